@@ -1,0 +1,37 @@
+PYTHON ?= python3
+BIN := .venv/bin
+READY := .venv/.installed
+# The tests run one process a core, so BLAS must not start threads of its own.
+ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
+
+.PHONY: lab install test lint notebooks studies bench
+
+lab: install
+	$(BIN)/jupyter lab notebooks/00_start_here.ipynb
+
+install: $(READY)
+
+$(READY): pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --editable ".[lab,formats,dev]"
+	touch $@
+
+test: install
+	$(ONE_THREAD) $(BIN)/pytest -q -rs -n 2 --dist loadfile
+	$(ONE_THREAD) $(BIN)/pytest -q -n 2 --dist loadfile --nbval --nbval-current-env \
+		--nbval-cell-timeout 300 -p no:doctest -o addopts= notebooks/*.ipynb notebooks/studies/*.ipynb
+
+lint: install
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy survkit
+	$(BIN)/lint-imports
+
+notebooks: install
+	$(ONE_THREAD) $(BIN)/python scripts/build_notebooks.py
+
+studies: install
+	$(ONE_THREAD) $(BIN)/python scripts/run_studies.py $(if $(SCHEDULER),--scheduler $(SCHEDULER))
+
+bench: install
+	$(ONE_THREAD) $(BIN)/python benchmarks/run.py

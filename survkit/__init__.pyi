@@ -1,0 +1,34 @@
+from . import baselines as baselines
+from . import bump as bump
+from . import compound as compound
+from . import dantzig as dantzig
+from . import datasets as datasets
+from . import evaluate as evaluate
+from . import forest as forest
+from . import report as report
+from . import simulate as simulate
+from . import studies as studies
+from . import widgets as widgets
+from ._basics import concordance as concordance
+from ._basics import cox_regression as cox_regression
+from ._basics import kaplan_meier as kaplan_meier
+from ._basics import logrank as logrank
+from ._basics import plot_kaplan_meier as plot_kaplan_meier
+from .bump import BumpHunter as BumpHunter
+from .compound import CompoundCovariate as CompoundCovariate
+from .compound import CompoundShrinkage as CompoundShrinkage
+from .compound import CopulaCox as CopulaCox
+from .compound import copula_graphic as copula_graphic
+from .compound import univariate_cox as univariate_cox
+from .core._errors import DataError as DataError
+from .core._errors import DataWarning as DataWarning
+from .core._rule import Rule as Rule
+from .dantzig import DantzigCox as DantzigCox
+from .dantzig import dantzig_path as dantzig_path
+from .evaluate import validate as validate
+from .forest import ForestSearch as ForestSearch
+from .io._data import SurvivalData as SurvivalData
+from .io._outcome import make_y as make_y
+from .io._read import read as read
+
+__version__: str

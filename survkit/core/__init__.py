@@ -1,0 +1,1 @@
+"""Numerics that every method shares. Internal: the public names are in `survkit`."""

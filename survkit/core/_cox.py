@@ -1,0 +1,87 @@
+"""An ordinary Cox fit on a few columns, by Newton's method."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from survkit.core._likelihood import Likelihood
+from survkit.core._risk import RiskSets
+from survkit.core._types import Array, Floats
+
+_MAX_STEPS = 60
+
+
+@dataclass(frozen=True)
+class CoxFit:
+    """Estimates on the columns' own scale, each "ok", "constant", "collinear" or "infinite".
+
+    `beta` is always finite: zero for a column left out, and the last iterate for one that
+    diverges. `se` is NaN unless the status is "ok".
+    """
+
+    beta: Floats
+    se: Floats
+    status: Array
+    loglik: float
+    null_loglik: float
+
+
+def standardise(X: Floats, weight: Array | None = None) -> tuple[Floats, Floats, Floats]:
+    """Return centred columns of unit population variance, their means and their scales.
+
+    The moments come from the rows that `weight` counts. A column that is constant in those rows
+    becomes zeros, with a scale of one.
+    """
+    share = np.ones(len(X)) if weight is None else np.asarray(weight, dtype=np.float64)
+    share = share / share.sum()
+    # Subtracting a counted row first makes a constant column exactly zero.
+    origin = X[np.argmax(share > 0)]
+    Z = X - origin
+    offset = share @ Z
+    Z -= offset
+    scale = np.sqrt(np.einsum("i,ij,ij->j", share, Z, Z))
+    constant = scale == 0
+    scale[constant] = 1
+    Z[:, constant] = 0
+    Z /= scale
+    return Z, origin + offset, scale
+
+
+def _independent(information: Floats) -> list[int]:
+    """Columns that add information to those before them."""
+    rest, kept = information.copy(), []
+    for j in range(len(rest)):
+        if rest[j, j] > 1e-9 * max(information[j, j], 1.0):
+            kept.append(j)
+            rest -= np.outer(rest[j], rest[j] / rest[j, j])
+    return kept
+
+
+def fit_cox(sets: RiskSets, X: Floats, efron: bool, weight: Array | None = None) -> CoxFit:
+    """Maximise the partial likelihood over the columns of X, given in sorted row order."""
+    Z, _, scale = standardise(X, weight)
+    state = null = Likelihood(sets, np.zeros(len(sets)), efron, weight)
+    information = null.information(Z)
+    kept = _independent(information)
+    status = np.where(np.diag(information) > 1e-9, "collinear", "constant").astype(object)
+    Z = Z[:, kept]
+    beta = step = np.zeros(len(kept))
+    covariance = np.zeros((0, 0))
+    for _ in range(_MAX_STEPS if kept else 0):
+        covariance = np.linalg.pinv(state.information(Z), rcond=1e-14, hermitian=True)
+        score = Z.T @ state.residual
+        step = covariance @ score
+        if step @ score < 1e-10:
+            break
+        trial = Likelihood(sets, Z @ (beta + step), efron, weight)
+        while not trial.loglik >= state.loglik - 1e-9:
+            step = step / 2
+            trial = Likelihood(sets, Z @ (beta + step), efron, weight)
+        beta, state = beta + step, trial
+    # Where the likelihood has levelled off but Newton still strides on, there is no maximum.
+    diverging = np.abs(step) > 1e-3
+    estimate, se = np.zeros(len(scale)), np.full(len(scale), np.nan)
+    estimate[kept] = beta + step
+    se[kept] = np.where(diverging, np.nan, np.sqrt(np.abs(np.diag(covariance))))
+    status[kept] = np.where(diverging, "infinite", "ok")
+    return CoxFit(estimate / scale, se / scale, status, state.loglik, null.loglik)

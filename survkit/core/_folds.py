@@ -1,0 +1,73 @@
+"""Cross-validation folds, as masks on the sorted rows."""
+
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from survkit.core._errors import DataError, check_count
+from survkit.core._risk import RiskSets
+from survkit.core._types import Bools, Ints
+
+
+@dataclass(frozen=True)
+class Folds:
+    """Two (folds, rows) masks. Given folds may leave a row untested, or test it twice."""
+
+    train: Bools
+    test: Bools
+
+    def __len__(self) -> int:
+        return len(self.train)
+
+
+def stratified_labels(event: Bools, n_folds: int, rng: np.random.Generator) -> Ints:
+    """Deal the shuffled events, then the shuffled censorings, round the folds like cards."""
+    shuffled = rng.permutation(len(event))
+    is_event = event[shuffled]
+    labels = np.empty(len(event), dtype=np.int64)
+    labels[np.concatenate((shuffled[is_event], shuffled[~is_event]))] = (
+        np.arange(len(event)) % n_folds
+    )
+    return labels
+
+
+def make_folds(cv: Any, sets: RiskSets, rng: np.random.Generator) -> Folds:
+    """Read a `cv` setting: a count, a splitter, or (train, test) pairs of input row numbers."""
+    n = len(sets)
+    if isinstance(cv, Integral):
+        n_folds = check_count("cv", cv, 2, n)
+        test = stratified_labels(sets.event, n_folds, rng) == np.arange(n_folds)[:, None]
+        folds = Folds(~test, test)
+    else:
+        folds = _given_folds(cv, sets)
+    if not (folds.train & sets.event).any(axis=1).all():
+        raise DataError(
+            f"A training fold has no events (the data have {sets.event.sum()}). "
+            "Use other folds in cv, or data with more events."
+        )
+    return folds
+
+
+def _given_folds(cv: Any, sets: RiskSets) -> Folds:
+    n = len(sets)
+    advice = "Give cv a number of folds, a splitter, or a list of (train, test) row numbers."
+    if hasattr(cv, "get_n_splits"):
+        cv = list(cv.split(np.zeros((n, 1)), sets.unsort(sets.event)))
+    # A generator would be empty by the second repeat or permutation.
+    if not isinstance(cv, list | tuple) or not cv:
+        raise DataError(f"cv={cv!r} is not a set of folds. {advice}")
+    masks = np.zeros((2, len(cv), n), dtype=np.bool_)
+    for k, pair in enumerate(cv):
+        if not hasattr(pair, "__len__") or len(pair) != 2:
+            raise DataError(f"Fold {k} of cv is not a (train, test) pair. {advice}")
+        for side, given in enumerate(pair):
+            rows = np.asarray(given)
+            if not rows.size or rows.dtype.kind not in "iu" or rows.min() < 0 or rows.max() >= n:
+                raise DataError(f"Fold {k} of cv needs row numbers from 0 to {n - 1}. {advice}")
+            masks[side, k, rows] = True
+        if shared := int((masks[0, k] & masks[1, k]).sum()):
+            raise DataError(f"Fold {k} of cv trains on {shared} of its test rows. Separate them.")
+    train, test = np.ascontiguousarray(masks[:, :, sets.order])
+    return Folds(train, test)

@@ -1,0 +1,96 @@
+"""What all figures share. Only plot modules import this, because it loads matplotlib."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import matplotlib.figure
+import numpy as np
+from matplotlib.axes import Axes
+
+from survkit.core._risk import RiskSets
+from survkit.core._types import Array, Bools
+
+# Okabe and Ito's palette, which colour-blind readers can tell apart.
+BLUE, RED, GREEN, ORANGE, PURPLE, SKY = COLOURS = (
+    "#0072B2",
+    "#D55E00",
+    "#009E73",
+    "#E69F00",
+    "#CC79A7",
+    "#56B4E9",
+)
+GREY = "#808080"
+
+
+class Figure(matplotlib.figure.Figure):
+    """A figure that a notebook shows once, even when a cell also returns it."""
+
+    def _repr_mimebundle_(self, **_: Any) -> dict[str, Any]:
+        import matplotlib.pyplot as plt
+
+        plt.close(self)
+        return {}
+
+
+def colour(index: int) -> str:
+    """The palette's colours, going round."""
+    return COLOURS[index % len(COLOURS)]
+
+
+def plain(text: Any) -> str:
+    """Make a user's text safe as a label: no mathtext, and never hidden from a legend."""
+    escaped = str(text).replace("$", r"\$")
+    return " " + escaped if escaped.startswith("_") else escaped
+
+
+def new_figure(columns: int = 1, rows: int = 1) -> tuple[Figure, list[Axes]]:
+    """Open a pyplot figure with a grid of axes, listed row by row."""
+    import matplotlib.pyplot as plt
+
+    size = (6.4 if columns == 1 else 4.8 * columns, 4.0 if rows == 1 else 3.4 * rows)
+    figure: Any = plt.figure(figsize=size, layout="constrained", FigureClass=Figure)
+    return figure, [axes(ax) for ax in figure.subplots(rows, columns, squeeze=False).flat]
+
+
+def axes(ax: Axes | None) -> Axes:
+    """Style the axes that a plot helper was given, or open new ones."""
+    if ax is None:
+        return new_figure()[1][0]
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def say(ax: Axes, message: str) -> Axes:
+    """Fill axes that have nothing to show with the reason."""
+    ax.text(0.5, 0.5, plain(message), ha="center", va="center", transform=ax.transAxes)
+    ax.set_axis_off()
+    return ax
+
+
+def draw_curve(ax: Axes, times: Array, survival: Array, **style: Any) -> None:
+    """Draw a survival curve as steps from (0, 1)."""
+    ax.step(np.append(0, times), np.append(1, survival), where="post", **style)
+    ax.set(ylim=(0, 1.03), xlabel="Time", ylabel="Survival")
+
+
+def draw_group(ax: Axes, sets: RiskSets, rows: Bools, **style: Any) -> None:
+    """Draw the Kaplan-Meier curve of a mask on the sorted rows, fast enough for a panel."""
+    if rows.any():
+        group = sets.subset(rows)
+        draw_curve(ax, group.times, group.survival(), **style)
+
+
+def draw_groups_at_risk(ax: Axes, sets: RiskSets, groups: Mapping[Any, Bools]) -> None:
+    """Draw Kaplan-Meier curves with confidence bands, above a table of those at risk."""
+    from lifelines import KaplanMeierFitter
+    from lifelines.plotting import add_at_risk_counts
+
+    fitters = []
+    for index, (label, rows) in enumerate(groups.items()):
+        if rows.any():
+            fitter = KaplanMeierFitter().fit(sets.time[rows], sets.event[rows], label=plain(label))
+            fitter.plot_survival_function(ax=ax, color=colour(index), ci_alpha=0.12)
+            fitters.append(fitter)
+    ax.set(ylim=(0, 1.03), xlim=(0, None), xlabel="Time", ylabel="Survival")
+    ax.legend(frameon=False)
+    add_at_risk_counts(*fitters, ax=ax, fig=ax.figure, rows_to_show=["At risk"])

@@ -1,0 +1,206 @@
+"""The public data sets. All work offline; data/README.md gives sources, columns and licences."""
+
+from typing import Any, Literal
+
+import pandas as pd
+
+from survkit.core._bundled import bundled
+from survkit.core._errors import check_choice
+from survkit.io._data import SurvivalData
+
+__all__ = [
+    "load_actg175",
+    "load_breast",
+    "load_gbsg",
+    "load_lung",
+    "load_paquid",
+    "load_veteran",
+    "load_wihs",
+]
+
+_DAYS_A_MONTH = 30.4375
+
+
+def _table(name: str) -> pd.DataFrame:
+    return pd.read_csv(bundled("data") / name)
+
+
+def _data(
+    table: pd.DataFrame, description: str, event: int = 1, treatment: Any = None
+) -> SurvivalData:
+    # Copying gathers the columns into one block, which makes wide tables quick to convert.
+    X = table.drop(columns=["time", "event"]).reset_index(drop=True).copy()
+    return SurvivalData(X, table["time"], table["event"] == event, treatment, description)
+
+
+def load_wihs(subset: Literal["all", "paper"] = "all") -> SurvivalData:
+    """Years to AIDS or death in the Women's Interagency HIV Study.
+
+    Parameters
+    ----------
+    subset : {"all", "paper"}
+        "all" censors a woman when she starts HAART. "paper" drops those women, as the bump
+        hunting paper did, which selects on the outcome.
+
+    Returns
+    -------
+    SurvivalData
+        With ``age``, ``idu``, ``black`` and ``cd4``.
+
+    Examples
+    --------
+    >>> import survkit
+    >>> survkit.datasets.load_wihs("paper").X.shape
+    (485, 4)
+    """
+    check_choice("subset", subset, ("all", "paper"))
+    table = _table("wihs.csv")
+    haart = "Starting HAART is a censoring."
+    if subset == "paper":
+        table, haart = table[table["event"] != 1], "Women who started HAART are left out."
+    return _data(table, f"WIHS (Bacon et al. 2005): years to AIDS or death. {haart}", event=2)
+
+
+def load_lung(split: Literal["all", "train", "test"] = "all") -> SurvivalData:
+    """Months to death in non-small-cell lung cancer, with 97 pre-screened genes.
+
+    Parameters
+    ----------
+    split : {"all", "train", "test"}
+        The study's own division into 63 and 62 patients.
+
+    Returns
+    -------
+    SurvivalData
+
+    Examples
+    --------
+    >>> import survkit
+    >>> survkit.datasets.load_lung("train").X.shape
+    (63, 97)
+    """
+    check_choice("split", split, ("all", "train", "test"))
+    table = _table("lung_genes.csv")
+    train = table.pop("train") == 1
+    if split != "all":
+        table = table[train == (split == "train")]
+    return _data(
+        table,
+        f"Lung cancer (Chen et al. 2007), {split} patients: months to death. "
+        "The genes were already screened at P < 0.20.",
+    )
+
+
+def load_breast(cohort: Literal["vantveer", "nki", "nki70"] = "vantveer") -> SurvivalData:
+    """Gene expression and outcome, in years, in one of three overlapping breast cancer cohorts.
+
+    Parameters
+    ----------
+    cohort : {"vantveer", "nki", "nki70"}
+        78 patients and 4705 genes; 295 and 4919; or 144 with five clinical covariates and the
+        70-gene signature.
+
+    Returns
+    -------
+    SurvivalData
+
+    Examples
+    --------
+    >>> import survkit
+    >>> survkit.datasets.load_breast("nki70").X.shape
+    (144, 75)
+    """
+    check_choice("cohort", cohort, ("vantveer", "nki", "nki70"))
+    if cohort == "vantveer":
+        about = "(van 't Veer et al. 2002): years to metastasis. Patients were sampled on outcome."
+        return _data(_table("breast_vantveer.csv.gz"), f"Breast cancer {about}")
+    source = "breast cancer (van de Vijver et al. 2002)"
+    if cohort == "nki":
+        return _data(_table("breast_nki_genes.csv.gz"), f"Early {source}: years to death.")
+    table = _table("breast_nki70.csv").astype(dict.fromkeys(["Diam", "N", "ER"], "category"))
+    grades = ["Well diff", "Intermediate", "Poorly diff"]
+    table["Grade"] = pd.Categorical(table["Grade"], grades, ordered=True)
+    return _data(table, f"Node-positive {source}: years to metastasis or death.")
+
+
+def load_gbsg() -> SurvivalData:
+    """Months to recurrence or death in the German Breast Cancer Study Group's trial.
+
+    Returns
+    -------
+    SurvivalData
+        The treatment is hormonal therapy.
+
+    Examples
+    --------
+    >>> import survkit
+    >>> print(survkit.datasets.load_gbsg().treatment.sum())
+    246
+    """
+    table = _table("gbsg.csv")
+    table["time"] /= _DAYS_A_MONTH
+    treatment = table.pop("hormon")
+    about = "months to recurrence or death. The treatment is hormonal therapy."
+    return _data(table, f"GBSG trial (Schumacher et al. 1994): {about}", treatment=treatment)
+
+
+def load_veteran() -> SurvivalData:
+    """Days to death in the Veterans' Administration lung cancer trial.
+
+    Returns
+    -------
+    SurvivalData
+        The treatment is the test therapy; ``celltype`` is categorical.
+
+    Examples
+    --------
+    >>> import survkit
+    >>> survkit.datasets.load_veteran().X.shape
+    (137, 5)
+    """
+    table = _table("veteran.csv").astype({"celltype": "category"})
+    treatment = table.pop("trt") == 2
+    about = "(Kalbfleisch and Prentice 1980): days to death. The treatment is the test therapy."
+    return _data(table, f"Veterans' lung cancer trial {about}", treatment=treatment)
+
+
+def load_actg175() -> SurvivalData:
+    """Days to CD4 decline, AIDS or death in two arms of the ACTG 175 trial.
+
+    Returns
+    -------
+    SurvivalData
+        Zidovudine with didanosine (treated) against didanosine alone. Baseline covariates only.
+
+    Examples
+    --------
+    >>> import survkit
+    >>> survkit.datasets.load_actg175().X.shape
+    (1083, 16)
+    """
+    table = _table("actg175.csv").query("arms in (1, 3)")
+    not_baseline = ["arms", "treat", "zprior", "offtrt", "cd420", "cd820", "cd496", "r"]
+    return _data(
+        table.drop(columns=not_baseline),
+        "ACTG 175 trial (Hammer et al. 1996): days to CD4 decline, AIDS or death. "
+        "Zidovudine with didanosine (treated) against didanosine alone.",
+        treatment=table["arms"] == 1,
+    )
+
+
+def load_paquid() -> SurvivalData:
+    """Years to dementia in the PAQUID cohort, with death as a censoring.
+
+    Returns
+    -------
+    SurvivalData
+        With the cognitive scores ``DSST`` and ``MMSE``.
+
+    Examples
+    --------
+    >>> import survkit
+    >>> print(survkit.datasets.load_paquid().event.sum())
+    449
+    """
+    about = "years to dementia. Death without dementia is a censoring."
+    return _data(_table("paquid.csv"), f"PAQUID (Dartigues et al. 1992): {about}")

@@ -1,0 +1,232 @@
+"""Honest measures of how well any estimator predicts."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.base import clone
+
+from survkit.core._concordance import harrell_c
+from survkit.core._cox import fit_cox
+from survkit.core._errors import DataError, check_count, check_number
+from survkit.core._folds import make_folds
+from survkit.core._likelihood import Likelihood
+from survkit.core._resample import generator, permutation_p, resample
+from survkit.core._risk import RiskSets, step_values
+from survkit.core._two_groups import logrank_z
+from survkit.core._types import Array, Bools, Floats, Ints, Seed
+from survkit.io._columns import as_frame
+from survkit.io._outcome import check_horizons, check_treatment, check_y, risk_sets
+
+__all__ = ["integrated_brier", "validate"]
+
+_GRID_POINTS = 100
+
+
+def _brier_terms(censoring: RiskSets, y: Array, survival: Floats, times: Floats) -> Floats:
+    """Each patient's time-averaged squared error, weighted by the inverse chance of being seen."""
+    curve = (censoring.times, censoring.censoring_survival())
+    time = y["time"][:, None]
+    seen = np.where(
+        time > times, step_values(*curve, times, 1), step_values(*curve, time, 1, before=True)
+    )
+    error = np.where(time > times, (1 - survival) ** 2, y["event"][:, None] * survival**2)
+    weighted = np.divide(error, seen, out=np.zeros_like(error), where=seen > 0)
+    return np.asarray(np.trapezoid(weighted, times, axis=1) / (times[-1] - times[0]))
+
+
+def integrated_brier(y: Any, survival: Any, times: Any) -> float:
+    """The Brier score averaged over time; lower is better, and a coin scores 0.25.
+
+    Parameters
+    ----------
+    y : structured array or DataFrame
+        The outcomes, which also give the Kaplan-Meier censoring weights.
+    survival : array-like of shape (patients, times)
+        As from ``predict_survival``.
+    times : array-like
+        Two or more increasing times within the follow-up, joined by the trapezoid rule.
+
+    Returns
+    -------
+    float
+
+    Examples
+    --------
+    >>> import numpy as np, survkit
+    >>> y = survkit.make_y([1, 2, 3], [1, 1, 1])
+    >>> survkit.evaluate.integrated_brier(y, np.full((3, 2), 0.5), [1, 2])
+    0.25
+    """
+    y = check_y(y)
+    times = check_horizons(times, y["time"].max())
+    survival = np.asarray(survival, dtype=np.float64)
+    if len(times) < 2 or (np.diff(times) <= 0).any():
+        raise DataError("times must increase. Give two or more, in order.")
+    if survival.shape != (len(y), len(times)) or not ((survival >= 0) & (survival <= 1)).all():
+        raise DataError(f"survival must be a {len(y)} by {len(times)} table of probabilities.")
+    return float(_brier_terms(risk_sets(y), y, survival, times).mean())
+
+
+@dataclass(frozen=True)
+class _Problem:
+    estimator: Any
+    X: Any
+    y: Array
+    treatment: Ints | None
+    cv: Any
+    times: Floats
+
+
+def _rows(X: Any, rows: Ints) -> Any:
+    return X.iloc[rows] if isinstance(X, pd.DataFrame) else X[rows]
+
+
+def _fit(problem: _Problem, rows: Ints, rng: np.random.Generator) -> Any:
+    model = clone(problem.estimator)
+    for name, value in model.get_params().items():
+        if name.endswith("random_state") and value is None:
+            model.set_params(**{name: int(rng.integers(2**31))})
+    extra = {} if problem.treatment is None else {"treatment": problem.treatment[rows]}
+    return model.fit(_rows(problem.X, rows), problem.y[rows], **extra)
+
+
+def _curves(model: Any, X: Any, y: Array, own: Floats, risk: Floats, times: Floats) -> Floats:
+    """Survival curves for X, level after the training follow-up; `own` are the training risks."""
+    sets = RiskSets.sort(y["time"], y["event"])
+    times = np.minimum(times, sets.time[-1])
+    if hasattr(model, "predict_survival"):
+        return np.asarray(model.predict_survival(X, times))
+    slope = fit_cox(sets, own[sets.order, None], True).beta[0]
+    baseline = Likelihood(sets, slope * own[sets.order], True).log_baseline()
+    with np.errstate(over="ignore"):
+        eta = slope * risk[:, None] + step_values(sets.times, baseline, times, -np.inf)
+        return np.exp(-np.exp(eta))
+
+
+def _standing(own: Floats, risk: Floats) -> tuple[Floats, Bools]:
+    """Put different fits' risks on one scale, and say who is at high risk."""
+    if np.isin(own, (0, 1)).all() and own.any():
+        return risk, risk > 0
+    ordered = np.sort(own)
+    below = np.searchsorted(ordered, risk, "left") + np.searchsorted(ordered, risk, "right")
+    return below / (2 * len(own)), risk > np.median(own)
+
+
+def _measure(problem: _Problem, held_out: bool, rng: np.random.Generator) -> Floats:
+    """c-index, log-rank and Brier score: of one fit on all rows, or one cross-validation."""
+    y, sets = problem.y, risk_sets(problem.y)
+    pairs = [(np.arange(len(y)), np.arange(len(y)))]
+    if held_out:
+        folds = make_folds(problem.cv, sets, rng)
+        masks = zip(folds.train, folds.test, strict=True)
+        pairs = [(np.sort(sets.order[train]), sets.order[test]) for train, test in masks]
+    parts = []
+    for train, test in pairs:
+        model, X = _fit(problem, train, rng), _rows(problem.X, test)
+        own = np.asarray(model.predict(_rows(problem.X, train)), dtype=np.float64)
+        risk = np.asarray(model.predict(X), dtype=np.float64)
+        curves = _curves(model, X, y[train], own, risk, problem.times)
+        brier = _brier_terms(sets, y[test], curves, problem.times)
+        parts.append((y[test], *_standing(own, risk), brier))
+    tested, standing, high, brier = map(np.concatenate, zip(*parts, strict=True))
+    pooled = RiskSets.sort(tested["time"], tested["event"])
+    z = logrank_z(*pooled.counts(high[pooled.order]), *pooled.counts())
+    return np.array([harrell_c(pooled, standing[pooled.order]), z * z, brier.mean()])
+
+
+def _permuted_c(problem: _Problem, rng: np.random.Generator) -> list[float]:
+    shuffle = rng.permutation(len(problem.y))
+    treatment = None if problem.treatment is None else problem.treatment[shuffle]
+    shuffled = _Problem(**{**vars(problem), "y": problem.y[shuffle], "treatment": treatment})
+    return [_measure(shuffled, held_out, rng)[0] for held_out in (False, True)]
+
+
+def validate(
+    estimator: Any,
+    X: Any,
+    y: Any,
+    *,
+    cv: Any = 5,
+    n_repeats: int = 1,
+    n_permutations: int = 0,
+    horizon: float | None = None,
+    treatment: Any = None,
+    random_state: Seed = None,
+    n_jobs: int | None = None,
+    progress: bool = False,
+) -> pd.DataFrame:
+    """Compare an estimator's fit to its own data with its predictions for unseen patients.
+
+    The whole estimator, with its screening and tuning, is fitted again in every fold and
+    permutation. Each held-out risk becomes its percentile among that fold's training risks
+    (a 0/1 rule stays 0/1), and the folds are pooled.
+
+    Parameters
+    ----------
+    estimator : estimator
+        Anything with ``fit`` and ``predict``, where higher is riskier. It is cloned.
+    X : DataFrame or array
+    y : structured array or DataFrame
+    cv : int, splitter or list of (train, test)
+    n_repeats : int
+        Cross-validations to average.
+    n_permutations : int
+        Shuffles of the outcomes against X, each fitted and cross-validated once.
+    horizon : float, optional
+        Where the Brier score's integral ends; by default the 90th percentile of the times.
+    treatment : array-like, optional
+        Passed on to ``fit``. The measures stay prognostic: they do not judge a treatment effect.
+    random_state : int, optional
+        Also seeds an estimator whose own ``random_state`` is None.
+    n_jobs : int, optional
+    progress : bool
+
+    Returns
+    -------
+    DataFrame
+        Rows ``apparent`` and ``cross_validated``. ``c_index`` is Harrell's c. ``logrank`` is the
+        chi-square between those above the training median (or inside the rule) and the rest.
+        ``ibs`` is the integrated Brier score of ``predict_survival``, or else of a Cox model on
+        the predictions. ``p_value`` is the permutation P of the c-index; like is compared with
+        like, so it uses the first repeat alone.
+
+    Examples
+    --------
+    >>> import survkit
+    >>> data = survkit.datasets.load_wihs("paper")
+    >>> table = survkit.validate(survkit.BumpHunter(n_repeats=2), data.X, data.y, random_state=0)
+    >>> table["c_index"].round(1).tolist()
+    [0.6, 0.6]
+    """
+    frame, y = as_frame(X), check_y(y)
+    if len(frame) != len(y):
+        raise DataError(f"X has {len(frame)} rows but y has {len(y)}. Give both one row a patient.")
+    # As categoricals, text columns declare every level to every fold.
+    text = frame.select_dtypes(["object", "string"]).columns
+    if len(text):
+        X = frame.astype(dict.fromkeys(text, "category"))
+    elif not isinstance(X, pd.DataFrame):
+        X = np.asarray(X)
+    if treatment is not None:
+        treatment = check_treatment(treatment, len(y))
+    end = np.quantile(y["time"], 0.9) if horizon is None else horizon
+    check_horizons(check_number("horizon", end, 0, ends="(]"), y["time"].max(), "horizon")
+    check_count("n_repeats", n_repeats, 1)
+    check_count("n_permutations", n_permutations)
+    problem = _Problem(estimator, X, y, treatment, cv, np.linspace(0, end, _GRID_POINTS))
+    rng = generator(random_state)
+    run = partial(resample, rng=rng, n_jobs=n_jobs, progress=progress, processes=True)
+    apparent = _measure(problem, False, rng)
+    repeats = run(partial(_measure, problem, True), n_repeats, label="Cross-validation")
+    table = pd.DataFrame(
+        [apparent, np.mean(repeats, axis=0)],
+        index=["apparent", "cross_validated"],
+        columns=["c_index", "logrank", "ibs"],
+    ).assign(p_value=np.nan)
+    if n_permutations:
+        null = run(partial(_permuted_c, problem), n_permutations, label="Permutations")
+        table["p_value"] = permutation_p(np.array([apparent[0], repeats[0][0]]), null)
+    return table

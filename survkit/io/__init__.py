@@ -1,0 +1,1 @@
+"""Files and frames in, checked data out. Internal: the public names are in `survkit`."""

@@ -1,0 +1,152 @@
+"""Covariates as checked matrices, and the schema that matches new data to a fit."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from survkit.core._errors import DataError, listing
+from survkit.core._rule import default_names
+from survkit.core._types import Floats, Ints
+from survkit.io._outcome import offenders
+
+# Converting this many columns at a time keeps a wide table to one extra copy.
+_CHUNK = 2048
+
+
+def as_frame(X: Any) -> pd.DataFrame:
+    """View X as a DataFrame with distinct column names, without copying it."""
+    if not isinstance(X, pd.DataFrame):
+        if np.ndim(X) != 2:
+            raise DataError("X must be a table with one row a patient. Use X[['name']] for one.")
+        X = pd.DataFrame(X, copy=False)
+        X.columns = default_names(X.shape[1])
+    if not X.columns.is_unique:
+        repeated = X.columns[X.columns.duplicated()].unique()
+        raise DataError(f"{len(repeated)} column names repeat: {listing(repeated)}. Rename them.")
+    if 0 in X.shape:
+        raise DataError(f"X has {len(X)} rows and {X.shape[1]} columns. Give at least one of each.")
+    return X
+
+
+@dataclass(frozen=True)
+class Columns:
+    """The names of a fit's covariates, and the levels of its categorical ones by position.
+
+    `unseen` holds levels that a categorical declares but no training row has, as happens to a rare
+    level in a fold. They get the level number -1, and so no indicator.
+    """
+
+    names: pd.Index
+    levels: dict[int, list[Any]]
+    unseen: dict[int, list[Any]]
+    named: bool
+
+    @classmethod
+    def learn(cls, X: Any) -> "Columns":
+        """Read the schema of training data."""
+        frame = as_frame(X)
+        levels, unseen = {}, {}
+        for j, dtype in enumerate(frame.dtypes.to_numpy()):
+            if dtype.kind not in "biuf":
+                column = pd.Categorical(frame.iloc[:, j])
+                seen = column.categories.isin(column)
+                levels[j], unseen[j] = list(column.categories[seen]), list(column.categories[~seen])
+        return cls(frame.columns, levels, unseen, isinstance(X, pd.DataFrame))
+
+    def align(self, X: Any) -> pd.DataFrame:
+        """Pick the fit's columns from X: by name, or by position if either side has no names."""
+        frame = as_frame(X)
+        if isinstance(X, pd.DataFrame):
+            if frame.columns.equals(self.names):
+                return frame
+            absent = self.names[~self.names.isin(frame.columns)]
+            if not len(absent):
+                return frame[self.names]
+            if self.named:
+                raise DataError(f"X lacks {len(absent)} columns: {listing(absent)}. Add them.")
+        if frame.shape[1] != len(self.names):
+            raise DataError(f"X has {frame.shape[1]} columns. Give the fit's {len(self.names)}.")
+        return frame.set_axis(self.names, axis=1)
+
+    def codes(self, X: Any, order: Ints | None = None) -> Floats:
+        """One matrix column a covariate, holding a categorical's level numbers; rows in `order`."""
+        frame = self.align(X)
+        rows = slice(None) if order is None else order
+        matrix = np.empty(frame.shape)
+        if self.levels:
+            frame = frame.copy(deep=False)
+            for j in self.levels:
+                frame.isetitem(j, self._level_numbers(frame.iloc[:, j], j))
+        for first in range(0, frame.shape[1], _CHUNK):
+            matrix[:, first : first + _CHUNK] = _numbers(frame.iloc[:, first : first + _CHUNK])[
+                rows
+            ]
+        return matrix
+
+    def design(self, X: Any, order: Ints | None = None) -> Floats:
+        """Like `codes`, but a categorical becomes an indicator for each level after its first."""
+        matrix = self.codes(X, order)
+        if not self.levels:
+            return matrix
+        source = self.design_source
+        design = matrix.take(source, axis=1)
+        for j in self.levels:
+            design[:, source == j] = matrix[:, [j]] == 1 + np.arange(np.sum(source == j))
+        return design
+
+    @property
+    def design_source(self) -> Ints:
+        """For each design column, the position of the covariate that it comes from."""
+        widths = np.ones(len(self.names), dtype=np.int64)
+        for j, levels in self.levels.items():
+            widths[j] = max(len(levels) - 1, 1)
+        return np.repeat(np.arange(len(widths)), widths)
+
+    @property
+    def design_names(self) -> pd.Index:
+        """Names of the design columns; an indicator is ``column=level``."""
+        if not self.levels:
+            return self.names
+        names: list[Hashable] = []
+        for j, name in enumerate(self.names):
+            names += [f"{name}={level}" for level in self.levels.get(j, [])[1:]] or [name]
+        return pd.Index(names)
+
+    def positions(self, names: Any, setting: str) -> Ints:
+        """Find the covariates that a setting names."""
+        wanted = [names] if isinstance(names, str) else list(names)
+        if absent := [name for name in wanted if name not in self.names]:
+            raise DataError(
+                f"{setting} names {listing(absent)}, not in X. Choose from {listing(self.names, 12)}."
+            )
+        return np.array([self.names.get_loc(name) for name in wanted], dtype=np.int64)
+
+    def _level_numbers(self, column: pd.Series, j: int) -> Floats:
+        levels = self.levels[j]
+        numbers = pd.Index(levels).get_indexer(pd.Index(column.astype(object))).astype(np.float64)
+        missing = column.isna().to_numpy()
+        if (unknown := (numbers < 0) & ~missing & ~column.isin(self.unseen[j]).to_numpy()).any():
+            raise DataError(
+                f"Column {column.name!r} has {unknown.sum()} values that the fit never saw: "
+                f"{offenders(column, unknown)}. Use one of {listing(levels)}."
+            )
+        return np.where(missing, np.nan, numbers)
+
+
+def _numbers(frame: pd.DataFrame) -> Floats:
+    try:
+        values = frame.to_numpy(dtype=np.float64)
+    except (TypeError, ValueError):
+        values = frame.apply(pd.to_numeric, errors="coerce").astype(np.float64).to_numpy()
+    if not np.isfinite(values).all():
+        bad = ~np.isfinite(values)
+        columns = np.flatnonzero(bad.any(axis=0))
+        raise DataError(
+            f"{bad.sum()} values are missing or not finite numbers, in columns "
+            f"{listing(frame.columns[columns])}: {offenders(frame.iloc[:, columns[0]], bad[:, columns[0]])}. "
+            'Correct them, or drop those rows with SurvivalData.from_frame(..., missing="drop").'
+        )
+    return values

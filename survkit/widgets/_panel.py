@@ -1,0 +1,95 @@
+"""The frame that every live panel shares: controls, a sentence and a figure."""
+
+import html
+import io
+import warnings
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import ipywidgets
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+
+from survkit.core._errors import DataError, DataWarning
+
+
+class Panel(ipywidgets.VBox):
+    """Controls above a figure that is drawn again whenever one of them changes.
+
+    Parameters
+    ----------
+    draw : callable
+        ``draw(axes, **values)`` draws on a list of empty axes and returns a sentence to show.
+    controls : mapping of str to widget
+        Each control's value is passed to `draw` under its key.
+    columns : int
+        How many axes, side by side.
+
+    Attributes
+    ----------
+    controls : dict
+        Set a control's ``value`` to move it from code.
+    figure : Figure
+    image : ipywidgets.Image
+    message : ipywidgets.HTML
+        The sentence and any warnings, or the reason why these settings cannot be drawn.
+    error : DataError or None
+
+    Examples
+    --------
+    >>> import ipywidgets, survkit
+    >>> def draw(axes, slope):
+    ...     axes[0].plot([0, 1], [0, slope])
+    ...     return f"The slope is {slope}."
+    >>> panel = survkit.widgets.Panel(draw, {"slope": ipywidgets.IntSlider(1)}, columns=1)
+    >>> panel.controls["slope"].value = 3
+    >>> panel.message.value
+    'The slope is 3.'
+    """
+
+    def __init__(
+        self, draw: Callable[..., str], controls: Mapping[str, Any], columns: int = 2
+    ) -> None:
+        self._draw, self._columns = draw, columns
+        self.controls = dict(controls)
+        self.figure = Figure(figsize=(4.8 * columns, 3.8), dpi=90)
+        self._canvas = FigureCanvasAgg(self.figure)
+        self.image = ipywidgets.Image(format="png", layout={"max_width": "100%"})
+        self.message = ipywidgets.HTML()
+        self.error: DataError | None = None
+        for control in self.controls.values():
+            control.style.description_width = "initial"
+            if control.has_trait("continuous_update"):
+                control.continuous_update = False
+            control.observe(self._redraw, "value")
+        row = ipywidgets.HBox(list(self.controls.values()), layout={"flex_flow": "row wrap"})
+        super().__init__([row, self.message, self.image], layout={"align_items": "flex-start"})
+        self._redraw()
+
+    def _redraw(self, _change: Any = None) -> None:
+        self.figure.clear()
+        # Fixed margins, because an automatic layout draws everything twice.
+        margins = {"left": 0.16 / self._columns, "right": 0.98, "bottom": 0.14, "top": 0.91}
+        grid = self.figure.subplots(1, self._columns, squeeze=False, gridspec_kw=margins)
+        self.figure.subplots_adjust(wspace=0.26)
+        values = {name: control.value for name, control in self.controls.items()}
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", DataWarning)
+            try:
+                text, self.error = self._draw(list(grid[0]), **values), None
+            except DataError as error:
+                text, self.error = str(error), error
+                self.figure.clear()
+        lines = dict.fromkeys([text, *(str(warning.message) for warning in caught)])
+        self.message.value = "<br>".join(map(as_text, lines))
+        buffer = io.BytesIO()
+        self._canvas.print_png(buffer, pil_kwargs={"compress_level": 1})
+        self.image.value = buffer.getvalue()
+
+    def __repr__(self) -> str:
+        return f"Panel({', '.join(self.controls)}): run this cell in JupyterLab to use it"
+
+
+def as_text(text: Any) -> str:
+    """Make text safe for an HTML widget, where JupyterLab would also typeset $...$."""
+    return html.escape(str(text), quote=False).replace("$", "<span>$</span>")
