@@ -64,7 +64,8 @@ class Estimator(BaseEstimator):
 class Prognostic(Estimator):
     """An estimator whose prediction ranks patients by risk."""
 
-    predict: Callable[..., Array]
+    def predict(self, X: Any) -> Array:
+        raise NotImplementedError
 
     def score(self, X: Any, y: Any) -> float:
         """Harrell's c of the predictions.
@@ -79,7 +80,11 @@ class Prognostic(Estimator):
         float
             1 for a perfect ranking, 0.5 for chance.
         """
-        return concordance(y, self.predict(X))
+        return concordance(y, self._risk(X))
+
+    def _risk(self, X: Any) -> Array:
+        """Predictions with higher riskier, which differ only where a rule marks a safe group."""
+        return self.predict(X)
 
 
 class Linear(Prognostic):

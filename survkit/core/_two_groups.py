@@ -6,20 +6,20 @@ of interest (`n1`, `d1`), then in both groups together (`n`, `d`).
 
 import math
 
-from survkit.core._jit import kernel
+from survkit.core._jit import kernel, vector_kernel
 from survkit.core._likelihood import tie_fraction
 from survkit.core._types import Floats
 
 
-@kernel
+@vector_kernel
 def logrank_z(n1: Floats, d1: Floats, n: Floats, d: Floats) -> float:
     """Signed log-rank statistic: positive if the group has more events than expected."""
     excess = variance = 0.0
     for g in range(len(n)):
-        if d[g] > 0 and n[g] > 1:
-            share = n1[g] / n[g]
-            excess += d1[g] - d[g] * share
-            variance += d[g] * share * (1 - share) * (n[g] - d[g]) / (n[g] - 1)
+        # Without branches this vectorises; a time with one or none at risk still adds nothing.
+        share = n1[g] / max(n[g], 1.0)
+        excess += d1[g] - d[g] * share
+        variance += d[g] * share * (1 - share) * (n[g] - d[g]) / max(n[g] - 1, 1.0)
     return excess / math.sqrt(variance) if variance > 1e-12 else 0.0
 
 

@@ -1,0 +1,315 @@
+"""The bump hunting estimator."""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from survkit._base import Prognostic, atomic
+from survkit.bump import _tables
+from survkit.bump._hunt import Hunt, Run, finite_mean
+from survkit.bump._measure import INFINITE, SIGNED_LRT
+from survkit.bump._settings import check_settings
+from survkit.core._errors import (
+    DataWarning,
+    check_count,
+)
+from survkit.core._resample import generator, permutation_p, resample
+from survkit.core._rule import Rule
+from survkit.core._two_groups import logrank_z
+from survkit.core._types import Floats, Ints, Seed, Ties
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class BumpHunter(Prognostic):
+    """Find a box of patients at extreme risk, by peeling the others away.
+
+    Parameters
+    ----------
+    peel_by : {"lrt", "chs", "lhr"}
+        What a peel tries to raise: the log-rank statistic, the cumulative hazard summary or the
+        log hazard ratio.
+    tune_by : {"lrt", "cer", "lhr"}
+        What chooses the number of steps; "cer" is the concordance error rate.
+    peel_fraction : float
+        The share of the box that a step removes, up to 0.5.
+    min_support : float
+        The smallest box, as a share of all rows.
+    directions : "both", "auto" or mapping
+        "auto" peels each covariate from one end, chosen in each fold by its score test.
+        ``{column: +1}`` keeps that column's high values and -1 its low ones; columns left out
+        are peeled from both ends. A categorical loses one level at a time.
+    risk : {"high", "low"}
+    refine : bool
+        After peeling, move each face to its best cut and drop faces that do not pay for themselves.
+    n_boxes : int
+        The most boxes to find. Each is hunted among the rows that the earlier ones left.
+    cv : int, splitter, list of (train, test), or None
+        None chooses the step on the training data, which flatters it.
+    technique : {"combined", "averaged"}
+        Pool the held-out rows and measure once, or measure each fold and average.
+    n_repeats : int
+        Cross-validations to average. A list of folds is run once.
+    one_se : bool
+        Take the first step within one standard deviation, over the repeats, of the best.
+    n_permutations : int
+        Shuffles of the outcomes for `p_value_`.
+    primsrc_compatible : bool
+        Follow the R package PRIMsrc, which reproduces the paper but finds worse boxes. There is no
+        refinement, and a direction not given is chosen on all rows unless ``directions="auto"``.
+    max_covariates : "auto", int or None
+        Keep this many covariates, by score test, in each fold. "auto" keeps n / log(n) if p > n.
+    horizon : float, optional
+        The time of the end point ``efp``; by default the median follow-up.
+    probability : float
+        The survival probability of the end point ``eft``.
+    ties : {"efron", "breslow"}
+    random_state : int, optional
+    n_jobs : int, optional
+    progress : bool
+
+    Attributes
+    ----------
+    rule_ : Rule or None
+        The first box: step `n_steps_` of the path on all rows, refined. None if none holds up.
+    rules_ : list of Rule
+    n_steps_ : int
+    trajectory_ : DataFrame
+        The unrefined path on all rows, by step from 0: ``covariate keeps cut n events``, then the
+        end points ``support z lrt lhr cer meft mefp efp eft``.
+    profile_ : DataFrame or None
+        The same end points, held out and with refinement, by step; each has an ``_sd`` over the
+        repeats. ``covariate`` is the one peeled most often, ``lhr_infinite`` the share of
+        estimates left out of ``lhr``, and ``p_value`` the step's own permutation P.
+    cv_box_ : DataFrame or None
+        By step and covariate: ``lower lower_sd upper upper_sd``.
+    cv_membership_ : DataFrame or None
+        For each patient and step, the share of the repeats that put her in the box when held out.
+    usage_ : DataFrame or None
+        By step, the share of the folds that peel each covariate.
+    p_value_ : float or None
+        The permutation P of the whole hunt for the first box, the choice of step included.
+
+    Examples
+    --------
+    >>> import survkit
+    >>> data = survkit.datasets.load_wihs("paper")
+    >>> hunter = survkit.BumpHunter(n_permutations=99, random_state=0).fit(data.X, data.y)
+    >>> hunter.rule_.covariates, hunter.p_value_
+    (['cd4'], 0.01)
+    """
+
+    def __init__(
+        self,
+        *,
+        peel_by: Literal["lrt", "chs", "lhr"] = "lrt",
+        tune_by: Literal["lrt", "cer", "lhr"] = "lrt",
+        peel_fraction: float = 0.1,
+        min_support: float = 0.05,
+        directions: Literal["both", "auto"] | Mapping[Any, int] = "both",
+        risk: Literal["high", "low"] = "high",
+        refine: bool = True,
+        n_boxes: int = 1,
+        cv: Any = 5,
+        technique: Literal["combined", "averaged"] = "combined",
+        n_repeats: int = 20,
+        one_se: bool = False,
+        n_permutations: int = 0,
+        primsrc_compatible: bool = False,
+        max_covariates: Literal["auto"] | int | None = "auto",
+        horizon: float | None = None,
+        probability: float = 0.5,
+        ties: Ties = "efron",
+        random_state: Seed = None,
+        n_jobs: int | None = None,
+        progress: bool = False,
+    ) -> None:
+        self.peel_by = peel_by
+        self.tune_by = tune_by
+        self.peel_fraction = peel_fraction
+        self.min_support = min_support
+        self.directions = directions
+        self.risk = risk
+        self.refine = refine
+        self.n_boxes = n_boxes
+        self.cv = cv
+        self.technique = technique
+        self.n_repeats = n_repeats
+        self.one_se = one_se
+        self.n_permutations = n_permutations
+        self.primsrc_compatible = primsrc_compatible
+        self.max_covariates = max_covariates
+        self.horizon = horizon
+        self.probability = probability
+        self.ties = ties
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.progress = progress
+
+    @atomic
+    def fit(self, X: Any, y: Any) -> "BumpHunter":
+        """Hunt for boxes.
+
+        Parameters
+        ----------
+        X : DataFrame or array
+        y : structured array or DataFrame
+
+        Returns
+        -------
+        BumpHunter
+        """
+        hunt = self._hunt = check_settings(self, self._prepare(X, y, indicators=False))
+        rng = generator(self.random_state)
+        self._path = hunt.whole(refined=False)
+        self.trajectory_ = _tables.trajectory(hunt, self._path)
+        whole, runs, self._criterion, self.n_steps_ = self._tune(hunt, rng)
+        self.profile_ = self.cv_box_ = self.cv_membership_ = self.usage_ = self.p_value_ = None
+        if hunt.cv is not None:
+            self._report(hunt, runs, X.index if isinstance(X, pd.DataFrame) else None)
+        self._cover(hunt, whole, rng)
+        if self.n_permutations:
+            self._test(hunt, runs, rng)
+        return self
+
+    def _resample(self, task: Any, count: int, rng: np.random.Generator, label: str) -> list[Any]:
+        return resample(task, count, rng, n_jobs=self.n_jobs, progress=self.progress, label=label)
+
+    def _tune(self, hunt: Hunt, rng: np.random.Generator) -> tuple[Run, list[Run], Floats, int]:
+        """Return the run on all rows, the replicates, their criterion and the chosen step."""
+        whole = hunt.whole(refined=hunt.refine)
+        runs = [whole]
+        if hunt.cv is not None:
+            count = 1 if isinstance(hunt.cv, list | tuple) else self.n_repeats
+            runs = self._resample(hunt.cross_validate, count, rng, "Cross-validation")
+        points = _tables.stack([run.points for run in runs], _tables.common_length(runs))
+        criterion = hunt.criterion(points)
+        mean = finite_mean(criterion)[: len(whole.points)]
+        step = len(mean) - 1 if hunt.compatible and hunt.cv is None else hunt.best_step(mean)
+        if self.one_se and len(runs) < 2:
+            advice = "one_se had no effect: it needs a number of folds in cv, and n_repeats > 1."
+            warnings.warn(advice, DataWarning, stacklevel=4)
+        elif self.one_se and step:
+            floor = mean[step] - np.nan_to_num(_tables.finite_sd(criterion)[step])
+            step = 1 + int(np.argmax(mean[1:] >= floor))
+        if whole.points[step, INFINITE]:
+            warnings.warn(
+                f"The box {hunt.space.rule(whole.axes, whole.cuts[0, step])} has an infinite "
+                "hazard ratio (perfect separation), so it was passed over. Check whether a column "
+                "leaks the outcome, or raise min_support.",
+                DataWarning,
+                stacklevel=4,
+            )
+            step = int(np.flatnonzero(whole.points[:step, INFINITE] == 0)[-1])
+        return whole, runs, criterion, step
+
+    def _report(self, hunt: Hunt, runs: list[Run], index: pd.Index | None) -> None:
+        self.usage_ = _tables.usage(hunt, runs)
+        self.profile_ = _tables.profile(hunt, runs, self.usage_)
+        self.cv_box_ = _tables.box(hunt, runs)
+        shares = hunt.sets.unsort(_tables.membership(runs).T)
+        self.cv_membership_ = pd.DataFrame(shares, index=index).rename_axis(columns="step")
+
+    def _cover(self, hunt: Hunt, whole: Run, rng: np.random.Generator) -> None:
+        """Collect the first box, then hunt again among the rows left."""
+        self.rules_: list[Rule] = []
+        boxes, step, sets = [], self.n_steps_, hunt.sets
+        while step and (rule := hunt.space.rule(whole.axes, whole.cuts[0, step])):
+            inside = whole.inside[step]
+            # The best of what is left may be no more extreme than the cohort as a whole.
+            if boxes and hunt.sign * logrank_z(*sets.counts(inside), *sets.counts()) <= 0:
+                break
+            self.rules_.append(rule)
+            boxes.append(_tables.box_row(hunt, whole, step, rule))
+            hunt = replace(hunt, present=hunt.present & ~inside)
+            if len(boxes) == self.n_boxes or not (hunt.present & sets.event).any():
+                break
+            whole, _, _, step = self._tune(hunt, rng)
+        self.rule_ = self.rules_[0] if self.rules_ else None
+        self._boxes = boxes or [_tables.NO_BOX]
+
+    def _test(self, hunt: Hunt, runs: list[Run], rng: np.random.Generator) -> None:
+        """Set one cross-validation of the data against one of each permutation."""
+        null = self._resample(hunt.permuted, self.n_permutations, rng, "Permutations")
+        chosen = [
+            points[hunt.best_step(hunt.criterion(points)), SIGNED_LRT]
+            for points in (runs[0].points, *null)
+        ]
+        self.p_value_ = float(permutation_p(chosen[0], chosen[1:]))
+        if self.profile_ is not None:
+            self.profile_["p_value"] = _tables.step_p_values(runs, null)
+
+    def predict(self, X: Any) -> Ints:
+        """Say who is in a box.
+
+        Parameters
+        ----------
+        X : DataFrame or array
+            Columns are matched by name.
+
+        Returns
+        -------
+        ndarray
+            1 inside any of `rules_`, else 0. With ``risk="low"``, 1 marks the safer patients.
+        """
+        self._check_fitted()
+        frame = self._columns.align(X)
+        self._columns.codes(frame)
+        inside = np.zeros(len(frame), dtype=np.bool_)
+        for rule in self.rules_:
+            inside |= rule.contains(frame)
+        return inside.astype(np.int64)
+
+    def _risk(self, X: Any) -> Floats:
+        return self.predict(X) * self._hunt.sign
+
+    def rule_at(self, step: int) -> Rule:
+        """The unrefined box at one step of `trajectory_`.
+
+        Parameters
+        ----------
+        step : int
+
+        Returns
+        -------
+        Rule
+        """
+        self._check_fitted()
+        check_count("step", step, 0, len(self.trajectory_) - 1)
+        return self._hunt.space.rule(self._path.axes, self._path.cuts[0, step]) or Rule()
+
+    def summary(self) -> pd.DataFrame:
+        """The boxes found.
+
+        Returns
+        -------
+        DataFrame
+            One row a box, measured on the training rows that earlier boxes left, which flatters
+            it. The first also has the held-out ``cv_lrt`` and ``cv_lhr``, and ``p_value``.
+        """
+        self._check_fitted()
+        table = pd.DataFrame(self._boxes, index=pd.RangeIndex(1, len(self._boxes) + 1, name="box"))
+        if self.profile_ is not None and self.rule_ is not None:
+            table.loc[1, ["cv_lrt", "cv_lhr"]] = list(
+                self.profile_.loc[self.n_steps_, ["lrt", "lhr"]]
+            )
+        if self.p_value_ is not None:
+            table.loc[1, "p_value"] = self.p_value_
+        return table
+
+    def plot(self) -> "Figure":
+        """Draw the tuning profile, the box over a scatter, and its survival curves.
+
+        Returns
+        -------
+        Figure
+        """
+        from survkit.bump._plots import overview
+
+        self._check_fitted()
+        return overview(self)

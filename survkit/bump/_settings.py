@@ -1,0 +1,76 @@
+"""The checks that turn an estimator's settings into a hunt."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from survkit.bump._hunt import Hunt
+from survkit.bump._peel import CRITERIA
+from survkit.bump._space import Space
+from survkit.core._errors import DataError, check_choice, check_count, check_number, is_efron
+from survkit.core._types import Bools
+from survkit.io._outcome import check_horizons
+from survkit.io._sample import Sample
+
+
+def check_settings(hunter: Any, sample: Sample) -> Hunt:
+    """Check an estimator's settings against its data."""
+    check_choice("peel_by", hunter.peel_by, CRITERIA)
+    check_choice("tune_by", hunter.tune_by, ("lrt", "cer", "lhr"))
+    check_choice("risk", hunter.risk, ("high", "low"))
+    check_choice("technique", hunter.technique, ("combined", "averaged"))
+    for flag in ("refine", "one_se", "primsrc_compatible"):
+        check_choice(flag, getattr(hunter, flag), (True, False))
+    check_count("n_boxes", hunter.n_boxes, 1)
+    check_count("n_repeats", hunter.n_repeats, 1)
+    check_count("n_permutations", hunter.n_permutations)
+    (n, p), sets = sample.X.shape, sample.sets
+    space, compatible = Space.of(sample.X, sample.columns), bool(hunter.primsrc_compatible)
+    n_screened = hunter.max_covariates
+    if n_screened == "auto":
+        n_screened = max(1, int(n / math.log(max(n, 2)))) if p > n else None
+    elif n_screened is not None:
+        check_count("max_covariates", n_screened, 1)
+    horizon = np.median(sets.time) if hunter.horizon is None else hunter.horizon
+    check_horizons(check_number("horizon", horizon), sets.time[-1], "horizon")
+    allowed, undecided = _check_directions(hunter.directions, space, compatible)
+    return Hunt(
+        space,
+        sets,
+        np.ones(n, dtype=np.bool_),
+        allowed,
+        undecided,
+        decide_in_folds=isinstance(hunter.directions, str) and hunter.directions == "auto",
+        n_screened=n_screened,
+        peel_by=hunter.peel_by,
+        tune_by=hunter.tune_by,
+        sign=1.0 if hunter.risk == "high" else -1.0,
+        compatible=compatible,
+        efron=is_efron(hunter.ties),
+        fraction=check_number("peel_fraction", hunter.peel_fraction, 0, 0.5, ends="(]"),
+        min_support=check_number("min_support", hunter.min_support, 0, 1, ends="[)"),
+        refine=bool(hunter.refine) and not compatible,
+        cv=hunter.cv,
+        combined=hunter.technique == "combined",
+        horizon=float(horizon),
+        probability=check_number("probability", hunter.probability, 0, 1, ends="()"),
+    )
+
+
+def _check_directions(directions: Any, space: Space, compatible: bool) -> tuple[Bools, Bools]:
+    numeric = space.level < 0
+    allowed = np.column_stack([numeric, np.ones_like(numeric)])
+    if not isinstance(directions, Mapping):
+        check_choice("directions", directions, ("both", "auto"))
+        return allowed, numeric & (compatible or directions == "auto")
+    undecided = numeric & compatible
+    positions = space.columns.positions(directions, "directions")
+    for j, (name, direction) in zip(positions, directions.items(), strict=True):
+        check_choice(f"directions[{name!r}]", direction, (1, -1))
+        if j in space.columns.levels:
+            raise DataError(f"{name!r} is categorical and has no direction. Leave it out.")
+        allowed[space.source == j] = direction > 0, direction < 0
+        undecided[space.source == j] = False
+    return allowed, undecided
