@@ -1,0 +1,15 @@
+from ._copula_cox import CopulaCox as CopulaCox
+from ._copulas import alpha_from_tau as alpha_from_tau
+from ._copulas import tau_from_alpha as tau_from_alpha
+from ._covariate import CompoundCovariate as CompoundCovariate
+from ._graphic import copula_graphic as copula_graphic
+from ._graphic import copula_graphic_test as copula_graphic_test
+from ._plots import plot_alpha_profile as plot_alpha_profile
+from ._plots import plot_copula_graphic as plot_copula_graphic
+from ._plots import plot_cvl as plot_cvl
+from ._plots import plot_prognosis_groups as plot_prognosis_groups
+from ._plots import plot_shrinkage_profile as plot_shrinkage_profile
+from ._plots import plot_volcano as plot_volcano
+from ._plots import plot_weights as plot_weights
+from ._screen import univariate_cox as univariate_cox
+from ._shrinkage import CompoundShrinkage as CompoundShrinkage

@@ -1,0 +1,243 @@
+"""Maximum likelihood for one gene, when a Clayton copula joins the event and censoring times.
+
+A run is the events, or the censorings, of one time. The unknowns are the log of a cumulative
+hazard after each run (of the event or of censoring, as the run is), then beta and gamma. A patient
+involves only the latest value of each hazard, so Gaussian elimination can sweep through time with
+five unknowns in hand, and a Newton step costs O(n).
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from survkit.core._cox import standardise
+from survkit.core._jit import kernel
+from survkit.core._risk import RiskSets
+from survkit.core._types import Bools, Floats, Ints
+from survkit.core._univariate import separation
+
+# Kendall's tau from 0 to 0.9: the values to tune over, and the stepping stones to any other.
+_TAUS = np.linspace(0, 0.9, 20)
+ALPHAS = 2 * _TAUS / (1 - _TAUS)
+
+_MAX_STEPS = 300
+# The slots of the unknowns in hand. Slots 0 and 1 are the hazards of the event and of censoring;
+# the last column holds the score.
+_GAMMA, _BETA, _NEW, _SCORE = 2, 3, 4, 5
+
+
+@kernel
+def _patients(
+    bounds: Ints, kind: Ints, x: Floats, theta: Floats, alpha: float, terms: Floats
+) -> float:
+    """The log-likelihood. Fills `terms` with A, B, and the shares of D that they account for."""
+    runs = len(kind)
+    log_event = log_censoring = -math.inf
+    loglik = 0.0
+    for m in range(runs):
+        before = log_censoring if kind[m] else log_event
+        if not theta[m] > before:
+            return -math.inf
+        log_jump = theta[m] + math.log(-math.expm1(before - theta[m]))
+        if kind[m]:
+            log_censoring = theta[m]
+        else:
+            log_event = theta[m]
+        for i in range(bounds[m], bounds[m + 1]):
+            A = math.exp(log_event + theta[runs] * x[i])
+            B = math.exp(log_censoring + theta[runs + 1] * x[i])
+            high, low = alpha * max(A, B), alpha * min(A, B)
+            ratio = math.exp(low - high)
+            rest = -ratio * math.expm1(-low)
+            log_D = high + math.log1p(rest)
+            loglik += log_jump + theta[runs + kind[m]] * x[i] + alpha * (B if kind[m] else A)
+            loglik -= (1 + 1 / alpha) * log_D
+            terms[i, 0], terms[i, 1] = A, B
+            terms[i, 2] = (1.0 if A > B else ratio) / (1 + rest)
+            terms[i, 3] = (ratio if A > B else 1.0) / (1 + rest)
+    return loglik
+
+
+@kernel
+def _eliminate(front: Floats, slot: int, row: Floats) -> float:
+    """Remove an unknown, keeping in `row` how it follows from the others. Returns the pivot."""
+    pivot = front[slot, slot]
+    for k in range(6):
+        row[k] = front[slot, k] / pivot
+    for j in range(5):
+        factor = front[j, slot]
+        for k in range(6):
+            front[j, k] -= factor * row[k]
+        front[j, slot] = 0.0
+    row[slot] = 0.0
+    return pivot
+
+
+@kernel
+def _newton_step(
+    bounds: Ints,
+    kind: Ints,
+    x: Floats,
+    theta: Floats,
+    alpha: float,
+    terms: Floats,
+    damping: float,
+    step: Floats,
+) -> tuple[float, float]:
+    """Fill `step`, and return the Newton decrement and beta's variance; NaN if not concave."""
+    runs = len(kind)
+    front, rows, latest = np.zeros((5, 6)), np.empty((runs + 4, 6)), np.empty(2)
+    latest[0] = latest[1] = -math.inf
+    # Before its first run a hazard is a dummy. The ridge holds an effect that nothing informs.
+    front[0, 0] = front[1, 1] = 1.0
+    front[_GAMMA, _GAMMA] = front[_BETA, _BETA] = 1e-9
+    decrement = pivot = 0.0
+    for m in range(runs + 4):
+        slot = kind[m] if m < runs else m - runs
+        if m < runs:
+            count, odds = bounds[m + 1] - bounds[m], 1 / math.expm1(theta[m] - latest[slot])
+            latest[slot], link = theta[m], count * odds * (1 + odds)
+            front[slot, slot] += link
+            front[slot, _SCORE] -= count * odds
+            front[_NEW, _NEW], front[_NEW, _SCORE] = link, count * (1 + odds)
+            front[slot, _NEW] = front[_NEW, slot] = -link
+        pivot = _eliminate(front, slot, rows[m])
+        if not pivot > 0:
+            return math.nan, math.nan
+        decrement += pivot * rows[m, _SCORE] ** 2
+        if m >= runs:
+            continue
+        for k in range(6):
+            front[slot, k], front[_NEW, k] = front[_NEW, k], 0.0
+        for j in range(4):
+            front[j, slot], front[j, _NEW] = front[j, _NEW], 0.0
+        for i in range(bounds[m], bounds[m + 1]):
+            cross = -alpha * (1 + alpha) * terms[i, 0] * terms[i, 1] * terms[i, 2] * terms[i, 3]
+            for side in range(2):
+                hazard, share = terms[i, side], terms[i, 2 + side]
+                own = 1.0 if side == slot else 0.0
+                slope = hazard * (alpha * own - (1 + alpha) * share)
+                curve = (1 + alpha) * hazard * (alpha * hazard * share * (1 - share) + damping)
+                curve -= slope
+                effect = _BETA - side
+                front[side, _SCORE] += slope
+                front[effect, _SCORE] += (slope + own) * x[i]
+                for other in range(2):
+                    entry = curve if other == side else cross
+                    front[side, other] += entry
+                    front[side, _BETA - other] += entry * x[i]
+                    front[effect, other] += entry * x[i]
+                    front[effect, _BETA - other] += entry * x[i] * x[i]
+    known = np.zeros(5)
+    for m in range(runs + 3, -1, -1):
+        slot = kind[m] if m < runs else m - runs
+        if m < runs:
+            step[m] = known[_NEW] = known[slot]
+        value = rows[m, _SCORE]
+        for k in range(5):
+            value -= rows[m, k] * known[k]
+        known[slot] = value
+    step[runs], step[runs + 1] = known[_BETA], known[_GAMMA]
+    return decrement, 1 / pivot
+
+
+@kernel
+def _maximise(
+    bounds: Ints, kind: Ints, x: Floats, theta: Floats, alpha: float
+) -> tuple[float, float]:
+    """Move `theta` to a maximum. Returns its log-likelihood, and beta's variance or else NaN."""
+    terms, step, trial = np.empty((len(x), 4)), np.empty(len(theta)), np.empty(len(theta))
+    loglik = _patients(bounds, kind, x, theta, alpha, terms)
+    for _ in range(_MAX_STEPS):
+        # The likelihood is not concave everywhere: damp the step until it points uphill.
+        damping = decrement = variance = 0.0
+        while damping < 1e9:
+            decrement, variance = _newton_step(bounds, kind, x, theta, alpha, terms, damping, step)
+            if decrement >= 0:
+                break
+            damping = max(4 * damping, 1e-3)
+        if decrement < 1e-12 and damping == 0:
+            return loglik, variance
+        length, reached = 1.0, -math.inf
+        while not reached >= loglik + 0.1 * length * decrement - 1e-12 * abs(loglik):
+            if length < 1e-12 or not decrement >= 0:
+                return loglik, math.nan
+            for k in range(len(theta)):
+                trial[k] = theta[k] + length * step[k]
+            reached = _patients(bounds, kind, x, trial, alpha, terms)
+            length /= 2
+        loglik = reached
+        for k in range(len(theta)):
+            theta[k] = trial[k]
+    return loglik, math.nan
+
+
+@kernel
+def _follow(
+    bounds: Ints, kind: Ints, x: Floats, theta: Floats, alphas: Floats, out: Floats
+) -> None:
+    """Fit at each alpha from the fit before: beta, variance, gamma and log-likelihood."""
+    for k in range(len(alphas)):
+        # The formulas keep their precision as alpha nears zero, but cannot take zero itself.
+        loglik, variance = _maximise(bounds, kind, x, theta, max(alphas[k], 1e-12))
+        out[k, 0], out[k, 1], out[k, 2], out[k, 3] = theta[-2], variance, theta[-1], loglik
+
+
+@dataclass(frozen=True)
+class ClaytonFits:
+    """Estimates by alpha and column. Where `se` is NaN there is no fit, and `beta` is zero.
+
+    `limit` is the columns' `separation`.
+    """
+
+    beta: Floats
+    se: Floats
+    gamma: Floats
+    loglik: Floats
+    limit: Floats
+
+
+class Clayton:
+    """The model for some sorted outcomes."""
+
+    def __init__(self, sets: RiskSets) -> None:
+        self.sets = sets
+        first = np.flatnonzero(np.diff(2 * sets.group + ~sets.event, prepend=-1))
+        self._bounds = np.append(first, len(sets))
+        self._kind = (~sets.event[first]).astype(np.int64)
+        # Nelson-Aalen hazards, which maximise the likelihood with no dependence and no effects.
+        jumps = np.diff(self._bounds) / (len(sets) - first)
+        self._null = np.zeros(len(first) + 2)
+        for kind in (0, 1):
+            runs = np.flatnonzero(self._kind == kind)
+            self._null[runs] = np.log(np.cumsum(jumps[runs]))
+
+    def _path(self, z: Floats, alphas: Floats) -> tuple[Floats, Floats]:
+        """The estimates at each ascending alpha, and all the unknowns at the last."""
+        stones = np.union1d(ALPHAS[alphas[-1] > ALPHAS], alphas)
+        theta, out = self._null.copy(), np.empty((len(stones), 4))
+        _follow(self._bounds, self._kind, z.copy(), theta, stones, out)
+        return out[np.searchsorted(stones, alphas)], theta
+
+    def fit(self, X: Floats, alphas: Floats) -> ClaytonFits:
+        """Fit each column at each of some ascending alphas."""
+        limit = separation(self.sets, X)
+        Z, _, scale = standardise(X)
+        out = np.full((len(alphas), X.shape[1], 4), np.nan)
+        for j in np.flatnonzero(limit == 0):
+            out[:, j] = self._path(Z[:, j], alphas)[0]
+        failed: Bools = np.isnan(out[:, :, 1])
+        out[failed] = np.nan
+        beta, variance, gamma, loglik = out.transpose(2, 0, 1)
+        beta = np.where(failed, 0.0, beta / scale)
+        return ClaytonFits(beta, np.sqrt(variance) / scale, gamma / scale, loglik, limit)
+
+    def calibrate(self, risk: Floats, alpha: float) -> tuple[float, Floats]:
+        """A predictor's slope, and the log baseline hazard of the event at each distinct time."""
+        Z, mean, scale = standardise(risk[:, None])
+        theta = self._path(Z[:, 0], np.array([alpha]))[1]
+        slope, events = theta[-2] / scale[0], np.flatnonzero(self._kind == 0)
+        baseline = np.full(len(self.sets.times), -np.inf)
+        baseline[self.sets.group[self._bounds[events]]] = theta[events] - slope * mean[0]
+        return float(slope), np.maximum.accumulate(baseline)

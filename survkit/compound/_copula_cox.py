@@ -1,0 +1,185 @@
+"""The compound covariate predictor under dependent censoring."""
+
+import warnings
+from collections.abc import Sequence
+from functools import partial
+from typing import TYPE_CHECKING, Any, Literal, Self
+
+import numpy as np
+import pandas as pd
+
+from survkit._base import Linear, atomic
+from survkit.compound._clayton import ALPHAS, Clayton
+from survkit.compound._copulas import HIGHEST_ALPHA, tau_from_alpha
+from survkit.compound._shared import candidates, statuses, warn_unweighted, weight_table
+from survkit.core._concordance import harrell_c
+from survkit.core._errors import DataError, DataWarning
+from survkit.core._folds import make_folds
+from survkit.core._resample import generator, parallel_results
+from survkit.core._risk import RiskSets
+from survkit.core._types import Bools, Floats, Ints, Seed
+from survkit.core._univariate import separation
+from survkit.io._sample import Sample
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def _held_out(sample: Sample, alphas: Floats, fold: tuple[Bools, Bools]) -> tuple[Floats, Ints]:
+    """A fold's held-out risks by alpha and row, and how many columns it had no fit for."""
+    train, test = fold
+    fits = Clayton(sample.sets.subset(train)).fit(sample.X[train], alphas)
+    # Folds differ in their weights, so without centring the columns' origins would rank them.
+    centred = sample.X[test] - sample.X[train].mean(axis=0)
+    risks = np.array([(centred * beta).sum(axis=1) for beta in fits.beta])
+    return risks, np.isnan(fits.se).sum(axis=1)
+
+
+class CopulaCox(Linear):
+    """Univariate Cox weights that allow censoring to depend on survival.
+
+    Each column gets its own pair of Cox models, for the event and for censoring, joined by a
+    Clayton copula. The data say little about the copula, so compare several values of `alpha`
+    rather than trust one. Tied times share a jump of the hazard, as in Breslow's method.
+
+    Parameters
+    ----------
+    alpha : "cv", float or sequence of float
+        From 0, for independent censoring, to 400; Kendall's tau is alpha / (alpha + 2). "cv" takes
+        the highest cross-validated c-index among 20 values of tau from 0 to 0.9, and a list among
+        its own values; the smallest wins among equals.
+    copula : {"clayton"}
+    cv : int, splitter or list of (train, test)
+    random_state : int, optional
+    n_jobs : int, optional
+    progress : bool
+
+    Attributes
+    ----------
+    alpha_, tau_ : float
+    coef_ : Series
+        The weights. `predict_survival` fits the same copula model to their sum.
+    se_ : Series
+        Standard errors that take `alpha_` as known.
+    status_ : Series
+        "ok", or why a column has no weight: "constant", "infinite" or "not converged".
+    censoring_coef_ : Series
+        Each column's log hazard ratio for censoring; NaN or infinite where it has no estimate.
+    loglik_ : Series
+        Each column's maximised log-likelihood.
+    profile_ : DataFrame or None
+        If alpha was tuned, by alpha: ``tau``, the ``c_index`` of the pooled held-out predictions,
+        and ``n_unweighted``, the fits in the folds that gave no weight.
+
+    Examples
+    --------
+    >>> import survkit
+    >>> data = survkit.datasets.load_lung("train")
+    >>> model = survkit.CopulaCox(alpha=2).fit(data.X[["ANXA5", "DLG2"]], data.y)
+    >>> model.coef_.round(2).to_dict()
+    {'ANXA5': -1.07, 'DLG2': 1.21}
+    """
+
+    def __init__(
+        self,
+        alpha: Literal["cv"] | float | Sequence[float] | Floats = "cv",
+        *,
+        copula: Literal["clayton"] = "clayton",
+        cv: Any = 5,
+        random_state: Seed = None,
+        n_jobs: int | None = None,
+        progress: bool = False,
+    ) -> None:
+        self.alpha = alpha
+        self.copula = copula
+        self.cv = cv
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.progress = progress
+
+    @atomic
+    def fit(self, X: Any, y: Any) -> Self:
+        """Choose alpha, and estimate the weights.
+
+        Parameters
+        ----------
+        X : DataFrame or array
+        y : structured array or DataFrame
+
+        Returns
+        -------
+        self
+        """
+        if not isinstance(self.copula, str) or self.copula != "clayton":
+            raise DataError(
+                f'copula={self.copula!r} is not available for regression. Use "clayton"; '
+                'copula_graphic also takes "gumbel" and "frank".'
+            )
+        alphas = candidates("alpha", self.alpha, 0, HIGHEST_ALPHA, grid=ALPHAS)
+        sample = self._prepare(X, y)
+        self.profile_ = self._tune(sample, alphas) if len(alphas) > 1 else None
+        best = 0 if self.profile_ is None else np.argmax(self.profile_["c_index"].to_numpy())
+        self.alpha_ = float(alphas[best])
+        self.tau_ = tau_from_alpha(self.alpha_)
+        model = Clayton(sample.sets)
+        fits = model.fit(sample.X, alphas[[best]])
+        status = statuses(fits.limit)
+        status[(fits.limit == 0) & np.isnan(fits.se[0])] = "not converged"
+        column = partial(pd.Series, index=sample.names)
+        self.coef_, self.se_ = column(fits.beta[0], name="coef"), column(fits.se[0], name="se")
+        self.status_ = column(status, name="status")
+        self.loglik_ = column(fits.loglik[0], name="loglik")
+        gamma = fits.gamma[0] + _censoring_limit(sample)
+        self.censoring_coef_ = column(gamma, name="censoring_coef")
+        self._times = sample.sets.times
+        self._slope, self._log_baseline = model.calibrate(sample.X @ fits.beta[0], self.alpha_)
+        warn_unweighted(self.status_)
+        return self
+
+    def _tune(self, sample: Sample, alphas: Floats) -> pd.DataFrame:
+        folds = make_folds(self.cv, sample.sets, generator(self.random_state))
+        results = parallel_results(
+            partial(_held_out, sample, alphas),
+            list(zip(folds.train, folds.test, strict=True)),
+            n_jobs=self.n_jobs,
+            progress=self.progress,
+            label="Folds",
+        )
+        risks, unweighted = zip(*results, strict=True)
+        rows = np.nonzero(folds.test)[1]
+        pooled = RiskSets.sort(sample.sets.time[rows], sample.sets.event[rows])
+        c_index = [harrell_c(pooled, risk[pooled.order]) for risk in np.hstack(risks)]
+        if np.isnan(c_index[0]):
+            warnings.warn(
+                "No two held-out patients can be compared, so the smallest alpha is used. "
+                "Use other folds in cv, or give alpha a number.",
+                DataWarning,
+                stacklevel=4,
+            )
+        table = {
+            "tau": [tau_from_alpha(alpha) for alpha in alphas],
+            "c_index": c_index,
+            "n_unweighted": np.sum(unweighted, axis=0),
+        }
+        return pd.DataFrame(table, index=pd.Index(alphas, name="alpha"))
+
+    def summary(self) -> pd.DataFrame:
+        """By column: the weight, its 95% limits, test and status, and the rest of its fit."""
+        self._check_fitted()
+        table = weight_table(self.coef_, self.se_, self.status_)
+        return table.assign(censoring_coef=self.censoring_coef_, loglik=self.loglik_)
+
+    def plot(self) -> "Figure":
+        """Draw the weights, beside the profile of alpha if it was tuned."""
+        from survkit.compound._plots import main_figure, plot_alpha_profile, plot_weights
+
+        self._check_fitted()
+        tuned = self.profile_ is not None
+        return main_figure(self, plot_weights, plot_alpha_profile if tuned else None)
+
+
+def _censoring_limit(sample: Sample) -> Floats:
+    """`separation` with censoring as the event, after the events of the same time have left."""
+    sets = sample.sets
+    reverse = RiskSets.sort(2 * sets.group + ~sets.event, ~sets.event)
+    return separation(reverse, sample.X)

@@ -1,0 +1,209 @@
+"""The compound covariate predictor."""
+
+import warnings
+from collections.abc import Sequence
+from functools import partial
+from typing import TYPE_CHECKING, Any, Literal, Self
+
+import numpy as np
+import pandas as pd
+
+from survkit._base import Linear, atomic
+from survkit.compound._cvl import Selection, false_discoveries, fold_terms
+from survkit.compound._screen import Screen, Test
+from survkit.compound._shared import candidates
+from survkit.core._errors import DataError, DataWarning, check_choice, check_count
+from survkit.core._folds import make_folds
+from survkit.core._resample import generator, parallel_results, resample
+from survkit.core._types import Floats, Seed, Ties
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class CompoundCovariate(Linear):
+    """Keep the genes that pass a univariate test, and add them up with univariate weights.
+
+    Parameters
+    ----------
+    threshold : float or sequence of float
+        A gene is kept if its P value is below this. From a list, the one with the highest
+        cross-validated likelihood (CVL) is used, and the smallest among equals.
+    test : {"score", "wald"}
+    d0 : float
+        See `univariate_cox`.
+    weights : {"z", "beta"}, optional
+        By default z for the score test and beta for the Wald test. Weights of z suit genes on
+        one scale; beta does not depend on the columns' units.
+    cv : int, splitter, list of (train, test) or None
+        The screen is run again in each fold. None skips the CVL of a single threshold.
+    n_permutations : int
+        Shuffles of the patients for the permutation false discovery rate (FDR).
+    ties : {"efron", "breslow"}
+    random_state : int, optional
+    n_jobs : int, optional
+    progress : bool
+
+    Attributes
+    ----------
+    coef_ : Series
+        The weights, zero where unselected. They are not hazard ratios of a joint model, so
+        `predict_survival` first fits a Cox slope to their sum.
+    selected_ : list
+        The genes kept, smallest P value first.
+    threshold_ : float
+    cvl_ : DataFrame
+        By threshold: ``cvl``; ``rcvl1``, with genes and weights from all patients; ``rcvl2``,
+        with genes from all patients and weights from the fold; ``n_selected``; ``fdr_formula``
+        and ``fdr_permutation``, at most 1; and ``in_control``, whether the CVL exceeds neither
+        RCVL.
+    tests_ : DataFrame
+        The table of `univariate_cox`, and ``folds_untested``: in how many folds the gene had no
+        test. Only a gene whose status is "ok" can be selected.
+
+    Examples
+    --------
+    >>> import survkit
+    >>> train, test = survkit.datasets.load_lung("train"), survkit.datasets.load_lung("test")
+    >>> model = survkit.CompoundCovariate(0.01, random_state=0).fit(train.X, train.y)
+    >>> model.selected_
+    ['ANXA5', 'DLG2', 'ZNF264', 'DUSP6']
+    >>> round(model.score(test.X, test.y), 2)
+    0.56
+    """
+
+    def __init__(
+        self,
+        threshold: float | Sequence[float] | Floats = 0.05,
+        *,
+        test: Test = "score",
+        d0: float = 0,
+        weights: Literal["z", "beta"] | None = None,
+        cv: Any = 5,
+        n_permutations: int = 0,
+        ties: Ties = "efron",
+        random_state: Seed = None,
+        n_jobs: int | None = None,
+        progress: bool = False,
+    ) -> None:
+        self.threshold = threshold
+        self.test = test
+        self.d0 = d0
+        self.weights = weights
+        self.cv = cv
+        self.n_permutations = n_permutations
+        self.ties = ties
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.progress = progress
+
+    @atomic
+    def fit(self, X: Any, y: Any) -> Self:
+        """Screen the genes, choose the threshold and set the weights.
+
+        Parameters
+        ----------
+        X : DataFrame or array
+        y : structured array or DataFrame
+
+        Returns
+        -------
+        self
+        """
+        screen = Screen.check(self.test, self.d0, self.ties)
+        thresholds = candidates("threshold", self.threshold, 0, 1, "(]")
+        check_choice("weights", self.weights, (None, "z", "beta"))
+        check_count("n_permutations", self.n_permutations)
+        if self.cv is None and len(thresholds) > 1:
+            raise DataError("Choosing a threshold needs folds. Set cv, or give one threshold.")
+        sample = self._prepare(X, y)
+        self.tests_ = screen.table(sample).assign(folds_untested=0)
+        usable = self.tests_["status"].to_numpy() == "ok"
+        column = self.weights or ("beta" if screen.wald else "z")
+        p = np.where(usable, self.tests_["p"], np.nan)
+        weight = np.where(usable, self.tests_[column], 0.0)
+        selection = Selection(sample.sets, sample.X, screen, column == "z", thresholds, p, weight)
+        self.cvl_ = self._profile(selection)
+        self.threshold_ = float(thresholds[np.argmax(self.cvl_["cvl"].to_numpy())])
+        kept = p < self.threshold_
+        self.selected_ = sample.names[np.argsort(p, kind="stable")[: kept.sum()]].tolist()
+        self._set_coef(sample, np.where(kept, weight, 0.0), screen.efron, rescale=True)
+        if not self.selected_:
+            warnings.warn(
+                f"No column is selected at P < {self.threshold_:g}, so every patient gets the same "
+                "risk. See tests_, or raise the threshold.",
+                DataWarning,
+                stacklevel=3,
+            )
+        return self
+
+    def _profile(self, selection: Selection) -> pd.DataFrame:
+        rng, thresholds = generator(self.random_state), selection.thresholds
+        options: dict[str, Any] = {"n_jobs": self.n_jobs, "progress": self.progress}
+        cvl = rcvl1 = rcvl2 = permuted = np.full(len(thresholds), np.nan)
+        if self.cv is not None:
+            trains = list(make_folds(self.cv, selection.sets, rng).train)
+            folds = parallel_results(
+                partial(fold_terms, selection), trains, label="Folds", **options
+            )
+            terms, untested, separated = (np.sum(part, axis=0) for part in zip(*folds, strict=True))
+            cvl, rcvl1, rcvl2 = terms
+            self.tests_["folds_untested"] = untested
+            if separated:
+                warnings.warn(
+                    f"In {separated} folds a compound covariate orders the training events "
+                    "perfectly, and the null model stands in for it. There are too few events "
+                    "to rely on cvl_.",
+                    DataWarning,
+                    stacklevel=4,
+                )
+        if self.n_permutations:
+            task = partial(false_discoveries, selection)
+            counts = resample(task, self.n_permutations, rng, label="Permutations", **options)
+            permuted = np.mean(counts, axis=0)
+        n_selected = selection.count(selection.p)
+        found = np.where(n_selected > 0, n_selected, np.nan)
+        expected = thresholds * np.count_nonzero(~np.isnan(selection.p))
+        table = {
+            "cvl": cvl,
+            "rcvl1": rcvl1,
+            "rcvl2": rcvl2,
+            "n_selected": n_selected,
+            "fdr_formula": np.minimum(expected / found, 1),
+            "fdr_permutation": np.minimum(permuted / found, 1),
+            "in_control": ~(cvl > np.minimum(rcvl1, rcvl2) + 1e-9),
+        }
+        return pd.DataFrame(table, index=pd.Index(thresholds, name="threshold"))
+
+    def transform(self, X: Any) -> pd.DataFrame:
+        """Keep the selected genes, so that a Pipeline can select them again in every fold.
+
+        Parameters
+        ----------
+        X : DataFrame or array
+
+        Returns
+        -------
+        DataFrame
+            The columns in `selected_`. If there are none, one column of zeros named ``none``,
+            which makes the next step a null model.
+        """
+        self._check_fitted()
+        design = self._columns.design(X)
+        index = X.index if isinstance(X, pd.DataFrame) else None
+        if not self.selected_:
+            return pd.DataFrame({"none": np.zeros(len(design))}, index=index)
+        kept = self.coef_.index.get_indexer(self.selected_)
+        return pd.DataFrame(design[:, kept], index=index, columns=self.coef_.index[kept])
+
+    def summary(self) -> pd.DataFrame:
+        """The selected genes with their weights (``coef``) and tests, smallest P value first."""
+        self._check_fitted()
+        return pd.concat([self.coef_, self.tests_], axis=1).loc[self.selected_]
+
+    def plot(self) -> "Figure":
+        """Draw the volcano plot, beside the CVL profile if the threshold was tuned."""
+        from survkit.compound._plots import main_figure, plot_cvl, plot_volcano
+
+        self._check_fitted()
+        return main_figure(self, plot_volcano, plot_cvl if len(self.cvl_) > 1 else None)

@@ -1,0 +1,59 @@
+"""The cross-validated likelihood and the false discoveries of a screen, at many thresholds."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from survkit.compound._screen import Screen
+from survkit.core._likelihood import held_out_loglik
+from survkit.core._risk import RiskSets
+from survkit.core._types import Bools, Floats, Ints
+from survkit.core._univariate import wald_fits
+
+
+@dataclass(frozen=True)
+class Selection:
+    """The screen of all rows: `p` is NaN, and `weight` zero, for a column that is not usable."""
+
+    sets: RiskSets
+    X: Floats
+    screen: Screen
+    by_z: bool
+    thresholds: Floats
+    p: Floats
+    weight: Floats
+
+    def compounds(self, p: Floats, weight: Floats) -> Floats:
+        """The compound covariate at each threshold, one column each."""
+        used = np.flatnonzero(p < self.thresholds[-1])
+        return self.X[:, used] @ (weight[used, None] * (p[used, None] < self.thresholds))
+
+    def count(self, p: Floats) -> Ints:
+        """How many usable columns pass each threshold."""
+        return np.searchsorted(np.sort(p[~np.isnan(self.p)]), self.thresholds)
+
+
+def fold_terms(selection: Selection, train: Bools) -> tuple[Floats, Bools, bool]:
+    """One fold's rows of CVL, RCVL1 and RCVL2; the columns it cannot test; whether it separates."""
+    sets, efron = selection.sets, selection.screen.efron
+    tests = selection.screen.run(sets, selection.X, train)
+    untested = np.isnan(tests.p) | np.isnan(selection.p)
+    weight = np.where(untested, 0, tests.z if selection.by_z else tests.beta)
+    compounds = np.hstack(
+        [
+            selection.compounds(np.where(untested, np.nan, tests.p), weight),
+            selection.compounds(selection.p, selection.weight),
+            selection.compounds(selection.p, weight),
+        ]
+    )
+    slopes = wald_fits(sets, compounds, efron, train)[0]
+    # With no genes, or no finite slope, the fold falls back on the null model.
+    predictors = (compounds * np.where(np.isfinite(slopes), slopes, 0)).T
+    terms = np.array([held_out_loglik(sets, eta, efron, train) for eta in predictors])
+    return terms.reshape(3, -1), untested, bool(np.isinf(slopes).any())
+
+
+def false_discoveries(selection: Selection, rng: np.random.Generator) -> Ints:
+    """How many columns pass each threshold once the patients are shuffled."""
+    shuffled = selection.X.take(rng.permutation(len(selection.X)), axis=0)
+    return selection.count(selection.screen.run(selection.sets, shuffled).p)

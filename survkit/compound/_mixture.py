@@ -1,0 +1,104 @@
+"""Newton's method for a mixture of the joint Cox likelihood and the univariate ones."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from survkit.core._cox import standardise
+from survkit.core._errors import DataError
+from survkit.core._likelihood import Likelihood
+from survkit.core._risk import RiskSets
+from survkit.core._types import Bools, Floats
+from survkit.core._univariate import column_derivatives, separation, wald_fits
+
+_MAX_STEPS = 200
+
+
+class Point:
+    """The mixture's score and information H at `beta`, with weight `a` on the joint model."""
+
+    def __init__(self, sets: RiskSets, Z: Floats, efron: bool, a: float, beta: Floats) -> None:
+        self.Z, self.a, self.beta = Z, a, beta
+        self.joint = Likelihood(sets, Z @ beta, efron)
+        own_score, own_information = column_derivatives(sets, Z, beta, efron)
+        # The derivative of the score in a.
+        self.tilt = Z.T @ self.joint.residual - own_score
+        self.score = own_score + a * self.tilt
+        self.diagonal = (1 - a) * np.maximum(own_information, 1e-12)
+        self.wide = Z.shape[1] > len(Z)
+
+    def _information(self) -> Floats:
+        return self.a * self.joint.information(self.Z) + np.diag(self.diagonal)
+
+    def _through_rows(self, V: Floats) -> Floats:
+        # Woodbury's identity: with more genes than patients, solve among the patients.
+        scaled = self.Z / np.sqrt(self.diagonal)
+        system = np.eye(len(V)) + self.a * self.joint.curvature(scaled @ scaled.T)
+        return np.linalg.solve(system, self.a * self.joint.curvature(V))
+
+    def solve(self, vector: Floats) -> Floats:
+        """Multiply by the inverse of H."""
+        if not self.wide:
+            return np.linalg.solve(self._information(), vector)
+        plain = vector / self.diagonal
+        return plain - self._through_rows(self.Z @ plain) @ self.Z / self.diagonal
+
+    def variances(self) -> Floats:
+        """The diagonal of the inverse of H."""
+        if not self.wide:
+            return np.diag(np.linalg.inv(self._information()))
+        scaled = self.Z / self.diagonal
+        return 1 / self.diagonal - np.einsum("ij,ij->j", scaled, self._through_rows(scaled))
+
+
+class Mixture:
+    """The problem on some rows: the columns that have a finite univariate fit, standardised."""
+
+    def __init__(self, sets: RiskSets, X: Floats, efron: bool, rows: Bools | None = None) -> None:
+        self.sets, self.efron = (sets if rows is None else sets.subset(rows)), efron
+        self.limit = separation(sets, X, rows)
+        self.used = self.limit == 0
+        Z, _, self.scale = standardise((X if rows is None else X[rows])[:, self.used])
+        self.Z = np.ascontiguousarray(Z)
+
+    def coef(self, beta: Floats, fill: float = 0.0) -> Floats:
+        """Put standardised values back on the scale, and in the places, of all the columns."""
+        full = np.full(len(self.used), fill)
+        full[self.used] = beta / self.scale
+        return full
+
+    def maximise(self, a: float, start: Floats | None = None) -> Point:
+        """Find the maximum, which is unique for a below 1."""
+
+        def at(beta: Floats) -> Point:
+            return Point(self.sets, self.Z, self.efron, a, beta)
+
+        if a == 0:
+            return at(wald_fits(self.sets, self.Z, self.efron)[0])
+        point = at(np.zeros(self.Z.shape[1]) if start is None else start)
+        for _ in range(_MAX_STEPS):
+            step = point.solve(point.score)
+            decrement = step @ point.score
+            trial = at(point.beta + step)
+            if abs(decrement) < 1e-9:
+                return trial
+            # By concavity the step gains if the slopes at its middle and its end sum above zero.
+            while step @ trial.score < -1e-3 * abs(step @ point.score):
+                half = at(point.beta + step / 2)
+                if step @ (half.score + trial.score) > 0:
+                    break
+                step, trial = step / 2, half
+            point = trial
+        raise DataError(
+            f"The shrinkage fit did not converge at a={a:g}. Select fewer columns first, or "
+            "transform those with extreme values."
+        )
+
+    def path(self, grid: Floats) -> Iterator[Floats]:
+        """Yield the coefficients of all the columns at each a, in ascending order."""
+        start = None
+        for a in grid:
+            beta = self.maximise(a, start).beta
+            # With many genes, the univariate estimates add up to too wild a predictor to start on.
+            start = beta if a > 0 else None
+            yield self.coef(beta)

@@ -1,0 +1,322 @@
+"""Figures for gene selection and dependent censoring."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FormatStrFormatter, LogLocator, NullLocator
+
+from survkit._basics import concordance, logrank, sorted_like
+from survkit.compound._copula_cox import CopulaCox
+from survkit.compound._copulas import Copula, alpha_from_tau
+from survkit.compound._covariate import CompoundCovariate
+from survkit.compound._graphic import graphic_curve
+from survkit.compound._shrinkage import CompoundShrinkage
+from survkit.core._errors import check_count, check_number
+from survkit.core._plotting import (
+    BLUE,
+    GREEN,
+    GREY,
+    ORANGE,
+    RED,
+    axes,
+    draw_curve,
+    draw_groups_at_risk,
+    new_figure,
+    plain,
+    say,
+)
+from survkit.io._outcome import risk_sets
+
+
+def main_figure(fitted: Any, *plots: Callable[..., Axes] | None) -> Figure:
+    """Draw the plots that apply, side by side."""
+    drawn = [plot for plot in plots if plot]
+    figure, panels = new_figure(len(drawn))
+    for plot, ax in zip(drawn, panels, strict=True):
+        plot(fitted, ax=ax)
+    return figure
+
+
+def _label_points(ax: Axes, x: pd.Series, y: pd.Series) -> None:
+    """Name points from the top down, passing over any whose name would cover an earlier one."""
+    width, height = np.ptp(ax.get_xlim()), np.ptp(ax.get_ylim())
+    placed: list[tuple[float, float]] = []
+    for name, a, b in zip(x.index, x, y, strict=True):
+        if all(abs(a - c) > 0.16 * width or abs(b - d) > 0.045 * height for c, d in placed):
+            placed.append((a, b))
+            ax.annotate(plain(name), (a, b), (4, 1), textcoords="offset points", fontsize=8)
+
+
+def plot_volcano(
+    fitted: CompoundCovariate | pd.DataFrame,
+    *,
+    threshold: float | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw each gene's P value against its estimate, and name the strongest.
+
+    Parameters
+    ----------
+    fitted : CompoundCovariate or DataFrame
+        A fit, or the table of `univariate_cox`.
+    threshold : float, optional
+        By default the fit's, or 0.05 for a table.
+    ax : Axes, optional
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> import survkit
+    >>> data = survkit.datasets.load_lung("train")
+    >>> ax = survkit.compound.plot_volcano(survkit.univariate_cox(data.X, data.y))
+    """
+    if isinstance(fitted, pd.DataFrame):
+        table, default = fitted, 0.05
+    else:
+        fitted._check_fitted()
+        table, default = fitted.tests_, fitted.threshold_
+    cut = check_number("threshold", default if threshold is None else threshold, 0, 1, ends="(]")
+    ax, usable = axes(ax), table[table["status"] == "ok"].sort_values("p")
+    if usable.empty:
+        return say(ax, "No column has a finite estimate.")
+    beta, height = usable["beta"], -np.log10(usable["p"].clip(lower=1e-300))
+    kept = usable["p"] < cut
+    for rows, colour in ((~kept, GREY), (kept & (beta > 0), RED), (kept & (beta <= 0), BLUE)):
+        ax.plot(beta[rows], height[rows], "o", color=colour, markersize=4, alpha=0.75)
+    ax.axhline(-np.log10(cut), color=GREY, linestyle="--", linewidth=1)
+    ax.margins(x=0.16, y=0.08)
+    _label_points(ax, beta[kept].iloc[:8], height[kept].iloc[:8])
+    title = f"{kept.sum()} of {len(table)} pass P < {cut:.3g}"
+    if len(usable) < len(table):
+        title += f" ({len(table) - len(usable)} flagged)"
+    ax.set(xlabel="Log hazard ratio", ylabel="−log10 P", title=title)
+    return ax
+
+
+def _draw_profile(ax: Axes, x: Any, y: Any, best: int, label: str) -> None:
+    x, y = np.asarray(x), np.asarray(y)
+    ax.plot(x, y, ".-", color=BLUE)
+    ax.plot(x[best], y[best], "^", color=RED, markersize=9, label=label)
+    ax.legend(frameon=False)
+
+
+def plot_cvl(fitted: CompoundCovariate, *, ax: Axes | None = None) -> Axes:
+    """Draw the cross-validated likelihood by threshold, under its two control limits.
+
+    Parameters
+    ----------
+    fitted : CompoundCovariate
+    ax : Axes, optional
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> import survkit
+    >>> data = survkit.datasets.load_lung("train")
+    >>> model = survkit.CompoundCovariate([0.01, 0.02, 0.05], random_state=0).fit(data.X, data.y)
+    >>> ax = survkit.compound.plot_cvl(model)
+    """
+    fitted._check_fitted()
+    ax, table = axes(ax), fitted.cvl_
+    if table["cvl"].isna().all():
+        return say(ax, "There is no CVL with cv=None.")
+    thresholds = table.index.to_numpy()
+    ax.plot(thresholds, table["rcvl1"], ".--", color=GREEN, markersize=3, label="RCVL1")
+    ax.plot(thresholds, table["rcvl2"], ".:", color=ORANGE, markersize=3, label="RCVL2")
+    ax.plot(thresholds, table["cvl"], ".-", color=BLUE, label="CVL")
+    best = f"P < {fitted.threshold_:.3g}: {len(fitted.selected_)} selected"
+    ax.plot(fitted.threshold_, table["cvl"].max(), "^", color=RED, markersize=9, label=best)
+    if thresholds[-1] > 20 * thresholds[0]:
+        # Plain labels and no minor ticks, which are slow to draw.
+        ax.set_xscale("log")
+        ax.xaxis.set(
+            major_locator=LogLocator(),
+            major_formatter=FormatStrFormatter("%g"),
+            minor_locator=NullLocator(),
+        )
+    ax.set(xlabel="P-value threshold", ylabel="Cross-validated log-likelihood")
+    ax.legend(frameon=False, fontsize=9)
+    return ax
+
+
+def plot_shrinkage_profile(fitted: CompoundShrinkage, *, ax: Axes | None = None) -> Axes:
+    """Draw the cross-validated likelihood against the weight a of the joint model.
+
+    Parameters
+    ----------
+    fitted : CompoundShrinkage
+    ax : Axes, optional
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> import survkit
+    >>> data = survkit.datasets.load_lung("train")
+    >>> model = survkit.CompoundShrinkage(random_state=0).fit(data.X.iloc[:, :5], data.y)
+    >>> ax = survkit.compound.plot_shrinkage_profile(model)
+    """
+    fitted._check_fitted()
+    ax, table = axes(ax), fitted.profile_
+    if table is None:
+        return say(ax, f"a was fixed at {fitted.a_:g}.")
+    best = table.index.get_loc(fitted.a_)
+    _draw_profile(ax, table.index, table["cvl"], best, f"a = {fitted.a_:g}")
+    ax.set(xlabel="a (0 is univariate, 1 is joint)", ylabel="Cross-validated log-likelihood")
+    return ax
+
+
+def plot_alpha_profile(fitted: CopulaCox, *, ax: Axes | None = None) -> Axes:
+    """Draw the cross-validated c-index against the dependence, with chance for scale.
+
+    Parameters
+    ----------
+    fitted : CopulaCox
+    ax : Axes, optional
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> import survkit
+    >>> data = survkit.datasets.load_lung("train")
+    >>> model = survkit.CopulaCox(random_state=0).fit(data.X.iloc[:, :3], data.y)
+    >>> ax = survkit.compound.plot_alpha_profile(model)
+    """
+    fitted._check_fitted()
+    ax, table = axes(ax), fitted.profile_
+    if table is None:
+        return say(ax, f"alpha was fixed at {fitted.alpha_:g}.")
+    ax.axhline(0.5, color=GREY, linestyle="--", linewidth=1, label="Chance")
+    best = table.index.get_loc(fitted.alpha_)
+    _draw_profile(ax, table["tau"], table["c_index"], best, f"α = {fitted.alpha_:.3g}")
+    ax.set(xlabel="Kendall's τ", ylabel="Cross-validated c-index")
+    return ax
+
+
+def plot_weights(
+    fitted: CompoundShrinkage | CopulaCox, *, most: int = 15, ax: Axes | None = None
+) -> Axes:
+    """Draw the weights with their 95% intervals.
+
+    Parameters
+    ----------
+    fitted : CompoundShrinkage or CopulaCox
+    most : int
+        How many to show, smallest P value first.
+    ax : Axes, optional
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> import survkit
+    >>> data = survkit.datasets.load_lung("train")
+    >>> ax = survkit.compound.plot_weights(survkit.CopulaCox(2).fit(data.X.iloc[:, :5], data.y))
+    """
+    table = fitted.summary()
+    shown = table[table["status"] == "ok"].nsmallest(check_count("most", most, 1), "p")
+    ax = axes(ax)
+    if shown.empty:
+        return say(ax, "No column has a weight.")
+    rows = -np.arange(len(shown))
+    ax.axvline(0, color=GREY, linewidth=1)
+    ax.hlines(rows, shown["lower"], shown["upper"], color=BLUE)
+    ax.plot(shown["coef"], rows, "o", color=BLUE)
+    ax.set_yticks(rows, [plain(name) for name in shown.index])
+    title = f"{len(shown)} of {len(table)} columns" if len(shown) < len(table) else ""
+    ax.set(xlabel="Weight, with 95% interval", title=title)
+    return ax
+
+
+def plot_prognosis_groups(fitted: Any, X: Any, y: Any, *, ax: Axes | None = None) -> Axes:
+    """Split patients at their median risk, and draw both groups above a table of those at risk.
+
+    The title gives the log-rank P and the c-index, which mean something only for patients whom
+    the fit never saw.
+
+    Parameters
+    ----------
+    fitted : estimator
+        Anything with ``predict``. The poor prognosis is strictly above the median.
+    X : DataFrame or array
+    y : structured array or DataFrame
+    ax : Axes, optional
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> import survkit
+    >>> train, test = survkit.datasets.load_lung("train"), survkit.datasets.load_lung("test")
+    >>> model = survkit.CompoundCovariate(0.0205, test="wald", cv=None).fit(train.X, train.y)
+    >>> survkit.compound.plot_prognosis_groups(model, test.X, test.y).get_title()
+    'Log-rank P = 0.452, c = 0.56'
+    """
+    sets, risk = risk_sets(y), np.asarray(fitted.predict(X))
+    high = risk > np.median(risk)
+    poor = sorted_like(sets, high, "The prediction for X")
+    ax = axes(ax)
+    if high.any():
+        title = f"Log-rank P = {logrank(y, high)['p']:.3g}, c = {concordance(y, risk):.2f}"
+    else:
+        title = "Nobody is above the median risk"
+    ax.set_title(title)
+    draw_groups_at_risk(ax, sets, {"Good prognosis": ~poor, "Poor prognosis": poor})
+    return ax
+
+
+def plot_copula_graphic(
+    y: Any,
+    copula: Copula = "clayton",
+    *,
+    taus: Sequence[float] = (0, 0.25, 0.5, 0.75),
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw the survival curve under several strengths of dependent censoring.
+
+    Parameters
+    ----------
+    y : structured array or DataFrame
+    copula : {"clayton", "gumbel", "frank"}
+    taus : sequence of float
+        Values of Kendall's tau; 0 gives the Kaplan-Meier curve.
+    ax : Axes, optional
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> import survkit
+    >>> ax = survkit.compound.plot_copula_graphic(survkit.datasets.load_paquid().y)
+    """
+    sets = risk_sets(y)
+    alphas = {tau: alpha_from_tau(tau, copula) for tau in np.atleast_1d(taus)}
+    ax = axes(ax)
+    colours = colormaps["viridis"](np.linspace(0, 0.85, len(alphas)))
+    for (tau, alpha), colour in zip(alphas.items(), colours, strict=True):
+        label = f"τ = {tau:g}" if tau else "τ = 0 (Kaplan-Meier)"
+        draw_curve(ax, sets.times, graphic_curve(sets, copula, alpha), color=colour, label=label)
+    ax.legend(frameon=False)
+    return ax

@@ -1,0 +1,57 @@
+"""What the three predictors share: settings to tune over, statuses and tables of weights."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtr, ndtri
+
+from survkit.core._errors import DataError, DataWarning, check_number, listing
+from survkit.core._types import Array, Floats
+
+_STATUSES = np.array(["ok", "infinite", "constant"], dtype=object)
+
+
+def candidates(
+    name: str, value: Any, low: float, high: float, ends: str = "[]", grid: Floats | None = None
+) -> Floats:
+    """Read one number, a list of them or "cv" for `grid`, as distinct ascending values."""
+    if isinstance(value, str):
+        if value == "cv" and grid is not None:
+            return grid
+        choices = "a number" if grid is None else '"cv", a number'
+        raise DataError(f"{name}={value!r} is not known. Use {choices} or a list of numbers.")
+    values = np.array(value, dtype=object).ravel()
+    if not len(values):
+        raise DataError(f"{name} is empty. Give a number, or a list of numbers to tune over.")
+    return np.unique([check_number(name, each, low, high, ends=ends) for each in values])
+
+
+def statuses(limit: Floats) -> Array:
+    """Name each column's state, from estimates that are infinite or NaN where there is none."""
+    return _STATUSES[np.isinf(limit) + 2 * np.isnan(limit)]
+
+
+def two_sided(z: Floats) -> Floats:
+    """P values of standard normal statistics."""
+    return 2 * ndtr(-np.abs(z))
+
+
+def warn_unweighted(status: pd.Series) -> None:
+    """Say which of the columns that the user chose were left out."""
+    left_out = status[status != "ok"]
+    if len(left_out):
+        warnings.warn(
+            f"{len(left_out)} columns get no weight ({', '.join(left_out.unique())}): "
+            f"{listing(left_out.index)}. See status_.",
+            DataWarning,
+            stacklevel=4,
+        )
+
+
+def weight_table(coef: pd.Series, se: pd.Series, status: pd.Series) -> pd.DataFrame:
+    """Weights with their Wald intervals and tests."""
+    margin, z = ndtri(0.975) * se, coef / se
+    table = {"coef": coef, "se": se, "lower": coef - margin, "upper": coef + margin}
+    return pd.DataFrame({**table, "z": z, "p": two_sided(z.to_numpy()), "status": status})

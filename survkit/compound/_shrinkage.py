@@ -1,0 +1,157 @@
+"""The compound shrinkage predictor."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import TYPE_CHECKING, Any, Literal, Self
+
+import numpy as np
+import pandas as pd
+
+from survkit._base import Linear, atomic
+from survkit.compound._mixture import Mixture
+from survkit.compound._shared import candidates, statuses, warn_unweighted, weight_table
+from survkit.core._cox import fit_cox
+from survkit.core._errors import DataError, is_efron
+from survkit.core._folds import Folds, make_folds
+from survkit.core._likelihood import held_out_loglik
+from survkit.core._resample import generator, parallel_results
+from survkit.core._types import Bools, Floats, Seed, Ties
+from survkit.io._sample import Sample
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_GRID = np.arange(40) / 40
+
+
+def _fold_profile(sample: Sample, efron: bool, grid: Floats, train: Bools) -> list[float]:
+    path = Mixture(sample.sets, sample.X, efron, train).path(grid)
+    return [held_out_loglik(sample.sets, sample.X @ coef, efron, train) for coef in path]
+
+
+def _check_joint_fit(mixture: Mixture) -> None:
+    n, p = mixture.Z.shape
+    if p >= n or (fit_cox(mixture.sets, mixture.Z, mixture.efron).status != "ok").any():
+        raise DataError(
+            f"a=1 is one Cox model, which has no unique finite fit to these {p} columns and "
+            f"{n} rows. Use an a below 1."
+        )
+
+
+class CompoundShrinkage(Linear):
+    """Weights between those of the univariate Cox models and those of the joint one.
+
+    They maximise a times the joint log-likelihood plus (1 - a) times the sum of the univariate
+    ones. For a below 1 there may be more columns than rows. Nothing is selected: put a
+    `CompoundCovariate` before this in a Pipeline for that.
+
+    Parameters
+    ----------
+    a : "cv", float or sequence of float
+        0 gives the univariate estimates and 1 the joint ones. "cv" takes the highest
+        cross-validated likelihood among 0, 0.025, ..., 0.975, and a list among its own values.
+    cv : int, splitter or list of (train, test)
+    ties : {"efron", "breslow"}
+    random_state : int, optional
+    n_jobs : int, optional
+    progress : bool
+
+    Attributes
+    ----------
+    a_ : float
+    coef_ : Series
+    se_ : Series
+        Standard errors. They allow for the tuning of a if its optimum is inside the grid, but
+        never for an earlier selection of the columns.
+    status_ : Series
+        "ok", or why a column has no weight: "constant" or "infinite".
+    profile_ : DataFrame or None
+        The cross-validated likelihood ``cvl`` by a, if a was tuned.
+
+    Examples
+    --------
+    >>> import survkit
+    >>> data = survkit.datasets.load_lung("train")
+    >>> model = survkit.CompoundShrinkage(0.5).fit(data.X[["DLG2", "LCK"]], data.y)
+    >>> model.coef_.round(2).to_dict()
+    {'DLG2': 1.24, 'LCK': -0.79}
+    """
+
+    def __init__(
+        self,
+        a: Literal["cv"] | float | Sequence[float] | Floats = "cv",
+        *,
+        cv: Any = 5,
+        ties: Ties = "efron",
+        random_state: Seed = None,
+        n_jobs: int | None = None,
+        progress: bool = False,
+    ) -> None:
+        self.a = a
+        self.cv = cv
+        self.ties = ties
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.progress = progress
+
+    @atomic
+    def fit(self, X: Any, y: Any) -> Self:
+        """Choose a, and estimate the weights.
+
+        Parameters
+        ----------
+        X : DataFrame or array
+        y : structured array or DataFrame
+
+        Returns
+        -------
+        self
+        """
+        efron, grid = is_efron(self.ties), candidates("a", self.a, 0, 1, grid=_GRID)
+        if len(grid) > 1 and grid[-1] == 1:
+            raise DataError("a=1 may have no fit in a fold. Tune over values below 1.")
+        sample = self._prepare(X, y)
+        self.a_, self.profile_, sharpness = float(grid[0]), None, 0.0
+        if len(grid) > 1:
+            folds = make_folds(self.cv, sample.sets, generator(self.random_state))
+            cvl = self._cvl(sample, folds, grid)
+            best = int(np.argmax(cvl))
+            self.a_ = float(grid[best])
+            self.profile_ = pd.DataFrame({"cvl": cvl}, index=pd.Index(grid, name="a"))
+            # At an end of the grid, a small change in the data leaves a where it is.
+            if 0 < best < len(grid) - 1:
+                gap = min(self.a_, 1 - self.a_) / 100
+                below, above = self._cvl(sample, folds, self.a_ + np.array([-gap, gap]))
+                sharpness = (2 * cvl[best] - below - above) / gap**2
+        mixture = Mixture(sample.sets, sample.X, efron)
+        if self.a_ == 1:
+            _check_joint_fit(mixture)
+        point = mixture.maximise(self.a_)
+        variances = point.variances()
+        if sharpness > 0:
+            drift = point.solve(point.tilt)
+            variances = variances + drift**2 * (2 + point.tilt @ drift / sharpness) / sharpness
+        self._set_coef(sample, mixture.coef(point.beta), efron, rescale=True)
+        self.se_ = pd.Series(mixture.coef(np.sqrt(variances), np.nan), sample.names, name="se")
+        self.status_ = pd.Series(statuses(mixture.limit), sample.names, name="status")
+        warn_unweighted(self.status_)
+        return self
+
+    def _cvl(self, sample: Sample, folds: Folds, grid: Floats) -> Floats:
+        task = partial(_fold_profile, sample, is_efron(self.ties), grid)
+        options: dict[str, Any] = {"n_jobs": self.n_jobs, "progress": self.progress}
+        terms = parallel_results(task, list(folds.train), label="Folds", **options)
+        return np.sum(list(terms), axis=0)
+
+    def summary(self) -> pd.DataFrame:
+        """By column: ``coef``, ``se``, 95% limits ``lower`` and ``upper``, z, p and status."""
+        self._check_fitted()
+        return weight_table(self.coef_, self.se_, self.status_)
+
+    def plot(self) -> "Figure":
+        """Draw the weights, beside the profile of a if it was tuned."""
+        from survkit.compound._plots import main_figure, plot_shrinkage_profile, plot_weights
+
+        self._check_fitted()
+        tuned = self.profile_ is not None
+        return main_figure(self, plot_weights, plot_shrinkage_profile if tuned else None)
