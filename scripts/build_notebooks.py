@@ -1,11 +1,14 @@
-"""Execute notebook sources and save the paired .ipynb files: all of them, or those named."""
+"""Execute notebook sources, all or those named; save each .ipynb and its student copy."""
 
+import base64
+import io
 import sys
 from pathlib import Path
 
 import jupytext
 import nbformat
 from nbclient import NotebookClient
+from PIL import Image
 
 NOTEBOOKS = Path(__file__).parent.parent / "notebooks"
 METADATA = {
@@ -19,14 +22,26 @@ def sources() -> list[Path]:
     return sorted([*NOTEBOOKS.glob("[0-9][0-9]_*.py"), *NOTEBOOKS.glob("studies/*.py")])
 
 
-def save(notebook: nbformat.NotebookNode, path: Path) -> None:
+def shrunk(png: str) -> str:
+    """A palette makes a chart a third of the size."""
+    image, buffer = Image.open(io.BytesIO(base64.b64decode(png))), io.BytesIO()
+    image.convert("RGB").quantize(dither=Image.Dither.NONE).save(buffer, "png", optimize=True)
+    return base64.b64encode(buffer.getvalue()).decode()
+
+
+def save(notebook: nbformat.NotebookNode, path: Path, *, paired: bool = True) -> None:
     """Write without widget state, timings or random cell ids, which would change every time."""
     notebook.metadata = nbformat.from_dict(METADATA)
+    if not paired:
+        del notebook.metadata["jupytext"]
     for index, cell in enumerate(notebook.cells):
         cell.id = f"cell-{index}"
         cell.metadata.pop("lines_to_next_cell", None)
         for output in cell.get("outputs", []):
-            output.get("data", {}).pop("application/vnd.jupyter.widget-view+json", None)
+            data = output.get("data", {})
+            data.pop("application/vnd.jupyter.widget-view+json", None)
+            if "image/png" in data:
+                data["image/png"] = shrunk(data["image/png"])
     nbformat.write(notebook, path)
 
 
@@ -43,7 +58,24 @@ def build(source: Path) -> None:
     save(notebook, source.with_suffix(".ipynb"))
 
 
+def student_copy(source: Path) -> nbformat.NotebookNode:
+    """A lesson with an empty cell for each solution, and without the discussions."""
+    notebook, cells = jupytext.read(source), []
+    for cell in notebook.cells:
+        if "solution" not in cell.metadata.get("tags", []):
+            cells.append(cell)
+        elif cell.cell_type == "code":
+            cells.append(nbformat.v4.new_code_cell("# Your answer"))
+    notebook.cells = cells
+    return notebook
+
+
 if __name__ == "__main__":
     for source in map(Path, sys.argv[1:]) if sys.argv[1:] else sources():
         print(source.name, flush=True)
         build(source)
+        if source.parent.name != "studies":
+            (NOTEBOOKS / "exercises").mkdir(exist_ok=True)
+            save(
+                student_copy(source), NOTEBOOKS / "exercises" / f"{source.stem}.ipynb", paired=False
+            )

@@ -126,8 +126,9 @@ def _measure(problem: _Problem, held_out: bool, rng: np.random.Generator) -> Flo
     parts = []
     for train, test in pairs:
         model, X = _fit(problem, train, rng), _rows(problem.X, test)
-        own = np.asarray(model.predict(_rows(problem.X, train)), dtype=np.float64)
-        risk = np.asarray(model.predict(X), dtype=np.float64)
+        risk_of = getattr(model, "_risk", model.predict)
+        own = np.asarray(risk_of(_rows(problem.X, train)), dtype=np.float64)
+        risk = np.asarray(risk_of(X), dtype=np.float64)
         curves = _curves(model, X, y[train], own, risk, problem.times)
         brier = _brier_terms(sets, y[test], curves, problem.times)
         parts.append((y[test], *_standing(own, risk), brier))

@@ -7,15 +7,15 @@ import numpy as np
 from survkit.bump._measure import N_COLUMNS, measure, rows_of
 from survkit.bump._peel import peel
 from survkit.core._jit import kernel
-from survkit.core._types import Bools, Floats, Ints
+from survkit.core._types import Array, Bools, Floats, Ints
 
 
 @kernel
 def train_folds(
     U: Floats,
-    order: Ints,
+    order: Array,
     active: Bools,
-    group: Ints,
+    group: Array,
     event: Bools,
     train: Bools,
     test: Bools,
@@ -69,7 +69,7 @@ def train_folds(
 def judge_folds(
     cuts: Floats,
     U: Floats,
-    group: Ints,
+    group: Array,
     event: Bools,
     test: Bools,
     times: Floats,

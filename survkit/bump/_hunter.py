@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -190,7 +191,7 @@ class BumpHunter(Prognostic):
         points = _tables.stack([run.points for run in runs], _tables.common_length(runs))
         criterion = hunt.criterion(points)
         mean = finite_mean(criterion)[: len(whole.points)]
-        step = len(mean) - 1 if hunt.compatible and hunt.cv is None else hunt.best_step(mean)
+        step = len(mean) - 1 if hunt.compatible and hunt.cv is None else int(hunt.best_step(mean))
         if self.one_se and len(runs) < 2:
             advice = "one_se had no effect: it needs a number of folds in cv, and n_repeats > 1."
             warnings.warn(advice, DataWarning, stacklevel=4)
@@ -218,6 +219,7 @@ class BumpHunter(Prognostic):
     def _cover(self, hunt: Hunt, whole: Run, rng: np.random.Generator) -> None:
         """Collect the first box, then hunt again among the rows left."""
         self.rules_: list[Rule] = []
+        self._inside = whole.inside[self.n_steps_] & bool(self.n_steps_)
         boxes, step, sets = [], self.n_steps_, hunt.sets
         while step and (rule := hunt.space.rule(whole.axes, whole.cuts[0, step])):
             inside = whole.inside[step]
@@ -235,11 +237,12 @@ class BumpHunter(Prognostic):
 
     def _test(self, hunt: Hunt, runs: list[Run], rng: np.random.Generator) -> None:
         """Set one cross-validation of the data against one of each permutation."""
-        null = self._resample(hunt.permuted, self.n_permutations, rng, "Permutations")
-        chosen = [
-            points[hunt.best_step(hunt.criterion(points)), SIGNED_LRT]
-            for points in (runs[0].points, *null)
-        ]
+        task = partial(hunt.permuted, runs[0].plan)
+        null = self._resample(task, self.n_permutations, rng, "Permutations")
+        tables = [runs[0].points, *null]
+        points = _tables.stack(tables, max(map(len, tables)))
+        steps = hunt.best_step(hunt.criterion(points))
+        chosen = points[np.arange(len(points)), steps, SIGNED_LRT]
         self.p_value_ = float(permutation_p(chosen[0], chosen[1:]))
         if self.profile_ is not None:
             self.profile_["p_value"] = _tables.step_p_values(runs, null)
@@ -265,8 +268,9 @@ class BumpHunter(Prognostic):
             inside |= rule.contains(frame)
         return inside.astype(np.int64)
 
-    def _risk(self, X: Any) -> Floats:
-        return self.predict(X) * self._hunt.sign
+    def _risk(self, X: Any) -> Ints:
+        inside = self.predict(X)
+        return inside if self._hunt.sign > 0 else 1 - inside
 
     def rule_at(self, step: int) -> Rule:
         """The unrefined box at one step of `trajectory_`.

@@ -8,10 +8,10 @@ import math
 
 import numpy as np
 
-from survkit.bump._measure import box_lhr, rows_of, tally
+from survkit.bump._measure import box_lhr, keep, rows_of, tally
 from survkit.core._jit import kernel
 from survkit.core._two_groups import logrank_z
-from survkit.core._types import Bools, Floats, Ints
+from survkit.core._types import Array, Bools, Floats, Ints
 
 CRITERIA = ("lrt", "chs", "lhr")
 _LRT, _CHS, _LHR = range(3)
@@ -36,9 +36,9 @@ def _hazard_summary(n1: Floats, d1: Floats, compatible: bool) -> float:
 @kernel
 def peel(
     U: Floats,
-    order: Ints,
-    faces: Ints,
-    group: Ints,
+    order: Array,
+    faces: Array,
+    group: Array,
     event: Bools,
     train: Bools,
     n_times: int,
@@ -53,16 +53,13 @@ def peel(
     rows = rows_of(train)
     size = len(rows)
     n, d = tally(rows, group, event, n_times)
-    box_n, box_d = n.copy(), d.copy()
+    box_n, box_d, best_n, best_d = n.copy(), d.copy(), n.copy(), d.copy()
     n1, d1, gone = np.empty(n_times), np.empty(n_times), np.zeros(n_times)
     inside = train.copy()
     # Each face's in-box rows, kept in ascending u.
-    ranked = np.empty((len(faces), len(train) + 1), dtype=np.int64)
+    ranked = np.empty((len(faces), len(train) + 1), dtype=np.uint32)
     for a in range(len(faces)):
-        kept = 0
-        for position in range(len(train)):
-            ranked[a, kept] = order[faces[a], position]
-            kept += inside[ranked[a, kept]]
+        keep(ranked[a], order[faces[a]], inside)
     path_face, path_cut = np.empty(size, dtype=np.int64), np.empty(size)
     previous = np.zeros(len(faces))
     current = sign * _hazard_summary(n, d, compatible) if criterion == _CHS else 0.0
@@ -99,9 +96,10 @@ def peel(
                     gone[group[i]] += 1
                     d1[group[i]] -= event[i]
                 removed = 0.0
-                for g in range(n_times - 1, -1, -1):
-                    removed += gone[g]
-                    n1[g], gone[g] = box_n[g] - removed, 0.0
+                for back in range(n_times):
+                    late = np.uint64(n_times - 1 - back)
+                    removed += gone[late]
+                    n1[late], gone[late] = box_n[late] - removed, 0.0
                 if criterion == _LRT:
                     value = logrank_z(n1, d1, n, d)
                     value *= value if compatible else sign
@@ -113,18 +111,16 @@ def peel(
                 previous[a] = value
                 if rate > best_rate and not math.isinf(value):
                     best_rate, best, best_cut, best_count, best_value = rate, a, cut, count, value
+                    for g in range(n_times):
+                        best_n[g], best_d[g] = n1[g], d1[g]
         if best < 0:
             break
         for position in range(best_count):
             inside[ranked[best, position]] = False
         for a in range(len(faces)):
-            kept = 0
-            for position in range(size):
-                i = ranked[a, position]
-                ranked[a, kept] = i
-                kept += inside[i]
+            keep(ranked[a], ranked[a, :size], inside)
         size -= best_count
-        box_n, box_d = tally(ranked[best, :size], group, event, n_times)
+        box_n, box_d, best_n, best_d = best_n, best_d, box_n, box_d
         path_face[steps], path_cut[steps], current = faces[best], best_cut, best_value
         steps += 1
     return path_face[:steps], path_cut[:steps]

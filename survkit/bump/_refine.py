@@ -10,7 +10,7 @@ import numpy as np
 
 from survkit.bump._measure import rows_of, tally
 from survkit.core._jit import kernel
-from survkit.core._types import Bools, Floats, Ints
+from survkit.core._types import Array, Bools, Floats, Ints
 
 # What each further level of a categorical costs, once its first has paid the full penalty.
 _LEVEL_PENALTY = 2.0
@@ -28,7 +28,7 @@ def _likelihood_ratio(observed: float, expected: float, total: float, sign: floa
 @kernel
 def _best_cut(
     u: Floats,
-    rows: Ints,
+    rows: Array,
     event: Bools,
     hazard: Floats,
     total: float,
@@ -66,10 +66,10 @@ def _move(misses: Ints, u: Floats, old: float, new: float) -> None:
 def refine(
     cuts: Floats,
     U: Floats,
-    order: Ints,
-    faces: Ints,
+    order: Array,
+    active: Bools,
     block: Ints,
-    group: Ints,
+    group: Array,
     event: Bools,
     train: Bools,
     n_times: int,
@@ -82,6 +82,7 @@ def refine(
     Faces that share a `block` are the levels of one categorical. If no face pays for itself there
     is no box, and the step's cuts become +inf, which no row meets.
     """
+    faces = rows_of(active)
     n, d = tally(rows_of(train), group, event, n_times)
     total = running = 0.0
     for g in range(n_times):
@@ -91,7 +92,7 @@ def refine(
     hazard = np.empty(len(train))
     for i in range(len(train)):
         hazard[i] = n[group[i]]
-    misses, rows = np.empty(len(train), dtype=np.int64), np.empty(len(train) + 1, dtype=np.int64)
+    misses, rows = np.empty(len(train), dtype=np.int64), np.empty(len(train) + 1, dtype=np.uint32)
     best, best_value = np.full(len(U), math.inf), 0.0
     box, last = np.empty(len(U)), np.full(len(U), math.nan)
     for step in range(1, len(cuts)):

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from survkit.core._rule import Condition, Rule, tidy_cut
-from survkit.core._types import Floats, Ints
+from survkit.core._types import Array, Floats, Ints
 from survkit.io._columns import Columns
 
 
@@ -40,17 +40,17 @@ class Space:
             Z[:, source == j] = codes[:, [j]] == np.arange(widths[j])
         return cls(Z, source, level, columns)
 
-    def faces(self, axes: Ints) -> tuple[Floats, Ints, Ints]:
+    def faces(self, axes: Ints) -> tuple[Floats, Array, Ints]:
         """The kernels' U, `order` and `block` for both faces of some axes."""
         U = np.ascontiguousarray(np.repeat(self.Z[:, axes].T, 2, axis=0))
         U[1::2] *= -1
         first_level = 2 * np.searchsorted(self.source[axes], self.source[axes]) + 1
         block = np.arange(len(U))
         block[1::2] = first_level
-        return U, np.argsort(U, axis=1, kind="stable"), block
+        return U, np.argsort(U, axis=1, kind="stable").astype(np.uint32), block
 
     @cached_property
-    def all_faces(self) -> tuple[Floats, Ints, Ints]:
+    def all_faces(self) -> tuple[Floats, Array, Ints]:
         """`faces` of every axis."""
         return self.faces(np.arange(len(self.source)))
 

@@ -119,10 +119,10 @@ def box(hunt: Hunt, runs: Sequence[Run]) -> pd.DataFrame:
 def membership(runs: Sequence[Run]) -> Floats:
     """The share of the replicates that put each row, while held out, in the box: (step, row)."""
     length = common_length(runs)
-    inside, tested = np.zeros((2, length, len(runs[0].tested)))
+    inside, tested = np.zeros((2, length, runs[0].inside.shape[1]))
     for run in runs:
         inside[: len(run.inside)] += run.inside[:length]
-        tested[: len(run.inside)] += run.tested
+        tested[: len(run.inside)] += run.plan.test.any(axis=0)
     return np.divide(inside, tested, out=np.full_like(inside, np.nan), where=tested > 0)
 
 

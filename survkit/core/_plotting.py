@@ -1,5 +1,6 @@
 """What all figures share. Only plot modules import this, because it loads matplotlib."""
 
+import textwrap
 from collections.abc import Mapping
 from typing import Any
 
@@ -41,6 +42,14 @@ def plain(text: Any) -> str:
     """Make a user's text safe as a label: no mathtext, and never hidden from a legend."""
     escaped = str(text).replace("$", r"\$")
     return " " + escaped if escaped.startswith("_") else escaped
+
+
+def wrapped(text: Any, width: int = 48) -> str:
+    """`plain`, broken into lines for a title; a rule breaks only between its conditions."""
+    parts = str(text).split(" & ")
+    if len(parts) > 1:
+        parts = [part.replace(" ", "\0") for part in parts]
+    return plain(textwrap.fill(" & ".join(parts), width).replace("\0", " "))
 
 
 def new_figure(columns: int = 1, rows: int = 1) -> tuple[Figure, list[Axes]]:

@@ -1,6 +1,7 @@
 """Risk sets: outcomes sorted by time, and the estimators that only count them."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -36,7 +37,7 @@ class RiskSets:
     def __len__(self) -> int:
         return len(self.time)
 
-    @property
+    @cached_property
     def times(self) -> Floats:
         """The distinct times."""
         return self.time[self.start[:-1]]

@@ -1,0 +1,328 @@
+"""Figures of a fitted `BumpHunter`."""
+
+from collections.abc import Hashable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.patches import Rectangle
+from matplotlib.ticker import MaxNLocator
+
+from survkit.bump._measure import END_POINTS
+from survkit.bump._tables import finite_mean, finite_sd
+from survkit.core._errors import check_choice, check_count
+from survkit.core._plotting import (
+    BLUE,
+    GREY,
+    RED,
+    Figure,
+    axes,
+    colour,
+    draw_group,
+    new_figure,
+    plain,
+    say,
+    wrapped,
+)
+from survkit.core._rule import Rule
+from survkit.core._types import Bools, Floats
+
+if TYPE_CHECKING:
+    from survkit.bump._hunter import BumpHunter
+
+_NEEDS_CV = "This figure needs cross-validation:\nfit with cv=5."
+_MOST_TRACES = 6
+
+
+def _against_support(ax: Axes, label: str) -> Axes:
+    ax.set(xlabel="Support (peeling runs right to left)", ylabel=label, xlim=(0, 1.02))
+    return ax
+
+
+def plot_profile(hunter: "BumpHunter", *, ax: Axes | None = None) -> Axes:
+    """Draw the tuning criterion by step, on the training rows and held out.
+
+    Parameters
+    ----------
+    hunter : BumpHunter
+    ax : Axes, optional
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> import survkit
+    >>> data = survkit.datasets.load_wihs("paper")
+    >>> ax = survkit.bump.plot_profile(survkit.BumpHunter().fit(data.X, data.y))
+    """
+    hunter._check_fitted()
+    ax, hunt = axes(ax), hunter._hunt
+
+    def shown(criterion: Floats) -> Floats:
+        if hunt.tune_by == "cer":
+            return 0.5 - criterion[..., 1:]
+        return criterion[..., 1:] * (hunt.sign if hunt.tune_by == "lhr" else 1)
+
+    path = shown(hunt.criterion(hunter._path.points))
+    ax.plot(1 + np.arange(len(path)), path, color=GREY, linestyle=":", label="Peeling, on all rows")
+    values = shown(hunter._criterion)
+    mean, sd, steps = finite_mean(values), finite_sd(values), 1 + np.arange(values.shape[1])
+    label = "On all rows" if hunt.cv is None else "Held out, mean ± SD"
+    ax.plot(steps, mean, ".-", color=BLUE, label=label + (", refined" if hunt.refine else ""))
+    ax.fill_between(steps, mean - sd, mean + sd, color=BLUE, alpha=0.15, linewidth=0)
+    ax.axvline(hunter.n_steps_, color=RED, linestyle="--", label=f"Chosen: step {hunter.n_steps_}")
+    names = {"lrt": "Log-rank chi-square", "cer": "Concordance error", "lhr": "Log hazard ratio"}
+    ax.set(xlabel="Peeling step", ylabel=names[hunt.tune_by], title="Tuning profile")
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    ax.legend(edgecolor="none", framealpha=0.9, fontsize="small")
+    return ax
+
+
+def plot_trajectory(hunter: "BumpHunter", of: Hashable = "lrt", *, ax: Axes | None = None) -> Axes:
+    """Draw an end point, or a covariate's edges, against the support of the box.
+
+    Parameters
+    ----------
+    hunter : BumpHunter
+    of : str
+        A covariate of ``cv_box_``, or an end point such as "lrt", "lhr", "cer", "meft" or "mefp".
+    ax : Axes, optional
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> import survkit
+    >>> data = survkit.datasets.load_wihs("paper")
+    >>> hunter = survkit.BumpHunter(refine=False).fit(data.X, data.y)
+    >>> ax = survkit.bump.plot_trajectory(hunter, "cd4")
+    """
+    hunter._check_fitted()
+    profile, box, path = hunter.profile_, hunter.cv_box_, hunter.trajectory_
+    covariates = [] if box is None else list(box.index.unique("covariate"))
+    if box is None and of in hunter._columns.names:
+        return say(axes(ax), _NEEDS_CV)
+    check_choice("of", of, (*END_POINTS, *covariates))
+    ax = axes(ax)
+    if box is not None and profile is not None and of in covariates:
+        edges = box.xs(of, level="covariate")
+        for side, shade in (("upper", RED), ("lower", BLUE)):
+            _band(ax, profile["support"], edges[side], edges[f"{side}_sd"], shade, f"{side} edge")
+    else:
+        ax.plot(path["support"][1:], path[of][1:], color=GREY, linestyle=":", label="on all rows")
+        if profile is not None:
+            held = profile[1:]
+            _band(ax, held["support"], held[of], held[f"{of}_sd"], BLUE, "held out")
+    ax.legend(frameon=False, fontsize="small")
+    return _against_support(ax, plain(of))
+
+
+def _band(ax: Axes, x: pd.Series, mean: pd.Series, sd: pd.Series, shade: str, label: str) -> None:
+    ax.plot(x, mean, ".-", color=shade, label=label)
+    ax.fill_between(x, mean - sd, mean + sd, color=shade, alpha=0.15, linewidth=0)
+
+
+def plot_importance(hunter: "BumpHunter", *, ax: Axes | None = None) -> Axes:
+    """Draw how far the mean edges of the most used covariates have moved, against support.
+
+    A rising lower edge counts as positive, and a falling upper edge as negative.
+
+    Parameters
+    ----------
+    hunter : BumpHunter
+    ax : Axes, optional
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> import survkit
+    >>> data = survkit.datasets.load_wihs("paper")
+    >>> ax = survkit.bump.plot_importance(survkit.BumpHunter(refine=False).fit(data.X, data.y))
+    """
+    hunter._check_fitted()
+    ax = axes(ax)
+    if hunter.cv_box_ is None or hunter.profile_ is None:
+        return say(ax, _NEEDS_CV)
+    lower, upper = (hunter.cv_box_[side].unstack(sort=False) for side in ("lower", "upper"))
+    span = upper.iloc[0] - lower.iloc[0]
+    raised, lowered = ((edge - edge.iloc[0]) / span for edge in (lower, upper))
+    support = hunter.profile_["support"]
+    for index, name in enumerate((raised - lowered).max().nlargest(_MOST_TRACES).index):
+        ax.plot(support, raised[name], color=colour(index), label=plain(name))
+        ax.plot(support, lowered[name], color=colour(index))
+    ax.legend(frameon=False, fontsize="small")
+    ax.set_title("Importance")
+    return _against_support(ax, "Edge moved, as a share of the range")
+
+
+def plot_usage(hunter: "BumpHunter", *, ax: Axes | None = None) -> Axes:
+    """Draw which covariates the folds peel at each step; the line follows the most frequent.
+
+    Parameters
+    ----------
+    hunter : BumpHunter
+    ax : Axes, optional
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> import survkit
+    >>> data = survkit.datasets.load_wihs("paper")
+    >>> ax = survkit.bump.plot_usage(survkit.BumpHunter().fit(data.X, data.y))
+    """
+    hunter._check_fitted()
+    ax = axes(ax)
+    if hunter.usage_ is None:
+        return say(ax, _NEEDS_CV)
+    usage = hunter.usage_[1:]
+    if usage.empty:
+        return say(ax, "No peel was possible.")
+    leaders = usage.idxmax(axis=1)
+    names = list(dict.fromkeys([*leaders, *usage.sum().nlargest(_MOST_TRACES).index]))
+    for row, name in enumerate(names):
+        ax.scatter(usage.index, np.full(len(usage), row), 130 * usage[name], BLUE, alpha=0.6)
+    ax.step(usage.index, [names.index(name) for name in leaders], where="mid", color=RED)
+    ax.set_yticks(range(len(names)), [plain(name) for name in names])
+    ax.set(
+        xlabel="Peeling step", title="Usage (area: share of folds)", ylim=(len(names) - 0.5, -0.5)
+    )
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    return ax
+
+
+def _box(hunter: "BumpHunter", step: int | None) -> tuple[Rule | None, Bools]:
+    hunter._check_fitted()
+    if step is None:
+        return hunter.rule_, hunter._inside
+    return hunter.rule_at(step), hunter._path.inside[step]
+
+
+def plot_survival(
+    hunter: "BumpHunter", step: int | None = None, *, held_out: bool = False, ax: Axes | None = None
+) -> Axes:
+    """Draw Kaplan-Meier curves inside and outside a box.
+
+    Parameters
+    ----------
+    hunter : BumpHunter
+    step : int, optional
+        A step of the peeling; by default the chosen box.
+    held_out : bool
+        Put a patient inside if most cross-validations did so while she was held out.
+    ax : Axes, optional
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> import survkit
+    >>> data = survkit.datasets.load_wihs("paper")
+    >>> hunter = survkit.BumpHunter(refine=False).fit(data.X, data.y)
+    >>> ax = survkit.bump.plot_survival(hunter, 5, held_out=True)
+    """
+    hunter._check_fitted()
+    ax, sets = axes(ax), hunter._hunt.sets
+    if not held_out:
+        rule, inside = _box(hunter, step)
+        outside, title = ~inside, "No box found" if rule is None else "On the training rows"
+    elif hunter.cv_membership_ is None:
+        return say(ax, _NEEDS_CV)
+    else:
+        shares = hunter.cv_membership_.to_numpy()[sets.order]
+        at = hunter.n_steps_ if step is None else check_count("step", step, 0, shares.shape[1] - 1)
+        inside, outside, title = shares[:, at] >= 0.5, shares[:, at] < 0.5, "Held out"
+    draw_group(ax, sets, inside, color=RED, label=f"Inside (n = {inside.sum()})")
+    draw_group(ax, sets, outside, color=BLUE, label=f"Outside (n = {outside.sum()})")
+    ax.set_title(title if step is None else f"{title}, step {step}")
+    ax.legend(frameon=False, fontsize="small")
+    return ax
+
+
+def _span(rule: Rule | None, name: Hashable, values: Floats) -> tuple[float, float]:
+    margin = 0.03 * (np.ptp(values) or 1)
+    low, high = values.min() - margin, values.max() + margin
+    for column, op, cut in rule.conditions if rule else ():
+        if column == name:
+            low, high = (cut if op == ">" else low), (cut if op == "<=" else high)
+    return low, high
+
+
+def plot_box(
+    hunter: "BumpHunter",
+    x: Hashable = None,
+    y: Hashable = None,
+    *,
+    step: int | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw a box over a scatter of two covariates. Filled points are events.
+
+    Parameters
+    ----------
+    hunter : BumpHunter
+    x, y : str, optional
+        By default the rule's first covariates. With only one covariate, y is the time.
+    step : int, optional
+        A step of the peeling; by default the chosen box.
+    ax : Axes, optional
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> import survkit
+    >>> data = survkit.datasets.load_wihs("paper")
+    >>> ax = survkit.bump.plot_box(survkit.BumpHunter().fit(data.X, data.y), "cd4", "age")
+    """
+    rule, inside = _box(hunter, step)
+    ax, space, sets = axes(ax), hunter._hunt.space, hunter._hunt.sets
+    columns = space.columns
+    spare = [*(rule.covariates if rule else []), *columns.names[:2]]
+    spare = [name for name in dict.fromkeys(spare) if name not in (x, y)]
+    names = [spare.pop(0) if name is None and spare else name for name in (x, y)]
+    points, spans = [], []
+    for name, axis in zip(names, (ax.xaxis, ax.yaxis), strict=True):
+        values: Any = sets.time
+        if name is not None:
+            j = int(columns.positions([name], "The scatter")[0])
+            values = space.Z[:, space.source == j]
+            values = values.argmax(axis=1) if j in columns.levels else values[:, 0]
+            if j in columns.levels:
+                axis.set_ticks(range(len(columns.levels[j])), map(plain, columns.levels[j]))
+                values = values + np.random.default_rng(j).uniform(-0.25, 0.25, len(values))
+        axis.set_label_text("Time" if name is None else plain(name))
+        points.append(values)
+        spans.append(_span(rule, name, values))
+    for rows, shade in ((~inside, BLUE), (inside, RED)):
+        for event, fill in ((sets.event, shade), (~sets.event, "none")):
+            shown = (values[rows & event] for values in points)
+            ax.plot(*shown, "o", color=shade, markerfacecolor=fill, markersize=3, alpha=0.6)
+    (left, right), (bottom, top) = spans
+    if rule and any(op in (">", "<=") and name in names for name, op, _ in rule.conditions):
+        ax.add_patch(Rectangle((left, bottom), right - left, top - bottom, fill=False, zorder=3))
+    ax.set_title("No box found" if rule is None else wrapped(rule), fontsize="medium")
+    return ax
+
+
+def overview(hunter: "BumpHunter") -> Figure:
+    """The three-panel figure of `BumpHunter.plot`."""
+    figure, (left, middle, right) = new_figure(3)
+    plot_profile(hunter, ax=left)
+    plot_box(hunter, ax=middle)
+    plot_survival(hunter, held_out=hunter.profile_ is not None and bool(hunter.rule_), ax=right)
+    return figure

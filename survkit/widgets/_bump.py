@@ -1,0 +1,75 @@
+"""The bump hunting panel."""
+
+from functools import lru_cache
+from typing import Any
+
+import ipywidgets
+from matplotlib.axes import Axes
+
+from survkit.bump._hunter import BumpHunter
+from survkit.bump._plots import plot_profile, plot_survival
+from survkit.io._data import SurvivalData
+from survkit.widgets._panel import Panel
+
+
+def bump_panel(data: SurvivalData, **settings: Any) -> Panel:
+    """Peel live: the tuning profile beside the survival curves at one step.
+
+    Parameters
+    ----------
+    data : SurvivalData
+    **settings
+        For `BumpHunter`. Unless they say otherwise there are five repeats and no refinement,
+        so that each step is one peel.
+
+    Returns
+    -------
+    Panel
+        With the controls ``peel_by``, ``tune_by``, ``technique``, ``peel_fraction`` and ``step``.
+
+    Examples
+    --------
+    >>> import survkit
+    >>> panel = survkit.widgets.bump_panel(survkit.datasets.load_wihs("paper"))
+    >>> panel.controls["step"].value = 1
+    >>> panel.message.value
+    'Step 1: cd4 &lt;= 8.52...'
+    """
+    start = BumpHunter(**{"refine": False, "n_repeats": 5, "random_state": 0, **settings})
+
+    @lru_cache(maxsize=64)
+    def fitted(**chosen: Any) -> BumpHunter:
+        return BumpHunter(**{**start.get_params(), **chosen}).fit(data.X, data.y)
+
+    def draw(axes: list[Axes], step: int, **chosen: Any) -> str:
+        hunter = fitted(**chosen)
+        last = len(hunter.trajectory_) - 1
+        step, profile = min(step, last), hunter.profile_
+        # The slider's range follows the path, whose length the other controls change.
+        slider.max = max(last, slider.value)
+        plot_profile(hunter, ax=axes[0]).axvline(step, color="black", linewidth=0.8)
+        plot_survival(hunter, step, ax=axes[1])
+        row = hunter.trajectory_.loc[step]
+        text = f"Step {step}: {hunter.rule_at(step)}. n = {row['n']}; LRT {row['lrt']:.1f} here"
+        if profile is None or step >= len(profile):
+            return f"{text}, and no held-out value at this step."
+        unit = " in each fold" if hunter.technique == "averaged" else ""
+        return f"{text}, {profile['lrt'][step]:.1f} held out{unit}."
+
+    def choice(name: str, label: str, *options: str) -> ipywidgets.Dropdown:
+        value, layout = getattr(start, name), {"width": "12em"}
+        return ipywidgets.Dropdown(options=options, value=value, description=label, layout=layout)
+
+    first = fitted()
+    slider = ipywidgets.IntSlider(first.n_steps_, 0, len(first.trajectory_) - 1, description="Step")
+    fraction = start.peel_fraction
+    controls = {
+        "peel_by": choice("peel_by", "Peel by", "lrt", "chs", "lhr"),
+        "tune_by": choice("tune_by", "Tune by", "lrt", "cer", "lhr"),
+        "technique": choice("technique", "Folds", "combined", "averaged"),
+        "peel_fraction": ipywidgets.FloatSlider(
+            fraction, min=min(0.05, fraction), max=0.5, step=0.05, description="Peel fraction"
+        ),
+        "step": slider,
+    }
+    return Panel(draw, controls)

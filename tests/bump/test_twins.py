@@ -1,0 +1,107 @@
+"""The compiled search against slow, plain versions of its rules."""
+
+import numpy as np
+import pytest
+from helpers import random_data
+from lifelines import KaplanMeierFitter, NelsonAalenFitter
+
+import survkit
+from survkit import BumpHunter
+
+
+def statistic(y, inside, criterion):
+    if criterion == "lrt":
+        return survkit.logrank(y, inside).z if not inside.all() else 0.0
+    if criterion == "chs":
+        return y["event"][inside].sum()
+    return survkit.cox_regression(inside[:, None], y).beta.fillna(0).iloc[0]
+
+
+def plain_sizes(X, y, criterion, sign, min_rows):
+    inside, sizes = np.ones(len(y), bool), [len(y)]
+    while True:
+        boxes = [
+            inside & (u >= np.quantile(u[inside], 0.2).round(12))
+            for x in X.round(6).to_numpy().T
+            for u in (x, -x)
+        ]
+        now = statistic(y, inside, criterion)
+        rates = [
+            (sign * (statistic(y, box, criterion) - now) / (inside.sum() - box.sum()), box)
+            for box in boxes
+            if box.sum() >= min_rows
+        ]
+        if not (rates := [pair for pair in rates if np.isfinite(pair[0])]):
+            return sizes, inside
+        inside = max(rates, key=lambda pair: pair[0])[1]
+        sizes.append(inside.sum())
+
+
+@pytest.mark.parametrize("risk, sign", [("high", 1), ("low", -1)])
+@pytest.mark.parametrize("criterion", ["lrt", "chs", "lhr"])
+def test_peeling(criterion, risk, sign):
+    X, y = random_data(3, n=70, p=2)
+    settings = {"peel_fraction": 0.2, "min_support": 0.2, "refine": False, "cv": None}
+    hunter = BumpHunter(peel_by=criterion, risk=risk, **settings).fit(X, y)
+    sizes, inside = plain_sizes(X, y, criterion, sign, 14)
+    assert list(hunter.trajectory_.n) == sizes
+    assert (hunter.rule_at(len(sizes) - 1).contains(X) == inside).all()
+
+
+def test_end_points():
+    X, y = random_data(4, n=120)
+    hunter = BumpHunter(cv=None, horizon=2, probability=0.4).fit(X, y)
+    for step, row in hunter.trajectory_[1:12].iterrows():
+        inside = hunter.rule_at(step).contains(X)
+        curve = KaplanMeierFitter().fit(y["time"][inside], y["event"][inside])
+        last = y["time"][inside].max()
+        assert row[["lrt", "lhr", "cer", "meft", "mefp", "efp", "eft"]].tolist() == pytest.approx(
+            [
+                survkit.logrank(y, inside).chi2,
+                statistic(y, inside, "lhr"),
+                1 - survkit.concordance(y, inside),
+                last,
+                curve.predict(last),
+                curve.survival_function_at_times(2).iloc[0],
+                curve.percentile(0.4),
+            ],
+            abs=1e-6,
+        )
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_no_single_face_can_improve_a_refined_box(seed):
+    data = survkit.simulate.planted_box("interior", n=300, p=3, hazard_ratio=6, random_state=seed)
+    X, event = data.X, data.event
+    curve = NelsonAalenFitter(nelson_aalen_smoothing=False).fit(data.time, event)
+    expected = curve.predict(data.time).to_numpy()
+
+    def score(inside, n_faces):
+        pairs = [(event[rows].sum(), expected[rows].sum()) for rows in (inside, ~inside)]
+        if inside.sum() < 15 or pairs[0][0] <= pairs[0][1]:
+            return -np.inf
+        return 2 * sum(o * np.log(o / e) for o, e in pairs if o) - n_faces * np.log(900)
+
+    rule = BumpHunter(cv=None).fit(X, data.y).rule_
+    found = score(rule.contains(X), len(rule.conditions))
+    for name in X:
+        for op, compare in ((">", np.greater), ("<=", np.less_equal)):
+            rest = [each for each in rule.conditions if each[:2] != (name, op)]
+            inside, x = survkit.Rule(rest).contains(X), X[name].to_numpy()
+            moved = max(score(inside & compare(x, cut), len(rest) + 1) for cut in x)
+            assert max(moved, score(inside, len(rest))) <= found + 1e-8
+
+
+def test_combined_folds_pool_separate_fits():
+    X, y = random_data(5, n=150)
+    fold = np.arange(150) % 3
+    cv = [(np.flatnonzero(fold != k), np.flatnonzero(fold == k)) for k in range(3)]
+    settings = {"refine": False, "directions": "auto", "max_covariates": 2}
+    pooled = BumpHunter(cv=cv, **settings).fit(X, y)
+    inside = np.zeros(150, bool)
+    for train, test in cv:
+        path = BumpHunter(cv=None, **settings).fit(X.iloc[train], y[train]).trajectory_
+        rule = survkit.Rule(path.loc[1:8, ["covariate", "keeps", "cut"]].to_numpy())
+        inside[test] = rule.contains(X.iloc[test])
+    assert (pooled.cv_membership_[8] == inside).all()
+    assert pooled.profile_.lrt[8] == pytest.approx(survkit.logrank(y, inside).chi2)

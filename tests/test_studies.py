@@ -1,0 +1,42 @@
+import pytest
+from pandas.testing import assert_frame_equal
+
+from survkit import DataError, studies
+
+SCENARIOS = [{"shift": 0}, {"shift": 5}]
+
+
+def test_an_interrupted_study_resumes_to_the_same_result(tmp_path):
+    calls, path = [], tmp_path / "study.jsonl"
+
+    def replicate(rng, shift):
+        calls.append(shift)
+        if len(calls) == 4:
+            raise KeyboardInterrupt
+        return {"value": shift + rng.normal()}
+
+    with pytest.raises(KeyboardInterrupt):
+        studies.run(replicate, SCENARIOS, 5, checkpoint=path)
+    path.write_text(path.read_text() + '["half a li')
+    resumed = studies.run(replicate, SCENARIOS, 5, checkpoint=path)
+    assert len(calls) == 11
+    assert_frame_equal(resumed, studies.run(replicate, SCENARIOS, 5))
+    assert_frame_equal(resumed, studies.run(replicate, SCENARIOS, 5, checkpoint=path))
+
+
+def test_a_checkpoint_of_format_1_opens(tmp_path):
+    path = tmp_path / "study.jsonl"
+    path.write_text(
+        '{"format": "survkit-study-1", "study": "<lambda>", "seed": 0}\n'
+        '["{\\"shift\\": 0}", 0, [{"value": 7.5}]]\n'
+    )
+    table = studies.run(lambda rng, shift: {"value": shift}, SCENARIOS, 1, checkpoint=path)
+    assert list(table.value) == [7.5, 5]
+
+
+def test_another_file_is_never_taken_for_a_checkpoint(tmp_path):
+    path = tmp_path / "notes.txt"
+    path.write_text("mine")
+    with pytest.raises(DataError, match="not a checkpoint"):
+        studies.run(lambda rng, shift: {}, SCENARIOS, 1, checkpoint=path)
+    assert path.read_text() == "mine"
