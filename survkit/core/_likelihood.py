@@ -8,9 +8,6 @@ from survkit.core._jit import kernel
 from survkit.core._risk import RiskSets
 from survkit.core._types import Array, Bools, Floats, Ints
 
-# Keeps the square of a risk sum above the smallest float.
-_LOWEST_ETA = -300.0
-
 
 @kernel
 def tie_fraction(k: int, tied: float, efron: bool) -> float:
@@ -21,21 +18,26 @@ def tie_fraction(k: int, tied: float, efron: bool) -> float:
 @kernel
 def _evaluate(
     start: Ints, event: Bools, weight: Floats, eta: Floats, efron: bool
-) -> tuple[float, float, Floats, Floats, Floats]:
+) -> tuple[float, Floats, Floats, Floats, Floats]:
     n, n_times = len(eta), len(start) - 1
-    shift = -math.inf
-    for i in range(n):
-        if weight[i] > 0 and eta[i] > shift:
-            shift = eta[i]
+    # Each time's sums are relative to the highest risk in its risk set, so no spread overflows.
+    shift, shifts = -math.inf, np.zeros(n_times)
     risk, expected = np.zeros(n), np.zeros(n)
     # With D a denominator and f its tie fraction: sums of 1/D, f/D, 1/D², f/D² and f²/D².
-    sums = np.zeros((n_times, 5))
+    # The last column converts between the units of this time and the next.
+    sums = np.zeros((n_times, 6))
     loglik = total = 0.0
     for g in range(n_times - 1, -1, -1):
         tied = dying = 0.0
+        later = shift
+        for i in range(start[g], start[g + 1]):
+            if weight[i] > 0 and eta[i] > shift:
+                shift = eta[i]
+        shifts[g], sums[g, 5] = shift, math.exp(later - shift) if shift > later else 1.0
+        total *= sums[g, 5]
         for i in range(start[g], start[g + 1]):
             if weight[i] > 0:
-                shifted = max(eta[i] - shift, _LOWEST_ETA)
+                shifted = eta[i] - shift
                 risk[i] = weight[i] * math.exp(shifted)
                 total += risk[i]
                 if event[i]:
@@ -56,7 +58,8 @@ def _evaluate(
         hazard += sums[g, 0]
         for i in range(start[g], start[g + 1]):
             expected[i] = risk[i] * (hazard - sums[g, 1] if event[i] else hazard)
-    return loglik, shift, risk, expected, sums
+        hazard *= sums[g, 5]
+    return loglik, shifts, risk, expected, sums
 
 
 @kernel
@@ -68,6 +71,8 @@ def _curvature(
     total, dying = np.zeros(p), np.zeros(p)
     # Backwards, each time's first row of `out` holds the risk-weighted sum over its risk set.
     for g in range(len(start) - 2, -1, -1):
+        for j in range(p if sums[g, 5] < 1 else 0):
+            total[j] *= sums[g, 5]
         for i in range(start[g], start[g + 1]):
             for j in range(p):
                 total[j] += risk[i] * V[i, j]
@@ -88,6 +93,8 @@ def _curvature(
             own = 1.0 if event[i] else 0.0
             for j in range(p):
                 out[i, j] = expected[i] * V[i, j] - risk[i] * (running[j] - own * dying[j])
+        for j in range(p if sums[g, 5] < 1 else 0):
+            running[j] *= sums[g, 5]
     return out
 
 
@@ -121,8 +128,10 @@ class Likelihood:
 
     def log_baseline(self) -> Floats:
         """Log of the cumulative hazard at each distinct time, for a predictor of zero."""
-        with np.errstate(divide="ignore"):
-            return np.log(np.cumsum(self._sums[:, 0])) - self._shift
+        jumps = self._sums[:, 0]
+        logs = np.full(len(jumps), -np.inf)
+        logs[jumps > 0] = np.log(jumps[jumps > 0]) - self._shift[jumps > 0]
+        return np.logaddexp.accumulate(logs)
 
 
 def held_out_loglik(sets: RiskSets, eta: Array, efron: bool, train: Array) -> float:
