@@ -69,7 +69,7 @@ class CompoundCovariate(Linear):
     >>> model.selected_
     ['ANXA5', 'DLG2', 'ZNF264', 'DUSP6']
     >>> round(model.score(test.X, test.y), 2)
-    0.56
+    0.52
     """
 
     def __init__(

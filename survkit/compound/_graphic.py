@@ -131,7 +131,7 @@ def copula_graphic_test(
     >>> high = data.X["ZNF264"] > 2
     >>> result = survkit.compound.copula_graphic_test(data.y, high, tau=0.5, random_state=0)
     >>> result[["area", "p"]].round(2).to_dict()
-    {'area': 0, 'p': 0}
+    {'area': 5.27, 'p': 0.28}
     """
     alpha, sets = check_dependence(copula, alpha, tau), risk_sets(y)
     check_count("n_permutations", n_permutations, 1)

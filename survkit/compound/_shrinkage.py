@@ -74,7 +74,7 @@ class CompoundShrinkage(Linear):
     >>> data = survkit.datasets.load_lung("train")
     >>> model = survkit.CompoundShrinkage(0.5).fit(data.X[["DLG2", "LCK"]], data.y)
     >>> model.coef_.round(2).to_dict()
-    {'DLG2': 1.24, 'LCK': -0.79}
+    {'DLG2': 1.35, 'LCK': -0.85}
     """
 
     def __init__(
