@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 import numpy as np
 import pandas as pd
@@ -17,6 +17,9 @@ from survkit.core._types import Array, Floats
 from survkit.io._columns import Columns
 from survkit.io._outcome import check_horizons
 from survkit.io._sample import Sample, prepare
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -121,6 +124,29 @@ class Linear(Prognostic):
         used = np.flatnonzero(coef)
         # Unlike BLAS, a plain sum gives equal rows exactly equal risks.
         return (self._columns.design(X)[:, used] * coef[used]).sum(axis=1)
+
+    def summary(self) -> pd.DataFrame:
+        """The nonzero coefficients, largest first.
+
+        Returns
+        -------
+        DataFrame
+        """
+        self._check_fitted()
+        used = self.coef_[self.coef_ != 0]
+        return used.sort_values(key=abs, ascending=False, kind="stable").to_frame()
+
+    def plot(self) -> "Figure":
+        """Draw the largest coefficients.
+
+        Returns
+        -------
+        Figure
+        """
+        from survkit.core._plotting import bar_figure
+
+        self._check_fitted()
+        return bar_figure(self.coef_, "Coefficient")
 
     def predict_survival(self, X: Any, times: Any) -> pd.DataFrame:
         """The chance of being event-free at each time.

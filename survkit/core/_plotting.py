@@ -6,6 +6,7 @@ from typing import Any
 
 import matplotlib.figure
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 
 from survkit.core._risk import RiskSets
@@ -74,6 +75,21 @@ def say(ax: Axes, message: str) -> Axes:
     ax.text(0.5, 0.5, plain(message), ha="center", va="center", transform=ax.transAxes)
     ax.set_axis_off()
     return ax
+
+
+def bar_figure(values: pd.Series, label: str, most: int = 20) -> Figure:
+    """Draw the largest nonzero values, one labelled bar each."""
+    figure, (ax,) = new_figure()
+    nonzero = values[values != 0]
+    shown = nonzero.sort_values(key=abs, ascending=False, kind="stable").iloc[:most]
+    if shown.empty:
+        say(ax, "No covariate is used.")
+        return figure
+    ax.barh(range(len(shown)), shown, color=np.where(shown > 0, RED, BLUE))
+    ax.set_yticks(range(len(shown)), [plain(name) for name in shown.index])
+    ax.invert_yaxis()
+    ax.set(xlabel=label, title=f"The largest {most} of {len(nonzero)}" * (len(nonzero) > most))
+    return figure
 
 
 def draw_curve(ax: Axes, times: Array, survival: Array, **style: Any) -> None:

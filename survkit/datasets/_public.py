@@ -8,16 +8,6 @@ from survkit.core._bundled import bundled
 from survkit.core._errors import check_choice
 from survkit.io._data import SurvivalData
 
-__all__ = [
-    "load_actg175",
-    "load_breast",
-    "load_gbsg",
-    "load_lung",
-    "load_paquid",
-    "load_veteran",
-    "load_wihs",
-]
-
 _DAYS_A_MONTH = 30.4375
 
 

@@ -1,0 +1,253 @@
+"""The bump hunting paper's comparators that are not trees."""
+
+import warnings
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from sklearn.cluster import KMeans
+
+from survkit._base import Linear, Prognostic, atomic
+from survkit.baselines._tuning import best_by_concordance
+from survkit.core._cox import fit_cox, standardise
+from survkit.core._errors import DataError, DataWarning, check_count, is_efron, listing
+from survkit.core._resample import generator
+from survkit.core._two_groups import logrank_z
+from survkit.core._types import Bools, Floats, Ints, Seed, Ties
+from survkit.core._univariate import score_tests
+from survkit.io._sample import Sample
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def _finite_coef(sample: Sample, X: Floats, efron: bool, rows: Bools) -> tuple[Floats, Bools]:
+    """Cox coefficients, refitted without the columns that diverge; and which those are."""
+    infinite = np.zeros(X.shape[1], dtype=np.bool_)
+    while "infinite" in (fit := fit_cox(sample.sets, X * ~infinite, efron, rows)).status:
+        infinite |= fit.status == "infinite"
+    return fit.beta, infinite
+
+
+class CoxRegression(Linear):
+    """An ordinary Cox model as an estimator; `survkit.cox_regression` gives its tests.
+
+    Parameters
+    ----------
+    ties : {"efron", "breslow"}
+
+    Attributes
+    ----------
+    coef_ : Series
+        Zero for a constant or collinear column, and, with a warning, for one that diverges.
+
+    Examples
+    --------
+    >>> import survkit
+    >>> data = survkit.datasets.load_veteran()
+    >>> round(survkit.baselines.CoxRegression().fit(data.X, data.y).score(data.X, data.y), 2)
+    0.74
+    """
+
+    def __init__(self, *, ties: Ties = "efron") -> None:
+        self.ties = ties
+
+    @atomic
+    def fit(self, X: Any, y: Any) -> "CoxRegression":
+        """Maximise the partial likelihood.
+
+        Parameters
+        ----------
+        X : DataFrame or array
+            Fewer columns than rows.
+        y : structured array or DataFrame
+
+        Returns
+        -------
+        CoxRegression
+        """
+        sample, efron = self._prepare(X, y), is_efron(self.ties)
+        n, p = sample.X.shape
+        if p >= n:
+            raise DataError(f"A Cox model cannot fit {p} columns to {n} rows. Use RidgeCox.")
+        coef, infinite = _finite_coef(sample, sample.X, efron, np.ones(n, dtype=np.bool_))
+        if infinite.any():
+            message = f"The estimate is infinite for {listing(sample.names[infinite])}: left out."
+            warnings.warn(message, DataWarning, stacklevel=3)
+        self._set_coef(sample, coef, efron)
+        return self
+
+
+class _Screened(Prognostic):
+    """Keeps the covariates with the largest score statistics, and chooses how many."""
+
+    def __init__(self, *, n_features: int | str = "cv", cv: Any = 5, random_state: Seed = None):
+        self.n_features = n_features
+        self.cv = cv
+        self.random_state = random_state
+
+    def _rule(self, sample: Sample, Z: Floats, rows: Bools, seed: int) -> tuple[Floats, float]:
+        """Weights and an offset for the standardised, screened columns Z."""
+        raise NotImplementedError
+
+    def _risks(self, index: Floats) -> Floats:
+        return index
+
+    def _train(self, sample: Sample, count: int, rows: Bools, seed: int) -> tuple[Floats, float]:
+        score, information = score_tests(sample.sets, sample.X, True, rows)
+        top = np.argsort(-(score**2) / np.maximum(information, 1e-300), kind="stable")[:count]
+        Z, mean, scale = standardise(sample.X.take(top, axis=1), rows)
+        coef, (weights, offset) = np.zeros(len(score)), self._rule(sample, Z, rows, seed)
+        coef[top] = weights / scale
+        return coef, offset - coef[top] @ mean
+
+    def _tuned(self, sample: Sample) -> tuple[Floats, float]:
+        rng, (n, p) = generator(self.random_state), sample.X.shape
+        seed = int(rng.integers(2**31))
+
+        def risks(count: int, rows: Bools) -> Floats:
+            coef, offset = self._train(sample, count, rows, seed)
+            return self._risks(sample.X @ coef + offset)
+
+        if self.n_features == "cv":
+            counts = sorted({round(count) for count in np.geomspace(1, min(p, 500), 8)})
+            self.n_features_ = best_by_concordance(risks, counts, sample.sets, self.cv, rng)
+        else:
+            self.n_features_ = check_count("n_features", self.n_features, 1, p)
+        return self._train(sample, self.n_features_, np.ones(n, dtype=np.bool_), seed)
+
+
+class SupervisedPCA(_Screened, Linear):
+    """A Cox model on the first principal component of the covariates that score best alone.
+
+    Parameters
+    ----------
+    n_features : "cv" or int
+        How many covariates to keep; "cv" chooses by held-out c-index.
+    cv : int, splitter or list of (train, test)
+    random_state : int, optional
+
+    Attributes
+    ----------
+    coef_ : Series
+    n_features_ : int
+
+    Examples
+    --------
+    >>> import survkit
+    >>> data = survkit.datasets.load_lung("train")
+    >>> len(survkit.baselines.SupervisedPCA(n_features=10).fit(data.X, data.y).summary())
+    10
+    """
+
+    def _rule(self, sample: Sample, Z: Floats, rows: Bools, seed: int) -> tuple[Floats, float]:
+        component = np.linalg.svd(Z[rows], full_matrices=False)[2][0]
+        return component * _finite_coef(sample, Z @ component[:, None], True, rows)[0], 0.0
+
+    @atomic
+    def fit(self, X: Any, y: Any) -> "SupervisedPCA":
+        """Screen, rotate and fit.
+
+        Parameters
+        ----------
+        X : DataFrame or array
+        y : structured array or DataFrame
+
+        Returns
+        -------
+        SupervisedPCA
+        """
+        sample = self._prepare(X, y)
+        self._set_coef(sample, self._tuned(sample)[0], True)
+        return self
+
+
+class SupervisedClustering(_Screened):
+    """Two k-means clusters on the covariates that score best alone.
+
+    Parameters
+    ----------
+    n_features : "cv" or int
+        How many covariates to keep; "cv" chooses by held-out c-index.
+    cv : int, splitter or list of (train, test)
+    random_state : int, optional
+
+    Attributes
+    ----------
+    n_features_ : int
+
+    Examples
+    --------
+    >>> import survkit
+    >>> data = survkit.datasets.load_lung("train")
+    >>> clusters = survkit.baselines.SupervisedClustering(random_state=0).fit(data.X, data.y)
+    >>> sorted(set(clusters.predict(data.X).tolist()))
+    [0, 1]
+    """
+
+    def _rule(self, sample: Sample, Z: Floats, rows: Bools, seed: int) -> tuple[Floats, float]:
+        if not Z.any():
+            return np.zeros(Z.shape[1]), 0.0
+        first, second = KMeans(2, n_init=3, random_state=seed).fit(Z[rows]).cluster_centers_
+        # The nearer of two centres is a side of one plane.
+        weights, offset = second - first, (first @ first - second @ second) / 2
+        nearer_second = rows & (Z @ weights + offset > 0)
+        sign = np.sign(logrank_z(*sample.sets.counts(nearer_second), *sample.sets.counts(rows)))
+        return sign * weights, sign * offset
+
+    def _risks(self, index: Floats) -> Floats:
+        return (index > 0).astype(np.float64)
+
+    @atomic
+    def fit(self, X: Any, y: Any) -> "SupervisedClustering":
+        """Screen and cluster.
+
+        Parameters
+        ----------
+        X : DataFrame or array
+        y : structured array or DataFrame
+
+        Returns
+        -------
+        SupervisedClustering
+        """
+        sample = self._prepare(X, y)
+        self._weights, self._offset = self._tuned(sample)
+        gaps = self._weights * sample.X.std(axis=0)
+        self._gaps = pd.Series(gaps, index=sample.names, name="gap")
+        return self
+
+    def predict(self, X: Any) -> Ints:
+        """Give 1 to those nearer the centre of the riskier cluster, else 0.
+
+        Parameters
+        ----------
+        X : DataFrame or array
+
+        Returns
+        -------
+        ndarray
+        """
+        self._check_fitted()
+        return self._risks(self._columns.design(X) @ self._weights + self._offset).astype(np.int64)
+
+    def summary(self) -> pd.DataFrame:
+        """The riskier centre minus the other, in standard deviations of each kept covariate.
+
+        Returns
+        -------
+        DataFrame
+        """
+        self._check_fitted()
+        return self._gaps[self._gaps != 0].to_frame()
+
+    def plot(self) -> "Figure":
+        """Draw the gaps between the centres.
+
+        Returns
+        -------
+        Figure
+        """
+        from survkit.core._plotting import bar_figure
+
+        return bar_figure(self.summary()["gap"], "Riskier centre minus the other (SD)")

@@ -1,0 +1,197 @@
+"""Survival trees and forests, from scikit-survival."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from survkit._base import Prognostic, atomic
+from survkit.baselines._optional import sksurv
+from survkit.baselines._tuning import best_by_concordance
+from survkit.core._errors import check_count
+from survkit.core._resample import generator
+from survkit.core._types import Array, Floats, Seed
+from survkit.io._outcome import make_y
+from survkit.io._sample import Sample
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_LEAVES = (2, 3, 4, 6, 8, 12, 16)
+
+
+class _Trees(Prognostic):
+    def _keep(self, sample: Sample, model: Any, trees: list[Any]) -> None:
+        splits = np.concatenate([tree.tree_.feature for tree in trees])
+        counts = np.bincount(splits[splits >= 0], minlength=len(sample.names))
+        self.model_, self._splits = model, pd.Series(counts, index=sample.names, name="splits")
+
+    def predict(self, X: Any) -> Floats:
+        """The expected number of events, summed over the training times; higher is riskier.
+
+        Parameters
+        ----------
+        X : DataFrame or array
+
+        Returns
+        -------
+        ndarray
+        """
+        self._check_fitted()
+        return np.asarray(self.model_.predict(self._columns.design(X)))
+
+    def summary(self) -> pd.DataFrame:
+        """How many splits use each covariate, most first.
+
+        Returns
+        -------
+        DataFrame
+        """
+        self._check_fitted()
+        return self._splits.sort_values(ascending=False, kind="stable").to_frame()
+
+    def plot(self) -> "Figure":
+        """Draw the covariates that are split most often.
+
+        Returns
+        -------
+        Figure
+        """
+        from survkit.core._plotting import bar_figure
+
+        return bar_figure(self.summary()["splits"], "Splits")
+
+
+class SurvivalTree(_Trees):
+    """A tree grown by log-rank splits, with its size chosen by cross-validated c-index.
+
+    Parameters
+    ----------
+    n_leaves : "cv" or int
+    min_leaf : int
+        The fewest patients in a leaf.
+    cv : int, splitter or list of (train, test)
+    random_state : int, optional
+
+    Attributes
+    ----------
+    n_leaves_ : int
+        The most leaves allowed.
+    model_ : sksurv.tree.SurvivalTree
+
+    Examples
+    --------
+    >>> import survkit
+    >>> data = survkit.datasets.load_wihs("paper")
+    >>> survkit.baselines.SurvivalTree(n_leaves=2).fit(data.X, data.y).summary().index[0]
+    'cd4'
+    """
+
+    def __init__(
+        self,
+        *,
+        n_leaves: int | str = "cv",
+        min_leaf: int = 7,
+        cv: Any = 5,
+        random_state: Seed = None,
+    ) -> None:
+        self.n_leaves = n_leaves
+        self.min_leaf = min_leaf
+        self.cv = cv
+        self.random_state = random_state
+
+    @atomic
+    def fit(self, X: Any, y: Any) -> "SurvivalTree":
+        """Grow the tree.
+
+        Parameters
+        ----------
+        X : DataFrame or array
+        y : structured array or DataFrame
+
+        Returns
+        -------
+        SurvivalTree
+        """
+        sample, rng = self._prepare(X, y), generator(self.random_state)
+        outcome, seed = make_y(sample.sets.time, sample.sets.event), int(rng.integers(2**31))
+        settings = {"min_samples_leaf": check_count("min_leaf", self.min_leaf, 1)}
+
+        def grow(leaves: int, rows: Array | slice) -> Any:
+            tree = sksurv("tree").SurvivalTree(max_leaf_nodes=leaves, random_state=seed, **settings)
+            return tree.fit(sample.X[rows], outcome[rows])
+
+        if self.n_leaves == "cv":
+            self.n_leaves_ = best_by_concordance(
+                lambda leaves, rows: grow(leaves, rows).predict(sample.X),
+                _LEAVES, sample.sets, self.cv, rng,
+            )  # fmt: skip
+        else:
+            self.n_leaves_ = check_count("n_leaves", self.n_leaves, 2)
+        tree = grow(self.n_leaves_, slice(None))
+        self._keep(sample, tree, [tree])
+        return self
+
+
+class SurvivalForest(_Trees):
+    """A random survival forest.
+
+    Parameters
+    ----------
+    n_trees : int
+    min_leaf : int
+        The fewest patients in a leaf.
+    random_state : int, optional
+    n_jobs : int, optional
+
+    Attributes
+    ----------
+    model_ : sksurv.ensemble.RandomSurvivalForest
+
+    Examples
+    --------
+    >>> import survkit
+    >>> data = survkit.datasets.load_veteran()
+    >>> forest = survkit.baselines.SurvivalForest(n_trees=20, random_state=0).fit(data.X, data.y)
+    >>> forest.score(data.X, data.y) > 0.7
+    True
+    """
+
+    def __init__(
+        self,
+        *,
+        n_trees: int = 100,
+        min_leaf: int = 7,
+        random_state: Seed = None,
+        n_jobs: int | None = None,
+    ) -> None:
+        self.n_trees = n_trees
+        self.min_leaf = min_leaf
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+
+    @atomic
+    def fit(self, X: Any, y: Any) -> "SurvivalForest":
+        """Grow the forest.
+
+        Parameters
+        ----------
+        X : DataFrame or array
+        y : structured array or DataFrame
+
+        Returns
+        -------
+        SurvivalForest
+        """
+        sample = self._prepare(X, y)
+        forest = sksurv("ensemble").RandomSurvivalForest(
+            n_estimators=check_count("n_trees", self.n_trees, 1),
+            min_samples_leaf=check_count("min_leaf", self.min_leaf, 1),
+            random_state=int(generator(self.random_state).integers(2**31)),
+            n_jobs=self.n_jobs,
+            low_memory=True,
+        )
+        forest.fit(sample.X, make_y(sample.sets.time, sample.sets.event))
+        # Threads would add the trees' predictions in an order that changes the last digits.
+        self._keep(sample, forest.set_params(n_jobs=1), forest.estimators_)
+        return self

@@ -1,0 +1,26 @@
+"""Tuning by held-out c-index, for comparators that have no likelihood."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from survkit.core._concordance import harrell_c
+from survkit.core._folds import make_folds
+from survkit.core._risk import RiskSets
+from survkit.core._types import Array, Bools
+
+
+def best_by_concordance(
+    risks: Callable[[int, Bools], Array],
+    candidates: Sequence[int],
+    sets: RiskSets,
+    cv: Any,
+    rng: np.random.Generator,
+) -> int:
+    """The first best candidate; `risks(candidate, train)` fits on `train` and scores every row."""
+    folds, totals = make_folds(cv, sets, rng), np.zeros(len(candidates))
+    for train, test in zip(folds.train, folds.test, strict=True):
+        held_out = sets.subset(test)
+        totals += np.nan_to_num([harrell_c(held_out, risks(c, train)[test]) for c in candidates])
+    return candidates[int(np.argmax(totals))]

@@ -1,0 +1,143 @@
+"""A simulated cohort shaped like ADNI's. docs/adni-like.md gives its sources and assumptions."""
+
+import numpy as np
+import pandas as pd
+
+from survkit.core._errors import check_count
+from survkit.core._resample import generator
+from survkit.core._rule import Rule
+from survkit.core._types import Floats, Seed
+from survkit.io._data import SurvivalData
+from survkit.io._outcome import make_y
+
+_VISITS = np.array([6.0, 12, 18, 24, 36, 48, 60, 72])
+_REGIONS, _FEATURES_A_REGION = 30, 10
+# The log hazard ratio for one unit, and the value at which it adds nothing.
+_EFFECTS = {
+    "apoe4": (0.40, 0.5),
+    "adas13": (0.055, 18.6),
+    "faq": (0.06, 3.8),
+    "hippocampus": (-0.0002, 6865.0),
+    "abeta42": (-0.009, 164.0),
+    "ptau": (0.011, 36.0),
+    **dict.fromkeys(["img_015", "img_085", "img_155", "img_225"], (-0.30, 0.0)),
+}
+_RISK_RULE, _RISK_RATIO = Rule([("ravlt", "<=", 28), ("hippocampus", "<=", 6500)]), 4.0
+_HARM_RULE, _HARM_RATIO, _BENEFIT_RATIO = Rule([("apoe4", ">", 0), ("age", ">", 74)]), 2.5, 0.7
+# Weibull scale and shape, set so that the shares diagnosed by 12 and 24 months are as published.
+_MONTHS, _SHAPE = 65.0, 1.55
+_DROPOUT_MONTHS, _DROPOUT_TAU = 90.0, 0.4
+
+
+def _skewed(z: Floats, mean: float, sd: float) -> Floats:
+    """A log-normal score with this mean and standard deviation."""
+    spread = np.sqrt(np.log1p((sd / mean) ** 2))
+    return np.asarray(mean * np.exp(spread * z - spread**2 / 2))
+
+
+def _covariates(n: int, rng: np.random.Generator) -> pd.DataFrame:
+    amyloid = rng.random(n) < 377 / 611
+    impairment, atrophy, tangles = rng.normal(size=(3, n))
+
+    def sharing(factor: Floats, loading: float) -> Floats:
+        return np.asarray(loading * factor + np.sqrt(1 - loading**2) * rng.normal(size=n))
+
+    def by_amyloid(
+        positive: tuple[float, float], negative: tuple[float, float], z: Floats
+    ) -> Floats:
+        return np.where(amyloid, positive[0] + positive[1] * z, negative[0] + negative[1] * z)
+
+    atrophy = 0.35 * impairment + np.sqrt(1 - 0.35**2) * atrophy
+    tangles = 0.8 * tangles + 0.6 * (amyloid - 377 / 611) / 0.486
+    clinical = {
+        "age": by_amyloid((73.5, 6.8), (70.9, 8.1), sharing(atrophy, 0.35)).clip(55, 90).round(1),
+        "female": rng.random(n) < 0.417,
+        "education": rng.normal(15.9, 3.0, n).clip(6, 20).round(),
+        "apoe4": rng.random(n) < np.where(amyloid, 0.653, 0.231),
+        "mmse": by_amyloid((27.4, 1.8), (28.4, 1.5), -sharing(impairment, 0.55))
+        .clip(0, 30)
+        .round(),
+        "adas13": (18.6 + 6.3 * sharing(impairment, 0.8)).clip(0).round(1),
+        "cdr_sb": (2 * _skewed(sharing(impairment, 0.5), 1.5, 0.95)).round().clip(1, 36) / 2,
+        "faq": np.floor(_skewed(sharing(impairment, 0.5), 4.3, 4.8)).clip(0, 30),
+        "ravlt": (30.7 - 9.0 * sharing(impairment, 0.7)).clip(0, 75).round(),
+        "hippocampus": by_amyloid((6631, 1064), (7242, 1142), -sharing(atrophy, 0.85)).round(),
+        "abeta42": by_amyloid((128, 25), (222, 38), rng.normal(size=n)).round(),
+        "ttau": _skewed(sharing(tangles, 0.9), 103, 61).round(),
+        "ptau": _skewed(sharing(tangles, 0.9), 36, 18).round(1),
+    }
+    regions = np.repeat(rng.normal(size=(n, _REGIONS)), _FEATURES_A_REGION, axis=1)
+    noise = rng.normal(size=regions.shape)
+    imaging = -np.sqrt(0.1) * atrophy[:, None] + np.sqrt(0.4) * regions + np.sqrt(0.5) * noise
+    names = [f"img_{j + 1:03}" for j in range(imaging.shape[1])]
+    return pd.DataFrame(clinical, dtype=float).join(pd.DataFrame(imaging.round(3), columns=names))
+
+
+def _linked_exponentials(n: int, rng: np.random.Generator) -> Floats:
+    """Two rows of unit exponentials, joined by a Clayton copula through a shared frailty."""
+    alpha = 2 * _DROPOUT_TAU / (1 - _DROPOUT_TAU)
+    return np.log1p(rng.exponential(size=(2, n)) / rng.gamma(1 / alpha, size=n)) / alpha
+
+
+def load_adni_like(random_state: Seed = 0, *, n: int = 800) -> SurvivalData:
+    """Simulate patients with mild cognitive impairment, followed for months to dementia.
+
+    No ADNI participant's data are used: the cohort is calibrated to published summaries, and
+    everything else is assumed. It supports no conclusion about Alzheimer's disease.
+
+    Parameters
+    ----------
+    random_state : int
+    n : int
+
+    Returns
+    -------
+    SurvivalData
+        13 clinical covariates, 300 imaging features ``img_001`` to ``img_300``, and a randomised
+        treatment. Dementia is seen only at visits, and those near it are likelier to drop out.
+        ``truth`` holds:
+
+        - ``coef``: the log hazard ratio of each covariate;
+        - ``risk_rule`` and ``risk_hr``: a box with a further hazard ratio;
+        - ``harm_rule``, ``harm_hr`` and ``benefit_hr``: where the treatment harms, its hazard
+          ratio there, and elsewhere, all given the covariates;
+        - ``risk``: each patient's log hazard ratio if untreated;
+        - ``y_complete``: the outcomes had nobody dropped out;
+        - ``dropout_tau``: Kendall's tau between dementia and dropout, given the covariates.
+
+    Examples
+    --------
+    >>> import survkit
+    >>> cohort = survkit.datasets.load_adni_like()
+    >>> cohort.X.shape, cohort.truth["harm_rule"]
+    ((800, 313), apoe4 > 0 & age > 74)
+    """
+    rng = generator(random_state)
+    X = _covariates(check_count("n", n, 50), rng)
+    treated = rng.permutation(n) % 2
+    risk = np.log(_RISK_RATIO) * _RISK_RULE.contains(X)
+    for name, (slope, centre) in _EFFECTS.items():
+        risk += slope * (X[name].to_numpy() - centre)
+    effect = np.where(_HARM_RULE.contains(X), _HARM_RATIO, _BENEFIT_RATIO) ** treated
+    to_dementia, to_dropout = _linked_exponentials(n, rng)
+    dementia = _MONTHS * (to_dementia / (np.exp(risk) * effect)) ** (1 / _SHAPE)
+    # Everyone attends the first visit, and impaired patients leave sooner.
+    dropout = _VISITS[0] + _DROPOUT_MONTHS * to_dropout / np.exp(risk / 2)
+    diagnosis = np.append(_VISITS, np.inf)[np.searchsorted(_VISITS, dementia)]
+    last_attended = _VISITS[np.searchsorted(_VISITS, dropout, "right") - 1]
+    end = _VISITS[-1]
+    slopes = pd.Series({name: slope for name, (slope, _) in _EFFECTS.items()})
+    truth = {
+        "coef": slopes.reindex(X.columns, fill_value=0.0),
+        "risk_rule": _RISK_RULE,
+        "risk_hr": _RISK_RATIO,
+        "harm_rule": _HARM_RULE,
+        "harm_hr": _HARM_RATIO,
+        "benefit_hr": _BENEFIT_RATIO,
+        "risk": risk,
+        "y_complete": make_y(np.minimum(diagnosis, end), diagnosis <= end),
+        "dropout_tau": _DROPOUT_TAU,
+    }
+    about = "Simulated ADNI-like cohort: months from mild cognitive impairment to dementia."
+    time, event = np.minimum(diagnosis, last_attended), diagnosis <= last_attended
+    return SurvivalData(X, time, event, treated, about, truth)
