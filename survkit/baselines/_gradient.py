@@ -1,0 +1,109 @@
+"""Threshold gradient descent for the Cox model."""
+
+from collections.abc import Iterator, Sequence
+from itertools import islice
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from survkit.baselines._linear import TunedBaseline
+from survkit.compound._shared import candidates
+from survkit.core._errors import check_choice, check_count, check_number
+from survkit.core._scaled import ScaledCox
+from survkit.core._types import Floats, Seed, Ties
+
+_STEPS = [0, 1, 2, 3, 5, 7, 10, 15, 20, 30, 40, 50, 70, 100, 140, 200]
+
+
+def _descent(model: ScaledCox, threshold: float, rate: float) -> Iterator[Floats]:
+    """Yield the coefficients after 0, 1, 2, ... steps."""
+    beta = np.zeros(model.p)
+    state = model.at(beta)
+    while True:
+        yield beta
+        score, floor = model.score(state), state.loglik - 1e-10
+        step = rate * score * (np.abs(score) >= threshold * np.abs(score).max())
+        # Many correlated columns moving at once can overshoot.
+        while not (state := model.at(beta + step)).loglik >= floor:
+            step = step / 2
+        beta = beta + step
+
+
+class GradientDescentCox(TunedBaseline):
+    """Small steps up the likelihood, moving only the columns with the largest scores.
+
+    This is Gui and Li's threshold gradient descent, on standardised columns. A threshold of 1
+    behaves like the lasso and one of 0 like ridge; stopping early does the shrinking.
+
+    Parameters
+    ----------
+    threshold : float or sequence of float
+        A column moves if its score is at least this share of the largest. A list is tuned over.
+    n_steps : "cv" or int
+        "cv" takes the highest cross-validated likelihood among 16 counts from 0 to 200.
+    learning_rate : float
+        A step is this times the score divided by n, halved while it lowers the likelihood.
+    cv : int, splitter or list of (train, test)
+    ties : {"efron", "breslow"}
+    random_state : int, optional
+    n_jobs : int, optional
+    progress : bool
+
+    Attributes
+    ----------
+    coef_ : Series
+    threshold_ : float
+    n_steps_ : int
+    selected_ : list
+        The columns whose coefficient is not zero.
+    profile_ : DataFrame or None
+        The cross-validated likelihood ``cvl`` by threshold and steps, if either was tuned.
+
+    Examples
+    --------
+    >>> import survkit
+    >>> data = survkit.datasets.load_breast()
+    >>> survkit.baselines.GradientDescentCox(1.0, n_steps=1).fit(data.X, data.y).selected_
+    ['AL080059']
+    """
+
+    def __init__(
+        self,
+        threshold: float | Sequence[float] | Floats = 0.9,
+        *,
+        n_steps: Literal["cv"] | int = "cv",
+        learning_rate: float = 0.1,
+        cv: Any = 5,
+        ties: Ties = "efron",
+        random_state: Seed = None,
+        n_jobs: int | None = None,
+        progress: bool = False,
+    ) -> None:
+        self.threshold = threshold
+        self.n_steps = n_steps
+        self.learning_rate = learning_rate
+        self.cv = cv
+        self.ties = ties
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.progress = progress
+
+    def _estimate(self, model: ScaledCox, X: Floats) -> Floats:
+        check_number("learning_rate", self.learning_rate, 0, ends="()")
+        if isinstance(self.n_steps, str):
+            check_choice("n_steps", self.n_steps, ["cv"])
+        steps = _STEPS if self.n_steps == "cv" else [check_count("n_steps", self.n_steps)]
+        thresholds = candidates("threshold", self.threshold, 0, 1)[::-1]
+        grid = pd.MultiIndex.from_product([thresholds, steps], names=["threshold", "n_steps"])
+        (threshold, n_steps), beta = self._tune(model, X, grid)
+        self.threshold_, self.n_steps_ = float(threshold), int(n_steps)
+        return beta
+
+    def _path(self, grid: pd.Index, model: ScaledCox) -> Floats:
+        path: list[Floats] = []
+        for threshold in grid.unique("threshold"):
+            wanted = [count for each, count in grid if each == threshold]
+            steps = islice(_descent(model, threshold, self.learning_rate), wanted[-1] + 1)
+            path += [beta for count, beta in enumerate(steps) if count in wanted]
+        return np.array(path)

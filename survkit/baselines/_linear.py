@@ -1,0 +1,72 @@
+"""What the linear comparators share: standardising, and tuning along a path."""
+
+from functools import partial
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from sklearn.base import clone
+
+from survkit._base import Linear, atomic
+from survkit.core._errors import DataError, is_efron
+from survkit.core._folds import make_folds
+from survkit.core._resample import generator
+from survkit.core._scaled import ScaledCox, path_cvl
+from survkit.core._types import Floats, Seed, Ties
+
+
+class LinearBaseline(Linear):
+    """A comparator that estimates its coefficients on standardised columns."""
+
+    ties: Ties
+
+    def _estimate(self, model: ScaledCox, X: Floats) -> Floats:
+        raise NotImplementedError
+
+    @atomic
+    def fit(self, X: Any, y: Any) -> Self:
+        """Estimate the coefficients, after any tuning.
+
+        Parameters
+        ----------
+        X : DataFrame or array
+        y : structured array or DataFrame
+
+        Returns
+        -------
+        self
+        """
+        sample = self._prepare(X, y)
+        model = ScaledCox(sample.sets, sample.X, is_efron(self.ties))
+        beta = self._estimate(model, sample.X)
+        self._set_coef(sample, beta / model.scale, model.efron)
+        self.selected_ = list(sample.names[beta != 0])
+        return self
+
+
+class TunedBaseline(LinearBaseline):
+    """A comparator with a path of fits, simplest first, and a choice among them by the CVL."""
+
+    cv: Any
+    random_state: Seed
+    n_jobs: int | None
+    progress: bool
+
+    def _path(self, grid: pd.Index, model: ScaledCox) -> Floats:
+        """One row of coefficients for each setting in `grid`; NaN where there is no fit."""
+        raise NotImplementedError
+
+    def _tune(self, model: ScaledCox, X: Floats, grid: pd.Index) -> tuple[Any, Floats]:
+        """Set `profile_`, and return the best setting and its coefficients."""
+        best, self.profile_ = 0, None
+        if len(grid) > 1:
+            folds = make_folds(self.cv, model.sets, generator(self.random_state))
+            options = {"n_jobs": self.n_jobs, "progress": self.progress, "processes": True}
+            path = partial(clone(self)._path, grid)
+            cvl = path_cvl(path, model.sets, X, model.efron, folds, **options)
+            best = int(np.argmax(np.nan_to_num(cvl, nan=-np.inf)))
+            self.profile_ = pd.DataFrame({"cvl": cvl}, index=grid)
+        beta = self._path(grid[: best + 1], model)[-1]
+        if np.isnan(beta).any():
+            raise DataError(f"The fit at {grid.name}={grid[best]:g} does not converge. Raise it.")
+        return grid[best], beta

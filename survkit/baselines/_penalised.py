@@ -1,0 +1,164 @@
+"""Ridge and lasso Cox regression."""
+
+from collections.abc import Sequence
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from survkit.baselines._linear import TunedBaseline
+from survkit.compound._shared import candidates
+from survkit.core._lasso import lasso
+from survkit.core._scaled import ScaledCox
+from survkit.core._types import Floats, Seed, Ties
+
+_GRID_POINTS = 25
+_MAX_STEPS = 100
+
+
+class _Penalised(TunedBaseline):
+    def __init__(
+        self,
+        penalty: Literal["cv"] | float | Sequence[float] | Floats = "cv",
+        *,
+        cv: Any = 5,
+        ties: Ties = "efron",
+        random_state: Seed = None,
+        n_jobs: int | None = None,
+        progress: bool = False,
+    ) -> None:
+        self.penalty = penalty
+        self.cv = cv
+        self.ties = ties
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.progress = progress
+
+    def _span(self, model: ScaledCox) -> tuple[float, float]:
+        """The largest and the smallest penalty worth trying."""
+        raise NotImplementedError
+
+    def _estimate(self, model: ScaledCox, X: Floats) -> Floats:
+        default = np.geomspace(*self._span(model), _GRID_POINTS)[::-1]
+        grid = candidates("penalty", self.penalty, 0, np.inf, "()", default)[::-1]
+        penalty, beta = self._tune(model, X, pd.Index(grid, name="penalty"))
+        self.penalty_ = float(penalty)
+        return beta
+
+
+def _ridge(model: ScaledCox, scores: Floats, penalty: float, theta: Floats) -> Floats:
+    """Newton's method on the principal component `scores`, from `theta`."""
+    weight, state = model.n * penalty, model.likelihood(scores @ theta)
+    for _ in range(_MAX_STEPS):
+        slope = state.residual @ scores - weight * theta
+        step = np.linalg.solve(state.information(scores) + weight * np.eye(len(theta)), slope)
+        if step @ slope < 1e-9:
+            return theta + step
+        floor = state.loglik - weight / 2 * theta @ theta
+        for _ in range(40):
+            trial, step = theta + step, step / 2
+            state = model.likelihood(scores @ trial)
+            if state.loglik - weight / 2 * trial @ trial >= floor:
+                break
+        theta = trial
+    return np.full(len(theta), np.nan)
+
+
+class RidgeCox(_Penalised):
+    """Cox regression that shrinks every coefficient and drops none.
+
+    It maximises loglik / n - penalty * sum(beta ** 2) / 2 on standardised columns. The fit is
+    made in the span of the singular vectors, so thousands of columns cost little more than n.
+
+    Parameters
+    ----------
+    penalty : "cv", float or sequence of float
+        "cv" takes the highest cross-validated likelihood among 25 values, and a list among its own.
+    cv : int, splitter or list of (train, test)
+    ties : {"efron", "breslow"}
+    random_state : int, optional
+    n_jobs : int, optional
+    progress : bool
+
+    Attributes
+    ----------
+    coef_ : Series
+    penalty_ : float
+    selected_ : list
+        The columns whose coefficient is not zero.
+    profile_ : DataFrame or None
+        The cross-validated likelihood ``cvl`` by penalty, if it was tuned.
+
+    Examples
+    --------
+    >>> import survkit
+    >>> data = survkit.datasets.load_lung("train")
+    >>> len(survkit.baselines.RidgeCox(1.0).fit(data.X, data.y).selected_)
+    97
+    """
+
+    def _span(self, model: ScaledCox) -> tuple[float, float]:
+        # The mean of the correlation matrix's non-zero eigenvalues.
+        typical = max(model.p / model.n, 1.0)
+        return 1e3 * typical, 1e-3 * typical
+
+    def _path(self, grid: pd.Index, model: ScaledCox) -> Floats:
+        Z = model.Z if model.train is None else model.Z[model.train]
+        wide = model.p > model.n
+        # The singular vectors, from the smaller of the two cross-products.
+        squares, vectors = np.linalg.eigh(Z @ Z.T if wide else Z.T @ Z)
+        kept = squares > 1e-12 * max(squares[-1], 1.0)
+        axes = Z.T @ (vectors[:, kept] / np.sqrt(squares[kept])) if wide else vectors[:, kept]
+        axes[~Z.any(axis=0)] = 0
+        scores, path = model.Z @ axes, [np.zeros(kept.sum())]
+        for penalty in grid:
+            path.append(_ridge(model, scores, penalty, np.nan_to_num(path[-1])))
+        return np.array(path[1:]) @ axes.T
+
+
+class LassoCox(_Penalised):
+    """Cox regression that sets most coefficients to zero.
+
+    It maximises loglik / n - penalty * sum(abs(beta)) on standardised columns, so the penalty is
+    on the scale of `DantzigCox`'s gamma.
+
+    Parameters
+    ----------
+    penalty : "cv", float or sequence of float
+        "cv" takes the highest cross-validated likelihood among 25 values, and a list among its
+        own. The 25 run from the penalty that selects nothing down to a tenth of it, or to a
+        hundredth if there are fewer columns than rows.
+    cv : int, splitter or list of (train, test)
+    ties : {"efron", "breslow"}
+    random_state : int, optional
+    n_jobs : int, optional
+    progress : bool
+
+    Attributes
+    ----------
+    coef_ : Series
+    penalty_ : float
+    selected_ : list
+        The columns whose coefficient is not zero.
+    profile_ : DataFrame or None
+        The cross-validated likelihood ``cvl`` by penalty, if it was tuned.
+
+    Examples
+    --------
+    >>> import survkit
+    >>> data = survkit.datasets.load_breast()
+    >>> survkit.baselines.LassoCox(0.32).fit(data.X, data.y).selected_
+    ['AL080059']
+    """
+
+    def _span(self, model: ScaledCox) -> tuple[float, float]:
+        top = max(np.abs(model.score(model.at(np.zeros(model.p)))).max(), 1e-9)
+        return top, top * (0.01 if model.p < model.n else 0.1)
+
+    def _path(self, grid: pd.Index, model: ScaledCox) -> Floats:
+        path, beta = np.full((len(grid), model.p), np.nan), np.zeros(model.p)
+        for row, penalty in zip(path, grid, strict=True):
+            beta, converged = lasso(model, np.full(model.p, penalty), beta)
+            if converged:
+                row[:] = beta
+        return path

@@ -1,0 +1,106 @@
+"""Cox regression on a few genes, or on a few combinations of them all."""
+
+import warnings
+
+import numpy as np
+
+from survkit.baselines._linear import LinearBaseline
+from survkit.core._cox import fit_cox
+from survkit.core._errors import DataWarning, check_count
+from survkit.core._scaled import ScaledCox
+from survkit.core._types import Floats, Ties
+from survkit.core._univariate import wald_fits
+
+
+def _joint_fit(model: ScaledCox, columns: Floats, setting: str) -> Floats:
+    fit = fit_cox(model.sets, columns, model.efron)
+    if (flawed := fit.status != "ok").any():
+        warnings.warn(
+            f"{flawed.sum()} of the Cox model's {len(flawed)} terms are "
+            f"{' or '.join(np.unique(fit.status[flawed]))}, so their coefficients mean nothing. "
+            f"Lower {setting}.",
+            DataWarning,
+            stacklevel=5,
+        )
+    return fit.beta
+
+
+class TopGenesCox(LinearBaseline):
+    """One Cox model on the columns with the smallest univariate Wald P values.
+
+    Parameters
+    ----------
+    n_genes : int
+        How many to keep, or all that have a finite univariate estimate if those are fewer.
+    ties : {"efron", "breslow"}
+
+    Attributes
+    ----------
+    coef_ : Series
+    selected_ : list
+        The columns whose coefficient is not zero.
+
+    Examples
+    --------
+    >>> import survkit
+    >>> data = survkit.datasets.load_breast()
+    >>> len(survkit.baselines.TopGenesCox(5).fit(data.X, data.y).selected_)
+    5
+    """
+
+    def __init__(self, n_genes: int = 20, *, ties: Ties = "efron") -> None:
+        self.n_genes = n_genes
+        self.ties = ties
+
+    def _estimate(self, model: ScaledCox, X: Floats) -> Floats:
+        count = check_count("n_genes", self.n_genes, 1)
+        size = np.abs(np.divide(*wald_fits(model.sets, model.Z, model.efron)))
+        best = np.argsort(-size, kind="stable")[: min(count, np.isfinite(size).sum())]
+        beta = np.zeros(model.p)
+        beta[best] = _joint_fit(model, model.Z[:, best], "n_genes")
+        return beta
+
+
+class PLSCox(LinearBaseline):
+    """Cox regression on partial least squares components.
+
+    Each component weights the standardised columns by their covariance with the martingale
+    residuals of the Cox model on the earlier components, and is made orthogonal to those.
+
+    Parameters
+    ----------
+    n_components : int
+    ties : {"efron", "breslow"}
+
+    Attributes
+    ----------
+    coef_ : Series
+    n_components_ : int
+        Fewer than asked for if the earlier ones leave nothing to explain.
+    selected_ : list
+        The columns whose coefficient is not zero.
+
+    Examples
+    --------
+    >>> import survkit
+    >>> data = survkit.datasets.load_breast()
+    >>> survkit.baselines.PLSCox(2).fit(data.X, data.y).n_components_
+    2
+    """
+
+    def __init__(self, n_components: int = 1, *, ties: Ties = "efron") -> None:
+        self.n_components = n_components
+        self.ties = ties
+
+    def _estimate(self, model: ScaledCox, X: Floats) -> Floats:
+        weights, components = np.zeros((model.p, 0)), np.zeros((model.n, 0))
+        for _ in range(check_count("n_components", self.n_components, 1)):
+            slopes = fit_cox(model.sets, components, model.efron).beta
+            weight = model.score(model.likelihood(components @ slopes))
+            if np.abs(weight).max() < 1e-8:
+                break
+            weight -= weights @ (model.Z @ weight @ components) / model.n
+            weights = np.column_stack([weights, weight / np.std(model.Z @ weight)])
+            components = model.Z @ weights
+        self.n_components_ = weights.shape[1]
+        return weights @ _joint_fit(model, components, "n_components")

@@ -1,0 +1,64 @@
+"""The Cox lasso, by proximal Newton steps on a working set of columns."""
+
+import numpy as np
+
+from survkit.core._jit import vector_kernel
+from survkit.core._scaled import ScaledCox
+from survkit.core._types import Floats, Ints
+
+_TOLERANCE = 1e-10
+_MAX_STEPS = 200
+_MAX_SWEEPS = 2000
+
+
+def largest(values: Floats, floor: float, most: int) -> Ints:
+    """Positions of the values above `floor`, or of the `most` largest of them."""
+    above = np.flatnonzero(values > floor)
+    if len(above) > most:
+        above = above[np.argpartition(values[above], -most)[-most:]]
+    return above
+
+
+@vector_kernel
+def _descend(J: Floats, score: Floats, penalty: Floats, beta: Floats, tolerance: float) -> None:
+    """Coordinate descent on the penalised quadratic; `score` and `beta` change in place."""
+    for _ in range(_MAX_SWEEPS):
+        longest = 0.0
+        for j in range(len(beta)):
+            if J[j, j] <= 1e-14:
+                continue
+            pull = score[j] + J[j, j] * beta[j]
+            shrunk = max(pull - penalty[j], 0.0) + min(pull + penalty[j], 0.0)
+            move = shrunk / J[j, j] - beta[j]
+            if move != 0:
+                beta[j] = shrunk / J[j, j]
+                longest = max(longest, abs(move) * J[j, j])
+                row = J[j]
+                for k in range(len(beta)):
+                    score[k] -= move * row[k]
+        if longest < tolerance:
+            break
+
+
+def lasso(model: ScaledCox, penalty: Floats, start: Floats) -> tuple[Floats, bool]:
+    """Maximise loglik / n - sum(penalty * |beta|); also say whether the steps converged."""
+    beta, state = start.copy(), model.at(start)
+    for _ in range(_MAX_STEPS):
+        score, used = model.score(state), np.flatnonzero(beta != 0)
+        excess = np.abs(score) - penalty
+        excess[used] = np.abs(score[used] - penalty[used] * np.sign(beta[used]))
+        if (error := float(excess.max())) < _TOLERANCE:
+            return beta, True
+        excess[used] = 0
+        columns = np.union1d(used, largest(excess, _TOLERANCE / 2, 10 + len(used) // 2))
+        Z, old, price = model.Z[:, columns], beta[columns], penalty[columns]
+        new, accuracy = old.copy(), max(min(error, 0.01) * error, _TOLERANCE / 100)
+        _descend(state.information(Z) / model.n, score[columns], price, new, accuracy)
+        floor = state.loglik / model.n - price @ np.abs(old) - 1e-13
+        for _ in range(40):
+            state = model.likelihood(Z @ new)
+            if state.loglik / model.n - price @ np.abs(new) >= floor:
+                break
+            new = (old + new) / 2
+        beta[columns] = new
+    return beta, False

@@ -1,0 +1,72 @@
+"""A Cox model on standardised columns, and the cross-validation of a path of such models."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from survkit.core._cox import standardise
+from survkit.core._folds import Folds
+from survkit.core._likelihood import Likelihood, held_out_loglik
+from survkit.core._resample import parallel_results
+from survkit.core._risk import RiskSets
+from survkit.core._types import Bools, Floats
+
+
+class ScaledCox:
+    """The likelihood of the rows in `train`, whose moments standardise the columns.
+
+    Scores and informations are divided by `n`, the number of those rows. Dividing coefficients
+    by `scale` puts them on the columns' own scale.
+    """
+
+    def __init__(self, sets: RiskSets, X: Floats, efron: bool, train: Bools | None = None) -> None:
+        self.sets, self.efron, self.train = sets, efron, train
+        self.Z, _, self.scale = standardise(X, train)
+        self.n, self.p = len(X) if train is None else int(train.sum()), X.shape[1]
+
+    def predictor(self, beta: Floats) -> Floats:
+        """Z times a vector, quickly if it is sparse."""
+        used = np.flatnonzero(beta != 0)
+        return self.Z[:, used] @ beta[used] if 8 * len(used) < self.p else self.Z @ beta
+
+    def likelihood(self, eta: Floats) -> Likelihood:
+        """The likelihood at a linear predictor."""
+        return Likelihood(self.sets, eta, self.efron, self.train)
+
+    def at(self, beta: Floats) -> Likelihood:
+        """The likelihood at a vector of coefficients."""
+        return self.likelihood(self.predictor(beta))
+
+    def score(self, state: Likelihood) -> Floats:
+        """The score U of every column."""
+        return (state.residual / self.n) @ self.Z
+
+    def information_times(self, state: Likelihood, vector: Floats) -> Floats:
+        """The information J times a vector, never forming J."""
+        return (state.curvature(self.predictor(vector)) / self.n) @ self.Z
+
+
+Path = Callable[[ScaledCox], Floats]
+
+
+def _fold_terms(path: Path, sets: RiskSets, X: Floats, efron: bool, train: Bools) -> list[float]:
+    model = ScaledCox(sets, X, efron, train)
+    return [
+        np.nan
+        if np.isnan(beta).any()
+        else held_out_loglik(sets, model.predictor(beta), efron, train)
+        for beta in path(model)
+    ]
+
+
+def path_cvl(
+    path: Path, sets: RiskSets, X: Floats, efron: bool, folds: Folds, **options: Any
+) -> Floats:
+    """The cross-validated likelihood of each row of coefficients that `path` returns.
+
+    It is NaN where some fold has a row of NaN. `options` go to `parallel_results`.
+    """
+    task = partial(_fold_terms, path, sets, X, efron)
+    return np.sum(list(parallel_results(task, list(folds.train), label="Folds", **options)), axis=0)
