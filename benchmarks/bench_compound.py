@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from typing import Literal
 
 import numpy as np
 from timing import Case, r_job
@@ -22,7 +23,7 @@ def _genes(n: int, p: int) -> survkit.SurvivalData:
     return survkit.simulate.correlated_pathways(n, p, pathway_size=min(25, p // 2), random_state=0)
 
 
-def screen(n: int, p: int, test: str = "wald") -> Job:
+def screen(n: int, p: int, test: Literal["wald", "score"] = "wald") -> Job:
     data = _genes(n, p)
     return partial(survkit.univariate_cox, data.X, data.y, test=test)
 

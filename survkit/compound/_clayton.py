@@ -14,7 +14,7 @@ import numpy as np
 from survkit.core._cox import standardise
 from survkit.core._jit import kernel
 from survkit.core._risk import RiskSets
-from survkit.core._types import Bools, Floats, Ints
+from survkit.core._types import Floats, Ints
 from survkit.core._univariate import separation
 
 # Kendall's tau from 0 to 0.9: the values to tune over, and the stepping stones to any other.
@@ -227,7 +227,7 @@ class Clayton:
         out = np.full((len(alphas), X.shape[1], 4), np.nan)
         for j in np.flatnonzero(limit == 0):
             out[:, j] = self._path(Z[:, j], alphas)[0]
-        failed: Bools = np.isnan(out[:, :, 1])
+        failed = np.isnan(out[:, :, 1])
         out[failed] = np.nan
         beta, variance, gamma, loglik = out.transpose(2, 0, 1)
         beta = np.where(failed, 0.0, beta / scale)

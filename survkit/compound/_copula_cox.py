@@ -122,7 +122,7 @@ class CopulaCox(Linear):
         self.alpha_ = float(alphas[best])
         self.tau_ = tau_from_alpha(self.alpha_)
         model = Clayton(sample.sets)
-        fits = model.fit(sample.X, alphas[[best]])
+        fits = model.fit(sample.X, np.array([self.alpha_]))
         status = statuses(fits.limit)
         status[(fits.limit == 0) & np.isnan(fits.se[0])] = "not converged"
         column = partial(pd.Series, index=sample.names)

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from survkit._base import Linear, atomic
-from survkit.compound._cvl import Selection, false_discoveries, fold_terms
+from survkit.compound._cvl import Selection, false_discoveries, fold_terms, null_cvl
 from survkit.compound._screen import Screen, Test
 from survkit.compound._shared import candidates
 from survkit.core._errors import DataError, DataWarning, check_choice, check_count
@@ -57,6 +57,8 @@ class CompoundCovariate(Linear):
         with genes from all patients and weights from the fold; ``n_selected``; ``fdr_formula``
         and ``fdr_permutation``, at most 1; and ``in_control``, whether the CVL exceeds neither
         RCVL.
+    null_cvl_ : float
+        The CVL of no genes at all, on the same folds. A predictor should beat it.
     tests_ : DataFrame
         The table of `univariate_cox`, and ``folds_untested``: in how many folds the gene had no
         test. Only a gene whose status is "ok" can be selected.
@@ -141,6 +143,7 @@ class CompoundCovariate(Linear):
         rng, thresholds = generator(self.random_state), selection.thresholds
         options: dict[str, Any] = {"n_jobs": self.n_jobs, "progress": self.progress}
         cvl = rcvl1 = rcvl2 = permuted = np.full(len(thresholds), np.nan)
+        self.null_cvl_ = np.nan
         if self.cv is not None:
             trains = list(make_folds(self.cv, selection.sets, rng).train)
             folds = parallel_results(
@@ -148,6 +151,7 @@ class CompoundCovariate(Linear):
             )
             terms, untested, separated = (np.sum(part, axis=0) for part in zip(*folds, strict=True))
             cvl, rcvl1, rcvl2 = terms
+            self.null_cvl_ = null_cvl(selection, trains)
             self.tests_["folds_untested"] = untested
             if separated:
                 warnings.warn(

@@ -53,6 +53,12 @@ def fold_terms(selection: Selection, train: Bools) -> tuple[Floats, Bools, bool]
     return terms.reshape(3, -1), untested, bool(np.isinf(slopes).any())
 
 
+def null_cvl(selection: Selection, trains: list[Bools]) -> float:
+    """The CVL of a predictor that gives everyone the same risk."""
+    sets, efron = selection.sets, selection.screen.efron
+    return sum(held_out_loglik(sets, np.zeros(len(sets)), efron, train) for train in trains)
+
+
 def false_discoveries(selection: Selection, rng: np.random.Generator) -> Ints:
     """How many columns pass each threshold once the patients are shuffled."""
     shuffled = selection.X.take(rng.permutation(len(selection.X)), axis=0)

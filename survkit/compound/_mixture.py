@@ -28,13 +28,13 @@ class Point:
         self.wide = Z.shape[1] > len(Z)
 
     def _information(self) -> Floats:
-        return self.a * self.joint.information(self.Z) + np.diag(self.diagonal)
+        return np.asarray(self.a * self.joint.information(self.Z) + np.diag(self.diagonal))
 
     def _through_rows(self, V: Floats) -> Floats:
         # Woodbury's identity: with more genes than patients, solve among the patients.
         scaled = self.Z / np.sqrt(self.diagonal)
         system = np.eye(len(V)) + self.a * self.joint.curvature(scaled @ scaled.T)
-        return np.linalg.solve(system, self.a * self.joint.curvature(V))
+        return np.asarray(np.linalg.solve(system, self.a * self.joint.curvature(V)))
 
     def solve(self, vector: Floats) -> Floats:
         """Multiply by the inverse of H."""

@@ -109,7 +109,7 @@ def _draw_profile(ax: Axes, x: Any, y: Any, best: int, label: str) -> None:
 
 
 def plot_cvl(fitted: CompoundCovariate, *, ax: Axes | None = None) -> Axes:
-    """Draw the cross-validated likelihood by threshold, under its two control limits.
+    """Draw the cross-validated likelihood by threshold, with its control limits and the null.
 
     Parameters
     ----------
@@ -135,6 +135,7 @@ def plot_cvl(fitted: CompoundCovariate, *, ax: Axes | None = None) -> Axes:
     ax.plot(thresholds, table["rcvl1"], ".--", color=GREEN, markersize=3, label="RCVL1")
     ax.plot(thresholds, table["rcvl2"], ".:", color=ORANGE, markersize=3, label="RCVL2")
     ax.plot(thresholds, table["cvl"], ".-", color=BLUE, label="CVL")
+    ax.axhline(fitted.null_cvl_, color=GREY, linestyle="--", linewidth=1, label="No genes")
     best = f"P < {fitted.threshold_:.3g}: {len(fitted.selected_)} selected"
     ax.plot(fitted.threshold_, table["cvl"].max(), "^", color=RED, markersize=9, label=best)
     if thresholds[-1] > 20 * thresholds[0]:
@@ -146,7 +147,10 @@ def plot_cvl(fitted: CompoundCovariate, *, ax: Axes | None = None) -> Axes:
             minor_locator=NullLocator(),
         )
     ax.set(xlabel="P-value threshold", ylabel="Cross-validated log-likelihood")
-    ax.legend(frameon=False, fontsize=9)
+    # Leave room for the legend below the curves.
+    low, high = ax.get_ylim()
+    ax.set_ylim(low - 0.2 * (high - low), high)
+    ax.legend(frameon=False, fontsize=8, loc="lower center", ncols=3, columnspacing=1)
     return ax
 
 

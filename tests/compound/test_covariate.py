@@ -65,7 +65,7 @@ def test_selecting_nothing_gives_the_null_model(lung, plain_loglik):
         plain_loglik(lung.y, np.zeros(63)) - plain_loglik(lung.y[train], np.zeros(len(train)))
         for train, _ in lung.folds5
     )
-    assert model.cvl_["cvl"].item() == pytest.approx(null)
+    assert model.cvl_["cvl"].item() == pytest.approx(null) == model.null_cvl_
     assert model.summary().empty and np.isnan(model.cvl_["fdr_formula"].item())
     assert model.score(lung.X, lung.y) == 0.5
     assert model.predict_survival(lung.X, 20)[20].nunique() == 1
