@@ -28,6 +28,7 @@ from .dantzig import dantzig_path as dantzig_path
 from .evaluate import validate as validate
 from .forest import ForestSearch as ForestSearch
 from .io._data import SurvivalData as SurvivalData
+from .io._genes import join_genes as join_genes
 from .io._outcome import make_y as make_y
 from .io._read import read as read
 

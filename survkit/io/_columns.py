@@ -1,7 +1,8 @@
 """Covariates as checked matrices, and the schema that matches new data to a fit."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -10,25 +11,60 @@ import pandas as pd
 from survkit.core._errors import DataError, listing
 from survkit.core._rule import default_names
 from survkit.core._types import Floats, Ints
-from survkit.io._outcome import offenders
+from survkit.io._cells import tidy, to_numbers
+from survkit.io._kinds import as_covariate, is_identifier, may_identify, unusable
+from survkit.io._log import counted, offenders
 
 # Converting this many columns at a time keeps a wide table to one extra copy.
 _CHUNK = 2048
+# Identifiers stand at either end of a table; reading every gene's name would slow each fit.
+_ENDS = 20
+
+
+@lru_cache(maxsize=4)
+def _default_index(count: int) -> pd.Index:
+    return pd.Index(default_names(count))
 
 
 def as_frame(X: Any) -> pd.DataFrame:
     """View X as a DataFrame with distinct column names, without copying it."""
     if not isinstance(X, pd.DataFrame):
-        if np.ndim(X) != 2:
+        X = X.toarray() if hasattr(X, "toarray") else X
+        try:
+            is_table = np.ndim(X) == 2
+        except ValueError:
+            is_table = False
+        if not is_table:
             raise DataError("X must be a table with one row a patient. Use X[['name']] for one.")
         X = pd.DataFrame(X, copy=False)
-        X.columns = default_names(X.shape[1])
+        X.columns = _default_index(X.shape[1]).view()
     if not X.columns.is_unique:
         repeated = X.columns[X.columns.duplicated()].unique()
         raise DataError(f"{len(repeated)} column names repeat: {listing(repeated)}. Rename them.")
     if 0 in X.shape:
         raise DataError(f"X has {len(X)} rows and {X.shape[1]} columns. Give at least one of each.")
     return X
+
+
+def typed(X: Any) -> pd.DataFrame:
+    """View X with numbers and categoricals only, refusing a column that is no covariate."""
+    frame = as_frame(X)
+    names = frame.columns
+    for name in filter(may_identify, [*names[:_ENDS], *names[_ENDS:][-_ENDS:]]):
+        if is_identifier(column := tidy(frame[name])):
+            raise unusable(column, "identifier")
+    if others := _not_numeric(frame):
+        frame = frame.copy(deep=False)
+        for j in others:
+            frame.isetitem(j, as_covariate(frame.iloc[:, j]))
+    return frame
+
+
+def _not_numeric(frame: pd.DataFrame) -> list[int]:
+    dtypes = frame.dtypes.tolist()
+    if dtypes[0].kind in "biuf" and dtypes.count(dtypes[0]) == len(dtypes):
+        return []
+    return [j for j, dtype in enumerate(dtypes) if dtype.kind not in "biuf"]
 
 
 @dataclass(frozen=True)
@@ -47,13 +83,12 @@ class Columns:
     @classmethod
     def learn(cls, X: Any) -> "Columns":
         """Read the schema of training data."""
-        frame = as_frame(X)
+        frame = typed(X)
         levels, unseen = {}, {}
-        for j, dtype in enumerate(frame.dtypes.to_numpy()):
-            if dtype.kind not in "biuf":
-                column = pd.Categorical(frame.iloc[:, j])
-                seen = column.categories.isin(column)
-                levels[j], unseen[j] = list(column.categories[seen]), list(column.categories[~seen])
+        for j in _not_numeric(frame):
+            column = pd.Categorical(frame.iloc[:, j])
+            seen = column.categories.isin(column)
+            levels[j], unseen[j] = list(column.categories[seen]), list(column.categories[~seen])
         return cls(frame.columns, levels, unseen, isinstance(X, pd.DataFrame))
 
     def align(self, X: Any) -> pd.DataFrame:
@@ -71,20 +106,28 @@ class Columns:
             raise DataError(f"X has {frame.shape[1]} columns. Give the fit's {len(self.names)}.")
         return frame.set_axis(self.names, axis=1)
 
+    def check(self, X: Any) -> None:
+        """Refuse what `codes` would refuse, without building the matrix."""
+        for _ in self._chunks(self.align(X)):
+            pass
+
     def codes(self, X: Any, order: Ints | None = None) -> Floats:
         """One matrix column a covariate, holding a categorical's level numbers; rows in `order`."""
         frame = self.align(X)
         rows = slice(None) if order is None else order
         matrix = np.empty(frame.shape)
+        for chunk, values in self._chunks(frame):
+            matrix[:, chunk] = values[rows]
+        return matrix
+
+    def _chunks(self, frame: pd.DataFrame) -> Iterator[tuple[slice, Floats]]:
         if self.levels:
             frame = frame.copy(deep=False)
             for j in self.levels:
                 frame.isetitem(j, self._level_numbers(frame.iloc[:, j], j))
         for first in range(0, frame.shape[1], _CHUNK):
-            matrix[:, first : first + _CHUNK] = _numbers(frame.iloc[:, first : first + _CHUNK])[
-                rows
-            ]
-        return matrix
+            chunk = slice(first, first + _CHUNK)
+            yield chunk, _numbers(frame.iloc[:, chunk])
 
     def design(self, X: Any, order: Ints | None = None) -> Floats:
         """Like `codes`, but a categorical becomes an indicator for each level after its first."""
@@ -120,14 +163,17 @@ class Columns:
         wanted = [names] if isinstance(names, str) else list(names)
         if absent := [name for name in wanted if name not in self.names]:
             raise DataError(
-                f"{setting} names {listing(absent)}, not in X. Choose from {listing(self.names, 12)}."
+                f"{setting} names {listing(absent)}, not in X. "
+                f"Choose from {listing(self.names, 12)}."
             )
         return np.array([self.names.get_loc(name) for name in wanted], dtype=np.int64)
 
     def _level_numbers(self, column: pd.Series, j: int) -> Floats:
         levels = self.levels[j]
         numbers = pd.Index(levels).get_indexer(pd.Index(column.astype(object))).astype(np.float64)
-        missing = column.isna().to_numpy()
+        if numbers.min() >= 0:
+            return numbers
+        missing = (numbers < 0) & tidy(column).isna().to_numpy()
         if (unknown := (numbers < 0) & ~missing & ~column.isin(self.unseen[j]).to_numpy()).any():
             raise DataError(
                 f"Column {column.name!r} has {unknown.sum()} values that the fit never saw: "
@@ -137,16 +183,24 @@ class Columns:
 
 
 def _numbers(frame: pd.DataFrame) -> Floats:
-    try:
-        values = frame.to_numpy(dtype=np.float64)
-    except (TypeError, ValueError):
-        values = frame.apply(pd.to_numeric, errors="coerce").astype(np.float64).to_numpy()
+    values = frame.to_numpy()
+    if values.dtype.kind not in "biuf":
+        values = np.column_stack([_coerced(column) for _, column in frame.items()])
     if not np.isfinite(values).all():
         bad = ~np.isfinite(values)
         columns = np.flatnonzero(bad.any(axis=0))
         raise DataError(
-            f"{bad.sum()} values are missing or not finite numbers, in columns "
-            f"{listing(frame.columns[columns])}: {offenders(frame.iloc[:, columns[0]], bad[:, columns[0]])}. "
-            'Correct them, or drop those rows with SurvivalData.from_frame(..., missing="drop").'
+            f"X has {counted(bad.sum(), 'missing or non-finite value')}, in "
+            f"{listing(frame.columns[columns])}: "
+            f"{offenders(frame.iloc[:, columns[0]], bad[:, columns[0]])}. Correct them, or drop "
+            'those rows with SurvivalData.from_frame(..., missing="drop").'
         )
     return values
+
+
+def _coerced(column: pd.Series) -> Floats:
+    if column.dtype.kind in "mM":
+        raise unusable(column, "dates")
+    if column.dtype.kind in "biuf":
+        return column.to_numpy(dtype=np.float64, na_value=np.nan)
+    return to_numbers(tidy(column), ".")

@@ -5,19 +5,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from survkit.core._errors import DataError, listing, plain_value
+from survkit.core._errors import DataError, listing
 from survkit.core._risk import RiskSets
 from survkit.core._types import Array, Bools, Floats, Ints
+from survkit.io._cells import each, folded, number
+from survkit.io._log import counted, offenders
 
 TIE_TOLERANCE = 1e-9
-_FLAGS = {"1": True, "true": True, "yes": True, "0": False, "false": False, "no": False}
-
-
-def offenders(column: pd.Series, bad: Array) -> str:
-    """Quote a few bad values with their rows."""
-    rows = np.flatnonzero(bad)
-    shown = (f"{plain_value(column.iloc[i])!r} in row {column.index[i]}" for i in rows[:3])
-    return ", ".join(shown) + (f" and {len(rows) - 3} more" if len(rows) > 3 else "")
+_WORDS = {"true": 1.0, "yes": 1.0, "false": 0.0, "no": 0.0}
 
 
 def _series(values: Any, name: str) -> pd.Series:
@@ -26,8 +21,8 @@ def _series(values: Any, name: str) -> pd.Series:
     column = values if isinstance(values, pd.Series) else pd.Series(values)
     if (missing := column.isna().to_numpy()).any():
         raise DataError(
-            f"Column {name!r} has {missing.sum()} missing values: {offenders(column, missing)}. "
-            "Fill them in or drop those rows."
+            f"Column {name!r} has {counted(missing.sum(), 'missing value')}: "
+            f"{offenders(column, missing)}. Fill them in or drop those rows."
         )
     return column
 
@@ -35,10 +30,16 @@ def _series(values: Any, name: str) -> pd.Series:
 def check_time(values: Any, name: str = "time") -> Floats:
     """Return follow-up times, with those equal but for rounding made equal."""
     column = _series(values, name)
-    time = pd.to_numeric(column, errors="coerce").to_numpy(dtype=np.float64, copy=True)
+    if column.dtype.kind in "mMbc":
+        raise DataError(
+            f"Column {name!r} holds {column.dtype} values, not times: "
+            f"{offenders(column, np.ones(len(column)))}. Give numbers, or read dates with "
+            "SurvivalData.from_frame(..., time=(entry, exit))."
+        )
+    time = pd.to_numeric(column, errors="coerce").to_numpy(np.float64, copy=True, na_value=np.nan)
     if (bad := ~np.isfinite(time) | (time < 0)).any():
         raise DataError(
-            f"Column {name!r} has {bad.sum()} times that are negative or not finite numbers: "
+            f"Column {name!r} is negative or not a finite number in {counted(bad.sum(), 'row')}: "
             f"{offenders(column, bad)}. Correct them or drop those rows."
         )
     distinct, position = np.unique(time, return_inverse=True)
@@ -46,18 +47,69 @@ def check_time(values: Any, name: str = "time") -> Floats:
     return distinct[is_new][np.cumsum(is_new) - 1][position]
 
 
+def code(cell: Any) -> float | str:
+    """What a cell of an event or treatment column is compared by: "1.0", 1 and "Yes" are alike."""
+    value = number(cell)
+    value = number(cell, ",") if np.isnan(value) else value
+    return _WORDS.get(folded(cell), folded(cell)) if np.isnan(value) else value
+
+
+def tally(column: pd.Series) -> str:
+    """List a column's values, each with its count and first row."""
+    values = column.dropna().unique()
+    shown = [
+        f"{listing([value])} ({counted(rows.sum(), 'row')}, from row {column.index[rows][0]})"
+        for value in values[:6]
+        for rows in [column.isin([value]).to_numpy()]
+    ]
+    return ", ".join(shown) + (f" and {len(values) - 6} more" if len(values) > 6 else "")
+
+
 def check_flags(values: Any, name: str, keyword: str) -> Bools:
     """Return a yes-or-no column as booleans. Other codes need `keyword`: they are never guessed."""
     column = _series(values, name)
-    if column.dtype.kind in "biuf" and column.isin([0, 1]).all():
-        return column.to_numpy(dtype=np.bool_, copy=True)
-    flags = column.astype(str).str.strip().str.lower().map(_FLAGS)
-    if flags.isna().any():
+    if column.dtype.kind in "biuf":
+        flags = column.to_numpy(dtype=np.float64)
+    else:
+        flags = each(column, code, None, object)
+    if not ((flags == 0) | (flags == 1)).all():
+        meaning = "the event" if keyword == "event_value" else "the treated arm"
         raise DataError(
-            f"Column {name!r} holds {listing(column.unique())}, not 0 and 1. Recode it, or pass "
-            f"{keyword} to survkit.read or SurvivalData.from_frame."
+            f"Column {name!r} holds {tally(column)}, not 0 and 1. Say which value is {meaning} "
+            f"with {keyword}= in survkit.read or SurvivalData.from_frame, or recode the column."
         )
-    return flags.to_numpy(dtype=np.bool_, copy=True)
+    return np.asarray(flags == 1)
+
+
+def check_two_arms(column: pd.Series, name: str) -> None:
+    """Refuse a treatment that does not compare exactly two arms."""
+    arms = len(set(map(code, column.dropna().unique())))
+    if arms != 2:
+        fix = "Keep the rows of two arms, or merge arms" if arms > 2 else "Add the other arm's rows"
+        raise DataError(
+            f"Column {name!r} has {'one arm' if arms == 1 else f'{arms} arms'}: {tally(column)}. "
+            f"Two arms are supported, treated and control. {fix}, or analyse without a treatment."
+        )
+
+
+def check_same_rows(X: Any, other: Any, name: str, own: str = "X") -> None:
+    """Refuse row labels which say that pairing by position would mix patients up."""
+    labelled = pd.DataFrame | pd.Series
+    if not (isinstance(X, labelled) and isinstance(other, labelled)) or len(X) != len(other):
+        return
+    left, right = X.index, other.index
+    if left.equals(right):
+        return
+    # Row numbers beside real labels say nothing, unless the labels are those numbers shuffled.
+    plain = pd.RangeIndex(len(left))
+    if (left.equals(plain) or right.equals(plain)) and set(left) != set(right):
+        return
+    rows = [i for i, pair in enumerate(zip(left, right, strict=True)) if pair[0] != pair[1]]
+    raise DataError(
+        f"The indexes of {own} and {name} disagree in {counted(len(rows), 'row')}: {own} has "
+        f"{listing(left[rows], 3)} where {name} has {listing(right[rows], 3)}. Put them in one "
+        f"order with {name}.loc[{own}.index], or reset both indexes if the rows already correspond."
+    )
 
 
 def make_y(time: Any, event: Any) -> Array:
@@ -81,6 +133,7 @@ def make_y(time: Any, event: Any) -> Array:
     >>> survkit.make_y([5, 8], [1, 0])["event"]
     array([ True, False])
     """
+    check_same_rows(time, event, "event", "time")
     time, event = check_time(time), check_flags(event, "event", "event_value")
     if len(time) != len(event):
         raise DataError(f"There are {len(time)} times but {len(event)} events. Give one of each.")
@@ -93,7 +146,8 @@ def make_y(time: Any, event: Any) -> Array:
 
 def check_y(y: Any) -> Array:
     """Accept a structured array, or a DataFrame with columns time and event."""
-    names = y.columns if isinstance(y, pd.DataFrame) else getattr(y, "dtype", np.dtype(int)).names
+    fields = getattr(getattr(y, "dtype", None), "names", None)
+    names = y.columns if isinstance(y, pd.DataFrame) else fields
     if names is not None and "time" in names and "event" in names:
         return make_y(y["time"], y["event"])
     if isinstance(y, np.ndarray) and names and len(names) == 2 and y.dtype[0].kind == "b":
@@ -114,17 +168,21 @@ def check_treatment(values: Any, n_rows: int, name: str = "treatment") -> Ints:
     """Return a two-arm treatment as 0 and 1."""
     if values is None:
         raise DataError("No treatment was given. Pass treatment=, with 1 treated and 0 control.")
+    check_two_arms(_series(values, name), name)
     treated = check_flags(values, name, "treated_value")
     if len(treated) != n_rows:
         raise DataError(f"{name} has {len(treated)} rows, not {n_rows}. Give one a patient.")
-    if treated.all() or not treated.any():
-        raise DataError(f"Column {name!r} has one arm. Two are needed: 1 treated and 0 control.")
     return treated.astype(np.int64)
 
 
 def check_horizons(times: Any, last: float, name: str = "times") -> Floats:
     """Refuse to predict beyond the follow-up that the data support."""
-    horizons = np.atleast_1d(np.asarray(times, dtype=np.float64))
+    try:
+        horizons = np.asarray(times, dtype=np.float64).reshape(-1)
+    except (TypeError, ValueError):
+        raise DataError(
+            f"{name}={times!r} is not a time. Use numbers from 0 to {last:g}."
+        ) from None
     if (bad := ~((horizons >= 0) & (horizons <= last))).any():
         raise DataError(
             f"{name} holds {listing(horizons[bad])}, outside the follow-up. "
