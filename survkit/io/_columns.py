@@ -94,9 +94,9 @@ class Columns:
     def align(self, X: Any) -> pd.DataFrame:
         """Pick the fit's columns from X: by name, or by position if either side has no names."""
         frame = as_frame(X)
+        if frame.columns.equals(self.names):
+            return frame
         if isinstance(X, pd.DataFrame):
-            if frame.columns.equals(self.names):
-                return frame
             absent = self.names[~self.names.isin(frame.columns)]
             if not len(absent):
                 return frame[self.names]
@@ -104,7 +104,9 @@ class Columns:
                 raise DataError(f"X lacks {len(absent)} columns: {listing(absent)}. Add them.")
         if frame.shape[1] != len(self.names):
             raise DataError(f"X has {frame.shape[1]} columns. Give the fit's {len(self.names)}.")
-        return frame.set_axis(self.names, axis=1)
+        frame = frame.copy(deep=False)
+        frame.columns = self.names
+        return frame
 
     def check(self, X: Any) -> None:
         """Refuse what `codes` would refuse, without building the matrix."""

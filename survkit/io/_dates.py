@@ -80,7 +80,8 @@ def _since_epoch(stamp: pd.Timestamp) -> float:
     return float((stamp.tz_localize(None) - _EPOCH) / pd.Timedelta(days=1))
 
 
-def _is_serial(column: pd.Series) -> bool:
+def is_serial(column: pd.Series) -> bool:
+    """Whether every value could be a spreadsheet's day number, from 1927 to 2119."""
     return all(10_000 <= number(cell) <= 80_000 for cell in column.dropna())
 
 
@@ -90,7 +91,7 @@ def _is_unordered(cell: Any) -> bool:
 
 def days_between(entry: pd.Series, leave: pd.Series, dayfirst: bool | None, log: Log) -> Floats:
     """Days from entry to exit, NaN where either is missing."""
-    if _is_serial(entry) and _is_serial(leave):
+    if is_serial(entry) and is_serial(leave):
         log.notes.append("The dates were read as a spreadsheet's day numbers.")
         start, end = (each(column, number, np.nan, np.float64) for column in (entry, leave))
     else:

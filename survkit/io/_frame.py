@@ -240,7 +240,8 @@ class _Covariates:
             self.matrix[np.isin(self.matrix, [number(mark) for mark in blanks])] = np.nan
         numeric &= ~np.isnan(self.matrix).all(axis=0)
         for k, j in enumerate(chosen):
-            if j == 0 or j in declared or not numeric[k] or _kinds.may_identify(self.names[k]):
+            telling = _kinds.may_identify(self.names[k]) or _kinds.may_be_date(self.names[k])
+            if j == 0 or j in declared or not numeric[k] or telling:
                 self._classify(k, header.column(j, blanks), j in declared, first=j == 0)
 
     def _classify(self, k: int, column: pd.Series, declared: bool, first: bool) -> None:

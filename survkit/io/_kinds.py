@@ -9,7 +9,7 @@ import pandas as pd
 
 from survkit.core._errors import DataError, listing
 from survkit.io._cells import each, is_number, label, number, tidy, to_numbers
-from survkit.io._dates import is_date
+from survkit.io._dates import is_compact, is_date, is_serial
 from survkit.io._log import counted, offenders
 
 Kind = Literal["numbers", "categories", "dates", "identifier", "free text", "empty"]
@@ -21,6 +21,7 @@ _PATIENT = re.compile(
     r"|(u?subj|pt|p|r|record)?id|identifier|ptno|pidnum|mrn"
 )
 _ANY_ID = re.compile(r"(?i:(^|[\W_])(id|uuid|barcode)|^sample(id)?)$|[a-z]I[dD]$")
+_DATE = re.compile(r"(?i:(^|[\W_])(date|dob|dt)([\W_]|$))|[a-z]Date$")
 _UNNAMED = re.compile(r"Unnamed: \d+(\.\d+)?|\.\.\.\d+|__index_level_\d+__|")
 _COUNTERS = frozenset(
     {"X", "V1", "#", "index", "level_0", "row", "rownames", "obs", "Obs", "No", "no"}
@@ -45,6 +46,11 @@ def may_identify(name: Any) -> bool:
     return (
         name in _COUNTERS or is_unnamed(name) or names_patients(name) or bool(_ANY_ID.search(name))
     )
+
+
+def may_be_date(name: Any) -> bool:
+    """Whether a name says that a column of numbers could be dates."""
+    return isinstance(name, str) and bool(_DATE.search(name))
 
 
 def counts_rows(column: pd.Series) -> bool:
@@ -72,6 +78,8 @@ def kind_of(column: pd.Series) -> Kind:
         return "empty"
     if is_identifier(column):
         return "identifier"
+    if may_be_date(column.name) and (is_serial(column) or is_compact(column)):
+        return "dates"
     if column.dtype.kind in "biufc":
         return "numbers"
     if column.dtype.kind in "mM" or isinstance(column.dtype, pd.PeriodDtype):

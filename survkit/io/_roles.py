@@ -85,27 +85,38 @@ def read_event(column: pd.Series, chosen: Any, codes: Mapping[Any, Any], log: Lo
             f"In column {name!r}, {listing(events)} was read as the event, though it seems to mean "
             "no event. Say which value is the event with event_value."
         )
-    spellings = [folded(value) for value in events]
+    if len(set(map(code, others))) > 1:
+        _check_censored(column, events, [v for v in others if isinstance(code(v), str)], log)
+    return flags
+
+
+def _check_censored(column: pd.Series, events: list[Any], others: list[Any], log: Log) -> None:
+    """Look among the censored values for a misspelt event, or an unknown status."""
+    words = {value: re.sub(r"\W", "", folded(value)) for value in [*events, *others]}
+    spellings = [words[value] for value in events if words[value]]
+    if same := [value for value in others if words[value] in spellings]:
+        raise DataError(
+            f"Column {column.name!r} has {tally(column[column.isin(same)])}, which differs from "
+            "the event only in punctuation. Spell them alike, or list both in event_value."
+        )
     odd = [
         value
         for value in others
-        if isinstance(code(value), str)
-        and (
-            _UNKNOWN.fullmatch(folded(value))
-            or difflib.get_close_matches(folded(value), spellings, 1, 0.75)
-        )
+        if _UNKNOWN.fullmatch(folded(value))
+        or any(word in words[value] for word in spellings if len(word) > 2)
+        or difflib.get_close_matches(words[value], spellings, 1, 0.75)
     ]
-    if odd and len(set(map(code, others))) > 1:
+    if odd:
         log.warn(
-            f"In column {name!r}, {tally(column[column.isin(odd)])} counted as censored. If that "
-            "is wrong, list such values in event_value or in na_values."
+            f"In column {column.name!r}, {tally(column[column.isin(odd)])} counted as censored. "
+            "If that is wrong, list such values in event_value or in na_values."
         )
-    return flags
 
 
 def read_treatment(column: pd.Series, chosen: Any, codes: Mapping[Any, Any], log: Log) -> Floats:
     """1 for treated, 0 for control, NaN where missing."""
-    check_two_arms(column, column.name)
+    if column.count():
+        check_two_arms(column, column.name)
     flags = _read_flags(column, chosen, codes, "treated_value")
     if chosen is not None or codes:
         treated, control = (listing(column[flags == flag].unique()) for flag in (1, 0))
@@ -118,6 +129,8 @@ def _read_flags(column: pd.Series, chosen: Any, codes: Mapping[Any, Any], keywor
     present = column.notna().to_numpy()
     flags = np.full(len(column), np.nan)
     values = column.dropna().unique()
+    if not len(values):
+        raise DataError(f"Column {column.name!r} is empty. Fill it in, or name another column.")
     if chosen is None:
         if codes and {codes.get(value) for value in values} <= {0, 1}:
             column = column.astype(object).map(codes)
