@@ -1,0 +1,10 @@
+from ._measures import likelihood_ratio_p as likelihood_ratio_p
+from ._measures import martingale_variance as martingale_variance
+from ._path import dantzig_path as dantzig_path
+from ._plots import plot_feasible_region as plot_feasible_region
+from ._plots import plot_frequencies as plot_frequencies
+from ._plots import plot_path as plot_path
+from ._plots import plot_scores as plot_scores
+from ._plots import plot_tuning as plot_tuning
+from ._selector import DantzigCox as DantzigCox
+from ._stability import selection_frequencies as selection_frequencies

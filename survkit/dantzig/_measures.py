@@ -1,0 +1,75 @@
+"""Two of the paper's measures of prediction. The third is `evaluate.integrated_brier`."""
+
+from typing import Any
+
+import numpy as np
+from scipy.special import chdtrc
+
+from survkit._basics import sorted_like
+from survkit.core._cox import CoxFit, fit_cox
+from survkit.core._errors import DataError, is_efron, listing
+from survkit.core._likelihood import Likelihood
+from survkit.core._types import Ties
+from survkit.io._outcome import risk_sets
+
+
+def _regress(y: Any, risk: Any, ties: Ties) -> tuple[CoxFit, Likelihood]:
+    sets, efron = risk_sets(y), is_efron(ties)
+    values = sorted_like(sets, risk, "risk")
+    if values.dtype.kind not in "biuf" or not np.isfinite(values).all():
+        raise DataError(f"risk holds {listing(values, 3)}. Give finite numbers, one a patient.")
+    fit = fit_cox(sets, values.astype(np.float64)[:, None], efron)
+    return fit, Likelihood(sets, fit.beta[0] * values, efron)
+
+
+def likelihood_ratio_p(y: Any, risk: Any, *, ties: Ties = "efron") -> float:
+    """The likelihood-ratio P value of a Cox model on one predictor.
+
+    It is valid only for patients who played no part in building the predictor. It is two-sided,
+    so a predictor that ranks them backwards also gets a small P.
+
+    Parameters
+    ----------
+    y : structured array or DataFrame
+    risk : array-like
+    ties : {"efron", "breslow"}
+
+    Returns
+    -------
+    float
+        1 if the predictor is constant.
+
+    Examples
+    --------
+    >>> import survkit
+    >>> y = survkit.make_y([1, 1, 6, 6, 8, 9], [1, 0, 1, 1, 0, 1])
+    >>> round(survkit.dantzig.likelihood_ratio_p(y, [1, 1, 1, 0, 0, 0]), 3)
+    0.175
+    """
+    fit, _ = _regress(y, risk, ties)
+    return float(chdtrc(1, max(2 * (fit.loglik - fit.null_loglik), 0)))
+
+
+def martingale_variance(y: Any, risk: Any, *, ties: Ties = "efron") -> float:
+    """The sample variance of the martingale residuals of a Cox model on one predictor.
+
+    It stays near the share of patients with an event, however good the predictor is.
+
+    Parameters
+    ----------
+    y : structured array or DataFrame
+    risk : array-like
+    ties : {"efron", "breslow"}
+
+    Returns
+    -------
+    float
+
+    Examples
+    --------
+    >>> import survkit
+    >>> y = survkit.make_y([1, 1, 6, 6, 8, 9], [1, 0, 1, 1, 0, 1])
+    >>> round(survkit.dantzig.martingale_variance(y, [1, 1, 1, 0, 0, 0]), 3)
+    0.318
+    """
+    return float(np.var(_regress(y, risk, ties)[1].residual, ddof=1))

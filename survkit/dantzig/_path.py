@@ -1,0 +1,204 @@
+"""The solutions at many values of gamma, each with its three certificates."""
+
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from survkit.core._cox import fit_cox
+from survkit.core._errors import (
+    DataError,
+    DataWarning,
+    check_count,
+    check_number,
+    is_efron,
+    listing,
+)
+from survkit.core._lasso import lasso
+from survkit.core._scaled import ScaledCox
+from survkit.core._types import Bools, Floats, Ties
+from survkit.dantzig._problem import Point, Problem
+from survkit.dantzig._solver import descend
+from survkit.io._sample import Sample, prepare
+
+GRID_POINTS = 20
+_BOUND_TOLERANCE, _GAP_TOLERANCE = 1e-6, 1e-4
+_ZERO = 1e-10
+
+
+@dataclass(frozen=True)
+class Solution:
+    """One gamma's standardised coefficients and scores, which are NaN unless it is certified."""
+
+    beta: Floats
+    score: Floats
+    lasso: Floats
+    status: str
+    evidence: dict[str, float] = field(default_factory=dict)
+
+
+class Path:
+    """Solves one data set at any gamma, starting from the lasso at the same gamma.
+
+    The problem is not convex. Starting from the neighbouring gamma's solution would make the
+    answer depend on the grid; the lasso is convex, so its warm starts do not.
+    """
+
+    def __init__(self, model: ScaledCox, kept: Bools) -> None:
+        self.model, self.null = model, np.zeros(model.p)
+        self.status = np.where(model.Z.any(axis=0), "ok", "constant").astype(object)
+        while True:
+            columns = np.flatnonzero(kept & (self.status == "ok"))
+            fit = fit_cox(model.sets, model.Z[:, columns], model.efron, model.train)
+            self.status[columns] = fit.status
+            if (fit.status == "ok").all():
+                break
+        # An unpenalized column without an estimate of its own is left out, as a constant is.
+        model.Z[:, self.status != "ok"] = 0
+        self.null[columns] = fit.beta
+        self.cost = np.ones(model.p)
+        self.cost[columns] = 0
+        self.gamma_max = float(np.abs(model.score(model.at(self.null)) * self.cost).max())
+
+    def grid(self, gammas: Any) -> Floats:
+        """Read a `gammas` setting: None, a count, or the values themselves."""
+        if gammas is None or isinstance(gammas, Integral):
+            count = GRID_POINTS if gammas is None else check_count("gammas", gammas, 2, 1000)
+            wide = self.cost[self.status == "ok"].sum() > self.model.sets.event.sum()
+            shares = np.geomspace(1, 0.25 if wide else 0.01, count)
+            return self.gamma_max * (shares if self.gamma_max > _ZERO else shares[:1])
+        values = np.array(gammas, dtype=object).ravel()
+        if not len(values):
+            raise DataError("gammas is empty. Give a list of numbers, or how many to take.")
+        return np.array([check_number("gammas", each, 0) for each in values])
+
+    def solve(self, gammas: Floats) -> Iterator[Solution]:
+        """Yield the solution at each of the descending `gammas`."""
+        start, missing = self.null, np.full(self.model.p, np.nan)
+        for gamma in gammas:
+            problem = Problem(self.model, self.cost, float(gamma))
+            if (found := self._lasso(problem, start)) is None:
+                status = "the lasso did not converge" if gamma else "no finite Cox estimate"
+                yield Solution(missing, missing, missing, status)
+                continue
+            start, first = found, Point(problem, found)
+            point, dual = descend(first) if first.norm else (first, np.zeros(self.model.p))
+            gap, status = point.gap(dual), "ok"
+            if not point.violation <= max(_BOUND_TOLERANCE * gamma, _ZERO):
+                status = "a score breaks the bound"
+            elif not gap <= _GAP_TOLERANCE:
+                status = "the norm could be lower"
+            elif not point.norm <= first.norm * (1 + _BOUND_TOLERANCE) + _ZERO:
+                status = "the lasso has a lower norm"
+            evidence = {"max_score": np.abs(point.score).max(), "lp_gap": gap}
+            evidence |= {"l1": point.norm, "lasso_l1": first.norm}
+            beta, score = (point.beta, point.score) if status == "ok" else (missing, missing)
+            yield Solution(beta, score, start, status, evidence)
+
+    def _lasso(self, problem: Problem, start: Floats) -> Floats | None:
+        model = self.model
+        if problem.gamma >= self.gamma_max - _ZERO:
+            return self.null
+        if problem.gamma > 0:
+            beta, converged = lasso(model, problem.bound, start)
+            return beta if converged else None
+        if model.Z.any(axis=0).sum() >= model.n:
+            return None
+        varying, beta = np.flatnonzero(self.status == "ok"), np.zeros(model.p)
+        fit = fit_cox(model.sets, model.Z[:, varying], model.efron, model.train)
+        beta[varying] = fit.beta
+        return None if (fit.status == "infinite").any() else beta
+
+
+def fold_path(kept: Bools, gammas: Floats, model: ScaledCox) -> Floats:
+    """The coefficients alone, one row a gamma."""
+    return np.array([solution.beta for solution in Path(model, kept).solve(gammas)])
+
+
+def kept_columns(sample: Sample, unpenalized: Any) -> Bools:
+    """Mark the design columns of the covariates that `unpenalized` names."""
+    if unpenalized is not None and not np.iterable(unpenalized):
+        raise DataError(f"unpenalized={unpenalized!r} is not a list. Give the columns' names.")
+    positions = sample.columns.positions(() if unpenalized is None else unpenalized, "unpenalized")
+    return np.isin(sample.columns.design_source, positions)
+
+
+def checked_path(sample: Sample, efron: bool, kept: Bools) -> Path:
+    """The path of all the rows, after a word on any unpenalized column that cannot stay."""
+    if kept.sum() >= len(sample.sets):
+        raise DataError(
+            f"unpenalized gives {kept.sum()} columns for {len(sample.sets)} rows. Name fewer."
+        )
+    path = Path(ScaledCox(sample.sets, sample.X, efron), kept)
+    if (infinite := path.status == "infinite").any():
+        raise DataError(
+            f"The unpenalized columns {listing(sample.names[infinite])} have infinite estimates, "
+            "so their scores cannot be zero. Penalise them, or merge their rare levels."
+        )
+    if (lost := kept & (path.status != "ok")).any():
+        warnings.warn(
+            f"The unpenalized columns {listing(sample.names[lost])} are "
+            f"{' or '.join(np.unique(path.status[lost]))}, and get a coefficient of zero.",
+            DataWarning,
+            stacklevel=4,
+        )
+    return path
+
+
+def warn_unsolved(gammas: Floats, solutions: list[Solution], stacklevel: int) -> None:
+    """Name the gammas that have no certified solution."""
+    pairs = zip(gammas, solutions, strict=True)
+    if failed := [f"{gamma:.4g}: {each.status}" for gamma, each in pairs if each.status != "ok"]:
+        warnings.warn(
+            f"{len(failed)} of {len(gammas)} values of gamma have no certified solution, so their "
+            f"coefficients are NaN: {listing(failed, 3)}. Larger values are easier to solve.",
+            DataWarning,
+            stacklevel=stacklevel + 1,
+        )
+
+
+def dantzig_path(
+    X: Any, y: Any, gammas: Any = None, *, unpenalized: Any = (), ties: Ties = "efron"
+) -> pd.DataFrame:
+    """The Dantzig selector's coefficients at many values of gamma.
+
+    Each row is what `DantzigCox` gives at that gamma, and has passed its three certificates.
+
+    Parameters
+    ----------
+    X : DataFrame or array
+    y : structured array or DataFrame
+    gammas : int or sequence of float, optional
+        The values, or how many (20 by default). Those are evenly spaced on a log scale, from the
+        gamma that selects nothing down to a quarter of it, or to a hundredth if there are no more
+        columns than events.
+    unpenalized : sequence of column names
+        Covariates that always stay.
+    ties : {"efron", "breslow"}
+
+    Returns
+    -------
+    DataFrame
+        One row a gamma, in the order given, with coefficients on the columns' own scale. A gamma
+        that cannot be certified gets a row of NaN, and a `DataWarning` says why.
+
+    Examples
+    --------
+    >>> import survkit
+    >>> data = survkit.datasets.load_breast()
+    >>> path = survkit.dantzig_path(data.X, data.y, gammas=[0.4, 0.3, 0.25])
+    >>> (path != 0).sum(axis=1).tolist()
+    [0, 1, 4]
+    """
+    efron, sample = is_efron(ties), prepare(X, y)
+    path = checked_path(sample, efron, kept_columns(sample, unpenalized))
+    given = path.grid(gammas)
+    grid = np.unique(given)[::-1]
+    solutions = list(path.solve(grid))
+    warn_unsolved(grid, solutions, 2)
+    coef = np.array([solution.beta for solution in solutions]) / path.model.scale
+    return pd.DataFrame(coef, pd.Index(grid, name="gamma"), sample.names).loc[given]

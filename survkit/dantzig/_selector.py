@@ -1,0 +1,215 @@
+"""The Dantzig selector as an estimator."""
+
+import math
+from collections.abc import Hashable, Sequence
+from functools import partial
+from typing import TYPE_CHECKING, Any, Literal, Self
+
+import numpy as np
+import pandas as pd
+
+from survkit._base import Linear, atomic
+from survkit.core._errors import DataError, check_choice, check_number, is_efron
+from survkit.core._folds import make_folds
+from survkit.core._resample import generator
+from survkit.core._scaled import path_cvl
+from survkit.core._types import Bools, Floats, Seed, Ties
+from survkit.dantzig._path import Path, checked_path, fold_path, kept_columns, warn_unsolved
+from survkit.dantzig._tuning import extended, generalised_cv
+from survkit.io._sample import Sample
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_EVIDENCE = ["max_score", "lp_gap", "l1", "lasso_l1"]
+
+
+class DantzigCox(Linear):
+    """The smallest coefficients that leave every Cox score within gamma of zero.
+
+    It minimises sum(abs(beta)) subject to max(abs(U(beta))) <= gamma, where U is the score divided
+    by n and the columns are standardised. The problem is not convex, so the answer is a local
+    solution with three certificates: no score exceeds gamma by more than a millionth of it; the
+    linear program at the solution cannot lower the norm by more than 0.01%; and the norm is no
+    larger than the lasso's at the same gamma.
+
+    Parameters
+    ----------
+    gamma : "cv", "gcv", "theory" or float
+        "cv" takes the highest cross-validated likelihood among `gammas`. "gcv" is the paper's
+        generalised cross-validation, which overfits. "theory" is sqrt(log(p) / n), for p
+        penalised columns. 0 is the Cox estimate, where that exists.
+    unpenalized : sequence of column names
+        Covariates that always stay, with their scores held at zero. A categorical keeps all its
+        levels.
+    gammas : int or sequence of float, optional
+        The path, as in `dantzig_path`. By default a fixed gamma is solved alone, tuning takes 20
+        values, and "cv" goes on to smaller ones for as long as the smallest is the best.
+    cv : int, splitter or list of (train, test)
+    ties : {"efron", "breslow"}
+    random_state : int, optional
+    n_jobs : int, optional
+        Processes for the folds.
+    progress : bool
+
+    Attributes
+    ----------
+    coef_ : Series
+    gamma_ : float
+    gamma_max_ : float
+        The smallest gamma that selects nothing.
+    selected_ : list
+        The penalised columns whose coefficient is not zero.
+    unpenalized_ : list
+        The columns that always stay, one for each indicator of a categorical.
+    path_ : DataFrame
+        By gamma, largest first: ``n_selected``; the certificates' ``max_score``, ``lp_gap``, and
+        ``l1`` beside ``lasso_l1``; ``certified``; and ``status``, "ok" or what failed. Tuning adds
+        ``cvl``, or ``df`` and ``gcv``.
+    coef_path_, lasso_path_, score_path_ : DataFrame
+        By gamma and column: the coefficients, the lasso's, and the scores U.
+    scale_ : Series
+        The population standard deviations. ``coef_ * scale_`` is the standardised beta.
+    status_ : Series
+        "ok", "constant", or "collinear" for an unpenalized column that repeats others.
+
+    Examples
+    --------
+    >>> import survkit
+    >>> data = survkit.datasets.load_breast()
+    >>> model = survkit.DantzigCox(0.3).fit(data.X, data.y)
+    >>> model.selected_, bool(model.path_["certified"].all())
+    (['AL080059'], True)
+    """
+
+    def __init__(
+        self,
+        gamma: Literal["cv", "gcv", "theory"] | float = "cv",
+        *,
+        unpenalized: Sequence[Hashable] = (),
+        gammas: int | Sequence[float] | Floats | None = None,
+        cv: Any = 5,
+        ties: Ties = "efron",
+        random_state: Seed = None,
+        n_jobs: int | None = None,
+        progress: bool = False,
+    ) -> None:
+        self.gamma = gamma
+        self.unpenalized = unpenalized
+        self.gammas = gammas
+        self.cv = cv
+        self.ties = ties
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.progress = progress
+
+    @atomic
+    def fit(self, X: Any, y: Any) -> Self:
+        """Solve the path, and choose gamma.
+
+        Parameters
+        ----------
+        X : DataFrame or array
+        y : structured array or DataFrame
+
+        Returns
+        -------
+        self
+        """
+        efron, sample = is_efron(self.ties), self._prepare(X, y)
+        kept = kept_columns(sample, self.unpenalized)
+        fixed, path = self._fixed_gamma(sample, kept), checked_path(sample, efron, kept)
+        grid, criteria = np.unique(path.grid(self.gammas))[::-1], {}
+        if fixed is not None:
+            grid = np.array([fixed]) if self.gammas is None else np.union1d(grid, [fixed])[::-1]
+        elif self.gamma == "cv":
+            grid, criteria["cvl"] = self._cross_validate(sample, path, kept, grid)
+        solutions = list(path.solve(grid))
+        beta = np.array([solution.beta for solution in solutions])
+        if self.gamma == "gcv":
+            rows = [generalised_cv(path.model, *pair) for pair in zip(grid, beta, strict=True)]
+            criteria["df"], criteria["gcv"] = np.transpose(rows)
+        index, status = pd.Index(grid, name="gamma"), np.array([each.status for each in solutions])
+        table = pd.DataFrame([each.evidence for each in solutions], index, _EVIDENCE, dtype=float)
+        counts = pd.Series((beta[:, ~kept] != 0).sum(axis=1), index, "Int64")
+        table.insert(0, "n_selected", counts.where(status == "ok"))
+        self.path_ = table.assign(certified=status == "ok", status=status, **criteria)
+        self.gamma_, self.gamma_max_ = self._choose(fixed), path.gamma_max
+        warn_unsolved(grid, solutions, 3)
+
+        by_gamma, scale = partial(pd.DataFrame, index=index, columns=sample.names), path.model.scale
+        self.coef_path_ = by_gamma(beta / scale)
+        self.lasso_path_ = by_gamma(np.array([each.lasso for each in solutions]) / scale)
+        self.score_path_ = by_gamma(np.array([each.score for each in solutions]))
+        self.scale_ = pd.Series(scale, sample.names, name="scale")
+        self.status_ = pd.Series(path.status, sample.names, name="status")
+        coef = self.coef_path_.loc[self.gamma_].to_numpy(copy=True)
+        self.selected_ = list(sample.names[(coef != 0) & ~kept])
+        self.unpenalized_ = list(sample.names[kept])
+        self._set_coef(sample, coef, efron)
+        return self
+
+    def _fixed_gamma(self, sample: Sample, kept: Bools) -> float | None:
+        if np.ndim(self.gamma):
+            raise DataError("gamma is one value. To tune over a list, pass it as gammas.")
+        if not isinstance(self.gamma, str):
+            return check_number("gamma", self.gamma, 0)
+        check_choice("gamma", self.gamma, ("cv", "gcv", "theory"))
+        theory = math.sqrt(math.log(max((~kept).sum(), 1)) / len(sample.sets))
+        return theory if self.gamma == "theory" else None
+
+    def _cross_validate(
+        self, sample: Sample, path: Path, kept: Bools, grid: Floats
+    ) -> tuple[Floats, Floats]:
+        folds = make_folds(self.cv, sample.sets, generator(self.random_state))
+        options = {"n_jobs": self.n_jobs, "progress": self.progress, "processes": True}
+
+        def cvl_at(gammas: Floats) -> Floats:
+            task = partial(fold_path, kept, gammas)
+            return path_cvl(task, sample.sets, sample.X, path.model.efron, folds, **options)
+
+        return extended(grid, cvl_at) if self.gammas is None else (grid, cvl_at(grid))
+
+    def _choose(self, fixed: float | None) -> float:
+        table = self.path_
+        if fixed is not None:
+            if (status := table["status"][fixed]) != "ok":
+                raise DataError(
+                    f"gamma={fixed:g} has no certified solution: {status}. Use a larger gamma."
+                )
+            return fixed
+        merit = table["cvl"] if self.gamma == "cv" else -table["gcv"]
+        if (merit := merit[table["certified"]].dropna()).empty:
+            raise DataError("No gamma has a certified solution in every fit. Use larger gammas.")
+        return float(merit.idxmax())
+
+    def summary(self) -> pd.DataFrame:
+        """The columns in the model: the unpenalized ones, then the rest by size of effect.
+
+        There are no standard errors, because selection and shrinkage would make them wrong.
+
+        Returns
+        -------
+        DataFrame
+            ``coef``, ``coef_per_sd``, the ``score`` U, and whether it is ``unpenalized``.
+        """
+        self._check_fitted()
+        table = self.coef_.to_frame().assign(
+            coef_per_sd=self.coef_ * self.scale_,
+            score=self.score_path_.loc[self.gamma_],
+            unpenalized=self.coef_.index.isin(self.unpenalized_),
+        )
+        order = table["coef_per_sd"][self.selected_].abs().sort_values(ascending=False)
+        return table.loc[[*self.unpenalized_, *order.index]]
+
+    def plot(self) -> "Figure":
+        """Draw the scores against their band, with the paths and the tuning curve if there are any.
+
+        Returns
+        -------
+        Figure
+        """
+        from survkit.dantzig._plots import main_figure
+
+        self._check_fitted()
+        return main_figure(self)

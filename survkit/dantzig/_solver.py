@@ -1,0 +1,61 @@
+"""A convergent iteration for one gamma: linear program, second-order step, trust region."""
+
+import numpy as np
+
+from survkit.core._types import Floats
+from survkit.dantzig._curved import bend
+from survkit.dantzig._problem import Point
+from survkit.dantzig._program import Program, Vertex
+
+_MAX_STEPS = 150
+_FIRST_RADIUS = 0.1
+# Far tighter than the certificates ask, which costs a step or so.
+_VIOLATION, _GAP = 1e-11, 1e-7
+_ROUNDING = 1e-12
+
+
+def _corrected(point: Point, step: Vertex, beta: Floats) -> Point:
+    """Pull a trial back on to the constraints that the step held, which curve away from it."""
+    model, held = point.problem.model, step.side != 0
+    rows, columns = step.rows[held], step.columns[step.free]
+    beta, Z = beta.copy(), model.Z[:, rows]
+    inverse = np.linalg.pinv(step.J[held][:, step.free], rcond=1e-12)
+    target = point.score[rows] - step.J[held] @ (step.beta - point.beta[step.columns])
+    for _ in range(2):
+        beta[columns] += inverse @ (model.at(beta).residual @ Z / model.n - target)
+    beta[np.abs(beta) < _ROUNDING] = 0
+    return Point(point.problem, beta)
+
+
+def descend(point: Point) -> tuple[Point, Floats]:
+    """Iterate from the lasso's solution; return the last iterate and its multipliers.
+
+    A step is taken only if it lowers norm + price * violation, so the iterates cannot cycle.
+    """
+    p, program = len(point.beta), Program(point)
+    dual, radius, price = np.zeros(p), _FIRST_RADIUS, 0.0
+    for _ in range(_MAX_STEPS):
+        if radius < 1e-9 or (vertex := program.solve(point, radius)) is None:
+            break
+        H = point.bending(dual if dual.any() else vertex.spread(p)[1], vertex.columns)
+        step = bend(point, vertex, H, radius)
+        beta, multipliers = step.spread(p)
+        corrected = _corrected(point, step, beta)
+        if corrected.violation < _VIOLATION and corrected.gap(multipliers) < _GAP:
+            return corrected, multipliers
+        move, repair = step.beta - point.beta[step.columns], point.violation - step.slack
+        rise = point.problem.cost @ np.abs(beta) + move @ H @ move / 2 - point.norm
+        # The price must outbid the multipliers, and make this step's repair worth its rise.
+        if repaired := step.slack < _ROUNDING:
+            price = max(price, 1.2 * np.abs(multipliers).sum())
+        if repair > _ROUNDING:
+            price = max(price, 1.5 * rise / repair)
+        trial = min(corrected, Point(point.problem, beta), key=lambda each: each.merit(price))
+        promised, gained = price * repair - rise, point.merit(price) - trial.merit(price)
+        length = np.abs(move).max(initial=0)
+        if promised > -_ROUNDING and gained > 0.01 * promised - _ROUNDING:
+            point, dual = trial, multipliers if repaired else dual
+            radius = max(length * (2 if gained > promised / 2 else 1), radius / 10, 1e-5)
+        else:
+            radius = min(radius, length) / 3
+    return point, dual
