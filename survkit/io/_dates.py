@@ -62,7 +62,7 @@ def _day(cell: Any, order: str) -> float:
             return np.nan
         if "first" in parts:
             names = [{"d": "day", "m": "month", "y": "year"}[letter] for letter in order]
-            parts |= zip(names, (parts["first"], parts["second"], parts["year"]), strict=True)
+            parts.update(zip(names, (parts["first"], parts["second"], parts["year"]), strict=True))
         month, year = parts["month"], int(parts["year"])
         if len(parts["year"]) < 2:
             return np.nan

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from survkit.core._errors import DataError, check_choice, listing, plain_value
-from survkit.core._types import Bools, Floats, Ints
+from survkit.core._types import Array, Bools, Floats, Ints
 from survkit.io import _kinds, _roles, _suspects
 from survkit.io._cells import decimal_mark, each, folded, label, number, tidy, to_numbers
 from survkit.io._dates import DAYS
@@ -89,7 +89,7 @@ class Parts:
     X: pd.DataFrame
     time: Floats
     event: Floats
-    treatment: Floats | None
+    treatment: Array | None
     log: Log
 
 
@@ -327,7 +327,7 @@ def _complete_rows(
             "Correct the cells, or list the value in na_values."
         )
     gaps = np.column_stack([*outcomes, np.isnan(covariates.matrix) & kept])
-    keep = ~gaps.any(axis=1)
+    keep = np.asarray(~gaps.any(axis=1))
     if not keep.all() and (missing == "raise" or not keep.any()):
         counts = gaps.sum(axis=0)
         worst = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
@@ -351,4 +351,4 @@ def _complete_rows(
             f"Dropping rows with missing values kept only {keep.sum()} of {len(keep)}. "
             f"Consider leaving out {names[gaps.sum(axis=0).argmax()]!r}, which lacks the most."
         )
-    return np.asarray(keep)
+    return keep

@@ -80,7 +80,7 @@ def join_genes(
             sheet=sheet, encoding=encoding, decimal=decimal, max_megabytes=max_megabytes
         )
         table = source.open(genes)
-    return joined(data, table, genes_in, clinical, missing, several(na_values), decimal)
+    return joined(data, table, genes_in, clinical, missing, na_values, decimal)
 
 
 def joined(
@@ -89,7 +89,7 @@ def joined(
     genes_in: str | None = None,
     clinical: bool = True,
     missing: str = "raise",
-    blanks: Any = (),
+    na_values: Any = None,
     decimal: str | None = None,
 ) -> SurvivalData:
     """`join_genes`, once the matrix is in memory."""
@@ -102,7 +102,7 @@ def joined(
     shared = found >= 0
     _report_overlap(data, shared, np.delete(np.array(samples, dtype=object), found[shared]), log)
     body = body.iloc[:, found[shared]] if in_rows else body.iloc[found[shared]]
-    values = _numbers(body, blanks, decimal, table.semicolons)
+    values = _numbers(body, several(na_values), decimal, table.semicolons)
     values = values.T if in_rows else values
     named = np.array([name != "" and not is_unnamed(name) for name in names], dtype=np.bool_)
     if nameless := int((~named & ~np.isnan(values).all(axis=0)).sum()):

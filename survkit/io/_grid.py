@@ -53,7 +53,8 @@ def head_of(rows: Iterator[Row]) -> list[Row]:
 def row_naming(head: list[Row], wanted: Collection[Any]) -> int | None:
     """The position of the first row that holds all the wanted column names."""
     names = set(map(folded, wanted))
-    found = (i for i, (_, cells) in enumerate(head[:200]) if names <= set(map(folded, cells)))
+    rows = sorted(enumerate(head[:200]), key=lambda entry: _is_comment(entry[1][1]))
+    found = (i for i, (_, cells) in rows if names <= set(map(folded, cells)))
     return next(found, None) if names else None
 
 
