@@ -17,8 +17,8 @@ from survkit.core._resample import generator, permutation_p, resample
 from survkit.core._risk import RiskSets, step_values
 from survkit.core._two_groups import logrank_z
 from survkit.core._types import Array, Bools, Floats, Ints, Seed
-from survkit.io._columns import as_frame
-from survkit.io._outcome import check_horizons, check_treatment, check_y, risk_sets
+from survkit.io._columns import typed
+from survkit.io._outcome import check_horizons, check_same_rows, check_treatment, check_y, risk_sets
 
 __all__ = ["integrated_brier", "validate"]
 
@@ -202,15 +202,13 @@ def validate(
     >>> table["c_index"].round(1).tolist()
     [0.6, 0.6]
     """
-    frame, y = as_frame(X), check_y(y)
+    check_same_rows(X, y, "y")
+    check_same_rows(X, treatment, "treatment")
+    frame, y = typed(X), check_y(y)
     if len(frame) != len(y):
         raise DataError(f"X has {len(frame)} rows but y has {len(y)}. Give both one row a patient.")
     # As categoricals, text columns declare every level to every fold.
-    text = frame.select_dtypes(["object", "string"]).columns
-    if len(text):
-        X = frame.astype(dict.fromkeys(text, "category"))
-    elif not isinstance(X, pd.DataFrame):
-        X = np.asarray(X)
+    X = frame if isinstance(X, pd.DataFrame) else np.asarray(X)
     if treatment is not None:
         treatment = check_treatment(treatment, len(y))
     end = np.quantile(y["time"], 0.9) if horizon is None else horizon
