@@ -1,0 +1,155 @@
+"""Subgroups from each patient's predicted outcome on the other arm."""
+
+from typing import Any
+
+import numpy as np
+from sklearn.tree import DecisionTreeRegressor
+
+from survkit._base import atomic
+from survkit.core._errors import check_count, check_number
+from survkit.core._resample import generator
+from survkit.core._risk import RiskSets
+from survkit.core._types import Array, Bools, Floats, Seed
+from survkit.forest._axes import Axes, Turn
+from survkit.forest._bagging import grow
+from survkit.forest._leaves import LeafEstimator
+from survkit.forest._policy import leaf_table
+from survkit.io._outcome import check_horizons
+
+_LEAST_UNCENSORED = 0.1
+
+
+def unbiased_times(sets: RiskSets) -> Floats:
+    """Fan and Gijbels' transform: times without censoring that have the same mean."""
+    # The chance of being uncensored on the way to each distinct time.
+    uncensored = np.maximum(np.append(1, sets.censoring_survival()[:-1]), _LEAST_UNCENSORED)
+    integral = np.cumsum(np.diff(sets.times, prepend=0) / uncensored)[sets.group]
+    weighted = sets.time / uncensored[sets.group]
+    # Before the first censoring, the ratio is 0 / 0 and theta makes no difference.
+    informative = sets.event & (weighted - integral > 1e-9 * weighted)
+    ratios = (integral - sets.time)[informative] / (weighted - integral)[informative]
+    theta = ratios.min() if len(ratios) else 0.0
+    return np.asarray((1 + theta) * integral - theta * weighted * sets.event)
+
+
+def _with_products(Z: Array, treated: Bools) -> Array:
+    arm = treated[:, None]
+    return np.hstack([arm, Z, Z * arm, Z * ~arm]).astype(np.float32)
+
+
+def _paths(tree: Any, node: int = 0) -> list[list[Turn]]:
+    if tree.children_left[node] < 0:
+        return [[]]
+    axis, rank = int(tree.feature[node]), int(tree.threshold[node])
+    children = {False: tree.children_left[node], True: tree.children_right[node]}
+    return [
+        [(axis, rank, upper), *rest]
+        for upper, child in children.items()
+        for rest in _paths(tree, child)
+    ]
+
+
+class VirtualTwins(LeafEstimator):
+    """Find a harmed subgroup by Foster, Taylor and Ruberg's virtual twins.
+
+    A random forest predicts each patient's chance of being event-free at the horizon on both arms.
+    A regression tree divides the differences, and the subgroup is the leaf that favours control
+    most. Censoring is handled by Fan and Gijbels' transform.
+
+    Parameters
+    ----------
+    horizon : float
+        In the data's unit of time. The default suits months.
+    max_depth : int
+        Of the tree on the differences.
+    min_size : int
+        The fewest patients in a leaf.
+    min_difference : float
+        How much higher their risk must be on treatment.
+    n_trees : int
+    random_state : int, optional
+
+    Attributes
+    ----------
+    rule_ : Rule or None
+    scores_ : ndarray
+        Each patient's chance of being event-free at the horizon, treated minus control.
+    leaves_ : DataFrame
+        ``rule n effect selected``, where ``effect`` is the leaf's mean score.
+
+    Examples
+    --------
+    >>> import survkit
+    >>> data = survkit.simulate.gbsg_trial(2000, hr=6, random_state=0)
+    >>> twins = survkit.baselines.VirtualTwins(max_depth=2, random_state=0)
+    >>> twins.fit(data.truth["factors"], data.y, treatment=data.treatment).rule_
+    er_high <= 0 & postmenopausal <= 0
+    """
+
+    _effect = "Chance of no event, treated minus control"
+
+    def __init__(
+        self,
+        *,
+        horizon: float = 24.0,
+        max_depth: int = 3,
+        min_size: int = 60,
+        min_difference: float = 0.25,
+        n_trees: int = 500,
+        random_state: Seed = None,
+    ) -> None:
+        self.horizon = horizon
+        self.max_depth = max_depth
+        self.min_size = min_size
+        self.min_difference = min_difference
+        self.n_trees = n_trees
+        self.random_state = random_state
+
+    @atomic
+    def fit(self, X: Any, y: Any, treatment: Any = None) -> "VirtualTwins":
+        """Predict the twins and divide their differences.
+
+        Parameters
+        ----------
+        X : DataFrame or array
+        y : structured array or DataFrame
+        treatment : array-like
+            1 treated and 0 control.
+
+        Returns
+        -------
+        VirtualTwins
+        """
+        trial = self._prepare_trial(X, y, treatment)
+        self._check_limits()
+        check_number("min_difference", self.min_difference, 0, 1)
+        check_count("max_depth", self.max_depth, 1)
+        check_count("n_trees", self.n_trees, 1)
+        check_number("horizon", self.horizon, 0, ends="(]")
+        check_horizons(self.horizon, trial.sets.time[-1], "horizon")
+        axes = Axes.of(trial.X, trial.columns)
+        event_free = unbiased_times(trial.sets) > self.horizon
+        scores = self._differences(axes.matrix, trial.treated, event_free)
+        self.scores_ = trial.sets.unsort(scores)
+        # Smaller leaves could never be chosen. As in R's rpart, a split must explain 1%.
+        tree = DecisionTreeRegressor(
+            max_depth=self.max_depth,
+            min_samples_leaf=self.min_size,
+            ccp_alpha=0.01 * scores.var(),
+            random_state=0,
+        )
+        paths = _paths(tree.fit(axes.matrix, scores).tree_)
+        self._choose(axes, leaf_table(axes, scores, paths).drop(columns="se"), paths)
+        return self
+
+    def _differences(self, Z: Array, treated: Bools, outcome: Bools) -> Floats:
+        """Treated minus control; a patient's own arm is predicted by trees that left her out."""
+        own, twin = _with_products(Z, treated), _with_products(Z, ~treated)
+        rng = generator(self.random_state)
+        as_is, swapped, left_out = np.zeros((3, len(Z)))
+        for tree, counts in grow(own, outcome.astype(np.float64), self.n_trees, 1, rng):
+            as_is += (tree.tree_.predict(own)[:, 0] > 0.5) * (counts == 0)
+            left_out += counts == 0
+            swapped += tree.tree_.predict(twin)[:, 0] > 0.5
+        difference = as_is / np.maximum(left_out, 1) - swapped / self.n_trees
+        return np.asarray(np.where(treated, difference, -difference) * (left_out > 0))

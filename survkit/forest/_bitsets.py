@@ -1,0 +1,195 @@
+"""The search's hot loops, on subgroups held as one bit a patient, latest time first.
+
+In that order, those at risk at an event are the members up to it: a count of bits.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from survkit.core._halves import SCORE_TOLERANCE, failed_splits
+from survkit.core._jit import kernel
+from survkit.core._two_groups import log_hazard_ratio, score_information
+from survkit.core._types import Array, Bools, Floats, Ints
+
+# A condition must exclude more rows than this, given the others, to be worth stating.
+REDUNDANT_ROWS = 5
+# The columns of a table of candidates; the conditions' numbers follow, padded with -1.
+SIZE, EVENTS, EVENTS_TREATED, BETA, SE, FACTORS, PICKS = range(7)
+
+_ONE = np.uint64(1)
+
+
+@kernel
+def _ones(word: Any) -> int:
+    # The compiler recognises this as its population-count instruction.
+    count = 0
+    while word:
+        word &= word - _ONE
+        count += 1
+    return count
+
+
+@kernel
+def pack(masks: Bools, rows: Ints) -> Array:
+    """One bitset a mask, with bit i for row ``rows[i]``; a row may repeat."""
+    bits = np.zeros((len(masks), (len(rows) + 63) // 64), dtype=np.uint64)
+    for c in range(len(masks)):
+        for i in range(len(rows)):
+            bits[c, i >> 6] |= np.uint64(masks[c, rows[i]]) << np.uint64(i & 63)
+    return bits
+
+
+@kernel
+def _count(members: Array, outcome: Array, group: Ints, counts: Floats) -> int:
+    """Fill `counts` with n1, d1, n and d at the members' event times, and say how many there are.
+
+    `outcome` holds the bitsets of the events and of the treated.
+    """
+    g, last, before, treated_before = -1, -1, 0, 0
+    for w in range(len(members)):
+        word, treated = members[w], members[w] & outcome[1, w]
+        events = word & outcome[0, w]
+        while events:
+            through = events ^ (events - _ONE)
+            time = group[64 * w + _ones(through) - 1]
+            if time != last:
+                g, last = g + 1, time
+                counts[1, g] = counts[3, g] = 0.0
+            counts[0, g] = treated_before + _ones(treated & through)
+            counts[1, g] += (events & through & treated) != 0
+            counts[2, g] = before + _ones(word & through)
+            counts[3, g] += 1.0
+            events &= events - _ONE
+        before += _ones(word)
+        treated_before += _ones(treated)
+    return g + 1
+
+
+@kernel
+def estimates(bits: Array, outcome: Array, group: Ints, efron: bool) -> Floats:
+    """The log hazard ratio and its standard error in each bitset."""
+    result, counts = np.empty((len(bits), 2)), np.empty((4, len(group)))
+    for c in range(len(bits)):
+        k = _count(bits[c], outcome, group, counts)
+        result[c, 0], result[c, 1] = log_hazard_ratio(
+            counts[0, :k], counts[1, :k], counts[2, :k], counts[3, :k], efron
+        )
+    return result
+
+
+@kernel
+def _redundant(bits: Array, stack: Array, picks: Ints, depth: int, size: int) -> bool:
+    """Whether leaving out one of the conditions ``picks[:depth + 1]`` adds too few rows."""
+    for out in range(depth, -1, -1):
+        wider = 0
+        for w in range(bits.shape[1]):
+            word = stack[out, w]
+            for later in range(out + 1, depth + 1):
+                word &= bits[picks[later], w]
+            wider += _ones(word)
+        if wider - size <= REDUNDANT_ROWS:
+            return True
+    return False
+
+
+@kernel
+def screen(
+    bits: Array,
+    outcome: Array,
+    group: Ints,
+    max_factors: int,
+    min_size: int,
+    min_events: int,
+    threshold: float,
+    efron: bool,
+) -> tuple[Floats, int]:
+    """Table the intersections whose hazard ratio reaches `threshold`, and count those tried.
+
+    One that is too small or redundant stays so under any further condition, which prunes the walk.
+    """
+    stack = np.zeros((max_factors + 1, bits.shape[1]), dtype=np.uint64)
+    for i in range(len(group)):
+        stack[0, i >> 6] |= _ONE << np.uint64(i & 63)
+    picks, counts = np.empty(max_factors, dtype=np.int64), np.empty((4, len(group)))
+    width = PICKS + max_factors
+    table, found, tried, depth = np.empty((256, width)), 0, 0, 0
+    picks[0] = -1
+    while depth >= 0:
+        picks[depth] += 1
+        if picks[depth] >= len(bits):
+            depth -= 1
+            continue
+        size = events = events_treated = 0
+        for w in range(bits.shape[1]):
+            word = stack[depth, w] & bits[picks[depth], w]
+            stack[depth + 1, w] = word
+            size += _ones(word)
+            events += _ones(word & outcome[0, w])
+            events_treated += _ones(word & outcome[0, w] & outcome[1, w])
+        if size < min_size or min(events_treated, events - events_treated) < min_events:
+            continue
+        if _redundant(bits, stack, picks, depth, size):
+            continue
+        tried += 1
+        k = _count(stack[depth + 1], outcome, group, counts)
+        n1, d1, n, d = counts[0, :k], counts[1, :k], counts[2, :k], counts[3, :k]
+        score, information = score_information(n1, d1, n, d, math.log(threshold), efron)
+        if score >= -SCORE_TOLERANCE and information > 0:
+            if found == len(table):
+                full, table = table, np.empty((2 * found, width))
+                for i in range(found):
+                    for j in range(width):
+                        table[i, j] = full[i, j]
+            row = table[found]
+            row[SIZE], row[EVENTS], row[EVENTS_TREATED] = size, events, events_treated
+            row[BETA], row[SE] = log_hazard_ratio(n1, d1, n, d, efron)
+            row[FACTORS] = depth + 1
+            for j in range(max_factors):
+                row[PICKS + j] = picks[j] if j <= depth else -1
+            found += 1
+        if depth + 1 < max_factors:
+            depth += 1
+            picks[depth] = picks[depth - 1]
+    return table[:found], tried
+
+
+@kernel
+def split_failures(
+    table: Floats,
+    tier: Floats,
+    bits: Array,
+    outcome: Array,
+    group: Ints,
+    threshold: float,
+    efron: bool,
+    seeds: Ints,
+    allowed: int,
+    race: bool,
+) -> Ints:
+    """Count each candidate's failed splits; -1 for one with more than `allowed`.
+
+    In a `race` the candidates come in order of preference, and each must beat the leader and be in
+    the leader's `tier`. The last count that is not -1 is then the winner's.
+    """
+    failures = np.empty(len(table), dtype=np.int64)
+    members, counts = np.empty(bits.shape[1], dtype=np.uint64), np.empty((4, len(group)))
+    leader = -1
+    for c in range(len(table)):
+        failures[c] = -1
+        if allowed < 0 or (leader >= 0 and tier[c] != tier[leader]):
+            continue
+        for w in range(len(members)):
+            members[w] = bits[int(table[c, PICKS]), w]
+            for j in range(1, int(table[c, FACTORS])):
+                members[w] &= bits[int(table[c, PICKS + j]), w]
+        k = _count(members, outcome, group, counts)
+        n1, d1, n, d = counts[0, :k], counts[1, :k], counts[2, :k], counts[3, :k]
+        size = int(table[c, SIZE])
+        failed = failed_splits(n1, d1, n, d, size, threshold, efron, seeds, allowed)
+        if failed <= allowed:
+            failures[c] = failed
+            if race:
+                leader, allowed = c, failed - 1
+    return failures

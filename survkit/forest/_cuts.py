@@ -1,0 +1,148 @@
+"""From covariates to cuts, and from cuts to the conditions that the search combines."""
+
+import math
+import warnings
+from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from survkit.core._errors import DataError, DataWarning, listing, plain_value
+from survkit.core._rule import Condition, Rule, tidy_cut
+from survkit.core._types import Bools, Floats, Ints
+from survkit.io._columns import Columns
+
+# Cuts by column position. A categorical's are its level numbers.
+Cuts = dict[int, list[float]]
+
+_FEW_VALUES = 3
+
+
+def by_name(columns: Columns) -> list[int]:
+    """Column positions in the order of their names, so that no tie is settled by position."""
+    return sorted(range(len(columns.names)), key=lambda j: str(columns.names[j]))
+
+
+def worded(columns: Columns, j: int, cut: float, upper: bool) -> Condition:
+    """One side of a cut: ``<=`` or ``>``, and for a categorical ``!=`` or ``==``."""
+    if j not in columns.levels:
+        return columns.names[j], ">" if upper else "<=", float(cut)
+    levels = columns.levels[j]
+    if upper or len(levels) == 2:
+        return columns.names[j], "==", levels[int(cut) if upper else 1 - int(cut)]
+    return columns.names[j], "!=", levels[int(cut)]
+
+
+def distinct_cuts(x: Floats, cuts: Iterable[float]) -> list[float]:
+    """Keep the first of the cuts that divide x alike, and none that fail to divide it."""
+    ordered, kept = np.sort(x), dict[int, float]()
+    for cut in cuts:
+        kept.setdefault(int(np.searchsorted(ordered, cut, "right")), float(cut))
+    return sorted(cut for below, cut in kept.items() if 0 < below < len(x))
+
+
+def printable(x: Floats, cut: float) -> float:
+    """The cut if it has at most two decimals, or else a short one that divides x alike."""
+    return cut if cut == round(cut, 2) else tidy_cut(x[x <= cut].max(), x[x > cut].min())
+
+
+def automatic_cuts(X: Floats, columns: Columns, j: int) -> list[float]:
+    """Quartiles and mean; every gap between a few values; or every level."""
+    x = np.sort(X[:, j])
+    values = np.unique(x)
+    if j in columns.levels:
+        return values.tolist() if len(values) > 2 else values[1:].tolist()
+    if len(values) <= _FEW_VALUES:
+        return [printable(x, cut) for cut in values[:-1].tolist()]
+    cuts = distinct_cuts(x, [*np.quantile(x, [0.5, 0.25, 0.75]), x.mean()])
+    return [printable(x, cut) for cut in cuts]
+
+
+def read_cuts(cuts: Any, X: Floats, columns: Columns) -> Cuts:
+    """Check the `cuts` setting, and find all the cuts that do not depend on outcomes."""
+    if isinstance(cuts, str) and cuts in ("auto", "grf"):
+        return {j: automatic_cuts(X, columns, j) for j in range(X.shape[1])}
+    if not isinstance(cuts, Mapping) or not cuts:
+        raise DataError(f'cuts={cuts!r} is not known. Use "auto", "grf" or {{column: [values]}}.')
+    positions = columns.positions(cuts, "cuts").tolist()
+    return {
+        j: _given_cuts(X, columns, j, given)
+        for j, given in zip(positions, cuts.values(), strict=True)
+    }
+
+
+def _given_cuts(X: Floats, columns: Columns, j: int, given: Any) -> list[float]:
+    if isinstance(given, str) and given == "auto":
+        return automatic_cuts(X, columns, j)
+    name = plain_value(columns.names[j])
+    values = list(given) if pd.api.types.is_list_like(given) else [given]
+    if j in columns.levels:
+        levels = columns.levels[j]
+        if unknown := [value for value in values if value not in levels + columns.unseen[j]]:
+            raise DataError(
+                f"cuts gives {listing(unknown)} for the categorical {name!r}. "
+                f"Choose from its levels: {listing(levels, 12)}."
+            )
+        idle = [value for value in values if value not in levels or len(levels) == 1]
+        cuts = sorted({float(levels.index(value)) for value in values if value not in idle})
+        cuts = cuts[-1:] if len(levels) == 2 else cuts
+    else:
+        if bad := [v for v in values if not isinstance(v, Real) or not math.isfinite(v)]:
+            raise DataError(f'cuts gives {listing(bad)} for {name!r}. Give numbers, or "auto".')
+        idle = [value for value in values if not X[:, j].min() <= value < X[:, j].max()]
+        cuts = distinct_cuts(X[:, j], sorted(values))
+    if idle:
+        warnings.warn(
+            f"Cutting {name!r} at {listing(idle)} leaves every row on one side, so that was not "
+            "searched. Check the values and their units.",
+            DataWarning,
+            stacklevel=2,
+        )
+    return cuts
+
+
+def check_size(cuts: Cuts, max_factors: int, limit: int) -> None:
+    """Refuse a search that would not end in reasonable time."""
+    count = 2 * sum(map(len, cuts.values()))
+    size = sum(math.comb(count, k) for k in range(1, min(max_factors, count, 20) + 1))
+    if size > limit:
+        raise DataError(
+            f"{count:,} conditions with max_factors={max_factors} make {size:,} combinations, more "
+            f"than max_combinations={limit:,}. Lower max_factors, give fewer cuts or columns, "
+            "or raise max_combinations."
+        )
+
+
+@dataclass(frozen=True)
+class Conditions:
+    """Both sides of every cut, in words and as masks on the sorted rows."""
+
+    cuts: dict[Hashable, list[Any]]
+    words: list[Condition]
+    masks: Bools
+
+    @classmethod
+    def of(cls, cuts: Cuts, X: Floats, columns: Columns) -> "Conditions":
+        """List them by name, with lower bounds first, which is also how a rule reads."""
+        named: dict[Hashable, list[Any]] = {}
+        words, masks = [], []
+        for j in filter(cuts.__contains__, by_name(columns)):
+            named[columns.names[j]] = [worded(columns, j, cut, True)[2] for cut in cuts[j]]
+            for upper in (True, False):
+                for cut in cuts[j]:
+                    words.append(worded(columns, j, cut, upper))
+                    masks.append(
+                        (X[:, j] == cut if j in columns.levels else X[:, j] > cut) == upper
+                    )
+        return cls(named, words, np.array(masks, dtype=np.bool_).reshape(len(words), len(X)))
+
+    def rule(self, picks: Ints) -> Rule:
+        """The intersection of some conditions, in words."""
+        return Rule(self.words[pick] for pick in picks)
+
+    def members(self, picks: Ints) -> Bools:
+        """The intersection of some conditions, as a mask."""
+        return np.asarray(self.masks[picks].all(axis=0))

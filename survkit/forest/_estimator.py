@@ -1,0 +1,310 @@
+"""The Forest Search estimator."""
+
+import warnings
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from survkit._base import atomic
+from survkit.core._errors import DataWarning, listing
+from survkit.core._resample import generator
+from survkit.core._types import Seed, Ties
+from survkit.forest import _honesty
+from survkit.forest._bitsets import BETA, EVENTS, EVENTS_TREATED, SE, SIZE
+from survkit.forest._search import Search, picks, strength
+from survkit.forest._settings import check_settings
+from survkit.forest._subgroup import NO_SUBGROUP, SubgroupEstimator
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class ForestSearch(SubgroupEstimator):
+    """Find the subgroup that a treatment harms, or helps most, however that subgroup is split.
+
+    What it finds is a hypothesis for the next trial.
+
+    Parameters
+    ----------
+    cuts : "auto", "grf" or mapping
+        "auto" cuts each covariate at its quartiles and mean, or between its values if it has at
+        most three; a categorical gives "is" and "is not" each level. "grf" adds the splits of
+        policy trees. ``{column: [values]}`` searches those columns alone, at those values or
+        levels; ``{column: "auto"}`` is allowed.
+    max_factors : int
+        The most conditions in a rule.
+    min_size : int
+        The fewest patients in a candidate.
+    min_events : int
+        The fewest events in each of its arms.
+    screen_hr : float
+        The hazard ratio that a candidate must reach.
+    split_hr : float
+        The hazard ratio that both halves of a split must reach.
+    consistency : float
+        The share of splits that must do so.
+    n_splits : int
+    select : {"consistency", "largest", "smallest"}
+        Which to take of the candidates that are consistent enough.
+    direction : {"harm", "benefit"}
+        For benefit, a threshold of 0.8 or of 1.25 means a hazard ratio of 0.8 or less. Reported
+        hazard ratios are always treated against control.
+    n_bootstrap : int
+        Resamples, each searched again, for corrected estimates. Use about 1000.
+    n_permutations : int
+        Shuffles of the arms, each searched again, for `p_value_`.
+    cv : int, splitter, list of (train, test), or None
+        Folds for `stability_`.
+    n_repeats : int
+        Cross-validations to run.
+    closed_form : bool
+        Replace the splits by a normal approximation, which runs too high.
+    tree_depth : int
+        With ``cuts="grf"``, trees of each depth up to this, at most 3, propose cuts.
+    horizon_fraction : float
+        With ``cuts="grf"``, where mean survival is restricted, as in `survkit.baselines.GRF`.
+    max_combinations : int
+        A larger search is refused.
+    ties : {"efron", "breslow"}
+    random_state : int, optional
+    n_jobs : int, optional
+    progress : bool
+
+    Attributes
+    ----------
+    rule_ : Rule or None
+    candidates_ : DataFrame
+        All that pass the screen, best first: ``rule n events events_treated hr consistency``, the
+        ``se`` of log ``hr``, and a ``status``: "selected", "consistent", "screened" or "infinite".
+    estimates_ : DataFrame
+        Rows ``subgroup`` and ``complement``. ``n``, ``events`` and ``hr``, whose 95% interval
+        ``naive_lower naive_upper`` ignores the search. From the bootstrap, else NaN:
+        ``hr_corrected lower upper``, and the one-term correction ``hr_q1 lower_q1 upper_q1``, whose
+        interval is too narrow.
+    bootstrap_found_ : float or None
+        The share of resamples that found a subgroup. The corrections average over these.
+    p_value_ : float or None
+        The permutation P of the whole search, against no effect in anyone; 1 if nothing was found.
+    stability_ : DataFrame or None
+        By repeat: the share of folds that ``found`` a subgroup; the ``n`` patients put in one when
+        held out; their ``sensitivity``, ``ppv`` and ``agreement`` against `rule_`; and the hazard
+        ratios ``hr`` among them and ``hr_complement`` among the rest.
+    cv_membership_ : Series or None
+        For each patient, the share of the repeats that put her in the subgroup when held out.
+    cuts_ : dict
+        The cuts or levels searched, by column. A constant column has none.
+    n_searched_ : int
+        The rules that were large enough and not redundant, and so met the screen.
+
+    Examples
+    --------
+    >>> import survkit
+    >>> data = survkit.datasets.load_gbsg()
+    >>> cuts = {"er": [0], "age": "auto", "pgr": "auto"}
+    >>> search = survkit.ForestSearch(cuts=cuts, split_hr=1.0, select="largest", random_state=0)
+    >>> search.fit(data.X, data.y, treatment=data.treatment).rule_
+    er <= 0
+    """
+
+    def __init__(
+        self,
+        *,
+        cuts: Literal["auto", "grf"] | Mapping[Any, Any] = "auto",
+        max_factors: int = 2,
+        min_size: int = 60,
+        min_events: int = 10,
+        screen_hr: float = 1.5,
+        split_hr: float = 1.25,
+        consistency: float = 0.9,
+        n_splits: int = 1000,
+        select: Literal["consistency", "largest", "smallest"] = "consistency",
+        direction: Literal["harm", "benefit"] = "harm",
+        n_bootstrap: int = 0,
+        n_permutations: int = 0,
+        cv: Any = None,
+        n_repeats: int = 1,
+        closed_form: bool = False,
+        tree_depth: int = 3,
+        horizon_fraction: float = 0.6,
+        max_combinations: int = 10_000_000,
+        ties: Ties = "efron",
+        random_state: Seed = None,
+        n_jobs: int | None = None,
+        progress: bool = False,
+    ) -> None:
+        self.cuts = cuts
+        self.max_factors = max_factors
+        self.min_size = min_size
+        self.min_events = min_events
+        self.screen_hr = screen_hr
+        self.split_hr = split_hr
+        self.consistency = consistency
+        self.n_splits = n_splits
+        self.select = select
+        self.direction = direction
+        self.n_bootstrap = n_bootstrap
+        self.n_permutations = n_permutations
+        self.cv = cv
+        self.n_repeats = n_repeats
+        self.closed_form = closed_form
+        self.tree_depth = tree_depth
+        self.horizon_fraction = horizon_fraction
+        self.max_combinations = max_combinations
+        self.ties = ties
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.progress = progress
+
+    @atomic
+    def fit(self, X: Any, y: Any, treatment: Any = None) -> "ForestSearch":
+        """Search a trial.
+
+        Parameters
+        ----------
+        X : DataFrame or array
+            Covariates measured before treatment.
+        y : structured array or DataFrame
+        treatment : array-like
+            1 treated and 0 control.
+
+        Returns
+        -------
+        ForestSearch
+        """
+        search = self._search = check_settings(self, self._prepare_trial(X, y, treatment))
+        self._sign = 1 if self.direction == "harm" else -1
+        # A stream each, so that asking for one result never changes another.
+        seeds = generator(self.random_state).integers(2**63, size=4)
+        splitting, resampling, permuting, folding = map(np.random.default_rng, seeds)
+        z = self._select(search, splitting)
+        self._estimate(search, resampling)
+        self.p_value_: float | None = 1.0 if self.n_permutations else None
+        if self.n_permutations and self.rule_ is not None:
+            self.p_value_ = _honesty.permutation_test(
+                search, z, self.n_permutations, permuting, **self._options()
+            )
+        self.stability_ = self.cv_membership_ = None
+        if self.cv is not None:
+            self.stability_, share = _honesty.stability(
+                search,
+                self._inside,
+                self._sign,
+                self.cv,
+                self.n_repeats,
+                folding,
+                **self._options(),
+            )
+            index = X.index if isinstance(X, pd.DataFrame) else None
+            self.cv_membership_ = pd.Series(search.trial.sets.unsort(share), index, name="share")
+        return self
+
+    def _options(self) -> dict[str, Any]:
+        return {"n_jobs": self.n_jobs, "progress": self.progress}
+
+    def _select(self, search: Search, rng: np.random.Generator) -> float:
+        """Table the candidates and choose one; return its z."""
+        conditions = search.conditions(search.trial, search.trial.everyone, rng)
+        self.cuts_ = conditions.cuts
+        table, rates, self.n_searched_ = search.survey(
+            conditions, rng, label="Splits", **self._options()
+        )
+        order, qualifies = search.preference(table, rates)
+        table, rates, qualifies = table[order], rates[order], qualifies[order]
+        infinite, found = np.isinf(table[:, BETA]), qualifies.any()
+        status = np.select([infinite, qualifies], ["infinite", "consistent"], "screened")
+        status[: int(found)] = "selected"
+        rules = [conditions.rule(picks(candidate)) for candidate in table]
+        counts = table[:, [SIZE, EVENTS, EVENTS_TREATED]].astype(np.int64).T
+        self.candidates_ = pd.DataFrame(
+            {
+                "rule": pd.Series(rules, dtype=object),
+                "n": counts[0],
+                "events": counts[1],
+                "events_treated": counts[2] if self._sign > 0 else counts[1] - counts[2],
+                "hr": np.exp(self._sign * table[:, BETA]),
+                "consistency": rates,
+                "se": table[:, SE],
+                "status": status,
+            }
+        )
+        if infinite.any():
+            warnings.warn(
+                f"{infinite.sum()} candidates have an infinite hazard ratio (perfect separation) "
+                f"and were passed over: {listing(self.candidates_['rule'][infinite], 3)}. "
+                "Check whether a column leaks the outcome, or raise min_events.",
+                DataWarning,
+                stacklevel=4,
+            )
+        if not found:
+            self.rule_, self._inside = None, np.zeros(len(search.trial.X), dtype=np.bool_)
+            return -np.inf
+        self.rule_, self._inside = rules[0], conditions.members(picks(table[0]))
+        return strength(table[0])
+
+    def _estimate(self, search: Search, rng: np.random.Generator) -> None:
+        trial, groups = self._trial, np.array([self._inside, ~self._inside])
+        hr, *naive = _honesty.ratio_interval(
+            *trial.effects(groups[0], trial.everyone, search.efron)
+        )
+        beta = se = np.full((2, 2), np.nan)
+        self.bootstrap_found_: float | None = None
+        if self.n_bootstrap and self.rule_ is not None:
+            beta, se, self.bootstrap_found_ = _honesty.bootstrap(
+                search, self._inside, self.n_bootstrap, rng, **self._options()
+            )
+        q1, q2 = _honesty.ratio_interval(self._sign * beta, se).swapaxes(0, 1)
+        names = "hr hr_corrected lower upper naive_lower naive_upper hr_q1 lower_q1 upper_q1"
+        columns = dict(zip(names.split(), [hr, *q2, *naive, *q1], strict=True))
+        sizes = {"n": groups.sum(axis=1), "events": (groups & trial.sets.event).sum(axis=1)}
+        self.estimates_ = pd.DataFrame(sizes | columns, index=_honesty.GROUPS)
+
+    def _verdict(self) -> str:
+        """The rule, or why there is none."""
+        if self.rule_ is not None:
+            return str(self.rule_)
+        if not self.n_searched_:
+            return f"{NO_SUBGROUP}: no candidate meets min_size and min_events"
+        if self.candidates_.empty:
+            return f"{NO_SUBGROUP}: no candidate passes the screen"
+        if (self.candidates_["status"] == "infinite").all():
+            return f"{NO_SUBGROUP}: no candidate has a finite hazard ratio"
+        return f"{NO_SUBGROUP}: no candidate is consistent enough"
+
+    def summary(self) -> pd.DataFrame:
+        """The subgroup and its complement.
+
+        Returns
+        -------
+        DataFrame
+            The ``rule``, or why none was found; the naive estimates; and whichever were asked for
+            of the corrected estimates, ``p_value`` and the held-out ``cv_hr`` (a median).
+        """
+        self._check_fitted()
+        table = self.estimates_[["n", "events", "hr", "naive_lower", "naive_upper"]].copy()
+        rest = "everyone" if self.rule_ is None else "everyone else"
+        table.insert(0, "rule", [self._verdict(), rest])
+        if self.rule_ is not None:
+            table["consistency"] = [self.candidates_["consistency"].iloc[0], np.nan]
+        if self.bootstrap_found_ is not None:
+            table = table.join(self.estimates_[["hr_corrected", "lower", "upper"]])
+            table["bootstrap_found"] = [self.bootstrap_found_, np.nan]
+        if self.p_value_ is not None:
+            table["p_value"] = [self.p_value_, np.nan]
+        if self.stability_ is not None:
+            held_out = (self.stability_[name].dropna() for name in ("hr", "hr_complement"))
+            table["cv_hr"] = [ratios.median() for ratios in held_out]
+        return table
+
+    def plot(self) -> "Figure":
+        """Draw the candidates, the estimates, and survival by arm in and out of the subgroup.
+
+        Returns
+        -------
+        Figure
+        """
+        from survkit.forest._plots import overview
+
+        self._check_fitted()
+        return overview(self)

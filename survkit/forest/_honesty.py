@@ -1,0 +1,130 @@
+"""What the search owes to chance: the bootstrap, permutations and cross-validation."""
+
+import math
+import warnings
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from survkit.core._errors import DataWarning
+from survkit.core._folds import make_folds
+from survkit.core._resample import permutation_p, resample
+from survkit.core._types import Array, Bools, Floats
+from survkit.forest._jackknife import jackknife
+from survkit.forest._search import Search, strength
+
+GROUPS = ["subgroup", "complement"]
+
+
+def ratio_interval(beta: Floats, se: Floats) -> Floats:
+    """Hazard ratios, then their lower and their upper 95% limits."""
+    margin = ndtri(0.975) * se
+    return np.exp([beta, beta - margin, beta + margin])
+
+
+def _resampled(
+    search: Search, inside: Bools, observed: Floats, rng: np.random.Generator
+) -> tuple[Array, Floats | None]:
+    """One resample's counts, and q1 and q2 (rows) for the subgroup and complement (columns)."""
+    trial, everyone = search.trial, search.trial.everyone
+    counts = np.bincount(rng.integers(len(everyone), size=len(everyone)), minlength=len(everyone))
+    rows = np.repeat(everyone, counts)
+    if (winner := search.winner(trial, rows, rng)) is None:
+        return counts.astype(np.uint8), None
+    effects = partial(trial.effects, efron=search.efron)
+    with np.errstate(invalid="ignore"):
+        q1 = observed - (effects(winner[0], rows)[0] - effects(winner[0], everyone)[0])
+        q2 = q1 - (effects(inside, rows)[0] - observed)
+    return counts.astype(np.uint8), np.array([q1, q2])
+
+
+def bootstrap(
+    search: Search, inside: Bools, count: int, rng: np.random.Generator, **options: Any
+) -> tuple[Floats, Floats, float]:
+    """Corrected log hazard ratios and standard errors, shaped like q, and the share that found."""
+    observed = search.trial.effects(inside, search.trial.everyone, search.efron)[0]
+    task = partial(_resampled, search, inside, observed)
+    counts, found = zip(*resample(task, count, rng, label="Bootstrap", **options), strict=True)
+    q = np.array([np.full((2, 2), np.nan) if each is None else each for each in found])
+    n_found = sum(each is not None for each in found)
+    beta, se, drawn = np.empty((2, 2)), np.empty((2, 2)), np.array(counts)
+    # Only q2 is recommended, so a user is warned about q2 alone.
+    for which, group in np.ndindex(2, 2):
+        result = jackknife(drawn, q[:, which, group], warn=which == 1)
+        beta[which, group], se[which, group] = result[:2]
+    if n_found < 2:
+        warnings.warn(
+            f"{n_found} of {count} resamples found a subgroup: too few for a corrected estimate. "
+            "Raise n_bootstrap.",
+            DataWarning,
+            stacklevel=2,
+        )
+    elif lost := n_found - int(np.isfinite(q[:, 1]).all(axis=1).sum()):
+        warnings.warn(
+            f"{lost} of the {n_found} resamples that found a subgroup had no finite hazard ratio "
+            "in it or its complement, and are left out of that correction. Raise min_events.",
+            DataWarning,
+            stacklevel=2,
+        )
+    return beta, se, n_found / count
+
+
+def _permuted(search: Search, rng: np.random.Generator) -> float:
+    trial = replace(search.trial, treated=rng.permutation(search.trial.treated))
+    winner = search.winner(trial, trial.everyone, rng)
+    return -math.inf if winner is None else strength(winner[1])
+
+
+def permutation_test(
+    search: Search, observed: float, count: int, rng: np.random.Generator, **options: Any
+) -> float:
+    """How often a search of shuffled arms selects a subgroup with as large a z."""
+    null = resample(partial(_permuted, search), count, rng, label="Permutations", **options)
+    return float(permutation_p(observed, null))
+
+
+def _held_out(search: Search, cv: Any, rng: np.random.Generator) -> tuple[Floats, float]:
+    """How often each row is in the subgroup when held out, and the share of folds that find one."""
+    folds, trial = make_folds(cv, search.trial.sets, rng), search.trial
+    votes, found = np.zeros(len(trial.treated)), 0
+    for train, test in zip(folds.train, folds.test, strict=True):
+        if (winner := search.winner(trial, np.flatnonzero(train), rng)) is not None:
+            votes += winner[0] & test
+            found += 1
+    with np.errstate(invalid="ignore"):
+        return votes / folds.test.sum(axis=0), found / len(folds)
+
+
+def stability(
+    search: Search,
+    inside: Bools,
+    sign: int,
+    cv: Any,
+    count: int,
+    rng: np.random.Generator,
+    **options: Any,
+) -> tuple[pd.DataFrame, Floats]:
+    """One row a cross-validation, and each sorted row's mean held-out membership."""
+    runs = resample(partial(_held_out, search, cv), count, rng, label="Stability", **options)
+    table = []
+    for share, found in runs:
+        tested, held = np.flatnonzero(np.isfinite(share)), share >= 0.5
+        both, full = np.sum(held & inside), inside[tested].sum()
+        hr = np.exp(sign * search.trial.effects(held, tested, search.efron)[0])
+        table.append(
+            {
+                "found": found,
+                "n": held.sum(),
+                "sensitivity": both / full if full else np.nan,
+                "ppv": both / held.sum() if held.any() else np.nan,
+                "agreement": np.mean((held == inside)[tested]),
+                "hr": hr[0],
+                "hr_complement": hr[1],
+            }
+        )
+    membership = pd.DataFrame([share for share, _ in runs]).mean().to_numpy()
+    return pd.DataFrame(table).rename_axis("repeat"), membership

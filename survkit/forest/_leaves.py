@@ -1,0 +1,72 @@
+"""What the tree-based comparators share: the subgroup is the leaf that favours control most."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from survkit.core._errors import check_count, check_number
+from survkit.core._types import Floats
+from survkit.forest._axes import Axes, Turn
+from survkit.forest._subgroup import NO_SUBGROUP, SubgroupEstimator
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class LeafEstimator(SubgroupEstimator):
+    """Chooses among leaves by their mean score, which is negative where control is better."""
+
+    min_size: int
+    min_difference: float
+    scores_: Floats
+    # What a leaf's `effect` measures, for an axis label.
+    _effect: str
+
+    def _check_limits(self) -> None:
+        check_count("min_size", self.min_size, 1)
+        check_number("min_difference", self.min_difference, 0)
+
+    def _choose(self, axes: Axes, leaves: pd.DataFrame, paths: list[list[Turn]]) -> None:
+        # A tree with no split has one leaf, and everyone is not a subgroup.
+        eligible = (leaves["n"] >= self.min_size) & np.array([bool(path) for path in paths])
+        effects: Floats = leaves["effect"].where(eligible, np.inf).to_numpy()
+        best = int(np.argmin(effects))
+        found = effects[best] <= -self.min_difference
+        self.leaves_ = leaves.assign(selected=found & (leaves.index == best))
+        self.rule_ = leaves["rule"][best] if found else None
+        self._inside = axes.members(paths[best]) & found
+
+    def summary(self) -> pd.DataFrame:
+        """The subgroup and its complement.
+
+        Returns
+        -------
+        DataFrame
+            ``rule``, ``n``, ``events``, the mean score ``effect`` and the Cox ``hr``. Neither
+            estimate is corrected for the search.
+        """
+        self._check_fitted()
+        trial, groups = self._trial, [self._inside, ~self._inside]
+        scores = pd.Series(self.scores_[trial.sets.order])
+        rules = [NO_SUBGROUP, "everyone"]
+        table = {
+            "rule": rules if self.rule_ is None else [str(self.rule_), "everyone else"],
+            "n": [group.sum() for group in groups],
+            "events": [trial.sets.event[group].sum() for group in groups],
+            "effect": [scores[group].mean() for group in groups],
+            "hr": np.exp(trial.effects(self._inside, trial.everyone, True)[0]),
+        }
+        return pd.DataFrame(table, index=["subgroup", "complement"])
+
+    def plot(self) -> "Figure":
+        """Draw the leaves' effects, and survival by arm in and out of the subgroup.
+
+        Returns
+        -------
+        Figure
+        """
+        from survkit.forest._plots import leaves_overview
+
+        self._check_fitted()
+        return leaves_overview(self)

@@ -1,0 +1,237 @@
+"""Figures of a search, and of the comparators."""
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
+
+from survkit.core._errors import check_choice, check_number
+from survkit.core._plotting import (
+    BLUE,
+    GREY,
+    RED,
+    Figure,
+    axes,
+    colour,
+    draw_group,
+    draw_groups_at_risk,
+    new_figure,
+    say,
+    wrapped,
+)
+from survkit.forest._detection import detection_probability
+from survkit.forest._honesty import GROUPS
+from survkit.forest._subgroup import NO_SUBGROUP, SubgroupEstimator
+
+if TYPE_CHECKING:
+    from survkit.forest._estimator import ForestSearch
+    from survkit.forest._leaves import LeafEstimator
+
+_MOST_LEAVES = 8
+
+
+def plot_candidates(search: "ForestSearch", *, ax: Axes | None = None) -> Axes:
+    """Draw the screened candidates by size and consistency.
+
+    Parameters
+    ----------
+    search : ForestSearch
+    ax : Axes, optional
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> import survkit
+    >>> data = survkit.datasets.load_gbsg()
+    >>> search = survkit.ForestSearch().fit(data.X, data.y, treatment=data.treatment)
+    >>> ax = survkit.forest.plot_candidates(search)
+    """
+    search._check_fitted()
+    ax, table = axes(ax), search.candidates_
+    if table.empty:
+        return say(ax, search._verdict().replace(": ", ":\n"))
+    styles = {
+        "screened": ("Screened", GREY, "o", 4),
+        "infinite": ("Infinite hazard ratio", "black", "x", 5),
+        "consistent": ("Consistent", BLUE, "o", 5),
+        "selected": ("Selected", RED, "*", 13),
+    }
+    for status, (label, shade, marker, size) in styles.items():
+        if len(part := table[table["status"] == status]):
+            ax.plot(part["n"], part["consistency"], marker, color=shade, ms=size, label=label)
+    ax.axhline(search._search.consistency, color="black", linewidth=0.8, linestyle=":")
+    ax.set(xlabel="Patients", ylabel="Consistency", ylim=(0, 1.05))
+    ax.set_title(NO_SUBGROUP if search.rule_ is None else "Candidates", fontsize="medium")
+    ax.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+    ax.legend(loc="lower right", fontsize="small")
+    return ax
+
+
+def plot_estimates(search: "ForestSearch", *, ax: Axes | None = None) -> Axes:
+    """Draw a forest plot of the naive hazard ratios and, after a bootstrap, the corrected ones.
+
+    Parameters
+    ----------
+    search : ForestSearch
+    ax : Axes, optional
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> import survkit
+    >>> data = survkit.datasets.load_gbsg()
+    >>> search = survkit.ForestSearch(split_hr=1.0, n_bootstrap=100, random_state=0)
+    >>> ax = survkit.forest.plot_estimates(search.fit(data.X, data.y, treatment=data.treatment))
+    """
+    search._check_fitted()
+    ax, found = axes(ax), search.rule_ is not None
+    kinds = {
+        "naive": (["hr", "naive_lower", "naive_upper"], GREY),
+        "corrected": (["hr_corrected", "lower", "upper"], RED),
+    }
+    labels: list[str] = []
+    for group, row in search.estimates_.iterrows():
+        for kind, (columns, shade) in kinds.items():
+            hr, lower, upper = row[columns]
+            if np.isfinite([hr, lower, upper]).all():
+                y, text = len(labels), f"{hr:.2f} ({lower:.2f}, {upper:.2f})"
+                ax.errorbar(hr, y, xerr=[[hr - lower], [upper - hr]], fmt="s", color=shade)
+                ax.text(hr, y - 0.15, text, ha="center", size="small")
+                labels.append(f"{group.capitalize()},\n{kind}" if found else "Everyone")
+    if not labels:
+        return say(ax, f"{NO_SUBGROUP}, and no finite hazard ratio")
+    ax.axvline(1, color="black", linewidth=0.8, linestyle=":")
+    ax.set(xscale="log", xlabel="Hazard ratio, treated against control (95% interval)")
+    ax.set(ylim=(len(labels) - 0.5, -0.7), yticks=range(len(labels)), yticklabels=labels)
+    low, high = ax.get_xlim()
+    ax.set_xlim(min(low / 1.3, 0.45), max(high * 1.3, 2.2))
+    ax.xaxis.set_major_locator(LogLocator(2, numticks=9))
+    ax.xaxis.set_major_formatter("{x:g}")
+    ax.xaxis.set_minor_formatter(NullFormatter())
+    ax.set_title("Treatment effect" if found else NO_SUBGROUP, fontsize="medium")
+    return ax
+
+
+def plot_survival(
+    search: SubgroupEstimator,
+    group: str = "subgroup",
+    *,
+    at_risk: bool = True,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw Kaplan-Meier curves by arm, inside the subgroup or outside it.
+
+    Parameters
+    ----------
+    search : ForestSearch, GRF or VirtualTwins
+    group : {"subgroup", "complement"}
+    at_risk : bool
+        Add 95% bands and a table of those at risk, which take longer to draw.
+    ax : Axes, optional
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> import survkit
+    >>> data = survkit.datasets.load_gbsg()
+    >>> search = survkit.ForestSearch(split_hr=1.0).fit(data.X, data.y, treatment=data.treatment)
+    >>> ax = survkit.forest.plot_survival(search, "complement")
+    """
+    search._check_fitted()
+    check_choice("group", group, GROUPS)
+    ax, trial = axes(ax), search._trial
+    if group == "subgroup" and search.rule_ is None:
+        return say(ax, NO_SUBGROUP)
+    if group == "subgroup":
+        rows, title = search._inside, wrapped(search.rule_)
+    else:
+        rows, title = ~search._inside, "Everyone" if search.rule_ is None else "Everyone else"
+    arms = {"Control": rows & ~trial.treated, "Treated": rows & trial.treated}
+    ax.set_title(f"{title} (n = {rows.sum()})", fontsize="medium")
+    if at_risk:
+        draw_groups_at_risk(ax, trial.sets, arms)
+        return ax
+    for index, (label, members) in enumerate(arms.items()):
+        draw_group(ax, trial.sets, members, color=colour(index), label=label)
+    ax.legend(frameon=False, loc="lower left")
+    return ax
+
+
+def plot_detection(
+    sizes: Iterable[int] = (60, 80, 100),
+    *,
+    censored: float = 0.45,
+    screen_hr: float = 1.5,
+    split_hr: float = 1.25,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw `detection_probability` against the true hazard ratio.
+
+    Parameters
+    ----------
+    sizes : iterable of int
+        One curve for each size of subgroup.
+    censored : float
+        The share of its patients with no event.
+    screen_hr, split_hr : float
+    ax : Axes, optional
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> import survkit
+    >>> ax = survkit.forest.plot_detection()
+    """
+    seen = 1 - check_number("censored", censored, 0, 1, ends="[)")
+    ax, hr = axes(ax), np.linspace(0.5, 3, 101)
+    for index, size in enumerate(sizes):
+        events = seen * check_number("sizes", size, 0, ends="(]")
+        chance = detection_probability(hr, events, screen_hr=screen_hr, split_hr=split_hr)
+        ax.plot(hr, chance, color=colour(index), label=f"{size} patients")
+    ax.axvline(1, color="black", linewidth=0.8, linestyle=":")
+    ax.set(xlabel="True hazard ratio", ylabel="Chance of passing screen and one split", ylim=(0, 1))
+    ax.legend(frameon=False, loc="lower right")
+    return ax
+
+
+def overview(search: "ForestSearch") -> Figure:
+    """The main figure of a search."""
+    figure, (candidates, estimates, inside, outside) = new_figure(2, 2)
+    figure.set_figheight(8.0)
+    plot_candidates(search, ax=candidates)
+    plot_estimates(search, ax=estimates)
+    plot_survival(search, "subgroup", ax=inside)
+    plot_survival(search, "complement", ax=outside)
+    return figure
+
+
+def leaves_overview(model: "LeafEstimator") -> Figure:
+    """The main figure of a comparator."""
+    figure, (ax, inside, outside) = new_figure(3)
+    leaves = model.leaves_.drop_duplicates("rule").sort_values("effect")
+    large = leaves["n"] >= model.min_size
+    leaves = (leaves[large] if large.any() else leaves).head(_MOST_LEAVES)
+    labels = [wrapped(f"{leaf.rule} (n = {leaf.n})", 30) for leaf in leaves.itertuples()]
+    ax.barh(range(len(leaves)), leaves["effect"], color=np.where(leaves["selected"], RED, GREY))
+    ax.set_yticks(range(len(leaves)), labels, fontsize="small")
+    ax.axvline(-model.min_difference, color="black", linewidth=0.8, linestyle=":")
+    ax.invert_yaxis()
+    ax.set_xlabel(model._effect.replace(", ", ",\n"))
+    ax.set_title("The leaves that most favour control", fontsize="medium")
+    plot_survival(model, "subgroup", ax=inside)
+    plot_survival(model, "complement", ax=outside)
+    return figure

@@ -1,0 +1,48 @@
+"""Checks on the settings of `ForestSearch`."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from survkit.core._errors import check_choice, check_count, check_number, is_efron
+from survkit.forest._cuts import check_size, read_cuts
+from survkit.forest._search import Search
+from survkit.forest._trial import Trial
+
+if TYPE_CHECKING:
+    from survkit.forest._estimator import ForestSearch
+
+
+def check_settings(given: "ForestSearch", trial: Trial) -> Search:
+    """Turn the settings into a search for harm, swapping the arms if benefit is sought."""
+    check_choice("direction", given.direction, ("harm", "benefit"))
+    check_choice("select", given.select, ("consistency", "largest", "smallest"))
+    check_choice("closed_form", given.closed_form, (False, True))
+    check_count("n_bootstrap", given.n_bootstrap)
+    check_count("n_permutations", given.n_permutations)
+    check_count("n_repeats", given.n_repeats, 1)
+    benefit = given.direction == "benefit"
+
+    def threshold(name: str) -> float:
+        ratio = check_number(name, getattr(given, name), 0.001, 1000)
+        return max(ratio, 1 / ratio) if benefit else ratio
+
+    tree_depth = check_count("tree_depth", given.tree_depth, 1, 3)
+    search = Search(
+        trial=replace(trial, treated=~trial.treated) if benefit else trial,
+        cuts=read_cuts(given.cuts, trial.X, trial.columns),
+        tree_depth=tree_depth if given.cuts == "grf" else 0,
+        horizon_fraction=check_number("horizon_fraction", given.horizon_fraction, 0, 1, ends="(]"),
+        max_factors=check_count("max_factors", given.max_factors, 1),
+        max_combinations=check_count("max_combinations", given.max_combinations, 1),
+        min_size=check_count("min_size", given.min_size, 1),
+        min_events=check_count("min_events", given.min_events),
+        screen_hr=threshold("screen_hr"),
+        split_hr=threshold("split_hr"),
+        consistency=check_number("consistency", given.consistency, 0, 1),
+        n_splits=check_count("n_splits", given.n_splits, 1, 10**7),
+        closed_form=bool(given.closed_form),
+        select=given.select,
+        efron=is_efron(given.ties),
+    )
+    check_size(search.cuts, search.max_factors, search.max_combinations)
+    return search

@@ -1,0 +1,117 @@
+"""Simulated trials in which the treatment harms one subgroup."""
+
+import math
+from functools import cache
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from survkit.core._errors import check_choice, check_count, check_number
+from survkit.core._resample import generator
+from survkit.core._rule import Rule
+from survkit.core._types import Seed
+from survkit.datasets import load_gbsg
+from survkit.io._data import SurvivalData
+
+# Each factor is 1 above its cut. The first five bear on survival, and the others are noise.
+_FACTORS = {
+    "er_high": ("er", 8),
+    "older": ("age", 53),
+    "postmenopausal": ("meno", 0),
+    "pgr_high": ("pgr", 32.5),
+    "many_nodes": ("nodes", 3),
+    "large": ("size", 25),
+    "grade_3": ("grade", 2),
+}
+_HARMED = Rule([("er", "<=", 8), ("meno", "<=", 0)])
+
+# Weibull fits to GBSG in months, by survreg of R survival 3.5-3. The second had a further term,
+# for treatment in the subgroup. A factor's coefficient is for being at or below its cut.
+_NULL, _HARM, _CENSORING = np.transpose(
+    [
+        (0.71983967, 0.71888002, 0.42107299),  # scale
+        (3.98789142, 3.93704589, 4.02213655),  # intercept
+        (0.32913153, 0.40265073, 0.06369948),  # treatment
+        (-0.11777241, -0.06195035, -0.01580152),  # er
+        (0.24028257, 0.24624893, -0.01732712),  # age
+        (-0.11324098, -0.06658152, -0.01057554),  # meno
+        (-0.48585743, -0.47891911, -0.02681901),  # pgr
+        (0.70471685, 0.70781847, 0.015825),  # nodes
+    ]
+).tolist()
+_STRETCH, _LAST_MONTH = 1.5, 84.0
+
+_gbsg = cache(load_gbsg)
+
+
+def gbsg_trial(
+    n: int = 700,
+    *,
+    hr: float | None = 2.5,
+    design: Literal["randomised", "by_arm"] = "randomised",
+    random_state: Seed = None,
+) -> SurvivalData:
+    """Simulate a trial on the covariates of GBSG patients, as in the Forest Search slides.
+
+    Times, in months, follow a Weibull model fitted to GBSG, and about 46% are censored. The
+    treatment's hazard ratio is 0.57, except in the subgroup ``er <= 8 & meno <= 0``.
+
+    Parameters
+    ----------
+    n : int
+    hr : float or None
+        The hazard ratio in the subgroup, given the covariates. None is the null trial, with no
+        subgroup and a hazard ratio of 0.63 for everyone.
+    design : {"randomised", "by_arm"}
+        "randomised" draws patients from all of GBSG and treats a random half. "by_arm" draws each
+        half from one of GBSG's own arms, which differ in age and menopause: it is confounded, but
+        it is the design that gives the slides' numbers.
+    random_state : int, optional
+
+    Returns
+    -------
+    SurvivalData
+        ``truth`` holds the ``rule`` (or None), ``hr`` and ``hr_complement``; the slides' seven
+        ``cuts``, and the 0/1 ``factors`` that they make; the ``uncensored_time``; and each
+        patient's ``relative_hazard`` on control and on treatment, as two columns.
+
+    Examples
+    --------
+    >>> import survkit
+    >>> survkit.simulate.gbsg_trial(random_state=0).truth["rule"]
+    er <= 8 & meno <= 0
+    """
+    check_choice("design", design, ("randomised", "by_arm"))
+    n, rng, source = check_count("n", n, 2), generator(random_state), _gbsg()
+    treatment = rng.permutation(n) % 2
+    rows = rng.integers(len(source.X), size=n)
+    for arm in (0, 1) if design == "by_arm" else ():
+        chosen = treatment == arm
+        rows[chosen] = rng.choice(np.flatnonzero(source.treatment == arm), chosen.sum())
+    X = source.X.iloc[rows].reset_index(drop=True)
+    high = np.column_stack([X[name].to_numpy() > cut for name, cut in _FACTORS.values()])
+
+    scale, intercept, effect, *slopes = _NULL if hr is None else _HARM
+    prognosis, log_hr = ~high[:, :5] @ slopes, np.full(n, -effect / scale)
+    if hr is not None:
+        log_hr[_HARMED.contains(X)] = math.log(check_number("hr", hr, 0, ends="(]"))
+    failure = np.exp(intercept + prognosis - scale * log_hr * treatment) * rng.weibull(1 / scale, n)
+    spread, centre, *shifts = _CENSORING
+    usual = _STRETCH * np.exp(centre + np.column_stack([treatment, ~high[:, :5]]) @ shifts)
+    censoring = np.minimum(usual * rng.weibull(1 / spread, n), _LAST_MONTH)
+
+    truth = {
+        "rule": None if hr is None else _HARMED,
+        "hr": hr,
+        "hr_complement": math.exp(-effect / scale),
+        "cuts": {name: [cut] for name, cut in _FACTORS.values()},
+        "factors": pd.DataFrame(high.astype(np.int64), columns=list(_FACTORS)),
+        "uncensored_time": failure,
+        "relative_hazard": np.exp(-prognosis[:, None] / scale + np.outer(log_hr, [0, 1])),
+    }
+    about = "no subgroup" if hr is None else f"a hazard ratio of {hr:g} where {_HARMED}"
+    how = "randomised" if design == "randomised" else "drawn by arm"
+    description = f"Simulated trial on GBSG covariates, {how}, in months, with {about}."
+    time, event = np.minimum(failure, censoring), failure <= censoring
+    return SurvivalData(X, time, event, treatment, description, truth=truth)
