@@ -23,7 +23,7 @@ _EFFECTS = {
     **dict.fromkeys(["img_015", "img_085", "img_155", "img_225"], (-0.30, 0.0)),
 }
 _RISK_RULE, _RISK_RATIO = Rule([("ravlt", "<=", 28), ("hippocampus", "<=", 6500)]), 4.0
-_HARM_RULE, _HARM_RATIO, _BENEFIT_RATIO = Rule([("apoe4", ">", 0), ("age", ">", 74)]), 2.5, 0.7
+_HARM_RULE, _HARM_RATIO, _BENEFIT_RATIO = Rule([("apoe4", ">", 0), ("age", ">", 72)]), 3.0, 0.7
 # Weibull scale and shape, set so that the shares diagnosed by 12 and 24 months are as published.
 _MONTHS, _SHAPE = 65.0, 1.55
 _DROPOUT_MONTHS, _DROPOUT_TAU = 90.0, 0.4
@@ -110,7 +110,7 @@ def load_adni_like(random_state: Seed = 0, *, n: int = 800) -> SurvivalData:
     >>> import survkit
     >>> cohort = survkit.datasets.load_adni_like()
     >>> cohort.X.shape, cohort.truth["harm_rule"]
-    ((800, 313), apoe4 > 0 & age > 74)
+    ((800, 313), apoe4 > 0 & age > 72)
     """
     rng = generator(random_state)
     X = _covariates(check_count("n", n, 50), rng)
