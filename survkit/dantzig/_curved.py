@@ -14,7 +14,8 @@ from survkit.core._types import Floats
 from survkit.dantzig._problem import Point
 from survkit.dantzig._program import Vertex
 
-_MAX_PIVOTS = 60
+# Beyond this many, HiGHS gets there sooner in the next linear program.
+_MAX_PIVOTS = 20
 
 
 def _newton(A: Floats, H: Floats, slope: Floats) -> tuple[Floats, Floats]:

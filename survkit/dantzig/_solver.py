@@ -1,5 +1,7 @@
 """A convergent iteration for one gamma: linear program, second-order step, trust region."""
 
+from collections import deque
+
 import numpy as np
 
 from survkit.core._types import Floats
@@ -9,6 +11,7 @@ from survkit.dantzig._program import Program, Vertex
 
 _MAX_STEPS = 150
 _FIRST_RADIUS = 0.1
+_MEMORY = 4
 # Far tighter than the certificates ask, which costs a step or so.
 _VIOLATION, _GAP = 1e-11, 1e-7
 _ROUNDING = 1e-12
@@ -30,9 +33,10 @@ def _corrected(point: Point, step: Vertex, beta: Floats) -> Point:
 def descend(point: Point) -> tuple[Point, Floats]:
     """Iterate from the lasso's solution; return the last iterate and its multipliers.
 
-    A step is taken only if it lowers norm + price * violation, so the iterates cannot cycle.
+    A step must bring the merit, norm + price * violation, below the highest of the last few
+    iterates. So they cannot cycle, yet a good step may briefly break a constraint.
     """
-    p, program = len(point.beta), Program(point)
+    p, program, recent = len(point.beta), Program(point), deque([point], _MEMORY)
     dual, radius, price = np.zeros(p), _FIRST_RADIUS, 0.0
     for _ in range(_MAX_STEPS):
         if radius < 1e-9 or (vertex := program.solve(point, radius)) is None:
@@ -53,9 +57,12 @@ def descend(point: Point) -> tuple[Point, Floats]:
         trial = min(corrected, Point(point.problem, beta), key=lambda each: each.merit(price))
         promised, gained = price * repair - rise, point.merit(price) - trial.merit(price)
         length = np.abs(move).max(initial=0)
-        if promised > -_ROUNDING and gained > 0.01 * promised - _ROUNDING:
+        margin = max(each.merit(price) for each in recent) - trial.merit(price)
+        if promised > -_ROUNDING and margin > 0.01 * promised - _ROUNDING:
             point, dual = trial, multipliers if repaired else dual
-            radius = max(length * (2 if gained > promised / 2 else 1), radius / 10, 1e-5)
+            recent.append(point)
+            growth = 2 if gained > promised / 2 else 1 if gained > 0 else 0.7
+            radius = max(growth * length, radius / 10, 1e-5)
         else:
             radius = min(radius, length) / 3
     return point, dual
