@@ -44,6 +44,7 @@ def _gamma_axis(ax: Axes, gamma: float) -> None:
     ax.axvline(gamma, color="black", linestyle="--", linewidth=1)
     ax.set_xlabel("γ (the model grows to the right)")
     ax.xaxis.set_inverted(True)
+    ax.locator_params(axis="x", nbins=6)
 
 
 def plot_path(
