@@ -12,7 +12,7 @@ from PIL import Image
 
 NOTEBOOKS = Path(__file__).parent.parent / "notebooks"
 METADATA = {
-    "jupytext": {"formats": "ipynb,py:percent", "notebook_metadata_filter": "-jupytext_version"},
+    "jupytext": {"formats": "ipynb,py:percent", "notebook_metadata_filter": "-all"},
     "kernelspec": {"display_name": "Python 3", "language": "python", "name": "python3"},
     "language_info": {"name": "python"},
 }
@@ -36,7 +36,6 @@ def save(notebook: nbformat.NotebookNode, path: Path, *, paired: bool = True) ->
         del notebook.metadata["jupytext"]
     for index, cell in enumerate(notebook.cells):
         cell.id = f"cell-{index}"
-        cell.metadata.pop("lines_to_next_cell", None)
         for output in cell.get("outputs", []):
             data = output.get("data", {})
             data.pop("application/vnd.jupyter.widget-view+json", None)

@@ -39,6 +39,8 @@ def test_every_notebook_has_a_source():
 @each(SOURCES)
 def test_a_notebook_matches_its_source(source):
     assert content(executed(source)) == content(jupytext.read(source)), "Run `make notebooks`."
+    # JupyterLab refuses an .ipynb that is newer than its source unless both give the same text.
+    assert jupytext.writes(executed(source), "py:percent") == source.read_text(encoding="utf-8")
 
 
 @each(SOURCES)
