@@ -121,13 +121,13 @@ assert np.allclose(beta, DantzigCox(gamma=0.2).fit(markers, deaths).coef_)
 # metastasis within five years, and 44 stayed free for longer. Survival curves from this sample
 # therefore describe no real population.
 #
-# By default `DantzigCox` solves a **path** of 20 values of γ. It chooses among them by the
-# cross-validated likelihood (CVL): each fifth of the patients is scored by a model fitted to the
-# other four fifths.
+# `DantzigCox` solves a **path** of values of γ, and chooses among them by the cross-validated
+# likelihood (CVL): each fifth of the patients is scored by a model fitted to the other four fifths.
+# Left alone it stops once the CVL has clearly turned down, so we ask for all 20 values.
 
 # %%
 breast = survkit.datasets.load_breast()
-model = DantzigCox(random_state=0).fit(breast.X, breast.y)
+model = DantzigCox(gammas=20, random_state=0).fit(breast.X, breast.y)
 model.plot()
 plt.show()
 
@@ -188,8 +188,8 @@ plt.show()
 
 # %% [markdown]
 # GCV runs to the smallest γ on offer, while real cross-validation sees that the genes only make
-# predictions worse. The fault is in GCV's degrees of freedom, which *fall* as genes are added. A
-# larger model is charged less, so nothing holds it back.
+# predictions worse, and stops. The fault is in GCV's degrees of freedom, which *fall* as genes are
+# added. A larger model is charged less, so nothing holds it back.
 
 # %%
 by_gcv.path_[["n_selected", "df", "gcv"]].iloc[[0, 6, 12, 19]].reset_index().round(2)

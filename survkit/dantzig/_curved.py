@@ -14,8 +14,8 @@ from survkit.core._types import Floats
 from survkit.dantzig._problem import Point
 from survkit.dantzig._program import Vertex
 
-# Beyond this many, HiGHS gets there sooner in the next linear program.
-_MAX_PIVOTS = 20
+# Beyond this many, or a third of the free columns, HiGHS gets there sooner in the next step.
+_PIVOTS = 20
 
 
 def _newton(A: Floats, H: Floats, slope: Floats) -> tuple[Floats, Floats]:
@@ -47,7 +47,7 @@ def bend(point: Point, vertex: Vertex, H: Floats, radius: float) -> Vertex:
     beta, score, dual = vertex.beta.copy(), vertex.score.copy(), vertex.dual
     side, free = vertex.side.copy(), vertex.free.copy()
     sign, low, high = np.where(beta < 0, -1.0, 1.0), origin - radius, origin + radius
-    for _ in range(_MAX_PIVOTS):
+    for _ in range(max(_PIVOTS, int(free.sum()) // 3)):
         F, A = np.flatnonzero(free), np.flatnonzero(side)
         if len(A) > len(F):
             break

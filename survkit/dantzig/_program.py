@@ -1,6 +1,7 @@
 """The linearised problem inside a trust region, solved by HiGHS on working sets."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import highspy
 import numpy as np
@@ -12,7 +13,7 @@ from survkit.dantzig._problem import Point
 _STATUS = highspy.HighsBasisStatus
 _STATUSES = np.array([_STATUS.kLower, _STATUS.kBasic, _STATUS.kUpper], dtype=object)
 _LOWER, _BASIC, _UPPER = range(3)
-_OPTIONS = {
+_OPTIONS: dict[str, Any] = {
     "output_flag": False,
     "presolve": "off",
     "solver": "simplex",
@@ -62,7 +63,8 @@ class Program:
     """
 
     def __init__(self, start: Point) -> None:
-        self._p, self._highs = len(start.beta), highspy.Highs()
+        self._p = len(start.beta)
+        self._highs: Any = highspy.Highs()
         for name, value in _OPTIONS.items():
             self._highs.setOptionValue(name, value)
         # The lasso is a vertex: each nonzero coefficient holds its own score at the bound.

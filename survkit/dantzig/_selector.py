@@ -15,7 +15,7 @@ from survkit.core._resample import generator
 from survkit.core._scaled import path_cvl
 from survkit.core._types import Bools, Floats, Seed, Ties
 from survkit.dantzig._path import Path, checked_path, fold_path, kept_columns, warn_unsolved
-from survkit.dantzig._tuning import extended, generalised_cv
+from survkit.dantzig._tuning import generalised_cv, search
 from survkit.io._sample import Sample
 
 if TYPE_CHECKING:
@@ -43,8 +43,9 @@ class DantzigCox(Linear):
         Covariates that always stay, with their scores held at zero. A categorical keeps all its
         levels.
     gammas : int or sequence of float, optional
-        The path, as in `dantzig_path`. By default a fixed gamma is solved alone, tuning takes 20
-        values, and "cv" goes on to smaller ones for as long as the smallest is the best.
+        The path, as in `dantzig_path`. By default a fixed gamma is solved alone and tuning takes
+        20 values, but "cv" stops once the likelihood is 10 below its best, and goes further while
+        it is still rising. Given values, or a count, are all solved.
     cv : int, splitter or list of (train, test)
     ties : {"efron", "breslow"}
     random_state : int, optional
@@ -168,7 +169,7 @@ class DantzigCox(Linear):
             task = partial(fold_path, kept, gammas)
             return path_cvl(task, sample.sets, sample.X, path.model.efron, folds, **options)
 
-        return extended(grid, cvl_at) if self.gammas is None else (grid, cvl_at(grid))
+        return search(grid, cvl_at) if self.gammas is None else (grid, cvl_at(grid))
 
     def _choose(self, fixed: float | None) -> float:
         table = self.path_

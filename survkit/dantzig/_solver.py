@@ -9,7 +9,7 @@ from survkit.dantzig._curved import bend
 from survkit.dantzig._problem import Point
 from survkit.dantzig._program import Program, Vertex
 
-_MAX_STEPS = 150
+_MAX_STEPS = 400
 _FIRST_RADIUS = 0.1
 _MEMORY = 4
 # Far tighter than the certificates ask, which costs a step or so.
@@ -48,11 +48,12 @@ def descend(point: Point) -> tuple[Point, Floats]:
         if corrected.violation < _VIOLATION and corrected.gap(multipliers) < _GAP:
             return corrected, multipliers
         move, repair = step.beta - point.beta[step.columns], point.violation - step.slack
-        rise = point.problem.cost @ np.abs(beta) + move @ H @ move / 2 - point.norm
-        # The price must outbid the multipliers, and make this step's repair worth its rise.
+        rise = float(point.problem.cost @ np.abs(beta) + move @ H @ move / 2) - point.norm
+        # The price must outbid the multipliers. A partial repair has none of use, so there it
+        # must make the repair worth its rise.
         if repaired := step.slack < _ROUNDING:
-            price = max(price, 1.2 * np.abs(multipliers).sum())
-        if repair > _ROUNDING:
+            price = max(price, 1.2 * float(np.abs(multipliers).sum()))
+        elif repair > _ROUNDING:
             price = max(price, 1.5 * rise / repair)
         trial = min(corrected, Point(point.problem, beta), key=lambda each: each.merit(price))
         promised, gained = price * repair - rise, point.merit(price) - trial.merit(price)

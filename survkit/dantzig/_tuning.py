@@ -7,18 +7,28 @@ import numpy as np
 from survkit.core._scaled import ScaledCox
 from survkit.core._types import Floats
 
-_EXTENSION = 10
+_BLOCK = 2
+# A fall in the CVL this large is seldom made up, and the larger models beyond it are slow to solve.
+_FALL = 10.0
 
 
-def extended(grid: Floats, cvl_at: Callable[[Floats], Floats]) -> tuple[Floats, Floats]:
-    """Score a geometric grid, and continue it to a hundredth of its top while its end is best."""
-    cvl = cvl_at(grid)
-    while len(grid) > 1 and np.argmax(np.nan_to_num(cvl, nan=-np.inf)) == len(grid) - 1:
-        more = grid[-1] * (grid[1] / grid[0]) ** np.arange(1, _EXTENSION + 1)
-        if not len(more := more[more >= grid[0] / 100]):
+def search(grid: Floats, cvl_at: Callable[[Floats], Floats]) -> tuple[Floats, Floats]:
+    """Score a geometric grid from the top, until the CVL has clearly turned down.
+
+    While the best is among the last scored, the grid goes on, at most to a hundredth of its top.
+    """
+    planned, cvl = len(grid), np.zeros(0)
+    if planned > 1:
+        more = grid[-1] * (grid[1] / grid[0]) ** np.arange(1, 100)
+        grid = np.append(grid, more[more >= grid[0] / 100])
+    for first in range(0, len(grid), _BLOCK):
+        cvl = np.append(cvl, cvl_at(grid[first : first + _BLOCK]))
+        latest = cvl[first:][~np.isnan(cvl[first:])]
+        if not len(latest) or latest[-1] < np.nanmax(cvl) - _FALL:
             break
-        grid, cvl = np.append(grid, more), np.append(cvl, cvl_at(more))
-    return grid, cvl
+        if len(cvl) >= planned and np.nanargmax(cvl) < first:
+            break
+    return grid[: len(cvl)], cvl
 
 
 def generalised_cv(model: ScaledCox, gamma: float, beta: Floats) -> tuple[float, float]:

@@ -129,6 +129,16 @@ def test_the_default_grid_goes_on_while_its_end_is_best():
     assert len(model.path_) > 20 and model.path_.index.min() < model.gamma_ < model.gamma_max_ / 4
 
 
+def test_the_default_grid_stops_once_the_cvl_has_fallen():
+    data = dantzig_model(1, 50, 100, random_state=0)
+    short, whole = (
+        DantzigCox(gammas=k, cv=3, random_state=0).fit(data.X, data.y) for k in (None, 20)
+    )
+    cvl = short.path_["cvl"]
+    assert len(cvl) < len(whole.path_) == 20 and cvl.iloc[-1] < cvl.max() - 10
+    assert np.allclose(cvl, whole.path_["cvl"].iloc[: len(cvl)]) and short.gamma_ == whole.gamma_
+
+
 def test_theory_counts_the_penalised_columns():
     X, y = random_data(0, p=12)
     model = DantzigCox("theory", unpenalized=["x1", "x2"]).fit(X, y)
