@@ -30,13 +30,13 @@ def infinitesimal_jackknife(counts: Any, values: Any) -> pd.Series:
 
     Examples
     --------
-    For a mean, the result is the usual standard error, here 0.129.
+    For a mean, the result is the usual standard error: here the root of 2 / 5.
 
     >>> import numpy as np, survkit
-    >>> x = np.arange(5) / 4.9
+    >>> x = np.arange(5)
     >>> counts = np.random.default_rng(0).multinomial(5, [0.2] * 5, size=20_000)
-    >>> print(survkit.forest.infinitesimal_jackknife(counts, counts @ x / 5)["se"].round(2))
-    0.13
+    >>> print(survkit.forest.infinitesimal_jackknife(counts, counts @ x / 5)["se"].round(1))
+    0.6
     """
     counts, values = np.asarray(counts), np.asarray(values, dtype=np.float64)
     if counts.ndim != 2 or values.shape != counts.shape[:1]:

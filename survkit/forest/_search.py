@@ -69,8 +69,12 @@ class Search:
         table, tried = screen(
             *packed, depth, self.min_size, self.min_events, self.screen_hr, self.efron
         )
-        keys = (table[:, FACTORS], -table[:, SIZE], -table[:, BETA], self._tier(table))
+        keys = (table[:, FACTORS], -table[:, SIZE], -self._margin(table), self._tier(table))
         return table[np.lexsort(keys)], tried
+
+    def _margin(self, table: Floats) -> Floats:
+        """Standard errors above `split_hr`: what consistency measures, until it reaches 1."""
+        return (table[:, BETA] - math.log(self.split_hr)) / table[:, SE]
 
     def _tier(self, table: Floats) -> Floats:
         """What counts before consistency does; lower is preferred."""
@@ -85,8 +89,7 @@ class Search:
     ) -> Floats:
         """Each candidate's consistency; in a `race`, NaN as soon as it cannot win."""
         if self.closed_form:
-            z = (table[:, BETA] - math.log(self.split_hr)) / table[:, SE]
-            return np.asarray(np.maximum(2 * ndtr(z) - 1, 0))
+            return np.asarray(np.maximum(2 * ndtr(self._margin(table)) - 1, 0))
         count = self.n_splits
         allowed = math.ceil(count * (1 - self.consistency)) if race else count
         while race and (count - allowed) / count < self.consistency:

@@ -1,0 +1,344 @@
+# %% [markdown]
+# # Forest Search: does the treatment harm anyone?
+#
+# A trial shows that a treatment works on average. Is there a kind of patient who would be better
+# off without it? Forest Search (León) answers by brute force. It lists every subgroup that a few
+# simple conditions can describe, keeps those in which the treated fare clearly worse, and then asks
+# of each: *however I split these patients in two, do both halves show harm?*
+#
+# A search of a thousand subgroups will often find something. **What it finds is a hypothesis for
+# the next trial**, not a reason to withhold treatment, and half of this lesson is about why.
+#
+# ## Objectives
+#
+# By the end you can
+#
+# - judge one subgroup by splitting it, by hand;
+# - run a search for harm or for benefit, and say how its winner depends on the cuts;
+# - explain the winner's curse, and correct a hazard ratio for it;
+# - test a whole search against chance.
+
+# %%
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+
+import survkit
+from survkit import ForestSearch, forest
+
+pd.set_option("display.max_colwidth", 70, "display.width", 120, "display.max_columns", 20)
+
+# %% [markdown]
+# ## One split by hand
+#
+# The German Breast Cancer Study Group (GBSG) followed 686 women until recurrence or death, and 246
+# of them had hormonal therapy. We measure its effect by the Cox hazard ratio, treated against
+# control, so a value above 1 means harm. Compare the whole study with one subgroup: women in their
+# middle and late forties whose tumours have few progesterone receptors (`pgr`).
+
+# %%
+gbsg = survkit.datasets.load_gbsg()
+rule = survkit.Rule([("age", ">", 43), ("age", "<=", 50), ("pgr", "<=", 110)])
+members = np.flatnonzero(rule.contains(gbsg.X))
+
+
+def hazard_ratio(rows, data=gbsg):
+    return survkit.cox_regression(data.treatment[rows, None], data.y[rows]).hr.iloc[0]
+
+
+print(f"everyone: {hazard_ratio(np.arange(686)):.2f}")
+print(f"the {len(members)} with {rule}: {hazard_ratio(members):.2f}")
+
+# %% [markdown]
+# The therapy helps overall, yet here it seems to multiply the hazard by 2.7. That passes the
+# method's **screen**, a hazard ratio of at least 1.5. But a few unlucky patients could be behind
+# it. So shuffle the subgroup and cut it in two: the split is *consistent with harm* if both halves
+# reach 1.25.
+
+# %%
+rng = np.random.default_rng(0)
+
+
+def one_split():
+    return [hazard_ratio(half) for half in np.array_split(rng.permutation(members), 2)]
+
+
+np.round(one_split(), 2)
+
+# %% [markdown]
+# **Predict.** Each half has only about nine treated women. Out of 300 splits, in what share will
+# both halves still reach 1.25: a half, three quarters, nearly all?
+
+# %%
+by_hand = np.mean([min(one_split()) >= 1.25 for _ in range(300)])
+print(f"consistency: {by_hand:.2f}")
+
+# %% [markdown]
+# That share is the subgroup's **consistency**. A subgroup needs 0.90 to be selected. Keep in mind
+# that the two halves are not independent replications. They are the very patients for whom the
+# subgroup was chosen, so high consistency says that the effect is large for its standard error, and
+# not that it would appear again.
+#
+# ## The slides' table
+#
+# Each cut gives two conditions, such as `age <= 50` and `age > 50`. The search tries every
+# combination of up to `max_factors` conditions that has at least 60 patients, and 10 events in each
+# arm. These cuts give the table in León's slides.
+
+# %%
+cuts = {"er": [0, 36, 103], "pgr": [8, 74, 110, 132], "age": [43, 50]}
+cuts |= {"grade": [2], "nodes": [3], "size": [25]}
+
+
+def search(data, **settings):
+    return ForestSearch(random_state=0, **settings).fit(data.X, data.y, treatment=data.treatment)
+
+
+slides = search(gbsg, cuts=cuts, max_factors=4, n_splits=20_000)
+print(f"{slides.n_searched_} rules tried, {len(slides.candidates_)} pass the screen")
+slides.candidates_.head(12).round(3)
+
+# %%
+ours = slides.candidates_[slides.candidates_.rule == rule].iloc[0]
+assert np.isclose(ours.hr, hazard_ratio(members))
+assert abs(ours.consistency - by_hand) < 0.03  # 300 splits leave some noise
+
+# %% [markdown]
+# The library agrees with our hand calculation. Eleven subgroups reach 0.90, the same eleven as in
+# the slides, and they are all variations on one theme. The top two are so close that the luck of
+# the splits decides between them.
+#
+# ## The winner depends on the cuts
+#
+# Nothing in nature says 43 or 110. The slides also list cuts at age 33, at grade 1 and at the
+# menopause. The default, `cuts="auto"`, uses each covariate's quartiles and mean, and `"grf"` adds
+# cuts proposed by trees that have seen the outcomes. In 2024 the author analysed the same study
+# with two factors and gentler thresholds, taking the largest consistent subgroup.
+#
+# **Predict.** Will these analyses find the same women?
+
+# %%
+more_cuts = cuts | {"age": [33, 43, 50], "grade": [1, 2], "meno": [0]}
+gentle = {"screen_hr": 1.25, "split_hr": 1.0, "select": "largest"}
+analyses = {
+    "the slides' cuts": slides,
+    "three more cuts": search(gbsg, cuts=more_cuts, max_factors=4),
+    "quartiles and mean": search(gbsg, max_factors=4),
+    "2024 settings, tree cuts": search(gbsg, cuts="grf", **gentle),
+}
+winners = {name: each.summary().loc["subgroup"] for name, each in analyses.items()}
+pd.DataFrame(winners.values(), index=list(winners))[["rule", "n", "hr"]].round(2)
+
+# %% [markdown]
+# Four reasonable analyses give four answers, and one of them is that there is no subgroup. That is
+# an ordinary result: `rule_` is `None`. The last answer, tumours with no oestrogen receptors, at
+# least has biology on its side, since hormonal therapy acts through those receptors. Settle the
+# cuts and thresholds before you look at outcomes, because no correction below can account for
+# analyses that you tried and put aside.
+
+# %%
+figure, (left, right) = plt.subplots(1, 2, figsize=(9.6, 3.8), layout="constrained")
+forest.plot_candidates(slides, ax=left)
+forest.plot_survival(slides, at_risk=False, ax=right)
+plt.show()
+
+# %% [markdown]
+# **Predict.** The winner needs three conditions. What will be left if you allow only two? And if
+# you then ask only that both halves reach 1.0? Try it.
+
+# %%
+survkit.widgets.forest_panel(gbsg, cuts=cuts, max_factors=4)
+
+# %% [markdown]
+# ## The winner's curse
+#
+# Every subgroup's estimate is its true effect plus luck, and we chose the winner for having a large
+# estimate. So its luck was probably good, and will not come again. We can watch this happen in
+# simulated trials, where the treatment truly has a hazard ratio of 1.5 in one subgroup and helps
+# everyone else. For each winner, we measure the same rule again in a large new trial.
+
+# %%
+new_trial = survkit.simulate.gbsg_trial(20_000, hr=1.5, random_state=1000)
+rows = []
+for seed in range(40):
+    trial = survkit.simulate.gbsg_trial(700, hr=1.5, random_state=seed)
+    found = search(trial, cuts=trial.truth["cuts"], max_factors=4)
+    if found.rule_ is not None:
+        found = search(trial, cuts=trial.truth["cuts"], max_factors=4, n_bootstrap=300)
+        again = hazard_ratio(found.rule_.contains(new_trial.X), new_trial)
+        rows.append([*found.estimates_.loc["subgroup", ["hr", "hr_corrected"]], again])
+curse = pd.DataFrame(rows, columns=["as found", "corrected", "in a new trial"])
+print(f"{len(curse)} of 40 trials find a subgroup")
+curse.median().round(2)
+
+# %%
+plt.plot(curse.T, "o-", color="grey", alpha=0.6)
+plt.axhline(1, color="black", linestyle=":")
+plt.ylabel("Hazard ratio in the selected subgroup")
+plt.title("Simulated trials: each line is one winner")
+plt.show()
+
+# %% [markdown]
+# Every winner shrinks in the new trial. The middle column is the bootstrap's attempt to foresee
+# that without new patients. It draws a resample, **repeats the whole search** on it, and notes how
+# much better that resample's winner looks there than in the original data. The average of this
+# optimism, with a second term for the luck of the resample itself, is taken off the log hazard
+# ratio. In the median it lands close to the new trial, though any one winner may be far off.
+# The interval comes from the same resamples, by the infinitesimal jackknife.
+#
+# **Predict.** In GBSG the winner's naive interval lies well above 1. Will the corrected one?
+
+# %%
+checks = {"n_bootstrap": 1000, "n_permutations": 199, "cv": 10, "n_repeats": 5}
+honest = search(gbsg, cuts=cuts, max_factors=4, **checks)
+honest.plot()
+plt.show()
+
+# %%
+honest.summary().drop(columns=["events", "consistency", "naive_lower", "naive_upper"]).round(2)
+
+# %% [markdown]
+# With the default 1000 splits the runner-up has won. Its hazard ratio falls from 2.9 to below 1.7,
+# and the interval now includes benefit. The slides publish 1.47 (0.68, 3.19) for their winner. The
+# complement hardly moves, because it was not chosen for being extreme.
+#
+# We asked for two more checks. `p_value` shuffles the arms and searches again: about one shuffled
+# trial in five yields a winner as convincing as ours. Cross-validation searches nine tenths of the
+# patients and applies the winner to the other tenth. Its `sensitivity` is the share of our subgroup
+# who are flagged again when held out, and `hr` is the hazard ratio among all who are flagged.
+
+# %%
+honest.stability_.median().round(2)
+
+# %% [markdown]
+# So a similar group keeps turning up, which is natural when the training sets overlap so much, but
+# the evidence that it is harmed is weak.
+#
+# ## A null trial
+#
+# How often does the search raise a false alarm? First simulate trials in which the treatment helps
+# everyone, as the slides do. Then shuffle the arms, to make a treatment that does nothing at all.
+#
+# **Predict.** Nobody is harmed in either case. Will false alarms be equally rare?
+
+# %%
+alarms = []
+for seed in range(80):
+    helps = survkit.simulate.gbsg_trial(hr=None, random_state=seed)
+    inert = survkit.SurvivalData(helps.X, helps.time, helps.event, rng.permutation(helps.treatment))
+    fits = [search(each, cuts=helps.truth["cuts"], max_factors=4) for each in (helps, inert)]
+    alarms.append([each.rule_ is not None for each in fits])
+pd.DataFrame(alarms, columns=["helps everyone", "does nothing"]).mean()
+
+# %% [markdown]
+# The thresholds are no significance test. False alarms are rare only when the overall benefit keeps
+# every subgroup far from 1.5, and they grow with the number of cuts. The permutation P allows for
+# both, though its null hypothesis is no effect in anyone, so a small P does not by itself show that
+# the effect *differs* between patients.
+#
+# The slides justify the thresholds with the curves below. They give the chance that one subgroup,
+# known in advance, passes the screen and a single split. They are not the power of the search.
+
+# %%
+forest.plot_detection()
+plt.show()
+
+# %% [markdown]
+# ## Searching for benefit
+#
+# The same search can look for those who gain most. In the ACTG 175 HIV trial, zidovudine with
+# didanosine did little better overall than didanosine alone. The source table also has columns
+# measured after randomisation, such as the CD4 count at 20 weeks. Treatment changes those, so a
+# subgroup defined by them would compare unlike patients, and the loader leaves them out.
+
+# %%
+actg = survkit.datasets.load_actg175()
+settings = {"direction": "benefit", "screen_hr": 0.6, "split_hr": 0.8, "select": "largest"}
+benefit = search(actg, n_bootstrap=500, **settings)
+benefit.summary()[["rule", "n", "hr", "hr_corrected", "lower", "upper"]].round(2)
+
+# %% [markdown]
+# This is the subgroup that the author reports: patients over 34 with at most about two years of
+# earlier therapy. His corrected estimate is 0.59 (0.37, 0.94). Ours is weaker, and its interval
+# reaches 1. Again, it is something for another trial to test.
+#
+# ## Exercises
+#
+# ### Exercise 1: more cuts, more false alarms
+#
+# Simulate 40 null trials with `gbsg_trial(hr=None, random_state=seed)` for seeds 0 to 39, and
+# shuffle each one's arms as above. Search them with the automatic cuts and three factors. Store the
+# share that find a subgroup in `alarm_rate`.
+
+# %% tags=["solution"]
+alarm_rate = 0
+for seed in range(40):
+    null = survkit.simulate.gbsg_trial(hr=None, random_state=seed)
+    null = survkit.SurvivalData(null.X, null.time, null.event, rng.permutation(null.treatment))
+    alarm_rate += (search(null, max_factors=3).rule_ is not None) / 40
+round(alarm_rate, 2)
+
+# %% tags=["check"]
+assert 0 <= round(alarm_rate, 6) <= 1, "Give a share, not a count."
+assert alarm_rate > 0.6, "Did you shuffle the arms, and leave cuts at its default?"
+
+# %% [markdown] tags=["solution"]
+# With three times as many cuts, an inert treatment usually "harms" somebody, even with one factor
+# fewer. Finding a subgroup is then no evidence at all.
+
+# %% [markdown]
+# ### Exercise 2: the price of searching
+#
+# Suppose `er <= 0` had been named in the protocol. Store the ordinary two-sided log-rank P between
+# its arms in `planned_p`. Then store in `searched_p` the permutation P, from 199 shuffles, of the
+# search that finds it: `cuts=cuts` with the `gentle` settings.
+
+# %% tags=["solution"]
+negative = (gbsg.X["er"] <= 0).to_numpy()
+planned_p = survkit.logrank(gbsg.y[negative], gbsg.treatment[negative]).p
+searched_p = search(gbsg, cuts=cuts, n_permutations=199, **gentle).p_value_
+print(f"planned {planned_p:.2f}, searched {searched_p:.2f}")
+
+# %% tags=["check"]
+assert 0.02 < planned_p < 0.04, "Compare the two arms among the 82 women with er <= 0."
+assert searched_p > 0.08, "Use p_value_ from a search with n_permutations=199."
+
+# %% [markdown] tags=["solution"]
+# The patients and their outcomes are the same. The evidence differs because the second P counts all
+# the other subgroups that would have been reported had they won.
+
+# %% [markdown]
+# ### Exercise 3: a second opinion
+#
+# `survkit.baselines.GRF` takes another road: it scores each patient's gain in mean survival with
+# random forests, and divides the scores with a small tree. Fit it to GBSG with `random_state=0`.
+# Store in `overlap` the number of women who are in both its subgroup and `rule`.
+
+# %% tags=["solution"]
+grf = survkit.baselines.GRF(random_state=0).fit(gbsg.X, gbsg.y, treatment=gbsg.treatment)
+overlap = int(np.sum(grf.predict(gbsg.X) & rule.contains(gbsg.X)))
+print(f"{grf.rule_}: {overlap} in common")
+
+# %% tags=["check"]
+assert overlap == 27, "Count the rows where predict gives 1 and rule.contains gives True."
+
+# %% [markdown] tags=["solution"]
+# GRF agrees with the 2024 analysis, but only 27 of its 82 women are among the slides' 118. Two
+# methods that agree on the same data are still one piece of evidence.
+
+# %% [markdown]
+# ## Your data
+#
+# You need two arms, randomised, and covariates measured before treatment. The hazard ratios are not
+# adjusted for anything, so in observational data the search will find confounding as readily as
+# harm. Even GBSG's arms differ in age and menopausal status.
+#
+# ```python
+# data = survkit.read("trial.csv", time="months", event="died", treatment="treated")
+# search = survkit.ForestSearch(n_bootstrap=1000, n_permutations=999, cv=10, random_state=0)
+# search.fit(data.X, data.y, treatment=data.treatment).summary()
+# ```
+#
+# Report the cuts and thresholds, the corrected interval and the permutation P. When the next trial
+# has been run, `search.score(new.X, new.y, new.treatment)` gives the one log-rank z that tests your
+# hypothesis.
