@@ -34,7 +34,7 @@ class Point:
         # Woodbury's identity: with more genes than patients, solve among the patients.
         scaled = self.Z / np.sqrt(self.diagonal)
         system = np.eye(len(V)) + self.a * self.joint.curvature(scaled @ scaled.T)
-        return np.asarray(np.linalg.solve(system, self.a * self.joint.curvature(V)))
+        return np.asarray(np.linalg.solve(system, self.a * self.joint.curvature(V)), np.float64)
 
     def solve(self, vector: Floats) -> Floats:
         """Multiply by the inverse of H."""

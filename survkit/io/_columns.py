@@ -186,7 +186,9 @@ class Columns:
 
 def _numbers(frame: pd.DataFrame) -> Floats:
     values = frame.to_numpy()
-    if values.dtype.kind not in "biuf":
+    if values.dtype.kind not in "biuf" and not _not_numeric(frame):
+        values = frame.to_numpy(dtype=np.float64, na_value=np.nan)
+    elif values.dtype.kind not in "biuf":
         values = np.column_stack([_coerced(column) for _, column in frame.items()])
     if not np.isfinite(values).all():
         bad = ~np.isfinite(values)

@@ -178,7 +178,7 @@ class SurvivalData:
     @classmethod
     def _from_parts(cls, parts: Parts, description: str) -> "SurvivalData":
         data = cls(parts.X, parts.time, parts.event, parts.treatment, description)
-        data.notes, data._dropped = parts.log.notes, parts.log.dropped
+        data.notes, data._dropped = list(dict.fromkeys(parts.log.notes)), parts.log.dropped
         data.n_read += sum(kind == "row" for kind, _, _ in data._dropped)
         return data
 

@@ -106,7 +106,7 @@ def joined(
     values = values.T if in_rows else values
     named = np.array([name != "" and not is_unnamed(name) for name in names], dtype=np.bool_)
     if nameless := int((~named & ~np.isnan(values).all(axis=0)).sum()):
-        log.warn(f"{counted(nameless, 'gene')} with no name left out of the gene matrix.")
+        log.warn(f"Genes with no name were left out, {nameless} in all.")
     own = data.X[shared] if clinical else data.X[shared].iloc[:, :0]
     _check_names(names[named], own.columns, log)
     keep = _complete(values, named, names, own.index, missing, log)

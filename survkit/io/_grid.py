@@ -87,7 +87,7 @@ def to_table(
     top = _likely_header(head) if top is None else top
     (line, header), body = head[top], head[top + 1 :]
     if top:
-        log.notes.append(f"The header is row {line}; {counted(top, 'row')} above it passed over.")
+        log.notes.append(f"The header is row {line}; the text above it was passed over.")
     if not body:
         raise DataError(
             f"There are no rows of data below the header in row {line}: {listing(header)}. "
@@ -107,8 +107,8 @@ def _lacks_row_names(header: list[Any], body: list[list[Any]]) -> bool:
         return False
     names = [cells[0] for cells in body]
     # Measurements in the first column mean rather that the header lacks its last name.
-    rising = all(map(str.isdigit, names)) and names == sorted(names, key=int)
-    return len(set(names)) == len(names) and (rising or not _has_numbers(names))
+    counting = names == [str(i + 1) for i in range(len(names))]
+    return len(set(names)) == len(names) and (counting or not _has_numbers(names))
 
 
 def _data_rows(rows: Iterable[Row], header: list[Any], log: Log) -> Iterator[Row]:

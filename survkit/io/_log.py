@@ -21,7 +21,7 @@ def offenders(column: pd.Series, bad: Array) -> str:
 
 
 def _quoted(value: Any) -> str:
-    if value is None:
+    if value is None or (isinstance(value, str) and not value):
         return "nothing"
     text = str(value) if isinstance(value, pd.Timestamp) else repr(plain_value(value))
     return text if len(text) <= 60 else text[:57] + "..."

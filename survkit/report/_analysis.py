@@ -22,7 +22,13 @@ from survkit.io._log import warn
 from survkit.report import _html
 from survkit.report._export import write
 
+# What a table's columns mean, by a column that only that table has.
 _LEGENDS = {
+    "meft": "Measured on the patients that chose the box, which flatters it; cv_ marks held-out "
+    "values. lrt: log-rank chi-square against the rest. lhr: log hazard ratio. cer: 1 - c-index. "
+    "meft, mefp: the box's last follow-up time, and its survival then.",
+    "naive_lower": "hr: treated against control. The naive interval ignores the search, so it "
+    "flatters the subgroup; hr_corrected needs n_bootstrap, and cv_hr is held out.",
     "c_index": "Apparent: on the patients that the method learned from. Cross-validated: on "
     "patients held out from all of its fitting and tuning. A c-index of 0.5 is chance; logrank is "
     "the chi-square between high and low risk; ibs is the integrated Brier score, lower better.",
@@ -112,10 +118,10 @@ class Report:
             # A subgroup is a row or two of many measures, which fits better turned round.
             turned = hasattr(model, "rule_") and len(summary) < summary.shape[1]
             left = _html.text("Result", "h3") + _html.table(summary.T if turned else summary)
+            left += _legend(summary)
         if check is not None:
-            legend = next(words for column, words in _LEGENDS.items() if column in check)
             table = _html.table(check.dropna(axis=1, how="all").T)
-            right = _html.text("Check", "h3") + table + _html.text(legend)
+            right = _html.text("Check", "h3") + table + _legend(check)
         return (
             "".join(_html.text(sentence) for sentence in self._findings())
             + "".join(_html.text(message, style="warning") for message in self.warnings)
@@ -170,6 +176,10 @@ class Report:
         Path
         """
         return write(path, (".html", ".htm"), self.to_html().encode("utf-8", "replace"), overwrite)
+
+
+def _legend(table: pd.DataFrame) -> str:
+    return "".join(_html.text(words) for column, words in _LEGENDS.items() if column in table)
 
 
 def _covariates(X: pd.DataFrame) -> pd.DataFrame:

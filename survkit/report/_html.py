@@ -19,12 +19,13 @@ STYLE = """
 .survkit table { border-collapse: collapse; margin: 0.3em 0; line-height: 1.4; }
 .survkit th, .survkit td { padding: 0.2em 0.6em; text-align: left; vertical-align: top;
   border-bottom: 1px solid #8884; }
+.survkit .numbers th + th { text-align: right; }
 .survkit .numbers td { text-align: right; font-variant-numeric: tabular-nums; }
 .survkit .numbers { overflow: auto; max-height: 26em; }
 .survkit .beside { display: flex; flex-wrap: wrap; gap: 0 2.5em; }
 .survkit .beside > div { flex: 1 1 22em; min-width: 0; }
 .survkit .warning { border-left: 4px solid #D55E00; padding: 0.2em 0.7em; }
-.survkit img { max-width: 100%; }
+.survkit img { max-width: 100%; margin-top: 1em; }
 .survkit p { line-height: 1.5; margin: 0.5em 0; }
 .survkit pre { background: #8882; padding: 0.7em; overflow-x: auto; line-height: 1.4; }
 """

@@ -67,8 +67,8 @@ class SourceForm:
             "upload": ipywidgets.FileUpload(
                 description=f"or upload, up to {UPLOAD_MEGABYTES} MB", layout={"width": "17em"}
             ),
-            "time": control(Dropdown, "Time or exit date", options=none),
-            "entry": control(Dropdown, "Entry date, if any", options=none),
+            "time": control(Dropdown, "Time (or exit)", options=none),
+            "entry": control(Dropdown, "Entry date", options=none),
             "id": control(Dropdown, "Identifier", options=none),
             "event": control(Dropdown, "Event", options=none),
             "event_value": control(Dropdown, "Event value", options=none),

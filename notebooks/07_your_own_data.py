@@ -1,0 +1,312 @@
+# %% [markdown]
+# # Your own data: from a file to a report
+#
+# The other lessons began with tidy data. Yours will come as a spreadsheet that several people have
+# typed into, and the costliest mistakes happen before any method runs: the wrong value taken for
+# death, a patient number taken for a risk factor, half the rows lost without a word. None of these
+# stops a program. Each gives a confident answer to the wrong question.
+#
+# survkit's reader therefore follows one rule: **what is ambiguous is refused, never guessed.**
+# This lesson takes an untidy file to a checked result. If you would sooner start on your own file,
+# run all the cells and go to *The workbench*.
+#
+# ## Objectives
+#
+# By the end you can
+#
+# - read a file, and act on the reader's refusals;
+# - account for every row and column that was left out;
+# - recognise a column that leaks the outcome;
+# - run a method beside its check, and save a report from which the run can be repeated.
+
+# %%
+import tempfile
+import warnings
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+
+import survkit
+
+# The data's own display repeats each warning, so this lesson does not print them twice.
+warnings.simplefilter("ignore", survkit.DataWarning)
+
+# %% [markdown]
+# ## Six patients
+#
+# Here is a table small enough to read by eye. Its status is coded 1 and 2. In R's lung data, 2
+# means dead. In many a hospital export, 1 does.
+#
+# **Predict.** Does the choice only change the size of the treatment's effect, or can it change
+# its direction?
+
+# %%
+six = pd.DataFrame(
+    {"months": [1, 3, 4, 6, 8, 9], "status": [2, 2, 1, 1, 2, 1], "drug": [1, 0, 0, 1, 1, 0]}
+)
+try:
+    survkit.SurvivalData.from_frame(six, time="months", event="status")
+except survkit.DataError as error:
+    print(error)
+
+# %% [markdown]
+# The reader lists what it found and asks. Try both answers.
+
+# %%
+for value in (2, 1):
+    small = survkit.SurvivalData.from_frame(six, time="months", event="status", event_value=value)
+    assert (small.event == (six["status"] == value)).all()
+    ratio = survkit.cox_regression(small.X, small.y).loc["drug", "hr"]
+    print(f"If {value} is the event, the hazard ratio of the drug is {ratio:.2f}.")
+
+# %% [markdown]
+# The drug looks harmful under one reading and protective under the other, and neither fit gives
+# any sign of trouble. Only 0/1, true/false and yes/no are read without `event_value`.
+#
+# ## An untidy file
+#
+# We take the German Breast Cancer Study Group's trial of hormonal therapy, and spoil it in ways
+# that real files are spoilt. The outcomes and covariates are real. The patient numbers, the gaps
+# and the column `site` are made up. The file has a title above the header, semicolons, decimal
+# commas and a Windows code page, as a spreadsheet in much of Europe would save it.
+
+# %%
+gbsg, rng = survkit.datasets.load_gbsg(), np.random.default_rng(0)
+table = gbsg.X.assign(
+    Months=gbsg.time.round(2),
+    Status=np.where(gbsg.event, "Relapse", "Well"),
+    Arm=np.where(gbsg.treatment, "hormonal", "none"),
+    site=np.where(gbsg.event, rng.choice(["bone", "liver", "lung"], len(gbsg)), ""),
+).astype({"size": object})
+table.insert(0, "Patient No", 1001 + np.arange(len(table)))
+table.loc[rng.choice(len(table), 12, replace=False), "size"] = "NA"
+table.loc[40, "size"] = "not measured"
+
+# %%
+folder = tempfile.TemporaryDirectory()
+path = Path(folder.name, "trial.csv")
+text = "Breast cancer trial\n\n" + table.to_csv(sep=";", decimal=",", index=False)
+path.write_text(text, encoding="cp1252")
+print(*text.splitlines()[:6], sep="\n")
+
+# %% [markdown]
+# `survkit.read` works out the separator, the header row and the decimal mark, since the file shows
+# them. We say what only we can know: which columns are the time, the event and the treatment, and
+# which values count. Names match whatever their case.
+
+# %%
+columns = {"time": "months", "event": "status", "event_value": "Relapse"}
+columns |= {"treatment": "arm", "treated_value": "hormonal"}
+
+
+def attempt(**settings):
+    try:
+        return survkit.read(path, **columns, **settings)
+    except survkit.DataError as error:
+        print(error)
+
+
+attempt()
+
+# %% [markdown]
+# One cell of 686 holds words. A careless reader would call the whole column text, and make each
+# tumour size a category of its own. This one names the row, as a spreadsheet numbers it, so that
+# you can look. Here the words mean that the value is missing, and we say so.
+
+# %%
+attempt(na_values="not measured")
+
+# %% [markdown]
+# Two columns have gaps, and they are of different kinds. Thirteen tumours were not measured. But
+# `site`, the place of the relapse, is empty for everyone who stayed well. It is not a fact about
+# the patient at entry: it is the outcome, under another name.
+#
+# **Predict.** Many programs drop every row that has a gap. Who would be left here, and what would
+# their survival curve look like?
+
+# %%
+data = attempt(na_values="not measured", missing="drop")
+data
+
+# %% [markdown]
+# Read this table every time. Do the rows and events match what you know of the study? Are the
+# numeric columns really quantities? The reader left out the patient number and the leaking
+# column, and only then dropped rows. `data.dropped` lists each one.
+#
+# ## How a file misleads
+#
+# Suppose that we insist on `site`. The reader warns, and does as it is told.
+
+# %%
+leaky = attempt(covariates=["age", "site"], missing="drop")
+print(f"{len(leaky)} rows are left, with {leaky.event.sum()} events.")
+
+# %%
+labels = ["site left out"] * len(data) + ["rows without a site dropped"] * len(leaky)
+survkit.plot_kaplan_meier(np.concatenate([data.y, leaky.y]), labels).set_xlabel("Months")
+plt.show()
+
+# %% [markdown]
+# Everyone who is left relapsed, so the curve falls to zero. No later care can repair that, and
+# cross-validation would not notice, because every fold shares the fault.
+#
+# The reader can see this leak because of its gaps. It cannot see one in a full column, such as
+# the number of treatment cycles completed, which only those who live long can make large. Ask of
+# every covariate: *was this known on the day that follow-up began?*
+#
+# ## A result beside its check
+#
+# `survkit.report.analyse` fits any method, and then tests it. It fits the whole method again
+# without each fold, to predict patients whom it has not seen. With `n_permutations` it also runs
+# the method on shuffled outcomes, to see what noise alone achieves.
+
+# %%
+report = survkit.report.analyse(data, survkit.BumpHunter(), n_permutations=199, random_state=0)
+report
+
+# %%
+report.model.plot()
+plt.show()
+
+# %% [markdown]
+# Women with many positive nodes and little progesterone receptor relapse sooner. The box does
+# nearly as well on held-out patients as on its own, and none of 199 shuffles matched it, which
+# gives the smallest P that they allow, 1/200.
+#
+# The report is one HTML file, with the account of the data, the tables, the figures, the settings,
+# the seed and the versions. It needs no network and no Python to open. Saving never replaces a
+# file unless you pass `overwrite=True`.
+
+# %%
+report.save(path.with_name("first_report.html"), overwrite=True).name
+
+# %% [markdown]
+# ## The workbench
+#
+# The panel below does all of this without code. It starts on our file. Type the path of your own
+# and press Enter, or upload a small one. The file is read by the Python behind this notebook, and
+# is sent nowhere else.
+#
+# 1. Choose the time and event columns. Each choice reads the table again, and shows either what
+#    was read or why it could not be. Keywords that a message names, such as `na_values`, are
+#    under *More*.
+# 2. Choose a method by its question, and press *Run*. Jupyter's stop button ends a long run.
+# 3. Save the report, and copy the lines of Python that repeat the run.
+#
+# **Predict.** Take our file through the panel, with the settings that we found above. Will Forest
+# Search find a subgroup that hormonal therapy harms? If it does, will the permutation test agree?
+
+# %%
+survkit.plot_kaplan_meier(data.y, np.where(data.treatment, "hormonal", "none")).set_xlabel("Months")
+plt.show()
+
+# %%
+survkit.widgets.Workbench(path)
+
+# %% [markdown]
+# The panel makes it easy to try many methods and settings. Each check covers one run, and knows
+# nothing of the others. If you try twenty and report the best, its P value flatters it just as an
+# apparent c-index does. Decide on the analysis first, and report everything that you tried.
+#
+# ## Exercises
+#
+# ### Exercise 1: dates
+#
+# This table has dates in place of durations, written day first. Read it as `dated`, with
+# `time=("entered", "left")`. See what the reader says before you tell it the order.
+
+# %%
+visits = pd.DataFrame(
+    {
+        "entered": ["01/02/2020", "03/04/2020", "05/01/2021"],
+        "left": ["01/03/2020", "03/10/2020", "05/02/2021"],
+        "died": ["yes", "no", "yes"],
+    }
+)
+
+# %% tags=["solution"]
+dated = survkit.SurvivalData.from_frame(
+    visits, time=("entered", "left"), event="died", dayfirst=True
+)
+dated.time
+
+# %% tags=["check"]
+assert dated.time.tolist() == [29, 183, 31], "The day comes first: pass dayfirst=True."
+
+# %% [markdown] tags=["solution"]
+# Read month first, the same table gives 1, 6 and 1 days, and nothing in it is impossible. One date
+# with a day above 12 would have settled the order, and the reader would not have asked.
+
+# %% [markdown]
+# ### Exercise 2: a gene matrix
+#
+# Genes usually come in a file of their own, one gene a row, with the patients in another order.
+# Below is a simulated matrix of pure noise for 100 of our patients. Read the trial again with
+# `id="Patient No"`, and use `survkit.join_genes` with `clinical=False` to make `joined`. How many
+# patients are in both?
+
+# %%
+patients = rng.choice(table["Patient No"], 100, replace=False)
+genes = pd.DataFrame(rng.normal(size=(2000, 100)), columns=patients).add_prefix("gene", axis=0)
+
+# %% tags=["solution"]
+clinical = attempt(id="Patient No", na_values="not measured", missing="drop")
+joined = survkit.join_genes(clinical, genes, clinical=False)
+joined.notes[-1]
+
+# %% tags=["check"]
+assert joined.X.shape[1] == 2000, "Keep only the genes: pass clinical=False."
+assert (joined.X["gene7"] == genes.loc["gene7", joined.X.index]).all(), "Join by identifier."
+
+# %% [markdown] tags=["solution"]
+# The join goes by identifier and never by position, and it reports both kinds of loss. A patient
+# who is only in the matrix may have been dropped earlier, for a missing tumour size. To keep such
+# patients, read the table with `covariates=[]`.
+
+# %% [markdown]
+# ### Exercise 3: a signature from noise
+#
+# `noise(seed)` pairs 2000 fresh noise genes with the real outcomes of 100 patients. For the seeds
+# 0 to 9, analyse it with `survkit.CompoundCovariate(0.01)` and `random_state=0`. Collect the
+# `c_index` column of each report's `check` as the rows of a DataFrame, `c_index`. Predict its two
+# means first.
+
+
+# %%
+def noise(seed):
+    draw = np.random.default_rng(seed)
+    rows = draw.choice(len(gbsg), 100, replace=False)
+    return survkit.SurvivalData(draw.normal(size=(100, 2000)), gbsg.time[rows], gbsg.event[rows])
+
+
+# %% tags=["solution"]
+method = survkit.CompoundCovariate(0.01)
+reports = [survkit.report.analyse(noise(seed), method, random_state=0) for seed in range(10)]
+c_index = pd.DataFrame([each.check["c_index"] for each in reports])
+c_index.agg(["min", "mean", "max"]).round(2)
+
+# %% tags=["check"]
+assert len(c_index) == 10 and c_index["apparent"].mean() > 0.75, "Make one row for each seed."
+assert abs(c_index["cross_validated"].mean() - 0.5) < 0.07, "Held out, noise should be near 0.5."
+
+# %% [markdown] tags=["solution"]
+# About twenty of 2000 noise genes pass P < 0.01, and together they fit these patients very well.
+# On held-out patients they do as well as a coin, on average. But look at the range: with 100
+# patients, one cross-validation can stray far from 0.5. A permutation test says whether it has
+# strayed further than noise does.
+
+# %% [markdown]
+# ## Your data
+#
+# ```python
+# data = survkit.read("trial.xlsx", time="Months", event="Status", event_value="Dead")
+# report = survkit.report.analyse(data, survkit.BumpHunter(), n_permutations=999, random_state=0)
+# report.save("trial_report.html")
+# ```
+#
+# `read` takes delimited text, workbooks, Parquet, and the files of SAS, SPSS, Stata and R. If a
+# format needs one more package, the message names it. Give one row a patient, and name columns
+# that are coded as numbers but are really categories, such as a centre, in `categorical`. Then
+# print `data`, and read it before you fit anything.
