@@ -109,14 +109,9 @@ thresholds = np.linspace(0.01, 0.08, 21).round(4)
 
 # %%
 tuned = {}
-figure, axes = plt.subplots(1, 2, figsize=(9.6, 4), sharey=True, layout="constrained")
-for ax, kind in zip(axes, ["wald", "score"], strict=True):
+for kind in ("wald", "score"):
     model = survkit.CompoundCovariate(thresholds, test=kind, cv=folds, n_permutations=500)
     tuned[kind] = model.set_params(random_state=0).fit(train.X, train.y)
-    survkit.compound.plot_cvl(model, ax=ax).set_title(f"{kind.title()} test")
-plt.show()
-
-# %%
 print(f"CVL with no genes: {tuned['wald'].null_cvl_:.2f}")
 best = {kind: model.cvl_.loc[[model.threshold_]] for kind, model in tuned.items()}
 pd.concat(best).round(2)
@@ -125,7 +120,14 @@ pd.concat(best).round(2)
 # These are the published optima: 7 genes by the Wald test and 10 by the score test. About three in
 # ten are expected to be false discoveries, whether we use the formula (threshold × genes tested ÷
 # genes kept) or count what passes after shuffling the patients.
-#
+
+# %%
+figure, axes = plt.subplots(1, 2, figsize=(9.6, 4), sharey=True, layout="constrained")
+for ax, (kind, model) in zip(axes, tuned.items(), strict=True):
+    survkit.compound.plot_cvl(model, ax=ax).set_title(f"{kind.title()} test")
+plt.show()
+
+# %% [markdown]
 # Now look at the grey line, which the paper does not draw. A model with **no genes** has a higher
 # CVL than either optimum. The best threshold in a list need not be a good one.
 #

@@ -300,6 +300,12 @@ assert abs(c_index["cross_validated"].mean() - 0.5) < 0.07, "Held out, noise sho
 # %% [markdown]
 # ## Your data
 #
+# This lesson silenced survkit's warnings. Turn them back on before you go further.
+
+# %%
+warnings.simplefilter("default", survkit.DataWarning)
+
+# %% [markdown]
 # ```python
 # data = survkit.read("trial.xlsx", time="Months", event="Status", event_value="Dead")
 # report = survkit.report.analyse(data, survkit.BumpHunter(), n_permutations=999, random_state=0)

@@ -27,7 +27,8 @@ def main() -> None:
             stack.enter_context(joblib.parallel_config(backend="dask"))
         for name in arguments.studies:
             print(name, flush=True)
-            runpy.run_path(f"{name}.py")
+            # Functions of __main__ are sent to the workers whole, as a notebook's are.
+            runpy.run_path(f"{name}.py", run_name="__main__")
     print(
         "The tables are in notebooks/studies/results. `make notebooks` shows them in the studies."
     )

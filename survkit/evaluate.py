@@ -227,5 +227,5 @@ def validate(
     ).assign(p_value=np.nan)
     if n_permutations:
         null = run(partial(_permuted_c, problem), n_permutations, label="Permutations")
-        table["p_value"] = permutation_p(np.array([apparent[0], repeats[0][0]]), null)
+        table["p_value"] = permutation_p(np.array([apparent[0], repeats[0][0]]), np.array(null))
     return table

@@ -8,8 +8,7 @@ import numpy as np
 import pandas as pd
 
 from survkit.baselines._linear import TunedBaseline
-from survkit.compound._shared import candidates
-from survkit.core._errors import check_choice, check_count, check_number
+from survkit.core._errors import candidates, check_choice, check_count, check_number
 from survkit.core._scaled import ScaledCox
 from survkit.core._types import Floats, Seed, Ties
 

@@ -99,7 +99,7 @@ class _Screened(Prognostic):
         Z, mean, scale = standardise(sample.X.take(top, axis=1), rows)
         coef, (weights, offset) = np.zeros(len(score)), self._rule(sample, Z, rows, seed)
         coef[top] = weights / scale
-        return coef, offset - coef[top] @ mean
+        return coef, float(offset - coef[top] @ mean)
 
     def _tuned(self, sample: Sample) -> tuple[Floats, float]:
         rng, (n, p) = generator(self.random_state), sample.X.shape

@@ -159,7 +159,8 @@ class Hunt:
             CRITERIA.index(self.peel_by), *mode, self.fraction, plan.min_rows, plan.min_tested,
         )  # fmt: skip
         for k in range(len(train) if refined else 0):
-            penalty = math.log(max(np.count_nonzero(train[k]), 2) * len(self.space.columns.names))
+            n_train = max(int(np.count_nonzero(train[k])), 2)
+            penalty = math.log(n_train * len(self.space.columns.names))
             refine(
                 cuts[k], U, order, active[k], block, group, event, train[k],
                 len(times), self.sign, plan.min_rows[k], penalty,

@@ -170,7 +170,8 @@ class BumpHunter(Prognostic):
         self._path = hunt.whole(refined=False)
         self.trajectory_ = _tables.trajectory(hunt, self._path)
         whole, runs, self._criterion, self.n_steps_ = self._tune(hunt, rng)
-        self.profile_ = self.cv_box_ = self.cv_membership_ = self.usage_ = self.p_value_ = None
+        self.profile_ = self.cv_box_ = self.cv_membership_ = self.usage_ = None
+        self.p_value_: float | None = None
         if hunt.cv is not None:
             self._report(hunt, runs, X.index if isinstance(X, pd.DataFrame) else None)
         self._cover(hunt, whole, rng)
@@ -220,7 +221,8 @@ class BumpHunter(Prognostic):
         """Collect the first box, then hunt again among the rows left."""
         self.rules_: list[Rule] = []
         self._inside = whole.inside[self.n_steps_] & bool(self.n_steps_)
-        boxes, step, sets = [], self.n_steps_, hunt.sets
+        boxes: list[Any] = []
+        step, sets = self.n_steps_, hunt.sets
         while step and (rule := hunt.space.rule(whole.axes, whole.cuts[0, step])):
             inside = whole.inside[step]
             # The best of what is left may be no more extreme than the cohort as a whole.

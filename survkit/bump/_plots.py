@@ -104,7 +104,7 @@ def plot_trajectory(hunter: "BumpHunter", of: Hashable = "lrt", *, ax: Axes | No
     """
     hunter._check_fitted()
     profile, box, path = hunter.profile_, hunter.cv_box_, hunter.trajectory_
-    covariates = [] if box is None else list(box.index.unique("covariate"))
+    covariates: list[Any] = [] if box is None else list(box.index.unique("covariate"))
     if box is None and of in hunter._columns.names:
         return say(axes(ax), _NEEDS_CV)
     check_choice("of", of, (*END_POINTS, *covariates))

@@ -86,7 +86,7 @@ def _edges(hunt: Hunt, run: Run, axes: Ints, U: Floats, order: Ints) -> Floats:
         members = run.inside[:, order]
         lowest = np.take_along_axis(order, members.argmax(axis=2).T, axis=1)
         edges = np.take_along_axis(U, lowest, axis=1).T
-        return np.where(run.inside.any(axis=1)[:, None], edges, np.nan)
+        return np.where(run.inside.any(axis=1, keepdims=True), edges, np.nan)
     n_folds, n_steps, _ = run.cuts.shape
     cuts = np.full((n_folds, n_steps, len(axes), 2), -np.inf)
     _, ours, theirs = np.intersect1d(axes, run.axes, return_indices=True)
@@ -100,7 +100,7 @@ def box(hunt: Hunt, runs: Sequence[Run]) -> pd.DataFrame:
     axes = np.arange(len(hunt.space.source))
     if hunt.n_screened is not None:
         uses = Counter(a for run in runs for a in run.axes[run.peeled[:, 1:] // 2].flat)
-        axes = np.array(sorted(a for a, _ in uses.most_common(hunt.n_screened)) or [0])
+        axes = np.array(sorted(int(a) for a, _ in uses.most_common(hunt.n_screened)) or [0])
     U, order, _ = hunt.space.faces(axes)
     edges = stack([_edges(hunt, run, axes, U, order) for run in runs], common_length(runs))
     mean, sd = finite_mean(edges).reshape(-1, 2), finite_sd(edges).reshape(-1, 2)

@@ -11,9 +11,9 @@ import pandas as pd
 from survkit._base import Linear, atomic
 from survkit.compound._clayton import ALPHAS, Clayton
 from survkit.compound._copulas import HIGHEST_ALPHA, tau_from_alpha
-from survkit.compound._shared import candidates, statuses, warn_unweighted, weight_table
+from survkit.compound._shared import statuses, warn_unweighted, weight_table
 from survkit.core._concordance import harrell_c
-from survkit.core._errors import DataError, DataWarning
+from survkit.core._errors import DataError, DataWarning, candidates
 from survkit.core._folds import make_folds
 from survkit.core._resample import generator, parallel_results
 from survkit.core._risk import RiskSets

@@ -11,8 +11,7 @@ import pandas as pd
 from survkit._base import Linear, atomic
 from survkit.compound._cvl import Selection, false_discoveries, fold_terms, null_cvl
 from survkit.compound._screen import Screen, Test
-from survkit.compound._shared import candidates
-from survkit.core._errors import DataError, DataWarning, check_choice, check_count
+from survkit.core._errors import DataError, DataWarning, candidates, check_choice, check_count
 from survkit.core._folds import make_folds
 from survkit.core._resample import generator, parallel_results, resample
 from survkit.core._types import Floats, Seed, Ties

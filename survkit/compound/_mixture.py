@@ -39,7 +39,7 @@ class Point:
     def solve(self, vector: Floats) -> Floats:
         """Multiply by the inverse of H."""
         if not self.wide:
-            return np.linalg.solve(self._information(), vector)
+            return np.asarray(np.linalg.solve(self._information(), vector), np.float64)
         plain = vector / self.diagonal
         return plain - self._through_rows(self.Z @ plain) @ self.Z / self.diagonal
 

@@ -1,31 +1,15 @@
-"""What the three predictors share: settings to tune over, statuses and tables of weights."""
+"""What the three predictors share: statuses and tables of weights."""
 
 import warnings
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri
 
-from survkit.core._errors import DataError, DataWarning, check_number, listing
+from survkit.core._errors import DataWarning, listing
 from survkit.core._types import Array, Floats
 
 _STATUSES = np.array(["ok", "infinite", "constant"], dtype=object)
-
-
-def candidates(
-    name: str, value: Any, low: float, high: float, ends: str = "[]", grid: Floats | None = None
-) -> Floats:
-    """Read one number, a list of them or "cv" for `grid`, as distinct ascending values."""
-    if isinstance(value, str):
-        if value == "cv" and grid is not None:
-            return grid
-        choices = "a number" if grid is None else '"cv", a number'
-        raise DataError(f"{name}={value!r} is not known. Use {choices} or a list of numbers.")
-    values = np.array(value, dtype=object).ravel()
-    if not len(values):
-        raise DataError(f"{name} is empty. Give a number, or a list of numbers to tune over.")
-    return np.unique([check_number(name, each, low, high, ends=ends) for each in values])
 
 
 def statuses(limit: Floats) -> Array:

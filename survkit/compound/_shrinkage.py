@@ -9,9 +9,9 @@ import pandas as pd
 
 from survkit._base import Linear, atomic
 from survkit.compound._mixture import Mixture
-from survkit.compound._shared import candidates, statuses, warn_unweighted, weight_table
+from survkit.compound._shared import statuses, warn_unweighted, weight_table
 from survkit.core._cox import fit_cox
-from survkit.core._errors import DataError, is_efron
+from survkit.core._errors import DataError, candidates, is_efron
 from survkit.core._folds import Folds, make_folds
 from survkit.core._likelihood import held_out_loglik
 from survkit.core._resample import generator, parallel_results

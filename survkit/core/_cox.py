@@ -66,7 +66,7 @@ def fit_cox(sets: RiskSets, X: Floats, efron: bool, weight: Array | None = None)
     status = np.where(np.diag(information) > 1e-9, "collinear", "constant").astype(object)
     Z = Z[:, kept]
     beta = step = np.zeros(len(kept))
-    covariance = np.zeros((0, 0))
+    covariance: Array = np.zeros((0, 0))
     for _ in range(_MAX_STEPS if kept else 0):
         covariance = np.linalg.pinv(state.information(Z), rcond=1e-14, hermitian=True)
         score = Z.T @ state.residual

@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from survkit.core._types import Floats
+
 
 class DataError(ValueError):
     """Data or settings that survkit cannot use. The message gives the cause and the fix.
@@ -71,6 +73,21 @@ def check_count(name: str, value: Any, low: int = 0, high: float = math.inf) -> 
         return int(value)
     span = f"of at least {low}" if high == math.inf else f"from {low} to {high}"
     raise DataError(f"{name}={plain_value(value)!r} is out of range. Use a whole number {span}.")
+
+
+def candidates(
+    name: str, value: Any, low: float, high: float, ends: str = "[]", grid: Floats | None = None
+) -> Floats:
+    """Read one number, a list of them or "cv" for `grid`, as distinct ascending values."""
+    if isinstance(value, str):
+        if value == "cv" and grid is not None:
+            return grid
+        choices = "a number" if grid is None else '"cv", a number'
+        raise DataError(f"{name}={value!r} is not known. Use {choices} or a list of numbers.")
+    values = np.array(value, dtype=object).ravel()
+    if not len(values):
+        raise DataError(f"{name} is empty. Give a number, or a list of numbers to tune over.")
+    return np.unique([check_number(name, each, low, high, ends=ends) for each in values])
 
 
 def is_efron(ties: Any) -> bool:

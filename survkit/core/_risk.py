@@ -66,7 +66,7 @@ class RiskSets:
     def survival(self, weight: Array | None = None) -> Floats:
         """Kaplan-Meier estimate at each distinct time."""
         at_risk, events = self.counts(weight)
-        return np.cumprod(1 - events / np.maximum(at_risk, 1))
+        return np.cumprod(1 - events / np.maximum(at_risk, 1), dtype=np.float64)
 
     def censoring_survival(self, weight: Array | None = None) -> Floats:
         """Kaplan-Meier estimate of staying uncensored; events leave the risk set first."""

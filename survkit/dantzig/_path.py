@@ -82,7 +82,7 @@ class Path:
         for gamma in gammas:
             problem = Problem(self.model, self.cost, float(gamma))
             if (found := self._lasso(problem, start)) is None:
-                status = "the lasso did not converge" if gamma else "no finite Cox estimate"
+                status = "the lasso did not converge" if gamma else "the Cox estimate is infinite"
                 yield Solution(missing, missing, missing, status)
                 continue
             start, first = found, Point(problem, found)

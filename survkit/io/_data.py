@@ -1,6 +1,5 @@
 """The checked data set that loaders and readers return."""
 
-import html
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, Literal
 
@@ -8,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from survkit.core._errors import DataError, listing
+from survkit.core._markup import as_text
 from survkit.io._columns import Columns, typed
 from survkit.io._frame import Options, Parts, Table, interpret
 from survkit.io._log import counted
@@ -224,17 +224,11 @@ class SurvivalData:
     def _repr_html_(self) -> str:
         cell = 'style="text-align: left; vertical-align: top"'
         rows = "".join(
-            f"<tr><th {cell}>{title}</th><td {cell}>{escaped(text)}</td></tr>"
+            f"<tr><th {cell}>{title}</th><td {cell}>{as_text(text)}</td></tr>"
             for title, text in self._facts()
         )
-        about = f"<p>{escaped(self.description)}</p>" if self.description else ""
+        about = f"<p>{as_text(self.description)}</p>" if self.description else ""
         return f"<div>{about}<table>{rows}</table></div>"
-
-
-def escaped(text: Any) -> str:
-    """Make text safe in HTML, where Jupyter would also typeset $...$ and \\(...\\)."""
-    safe = html.escape(str(text), quote=False)
-    return safe.replace("$", "<span>$</span>").replace("\\", "<span>\\</span>")
 
 
 def _some(names: Any, most: int) -> str:

@@ -1,196 +1,19 @@
 """Fit a method, check it, and keep all that is needed to repeat the run."""
 
-import os
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from sklearn.base import clone
-from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import has_fit_parameter
 
-from survkit._basics import plot_kaplan_meier
 from survkit.bump import BumpHunter
 from survkit.core._errors import DataError, DataWarning, check_count
 from survkit.evaluate import validate
 from survkit.io._data import SurvivalData
 from survkit.io._log import warn
-from survkit.report import _html
-from survkit.report._export import write
-
-# What a table's columns mean, by a column that only that table has.
-_LEGENDS = {
-    "meft": "Measured on the patients that chose the box, which flatters it; cv_ marks held-out "
-    "values. lrt: log-rank chi-square against the rest. lhr: log hazard ratio. cer: 1 - c-index. "
-    "meft, mefp: the box's last follow-up time, and its survival then.",
-    "naive_lower": "hr: treated against control. The naive interval ignores the search, so it "
-    "flatters the subgroup; hr_corrected needs n_bootstrap, and cv_hr is held out.",
-    "c_index": "Apparent: on the patients that the method learned from. Cross-validated: on "
-    "patients held out from all of its fitting and tuning. A c-index of 0.5 is chance; logrank is "
-    "the chi-square between high and low risk; ibs is the integrated Brier score, lower better.",
-    "found": "The search was run again without each fold. found: the share of folds that gave a "
-    "subgroup. n, hr: the patients put in it when held out, and their hazard ratio. sensitivity, "
-    "ppv, agreement: how well they match the subgroup found on everyone.",
-}
-
-
-@dataclass(repr=False, eq=False)
-class Report:
-    """A fitted method beside its check. `analyse` makes one.
-
-    Attributes
-    ----------
-    data : SurvivalData
-    model : estimator
-        Fitted to all the rows.
-    check : DataFrame or None
-        The table of `survkit.validate` or, for a subgroup search, its ``stability_``.
-    p_value : float or None
-        The permutation P, if permutations were asked for.
-    settings : dict
-        The ``cv``, ``n_permutations`` and ``random_state`` of the run.
-    warnings : list of str
-    code : str
-        Python that repeats the run, to print in the page. The workbench fills it in.
-
-    Examples
-    --------
-    >>> import survkit
-    >>> report = survkit.report.analyse(survkit.datasets.load_gbsg(), survkit.CompoundCovariate())
-    >>> list(report.check.index)
-    ['apparent', 'cross_validated']
-    """
-
-    data: SurvivalData
-    model: Any
-    check: pd.DataFrame | None
-    p_value: float | None
-    settings: dict[str, Any]
-    warnings: list[str]
-    code: str = ""
-    _figure: str = field(default="", init=False)
-
-    @property
-    def _last(self) -> Any:
-        return self.model[-1] if isinstance(self.model, Pipeline) else self.model
-
-    def __repr__(self) -> str:
-        return "\n".join(self._findings())
-
-    def _findings(self) -> list[str]:
-        model, check, found = self._last, self.check, []
-        if hasattr(model, "rule_"):
-            rules = getattr(model, "rules_", None) or [model.rule_]
-            named = "; or ".join(map(str, rules))
-            found.append("No subgroup was found." if model.rule_ is None else f"Found: {named}.")
-        elif hasattr(model, "coef_"):
-            used = np.count_nonzero(model.coef_)
-            found.append(f"The model gives weight to {used:,} of {len(model.coef_):,} columns.")
-        if check is not None and "c_index" in check:
-            apparent, held_out = check["c_index"]
-            found.append(
-                f"The c-index is {apparent:.2f} on the patients it learned from, and "
-                f"{held_out:.2f} on held-out patients; 0.5 is chance."
-            )
-        elif check is not None:
-            share = check["found"].mean()
-            found.append(f"A subgroup was found in {share:.0%} of the cross-validation's folds.")
-        if self.p_value is not None:
-            count = self.settings["n_permutations"]
-            doubt = " Noise alone often does this well." if self.p_value > 0.05 else ""
-            found.append(f"The permutation P is {self.p_value:.3g}, from {count} shuffles.{doubt}")
-        elif check is None:
-            found.append("This was not checked on held-out or shuffled data, so it flatters.")
-        return found
-
-    def _result(self) -> str:
-        """The part of the page that the workbench also shows."""
-        model, check = self._last, self.check
-        if not self._figure and hasattr(model, "plot"):
-            self._figure = _html.image(model.plot(), "The method's main figure")
-        left = right = ""
-        if hasattr(model, "summary"):
-            summary = model.summary()
-            # A subgroup is a row or two of many measures, which fits better turned round.
-            turned = hasattr(model, "rule_") and len(summary) < summary.shape[1]
-            left = _html.text("Result", "h3") + _html.table(summary.T if turned else summary)
-            left += _legend(summary)
-        if check is not None:
-            table = _html.table(check.dropna(axis=1, how="all").T)
-            right = _html.text("Check", "h3") + table + _legend(check)
-        return (
-            "".join(_html.text(sentence) for sentence in self._findings())
-            + "".join(_html.text(message, style="warning") for message in self.warnings)
-            + _html.beside(left, right)
-            + self._figure
-        )
-
-    def to_html(self) -> str:
-        """The page: result and check, data, settings, seed and versions.
-
-        Returns
-        -------
-        str
-            It holds its own figures, runs no script and loads nothing.
-        """
-        data, arms = self.data, None
-        if data.treatment is not None:
-            arms = np.where(data.treatment, "Treated", "Control")
-        curves = _html.image(plot_kaplan_meier(data.y, arms).figure, "Kaplan-Meier curves")
-        about = _html.text(data.description) + _html.facts(data._facts())
-        own = self.model.get_params(deep=False)
-        settings = {name: repr(value) for name, value in own.items() if name != "progress"}
-        run = {"Seed": self.settings["random_state"], "Folds": self.settings["cv"]}
-        run["Permutations"] = self.settings["n_permutations"]
-        sections = {
-            "": self._result(),
-            "Data": _html.beside(about, curves) + _html.table(_covariates(data.X)),
-            "Settings": _html.beside(
-                _html.text(type(self.model).__name__, "h3") + _html.facts(settings.items()),
-                _html.text("Run", "h3")
-                + _html.facts(run.items())
-                + _html.text("Versions", "h3")
-                + _html.facts(_html.versions().items()),
-            ),
-        }
-        if self.code:
-            sections["To repeat this run"] = _html.text(self.code, "pre")
-        return _html.page(f"{type(self._last).__name__} report", sections)
-
-    def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
-        """Write the page to a file.
-
-        Parameters
-        ----------
-        path : str or Path
-            Ends in ``.html``.
-        overwrite : bool
-            Without it, a file that exists is refused.
-
-        Returns
-        -------
-        Path
-        """
-        return write(path, (".html", ".htm"), self.to_html().encode("utf-8", "replace"), overwrite)
-
-
-def _legend(table: pd.DataFrame) -> str:
-    return "".join(_html.text(words) for column, words in _LEGENDS.items() if column in table)
-
-
-def _covariates(X: pd.DataFrame) -> pd.DataFrame:
-    table = pd.DataFrame(index=X.columns, columns=["min", "median", "max", "counts"], dtype=object)
-    for j, (_, column) in enumerate(X.iloc[:, : _html.MAX_ROWS].items()):
-        if column.dtype.kind in "biuf":
-            table.iloc[j, :3] = np.quantile(column.astype(float), [0, 0.5, 1])
-        else:
-            counts = column.value_counts(sort=False)
-            table.iloc[j, 3] = "; ".join(f"{level}: {n}" for level, n in counts.items())
-    return table.dropna(axis=1, how="all").rename_axis("covariate")
+from survkit.report._report import Report
 
 
 def analyse(

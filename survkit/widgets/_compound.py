@@ -15,8 +15,7 @@ from survkit.compound._covariate import CompoundCovariate
 from survkit.compound._graphic import graphic_curve
 from survkit.compound._plots import plot_cvl, plot_volcano
 from survkit.compound._screen import Test
-from survkit.compound._shared import candidates
-from survkit.core._errors import DataError
+from survkit.core._errors import DataError, candidates
 from survkit.core._plotting import GREY, axes, colour, draw_curve, plain
 from survkit.core._resample import generator
 from survkit.core._risk import RiskSets, step_values

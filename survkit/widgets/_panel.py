@@ -1,6 +1,5 @@
 """The frame that every live panel shares: controls, a sentence and a figure."""
 
-import html
 import io
 import warnings
 from collections.abc import Callable, Mapping
@@ -11,6 +10,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from survkit.core._errors import DataError, DataWarning
+from survkit.core._markup import as_text
 
 
 class Panel(ipywidgets.VBox):
@@ -88,8 +88,3 @@ class Panel(ipywidgets.VBox):
 
     def __repr__(self) -> str:
         return f"Panel({', '.join(self.controls)}): run this cell in JupyterLab to use it"
-
-
-def as_text(text: Any) -> str:
-    """Make text safe for an HTML widget, where JupyterLab would also typeset $...$."""
-    return html.escape(str(text), quote=False).replace("$", "<span>$</span>")

@@ -10,9 +10,11 @@ import ipywidgets
 
 import survkit
 from survkit.core._errors import DataError, DataWarning
+from survkit.core._markup import untypeset
 from survkit.io._data import SurvivalData
 from survkit.report import _html
-from survkit.report._analysis import Report, run
+from survkit.report._analysis import run
+from survkit.report._report import Report
 from survkit.widgets._workbench_methods import QUESTIONS, chosen_settings, settings_controls
 from survkit.widgets._workbench_source import SourceForm, call, control, offer, row
 
@@ -122,9 +124,7 @@ class Workbench(ipywidgets.VBox):
         ]
 
     def _show(self, area: str, markup: str) -> None:
-        # Apart, no pair of dollars or backslashes can be typeset as mathematics.
-        apart = markup.replace("$", "<span>$</span>").replace("\\", "<span>\\</span>")
-        self._areas[area].value = apart
+        self._areas[area].value = untypeset(markup)
 
     def _attempt(self, area: str, action: Callable[[], str]) -> bool:
         """Show what an action returns, or why it failed: a callback has no cell to raise in."""

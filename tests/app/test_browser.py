@@ -150,13 +150,13 @@ def test_the_server_keeps_its_token_and_loopback(lab):
     assert len(server["token"]) >= 32 and server["hostname"] in ("localhost", "127.0.0.1")
 
 
-def test_a_notebook_newer_than_its_source_opens(lab, page):
+def test_a_notebook_newer_than_its_source_opens(playwright, lab, page):
     """A clone or a copy may write the two files in either order."""
     folder, server = lab
     earlier = time.time() - 3600
     os.utime(folder / "00_start_here.py", (earlier, earlier))
     open_lesson(page, server, "00_start_here.ipynb")
-    assert "Objectives" in page.locator(NOTEBOOK).inner_text()
+    playwright.expect(page.locator(NOTEBOOK)).to_contain_text("Objectives")
 
 
 def test_a_slider_changes_the_figure(playwright, lab, page):

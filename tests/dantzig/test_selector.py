@@ -88,13 +88,13 @@ def test_nothing_but_constants_gives_an_empty_model():
 
 def test_a_gamma_without_a_solution_is_flagged_and_the_rest_kept():
     X, y = random_data(0, n=20, p=40)
-    with pytest.warns(DataWarning, match="no finite Cox estimate"):
+    with pytest.warns(DataWarning, match="the Cox estimate is infinite"):
         path = dantzig_path(X, y, [0.2, 0, 0.3])
     assert path.index.tolist() == [0.2, 0, 0.3]
     assert path.isna().sum(axis=1).tolist() == [0, 40, 0]
     with pytest.warns(DataWarning):
         tuned = DantzigCox(gammas=[0.3, 0], random_state=0).fit(X, y)
-    assert tuned.gamma_ == 0.3 and tuned.path_["status"][0] == "no finite Cox estimate"
+    assert tuned.gamma_ == 0.3 and tuned.path_["status"][0] == "the Cox estimate is infinite"
     with pytest.raises(DataError, match="No gamma has"):
         DantzigCox(gammas=[0]).fit(X, y)
     with pytest.raises(DataError, match="Use a larger gamma"):

@@ -1,0 +1,280 @@
+# %% [markdown]
+# # Four methods on one simulated cohort
+#
+# On real data nobody can say whether a method found the right answer. So this lesson uses a
+# **simulated** cohort, shaped like that of the Alzheimer's Disease Neuroimaging Initiative (ADNI):
+# patients with mild cognitive impairment, followed until dementia. Its means and progression rates
+# are set to published summaries. Its effects, and its treatment, are invented. No real patient is
+# in it, and it says nothing about the disease.
+#
+# We put one question to each method, and then open the envelope.
+#
+# ## Objectives
+#
+# By the end you can
+#
+# - match a question to the method that answers it;
+# - say how each method fails when it does, and which check would have warned you;
+# - use a simulation with a known truth to judge whether a study is large enough.
+
+# %%
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+
+import survkit
+
+cohort = survkit.datasets.load_adni_like()
+X, y, truth = cohort.X, cohort.y, cohort.truth
+cohort
+
+# %% [markdown]
+# The first 13 columns are clinical: demographics, the APOE4 risk allele, five tests of cognition
+# and daily function, the volume of the hippocampus, and three proteins in the spinal fluid. The
+# other 300 are imaging features, which come in correlated blocks of ten.
+#
+# The data have the awkward habits of a real cohort. Dementia is seen only at visits, so there are
+# just eight distinct times. And patients close to dementia are the likeliest to stop coming.
+#
+# Since we can simulate more patients at will, we keep 3000 fresh ones on which to score every
+# answer. For a subgroup the score is its **overlap** with the true one: the patients in both,
+# divided by those in either.
+
+# %%
+clinical = X.columns[:13]
+fresh = survkit.datasets.load_adni_like(random_state=1, n=3000)
+
+
+def overlap(model, rule):
+    found, true = model.predict(fresh.X) == 1, rule.contains(fresh.X)
+    return (found & true).sum() / (found | true).sum()
+
+
+# %% [markdown]
+# ## Who is at extreme risk? Bump hunting
+#
+# Suppose that a memory clinic wants a rule for whom to see again soon. We let the hunter keep the
+# 20 strongest covariates, a choice that it makes again in every fold.
+
+# %%
+hunter = survkit.BumpHunter(max_covariates=20, n_repeats=5, n_permutations=99, random_state=0)
+hunter.fit(X, y).plot()
+plt.show()
+
+# %%
+print(f"found: {hunter.rule_}  (P = {hunter.p_value_})")
+print(f"truth: {truth['risk_rule']}")
+print(f"overlap: {overlap(hunter, truth['risk_rule']):.2f}")
+
+# %% [markdown]
+# The simulation gave poor verbal learning (`ravlt`) *together with* a small hippocampus four times
+# the hazard, and the hunter has found that corner among 313 covariates. Its extra condition is no
+# accident either: a low `abeta42` does raise the risk, though smoothly, with no step. The
+# held-out curves on the right are a little less sharp, because some folds found a larger box.
+#
+# ## Which covariates matter? Selection one at a time, or jointly
+#
+# Eleven covariates truly affect the hazard: ten smoothly, and `ravlt` through the box.
+#
+# **Predict.** The compound covariate tests each column alone. The Dantzig selector fits them
+# together, so a column must add something to the others. Imaging features resemble their nine
+# neighbours. Which method will select more bystanders?
+
+# %%
+thresholds = 10.0 ** np.arange(-12, 0)
+compound = survkit.CompoundCovariate(thresholds, test="wald", random_state=0).fit(X, y)
+dantzig = survkit.DantzigCox("theory").fit(X, y)
+models = {"Compound covariate": compound, "Dantzig selector": dantzig}
+
+# %% [markdown]
+# The Wald test gives weights that do not depend on a column's units, which matters when cubic
+# millimetres sit beside test scores. For the Dantzig selector we take the bound that theory
+# suggests; exercise 1 tries others.
+
+# %%
+real = (truth["coef"] != 0) | X.columns.isin(truth["risk_rule"].covariates)
+fig, axes = plt.subplots(2, figsize=(9, 4.5), sharex=True, layout="constrained")
+for ax, (name, model) in zip(axes, models.items(), strict=True):
+    weight = (model.coef_ * X.std()).to_numpy()
+    ax.vlines(range(313), 0, weight, color=np.where(real, "#D55E00", "#0072B2"))
+    ax.axhline(0, color="grey", linewidth=0.5)
+    ax.set(title=name, ylabel="Weight per SD")
+ax.set_xlabel("Column. Orange: a true effect. Blue: a bystander.")
+plt.show()
+
+# %%
+for name, model in models.items():
+    chosen = model.coef_ != 0
+    print(f"{name}: {(chosen & real).sum()} of 11 true, {(chosen & ~real).sum()} bystanders")
+
+# %% [markdown]
+# Both find all eleven. Testing one at a time also lets in their companions, at full weight. Those
+# tests are not wrong, since a bystander really does predict dementia when you know nothing else.
+# The joint fit admits fewer, and gives them little weight.
+#
+# ## How well can we predict?
+#
+# Now score all three on the fresh patients. The true risk sets a ceiling. Beside each score is what
+# `validate` estimates from the 800 patients alone, which is all that you would have in real life.
+
+# %%
+quick = survkit.BumpHunter(max_covariates=20, n_repeats=2, random_state=0)
+models["Bump hunting"] = quick.fit(X, y)
+scores = {}
+for name, model in models.items():
+    scores[name] = survkit.validate(model, X, y, random_state=0).c_index
+    scores[name]["fresh"] = model.score(fresh.X, fresh.y)
+print(f"ceiling: {survkit.concordance(fresh.y, fresh.truth['risk']):.2f}")
+pd.DataFrame(scores).T.round(2)
+
+# %% [markdown]
+# Cross-validation comes close to the fresh score each time. The box ranks patients worst by far,
+# and that is no fault: it has only two grades, in and out. A rule is for acting on, and a score is
+# for ranking.
+#
+# ## How many will progress? Dependent censoring
+#
+# **Predict.** Those nearest to dementia drop out most. Will Kaplan-Meier be too hopeful or too
+# gloomy? The simulation can show the curve that we would have seen had nobody left.
+
+# %%
+ax = survkit.compound.plot_copula_graphic(y, taus=(0, 0.2, 0.4, 0.6))
+complete = survkit.kaplan_meier(truth["y_complete"])
+ax.plot(complete.time, complete.survival, "ko", label="Had nobody dropped out")
+ax.set(xlabel="Months", ylabel="Free of dementia", title="Simulated cohort")
+ax.legend(frameon=False, loc="lower left")
+plt.show()
+
+# %% [markdown]
+# Kaplan-Meier, the curve for τ = 0, is too hopeful. The copula-graphic curve near τ = 0.4 lands on
+# the truth. But we know that only because we hold the envelope: the observed data cannot tell these
+# curves apart. With real data, report the range.
+#
+# ## Whom does the treatment harm? Forest Search
+#
+# Half the patients were randomised to an invented drug. It helps most of them, and harms one
+# subgroup. We search the 13 clinical covariates, with a bootstrap and a permutation test.
+
+# %%
+search = survkit.ForestSearch(n_bootstrap=200, n_permutations=199, random_state=0)
+search.fit(X[clinical], y, treatment=cohort.treatment)
+print(f"found: {search.rule_}  (P = {search.p_value_:.2f})")
+search.estimates_[["n", "hr", "hr_corrected", "lower", "upper"]].round(2)
+
+# %% [markdown]
+# **Predict.** The hazard ratio is large, and stays above 1 after correction. The permutation P is
+# unimpressive. Which do you believe?
+
+# %%
+inside = search.rule_.contains(fresh.X)
+again = survkit.cox_regression(fresh.treatment[inside, None], fresh.y[inside]).hr.iloc[0]
+print(f"truth: {truth['harm_rule']}")
+print(f"overlap: {overlap(search, truth['harm_rule']):.2f}")
+print(f"hazard ratio in the found subgroup, among fresh patients: {again:.2f}")
+
+# %% [markdown]
+# The search found the wrong subgroup. Among some three thousand candidates, one was luckier than
+# the true one, and in new patients its harm all but vanishes. The bootstrap removed only part of
+# the winner's luck. The permutation P was the check that gave warning.
+#
+# Was this trial unlucky, or too small? A simulation can say. Here are twelve more trials of this
+# size, and twelve that are three times larger.
+
+
+# %%
+def recovered(n, seed):
+    trial = survkit.datasets.load_adni_like(seed, n=n)
+    search = survkit.ForestSearch(n_splits=200, random_state=0)
+    search.fit(trial.X[clinical], trial.y, treatment=trial.treatment)
+    return overlap(search, truth["harm_rule"])
+
+
+trials = pd.DataFrame({n: [recovered(n, seed) for seed in range(2, 14)] for n in (800, 2400)})
+print(f"Trials with an overlap above 0.8: {(trials > 0.8).sum().to_dict()}")
+
+# %%
+fig, ax = plt.subplots(figsize=(6, 3), layout="constrained")
+for n, values in trials.items():
+    ax.plot(range(1, 13), np.sort(values), "o-", label=f"{n} patients")
+ax.set(xlabel="Simulated trials, worst to best", ylabel="Overlap with the truth", ylim=(0, 1.03))
+ax.legend(frameon=False)
+plt.show()
+
+# %% [markdown]
+# Both. With 800 patients the search comes close to the truth in seven trials of twelve, so ours was
+# unlucky, but not unusually so. With 2400 it does in eleven. A trial that is just large enough for
+# its overall effect is seldom large enough to search for subgroups.
+#
+# ## Which to reach for
+#
+# | You want | Reach for | It fails by | Check |
+# |---|---|---|---|
+# | A rule that a clinic can apply | `BumpHunter` | Drawing a sharp edge on a smooth slope, or on noise | `p_value_`, and the held-out profile |
+# | A quick, robust score from many weak markers | `CompoundCovariate` | Counting correlated bystanders again and again | `validate`, and the CVL against the null |
+# | A short list, each adjusted for the rest | `DantzigCox` | Swapping one correlated covariate for another | `validate`, and selection frequencies |
+# | A survival curve despite suspect dropout | `copula_graphic` | Needing a τ that the data cannot supply | A range of τ |
+# | The patients whom a treatment harms | `ForestSearch` | Crowning a lucky subgroup | `p_value_`, then a new trial |
+#
+# ## Exercises
+#
+# ### Exercise 1: a looser bound
+#
+# Fit the Dantzig selector with half the `gamma_` that we used, and call it `looser`. Does it select
+# more columns? Does it predict the fresh patients better?
+
+# %% tags=["solution"]
+looser = survkit.DantzigCox(dantzig.gamma_ / 2).fit(X, y)
+for model in (dantzig, looser):
+    print(f"{len(model.selected_)} columns, c-index {model.score(fresh.X, fresh.y):.3f}")
+
+# %% tags=["check"]
+assert np.isclose(looser.gamma_, dantzig.gamma_ / 2), "Pass dantzig.gamma_ / 2 as gamma."
+assert len(looser.selected_) > len(dantzig.selected_), "Fit it to all of X."
+
+# %% [markdown] tags=["solution"]
+# The list grows by many bystanders, and the c-index barely moves. Prediction is forgiving of false
+# selections, so a model that predicts well is no evidence that each of its covariates matters.
+
+# %% [markdown]
+# ### Exercise 2: the question asked in advance
+#
+# Suppose that the protocol had named the true subgroup before the trial began. Fit a Cox model of
+# the treatment within `truth["harm_rule"]` in our 800 patients, and call its table `planned`.
+
+# %% tags=["solution"]
+harmed = truth["harm_rule"].contains(X)
+planned = survkit.cox_regression(pd.DataFrame({"drug": cohort.treatment[harmed]}), y[harmed])
+planned.round(3)
+
+# %% tags=["check"]
+assert 1.2 < planned.hr.iloc[0] < 3, "Keep only the rows inside the rule, in both arguments."
+
+# %% [markdown] tags=["solution"]
+# One planned test detects the harm that the search missed, because it need not outshine three
+# thousand rivals. The estimate is below the simulated 3, partly by chance and partly because an
+# unadjusted hazard ratio is drawn towards 1 when patients differ widely in risk.
+
+# %% [markdown]
+# ### Exercise 3: without the scanner
+#
+# Imaging is costly. Fit `DantzigCox("theory")` on the clinical columns alone, and set `loss` to how
+# much lower its c-index on the fresh patients is than that of `dantzig`.
+
+# %% tags=["solution"]
+cheap = survkit.DantzigCox("theory").fit(X[clinical], y)
+loss = dantzig.score(fresh.X, fresh.y) - cheap.score(fresh.X, fresh.y)
+print(f"{loss:.2f}")
+
+# %% tags=["check"]
+assert 0 < loss < 0.1, "Subtract the clinical model's c-index from the full model's."
+
+# %% [markdown] tags=["solution"]
+# Four real imaging effects add only a little to what the clinical columns already know. Compare a
+# new marker with the cheap model that it must beat, not with a coin.
+
+# %% [markdown]
+# ## Your data
+#
+# The next lesson runs any of these methods on your own file. Before you trust a result there, do
+# what we did here: simulate a cohort of your size with an effect that you would care about, and see
+# how often the method finds it.

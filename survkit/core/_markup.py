@@ -1,0 +1,14 @@
+"""Keeping users' text as text in a notebook's HTML."""
+
+import html
+from typing import Any
+
+
+def untypeset(markup: str) -> str:
+    """Set dollars and backslashes apart, or Jupyter would typeset a pair as mathematics."""
+    return markup.replace("$", "<span>$</span>").replace("\\", "<span>\\</span>")
+
+
+def as_text(value: Any) -> str:
+    """Escape a value for HTML that Jupyter shows."""
+    return untypeset(html.escape(str(value), quote=False))
