@@ -23,7 +23,7 @@ def planted(n: int, p: int) -> Callable[[], object]:
 
 
 def trees(n: int, p: int) -> Callable[[], object]:
-    """No other package here hunts bumps. This is the nearest job: as many trees as our fit peels."""
+    """No Python package hunts bumps. The nearest job is as many trees as our fit has paths."""
     from sksurv.tree import SurvivalTree
 
     data = survkit.simulate.planted_box(n=n, p=p, random_state=0)

@@ -1,0 +1,145 @@
+"""Measure survkit's speed and print the tables of docs/performance.md.
+
+Every measurement runs in a fresh process. Name sections to run only those:
+bump compound dantzig forest scaling panels compile import.
+"""
+
+import importlib
+import multiprocessing
+import os
+import resource
+import runpy
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterable
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import redirect_stdout
+from io import StringIO
+from pathlib import Path
+from typing import Any
+
+METHODS = ("bump", "compound", "dantzig", "forest")
+LESSONS = sorted((Path(__file__).resolve().parent.parent / "notebooks").glob("[0-9][0-9]_*.py"))
+
+
+def apart(function: Callable[..., Any], *arguments: Any) -> Any:
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(function, *arguments).result()
+
+
+def seconds(job: Callable[[], object]) -> float:
+    start = time.perf_counter()
+    result = job()
+    return result if type(result) is float else time.perf_counter() - start
+
+
+def best_time(job: Callable[[], object]) -> float:
+    """The best of up to five runs. The first also loads compiled code, unless it is very long."""
+    times = [seconds(job)]
+    while len(times) < 5 and sum(times) < 20:
+        times.append(seconds(job))
+    return min(times)
+
+
+def time_case(method: str, index: int, peer: bool) -> tuple[float, float]:
+    case = importlib.import_module(f"bench_{method}").CASES[index]
+    elapsed = best_time(case.peer() if peer else case.setup())
+    unit = 2**20 if sys.platform == "darwin" else 2**10
+    return elapsed, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / unit
+
+
+def time_scaling(method: str) -> tuple[float, float]:
+    from joblib.externals.loky import get_reusable_executor
+
+    scaling = importlib.import_module(f"bench_{method}").scaling
+    one, two = best_time(lambda: scaling(1)), best_time(lambda: scaling(2))
+    get_reusable_executor().shutdown()
+    return one, two
+
+
+def run_lesson(lesson: Path) -> None:
+    os.environ["MPLBACKEND"] = "Agg"
+    with tempfile.TemporaryDirectory() as folder, redirect_stdout(StringIO()):
+        os.chdir(folder)
+        runpy.run_path(str(lesson))
+
+
+def time_compiling(lesson: Path) -> float:
+    with tempfile.TemporaryDirectory() as cache:
+        os.environ["NUMBA_CACHE_DIR"] = cache
+        from numba.core import event
+
+        spent: list[float] = [0.0]
+        with event.install_timer("numba:compiler_lock", spent.append):
+            run_lesson(lesson)
+    return sum(spent)
+
+
+def time_panels(lesson: Path) -> list[tuple[str, float]]:
+    """The slowest redraw of each of a lesson's panels, as each control visits its extremes."""
+    from survkit.widgets import Panel
+
+    panels, build = [], Panel.__init__
+
+    def recording(panel: Panel, *arguments: Any, **options: Any) -> None:
+        build(panel, *arguments, **options)
+        panels.append(panel)
+
+    Panel.__init__ = recording
+    run_lesson(lesson)
+    slowest = []
+    for panel in panels:
+        times = []
+        for control in panel.controls.values():
+            listed = hasattr(control, "options")
+            trait = "index" if listed else "value"
+            ends = (len(control.options) - 1, 0) if listed else (False, True)
+            for value in (control.max, control.min) if hasattr(control, "max") else ends:
+                start = time.perf_counter()
+                setattr(control, trait, value)
+                times.append(time.perf_counter() - start)
+        slowest.append((", ".join(panel.controls), max(times)))
+    return slowest
+
+
+def table(title: str, header: list[str], rows: Iterable[list[Any]]) -> None:
+    print(f"\n### {title}\n\n| {' | '.join(header)} |\n{'|---' * len(header)}|")
+    for row in rows:
+        cells = (f"{cell:.3g} s" if isinstance(cell, float) else str(cell) for cell in row)
+        print(f"| {' | '.join(cells)} |", flush=True)
+
+
+def case_rows(method: str) -> Iterable[list[Any]]:
+    for index, case in enumerate(importlib.import_module(f"bench_{method}").CASES):
+        elapsed, peak = apart(time_case, method, index, False)
+        peer = apart(time_case, method, index, True)[0] if case.peer else ""
+        yield [case.name, elapsed, case.target, f"{peak:.0f} MB", case.peer_name, peer]
+
+
+def main(sections: list[str]) -> None:
+    for method in (name for name in METHODS if name in sections):
+        header = ["Job", "survkit", "Target", "Peak memory", "Peer", "Peer's time"]
+        table(method.capitalize(), header, case_rows(method))
+    if "scaling" in sections:
+        pairs = ((method, *apart(time_scaling, method)) for method in METHODS)
+        rows = ([method, one, two, f"{one / two:.2f}"] for method, one, two in pairs)
+        table("Two cores", ["Resampling", "One worker", "Two workers", "Speed-up"], rows)
+    if "panels" in sections:
+        rows = ([each.stem, *panel] for each in LESSONS for panel in apart(time_panels, each))
+        table("Panels", ["Lesson", "Controls", "Slowest redraw"], rows)
+    if "compile" in sections:
+        rows = ([each.stem, apart(time_compiling, each)] for each in LESSONS)
+        table("First run", ["Lesson", "Compiling, from an empty cache"], rows)
+    if "import" in sections:
+        statements = ("import survkit", "from survkit import BumpHunter")
+        rows = (
+            [f"`{code}`", best_time(lambda code=code: subprocess.run([sys.executable, "-c", code]))]
+            for code in statements
+        )
+        table("Import", ["Statement", "With Python's start-up"], rows)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:] or [*METHODS, "scaling", "panels", "compile", "import"])
