@@ -22,6 +22,7 @@ Every estimator follows scikit-learn, so `clone`, pickle, `Pipeline` and `GridSe
 | `fit(X, y)` | X is a DataFrame or an array. y is `data.y`, or a DataFrame with `time` and `event`. |
 | `predict(X)` | Higher is riskier; a rule gives 1 inside its subgroup. Columns are matched by name. |
 | `score(X, y)` | Harrell's c, for prognostic estimators. |
+| `treatment=` | A subgroup search takes it in `fit` and `score`. For `GridSearchCV` to pass it to `score`, call `sklearn.set_config(enable_metadata_routing=True)`. |
 | `summary()`, `plot()` | A DataFrame, and the main figure. `plot_*` helpers take `ax` and return it. |
 | `coef_` | On the columns' own scale, zero where unselected. A categorical has an entry `column=level` for each level after its first. A level that it declares but no training row has is predicted like the first. |
 | `ties` | `"efron"` or `"breslow"`. |

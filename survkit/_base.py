@@ -15,7 +15,7 @@ from survkit.core._likelihood import Likelihood
 from survkit.core._risk import step_values
 from survkit.core._types import Array, Floats
 from survkit.io._columns import Columns
-from survkit.io._outcome import check_horizons
+from survkit.io._outcome import check_horizons, check_same_rows
 from survkit.io._sample import Sample, prepare
 
 if TYPE_CHECKING:
@@ -83,6 +83,7 @@ class Prognostic(Estimator):
         float
             1 for a perfect ranking, 0.5 for chance.
         """
+        check_same_rows(X, y, "y")
         return concordance(y, self._risk(X))
 
     def _risk(self, X: Any) -> Array:

@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from sklearn.base import clone
+from sklearn.pipeline import Pipeline
+from sklearn.utils.validation import has_fit_parameter
 
 from survkit.core._concordance import harrell_c
 from survkit.core._cox import fit_cox
@@ -89,8 +91,35 @@ def _fit(problem: _Problem, rows: Ints, rng: np.random.Generator) -> Any:
     for name, value in model.get_params().items():
         if name.endswith("random_state") and value is None:
             model.set_params(**{name: int(rng.integers(2**31))})
-    extra = {} if problem.treatment is None else {"treatment": problem.treatment[rows]}
+    extra = {}
+    if problem.treatment is not None:
+        step = f"{model.steps[-1][0]}__" if isinstance(model, Pipeline) else ""
+        extra[f"{step}treatment"] = problem.treatment[rows]
     return model.fit(_rows(problem.X, rows), problem.y[rows], **extra)
+
+
+def _unwrapped(model: Any, X: Any) -> tuple[Any, Any]:
+    """The estimator at the heart of a pipeline or search, and X as it reaches it."""
+    if isinstance(model, Pipeline):
+        return _unwrapped(model[-1], model[:-1].transform(X) if len(model) > 1 else X)
+    return _unwrapped(model.best_estimator_, X) if hasattr(model, "best_estimator_") else (model, X)
+
+
+def _check_estimator(estimator: Any, treatment: Any) -> None:
+    if isinstance(estimator, type) or not hasattr(estimator, "get_params"):
+        raise DataError("estimator must be a method with its settings, as survkit.BumpHunter().")
+    for name, value in estimator.get_params().items():
+        if name.split("__")[-1] == "cv" and isinstance(value, list | tuple):
+            raise DataError(
+                f"The estimator's own {name} lists row numbers, which mean nothing inside a fold. "
+                "Give it a number of folds or a splitter."
+            )
+    last = estimator[-1] if isinstance(estimator, Pipeline) else estimator
+    passes_on = hasattr(last, "estimator") or has_fit_parameter(last, "treatment")
+    if treatment is not None and not passes_on:
+        raise DataError(
+            f"{type(last).__name__} takes no treatment. Leave it out, or make it a column of X."
+        )
 
 
 def _curves(model: Any, X: Any, y: Array, own: Floats, risk: Floats, times: Floats) -> Floats:
@@ -117,17 +146,31 @@ def _standing(own: Floats, risk: Floats) -> tuple[Floats, Bools]:
 
 def _measure(problem: _Problem, held_out: bool, rng: np.random.Generator) -> Floats:
     """c-index, log-rank and Brier score: of one fit on all rows, or one cross-validation."""
-    y, sets = problem.y, risk_sets(problem.y)
-    pairs = [(np.arange(len(y)), np.arange(len(y)))]
-    if held_out:
-        folds = make_folds(problem.cv, sets, rng)
-        masks = zip(folds.train, folds.test, strict=True)
-        pairs = [(np.sort(sets.order[train]), sets.order[test]) for train, test in masks]
-    parts = []
+    sets, everyone = risk_sets(problem.y), np.arange(len(problem.y))
+    if not held_out:
+        return _pooled(problem, sets, [(everyone, everyone)], rng)
+    folds = make_folds(problem.cv, sets, rng)
+    # A pool holds each patient once at most; repeated folds make several, which are averaged.
+    pools: list[list[tuple[Ints, Ints]]] = []
+    tested = np.ones(len(sets), dtype=np.bool_)
+    for train, test in zip(folds.train, folds.test, strict=True):
+        if (tested & test).any():
+            pools.append([])
+            tested[:] = False
+        tested |= test
+        pools[-1].append((np.sort(sets.order[train]), sets.order[test]))
+    return np.asarray(np.mean([_pooled(problem, sets, pool, rng) for pool in pools], axis=0))
+
+
+def _pooled(
+    problem: _Problem, sets: RiskSets, pairs: list[tuple[Ints, Ints]], rng: np.random.Generator
+) -> Floats:
+    y, parts = problem.y, []
     for train, test in pairs:
-        model, X = _fit(problem, train, rng), _rows(problem.X, test)
+        fitted = _fit(problem, train, rng)
+        model, X = _unwrapped(fitted, _rows(problem.X, test))
         risk_of = getattr(model, "_risk", model.predict)
-        own = np.asarray(risk_of(_rows(problem.X, train)), dtype=np.float64)
+        own = np.asarray(risk_of(_unwrapped(fitted, _rows(problem.X, train))[1]), dtype=np.float64)
         risk = np.asarray(risk_of(X), dtype=np.float64)
         curves = _curves(model, X, y[train], own, risk, problem.times)
         brier = _brier_terms(sets, y[test], curves, problem.times)
@@ -172,6 +215,7 @@ def validate(
     X : DataFrame or array
     y : structured array or DataFrame
     cv : int, splitter or list of (train, test)
+        Folds that test a patient again begin a new pool, and the pools are averaged.
     n_repeats : int
         Cross-validations to average.
     n_permutations : int
@@ -202,8 +246,10 @@ def validate(
     >>> table["c_index"].round(1).tolist()
     [0.6, 0.6]
     """
+    _check_estimator(estimator, treatment)
     check_same_rows(X, y, "y")
     check_same_rows(X, treatment, "treatment")
+    check_same_rows(y, treatment, "treatment", "y")
     frame, y = typed(X), check_y(y)
     if len(frame) != len(y):
         raise DataError(f"X has {len(frame)} rows but y has {len(y)}. Give both one row a patient.")

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from sklearn import config_context
 from sklearn.base import BaseEstimator, clone
 from sklearn.exceptions import NotFittedError
 from sklearn.model_selection import GridSearchCV
@@ -86,12 +87,25 @@ def test_summary_and_plot_take_any_column_name(fitted):
 
 def test_in_a_pipeline_and_a_grid_search(fitted):
     pipeline = Pipeline([("scale", StandardScaler()), ("model", clone(fitted))])
-    # A subgroup's own score needs the treatment, which only metadata routing would pass on.
-    scoring = (lambda model, X, y: model.predict(X).mean()) if extras(fitted) else None
-    search = GridSearchCV(pipeline, {}, cv=2, scoring=scoring, error_score="raise")
-    search.fit(X, Y, **extras(fitted, "model__"))
+    assert pipeline.fit(X, Y, **extras(fitted, "model__")).predict(X).shape == (300,)
+    search = GridSearchCV(fitted if extras(fitted) else pipeline, {}, cv=2, error_score="raise")
+    # A subgroup's score needs the treatment, which only metadata routing passes on.
+    with config_context(enable_metadata_routing=bool(extras(fitted))):
+        search.fit(X, Y, **extras(fitted))
     assert search.predict(X).shape == (300,)
-    assert scoring or search.best_score_ > 0.55
+    assert search.best_score_ > (-np.inf if extras(fitted) else 0.55)
+
+
+def test_scoring_refuses_rows_that_are_labelled_in_another_order(fitted):
+    with pytest.raises(survkit.DataError, match="indexes of X and y disagree"):
+        fitted.score(X[::-1], pd.DataFrame(Y), **extras(fitted))
+
+
+@pytest.mark.filterwarnings("error::FutureWarning")
+def test_two_rows_of_column_names_and_binned_columns(fitted):
+    table = X.assign(band=pd.cut(X.iloc[:, 0], 3))
+    table.columns = pd.MultiIndex.from_product([["lab"], table.columns])
+    assert clone(fitted).fit(table, Y, **extras(fitted)).predict(table).shape == (300,)
 
 
 def test_bad_input_is_refused(fitted):

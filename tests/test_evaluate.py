@@ -1,9 +1,12 @@
 import numpy as np
+import pandas as pd
 import pytest
 from helpers import random_data
 from pandas.testing import assert_frame_equal
 from sklearn.feature_selection import SelectKBest
+from sklearn.model_selection import GridSearchCV, GroupKFold, KFold
 from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import FunctionTransformer
 from sksurv.linear_model import CoxPHSurvivalAnalysis
 from sksurv.metrics import integrated_brier_score
 
@@ -66,3 +69,44 @@ def test_a_level_that_one_fold_lacks_is_no_error():
 def test_a_horizon_past_the_follow_up_is_refused():
     with pytest.raises(survkit.DataError, match="last follow-up"):
         survkit.validate(CoxRegression(), *random_data(0), horizon=1e4)
+
+
+def test_repeated_folds_are_averaged_and_not_pooled():
+    data, model = survkit.datasets.load_gbsg(), survkit.baselines.CoxRegression()
+    folds = list(KFold(5).split(data.X))
+    once, thrice = (survkit.validate(model, data.X, data.y, cv=folds * k) for k in (1, 3))
+    pd.testing.assert_frame_equal(once, thrice)
+
+
+def test_a_wrapped_low_risk_rule_keeps_its_direction():
+    data = survkit.datasets.load_gbsg()
+    hunter = survkit.BumpHunter(risk="low", n_repeats=2, random_state=0)
+    forms = (hunter, make_pipeline(FunctionTransformer(), hunter), GridSearchCV(hunter, {}, cv=2))
+    bare, *wrapped = (survkit.validate(each, data.X, data.y, random_state=0) for each in forms)
+    assert (bare.c_index > 0.55).all()
+    for table in wrapped:
+        pd.testing.assert_frame_equal(table, bare)
+
+
+def test_a_treatment_reaches_the_last_step_of_a_pipeline():
+    data, search = survkit.datasets.load_gbsg(), survkit.ForestSearch(random_state=0)
+    bare, wrapped = (
+        survkit.validate(each, data.X, data.y, treatment=data.treatment, random_state=0)
+        for each in (search, make_pipeline(FunctionTransformer(), search))
+    )
+    pd.testing.assert_frame_equal(wrapped, bare)
+
+
+@pytest.mark.parametrize(
+    "estimator, settings, message",
+    [
+        (survkit.BumpHunter, {}, "with its settings"),
+        (survkit.BumpHunter(), {"treatment": np.arange(686) % 2}, "takes no treatment"),
+        (survkit.BumpHunter(), {"cv": GroupKFold(3)}, "needs groups"),
+        (survkit.CompoundCovariate(cv=[([0, 1], [2])]), {}, "own cv lists row numbers"),
+    ],
+)
+def test_misuse_is_explained(estimator, settings, message):
+    data = survkit.datasets.load_gbsg()
+    with pytest.raises(survkit.DataError, match=message):
+        survkit.validate(estimator, data.X, data.y, **settings)

@@ -1,4 +1,9 @@
+import shutil
+import subprocess
+import sys
+
 import pytest
+from helpers import ROOT
 from pandas.testing import assert_frame_equal
 
 from survkit import DataError, studies
@@ -40,3 +45,18 @@ def test_another_file_is_never_taken_for_a_checkpoint(tmp_path):
     with pytest.raises(DataError, match="not a checkpoint"):
         studies.run(lambda rng, shift: {}, SCENARIOS, 1, checkpoint=path)
     assert path.read_text() == "mine"
+
+
+def test_the_runner_sends_a_notebooks_functions_to_worker_processes(tmp_path):
+    (tmp_path / "scripts").mkdir()
+    runner = shutil.copy(ROOT / "scripts" / "run_studies.py", tmp_path / "scripts")
+    folder = tmp_path / "notebooks" / "studies"
+    folder.mkdir(parents=True)
+    (folder / "tiny.py").write_text(
+        "import os, survkit\n"
+        "def replicate(rng):\n"
+        "    return {'setting': os.environ['SURVKIT_STUDY']}\n"
+        "survkit.studies.run(replicate, [{}], 2, n_jobs=2).to_csv('tiny.csv', index=False)\n"
+    )
+    subprocess.run([sys.executable, runner], check=True)
+    assert (folder / "tiny.csv").read_text().split() == ["replicate,setting", "0,full", "1,full"]

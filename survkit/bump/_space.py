@@ -68,7 +68,7 @@ class Space:
             self.covariate(a) if self.level[a] < 0 else f"{self.covariate(a)}={self.level_name(a)}"
             for a in axes
         ]
-        return pd.Index(names, name="covariate")
+        return pd.Index(names, name="covariate", tupleize_cols=False)
 
     def rule(self, axes: Ints, cuts: Floats) -> Rule | None:
         """Word one box, with each cut rounded as far as the data allow; None for no box."""

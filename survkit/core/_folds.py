@@ -54,7 +54,13 @@ def _given_folds(cv: Any, sets: RiskSets) -> Folds:
     n = len(sets)
     advice = "Give cv a number of folds, a splitter, or a list of (train, test) row numbers."
     if hasattr(cv, "get_n_splits"):
-        cv = list(cv.split(np.zeros((n, 1)), sets.unsort(sets.event)))
+        try:
+            cv = list(cv.split(np.zeros((n, 1)), sets.unsort(sets.event)))
+        except ValueError as error:
+            raise DataError(
+                f"cv={cv!r} cannot split these {n} rows: {str(error).rstrip('.')}. Use fewer folds "
+                "or, if it needs groups, pass list(splitter.split(X, groups=groups))."
+            ) from error
     # A generator would be empty by the second repeat or permutation.
     if not isinstance(cv, list | tuple) or not cv:
         raise DataError(f"cv={cv!r} is not a set of folds. {advice}")

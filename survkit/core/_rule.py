@@ -40,6 +40,11 @@ def _text(value: Any) -> str:
     return repr(value).removesuffix(".0") if isinstance(value, float) else str(value)
 
 
+def level_text(value: Any) -> str:
+    """What levels are matched by, so that 2, 2.0 and "2" are one category."""
+    return _text(plain_value(value))
+
+
 @dataclass(frozen=True, init=False, repr=False)
 class Rule:
     """A subgroup: the rows that meet every condition.
@@ -107,7 +112,10 @@ class Rule:
                 except (TypeError, ValueError) as error:
                     raise DataError(f"Column {name!r} must hold numbers: {error}.") from None
             else:
-                among = column.isin(value if op.endswith("in") else [value]).to_numpy()
+                levels = value if op.endswith("in") else (value,)
+                texts = set(map(level_text, levels))
+                alike = [each for each in column.unique() if level_text(each) in texts]
+                among = column.isin([*levels, *alike]).to_numpy()
                 inside &= among if op in ("==", "in") else ~among
         return inside
 

@@ -21,6 +21,7 @@ from survkit.core._errors import (
 from survkit.core._lasso import lasso
 from survkit.core._scaled import ScaledCox
 from survkit.core._types import Bools, Floats, Ties
+from survkit.core._univariate import separation
 from survkit.dantzig._problem import Point, Problem
 from survkit.dantzig._solver import descend
 from survkit.io._sample import Sample, prepare
@@ -51,13 +52,14 @@ class Path:
     def __init__(self, model: ScaledCox, kept: Bools) -> None:
         self.model, self.null = model, np.zeros(model.p)
         self.status = np.where(model.Z.any(axis=0), "ok", "constant").astype(object)
+        self.status[np.isinf(separation(model.sets, model.Z, model.train))] = "infinite"
         while True:
             columns = np.flatnonzero(kept & (self.status == "ok"))
             fit = fit_cox(model.sets, model.Z[:, columns], model.efron, model.train)
             self.status[columns] = fit.status
             if (fit.status == "ok").all():
                 break
-        # An unpenalized column without an estimate of its own is left out, as a constant is.
+        # A column without an estimate of its own is left out, as a constant is.
         model.Z[:, self.status != "ok"] = 0
         self.null[columns] = fit.beta
         self.cost = np.ones(model.p)
@@ -128,21 +130,29 @@ def kept_columns(sample: Sample, unpenalized: Any) -> Bools:
 
 
 def checked_path(sample: Sample, efron: bool, kept: Bools) -> Path:
-    """The path of all the rows, after a word on any unpenalized column that cannot stay."""
+    """The path of all the rows, after a word on any column that cannot stay."""
     if kept.sum() >= len(sample.sets):
         raise DataError(
             f"unpenalized gives {kept.sum()} columns for {len(sample.sets)} rows. Name fewer."
         )
     path = Path(ScaledCox(sample.sets, sample.X, efron), kept)
-    if (infinite := path.status == "infinite").any():
+    if (infinite := kept & (path.status == "infinite")).any():
         raise DataError(
             f"The unpenalized columns {listing(sample.names[infinite])} have infinite estimates, "
-            "so their scores cannot be zero. Penalise them, or merge their rare levels."
+            "so their scores cannot be zero. Leave them out, or merge their rare levels."
         )
     if (lost := kept & (path.status != "ok")).any():
         warnings.warn(
             f"The unpenalized columns {listing(sample.names[lost])} are "
             f"{' or '.join(np.unique(path.status[lost]))}, and get a coefficient of zero.",
+            DataWarning,
+            stacklevel=4,
+        )
+    if (infinite := path.status == "infinite").any():
+        warnings.warn(
+            f"The columns {listing(sample.names[infinite])} separate the events perfectly, so "
+            "their estimates are infinite and they get no weight. Check whether they leak the "
+            "outcome, or merge their rare levels.",
             DataWarning,
             stacklevel=4,
         )

@@ -72,7 +72,8 @@ class DantzigCox(Linear):
     scale_ : Series
         The population standard deviations. ``coef_ * scale_`` is the standardised beta.
     status_ : Series
-        "ok", "constant", or "collinear" for an unpenalized column that repeats others.
+        "ok"; "constant"; "infinite" for a column that separates the events perfectly; or
+        "collinear" for an unpenalized column that repeats others. Only "ok" gets a weight.
 
     Examples
     --------

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from survkit.core._errors import DataError, DataWarning, listing, plain_value
-from survkit.core._rule import Condition, Rule, tidy_cut
+from survkit.core._rule import Condition, Rule, level_text, tidy_cut
 from survkit.core._types import Bools, Floats, Ints
 from survkit.io._columns import Columns
 
@@ -81,6 +81,8 @@ def _given_cuts(X: Floats, columns: Columns, j: int, given: Any) -> list[float]:
     values = list(given) if pd.api.types.is_list_like(given) else [given]
     if j in columns.levels:
         levels = columns.levels[j]
+        by_text = {level_text(level): level for level in levels + columns.unseen[j]}
+        values = [by_text.get(level_text(value), value) for value in values]
         if unknown := [value for value in values if value not in levels + columns.unseen[j]]:
             raise DataError(
                 f"cuts gives {listing(unknown)} for the categorical {name!r}. "

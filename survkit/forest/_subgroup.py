@@ -15,6 +15,12 @@ from survkit.io._outcome import check_same_rows, check_treatment, risk_sets
 NO_SUBGROUP = "No subgroup found"
 
 
+def _check_pairing(X: Any, y: Any, treatment: Any) -> None:
+    check_same_rows(X, y, "y")
+    check_same_rows(X, treatment, "treatment")
+    check_same_rows(y, treatment, "treatment", "y")
+
+
 class SubgroupEstimator(Estimator):
     """Finds `rule_`, or None, in a two-arm trial."""
 
@@ -22,10 +28,13 @@ class SubgroupEstimator(Estimator):
     _inside: Bools
     # 1 where harm is sought, and -1 for benefit.
     _sign = 1
+    # With scikit-learn's metadata routing on, a search passes the treatment to both.
+    __metadata_request__fit = {"treatment": True}
+    __metadata_request__score = {"treatment": True}
 
     def _prepare_trial(self, X: Any, y: Any, treatment: Any) -> Trial:
         sample = self._prepare(X, y, indicators=False)
-        check_same_rows(X, treatment, "treatment")
+        _check_pairing(X, y, treatment)
         treated = check_treatment(treatment, len(sample.sets))[sample.sets.order] == 1
         self._trial = Trial(sample.X, sample.columns, sample.sets, treated)
         return self._trial
@@ -66,6 +75,7 @@ class SubgroupEstimator(Estimator):
             Positive if the effect has the direction sought, and 0 if there is no subgroup. It is a
             standard normal test only on patients who played no part in `fit`.
         """
+        _check_pairing(X, y, treatment)
         inside, sets = self.predict(X) == 1, risk_sets(y)
         if len(inside) != len(sets):
             raise DataError(f"X has {len(inside)} rows but y has {len(sets)}. Give one a patient.")

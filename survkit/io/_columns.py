@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from survkit.core._errors import DataError, listing
-from survkit.core._rule import default_names
+from survkit.core._rule import default_names, level_text
 from survkit.core._types import Floats, Ints
 from survkit.io._cells import tidy, to_numbers
 from survkit.io._kinds import as_covariate, is_identifier, may_identify, unusable
@@ -172,9 +172,14 @@ class Columns:
 
     def _level_numbers(self, column: pd.Series, j: int) -> Floats:
         levels = self.levels[j]
-        numbers = pd.Index(levels).get_indexer(pd.Index(column.astype(object))).astype(np.float64)
+        cells = pd.Index(column.to_numpy(object), dtype=object, tupleize_cols=False)
+        known = pd.Index(levels, dtype=object, tupleize_cols=False)
+        numbers = known.get_indexer(cells).astype(np.float64)
         if numbers.min() >= 0:
             return numbers
+        by_text = {level_text(level): k for k, level in enumerate(levels)}
+        unmatched = (numbers < 0) & column.notna().to_numpy()
+        numbers[unmatched] = [by_text.get(level_text(cell), -1) for cell in cells[unmatched]]
         missing = (numbers < 0) & tidy(column).isna().to_numpy()
         if (unknown := (numbers < 0) & ~missing & ~column.isin(self.unseen[j]).to_numpy()).any():
             raise DataError(

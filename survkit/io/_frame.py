@@ -170,13 +170,18 @@ def interpret(table: Table, options: Options) -> Parts:
         treatment = flags("treatment", _roles.read_treatment, options.treated_value)
     covariates.read(mark, event)
 
-    keep = _complete_rows(header, taken, special, covariates, options.missing, log)
+    time_name, event_name = special["time"][-1].name, special["event"][0].name
+    lost = _suspects.lost_censorings(
+        pd.Series(time, name=time_name), pd.Series(event, name=event_name)
+    )
+    keep = _complete_rows(header, taken, special, covariates, options.missing, lost, log)
     index = frame.index[keep]
-    time = check_time(pd.Series(time[keep], index), special["time"][-1].name)
+    time = check_time(pd.Series(time[keep], index), time_name)
+    _suspects.warn_of_sentinels(pd.Index([time_name]), time[:, None], log)
     if not event[keep].any():
         rest = "" if keep.all() else " that have no missing values"
         raise DataError(
-            f"No events in column {special['event'][0].name!r}, in {counted(keep.sum(), 'row')}"
+            f"No events in column {event_name!r}, in {counted(keep.sum(), 'row')}"
             f"{rest}. Say which value marks an event with event_value."
         )
     if special["id"]:
@@ -214,6 +219,8 @@ def _choose(
 def _check_identifiers(header: _Header, declared: list[pd.Series], skip: set[int]) -> None:
     if declared:
         return _roles.repeated_ids(declared[0])
+    if _kinds.names_patients((index := header.frame.index).name):
+        _roles.repeated_ids(pd.Series(index, name=index.name))
     for j, name in enumerate(header.names):
         if j not in skip and _kinds.names_patients(name):
             column = header.column(j, [])
@@ -288,6 +295,8 @@ class _Covariates:
         names = self.names[self.kept]
         _suspects.warn_of_mangled(names, self.log)
         _suspects.warn_of_sentinels(names, matrix, self.log)
+        numbers = ~np.isin(np.flatnonzero(self.kept), list(self.categories))
+        _suspects.warn_of_codes(names.where(numbers, None), matrix, self.log)
         _suspects.warn_of_copies(names, matrix, time, event, self.log)
         X = pd.DataFrame(matrix, index, names, copy=False)
         for k, values in self.categories.items():
@@ -311,9 +320,13 @@ def _complete_rows(
     special: dict[str, list[pd.Series]],
     covariates: _Covariates,
     missing: str,
+    lost: str,
     log: Log,
 ) -> Bools:
-    """Refuse missing values, or record the rows that have them and return the others."""
+    """Refuse missing values, or record the rows that have them and return the others.
+
+    `lost` says how the outcome's own gaps single out the censored patients, if they do.
+    """
     kept, frame = covariates.kept, header.frame
     positions = np.append(taken, covariates.positions)
     names = header.names[positions]
@@ -336,7 +349,9 @@ def _complete_rows(
             for k in worst[:8]
         ] + [f"and {len(worst) - 8} more columns"] * (len(worst) > 8)
         fix = "Fill them in, or leave columns out with exclude"
-        if (leaks := covariates.leaks & kept).any():
+        if lost:
+            fix = lost
+        elif (leaks := covariates.leaks & kept).any():
             fix = f"Leave out {listing(covariates.names[leaks])}, which leaks the outcome"
         elif keep.any():
             fix += f', or pass missing="drop" to keep the other {counted(keep.sum(), "row")}'
@@ -346,7 +361,9 @@ def _complete_rows(
         )
     for i in np.flatnonzero(~keep):
         log.drop("row", [frame.index[i]], f"missing {listing(names[gaps[i]], 3)}")
-    if keep.mean() < 0.5:
+    if lost:
+        log.warn(f"{lost}.")
+    elif keep.mean() < 0.5:
         log.warn(
             f"Dropping rows with missing values kept only {keep.sum()} of {len(keep)}. "
             f"Consider leaving out {names[gaps.sum(axis=0).argmax()]!r}, which lacks the most."

@@ -11,7 +11,7 @@ import pandas as pd
 from survkit.core._errors import DataError, check_choice, listing
 from survkit.core._types import Floats, Ints
 from survkit.io import _suspects
-from survkit.io._cells import decimal_mark, is_number, label, number, tidy, to_numbers
+from survkit.io._cells import decimal_mark, folded, is_number, label, number, tidy, to_numbers
 from survkit.io._data import SurvivalData
 from survkit.io._frame import Parts, Table
 from survkit.io._kinds import counts_rows, is_unnamed, may_identify
@@ -95,9 +95,12 @@ def joined(
     """`join_genes`, once the matrix is in memory."""
     ids = _identifiers(data)
     log = Log([*data.notes, *(f"Gene matrix: {note}" for note in table.notes)], list(data._dropped))
-    side, body = _split(table)
+    labels, body = _split(table, data.X.index.name)
+    side = ["" if pd.isna(name) else label(name) for name in labels]
     header = [label(name) for name in body.columns]
-    in_rows, found = _match(ids, header, side, genes_in, log)
+    # pandas numbers an axis that has no names, and those numbers identify nobody.
+    across, down = header * _is_named(body.columns), side * _is_named(labels)
+    in_rows, found = _match(ids, across, down, genes_in, log)
     samples, names = (header, pd.Index(side)) if in_rows else (side, pd.Index(header))
     shared = found >= 0
     _report_overlap(data, shared, np.delete(np.array(samples, dtype=object), found[shared]), log)
@@ -134,20 +137,30 @@ def _identifiers(data: SurvivalData) -> list[str]:
     return [label(name) for name in index]
 
 
-def _split(table: Table) -> tuple[list[str], pd.DataFrame]:
+def _is_named(axis: pd.Index) -> bool:
+    return axis.name is not None or not axis.equals(pd.RangeIndex(len(axis)))
+
+
+def _split(table: Table, id_name: Any) -> tuple[pd.Index, pd.DataFrame]:
     """The names of the matrix's rows, and the other columns."""
     frame = table.frame
     if not len(frame) or not frame.shape[1]:
         raise DataError("The gene matrix is empty. Give a table of genes and patients.")
     first = frame.iloc[:, 0]
     indexed = frame.index.name is not None or frame.index.dtype.kind not in "iu"
-    if not table.from_file and (indexed or not (_has_names(first) or may_identify(first.name))):
+    ends = {0, min(1, frame.shape[1] - 1), frame.shape[1] - 1}
+    namesakes = [j for j in sorted(ends) if folded(frame.columns[j]) == folded(id_name)]
+    if id_name is not None and namesakes and (table.from_file or not indexed):
+        counter = is_unnamed(label(first.name)) and counts_rows(first)
+        rest = [j for j in range(int(counter), frame.shape[1]) if j != namesakes[0]]
+        side, body = frame.iloc[:, namesakes[0]], frame.iloc[:, rest]
+    elif not table.from_file and (indexed or not (_has_names(first) or may_identify(first.name))):
         side, body = frame.index, frame
     elif frame.shape[1] > 2 and counts_rows(first) and _has_names(frame.iloc[:, 1]):
         side, body = frame.iloc[:, 1], frame.iloc[:, 2:]
     else:
         side, body = first, frame.iloc[:, 1:]
-    return ["" if pd.isna(name) else label(name) for name in side], body
+    return pd.Index(side), body
 
 
 def _has_names(column: pd.Series) -> bool:
@@ -177,7 +190,7 @@ def _match(
     """Say whether genes are in rows, and where each patient is on the other axis."""
     axes = {}
     for layout, names in (("rows", header), ("columns", side)):
-        if genes_in in (None, layout):
+        if names and genes_in in (None, layout):
             exact, loose = (_positions(ids, names, key) for key in (str, _as_r_writes))
             respelt = (loose[0] >= 0).sum() > (exact[0] >= 0).sum()
             if (loose if respelt else exact)[0].max() >= 0:
@@ -185,7 +198,8 @@ def _match(
     if not axes:
         raise DataError(
             f"No identifier is shared. The clinical data have {listing(ids, 3)}; the gene matrix "
-            f"has {listing(header, 3)} across and {listing(side, 3)} down. Spell them alike."
+            f"has {listing(header, 3) or 'no names'} across and {listing(side, 3) or 'no names'} "
+            "down. Name the patients along one of them, spelt alike."
         )
     if len(axes) == 2:
         across, down = ((found >= 0).sum() for found, _, _ in axes.values())

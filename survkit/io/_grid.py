@@ -13,6 +13,7 @@ import pandas as pd
 
 from survkit.core._errors import DataError, listing
 from survkit.io._cells import MISSING, clean, decimal_mark, folded, is_number, number
+from survkit.io._dates import is_date
 from survkit.io._frame import Table
 from survkit.io._log import Log, counted
 
@@ -58,6 +59,16 @@ def row_naming(head: list[Row], wanted: Collection[Any]) -> int | None:
     return next(found, None) if names else None
 
 
+def _is_title(cells: list[Any], following: list[Any]) -> bool:
+    """Whether a row repeats a word or holds a figure, above a row that is all distinct names."""
+    names = list(_filled(following))
+    words = all(isinstance(name, str) and name not in MISSING for name in names)
+    if not words or _has_numbers(names) or len(set(names)) < len(following) - 1:
+        return False
+    own = list(_filled(cells))
+    return len(set(own)) < len(own) or _has_numbers(own) or any(map(is_date, own))
+
+
 def _likely_header(head: list[Row]) -> int:
     """The first row that is about as full as the data are, passing over titles and comments."""
     below = head[len(head) // 2 :][:30]
@@ -65,6 +76,8 @@ def _likely_header(head: list[Row]) -> int:
     for i, (_, cells) in enumerate(head[:-1]):
         following = head[i + 1][1]
         if _is_comment(cells) and (_is_comment(following) or not _has_numbers(following)):
+            continue
+        if _is_title(cells, following):
             continue
         lacks_corner = len(cells) == len(following) - 1 or cells[0] == ""
         if sum(1 for _ in _filled(cells)) + (lacks_corner and _has_numbers(following)) >= usual:

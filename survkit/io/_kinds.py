@@ -18,9 +18,12 @@ MAX_LEVELS = 50
 _PATIENT = re.compile(
     r"(bcr|unique|study)?(patient|pat|subject|subj|participant|person|case)"
     r"(id|identifier|no|nr|num|number|code|barcode)|patient|subject|participant"
-    r"|(u?subj|pt|p|r|record)?id|identifier|ptno|pidnum|mrn"
+    r"|(u?subj|pt|p|r|record)?id|identifier|pt(no|num)|pidnum|mrn|seqn"
 )
-_ANY_ID = re.compile(r"(?i:(^|[\W_])(id|uuid|barcode)|^sample(id)?)$|[a-z]I[dD]$")
+_ANY_ID = re.compile(
+    r"(?i:(^|[\W_])(id|uuid|barcode)|^sample(id)?"
+    r"|^(study|trial|hospital|record|registry|sample)[\W_]?(no|nr|num|number)\.?)$|[a-z]I[dD]$"
+)
 _DATE = re.compile(r"(?i:(^|[\W_])(date|dob|dt)([\W_]|$))|[a-z]Date$")
 _UNNAMED = re.compile(r"Unnamed: \d+(\.\d+)?|\.\.\.\d+|__index_level_\d+__|")
 _COUNTERS = frozenset(
@@ -39,13 +42,16 @@ def names_patients(name: Any) -> bool:
     return isinstance(name, str) and bool(_PATIENT.fullmatch(re.sub(r"[\W_]", "", name).lower()))
 
 
+def names_codes(name: Any) -> bool:
+    """Whether a name says that the column identifies something: a sample, a site or a study."""
+    return isinstance(name, str) and bool(_ANY_ID.search(name))
+
+
 def may_identify(name: Any) -> bool:
     """Whether a name alone is reason to look at the column as an identifier."""
     if not isinstance(name, str):
         return False
-    return (
-        name in _COUNTERS or is_unnamed(name) or names_patients(name) or bool(_ANY_ID.search(name))
-    )
+    return name in _COUNTERS or is_unnamed(name) or names_patients(name) or names_codes(name)
 
 
 def may_be_date(name: Any) -> bool:
@@ -54,9 +60,10 @@ def may_be_date(name: Any) -> bool:
 
 
 def counts_rows(column: pd.Series) -> bool:
-    """Whether a column runs 1, 2, 3 or 0, 1, 2."""
+    """Whether a column runs 1, 2, 3 or 0, 1, 2, or at length 1001, 1002, 1003."""
     values = each(column, number, np.nan, np.float64)
-    return len(values) > 1 and values[0] in (0, 1) and bool((np.diff(values) == 1).all())
+    start = len(values) > 1 and (values[0] in (0, 1) or (len(values) >= 20 and values[0] > 100))
+    return bool(start and (np.diff(values) == 1).all())
 
 
 def is_identifier(column: pd.Series) -> bool:

@@ -14,6 +14,7 @@ from survkit.io._cells import each, folded, label, to_numbers
 from survkit.io._dates import DAYS, days_between, is_compact, is_date
 from survkit.io._log import Log, counted, offenders
 from survkit.io._outcome import check_flags, check_two_arms, code, tally
+from survkit.io._suspects import SENTINELS
 
 _NO_EVENT = re.compile(r"cnsr|(is)?(censor(ed|ing)?|alive|living|survived)")
 _UNKNOWN = re.compile(r"unknown|unk|missing|notreported|notavailable|na|null|\?|-+|#.*")
@@ -85,6 +86,8 @@ def read_event(column: pd.Series, chosen: Any, codes: Mapping[Any, Any], log: Lo
             f"In column {name!r}, {listing(events)} was read as the event, though it seems to mean "
             "no event. Say which value is the event with event_value."
         )
+    if marks := [value for value in others if code(value) in SENTINELS]:
+        _warn_counted_censored(column, marks, log)
     if len(set(map(code, others))) > 1:
         _check_censored(column, events, [v for v in others if isinstance(code(v), str)], log)
     return flags
@@ -107,10 +110,14 @@ def _check_censored(column: pd.Series, events: list[Any], others: list[Any], log
         or difflib.get_close_matches(words[value], spellings, 1, 0.75)
     ]
     if odd:
-        log.warn(
-            f"In column {column.name!r}, {tally(column[column.isin(odd)])} counted as censored. "
-            "If that is wrong, list such values in event_value or in na_values."
-        )
+        _warn_counted_censored(column, odd, log)
+
+
+def _warn_counted_censored(column: pd.Series, values: list[Any], log: Log) -> None:
+    log.warn(
+        f"In column {column.name!r}, {tally(column[column.isin(values)])} counted as censored. "
+        "If that is wrong, list such values in event_value or in na_values."
+    )
 
 
 def read_treatment(column: pd.Series, chosen: Any, codes: Mapping[Any, Any], log: Log) -> Floats:

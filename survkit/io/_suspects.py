@@ -12,9 +12,10 @@ from survkit.core._errors import listing
 from survkit.core._types import Bools, Floats
 from survkit.io._cells import folded, is_number
 from survkit.io._dates import is_mangled
+from survkit.io._kinds import names_codes
 from survkit.io._log import Log, counted
 
-_SENTINELS = (-9999, -999, -99, 999, 9999, 99999)
+SENTINELS = (-9999, -999, -99, 999, 9999, 99999)
 
 
 def leaking(names: pd.Index, filled: Bools, event: Floats, log: Log) -> Bools:
@@ -39,6 +40,21 @@ def leaking(names: pd.Index, filled: Bools, event: Floats, log: Log) -> Bools:
     return leaks
 
 
+def lost_censorings(time: pd.Series, event: pd.Series) -> str:
+    """Say so if the gaps in the outcome itself are the censored patients; else return ""."""
+    censored, gaps = event == 0, time.isna()
+    if (gaps & censored).sum() >= max(2, censored.sum() / 2) and gaps[event == 1].mean() <= 0.05:
+        column, fix = time.name, "Give the censored patients their last follow-up"
+    elif event.isna().sum() >= 2 and not censored.any():
+        column, fix = event.name, "Where a blank means no event, write 0"
+    else:
+        return ""
+    return (
+        f"Column {column!r} is filled only, or almost only, for patients who had the event, so "
+        f"dropping rows with missing values leaks the outcome into who is left. {fix}"
+    )
+
+
 def warn_of_copies(names: pd.Index, X: Floats, time: Floats, event: Floats, log: Log) -> None:
     """Warn of covariates that are the time or the event over again, in any unit or coding."""
     if len(X) < 20:
@@ -58,7 +74,7 @@ def warn_of_sentinels(names: pd.Index, X: Floats, log: Log) -> None:
     """Warn of values such as -999 that stand far from all the others."""
     found = []
     for extreme in (X.min(axis=0), X.max(axis=0)):
-        for j in np.flatnonzero(np.isin(extreme, _SENTINELS)):
+        for j in np.flatnonzero(np.isin(extreme, SENTINELS)):
             others = X[X[:, j] != extreme[j], j]
             if len(others) and np.abs(others - extreme[j]).min() > 0.8 * abs(extreme[j]):
                 rows = counted(len(X) - len(others), "row")
@@ -67,6 +83,20 @@ def warn_of_sentinels(names: pd.Index, X: Floats, log: Log) -> None:
         log.warn(
             f"Column {'; '.join(found[:5])}, far from its other values. If that marks a missing "
             "value, list it in na_values."
+        )
+
+
+def warn_of_codes(names: pd.Index, X: Floats, log: Log) -> None:
+    """Warn of whole numbers under a name such as site_id, which measure nothing."""
+    coded = [
+        name
+        for j, name in enumerate(names)
+        if names_codes(name) and not (X[:, j] % 1).any() and len(np.unique(X[:, j])) > 2
+    ]
+    if coded:
+        log.warn(
+            f"Column {listing(coded)} is named like an identifier, but repeats, so it was kept as "
+            "a number. Name it in id, exclude or categorical if it is no quantity."
         )
 
 

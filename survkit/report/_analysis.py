@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from sklearn.base import clone
+from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import has_fit_parameter
 
 from survkit.bump import BumpHunter
@@ -87,6 +88,8 @@ def run(
     check_count("n_permutations", n_permutations)
     seed = _seed(estimator, random_state)
     treats = has_fit_parameter(estimator, "treatment")
+    if isinstance(estimator, Pipeline) and has_fit_parameter(estimator[-1], "treatment"):
+        raise DataError("A subgroup search is not reported from inside a Pipeline. Give it alone.")
     own = estimator.get_params()
     tests_itself = (treats or isinstance(estimator, BumpHunter)) and "n_permutations" in own
     if treats and data.treatment is None:

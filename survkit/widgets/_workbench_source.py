@@ -105,6 +105,7 @@ class SourceForm:
         ]
         self.table: Table | None = None
         self.uploaded: tuple[str, bytes] | None = None
+        self._valued: dict[str, Any] = {}
         self._opened: dict[str, tuple[Any, Table]] = {}
 
     @property
@@ -156,6 +157,9 @@ class SourceForm:
             if fresh and c[key].value is None:
                 c[key].value = next((name for _, name in options if folded(name) == key), None)
         for column, key in (("event", "event_value"), ("treatment", "treated_value")):
+            # A value chosen for one column may mean the opposite in another.
+            if self._valued.get(key) != c[column].value:
+                self._valued[key], c[key].index = c[column].value, 0
             values = []
             if c[column].value is not None:
                 cells = tidy(self.table.frame.iloc[:, list(header).index(c[column].value)])

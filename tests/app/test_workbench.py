@@ -171,3 +171,18 @@ def test_the_report_is_saved_and_overwrites_only_once_asked(bench, tmp_path):
     choose(bench, overwrite=True)
     bench.controls["save"].click()
     assert "survkit.read(" in path.read_text("utf-8") and not bench.controls["overwrite"].value
+
+
+def test_an_event_value_does_not_follow_to_another_column(tmp_path):
+    (tmp_path / "a.csv").write_text("time,gone,died,x\n1,0,1,3\n2,0,1,5\n3,1,0,4\n")
+    bench = survkit.widgets.Workbench(tmp_path / "a.csv")
+    choose(bench, event="gone", event_value="0")
+    assert bench.data.event.tolist() == [True, True, False]
+    choose(bench, event="died")
+    assert bench.data.event.tolist() == [True, True, False]
+
+
+@pytest.mark.parametrize("title", ["Outcome,Outcome,Labs,Labs", "Study,ABC,Exported,2024-01-01"])
+def test_a_title_as_wide_as_the_table_is_passed_over(tmp_path, title):
+    (tmp_path / "a.csv").write_text(f"{title}\ntime,event,a,b\n1,1,3,2\n2,0,5,7\n3,1,4,1\n")
+    assert survkit.widgets.Workbench(tmp_path / "a.csv").data.X.columns.tolist() == ["a", "b"]

@@ -98,7 +98,7 @@ def test_a_gamma_without_a_solution_is_flagged_and_the_rest_kept():
     with pytest.raises(DataError, match="No gamma has"):
         DantzigCox(gammas=[0]).fit(X, y)
     with pytest.raises(DataError, match="Use a larger gamma"):
-        DantzigCox(0).fit(X[["x0"]].assign(leak=y["event"]), y)
+        DantzigCox(0).fit(X, y)
 
 
 def test_the_cvl_is_that_of_separate_fits_to_each_fold():
@@ -205,7 +205,8 @@ def test_subsamples_without_a_fit_are_reported():
     X, y = base_case()
     with pytest.warns(DataWarning, match="of 20 subsamples have no fit"):
         options = {"fraction": 0.5, "n_subsamples": 20, "random_state": 0}
-        assert dantzig.selection_frequencies(DantzigCox(0), X, y, **options).positive["x"] <= 1
+        model = DantzigCox(0, unpenalized=["x"])
+        assert dantzig.selection_frequencies(model, X, y, **options).positive["x"] <= 1
     with pytest.raises(DataError, match="gamma"):
         dantzig.selection_frequencies(DantzigCox(-1), X, y)
     with pytest.raises(DataError, match="no coefficients"):

@@ -331,3 +331,67 @@ def test_genes_with_missing_values_are_refused_or_dropped(clinical, genes):
     joined = survkit.join_genes(clinical, genes, missing="drop")
     assert list(joined.X) == ["x", "A"] and len(joined) == 6
     assert joined.dropped["name"].tolist() == ["B"] and clinical.dropped.empty
+
+
+def cohort(n=60):
+    rng = np.random.default_rng(0)
+    grade = rng.integers(1, 4, n)
+    time = rng.exponential(np.where(grade == 3, 0.1, 2))
+    return pd.DataFrame({"time": time, "event": (np.arange(n) % 4 > 0) * 1, "grade": grade})
+
+
+def test_coded_categories_still_match_the_users_own_table(load):
+    table = cohort()
+    data = load(table, categorical="grade")
+    hunter = survkit.BumpHunter(random_state=0).fit(data.X, data.y)
+    for X in (data.X, table, table.astype(float)):
+        assert hunter.rule_.contains(X).tolist() == (table.grade == 3).tolist()
+        assert hunter.predict(X).tolist() == (table.grade == 3).tolist()
+    search = survkit.ForestSearch(cuts={"grade": [3]})
+    assert search.fit(data.X, data.y, treatment=np.arange(60) % 2).cuts_ == {"grade": ["3"]}
+
+
+@pytest.mark.parametrize("column, fix", [("time", "last follow-up"), ("event", "write 0")])
+def test_an_outcome_filled_only_for_deaths_is_called_out(load, column, fix):
+    table = cohort()
+    table[column] = table[column].where(table.event == 1)
+    with pytest.raises(DataError, match=f"'{column}' is filled only.*{fix}"):
+        load(table)
+    with pytest.warns(survkit.DataWarning, match=f"'{column}' is filled only.*{fix}"):
+        assert load(table, missing="drop").event.all()
+
+
+@pytest.mark.parametrize("column, mark", [("time", 9999), ("event", -999)])
+def test_a_code_for_missing_in_the_outcome_gets_a_warning(load, column, mark):
+    table = cohort()
+    table.loc[0, column] = mark
+    with pytest.warns(survkit.DataWarning, match=f"'{column}'.*{mark}.*na_values"):
+        load(table, event_value=1)
+
+
+@pytest.mark.parametrize("name", ["PtNum", "SEQN", "Study No", "Hospital number", "Kennung"])
+def test_more_identifiers_are_left_out(load, name):
+    table = cohort()
+    table.insert(0, name, 1001 + np.arange(60))
+    assert load(table).dropped["name"].tolist() == [name]
+
+
+def test_repeated_codes_are_refused_as_patients_and_doubted_otherwise(load):
+    table = cohort().assign(site_id=np.arange(60) // 2)
+    with pytest.warns(survkit.DataWarning, match="'site_id' is named like an identifier"):
+        load(table)
+    assert not load(table, categorical="site_id").notes
+    with pytest.raises(DataError, match="Identifiers repeat"):
+        indexed = table.set_index("site_id").rename_axis("patient_id")
+        survkit.SurvivalData.from_frame(indexed, time="time", event="event")
+
+
+def test_row_numbers_never_identify_the_patients_of_a_gene_matrix(load, b):
+    clinical = load(b.assign(code=range(6)), id="code")
+    genes = pd.DataFrame({"code": [5, 4, 3, 2, 1, 0], "TP53": [0.5, 0.4, 0.3, 0.2, 0.1, 0]})
+    for matrix in (genes, genes[["TP53", "code"]], genes.set_index("code")):
+        joined = survkit.join_genes(clinical, matrix, clinical=False)
+        assert joined.X.to_dict("list") == {"TP53": [0, 0.1, 0.2, 0.3, 0.4, 0.5]}
+    for matrix in (genes[["TP53"]], pd.DataFrame(np.ones((3, 6)))):
+        with pytest.raises(DataError, match="No identifier is shared.*no names"):
+            survkit.join_genes(clinical, matrix)

@@ -282,8 +282,10 @@ def test_perfect_separation_is_flagged_and_never_used():
     for name in ("CompoundShrinkage", "CopulaCox"):
         assert fit(name, X, y).coef_["x"] == 0
     assert fit("BumpHunter", X, y, peel_fraction=0.5).rule_ is None
-    with pytest.raises(DataError, match="infinite|separat"):
-        fit("DantzigCox", X, y, gamma=0.0)
+    for gamma in (0.0, 0.01, "gcv"):
+        with pytest.warns(survkit.DataWarning, match="'x' separate.*infinite"):
+            model = fit("DantzigCox", X, y, gamma=gamma)
+        assert model.coef_["x"] == 0 and model.status_["x"] == "infinite"
 
     # Where flag is 1, every treated patient fails before any control does.
     X, y, treatment = trial()
