@@ -257,13 +257,15 @@ pd.concat(parts).round(3)
 # The true box holds 2.4% of the patients, about six, which is under the minimal support of 5%. The
 # sensitivities are therefore very noisy, as the paper's own standard errors (up to 0.38) show.
 #
-# The forest, Cox regression and supervised PCA come out as published. Our tree and clusters differ,
-# and the paper gives too little of its settings to say why. Bump hunting comes near its published
-# row only when it is scored as in the paper's equation 22, by a mean box that has seen the patients
-# it classifies. Fully held out, it does not beat the other methods here, in either mode. The default
-# mode is the most specific, but often misses these few patients. With a smaller minimal support it
-# sometimes isolates them exactly, and then passes the box over, with a warning, because its hazard
-# ratio is infinite.
+# The medians of the forest, Cox regression and supervised PCA are close to the published ones. Our
+# tree and clusters differ, and the paper gives too little of its settings to say why.
+#
+# Bump hunting's published lead, an AUC of 0.90, is not reproduced. Fully held out, it does not beat
+# the other methods here, in either mode. The paper's equation 22 scores it by a mean box that has
+# seen the patients it classifies. That brings the median sensitivity and specificity near the
+# published ones, but seldom in the same data set, so the AUC stays low. The default mode is the most
+# specific, but often misses these few patients. With a smaller minimal support it sometimes isolates
+# them exactly, and then passes the box over, with a warning, because its hazard ratio is infinite.
 
 # %% [markdown]
 # ## Recovering a planted box
@@ -283,7 +285,7 @@ def recovery(rng, box):
 
 
 overlap = study(recovery, [{"box": "corner"}, {"box": "interior"}], 200, ["box", "mode"])
-with_error(overlap.loc["jaccard"]).unstack()
+with_error(overlap.loc["jaccard"], 3).unstack()
 
 # %%
 means = overlap.loc["jaccard", "mean"].unstack(0).loc[["compatible", "unrefined", "default"]]
@@ -311,3 +313,7 @@ def noise(rng):
 
 
 with_error(study(noise, [{}], 2000, ["mode"]), 3).unstack(0)
+
+# %% [markdown]
+# Both modes hold their level. But the compatible mode returns a rule from noise every time, and the
+# default a third of the time. A rule without its P value is no finding.

@@ -80,7 +80,7 @@ class Source:
         if size > limit * 1e6:
             raise DataError(
                 f"The file holds {bound}{size / 1e6:,.4g} MB of data, past the limit of "
-                f"{limit:g} MB. Raise max_megabytes if you have about five times the size in free "
+                f"{limit:g} MB. Raise max_megabytes if you have about six times the size in free "
                 "memory, or save fewer columns."
             )
 
