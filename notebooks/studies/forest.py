@@ -213,7 +213,13 @@ axes[0].legend(frameon=False)
 plt.show()
 
 # %% [markdown]
-# DISCUSS1
+# Drawn by arm, Forest Search is within 0.05 of every published rate. Properly randomised, it finds
+# modest harm much less often, so part of its published power comes from the confounding.
+#
+# GRF follows the published rates, a little higher, and shares their fault: a false alarm in a quarter
+# or more of null trials. Virtual twins agrees on average at 24 months, though single cells are off by
+# up to 0.25, and is less powerful than published at 36. The slides do not give the settings of its
+# forest or its tree, and we did not tune ours to match.
 #
 # ## How well it matches H
 #
@@ -288,7 +294,9 @@ def sizes(hr):
 pd.concat({"null": sizes(0), "hr 2.5": sizes(2.5)})
 
 # %% [markdown]
-# DISCUSS2
+# Forest Search and GRF match H about as well as published, and the ranking holds: Forest Search is
+# best on both sensitivity and PPV, with the fewest false alarms. Our virtual twins trails further,
+# mostly because it finds a subgroup less often.
 #
 # ## Bias and coverage
 #
@@ -331,4 +339,12 @@ randomised = obtained.assign(n=stored["n", "hr"]).loc["randomised"]
 randomised.loc[published_coverage.index, [*published_coverage, "n"]].round(2)
 
 # %% [markdown]
-# DISCUSS3
+# The slides' conclusions hold. The naive estimate is too high. The one-term correction `q1` has
+# intervals that are much too narrow, and `q2` covers the subgroup's true ratio in 92% to 96% of
+# trials. The price is that `q2` over-corrects a strong effect, by a tenth or more.
+#
+# Our naive estimate is less biased than the published one, and our subgroups are purer. One likely
+# reason is the tie-break. At this size many candidates have a consistency of 1, and survkit takes the
+# one with the most evidence rather than the largest ratio. In the complement, the poor coverage of the
+# naive interval is no effect of the search: an unadjusted ratio of 0.69 is set against a conditional
+# one of 0.57, and confounding widens that gap.
