@@ -9,6 +9,7 @@ import multiprocessing
 import os
 import resource
 import runpy
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -16,6 +17,7 @@ import time
 from collections.abc import Callable, Iterable
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import redirect_stdout
+from functools import partial
 from io import StringIO
 from pathlib import Path
 from typing import Any
@@ -36,9 +38,9 @@ def seconds(job: Callable[[], object]) -> float:
 
 
 def best_time(job: Callable[[], object]) -> float:
-    """The best of up to five runs. The first also loads compiled code, unless it is very long."""
+    """The best of five runs: more if they take under 3 s in all, and fewer if over 20 s."""
     times = [seconds(job)]
-    while len(times) < 5 and sum(times) < 20:
+    while sum(times) < 20 and (len(times) < 5 or sum(times[1:]) < 3):
         times.append(seconds(job))
     return min(times)
 
@@ -66,19 +68,25 @@ def run_lesson(lesson: Path) -> None:
         runpy.run_path(str(lesson))
 
 
-def time_compiling(lesson: Path) -> float:
-    with tempfile.TemporaryDirectory() as cache:
-        os.environ["NUMBA_CACHE_DIR"] = cache
-        from numba.core import event
+def time_compiling(lesson: Path, cache: str) -> float:
+    os.environ["NUMBA_CACHE_DIR"] = cache
+    from numba.core import event
 
-        spent: list[float] = [0.0]
-        with event.install_timer("numba:compiler_lock", spent.append):
-            run_lesson(lesson)
+    spent: list[float] = [0.0]
+    with event.install_timer("numba:compiler_lock", spent.append):
+        run_lesson(lesson)
     return sum(spent)
 
 
-def time_panels(lesson: Path) -> list[tuple[str, float]]:
-    """The slowest redraw of each of a lesson's panels, as each control visits its extremes."""
+def compile_rows() -> Iterable[list[Any]]:
+    with tempfile.TemporaryDirectory() as folder:
+        for lesson in LESSONS:
+            caches = (os.path.join(folder, name) for name in ("shared", lesson.stem))
+            yield [lesson.stem, *(apart(time_compiling, lesson, cache) for cache in caches)]
+
+
+def time_panels(lesson: Path) -> list[tuple[str, float, float]]:
+    """The median and slowest redraw of each panel, as each control visits its extremes."""
     from survkit.widgets import Panel
 
     panels, build = [], Panel.__init__
@@ -89,7 +97,7 @@ def time_panels(lesson: Path) -> list[tuple[str, float]]:
 
     Panel.__init__ = recording
     run_lesson(lesson)
-    slowest = []
+    results = []
     for panel in panels:
         times = []
         for control in panel.controls.values():
@@ -97,11 +105,10 @@ def time_panels(lesson: Path) -> list[tuple[str, float]]:
             trait = "index" if listed else "value"
             ends = (len(control.options) - 1, 0) if listed else (False, True)
             for value in (control.max, control.min) if hasattr(control, "max") else ends:
-                start = time.perf_counter()
-                setattr(control, trait, value)
-                times.append(time.perf_counter() - start)
-        slowest.append((", ".join(panel.controls), max(times)))
-    return slowest
+                if getattr(control, trait) != value:
+                    times.append(seconds(partial(setattr, control, trait, value)))
+        results.append((", ".join(panel.controls), statistics.median(times), max(times)))
+    return results
 
 
 def table(title: str, header: list[str], rows: Iterable[list[Any]]) -> None:
@@ -128,10 +135,9 @@ def main(sections: list[str]) -> None:
         table("Two cores", ["Resampling", "One worker", "Two workers", "Speed-up"], rows)
     if "panels" in sections:
         rows = ([each.stem, *panel] for each in LESSONS for panel in apart(time_panels, each))
-        table("Panels", ["Lesson", "Controls", "Slowest redraw"], rows)
+        table("Panels", ["Lesson", "Controls", "Median redraw", "Slowest"], rows)
     if "compile" in sections:
-        rows = ([each.stem, apart(time_compiling, each)] for each in LESSONS)
-        table("First run", ["Lesson", "Compiling, from an empty cache"], rows)
+        table("First run", ["Lesson", "Taken in order", "Taken first"], compile_rows())
     if "import" in sections:
         statements = ("import survkit", "from survkit import BumpHunter")
         rows = (

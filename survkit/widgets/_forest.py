@@ -20,8 +20,8 @@ def forest_panel(data: SurvivalData, **settings: Any) -> Panel:
     data : SurvivalData
         With a treatment.
     **settings
-        For `ForestSearch`; they also set where the controls start. Give `cuts` to keep a search of
-        three or four factors quick.
+        For `ForestSearch`; they also set where the controls start. There are 500 splits unless
+        they say otherwise. Give `cuts` to keep a search of three or four factors quick.
 
     Returns
     -------
@@ -36,7 +36,7 @@ def forest_panel(data: SurvivalData, **settings: Any) -> Panel:
     >>> panel.message.value
     'er &lt;= 0: n = 82, hazard ratio 1.95...'
     """
-    start = ForestSearch(**{"random_state": 0, **settings})
+    start = ForestSearch(**{"n_splits": 500, "random_state": 0, **settings})
     benefit = start.direction == "benefit"
 
     @lru_cache(maxsize=64)

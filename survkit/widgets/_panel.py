@@ -6,11 +6,31 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 import ipywidgets
+from matplotlib import rc_context
+from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.scale import LinearScale
 
 from survkit.core._errors import DataError, DataWarning
 from survkit.core._markup import as_text
+
+
+def _wiped(ax: Axes) -> Axes:
+    """Empty the axes but keep their ticks, which take half of a redraw to make again."""
+    drawn = [*ax.lines, *ax.collections, *ax.patches, *ax.texts, *ax.images, *ax.artists]
+    for artist in filter(None, [*drawn, ax.get_legend()]):
+        artist.remove()
+    ax.containers.clear()
+    ax.set_axis_on()
+    ax.set(xscale="linear", yscale="linear", title="", xlabel="", ylabel="", prop_cycle=None)
+    for axis in (ax.xaxis, ax.yaxis):
+        LinearScale(axis).set_default_locators_and_formatters(axis)
+    ax.relim()
+    ax.set_xlim(0, 1, auto=True)
+    ax.set_ylim(0, 1, auto=True)
+    ax.margins(0.05)
+    return ax
 
 
 class Panel(ipywidgets.VBox):
@@ -66,17 +86,29 @@ class Panel(ipywidgets.VBox):
         super().__init__([row, self.message, self.image], layout={"align_items": "flex-start"})
         self._redraw()
 
-    def _redraw(self, _change: Any = None) -> None:
+    def _empty_axes(self) -> list[Axes]:
+        axes = self.figure.axes
+        plain = not any(ax.have_units() for ax in axes)
+        if len(axes) == self._columns and plain and not self.figure.legends + self.figure.texts:
+            return list(map(_wiped, axes))
         self.figure.clear()
         # Fixed margins, because an automatic layout draws everything twice.
         margins = {"left": 0.16 / self._columns, "right": 0.98, "bottom": 0.14, "top": 0.91}
         grid = self.figure.subplots(1, self._columns, squeeze=False, gridspec_kw=margins)
         self.figure.subplots_adjust(wspace=0.26)
+        for ax in grid[0]:
+            # A label at a fixed place spares measuring every tick to place it.
+            ax.xaxis.set_label_coords(0.5, -0.1)
+        return list(grid[0])
+
+    def _redraw(self, _change: Any = None) -> None:
+        axes = self._empty_axes()
         values = {name: control.value for name, control in self.controls.items()}
-        with warnings.catch_warnings(record=True) as caught:
+        # A title at a fixed height spares measuring every label to place it.
+        with warnings.catch_warnings(record=True) as caught, rc_context({"axes.titley": 1.0}):
             warnings.simplefilter("always", DataWarning)
             try:
-                text, self.error = self._draw(list(grid[0]), **values), None
+                text, self.error = self._draw(axes, **values), None
             except DataError as error:
                 text, self.error = str(error), error
                 self.figure.clear()
