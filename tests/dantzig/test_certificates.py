@@ -96,20 +96,34 @@ def awkward(kind, seed):
     return X, y
 
 
+def separates(x, y):
+    """Every event has the highest value of its risk set, or every event the lowest."""
+    events = [(x[i], x[y["time"] >= y["time"][i]]) for i in np.flatnonzero(y["event"])]
+    highest = all(own == at_risk.max() for own, at_risk in events)
+    return highest != all(own == at_risk.min() for own, at_risk in events)
+
+
+@pytest.mark.filterwarnings("ignore:The columns .* separate")
 @pytest.mark.parametrize("kept", [[], ["x1", "x2"]], ids=["none kept", "two kept"])
 @pytest.mark.parametrize("kind", ["plain", "copies", "binary", "correlated", "separating"])
 @pytest.mark.parametrize("seed", range(2))
 def test_they_hold_against_the_whole_linear_program(kind, kept, seed):
     X, y = awkward(kind, seed)
-    cost = 1.0 - X.columns.isin(kept)
     model = DantzigCox("gcv", gammas=5, unpenalized=kept).fit(X, y)
+    # A column that separates gets no weight, and the certificates are for the others.
+    infinite = X.apply(separates, y=y)
+    assert (model.status_ == "infinite").equals(infinite.rename("status"))
+    assert not model.coef_path_.loc[:, infinite].any(axis=None)
+    X = X.loc[:, ~infinite]
+    cost = 1.0 - X.columns.isin(kept)
     assert model.path_["certified"].all()
-    for gamma, coef in model.coef_path_.iloc[1:].iterrows():
+    for gamma, coef in model.coef_path_[X.columns].iloc[1:].iterrows():
         fit, bound = Textbook(X, y, coef), gamma * cost
         norm = cost @ np.abs(fit.beta)
         assert (np.abs(fit.U) <= bound * (1 + 1e-6) + 1e-9).all()
         assert fit.program(bound, cost, slice(None)).fun == pytest.approx(norm, rel=1e-4)
-        assert norm <= lasso_norm(X, y, model.lasso_path_.loc[gamma], bound, cost) * (1 + 1e-6)
+        lasso = model.lasso_path_.loc[gamma, X.columns]
+        assert norm <= lasso_norm(X, y, lasso, bound, cost) * (1 + 1e-6)
 
 
 def test_it_matches_an_independent_computation():
