@@ -12,7 +12,7 @@ from sklearn.utils.validation import has_fit_parameter
 
 from survkit.core._concordance import harrell_c
 from survkit.core._cox import fit_cox
-from survkit.core._errors import DataError, check_count, check_number
+from survkit.core._errors import DataError, check_count, check_estimator, check_number
 from survkit.core._folds import make_folds
 from survkit.core._likelihood import Likelihood
 from survkit.core._resample import generator, permutation_p, resample
@@ -20,7 +20,7 @@ from survkit.core._risk import RiskSets, step_values
 from survkit.core._two_groups import logrank_z
 from survkit.core._types import Array, Bools, Floats, Ints, Seed
 from survkit.io._columns import typed
-from survkit.io._outcome import check_horizons, check_same_rows, check_treatment, check_y, risk_sets
+from survkit.io._outcome import check_horizons, check_pairing, check_treatment, check_y, risk_sets
 
 __all__ = ["integrated_brier", "validate"]
 
@@ -105,9 +105,8 @@ def _unwrapped(model: Any, X: Any) -> tuple[Any, Any]:
     return _unwrapped(model.best_estimator_, X) if hasattr(model, "best_estimator_") else (model, X)
 
 
-def _check_estimator(estimator: Any, treatment: Any) -> None:
-    if isinstance(estimator, type) or not hasattr(estimator, "get_params"):
-        raise DataError("estimator must be a method with its settings, as survkit.BumpHunter().")
+def _check_refittable(estimator: Any, treatment: Any) -> None:
+    check_estimator(estimator)
     for name, value in estimator.get_params().items():
         if name.split("__")[-1] == "cv" and isinstance(value, list | tuple):
             raise DataError(
@@ -246,10 +245,8 @@ def validate(
     >>> table["c_index"].round(1).tolist()
     [0.6, 0.6]
     """
-    _check_estimator(estimator, treatment)
-    check_same_rows(X, y, "y")
-    check_same_rows(X, treatment, "treatment")
-    check_same_rows(y, treatment, "treatment", "y")
+    _check_refittable(estimator, treatment)
+    check_pairing(X, y, treatment)
     frame, y = typed(X), check_y(y)
     if len(frame) != len(y):
         raise DataError(f"X has {len(frame)} rows but y has {len(y)}. Give both one row a patient.")

@@ -90,6 +90,12 @@ def candidates(
     return np.unique([check_number(name, each, low, high, ends=ends) for each in values])
 
 
+def check_estimator(estimator: Any) -> None:
+    """Refuse a class, or anything else that is not an estimator with its settings."""
+    if isinstance(estimator, type) or not hasattr(estimator, "get_params"):
+        raise DataError("estimator must be a method with its settings, as survkit.BumpHunter().")
+
+
 def is_efron(ties: Any) -> bool:
     """Check the `ties` setting and turn it into the flag that kernels take."""
     check_choice("ties", ties, ("efron", "breslow"))

@@ -10,15 +10,9 @@ from survkit.core._rule import Rule
 from survkit.core._two_groups import logrank_z
 from survkit.core._types import Bools, Ints
 from survkit.forest._trial import Trial
-from survkit.io._outcome import check_same_rows, check_treatment, risk_sets
+from survkit.io._outcome import check_pairing, check_treatment, risk_sets
 
 NO_SUBGROUP = "No subgroup found"
-
-
-def _check_pairing(X: Any, y: Any, treatment: Any) -> None:
-    check_same_rows(X, y, "y")
-    check_same_rows(X, treatment, "treatment")
-    check_same_rows(y, treatment, "treatment", "y")
 
 
 class SubgroupEstimator(Estimator):
@@ -34,7 +28,7 @@ class SubgroupEstimator(Estimator):
 
     def _prepare_trial(self, X: Any, y: Any, treatment: Any) -> Trial:
         sample = self._prepare(X, y, indicators=False)
-        _check_pairing(X, y, treatment)
+        check_pairing(X, y, treatment)
         treated = check_treatment(treatment, len(sample.sets))[sample.sets.order] == 1
         self._trial = Trial(sample.X, sample.columns, sample.sets, treated)
         return self._trial
@@ -75,7 +69,7 @@ class SubgroupEstimator(Estimator):
             Positive if the effect has the direction sought, and 0 if there is no subgroup. It is a
             standard normal test only on patients who played no part in `fit`.
         """
-        _check_pairing(X, y, treatment)
+        check_pairing(X, y, treatment)
         inside, sets = self.predict(X) == 1, risk_sets(y)
         if len(inside) != len(sets):
             raise DataError(f"X has {len(inside)} rows but y has {len(sets)}. Give one a patient.")

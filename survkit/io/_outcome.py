@@ -112,6 +112,13 @@ def check_same_rows(X: Any, other: Any, name: str, own: str = "X") -> None:
     )
 
 
+def check_pairing(X: Any, y: Any, treatment: Any) -> None:
+    """`check_same_rows` for each pair, since any one of the three may have no labels."""
+    check_same_rows(X, y, "y")
+    check_same_rows(X, treatment, "treatment")
+    check_same_rows(y, treatment, "treatment", "y")
+
+
 def make_y(time: Any, event: Any) -> Array:
     """Check times and events, and pack them as the `y` that every estimator takes.
 

@@ -10,7 +10,7 @@ from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import has_fit_parameter
 
 from survkit.bump import BumpHunter
-from survkit.core._errors import DataError, DataWarning, check_count
+from survkit.core._errors import DataError, DataWarning, check_count, check_estimator
 from survkit.evaluate import validate
 from survkit.io._data import SurvivalData
 from survkit.io._log import warn
@@ -81,8 +81,7 @@ def run(
     """`analyse`, keeping warnings in the report alone, and telling which stage has begun."""
     if not isinstance(data, SurvivalData):
         raise DataError("data must be a SurvivalData, from survkit.read or from_frame.")
-    if isinstance(estimator, type) or not hasattr(estimator, "get_params"):
-        raise DataError("estimator must be a method with its settings, as survkit.BumpHunter().")
+    check_estimator(estimator)
     if not data.X.shape[1]:
         raise DataError("The data have no covariates. Choose at least one.")
     check_count("n_permutations", n_permutations)

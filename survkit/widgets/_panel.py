@@ -17,7 +17,7 @@ from survkit.core._markup import as_text
 
 
 def _wiped(ax: Axes) -> Axes:
-    """Empty the axes but keep their ticks, which take half of a redraw to make again."""
+    """Empty the axes but keep their ticks, which take a third of a redraw to make again."""
     drawn = [*ax.lines, *ax.collections, *ax.patches, *ax.texts, *ax.images, *ax.artists]
     for artist in filter(None, [*drawn, ax.get_legend()]):
         artist.remove()
