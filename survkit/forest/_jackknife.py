@@ -35,8 +35,8 @@ def infinitesimal_jackknife(counts: Any, values: Any) -> pd.Series:
     >>> import numpy as np, survkit
     >>> x = np.arange(5)
     >>> counts = np.random.default_rng(0).multinomial(5, [0.2] * 5, size=20_000)
-    >>> print(survkit.forest.infinitesimal_jackknife(counts, counts @ x / 5)["se"].round(1))
-    0.6
+    >>> print(survkit.forest.infinitesimal_jackknife(counts, counts @ x / 5)["se"].round(2))
+    0.63
     """
     counts, values = np.asarray(counts), np.asarray(values, dtype=np.float64)
     if counts.ndim != 2 or values.shape != counts.shape[:1]:
