@@ -10,6 +10,7 @@ from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
 
 from survkit._basics import concordance
+from survkit._pickles import Stamped
 from survkit.core._cox import fit_cox
 from survkit.core._likelihood import Likelihood
 from survkit.core._risk import step_values
@@ -40,7 +41,7 @@ def atomic(fit: F) -> F:
     return cast(F, guarded)
 
 
-class Estimator(BaseEstimator):
+class Estimator(Stamped, BaseEstimator):
     """Remembers the columns that it was fitted on."""
 
     _columns: Columns

@@ -6,6 +6,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
+from survkit._pickles import Stamped
 from survkit.core._errors import DataError, listing
 from survkit.core._markup import as_text
 from survkit.io._columns import Columns, typed
@@ -16,7 +17,7 @@ from survkit.io._outcome import check_same_rows, check_treatment, make_y
 Names = Hashable | Sequence[Hashable]
 
 
-class SurvivalData:
+class SurvivalData(Stamped):
     """Covariates, follow-up times and events, one row a patient.
 
     Most come from `survkit.read`, `from_frame` or a loader. Printed or shown in a notebook, it
