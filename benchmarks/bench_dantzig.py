@@ -10,7 +10,7 @@ import survkit
 from survkit.baselines._optional import sksurv
 
 Job = Callable[[], object]
-Source = Callable[[], survkit.SurvivalData]
+FileSource = Callable[[], survkit.SurvivalData]
 
 _PEER = "scikit-survival lasso path (an easier problem)"
 
@@ -20,12 +20,12 @@ def _gammas(data: survkit.SurvivalData, count: int, lowest: float) -> np.ndarray
     return top * np.geomspace(1, lowest, count)
 
 
-def path(source: Source, count: int, lowest: float) -> Job:
+def path(source: FileSource, count: int, lowest: float) -> Job:
     data = source()
     return partial(survkit.dantzig_path, data.X, data.y, _gammas(data, count, lowest))
 
 
-def lasso_path(source: Source, count: int, lowest: float) -> Job:
+def lasso_path(source: FileSource, count: int, lowest: float) -> Job:
     data = source()
     alphas = _gammas(data, count, lowest)
     model = sksurv("linear_model").CoxnetSurvivalAnalysis(l1_ratio=1.0, alphas=alphas)
@@ -33,16 +33,16 @@ def lasso_path(source: Source, count: int, lowest: float) -> Job:
     return partial(model.fit, (X - X.mean(axis=0)) / X.std(axis=0), data.y)
 
 
-def tuning(estimator: type, source: Source) -> Job:
+def tuning(estimator: type, source: FileSource) -> Job:
     data = source()
     return partial(estimator(random_state=0).fit, data.X, data.y)
 
 
-def _simulated(n: int, p: int) -> Source:
+def _simulated(n: int, p: int) -> FileSource:
     return partial(survkit.simulate.dantzig_model, 2, n, p, random_state=0)
 
 
-def _beside_lasso(size: str, source: Source, lowest: float, target: str = "") -> Case:
+def _beside_lasso(size: str, source: FileSource, lowest: float, target: str = "") -> Case:
     name, settings = f"Dantzig path, 20 gammas to {lowest} of the top, {size}", (source, 20, lowest)
     return Case(name, partial(path, *settings), target, _PEER, partial(lasso_path, *settings))
 

@@ -9,12 +9,12 @@ from . import report as report
 from . import simulate as simulate
 from . import studies as studies
 from . import widgets as widgets
-from ._basics import concordance as concordance
-from ._basics import cox_regression as cox_regression
-from ._basics import kaplan_meier as kaplan_meier
-from ._basics import logrank as logrank
-from ._basics import plot_kaplan_meier as plot_kaplan_meier
 from .bump import BumpHunter as BumpHunter
+from .classic._basics import concordance as concordance
+from .classic._basics import cox_regression as cox_regression
+from .classic._basics import kaplan_meier as kaplan_meier
+from .classic._basics import logrank as logrank
+from .classic._basics import plot_kaplan_meier as plot_kaplan_meier
 from .compound import CompoundCovariate as CompoundCovariate
 from .compound import CompoundShrinkage as CompoundShrinkage
 from .compound import CopulaCox as CopulaCox
@@ -25,11 +25,11 @@ from .core._errors import DataWarning as DataWarning
 from .core._rule import Rule as Rule
 from .dantzig import DantzigCox as DantzigCox
 from .dantzig import dantzig_path as dantzig_path
+from .data._outcome import make_y as make_y
 from .evaluate import validate as validate
+from .files._data import SurvivalData as SurvivalData
+from .files._genes import join_genes as join_genes
+from .files._read import read as read
 from .forest import ForestSearch as ForestSearch
-from .io._data import SurvivalData as SurvivalData
-from .io._genes import join_genes as join_genes
-from .io._outcome import make_y as make_y
-from .io._read import read as read
 
 __version__: str

@@ -2,22 +2,31 @@
 
 import functools
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, TypeVar, cast
+from typing import TYPE_CHECKING, Any, Self, TypeVar, cast
 
 import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
 
-from survkit._basics import concordance
 from survkit._pickles import Stamped
+from survkit.classic._basics import concordance
 from survkit.core._cox import fit_cox
+from survkit.core._errors import DataError
 from survkit.core._likelihood import Likelihood
-from survkit.core._risk import step_values
-from survkit.core._types import Array, Floats
-from survkit.io._columns import Columns
-from survkit.io._outcome import check_horizons, check_same_rows
-from survkit.io._sample import Sample, prepare
+from survkit.core._risk_sets import step_values
+from survkit.core._rule import Rule
+from survkit.core._two_groups import logrank_z
+from survkit.core._types import Array, Bools, Floats, Ints
+from survkit.data._columns import Columns
+from survkit.data._outcome import (
+    check_horizons,
+    check_pairing,
+    check_same_rows,
+    check_treatment,
+    risk_sets,
+)
+from survkit.data._sample import Sample, Trial, prepare
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -45,9 +54,11 @@ class Estimator(Stamped, BaseEstimator):
     """Remembers the columns that it was fitted on."""
 
     _columns: Columns
+    # Whether a categorical reaches `_fit` as indicators, or else as level numbers.
+    _indicators = True
 
-    def _prepare(self, X: Any, y: Any, *, indicators: bool = True) -> Sample:
-        sample = prepare(X, y, indicators=indicators)
+    def _prepare(self, X: Any, y: Any) -> Sample:
+        sample = prepare(X, y, indicators=self._indicators)
         self._columns = sample.columns
         self.n_features_in_ = len(sample.columns.names)
         self.feature_names_in_ = sample.columns.names.to_numpy(dtype=object)
@@ -56,6 +67,10 @@ class Estimator(Stamped, BaseEstimator):
     def _check_fitted(self) -> None:
         if not hasattr(self, "_columns"):
             raise NotFittedError(f"This {type(self).__name__} is not fitted yet. Call fit first.")
+
+    def _workers(self, **more: Any) -> dict[str, Any]:
+        """The options of `parallel_results`, for an estimator that has these settings."""
+        return {"n_jobs": self.n_jobs, "progress": self.progress, **more}
 
     def _repr_mimebundle_(self, **_: Any) -> dict[str, str]:
         # scikit-learn's diagram holds random ids, so a notebook would change at every run.
@@ -67,6 +82,25 @@ class Estimator(Stamped, BaseEstimator):
 
 class Prognostic(Estimator):
     """An estimator whose prediction ranks patients by risk."""
+
+    @atomic
+    def fit(self, X: Any, y: Any) -> Self:
+        """Fit the estimator, with all of its screening and tuning.
+
+        Parameters
+        ----------
+        X : DataFrame or array
+        y : structured array or DataFrame
+
+        Returns
+        -------
+        self
+        """
+        self._fit(self._prepare(X, y))
+        return self
+
+    def _fit(self, sample: Sample) -> None:
+        raise NotImplementedError
 
     def predict(self, X: Any) -> Array:
         raise NotImplementedError
@@ -171,3 +205,82 @@ class Linear(Prognostic):
             survival = np.exp(-np.exp(eta[:, None] + baseline))
         index = X.index if isinstance(X, pd.DataFrame) else None
         return pd.DataFrame(survival, index=index, columns=pd.Index(times, name="time"))
+
+
+class SubgroupEstimator(Estimator):
+    """Finds `rule_`, or None, in a two-arm trial."""
+
+    rule_: Rule | None
+    _inside: Bools
+    # 1 where harm is sought, and -1 for benefit.
+    _sign = 1
+    _indicators = False
+    # With scikit-learn's metadata routing on, a search passes the treatment to both.
+    __metadata_request__fit = {"treatment": True}
+    __metadata_request__score = {"treatment": True}
+
+    @atomic
+    def fit(self, X: Any, y: Any, treatment: Any = None) -> Self:
+        """Search a trial.
+
+        Parameters
+        ----------
+        X : DataFrame or array
+            Covariates measured before treatment.
+        y : structured array or DataFrame
+        treatment : array-like
+            1 treated and 0 control.
+
+        Returns
+        -------
+        self
+        """
+        sample = self._prepare(X, y)
+        check_pairing(X, y, treatment)
+        treated = check_treatment(treatment, len(sample.sets))[sample.sets.order] == 1
+        self._trial = Trial(sample.X, sample.columns, sample.sets, treated)
+        self._fit(self._trial, sample)
+        return self
+
+    def _fit(self, trial: Trial, sample: Sample) -> None:
+        raise NotImplementedError
+
+    def predict(self, X: Any) -> Ints:
+        """Say who is in the subgroup.
+
+        Parameters
+        ----------
+        X : DataFrame or array
+            Columns are matched by name.
+
+        Returns
+        -------
+        ndarray
+            1 inside `rule_`, else 0; all 0 if no subgroup was found.
+        """
+        self._check_fitted()
+        return self._columns.members(X, [] if self.rule_ is None else [self.rule_])
+
+    def score(self, X: Any, y: Any, treatment: Any = None) -> float:
+        """Test the subgroup on other patients: the log-rank z between its two arms.
+
+        Parameters
+        ----------
+        X : DataFrame or array
+        y : structured array or DataFrame
+        treatment : array-like
+            1 treated and 0 control.
+
+        Returns
+        -------
+        float
+            Positive if the effect has the direction sought, and 0 if there is no subgroup. It is a
+            standard normal test only on patients who played no part in `fit`.
+        """
+        check_pairing(X, y, treatment)
+        inside, sets = self.predict(X) == 1, risk_sets(y)
+        if len(inside) != len(sets):
+            raise DataError(f"X has {len(inside)} rows but y has {len(sets)}. Give one a patient.")
+        treated = inside & (check_treatment(treatment, len(sets)) == 1)
+        z = logrank_z(sets.counts(treated[sets.order]), sets.counts(inside[sets.order]))
+        return self._sign * z + 0.0

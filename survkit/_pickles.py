@@ -1,8 +1,30 @@
-"""The stamp on a pickle, and all that it takes to open the pickles of earlier releases."""
+"""The stamp on a pickle, and all that it takes to open the pickles of earlier releases.
 
+`import survkit` imports this, so it loads nothing itself until a pickle asks.
+"""
+
+import pkgutil
+import sys
+from functools import partial
+from types import ModuleType
 from typing import Any
 
 FORMAT = 1
+# By retired module, where its classes are now.
+_MOVED = {
+    "bump._hunt": {
+        "Hunt": "survkit.bump._search:BoxSearch",
+        "Run": "survkit.bump._search:Peeling",
+        "Plan": "types:SimpleNamespace",
+    },
+    "bump._space": {"Space": "survkit.bump._axes:BoxAxes"},
+    "core._risk": {"RiskSets": "survkit.core._risk_sets:RiskSets"},
+    "forest._search": {"Search": "survkit.forest._selection:SubgroupSearch"},
+    "forest._trial": {"Trial": "survkit.data._sample:Trial"},
+    "io._columns": {"Columns": "survkit.data._columns:Columns"},
+    "io._data": {"SurvivalData": "survkit.files._data:SurvivalData"},
+    "io": {},
+}
 
 
 class Stamped:
@@ -15,5 +37,28 @@ class Stamped:
         from survkit.core._errors import DataError
 
         vars(self).update(state)
-        if vars(self).pop("_format", 0) > FORMAT:
+        if (stamp := vars(self).pop("_format", 0)) > FORMAT:
             raise DataError("This was pickled by a newer survkit. Upgrade survkit to open it.")
+        if stamp < 1:
+            _from_unstamped(vars(self))
+
+
+def _from_unstamped(state: dict[str, Any]) -> None:
+    if "_hunt" in state:
+        search = state["_search"] = state.pop("_hunt")
+        vars(search)["box_axes"] = vars(search).pop("space")
+    for holder in filter(state.__contains__, ("_search", "_trial")):
+        sets = vars(getattr(state[holder], "trial", state[holder]).sets)
+        if "group" in sets:
+            sets["slot"] = sets.pop("group")
+
+
+def _find(classes: dict[str, str], name: str) -> Any:
+    if name not in classes:
+        raise AttributeError(name)
+    return pkgutil.resolve_name(classes[name])
+
+
+for _name, _classes in _MOVED.items():
+    _retired = sys.modules[f"survkit.{_name}"] = ModuleType(f"survkit.{_name}")
+    vars(_retired).update(__getattr__=partial(_find, _classes), __path__=[])

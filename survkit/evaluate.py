@@ -16,11 +16,11 @@ from survkit.core._errors import DataError, check_count, check_estimator, check_
 from survkit.core._folds import make_folds
 from survkit.core._likelihood import Likelihood
 from survkit.core._resample import generator, permutation_p, resample
-from survkit.core._risk import RiskSets, step_values
+from survkit.core._risk_sets import RiskSets, step_values
 from survkit.core._two_groups import logrank_z
 from survkit.core._types import Array, Bools, Floats, Ints, Seed
-from survkit.io._columns import typed
-from survkit.io._outcome import check_horizons, check_pairing, check_treatment, check_y, risk_sets
+from survkit.data._columns import typed
+from survkit.data._outcome import check_horizons, check_pairing, check_treatment, check_y, risk_sets
 
 __all__ = ["integrated_brier", "validate"]
 
@@ -73,7 +73,7 @@ def integrated_brier(y: Any, survival: Any, times: Any) -> float:
 
 
 @dataclass(frozen=True)
-class _Problem:
+class _Validation:
     estimator: Any
     X: Any
     y: Array
@@ -86,16 +86,16 @@ def _rows(X: Any, rows: Ints) -> Any:
     return X.iloc[rows] if isinstance(X, pd.DataFrame) else X[rows]
 
 
-def _fit(problem: _Problem, rows: Ints, rng: np.random.Generator) -> Any:
-    model = clone(problem.estimator)
+def _fit(job: _Validation, rows: Ints, rng: np.random.Generator) -> Any:
+    model = clone(job.estimator)
     for name, value in model.get_params().items():
         if name.endswith("random_state") and value is None:
             model.set_params(**{name: int(rng.integers(2**31))})
     extra = {}
-    if problem.treatment is not None:
+    if job.treatment is not None:
         step = f"{model.steps[-1][0]}__" if isinstance(model, Pipeline) else ""
-        extra[f"{step}treatment"] = problem.treatment[rows]
-    return model.fit(_rows(problem.X, rows), problem.y[rows], **extra)
+        extra[f"{step}treatment"] = job.treatment[rows]
+    return model.fit(_rows(job.X, rows), job.y[rows], **extra)
 
 
 def _unwrapped(model: Any, X: Any) -> tuple[Any, Any]:
@@ -124,7 +124,7 @@ def _check_refittable(estimator: Any, treatment: Any) -> None:
 def _curves(model: Any, X: Any, y: Array, own: Floats, risk: Floats, times: Floats) -> Floats:
     """Survival curves for X, level after the training follow-up; `own` are the training risks."""
     sets = RiskSets.sort(y["time"], y["event"])
-    times = np.minimum(times, sets.time[-1])
+    times = np.minimum(times, sets.end)
     if hasattr(model, "predict_survival"):
         return np.asarray(model.predict_survival(X, times))
     slope = fit_cox(sets, own[sets.order, None], True).beta[0]
@@ -143,12 +143,12 @@ def _standing(own: Floats, risk: Floats) -> tuple[Floats, Bools]:
     return below / (2 * len(own)), risk > np.median(own)
 
 
-def _measure(problem: _Problem, held_out: bool, rng: np.random.Generator) -> Floats:
+def _measure(job: _Validation, held_out: bool, rng: np.random.Generator) -> Floats:
     """c-index, log-rank and Brier score: of one fit on all rows, or one cross-validation."""
-    sets, everyone = risk_sets(problem.y), np.arange(len(problem.y))
+    sets, everyone = risk_sets(job.y), np.arange(len(job.y))
     if not held_out:
-        return _pooled(problem, sets, [(everyone, everyone)], rng)
-    folds = make_folds(problem.cv, sets, rng)
+        return _pooled(job, sets, [(everyone, everyone)], rng)
+    folds = make_folds(job.cv, sets, rng)
     # A pool holds each patient once at most; repeated folds make several, which are averaged.
     pools: list[list[tuple[Ints, Ints]]] = []
     tested = np.ones(len(sets), dtype=np.bool_)
@@ -158,32 +158,32 @@ def _measure(problem: _Problem, held_out: bool, rng: np.random.Generator) -> Flo
             tested[:] = False
         tested |= test
         pools[-1].append((np.sort(sets.order[train]), sets.order[test]))
-    return np.asarray(np.mean([_pooled(problem, sets, pool, rng) for pool in pools], axis=0))
+    return np.asarray(np.mean([_pooled(job, sets, pool, rng) for pool in pools], axis=0))
 
 
 def _pooled(
-    problem: _Problem, sets: RiskSets, pairs: list[tuple[Ints, Ints]], rng: np.random.Generator
+    job: _Validation, sets: RiskSets, pairs: list[tuple[Ints, Ints]], rng: np.random.Generator
 ) -> Floats:
-    y, parts = problem.y, []
+    y, parts = job.y, []
     for train, test in pairs:
-        fitted = _fit(problem, train, rng)
-        model, X = _unwrapped(fitted, _rows(problem.X, test))
+        fitted = _fit(job, train, rng)
+        model, X = _unwrapped(fitted, _rows(job.X, test))
         risk_of = getattr(model, "_risk", model.predict)
-        own = np.asarray(risk_of(_unwrapped(fitted, _rows(problem.X, train))[1]), dtype=np.float64)
+        own = np.asarray(risk_of(_unwrapped(fitted, _rows(job.X, train))[1]), dtype=np.float64)
         risk = np.asarray(risk_of(X), dtype=np.float64)
-        curves = _curves(model, X, y[train], own, risk, problem.times)
-        brier = _brier_terms(sets, y[test], curves, problem.times)
+        curves = _curves(model, X, y[train], own, risk, job.times)
+        brier = _brier_terms(sets, y[test], curves, job.times)
         parts.append((y[test], *_standing(own, risk), brier))
     tested, standing, high, brier = map(np.concatenate, zip(*parts, strict=True))
     pooled = RiskSets.sort(tested["time"], tested["event"])
-    z = logrank_z(*pooled.counts(high[pooled.order]), *pooled.counts())
+    z = logrank_z(pooled.counts(high[pooled.order]), pooled.counts())
     return np.array([harrell_c(pooled, standing[pooled.order]), z * z, brier.mean()])
 
 
-def _permuted_c(problem: _Problem, rng: np.random.Generator) -> list[float]:
-    shuffle = rng.permutation(len(problem.y))
-    treatment = None if problem.treatment is None else problem.treatment[shuffle]
-    shuffled = _Problem(**{**vars(problem), "y": problem.y[shuffle], "treatment": treatment})
+def _permuted_c(job: _Validation, rng: np.random.Generator) -> list[float]:
+    shuffle = rng.permutation(len(job.y))
+    treatment = None if job.treatment is None else job.treatment[shuffle]
+    shuffled = _Validation(**{**vars(job), "y": job.y[shuffle], "treatment": treatment})
     return [_measure(shuffled, held_out, rng)[0] for held_out in (False, True)]
 
 
@@ -258,17 +258,17 @@ def validate(
     check_horizons(check_number("horizon", end, 0, ends="(]"), y["time"].max(), "horizon")
     check_count("n_repeats", n_repeats, 1)
     check_count("n_permutations", n_permutations)
-    problem = _Problem(estimator, X, y, treatment, cv, np.linspace(0, end, _GRID_POINTS))
+    job = _Validation(estimator, X, y, treatment, cv, np.linspace(0, end, _GRID_POINTS))
     rng = generator(random_state)
     run = partial(resample, rng=rng, n_jobs=n_jobs, progress=progress, processes=True)
-    apparent = _measure(problem, False, rng)
-    repeats = run(partial(_measure, problem, True), n_repeats, label="Cross-validation")
+    apparent = _measure(job, False, rng)
+    repeats = run(partial(_measure, job, True), n_repeats, label="Cross-validation")
     table = pd.DataFrame(
         [apparent, np.mean(repeats, axis=0)],
         index=["apparent", "cross_validated"],
         columns=["c_index", "logrank", "ibs"],
     ).assign(p_value=np.nan)
     if n_permutations:
-        null = run(partial(_permuted_c, problem), n_permutations, label="Permutations")
+        null = run(partial(_permuted_c, job), n_permutations, label="Permutations")
         table["p_value"] = permutation_p(np.array([apparent[0], repeats[0][0]]), np.array(null))
     return table

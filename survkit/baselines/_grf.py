@@ -5,16 +5,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from survkit._base import atomic
-from survkit._basics import sorted_like
+from survkit.baselines._leaves import LeafEstimator
 from survkit.core._errors import DataError, check_count, check_number
 from survkit.core._resample import generator
 from survkit.core._types import Floats, Seed
-from survkit.forest._axes import Axes
-from survkit.forest._leaves import LeafEstimator
-from survkit.forest._policy import MAX_CUTS, PolicyTrees, check_depth, leaf_table
-from survkit.forest._scores import N_TREES, common_horizon, restricted_mean_scores
-from survkit.forest._trial import Trial
+from survkit.data._outcome import sorted_like
+from survkit.data._sample import Sample, Trial
+from survkit.trees._axes import TreeAxes
+from survkit.trees._policy import MAX_CUTS, PolicyTrees, check_depth, leaf_table
+from survkit.trees._scores import N_TREES, common_horizon, restricted_mean_scores
 
 
 class GRF(LeafEstimator):
@@ -83,24 +82,9 @@ class GRF(LeafEstimator):
         self.max_cuts = max_cuts
         self.random_state = random_state
 
-    @atomic
-    def fit(self, X: Any, y: Any, treatment: Any = None) -> "GRF":
-        """Score the patients and search the trees.
-
-        Parameters
-        ----------
-        X : DataFrame or array
-        y : structured array or DataFrame
-        treatment : array-like
-            1 treated and 0 control.
-
-        Returns
-        -------
-        GRF
-        """
-        trial = self._prepare_trial(X, y, treatment)
+    def _fit(self, trial: Trial, sample: Sample) -> None:
         self._check_limits()
-        axes = Axes.of(trial.X, trial.columns, check_count("max_cuts", self.max_cuts, 1))
+        axes = TreeAxes.of(trial.X, trial.columns, check_count("max_cuts", self.max_cuts, 1))
         check_depth(axes, check_count("max_depth", self.max_depth, 1, 3), "max_depth or max_cuts")
         fraction = check_number("horizon_fraction", self.horizon_fraction, 0, 1, ends="(]")
         self.horizon_ = fraction * common_horizon(trial)
@@ -115,7 +99,6 @@ class GRF(LeafEstimator):
         leaves = leaf_table(axes, scores, paths)
         leaves.insert(0, "depth", [depth for depth, _ in found])
         self._choose(axes, leaves, paths)
-        return self
 
     def _propensity(self, trial: Trial) -> float | Floats:
         if self.propensity is None:

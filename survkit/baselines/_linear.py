@@ -1,18 +1,19 @@
 """What the linear comparators share: standardising, and tuning along a path."""
 
 from functools import partial
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
-from survkit._base import Linear, atomic
+from survkit._base import Linear
 from survkit.core._errors import DataError, is_efron
 from survkit.core._folds import make_folds
 from survkit.core._resample import generator
 from survkit.core._scaled import ScaledCox, path_cvl
 from survkit.core._types import Floats, Seed, Ties
+from survkit.data._sample import Sample
 
 
 class LinearBaseline(Linear):
@@ -23,25 +24,11 @@ class LinearBaseline(Linear):
     def _estimate(self, model: ScaledCox, X: Floats) -> Floats:
         raise NotImplementedError
 
-    @atomic
-    def fit(self, X: Any, y: Any) -> Self:
-        """Estimate the coefficients, after any tuning.
-
-        Parameters
-        ----------
-        X : DataFrame or array
-        y : structured array or DataFrame
-
-        Returns
-        -------
-        self
-        """
-        sample = self._prepare(X, y)
+    def _fit(self, sample: Sample) -> None:
         model = ScaledCox(sample.sets, sample.X, is_efron(self.ties))
         beta = self._estimate(model, sample.X)
         self._set_coef(sample, beta / model.scale, model.efron)
         self.selected_ = list(sample.names[beta != 0])
-        return self
 
 
 class TunedBaseline(LinearBaseline):
@@ -49,8 +36,6 @@ class TunedBaseline(LinearBaseline):
 
     cv: Any
     random_state: Seed
-    n_jobs: int | None
-    progress: bool
 
     def _path(self, grid: pd.Index, model: ScaledCox) -> Floats:
         """One row of coefficients for each setting in `grid`; NaN where there is no fit."""
@@ -61,7 +46,7 @@ class TunedBaseline(LinearBaseline):
         best, self.profile_ = 0, None
         if len(grid) > 1:
             folds = make_folds(self.cv, model.sets, generator(self.random_state))
-            options = {"n_jobs": self.n_jobs, "progress": self.progress, "processes": True}
+            options = self._workers(processes=True)
             path = partial(clone(self)._path, grid)
             cvl = path_cvl(path, model.sets, X, model.efron, folds, **options)
             best = int(np.argmax(np.nan_to_num(cvl, nan=-np.inf)))

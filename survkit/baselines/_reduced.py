@@ -1,26 +1,24 @@
 """Cox regression on a few genes, or on a few combinations of them all."""
 
-import warnings
-
 import numpy as np
 
 from survkit.baselines._linear import LinearBaseline
 from survkit.core._cox import fit_cox
-from survkit.core._errors import DataWarning, check_count
+from survkit.core._errors import check_count, warn
 from survkit.core._scaled import ScaledCox
 from survkit.core._types import Floats, Ties
-from survkit.core._univariate import wald_fits
+from survkit.core._univariate import (
+    wald_fits,
+)
 
 
 def _joint_fit(model: ScaledCox, columns: Floats, setting: str) -> Floats:
     fit = fit_cox(model.sets, columns, model.efron)
     if (flawed := fit.status != "ok").any():
-        warnings.warn(
+        warn(
             f"{flawed.sum()} of the Cox model's {len(flawed)} terms are "
             f"{' or '.join(np.unique(fit.status[flawed]))}, so their coefficients mean nothing. "
-            f"Lower {setting}.",
-            DataWarning,
-            stacklevel=5,
+            f"Lower {setting}."
         )
     return fit.beta
 

@@ -1,21 +1,22 @@
 """The bump hunting paper's comparators that are not trees."""
 
-import warnings
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from sklearn.cluster import KMeans
 
-from survkit._base import Linear, Prognostic, atomic
+from survkit._base import Linear, Prognostic
 from survkit.baselines._tuning import best_by_concordance
 from survkit.core._cox import fit_cox, standardise
-from survkit.core._errors import DataError, DataWarning, check_count, is_efron, listing
+from survkit.core._errors import DataError, check_count, is_efron, listing, warn
 from survkit.core._resample import generator
 from survkit.core._two_groups import logrank_z
 from survkit.core._types import Bools, Floats, Ints, Seed, Ties
-from survkit.core._univariate import score_tests
-from survkit.io._sample import Sample
+from survkit.core._univariate import (
+    strongest,
+)
+from survkit.data._sample import Sample
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -52,30 +53,16 @@ class CoxRegression(Linear):
     def __init__(self, *, ties: Ties = "efron") -> None:
         self.ties = ties
 
-    @atomic
-    def fit(self, X: Any, y: Any) -> "CoxRegression":
-        """Maximise the partial likelihood.
-
-        Parameters
-        ----------
-        X : DataFrame or array
-            Fewer columns than rows.
-        y : structured array or DataFrame
-
-        Returns
-        -------
-        CoxRegression
-        """
-        sample, efron = self._prepare(X, y), is_efron(self.ties)
+    def _fit(self, sample: Sample) -> None:
+        efron = is_efron(self.ties)
         n, p = sample.X.shape
         if p >= n:
             raise DataError(f"A Cox model cannot fit {p} columns to {n} rows. Use RidgeCox.")
         coef, infinite = _finite_coef(sample, sample.X, efron, np.ones(n, dtype=np.bool_))
         if infinite.any():
             message = f"The estimate is infinite for {listing(sample.names[infinite])}: left out."
-            warnings.warn(message, DataWarning, stacklevel=3)
+            warn(message)
         self._set_coef(sample, coef, efron)
-        return self
 
 
 class _Screened(Prognostic):
@@ -94,10 +81,9 @@ class _Screened(Prognostic):
         return index
 
     def _train(self, sample: Sample, count: int, rows: Bools, seed: int) -> tuple[Floats, float]:
-        score, information = score_tests(sample.sets, sample.X, True, rows)
-        top = np.argsort(-(score**2) / np.maximum(information, 1e-300), kind="stable")[:count]
+        top = strongest(sample.sets, sample.X, True, rows)[:count]
         Z, mean, scale = standardise(sample.X.take(top, axis=1), rows)
-        coef, (weights, offset) = np.zeros(len(score)), self._rule(sample, Z, rows, seed)
+        coef, (weights, offset) = np.zeros(len(sample.names)), self._rule(sample, Z, rows, seed)
         coef[top] = weights / scale
         return coef, float(offset - coef[top] @ mean)
 
@@ -144,22 +130,8 @@ class SupervisedPCA(_Screened, Linear):
         component = np.linalg.svd(Z[rows], full_matrices=False)[2][0]
         return component * _finite_coef(sample, Z @ component[:, None], True, rows)[0], 0.0
 
-    @atomic
-    def fit(self, X: Any, y: Any) -> "SupervisedPCA":
-        """Screen, rotate and fit.
-
-        Parameters
-        ----------
-        X : DataFrame or array
-        y : structured array or DataFrame
-
-        Returns
-        -------
-        SupervisedPCA
-        """
-        sample = self._prepare(X, y)
+    def _fit(self, sample: Sample) -> None:
         self._set_coef(sample, self._tuned(sample)[0], True)
-        return self
 
 
 class SupervisedClustering(_Screened):
@@ -192,30 +164,16 @@ class SupervisedClustering(_Screened):
         # The nearer of two centres is a side of one plane.
         weights, offset = second - first, (first @ first - second @ second) / 2
         nearer_second = rows & (Z @ weights + offset > 0)
-        sign = np.sign(logrank_z(*sample.sets.counts(nearer_second), *sample.sets.counts(rows)))
+        sign = np.sign(logrank_z(sample.sets.counts(nearer_second), sample.sets.counts(rows)))
         return sign * weights, sign * offset
 
     def _risks(self, index: Floats) -> Floats:
         return (index > 0).astype(np.float64)
 
-    @atomic
-    def fit(self, X: Any, y: Any) -> "SupervisedClustering":
-        """Screen and cluster.
-
-        Parameters
-        ----------
-        X : DataFrame or array
-        y : structured array or DataFrame
-
-        Returns
-        -------
-        SupervisedClustering
-        """
-        sample = self._prepare(X, y)
+    def _fit(self, sample: Sample) -> None:
         self._weights, self._offset = self._tuned(sample)
         gaps = self._weights * sample.X.std(axis=0)
         self._gaps = pd.Series(gaps, index=sample.names, name="gap")
-        return self
 
     def predict(self, X: Any) -> Ints:
         """Give 1 to those nearer the centre of the riskier cluster, else 0.

@@ -5,14 +5,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from survkit._base import Prognostic, atomic
+from survkit._base import Prognostic
 from survkit.baselines._optional import sksurv
 from survkit.baselines._tuning import best_by_concordance
 from survkit.core._errors import check_count
 from survkit.core._resample import generator
 from survkit.core._types import Array, Floats, Seed
-from survkit.io._outcome import make_y
-from survkit.io._sample import Sample
+from survkit.data._outcome import make_y
+from survkit.data._sample import Sample
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -100,20 +100,8 @@ class SurvivalTree(_Trees):
         self.cv = cv
         self.random_state = random_state
 
-    @atomic
-    def fit(self, X: Any, y: Any) -> "SurvivalTree":
-        """Grow the tree.
-
-        Parameters
-        ----------
-        X : DataFrame or array
-        y : structured array or DataFrame
-
-        Returns
-        -------
-        SurvivalTree
-        """
-        sample, rng = self._prepare(X, y), generator(self.random_state)
+    def _fit(self, sample: Sample) -> None:
+        rng = generator(self.random_state)
         outcome, seed = make_y(sample.sets.time, sample.sets.event), int(rng.integers(2**31))
         settings = {"min_samples_leaf": check_count("min_leaf", self.min_leaf, 1)}
 
@@ -130,7 +118,6 @@ class SurvivalTree(_Trees):
             self.n_leaves_ = check_count("n_leaves", self.n_leaves, 2)
         tree = grow(self.n_leaves_, slice(None))
         self._keep(sample, tree, [tree])
-        return self
 
 
 class SurvivalForest(_Trees):
@@ -170,20 +157,7 @@ class SurvivalForest(_Trees):
         self.random_state = random_state
         self.n_jobs = n_jobs
 
-    @atomic
-    def fit(self, X: Any, y: Any) -> "SurvivalForest":
-        """Grow the forest.
-
-        Parameters
-        ----------
-        X : DataFrame or array
-        y : structured array or DataFrame
-
-        Returns
-        -------
-        SurvivalForest
-        """
-        sample = self._prepare(X, y)
+    def _fit(self, sample: Sample) -> None:
         forest = sksurv("ensemble").RandomSurvivalForest(
             n_estimators=check_count("n_trees", self.n_trees, 1),
             min_samples_leaf=check_count("min_leaf", self.min_leaf, 1),
@@ -194,4 +168,3 @@ class SurvivalForest(_Trees):
         forest.fit(sample.X, make_y(sample.sets.time, sample.sets.event))
         # Threads would add the trees' predictions in an order that changes the last digits.
         self._keep(sample, forest.set_params(n_jobs=1), forest.estimators_)
-        return self

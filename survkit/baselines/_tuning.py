@@ -7,7 +7,7 @@ import numpy as np
 
 from survkit.core._concordance import harrell_c
 from survkit.core._folds import make_folds
-from survkit.core._risk import RiskSets
+from survkit.core._risk_sets import RiskSets
 from survkit.core._types import Array, Bools
 
 

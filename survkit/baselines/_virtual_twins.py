@@ -5,16 +5,16 @@ from typing import Any
 import numpy as np
 from sklearn.tree import DecisionTreeRegressor
 
-from survkit._base import atomic
+from survkit.baselines._leaves import LeafEstimator
 from survkit.core._errors import check_count, check_number
 from survkit.core._resample import generator
-from survkit.core._risk import RiskSets
+from survkit.core._risk_sets import RiskSets
 from survkit.core._types import Array, Bools, Floats, Seed
-from survkit.forest._axes import Axes, Turn
-from survkit.forest._bagging import grow
-from survkit.forest._leaves import LeafEstimator
-from survkit.forest._policy import leaf_table
-from survkit.io._outcome import check_horizons
+from survkit.data._outcome import check_horizons
+from survkit.data._sample import Sample, Trial
+from survkit.trees._axes import TreeAxes, Turn
+from survkit.trees._bagging import grow
+from survkit.trees._policy import leaf_table
 
 _LEAST_UNCENSORED = 0.1
 
@@ -23,8 +23,8 @@ def unbiased_times(sets: RiskSets) -> Floats:
     """Fan and Gijbels' transform: times without censoring that have the same mean."""
     # The chance of being uncensored on the way to each distinct time.
     uncensored = np.maximum(np.append(1, sets.censoring_survival()[:-1]), _LEAST_UNCENSORED)
-    integral = np.cumsum(np.diff(sets.times, prepend=0) / uncensored)[sets.group]
-    weighted = sets.time / uncensored[sets.group]
+    integral = np.cumsum(np.diff(sets.times, prepend=0) / uncensored)[sets.slot]
+    weighted = sets.time / uncensored[sets.slot]
     # Before the first censoring, the ratio is 0 / 0 and theta makes no difference.
     informative = sets.event & (weighted - integral > 1e-9 * weighted)
     ratios = (integral - sets.time)[informative] / (weighted - integral)[informative]
@@ -105,29 +105,14 @@ class VirtualTwins(LeafEstimator):
         self.n_trees = n_trees
         self.random_state = random_state
 
-    @atomic
-    def fit(self, X: Any, y: Any, treatment: Any = None) -> "VirtualTwins":
-        """Predict the twins and divide their differences.
-
-        Parameters
-        ----------
-        X : DataFrame or array
-        y : structured array or DataFrame
-        treatment : array-like
-            1 treated and 0 control.
-
-        Returns
-        -------
-        VirtualTwins
-        """
-        trial = self._prepare_trial(X, y, treatment)
+    def _fit(self, trial: Trial, sample: Sample) -> None:
         self._check_limits()
         check_number("min_difference", self.min_difference, 0, 1)
         check_count("max_depth", self.max_depth, 1)
         check_count("n_trees", self.n_trees, 1)
         check_number("horizon", self.horizon, 0, ends="(]")
-        check_horizons(self.horizon, trial.sets.time[-1], "horizon")
-        axes = Axes.of(trial.X, trial.columns)
+        check_horizons(self.horizon, trial.sets.end, "horizon")
+        axes = TreeAxes.of(trial.X, trial.columns)
         event_free = unbiased_times(trial.sets) > self.horizon
         scores = self._differences(axes.matrix, trial.treated, event_free)
         self.scores_ = trial.sets.unsort(scores)
@@ -140,7 +125,6 @@ class VirtualTwins(LeafEstimator):
         )
         paths = _paths(tree.fit(axes.matrix, scores).tree_)
         self._choose(axes, leaf_table(axes, scores, paths).drop(columns="se"), paths)
-        return self
 
     def _differences(self, Z: Array, treated: Bools, outcome: Bools) -> Floats:
         """Treated minus control; a patient's own arm is predicted by trees that left her out."""

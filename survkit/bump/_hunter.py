@@ -1,6 +1,5 @@
 """The bump hunting estimator."""
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
@@ -9,19 +8,17 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 import pandas as pd
 
-from survkit._base import Prognostic, atomic
+from survkit._base import Prognostic
 from survkit.bump import _tables
-from survkit.bump._hunt import Hunt, Run, finite_mean
 from survkit.bump._measure import INFINITE, SIGNED_LRT
+from survkit.bump._search import BoxSearch, Peeling, finite_mean
 from survkit.bump._settings import check_settings
-from survkit.core._errors import (
-    DataWarning,
-    check_count,
-)
+from survkit.core._errors import check_count, warn
 from survkit.core._resample import generator, permutation_p, resample
 from survkit.core._rule import Rule
 from survkit.core._two_groups import logrank_z
 from survkit.core._types import Floats, Ints, Seed, Ties
+from survkit.data._sample import Sample
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -105,6 +102,8 @@ class BumpHunter(Prognostic):
     (['cd4'], 0.01)
     """
 
+    _indicators = False
+
     def __init__(
         self,
         *,
@@ -152,98 +151,86 @@ class BumpHunter(Prognostic):
         self.n_jobs = n_jobs
         self.progress = progress
 
-    @atomic
-    def fit(self, X: Any, y: Any) -> "BumpHunter":
-        """Hunt for boxes.
-
-        Parameters
-        ----------
-        X : DataFrame or array
-        y : structured array or DataFrame
-
-        Returns
-        -------
-        BumpHunter
-        """
-        hunt = self._hunt = check_settings(self, self._prepare(X, y, indicators=False))
+    def _fit(self, sample: Sample) -> None:
+        search = self._search = check_settings(self, sample)
         rng = generator(self.random_state)
-        self._path = hunt.whole(refined=False)
-        self.trajectory_ = _tables.trajectory(hunt, self._path)
-        whole, runs, self._criterion, self.n_steps_ = self._tune(hunt, rng)
+        self._path = search.whole(refined=False)
+        self.trajectory_ = _tables.trajectory(search, self._path)
+        whole, runs, self._criterion, self.n_steps_ = self._tune(search, rng)
         self.profile_ = self.cv_box_ = self.cv_membership_ = self.usage_ = None
         self.p_value_: float | None = None
-        if hunt.cv is not None:
-            self._report(hunt, runs, X.index if isinstance(X, pd.DataFrame) else None)
-        self._cover(hunt, whole, rng)
+        if search.cv is not None:
+            self._report(search, runs, sample.index)
+        self._cover(search, whole, rng)
         if self.n_permutations:
-            self._test(hunt, runs, rng)
-        return self
+            self._test(search, runs, rng)
 
-    def _resample(self, task: Any, count: int, rng: np.random.Generator, label: str) -> list[Any]:
-        return resample(task, count, rng, n_jobs=self.n_jobs, progress=self.progress, label=label)
-
-    def _tune(self, hunt: Hunt, rng: np.random.Generator) -> tuple[Run, list[Run], Floats, int]:
+    def _tune(
+        self, search: BoxSearch, rng: np.random.Generator
+    ) -> tuple[Peeling, list[Peeling], Floats, int]:
         """Return the run on all rows, the replicates, their criterion and the chosen step."""
-        whole = hunt.whole(refined=hunt.refine)
-        runs = [whole]
-        if hunt.cv is not None:
-            count = 1 if isinstance(hunt.cv, list | tuple) else self.n_repeats
-            runs = self._resample(hunt.cross_validate, count, rng, "Cross-validation")
+        whole = search.whole(refined=search.refine)
+        runs, workers = [whole], self._workers()
+        if search.cv is not None:
+            count = 1 if isinstance(search.cv, list | tuple) else self.n_repeats
+            runs = resample(search.cross_validate, count, rng, label="Cross-validation", **workers)
         points = _tables.stack([run.points for run in runs], _tables.common_length(runs))
-        criterion = hunt.criterion(points)
+        criterion = search.criterion(points)
         mean = finite_mean(criterion)[: len(whole.points)]
-        step = len(mean) - 1 if hunt.compatible and hunt.cv is None else int(hunt.best_step(mean))
+        step = (
+            len(mean) - 1
+            if search.compatible and search.cv is None
+            else int(search.best_step(mean))
+        )
         if self.one_se and len(runs) < 2:
             advice = "one_se had no effect: it needs a number of folds in cv, and n_repeats > 1."
-            warnings.warn(advice, DataWarning, stacklevel=4)
+            warn(advice)
         elif self.one_se and step:
             floor = mean[step] - np.nan_to_num(_tables.finite_sd(criterion)[step])
             step = 1 + int(np.argmax(mean[1:] >= floor))
         if whole.points[step, INFINITE]:
-            warnings.warn(
-                f"The box {hunt.space.rule(whole.axes, whole.cuts[0, step])} has an infinite "
+            warn(
+                f"The box {search.box_axes.rule(whole.axes, whole.cuts[0, step])} has an infinite "
                 "hazard ratio (perfect separation), so it was passed over. Check whether a column "
-                "leaks the outcome, or raise min_support.",
-                DataWarning,
-                stacklevel=4,
+                "leaks the outcome, or raise min_support."
             )
             step = int(np.flatnonzero(whole.points[:step, INFINITE] == 0)[-1])
         return whole, runs, criterion, step
 
-    def _report(self, hunt: Hunt, runs: list[Run], index: pd.Index | None) -> None:
-        self.usage_ = _tables.usage(hunt, runs)
-        self.profile_ = _tables.profile(hunt, runs, self.usage_)
-        self.cv_box_ = _tables.box(hunt, runs)
-        shares = hunt.sets.unsort(_tables.membership(runs).T)
+    def _report(self, search: BoxSearch, runs: list[Peeling], index: pd.Index | None) -> None:
+        self.usage_ = _tables.usage(search, runs)
+        self.profile_ = _tables.profile(search, runs, self.usage_)
+        self.cv_box_ = _tables.box(search, runs)
+        shares = search.sets.unsort(_tables.membership(runs).T)
         self.cv_membership_ = pd.DataFrame(shares, index=index).rename_axis(columns="step")
 
-    def _cover(self, hunt: Hunt, whole: Run, rng: np.random.Generator) -> None:
+    def _cover(self, search: BoxSearch, whole: Peeling, rng: np.random.Generator) -> None:
         """Collect the first box, then hunt again among the rows left."""
         self.rules_: list[Rule] = []
         self._inside = whole.inside[self.n_steps_] & bool(self.n_steps_)
         boxes: list[Any] = []
-        step, sets = self.n_steps_, hunt.sets
-        while step and (rule := hunt.space.rule(whole.axes, whole.cuts[0, step])):
+        step, sets = self.n_steps_, search.sets
+        while step and (rule := search.box_axes.rule(whole.axes, whole.cuts[0, step])):
             inside = whole.inside[step]
             # The best of what is left may be no more extreme than the cohort as a whole.
-            if boxes and hunt.sign * logrank_z(*sets.counts(inside), *sets.counts()) <= 0:
+            if boxes and search.sign * logrank_z(sets.counts(inside), sets.counts()) <= 0:
                 break
             self.rules_.append(rule)
-            boxes.append(_tables.box_row(hunt, whole, step, rule))
-            hunt = replace(hunt, present=hunt.present & ~inside)
-            if len(boxes) == self.n_boxes or not (hunt.present & sets.event).any():
+            boxes.append(_tables.box_row(search, whole, step, rule))
+            search = replace(search, present=search.present & ~inside)
+            if len(boxes) == self.n_boxes or not (search.present & sets.event).any():
                 break
-            whole, _, _, step = self._tune(hunt, rng)
+            whole, _, _, step = self._tune(search, rng)
         self.rule_ = self.rules_[0] if self.rules_ else None
         self._boxes = boxes or [_tables.NO_BOX]
 
-    def _test(self, hunt: Hunt, runs: list[Run], rng: np.random.Generator) -> None:
+    def _test(self, search: BoxSearch, runs: list[Peeling], rng: np.random.Generator) -> None:
         """Set one cross-validation of the data against one of each permutation."""
-        task = partial(hunt.permuted, runs[0].plan)
-        null = self._resample(task, self.n_permutations, rng, "Permutations")
+        task = partial(search.permuted, runs[0].setup)
+        null = resample(task, self.n_permutations, rng, **self._workers(label="Permutations"))
         tables = [runs[0].points, *null]
         points = _tables.stack(tables, max(map(len, tables)))
-        steps = hunt.best_step(hunt.criterion(points))
+        steps = search.best_step(search.criterion(points))
         chosen = points[np.arange(len(points)), steps, SIGNED_LRT]
         self.p_value_ = float(permutation_p(chosen[0], chosen[1:]))
         if self.profile_ is not None:
@@ -263,16 +250,11 @@ class BumpHunter(Prognostic):
             1 inside any of `rules_`, else 0. With ``risk="low"``, 1 marks the safer patients.
         """
         self._check_fitted()
-        frame = self._columns.align(X)
-        self._columns.codes(frame)
-        inside = np.zeros(len(frame), dtype=np.bool_)
-        for rule in self.rules_:
-            inside |= rule.contains(frame)
-        return inside.astype(np.int64)
+        return self._columns.members(X, self.rules_)
 
     def _risk(self, X: Any) -> Ints:
         inside = self.predict(X)
-        return inside if self._hunt.sign > 0 else 1 - inside
+        return inside if self._search.sign > 0 else 1 - inside
 
     def rule_at(self, step: int) -> Rule:
         """The unrefined box at one step of `trajectory_`.
@@ -287,7 +269,7 @@ class BumpHunter(Prognostic):
         """
         self._check_fitted()
         check_count("step", step, 0, len(self.trajectory_) - 1)
-        return self._hunt.space.rule(self._path.axes, self._path.cuts[0, step]) or Rule()
+        return self._search.box_axes.rule(self._path.axes, self._path.cuts[0, step]) or Rule()
 
     def summary(self) -> pd.DataFrame:
         """The boxes found.

@@ -1,7 +1,7 @@
 """Figures of a fitted `BumpHunter`."""
 
 from collections.abc import Hashable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -26,10 +26,7 @@ from survkit.core._plotting import (
     wrapped,
 )
 from survkit.core._rule import Rule
-from survkit.core._types import Bools, Floats
-
-if TYPE_CHECKING:
-    from survkit.bump._hunter import BumpHunter
+from survkit.core._types import Bools, Fitted, Floats
 
 _NEEDS_CV = "This figure needs cross-validation:\nfit with cv=5."
 _MOST_TRACES = 6
@@ -40,7 +37,7 @@ def _against_support(ax: Axes, label: str) -> Axes:
     return ax
 
 
-def plot_profile(hunter: "BumpHunter", *, ax: Axes | None = None) -> Axes:
+def plot_profile(hunter: Fitted, *, ax: Axes | None = None) -> Axes:
     """Draw the tuning criterion by step, on the training rows and held out.
 
     Parameters
@@ -59,29 +56,29 @@ def plot_profile(hunter: "BumpHunter", *, ax: Axes | None = None) -> Axes:
     >>> ax = survkit.bump.plot_profile(survkit.BumpHunter().fit(data.X, data.y))
     """
     hunter._check_fitted()
-    ax, hunt = axes(ax), hunter._hunt
+    ax, search = axes(ax), hunter._search
 
     def shown(criterion: Floats) -> Floats:
-        if hunt.tune_by == "cer":
+        if search.tune_by == "cer":
             return 0.5 - criterion[..., 1:]
-        return criterion[..., 1:] * (hunt.sign if hunt.tune_by == "lhr" else 1)
+        return criterion[..., 1:] * (search.sign if search.tune_by == "lhr" else 1)
 
-    path = shown(hunt.criterion(hunter._path.points))
+    path = shown(search.criterion(hunter._path.points))
     ax.plot(1 + np.arange(len(path)), path, color=GREY, linestyle=":", label="Peeling, on all rows")
     values = shown(hunter._criterion)
     mean, sd, steps = finite_mean(values), finite_sd(values), 1 + np.arange(values.shape[1])
-    label = "On all rows" if hunt.cv is None else "Held out, mean ± SD"
-    ax.plot(steps, mean, ".-", color=BLUE, label=label + (", refined" if hunt.refine else ""))
+    label = "On all rows" if search.cv is None else "Held out, mean ± SD"
+    ax.plot(steps, mean, ".-", color=BLUE, label=label + (", refined" if search.refine else ""))
     ax.fill_between(steps, mean - sd, mean + sd, color=BLUE, alpha=0.15, linewidth=0)
     ax.axvline(hunter.n_steps_, color=RED, linestyle="--", label=f"Chosen: step {hunter.n_steps_}")
     names = {"lrt": "Log-rank chi-square", "cer": "Concordance error", "lhr": "Log hazard ratio"}
-    ax.set(xlabel="Peeling step", ylabel=names[hunt.tune_by], title="Tuning profile")
+    ax.set(xlabel="Peeling step", ylabel=names[search.tune_by], title="Tuning profile")
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     ax.legend(edgecolor="none", framealpha=0.9, fontsize="small")
     return ax
 
 
-def plot_trajectory(hunter: "BumpHunter", of: Hashable = "lrt", *, ax: Axes | None = None) -> Axes:
+def plot_trajectory(hunter: Fitted, of: Hashable = "lrt", *, ax: Axes | None = None) -> Axes:
     """Draw an end point, or a covariate's edges, against the support of the box.
 
     Parameters
@@ -127,7 +124,7 @@ def _band(ax: Axes, x: pd.Series, mean: pd.Series, sd: pd.Series, shade: str, la
     ax.fill_between(x, mean - sd, mean + sd, color=shade, alpha=0.15, linewidth=0)
 
 
-def plot_importance(hunter: "BumpHunter", *, ax: Axes | None = None) -> Axes:
+def plot_importance(hunter: Fitted, *, ax: Axes | None = None) -> Axes:
     """Draw how far the mean edges of the most used covariates have moved, against support.
 
     A rising lower edge counts as positive, and a falling upper edge as negative.
@@ -163,7 +160,7 @@ def plot_importance(hunter: "BumpHunter", *, ax: Axes | None = None) -> Axes:
     return _against_support(ax, "Edge moved, as a share of the range")
 
 
-def plot_usage(hunter: "BumpHunter", *, ax: Axes | None = None) -> Axes:
+def plot_usage(hunter: Fitted, *, ax: Axes | None = None) -> Axes:
     """Draw which covariates the folds peel at each step; the line follows the most frequent.
 
     Parameters
@@ -201,7 +198,7 @@ def plot_usage(hunter: "BumpHunter", *, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def _box(hunter: "BumpHunter", step: int | None) -> tuple[Rule | None, Bools]:
+def _box(hunter: Fitted, step: int | None) -> tuple[Rule | None, Bools]:
     hunter._check_fitted()
     if step is None:
         return hunter.rule_, hunter._inside
@@ -209,7 +206,7 @@ def _box(hunter: "BumpHunter", step: int | None) -> tuple[Rule | None, Bools]:
 
 
 def plot_survival(
-    hunter: "BumpHunter", step: int | None = None, *, held_out: bool = False, ax: Axes | None = None
+    hunter: Fitted, step: int | None = None, *, held_out: bool = False, ax: Axes | None = None
 ) -> Axes:
     """Draw Kaplan-Meier curves inside and outside a box.
 
@@ -234,7 +231,7 @@ def plot_survival(
     >>> ax = survkit.bump.plot_survival(hunter, 5, held_out=True)
     """
     hunter._check_fitted()
-    ax, sets = axes(ax), hunter._hunt.sets
+    ax, sets = axes(ax), hunter._search.sets
     if not held_out:
         rule, inside = _box(hunter, step)
         outside, title = ~inside, "No box found" if rule is None else "On the training rows"
@@ -261,7 +258,7 @@ def _span(rule: Rule | None, name: Hashable, values: Floats) -> tuple[float, flo
 
 
 def plot_box(
-    hunter: "BumpHunter",
+    hunter: Fitted,
     x: Hashable = None,
     y: Hashable = None,
     *,
@@ -290,8 +287,8 @@ def plot_box(
     >>> ax = survkit.bump.plot_box(survkit.BumpHunter().fit(data.X, data.y), "cd4", "age")
     """
     rule, inside = _box(hunter, step)
-    ax, space, sets = axes(ax), hunter._hunt.space, hunter._hunt.sets
-    columns = space.columns
+    ax, box_axes, sets = axes(ax), hunter._search.box_axes, hunter._search.sets
+    columns = box_axes.columns
     spare = [*(rule.covariates if rule else []), *columns.names[:2]]
     spare = [name for name in dict.fromkeys(spare) if name not in (x, y)]
     names = [spare.pop(0) if name is None and spare else name for name in (x, y)]
@@ -300,7 +297,7 @@ def plot_box(
         values: Any = sets.time
         if name is not None:
             j = int(columns.positions([name], "The scatter")[0])
-            values = space.Z[:, space.source == j]
+            values = box_axes.Z[:, box_axes.source == j]
             values = values.argmax(axis=1) if j in columns.levels else values[:, 0]
             if j in columns.levels:
                 axis.set_ticks(range(len(columns.levels[j])), map(plain, columns.levels[j]))
@@ -319,7 +316,7 @@ def plot_box(
     return ax
 
 
-def overview(hunter: "BumpHunter") -> Figure:
+def overview(hunter: Fitted) -> Figure:
     """The three-panel figure of `BumpHunter.plot`."""
     figure, (left, middle, right) = new_figure(3)
     plot_profile(hunter, ax=left)

@@ -5,15 +5,26 @@ A box with O events where E were expected, out of D in all, scores the likelihoo
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from survkit.bump._measure import rows_of, tally
+from survkit.bump._axes import Faces
+from survkit.core._counts import rows_of
 from survkit.core._jit import kernel
 from survkit.core._types import Array, Bools, Floats, Ints
 
 # What each further level of a categorical costs, once its first has paid the full penalty.
 _LEVEL_PENALTY = 2.0
+
+
+class ExcessEvents(NamedTuple):
+    """Each row's event and its expectation, the training rows' events, and the direction sought."""
+
+    observed: Bools
+    expected: Floats
+    total: float
+    sign: float
 
 
 @kernel
@@ -27,26 +38,19 @@ def _likelihood_ratio(observed: float, expected: float, total: float, sign: floa
 
 @kernel
 def _best_cut(
-    u: Floats,
-    rows: Array,
-    event: Bools,
-    hazard: Floats,
-    total: float,
-    sign: float,
-    min_rows: int,
-    to_beat: float,
+    u: Floats, rows: Array, excess: ExcessEvents, min_rows: int, to_beat: float
 ) -> tuple[float, float]:
     """The best cut among `rows`, in descending u, and its score; NaN unless it beats `to_beat`."""
-    observed = expected = 0.0
-    cut = math.nan
+    event, hazard, total, sign = excess
+    observed, expected, cut = 0.0, 0.0, math.nan
     for position in range(len(rows) - 1):
         i = rows[position]
         observed += event[i]
         expected += hazard[i]
         # A bound on the ratio that needs no logarithm rules out nearly every cut.
         low, high = min(observed, expected), total - max(observed, expected)
-        excess = sign * (observed - expected)
-        if excess * abs(excess) * (low + high) >= to_beat * low * high:
+        gap = sign * (observed - expected)
+        if gap * abs(gap) * (low + high) >= to_beat * low * high:
             below = u[rows[position + 1]]
             if position + 1 >= min_rows and below < u[i]:
                 score = _likelihood_ratio(observed, expected, total, sign)
@@ -65,57 +69,43 @@ def _move(misses: Ints, u: Floats, old: float, new: float) -> None:
 @kernel
 def refine(
     cuts: Floats,
-    U: Floats,
-    order: Array,
+    faces: Faces,
     active: Bools,
-    block: Ints,
-    group: Array,
-    event: Bools,
+    excess: ExcessEvents,
     train: Bools,
-    n_times: int,
-    sign: float,
     min_rows: int,
     penalty: float,
 ) -> None:
     """Replace each step's cuts by the best box that refining it, or an earlier step, reaches.
 
-    Faces that share a `block` are the levels of one categorical. If no face pays for itself there
-    is no box, and the step's cuts become +inf, which no row meets.
+    If no face pays for itself there is no box, and the step's cuts become +inf, which no row meets.
     """
-    faces = rows_of(active)
-    n, d = tally(rows_of(train), group, event, n_times)
-    total = running = 0.0
-    for g in range(n_times):
-        total += d[g]
-        running += d[g] / max(n[g], 1.0)
-        n[g] = running
-    hazard = np.empty(len(train))
-    for i in range(len(train)):
-        hazard[i] = n[group[i]]
+    values, order, block, used = faces.values, faces.order, faces.block, rows_of(active)
+    event, hazard, total, sign = excess
     misses, rows = np.empty(len(train), dtype=np.int64), np.empty(len(train) + 1, dtype=np.uint32)
-    best, best_value = np.full(len(U), math.inf), 0.0
-    box, last = np.empty(len(U)), np.full(len(U), math.nan)
+    best, best_value = np.full(len(values), math.inf), 0.0
+    box, last = np.empty(len(values)), np.full(len(values), math.nan)
     for step in range(1, len(cuts)):
         for i in range(len(train)):
             misses[i] = not train[i]
-        in_block = np.zeros(len(U), dtype=np.int64)
+        in_block = np.zeros(len(values), dtype=np.int64)
         charge = 0.0
-        for f in range(len(U)):
+        for f in range(len(values)):
             box[f] = cuts[step, f]
             if box[f] > -math.inf:
-                _move(misses, U[f], -math.inf, box[f])
+                _move(misses, values[f], -math.inf, box[f])
                 charge += _LEVEL_PENALTY if in_block[block[f]] else penalty
                 in_block[block[f]] += 1
         score, turn, settled = -1.0, 0, 0
-        while settled < len(faces):
-            f = faces[turn % len(faces)]
+        while settled < len(used):
+            f = used[turn % len(used)]
             turn, settled = turn + 1, settled + 1
             old = box[f]
             count, observed, expected = 0, 0.0, 0.0
             for position in range(len(train) - 1, -1, -1):
                 i = order[f, position]
                 rows[count] = i
-                count += misses[i] == (U[f, i] < old) and train[i]
+                count += misses[i] == (values[f, i] < old) and train[i]
             for position in range(count):
                 observed += event[rows[position]]
                 expected += hazard[rows[position]]
@@ -124,22 +114,22 @@ def refine(
             without = _likelihood_ratio(observed, expected, total, sign)
             # The present cut is among the candidates, so nothing below the present score can win.
             floor = max(without + cost, score - 1e-9)
-            new, score = _best_cut(U[f], rows[:count], event, hazard, total, sign, min_rows, floor)
+            new, score = _best_cut(values[f], rows[:count], excess, min_rows, floor)
             if math.isnan(new):
                 new, score = -math.inf, without
             in_block[block[f]] += new > -math.inf
             if new != old:
-                _move(misses, U[f], old, new)
+                _move(misses, values[f], old, new)
                 charge += cost * (int(new > -math.inf) - int(old > -math.inf))
                 box[f], settled = new, 1
                 # From here on, the previous step's refinement would only be repeated.
                 same = True
-                for other in faces:
+                for other in used:
                     same &= box[other] == last[other]
-                if same or turn > 50 * len(faces):
+                if same or turn > 50 * len(used):
                     break
         improved = score - charge > best_value + 1e-9
-        for f in range(len(U)):
+        for f in range(len(values)):
             last[f] = box[f]
             cuts[step, f] = best[f] = box[f] if improved else best[f]
         best_value = max(best_value, score - charge)

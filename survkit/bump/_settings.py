@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from survkit.bump._hunt import Hunt
+from survkit.bump._axes import BoxAxes
 from survkit.bump._peel import CRITERIA
-from survkit.bump._space import Space
+from survkit.bump._search import BoxSearch
 from survkit.core._errors import DataError, check_choice, check_count, check_number, is_efron
 from survkit.core._types import Bools
-from survkit.io._outcome import check_horizons
-from survkit.io._sample import Sample
+from survkit.data._outcome import check_horizons
+from survkit.data._sample import Sample
 
 
-def check_settings(hunter: Any, sample: Sample) -> Hunt:
+def check_settings(hunter: Any, sample: Sample) -> BoxSearch:
     """Check an estimator's settings against its data."""
     check_choice("peel_by", hunter.peel_by, CRITERIA)
     check_choice("tune_by", hunter.tune_by, ("lrt", "cer", "lhr"))
@@ -27,17 +27,17 @@ def check_settings(hunter: Any, sample: Sample) -> Hunt:
     check_count("n_repeats", hunter.n_repeats, 1)
     check_count("n_permutations", hunter.n_permutations)
     (n, p), sets = sample.X.shape, sample.sets
-    space, compatible = Space.of(sample.X, sample.columns), bool(hunter.primsrc_compatible)
+    box_axes, compatible = BoxAxes.of(sample.X, sample.columns), bool(hunter.primsrc_compatible)
     n_screened = hunter.max_covariates
     if n_screened == "auto":
         n_screened = max(1, int(n / math.log(max(n, 2)))) if p > n else None
     elif n_screened is not None:
         check_count("max_covariates", n_screened, 1)
     horizon = np.median(sets.time) if hunter.horizon is None else hunter.horizon
-    check_horizons(check_number("horizon", horizon), sets.time[-1], "horizon")
-    allowed, undecided = _check_directions(hunter.directions, space, compatible)
-    return Hunt(
-        space,
+    check_horizons(check_number("horizon", horizon), sets.end, "horizon")
+    allowed, undecided = _check_directions(hunter.directions, box_axes, compatible)
+    return BoxSearch(
+        box_axes,
         sets,
         np.ones(n, dtype=np.bool_),
         allowed,
@@ -59,18 +59,18 @@ def check_settings(hunter: Any, sample: Sample) -> Hunt:
     )
 
 
-def _check_directions(directions: Any, space: Space, compatible: bool) -> tuple[Bools, Bools]:
-    numeric = space.level < 0
+def _check_directions(directions: Any, box_axes: BoxAxes, compatible: bool) -> tuple[Bools, Bools]:
+    numeric = box_axes.level < 0
     allowed = np.column_stack([numeric, np.ones_like(numeric)])
     if not isinstance(directions, Mapping):
         check_choice("directions", directions, ("both", "auto"))
         return allowed, numeric & (compatible or directions == "auto")
     undecided = numeric & compatible
-    positions = space.columns.positions(directions, "directions")
+    positions = box_axes.columns.positions(directions, "directions")
     for j, (name, direction) in zip(positions, directions.items(), strict=True):
         check_choice(f"directions[{name!r}]", direction, (1, -1))
-        if j in space.columns.levels:
+        if j in box_axes.columns.levels:
             raise DataError(f"{name!r} is categorical and has no direction. Leave it out.")
-        allowed[space.source == j] = direction > 0, direction < 0
-        undecided[space.source == j] = False
+        allowed[box_axes.source == j] = direction > 0, direction < 0
+        undecided[box_axes.source == j] = False
     return allowed, undecided

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from survkit.bump._hunt import Hunt, Run, finite_mean
 from survkit.bump._measure import END_POINTS, INFINITE, SIGNED_LRT, SUPPORT
+from survkit.bump._search import BoxSearch, Peeling, finite_mean
 from survkit.core._resample import permutation_p
 from survkit.core._rule import Rule
 from survkit.core._types import Array, Floats, Ints
@@ -24,7 +24,7 @@ def stack(tables: Sequence[Array], length: int) -> Floats:
     return stacked
 
 
-def common_length(runs: Sequence[Run]) -> int:
+def common_length(runs: Sequence[Peeling]) -> int:
     """Rows of a replicated table: the ceiling of the runs' mean length."""
     return -(-sum(len(run.points) for run in runs) // len(runs))
 
@@ -41,68 +41,71 @@ def _by_step(points: Floats, suffix: str = "") -> pd.DataFrame:
     return table.add_suffix(suffix).rename_axis("step")
 
 
-def trajectory(hunt: Hunt, run: Run) -> pd.DataFrame:
+def trajectory(search: BoxSearch, run: Peeling) -> pd.DataFrame:
     """The path on all the rows."""
-    space, peels = hunt.space, [(None, None, np.nan, None)]
+    box_axes, peels = search.box_axes, [(None, None, np.nan, None)]
     for step, face in enumerate(run.peeled[0, 1:], start=1):
         axis, cut = run.axes[face // 2], run.cuts[0, step, face]
-        if space.level[axis] >= 0:
-            peel = ("!=", np.nan, space.level_name(axis))
+        if box_axes.level[axis] >= 0:
+            peel = ("!=", np.nan, box_axes.level_name(axis))
         else:
             peel = ("<=", 0.0 - cut, None) if face % 2 else (">=", cut, None)
-        peels.append((space.covariate(axis), *peel))  # type: ignore[arg-type]
+        peels.append((box_axes.covariate(axis), *peel))  # type: ignore[arg-type]
     table = pd.DataFrame(peels, columns=["covariate", "keeps", "cut", "level"], dtype=object)
-    table = table.astype({"cut": float}).drop(columns=[] if space.columns.levels else "level")
-    table["n"], table["events"] = run.inside.sum(axis=1), (run.inside & hunt.sets.event).sum(axis=1)
+    table = table.astype({"cut": float}).drop(columns=[] if box_axes.columns.levels else "level")
+    table["n"], table["events"] = (
+        run.inside.sum(axis=1),
+        (run.inside & search.sets.event).sum(axis=1),
+    )
     return table.join(_by_step(run.points)).rename_axis("step")
 
 
-def usage(hunt: Hunt, runs: Sequence[Run]) -> pd.DataFrame:
+def usage(search: BoxSearch, runs: Sequence[Peeling]) -> pd.DataFrame:
     """The share of the folds that peel each covariate at each step."""
-    length, names = common_length(runs), hunt.space.columns.names
+    length, names = common_length(runs), search.box_axes.columns.names
     counts = np.zeros((length, len(names)))
     for run in runs:
-        covariates = hunt.space.source[run.axes[run.peeled[:, 1:length] // 2]]
+        covariates = search.box_axes.source[run.axes[run.peeled[:, 1:length] // 2]]
         np.add.at(counts, (np.arange(1, covariates.shape[1] + 1), covariates), 1)
     shares = counts / np.maximum(counts.sum(axis=1, keepdims=True), 1)
     table = pd.DataFrame(shares, columns=names).rename_axis("step")
-    return table if hunt.n_screened is None else table.loc[:, table.any()]
+    return table if search.n_screened is None else table.loc[:, table.any()]
 
 
-def profile(hunt: Hunt, runs: Sequence[Run], used: pd.DataFrame) -> pd.DataFrame:
+def profile(search: BoxSearch, runs: Sequence[Peeling], used: pd.DataFrame) -> pd.DataFrame:
     """Held-out end points by step: means and standard deviations over the replicates."""
     points = stack([run.points for run in runs], common_length(runs))
     mean, sd = finite_mean(points), finite_sd(points)
     table = _by_step(mean).join(_by_step(sd, "_sd"))
     most_used = [None, *(shares.idxmax() for _, shares in used[1:].iterrows())]
     table.insert(0, "covariate", pd.Series(most_used, dtype=object))
-    table.insert(1, "n", mean[:, SUPPORT] * hunt.present.sum())
+    table.insert(1, "n", mean[:, SUPPORT] * search.present.sum())
     return table.assign(lhr_infinite=mean[:, INFINITE])
 
 
-def _edges(hunt: Hunt, run: Run, axes: Ints, U: Floats, order: Ints) -> Floats:
+def _edges(search: BoxSearch, run: Peeling, axes: Ints, values: Floats, order: Ints) -> Floats:
     """One replicate's box as (step, face): round the pooled test rows, or the folds' mean cuts."""
-    if hunt.combined:
+    if search.combined:
         members = run.inside[:, order]
         lowest = np.take_along_axis(order, members.argmax(axis=2).T, axis=1)
-        edges = np.take_along_axis(U, lowest, axis=1).T
+        edges = np.take_along_axis(values, lowest, axis=1).T
         return np.where(run.inside.any(axis=1, keepdims=True), edges, np.nan)
     n_folds, n_steps, _ = run.cuts.shape
     cuts = np.full((n_folds, n_steps, len(axes), 2), -np.inf)
     _, ours, theirs = np.intersect1d(axes, run.axes, return_indices=True)
     cuts[:, :, ours] = run.cuts.reshape(n_folds, n_steps, -1, 2)[:, :, theirs]
     cuts[np.isposinf(run.cuts).any(axis=2)] = np.nan
-    return finite_mean(np.maximum(cuts.reshape(n_folds, n_steps, -1), U.min(axis=1)))
+    return finite_mean(np.maximum(cuts.reshape(n_folds, n_steps, -1), values.min(axis=1)))
 
 
-def box(hunt: Hunt, runs: Sequence[Run]) -> pd.DataFrame:
+def box(search: BoxSearch, runs: Sequence[Peeling]) -> pd.DataFrame:
     """The mean and standard deviation of each edge, by step and covariate."""
-    axes = np.arange(len(hunt.space.source))
-    if hunt.n_screened is not None:
+    axes = np.arange(len(search.box_axes.source))
+    if search.n_screened is not None:
         uses = Counter(a for run in runs for a in run.axes[run.peeled[:, 1:] // 2].flat)
-        axes = np.array(sorted(int(a) for a, _ in uses.most_common(hunt.n_screened)) or [0])
-    U, order, _ = hunt.space.faces(axes)
-    edges = stack([_edges(hunt, run, axes, U, order) for run in runs], common_length(runs))
+        axes = np.array(sorted(int(a) for a, _ in uses.most_common(search.n_screened)) or [0])
+    values, order, _ = search.box_axes.faces(axes)
+    edges = stack([_edges(search, run, axes, values, order) for run in runs], common_length(runs))
     mean, sd = finite_mean(edges).reshape(-1, 2), finite_sd(edges).reshape(-1, 2)
     steps = pd.RangeIndex(edges.shape[1], name="step")
     return pd.DataFrame(
@@ -112,21 +115,21 @@ def box(hunt: Hunt, runs: Sequence[Run]) -> pd.DataFrame:
             "upper": 0.0 - mean[:, 1],
             "upper_sd": sd[:, 1],
         },
-        index=pd.MultiIndex.from_product([steps, hunt.space.labels(axes)]),
+        index=pd.MultiIndex.from_product([steps, search.box_axes.labels(axes)]),
     )
 
 
-def membership(runs: Sequence[Run]) -> Floats:
+def membership(runs: Sequence[Peeling]) -> Floats:
     """The share of the replicates that put each row, while held out, in the box: (step, row)."""
     length = common_length(runs)
     inside, tested = np.zeros((2, length, runs[0].inside.shape[1]))
     for run in runs:
         inside[: len(run.inside)] += run.inside[:length]
-        tested[: len(run.inside)] += run.plan.test.any(axis=0)
+        tested[: len(run.inside)] += run.setup.tested
     return np.divide(inside, tested, out=np.full_like(inside, np.nan), where=tested > 0)
 
 
-def step_p_values(runs: Sequence[Run], null: Sequence[Floats]) -> list[float]:
+def step_p_values(runs: Sequence[Peeling], null: Sequence[Floats]) -> list[float]:
     """Each step's first replicate against the permutations that get as far."""
     length = common_length(runs)
     observed = stack([run.points[:, SIGNED_LRT] for run in runs], length).T
@@ -137,9 +140,9 @@ def step_p_values(runs: Sequence[Run], null: Sequence[Floats]) -> list[float]:
     ]
 
 
-def box_row(hunt: Hunt, run: Run, step: int, rule: Rule) -> dict[str, Any]:
+def box_row(search: BoxSearch, run: Peeling, step: int, rule: Rule) -> dict[str, Any]:
     """One line of the summary."""
     inside, points = run.inside[step], dict(zip(END_POINTS, run.points[step], strict=False))
-    counts = {"n": inside.sum(), "events": (inside & hunt.sets.event).sum()}
+    counts = {"n": inside.sum(), "events": (inside & search.sets.event).sum()}
     shown = {name: points[name] for name in ("lrt", "lhr", "cer", "meft", "mefp")}
     return {"rule": str(rule), **counts, "support": inside.mean(), **shown}

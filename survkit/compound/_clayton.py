@@ -8,14 +8,17 @@ five unknowns in hand, and a Newton step costs O(n).
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from survkit.core._cox import standardise
 from survkit.core._jit import kernel
-from survkit.core._risk import RiskSets
+from survkit.core._risk_sets import RiskSets
 from survkit.core._types import Floats, Ints
-from survkit.core._univariate import separation
+from survkit.core._univariate import (
+    separation,
+)
 
 # Kendall's tau from 0 to 0.9: the values to tune over, and the stepping stones to any other.
 _TAUS = np.linspace(0, 0.9, 20)
@@ -27,12 +30,18 @@ _MAX_STEPS = 300
 _GAMMA, _BETA, _NEW, _SCORE = 2, 3, 4, 5
 
 
+class GeneRuns(NamedTuple):
+    """Run m is the rows ``bounds[m]:bounds[m + 1]`` of x; its `kind` is 1 for censorings."""
+
+    bounds: Ints
+    kind: Ints
+    x: Floats
+
+
 @kernel
-def _patients(
-    bounds: Ints, kind: Ints, x: Floats, theta: Floats, alpha: float, terms: Floats
-) -> float:
+def _patients(gene: GeneRuns, theta: Floats, alpha: float, terms: Floats) -> float:
     """The log-likelihood. Fills `terms` with A, B, and the shares of D that they account for."""
-    runs = len(kind)
+    (bounds, kind, x), runs = gene, len(gene.kind)
     log_event = log_censoring = -math.inf
     loglik = 0.0
     for m in range(runs):
@@ -76,17 +85,10 @@ def _eliminate(front: Floats, slot: int, row: Floats) -> float:
 
 @kernel
 def _newton_step(
-    bounds: Ints,
-    kind: Ints,
-    x: Floats,
-    theta: Floats,
-    alpha: float,
-    terms: Floats,
-    damping: float,
-    step: Floats,
+    gene: GeneRuns, theta: Floats, alpha: float, terms: Floats, damping: float, step: Floats
 ) -> tuple[float, float]:
     """Fill `step`, and return the Newton decrement and beta's variance; NaN if not concave."""
-    runs = len(kind)
+    (bounds, kind, x), runs = gene, len(gene.kind)
     front, rows, latest = np.zeros((5, 6)), np.empty((runs + 4, 6)), np.empty(2)
     latest[0] = latest[1] = -math.inf
     # Before its first run a hazard is a dummy. The ridge holds an effect that nothing informs.
@@ -143,17 +145,15 @@ def _newton_step(
 
 
 @kernel
-def _maximise(
-    bounds: Ints, kind: Ints, x: Floats, theta: Floats, alpha: float
-) -> tuple[float, float]:
+def _maximise(gene: GeneRuns, theta: Floats, alpha: float) -> tuple[float, float]:
     """Move `theta` to a maximum. Returns its log-likelihood, and beta's variance or else NaN."""
-    terms, step, trial = np.empty((len(x), 4)), np.empty(len(theta)), np.empty(len(theta))
-    loglik = _patients(bounds, kind, x, theta, alpha, terms)
+    terms, step, trial = np.empty((len(gene.x), 4)), np.empty(len(theta)), np.empty(len(theta))
+    loglik = _patients(gene, theta, alpha, terms)
     for _ in range(_MAX_STEPS):
         # The likelihood is not concave everywhere: damp the step until it points uphill.
         damping = decrement = variance = 0.0
         while damping < 1e9:
-            decrement, variance = _newton_step(bounds, kind, x, theta, alpha, terms, damping, step)
+            decrement, variance = _newton_step(gene, theta, alpha, terms, damping, step)
             if decrement >= 0:
                 break
             damping = max(4 * damping, 1e-3)
@@ -165,7 +165,7 @@ def _maximise(
                 return loglik, math.nan
             for k in range(len(theta)):
                 trial[k] = theta[k] + length * step[k]
-            reached = _patients(bounds, kind, x, trial, alpha, terms)
+            reached = _patients(gene, trial, alpha, terms)
             length /= 2
         loglik = reached
         for k in range(len(theta)):
@@ -174,13 +174,11 @@ def _maximise(
 
 
 @kernel
-def _follow(
-    bounds: Ints, kind: Ints, x: Floats, theta: Floats, alphas: Floats, out: Floats
-) -> None:
+def _follow(gene: GeneRuns, theta: Floats, alphas: Floats, out: Floats) -> None:
     """Fit at each alpha from the fit before: beta, variance, gamma and log-likelihood."""
     for k in range(len(alphas)):
         # The formulas keep their precision as alpha nears zero, but cannot take zero itself.
-        loglik, variance = _maximise(bounds, kind, x, theta, max(alphas[k], 1e-12))
+        loglik, variance = _maximise(gene, theta, max(alphas[k], 1e-12))
         out[k, 0], out[k, 1], out[k, 2], out[k, 3] = theta[-2], variance, theta[-1], loglik
 
 
@@ -203,7 +201,7 @@ class Clayton:
 
     def __init__(self, sets: RiskSets) -> None:
         self.sets = sets
-        first = np.flatnonzero(np.diff(2 * sets.group + ~sets.event, prepend=-1))
+        first = np.flatnonzero(np.diff(2 * sets.slot + ~sets.event, prepend=-1))
         self._bounds = np.append(first, len(sets))
         self._kind = (~sets.event[first]).astype(np.int64)
         # Nelson-Aalen hazards, which maximise the likelihood with no dependence and no effects.
@@ -217,7 +215,7 @@ class Clayton:
         """The estimates at each ascending alpha, and all the unknowns at the last."""
         stones = np.union1d(ALPHAS[alphas[-1] > ALPHAS], alphas)
         theta, out = self._null.copy(), np.empty((len(stones), 4))
-        _follow(self._bounds, self._kind, z.copy(), theta, stones, out)
+        _follow(GeneRuns(self._bounds, self._kind, z.copy()), theta, stones, out)
         return out[np.searchsorted(stones, alphas)], theta
 
     def fit(self, X: Floats, alphas: Floats) -> ClaytonFits:
@@ -239,5 +237,5 @@ class Clayton:
         theta = self._path(Z[:, 0], np.array([alpha]))[1]
         slope, events = theta[-2] / scale[0], np.flatnonzero(self._kind == 0)
         baseline = np.full(len(self.sets.times), -np.inf)
-        baseline[self.sets.group[self._bounds[events]]] = theta[events] - slope * mean[0]
+        baseline[self.sets.slot[self._bounds[events]]] = theta[events] - slope * mean[0]
         return float(slope), np.maximum.accumulate(baseline)

@@ -1,25 +1,26 @@
 """The compound covariate predictor under dependent censoring."""
 
-import warnings
 from collections.abc import Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Any, Literal, Self
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
 
-from survkit._base import Linear, atomic
+from survkit._base import Linear
 from survkit.compound._clayton import ALPHAS, Clayton
 from survkit.compound._copulas import HIGHEST_ALPHA, tau_from_alpha
 from survkit.compound._shared import statuses, warn_unweighted, weight_table
 from survkit.core._concordance import harrell_c
-from survkit.core._errors import DataError, DataWarning, candidates
+from survkit.core._errors import DataError, candidates, warn
 from survkit.core._folds import make_folds
 from survkit.core._resample import generator, parallel_results
-from survkit.core._risk import RiskSets
+from survkit.core._risk_sets import RiskSets
 from survkit.core._types import Bools, Floats, Ints, Seed
-from survkit.core._univariate import separation
-from survkit.io._sample import Sample
+from survkit.core._univariate import (
+    separation,
+)
+from survkit.data._sample import Sample
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -97,26 +98,13 @@ class CopulaCox(Linear):
         self.n_jobs = n_jobs
         self.progress = progress
 
-    @atomic
-    def fit(self, X: Any, y: Any) -> Self:
-        """Choose alpha, and estimate the weights.
-
-        Parameters
-        ----------
-        X : DataFrame or array
-        y : structured array or DataFrame
-
-        Returns
-        -------
-        self
-        """
+    def _fit(self, sample: Sample) -> None:
         if not isinstance(self.copula, str) or self.copula != "clayton":
             raise DataError(
                 f'copula={self.copula!r} is not available for regression. Use "clayton"; '
                 'copula_graphic also takes "gumbel" and "frank".'
             )
         alphas = candidates("alpha", self.alpha, 0, HIGHEST_ALPHA, grid=ALPHAS)
-        sample = self._prepare(X, y)
         self.profile_ = self._tune(sample, alphas) if len(alphas) > 1 else None
         best = 0 if self.profile_ is None else np.argmax(self.profile_["c_index"].to_numpy())
         self.alpha_ = float(alphas[best])
@@ -134,27 +122,20 @@ class CopulaCox(Linear):
         self._times = sample.sets.times
         self._slope, self._log_baseline = model.calibrate(sample.X @ fits.beta[0], self.alpha_)
         warn_unweighted(self.status_)
-        return self
 
     def _tune(self, sample: Sample, alphas: Floats) -> pd.DataFrame:
         folds = make_folds(self.cv, sample.sets, generator(self.random_state))
-        results = parallel_results(
-            partial(_held_out, sample, alphas),
-            list(zip(folds.train, folds.test, strict=True)),
-            n_jobs=self.n_jobs,
-            progress=self.progress,
-            label="Folds",
-        )
+        pairs = list(zip(folds.train, folds.test, strict=True))
+        task = partial(_held_out, sample, alphas)
+        results = parallel_results(task, pairs, label="Folds", **self._workers())
         risks, unweighted = zip(*results, strict=True)
         rows = np.nonzero(folds.test)[1]
         pooled = RiskSets.sort(sample.sets.time[rows], sample.sets.event[rows])
         c_index = [harrell_c(pooled, risk[pooled.order]) for risk in np.hstack(risks)]
         if np.isnan(c_index[0]):
-            warnings.warn(
+            warn(
                 "No two held-out patients can be compared, so the smallest alpha is used. "
-                "Use other folds in cv, or give alpha a number.",
-                DataWarning,
-                stacklevel=4,
+                "Use other folds in cv, or give alpha a number."
             )
         table = {
             "tau": [tau_from_alpha(alpha) for alpha in alphas],
@@ -181,5 +162,5 @@ class CopulaCox(Linear):
 def _censoring_limit(sample: Sample) -> Floats:
     """`separation` with censoring as the event, after the events of the same time have left."""
     sets = sample.sets
-    reverse = RiskSets.sort(2 * sets.group + ~sets.event, ~sets.event)
+    reverse = RiskSets.sort(2 * sets.slot + ~sets.event, ~sets.event)
     return separation(reverse, sample.X)

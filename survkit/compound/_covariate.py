@@ -1,20 +1,20 @@
 """The compound covariate predictor."""
 
-import warnings
 from collections.abc import Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Any, Literal, Self
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
 
-from survkit._base import Linear, atomic
-from survkit.compound._cvl import Selection, false_discoveries, fold_terms, null_cvl
+from survkit._base import Linear
+from survkit.compound._cvl import GeneSelection, false_discoveries, fold_terms, null_cvl
 from survkit.compound._screen import Screen, Test
-from survkit.core._errors import DataError, DataWarning, candidates, check_choice, check_count
+from survkit.core._errors import DataError, candidates, check_choice, check_count, warn
 from survkit.core._folds import make_folds
 from survkit.core._resample import generator, parallel_results, resample
 from survkit.core._types import Floats, Seed, Ties
+from survkit.data._sample import Sample
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -98,49 +98,35 @@ class CompoundCovariate(Linear):
         self.n_jobs = n_jobs
         self.progress = progress
 
-    @atomic
-    def fit(self, X: Any, y: Any) -> Self:
-        """Screen the genes, choose the threshold and set the weights.
-
-        Parameters
-        ----------
-        X : DataFrame or array
-        y : structured array or DataFrame
-
-        Returns
-        -------
-        self
-        """
+    def _fit(self, sample: Sample) -> None:
         screen = Screen.check(self.test, self.d0, self.ties)
         thresholds = candidates("threshold", self.threshold, 0, 1, "(]")
         check_choice("weights", self.weights, (None, "z", "beta"))
         check_count("n_permutations", self.n_permutations)
         if self.cv is None and len(thresholds) > 1:
             raise DataError("Choosing a threshold needs folds. Set cv, or give one threshold.")
-        sample = self._prepare(X, y)
         self.tests_ = screen.table(sample).assign(folds_untested=0)
         usable = self.tests_["status"].to_numpy() == "ok"
         column = self.weights or ("beta" if screen.wald else "z")
         p = np.where(usable, self.tests_["p"], np.nan)
         weight = np.where(usable, self.tests_[column], 0.0)
-        selection = Selection(sample.sets, sample.X, screen, column == "z", thresholds, p, weight)
+        selection = GeneSelection(
+            sample.sets, sample.X, screen, column == "z", thresholds, p, weight
+        )
         self.cvl_ = self._profile(selection)
         self.threshold_ = float(thresholds[np.argmax(self.cvl_["cvl"].to_numpy())])
         kept = p < self.threshold_
         self.selected_ = sample.names[np.argsort(p, kind="stable")[: kept.sum()]].tolist()
         self._set_coef(sample, np.where(kept, weight, 0.0), screen.efron, rescale=True)
         if not self.selected_:
-            warnings.warn(
+            warn(
                 f"No column is selected at P < {self.threshold_:g}, so every patient gets the same "
-                "risk. See tests_, or raise the threshold.",
-                DataWarning,
-                stacklevel=3,
+                "risk. See tests_, or raise the threshold."
             )
-        return self
 
-    def _profile(self, selection: Selection) -> pd.DataFrame:
+    def _profile(self, selection: GeneSelection) -> pd.DataFrame:
         rng, thresholds = generator(self.random_state), selection.thresholds
-        options: dict[str, Any] = {"n_jobs": self.n_jobs, "progress": self.progress}
+        options = self._workers()
         cvl = rcvl1 = rcvl2 = permuted = np.full(len(thresholds), np.nan)
         self.null_cvl_ = np.nan
         if self.cv is not None:
@@ -153,12 +139,10 @@ class CompoundCovariate(Linear):
             self.null_cvl_ = null_cvl(selection, trains)
             self.tests_["folds_untested"] = untested
             if separated:
-                warnings.warn(
+                warn(
                     f"In {separated} folds a compound covariate orders the training events "
                     "perfectly, and the null model stands in for it. There are too few events "
-                    "to rely on cvl_.",
-                    DataWarning,
-                    stacklevel=4,
+                    "to rely on cvl_."
                 )
         if self.n_permutations:
             task = partial(false_discoveries, selection)

@@ -6,13 +6,15 @@ import numpy as np
 
 from survkit.compound._screen import Screen
 from survkit.core._likelihood import held_out_loglik
-from survkit.core._risk import RiskSets
+from survkit.core._risk_sets import RiskSets
 from survkit.core._types import Bools, Floats, Ints
-from survkit.core._univariate import wald_fits
+from survkit.core._univariate import (
+    wald_fits,
+)
 
 
 @dataclass(frozen=True)
-class Selection:
+class GeneSelection:
     """The screen of all rows: `p` is NaN, and `weight` zero, for a column that is not usable."""
 
     sets: RiskSets
@@ -33,7 +35,7 @@ class Selection:
         return np.searchsorted(np.sort(p[~np.isnan(self.p)]), self.thresholds)
 
 
-def fold_terms(selection: Selection, train: Bools) -> tuple[Floats, Bools, bool]:
+def fold_terms(selection: GeneSelection, train: Bools) -> tuple[Floats, Bools, bool]:
     """One fold's rows of CVL, RCVL1 and RCVL2; the columns it cannot test; whether it separates."""
     sets, efron = selection.sets, selection.screen.efron
     tests = selection.screen.run(sets, selection.X, train)
@@ -49,17 +51,17 @@ def fold_terms(selection: Selection, train: Bools) -> tuple[Floats, Bools, bool]
     slopes = wald_fits(sets, compounds, efron, train)[0]
     # With no genes, or no finite slope, the fold falls back on the null model.
     predictors = (compounds * np.where(np.isfinite(slopes), slopes, 0)).T
-    terms = np.array([held_out_loglik(sets, eta, efron, train) for eta in predictors])
+    terms = held_out_loglik(sets, predictors, efron, train)
     return terms.reshape(3, -1), untested, bool(np.isinf(slopes).any())
 
 
-def null_cvl(selection: Selection, trains: list[Bools]) -> float:
+def null_cvl(selection: GeneSelection, trains: list[Bools]) -> float:
     """The CVL of a predictor that gives everyone the same risk."""
     sets, efron = selection.sets, selection.screen.efron
-    return sum(held_out_loglik(sets, np.zeros(len(sets)), efron, train) for train in trains)
+    return sum(held_out_loglik(sets, [np.zeros(len(sets))], efron, train)[0] for train in trains)
 
 
-def false_discoveries(selection: Selection, rng: np.random.Generator) -> Ints:
+def false_discoveries(selection: GeneSelection, rng: np.random.Generator) -> Ints:
     """How many columns pass each threshold once the patients are shuffled."""
     shuffled = selection.X.take(rng.permutation(len(selection.X)), axis=0)
     return selection.count(selection.screen.run(selection.sets, shuffled).p)

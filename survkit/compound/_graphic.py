@@ -6,13 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from survkit._basics import two_group_masks
 from survkit.compound._copulas import FAMILIES, Copula, check_dependence
 from survkit.core._errors import DataError, check_count
 from survkit.core._resample import generator, permutation_p, resample
-from survkit.core._risk import RiskSets
+from survkit.core._risk_sets import RiskSets
 from survkit.core._types import Array, Bools, Floats, Seed
-from survkit.io._outcome import risk_sets
+from survkit.data._outcome import risk_sets, two_group_masks
 
 
 def graphic_curve(
@@ -22,7 +21,7 @@ def graphic_curve(
     if abs(alpha) < 1e-8:
         return sets.survival(rows)
     family = FAMILIES[copula]
-    at_risk, events = sets.counts(rows)
+    at_risk, events = sets.counts(rows)[:2]
     drops = events > 0
     with np.errstate(divide="ignore", invalid="ignore"):
         before = family.log_generator(at_risk[drops] / at_risk[0], alpha)

@@ -7,14 +7,18 @@ import numpy as np
 from survkit.core._cox import standardise
 from survkit.core._errors import DataError
 from survkit.core._likelihood import Likelihood
-from survkit.core._risk import RiskSets
+from survkit.core._risk_sets import RiskSets
 from survkit.core._types import Bools, Floats
-from survkit.core._univariate import column_derivatives, separation, wald_fits
+from survkit.core._univariate import (
+    column_derivatives,
+    separation,
+    wald_fits,
+)
 
 _MAX_STEPS = 200
 
 
-class Point:
+class MixtureState:
     """The mixture's score and information H at `beta`, with weight `a` on the joint model."""
 
     def __init__(self, sets: RiskSets, Z: Floats, efron: bool, a: float, beta: Floats) -> None:
@@ -67,11 +71,11 @@ class Mixture:
         full[self.used] = beta / self.scale
         return full
 
-    def maximise(self, a: float, start: Floats | None = None) -> Point:
+    def maximise(self, a: float, start: Floats | None = None) -> MixtureState:
         """Find the maximum, which is unique for a below 1."""
 
-        def at(beta: Floats) -> Point:
-            return Point(self.sets, self.Z, self.efron, a, beta)
+        def at(beta: Floats) -> MixtureState:
+            return MixtureState(self.sets, self.Z, self.efron, a, beta)
 
         if a == 0:
             return at(wald_fits(self.sets, self.Z, self.efron)[0])

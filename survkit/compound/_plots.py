@@ -10,12 +10,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FormatStrFormatter, LogLocator, NullLocator
 
-from survkit._basics import concordance, logrank, sorted_like
-from survkit.compound._copula_cox import CopulaCox
+from survkit.classic._basics import concordance, logrank
 from survkit.compound._copulas import Copula, alpha_from_tau
-from survkit.compound._covariate import CompoundCovariate
 from survkit.compound._graphic import graphic_curve
-from survkit.compound._shrinkage import CompoundShrinkage
 from survkit.core._errors import check_count, check_number
 from survkit.core._plotting import (
     BLUE,
@@ -30,7 +27,8 @@ from survkit.core._plotting import (
     plain,
     say,
 )
-from survkit.io._outcome import risk_sets
+from survkit.core._types import Fitted
+from survkit.data._outcome import risk_sets, sorted_like
 
 
 def main_figure(fitted: Any, *plots: Callable[..., Axes] | None) -> Figure:
@@ -52,12 +50,7 @@ def _label_points(ax: Axes, x: pd.Series, y: pd.Series) -> None:
             ax.annotate(plain(name), (a, b), (4, 1), textcoords="offset points", fontsize=8)
 
 
-def plot_volcano(
-    fitted: CompoundCovariate | pd.DataFrame,
-    *,
-    threshold: float | None = None,
-    ax: Axes | None = None,
-) -> Axes:
+def plot_volcano(fitted: Fitted, *, threshold: float | None = None, ax: Axes | None = None) -> Axes:
     """Draw each gene's P value against its estimate, and name the strongest.
 
     Parameters
@@ -108,7 +101,7 @@ def _draw_profile(ax: Axes, x: Any, y: Any, best: int, label: str) -> None:
     ax.legend(frameon=False)
 
 
-def plot_cvl(fitted: CompoundCovariate, *, ax: Axes | None = None) -> Axes:
+def plot_cvl(fitted: Fitted, *, ax: Axes | None = None) -> Axes:
     """Draw the cross-validated likelihood by threshold, with its control limits and the null.
 
     Parameters
@@ -154,7 +147,7 @@ def plot_cvl(fitted: CompoundCovariate, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def plot_shrinkage_profile(fitted: CompoundShrinkage, *, ax: Axes | None = None) -> Axes:
+def plot_shrinkage_profile(fitted: Fitted, *, ax: Axes | None = None) -> Axes:
     """Draw the cross-validated likelihood against the weight a of the joint model.
 
     Parameters
@@ -183,7 +176,7 @@ def plot_shrinkage_profile(fitted: CompoundShrinkage, *, ax: Axes | None = None)
     return ax
 
 
-def plot_alpha_profile(fitted: CopulaCox, *, ax: Axes | None = None) -> Axes:
+def plot_alpha_profile(fitted: Fitted, *, ax: Axes | None = None) -> Axes:
     """Draw the cross-validated c-index against the dependence, with chance for scale.
 
     Parameters
@@ -213,9 +206,7 @@ def plot_alpha_profile(fitted: CopulaCox, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def plot_weights(
-    fitted: CompoundShrinkage | CopulaCox, *, most: int = 15, ax: Axes | None = None
-) -> Axes:
+def plot_weights(fitted: Fitted, *, most: int = 15, ax: Axes | None = None) -> Axes:
     """Draw the weights with their 95% intervals.
 
     Parameters

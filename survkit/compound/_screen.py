@@ -8,16 +8,20 @@ import pandas as pd
 
 from survkit.compound._shared import statuses, two_sided
 from survkit.core._errors import DataError, check_choice, check_number, is_efron
-from survkit.core._risk import RiskSets
+from survkit.core._risk_sets import RiskSets
 from survkit.core._types import Array, Floats, Ties
-from survkit.core._univariate import score_tests, separation, wald_fits
-from survkit.io._sample import Sample, prepare
+from survkit.core._univariate import (
+    score_tests,
+    separation,
+    wald_fits,
+)
+from survkit.data._sample import Sample, prepare
 
 Test = Literal["wald", "score"]
 
 
 @dataclass(frozen=True)
-class Tests:
+class ColumnTests:
     """One test a column. `z` and `p` are NaN where there is no test."""
 
     beta: Floats
@@ -43,7 +47,7 @@ class Screen:
             raise DataError(f'd0={d0:g} steadies the score test only. Use test="score", or d0=0.')
         return cls(test == "wald", d0, is_efron(ties))
 
-    def run(self, sets: RiskSets, X: Floats, rows: Array | None = None) -> Tests:
+    def run(self, sets: RiskSets, X: Floats, rows: Array | None = None) -> ColumnTests:
         """Test every column. The score statistic stays finite under separation."""
         if self.wald:
             beta, se = wald_fits(sets, X, self.efron, rows)
@@ -52,7 +56,7 @@ class Screen:
             score, information = score_tests(sets, X, self.efron, rows)
             root = np.sqrt(np.where(information > 0, information, np.nan))
             beta, se, z = score / root**2, 1 / root, score / (root + self.d0)
-        return Tests(beta, se, z, two_sided(z))
+        return ColumnTests(beta, se, z, two_sided(z))
 
     def table(self, sample: Sample) -> pd.DataFrame:
         """Test every column on all rows, and flag those without a finite estimate."""

@@ -1,12 +1,10 @@
 """What the three predictors share: statuses and tables of weights."""
 
-import warnings
-
 import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri
 
-from survkit.core._errors import DataWarning, listing
+from survkit.core._errors import listing, warn
 from survkit.core._types import Array, Floats
 
 _STATUSES = np.array(["ok", "infinite", "constant"], dtype=object)
@@ -26,11 +24,9 @@ def warn_unweighted(status: pd.Series) -> None:
     """Say which of the columns that the user chose were left out."""
     left_out = status[status != "ok"]
     if len(left_out):
-        warnings.warn(
+        warn(
             f"{len(left_out)} columns get no weight ({', '.join(left_out.unique())}): "
-            f"{listing(left_out.index)}. See status_.",
-            DataWarning,
-            stacklevel=4,
+            f"{listing(left_out.index)}. See status_."
         )
 
 

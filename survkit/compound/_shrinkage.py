@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Any, Literal, Self
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
 
-from survkit._base import Linear, atomic
+from survkit._base import Linear
 from survkit.compound._mixture import Mixture
 from survkit.compound._shared import statuses, warn_unweighted, weight_table
 from survkit.core._cox import fit_cox
@@ -16,7 +16,7 @@ from survkit.core._folds import Folds, make_folds
 from survkit.core._likelihood import held_out_loglik
 from survkit.core._resample import generator, parallel_results
 from survkit.core._types import Bools, Floats, Seed, Ties
-from survkit.io._sample import Sample
+from survkit.data._sample import Sample
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -24,9 +24,9 @@ if TYPE_CHECKING:
 _GRID = np.arange(40) / 40
 
 
-def _fold_profile(sample: Sample, efron: bool, grid: Floats, train: Bools) -> list[float]:
+def _fold_profile(sample: Sample, efron: bool, grid: Floats, train: Bools) -> Floats:
     path = Mixture(sample.sets, sample.X, efron, train).path(grid)
-    return [held_out_loglik(sample.sets, sample.X @ coef, efron, train) for coef in path]
+    return held_out_loglik(sample.sets, [sample.X @ coef for coef in path], efron, train)
 
 
 def _check_joint_fit(mixture: Mixture) -> None:
@@ -94,23 +94,10 @@ class CompoundShrinkage(Linear):
         self.n_jobs = n_jobs
         self.progress = progress
 
-    @atomic
-    def fit(self, X: Any, y: Any) -> Self:
-        """Choose a, and estimate the weights.
-
-        Parameters
-        ----------
-        X : DataFrame or array
-        y : structured array or DataFrame
-
-        Returns
-        -------
-        self
-        """
+    def _fit(self, sample: Sample) -> None:
         efron, grid = is_efron(self.ties), candidates("a", self.a, 0, 1, grid=_GRID)
         if len(grid) > 1 and grid[-1] == 1:
             raise DataError("a=1 may have no fit in a fold. Tune over values below 1.")
-        sample = self._prepare(X, y)
         self.a_, self.profile_, sharpness = float(grid[0]), None, 0.0
         if len(grid) > 1:
             folds = make_folds(self.cv, sample.sets, generator(self.random_state))
@@ -135,12 +122,10 @@ class CompoundShrinkage(Linear):
         self.se_ = pd.Series(mixture.coef(np.sqrt(variances), np.nan), sample.names, name="se")
         self.status_ = pd.Series(statuses(mixture.limit), sample.names, name="status")
         warn_unweighted(self.status_)
-        return self
 
     def _cvl(self, sample: Sample, folds: Folds, grid: Floats) -> Floats:
         task = partial(_fold_profile, sample, is_efron(self.ties), grid)
-        options: dict[str, Any] = {"n_jobs": self.n_jobs, "progress": self.progress}
-        terms = parallel_results(task, list(folds.train), label="Folds", **options)
+        terms = parallel_results(task, list(folds.train), label="Folds", **self._workers())
         return np.sum(list(terms), axis=0)
 
     def summary(self) -> pd.DataFrame:

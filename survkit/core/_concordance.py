@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from survkit.core._jit import kernel
-from survkit.core._risk import RiskSets
+from survkit.core._risk_sets import RiskSets
 from survkit.core._types import Array, Bools, Ints
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from survkit.core._likelihood import Likelihood
-from survkit.core._risk import RiskSets
+from survkit.core._risk_sets import RiskSets
 from survkit.core._types import Array, Floats
 
 _MAX_STEPS = 60

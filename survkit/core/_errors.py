@@ -1,13 +1,16 @@
-"""What survkit raises, and the checks on settings that raise it."""
+"""What survkit raises, the wording of its messages, and the checks on settings that raise it."""
 
+import inspect
 import math
+import warnings
 from collections.abc import Collection, Iterable
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from survkit.core._types import Floats
+from survkit.core._types import Array, Floats
 
 
 class DataError(ValueError):
@@ -45,6 +48,33 @@ def listing(values: Iterable[Any], most: int = 5) -> str:
     items = list(values)
     shown = ", ".join(repr(plain_value(item)) for item in items[:most])
     return shown if len(items) <= most else f"{shown} and {len(items) - most} more"
+
+
+def offenders(column: pd.Series, bad: Array) -> str:
+    """Quote a few bad values with their rows."""
+    rows = np.flatnonzero(bad)
+    shown = (f"{_quoted(column.iloc[i])} in row {column.index[i]}" for i in rows[:3])
+    return ", ".join(shown) + (f" and {len(rows) - 3} more" if len(rows) > 3 else "")
+
+
+def _quoted(value: Any) -> str:
+    if value is None or (isinstance(value, str) and not value):
+        return "nothing"
+    text = str(value) if isinstance(value, pd.Timestamp) else repr(plain_value(value))
+    return text if len(text) <= 60 else text[:57] + "..."
+
+
+def counted(count: int, noun: str) -> str:
+    """ "1 row" or "2 rows"."""
+    return f"{count:,} {noun}" + ("" if count == 1 else "s")
+
+
+def warn(message: str) -> None:
+    """Issue a DataWarning that points at the user's own line."""
+    level, frame = 1, inspect.currentframe()
+    while frame is not None and frame.f_globals.get("__name__", "").startswith("survkit."):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, DataWarning, stacklevel=level)
 
 
 def check_choice(name: str, value: Any, choices: Collection[Any]) -> None:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from survkit.core._errors import DataError, check_count
-from survkit.core._risk import RiskSets
+from survkit.core._risk_sets import RiskSets
 from survkit.core._types import Bools, Ints
 
 

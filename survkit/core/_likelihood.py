@@ -1,12 +1,14 @@
 """The Cox partial likelihood and its derivatives in the linear predictor, all in O(n)."""
 
 import math
+from typing import Any
 
 import numpy as np
 
-from survkit.core._jit import kernel
-from survkit.core._risk import RiskSets
-from survkit.core._types import Array, Bools, Floats, Ints
+from survkit.core._graph import RiskGraph, highest, to_rows, to_sets
+from survkit.core._jit import as_matrix, kernel, vector_kernel
+from survkit.core._risk_sets import RiskSets
+from survkit.core._types import Array, Floats
 
 
 @kernel
@@ -17,84 +19,77 @@ def tie_fraction(k: int, tied: float, efron: bool) -> float:
 
 @kernel
 def _evaluate(
-    start: Ints, event: Bools, weight: Floats, eta: Floats, efron: bool
-) -> tuple[float, Floats, Floats, Floats, Floats]:
-    n, n_times = len(eta), len(start) - 1
-    # Each time's sums are relative to the highest risk in its risk set, so no spread overflows.
-    shift, shifts = -math.inf, np.zeros(n_times)
-    risk, expected = np.zeros(n), np.zeros(n)
+    graph: RiskGraph, weight: Floats, eta: Floats, efron: bool
+) -> tuple[float, Floats, Floats, Floats, Floats, Floats, Floats]:
+    # Each node's sums are relative to the highest risk in it, so no spread overflows.
+    shift = highest(graph, weight, eta.reshape(-1, 1))[:, 0]
+    feed, link, own = np.zeros(len(graph.rows)), np.ones(len(graph.source)), np.zeros(len(eta))
+    for e in range(len(feed)):
+        row = graph.rows[e]
+        if weight[row] > 0:
+            feed[e] = weight[row] * math.exp(eta[row] - shift[graph.nodes[e]])
+    for e in range(len(link)):
+        gap = shift[graph.source[e]] - shift[graph.target[e]]
+        if gap < 0:
+            link[e] = math.exp(gap)
+    total = to_sets(graph, feed, link, np.ones((len(eta), 1)))
     # With D a denominator and f its tie fraction: sums of 1/D, f/D, 1/D², f/D² and f²/D².
-    # The last column converts between the units of this time and the next.
-    sums = np.zeros((n_times, 6))
-    loglik = total = 0.0
-    for g in range(n_times - 1, -1, -1):
+    sums, loglik = np.zeros((len(graph.events), 5)), 0.0
+    hazard, expected = np.zeros((graph.n_nodes, 1)), np.zeros((len(eta), 1))
+    for g in range(len(sums)):
         tied = dying = 0.0
-        later = shift
-        for i in range(start[g], start[g + 1]):
-            if weight[i] > 0 and eta[i] > shift:
-                shift = eta[i]
-        shifts[g], sums[g, 5] = shift, math.exp(later - shift) if shift > later else 1.0
-        total *= sums[g, 5]
-        for i in range(start[g], start[g + 1]):
+        first, stop = graph.events[g, 0], graph.events[g, 1]
+        for i in range(first, stop):
+            tied += weight[i]
             if weight[i] > 0:
-                shifted = eta[i] - shift
-                risk[i] = weight[i] * math.exp(shifted)
-                total += risk[i]
-                if event[i]:
-                    tied += weight[i]
-                    dying += risk[i]
-                    loglik += weight[i] * shifted
+                loglik += weight[i] * (eta[i] - shift[g])
+        for i in range(first, stop):
+            if efron and tied > 1 and weight[i] > 0:
+                own[i] = weight[i] * math.exp(eta[i] - shift[g])
+                dying += own[i]
         for k in range(int(tied)):
             fraction = tie_fraction(k, tied, efron)
-            inverse = 1 / (total - fraction * dying)
+            inverse = 1 / (total[g, 0] - fraction * dying)
             loglik += math.log(inverse)
             sums[g, 0] += inverse
             sums[g, 1] += fraction * inverse
             sums[g, 2] += inverse * inverse
             sums[g, 3] += fraction * inverse * inverse
             sums[g, 4] += fraction * fraction * inverse * inverse
-    hazard = 0.0
-    for g in range(n_times):
-        hazard += sums[g, 0]
-        for i in range(start[g], start[g + 1]):
-            expected[i] = risk[i] * (hazard - sums[g, 1] if event[i] else hazard)
-        hazard *= sums[g, 5]
-    return loglik, shifts, risk, expected, sums
+        hazard[g, 0] = sums[g, 0]
+        for i in range(first, stop):
+            expected[i, 0] = -own[i] * sums[g, 1]
+    to_rows(graph, feed, link, hazard, expected)
+    return loglik, shift, feed, link, own, expected.ravel(), sums
 
 
-@kernel
+@vector_kernel
 def _curvature(
-    start: Ints, event: Bools, risk: Floats, expected: Floats, sums: Floats, V: Floats
+    graph: RiskGraph,
+    feed: Floats,
+    link: Floats,
+    own: Floats,
+    expected: Floats,
+    sums: Floats,
+    V: Floats,
 ) -> Floats:
     n, p = V.shape
-    out = np.empty((n, p))
-    total, dying = np.zeros(p), np.zeros(p)
-    # Backwards, each time's first row of `out` holds the risk-weighted sum over its risk set.
-    for g in range(len(start) - 2, -1, -1):
-        for j in range(p if sums[g, 5] < 1 else 0):
-            total[j] *= sums[g, 5]
-        for i in range(start[g], start[g + 1]):
-            for j in range(p):
-                total[j] += risk[i] * V[i, j]
+    out, dying, total = np.empty((n, p)), np.zeros(p), to_sets(graph, feed, link, V)
+    for i in range(n):
         for j in range(p):
-            out[start[g], j] = total[j]
-    running = np.zeros(p)
-    for g in range(len(start) - 1):
-        dying[:] = 0.0
-        for i in range(start[g], start[g + 1]):
-            if event[i]:
-                for j in range(p):
-                    dying[j] += risk[i] * V[i, j]
-        for j in range(p):
-            at_risk = out[start[g], j]
-            running[j] += sums[g, 2] * at_risk - sums[g, 3] * dying[j]
-            dying[j] = sums[g, 3] * at_risk - sums[g, 4] * dying[j]
-        for i in range(start[g], start[g + 1]):
-            own = 1.0 if event[i] else 0.0
+            out[i, j] = expected[i] * V[i, j]
+    for g in range(len(sums)):
+        first = graph.events[g, 0]
+        stop = graph.events[g, 1] if sums[g, 1] > 0 else first
+        for i in range(first, stop):
             for j in range(p):
-                out[i, j] = expected[i] * V[i, j] - risk[i] * (running[j] - own * dying[j])
-        for j in range(p if sums[g, 5] < 1 else 0):
-            running[j] *= sums[g, 5]
+                dying[j] += own[i] * V[i, j]
+        for i in range(first, stop):
+            for j in range(p):
+                out[i, j] += own[i] * (sums[g, 3] * total[g, j] - sums[g, 4] * dying[j])
+        for j in range(p):
+            total[g, j], dying[j] = sums[g, 3] * dying[j] - sums[g, 2] * total[g, j], 0.0
+    to_rows(graph, feed, link, total, out)
     return out
 
 
@@ -108,19 +103,17 @@ class Likelihood:
     def __init__(
         self, sets: RiskSets, eta: Array, efron: bool, weight: Array | None = None
     ) -> None:
-        self._sets = sets
-        weight = sets.weights(weight)
-        self.loglik, self._shift, self._risk, self.expected, self._sums = _evaluate(
-            sets.start, sets.event, weight, np.array(eta, dtype=np.float64), efron
+        self._sets, self._graph, weight = sets, sets.graph, sets.weights(weight)
+        self.loglik, self._shift, self._feed, self._link, self._own, self.expected, self._sums = (
+            _evaluate(self._graph, weight, np.array(eta, dtype=np.float64), efron)
         )
         self.residual: Floats = weight * sets.event - self.expected
 
     def curvature(self, V: Array) -> Floats:
         """Multiply a vector or matrix by W, the negative Hessian in `eta`, never forming W."""
-        matrix = np.require(V.reshape(len(V), -1), np.float64, ["C", "W"])
-        sets = self._sets
-        product = _curvature(sets.start, sets.event, self._risk, self.expected, self._sums, matrix)
-        return product.reshape(V.shape)
+        matrix = as_matrix(V.reshape(len(V), -1))
+        factors = self._feed, self._link, self._own, self.expected, self._sums
+        return _curvature(self._graph, *factors, matrix).reshape(V.shape)
 
     def information(self, X: Floats) -> Floats:
         """The information matrix X'WX. Centre X first, or large offsets cost precision."""
@@ -128,12 +121,21 @@ class Likelihood:
 
     def log_baseline(self) -> Floats:
         """Log of the cumulative hazard at each distinct time, for a predictor of zero."""
-        jumps = self._sums[:, 0]
-        logs = np.full(len(jumps), -np.inf)
-        logs[jumps > 0] = np.log(jumps[jumps > 0]) - self._shift[jumps > 0]
+        logs, used = np.full(len(self._sets.times), -np.inf), np.flatnonzero(self._sums[:, 0])
+        slots = self._sets.slot[self._graph.events[used, 0]]
+        logs[slots] = np.log(self._sums[used, 0]) - self._shift[used]
         return np.logaddexp.accumulate(logs)
 
 
-def held_out_loglik(sets: RiskSets, eta: Array, efron: bool, train: Array) -> float:
-    """What the rows outside `train` add to the log-likelihood: one fold's term of the CVL."""
-    return Likelihood(sets, eta, efron).loglik - Likelihood(sets, eta, efron, train).loglik
+@kernel
+def _held_out(graph: RiskGraph, train: Floats, etas: Floats, efron: bool) -> Floats:
+    out, everyone = np.empty(len(etas)), np.ones(len(train))
+    for k in range(len(etas)):
+        out[k] = _evaluate(graph, everyone, etas[k], efron)[0]
+        out[k] -= _evaluate(graph, train, etas[k], efron)[0]
+    return out
+
+
+def held_out_loglik(sets: RiskSets, etas: Any, efron: bool, train: Array) -> Floats:
+    """What the rows outside `train` add to the log-likelihood of each predictor: the CVL's term."""
+    return _held_out(sets.graph, sets.weights(train), np.array(etas, np.float64, order="C"), efron)

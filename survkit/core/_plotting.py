@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from survkit.core._risk import RiskSets
-from survkit.core._types import Array, Bools
+from survkit.core._risk_sets import RiskSets
+from survkit.core._rule import NO_SUBGROUP
+from survkit.core._types import Array, Bools, Fitted
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 BLUE, RED, GREEN, ORANGE, PURPLE, SKY = COLOURS = (
@@ -119,3 +120,23 @@ def draw_groups_at_risk(ax: Axes, sets: RiskSets, groups: Mapping[Any, Bools]) -
     ax.set(ylim=(0, 1.03), xlim=(0, None), xlabel="Time", ylabel="Survival")
     ax.legend(frameon=False)
     add_at_risk_counts(*fitters, ax=ax, fig=ax.figure, rows_to_show=["At risk"])
+
+
+def draw_arms(ax: Axes, search: Fitted, group: str, at_risk: bool = True) -> Axes:
+    """Draw both arms of a trial, in the "subgroup" that was found or in its "complement"."""
+    trial = search._trial
+    if group == "subgroup" and search.rule_ is None:
+        return say(ax, NO_SUBGROUP)
+    if group == "subgroup":
+        rows, title = search._inside, wrapped(search.rule_)
+    else:
+        rows, title = ~search._inside, "Everyone" if search.rule_ is None else "Everyone else"
+    arms = {"Control": rows & ~trial.treated, "Treated": rows & trial.treated}
+    ax.set_title(f"{title} (n = {rows.sum()})", fontsize="medium")
+    if at_risk:
+        draw_groups_at_risk(ax, trial.sets, arms)
+        return ax
+    for index, (label, members) in enumerate(arms.items()):
+        draw_group(ax, trial.sets, members, color=colour(index), label=label)
+    ax.legend(frameon=False, loc="lower left")
+    return ax

@@ -10,10 +10,11 @@ import numpy as np
 import pandas as pd
 
 from survkit.core._errors import DataError, check_choice, listing, plain_value
-from survkit.core._types import Bools
+from survkit.core._types import Bools, Floats
 
 Condition = tuple[Hashable, str, Any]
 
+NO_SUBGROUP = "No subgroup found"
 _ORDERINGS = {"<=": operator.le, "<": operator.lt, ">": operator.gt, ">=": operator.ge}
 _OPERATORS = (*_ORDERINGS, "==", "!=", "in", "not in")
 
@@ -32,6 +33,11 @@ def tidy_cut(low: float, high: float) -> float:
             if low <= cut < high:
                 return cut + 0.0
     return float(low)
+
+
+def printable(x: Floats, cut: float) -> float:
+    """The cut if it has at most two decimals, or else a short one that divides x alike."""
+    return cut if cut == round(cut, 2) else tidy_cut(x[x <= cut].max(), x[x > cut].min())
 
 
 def _text(value: Any) -> str:

@@ -10,7 +10,7 @@ from survkit.core._cox import standardise
 from survkit.core._folds import Folds
 from survkit.core._likelihood import Likelihood, held_out_loglik
 from survkit.core._resample import parallel_results
-from survkit.core._risk import RiskSets
+from survkit.core._risk_sets import RiskSets
 from survkit.core._types import Bools, Floats
 
 
@@ -48,21 +48,18 @@ class ScaledCox:
         return (state.curvature(self.predictor(vector)) / self.n) @ self.Z
 
 
-Path = Callable[[ScaledCox], Floats]
+CoefficientPath = Callable[[ScaledCox], Floats]
 
 
-def _fold_terms(path: Path, sets: RiskSets, X: Floats, efron: bool, train: Bools) -> list[float]:
+def _fold_terms(
+    path: CoefficientPath, sets: RiskSets, X: Floats, efron: bool, train: Bools
+) -> Floats:
     model = ScaledCox(sets, X, efron, train)
-    return [
-        np.nan
-        if np.isnan(beta).any()
-        else held_out_loglik(sets, model.predictor(beta), efron, train)
-        for beta in path(model)
-    ]
+    return held_out_loglik(sets, [model.predictor(beta) for beta in path(model)], efron, train)
 
 
 def path_cvl(
-    path: Path, sets: RiskSets, X: Floats, efron: bool, folds: Folds, **options: Any
+    path: CoefficientPath, sets: RiskSets, X: Floats, efron: bool, folds: Folds, **options: Any
 ) -> Floats:
     """The cross-validated likelihood of each row of coefficients that `path` returns.
 

@@ -11,3 +11,5 @@ Bools = NDArray[np.bool_]
 Array = NDArray[Any]
 Ties = Literal["efron", "breslow"]
 Seed = int | np.random.Generator | np.random.RandomState | None
+# A fitted estimator, to the plots and checks that it imports and that may not import it back.
+Fitted = Any

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.linalg.lapack import dtrtrs
 
 from survkit.core._types import Floats
-from survkit.dantzig._problem import Point
+from survkit.dantzig._problem import Iterate
 from survkit.dantzig._program import Vertex
 
 # Beyond this many, or a third of the free columns, HiGHS gets there sooner in the next step.
@@ -37,7 +37,7 @@ def _room(value: Floats, rate: Floats, low: Floats, high: Floats, tiny: float) -
     return np.divide(distance, np.abs(rate), out=np.full(len(rate), np.inf), where=abs(rate) > tiny)
 
 
-def bend(point: Point, vertex: Vertex, H: Floats, radius: float) -> Vertex:
+def bend(point: Iterate, vertex: Vertex, H: Floats, radius: float) -> Vertex:
     """Descend from the vertex on norm + step @ H @ step / 2, within the same constraints.
 
     This is an active-set method. Stopping at any pivot leaves a feasible step that is no worse.

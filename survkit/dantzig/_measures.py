@@ -5,12 +5,11 @@ from typing import Any
 import numpy as np
 from scipy.special import chdtrc
 
-from survkit._basics import sorted_like
 from survkit.core._cox import CoxFit, fit_cox
 from survkit.core._errors import DataError, is_efron, listing
 from survkit.core._likelihood import Likelihood
 from survkit.core._types import Ties
-from survkit.io._outcome import risk_sets
+from survkit.data._outcome import risk_sets, sorted_like
 
 
 def _regress(y: Any, risk: Any, ties: Ties) -> tuple[CoxFit, Likelihood]:

@@ -1,6 +1,5 @@
 """The solutions at many values of gamma, each with its three certificates."""
 
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from numbers import Integral
@@ -12,19 +11,21 @@ import pandas as pd
 from survkit.core._cox import fit_cox
 from survkit.core._errors import (
     DataError,
-    DataWarning,
     check_count,
     check_number,
     is_efron,
     listing,
+    warn,
 )
 from survkit.core._lasso import lasso
 from survkit.core._scaled import ScaledCox
 from survkit.core._types import Bools, Floats, Ties
-from survkit.core._univariate import separation
-from survkit.dantzig._problem import Point, Problem
+from survkit.core._univariate import (
+    separation,
+)
+from survkit.dantzig._problem import DantzigProblem, Iterate
 from survkit.dantzig._solver import descend
-from survkit.io._sample import Sample, prepare
+from survkit.data._sample import Sample, prepare
 
 GRID_POINTS = 20
 _BOUND_TOLERANCE, _GAP_TOLERANCE = 1e-6, 1e-4
@@ -42,7 +43,7 @@ class Solution:
     evidence: dict[str, float] = field(default_factory=dict)
 
 
-class Path:
+class DantzigPath:
     """Solves one data set at any gamma, starting from the lasso at the same gamma.
 
     The problem is not convex. Starting from the neighbouring gamma's solution would make the
@@ -82,12 +83,12 @@ class Path:
         """Yield the solution at each of the descending `gammas`."""
         start, missing = self.null, np.full(self.model.p, np.nan)
         for gamma in gammas:
-            problem = Problem(self.model, self.cost, float(gamma))
+            problem = DantzigProblem(self.model, self.cost, float(gamma))
             if (found := self._lasso(problem, start)) is None:
                 status = "the lasso did not converge" if gamma else "the Cox estimate is infinite"
                 yield Solution(missing, missing, missing, status)
                 continue
-            start, first = found, Point(problem, found)
+            start, first = found, Iterate(problem, found)
             point, dual = descend(first) if first.norm else (first, np.zeros(self.model.p))
             gap, status = point.gap(dual), "ok"
             if not point.violation <= max(_BOUND_TOLERANCE * gamma, _ZERO):
@@ -101,7 +102,7 @@ class Path:
             beta, score = (point.beta, point.score) if status == "ok" else (missing, missing)
             yield Solution(beta, score, start, status, evidence)
 
-    def _lasso(self, problem: Problem, start: Floats) -> Floats | None:
+    def _lasso(self, problem: DantzigProblem, start: Floats) -> Floats | None:
         model = self.model
         if problem.gamma >= self.gamma_max - _ZERO:
             return self.null
@@ -118,7 +119,7 @@ class Path:
 
 def fold_path(kept: Bools, gammas: Floats, model: ScaledCox) -> Floats:
     """The coefficients alone, one row a gamma."""
-    return np.array([solution.beta for solution in Path(model, kept).solve(gammas)])
+    return np.array([solution.beta for solution in DantzigPath(model, kept).solve(gammas)])
 
 
 def kept_columns(sample: Sample, unpenalized: Any) -> Bools:
@@ -129,45 +130,39 @@ def kept_columns(sample: Sample, unpenalized: Any) -> Bools:
     return np.isin(sample.columns.design_source, positions)
 
 
-def checked_path(sample: Sample, efron: bool, kept: Bools) -> Path:
+def checked_path(sample: Sample, efron: bool, kept: Bools) -> DantzigPath:
     """The path of all the rows, after a word on any column that cannot stay."""
     if kept.sum() >= len(sample.sets):
         raise DataError(
             f"unpenalized gives {kept.sum()} columns for {len(sample.sets)} rows. Name fewer."
         )
-    path = Path(ScaledCox(sample.sets, sample.X, efron), kept)
+    path = DantzigPath(ScaledCox(sample.sets, sample.X, efron), kept)
     if (infinite := kept & (path.status == "infinite")).any():
         raise DataError(
             f"The unpenalized columns {listing(sample.names[infinite])} have infinite estimates, "
             "so their scores cannot be zero. Leave them out, or merge their rare levels."
         )
     if (lost := kept & (path.status != "ok")).any():
-        warnings.warn(
+        warn(
             f"The unpenalized columns {listing(sample.names[lost])} are "
-            f"{' or '.join(np.unique(path.status[lost]))}, and get a coefficient of zero.",
-            DataWarning,
-            stacklevel=4,
+            f"{' or '.join(np.unique(path.status[lost]))}, and get a coefficient of zero."
         )
     if (infinite := path.status == "infinite").any():
-        warnings.warn(
+        warn(
             f"The columns {listing(sample.names[infinite])} separate the events perfectly, so "
             "their estimates are infinite and they get no weight. Check whether they leak the "
-            "outcome, or merge their rare levels.",
-            DataWarning,
-            stacklevel=4,
+            "outcome, or merge their rare levels."
         )
     return path
 
 
-def warn_unsolved(gammas: Floats, solutions: list[Solution], stacklevel: int) -> None:
+def warn_unsolved(gammas: Floats, solutions: list[Solution]) -> None:
     """Name the gammas that have no certified solution."""
     pairs = zip(gammas, solutions, strict=True)
     if failed := [f"{gamma:.4g}: {each.status}" for gamma, each in pairs if each.status != "ok"]:
-        warnings.warn(
+        warn(
             f"{len(failed)} of {len(gammas)} values of gamma have no certified solution, so their "
-            f"coefficients are NaN: {listing(failed, 3)}. Larger values are easier to solve.",
-            DataWarning,
-            stacklevel=stacklevel + 1,
+            f"coefficients are NaN: {listing(failed, 3)}. Larger values are easier to solve."
         )
 
 
@@ -209,6 +204,6 @@ def dantzig_path(
     given = path.grid(gammas)
     grid = np.unique(given)[::-1]
     solutions = list(path.solve(grid))
-    warn_unsolved(grid, solutions, 2)
+    warn_unsolved(grid, solutions)
     coef = np.array([solution.beta for solution in solutions]) / path.model.scale
     return pd.DataFrame(coef, pd.Index(grid, name="gamma"), sample.names).loc[given]

@@ -22,14 +22,14 @@ from survkit.core._plotting import (
     say,
 )
 from survkit.core._scaled import ScaledCox
-from survkit.core._types import Ties
-from survkit.dantzig._selector import DantzigCox
-from survkit.io._sample import prepare
+from survkit.core._types import Fitted, Ties
+from survkit.dantzig._path import dantzig_path
+from survkit.data._sample import prepare
 
 _MOST_POINTS = 2000
 
 
-def _on_path(fitted: DantzigCox, gamma: float | None) -> float:
+def _on_path(fitted: Fitted, gamma: float | None) -> float:
     fitted._check_fitted()
     if gamma is None:
         return fitted.gamma_
@@ -48,7 +48,7 @@ def _gamma_axis(ax: Axes, gamma: float) -> None:
 
 
 def plot_path(
-    fitted: DantzigCox, *, lasso: bool = False, gamma: float | None = None, ax: Axes | None = None
+    fitted: Fitted, *, lasso: bool = False, gamma: float | None = None, ax: Axes | None = None
 ) -> Axes:
     """Draw each penalised coefficient against gamma.
 
@@ -96,7 +96,7 @@ def plot_path(
     return ax
 
 
-def plot_scores(fitted: DantzigCox, *, gamma: float | None = None, ax: Axes | None = None) -> Axes:
+def plot_scores(fitted: Fitted, *, gamma: float | None = None, ax: Axes | None = None) -> Axes:
     """Draw each column's score at the solution, inside the band from -gamma to gamma.
 
     Parameters
@@ -141,7 +141,7 @@ def plot_scores(fitted: DantzigCox, *, gamma: float | None = None, ax: Axes | No
     return ax
 
 
-def plot_tuning(fitted: DantzigCox, *, ax: Axes | None = None) -> Axes:
+def plot_tuning(fitted: Fitted, *, ax: Axes | None = None) -> Axes:
     """Draw the criterion that chose gamma.
 
     Parameters
@@ -233,9 +233,10 @@ def plot_feasible_region(
     sample, gamma = prepare(X, y), check_number("gamma", gamma, 0, ends="()")
     if len(sample.names) != 2:
         raise DataError(f"X gives {len(sample.names)} columns. A region can be drawn for two.")
-    fits = [DantzigCox(each, ties=ties).fit(X, y) for each in (gamma, 0)]
-    best, cox = ((fit.coef_ * fit.scale_).to_numpy() for fit in fits)
-    model, norm = ScaledCox(sample.sets, sample.X, is_efron(ties)), np.abs(best).sum()
+    model = ScaledCox(sample.sets, sample.X, is_efron(ties))
+    best, cox = dantzig_path(X, y, [gamma, 0], ties=ties).to_numpy() * model.scale
+    if np.isnan(norm := np.abs(best).sum()) or np.isnan(cox).any():
+        raise DataError("These columns have no certified, finite estimate. Choose two others.")
     half = 1.25 * max(*np.abs(cox), gamma)
     across, up = (np.linspace(-half, half, 61) + centre for centre in 0.6 * cox)
     scores = np.array([[model.score(model.at(np.array([a, b]))) for a in across] for b in up])
@@ -256,7 +257,7 @@ def plot_feasible_region(
     return ax
 
 
-def main_figure(fitted: DantzigCox) -> Figure:
+def main_figure(fitted: Fitted) -> Figure:
     """Every plot that applies to a fit."""
     if len(fitted.path_) < 2:
         figure, (ax,) = new_figure()

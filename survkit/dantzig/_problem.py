@@ -10,7 +10,7 @@ from survkit.core._types import Floats, Ints
 
 
 @dataclass(frozen=True)
-class Problem:
+class DantzigProblem:
     """Minimise ``cost @ abs(beta)`` subject to ``abs(U(beta)) <= bound``.
 
     `cost` is 1 for a penalised column and 0 for one that always stays.
@@ -29,10 +29,10 @@ class Problem:
         return np.flatnonzero(self.cost == 0)
 
 
-class Point:
+class Iterate:
     """Coefficients with their scores, their norm, and by how much they break the bound."""
 
-    def __init__(self, problem: Problem, beta: Floats) -> None:
+    def __init__(self, problem: DantzigProblem, beta: Floats) -> None:
         self.problem, self.beta = problem, beta
         self.eta = problem.model.predictor(beta)
         self.state = problem.model.likelihood(self.eta)

@@ -8,7 +8,7 @@ import numpy as np
 
 from survkit.core._lasso import largest
 from survkit.core._types import Bools, Floats, Ints
-from survkit.dantzig._problem import Point
+from survkit.dantzig._problem import Iterate
 
 _STATUS = highspy.HighsBasisStatus
 _STATUSES = np.array([_STATUS.kLower, _STATUS.kBasic, _STATUS.kUpper], dtype=object)
@@ -54,7 +54,7 @@ class Vertex:
         return beta, dual
 
 
-class Program:
+class LinearProgram:
     """Solves one linear program after another, each from the basis of the one before.
 
     A coefficient is split into a positive part, variable j, and a negative part, variable p + j.
@@ -62,7 +62,7 @@ class Program:
     each solve, in O(np), and added if they would change the answer.
     """
 
-    def __init__(self, start: Point) -> None:
+    def __init__(self, start: Iterate) -> None:
         self._p = len(start.beta)
         self._highs: Any = highspy.Highs()
         for name, value in _OPTIONS.items():
@@ -73,7 +73,7 @@ class Program:
         self._elastic = _LOWER
         self._pull = start.score / max(start.problem.gamma, 1e-9)
 
-    def solve(self, point: Point, radius: float) -> Vertex | None:
+    def solve(self, point: Iterate, radius: float) -> Vertex | None:
         """The smallest norm within `radius` of the point; None if HiGHS fails."""
         p, problem = self._p, point.problem
         held = np.concatenate([np.flatnonzero(self._rows != _BASIC), problem.kept])
@@ -107,7 +107,9 @@ class Program:
             rows, variables = np.union1d(rows, new_rows), np.union1d(variables, new_variables)
         return vertex
 
-    def _solve_on(self, point: Point, radius: float, rows: Ints, variables: Ints) -> Vertex | None:
+    def _solve_on(
+        self, point: Iterate, radius: float, rows: Ints, variables: Ints
+    ) -> Vertex | None:
         problem, highs = point.problem, self._highs
         columns, owner = np.unique(variables % self._p, return_inverse=True)
         sign = np.where(variables < self._p, 1.0, -1.0)

@@ -3,20 +3,20 @@
 import math
 from collections.abc import Hashable, Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Any, Literal, Self
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
 
-from survkit._base import Linear, atomic
+from survkit._base import Linear
 from survkit.core._errors import DataError, check_choice, check_number, is_efron
 from survkit.core._folds import make_folds
 from survkit.core._resample import generator
 from survkit.core._scaled import path_cvl
 from survkit.core._types import Bools, Floats, Seed, Ties
-from survkit.dantzig._path import Path, checked_path, fold_path, kept_columns, warn_unsolved
+from survkit.dantzig._path import DantzigPath, checked_path, fold_path, kept_columns, warn_unsolved
 from survkit.dantzig._tuning import generalised_cv, search
-from survkit.io._sample import Sample
+from survkit.data._sample import Sample
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -105,20 +105,8 @@ class DantzigCox(Linear):
         self.n_jobs = n_jobs
         self.progress = progress
 
-    @atomic
-    def fit(self, X: Any, y: Any) -> Self:
-        """Solve the path, and choose gamma.
-
-        Parameters
-        ----------
-        X : DataFrame or array
-        y : structured array or DataFrame
-
-        Returns
-        -------
-        self
-        """
-        efron, sample = is_efron(self.ties), self._prepare(X, y)
+    def _fit(self, sample: Sample) -> None:
+        efron = is_efron(self.ties)
         kept = kept_columns(sample, self.unpenalized)
         fixed, path = self._fixed_gamma(sample, kept), checked_path(sample, efron, kept)
         grid, criteria = np.unique(path.grid(self.gammas))[::-1], {}
@@ -137,7 +125,7 @@ class DantzigCox(Linear):
         table.insert(0, "n_selected", counts.where(status == "ok"))
         self.path_ = table.assign(certified=status == "ok", status=status, **criteria)
         self.gamma_, self.gamma_max_ = self._choose(fixed), path.gamma_max
-        warn_unsolved(grid, solutions, 3)
+        warn_unsolved(grid, solutions)
 
         by_gamma, scale = partial(pd.DataFrame, index=index, columns=sample.names), path.model.scale
         self.coef_path_ = by_gamma(beta / scale)
@@ -149,7 +137,6 @@ class DantzigCox(Linear):
         self.selected_ = list(sample.names[(coef != 0) & ~kept])
         self.unpenalized_ = list(sample.names[kept])
         self._set_coef(sample, coef, efron)
-        return self
 
     def _fixed_gamma(self, sample: Sample, kept: Bools) -> float | None:
         if np.ndim(self.gamma):
@@ -161,10 +148,10 @@ class DantzigCox(Linear):
         return theory if self.gamma == "theory" else None
 
     def _cross_validate(
-        self, sample: Sample, path: Path, kept: Bools, grid: Floats
+        self, sample: Sample, path: DantzigPath, kept: Bools, grid: Floats
     ) -> tuple[Floats, Floats]:
         folds = make_folds(self.cv, sample.sets, generator(self.random_state))
-        options = {"n_jobs": self.n_jobs, "progress": self.progress, "processes": True}
+        options = self._workers(processes=True)
 
         def cvl_at(gammas: Floats) -> Floats:
             task = partial(fold_path, kept, gammas)

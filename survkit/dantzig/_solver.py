@@ -6,8 +6,8 @@ import numpy as np
 
 from survkit.core._types import Floats
 from survkit.dantzig._curved import bend
-from survkit.dantzig._problem import Point
-from survkit.dantzig._program import Program, Vertex
+from survkit.dantzig._problem import Iterate
+from survkit.dantzig._program import LinearProgram, Vertex
 
 _MAX_STEPS = 400
 _FIRST_RADIUS = 0.1
@@ -17,7 +17,7 @@ _VIOLATION, _GAP = 1e-11, 1e-7
 _ROUNDING = 1e-12
 
 
-def _corrected(point: Point, step: Vertex, beta: Floats) -> Point:
+def _corrected(point: Iterate, step: Vertex, beta: Floats) -> Iterate:
     """Pull a trial back on to the constraints that the step held, which curve away from it."""
     model, held = point.problem.model, step.side != 0
     rows, columns = step.rows[held], step.columns[step.free]
@@ -27,16 +27,16 @@ def _corrected(point: Point, step: Vertex, beta: Floats) -> Point:
     for _ in range(2):
         beta[columns] += inverse @ (model.at(beta).residual @ Z / model.n - target)
     beta[np.abs(beta) < _ROUNDING] = 0
-    return Point(point.problem, beta)
+    return Iterate(point.problem, beta)
 
 
-def descend(point: Point) -> tuple[Point, Floats]:
+def descend(point: Iterate) -> tuple[Iterate, Floats]:
     """Iterate from the lasso's solution; return the last iterate and its multipliers.
 
     A step must bring the merit, norm + price * violation, below the highest of the last few
     iterates. So they cannot cycle, yet a good step may briefly break a constraint.
     """
-    p, program, recent = len(point.beta), Program(point), deque([point], _MEMORY)
+    p, program, recent = len(point.beta), LinearProgram(point), deque([point], _MEMORY)
     dual, radius, price = np.zeros(p), _FIRST_RADIUS, 0.0
     for _ in range(_MAX_STEPS):
         if radius < 1e-9 or (vertex := program.solve(point, radius)) is None:
@@ -55,7 +55,7 @@ def descend(point: Point) -> tuple[Point, Floats]:
             price = max(price, 1.2 * float(np.abs(multipliers).sum()))
         elif repair > _ROUNDING:
             price = max(price, 1.5 * rise / repair)
-        trial = min(corrected, Point(point.problem, beta), key=lambda each: each.merit(price))
+        trial = min(corrected, Iterate(point.problem, beta), key=lambda each: each.merit(price))
         promised, gained = price * repair - rise, point.merit(price) - trial.merit(price)
         length = np.abs(move).max(initial=0)
         margin = max(each.merit(price) for each in recent) - trial.merit(price)

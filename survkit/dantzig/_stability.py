@@ -1,6 +1,5 @@
 """How often each covariate is selected when the patients change."""
 
-import warnings
 from functools import partial
 from typing import Any
 
@@ -9,12 +8,12 @@ import pandas as pd
 from sklearn.base import clone
 
 from survkit._base import Linear
-from survkit.core._errors import DataError, DataWarning, check_count, check_number
+from survkit.core._errors import DataError, check_count, check_number, warn
 from survkit.core._resample import generator, resample
 from survkit.core._types import Array, Ints, Seed
-from survkit.io._columns import as_frame
-from survkit.io._outcome import check_y
-from survkit.io._sample import prepare
+from survkit.data._columns import as_frame
+from survkit.data._outcome import check_y
+from survkit.data._sample import prepare
 
 
 def _refit(
@@ -95,7 +94,7 @@ def selection_frequencies(
         if not fits:
             raise errors[0]
         message = f"{len(errors)} of {n_subsamples} subsamples have no fit, and are not counted"
-        warnings.warn(f"{message}. The first says: {errors[0]}", DataWarning, stacklevel=2)
+        warn(f"{message}. The first says: {errors[0]}")
     coef = pd.concat([each for each in fits if len(each)] or fits[:1])
     terms = {"frequency": coef != 0, "positive": coef > 0, "negative": coef < 0, "coef": coef}
     totals = pd.DataFrame(terms, dtype=float).groupby(level=0, sort=False).sum()

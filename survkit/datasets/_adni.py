@@ -7,8 +7,8 @@ from survkit.core._errors import check_count
 from survkit.core._resample import generator
 from survkit.core._rule import Rule
 from survkit.core._types import Floats, Seed
-from survkit.io._data import SurvivalData
-from survkit.io._outcome import make_y
+from survkit.data._outcome import make_y
+from survkit.files._data import SurvivalData
 
 _VISITS = np.array([6.0, 12, 18, 24, 36, 48, 60, 72])
 _REGIONS, _FEATURES_A_REGION = 30, 10

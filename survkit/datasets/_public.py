@@ -6,7 +6,7 @@ import pandas as pd
 
 from survkit.core._bundled import bundled
 from survkit.core._errors import check_choice
-from survkit.io._data import SurvivalData
+from survkit.files._data import SurvivalData
 
 _DAYS_A_MONTH = 30.4375
 

@@ -5,4 +5,4 @@ from ._plots import plot_candidates as plot_candidates
 from ._plots import plot_detection as plot_detection
 from ._plots import plot_estimates as plot_estimates
 from ._plots import plot_survival as plot_survival
-from ._policy import policy_tree as policy_tree
+from ._proposals import policy_tree as policy_tree

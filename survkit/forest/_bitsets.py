@@ -1,17 +1,20 @@
 """The search's hot loops, on subgroups held as one bit a patient, latest time first.
 
-In that order, those at risk at an event are the members up to it: a count of bits.
+In that order, those at risk at an event are the members up to it: a count of bits, which
+is why these loops do not call `tally`.
 """
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from survkit.core._halves import SCORE_TOLERANCE, failed_splits
+from survkit.core._counts import Counts
 from survkit.core._jit import kernel
 from survkit.core._two_groups import log_hazard_ratio, score_information
 from survkit.core._types import Array, Bools, Floats, Ints
+from survkit.data._sample import Trial
+from survkit.forest._halves import SCORE_TOLERANCE, failed_splits
 
 # A condition must exclude more rows than this, given the others, to be worth stating.
 REDUNDANT_ROWS = 5
@@ -19,6 +22,32 @@ REDUNDANT_ROWS = 5
 SIZE, EVENTS, EVENTS_TREATED, BETA, SE, FACTORS, PICKS = range(7)
 
 _ONE = np.uint64(1)
+
+
+class PackedTrial(NamedTuple):
+    """Bitsets of the conditions, the events and the treated, and the slot of each bit."""
+
+    conditions: Array
+    event: Array
+    treated: Array
+    slot: Ints
+
+    @classmethod
+    def of(cls, trial: Trial, masks: Bools, rows: Ints) -> "PackedTrial":
+        """Pack some ascending rows, which may repeat."""
+        latest_first = rows[::-1].copy()
+        event, treated = _pack(np.array([trial.sets.event, trial.treated]), latest_first)
+        return cls(_pack(masks, latest_first), event, treated, trial.sets.slot[latest_first])
+
+
+class Thresholds(NamedTuple):
+    """What a candidate must reach, and how its hazard ratio treats ties."""
+
+    min_size: int
+    min_events: int
+    screen_hr: float
+    split_hr: float
+    efron: bool
 
 
 @kernel
@@ -32,7 +61,7 @@ def _ones(word: Any) -> int:
 
 
 @kernel
-def pack(masks: Bools, rows: Ints) -> Array:
+def _pack(masks: Bools, rows: Ints) -> Array:
     """One bitset a mask, with bit i for row ``rows[i]``; a row may repeat."""
     bits = np.zeros((len(masks), (len(rows) + 63) // 64), dtype=np.uint64)
     for c in range(len(masks)):
@@ -42,18 +71,15 @@ def pack(masks: Bools, rows: Ints) -> Array:
 
 
 @kernel
-def _count(members: Array, outcome: Array, group: Ints, counts: Floats) -> int:
-    """Fill `counts` with n1, d1, n and d at the members' event times, and say how many there are.
-
-    `outcome` holds the bitsets of the events and of the treated.
-    """
+def _count(members: Array, trial: PackedTrial, counts: Floats) -> tuple[Counts, Counts]:
+    """Count the treated members, and all of them, at their event times; `counts` is the room."""
     g, last, before, treated_before = -1, -1, 0, 0
     for w in range(len(members)):
-        word, treated = members[w], members[w] & outcome[1, w]
-        events = word & outcome[0, w]
+        word, treated = members[w], members[w] & trial.treated[w]
+        events = word & trial.event[w]
         while events:
             through = events ^ (events - _ONE)
-            time = group[64 * w + _ones(through) - 1]
+            time = trial.slot[64 * w + _ones(through) - 1]
             if time != last:
                 g, last = g + 1, time
                 counts[1, g] = counts[3, g] = 0.0
@@ -64,19 +90,8 @@ def _count(members: Array, outcome: Array, group: Ints, counts: Floats) -> int:
             events &= events - _ONE
         before += _ones(word)
         treated_before += _ones(treated)
-    return g + 1
-
-
-@kernel
-def estimates(bits: Array, outcome: Array, group: Ints, efron: bool) -> Floats:
-    """The log hazard ratio and its standard error in each bitset."""
-    result, counts = np.empty((len(bits), 2)), np.empty((4, len(group)))
-    for c in range(len(bits)):
-        k = _count(bits[c], outcome, group, counts)
-        result[c, 0], result[c, 1] = log_hazard_ratio(
-            counts[0, :k], counts[1, :k], counts[2, :k], counts[3, :k], efron
-        )
-    return result
+    k = g + 1
+    return Counts(counts[0, :k], counts[1, :k]), Counts(counts[2, :k], counts[3, :k])
 
 
 @kernel
@@ -95,24 +110,16 @@ def _redundant(bits: Array, stack: Array, picks: Ints, depth: int, size: int) ->
 
 
 @kernel
-def screen(
-    bits: Array,
-    outcome: Array,
-    group: Ints,
-    max_factors: int,
-    min_size: int,
-    min_events: int,
-    threshold: float,
-    efron: bool,
-) -> tuple[Floats, int]:
-    """Table the intersections whose hazard ratio reaches `threshold`, and count those tried.
+def screen(trial: PackedTrial, max_factors: int, limits: Thresholds) -> tuple[Floats, int]:
+    """Table the intersections whose hazard ratio passes the screen, and count those tried.
 
     One that is too small or redundant stays so under any further condition, which prunes the walk.
     """
+    bits, n = trial.conditions, len(trial.slot)
     stack = np.zeros((max_factors + 1, bits.shape[1]), dtype=np.uint64)
-    for i in range(len(group)):
+    for i in range(n):
         stack[0, i >> 6] |= _ONE << np.uint64(i & 63)
-    picks, counts = np.empty(max_factors, dtype=np.int64), np.empty((4, len(group)))
+    picks, counts = np.empty(max_factors, dtype=np.int64), np.empty((4, n))
     width = PICKS + max_factors
     table, found, tried, depth = np.empty((256, width)), 0, 0, 0
     picks[0] = -1
@@ -126,16 +133,18 @@ def screen(
             word = stack[depth, w] & bits[picks[depth], w]
             stack[depth + 1, w] = word
             size += _ones(word)
-            events += _ones(word & outcome[0, w])
-            events_treated += _ones(word & outcome[0, w] & outcome[1, w])
-        if size < min_size or min(events_treated, events - events_treated) < min_events:
+            events += _ones(word & trial.event[w])
+            events_treated += _ones(word & trial.event[w] & trial.treated[w])
+        if (
+            size < limits.min_size
+            or min(events_treated, events - events_treated) < limits.min_events
+        ):
             continue
         if _redundant(bits, stack, picks, depth, size):
             continue
         tried += 1
-        k = _count(stack[depth + 1], outcome, group, counts)
-        n1, d1, n, d = counts[0, :k], counts[1, :k], counts[2, :k], counts[3, :k]
-        score, information = score_information(n1, d1, n, d, math.log(threshold), efron)
+        arms = _count(stack[depth + 1], trial, counts)
+        score, information = score_information(*arms, math.log(limits.screen_hr), limits.efron)
         if score >= -SCORE_TOLERANCE and information > 0:
             if found == len(table):
                 full, table = table, np.empty((2 * found, width))
@@ -144,7 +153,7 @@ def screen(
                         table[i, j] = full[i, j]
             row = table[found]
             row[SIZE], row[EVENTS], row[EVENTS_TREATED] = size, events, events_treated
-            row[BETA], row[SE] = log_hazard_ratio(n1, d1, n, d, efron)
+            row[BETA], row[SE] = log_hazard_ratio(*arms, limits.efron)
             row[FACTORS] = depth + 1
             for j in range(max_factors):
                 row[PICKS + j] = picks[j] if j <= depth else -1
@@ -159,11 +168,8 @@ def screen(
 def split_failures(
     table: Floats,
     tier: Floats,
-    bits: Array,
-    outcome: Array,
-    group: Ints,
-    threshold: float,
-    efron: bool,
+    trial: PackedTrial,
+    limits: Thresholds,
     seeds: Ints,
     allowed: int,
     race: bool,
@@ -173,8 +179,8 @@ def split_failures(
     In a `race` the candidates come in order of preference, and each must beat the leader and be in
     the leader's `tier`. The last count that is not -1 is then the winner's.
     """
-    failures = np.empty(len(table), dtype=np.int64)
-    members, counts = np.empty(bits.shape[1], dtype=np.uint64), np.empty((4, len(group)))
+    bits, failures = trial.conditions, np.empty(len(table), dtype=np.int64)
+    members, counts = np.empty(bits.shape[1], dtype=np.uint64), np.empty((4, len(trial.slot)))
     leader = -1
     for c in range(len(table)):
         failures[c] = -1
@@ -184,10 +190,8 @@ def split_failures(
             members[w] = bits[int(table[c, PICKS]), w]
             for j in range(1, int(table[c, FACTORS])):
                 members[w] &= bits[int(table[c, PICKS + j]), w]
-        k = _count(members, outcome, group, counts)
-        n1, d1, n, d = counts[0, :k], counts[1, :k], counts[2, :k], counts[3, :k]
-        size = int(table[c, SIZE])
-        failed = failed_splits(n1, d1, n, d, size, threshold, efron, seeds, allowed)
+        arms, size = _count(members, trial, counts), int(table[c, SIZE])
+        failed = failed_splits(*arms, size, limits.split_hr, limits.efron, seeds, allowed)
         if failed <= allowed:
             failures[c] = failed
             if race:

@@ -1,7 +1,6 @@
 """From covariates to cuts, and from cuts to the conditions that the search combines."""
 
 import math
-import warnings
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
 from numbers import Real
@@ -10,30 +9,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from survkit.core._errors import DataError, DataWarning, listing, plain_value
-from survkit.core._rule import Condition, Rule, level_text, tidy_cut
+from survkit.core._errors import DataError, listing, plain_value, warn
+from survkit.core._rule import Condition, Rule, level_text, printable
 from survkit.core._types import Bools, Floats, Ints
-from survkit.io._columns import Columns
+from survkit.data._columns import Columns, by_name, worded
 
 # Cuts by column position. A categorical's are its level numbers.
 Cuts = dict[int, list[float]]
 
 _FEW_VALUES = 3
-
-
-def by_name(columns: Columns) -> list[int]:
-    """Column positions in the order of their names, so that no tie is settled by position."""
-    return sorted(range(len(columns.names)), key=lambda j: str(columns.names[j]))
-
-
-def worded(columns: Columns, j: int, cut: float, upper: bool) -> Condition:
-    """One side of a cut: ``<=`` or ``>``, and for a categorical ``!=`` or ``==``."""
-    if j not in columns.levels:
-        return columns.names[j], ">" if upper else "<=", float(cut)
-    levels = columns.levels[j]
-    if upper or len(levels) == 2:
-        return columns.names[j], "==", levels[int(cut) if upper else 1 - int(cut)]
-    return columns.names[j], "!=", levels[int(cut)]
 
 
 def distinct_cuts(x: Floats, cuts: Iterable[float]) -> list[float]:
@@ -42,11 +26,6 @@ def distinct_cuts(x: Floats, cuts: Iterable[float]) -> list[float]:
     for cut in cuts:
         kept.setdefault(int(np.searchsorted(ordered, cut, "right")), float(cut))
     return sorted(cut for below, cut in kept.items() if 0 < below < len(x))
-
-
-def printable(x: Floats, cut: float) -> float:
-    """The cut if it has at most two decimals, or else a short one that divides x alike."""
-    return cut if cut == round(cut, 2) else tidy_cut(x[x <= cut].max(), x[x > cut].min())
 
 
 def automatic_cuts(X: Floats, columns: Columns, j: int) -> list[float]:
@@ -97,11 +76,9 @@ def _given_cuts(X: Floats, columns: Columns, j: int, given: Any) -> list[float]:
         idle = [value for value in values if not X[:, j].min() <= value < X[:, j].max()]
         cuts = distinct_cuts(X[:, j], sorted(values))
     if idle:
-        warnings.warn(
+        warn(
             f"Cutting {name!r} at {listing(idle)} leaves every row on one side, so that was not "
-            "searched. Check the values and their units.",
-            DataWarning,
-            stacklevel=2,
+            "searched. Check the values and their units."
         )
     return cuts
 

@@ -1,21 +1,22 @@
 """The Forest Search estimator."""
 
-import warnings
 from collections.abc import Mapping
+from functools import partial
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
 
-from survkit._base import atomic
-from survkit.core._errors import DataWarning, listing
-from survkit.core._resample import generator
+from survkit._base import SubgroupEstimator
+from survkit.core._errors import listing, warn
+from survkit.core._resample import generator, resample
+from survkit.core._rule import NO_SUBGROUP
 from survkit.core._types import Seed, Ties
+from survkit.data._sample import Sample, Trial
 from survkit.forest import _honesty
 from survkit.forest._bitsets import BETA, EVENTS, EVENTS_TREATED, SE, SIZE
-from survkit.forest._search import Search, picks, strength
+from survkit.forest._selection import SubgroupSearch, picks, strength
 from survkit.forest._settings import check_settings
-from survkit.forest._subgroup import NO_SUBGROUP, SubgroupEstimator
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -157,23 +158,8 @@ class ForestSearch(SubgroupEstimator):
         self.n_jobs = n_jobs
         self.progress = progress
 
-    @atomic
-    def fit(self, X: Any, y: Any, treatment: Any = None) -> "ForestSearch":
-        """Search a trial.
-
-        Parameters
-        ----------
-        X : DataFrame or array
-            Covariates measured before treatment.
-        y : structured array or DataFrame
-        treatment : array-like
-            1 treated and 0 control.
-
-        Returns
-        -------
-        ForestSearch
-        """
-        search = self._search = check_settings(self, self._prepare_trial(X, y, treatment))
+    def _fit(self, trial: Trial, sample: Sample) -> None:
+        search = self._search = check_settings(self, trial)
         self._sign = 1 if self.direction == "harm" else -1
         # A stream each, so that asking for one result never changes another.
         seeds = generator(self.random_state).integers(2**63, size=4)
@@ -183,32 +169,21 @@ class ForestSearch(SubgroupEstimator):
         self.p_value_: float | None = 1.0 if self.n_permutations else None
         if self.n_permutations and self.rule_ is not None:
             self.p_value_ = _honesty.permutation_test(
-                search, z, self.n_permutations, permuting, **self._options()
+                search, z, self.n_permutations, permuting, **self._workers()
             )
         self.stability_ = self.cv_membership_ = None
         if self.cv is not None:
-            self.stability_, share = _honesty.stability(
-                search,
-                self._inside,
-                self._sign,
-                self.cv,
-                self.n_repeats,
-                folding,
-                **self._options(),
-            )
-            index = X.index if isinstance(X, pd.DataFrame) else None
-            self.cv_membership_ = pd.Series(search.trial.sets.unsort(share), index, name="share")
-        return self
+            task = partial(_honesty.held_out, search, self.cv)
+            runs = resample(task, self.n_repeats, folding, label="Stability", **self._workers())
+            self.stability_, share = _honesty.stability(search, self._inside, self._sign, runs)
+            self.cv_membership_ = pd.Series(trial.sets.unsort(share), sample.index, name="share")
 
-    def _options(self) -> dict[str, Any]:
-        return {"n_jobs": self.n_jobs, "progress": self.progress}
-
-    def _select(self, search: Search, rng: np.random.Generator) -> float:
+    def _select(self, search: SubgroupSearch, rng: np.random.Generator) -> float:
         """Table the candidates and choose one; return its z."""
         conditions = search.conditions(search.trial, search.trial.everyone, rng)
         self.cuts_ = conditions.cuts
         table, rates, self.n_searched_ = search.survey(
-            conditions, rng, label="Splits", **self._options()
+            conditions, rng, label="Splits", **self._workers()
         )
         order, qualifies = search.preference(table, rates)
         table, rates, qualifies = table[order], rates[order], qualifies[order]
@@ -230,12 +205,10 @@ class ForestSearch(SubgroupEstimator):
             }
         )
         if infinite.any():
-            warnings.warn(
+            warn(
                 f"{infinite.sum()} candidates have an infinite hazard ratio (perfect separation) "
                 f"and were passed over: {listing(self.candidates_['rule'][infinite], 3)}. "
-                "Check whether a column leaks the outcome, or raise min_events.",
-                DataWarning,
-                stacklevel=4,
+                "Check whether a column leaks the outcome, or raise min_events."
             )
         if not found:
             self.rule_, self._inside = None, np.zeros(len(search.trial.X), dtype=np.bool_)
@@ -243,7 +216,7 @@ class ForestSearch(SubgroupEstimator):
         self.rule_, self._inside = rules[0], conditions.members(picks(table[0]))
         return strength(table[0])
 
-    def _estimate(self, search: Search, rng: np.random.Generator) -> None:
+    def _estimate(self, search: SubgroupSearch, rng: np.random.Generator) -> None:
         trial, groups = self._trial, np.array([self._inside, ~self._inside])
         hr, *naive = _honesty.ratio_interval(
             *trial.effects(groups[0], trial.everyone, search.efron)
@@ -252,7 +225,7 @@ class ForestSearch(SubgroupEstimator):
         self.bootstrap_found_: float | None = None
         if self.n_bootstrap and self.rule_ is not None:
             beta, se, self.bootstrap_found_ = _honesty.bootstrap(
-                search, self._inside, self.n_bootstrap, rng, **self._options()
+                search, self._inside, self.n_bootstrap, rng, **self._workers()
             )
         q1, q2 = _honesty.ratio_interval(self._sign * beta, se).swapaxes(0, 1)
         names = "hr hr_corrected lower upper naive_lower naive_upper hr_q1 lower_q1 upper_q1"

@@ -1,7 +1,6 @@
 """What the search owes to chance: the bootstrap, permutations and cross-validation."""
 
 import math
-import warnings
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -10,12 +9,12 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from survkit.core._errors import DataWarning
+from survkit.core._errors import warn
 from survkit.core._folds import make_folds
 from survkit.core._resample import permutation_p, resample
 from survkit.core._types import Array, Bools, Floats
 from survkit.forest._jackknife import jackknife
-from survkit.forest._search import Search, strength
+from survkit.forest._selection import SubgroupSearch, strength
 
 GROUPS = ["subgroup", "complement"]
 
@@ -27,7 +26,7 @@ def ratio_interval(beta: Floats, se: Floats) -> Floats:
 
 
 def _resampled(
-    search: Search, inside: Bools, observed: Floats, rng: np.random.Generator
+    search: SubgroupSearch, inside: Bools, observed: Floats, rng: np.random.Generator
 ) -> tuple[Array, Floats | None]:
     """One resample's counts, and q1 and q2 (rows) for the subgroup and complement (columns)."""
     trial, everyone = search.trial, search.trial.everyone
@@ -43,7 +42,7 @@ def _resampled(
 
 
 def bootstrap(
-    search: Search, inside: Bools, count: int, rng: np.random.Generator, **options: Any
+    search: SubgroupSearch, inside: Bools, count: int, rng: np.random.Generator, **options: Any
 ) -> tuple[Floats, Floats, float]:
     """Corrected log hazard ratios and standard errors, shaped like q, and the share that found."""
     observed = search.trial.effects(inside, search.trial.everyone, search.efron)[0]
@@ -54,40 +53,36 @@ def bootstrap(
     beta, se, drawn = np.empty((2, 2)), np.empty((2, 2)), np.array(counts)
     # Only q2 is recommended, so a user is warned about q2 alone.
     for which, group in np.ndindex(2, 2):
-        result = jackknife(drawn, q[:, which, group], warn=which == 1)
+        result = jackknife(drawn, q[:, which, group], loud=which == 1)
         beta[which, group], se[which, group] = result[:2]
     if n_found < 2:
-        warnings.warn(
+        warn(
             f"{n_found} of {count} resamples found a subgroup: too few for a corrected estimate. "
-            "Raise n_bootstrap.",
-            DataWarning,
-            stacklevel=2,
+            "Raise n_bootstrap."
         )
     elif lost := n_found - int(np.isfinite(q[:, 1]).all(axis=1).sum()):
-        warnings.warn(
+        warn(
             f"{lost} of the {n_found} resamples that found a subgroup had no finite hazard ratio "
-            "in it or its complement, and are left out of that correction. Raise min_events.",
-            DataWarning,
-            stacklevel=2,
+            "in it or its complement, and are left out of that correction. Raise min_events."
         )
     return beta, se, n_found / count
 
 
-def _permuted(search: Search, rng: np.random.Generator) -> float:
+def _permuted(search: SubgroupSearch, rng: np.random.Generator) -> float:
     trial = replace(search.trial, treated=rng.permutation(search.trial.treated))
     winner = search.winner(trial, trial.everyone, rng)
     return -math.inf if winner is None else strength(winner[1])
 
 
 def permutation_test(
-    search: Search, observed: float, count: int, rng: np.random.Generator, **options: Any
+    search: SubgroupSearch, observed: float, count: int, rng: np.random.Generator, **options: Any
 ) -> float:
     """How often a search of shuffled arms selects a subgroup with as large a z."""
     null = resample(partial(_permuted, search), count, rng, label="Permutations", **options)
     return float(permutation_p(observed, null))
 
 
-def _held_out(search: Search, cv: Any, rng: np.random.Generator) -> tuple[Floats, float]:
+def held_out(search: SubgroupSearch, cv: Any, rng: np.random.Generator) -> tuple[Floats, float]:
     """How often each row is in the subgroup when held out, and the share of folds that find one."""
     folds, trial = make_folds(cv, search.trial.sets, rng), search.trial
     votes, found = np.zeros(len(trial.treated)), 0
@@ -100,16 +95,9 @@ def _held_out(search: Search, cv: Any, rng: np.random.Generator) -> tuple[Floats
 
 
 def stability(
-    search: Search,
-    inside: Bools,
-    sign: int,
-    cv: Any,
-    count: int,
-    rng: np.random.Generator,
-    **options: Any,
+    search: SubgroupSearch, inside: Bools, sign: int, runs: list[tuple[Floats, float]]
 ) -> tuple[pd.DataFrame, Floats]:
-    """One row a cross-validation, and each sorted row's mean held-out membership."""
-    runs = resample(partial(_held_out, search, cv), count, rng, label="Stability", **options)
+    """One row a result of `held_out`, and each sorted row's mean held-out membership."""
     table = []
     for share, found in runs:
         tested, held = np.flatnonzero(np.isfinite(share)), share >= 0.5

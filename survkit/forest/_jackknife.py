@@ -1,13 +1,12 @@
 """The variance of an average over bootstrap resamples, without a second bootstrap."""
 
 import math
-import warnings
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from survkit.core._errors import DataError, DataWarning
+from survkit.core._errors import DataError, warn
 from survkit.core._types import Array, Floats
 
 
@@ -44,10 +43,10 @@ def infinitesimal_jackknife(counts: Any, values: Any) -> pd.Series:
             f"counts has shape {counts.shape} and values {values.shape}. Give one row of counts "
             "and one value for each resample."
         )
-    return pd.Series(jackknife(counts, values, warn=True), index=["estimate", "se", "se_raw", "n"])
+    return pd.Series(jackknife(counts, values, loud=True), index=["estimate", "se", "se_raw", "n"])
 
 
-def jackknife(counts: Array, values: Floats, *, warn: bool) -> tuple[float, float, float, int]:
+def jackknife(counts: Array, values: Floats, *, loud: bool) -> tuple[float, float, float, int]:
     """`infinitesimal_jackknife` on checked arrays."""
     used = np.isfinite(values)
     if (size := int(used.sum())) < 2:
@@ -57,11 +56,9 @@ def jackknife(counts: Array, values: Floats, *, warn: bool) -> tuple[float, floa
     # The residuals sum to zero, so the counts need no centring.
     raw = np.sum((np.einsum("b,bi->i", residual, counts) / size) ** 2)
     variance = raw - counts.shape[1] / size * np.sum(residual**2) / size
-    if variance <= 0 and warn:
-        warnings.warn(
+    if variance <= 0 and loud:
+        warn(
             f"{size} resamples are too few to separate the variance from their own noise, which "
-            "is left in the interval. Use more resamples (n_bootstrap).",
-            DataWarning,
-            stacklevel=3,
+            "is left in the interval. Use more resamples (n_bootstrap)."
         )
     return estimate, math.sqrt(variance if variance > 0 else raw), math.sqrt(raw), size

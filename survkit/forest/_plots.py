@@ -1,7 +1,6 @@
 """Figures of a search, and of the comparators."""
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -15,24 +14,17 @@ from survkit.core._plotting import (
     Figure,
     axes,
     colour,
-    draw_group,
-    draw_groups_at_risk,
+    draw_arms,
     new_figure,
     say,
-    wrapped,
 )
+from survkit.core._rule import NO_SUBGROUP
+from survkit.core._types import Fitted
 from survkit.forest._detection import detection_probability
 from survkit.forest._honesty import GROUPS
-from survkit.forest._subgroup import NO_SUBGROUP, SubgroupEstimator
-
-if TYPE_CHECKING:
-    from survkit.forest._estimator import ForestSearch
-    from survkit.forest._leaves import LeafEstimator
-
-_MOST_LEAVES = 8
 
 
-def plot_candidates(search: "ForestSearch", *, ax: Axes | None = None) -> Axes:
+def plot_candidates(search: Fitted, *, ax: Axes | None = None) -> Axes:
     """Draw the screened candidates by size and consistency.
 
     Parameters
@@ -72,7 +64,7 @@ def plot_candidates(search: "ForestSearch", *, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def plot_estimates(search: "ForestSearch", *, ax: Axes | None = None) -> Axes:
+def plot_estimates(search: Fitted, *, ax: Axes | None = None) -> Axes:
     """Draw a forest plot of the naive hazard ratios and, after a bootstrap, the corrected ones.
 
     Parameters
@@ -121,11 +113,7 @@ def plot_estimates(search: "ForestSearch", *, ax: Axes | None = None) -> Axes:
 
 
 def plot_survival(
-    search: SubgroupEstimator,
-    group: str = "subgroup",
-    *,
-    at_risk: bool = True,
-    ax: Axes | None = None,
+    search: Fitted, group: str = "subgroup", *, at_risk: bool = True, ax: Axes | None = None
 ) -> Axes:
     """Draw Kaplan-Meier curves by arm, inside the subgroup or outside it.
 
@@ -150,22 +138,7 @@ def plot_survival(
     """
     search._check_fitted()
     check_choice("group", group, GROUPS)
-    ax, trial = axes(ax), search._trial
-    if group == "subgroup" and search.rule_ is None:
-        return say(ax, NO_SUBGROUP)
-    if group == "subgroup":
-        rows, title = search._inside, wrapped(search.rule_)
-    else:
-        rows, title = ~search._inside, "Everyone" if search.rule_ is None else "Everyone else"
-    arms = {"Control": rows & ~trial.treated, "Treated": rows & trial.treated}
-    ax.set_title(f"{title} (n = {rows.sum()})", fontsize="medium")
-    if at_risk:
-        draw_groups_at_risk(ax, trial.sets, arms)
-        return ax
-    for index, (label, members) in enumerate(arms.items()):
-        draw_group(ax, trial.sets, members, color=colour(index), label=label)
-    ax.legend(frameon=False, loc="lower left")
-    return ax
+    return draw_arms(axes(ax), search, group, at_risk)
 
 
 def plot_detection(
@@ -208,7 +181,7 @@ def plot_detection(
     return ax
 
 
-def overview(search: "ForestSearch") -> Figure:
+def overview(search: Fitted) -> Figure:
     """The main figure of a search."""
     figure, (candidates, estimates, inside, outside) = new_figure(2, 2)
     figure.set_figheight(8.0)
@@ -216,22 +189,4 @@ def overview(search: "ForestSearch") -> Figure:
     plot_estimates(search, ax=estimates)
     plot_survival(search, "subgroup", ax=inside)
     plot_survival(search, "complement", ax=outside)
-    return figure
-
-
-def leaves_overview(model: "LeafEstimator") -> Figure:
-    """The main figure of a comparator."""
-    figure, (ax, inside, outside) = new_figure(3)
-    leaves = model.leaves_.drop_duplicates("rule").sort_values("effect")
-    large = leaves["n"] >= model.min_size
-    leaves = (leaves[large] if large.any() else leaves).head(_MOST_LEAVES)
-    labels = [wrapped(f"{leaf.rule} (n = {leaf.n})", 30) for leaf in leaves.itertuples()]
-    ax.barh(range(len(leaves)), leaves["effect"], color=np.where(leaves["selected"], RED, GREY))
-    ax.set_yticks(range(len(leaves)), labels, fontsize="small")
-    ax.axvline(-model.min_difference, color="black", linewidth=0.8, linestyle=":")
-    ax.invert_yaxis()
-    ax.set_xlabel(model._effect.replace(", ", ",\n"))
-    ax.set_title("The leaves that most favour control", fontsize="medium")
-    plot_survival(model, "subgroup", ax=inside)
-    plot_survival(model, "complement", ax=outside)
     return figure

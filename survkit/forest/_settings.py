@@ -1,18 +1,15 @@
 """Checks on the settings of `ForestSearch`."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 from survkit.core._errors import check_choice, check_count, check_number, is_efron
+from survkit.core._types import Fitted
+from survkit.data._sample import Trial
 from survkit.forest._cuts import check_size, read_cuts
-from survkit.forest._search import Search
-from survkit.forest._trial import Trial
-
-if TYPE_CHECKING:
-    from survkit.forest._estimator import ForestSearch
+from survkit.forest._selection import SubgroupSearch
 
 
-def check_settings(given: "ForestSearch", trial: Trial) -> Search:
+def check_settings(given: Fitted, trial: Trial) -> SubgroupSearch:
     """Turn the settings into a search for harm, swapping the arms if benefit is sought."""
     check_choice("direction", given.direction, ("harm", "benefit"))
     check_choice("select", given.select, ("consistency", "largest", "smallest"))
@@ -27,7 +24,7 @@ def check_settings(given: "ForestSearch", trial: Trial) -> Search:
         return max(ratio, 1 / ratio) if benefit else ratio
 
     tree_depth = check_count("tree_depth", given.tree_depth, 1, 3)
-    search = Search(
+    search = SubgroupSearch(
         trial=replace(trial, treated=~trial.treated) if benefit else trial,
         cuts=read_cuts(given.cuts, trial.X, trial.columns),
         tree_depth=tree_depth if given.cuts == "grf" else 0,

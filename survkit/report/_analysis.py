@@ -10,10 +10,9 @@ from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import has_fit_parameter
 
 from survkit.bump import BumpHunter
-from survkit.core._errors import DataError, DataWarning, check_count, check_estimator
+from survkit.core._errors import DataError, DataWarning, check_count, check_estimator, warn
 from survkit.evaluate import validate
-from survkit.io._data import SurvivalData
-from survkit.io._log import warn
+from survkit.files._data import SurvivalData
 from survkit.report._report import Report
 
 
@@ -62,7 +61,8 @@ def analyse(
     >>> report.to_html()[:15]
     '<!DOCTYPE html>'
     """
-    report = run(data, estimator, cv, n_permutations, random_state, n_jobs, progress)
+    check = {"cv": cv, "n_permutations": n_permutations, "random_state": random_state}
+    report = run(data, estimator, **check, n_jobs=n_jobs, progress=progress)
     for message in report.warnings:
         warn(message)
     return report
@@ -71,6 +71,7 @@ def analyse(
 def run(
     data: SurvivalData,
     estimator: Any,
+    *,
     cv: Any,
     n_permutations: int,
     random_state: int | None,

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from sklearn.pipeline import Pipeline
 
-from survkit._basics import plot_kaplan_meier
-from survkit.io._data import SurvivalData
+from survkit.classic._basics import plot_kaplan_meier
+from survkit.files._data import SurvivalData
 from survkit.report import _html
 from survkit.report._export import write
 

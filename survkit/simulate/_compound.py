@@ -8,7 +8,7 @@ import pandas as pd
 from survkit.core._errors import check_count, check_number
 from survkit.core._resample import generator
 from survkit.core._types import Seed
-from survkit.io._data import SurvivalData
+from survkit.files._data import SurvivalData
 
 
 def correlated_pathways(

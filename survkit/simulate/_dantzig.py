@@ -9,7 +9,7 @@ from scipy.signal import lfilter
 from survkit.core._errors import check_choice, check_count, check_number
 from survkit.core._resample import generator
 from survkit.core._types import Seed
-from survkit.io._data import SurvivalData
+from survkit.files._data import SurvivalData
 
 _INFORMATIVE = 30
 _CENSORED = 1 / 3

@@ -12,7 +12,7 @@ from survkit.core._resample import generator
 from survkit.core._rule import Rule
 from survkit.core._types import Seed
 from survkit.datasets import load_gbsg
-from survkit.io._data import SurvivalData
+from survkit.files._data import SurvivalData
 
 # Each factor is 1 above its cut. The first five bear on survival, and the others are noise.
 _FACTORS = {

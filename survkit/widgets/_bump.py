@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 
 from survkit.bump._hunter import BumpHunter
 from survkit.bump._plots import plot_profile, plot_survival
-from survkit.io._data import SurvivalData
+from survkit.files._data import SurvivalData
 from survkit.widgets._panel import Panel
 
 

@@ -9,7 +9,6 @@ import ipywidgets
 import numpy as np
 from matplotlib.axes import Axes
 
-from survkit._basics import group_masks
 from survkit.compound._copulas import Copula, alpha_from_tau
 from survkit.compound._covariate import CompoundCovariate
 from survkit.compound._graphic import graphic_curve
@@ -18,10 +17,10 @@ from survkit.compound._screen import Test
 from survkit.core._errors import DataError, candidates
 from survkit.core._plotting import GREY, axes, colour, draw_curve, plain
 from survkit.core._resample import generator
-from survkit.core._risk import RiskSets, step_values
+from survkit.core._risk_sets import RiskSets, step_values
 from survkit.core._types import Floats, Seed
-from survkit.io._data import SurvivalData
-from survkit.io._outcome import risk_sets
+from survkit.data._outcome import group_masks, risk_sets
+from survkit.files._data import SurvivalData
 from survkit.widgets._panel import Panel
 
 _THRESHOLDS = (0.001, 0.002, 0.005, 0.01, 0.015, 0.02, 0.03, 0.04, 0.05, 0.075, 0.1, 0.15, 0.2)
@@ -147,14 +146,14 @@ def censoring_panel(data: SurvivalData, groups: Any = None) -> Panel:
             draw_curve(left, whole.times, whole.survival(), color="black", lw=1, label="Truth")
             right.axhline(np.mean(truth > time), color="black", linewidth=1)
         left.axvline(time, color=GREY, linewidth=1)
-        left.set(xlim=(0, sets.time[-1] or 1), title=f"τ = {_TAUS[chosen]:g}")
+        left.set(xlim=(0, sets.end or 1), title=f"τ = {_TAUS[chosen]:g}")
         left.legend(frameon=False, loc="lower left" if truth is None else "upper right")
         right.set(xlabel="Kendall's τ", ylabel=f"Survival at time {time:g}", ylim=(0, 1.03))
         alpha = alpha_from_tau(_TAUS[chosen], copula)
         return f"With α = {alpha:.3g}, survival at time {time:g}: {'; '.join(readings)}."
 
     # The slider stops where the first group's follow-up does.
-    end = min(part.time[-1] for part in parts.values())
+    end = min(part.end for part in parts.values())
     times = sorted({min(float(f"{end * k / 20:.2g}"), float(end)) for k in range(21)})
     controls = {
         "tau": ipywidgets.FloatSlider(0.5, min=0, max=0.9, step=0.05, description="Kendall's τ"),

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 
 from survkit.dantzig._plots import plot_path, plot_scores
 from survkit.dantzig._selector import DantzigCox
-from survkit.io._data import SurvivalData
+from survkit.files._data import SurvivalData
 from survkit.widgets._panel import Panel
 
 _MOST_NAMES = 6

@@ -6,9 +6,9 @@ from typing import Any
 import ipywidgets
 from matplotlib.axes import Axes
 
+from survkit.files._data import SurvivalData
 from survkit.forest._estimator import ForestSearch
 from survkit.forest._plots import plot_candidates, plot_survival
-from survkit.io._data import SurvivalData
 from survkit.widgets._panel import Panel
 
 

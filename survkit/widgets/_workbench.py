@@ -11,7 +11,7 @@ import ipywidgets
 import survkit
 from survkit.core._errors import DataError, DataWarning
 from survkit.core._markup import untypeset
-from survkit.io._data import SurvivalData
+from survkit.files._data import SurvivalData
 from survkit.report import _html
 from survkit.report._analysis import run
 from survkit.report._report import Report

@@ -7,12 +7,12 @@ from typing import Any
 import ipywidgets
 
 from survkit.core._errors import DataError
-from survkit.io._cells import folded, label, tidy
-from survkit.io._data import SurvivalData
-from survkit.io._dates import DAYS
-from survkit.io._frame import Options, Table, column_names, interpret
-from survkit.io._genes import joined
-from survkit.io._read import Source
+from survkit.data._cells import folded, label, tidy
+from survkit.files._data import SurvivalData
+from survkit.files._frame import ReadOptions, Table, column_names, interpret
+from survkit.files._genes import joined
+from survkit.files._read import FileSource
+from survkit.files._spans import DAYS
 from survkit.report import _html
 
 # Jupyter drops a message of over 10 MiB without a word.
@@ -123,7 +123,7 @@ class SourceForm:
         self.uploaded = (file["name"], bytes(file["content"]))
         self._opened.pop("path", None)
 
-    def _cached(self, slot: str, source: Source, load: Callable[[], Table]) -> Table:
+    def _cached(self, slot: str, source: FileSource, load: Callable[[], Table]) -> Table:
         try:
             status = Path(self._text(slot)).expanduser().stat()
             stamp = (status.st_mtime_ns, status.st_size) if self._text(slot) else None
@@ -140,7 +140,7 @@ class SourceForm:
     def open(self) -> None:
         """Open the file, if it or the way to open it has changed, and offer its columns."""
         c, self.table = self.controls, None
-        source = Source(**self._source(), decimal=c["decimal"].value)
+        source = FileSource(**self._source(), decimal=c["decimal"].value)
         self.table = self._cached(
             "path",
             source,
@@ -216,10 +216,10 @@ class SourceForm:
         """What `code` would read, from the tables already in memory."""
         if self.table is None or not self.is_complete():
             raise DataError("Open a file, and choose its time and event columns.")
-        parts = interpret(self.table, Options(**self._options()))
+        parts = interpret(self.table, ReadOptions(**self._options()))
         data = SurvivalData._from_parts(parts, Path(self.name).name)
         if path := self._text("genes"):
-            source = Source(decimal=self.controls["decimal"].value)
+            source = FileSource(decimal=self.controls["decimal"].value)
             genes = self._cached("genes", source, lambda: source.open(path))
             data = joined(data, genes, **self._join_options())
         return data

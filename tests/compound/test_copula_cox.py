@@ -8,7 +8,7 @@ from pandas.testing import assert_frame_equal
 import survkit
 from survkit import CopulaCox
 from survkit.compound import _clayton
-from survkit.io._sample import prepare
+from survkit.data._sample import prepare
 
 
 def plain_loglik(sets, x, theta, alpha):
@@ -42,7 +42,7 @@ def test_kernels_match_a_dense_numerical_newton_step():
         return np.array([function(at + step) - function(at - step) for step in steps]) / 2e-4
 
     terms, step = np.empty((16, 4)), np.empty(len(theta))
-    arguments = (model._bounds, model._kind, x, theta, alpha, terms)
+    arguments = (_clayton.GeneRuns(model._bounds, model._kind, x), theta, alpha, terms)
     assert _clayton._patients(*arguments) == pytest.approx(loglik(theta))
     _, variance = _clayton._newton_step(*arguments, 0.0, step)
     covariance = np.linalg.inv(-gradient(lambda at: gradient(loglik, at), theta))

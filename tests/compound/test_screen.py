@@ -9,7 +9,7 @@ from scipy.stats import false_discovery_control
 
 import survkit
 from survkit.core._univariate import _exp, column_derivatives, score_tests, separation, wald_fits
-from survkit.io._sample import prepare
+from survkit.data._sample import prepare
 
 both_tests = pytest.mark.parametrize("test", ["wald", "score"])
 

@@ -8,7 +8,7 @@ from scipy.optimize import minimize
 import survkit
 from survkit import CompoundShrinkage
 from survkit.compound._mixture import Mixture
-from survkit.io._sample import prepare
+from survkit.data._sample import prepare
 
 
 @pytest.mark.parametrize("key", ["shrinkage_score", "shrinkage_wald"])

@@ -8,7 +8,7 @@ from survkit._base import Linear
 from survkit.core._cox import fit_cox
 from survkit.core._likelihood import Likelihood
 from survkit.core._two_groups import log_hazard_ratio
-from survkit.io._sample import prepare
+from survkit.data._sample import prepare
 
 R = reference("core")
 both_ties = pytest.mark.parametrize("ties", ["efron", "breslow"])
@@ -75,7 +75,7 @@ def test_two_group_fit_is_the_general_fit(ties, seed):
     sample = prepare(*random_data(seed))
     sets, group = sample.sets, sample.X[:, 0] > 0.5
     fit = fit_cox(sets, group[:, None] * 1.0, ties == "efron")
-    estimate = log_hazard_ratio(*sets.counts(group), *sets.counts(), ties == "efron")
+    estimate = log_hazard_ratio(sets.counts(group), sets.counts(), ties == "efron")
     assert_allclose(estimate, [fit.beta[0], fit.se[0]], rtol=1e-5)
 
 
@@ -88,7 +88,7 @@ def test_separation_is_flagged_as_infinite():
     ]
     sets = prepare(X, y).sets
     assert (
-        log_hazard_ratio(*sets.counts(X.x.to_numpy()[sets.order]), *sets.counts(), True)[0]
+        log_hazard_ratio(sets.counts(X.x.to_numpy()[sets.order] > 0), sets.counts(), True)[0]
         == np.inf
     )
 

@@ -7,7 +7,7 @@ from sklearn.model_selection import StratifiedKFold
 import survkit
 from survkit.core._folds import make_folds
 from survkit.core._resample import generator, permutation_p, resample
-from survkit.io._outcome import risk_sets
+from survkit.data._outcome import risk_sets
 
 X, Y = random_data(0, n=103)
 SETS = risk_sets(Y)

@@ -9,7 +9,7 @@ from lifelines import CoxPHFitter
 import survkit
 from survkit import DantzigCox, DataError, DataWarning, dantzig, dantzig_path
 from survkit.core._likelihood import held_out_loglik
-from survkit.io._outcome import risk_sets
+from survkit.data._outcome import risk_sets
 from survkit.simulate import dantzig_model
 
 CLINICAL = ["Diam", "N", "ER", "Grade", "Age"]
@@ -110,7 +110,7 @@ def test_the_cvl_is_that_of_separate_fits_to_each_fold():
         total = 0
         for train, _ in folds:
             eta = DantzigCox(gamma).fit(X.iloc[train], y[train]).predict(X)
-            total += held_out_loglik(sets, eta[sets.order], True, np.isin(sets.order, train))
+            total += held_out_loglik(sets, [eta[sets.order]], True, np.isin(sets.order, train))[0]
         assert cvl == pytest.approx(total)
     assert model.gamma_ == model.path_["cvl"].idxmax()
 

@@ -8,7 +8,7 @@ from helpers import reference
 import survkit
 from survkit.baselines import GRF, VirtualTwins
 from survkit.baselines._virtual_twins import unbiased_times
-from survkit.core._risk import RiskSets
+from survkit.core._risk_sets import RiskSets
 from survkit.forest import policy_tree
 from survkit.simulate import gbsg_trial
 

@@ -7,10 +7,11 @@ import numpy as np
 import pytest
 
 import survkit
-from survkit.core._halves import failed_splits
-from survkit.core._risk import RiskSets
+from survkit.core._counts import Counts
+from survkit.core._risk_sets import RiskSets
 from survkit.forest import _honesty
-from survkit.forest._search import picks
+from survkit.forest._halves import failed_splits
+from survkit.forest._selection import picks
 
 SMALL = {"min_size": 20, "min_events": 3, "screen_hr": 1.2, "split_hr": 1.0, "n_splits": 100}
 
@@ -57,9 +58,9 @@ def test_the_enumeration(fit, small_trial, seed, ties):
 
 def failures(time, event, treated, ratio, ties, seeds):
     sets = RiskSets.sort(time, event)
-    counts = np.array([*sets.counts(treated[sets.order]), *sets.counts()])
-    counts = np.ascontiguousarray(counts[:, counts[3] > 0][:, ::-1])
-    return failed_splits(*counts, len(time), ratio, ties == "efron", seeds, len(seeds))
+    arms = sets.counts(treated[sets.order] == 1), sets.counts()
+    backwards = (Counts(*(each[arms[1].events > 0][::-1].copy() for each in arm)) for arm in arms)
+    return failed_splits(*backwards, len(time), ratio, ties == "efron", seeds, len(seeds))
 
 
 def fails(time, event, treated, half, ratio, ties):

@@ -13,7 +13,7 @@ import pytest
 
 import survkit
 from survkit import DataError, DataWarning
-from survkit.io import _grid
+from survkit.files import _grid
 
 pytestmark = pytest.mark.filterwarnings("error::survkit.DataWarning")
 

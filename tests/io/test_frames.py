@@ -10,7 +10,7 @@ from helpers import random_data
 
 import survkit
 from survkit import DataError, DataWarning, SurvivalData
-from survkit.io._sample import prepare
+from survkit.data._sample import prepare
 
 pytestmark = pytest.mark.filterwarnings("error::survkit.DataWarning")
 

@@ -9,6 +9,7 @@ import sys
 import zipfile
 from pathlib import Path
 
+import matplotlib.pyplot as plt
 import pytest
 from helpers import ROOT
 from sklearn.base import clone
@@ -80,6 +81,7 @@ def test_stored_rule_searches_draw_every_figure():
             if name.startswith("plot_") and name != "plot_detection":
                 ax = getattr(package, name)(stored(case))
                 assert ax.has_data() or ax.texts
+                plt.close("all")
 
 
 def test_stored_data_reports_and_unfitted_estimators_open_whole():

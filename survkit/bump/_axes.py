@@ -1,0 +1,100 @@
+"""The covariate space as faces, and the way back from cuts to a readable rule."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from survkit.core._rule import Condition, Rule, tidy_cut
+from survkit.core._types import Array, Floats, Ints
+from survkit.data._columns import Columns
+
+
+class Faces(NamedTuple):
+    """A face keeps the rows whose value reaches its cut. A categorical's levels share a `block`."""
+
+    values: Floats  # (face, row): an axis, or its negative
+    order: Array  # (face, rank): the rows in ascending value
+    block: Ints
+
+
+@dataclass(frozen=True)
+class BoxAxes:
+    """Numeric covariates and one indicator a level, as the columns ("axes") of Z.
+
+    Face 2a keeps high values of axis a, and face 2a + 1 low ones; a level is peeled by keeping the
+    low values of its indicator. `source` gives each axis's covariate, and `level` its level number,
+    or -1 for a numeric covariate.
+    """
+
+    Z: Floats
+    source: Ints
+    level: Ints
+    columns: Columns
+
+    @classmethod
+    def of(cls, codes: Floats, columns: Columns) -> "BoxAxes":
+        """Spread each categorical's level numbers over indicators."""
+        widths = np.ones(codes.shape[1], dtype=np.int64)
+        for j, levels in columns.levels.items():
+            widths[j] = len(levels)
+        source = np.repeat(np.arange(len(widths)), widths)
+        level = np.full(len(source), -1)
+        Z = codes.take(source, axis=1) if columns.levels else codes
+        for j in columns.levels:
+            level[source == j] = np.arange(widths[j])
+            Z[:, source == j] = codes[:, [j]] == np.arange(widths[j])
+        return cls(Z, source, level, columns)
+
+    def faces(self, axes: Ints) -> Faces:
+        """Both faces of some axes."""
+        values = np.ascontiguousarray(np.repeat(self.Z[:, axes].T, 2, axis=0))
+        values[1::2] *= -1
+        first_level = 2 * np.searchsorted(self.source[axes], self.source[axes]) + 1
+        block = np.arange(len(values))
+        block[1::2] = first_level
+        return Faces(values, np.argsort(values, axis=1, kind="stable").astype(np.uint32), block)
+
+    @cached_property
+    def all_faces(self) -> Faces:
+        """`faces` of every axis."""
+        return self.faces(np.arange(len(self.source)))
+
+    def covariate(self, axis: int) -> Any:
+        """The name of the column that an axis comes from."""
+        return self.columns.names[self.source[axis]]
+
+    def level_name(self, axis: int) -> Any:
+        """The level that an indicator stands for."""
+        return self.columns.levels[int(self.source[axis])][self.level[axis]]
+
+    def labels(self, axes: Ints) -> pd.Index:
+        """Names for tables; an indicator is ``column=level``."""
+        names = [
+            self.covariate(a) if self.level[a] < 0 else f"{self.covariate(a)}={self.level_name(a)}"
+            for a in axes
+        ]
+        return pd.Index(names, name="covariate", tupleize_cols=False)
+
+    def rule(self, axes: Ints, cuts: Floats) -> Rule | None:
+        """Word one box, with each cut rounded as far as the data allow; None for no box."""
+        if np.isposinf(cuts).any():
+            return None
+        conditions: list[Condition] = []
+        peeled: dict[int, list[Any]] = {}
+        for face in np.flatnonzero(np.isfinite(cuts)):
+            axis = axes[face // 2]
+            if self.level[axis] >= 0:
+                peeled.setdefault(int(self.source[axis]), []).append(self.level_name(axis))
+                continue
+            x = self.Z[:, axis]
+            above = x > -cuts[face] if face % 2 else x >= cuts[face]
+            cut = tidy_cut(x[~above].max(), x[above].min())
+            conditions.append((self.covariate(axis), "<=" if face % 2 else ">", cut))
+        for j, gone in peeled.items():
+            kept = [level for level in self.columns.levels[j] if level not in gone]
+            name = self.columns.names[j]
+            conditions.append((name, "==", kept[0]) if len(kept) == 1 else (name, "in", kept))
+        return Rule(conditions)

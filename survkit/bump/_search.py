@@ -1,0 +1,168 @@
+"""One hunt for one box: choose the faces in each fold, then peel, refine and judge."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from survkit.bump._axes import BoxAxes
+from survkit.bump._folds import FoldSetup, members, train_folds
+from survkit.bump._measure import CER, LHR, SIGNED_LRT, BoxSettings, curve_points, measure
+from survkit.bump._peel import CRITERIA
+from survkit.bump._refine import ExcessEvents, refine
+from survkit.core._errors import DataError
+from survkit.core._folds import make_folds
+from survkit.core._likelihood import Likelihood
+from survkit.core._risk_sets import RiskSets
+from survkit.core._types import Array, Bools, Floats, Ints
+from survkit.core._univariate import (
+    strongest,
+)
+
+
+def finite_mean(values: Array) -> Floats:
+    """The mean along axis 0 of the finite values; NaN where there is none."""
+    finite = np.isfinite(values)
+    with np.errstate(invalid="ignore"):
+        return np.asarray(np.where(finite, values, 0).sum(axis=0) / finite.sum(axis=0))
+
+
+@dataclass(frozen=True)
+class Peeling:
+    """One pass over a set of folds. Faces are numbered within `axes`."""
+
+    setup: FoldSetup
+    axes: Ints
+    peeled: Ints  # (fold, step)
+    cuts: Floats  # (fold, step, face)
+    points: Floats  # (step, end point)
+    inside: Bools  # (step, row)
+
+
+@dataclass(frozen=True)
+class BoxSearch:
+    """Checked settings and data. `present` marks the rows that no earlier box has covered."""
+
+    box_axes: BoxAxes
+    sets: RiskSets
+    present: Bools
+    allowed: Bools  # (axis, 2): which faces may be peeled
+    undecided: Bools  # axes whose one direction is learned from the outcomes
+    decide_in_folds: bool
+    n_screened: int | None
+    peel_by: str
+    tune_by: str
+    sign: float
+    compatible: bool
+    efron: bool
+    fraction: float
+    min_support: float
+    refine: bool
+    cv: Any
+    combined: bool
+    horizon: float
+    probability: float
+
+    def whole(self, *, refined: bool) -> Peeling:
+        """Train and judge on all the rows."""
+        return self._run(self._setup(self.present[None], self.present[None]), refined, None)
+
+    def cross_validate(self, rng: np.random.Generator) -> Peeling:
+        """Train and judge on one draw of the folds."""
+        folds = make_folds(self.cv, self.sets, rng)
+        if self.combined and folds.test.sum(axis=0).max() > 1:
+            raise DataError(
+                "These folds test some rows more than once, which pooling would count twice. "
+                'Use technique="averaged", or plain folds with n_repeats.'
+            )
+        setup = self._setup(folds.train & self.present, folds.test & self.present)
+        return self._run(setup, self.refine, None)
+
+    def permuted(self, setup: FoldSetup, rng: np.random.Generator) -> Floats:
+        """The end points that a test needs, with the outcomes and their folds shuffled."""
+        return self._run(setup, self.refine, rng.permutation(len(self.sets))).points
+
+    def criterion(self, points: Floats) -> Floats:
+        """The tuning criterion, turned so that higher is better."""
+        if self.tune_by == "lrt":
+            return points[..., SIGNED_LRT]
+        return 0.5 - points[..., CER] if self.tune_by == "cer" else self.sign * points[..., LHR]
+
+    def best_step(self, criterion: Floats) -> Ints:
+        """The best step from 1 on; outside PRIMsrc's rules, 0 if none does better than chance."""
+        usable = np.where(np.isfinite(criterion), criterion, -np.inf)
+        usable[..., 0] = -np.inf if self.compatible else 0.0
+        return np.argmax(usable, axis=-1)
+
+    def _setup(self, train: Bools, test: Bools) -> FoldSetup:
+        # Support is a share of all the rows, those that earlier boxes cover included.
+        share = self.min_support * len(self.sets) / self.present.sum()
+        fewest = 5 if self.compatible else 1
+        min_rows = np.maximum(np.ceil(share * train.sum(axis=1) - 1e-9), fewest).astype(np.int64)
+
+        def null_models(masks: Bools, efron: bool) -> list[Likelihood]:
+            return [Likelihood(self.sets, np.zeros(len(rows)), efron, rows) for rows in masks]
+
+        expected = scores = np.empty((0, len(self.sets)))
+        if self.refine:
+            expected = np.array([state.expected for state in null_models(train, False)])
+        if self.undecided.any():
+            states = null_models(train if self.decide_in_folds else self.present[None], self.efron)
+            scores = self.sign * np.array([state.residual for state in states])
+        min_tested = float(max(share * test.sum() - 1e-9, fewest))
+        return FoldSetup(train, test, expected, scores, min_rows, min_tested)
+
+    @cached_property
+    def _settings(self) -> BoxSettings:
+        criterion = CRITERIA.index(self.peel_by)
+        return BoxSettings(criterion, self.fraction, self.sign, self.compatible, self.efron)
+
+    @cached_property
+    def _directed(self) -> tuple[Bools, Bools]:
+        """`allowed` if every undecided axis keeps its low values, and if its high ones."""
+        decided = ~self.undecided[:, None]
+        return self.allowed & (decided | [False, True]), self.allowed & (decided | [True, False])
+
+    def _choose_faces(self, setup: FoldSetup, shuffle: Ints | None) -> Bools:
+        """Direct and screen the axes for each fold: a mask (fold, axis, 2)."""
+        active = np.empty((len(setup.train), *self.allowed.shape), dtype=np.bool_)
+        active[:] = self.allowed
+        if len(setup.scores):
+            active[:] = np.where((setup.scores @ self.box_axes.Z < 0)[..., None], *self._directed)
+        if self.n_screened is not None:
+            back = slice(None) if shuffle is None else np.argsort(shuffle)
+            Z = self.box_axes.Z[back]
+            for faces, rows in zip(active, setup.train[:, back], strict=True):
+                faces[strongest(self.sets, Z, self.efron, rows)[self.n_screened :]] = False
+        return active
+
+    def _run(self, setup: FoldSetup, refined: bool, shuffle: Ints | None) -> Peeling:
+        follow_up, reported = self.sets.follow_up, shuffle is None
+        if shuffle is not None:
+            follow_up, setup = follow_up.take(shuffle), setup.take(shuffle)
+        active = self._choose_faces(setup, shuffle)
+        if self.n_screened is None:
+            axes, faces = np.arange(active.shape[1]), self.box_axes.all_faces
+        else:
+            axes = np.flatnonzero(active.any(axis=(0, 2)))
+            active, faces = active.take(axes, axis=1), self.box_axes.faces(axes)
+        active = active.reshape(len(active), -1)
+        peeled, cuts = train_folds(faces, active, follow_up, setup, self._settings)
+        for k, train in enumerate(setup.train if refined else ()):
+            penalty = math.log(max(int(train.sum()), 2) * len(self.box_axes.columns.names))
+            total = float(np.count_nonzero(follow_up.event & train))
+            excess = ExcessEvents(follow_up.event, setup.expected[k], total, self.sign)
+            refine(cuts[k], faces, active[k], excess, train, setup.min_rows[k], penalty)
+        with_lhr = reported or self.tune_by == "lhr" or (self.compatible and self.tune_by == "cer")
+        inside, points = members(cuts, faces.values, setup.test), []
+        for k, tested in enumerate([setup.tested] if self.combined else list(setup.test)):
+            own = inside if self.combined else members(cuts[k, None], faces.values, tested[None])
+            points.append(measure(own, tested, follow_up, self._settings, with_lhr))
+            if reported:
+                curve_points(
+                    points[k], own, follow_up, self.sets.times, self.horizon, self.probability
+                )
+        mean = points[0] if len(points) == 1 else finite_mean(np.array(points))
+        return Peeling(setup, axes, peeled, cuts, mean, inside)

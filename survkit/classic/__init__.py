@@ -1,0 +1,1 @@
+"""The everyday tools of survival analysis. Their public names are in `survkit`."""

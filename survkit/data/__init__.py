@@ -1,0 +1,1 @@
+"""Checked X and y: all that an estimator needs of its input. Internal."""

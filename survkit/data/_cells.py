@@ -1,0 +1,142 @@
+"""Single cells: tidy text, marks for a missing value, and numbers in either notation."""
+
+import math
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Callable, Collection, Iterable
+from decimal import Decimal
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from survkit.core._errors import DataError, counted, offenders
+from survkit.core._types import Array, Floats
+
+# "None", "null", "-" and "unknown" are absent on purpose: each is a real level of some covariate.
+MISSING = frozenset(
+    {"", ".", "NA", "N/A", "n/a", "NaN", "nan", "NaT", "NULL", "<NA>", "#N/A", "'--"}
+    | {"[Not Available]", "[Not Applicable]", "[Not Evaluated]", "[Unknown]", "[Discrepancy]"}
+)
+_INVISIBLE = dict.fromkeys([0x00, 0x1A, 0xAD, 0x200B, 0x200E, 0x200F, 0xFEFF])
+_THOUSANDS = {".": ", '’", ",": ". '’"}
+_NUMBER = {
+    mark: re.compile(
+        rf"[+\-−]?(?:(?:(?:\d+|[1-9]\d{{0,2}}(?:[{others}]\d{{3}})+)(?:[{mark}]\d*)?|[{mark}]\d+)"
+        r"(?:e[+-]?\d+)?|inf|infinity)",
+        re.IGNORECASE,
+    )
+    for mark, others in _THOUSANDS.items()
+}
+_TO_PLAIN = {
+    mark: str.maketrans({**dict.fromkeys(others), mark: ".", "−": "-"})
+    for mark, others in _THOUSANDS.items()
+}
+
+
+def clean(text: str) -> str:
+    """Trim text, and give its accents and spaces one spelling."""
+    if not (text.isascii() and text.isprintable()):
+        text = unicodedata.normalize("NFC", text.translate(_INVISIBLE))
+    return " ".join(text.split())
+
+
+def label(value: Any) -> str:
+    """A cell as text, with 7.0 as "7"."""
+    if isinstance(value, float | np.floating) and float(value).is_integer():
+        return str(int(value))
+    return clean(str(value)).removesuffix(" 00:00:00")
+
+
+def folded(value: Any) -> str:
+    """What names are matched by: neither case, spaces nor underscores count."""
+    return re.sub(r"[\s_]", "", unicodedata.normalize("NFKC", label(value))).casefold()
+
+
+def number(cell: Any, mark: str = ".") -> float:
+    """A cell's value under a decimal mark, or NaN if it is no number."""
+    if not isinstance(cell, str):
+        return float(cell) if isinstance(cell, Real | Decimal | np.bool_) else math.nan
+    return float(cell.translate(_TO_PLAIN[mark])) if _NUMBER[mark].fullmatch(cell) else math.nan
+
+
+def is_number(cell: Any) -> bool:
+    """Whether a cell is a number in either notation."""
+    return not (math.isnan(number(cell)) and math.isnan(number(cell, ",")))
+
+
+def each(column: pd.Series, function: Callable[[Any], Any], missing: Any, dtype: Any) -> Array:
+    """Apply a function once to each distinct value of a column."""
+    try:
+        codes, values = pd.factorize(column)
+    except TypeError:
+        raise DataError(
+            f"Column {column.name!r} holds lists or tables. Give one value a cell, or leave it out."
+        ) from None
+    return np.fromiter([*map(function, values), missing], dtype=dtype)[codes]
+
+
+def tidy(column: pd.Series, na_values: Collection[Any] = ()) -> pd.Series:
+    """Trim a column's text, and blank the cells that mark a missing value."""
+    numeric = [number(value) for value in na_values]
+    if column.dtype.kind in "biuf":
+        return column.mask(column.isin(numeric)) if numeric else column
+    if column.dtype.kind in "mM":
+        return column
+    marks = MISSING | {label(value) for value in na_values}
+
+    def cell(value: Any) -> Any:
+        value = clean(value) if isinstance(value, str) else value
+        if numeric and any(number(value) == other for other in numeric):
+            return None
+        return None if value in marks else value
+
+    result = pd.Series(each(column, cell, None, object), column.index, object, column.name)
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        levels = [level for level in map(cell, column.cat.categories) if level is not None]
+        return result.astype(pd.CategoricalDtype(list(dict.fromkeys(levels)), column.cat.ordered))
+    return result
+
+
+def to_numbers(column: pd.Series, mark: str, fix: str = "") -> Floats:
+    """Read a tidy column as numbers, NaN where missing. Anything else in it is refused."""
+    if column.dtype.kind in "biuf":
+        return column.to_numpy(dtype=np.float64, na_value=np.nan)
+    values = each(column, lambda cell: number(cell, mark), np.nan, np.float64)
+    if (stray := np.isnan(values) & column.notna().to_numpy()).any():
+        if is_number(column[stray].iloc[0]):
+            fix = f"The decimal mark was taken to be {mark!r}: use one mark throughout."
+        raise DataError(
+            f"Column {column.name!r} should hold numbers, but has "
+            f"{counted(stray.sum(), 'other value')}: {offenders(column, stray)}. "
+            f"{fix or 'Correct the cells.'}"
+        )
+    return values
+
+
+def decimal_mark(columns: Iterable[pd.Series], semicolons: bool = False) -> str:
+    """Tell a table's decimal mark from its number columns. 1,234 alone settles nothing."""
+    votes: Counter[str] = Counter()
+    doubtful: dict[str, tuple[pd.Series, str]] = {}
+    grouped = False
+    for column in columns:
+        for cell in column.unique() if column.dtype.kind == "O" else ():
+            if isinstance(cell, str) and ("." in cell or "," in cell):
+                fits = [mark for mark, pattern in _NUMBER.items() if pattern.fullmatch(cell)]
+                if len(fits) == 2:
+                    doubtful.setdefault("." if "." in cell else ",", (column, cell))
+                elif fits:
+                    votes[fits[0]] += 1
+                    grouped |= _THOUSANDS[fits[0]][0] in cell
+    mark = "," if votes[","] > votes["."] else "."
+    # Files with semicolons mostly come from places that write one thousand as 1.000.
+    unsure = ",." if semicolons and not votes else "" if grouped else _THOUSANDS[mark][0]
+    for column, cell in (doubtful[sign] for sign in unsure if sign in doubtful):
+        raise DataError(
+            f"Column {column.name!r} is ambiguous: {offenders(column, column.isin([cell]))} "
+            f"is {number(cell):g} with a decimal point and {number(cell, ','):g} with a decimal "
+            'comma. Say which with decimal="." or decimal=",".'
+        )
+    return mark

@@ -1,0 +1,235 @@
+"""Covariates as checked matrices, and the schema that matches new data to a fit."""
+
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from survkit.core._errors import DataError, counted, listing, offenders
+from survkit.core._rule import Condition, Rule, default_names, level_text
+from survkit.core._types import Floats, Ints
+from survkit.data._cells import tidy, to_numbers
+from survkit.data._kinds import as_covariate, is_identifier, may_identify, unusable
+
+# Converting this many columns at a time keeps a wide table to one extra copy.
+_CHUNK = 2048
+# Identifiers stand at either end of a table; reading every gene's name would slow each fit.
+_ENDS = 20
+
+
+@lru_cache(maxsize=4)
+def _default_index(count: int) -> pd.Index:
+    return pd.Index(default_names(count))
+
+
+def as_frame(X: Any) -> pd.DataFrame:
+    """View X as a DataFrame with distinct column names, without copying it."""
+    if not isinstance(X, pd.DataFrame):
+        X = X.toarray() if hasattr(X, "toarray") else X
+        try:
+            is_table = np.ndim(X) == 2
+        except ValueError:
+            is_table = False
+        if not is_table:
+            raise DataError("X must be a table with one row a patient. Use X[['name']] for one.")
+        X = pd.DataFrame(X, copy=False)
+        X.columns = _default_index(X.shape[1]).view()
+    if not X.columns.is_unique:
+        repeated = X.columns[X.columns.duplicated()].unique()
+        raise DataError(f"{len(repeated)} column names repeat: {listing(repeated)}. Rename them.")
+    if 0 in X.shape:
+        raise DataError(f"X has {len(X)} rows and {X.shape[1]} columns. Give at least one of each.")
+    return X
+
+
+def typed(X: Any) -> pd.DataFrame:
+    """View X with numbers and categoricals only, refusing a column that is no covariate."""
+    frame = as_frame(X)
+    names = frame.columns
+    for name in filter(may_identify, [*names[:_ENDS], *names[_ENDS:][-_ENDS:]]):
+        if is_identifier(column := tidy(frame[name])):
+            raise unusable(column, "identifier")
+    if others := _not_numeric(frame):
+        frame = frame.copy(deep=False)
+        for j in others:
+            frame.isetitem(j, as_covariate(frame.iloc[:, j]))
+    return frame
+
+
+def _not_numeric(frame: pd.DataFrame) -> list[int]:
+    dtypes = frame.dtypes.tolist()
+    if dtypes[0].kind in "biuf" and dtypes.count(dtypes[0]) == len(dtypes):
+        return []
+    return [j for j, dtype in enumerate(dtypes) if dtype.kind not in "biuf"]
+
+
+@dataclass(frozen=True)
+class Columns:
+    """The names of a fit's covariates, and the levels of its categorical ones by position.
+
+    `unseen` holds levels that a categorical declares but no training row has, as happens to a rare
+    level in a fold. They get the level number -1, and so no indicator.
+    """
+
+    names: pd.Index
+    levels: dict[int, list[Any]]
+    unseen: dict[int, list[Any]]
+    named: bool
+
+    @classmethod
+    def learn(cls, X: Any) -> "Columns":
+        """Read the schema of training data."""
+        frame = typed(X)
+        levels, unseen = {}, {}
+        for j in _not_numeric(frame):
+            column = pd.Categorical(frame.iloc[:, j])
+            seen = column.categories.isin(column)
+            levels[j], unseen[j] = list(column.categories[seen]), list(column.categories[~seen])
+        return cls(frame.columns, levels, unseen, isinstance(X, pd.DataFrame))
+
+    def align(self, X: Any) -> pd.DataFrame:
+        """Pick the fit's columns from X: by name, or by position if either side has no names."""
+        frame = as_frame(X)
+        if frame.columns.equals(self.names):
+            return frame
+        if isinstance(X, pd.DataFrame):
+            absent = self.names[~self.names.isin(frame.columns)]
+            if not len(absent):
+                return frame[self.names]
+            if self.named:
+                raise DataError(f"X lacks {len(absent)} columns: {listing(absent)}. Add them.")
+        if frame.shape[1] != len(self.names):
+            raise DataError(f"X has {frame.shape[1]} columns. Give the fit's {len(self.names)}.")
+        frame = frame.copy(deep=False)
+        frame.columns = self.names
+        return frame
+
+    def check(self, X: Any) -> None:
+        """Refuse what `codes` would refuse, without building the matrix."""
+        for _ in self._chunks(self.align(X)):
+            pass
+
+    def codes(self, X: Any, order: Ints | None = None) -> Floats:
+        """One matrix column a covariate, holding a categorical's level numbers; rows in `order`."""
+        frame = self.align(X)
+        rows = slice(None) if order is None else order
+        matrix = np.empty(frame.shape)
+        for chunk, values in self._chunks(frame):
+            matrix[:, chunk] = values[rows]
+        return matrix
+
+    def _chunks(self, frame: pd.DataFrame) -> Iterator[tuple[slice, Floats]]:
+        if self.levels:
+            frame = frame.copy(deep=False)
+            for j in self.levels:
+                frame.isetitem(j, self._level_numbers(frame.iloc[:, j], j))
+        for first in range(0, frame.shape[1], _CHUNK):
+            chunk = slice(first, first + _CHUNK)
+            yield chunk, _numbers(frame.iloc[:, chunk])
+
+    def design(self, X: Any, order: Ints | None = None) -> Floats:
+        """Like `codes`, but a categorical becomes an indicator for each level after its first."""
+        matrix = self.codes(X, order)
+        if not self.levels:
+            return matrix
+        source = self.design_source
+        design = matrix.take(source, axis=1)
+        for j in self.levels:
+            design[:, source == j] = matrix[:, [j]] == 1 + np.arange(np.sum(source == j))
+        return design
+
+    @property
+    def design_source(self) -> Ints:
+        """For each design column, the position of the covariate that it comes from."""
+        widths = np.ones(len(self.names), dtype=np.int64)
+        for j, levels in self.levels.items():
+            widths[j] = max(len(levels) - 1, 1)
+        return np.repeat(np.arange(len(widths)), widths)
+
+    @property
+    def design_names(self) -> pd.Index:
+        """Names of the design columns; an indicator is ``column=level``."""
+        if not self.levels:
+            return self.names
+        names: list[Hashable] = []
+        for j, name in enumerate(self.names):
+            names += [f"{name}={level}" for level in self.levels.get(j, [])[1:]] or [name]
+        return pd.Index(names)
+
+    def members(self, X: Any, rules: list[Rule]) -> Ints:
+        """1 for the rows of X that meet any of the rules, else 0."""
+        self.check(frame := self.align(X))
+        inside = [np.zeros(len(frame), np.bool_), *(rule.contains(frame) for rule in rules)]
+        return np.logical_or.reduce(inside).astype(np.int64)
+
+    def positions(self, names: Any, setting: str) -> Ints:
+        """Find the covariates that a setting names."""
+        wanted = [names] if isinstance(names, str) else list(names)
+        if absent := [name for name in wanted if name not in self.names]:
+            raise DataError(
+                f"{setting} names {listing(absent)}, not in X. "
+                f"Choose from {listing(self.names, 12)}."
+            )
+        return np.array([self.names.get_loc(name) for name in wanted], dtype=np.int64)
+
+    def _level_numbers(self, column: pd.Series, j: int) -> Floats:
+        levels = self.levels[j]
+        cells = pd.Index(column.to_numpy(object), dtype=object, tupleize_cols=False)
+        known = pd.Index(levels, dtype=object, tupleize_cols=False)
+        numbers = known.get_indexer(cells).astype(np.float64)
+        if numbers.min() >= 0:
+            return numbers
+        by_text = {level_text(level): k for k, level in enumerate(levels)}
+        unmatched = (numbers < 0) & column.notna().to_numpy()
+        numbers[unmatched] = [by_text.get(level_text(cell), -1) for cell in cells[unmatched]]
+        missing = (numbers < 0) & tidy(column).isna().to_numpy()
+        if (unknown := (numbers < 0) & ~missing & ~column.isin(self.unseen[j]).to_numpy()).any():
+            raise DataError(
+                f"Column {column.name!r} has {unknown.sum()} values that the fit never saw: "
+                f"{offenders(column, unknown)}. Use one of {listing(levels)}."
+            )
+        return np.where(missing, np.nan, numbers)
+
+
+def _numbers(frame: pd.DataFrame) -> Floats:
+    values = frame.to_numpy()
+    if values.dtype.kind not in "biuf" and not _not_numeric(frame):
+        values = frame.to_numpy(dtype=np.float64, na_value=np.nan)
+    elif values.dtype.kind not in "biuf":
+        values = np.column_stack([_coerced(column) for _, column in frame.items()])
+    if not np.isfinite(values).all():
+        bad = ~np.isfinite(values)
+        columns = np.flatnonzero(bad.any(axis=0))
+        raise DataError(
+            f"X has {counted(bad.sum(), 'missing or non-finite value')}, in "
+            f"{listing(frame.columns[columns])}: "
+            f"{offenders(frame.iloc[:, columns[0]], bad[:, columns[0]])}. Correct them, or drop "
+            'those rows with SurvivalData.from_frame(..., missing="drop").'
+        )
+    return values
+
+
+def _coerced(column: pd.Series) -> Floats:
+    if column.dtype.kind in "mM":
+        raise unusable(column, "dates")
+    if column.dtype.kind in "biuf":
+        return column.to_numpy(dtype=np.float64, na_value=np.nan)
+    return to_numbers(tidy(column), ".")
+
+
+def by_name(columns: Columns) -> list[int]:
+    """Column positions in the order of their names, so that no tie is settled by position."""
+    return sorted(range(len(columns.names)), key=lambda j: str(columns.names[j]))
+
+
+def worded(columns: Columns, j: int, cut: float, upper: bool) -> Condition:
+    """One side of a cut: ``<=`` or ``>``, and for a categorical ``!=`` or ``==``."""
+    if j not in columns.levels:
+        return columns.names[j], ">" if upper else "<=", float(cut)
+    levels = columns.levels[j]
+    if upper or len(levels) == 2:
+        return columns.names[j], "==", levels[int(cut) if upper else 1 - int(cut)]
+    return columns.names[j], "!=", levels[int(cut)]

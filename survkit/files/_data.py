@@ -1,0 +1,242 @@
+"""The checked data set that loaders and readers return."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from survkit._pickles import Stamped
+from survkit.core._errors import DataError, counted, listing
+from survkit.core._markup import as_text
+from survkit.data._columns import Columns, typed
+from survkit.data._outcome import check_same_rows, check_treatment, make_y
+from survkit.files._frame import Reading, ReadOptions, Table, interpret
+
+Names = Hashable | Sequence[Hashable]
+
+
+class SurvivalData(Stamped):
+    """Covariates, follow-up times and events, one row a patient.
+
+    Most come from `survkit.read`, `from_frame` or a loader. Printed or shown in a notebook, it
+    gives the rows, the events, and what was dropped and why.
+
+    Parameters
+    ----------
+    X : DataFrame or array
+        Numbers and categories, with nothing missing.
+    time : array-like
+        Follow-up times, zero or more. Times within a relative 1e-9 are tied.
+    event : array-like
+        1, True or "yes" for an event; 0, False or "no" for a censoring.
+    treatment : array-like, optional
+        1 for treated and 0 for control.
+    description : str
+    truth : mapping, optional
+        What a simulation knows and an analysis has to find.
+
+    Attributes
+    ----------
+    X : DataFrame
+        Text columns are categoricals.
+    time : ndarray of float
+    event : ndarray of bool
+    treatment : ndarray of int, or None
+    y : ndarray
+        The structured array that estimators, and scikit-survival, take.
+    description : str
+    truth : dict
+    n_read : int
+        The rows before any were dropped.
+    dropped : DataFrame
+        ``kind`` ("row" or "column"), ``name`` and ``reason`` of all that was left out.
+    notes : list of str
+        How the source was read, and any warnings.
+
+    Examples
+    --------
+    >>> import pandas as pd, survkit
+    >>> survkit.SurvivalData(pd.DataFrame({"age": [61, 54, 70]}), [5, 8, 2], [1, 0, 1])
+    Rows: 3
+    Events: 2, with 1 censored
+    Times: 2 to 8
+    Numeric: age
+    """
+
+    def __init__(
+        self,
+        X: pd.DataFrame,
+        time: Any,
+        event: Any,
+        treatment: Any = None,
+        description: str = "",
+        truth: Mapping[str, Any] | None = None,
+    ) -> None:
+        self.y = make_y(time, event)
+        self.time, self.event = self.y["time"], self.y["event"]
+        # Outcomes alone are enough for a Kaplan-Meier curve, or to join genes to.
+        self.X = X if isinstance(X, pd.DataFrame) and not X.shape[1] else _checked(X)
+        if len(self.X) != len(self.y):
+            raise DataError(
+                f"X has {len(self.X)} rows but time has {len(self.y)}. Give both one row a patient."
+            )
+        for name, values in (("time", time), ("event", event), ("treatment", treatment)):
+            check_same_rows(X, values, name)
+        self.treatment = None if treatment is None else check_treatment(treatment, len(self.y))
+        self.description = description
+        self.truth = dict(truth or {})
+        self.n_read = len(self.y)
+        self.notes: list[str] = []
+        self._dropped: list[tuple[str, Any, str]] = []
+
+    @classmethod
+    def from_frame(
+        cls,
+        frame: pd.DataFrame,
+        *,
+        time: Names,
+        event: Hashable,
+        event_value: Any = None,
+        treatment: Hashable | None = None,
+        treated_value: Any = None,
+        covariates: Names | None = None,
+        id: Hashable | None = None,
+        missing: Literal["raise", "drop"] = "raise",
+        exclude: Names | None = None,
+        categorical: Names | None = None,
+        na_values: Any = None,
+        decimal: Literal[".", ","] | None = None,
+        dayfirst: bool | None = None,
+        time_unit: Literal["days", "weeks", "months", "years"] = "days",
+        description: str = "",
+    ) -> "SurvivalData":
+        """Check a table with one row a patient. What is ambiguous is refused, never guessed.
+
+        Names match whatever their case, spaces and underscores. The frame is not changed.
+
+        Parameters
+        ----------
+        frame : DataFrame
+        time : name, or (entry, exit)
+            A column of durations, or two columns of dates.
+        event : name
+        event_value : value or list, optional
+            What marks an event, unless the column is 0/1, true/false or yes/no. Every other
+            value is a censoring.
+        treatment : name, optional
+            A column with two arms.
+        treated_value : value, optional
+            The treated arm, unless the column is 0/1, true/false or yes/no.
+        covariates : list of names, optional
+            By default all other columns but identifiers, dates, free text and empty ones.
+        id : name, optional
+            The patient identifier, which may not repeat. It becomes the index of `X`.
+        missing : {"raise", "drop"}
+            Refuse missing values, or drop the rows that have them.
+        exclude : list of names, optional
+            Columns to leave out.
+        categorical : list of names, optional
+            Columns that hold categories, though they look like numbers.
+        na_values : value or list, optional
+            More marks for a missing value, such as -999 or "unknown".
+        decimal : {".", ","}, optional
+            The decimal mark of numbers written as text, where they do not show it.
+        dayfirst : bool, optional
+            Whether 01/02/2024 is in February, where the dates do not show it.
+        time_unit : {"days", "weeks", "months", "years"}
+            For a time derived from dates.
+        description : str
+
+        Returns
+        -------
+        SurvivalData
+
+        Examples
+        --------
+        >>> import pandas as pd, survkit
+        >>> frame = pd.DataFrame(
+        ...     {"months": [5, 8, 2], "status": ["Dead", "Alive", "Dead"], "age": [61, 54, "NA"]}
+        ... )
+        >>> survkit.SurvivalData.from_frame(
+        ...     frame, time="months", event="status", event_value="Dead", missing="drop"
+        ... )
+        Rows: 3 read, 2 kept, 1 dropped
+        Events: 1, with 1 censored
+        Times: 5 to 8
+        Numeric: age
+        Dropped: 1 row (2): missing 'age'
+        Note: In 'status', the event is 'Dead'; censored: 'Alive'.
+        """
+        if not isinstance(frame, pd.DataFrame):
+            raise DataError(
+                f"from_frame needs a pandas DataFrame, not a {type(frame).__name__}. "
+                "For a file, use survkit.read."
+            )
+        return cls._from_parts(interpret(Table(frame), ReadOptions.among(locals())), description)
+
+    @classmethod
+    def _from_parts(cls, parts: Reading, description: str) -> "SurvivalData":
+        data = cls(parts.X, parts.time, parts.event, parts.treatment, description)
+        data.notes, data._dropped = list(dict.fromkeys(parts.log.notes)), parts.log.dropped
+        data.n_read += sum(kind == "row" for kind, _, _ in data._dropped)
+        return data
+
+    @property
+    def dropped(self) -> pd.DataFrame:
+        """The rows and columns that were left out, each with its reason."""
+        return pd.DataFrame(self._dropped, columns=["kind", "name", "reason"])
+
+    def __len__(self) -> int:
+        return len(self.y)
+
+    def _facts(self) -> list[tuple[str, str]]:
+        n, events, time = len(self), int(self.event.sum()), self.time
+        lost = self.n_read - n
+        facts = [
+            ("Rows", f"{self.n_read} read, {n} kept, {lost} dropped" if lost else str(n)),
+            ("Events", f"{events}, with {n - events} censored"),
+            ("Times", f"{time.min():.5g} to {time.max():.5g}"),
+        ]
+        if self.treatment is not None:
+            treated = int(self.treatment.sum())
+            facts.append(("Treatment", f"{treated} treated, {n - treated} control"))
+        numeric = np.array([dtype.kind in "biuf" for dtype in self.X.dtypes], dtype=np.bool_)
+        levels = [
+            f"{name} ({_some(column.unique().sort_values(), 6)})"
+            for name, column in self.X.loc[:, ~numeric].astype("category").items()
+        ]
+        for title, names in (("Numeric", self.X.columns[numeric]), ("Categorical", levels)):
+            facts += [(title, _some(names, 16))] * bool(len(names))
+        groups: dict[tuple[str, str], list[Any]] = {}
+        for kind, name, reason in self._dropped:
+            groups.setdefault((kind, reason), []).append(name)
+        for (kind, reason), names in list(groups.items())[:12]:
+            facts.append(("Dropped", f"{counted(len(names), kind)} ({listing(names)}): {reason}"))
+        if len(groups) > 12:
+            facts.append(("Dropped", "more, all listed in the attribute dropped"))
+        return facts + [("Note", note) for note in self.notes]
+
+    def __repr__(self) -> str:
+        lines = [f"{title}: {text}" for title, text in self._facts()]
+        return "\n".join([self.description] * bool(self.description) + lines)
+
+    def _repr_html_(self) -> str:
+        cell = 'style="text-align: left; vertical-align: top"'
+        rows = "".join(
+            f"<tr><th {cell}>{title}</th><td {cell}>{as_text(text)}</td></tr>"
+            for title, text in self._facts()
+        )
+        about = f"<p>{as_text(self.description)}</p>" if self.description else ""
+        return f"<div>{about}<table>{rows}</table></div>"
+
+
+def _some(names: Any, most: int) -> str:
+    shown = ", ".join(map(str, names[:most]))
+    return shown if len(names) <= most else f"{shown} and {len(names) - most:,} more"
+
+
+def _checked(X: Any) -> pd.DataFrame:
+    frame = typed(X)
+    Columns.learn(frame).check(frame)
+    return frame

@@ -1,0 +1,279 @@
+"""The join of a gene matrix to a clinical table."""
+
+import os
+import re
+from collections.abc import Callable
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from survkit.core._errors import DataError, check_choice, counted, listing, offenders
+from survkit.core._types import Floats, Ints
+from survkit.data._cells import decimal_mark, folded, is_number, label, number, tidy, to_numbers
+from survkit.data._kinds import counts_rows, is_unnamed, may_identify
+from survkit.files import _suspects
+from survkit.files._data import SurvivalData
+from survkit.files._frame import Reading, Table
+from survkit.files._log import Log
+from survkit.files._read import MAX_MEGABYTES, FileSource
+from survkit.files._roles import several
+
+
+def join_genes(
+    data: SurvivalData,
+    genes: str | os.PathLike[str] | pd.DataFrame,
+    *,
+    genes_in: Literal["rows", "columns"] | None = None,
+    clinical: bool = True,
+    missing: Literal["raise", "drop"] = "raise",
+    na_values: Any = None,
+    decimal: Literal[".", ","] | None = None,
+    sheet: str | None = None,
+    encoding: str | None = None,
+    max_megabytes: float = MAX_MEGABYTES,
+) -> SurvivalData:
+    """Add a gene matrix to clinical data, matching patients by identifier and never by position.
+
+    Parameters
+    ----------
+    data : SurvivalData
+        Read with ``id=``, so that the index of its `X` holds the identifiers.
+    genes : path or DataFrame
+        In any format of `survkit.read`. Patients are named in the header and genes in the first
+        column (or the index), or the other way round.
+    genes_in : {"rows", "columns"}, optional
+        Needed only if identifiers are found on both axes.
+    clinical : bool
+        Keep the covariates of `data` before the genes.
+    missing : {"raise", "drop"}
+        Refuse missing values, or drop the *genes* that have them.
+    na_values, decimal, sheet, encoding, max_megabytes
+        As in `survkit.read`.
+
+    Returns
+    -------
+    SurvivalData
+        The patients who are in both, in the order of `data`. Its notes give the overlap, and
+        ``dropped`` lists the patients that the matrix lacks.
+
+    Examples
+    --------
+    >>> import pandas as pd, survkit
+    >>> table = pd.DataFrame({"id": ["a", "b"], "time": [5, 8], "event": [1, 0]})
+    >>> data = survkit.SurvivalData.from_frame(table, time="time", event="event", id="id")
+    >>> genes = pd.DataFrame({"b": [0.1, 0.2], "a": [0.3, 0.4]}, index=["TP53", "HLA-A"])
+    >>> survkit.join_genes(data, genes).X
+        TP53  HLA-A
+    id
+    a    0.3    0.4
+    b    0.1    0.2
+    """
+    check_choice("genes_in", genes_in, (None, "rows", "columns"))
+    check_choice("clinical", clinical, (True, False))
+    check_choice("missing", missing, ("raise", "drop"))
+    check_choice("decimal", decimal, (None, ".", ","))
+    if isinstance(genes, pd.DataFrame):
+        table = Table(genes)
+    else:
+        source = FileSource(
+            sheet=sheet, encoding=encoding, decimal=decimal, max_megabytes=max_megabytes
+        )
+        table = source.open(genes)
+    return joined(data, table, genes_in, clinical, missing, na_values, decimal)
+
+
+def joined(
+    data: SurvivalData,
+    table: Table,
+    genes_in: str | None = None,
+    clinical: bool = True,
+    missing: str = "raise",
+    na_values: Any = None,
+    decimal: str | None = None,
+) -> SurvivalData:
+    """`join_genes`, once the matrix is in memory."""
+    ids = _identifiers(data)
+    log = Log([*data.notes, *(f"Gene matrix: {note}" for note in table.notes)], list(data._dropped))
+    labels, body = _split(table, data.X.index.name)
+    side = ["" if pd.isna(name) else label(name) for name in labels]
+    header = [label(name) for name in body.columns]
+    # pandas numbers an axis that has no names, and those numbers identify nobody.
+    across, down = header * _is_named(body.columns), side * _is_named(labels)
+    in_rows, found = _match(ids, across, down, genes_in, log)
+    samples, names = (header, pd.Index(side)) if in_rows else (side, pd.Index(header))
+    shared = found >= 0
+    _report_overlap(data, shared, np.delete(np.array(samples, dtype=object), found[shared]), log)
+    body = body.iloc[:, found[shared]] if in_rows else body.iloc[found[shared]]
+    values = _numbers(body, several(na_values), decimal, table.semicolons)
+    values = values.T if in_rows else values
+    named = np.array([name != "" and not is_unnamed(name) for name in names], dtype=np.bool_)
+    if nameless := int((~named & ~np.isnan(values).all(axis=0)).sum()):
+        log.warn(f"Genes with no name were left out, {nameless} in all.")
+    own = data.X[shared] if clinical else data.X[shared].iloc[:, :0]
+    _check_names(names[named], own.columns, log)
+    keep = _complete(values, named, names, own.index, missing, log)
+    matrix = pd.DataFrame(
+        values if keep.all() else values[:, keep], own.index, names[keep], copy=False
+    )
+    X = pd.concat([own, matrix], axis=1) if own.shape[1] else matrix
+    treatment = None if data.treatment is None else data.treatment[shared]
+    parts = Reading(X, data.time[shared], data.event[shared], treatment, log)
+    return SurvivalData._from_parts(parts, data.description)
+
+
+def _identifiers(data: SurvivalData) -> list[str]:
+    if not isinstance(data, SurvivalData):
+        raise DataError("data must be a SurvivalData. Read the clinical table first, with id=.")
+    index = data.X.index
+    if index.name is None and index.dtype.kind in "iu":
+        raise DataError(
+            "The clinical data have no identifiers to join by. Read them with id=, naming the "
+            "column that identifies patients."
+        )
+    if not index.is_unique:
+        repeated = listing(index[index.duplicated()].unique())
+        raise DataError(f"Identifiers repeat in the clinical data: {repeated}. Keep one row each.")
+    return [label(name) for name in index]
+
+
+def _is_named(axis: pd.Index) -> bool:
+    return axis.name is not None or not axis.equals(pd.RangeIndex(len(axis)))
+
+
+def _split(table: Table, id_name: Any) -> tuple[pd.Index, pd.DataFrame]:
+    """The names of the matrix's rows, and the other columns."""
+    frame = table.frame
+    if not len(frame) or not frame.shape[1]:
+        raise DataError("The gene matrix is empty. Give a table of genes and patients.")
+    first = frame.iloc[:, 0]
+    indexed = frame.index.name is not None or frame.index.dtype.kind not in "iu"
+    ends = {0, min(1, frame.shape[1] - 1), frame.shape[1] - 1}
+    namesakes = [j for j in sorted(ends) if folded(frame.columns[j]) == folded(id_name)]
+    if id_name is not None and namesakes and (table.from_file or not indexed):
+        counter = is_unnamed(label(first.name)) and counts_rows(first)
+        rest = [j for j in range(int(counter), frame.shape[1]) if j != namesakes[0]]
+        side, body = frame.iloc[:, namesakes[0]], frame.iloc[:, rest]
+    elif not table.from_file and (indexed or not (_has_names(first) or may_identify(first.name))):
+        side, body = frame.index, frame
+    elif frame.shape[1] > 2 and counts_rows(first) and _has_names(frame.iloc[:, 1]):
+        side, body = frame.iloc[:, 1], frame.iloc[:, 2:]
+    else:
+        side, body = first, frame.iloc[:, 1:]
+    return pd.Index(side), body
+
+
+def _has_names(column: pd.Series) -> bool:
+    cells = tidy(column.iloc[:100]).dropna()
+    return bool(2 * sum(map(is_number, cells)) < len(cells))
+
+
+def _as_r_writes(name: str) -> str:
+    return re.sub(r"^x(?=\d)", "", re.sub(r"\W", ".", name.casefold()))
+
+
+def _positions(
+    ids: list[str], names: list[str], key: Callable[[str], str]
+) -> tuple[Ints, list[str]]:
+    """Where each identifier stands among the names, or -1; and those that stand there twice."""
+    wanted, keys = pd.Index(map(key, ids)), pd.Index(map(key, names))
+    if not wanted.is_unique:
+        return np.full(len(ids), -1), []
+    first = np.flatnonzero(~keys.duplicated())
+    twice = [names[j] for j in np.flatnonzero(keys.duplicated() & keys.isin(wanted))]
+    return np.append(first, -1)[keys[first].get_indexer(wanted)], twice
+
+
+def _match(
+    ids: list[str], header: list[str], side: list[str], genes_in: str | None, log: Log
+) -> tuple[bool, Ints]:
+    """Say whether genes are in rows, and where each patient is on the other axis."""
+    axes = {}
+    for layout, names in (("rows", header), ("columns", side)):
+        if names and genes_in in (None, layout):
+            exact, loose = (_positions(ids, names, key) for key in (str, _as_r_writes))
+            respelt = (loose[0] >= 0).sum() > (exact[0] >= 0).sum()
+            if (loose if respelt else exact)[0].max() >= 0:
+                axes[layout] = (*(loose if respelt else exact), respelt)
+    if not axes:
+        raise DataError(
+            f"No identifier is shared. The clinical data have {listing(ids, 3)}; the gene matrix "
+            f"has {listing(header, 3) or 'no names'} across and {listing(side, 3) or 'no names'} "
+            "down. Name the patients along one of them, spelt alike."
+        )
+    if len(axes) == 2:
+        across, down = ((found >= 0).sum() for found, _, _ in axes.values())
+        raise DataError(
+            f"The gene matrix is ambiguous: {across} identifiers are in its header and {down} name "
+            'its rows. Say where the genes are, with genes_in="rows" or genes_in="columns".'
+        )
+    ((layout, (found, twice, respelt)),) = axes.items()
+    if twice:
+        raise DataError(
+            f"Identifiers repeat in the gene matrix, {len(twice)} in all: {listing(twice, 10)}. "
+            "Keep one sample a patient, or average them."
+        )
+    if respelt:
+        log.notes.append("Identifiers were matched ignoring case, punctuation and R's leading X.")
+    return layout == "rows", found
+
+
+def _report_overlap(data: SurvivalData, shared: Any, extra: Any, log: Log) -> None:
+    extra = [name for name in extra if name != ""]
+    lost = data.X.index[~shared]
+    log.drop("row", lost, "not in the gene matrix")
+    parts = [
+        f"{len(names)} only in the {source}" + (f" ({listing(names, 3)})" if len(names) else "")
+        for names, source in ((lost, "clinical data"), (extra, "gene matrix"))
+    ]
+    message = f"Joined by identifier: {shared.sum()} in both, {parts[0]}, {parts[1]}."
+    (log.warn if len(lost) else log.notes.append)(message)
+
+
+def _numbers(body: pd.DataFrame, blanks: Any, decimal: str | None, semicolons: bool) -> Floats:
+    numeric = np.array([dtype.kind in "biuf" for dtype in body.dtypes], dtype=np.bool_)
+    values = np.empty(body.shape)
+    values[:, numeric] = body.loc[:, numeric].to_numpy(np.float64, na_value=np.nan)
+    if len(blanks):
+        values[np.isin(values, [number(mark) for mark in blanks])] = np.nan
+    written = {j: tidy(body.iloc[:, j], blanks) for j in np.flatnonzero(~numeric)}
+    mark = decimal or decimal_mark(written.values(), semicolons)
+    fix = "A gene matrix holds only numbers: correct the cells, or list the mark in na_values."
+    for j, column in written.items():
+        values[:, j] = to_numbers(column, mark, fix)
+    return values
+
+
+def _check_names(names: pd.Index, taken: pd.Index, log: Log) -> None:
+    _suspects.warn_of_mangled(names, log)
+    if not names.is_unique:
+        repeated = names[names.duplicated()].unique()
+        raise DataError(
+            f"Gene names repeat, {len(repeated)} in all: {listing(repeated, 30)}. "
+            "Keep one row or column for each, average them, or use probe names."
+        )
+    if len(clash := names.intersection(taken)):
+        raise DataError(
+            f"Genes have the names of clinical columns: {listing(clash, 30)}. "
+            "Rename those, or pass clinical=False."
+        )
+
+
+def _complete(
+    values: Floats, named: Any, names: pd.Index, patients: pd.Index, missing: str, log: Log
+) -> Any:
+    gaps = ~np.isfinite(values) & named
+    lacking = gaps.any(axis=0)
+    keep = named & ~lacking
+    if lacking.any() and (missing == "raise" or not keep.any()):
+        j = lacking.argmax()
+        fix = 'pass missing="drop" to leave those genes out'
+        if not keep.any():
+            fix = f"remove {listing([patients[gaps.sum(axis=1).argmax()]])}, who lacks the most"
+        raise DataError(
+            f"Values are missing or infinite in {counted(lacking.sum(), 'gene')}: "
+            f"{listing(names[lacking], 8)}. {names[j]!r} has "
+            f"{offenders(pd.Series(values[:, j], patients), gaps[:, j])}. Fill them in, or {fix}."
+        )
+    log.drop("column", names[lacking], "a gene with missing values")
+    return keep

@@ -1,0 +1,248 @@
+"""From the rows of a text file or a sheet to a frame: find the header, and keep only the data."""
+
+import math
+import re
+import statistics
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import suppress
+from itertools import chain
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from survkit.core._errors import DataError, counted, listing
+from survkit.data._cells import MISSING, clean, decimal_mark, folded, is_number, number
+from survkit.data._dates import is_date
+from survkit.files._frame import Table
+from survkit.files._log import Log
+
+# A row's number in the file, and its cells.
+Row = tuple[int, list[Any]]
+
+# The header and the notation are judged on at least this much of the top of a table.
+_HEAD_CELLS, _HEAD_ROWS = 100_000, 30
+# A leading zero, or more digits than a float holds, marks a code.
+_PLAIN = re.compile(r" *[+-]?(?!0\d)(\d{1,15}([.,]\d*)?|[.,]\d+)([eE][+-]?\d+)? *")
+_TOTAL = re.compile(r"((grand)?totals?|sum|mean|average|median)\W*")
+
+
+def _filled(cells: list[Any]) -> Iterator[Any]:
+    return (cell for cell in cells if not isinstance(cell, str) or clean(cell))
+
+
+def _is_comment(cells: list[Any]) -> bool:
+    return bool(cells) and isinstance(cells[0], str) and cells[0].startswith(("#", "!"))
+
+
+def _has_numbers(cells: list[Any]) -> bool:
+    return any(is_number(clean(cell) if isinstance(cell, str) else cell) for cell in cells)
+
+
+def head_of(rows: Iterator[Row]) -> list[Row]:
+    """Take the first rows that are not blank, leaving the rest in the iterator."""
+    head, cells, count = [], 0, 0
+    for row in rows:
+        if next(_filled(row[1]), None) is not None:
+            head.append(row)
+            cells, count = cells + len(row[1]), count + (not _is_comment(row[1]))
+            if cells > _HEAD_CELLS and count > _HEAD_ROWS:
+                break
+    return head
+
+
+def row_naming(head: list[Row], wanted: Collection[Any]) -> int | None:
+    """The position of the first row that holds all the wanted column names."""
+    names = set(map(folded, wanted))
+    rows = sorted(enumerate(head[:200]), key=lambda entry: _is_comment(entry[1][1]))
+    found = (i for i, (_, cells) in rows if names <= set(map(folded, cells)))
+    return next(found, None) if names else None
+
+
+def _is_title(cells: list[Any], following: list[Any]) -> bool:
+    """Whether a row repeats a word or holds a figure, above a row that is all distinct names."""
+    names = list(_filled(following))
+    words = all(isinstance(name, str) and name not in MISSING for name in names)
+    if not words or _has_numbers(names) or len(set(names)) < len(following) - 1:
+        return False
+    own = list(_filled(cells))
+    return len(set(own)) < len(own) or _has_numbers(own) or any(map(is_date, own))
+
+
+def _likely_header(head: list[Row]) -> int:
+    """The first row that is about as full as the data are, passing over titles and comments."""
+    below = head[len(head) // 2 :][:30]
+    usual = statistics.median_high(sum(1 for _ in _filled(cells)) for _, cells in below)
+    for i, (_, cells) in enumerate(head[:-1]):
+        following = head[i + 1][1]
+        if _is_comment(cells) and (_is_comment(following) or not _has_numbers(following)):
+            continue
+        if _is_title(cells, following):
+            continue
+        lacks_corner = len(cells) == len(following) - 1 or cells[0] == ""
+        if sum(1 for _ in _filled(cells)) + (lacks_corner and _has_numbers(following)) >= usual:
+            return i
+    return 0
+
+
+def to_table(
+    head: list[Row],
+    rest: Iterable[Row],
+    wanted: Collection[Any],
+    log: Log,
+    decimal: str | None = None,
+    semicolons: bool = False,
+) -> Table:
+    """Make a table of what `head_of` took and what it left."""
+    if not head:
+        raise DataError("The file is empty. Save it again, with a header and one row a patient.")
+    top = row_naming(head, wanted)
+    top = _likely_header(head) if top is None else top
+    (line, header), body = head[top], head[top + 1 :]
+    if top:
+        log.notes.append(f"The header is row {line}; the text above it was passed over.")
+    if not body:
+        raise DataError(
+            f"There are no rows of data below the header in row {line}: {listing(header)}. "
+            "Give one row a patient."
+        )
+    if _lacks_row_names(header, [cells for _, cells in body]):
+        header = ["", *header]
+        log.notes.append("The header is one name short, so the first column is row names.")
+    rows = _data_rows(chain(body, rest), header, log)
+    frame = _collect(rows, header, decimal, semicolons, log)
+    return Table(_without_total(frame, log), tuple(log.notes), semicolons, from_file=True)
+
+
+def _lacks_row_names(header: list[Any], body: list[list[Any]]) -> bool:
+    """R's write.table gives its column of row names no place in the header."""
+    if any(len(cells) != len(header) + 1 for cells in body) or all(c[-1] == "" for c in body):
+        return False
+    names = [cells[0] for cells in body]
+    # Measurements in the first column mean rather that the header lacks its last name.
+    counting = names == [str(i + 1) for i in range(len(names))]
+    return len(set(names)) == len(names) and (counting or not _has_numbers(names))
+
+
+def _data_rows(rows: Iterable[Row], header: list[Any], log: Log) -> Iterator[Row]:
+    """Check each row's width, and hold back the lines of text below the table."""
+    width = len(header)
+    named = max((j + 1 for j, name in enumerate(header) if name != ""), default=0)
+    pending: list[Row] = []
+    for line, cells in rows:
+        filled = _filled(cells)
+        if (first := next(filled, None)) is None:
+            continue
+        pending.append((line, cells))
+        lone = next(filled, None) is None and isinstance(first, str) and not is_number(first)
+        if lone and width > 1 and first == cells[0]:
+            continue
+        for line, cells in pending:
+            if len(cells) < named or next(_filled(cells[width:]), None) is not None:
+                raise DataError(
+                    f"Row {line} has {counted(len(cells), 'cell')} but the header has {width}: "
+                    f"{listing(cells, 8)}. Give every row one cell a column, and put quotes round "
+                    "a value that holds the separator, such as a number with a decimal comma."
+                )
+            yield line, cells if len(cells) == width else (cells + [""] * width)[:width]
+        pending = []
+    if pending:
+        lines = listing(cells[0][:40] for _, cells in pending)
+        log.warn(f"The text below the table, from row {pending[0][0]}, was passed over: {lines}.")
+
+
+def _collect(
+    rows: Iterator[Row], header: list[Any], decimal: str | None, semicolons: bool, log: Log
+) -> pd.DataFrame:
+    """Keep a small table as it is written. In a large one, convert plain numbers on the way."""
+    head = head_of(rows)
+    sample = np.empty((len(head), len(header)), dtype=object)
+    if head:
+        sample[:] = [cells for _, cells in head]
+    if (following := next(rows, None)) is None:
+        index = [line for line, _ in head]
+        return pd.DataFrame(sample, index, pd.Index(header, dtype=object), dtype=object)
+    plain = np.array([_is_plain(column) for column in sample.T])
+    # The first column may be names that happen to be numbers, such as 007 further down.
+    plain[0] = False
+    columns = (
+        pd.Series(sample[:, j], [line for line, _ in head], name=header[j])
+        for j in np.flatnonzero(plain)[:500]
+    )
+    mark = decimal or decimal_mark(columns, semicolons)
+    if mark == ",":
+        log.notes.append("Numbers were read with a decimal comma.")
+    lines, numbers, texts, odd = [], [], [], {}  # type: ignore[var-annotated]
+    for line, cells in chain(head, [following], rows):
+        values = np.fromiter(cells, dtype=object, count=len(cells))
+        converted, left = _convert(values[plain].tolist(), mark)
+        for k, cell in left.items():
+            odd.setdefault(k, {})[len(lines)] = cell
+        lines.append(line)
+        numbers.append(converted)
+        texts.append(values[~plain])
+    return _assemble(np.array(numbers), np.array(texts), odd, plain, lines, header)
+
+
+def _is_plain(column: Any) -> bool:
+    cells = [cell for cell in column if not isinstance(cell, str) or cell not in MISSING]
+    return bool(cells) and all(
+        _PLAIN.fullmatch(cell) if isinstance(cell, str) else is_number(cell) for cell in cells
+    )
+
+
+def _convert(cells: list[Any], mark: str) -> tuple[Any, dict[int, Any]]:
+    """A row's numbers, and by position the cells that need the careful reading of `from_frame`."""
+    other = "." if mark == "," else ","
+    with suppress(TypeError, ValueError):
+        text = "\t".join(cells)
+        if other not in text and "_" not in text and text.count("\t") == len(cells) - 1:
+            quick = text.replace(",", ".").split("\t") if mark == "," else cells
+            return np.array([math.nan if c in MISSING else float(c) for c in quick]), {}
+    values, left = np.empty(len(cells)), {}
+    for k, cell in enumerate(cells):
+        written = isinstance(cell, str)
+        values[k] = math.nan if written and other in cell else number(cell, mark)
+        if math.isnan(values[k]) and not (written and cell in MISSING):
+            left[k] = cell
+    return values, left
+
+
+def _assemble(
+    numbers: Any, texts: Any, odd: dict[int, Any], plain: Any, lines: list[int], header: list[Any]
+) -> pd.DataFrame:
+    positions = np.flatnonzero(plain)
+    frame = pd.DataFrame(numbers, lines, positions, copy=False)
+    for k, cells in odd.items():
+        column = numbers[:, k].astype(object)
+        column[list(cells)] = list(cells.values())
+        frame.isetitem(k, pd.Series(column, lines, dtype=object))
+    others = pd.DataFrame(texts, lines, np.flatnonzero(~plain), dtype=object)
+    frame = pd.concat([others, frame], axis=1).sort_index(axis=1)
+    frame.columns = pd.Index(header, dtype=object)
+    return frame
+
+
+def _without_total(frame: pd.DataFrame, log: Log) -> pd.DataFrame:
+    while len(frame) > 1:
+        last = frame.iloc[-1].tolist()
+        j = next(
+            (
+                j
+                for j, cell in enumerate(last)
+                if isinstance(cell, str) and clean(cell) and not is_number(cell)
+            ),
+            None,
+        )
+        # "Total" is also a kind of resection, but then the rows above would have it too.
+        if (
+            j is None
+            or not _TOTAL.fullmatch(folded(last[j]))
+            or last[j] in frame.iloc[:-1, j].tolist()
+        ):
+            break
+        if j and not (pd.isna(last[0]) or last[0] == ""):
+            break
+        log.warn(f"Row {frame.index[-1]} is marked {last[j]!r}, so it was not read as data.")
+        frame = frame.iloc[:-1]
+    return frame

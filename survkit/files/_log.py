@@ -1,0 +1,22 @@
+"""The record of what reading did to the data."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Any
+
+from survkit.core._errors import plain_value, warn
+
+
+@dataclass
+class Log:
+    """Notes in plain words, and a (kind, name, reason) for each row or column left out."""
+
+    notes: list[str] = field(default_factory=list)
+    dropped: list[tuple[str, Any, str]] = field(default_factory=list)
+
+    def warn(self, message: str) -> None:
+        self.notes.append(message)
+        warn(message)
+
+    def drop(self, kind: str, names: Iterable[Any], reason: str) -> None:
+        self.dropped += [(kind, plain_value(name), reason) for name in names]

@@ -1,0 +1,69 @@
+"""Follow-up times from two columns of dates."""
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from survkit.core._errors import DataError, counted, offenders
+from survkit.core._types import Floats
+from survkit.data._cells import each, number
+from survkit.data._dates import day_number, is_date, is_serial, is_unordered
+from survkit.files._log import Log
+
+DAYS = {"days": 1.0, "weeks": 7.0, "months": 30.4375, "years": 365.25}
+_ADVICE = "Write the dates as 2024-01-31."
+
+
+def days_between(entry: pd.Series, leave: pd.Series, dayfirst: bool | None, log: Log) -> Floats:
+    """Days from entry to exit, NaN where either is missing."""
+    if is_serial(entry) and is_serial(leave):
+        log.notes.append("The dates were read as a spreadsheet's day numbers.")
+        start, end = (each(column, number, np.nan, np.float64) for column in (entry, leave))
+    else:
+        start, end = _read_dates((entry, leave), dayfirst, log)
+    if (early := end < start).any():
+        raise DataError(
+            f"Column {leave.name!r} has {counted(early.sum(), 'date')} before {entry.name!r}: "
+            f"{offenders(leave, early)}. Correct them, and give time=(entry, exit) in that order."
+        )
+    return np.round(end - start, 8)
+
+
+def _read_dates(columns: tuple[pd.Series, ...], dayfirst: bool | None, log: Log) -> Floats:
+    unordered = np.array([each(column, is_unordered, False, bool) for column in columns])
+    filled = np.array([column.notna() for column in columns])
+    for column, loose, present in zip(columns, unordered, filled, strict=True):
+        # A spreadsheet in another locale converts the dates that it can, swapping day and month.
+        if loose.any() and (others := present & ~loose & each(column, is_date, False, bool)).any():
+            raise DataError(
+                f"Column {column.name!r} mixes kinds of date: {offenders(column, loose)}, but "
+                f"{offenders(column, others)}. Day and month may have been swapped. {_ADVICE}"
+            )
+    orders = {None: ("dmy", "mdy", "ymd"), True: ("dmy",), False: ("mdy",)}[dayfirst]
+    readings = {
+        order: np.array([each(c, partial(day_number, order=order), np.nan, float) for c in columns])
+        for order in (orders if unordered.any() else orders[:1])
+    }
+    failures = {order: np.isnan(days) & filled for order, days in readings.items()}
+    best, *rivals = sorted(readings, key=lambda order: failures[order].sum())
+    for column, bad in zip(columns, failures[best], strict=True):
+        if bad.any():
+            raise DataError(
+                f"Column {column.name!r} has {counted(bad.sum(), 'value')} that cannot be read as "
+                f"dates like the others: {offenders(column, bad)}. {_ADVICE}"
+            )
+    for rival in (order for order in rivals if not failures[order].any()):
+        for column, differs in zip(
+            columns, filled & (readings[rival] != readings[best]), strict=True
+        ):
+            if differs.any():
+                raise DataError(
+                    f"The order of day, month and year is ambiguous in column {column.name!r}: "
+                    f"{offenders(column, differs)}. Pass dayfirst=True for day/month/year or "
+                    "dayfirst=False for month/day/year, or write the dates as 2024-01-31."
+                )
+    if unordered.any():
+        words = {"dmy": "day/month/year", "mdy": "month/day/year", "ymd": "year/month/day"}
+        log.notes.append(f"The dates were read as {words[best]}.")
+    return readings[best]

@@ -1,0 +1,130 @@
+"""Delimited text: its encoding and its separator."""
+
+import codecs
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from itertools import islice
+
+from survkit.core._errors import DataError
+from survkit.files._grid import Row
+from survkit.files._log import Log
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+# In order of preference: a comma is the most likely to stand inside a value.
+_SEPARATORS = "\t;|,"
+_CODE_PAGES = (
+    'Save the file as UTF-8, or name its code page, such as encoding="cp1252" (Western), '
+    '"cp1250" (Central European), "cp1251" (Cyrillic), "gbk", "cp932" or "cp949".'
+)
+
+
+def _first_bad_byte(content: bytes, encoding: str) -> int | None:
+    decoder, step = codecs.getincrementaldecoder(encoding)(), 1 << 22
+    for start in range(0, len(content), step):
+        try:
+            decoder.decode(content[start : start + step], start + step >= len(content))
+        except UnicodeError as error:
+            return start + int(getattr(error, "start", 0))
+    return None
+
+
+def _place(content: bytes, position: int, encoding: str) -> str:
+    line = content.count(b"\n", 0, position) + 1
+    near = content[max(position - 12, 0) : position + 12].decode(encoding, "replace")
+    return f"line {line}, near {near!r}"
+
+
+def _is_western(content: bytes) -> bool:
+    """Western text has accents here and there; other scripts, and broken UTF-8, have runs."""
+    runs = re.search(rb"[\x80-\xff]{3}|[\xc2\xc3][\x80-\xbf]|[\x81\x8d\x8f\x90\x9d]", content)
+    lone = re.search(rb"(?<![A-Za-z\x80-\xff])[\x80-\xff]{2}(?![A-Za-z])", content)
+    return not runs and not lone
+
+
+def find_encoding(content: bytes, given: str | None, log: Log) -> str:
+    """The encoding that the file marks, or the user names, or else UTF-8 or Western Windows."""
+    marked = next((name for mark, name in _MARKS if content.startswith(mark)), None)
+    encoding = marked or given or "utf-8"
+    if not marked and not given:
+        for name, high_bytes in (("utf-16-le", content[1:400:2]), ("utf-16-be", content[:400:2])):
+            if 2 * high_bytes.count(0) > len(high_bytes):
+                encoding = name
+    try:
+        b" ".decode(encoding, "ignore")
+    except (LookupError, TypeError):
+        raise DataError(f"encoding={given!r} is not known. {_CODE_PAGES}") from None
+    if (bad := _first_bad_byte(content, encoding)) is None:
+        return encoding
+    if encoding == "utf-8" and not given and _is_western(content):
+        log.warn(
+            "The file is not UTF-8, so its encoding was taken to be Western Windows (cp1252): "
+            f"see {_place(content, bad, 'cp1252')}. If that looks wrong, pass encoding."
+        )
+        return "cp1252"
+    raise DataError(
+        f"The file's encoding is not {encoding}: see {_place(content, bad, encoding)}. "
+        f"{_CODE_PAGES}"
+    )
+
+
+def _reader(lines: Iterable[str], separator: str, strict: bool) -> "csv._reader":  # type: ignore[name-defined]
+    lines = (line.replace("\0", "") for line in lines)
+    if separator == " ":
+        lines = (line.strip() + "\n" for line in lines)
+    return csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=strict)
+
+
+def _find_separator(lines: list[str]) -> str:
+    """The separator that cuts the most lines into one same number of cells."""
+    data = [line for line in lines if line.strip() and line[0] not in "#!"] or lines
+
+    def agreement(separator: str) -> tuple[int, int]:
+        widths: Counter[int] = Counter()
+        with suppress(csv.Error):
+            widths.update(len(cells) for cells in _reader(data, separator, False) if len(cells) > 1)
+        # Under the wrong separator the header is left whole, or the lines disagree.
+        return max(widths.values(), default=0), widths.total()
+
+    def merit(separator: str) -> int:
+        return sum(agreement(separator))
+
+    best = max(_SEPARATORS, key=merit)
+    return best if 2 * agreement(best)[1] > len(data) or merit(best) >= merit(" ") else " "
+
+
+def text_rows(content: bytes, encoding: str) -> tuple[Iterator[Row], str]:
+    """The numbered rows of a text file, and its separator."""
+
+    def lines() -> Iterator[str]:
+        return io.TextIOWrapper(io.BytesIO(content), encoding, newline="")
+
+    first = list(islice(lines(), 200 if len(content) < 1e7 else 100))
+    stated = re.fullmatch(r'"?sep=(.)"?[\r\n]+', first[0]) if first else None
+    separator = stated[1] if stated else _find_separator(first)
+
+    def rows() -> Iterator[Row]:
+        reader, line = (
+            _reader(islice(lines(), bool(stated), None), separator, True),
+            1 + bool(stated),
+        )
+        try:
+            for cells in reader:
+                yield line, cells
+                line = reader.line_num + 1 + bool(stated)
+        except csv.Error as error:
+            raise DataError(
+                f"Row {line} cannot be split into cells ({error}). Look there for a quotation mark "
+                'that is not closed, and write a quotation mark inside a value as "".'
+            ) from None
+
+    return rows(), separator

@@ -1,0 +1,148 @@
+"""One search: screen the candidates, split them and choose."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtr
+
+from survkit.core._resample import parallel_results
+from survkit.core._types import Bools, Floats, Ints
+from survkit.data._sample import Trial
+from survkit.forest._bitsets import (
+    BETA,
+    FACTORS,
+    PICKS,
+    SE,
+    SIZE,
+    PackedTrial,
+    Thresholds,
+    screen,
+    split_failures,
+)
+from survkit.forest._cuts import Conditions, Cuts, check_size
+
+# Candidates split in one call: few enough that an interrupt is soon heard.
+_CHUNK = 256
+
+
+def picks(candidate: Floats) -> Ints:
+    """The numbers of a candidate's conditions."""
+    return candidate[PICKS : PICKS + int(candidate[FACTORS])].astype(np.int64)
+
+
+def strength(candidate: Floats) -> float:
+    """The statistic that permutations compare: the Wald z of the treatment effect."""
+    return float(candidate[BETA] / candidate[SE])
+
+
+@dataclass(frozen=True)
+class SubgroupSearch:
+    """Checked settings and data. The search is for harm: for benefit, `trial` has swapped arms."""
+
+    trial: Trial
+    cuts: Cuts
+    tree_depth: int  # 0 if trees propose no cuts
+    horizon_fraction: float
+    max_factors: int
+    max_combinations: int
+    min_size: int
+    min_events: int
+    screen_hr: float
+    split_hr: float
+    consistency: float
+    n_splits: int
+    closed_form: bool
+    select: str
+    efron: bool
+
+    @cached_property
+    def _fixed(self) -> Conditions:
+        return Conditions.of(self.cuts, self.trial.X, self.trial.columns)
+
+    @property
+    def _limits(self) -> Thresholds:
+        return Thresholds(self.min_size, self.min_events, self.screen_hr, self.split_hr, self.efron)
+
+    def conditions(self, trial: Trial, rows: Ints, rng: np.random.Generator) -> Conditions:
+        """The conditions to combine, as masks on all rows; trees see only `rows`."""
+        if not self.tree_depth:
+            return self._fixed
+        from survkit.forest._proposals import with_tree_cuts
+
+        part = trial.subset(rows)
+        cuts = with_tree_cuts(self.cuts, part, self.tree_depth, self.horizon_fraction, rng)
+        check_size(cuts, self.max_factors, self.max_combinations)
+        return Conditions.of(cuts, trial.X, trial.columns)
+
+    def _screen(self, packed: PackedTrial) -> tuple[Floats, int]:
+        """The screened candidates, in the order that settles equal consistencies."""
+        depth = max(min(self.max_factors, len(packed.conditions)), 1)
+        table, tried = screen(packed, depth, self._limits)
+        keys = (table[:, FACTORS], -table[:, SIZE], -self._margin(table), self._tier(table))
+        return table[np.lexsort(keys)], tried
+
+    def _margin(self, table: Floats) -> Floats:
+        """Standard errors above `split_hr`: what consistency measures, until it reaches 1."""
+        return (table[:, BETA] - math.log(self.split_hr)) / table[:, SE]
+
+    def _tier(self, table: Floats) -> Floats:
+        """What counts before consistency does; lower is preferred."""
+        return table[:, SIZE] * {"consistency": 0, "largest": -1, "smallest": 1}[self.select]
+
+    def _seeds(self, rng: np.random.Generator) -> Ints:
+        # Every candidate gets the same seeds, so its splits depend on its members alone.
+        return rng.integers(1, 2**63, self.n_splits)
+
+    def _rates(self, packed: PackedTrial, seeds: Ints, race: bool, table: Floats) -> Floats:
+        """Each candidate's consistency; in a `race`, NaN as soon as it cannot win."""
+        if self.closed_form:
+            return np.asarray(np.maximum(2 * ndtr(self._margin(table)) - 1, 0))
+        count = self.n_splits
+        allowed = math.ceil(count * (1 - self.consistency)) if race else count
+        while race and (count - allowed) / count < self.consistency:
+            allowed -= 1
+        failures = split_failures(
+            table, self._tier(table), packed, self._limits, seeds, allowed, race
+        )
+        return np.where(failures < 0, np.nan, (count - failures) / count)
+
+    def preference(self, table: Floats, rates: Floats) -> tuple[Ints, Bools]:
+        """Rank the candidates, with those that qualify first, and say which do."""
+        qualifies = (rates >= self.consistency) & np.isfinite(table[:, BETA])
+        return np.lexsort((-rates, self._tier(table) * qualifies, ~qualifies)), qualifies
+
+    def survey(
+        self, conditions: Conditions, rng: np.random.Generator, **options: Any
+    ) -> tuple[Floats, Floats, int]:
+        """Every distinct screened candidate, its consistency, and how many rules were tried."""
+        packed = PackedTrial.of(self.trial, conditions.masks, self.trial.everyone)
+        table, tried = self._screen(packed)
+        first: dict[bytes, int] = {}
+        for index, candidate in enumerate(table):
+            first.setdefault(
+                np.bitwise_and.reduce(packed.conditions[picks(candidate)]).tobytes(), index
+            )
+        table = table[list(first.values())]
+        chunks = [table[i : i + _CHUNK] for i in range(0, len(table), _CHUNK)]
+        task = partial(self._rates, packed, self._seeds(rng), False)
+        rates = np.concatenate([np.empty(0), *parallel_results(task, chunks, **options)])
+        return table, rates, tried
+
+    def winner(
+        self, trial: Trial, rows: Ints, rng: np.random.Generator
+    ) -> tuple[Bools, Floats] | None:
+        """The choice that `survey` would lead to on `rows`: its mask on all rows, and its entry."""
+        conditions = self.conditions(trial, rows, rng)
+        packed = PackedTrial.of(trial, conditions.masks, rows)
+        table, _ = self._screen(packed)
+        table = table[np.isfinite(table[:, BETA])]
+        if not len(table):
+            return None
+        order, qualifies = self.preference(
+            table, self._rates(packed, self._seeds(rng), True, table)
+        )
+        best = table[order[0]]
+        return (conditions.members(picks(best)), best) if qualifies[order[0]] else None

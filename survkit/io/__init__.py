@@ -1,1 +1,0 @@
-"""Files and frames in, checked data out. Internal: the public names are in `survkit`."""

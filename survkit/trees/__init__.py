@@ -1,0 +1,1 @@
+"""Bagging, doubly robust scores and policy trees, for a search and its comparators. Internal."""

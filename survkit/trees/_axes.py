@@ -1,0 +1,71 @@
+"""Covariates as the numeric axes that trees split, and the way back from splits to rules."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from survkit.core._rule import Rule, printable
+from survkit.core._types import Array, Bools, Floats, Ints
+from survkit.data._columns import Columns, by_name, worded
+
+# A turn on the way to a leaf: the axis, the cut as a rank, and whether the path goes above it.
+Turn = tuple[int, int, bool]
+
+
+@dataclass(frozen=True)
+class TreeAxes:
+    """One axis a numeric covariate and one a level, in the order of the covariates' names.
+
+    ``ranks[i, a]`` is row i's place among axis a's distinct `values`, so no tree depends on units.
+    `source` is each axis's covariate and `level` its level number, or -1.
+    """
+
+    ranks: Ints
+    values: list[Floats]
+    source: list[int]
+    level: list[int]
+    X: Floats
+    columns: Columns
+
+    @classmethod
+    def of(cls, X: Floats, columns: Columns, max_cuts: int | None = None) -> "TreeAxes":
+        """Rank the covariates; one with over `max_cuts` gaps keeps that many, at quantiles."""
+        ranks, values, source, level = [], [], [], []
+        for j in by_name(columns):
+            count = len(columns.levels.get(j, ()))
+            for k in range(count == 2, count) if count else [-1]:
+                x = X[:, j] if k < 0 else (X[:, j] == k).astype(np.float64)
+                distinct = np.unique(x)
+                if max_cuts is not None and len(distinct) > max_cuts + 1:
+                    shares = np.arange(1, max_cuts + 2) / (max_cuts + 1)
+                    distinct = np.unique(np.quantile(x, shares, method="inverted_cdf"))
+                ranks.append(np.searchsorted(distinct, x))
+                values.append(distinct)
+                source.append(j)
+                level.append(k)
+        return cls(np.column_stack(ranks).astype(np.int64), values, source, level, X, columns)
+
+    @property
+    def matrix(self) -> Array:
+        """The ranks as scikit-learn's trees take them."""
+        return self.ranks.astype(np.float32)
+
+    def cut(self, axis: int, rank: int) -> tuple[int, float]:
+        """A split as a covariate's position and a value, or a level number."""
+        j, level, value = self.source[axis], self.level[axis], float(self.values[axis][rank])
+        return j, printable(self.X[:, j], value) if level < 0 else float(level)
+
+    def members(self, path: list[Turn]) -> Bools:
+        """The rows that reach a leaf."""
+        inside = np.ones(len(self.ranks), dtype=np.bool_)
+        for axis, rank, upper in path:
+            inside &= (self.ranks[:, axis] > rank) == upper
+        return inside
+
+    def rule(self, path: list[Turn]) -> Rule:
+        """A leaf in words. Of two turns the same way on an axis, the later is the tighter."""
+        last = {(axis, not upper): rank for axis, rank, upper in path}
+        return Rule(
+            worded(self.columns, *self.cut(axis, rank), not lower)
+            for (axis, lower), rank in sorted(last.items())
+        )
