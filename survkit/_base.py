@@ -10,19 +10,21 @@ from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
 
 from survkit._pickles import Stamped
-from survkit.classic._basics import concordance
+from survkit.classic._regression import concordance
 from survkit.core._cox import fit_cox
-from survkit.core._errors import DataError
+from survkit.core._curves import Baseline
+from survkit.core._errors import DataError, counted, is_efron, listing, offenders, warn
 from survkit.core._likelihood import Likelihood
-from survkit.core._risk_sets import step_values
 from survkit.core._rule import Rule
 from survkit.core._two_groups import logrank_z
 from survkit.core._types import Array, Bools, Floats, Ints
+from survkit.core._univariate import ColumnModels
 from survkit.data._columns import Columns
 from survkit.data._outcome import (
     check_horizons,
     check_pairing,
     check_same_rows,
+    check_strata,
     check_treatment,
     risk_sets,
 )
@@ -56,9 +58,12 @@ class Estimator(Stamped, BaseEstimator):
     _columns: Columns
     # Whether a categorical reaches `_fit` as indicators, or else as level numbers.
     _indicators = True
+    # The parts of a study design that it cannot honour.
+    _refuses: tuple[str, ...] = ()
 
     def _prepare(self, X: Any, y: Any) -> Sample:
-        sample = prepare(X, y, indicators=self._indicators)
+        sample = prepare(X, y, indicators=self._indicators, hazard=getattr(self, "hazard", "cause"))
+        sample.sets.refuse(type(self).__name__, self._refuses)
         self._columns = sample.columns
         self.n_features_in_ = len(sample.columns.names)
         self.feature_names_in_ = sample.columns.names.to_numpy(dtype=object)
@@ -140,8 +145,8 @@ class Linear(Prognostic):
         self.coef_ = pd.Series(coef, index=sample.names, name="coef")
         eta = sample.X @ coef
         self._slope = float(fit_cox(sample.sets, eta[:, None], efron).beta[0]) if rescale else 1.0
-        self._times = sample.sets.times
-        self._log_baseline = Likelihood(sample.sets, self._slope * eta, efron).log_baseline()
+        log_hazard = Likelihood(sample.sets, self._slope * eta, efron).log_baseline()
+        self._baseline = Baseline.of(sample.sets, log_hazard)
 
     def predict(self, X: Any) -> Floats:
         """The linear predictor; higher is riskier.
@@ -184,27 +189,62 @@ class Linear(Prognostic):
         self._check_fitted()
         return bar_figure(self.coef_, "Coefficient")
 
-    def predict_survival(self, X: Any, times: Any) -> pd.DataFrame:
+    def predict_survival(self, X: Any, times: Any, strata: Any = None) -> pd.DataFrame:
         """The chance of being event-free at each time.
+
+        With ``hazard="subdistribution"`` this is one minus the cumulative incidence. A fit in which
+        competing events were censored gives no absolute risk, and warns.
 
         Parameters
         ----------
         X : DataFrame or array
         times : number or array-like
             From 0 to the last follow-up in the training data.
+        strata : array-like or DataFrame, optional
+            Each row's stratum, as in `make_y`, if the fit had strata.
 
         Returns
         -------
         DataFrame
             One row a patient, one column a time.
         """
-        eta = self.predict(X) * self._slope
-        times = check_horizons(times, self._times[-1])
-        baseline = step_values(self._times, self._log_baseline, times, -np.inf)
-        with np.errstate(over="ignore"):
-            survival = np.exp(-np.exp(eta[:, None] + baseline))
+        eta, baseline = self.predict(X) * self._slope, self._baseline
+        times = check_horizons(times, baseline.times.max())
+        survival = baseline.survival(eta, times, self._find_strata(X, strata, times))
+        if baseline.net:
+            warn(
+                "These curves treat competing events as censorings, so one minus them overstates "
+                "the "
+                'risk. For absolute risk, fit a model with hazard="subdistribution".'
+            )
+        if baseline.caution:
+            warn(baseline.caution)
         index = X.index if isinstance(X, pd.DataFrame) else None
         return pd.DataFrame(survival, index=index, columns=pd.Index(times, name="time"))
+
+    def _find_strata(self, X: Any, strata: Any, times: Floats) -> Ints:
+        baseline, n = self._baseline, np.shape(X)[0]
+        if strata is None:
+            return baseline.find(None, n)
+        check_same_rows(X, strata, "strata")
+        labels = check_strata([strata] * n if np.ndim(strata) == 0 else strata)
+        if len(labels) != n:
+            raise DataError(f"X has {n} rows but strata has {len(labels)}. Give one a patient.")
+        if (unknown := (found := baseline.find(labels, n)) < 0).any():
+            raise DataError(
+                f"strata has {counted(unknown.sum(), 'value')} that the fit never saw: "
+                f"{offenders(pd.Series(labels, getattr(X, 'axes', [None])[0]), unknown)}. A "
+                "stratum has no curve without patients of its own: use one of "
+                f"{listing(baseline.labels)}."
+            )
+        ends = baseline.times[baseline.edges[1:] - 1]
+        if short := [k for k in np.unique(found) if ends[k] < times.max(initial=0)]:
+            warn(
+                f"Follow-up ends at {listing(ends[short])} in the strata "
+                f"{listing(baseline.labels[k] for k in short)}, so their curves stay level from "
+                "there."
+            )
+        return found
 
 
 class SubgroupEstimator(Estimator):
@@ -264,6 +304,8 @@ class SubgroupEstimator(Estimator):
     def score(self, X: Any, y: Any, treatment: Any = None) -> float:
         """Test the subgroup on other patients: the log-rank z between its two arms.
 
+        With `adjust`, it is the score test of the treatment beside those columns.
+
         Parameters
         ----------
         X : DataFrame or array
@@ -281,6 +323,14 @@ class SubgroupEstimator(Estimator):
         inside, sets = self.predict(X) == 1, risk_sets(y)
         if len(inside) != len(sets):
             raise DataError(f"X has {len(inside)} rows but y has {len(sets)}. Give one a patient.")
-        treated = inside & (check_treatment(treatment, len(sets)) == 1)
-        z = logrank_z(sets.counts(treated[sets.order]), sets.counts(inside[sets.order]))
+        treated, inside = check_treatment(treatment, len(sets))[sets.order] == 1, inside[sets.order]
+        mask = np.isin(
+            self._columns.design_source,
+            self._columns.positions(getattr(self, "adjust", ()), "adjust"),
+        )
+        if mask.any() and inside.any():
+            Z, efron = self._columns.design(X, sets.order)[:, mask], is_efron(self.ties)
+            z = ColumnModels(sets, treated[:, None], efron, inside, Z).score_z()[0]
+        else:
+            z = logrank_z(sets.counts(treated & inside), sets.counts(inside))
         return self._sign * z + 0.0

@@ -40,10 +40,21 @@ class Stamped:
         if (stamp := vars(self).pop("_format", 0)) > FORMAT:
             raise DataError("This was pickled by a newer survkit. Upgrade survkit to open it.")
         if stamp < 1:
-            _from_unstamped(vars(self))
+            _from_unstamped(self)
 
 
-def _from_unstamped(state: dict[str, Any]) -> None:
+def _from_unstamped(stored: Any) -> None:
+    import numpy as np
+
+    from survkit.core._curves import Baseline
+
+    state = vars(stored)
+    if hasattr(stored, "get_params"):
+        for name, default in vars(type(stored)()).items():
+            state.setdefault(name, default)
+    if "_log_baseline" in state:
+        times = state.pop("_times")
+        state["_baseline"] = Baseline(times, state.pop("_log_baseline"), np.array([0, len(times)]))
     if "_hunt" in state:
         search = state["_search"] = state.pop("_hunt")
         vars(search)["box_axes"] = vars(search).pop("space")

@@ -10,33 +10,64 @@ from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import has_fit_parameter
 
+from survkit._base import Linear
 from survkit.core._concordance import harrell_c
 from survkit.core._cox import fit_cox
-from survkit.core._errors import DataError, check_count, check_estimator, check_number
+from survkit.core._curves import Baseline
+from survkit.core._errors import (
+    DataError,
+    check_count,
+    check_estimator,
+    check_number,
+    counted,
+    warn,
+)
 from survkit.core._folds import make_folds
 from survkit.core._likelihood import Likelihood
 from survkit.core._resample import generator, permutation_p, resample
-from survkit.core._risk_sets import RiskSets, step_values
+from survkit.core._risk_sets import RiskSets, shuffle_within
 from survkit.core._two_groups import logrank_z
 from survkit.core._types import Array, Bools, Floats, Ints, Seed
 from survkit.data._columns import typed
-from survkit.data._outcome import check_horizons, check_pairing, check_treatment, check_y, risk_sets
+from survkit.data._outcome import (
+    check_horizons,
+    check_pairing,
+    check_treatment,
+    check_y,
+    design_of,
+    make_y,
+    risk_sets,
+    sort_outcomes,
+)
 
 __all__ = ["integrated_brier", "validate"]
 
 _GRID_POINTS = 100
 
 
-def _brier_terms(censoring: RiskSets, y: Array, survival: Floats, times: Floats) -> Floats:
-    """Each patient's time-averaged squared error, weighted by the inverse chance of being seen."""
-    curve = (censoring.times, censoring.censoring_survival())
-    time = y["time"][:, None]
-    seen = np.where(
-        time > times, step_values(*curve, times, 1), step_values(*curve, time, 1, before=True)
-    )
-    error = np.where(time > times, (1 - survival) ** 2, y["event"][:, None] * survival**2)
-    weighted = np.divide(error, seen, out=np.zeros_like(error), where=seen > 0)
-    return np.asarray(np.trapezoid(weighted, times, axis=1) / (times[-1] - times[0]))
+def _brier_terms(sets: RiskSets, rows: Ints, survival: Floats, times: Floats) -> Floats:
+    """Some sorted rows' time-averaged squared errors, weighted by the inverse chance of being seen.
+
+    That chance is the share of a stratum at risk over the share still alive, which allows for late
+    entry as well as for censoring.
+    """
+    terms = np.empty(len(rows))
+    for _, stratum in sets.strata():
+        if not (own := (rows >= stratum.start) & (rows < stratum.stop)).any():
+            continue
+        part, at = sets.subset(stratum), rows[own] - stratum.start
+        at_risk, ended, _ = part.counts(follow_up=part.any_event)
+        alive = len(part) * np.cumprod(np.append(1, 1 - ended / at_risk))
+        staying = alive[np.searchsorted(part.times, times, "right")] / np.maximum(
+            part.at_risk(times, after=True), 1
+        )
+        if part.entry is not None:
+            staying = staying * (part.entry[at, None] <= times)
+        leaving = (part.any_event.event * (alive[:-1] / at_risk)[part.slot])[at, None]
+        later = part.time[at, None] > times
+        error = (survival[own] - (later | ~part.event[at, None])) ** 2
+        terms[own] = np.trapezoid(np.where(later, staying, leaving) * error, times, axis=1)
+    return terms / (times[-1] - times[0])
 
 
 def integrated_brier(y: Any, survival: Any, times: Any) -> float:
@@ -45,7 +76,8 @@ def integrated_brier(y: Any, survival: Any, times: Any) -> float:
     Parameters
     ----------
     y : structured array or DataFrame
-        The outcomes, which also give the Kaplan-Meier censoring weights.
+        The outcomes, which also give the weights for censoring and late entry, by stratum. A
+        patient with a competing event stays free of the event.
     survival : array-like of shape (patients, times)
         As from ``predict_survival``.
     times : array-like
@@ -62,14 +94,14 @@ def integrated_brier(y: Any, survival: Any, times: Any) -> float:
     >>> survkit.evaluate.integrated_brier(y, np.full((3, 2), 0.5), [1, 2])
     0.25
     """
-    y = check_y(y)
-    times = check_horizons(times, y["time"].max())
+    sets = risk_sets(y)
+    times = check_horizons(times, sets.end)
     survival = np.asarray(survival, dtype=np.float64)
     if len(times) < 2 or (np.diff(times) <= 0).any():
         raise DataError("times must increase. Give two or more, in order.")
-    if survival.shape != (len(y), len(times)) or not ((survival >= 0) & (survival <= 1)).all():
-        raise DataError(f"survival must be a {len(y)} by {len(times)} table of probabilities.")
-    return float(_brier_terms(risk_sets(y), y, survival, times).mean())
+    if survival.shape != (len(sets), len(times)) or not ((survival >= 0) & (survival <= 1)).all():
+        raise DataError(f"survival must be a {len(sets)} by {len(times)} table of probabilities.")
+    return float(_brier_terms(sets, np.arange(len(sets)), survival[sets.order], times).mean())
 
 
 @dataclass(frozen=True)
@@ -86,6 +118,14 @@ def _rows(X: Any, rows: Ints) -> Any:
     return X.iloc[rows] if isinstance(X, pd.DataFrame) else X[rows]
 
 
+def _is_sksurv(estimator: Any) -> bool:
+    """Whether the estimator is scikit-survival's, or holds one, and so takes no design."""
+    parts = [estimator, *estimator.get_params().values()]
+    return any(
+        type(part).__module__.startswith("sksurv") and hasattr(part, "predict") for part in parts
+    )
+
+
 def _fit(job: _Validation, rows: Ints, rng: np.random.Generator) -> Any:
     model = clone(job.estimator)
     for name, value in model.get_params().items():
@@ -95,7 +135,10 @@ def _fit(job: _Validation, rows: Ints, rng: np.random.Generator) -> Any:
     if job.treatment is not None:
         step = f"{model.steps[-1][0]}__" if isinstance(model, Pipeline) else ""
         extra[f"{step}treatment"] = job.treatment[rows]
-    return model.fit(_rows(job.X, rows), job.y[rows], **extra)
+    y = job.y[rows]
+    if _is_sksurv(model):
+        y = make_y(y["time"], y["event"])
+    return model.fit(_rows(job.X, rows), y, **extra)
 
 
 def _unwrapped(model: Any, X: Any) -> tuple[Any, Any]:
@@ -121,17 +164,38 @@ def _check_refittable(estimator: Any, treatment: Any) -> None:
         )
 
 
-def _curves(model: Any, X: Any, y: Array, own: Floats, risk: Floats, times: Floats) -> Floats:
-    """Survival curves for X, level after the training follow-up; `own` are the training risks."""
-    sets = RiskSets.sort(y["time"], y["event"])
-    times = np.minimum(times, sets.end)
-    if hasattr(model, "predict_survival"):
-        return np.asarray(model.predict_survival(X, times))
-    slope = fit_cox(sets, own[sets.order, None], True).beta[0]
-    baseline = Likelihood(sets, slope * own[sets.order], True).log_baseline()
-    with np.errstate(over="ignore"):
-        eta = slope * risk[:, None] + step_values(sets.times, baseline, times, -np.inf)
-        return np.exp(-np.exp(eta))
+def _cox_curves(sets: RiskSets, own: Floats) -> tuple[float, Baseline]:
+    """The slope and baseline of a Cox model on the training risks."""
+    slope = float(fit_cox(sets, own[:, None], True).beta[0])
+    return slope, Baseline.of(sets, Likelihood(sets, slope * own, True).log_baseline())
+
+
+def _curves(
+    model: Any, X: Any, train: Array, test: Array, risks: tuple[Floats, Floats], times: Floats
+) -> Floats:
+    """The chance of no event for the test rows X, from the risks of the training and test rows.
+
+    A curve is level after the training follow-up, and NaN in a stratum that had no training row.
+    """
+    sets, strata = sort_outcomes(train), design_of(test).get("strata")
+    own, times = risks[0][sets.order], np.minimum(times, sets.end)
+    if hasattr(model, "predict_survival") and not isinstance(model, Linear):
+        return np.asarray(
+            model.predict_survival(X, times, **({} if strata is None else {"strata": strata}))
+        )
+    slope, baseline = (
+        (model._slope, model._baseline) if isinstance(model, Linear) else _cox_curves(sets, own)
+    )
+    found = baseline.find(strata, len(test))
+    survival = baseline.survival(slope * risks[1], times, found)
+    if not baseline.net:
+        return survival
+    # The event can come only to those whom no competing event has taken first.
+    others = sets.subset(event=sets.competing, competing=None)
+    slope, baseline = _cox_curves(others, own[others.order])
+    spared = baseline.survival(slope * risks[1], times, found)
+    middle = spared - np.diff(spared, prepend=1) / 2
+    return np.asarray(1 + np.cumsum(middle * np.diff(survival, prepend=1), axis=1))
 
 
 def _standing(own: Floats, risk: Floats) -> tuple[Floats, Bools]:
@@ -145,7 +209,7 @@ def _standing(own: Floats, risk: Floats) -> tuple[Floats, Bools]:
 
 def _measure(job: _Validation, held_out: bool, rng: np.random.Generator) -> Floats:
     """c-index, log-rank and Brier score: of one fit on all rows, or one cross-validation."""
-    sets, everyone = risk_sets(job.y), np.arange(len(job.y))
+    sets, everyone = sort_outcomes(job.y), np.arange(len(job.y))
     if not held_out:
         return _pooled(job, sets, [(everyone, everyone)], rng)
     folds = make_folds(job.cv, sets, rng)
@@ -164,24 +228,32 @@ def _measure(job: _Validation, held_out: bool, rng: np.random.Generator) -> Floa
 def _pooled(
     job: _Validation, sets: RiskSets, pairs: list[tuple[Ints, Ints]], rng: np.random.Generator
 ) -> Floats:
-    y, parts = job.y, []
+    y, parts, position = job.y, [], sets.unsort(np.arange(len(sets)))
     for train, test in pairs:
         fitted = _fit(job, train, rng)
         model, X = _unwrapped(fitted, _rows(job.X, test))
         risk_of = getattr(model, "_risk", model.predict)
         own = np.asarray(risk_of(_unwrapped(fitted, _rows(job.X, train))[1]), dtype=np.float64)
         risk = np.asarray(risk_of(X), dtype=np.float64)
-        curves = _curves(model, X, y[train], own, risk, job.times)
-        brier = _brier_terms(sets, y[test], curves, job.times)
+        curves = _curves(model, X, y[train], y[test], (own, risk), job.times)
+        brier = _brier_terms(sets, position[test], curves, job.times)
         parts.append((y[test], *_standing(own, risk), brier))
     tested, standing, high, brier = map(np.concatenate, zip(*parts, strict=True))
-    pooled = RiskSets.sort(tested["time"], tested["event"])
+    pooled = sort_outcomes(tested)
     z = logrank_z(pooled.counts(high[pooled.order]), pooled.counts())
-    return np.array([harrell_c(pooled, standing[pooled.order]), z * z, brier.mean()])
+    if (unseen := np.isnan(brier)).any():
+        warn(
+            f"The Brier score leaves out {counted(unseen.sum(), 'held-out patient')} whose stratum "
+            "had no training row, and so no curve. Merge small strata, or spread them over the "
+            "folds."
+        )
+    ibs = np.nan if unseen.all() else brier[~unseen].mean()
+    return np.array([harrell_c(pooled, standing[pooled.order]), z * z, ibs])
 
 
 def _permuted_c(job: _Validation, rng: np.random.Generator) -> list[float]:
-    shuffle = rng.permutation(len(job.y))
+    sets = sort_outcomes(job.y)
+    shuffle = shuffle_within(sets.unsort(sets.codes), rng)
     treatment = None if job.treatment is None else job.treatment[shuffle]
     shuffled = _Validation(**{**vars(job), "y": job.y[shuffle], "treatment": treatment})
     return [_measure(shuffled, held_out, rng)[0] for held_out in (False, True)]
@@ -206,6 +278,10 @@ def validate(
     The whole estimator, with its screening and tuning, is fitted again in every fold and
     permutation. Each held-out risk becomes its percentile among that fold's training risks
     (a 0/1 rule stays 0/1), and the folds are pooled.
+
+    Folds, shuffles and measures follow the design in y. Where events compete, the c-index and
+    log-rank censor them, and the Brier score judges the cumulative incidence. The measures do not
+    allow for an estimator's `adjust`: they judge its whole prediction.
 
     Parameters
     ----------
@@ -252,13 +328,19 @@ def validate(
         raise DataError(f"X has {len(frame)} rows but y has {len(y)}. Give both one row a patient.")
     # As categoricals, text columns declare every level to every fold.
     X = frame if isinstance(X, pd.DataFrame) else np.asarray(X)
+    sets = risk_sets(y)
+    if _is_sksurv(estimator):
+        sets.refuse("An estimator from scikit-survival", ["entry", "strata"])
     if treatment is not None:
         treatment = check_treatment(treatment, len(y))
     end = np.quantile(y["time"], 0.9) if horizon is None else horizon
     check_horizons(check_number("horizon", end, 0, ends="(]"), y["time"].max(), "horizon")
     check_count("n_repeats", n_repeats, 1)
     check_count("n_permutations", n_permutations)
-    job = _Validation(estimator, X, y, treatment, cv, np.linspace(0, end, _GRID_POINTS))
+    start = max(y["entry"].min(), 0) if "entry" in sets.designs else 0
+    if end <= start:
+        raise DataError(f"Nobody has entered by horizon={end:g}. Use a time after {start:g}.")
+    job = _Validation(estimator, X, y, treatment, cv, np.linspace(start, end, _GRID_POINTS))
     rng = generator(random_state)
     run = partial(resample, rng=rng, n_jobs=n_jobs, progress=progress, processes=True)
     apparent = _measure(job, False, rng)

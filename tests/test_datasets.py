@@ -20,12 +20,16 @@ from survkit import datasets
         ("veteran", (), (137, 5), 128),
         ("actg175", (), (1083, 16), 231),
         ("paquid", (), (2561, 2), 449),
+        ("myeloma", (), (3882, 1), 2769),
+        ("ovarian", (), (912, 159), 544),
+        ("prostate", (), (475, 13), 338),
+        ("rotterdam", (), (2982, 10), 1713),
     ],
 )
 def test_loaders(name, arguments, shape, events):
     data = getattr(datasets, f"load_{name}")(*arguments)
     assert (data.X.shape, data.event.sum()) == (shape, events)
-    assert (data.treatment is not None) == (name in ("gbsg", "veteran", "actg175"))
+    assert (data.treatment is not None) == (name in ("gbsg", "veteran", "actg175", "prostate"))
 
 
 def test_an_unknown_subset_is_refused():

@@ -7,6 +7,7 @@ import pandas as pd
 
 from survkit._base import SubgroupEstimator
 from survkit.core._errors import check_count, check_number
+from survkit.core._risk_sets import DESIGNS
 from survkit.core._rule import NO_SUBGROUP
 from survkit.core._types import Floats
 from survkit.trees._axes import TreeAxes, Turn
@@ -25,6 +26,7 @@ class LeafEstimator(SubgroupEstimator):
     scores_: Floats
     # What a leaf's `effect` measures, for an axis label.
     _effect: str
+    _refuses = tuple(DESIGNS)
 
     def _check_limits(self) -> None:
         check_count("min_size", self.min_size, 1)
@@ -69,7 +71,8 @@ class LeafEstimator(SubgroupEstimator):
         -------
         Figure
         """
-        from survkit.core._plotting import GREY, RED, draw_arms, new_figure, wrapped
+        from survkit.core._curve_plots import draw_arms
+        from survkit.core._plotting import GREY, RED, new_figure, wrapped
 
         self._check_fitted()
         figure, (ax, inside, outside) = new_figure(3)

@@ -7,9 +7,7 @@ from survkit.core._cox import fit_cox
 from survkit.core._errors import check_count, warn
 from survkit.core._scaled import ScaledCox
 from survkit.core._types import Floats, Ties
-from survkit.core._univariate import (
-    wald_fits,
-)
+from survkit.core._univariate import ColumnModels
 
 
 def _joint_fit(model: ScaledCox, columns: Floats, setting: str) -> Floats:
@@ -52,7 +50,7 @@ class TopGenesCox(LinearBaseline):
 
     def _estimate(self, model: ScaledCox, X: Floats) -> Floats:
         count = check_count("n_genes", self.n_genes, 1)
-        size = np.abs(np.divide(*wald_fits(model.sets, model.Z, model.efron)))
+        size = np.abs(np.divide(*ColumnModels(model.sets, model.Z, model.efron).wald_fits()))[0]
         best = np.argsort(-size, kind="stable")[: min(count, np.isfinite(size).sum())]
         beta = np.zeros(model.p)
         beta[best] = _joint_fit(model, model.Z[:, best], "n_genes")

@@ -8,26 +8,16 @@ from sklearn.cluster import KMeans
 
 from survkit._base import Linear, Prognostic
 from survkit.baselines._tuning import best_by_concordance
-from survkit.core._cox import fit_cox, standardise
+from survkit.core._cox import finite_fit, standardise
 from survkit.core._errors import DataError, check_count, is_efron, listing, warn
 from survkit.core._resample import generator
 from survkit.core._two_groups import logrank_z
-from survkit.core._types import Bools, Floats, Ints, Seed, Ties
-from survkit.core._univariate import (
-    strongest,
-)
+from survkit.core._types import Bools, Floats, Hazard, Ints, Seed, Ties
+from survkit.core._univariate import ColumnModels
 from survkit.data._sample import Sample
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-
-def _finite_coef(sample: Sample, X: Floats, efron: bool, rows: Bools) -> tuple[Floats, Bools]:
-    """Cox coefficients, refitted without the columns that diverge; and which those are."""
-    infinite = np.zeros(X.shape[1], dtype=np.bool_)
-    while "infinite" in (fit := fit_cox(sample.sets, X * ~infinite, efron, rows)).status:
-        infinite |= fit.status == "infinite"
-    return fit.beta, infinite
 
 
 class CoxRegression(Linear):
@@ -35,6 +25,8 @@ class CoxRegression(Linear):
 
     Parameters
     ----------
+    hazard : {"cause", "subdistribution"}
+        Where y marks competing events: censor them, or fit Fine and Gray's model of the incidence.
     ties : {"efron", "breslow"}
 
     Attributes
@@ -50,7 +42,8 @@ class CoxRegression(Linear):
     0.74
     """
 
-    def __init__(self, *, ties: Ties = "efron") -> None:
+    def __init__(self, *, hazard: Hazard = "cause", ties: Ties = "efron") -> None:
+        self.hazard = hazard
         self.ties = ties
 
     def _fit(self, sample: Sample) -> None:
@@ -58,11 +51,11 @@ class CoxRegression(Linear):
         n, p = sample.X.shape
         if p >= n:
             raise DataError(f"A Cox model cannot fit {p} columns to {n} rows. Use RidgeCox.")
-        coef, infinite = _finite_coef(sample, sample.X, efron, np.ones(n, dtype=np.bool_))
-        if infinite.any():
+        fit = finite_fit(sample.sets, sample.X, efron)
+        if (infinite := fit.status == "infinite").any():
             message = f"The estimate is infinite for {listing(sample.names[infinite])}: left out."
             warn(message)
-        self._set_coef(sample, coef, efron)
+        self._set_coef(sample, fit.beta, efron)
 
 
 class _Screened(Prognostic):
@@ -81,7 +74,7 @@ class _Screened(Prognostic):
         return index
 
     def _train(self, sample: Sample, count: int, rows: Bools, seed: int) -> tuple[Floats, float]:
-        top = strongest(sample.sets, sample.X, True, rows)[:count]
+        top = ColumnModels(sample.sets, sample.X, True, rows).strongest()[:count]
         Z, mean, scale = standardise(sample.X.take(top, axis=1), rows)
         coef, (weights, offset) = np.zeros(len(sample.names)), self._rule(sample, Z, rows, seed)
         coef[top] = weights / scale
@@ -128,7 +121,7 @@ class SupervisedPCA(_Screened, Linear):
 
     def _rule(self, sample: Sample, Z: Floats, rows: Bools, seed: int) -> tuple[Floats, float]:
         component = np.linalg.svd(Z[rows], full_matrices=False)[2][0]
-        return component * _finite_coef(sample, Z @ component[:, None], True, rows)[0], 0.0
+        return component * finite_fit(sample.sets, Z @ component[:, None], True, rows).beta, 0.0
 
     def _fit(self, sample: Sample) -> None:
         self._set_coef(sample, self._tuned(sample)[0], True)

@@ -21,6 +21,8 @@ _LEAVES = (2, 3, 4, 6, 8, 12, 16)
 
 
 class _Trees(Prognostic):
+    _refuses = ("entry", "strata")
+
     def _keep(self, sample: Sample, model: Any, trees: list[Any]) -> None:
         splits = np.concatenate([tree.tree_.feature for tree in trees])
         counts = np.bincount(splits[splits >= 0], minlength=len(sample.names))

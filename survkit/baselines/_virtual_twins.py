@@ -22,7 +22,9 @@ _LEAST_UNCENSORED = 0.1
 def unbiased_times(sets: RiskSets) -> Floats:
     """Fan and Gijbels' transform: times without censoring that have the same mean."""
     # The chance of being uncensored on the way to each distinct time.
-    uncensored = np.maximum(np.append(1, sets.censoring_survival()[:-1]), _LEAST_UNCENSORED)
+    (at_risk, events, _), censored = sets.counts(), sets.censorings().events
+    staying = np.cumprod(1 - censored / np.maximum(at_risk - events, 1))
+    uncensored = np.maximum(np.append(1, staying[:-1]), _LEAST_UNCENSORED)
     integral = np.cumsum(np.diff(sets.times, prepend=0) / uncensored)[sets.slot]
     weighted = sets.time / uncensored[sets.slot]
     # Before the first censoring, the ratio is 0 / 0 and theta makes no difference.

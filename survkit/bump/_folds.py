@@ -20,6 +20,7 @@ class FoldSetup(NamedTuple):
     test: Bools
     expected: Floats  # each row's events under the null model; no folds if nothing needs them
     scores: Floats  # times an axis, these give the score whose sign directs it
+    risk: Floats  # from the adjusting model; no folds if there is none
     min_rows: Ints
     min_tested: float
 
@@ -30,9 +31,9 @@ class FoldSetup(NamedTuple):
 
     def take(self, rows: Ints) -> "FoldSetup":
         """Follow the outcomes through a permutation."""
-        by_row: list[Array] = [self.train, self.test, self.expected, self.scores]
-        train, test, expected, scores = [each.take(rows, axis=1) for each in by_row]
-        return FoldSetup(train, test, expected, scores, self.min_rows, self.min_tested)
+        by_row: list[Array] = [self.train, self.test, self.expected, self.scores, self.risk]
+        train, test, expected, scores, risk = [each.take(rows, axis=1) for each in by_row]
+        return FoldSetup(train, test, expected, scores, risk, self.min_rows, self.min_tested)
 
 
 @kernel
@@ -50,7 +51,9 @@ def train_folds(
     length = n
     for k in range(n_folds):
         train, fewest = folds.train[k], folds.min_rows[k]
-        path_face, path_cut = peel(faces, active[k], follow_up, train, fewest, settings)
+        risk = folds.risk[k] if len(folds.risk) else follow_up.risk
+        own = FollowUp(follow_up.first, follow_up.slot, follow_up.event, risk, follow_up.n_slots)
+        path_face, path_cut = peel(faces, active[k], own, train, fewest, settings)
         length = min(length, len(path_face))
         rows = rows_of(folds.test[k])
         size = len(rows)

@@ -16,8 +16,7 @@ from survkit.bump._settings import check_settings
 from survkit.core._errors import check_count, warn
 from survkit.core._resample import generator, permutation_p, resample
 from survkit.core._rule import Rule
-from survkit.core._two_groups import logrank_z
-from survkit.core._types import Floats, Ints, Seed, Ties
+from survkit.core._types import Floats, Ints, Names, Seed, Ties
 from survkit.data._sample import Sample
 
 if TYPE_CHECKING:
@@ -60,12 +59,15 @@ class BumpHunter(Prognostic):
     primsrc_compatible : bool
         Follow the R package PRIMsrc, which reproduces the paper but finds worse boxes. There is no
         refinement, and a direction not given is chosen on all rows unless ``directions="auto"``.
+        It refuses delayed entry, strata and `adjust`.
     max_covariates : "auto", int or None
         Keep this many covariates, by score test, in each fold. "auto" keeps n / log(n) if p > n.
     horizon : float, optional
         The time of the end point ``efp``; by default the median follow-up.
     probability : float
         The survival probability of the end point ``eft``.
+    adjust : sequence of column names
+        Columns that every comparison allows for, and that appear in no box.
     ties : {"efron", "breslow"}
     random_state : int, optional
     n_jobs : int, optional
@@ -124,6 +126,7 @@ class BumpHunter(Prognostic):
         max_covariates: Literal["auto"] | int | None = "auto",
         horizon: float | None = None,
         probability: float = 0.5,
+        adjust: Names = (),
         ties: Ties = "efron",
         random_state: Seed = None,
         n_jobs: int | None = None,
@@ -146,6 +149,7 @@ class BumpHunter(Prognostic):
         self.max_covariates = max_covariates
         self.horizon = horizon
         self.probability = probability
+        self.adjust = adjust
         self.ties = ties
         self.random_state = random_state
         self.n_jobs = n_jobs
@@ -213,7 +217,7 @@ class BumpHunter(Prognostic):
         while step and (rule := search.box_axes.rule(whole.axes, whole.cuts[0, step])):
             inside = whole.inside[step]
             # The best of what is left may be no more extreme than the cohort as a whole.
-            if boxes and search.sign * logrank_z(sets.counts(inside), sets.counts()) <= 0:
+            if boxes and not search.stands_out(inside):
                 break
             self.rules_.append(rule)
             boxes.append(_tables.box_row(search, whole, step, rule))

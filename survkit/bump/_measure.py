@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from survkit.core._counts import Counts, FollowUp, product_limit, recount, rows_of, tally
+from survkit.core._counts import Counts, FollowUp, event_free, recount, rows_of, tally
 from survkit.core._jit import inline_kernel, kernel
-from survkit.core._two_groups import log_hazard_ratio, logrank_z, score_information
+from survkit.core._two_groups import group_z, log_hazard_ratio, score_information
 from survkit.core._types import Array, Bools, Floats
 
 END_POINTS = ("support", "z", "lrt", "lhr", "cer", "meft", "mefp", "efp", "eft")
@@ -49,11 +49,16 @@ def box_lhr(box: Counts, both: Counts, settings: BoxSettings) -> float:
 
 @kernel
 def _somers_d(box: Counts, both: Counts) -> float:
-    """2c - 1 for the box's indicator."""
+    """2c - 1 for the box's indicator; a pair counts by its survivor's risk, if rows have any."""
     excess = pairs = 0.0
     for g in range(len(box.events)):
-        excess += box.events[g] * both.at_risk[g] - both.events[g] * box.at_risk[g]
-        pairs += both.events[g] * (both.at_risk[g] - both.events[g])
+        own, dying = (
+            (box.dying[g], both.dying[g]) if len(box.dying) else (box.events[g], both.events[g])
+        )
+        excess += box.events[g] * (both.at_risk[g] - dying) - both.events[g] * (
+            box.at_risk[g] - own
+        )
+        pairs += both.events[g] * (both.at_risk[g] - dying)
     return excess / pairs if pairs > 0 else 0.0
 
 
@@ -62,14 +67,16 @@ def curve_points(
     out: Floats,
     inside: Bools,
     follow_up: FollowUp,
+    any_event: FollowUp,
     times: Floats,
     horizon: float,
     probability: float,
 ) -> None:
     """Fill in the end points that come from each step's survival curve."""
     for step in range(len(inside)):
-        row, box = out[step], tally(follow_up, rows_of(inside[step]))
-        survival, level = product_limit(box), 1.0
+        row, rows = out[step], rows_of(inside[step])
+        box = tally(follow_up, rows)
+        survival, level = event_free(box, tally(any_event, rows).events), 1.0
         for g in range(len(times)):
             level = survival[g] if times[g] <= horizon else level
             if box.at_risk[g] > 0:
@@ -94,7 +101,10 @@ def measure(
     for step in range(len(inside)):
         size = keep(members, rows, inside[step])
         recount(box, nobody, follow_up, members[:size], 1.0, zeros)
-        z, lhr = logrank_z(box, both), box_lhr(box, both, settings) if with_lhr else 0.0
+        z, lhr = (
+            group_z(box, both, settings.efron),
+            box_lhr(box, both, settings) if with_lhr else 0.0,
+        )
         orientation = math.copysign(1.0, lhr) if settings.compatible else settings.sign
         row = out[step]
         row[SUPPORT], row[Z], row[LRT], row[LHR] = size / len(rows), z, z * z, lhr

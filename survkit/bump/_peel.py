@@ -8,7 +8,7 @@ from survkit.bump._axes import Faces
 from survkit.bump._measure import BoxSettings, box_lhr, keep
 from survkit.core._counts import Counts, FollowUp, copy_counts, recount, rows_of, tally
 from survkit.core._jit import kernel
-from survkit.core._two_groups import logrank_z
+from survkit.core._two_groups import group_z
 from survkit.core._types import Bools, Floats, Ints
 
 CRITERIA = ("lrt", "chs", "lhr")
@@ -40,7 +40,7 @@ def peel(
     settings: BoxSettings,
 ) -> tuple[Ints, Floats]:
     """Return the face and the cut of each step; PRIMsrc's path ends one step under `min_rows`."""
-    criterion, fraction, sign, compatible, _ = settings
+    criterion, fraction, sign, compatible, efron = settings
     values, used, rows, inside = faces.values, rows_of(active), rows_of(train), train.copy()
     size, both, box = len(rows), tally(follow_up, rows), tally(follow_up, rows)
     candidate, leader = tally(follow_up, rows[:0]), tally(follow_up, rows[:0])
@@ -80,7 +80,7 @@ def peel(
                     break
                 recount(candidate, box, follow_up, ranked[a, :count], -1.0, zeros)
                 if criterion == _LRT:
-                    value = logrank_z(candidate, both)
+                    value = group_z(candidate, both, efron)
                     value *= value if compatible else sign
                 elif criterion == _CHS:
                     value = sign * _hazard_summary(candidate, compatible)

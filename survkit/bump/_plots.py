@@ -11,6 +11,7 @@ from matplotlib.ticker import MaxNLocator
 
 from survkit.bump._measure import END_POINTS
 from survkit.bump._tables import finite_mean, finite_sd
+from survkit.core._curve_plots import draw_group
 from survkit.core._errors import check_choice, check_count
 from survkit.core._plotting import (
     BLUE,
@@ -19,7 +20,6 @@ from survkit.core._plotting import (
     Figure,
     axes,
     colour,
-    draw_group,
     new_figure,
     plain,
     say,
@@ -102,7 +102,7 @@ def plot_trajectory(hunter: Fitted, of: Hashable = "lrt", *, ax: Axes | None = N
     hunter._check_fitted()
     profile, box, path = hunter.profile_, hunter.cv_box_, hunter.trajectory_
     covariates: list[Any] = [] if box is None else list(box.index.unique("covariate"))
-    if box is None and of in hunter._columns.names:
+    if box is None and of in hunter._search.box_axes.columns.names:
         return say(axes(ax), _NEEDS_CV)
     check_choice("of", of, (*END_POINTS, *covariates))
     ax = axes(ax)

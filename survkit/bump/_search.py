@@ -12,14 +12,15 @@ from survkit.bump._folds import FoldSetup, members, train_folds
 from survkit.bump._measure import CER, LHR, SIGNED_LRT, BoxSettings, curve_points, measure
 from survkit.bump._peel import CRITERIA
 from survkit.bump._refine import ExcessEvents, refine
+from survkit.core._counts import FollowUp, whole_risks
+from survkit.core._cox import finite_fit
 from survkit.core._errors import DataError
 from survkit.core._folds import make_folds
 from survkit.core._likelihood import Likelihood
 from survkit.core._risk_sets import RiskSets
+from survkit.core._two_groups import logrank_z
 from survkit.core._types import Array, Bools, Floats, Ints
-from survkit.core._univariate import (
-    strongest,
-)
+from survkit.core._univariate import ColumnModels
 
 
 def finite_mean(values: Array) -> Floats:
@@ -64,6 +65,7 @@ class BoxSearch:
     combined: bool
     horizon: float
     probability: float
+    adjusting: Floats | None = None
 
     def whole(self, *, refined: bool) -> Peeling:
         """Train and judge on all the rows."""
@@ -81,8 +83,11 @@ class BoxSearch:
         return self._run(setup, self.refine, None)
 
     def permuted(self, setup: FoldSetup, rng: np.random.Generator) -> Floats:
-        """The end points that a test needs, with the outcomes and their folds shuffled."""
-        return self._run(setup, self.refine, rng.permutation(len(self.sets))).points
+        """The end points that a test needs, with the outcomes and their folds shuffled.
+
+        An outcome stays in its stratum, and keeps its entry and its adjusting columns.
+        """
+        return self._run(setup, self.refine, self.sets.shuffle(rng)).points
 
     def criterion(self, points: Floats) -> Floats:
         """The tuning criterion, turned so that higher is better."""
@@ -102,17 +107,53 @@ class BoxSearch:
         fewest = 5 if self.compatible else 1
         min_rows = np.maximum(np.ceil(share * train.sum(axis=1) - 1e-9), fewest).astype(np.int64)
 
-        def null_models(masks: Bools, efron: bool) -> list[Likelihood]:
-            return [Likelihood(self.sets, np.zeros(len(rows)), efron, rows) for rows in masks]
-
-        expected = scores = np.empty((0, len(self.sets)))
+        expected = scores = risk = np.empty((0, len(self.sets)))
+        folds = [(self._offset(rows), rows) for rows in train]
+        if self.adjusting is not None:
+            risk = np.array([whole_risks(eta) for eta, _ in folds])
         if self.refine:
-            expected = np.array([state.expected for state in null_models(train, False)])
+            # Expected counts follow the adjusting model's ties, or they would not balance it.
+            efron = self.efron and self.adjusting is not None
+            expected = np.array(
+                [Likelihood(self.sets, eta, efron, rows).expected for eta, rows in folds]
+            )
         if self.undecided.any():
-            states = null_models(train if self.decide_in_folds else self.present[None], self.efron)
+            folds = folds if self.decide_in_folds else [(self._offset(self.present), self.present)]
+            states = (Likelihood(self.sets, eta, self.efron, rows) for eta, rows in folds)
             scores = self.sign * np.array([state.residual for state in states])
         min_tested = float(max(share * test.sum() - 1e-9, fewest))
-        return FoldSetup(train, test, expected, scores, min_rows, min_tested)
+        return FoldSetup(train, test, expected, scores, risk, min_rows, min_tested)
+
+    def _offset(self, rows: Bools) -> Floats:
+        """The adjusting model's predictor, as some rows estimate it."""
+        if self.adjusting is None:
+            return np.zeros(len(rows))
+        return self.adjusting @ finite_fit(self.sets, self.adjusting, self.efron, rows).beta
+
+    @cached_property
+    def _follow_up(self) -> FollowUp:
+        """The outcomes that judge a box. Each fold's search has an offset of its own."""
+        if self.adjusting is None:
+            return self.sets.follow_up
+        return self.sets.follow_up._replace(risk=whole_risks(self._offset(self.present)))
+
+    def joint_effect(self, inside: Bools, rows: Bools | None) -> tuple[float, float]:
+        """A box's z and log hazard ratio, in one model with the adjusting columns."""
+        model = ColumnModels(self.sets, inside[:, None], self.efron, rows, self.adjusting)
+        return model.score_z()[0], model.wald_fits()[0][-1, 0]
+
+    def stands_out(self, inside: Bools) -> bool:
+        """Whether a box is more extreme than the whole cohort, and not just than the rows left."""
+        if self.adjusting is not None:
+            return self.sign * self.joint_effect(inside, None)[0] > 0
+        return self.sign * logrank_z(self.sets.counts(inside), self.sets.counts()) > 0
+
+    def _add_curves(self, points: Floats, inside: Bools) -> None:
+        sets = self.sets.pooled
+        outcomes = sets.follow_up, sets.any_event, sets.times
+        curve_points(
+            points, inside.take(sets.order, axis=1), *outcomes, self.horizon, self.probability
+        )
 
     @cached_property
     def _settings(self) -> BoxSettings:
@@ -135,11 +176,12 @@ class BoxSearch:
             back = slice(None) if shuffle is None else np.argsort(shuffle)
             Z = self.box_axes.Z[back]
             for faces, rows in zip(active, setup.train[:, back], strict=True):
-                faces[strongest(self.sets, Z, self.efron, rows)[self.n_screened :]] = False
+                models = ColumnModels(self.sets, Z, self.efron, rows, self.adjusting)
+                faces[models.strongest()[self.n_screened :]] = False
         return active
 
     def _run(self, setup: FoldSetup, refined: bool, shuffle: Ints | None) -> Peeling:
-        follow_up, reported = self.sets.follow_up, shuffle is None
+        follow_up, reported = self._follow_up, shuffle is None
         if shuffle is not None:
             follow_up, setup = follow_up.take(shuffle), setup.take(shuffle)
         active = self._choose_faces(setup, shuffle)
@@ -161,8 +203,6 @@ class BoxSearch:
             own = inside if self.combined else members(cuts[k, None], faces.values, tested[None])
             points.append(measure(own, tested, follow_up, self._settings, with_lhr))
             if reported:
-                curve_points(
-                    points[k], own, follow_up, self.sets.times, self.horizon, self.probability
-                )
+                self._add_curves(points[k], own)
         mean = points[0] if len(points) == 1 else finite_mean(np.array(points))
         return Peeling(setup, axes, peeled, cuts, mean, inside)

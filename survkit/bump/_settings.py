@@ -26,6 +26,12 @@ def check_settings(hunter: Any, sample: Sample) -> BoxSearch:
     check_count("n_boxes", hunter.n_boxes, 1)
     check_count("n_repeats", hunter.n_repeats, 1)
     check_count("n_permutations", hunter.n_permutations)
+    mask, adjusting = sample.adjusting(hunter.adjust, is_efron(hunter.ties))
+    sample = sample.candidates(mask)
+    if hunter.primsrc_compatible:
+        sample.sets.refuse("primsrc_compatible=True", ["entry", "strata"], "Use the default mode")
+        if mask.any():
+            raise DataError("primsrc_compatible=True cannot adjust. Use the default mode.")
     (n, p), sets = sample.X.shape, sample.sets
     box_axes, compatible = BoxAxes.of(sample.X, sample.columns), bool(hunter.primsrc_compatible)
     n_screened = hunter.max_covariates
@@ -56,6 +62,7 @@ def check_settings(hunter: Any, sample: Sample) -> BoxSearch:
         combined=hunter.technique == "combined",
         horizon=float(horizon),
         probability=check_number("probability", hunter.probability, 0, 1, ends="()"),
+        adjusting=adjusting,
     )
 
 

@@ -145,4 +145,7 @@ def box_row(search: BoxSearch, run: Peeling, step: int, rule: Rule) -> dict[str,
     inside, points = run.inside[step], dict(zip(END_POINTS, run.points[step], strict=False))
     counts = {"n": inside.sum(), "events": (inside & search.sets.event).sum()}
     shown = {name: points[name] for name in ("lrt", "lhr", "cer", "meft", "mefp")}
+    if search.adjusting is not None:
+        z, shown["lhr"] = search.joint_effect(inside, search.present)
+        shown["lrt"] = z * z
     return {"rule": str(rule), **counts, "support": inside.mean(), **shown}

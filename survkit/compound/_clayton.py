@@ -16,9 +16,7 @@ from survkit.core._cox import standardise
 from survkit.core._jit import kernel
 from survkit.core._risk_sets import RiskSets
 from survkit.core._types import Floats, Ints
-from survkit.core._univariate import (
-    separation,
-)
+from survkit.core._univariate import separation
 
 # Kendall's tau from 0 to 0.9: the values to tune over, and the stepping stones to any other.
 _TAUS = np.linspace(0, 0.9, 20)

@@ -12,14 +12,13 @@ from survkit.compound._clayton import ALPHAS, Clayton
 from survkit.compound._copulas import HIGHEST_ALPHA, tau_from_alpha
 from survkit.compound._shared import statuses, warn_unweighted, weight_table
 from survkit.core._concordance import harrell_c
+from survkit.core._curves import Baseline
 from survkit.core._errors import DataError, candidates, warn
 from survkit.core._folds import make_folds
 from survkit.core._resample import generator, parallel_results
-from survkit.core._risk_sets import RiskSets
+from survkit.core._risk_sets import DESIGNS, RiskSets
 from survkit.core._types import Bools, Floats, Ints, Seed
-from survkit.core._univariate import (
-    separation,
-)
+from survkit.core._univariate import separation
 from survkit.data._sample import Sample
 
 if TYPE_CHECKING:
@@ -81,6 +80,8 @@ class CopulaCox(Linear):
     {'ANXA5': -1.07, 'DLG2': 1.21}
     """
 
+    _refuses = tuple(DESIGNS)
+
     def __init__(
         self,
         alpha: Literal["cv"] | float | Sequence[float] | Floats = "cv",
@@ -119,8 +120,8 @@ class CopulaCox(Linear):
         self.loglik_ = column(fits.loglik[0], name="loglik")
         gamma = fits.gamma[0] + _censoring_limit(sample)
         self.censoring_coef_ = column(gamma, name="censoring_coef")
-        self._times = sample.sets.times
-        self._slope, self._log_baseline = model.calibrate(sample.X @ fits.beta[0], self.alpha_)
+        self._slope, log_hazard = model.calibrate(sample.X @ fits.beta[0], self.alpha_)
+        self._baseline = Baseline.of(sample.sets, log_hazard)
         warn_unweighted(self.status_)
 
     def _tune(self, sample: Sample, alphas: Floats) -> pd.DataFrame:

@@ -10,10 +10,11 @@ import pandas as pd
 from survkit._base import Linear
 from survkit.compound._cvl import GeneSelection, false_discoveries, fold_terms, null_cvl
 from survkit.compound._screen import Screen, Test
+from survkit.core._cox import fit_cox
 from survkit.core._errors import DataError, candidates, check_choice, check_count, warn
 from survkit.core._folds import make_folds
 from survkit.core._resample import generator, parallel_results, resample
-from survkit.core._types import Floats, Seed, Ties
+from survkit.core._types import Floats, Hazard, Names, Seed, Ties
 from survkit.data._sample import Sample
 
 if TYPE_CHECKING:
@@ -38,6 +39,11 @@ class CompoundCovariate(Linear):
         The screen is run again in each fold. None skips the CVL of a single threshold.
     n_permutations : int
         Shuffles of the patients for the permutation false discovery rate (FDR).
+    adjust : sequence of column names
+        Columns of X, such as clinical ones, that every test and likelihood allows for. The model
+        then predicts from these and from the compound covariate.
+    hazard : {"cause", "subdistribution"}
+        Where y marks competing events: censor them, or fit Fine and Gray's model of the incidence.
     ties : {"efron", "breslow"}
     random_state : int, optional
     n_jobs : int, optional
@@ -47,7 +53,8 @@ class CompoundCovariate(Linear):
     ----------
     coef_ : Series
         The weights, zero where unselected. They are not hazard ratios of a joint model, so
-        `predict_survival` first fits a Cox slope to their sum.
+        `predict_survival` first fits a Cox slope to their sum. With `adjust`, they are that
+        slope times the weights, beside the log hazard ratios of the adjusting columns.
     selected_ : list
         The genes kept, smallest P value first.
     threshold_ : float
@@ -73,6 +80,8 @@ class CompoundCovariate(Linear):
     0.52
     """
 
+    _adjusted: Sequence[Any] = ()
+
     def __init__(
         self,
         threshold: float | Sequence[float] | Floats = 0.05,
@@ -82,6 +91,8 @@ class CompoundCovariate(Linear):
         weights: Literal["z", "beta"] | None = None,
         cv: Any = 5,
         n_permutations: int = 0,
+        adjust: Names = (),
+        hazard: Hazard = "cause",
         ties: Ties = "efron",
         random_state: Seed = None,
         n_jobs: int | None = None,
@@ -93,6 +104,8 @@ class CompoundCovariate(Linear):
         self.weights = weights
         self.cv = cv
         self.n_permutations = n_permutations
+        self.adjust = adjust
+        self.hazard = hazard
         self.ties = ties
         self.random_state = random_state
         self.n_jobs = n_jobs
@@ -105,23 +118,35 @@ class CompoundCovariate(Linear):
         check_count("n_permutations", self.n_permutations)
         if self.cv is None and len(thresholds) > 1:
             raise DataError("Choosing a threshold needs folds. Set cv, or give one threshold.")
-        self.tests_ = screen.table(sample).assign(folds_untested=0)
+        screen, adjusts = screen.adjusted(sample, self.adjust)
+        genes, self._adjusted = sample.candidates(adjusts), sample.names[adjusts].tolist()
+        self.tests_ = screen.table(genes).assign(folds_untested=0)
         usable = self.tests_["status"].to_numpy() == "ok"
         column = self.weights or ("beta" if screen.wald else "z")
         p = np.where(usable, self.tests_["p"], np.nan)
         weight = np.where(usable, self.tests_[column], 0.0)
         selection = GeneSelection(
-            sample.sets, sample.X, screen, column == "z", thresholds, p, weight
+            sample.sets, genes.X, screen, column == "z", thresholds, p, weight
         )
         self.cvl_ = self._profile(selection)
         self.threshold_ = float(thresholds[np.argmax(self.cvl_["cvl"].to_numpy())])
         kept = p < self.threshold_
-        self.selected_ = sample.names[np.argsort(p, kind="stable")[: kept.sum()]].tolist()
-        self._set_coef(sample, np.where(kept, weight, 0.0), screen.efron, rescale=True)
+        self.selected_ = genes.names[np.argsort(p, kind="stable")[: kept.sum()]].tolist()
+        coef = np.zeros(len(adjusts))
+        coef[~adjusts] = np.where(kept, weight, 0.0)
+        if screen.adjusting is not None:
+            terms = np.column_stack([screen.adjusting, sample.X @ coef])
+            *own, slope = fit_cox(sample.sets, terms, screen.efron).beta
+            coef *= slope
+            coef[adjusts] = own
+        self._set_coef(sample, coef, screen.efron, rescale=screen.adjusting is None)
         if not self.selected_:
+            outcome = "every patient gets the same risk"
+            if adjusts.any():
+                outcome = "only the adjusting columns predict"
             warn(
-                f"No column is selected at P < {self.threshold_:g}, so every patient gets the same "
-                "risk. See tests_, or raise the threshold."
+                f"No column is selected at P < {self.threshold_:g}, so {outcome}. See tests_, or "
+                "raise the threshold."
             )
 
     def _profile(self, selection: GeneSelection) -> pd.DataFrame:
@@ -172,21 +197,22 @@ class CompoundCovariate(Linear):
         Returns
         -------
         DataFrame
-            The columns in `selected_`. If there are none, one column of zeros named ``none``,
-            which makes the next step a null model.
+            Any adjusting columns, then those in `selected_`. If there are none, one column of zeros
+            named ``none``, which makes the next step a null model.
         """
         self._check_fitted()
         design = self._columns.design(X)
         index = X.index if isinstance(X, pd.DataFrame) else None
-        if not self.selected_:
+        if not (names := [*self._adjusted, *self.selected_]):
             return pd.DataFrame({"none": np.zeros(len(design))}, index=index)
-        kept = self.coef_.index.get_indexer(self.selected_)
+        kept = self.coef_.index.get_indexer(names)
         return pd.DataFrame(design[:, kept], index=index, columns=self.coef_.index[kept])
 
     def summary(self) -> pd.DataFrame:
-        """The selected genes with their weights (``coef``) and tests, smallest P value first."""
+        """Any adjusting columns, then the genes by P value: weights (``coef``) and tests."""
         self._check_fitted()
-        return pd.concat([self.coef_, self.tests_], axis=1).loc[self.selected_]
+        names = [*self._adjusted, *self.selected_]
+        return pd.concat([self.coef_.loc[names], self.tests_.reindex(names)], axis=1)
 
     def plot(self) -> "Figure":
         """Draw the volcano plot, beside the CVL profile if the threshold was tuned."""

@@ -8,9 +8,7 @@ from survkit.compound._screen import Screen
 from survkit.core._likelihood import held_out_loglik
 from survkit.core._risk_sets import RiskSets
 from survkit.core._types import Bools, Floats, Ints
-from survkit.core._univariate import (
-    wald_fits,
-)
+from survkit.core._univariate import ColumnModels
 
 
 @dataclass(frozen=True)
@@ -48,20 +46,25 @@ def fold_terms(selection: GeneSelection, train: Bools) -> tuple[Floats, Bools, b
             selection.compounds(selection.p, weight),
         ]
     )
-    slopes = wald_fits(sets, compounds, efron, train)[0]
+    models = ColumnModels(sets, compounds, efron, train, selection.screen.adjusting)
+    beta = models.wald_fits()[0]
+    slopes = beta[-1]
     # With no genes, or no finite slope, the fold falls back on the null model.
-    predictors = (compounds * np.where(np.isfinite(slopes), slopes, 0)).T
+    predictors = (models.Z @ beta[:-1] + compounds * np.where(np.isfinite(slopes), slopes, 0)).T
     terms = held_out_loglik(sets, predictors, efron, train)
     return terms.reshape(3, -1), untested, bool(np.isinf(slopes).any())
 
 
 def null_cvl(selection: GeneSelection, trains: list[Bools]) -> float:
-    """The CVL of a predictor that gives everyone the same risk."""
-    sets, efron = selection.sets, selection.screen.efron
-    return sum(held_out_loglik(sets, [np.zeros(len(sets))], efron, train)[0] for train in trains)
+    """The CVL of no genes: the same risk for all, or the adjusting columns alone."""
+    sets, screen, total = selection.sets, selection.screen, 0.0
+    for train in trains:
+        null = ColumnModels(sets, selection.X, screen.efron, train, screen.adjusting)
+        total += held_out_loglik(sets, [null.Z @ null.null[:-1]], screen.efron, train)[0]
+    return total
 
 
 def false_discoveries(selection: GeneSelection, rng: np.random.Generator) -> Ints:
-    """How many columns pass each threshold once the patients are shuffled."""
-    shuffled = selection.X.take(rng.permutation(len(selection.X)), axis=0)
+    """How many columns pass each threshold once their genes are shuffled within strata."""
+    shuffled = selection.X.take(selection.sets.shuffle(rng), axis=0)
     return selection.count(selection.screen.run(selection.sets, shuffled).p)

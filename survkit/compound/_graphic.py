@@ -31,6 +31,12 @@ def graphic_curve(
     return np.append(1.0, levels)[np.cumsum(drops)]
 
 
+def plain_sets(y: Any, method: str) -> RiskSets:
+    """Check an outcome for a copula method, which follows one event from time 0."""
+    (sets := risk_sets(y)).refuse(method)
+    return sets
+
+
 def copula_graphic(
     y: Any, copula: Copula = "clayton", alpha: float | None = None, *, tau: float | None = None
 ) -> pd.DataFrame:
@@ -58,7 +64,7 @@ def copula_graphic(
     >>> survkit.copula_graphic(y, "clayton", 1).survival.round(3).tolist()
     [0.75, 0.75, 0.3, 0.3]
     """
-    alpha, sets = check_dependence(copula, alpha, tau), risk_sets(y)
+    alpha, sets = check_dependence(copula, alpha, tau), plain_sets(y, "copula_graphic")
     return pd.DataFrame({"time": sets.times, "survival": graphic_curve(sets, copula, alpha)})
 
 
@@ -132,7 +138,7 @@ def copula_graphic_test(
     >>> result[["area", "p"]].round(2).to_dict()
     {'area': 5.27, 'p': 0.28}
     """
-    alpha, sets = check_dependence(copula, alpha, tau), risk_sets(y)
+    alpha, sets = check_dependence(copula, alpha, tau), plain_sets(y, "copula_graphic_test")
     check_count("n_permutations", n_permutations, 1)
     _, group = two_group_masks(sets, groups).values()
     horizon, first, last, between = observed = _areas(sets, copula, alpha, group)

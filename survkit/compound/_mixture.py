@@ -9,11 +9,7 @@ from survkit.core._errors import DataError
 from survkit.core._likelihood import Likelihood
 from survkit.core._risk_sets import RiskSets
 from survkit.core._types import Bools, Floats
-from survkit.core._univariate import (
-    column_derivatives,
-    separation,
-    wald_fits,
-)
+from survkit.core._univariate import ColumnModels, separation
 
 _MAX_STEPS = 200
 
@@ -24,7 +20,7 @@ class MixtureState:
     def __init__(self, sets: RiskSets, Z: Floats, efron: bool, a: float, beta: Floats) -> None:
         self.Z, self.a, self.beta = Z, a, beta
         self.joint = Likelihood(sets, Z @ beta, efron)
-        own_score, own_information = column_derivatives(sets, Z, beta, efron)
+        own_score, own_information = ColumnModels(sets, Z, efron).slopes(beta)
         # The derivative of the score in a.
         self.tilt = Z.T @ self.joint.residual - own_score
         self.score = own_score + a * self.tilt
@@ -78,7 +74,7 @@ class Mixture:
             return MixtureState(self.sets, self.Z, self.efron, a, beta)
 
         if a == 0:
-            return at(wald_fits(self.sets, self.Z, self.efron)[0])
+            return at(ColumnModels(self.sets, self.Z, self.efron).wald_fits()[0][-1])
         point = at(np.zeros(self.Z.shape[1]) if start is None else start)
         for _ in range(_MAX_STEPS):
             step = point.solve(point.score)

@@ -10,23 +10,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FormatStrFormatter, LogLocator, NullLocator
 
-from survkit.classic._basics import concordance, logrank
+from survkit.classic._groups import logrank
+from survkit.classic._regression import concordance
 from survkit.compound._copulas import Copula, alpha_from_tau
-from survkit.compound._graphic import graphic_curve
+from survkit.compound._graphic import graphic_curve, plain_sets
+from survkit.core._curve_plots import draw_curve, draw_groups_at_risk
 from survkit.core._errors import check_count, check_number
-from survkit.core._plotting import (
-    BLUE,
-    GREEN,
-    GREY,
-    ORANGE,
-    RED,
-    axes,
-    draw_curve,
-    draw_groups_at_risk,
-    new_figure,
-    plain,
-    say,
-)
+from survkit.core._plotting import BLUE, GREEN, GREY, ORANGE, RED, axes, new_figure, plain, say
 from survkit.core._types import Fitted
 from survkit.data._outcome import risk_sets, sorted_like
 
@@ -306,7 +296,7 @@ def plot_copula_graphic(
     >>> import survkit
     >>> ax = survkit.compound.plot_copula_graphic(survkit.datasets.load_paquid().y)
     """
-    sets = risk_sets(y)
+    sets = plain_sets(y, "plot_copula_graphic")
     alphas = {tau: alpha_from_tau(tau, copula) for tau in np.atleast_1d(taus)}
     ax = axes(ax)
     colours = colormaps["viridis"](np.linspace(0, 0.85, len(alphas)))

@@ -1,6 +1,6 @@
 """Wald and score tests, one gene at a time."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -9,12 +9,8 @@ import pandas as pd
 from survkit.compound._shared import statuses, two_sided
 from survkit.core._errors import DataError, check_choice, check_number, is_efron
 from survkit.core._risk_sets import RiskSets
-from survkit.core._types import Array, Floats, Ties
-from survkit.core._univariate import (
-    score_tests,
-    separation,
-    wald_fits,
-)
+from survkit.core._types import Array, Bools, Floats, Hazard, Names, Ties
+from survkit.core._univariate import ColumnModels, separation
 from survkit.data._sample import Sample, prepare
 
 Test = Literal["wald", "score"]
@@ -37,6 +33,7 @@ class Screen:
     wald: bool
     d0: float
     efron: bool
+    adjusting: Floats | None = None
 
     @classmethod
     def check(cls, test: Any, d0: Any, ties: Any) -> "Screen":
@@ -47,29 +44,39 @@ class Screen:
             raise DataError(f'd0={d0:g} steadies the score test only. Use test="score", or d0=0.')
         return cls(test == "wald", d0, is_efron(ties))
 
+    def adjusted(self, sample: Sample, adjust: Names) -> tuple["Screen", Bools]:
+        """The screen that allows for `adjust`, and which of the sample's columns that names."""
+        mask, adjusting = sample.adjusting(adjust, self.efron)
+        return replace(self, adjusting=adjusting), mask
+
     def run(self, sets: RiskSets, X: Floats, rows: Array | None = None) -> ColumnTests:
         """Test every column. The score statistic stays finite under separation."""
+        models = ColumnModels(sets, X, self.efron, rows, self.adjusting)
         if self.wald:
-            beta, se = wald_fits(sets, X, self.efron, rows)
+            (*_, beta), se = models.wald_fits()
             z = beta / se
         else:
-            score, information = score_tests(sets, X, self.efron, rows)
-            root = np.sqrt(np.where(information > 0, information, np.nan))
-            beta, se, z = score / root**2, 1 / root, score / (root + self.d0)
+            score, information, variance = models.score_tests()
+            root = np.sqrt(np.where(variance > 0, variance, np.nan))
+            information = np.where(variance > 0, information, np.nan)
+            beta, se, z = score / information, root / information, score / (root + self.d0)
         return ColumnTests(beta, se, z, two_sided(z))
 
     def table(self, sample: Sample) -> pd.DataFrame:
         """Test every column on all rows, and flag those without a finite estimate."""
         tests = self.run(sample.sets, sample.X)
         limit = tests.beta if self.wald else separation(sample.sets, sample.X)
-        finite = np.isfinite(limit)
+        limit = np.where(np.isnan(tests.beta), np.nan, limit)
+        finite, status = np.isfinite(limit), statuses(limit)
+        if self.adjusting is not None and len(idle := np.flatnonzero(np.isnan(limit))):
+            status[idle[~np.isnan(separation(sample.sets, sample.X[:, idle]))]] = "collinear"
         columns = {
             "beta": np.where(finite, tests.beta, limit),
             "se": np.where(finite, tests.se, np.nan),
             "z": tests.z,
             "p": tests.p,
             "q": _benjamini_hochberg(tests.p),
-            "status": statuses(limit),
+            "status": status,
         }
         return pd.DataFrame(columns, index=sample.names)
 
@@ -84,7 +91,14 @@ def _benjamini_hochberg(p: Floats) -> Floats:
 
 
 def univariate_cox(
-    X: Any, y: Any, *, test: Test = "wald", d0: float = 0, ties: Ties = "efron"
+    X: Any,
+    y: Any,
+    *,
+    test: Test = "wald",
+    d0: float = 0,
+    adjust: Names = (),
+    hazard: Hazard = "cause",
+    ties: Ties = "efron",
 ) -> pd.DataFrame:
     """Test each column in a Cox model of its own.
 
@@ -99,6 +113,10 @@ def univariate_cox(
     d0 : float
         For the score test, z = S / (sqrt(V) + d0), which holds back genes that barely vary.
         It is on the scale of X.
+    adjust : sequence of column names
+        Columns of X that are in every model, and get no row. The score test fits them once.
+    hazard : {"cause", "subdistribution"}
+        Where y marks competing events: censor them, or fit Fine and Gray's model of the incidence.
     ties : {"efron", "breslow"}
 
     Returns
@@ -106,7 +124,9 @@ def univariate_cox(
     DataFrame
         By column: ``beta``, ``se``, ``z``, the two-sided ``p``, the Benjamini-Hochberg ``q`` among
         the columns that have a P value, and ``status``. A "constant" column has no test. An
-        "infinite" one orders the events perfectly: it has a score test but no Wald test.
+        "infinite" one orders the events perfectly: it has a score test but no Wald test. A
+        "collinear" one repeats the adjusting columns. For the subdistribution hazard, tests are
+        robust.
 
     Examples
     --------
@@ -117,4 +137,6 @@ def univariate_cox(
     ANXA5 -1.088  0.377 -2.886  0.004  0.197     ok
     DLG2   1.322  0.460  2.873  0.004  0.197     ok
     """
-    return Screen.check(test, d0, ties).table(prepare(X, y))
+    sample = prepare(X, y, hazard=hazard)
+    screen, mask = Screen.check(test, d0, ties).adjusted(sample, adjust)
+    return screen.table(sample.candidates(mask))

@@ -13,22 +13,39 @@ from survkit.core._types import Array, Bools, Floats
 
 
 class FollowUp(NamedTuple):
-    """Each row's last slot, and whether it ends in an event. The rows may come in any order."""
+    """Each row's first and last slot, and whether it ends in an event. The rows need no order.
 
+    `first` is empty if all begin in slot 0. `risk` is empty, or from `whole_risks`.
+    """
+
+    first: Array
     slot: Array
     event: Bools
+    risk: Floats
     n_slots: int
 
     def take(self, rows: Array) -> "FollowUp":
-        """Give these rows' outcomes to the rows in turn, as a permutation does."""
-        return FollowUp(self.slot[rows], self.event[rows], self.n_slots)
+        """The outcomes of these rows in turn, as for a resample or a permutation."""
+        by_row: list[Array] = [self.first, self.slot, self.event, self.risk]
+        first, slot, event, risk = [each[rows] if len(each) else each for each in by_row]
+        return FollowUp(first, slot, event, risk, self.n_slots)
 
 
 class Counts(NamedTuple):
-    """A group of rows, slot by slot."""
+    """A group of rows, slot by slot.
+
+    If the rows have risks, `at_risk` sums those, and `dying` sums them over the events. Otherwise
+    `dying` is empty, since it would repeat `events`.
+    """
 
     at_risk: Floats
     events: Floats
+    dying: Floats
+
+
+def whole_risks(eta: Floats) -> Floats:
+    """The relative risks of an offset as large whole numbers, which add and subtract exactly."""
+    return np.round(np.exp(np.clip(eta - np.median(eta), -13, 11)) * 2**20)
 
 
 @kernel
@@ -49,9 +66,22 @@ def recount(
     """Fill `out` with `base`, plus or minus some rows. `zeros` is room, and is left as found."""
     for g in range(follow_up.n_slots):
         out.events[g] = base.events[g]
-    for i in rows:
+    for g in range(len(out.dying)):
+        out.dying[g] = base.dying[g]
+    plain = len(follow_up.first) + len(follow_up.risk) == 0
+    for position in range(len(rows) if plain else 0):
+        i = rows[position]
         zeros[follow_up.slot[i]] += sign
         out.events[follow_up.slot[i]] += sign * follow_up.event[i]
+    for position in range(0 if plain else len(rows)):
+        i = rows[position]
+        last, risk = follow_up.slot[i], sign * (follow_up.risk[i] if len(out.dying) else 1.0)
+        zeros[last] += risk
+        out.events[last] += sign * follow_up.event[i]
+        if len(out.dying):
+            out.dying[last] += risk * follow_up.event[i]
+        if len(follow_up.first) and follow_up.first[i]:
+            zeros[follow_up.first[i] - np.uint64(1)] -= risk
     total = 0.0
     for back in range(follow_up.n_slots):
         late = np.uint64(follow_up.n_slots - 1 - back)
@@ -64,21 +94,29 @@ def copy_counts(out: Counts, counts: Counts) -> None:
     """Overwrite `out`."""
     for g in range(len(out.events)):
         out.at_risk[g], out.events[g] = counts.at_risk[g], counts.events[g]
+    for g in range(len(out.dying)):
+        out.dying[g] = counts.dying[g]
 
 
 @kernel
 def tally(follow_up: FollowUp, rows: Array) -> Counts:
     """Count some rows, which may repeat."""
-    room = np.zeros((3, follow_up.n_slots))
-    out = Counts(room[0], room[1])
-    recount(out, out, follow_up, rows, 1.0, room[2])
+    room = np.zeros((4, follow_up.n_slots))
+    out = Counts(room[0], room[1], room[2, : follow_up.n_slots if len(follow_up.risk) else 0])
+    recount(out, out, follow_up, rows, 1.0, room[3])
     return out
 
 
 @kernel
-def product_limit(counts: Counts) -> Floats:
-    """The Kaplan-Meier estimate in each slot."""
-    out, level = np.empty(len(counts.events)), 1.0
+def event_free(counts: Counts, ended: Floats) -> Floats:
+    """Aalen and Johansen's chance of not having had the event; `ended` counts events of any cause.
+
+    With one cause this is exactly Kaplan and Meier's estimate.
+    """
+    out, alive, elsewhere = np.empty(len(ended)), 1.0, 0.0
     for g in range(len(out)):
-        out[g] = level = level * (1 - counts.events[g] / max(counts.at_risk[g], 1.0))
+        at_risk = max(counts.at_risk[g], 1.0)
+        elsewhere += alive * (ended[g] - counts.events[g]) / at_risk
+        alive *= 1 - ended[g] / at_risk
+        out[g] = alive + elsewhere
     return out

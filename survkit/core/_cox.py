@@ -1,6 +1,6 @@
 """An ordinary Cox fit on a few columns, by Newton's method."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,7 +16,7 @@ class CoxFit:
     """Estimates on the columns' own scale, each "ok", "constant", "collinear" or "infinite".
 
     `beta` is always finite: zero for a column left out, and the last iterate for one that
-    diverges. `se` is NaN unless the status is "ok".
+    diverges. `se` is NaN unless the status is "ok", and is robust for a subdistribution hazard.
     """
 
     beta: Floats
@@ -24,6 +24,12 @@ class CoxFit:
     status: Array
     loglik: float
     null_loglik: float
+
+    @property
+    def limits(self) -> Floats:
+        """`beta`, but infinite for a column that diverges and NaN for one left out."""
+        unfitted = np.where(self.status == "infinite", np.copysign(np.inf, self.beta), np.nan)
+        return np.where(self.status == "ok", self.beta, unfitted)
 
 
 def standardise(X: Floats, weight: Array | None = None) -> tuple[Floats, Floats, Floats]:
@@ -47,11 +53,11 @@ def standardise(X: Floats, weight: Array | None = None) -> tuple[Floats, Floats,
     return Z, origin + offset, scale
 
 
-def _independent(information: Floats) -> list[int]:
+def _independent(information: Floats, floor: float) -> list[int]:
     """Columns that add information to those before them."""
     rest, kept = information.copy(), []
     for j in range(len(rest)):
-        if rest[j, j] > 1e-9 * max(information[j, j], 1.0):
+        if rest[j, j] > max(1e-9 * information[j, j], floor):
             kept.append(j)
             rest -= np.outer(rest[j], rest[j] / rest[j, j])
     return kept
@@ -62,8 +68,10 @@ def fit_cox(sets: RiskSets, X: Floats, efron: bool, weight: Array | None = None)
     Z, _, scale = standardise(X, weight)
     state = null = Likelihood(sets, np.zeros(len(sets)), efron, weight)
     information = null.information(Z)
-    kept = _independent(information)
-    status = np.where(np.diag(information) > 1e-9, "collinear", "constant").astype(object)
+    # A column that varies only between strata has no information but the rounding of its sums.
+    floor = max(1e-9, 1e-11 * null.expected.sum())
+    kept = _independent(information, floor)
+    status = np.where(np.diag(information) > floor, "collinear", "constant").astype(object)
     Z = Z[:, kept]
     beta = step = np.zeros(len(kept))
     covariance: Array = np.zeros((0, 0))
@@ -80,8 +88,20 @@ def fit_cox(sets: RiskSets, X: Floats, efron: bool, weight: Array | None = None)
         beta, state = beta + step, trial
     # Where the likelihood has levelled off but Newton still strides on, there is no maximum.
     diverging = np.abs(step) > 1e-3
+    if sets.subdistribution:
+        # Weighted rows are no longer independent terms of a likelihood.
+        effects = state.influence(Z) @ covariance
+        covariance = effects.T @ effects
     estimate, se = np.zeros(len(scale)), np.full(len(scale), np.nan)
     estimate[kept] = beta + step
     se[kept] = np.where(diverging, np.nan, np.sqrt(np.abs(np.diag(covariance))))
     status[kept] = np.where(diverging, "infinite", "ok")
     return CoxFit(estimate / scale, se / scale, status, state.loglik, null.loglik)
+
+
+def finite_fit(sets: RiskSets, X: Floats, efron: bool, weight: Array | None = None) -> CoxFit:
+    """`fit_cox`, fitted again without the columns that diverge. Their `beta` is then zero."""
+    infinite = np.zeros(X.shape[1], dtype=np.bool_)
+    while "infinite" in (fit := fit_cox(sets, X * ~infinite, efron, weight)).status:
+        infinite |= fit.status == "infinite"
+    return replace(fit, status=np.where(infinite, "infinite", fit.status))

@@ -22,14 +22,11 @@ class Folds:
         return len(self.train)
 
 
-def stratified_labels(event: Bools, n_folds: int, rng: np.random.Generator) -> Ints:
-    """Deal the shuffled events, then the shuffled censorings, round the folds like cards."""
-    shuffled = rng.permutation(len(event))
-    is_event = event[shuffled]
-    labels = np.empty(len(event), dtype=np.int64)
-    labels[np.concatenate((shuffled[is_event], shuffled[~is_event]))] = (
-        np.arange(len(event)) % n_folds
-    )
+def _deal(sets: RiskSets, n_folds: int, rng: np.random.Generator) -> Ints:
+    """Deal shuffled rows round the folds like cards: events first, and stratum by stratum."""
+    shuffled, labels = rng.permutation(len(sets)), np.empty(len(sets), dtype=np.int64)
+    hand = np.lexsort((sets.codes[shuffled], ~sets.event[shuffled]))
+    labels[shuffled[hand]] = np.arange(len(sets)) % n_folds
     return labels
 
 
@@ -38,7 +35,7 @@ def make_folds(cv: Any, sets: RiskSets, rng: np.random.Generator) -> Folds:
     n = len(sets)
     if isinstance(cv, Integral):
         n_folds = check_count("cv", cv, 2, n)
-        test = stratified_labels(sets.event, n_folds, rng) == np.arange(n_folds)[:, None]
+        test = _deal(sets, n_folds, rng) == np.arange(n_folds)[:, None]
         folds = Folds(~test, test)
     else:
         folds = _given_folds(cv, sets)
@@ -54,8 +51,9 @@ def _given_folds(cv: Any, sets: RiskSets) -> Folds:
     n = len(sets)
     advice = "Give cv a number of folds, a splitter, or a list of (train, test) row numbers."
     if hasattr(cv, "get_n_splits"):
+        classes = 2 * sets.codes + sets.event if "strata" in sets.designs else sets.event
         try:
-            cv = list(cv.split(np.zeros((n, 1)), sets.unsort(sets.event)))
+            cv = list(cv.split(np.zeros((n, 1)), sets.unsort(classes)))
         except ValueError as error:
             raise DataError(
                 f"cv={cv!r} cannot split these {n} rows: {str(error).rstrip('.')}. Use fewer folds "

@@ -17,15 +17,67 @@ class RiskGraph(NamedTuple):
 
     Feed e adds row ``rows[e]`` to node ``nodes[e]``; then, in order, link e adds node ``source[e]``
     to node ``target[e]``. The first nodes are the risk sets, whose events are the rows from
-    ``events[g, 0]`` up to ``events[g, 1]``.
+    ``events[g, 0]`` up to ``events[g, 1]``. Each feed and link has a weight.
     """
 
     rows: Array
     nodes: Array
+    feed: Floats
     source: Array
     target: Array
+    link: Floats
     events: Ints
     n_nodes: int
+
+
+def _unweighted(feeds: list[Array], links: list[Array], events: Ints, n_nodes: int) -> RiskGraph:
+    (rows, nodes), (source, target) = np.array(feeds, np.uint32), np.array(links, np.uint32)
+    return RiskGraph(
+        rows, nodes, np.ones(len(rows)), source, target, np.ones(len(source)), events, n_nodes
+    )
+
+
+def chains(low: Ints, high: Ints, events: Ints, edges: Ints) -> RiskGraph:
+    """For rows in the sets ``low:high``, where `low` is one of the `edges` between strata."""
+    rows, continues = np.flatnonzero(high > low), np.ones(len(events) + 1, dtype=np.bool_)
+    continues[edges] = False
+    later = np.flatnonzero(continues)[::-1]
+    return _unweighted([rows, high[rows] - 1], [later, later - 1], events, len(events))
+
+
+def tree(low: Ints, high: Ints, events: Ints) -> RiskGraph:
+    """For rows in any sets ``low:high``: each feeds the few branches of a tree that span them."""
+    m, rows, fed, branches = len(events), np.arange(len(low)), [], []
+    # Branch b divides into 2b and 2b + 1, and set g is the leaf m + g.
+    low, high = low + m, high + m
+    while len(rows):
+        rows, low, high = (each[low < high] for each in (rows, low, high))
+        fed += [rows[low & 1 > 0], rows[high & 1 > 0]]
+        branches += [low[low & 1 > 0], high[high & 1 > 0] - 1]
+        low, high = (low + 1) >> 1, high >> 1
+    node, child = np.roll(np.arange(2 * m), m), np.arange(2, 2 * m)
+    rows, nodes = np.concatenate(fed), node[np.concatenate(branches)]
+    by_row = np.argsort(rows, kind="stable")
+    return _unweighted(
+        [rows[by_row], nodes[by_row]], [node[child // 2], node[child]], events, 2 * m
+    )
+
+
+def carrying(chain: RiskGraph, rows: Ints, slots: Ints, G: Floats, edges: Ints) -> RiskGraph:
+    """Keep some rows in the sets after their own `slots`, with weight G there over G at their own.
+
+    `chain` has a set for each of m slots, and moves to the nodes from m on. Node 2m + g holds the
+    rows that are carried into set g.
+    """
+    m = len(G)
+    sets, onward = np.arange(m), np.setdiff1d(np.arange(m), edges)
+    source = np.concatenate([chain.source + m, 2 * m + onward - 1, m + sets, 2 * m + sets])
+    target = np.concatenate([chain.target + m, 2 * m + onward, sets, sets])
+    feeds = [np.append(chain.rows, rows), np.append(chain.nodes + m, 2 * m + slots + 1)]
+    graph = _unweighted(feeds, [source, target], chain.events, 3 * m)
+    # G reaches zero only after the last of the rows that count.
+    graph.feed[len(chain.rows) :], graph.link[-m:] = 1 / np.maximum(G[slots], 1e-12), G
+    return graph
 
 
 @vector_kernel

@@ -1,5 +1,6 @@
 """The one way that survkit compiles a hot loop."""
 
+import math
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
@@ -9,6 +10,8 @@ import numpy as np
 from survkit.core._types import Array, Floats
 
 F = TypeVar("F", bound=Callable[..., Any])
+_LOG_2 = math.log(2)
+_TAYLOR = tuple(1 / math.factorial(k) for k in range(12, -1, -1))
 
 
 def kernel(function: F, **options: Any) -> F:
@@ -30,3 +33,14 @@ def as_matrix(X: Array) -> Floats:
     """X in the one type that kernels are compiled for, copied only if need be."""
     X = np.ascontiguousarray(X, np.float64)
     return X if X.flags.writeable else X.copy()
+
+
+@vector_kernel
+def vector_exp(x: float) -> float:
+    """The C library's exp would stop the loop around it from vectorising."""
+    x = min(max(x, -700.0), 700.0)
+    power = np.floor(x * (1 / _LOG_2) + 0.5)
+    rest, series = x - power * _LOG_2, 0.0
+    for coefficient in _TAYLOR:
+        series = series * rest + coefficient
+    return series * np.int64((np.int64(np.int32(power)) + 1023) << 52).view(np.float64)

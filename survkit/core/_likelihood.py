@@ -1,5 +1,6 @@
 """The Cox partial likelihood and its derivatives in the linear predictor, all in O(n)."""
 
+import copy
 import math
 from typing import Any
 
@@ -8,7 +9,7 @@ import numpy as np
 from survkit.core._graph import RiskGraph, highest, to_rows, to_sets
 from survkit.core._jit import as_matrix, kernel, vector_kernel
 from survkit.core._risk_sets import RiskSets
-from survkit.core._types import Array, Floats
+from survkit.core._types import Array, Floats, Ints
 
 
 @kernel
@@ -23,15 +24,15 @@ def _evaluate(
 ) -> tuple[float, Floats, Floats, Floats, Floats, Floats, Floats]:
     # Each node's sums are relative to the highest risk in it, so no spread overflows.
     shift = highest(graph, weight, eta.reshape(-1, 1))[:, 0]
-    feed, link, own = np.zeros(len(graph.rows)), np.ones(len(graph.source)), np.zeros(len(eta))
+    feed, link, own = np.zeros(len(graph.rows)), graph.link.copy(), np.zeros(len(eta))
     for e in range(len(feed)):
         row = graph.rows[e]
         if weight[row] > 0:
-            feed[e] = weight[row] * math.exp(eta[row] - shift[graph.nodes[e]])
+            feed[e] = graph.feed[e] * weight[row] * math.exp(eta[row] - shift[graph.nodes[e]])
     for e in range(len(link)):
         gap = shift[graph.source[e]] - shift[graph.target[e]]
         if gap < 0:
-            link[e] = math.exp(gap)
+            link[e] *= math.exp(gap)
     total = to_sets(graph, feed, link, np.ones((len(eta), 1)))
     # With D a denominator and f its tie fraction: sums of 1/D, f/D, 1/D², f/D² and f²/D².
     sums, loglik = np.zeros((len(graph.events), 5)), 0.0
@@ -80,7 +81,7 @@ def _curvature(
             out[i, j] = expected[i] * V[i, j]
     for g in range(len(sums)):
         first = graph.events[g, 0]
-        stop = graph.events[g, 1] if sums[g, 1] > 0 else first
+        stop = graph.events[g, 1] if sums[g, 1] != 0 else first
         for i in range(first, stop):
             for j in range(p):
                 dying[j] += own[i] * V[i, j]
@@ -89,6 +90,9 @@ def _curvature(
                 out[i, j] += own[i] * (sums[g, 3] * total[g, j] - sums[g, 4] * dying[j])
         for j in range(p):
             total[g, j], dying[j] = sums[g, 3] * dying[j] - sums[g, 2] * total[g, j], 0.0
+    for g in range(len(sums), len(total)):
+        for j in range(p):
+            total[g, j] = 0.0
     to_rows(graph, feed, link, total, out)
     return out
 
@@ -103,7 +107,8 @@ class Likelihood:
     def __init__(
         self, sets: RiskSets, eta: Array, efron: bool, weight: Array | None = None
     ) -> None:
-        self._sets, self._graph, weight = sets, sets.graph, sets.weights(weight)
+        self._sets, self._graph = sets, sets.graph(weight)
+        self._weight = weight = sets.weights(weight)
         self.loglik, self._shift, self._feed, self._link, self._own, self.expected, self._sums = (
             _evaluate(self._graph, weight, np.array(eta, dtype=np.float64), efron)
         )
@@ -119,23 +124,90 @@ class Likelihood:
         """The information matrix X'WX. Centre X first, or large offsets cost precision."""
         return X.T @ self.curvature(X)
 
+    def times_weighted(self, factor: Floats) -> "Likelihood":
+        """The derivatives of a likelihood in which each slot's term counts `factor` times."""
+        sets, other = self._sets, copy.copy(self)
+        other._sums = self._sums * factor[sets.slot[self._graph.events[:, 0]], None]
+        other.expected = self._spread(other._sums[:, :1])[1][:, 0]
+        other.expected[sets.event] -= self._own[sets.event] * other._sums[self._set_of_event, 1]
+        other.residual = self._weight * sets.event * factor[sets.slot] - other.expected
+        return other
+
+    @property
+    def _set_of_event(self) -> Ints:
+        return np.repeat(np.arange(len(self._sums)), np.diff(self._graph.events)[:, 0])
+
+    def _gather(self, X: Floats) -> tuple[Floats, Floats]:
+        """Sums of risk times X: at each node, and over each set's tied events."""
+        event, dying = self._sets.event, np.zeros((len(self._sums), X.shape[1]))
+        np.add.at(dying, self._set_of_event, self._own[event, None] * X[event])
+        return to_sets(self._graph, self._feed, self._link, as_matrix(X)), dying
+
+    def _spread(self, values: Floats) -> tuple[Floats, Floats]:
+        """Sums of one value a set, over the sets that each node and each row leads to."""
+        nodes, rows = (
+            np.zeros((n, values.shape[1])) for n in (self._graph.n_nodes, len(self._own))
+        )
+        nodes[: len(values)] = values
+        to_rows(self._graph, self._feed, self._link, nodes, rows)
+        return nodes, rows
+
+    def schoenfeld(self, X: Floats) -> Floats:
+        """Each event's X less the mean of its risk set; zero for the other rows."""
+        (total, dying), event, own = self._gather(X), self._sets.event, self._set_of_event
+        tied = np.maximum(np.bincount(own, self._weight[event]), 1)[own, None]
+        mean = (self._sums[own, :1] * total[own] - self._sums[own, 1:2] * dying[own]) / tied
+        out = np.zeros(X.shape)
+        out[event] = self._weight[event, None] * (X[event] - mean)
+        return out
+
+    def influence(self, X: Floats) -> Floats:
+        """Each row's part in the score of X, from which robust variances follow.
+
+        Under Fine and Gray's weights it includes the row's part in the curve of censoring.
+        """
+        sets, parts = self._sets, self.schoenfeld(X) - self.curvature(X)
+        if not sets.subdistribution:
+            return parts
+        m, sums = len(self._sums), self._sums
+        total, dying = self._gather(np.column_stack([X, np.ones(len(X))]))
+        means = sums[:, 2:3] * total[:m, :-1] - sums[:, 3:4] * dying[:, :-1]
+        carried, later = (
+            total[2 * m :],
+            self._spread(np.column_stack([means, sums[:, 0]]))[0][2 * m :],
+        )
+        at_risk, censored, _ = sets.censorings(self._weight)
+        pull = carried[:, :-1] * later[:, -1:] - carried[:, -1:] * later[:, :-1]
+        pull /= np.maximum(at_risk, 1)[:, None]
+        expected = sets.accumulate(np.add, pull * (censored / np.maximum(at_risk, 1))[:, None])
+        own = ~sets.any_event.event[:, None] * pull[sets.slot]
+        return np.asarray(parts + self._weight[:, None] * (own - expected[sets.slot]))
+
     def log_baseline(self) -> Floats:
-        """Log of the cumulative hazard at each distinct time, for a predictor of zero."""
+        """Log of the cumulative hazard in each slot, for a predictor of zero."""
         logs, used = np.full(len(self._sets.times), -np.inf), np.flatnonzero(self._sums[:, 0])
         slots = self._sets.slot[self._graph.events[used, 0]]
         logs[slots] = np.log(self._sums[used, 0]) - self._shift[used]
-        return np.logaddexp.accumulate(logs)
+        return self._sets.accumulate(np.logaddexp, logs)
 
 
 @kernel
-def _held_out(graph: RiskGraph, train: Floats, etas: Floats, efron: bool) -> Floats:
+def _held_out(
+    graph: RiskGraph, trained: RiskGraph, train: Floats, etas: Floats, efron: bool
+) -> Floats:
     out, everyone = np.empty(len(etas)), np.ones(len(train))
     for k in range(len(etas)):
         out[k] = _evaluate(graph, everyone, etas[k], efron)[0]
-        out[k] -= _evaluate(graph, train, etas[k], efron)[0]
+        out[k] -= _evaluate(trained, train, etas[k], efron)[0]
     return out
 
 
 def held_out_loglik(sets: RiskSets, etas: Any, efron: bool, train: Array) -> Floats:
     """What the rows outside `train` add to the log-likelihood of each predictor: the CVL's term."""
-    return _held_out(sets.graph, sets.weights(train), np.array(etas, np.float64, order="C"), efron)
+    return _held_out(
+        sets.graph(),
+        sets.graph(train),
+        sets.weights(train),
+        np.array(etas, np.float64, order="C"),
+        efron,
+    )

@@ -1,17 +1,12 @@
 """What all figures share. Only plot modules import this, because it loads matplotlib."""
 
 import textwrap
-from collections.abc import Mapping
 from typing import Any
 
 import matplotlib.figure
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-
-from survkit.core._risk_sets import RiskSets
-from survkit.core._rule import NO_SUBGROUP
-from survkit.core._types import Array, Bools, Fitted
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 BLUE, RED, GREEN, ORANGE, PURPLE, SKY = COLOURS = (
@@ -91,52 +86,3 @@ def bar_figure(values: pd.Series, label: str, most: int = 20) -> Figure:
     ax.invert_yaxis()
     ax.set(xlabel=label, title=f"The largest {most} of {len(nonzero)}" * (len(nonzero) > most))
     return figure
-
-
-def draw_curve(ax: Axes, times: Array, survival: Array, **style: Any) -> None:
-    """Draw a survival curve as steps from (0, 1)."""
-    ax.step(np.append(0, times), np.append(1, survival), where="post", **style)
-    ax.set(ylim=(0, 1.03), xlabel="Time", ylabel="Survival")
-
-
-def draw_group(ax: Axes, sets: RiskSets, rows: Bools, **style: Any) -> None:
-    """Draw the Kaplan-Meier curve of a mask on the sorted rows, fast enough for a panel."""
-    if rows.any():
-        group = sets.subset(rows)
-        draw_curve(ax, group.times, group.survival(), **style)
-
-
-def draw_groups_at_risk(ax: Axes, sets: RiskSets, groups: Mapping[Any, Bools]) -> None:
-    """Draw Kaplan-Meier curves with confidence bands, above a table of those at risk."""
-    from lifelines import KaplanMeierFitter
-    from lifelines.plotting import add_at_risk_counts
-
-    fitters = []
-    for index, (label, rows) in enumerate(groups.items()):
-        if rows.any():
-            fitter = KaplanMeierFitter().fit(sets.time[rows], sets.event[rows], label=plain(label))
-            fitter.plot_survival_function(ax=ax, color=colour(index), ci_alpha=0.12)
-            fitters.append(fitter)
-    ax.set(ylim=(0, 1.03), xlim=(0, None), xlabel="Time", ylabel="Survival")
-    ax.legend(frameon=False)
-    add_at_risk_counts(*fitters, ax=ax, fig=ax.figure, rows_to_show=["At risk"])
-
-
-def draw_arms(ax: Axes, search: Fitted, group: str, at_risk: bool = True) -> Axes:
-    """Draw both arms of a trial, in the "subgroup" that was found or in its "complement"."""
-    trial = search._trial
-    if group == "subgroup" and search.rule_ is None:
-        return say(ax, NO_SUBGROUP)
-    if group == "subgroup":
-        rows, title = search._inside, wrapped(search.rule_)
-    else:
-        rows, title = ~search._inside, "Everyone" if search.rule_ is None else "Everyone else"
-    arms = {"Control": rows & ~trial.treated, "Treated": rows & trial.treated}
-    ax.set_title(f"{title} (n = {rows.sum()})", fontsize="medium")
-    if at_risk:
-        draw_groups_at_risk(ax, trial.sets, arms)
-        return ax
-    for index, (label, members) in enumerate(arms.items()):
-        draw_group(ax, trial.sets, members, color=colour(index), label=label)
-    ax.legend(frameon=False, loc="lower left")
-    return ax

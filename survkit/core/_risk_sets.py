@@ -1,22 +1,35 @@
-"""Who is at risk when."""
+"""Who is at risk when.
 
-from dataclasses import dataclass
+A slot is one distinct time of one stratum. A row is at risk over one run of slots: those of its
+stratum with entry < t <= time. `follow_up` and `graph` hand those runs to the kernels.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
-from survkit.core._counts import Counts, FollowUp, product_limit, tally
+from survkit.core import _graph
+from survkit.core._counts import Counts, FollowUp, event_free, tally
+from survkit.core._errors import DataError
 from survkit.core._graph import RiskGraph
 from survkit.core._types import Array, Bools, Floats, Ints
+
+DESIGNS = {"entry": "delayed entry", "strata": "strata", "competing": "competing events"}
 
 
 @dataclass(frozen=True)
 class RiskSets:
-    """Outcomes in ascending time, events before censorings at a tied time.
+    """Outcomes by stratum, then in ascending time, with events first at a tied time.
 
-    Rows ``start[g]:start[g + 1]`` share slot g, the g-th distinct time; `slot` gives each row's g,
-    and sorted row i was row ``order[i]`` of the input. A fold, resample or subgroup is a `weight`
-    on these rows: how many times each one counts.
+    Rows ``start[g]:start[g + 1]`` end in slot g, `slot` gives each row's g, and sorted row i was
+    row ``order[i]`` of the input. `stratum` numbers the `labels`. A fold, resample or subgroup is a
+    `weight` on these rows: how many times each one counts.
+
+    A competing event is a censoring, unless `subdistribution` keeps its row in later risk sets.
     """
 
     time: Floats
@@ -24,52 +37,34 @@ class RiskSets:
     order: Ints
     start: Ints
     slot: Ints
+    entry: Floats | None = None
+    stratum: Ints | None = None
+    competing: Bools | None = None
+    labels: tuple[Any, ...] = ()
+    subdistribution: bool = False
 
     @classmethod
-    def sort(cls, time: Array, event: Array) -> "RiskSets":
-        """Sort checked outcomes."""
+    def sort(cls, time: Array, event: Array, **design: Any) -> "RiskSets":
+        """Sort checked outcomes, with any of the fields from `entry` on."""
         time, event = np.asarray(time, dtype=np.float64), np.asarray(event, dtype=np.bool_)
-        order = np.lexsort((~event, time)).astype(np.int64)
-        time = time[order]
-        first = np.ones(len(time), dtype=np.bool_)
-        first[1:] = time[1:] != time[:-1]
-        start = np.append(np.flatnonzero(first), len(time)).astype(np.int64)
-        return cls(time, event[order], order, start, np.cumsum(first, dtype=np.int64) - 1)
+        keys = [time] if design.get("stratum") is None else [time, design["stratum"]]
+        order = np.lexsort((~event, *keys)).astype(np.int64)
+        new = np.ones(len(time), dtype=np.bool_)
+        new[1:] = np.any([np.diff(key[order]) != 0 for key in keys], axis=0)
+        start = np.append(np.flatnonzero(new), len(time)).astype(np.int64)
+        slot = np.cumsum(new, dtype=np.int64) - 1
+        return cls(time[order], event[order], order, start, slot, **_take(design, order))
 
     def __len__(self) -> int:
         return len(self.time)
 
-    @cached_property
-    def times(self) -> Floats:
-        """The distinct times."""
-        return self.time[self.start[:-1]]
+    def __getstate__(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}
 
-    @property
-    def end(self) -> float:
-        """The last follow-up."""
-        return float(self.time[-1])
-
-    @cached_property
-    def follow_up(self) -> FollowUp:
-        """The rows as the counting kernels take them."""
-        return FollowUp(self.slot.astype(np.uint32), self.event, len(self.times))
-
-    @cached_property
-    def graph(self) -> RiskGraph:
-        """The risk sets of the slots with events, as the summing kernels take them."""
-        deaths = self.counts().events.astype(np.int64)
-        start, node = self.start[:-1][deaths > 0], np.cumsum(deaths > 0)[self.slot] - 1
-        rows, later = np.flatnonzero(node >= 0), np.arange(len(start) - 1, 0, -1)
-        feeds, links = (
-            np.array([rows, node[rows]], np.uint32),
-            np.array([later, later - 1], np.uint32),
-        )
-        events = np.column_stack([start, start + deaths[deaths > 0]])
-        return RiskGraph(feeds[0], feeds[1], links[0], links[1], events, len(start))
-
-    def subset(self, rows: Array) -> "RiskSets":
-        """Keep a mask or ascending indices of the sorted rows, which stay in that order."""
-        return RiskSets.sort(self.time[rows], self.event[rows])
+    def subset(self, rows: Array | slice = slice(None), **changes: Any) -> "RiskSets":
+        """Some of the sorted rows, with some fields changed. Rows that ascend keep their order."""
+        kept = {k: v for k, v in self.__getstate__().items() if k not in ("order", "start", "slot")}
+        return RiskSets.sort(**_take(kept | changes, rows))
 
     def unsort(self, values: Array) -> Array:
         """Put one value a sorted row back in the input's order."""
@@ -81,21 +76,160 @@ class RiskSets:
         """Turn None, a mask or counts into the weights that kernels take."""
         return np.ones(len(self)) if weight is None else np.array(weight, dtype=np.float64)
 
-    def counts(self, rows: Array | None = None) -> Counts:
+    @cached_property
+    def times(self) -> Floats:
+        """Each slot's time."""
+        return self.time[self.start[:-1]]
+
+    @property
+    def end(self) -> float:
+        """The last follow-up."""
+        return float(self.time.max())
+
+    @cached_property
+    def codes(self) -> Ints:
+        """Each row's stratum; all 0 if there are none."""
+        return np.zeros(len(self), dtype=np.int64) if self.stratum is None else self.stratum
+
+    @cached_property
+    def edges(self) -> Ints:
+        """The slots at which strata begin, and then the number of slots."""
+        return np.flatnonzero(np.diff(self.codes[self.start[:-1]], prepend=-1, append=-1))
+
+    @cached_property
+    def first(self) -> Ints:
+        """The first slot in which each row is at risk."""
+        times = np.unique(self.times)
+        passed = 0 if self.entry is None else np.searchsorted(times, self.entry, "right")
+        keys = self.codes[self.start[:-1]] * len(times) + np.searchsorted(times, self.times)
+        return np.searchsorted(keys, self.codes * len(times) + passed)
+
+    @cached_property
+    def designs(self) -> list[str]:
+        """Those of `DESIGNS` that make a difference: one stratum, for example, makes none."""
+        present = {
+            "entry": self.entry is not None and not np.isin(self.first, self.edges).all(),
+            "strata": self.stratum is not None and len(self.edges) > 2,
+            "competing": self.competing is not None and self.competing.any(),
+        }
+        return [name for name in DESIGNS if present[name]]
+
+    @property
+    def nested(self) -> bool:
+        """Whether each risk set is simply the sorted rows from its slot on."""
+        return not (self.subdistribution or "entry" in self.designs or "strata" in self.designs)
+
+    def refuse(
+        self, method: str, names: Any = DESIGNS, instead: str = "Use another method"
+    ) -> None:
+        """Stop a method that cannot honour some designs, if these outcomes have one."""
+        if found := [name for name in self.designs if name in names]:
+            raise DataError(
+                f"{method} cannot allow for {' or '.join(DESIGNS[name] for name in found)}. "
+                f"{instead}, or make y without {' and '.join(f'{name}=' for name in found)} if "
+                "that still answers your question."
+            )
+
+    def with_subdistribution(self) -> "RiskSets":
+        """Fine and Gray's risk sets, which are the same if no event competes."""
+        if "competing" not in self.designs:
+            return self
+        self.refuse('hazard="subdistribution"', ["entry"], 'Use hazard="cause"')
+        return replace(self, subdistribution=True)
+
+    @cached_property
+    def pooled(self) -> "RiskSets":
+        """The same rows with the strata merged; its `order` numbers the rows sorted here."""
+        return self.subset(stratum=None, labels=())
+
+    def strata(self) -> Iterator[tuple[Any, slice]]:
+        """Each stratum's label and sorted rows; the label is None if there are no strata."""
+        for low, high in pairwise(self.start[self.edges]):
+            yield self.labels[self.codes[low]] if self.labels else None, slice(low, high)
+
+    def accumulate(self, operation: np.ufunc, values: Array) -> Floats:
+        """Run along one value a slot, starting again in each stratum."""
+        return np.concatenate([operation.accumulate(values[a:b]) for a, b in pairwise(self.edges)])
+
+    def shuffle(self, rng: np.random.Generator) -> Ints:
+        """A permutation of the sorted rows that keeps each in its stratum."""
+        return shuffle_within(self.codes, rng)
+
+    @cached_property
+    def follow_up(self) -> FollowUp:
+        """The rows as the counting kernels take them. Competing events always censor here."""
+        late = "entry" in self.designs or "strata" in self.designs
+        first = self.first.astype(np.uint32) if late else np.empty(0, np.uint32)
+        return FollowUp(
+            first, self.slot.astype(np.uint32), self.event, np.empty(0), len(self.times)
+        )
+
+    @cached_property
+    def any_event(self) -> FollowUp:
+        """`follow_up` with the competing events counted as events too."""
+        ended = self.event if self.competing is None else self.event | self.competing
+        return self.follow_up._replace(event=ended)
+
+    def counts(self, rows: Array | None = None, follow_up: FollowUp | None = None) -> Counts:
         """Count all the rows, a mask, or row numbers."""
         chosen = np.arange(len(self), dtype=np.uint32)
-        return tally(self.follow_up, chosen if rows is None else chosen[rows])
+        return tally(follow_up or self.follow_up, chosen if rows is None else chosen[rows])
+
+    def at_risk(self, times: Array, *, after: bool = False) -> Ints:
+        """How many rows are at risk at any times, or just after them, in all strata together."""
+        entry = np.full(len(self), -np.inf) if self.entry is None else self.entry
+        entered, left = (
+            np.searchsorted(np.sort(each), times, "right" if after else "left")
+            for each in (entry, self.time)
+        )
+        return entered - left
 
     def survival(self, rows: Array | None = None) -> Floats:
-        """Kaplan-Meier estimate at each distinct time."""
-        return product_limit(self.counts(rows))
+        """In one stratum: Kaplan-Meier's curve, or one minus the incidence if events compete."""
+        return event_free(self.counts(rows), self.counts(rows, self.any_event).events)
 
-    def censoring_survival(self) -> Floats:
-        """Kaplan-Meier estimate of staying uncensored; events leave the risk set first."""
-        counts, censored = self.counts(), self.counts(~self.event)
-        return product_limit(
-            Counts(counts.at_risk - counts.events, -np.diff(censored.at_risk, append=0))
-        )
+    def censorings(self, weight: Array | None = None) -> Counts:
+        """Count those at risk and the censorings, which competing events are not."""
+        rows = None if weight is None else np.repeat(np.arange(len(self)), weight.astype(np.int64))
+        return self.counts(rows, self.follow_up._replace(event=~self.any_event.event))
+
+    def graph(self, weight: Array | None = None) -> RiskGraph:
+        """The risk sets as the summing kernels take them.
+
+        Fine and Gray's depend on the censoring, which is learned from the rows that count.
+        """
+        if not self.subdistribution or self.competing is None:
+            return self._graph
+        at_risk, censored, _ = self.censorings(weight)
+        uncensored = np.roll(self.accumulate(np.multiply, 1 - censored / np.maximum(at_risk, 1)), 1)
+        uncensored[self.edges[:-1]] = 1
+        rows = np.flatnonzero(self.competing & ~np.isin(self.slot + 1, self.edges))
+        return _graph.carrying(self._graph, rows, self.slot[rows], uncensored, self.edges)
+
+    @cached_property
+    def _graph(self) -> RiskGraph:
+        deaths = self.counts().events.astype(np.int64)
+        # Only slots with events need sums, but Fine and Gray's variance reads them at censorings.
+        kept = (deaths > 0) | self.subdistribution
+        before = np.append(0, np.cumsum(kept))
+        events = np.column_stack([self.start[:-1], self.start[:-1] + deaths])[kept]
+        low = np.zeros(len(self), np.int64) if self.nested else before[self.first]
+        if "entry" in self.designs:
+            return _graph.tree(low, before[self.slot + 1], events)
+        return _graph.chains(low, before[self.slot + 1], events, before[self.edges])
+
+
+def _take(columns: dict[str, Any], rows: Array | slice) -> dict[str, Any]:
+    return {name: v[rows] if isinstance(v, np.ndarray) else v for name, v in columns.items()}
+
+
+def shuffle_within(groups: Ints, rng: np.random.Generator) -> Ints:
+    """A permutation that gives each position another of the same group."""
+    drawn, result = rng.permutation(len(groups)), np.empty(len(groups), dtype=np.int64)
+    if not groups.any():
+        return drawn
+    result[np.argsort(groups, kind="stable")] = drawn[np.argsort(groups[drawn], kind="stable")]
+    return result
 
 
 def step_values(

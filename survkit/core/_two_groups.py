@@ -6,7 +6,7 @@ Every kernel compares the `Counts` of a `group` with those of `both` groups toge
 import math
 
 from survkit.core._counts import Counts
-from survkit.core._jit import kernel, vector_kernel
+from survkit.core._jit import inline_kernel, kernel, vector_kernel
 from survkit.core._likelihood import tie_fraction
 
 
@@ -26,17 +26,30 @@ def logrank_z(group: Counts, both: Counts) -> float:
 @kernel
 def score_information(group: Counts, both: Counts, beta: float, efron: bool) -> tuple[float, float]:
     """Cox score and information at the log hazard ratio `beta`."""
-    ratio, score, information = math.exp(beta), 0.0, 0.0
+    ratio, score, information, weighted = math.exp(beta), 0.0, 0.0, len(both.dying) > 0
     for g in range(len(both.events)):
         score += group.events[g]
         for k in range(int(both.events[g])):
             fraction = tie_fraction(k, both.events[g], efron)
-            inside = group.at_risk[g] - fraction * group.events[g]
-            outside = both.at_risk[g] - fraction * both.events[g] - inside
+            inside = group.at_risk[g] - fraction * (group.dying[g] if weighted else group.events[g])
+            outside = (
+                both.at_risk[g]
+                - fraction * (both.dying[g] if weighted else both.events[g])
+                - inside
+            )
             share = ratio * inside / (ratio * inside + outside)
             score -= share
             information += share * (1 - share)
     return score, information
+
+
+@inline_kernel
+def group_z(group: Counts, both: Counts, efron: bool) -> float:
+    """`logrank_z`, or for rows that have risks, the score test with those as an offset."""
+    if not len(both.dying):
+        return logrank_z(group, both)
+    score, information = score_information(group, both, 0.0, efron)
+    return score / math.sqrt(information) if information > 1e-12 else 0.0
 
 
 @kernel

@@ -1,5 +1,6 @@
 """Type aliases."""
 
+from collections.abc import Hashable, Sequence
 from typing import Any, Literal
 
 import numpy as np
@@ -13,3 +14,5 @@ Ties = Literal["efron", "breslow"]
 Seed = int | np.random.Generator | np.random.RandomState | None
 # A fitted estimator, to the plots and checks that it imports and that may not import it back.
 Fitted = Any
+Hazard = Literal["cause", "subdistribution"]
+Names = Hashable | Sequence[Hashable]

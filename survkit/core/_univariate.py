@@ -1,204 +1,174 @@
-"""One Cox model for each column of X, whose rows are sorted like the risk sets.
+"""One Cox model for each column of X, whose rows are sorted like the risk sets."""
 
-The inner loops run along a row, across many columns at once, so they vectorise and X is never
-copied. Each column is measured from its value in the last row that counts. That row is in every
-risk set, so no risk sum can underflow, and a constant column is exactly zero. The sums over
-risk sets are fused with the rest, which is twice as fast as going along the graph.
-"""
-
-import math
+import itertools
+from typing import Any
 
 import numpy as np
 
-from survkit.core._jit import as_matrix, kernel, vector_kernel
-from survkit.core._likelihood import tie_fraction
+from survkit.core import _any_columns, _nested_columns
+from survkit.core._cox import finite_fit
+from survkit.core._jit import as_matrix
+from survkit.core._likelihood import Likelihood
 from survkit.core._risk_sets import RiskSets
-from survkit.core._types import Array, Bools, Floats, Ints
+from survkit.core._types import Array, Floats, Ints
 
-# Columns that take their Newton steps together, and so stay in the cache.
-_BLOCK = 96
 _MAX_STEPS = 200
-_TOLERANCE = 1e-9
+_TOLERANCE = 1e-7
+# A column whose predictor may pass this is left to `Likelihood`, which cannot overflow.
 _HIGHEST_ETA = 300.0
-_LOG_2 = math.log(2)
-_TAYLOR = tuple(1 / math.factorial(k) for k in range(12, -1, -1))
+_CHUNK = 2048
 
 
-@vector_kernel
-def _exp(x: float) -> float:
-    # The C library's exp would stop the loop around it from vectorising.
-    x = min(max(x, -700.0), 700.0)
-    power = np.floor(x * (1 / _LOG_2) + 0.5)
-    rest, series = x - power * _LOG_2, 0.0
-    for coefficient in _TAYLOR:
-        series = series * rest + coefficient
-    return series * np.int64((np.int64(np.int32(power)) + 1023) << 52).view(np.float64)
-
-
-@vector_kernel
-def _derivatives(
-    start: Ints, event: Bools, weight: Floats, X: Floats, first: int, beta: Floats, efron: bool
-) -> Floats:
-    """Rows of scores and informations, for the `len(beta)` columns from `first` on."""
-    width, last = len(beta), len(weight) - 1
-    while last > 0 and weight[last] == 0:
-        last -= 1
-    origin = X[last, first : first + width]
-    out, sums = np.zeros((2, width)), np.zeros((8, width))
-    score, information, risk, shift = out[0], out[1], sums[6], sums[7]
-    # Moments of order 0, 1 and 2: over the risk set, and over the events of one time.
-    s0, s1, s2, d0, d1, d2 = sums[0], sums[1], sums[2], sums[3], sums[4], sums[5]
-    tilted = False
-    for j in range(width):
-        tilted |= beta[j] != 0
-        risk[j] = 1.0
-    for g in range(len(start) - 2, -1, -1):
-        tied = 0.0
-        for i in range(start[g], start[g + 1]):
-            tied += weight[i] * event[i]
-        for i in range(start[g], start[g + 1]):
-            w, x = weight[i], X[i, first : first + width]
-            if w == 0:
-                continue
-            if tilted:
-                overflows = 0
-                for j in range(width):
-                    eta = beta[j] * (x[j] - origin[j]) - shift[j]
-                    overflows += eta > _HIGHEST_ETA
-                    risk[j] = _exp(eta)
-                for j in range(width if overflows else 0):
-                    eta = beta[j] * (x[j] - origin[j]) - shift[j]
-                    if eta > _HIGHEST_ETA:
-                        for k in range(6):
-                            sums[k, j] *= math.exp(-eta)
-                        risk[j] = 1.0
-                        shift[j] += eta
-            for j in range(width):
-                z, r = x[j] - origin[j], w * risk[j]
-                s0[j] += r
-                s1[j] += r * z
-                s2[j] += r * z * z
-            if event[i]:
-                for j in range(width):
-                    score[j] += w * (x[j] - origin[j])
-            if event[i] and tied > 1:
-                for j in range(width):
-                    z, r = x[j] - origin[j], w * risk[j]
-                    d0[j] += r
-                    d1[j] += r * z
-                    d2[j] += r * z * z
-        for k in range(int(tied)):
-            fraction = tie_fraction(k, tied, efron)
-            for j in range(width):
-                inverse = 1 / (s0[j] - fraction * d0[j])
-                mean = (s1[j] - fraction * d1[j]) * inverse
-                score[j] -= mean
-                information[j] += (s2[j] - fraction * d2[j]) * inverse - mean * mean
-        for j in range(width if tied > 1 else 0):
-            d0[j] = d1[j] = d2[j] = 0.0
-    return out
-
-
-@vector_kernel
-def _bounded(start: Ints, event: Bools, weight: Floats, X: Floats) -> Floats:
-    """Rows of flags: some event lies below the top of its risk set; some lies above the bottom."""
-    p = X.shape[1]
-    out, top, bottom = np.zeros((2, p)), np.empty(p), np.empty(p)
-    below, above = out[0], out[1]
-    for j in range(p):
-        top[j], bottom[j] = -math.inf, math.inf
-    for g in range(len(start) - 2, -1, -1):
-        for i in range(start[g], start[g + 1]):
-            x = X[i]
-            for j in range(p if weight[i] > 0 else 0):
-                top[j] = x[j] if x[j] > top[j] else top[j]
-                bottom[j] = x[j] if x[j] < bottom[j] else bottom[j]
-        for i in range(start[g], start[g + 1]):
-            x = X[i]
-            for j in range(p if weight[i] > 0 and event[i] else 0):
-                below[j] = 1.0 if x[j] < top[j] else below[j]
-                above[j] = 1.0 if x[j] > bottom[j] else above[j]
-    return out
-
-
-@kernel
-def _newton(
-    start: Ints, event: Bools, weight: Floats, X: Floats, finite: Bools, efron: bool
-) -> Floats:
-    p = X.shape[1]
-    out, bracket, moving = np.zeros((2, p)), np.empty((2, _BLOCK)), np.empty(_BLOCK, np.bool_)
-    for first in range(0, p, _BLOCK):
-        beta = out[0, first : first + _BLOCK]
-        for j in range(len(beta)):
-            bracket[0, j], bracket[1, j], moving[j] = -math.inf, math.inf, finite[first + j]
-        for _ in range(_MAX_STEPS):
-            slopes = _derivatives(start, event, weight, X, first, beta, efron)
-            done = True
-            for j in range(len(beta)):
-                if not moving[j]:
-                    continue
-                score, information = slopes[0, j], slopes[1, j]
-                out[1, first + j] = information
-                if score * score < _TOLERANCE**2 * information:
-                    moving[j] = False
-                    continue
-                done = False
-                bracket[0 if score > 0 else 1, j] = beta[j]
-                low, high, trial = bracket[0, j], bracket[1, j], beta[j] + score / information
-                if not low < trial < high:
-                    trial = (low + high) / 2 if high - low < math.inf else 2 * beta[j]
-                beta[j] = trial
-            if done:
-                break
-    return out
-
-
-def _arguments(
-    sets: RiskSets, X: Floats, weight: Array | None
-) -> tuple[Ints, Bools, Floats, Floats]:
-    return sets.start, sets.event, sets.weights(weight), as_matrix(X)
-
-
-def column_derivatives(
-    sets: RiskSets, X: Floats, beta: Floats, efron: bool, weight: Array | None = None
-) -> tuple[Floats, Floats]:
-    """Each column's score and information in its own model, at its own entry of `beta`."""
-    beta = np.array(beta, dtype=np.float64)
-    score, information = _derivatives(*_arguments(sets, X, weight), 0, beta, efron)
-    return score, information
-
-
-def score_tests(
-    sets: RiskSets, X: Floats, efron: bool, weight: Array | None = None
-) -> tuple[Floats, Floats]:
-    """Each column's score and information at zero. Both are exactly 0 for a constant column."""
-    return column_derivatives(sets, X, np.zeros(X.shape[1]), efron, weight)
-
-
-def separation(sets: RiskSets, X: Floats, weight: Array | None = None) -> Floats:
+def separation(sets: RiskSets, X: Array, weight: Array | None = None) -> Floats:
     """Where each column's estimate lies, found without fitting.
 
     0 if it is finite; +inf or -inf if every event has the highest, or the lowest, value of its
     risk set; NaN if the column is constant among those at risk.
     """
-    below, above = _bounded(*_arguments(sets, X, weight)) > 0
+    X, counted = as_matrix(X), sets.weights(weight)
+    if sets.nested:
+        below, above = _nested_columns.bounded(sets.start, sets.event, counted, X) > 0
+    else:
+        below, above = _any_columns.bounded(sets.graph(weight), counted, X) > 0
     return np.where(below, np.where(above, 0.0, -np.inf), np.where(above, np.inf, np.nan))
 
 
-def wald_fits(
-    sets: RiskSets, X: Floats, efron: bool, weight: Array | None = None
-) -> tuple[Floats, Floats]:
-    """Each column's estimate and standard error.
+class ColumnModels:
+    """Each column's model, with the `adjusting` columns in it, on the rows that `weight` counts.
 
-    A column that separates has an infinite estimate, and a constant one NaN; their errors are NaN.
+    Coefficients are (term, model), with the column's own term last. `Z` holds those of the
+    adjusting columns that have a finite estimate in these rows, and `null` is their model alone.
     """
-    limit = separation(sets, X, weight)
-    finite = limit == 0
-    beta, information = _newton(*_arguments(sets, X, weight), finite, efron)
-    return np.where(finite, beta, limit), 1 / np.sqrt(np.where(finite, information, np.nan))
+
+    def __init__(
+        self,
+        sets: RiskSets,
+        X: Array,
+        efron: bool,
+        weight: Array | None = None,
+        adjusting: Floats | None = None,
+    ) -> None:
+        self.sets, self.X, self.efron, self.weight = sets, as_matrix(X), efron, sets.weights(weight)
+        self.Z, self.null = np.empty((len(X), 0)), np.zeros(1)
+        if adjusting is not None:
+            fit = finite_fit(sets, adjusting, efron, weight)
+            used = fit.status == "ok"
+            self.Z = as_matrix((adjusting - np.median(adjusting, axis=0))[:, used])
+            self.null = np.append(fit.beta[used], 0.0)
+        self._fused = sets.nested and adjusting is None
+
+    def _design(self, j: Any) -> Floats:
+        return np.column_stack([self.Z, self.X[:, j] - np.median(self.X[:, j])])
+
+    def _state(self, eta: Floats) -> Likelihood:
+        return Likelihood(self.sets, eta, self.efron, self.weight)
+
+    def _derivatives(self, beta: Floats, columns: Ints) -> tuple[Floats, Floats]:
+        graph, own = self.sets.graph(self.weight), columns.astype(np.uint32)
+        out, reach = _any_columns.derivatives(
+            graph, self.weight, self.X, self.Z, own, as_matrix(beta), self.efron
+        )
+        extent = np.abs(beta[-1]) * reach + np.ptp(self.Z, axis=0) @ np.abs(beta[:-1])
+        for j in np.flatnonzero(extent > _HIGHEST_ETA):
+            state = self._state((x := self._design(columns[j])) @ beta[:, j])
+            out[:, :-2, j], out[:, -2, j] = state.information(x), state.residual @ x
+            out[:, -1, j] = state.expected @ x**2
+        return out, reach
+
+    def slopes(self, beta: Floats) -> tuple[Floats, Floats]:
+        """Each column's score and information at its entry of `beta`, net of the adjusting columns.
+
+        Both are exactly 0 for a column that is constant, or that repeats the adjusting columns.
+        """
+        if self._fused:
+            outcomes = self.sets.start, self.sets.event, self.weight
+            score, information = _nested_columns.derivatives(
+                *outcomes, self.X, 0, np.array(beta), self.efron
+            )
+            return score, information
+        at = np.vstack([np.outer(self.null[:-1], np.ones(len(beta))), beta])
+        information, score, square = _diagonalised(self._derivatives(at, np.arange(len(beta)))[0])[
+            -1, -3:
+        ]
+        informative = (information > 1e-10 * square) | (beta != 0)
+        return score * informative, information * informative
+
+    def score_tests(self) -> tuple[Floats, Floats, Floats]:
+        """Each column's score and information at zero, and the score's variance."""
+        score, information = self.slopes(np.zeros(self.X.shape[1]))
+        if not self.sets.subdistribution:
+            return score, information, information
+        state, variances = self._state(self.Z @ self.null[:-1]), []
+        projection = np.linalg.solve(state.information(self.Z), state.curvature(self.Z).T)
+        for first in range(0, len(score), _CHUNK):
+            x = self.X[:, first : first + _CHUNK] - self.X[-1, first : first + _CHUNK]
+            variances.append((state.influence(x - self.Z @ (projection @ x)) ** 2).sum(axis=0))
+        return score, information, np.concatenate(variances) * (information > 0)
+
+    def wald_fits(self) -> tuple[Floats, Floats]:
+        """The estimates, and each column's standard error: robust for a subdistribution hazard.
+
+        A column that separates has an infinite estimate, and one that adds nothing NaN. Their
+        errors are NaN, and their other terms those of `null`.
+        """
+        limit = separation(self.sets, self.X, self.weight)
+        if self._fused:
+            outcomes = self.sets.start, self.sets.event, self.weight
+            own, information = _nested_columns.newton(*outcomes, self.X, limit == 0, self.efron)
+            beta = own[None]
+        else:
+            beta, information = self._newton(limit)
+        beta[:, limit != 0] = self.null[:, None]
+        beta[-1] += limit
+        se = 1 / np.sqrt(np.where(limit == 0, information, np.nan))
+        for j in np.flatnonzero(limit == 0) if self.sets.subdistribution else ():
+            state = self._state((x := self._design(j)) @ beta[:, j])
+            se[j] = np.linalg.norm(state.influence(x) @ np.linalg.inv(state.information(x))[-1])
+        return beta, se
+
+    @np.errstate(divide="ignore", invalid="ignore")
+    def _newton(self, limit: Floats) -> tuple[Floats, Floats]:
+        """Fit the columns whose `limit` is 0, and change it for any that prove to have no fit."""
+        beta, information = np.outer(self.null, np.ones(len(limit))), np.zeros(len(limit))
+        active = np.flatnonzero(limit == 0)
+        step, gain = np.zeros((len(beta), len(active))), np.zeros(len(active))
+        for count in range(_MAX_STEPS):
+            if not len(active):
+                break
+            out, reach = self._derivatives(now := beta[:, active], active)
+            score, out = out[:, -2].copy(), _diagonalised(out)
+            newton, information[active] = out[:, -2] / np.diagonal(out).T, out[-1, -3]
+            # Where the slope has turned steeply down, go back half way.
+            back = ~((step * score).sum(axis=0) >= -gain / 2)
+            moving = back | (np.abs((newton * score).sum(axis=0)) > _TOLERANCE**2)
+            flat = ~back & ~(out[-1, -3] > 1e-10 * out[-1, -1])
+            if len(beta) > 1:
+                # Where the likelihood has levelled off but Newton strides on, there is no maximum.
+                strides = np.abs(newton[-1]) > 1e-3 * np.maximum(np.abs(now[-1]), 1 / reach)
+                lost = flat | (strides & ~moving)
+                limit[active[lost]] = np.copysign(np.inf, now[-1, lost]) if count else np.nan
+                moving &= ~lost
+            newton /= np.maximum(np.abs(newton[-1]) / (4 / reach + np.abs(now[-1])), 1)
+            step = np.where(back, step / 2, newton)
+            gain = np.where(back, gain / 2, (step * score).sum(axis=0))
+            beta[:, active] = now + np.where(back, -step, step)
+            active, step, gain = active[moving], step[:, moving], gain[moving]
+        limit[active] = np.copysign(np.inf, beta[-1, active])
+        return beta, information
+
+    def score_z(self) -> Floats:
+        """Each column's score statistic; 0 for one that has no test."""
+        score, _, variance = self.score_tests()
+        return score / np.sqrt(np.maximum(variance, 1e-300))
+
+    def strongest(self) -> Ints:
+        """The columns in descending order of their score statistics."""
+        return np.argsort(-np.abs(self.score_z()), kind="stable")
 
 
-def strongest(sets: RiskSets, X: Floats, efron: bool, weight: Array) -> Ints:
-    """The columns in descending order of their score statistics."""
-    score, information = score_tests(sets, X, efron, weight)
-    return np.argsort(-(score**2) / np.maximum(information, 1e-300), kind="stable")
+def _diagonalised(out: Floats) -> Floats:
+    """Make each model's information diagonal, by row operations that its score follows."""
+    for a, b in itertools.permutations(range(len(out)), 2):
+        ratio = np.divide(out[b, a], out[a, a], out=np.zeros(out.shape[2]), where=out[a, a] != 0)
+        out[b, :-1] -= ratio * out[a, :-1]
+    return out

@@ -19,10 +19,8 @@ from survkit.core._errors import (
 )
 from survkit.core._lasso import lasso
 from survkit.core._scaled import ScaledCox
-from survkit.core._types import Bools, Floats, Ties
-from survkit.core._univariate import (
-    separation,
-)
+from survkit.core._types import Bools, Floats, Hazard, Ties
+from survkit.core._univariate import separation
 from survkit.dantzig._problem import DantzigProblem, Iterate
 from survkit.dantzig._solver import descend
 from survkit.data._sample import Sample, prepare
@@ -53,7 +51,8 @@ class DantzigPath:
     def __init__(self, model: ScaledCox, kept: Bools) -> None:
         self.model, self.null = model, np.zeros(model.p)
         self.status = np.where(model.Z.any(axis=0), "ok", "constant").astype(object)
-        self.status[np.isinf(separation(model.sets, model.Z, model.train))] = "infinite"
+        limit = separation(model.sets, model.Z, model.train)
+        self.status[np.isinf(limit)], self.status[np.isnan(limit)] = "infinite", "constant"
         while True:
             columns = np.flatnonzero(kept & (self.status == "ok"))
             fit = fit_cox(model.sets, model.Z[:, columns], model.efron, model.train)
@@ -122,14 +121,6 @@ def fold_path(kept: Bools, gammas: Floats, model: ScaledCox) -> Floats:
     return np.array([solution.beta for solution in DantzigPath(model, kept).solve(gammas)])
 
 
-def kept_columns(sample: Sample, unpenalized: Any) -> Bools:
-    """Mark the design columns of the covariates that `unpenalized` names."""
-    if unpenalized is not None and not np.iterable(unpenalized):
-        raise DataError(f"unpenalized={unpenalized!r} is not a list. Give the columns' names.")
-    positions = sample.columns.positions(() if unpenalized is None else unpenalized, "unpenalized")
-    return np.isin(sample.columns.design_source, positions)
-
-
 def checked_path(sample: Sample, efron: bool, kept: Bools) -> DantzigPath:
     """The path of all the rows, after a word on any column that cannot stay."""
     if kept.sum() >= len(sample.sets):
@@ -167,7 +158,13 @@ def warn_unsolved(gammas: Floats, solutions: list[Solution]) -> None:
 
 
 def dantzig_path(
-    X: Any, y: Any, gammas: Any = None, *, unpenalized: Any = (), ties: Ties = "efron"
+    X: Any,
+    y: Any,
+    gammas: Any = None,
+    *,
+    unpenalized: Any = (),
+    hazard: Hazard = "cause",
+    ties: Ties = "efron",
 ) -> pd.DataFrame:
     """The Dantzig selector's coefficients at many values of gamma.
 
@@ -183,6 +180,8 @@ def dantzig_path(
         columns than events.
     unpenalized : sequence of column names
         Covariates that always stay.
+    hazard : {"cause", "subdistribution"}
+        Where y marks competing events: censor them, or fit Fine and Gray's model of the incidence.
     ties : {"efron", "breslow"}
 
     Returns
@@ -199,8 +198,8 @@ def dantzig_path(
     >>> (path != 0).sum(axis=1).tolist()
     [0, 1, 4]
     """
-    efron, sample = is_efron(ties), prepare(X, y)
-    path = checked_path(sample, efron, kept_columns(sample, unpenalized))
+    efron, sample = is_efron(ties), prepare(X, y, hazard=hazard)
+    path = checked_path(sample, efron, sample.named(unpenalized, "unpenalized"))
     given = path.grid(gammas)
     grid = np.unique(given)[::-1]
     solutions = list(path.solve(grid))

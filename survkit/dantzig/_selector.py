@@ -13,8 +13,8 @@ from survkit.core._errors import DataError, check_choice, check_number, is_efron
 from survkit.core._folds import make_folds
 from survkit.core._resample import generator
 from survkit.core._scaled import path_cvl
-from survkit.core._types import Bools, Floats, Seed, Ties
-from survkit.dantzig._path import DantzigPath, checked_path, fold_path, kept_columns, warn_unsolved
+from survkit.core._types import Bools, Floats, Hazard, Seed, Ties
+from survkit.dantzig._path import DantzigPath, checked_path, fold_path, warn_unsolved
 from survkit.dantzig._tuning import generalised_cv, search
 from survkit.data._sample import Sample
 
@@ -47,6 +47,8 @@ class DantzigCox(Linear):
         20 values, but "cv" stops once the likelihood is 10 below its best, and goes further while
         it is still rising. Given values, or a count, are all solved.
     cv : int, splitter or list of (train, test)
+    hazard : {"cause", "subdistribution"}
+        Where y marks competing events: censor them, or fit Fine and Gray's model of the incidence.
     ties : {"efron", "breslow"}
     random_state : int, optional
     n_jobs : int, optional
@@ -91,6 +93,7 @@ class DantzigCox(Linear):
         unpenalized: Sequence[Hashable] = (),
         gammas: int | Sequence[float] | Floats | None = None,
         cv: Any = 5,
+        hazard: Hazard = "cause",
         ties: Ties = "efron",
         random_state: Seed = None,
         n_jobs: int | None = None,
@@ -100,6 +103,7 @@ class DantzigCox(Linear):
         self.unpenalized = unpenalized
         self.gammas = gammas
         self.cv = cv
+        self.hazard = hazard
         self.ties = ties
         self.random_state = random_state
         self.n_jobs = n_jobs
@@ -107,7 +111,7 @@ class DantzigCox(Linear):
 
     def _fit(self, sample: Sample) -> None:
         efron = is_efron(self.ties)
-        kept = kept_columns(sample, self.unpenalized)
+        kept = sample.named(self.unpenalized, "unpenalized")
         fixed, path = self._fixed_gamma(sample, kept), checked_path(sample, efron, kept)
         grid, criteria = np.unique(path.grid(self.gammas))[::-1], {}
         if fixed is not None:

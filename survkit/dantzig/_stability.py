@@ -20,11 +20,11 @@ def _refit(
     estimator: Any,
     X: pd.DataFrame,
     y: Array,
-    strata: list[Ints],
+    classes: list[Ints],
     fraction: float,
     rng: np.random.Generator,
 ) -> pd.Series | DataError:
-    drawn = [rng.permutation(rows)[: int(np.ceil(fraction * len(rows)))] for rows in strata]
+    drawn = [rng.permutation(rows)[: int(np.ceil(fraction * len(rows)))] for rows in classes]
     rows, model = np.sort(np.concatenate(drawn)), clone(estimator)
     if "random_state" in model.get_params() and model.random_state is None:
         model.set_params(random_state=int(rng.integers(2**31)))
@@ -58,7 +58,8 @@ def selection_frequencies(
     y : structured array or DataFrame
     n_subsamples : int
     fraction : float
-        The share of the events, and of the censored patients, drawn without replacement.
+        The share of the events, and of the censored patients, drawn without replacement from
+        each stratum.
     random_state : int, optional
         Also seeds an estimator whose own ``random_state`` is None.
     n_jobs : int, optional
@@ -85,8 +86,11 @@ def selection_frequencies(
     check_count("n_subsamples", n_subsamples, 1)
     check_number("fraction", fraction, 0, 1, ends="()")
     sample, frame = prepare(X, y), as_frame(X)
-    order, event = sample.sets.order, sample.sets.event
-    task = partial(_refit, estimator, frame, check_y(y), [order[event], order[~event]], fraction)
+    sets = sample.sets
+    classes = [
+        sets.order[rows][sets.event[rows] == kind] for _, rows in sets.strata() for kind in (1, 0)
+    ]
+    task = partial(_refit, estimator, frame, check_y(y), classes, fraction)
     options = {"n_jobs": n_jobs, "progress": progress, "label": "Subsamples", "processes": True}
     results = resample(task, n_subsamples, generator(random_state), **options)
     fits = [each for each in results if not isinstance(each, DataError)]

@@ -10,7 +10,7 @@ import pandas as pd
 
 from survkit.core._errors import DataError, counted, listing, offenders
 from survkit.core._rule import Condition, Rule, default_names, level_text
-from survkit.core._types import Floats, Ints
+from survkit.core._types import Bools, Floats, Ints
 from survkit.data._cells import tidy, to_numbers
 from survkit.data._kinds import as_covariate, is_identifier, may_identify, unusable
 
@@ -132,7 +132,10 @@ class Columns:
 
     def design(self, X: Any, order: Ints | None = None) -> Floats:
         """Like `codes`, but a categorical becomes an indicator for each level after its first."""
-        matrix = self.codes(X, order)
+        return self.expand(self.codes(X, order))
+
+    def expand(self, matrix: Floats) -> Floats:
+        """From `codes` to `design`."""
         if not self.levels:
             return matrix
         source = self.design_source
@@ -167,13 +170,24 @@ class Columns:
 
     def positions(self, names: Any, setting: str) -> Ints:
         """Find the covariates that a setting names."""
-        wanted = [names] if isinstance(names, str) else list(names)
+        if names is not None and not np.iterable(names):
+            raise DataError(f"{setting}={names!r} is not a list. Give the columns' names.")
+        wanted = [names] if isinstance(names, str) else list(() if names is None else names)
         if absent := [name for name in wanted if name not in self.names]:
             raise DataError(
                 f"{setting} names {listing(absent)}, not in X. "
                 f"Choose from {listing(self.names, 12)}."
             )
         return np.array([self.names.get_loc(name) for name in wanted], dtype=np.int64)
+
+    def only(self, kept: Bools) -> "Columns":
+        """The schema of some of the covariates."""
+        position = np.cumsum(kept) - 1
+        levels, unseen = (
+            {int(position[j]): values for j, values in each.items() if kept[j]}
+            for each in (self.levels, self.unseen)
+        )
+        return Columns(self.names[kept], levels, unseen, self.named)
 
     def _level_numbers(self, column: pd.Series, j: int) -> Floats:
         levels = self.levels[j]

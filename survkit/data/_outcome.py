@@ -1,24 +1,35 @@
 """Checks on times, events and treatments."""
 
+from itertools import combinations
+from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from survkit.core._errors import DataError, counted, listing, offenders
-from survkit.core._risk_sets import RiskSets
+from survkit.core._errors import DataError, counted, listing, offenders, warn
+from survkit.core._risk_sets import DESIGNS, RiskSets
+from survkit.core._rule import level_text
 from survkit.core._types import Array, Bools, Floats, Ints
 from survkit.data._cells import each, folded, number
 
 TIE_TOLERANCE = 1e-9
+_MEANINGS = {
+    "event_value": "the event",
+    "treated_value": "the treated arm",
+    "competing_value": "the competing event",
+}
 _WORDS = {"true": 1.0, "yes": 1.0, "false": 0.0, "no": 0.0}
 
 
-def _series(values: Any, name: str) -> pd.Series:
+def _series(values: Any, name: str, *, blanks: bool = False) -> pd.Series:
     if np.ndim(values) != 1:
         raise DataError(f"{name} must be one column, with one value a patient.")
     column = values if isinstance(values, pd.Series) else pd.Series(values)
-    if (missing := column.isna().to_numpy()).any():
+    missing = column.isna().to_numpy()
+    if blanks and column.dtype.kind not in "biuf":
+        missing = each(column, lambda cell: not str(cell).strip(), True, bool)
+    if missing.any():
         raise DataError(
             f"Column {name!r} has {counted(missing.sum(), 'missing value')}: "
             f"{offenders(column, missing)}. Fill them in or drop those rows."
@@ -26,21 +37,26 @@ def _series(values: Any, name: str) -> pd.Series:
     return column
 
 
-def check_time(values: Any, name: str = "time") -> Floats:
-    """Return follow-up times, with those equal but for rounding made equal."""
-    column = _series(values, name)
+def _numbers(column: pd.Series, name: str, lowest: float) -> Floats:
     if column.dtype.kind in "mMbc":
         raise DataError(
             f"Column {name!r} holds {column.dtype} values, not times: "
             f"{offenders(column, np.ones(len(column)))}. Give numbers, or read dates with "
-            "SurvivalData.from_frame(..., time=(entry, exit))."
+            "SurvivalData.from_frame(..., time=(start, end))."
         )
     time = pd.to_numeric(column, errors="coerce").to_numpy(np.float64, copy=True, na_value=np.nan)
-    if (bad := ~np.isfinite(time) | (time < 0)).any():
+    if (bad := ~np.isfinite(time) | (time < lowest)).any():
         raise DataError(
-            f"Column {name!r} is negative or not a finite number in {counted(bad.sum(), 'row')}: "
+            f"Column {name!r} is {'negative or ' * (lowest == 0)}not a finite number in "
+            f"{counted(bad.sum(), 'row')}: "
             f"{offenders(column, bad)}. Correct them or drop those rows."
         )
+    return time
+
+
+def check_time(values: Any, name: str = "time") -> Floats:
+    """Return follow-up times, with those equal but for rounding made equal."""
+    time = _numbers(_series(values, name), name, 0)
     distinct, position = np.unique(time, return_inverse=True)
     is_new = np.diff(distinct, prepend=-np.inf) > TIE_TOLERANCE * distinct
     return distinct[is_new][np.cumsum(is_new) - 1][position]
@@ -72,7 +88,7 @@ def check_flags(values: Any, name: str, keyword: str) -> Bools:
     else:
         flags = each(column, code, None, object)
     if not ((flags == 0) | (flags == 1)).all():
-        meaning = "the event" if keyword == "event_value" else "the treated arm"
+        meaning = _MEANINGS[keyword]
         raise DataError(
             f"Column {name!r} holds {tally(column)}, not 0 and 1. Say which value is {meaning} "
             f"with {keyword}= in survkit.read or SurvivalData.from_frame, or recode the column."
@@ -118,8 +134,43 @@ def check_pairing(X: Any, y: Any, treatment: Any) -> None:
     check_same_rows(y, treatment, "treatment", "y")
 
 
-def make_y(time: Any, event: Any) -> Array:
-    """Check times and events, and pack them as the `y` that every estimator takes.
+def _check_entry(values: Any, time: Floats) -> Floats:
+    name = getattr(values, "name", None) or "entry"
+    entry = _numbers(column := _series(values, name), name, -np.inf)
+    # An entry that equals a time but for rounding ties with it.
+    times = np.unique(time)
+    for side in (0, 1):
+        near = times[np.clip(np.searchsorted(times, entry) - side, 0, len(times) - 1)]
+        entry = np.where(np.abs(entry - near) <= TIE_TOLERANCE * near, near, entry)
+    if (late := entry >= time).any():
+        raise DataError(
+            f"Column {name!r} is at or after the exit time in {counted(late.sum(), 'row')}: "
+            f"{offenders(column, late)}. Such a patient is never at risk: correct or drop those "
+            "rows. Entry and time count from one origin, in one unit."
+        )
+    return entry
+
+
+def check_strata(values: Any) -> Array:
+    """One label a row: numbers, or else text. Several columns give ``name=value, name=value``."""
+    if np.ndim(values) == 2 and np.shape(values)[1]:
+        parts = {name: check_strata(column) for name, column in pd.DataFrame(values).items()}
+        if len(parts) == 1:
+            return parts.popitem()[1]
+        texts = ([f"{name}={level_text(cell)}" for cell in part] for name, part in parts.items())
+        return np.array([", ".join(row) for row in zip(*texts, strict=True)])
+    name = getattr(values, "name", None) or "strata"
+    column = _series(values, name, blanks=True)
+    codes, labels = pd.factorize(column.to_numpy())
+    if all(isinstance(label, Real | np.bool_) for label in labels):
+        return np.array(labels.tolist())[codes]
+    return np.array([level_text(label) for label in labels])[codes]
+
+
+def make_y(
+    time: Any, event: Any, *, entry: Any = None, strata: Any = None, competing: Any = None
+) -> Array:
+    """Check times, events and a study design, and pack them as the `y` that every estimator takes.
 
     Parameters
     ----------
@@ -127,35 +178,74 @@ def make_y(time: Any, event: Any) -> Array:
         Follow-up times, zero or more. Times within a relative 1e-9 are tied.
     event : array-like
         1, True or "yes" for an event; 0, False or "no" for a censoring.
+    entry : array-like, optional
+        When each patient came under observation, on the clock of `time`. She is at risk at the
+        times t with entry < t <= time.
+    strata : array-like or DataFrame, optional
+        A label for each patient, or several columns of them. Each stratum has its own baseline
+        hazard, and patients are compared only within one.
+    competing : array-like, optional
+        1 for a patient whose follow-up ended in another event, which rules out the one of interest.
 
     Returns
     -------
     ndarray
-        A structured array with fields ``event`` and ``time``, as scikit-survival takes.
+        A structured array with fields ``event`` and ``time``, as scikit-survival takes, and
+        one more for each part of the design.
 
     Examples
     --------
     >>> import survkit
     >>> survkit.make_y([5, 8], [1, 0])["event"]
     array([ True, False])
+    >>> survkit.make_y([5, 8], [1, 0], entry=[0, 2], competing=[0, 1]).dtype.names
+    ('event', 'time', 'entry', 'competing')
     """
-    check_same_rows(time, event, "event", "time")
-    time, event = check_time(time), check_flags(event, "event", "event_value")
-    if len(time) != len(event):
-        raise DataError(f"There are {len(time)} times but {len(event)} events. Give one of each.")
-    if not event.any():
-        raise DataError(f"No events in {len(event)} rows. Check which value marks an event.")
-    y = np.empty(len(time), dtype=[("event", np.bool_), ("time", np.float64)])
-    y["event"], y["time"] = event, time
+    given = {"event": event, "entry": entry, "strata": strata, "competing": competing}
+    given = {
+        name: values for name, values in given.items() if values is not None or name == "event"
+    }
+    for (own, first), (name, second) in combinations({"time": time, **given}.items(), 2):
+        check_same_rows(first, second, name, own)
+    time = check_time(time)
+    for name, values in given.items():
+        if np.ndim(values) and len(values) != len(time):
+            noun = "events" if name == "event" else f"values of {name}"
+            raise DataError(
+                f"There are {len(time)} times but {len(values)} {noun}. Give one of each."
+            )
+    fields: dict[str, Array] = {"event": check_flags(event, "event", "event_value"), "time": time}
+    if not fields["event"].any():
+        raise DataError(f"No events in {len(time)} rows. Check which value marks an event.")
+    if entry is not None:
+        fields["entry"] = _check_entry(entry, time)
+    if strata is not None:
+        fields["strata"] = check_strata(strata)
+    if competing is not None:
+        fields["competing"] = check_flags(competing, "competing", "competing_value")
+        if (both := fields["event"] & fields["competing"]).any():
+            raise DataError(
+                f"An event is also marked as competing in {counted(both.sum(), 'row')}: "
+                f"{offenders(_series(competing, 'competing'), both)}. Keep whichever came first."
+            )
+    y = np.empty(len(time), dtype=[(name, values.dtype) for name, values in fields.items()])
+    for name, values in fields.items():
+        y[name] = values
     return y
 
 
+def design_of(y: Any) -> dict[str, Any]:
+    """The keywords of `make_y` that an array or frame has columns for."""
+    names = y.columns if isinstance(y, pd.DataFrame) else y.dtype.names
+    return {name: y[name] for name in DESIGNS if name in names}
+
+
 def check_y(y: Any) -> Array:
-    """Accept a structured array, or a DataFrame with columns time and event."""
+    """Accept a structured array, or a DataFrame with columns time and event, and any design."""
     fields = getattr(getattr(y, "dtype", None), "names", None)
     names = y.columns if isinstance(y, pd.DataFrame) else fields
     if names is not None and "time" in names and "event" in names:
-        return make_y(y["time"], y["event"])
+        return make_y(y["time"], y["event"], **design_of(y))
     if isinstance(y, np.ndarray) and names and len(names) == 2 and y.dtype[0].kind == "b":
         return make_y(y[names[1]], y[names[0]])
     raise DataError(
@@ -164,10 +254,24 @@ def check_y(y: Any) -> Array:
     )
 
 
+def sort_outcomes(y: Array) -> RiskSets:
+    """Sort a checked outcome, or some of its rows."""
+    design = design_of(y)
+    if "strata" in design:
+        design["stratum"], labels = pd.factorize(design.pop("strata"), sort=True)
+        design["labels"] = tuple(labels.tolist())
+    return RiskSets.sort(y["time"], y["event"], **design)
+
+
 def risk_sets(y: Any) -> RiskSets:
     """Check an outcome and sort it."""
-    y = check_y(y)
-    return RiskSets.sort(y["time"], y["event"])
+    sets = sort_outcomes(check_y(y))
+    if sets.labels and 2 * (alone := np.sum(np.bincount(sets.codes) == 1)) > len(sets):
+        warn(
+            f"{alone} of {len(sets)} patients are alone in their stratum, so they are compared "
+            "with nobody. Strata are groups: merge them, or make a measurement a column of X."
+        )
+    return sets
 
 
 def check_treatment(values: Any, n_rows: int, name: str = "treatment") -> Ints:

@@ -1,17 +1,25 @@
 """The edge: data are checked and sorted here, once, and kernels see plain arrays."""
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 
-from survkit.core._errors import DataError, warn
+from survkit.core._counts import FollowUp, whole_risks
+from survkit.core._cox import CoxFit, finite_fit, fit_cox
+from survkit.core._errors import DataError, check_choice, listing, warn
 from survkit.core._risk_sets import RiskSets
 from survkit.core._two_groups import log_hazard_ratio
 from survkit.core._types import Bools, Floats, Ints
 from survkit.data._columns import Columns
 from survkit.data._outcome import check_same_rows, risk_sets
+
+_UNUSABLE = {
+    "constant": "is constant, within each stratum if there are any. Leave it out of adjust",
+    "collinear": "is collinear with other adjusting columns. Leave it out of adjust",
+    "infinite": "has an infinite estimate. Merge its rare levels, or make it a stratum",
+}
 
 
 @dataclass(frozen=True)
@@ -23,20 +31,67 @@ class Sample:
     columns: Columns
     names: pd.Index
     index: pd.Index | None  # of the rows, in the order given
+    indicators: bool
+
+    def named(self, names: Any, setting: str) -> Bools:
+        """Mark the columns of X that come from the covariates that a setting names."""
+        source = self.columns.design_source if self.indicators else np.arange(len(self.names))
+        return np.isin(source, self.columns.positions(names, setting))
+
+    def adjusting(self, adjust: Any, efron: bool) -> tuple[Bools, Floats | None]:
+        """Check `adjust`. Return its columns of X as a mask, and as a design if there are any."""
+        if not (mask := self.named(adjust, "adjust")).any():
+            return mask, None
+        Z, names = self.X[:, mask], self.names[mask]
+        if not self.indicators:
+            own = self.columns.only(mask)
+            Z, names = own.expand(Z), own.design_names
+        status = fit_cox(self.sets, Z, efron).status
+        for kind, trouble in _UNUSABLE.items():
+            if kind in status:
+                raise DataError(f"adjust names {listing(names[status == kind])}, which {trouble}.")
+        return mask, Z
+
+    def candidates(self, adjusting: Bools) -> "Sample":
+        """The sample without its adjusting columns."""
+        if not adjusting.any():
+            return self
+        if adjusting.all():
+            raise DataError("adjust names every column of X. Add the columns to be examined.")
+        columns = self.columns if self.indicators else self.columns.only(~adjusting)
+        X = self.X.compress(~adjusting, axis=1)
+        return replace(self, X=X, columns=columns, names=self.names[~adjusting])
 
 
-def prepare(X: Any, y: Any, *, indicators: bool = True) -> Sample:
+def prepare(X: Any, y: Any, *, indicators: bool = True, hazard: str = "cause") -> Sample:
     """Check and sort training data. Categoricals become indicators, or else level numbers."""
+    check_choice("hazard", hazard, ("cause", "subdistribution"))
     sets, columns = risk_sets(y), Columns.learn(X)
+    if hazard == "subdistribution":
+        if sets.competing is None:
+            warn(
+                'hazard="subdistribution" changes nothing, since y marks no competing events. Mark '
+                "them with make_y(..., competing=) or read(..., competing_value=)."
+            )
+        sets = sets.with_subdistribution()
     if (n := np.shape(X)[0]) != len(sets):
         raise DataError(f"X has {n} rows but y has {len(sets)}. Give both one row a patient.")
     check_same_rows(X, y, "y")
-    for name, outcome in (("time", sets.time), ("event", sets.event)):
-        if name in columns.names and np.array_equal(X[name].to_numpy()[sets.order], outcome):
+    for name, outcome in (
+        ("time", sets.time),
+        ("event", sets.event),
+        ("competing", sets.competing),
+    ):
+        if (
+            outcome is not None
+            and name in columns.names
+            and np.array_equal(X[name].to_numpy()[sets.order], outcome)
+        ):
             warn(f"Column {name!r} of X is the outcome itself, so it leaks. Leave it out of X.")
     matrix = (columns.design if indicators else columns.codes)(X, sets.order)
     names = columns.design_names if indicators else columns.names
-    return Sample(matrix, sets, columns, names, X.index if isinstance(X, pd.DataFrame) else None)
+    index = X.index if isinstance(X, pd.DataFrame) else None
+    return Sample(matrix, sets, columns, names, index, indicators)
 
 
 @dataclass(frozen=True)
@@ -47,6 +102,7 @@ class Trial:
     columns: Columns
     sets: RiskSets
     treated: Bools
+    adjusting: Floats | None = None
 
     @property
     def everyone(self) -> Ints:
@@ -55,12 +111,31 @@ class Trial:
 
     def subset(self, rows: Ints) -> "Trial":
         """The trial that some ascending rows make up."""
-        return Trial(self.X[rows], self.columns, self.sets.subset(rows), self.treated[rows])
+        adjusting = None if self.adjusting is None else self.adjusting[rows]
+        return Trial(
+            self.X[rows], self.columns, self.sets.subset(rows), self.treated[rows], adjusting
+        )
+
+    def joint_fit(self, rows: Ints, efron: bool, fit: Any = fit_cox) -> CoxFit:
+        """One Cox model on the adjusting columns and, last, the treatment."""
+        terms = np.column_stack([cast(Floats, self.adjusting), self.treated])
+        return cast(CoxFit, fit(self.sets, terms, efron, np.bincount(rows, minlength=len(terms))))
+
+    def follow_up(self, rows: Ints, efron: bool) -> FollowUp:
+        """The outcomes of all the rows, with any adjusting risks as `rows` estimate them."""
+        if self.adjusting is None:
+            return self.sets.follow_up
+        offset = self.adjusting @ self.joint_fit(rows, efron, finite_fit).beta[:-1]
+        return self.sets.follow_up._replace(risk=whole_risks(offset))
+
+    def effect(self, rows: Ints, efron: bool) -> tuple[float, float]:
+        """The treatment's log hazard ratio in some rows, and its standard error."""
+        if self.adjusting is None or not len(rows):
+            arms = self.sets.counts(rows[self.treated[rows]]), self.sets.counts(rows)
+            return log_hazard_ratio(*arms, efron)
+        fit = self.joint_fit(rows, efron)
+        return fit.limits[-1], fit.se[-1]
 
     def effects(self, inside: Bools, rows: Ints, efron: bool) -> Floats:
         """Log hazard ratios in a subgroup and its complement, above their standard errors."""
-        parts, count = (rows[inside[rows]], rows[~inside[rows]]), self.sets.counts
-        fits = [
-            log_hazard_ratio(count(part[self.treated[part]]), count(part), efron) for part in parts
-        ]
-        return np.transpose(fits)
+        return np.transpose([self.effect(rows[part[rows]], efron) for part in (inside, ~inside)])

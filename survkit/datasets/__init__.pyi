@@ -3,6 +3,10 @@ from ._public import load_actg175 as load_actg175
 from ._public import load_breast as load_breast
 from ._public import load_gbsg as load_gbsg
 from ._public import load_lung as load_lung
+from ._public import load_myeloma as load_myeloma
+from ._public import load_ovarian as load_ovarian
 from ._public import load_paquid as load_paquid
+from ._public import load_prostate as load_prostate
+from ._public import load_rotterdam as load_rotterdam
 from ._public import load_veteran as load_veteran
 from ._public import load_wihs as load_wihs

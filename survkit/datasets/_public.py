@@ -5,7 +5,7 @@ from typing import Any, Literal
 import pandas as pd
 
 from survkit.core._bundled import bundled
-from survkit.core._errors import check_choice
+from survkit.core._errors import DataError, check_choice
 from survkit.files._data import SurvivalData
 
 _DAYS_A_MONTH = 30.4375
@@ -16,14 +16,14 @@ def _table(name: str) -> pd.DataFrame:
 
 
 def _data(
-    table: pd.DataFrame, description: str, event: int = 1, treatment: Any = None
+    table: pd.DataFrame, description: str, event: int = 1, treatment: Any = None, **design: Any
 ) -> SurvivalData:
     # Copying gathers the columns into one block, which makes wide tables quick to convert.
     X = table.drop(columns=["time", "event"]).reset_index(drop=True).copy()
-    return SurvivalData(X, table["time"], table["event"] == event, treatment, description)
+    return SurvivalData(X, table["time"], table["event"] == event, treatment, description, **design)
 
 
-def load_wihs(subset: Literal["all", "paper"] = "all") -> SurvivalData:
+def load_wihs(subset: Literal["all", "paper"] = "all", *, competing: bool = False) -> SurvivalData:
     """Years to AIDS or death in the Women's Interagency HIV Study.
 
     Parameters
@@ -31,6 +31,8 @@ def load_wihs(subset: Literal["all", "paper"] = "all") -> SurvivalData:
     subset : {"all", "paper"}
         "all" censors a woman when she starts HAART. "paper" drops those women, as the bump
         hunting paper did, which selects on the outcome.
+    competing : bool
+        Mark the start of HAART as a competing event. It needs all the women.
 
     Returns
     -------
@@ -46,9 +48,19 @@ def load_wihs(subset: Literal["all", "paper"] = "all") -> SurvivalData:
     check_choice("subset", subset, ("all", "paper"))
     table = _table("wihs.csv")
     haart = "Starting HAART is a censoring."
+    check_choice("competing", competing, (True, False))
+    if competing and subset == "paper":
+        raise DataError('subset="paper" drops the women with a competing event. Use subset="all".')
+    if competing:
+        haart = "Starting HAART is a competing event."
     if subset == "paper":
         table, haart = table[table["event"] != 1], "Women who started HAART are left out."
-    return _data(table, f"WIHS (Bacon et al. 2005): years to AIDS or death. {haart}", event=2)
+    return _data(
+        table,
+        f"WIHS (Bacon et al. 2005): years to AIDS or death. {haart}",
+        event=2,
+        competing=table["event"] == 1 if competing else None,
+    )
 
 
 def load_lung(split: Literal["all", "train", "test"] = "all") -> SurvivalData:
@@ -178,8 +190,13 @@ def load_actg175() -> SurvivalData:
     )
 
 
-def load_paquid() -> SurvivalData:
-    """Years to dementia in the PAQUID cohort, with death as a censoring.
+def load_paquid(*, competing: bool = False) -> SurvivalData:
+    """Years to dementia in the PAQUID cohort.
+
+    Parameters
+    ----------
+    competing : bool
+        Mark death without dementia as a competing event, and not as a censoring.
 
     Returns
     -------
@@ -192,5 +209,110 @@ def load_paquid() -> SurvivalData:
     >>> print(survkit.datasets.load_paquid().event.sum())
     449
     """
-    about = "years to dementia. Death without dementia is a censoring."
-    return _data(_table("paquid.csv"), f"PAQUID (Dartigues et al. 1992): {about}")
+    check_choice("competing", competing, (True, False))
+    table, death = _table("paquid.csv"), "a competing event" if competing else "a censoring"
+    about = f"PAQUID (Dartigues et al. 1992): years to dementia. Death without dementia is {death}."
+    return _data(table, about, competing=table["event"] == 2 if competing else None)
+
+
+def load_myeloma() -> SurvivalData:
+    """Days from diagnosis to death in multiple myeloma, with delayed entry.
+
+    Returns
+    -------
+    SurvivalData
+        Patients who were referred after diagnosis enter then. ``year`` is that of entry, less 1900.
+
+    Examples
+    --------
+    >>> import survkit
+    >>> print((survkit.datasets.load_myeloma().entry > 0).sum())
+    1688
+    """
+    entry = (table := _table("myeloma.csv")).pop("entry")
+    about = "Multiple myeloma at the Mayo Clinic (Kyle 1997): days from diagnosis to death."
+    return _data(table, about, entry=entry)
+
+
+def load_ovarian() -> SurvivalData:
+    """Days to relapse in four ovarian cancer studies, each a stratum, with 158 pre-screened genes.
+
+    Returns
+    -------
+    SurvivalData
+        ``debulk`` is 1 for a residual tumour of at least 1 cm; the other columns are genes.
+
+    Examples
+    --------
+    >>> import survkit
+    >>> survkit.datasets.load_ovarian().X.shape
+    (912, 159)
+    """
+    study = (table := _table("ovarian.csv.gz")).pop("group")
+    about = (
+        "days to relapse. Each study is a stratum, and the genes were already screened on outcome."
+    )
+    return _data(table, f"Ovarian cancer (Ganzfried et al. 2013): {about}", strata=study)
+
+
+def load_prostate() -> SurvivalData:
+    """Months to death in a randomised trial of oestrogen for prostate cancer.
+
+    Returns
+    -------
+    SurvivalData
+        1 or 5 mg (treated) against placebo or 0.2 mg. The 27 men with a missing covariate are left
+        out, and listed in ``dropped``.
+
+    Examples
+    --------
+    >>> import survkit
+    >>> data = survkit.datasets.load_prostate()
+    >>> data.n_read, data.X.shape
+    (502, (475, 13))
+    """
+    table = _table("prostate.csv")
+    table["rx"] = table["rx"].isin(["1.0 mg estrogen", "5.0 mg estrogen"])
+    activity = [
+        "normal activity",
+        "in bed < 50% daytime",
+        "in bed > 50% daytime",
+        "confined to bed",
+    ]
+    table["pf"] = pd.Categorical(table["pf"], activity, ordered=True)
+    table["ekg"] = pd.Categorical(
+        table["ekg"],
+        sorted(table["ekg"].dropna().unique(), key=lambda level: (level != "normal", level)),
+    )
+    about = (
+        "Prostate cancer trial (Byar and Green 1980): months to death. "
+        "1 or 5 mg of oestrogen (treated) against placebo or 0.2 mg."
+    )
+    return SurvivalData.from_frame(
+        table, time="time", event="event", treatment="rx", missing="drop", description=about
+    )
+
+
+def load_rotterdam() -> SurvivalData:
+    """Months to recurrence or death in the Rotterdam tumour bank, the end point of `load_gbsg`.
+
+    Returns
+    -------
+    SurvivalData
+        ``size`` is in three classes. ``hormon`` and ``chemo`` are covariates, since neither was
+        randomised. A death counts even if follow-up for recurrence had ended, as it had for 43.
+
+    Examples
+    --------
+    >>> import survkit
+    >>> print(survkit.datasets.load_rotterdam().event.sum())
+    1713
+    """
+    table = _table("rotterdam.csv")
+    days, recurred, later, died = (table.pop(name) for name in ("rtime", "recur", "dtime", "death"))
+    table["time"] = days.where((recurred == 1) | (died == 0), later) / _DAYS_A_MONTH
+    table["event"] = recurred | died
+    table["size"] = pd.Categorical(table["size"], ["<=20", "20-50", ">50"], ordered=True)
+    return _data(
+        table, "Rotterdam breast cancer (Royston and Altman 2013): months to recurrence or death."
+    )

@@ -1,6 +1,6 @@
 """The checked data set that loaders and readers return."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Mapping
 from typing import Any, Literal
 
 import numpy as np
@@ -9,11 +9,10 @@ import pandas as pd
 from survkit._pickles import Stamped
 from survkit.core._errors import DataError, counted, listing
 from survkit.core._markup import as_text
+from survkit.core._types import Array, Names
 from survkit.data._columns import Columns, typed
-from survkit.data._outcome import check_same_rows, check_treatment, make_y
+from survkit.data._outcome import check_same_rows, check_treatment, design_of, make_y
 from survkit.files._frame import Reading, ReadOptions, Table, interpret
-
-Names = Hashable | Sequence[Hashable]
 
 
 class SurvivalData(Stamped):
@@ -35,6 +34,8 @@ class SurvivalData(Stamped):
     description : str
     truth : mapping, optional
         What a simulation knows and an analysis has to find.
+    entry, strata, competing : array-like, optional
+        The study design, as in `make_y`.
 
     Attributes
     ----------
@@ -43,8 +44,10 @@ class SurvivalData(Stamped):
     time : ndarray of float
     event : ndarray of bool
     treatment : ndarray of int, or None
+    entry, strata, competing : ndarray or None
     y : ndarray
-        The structured array that estimators, and scikit-survival, take.
+        The structured array that estimators take, with the design. Without one, scikit-survival
+        takes it too.
     description : str
     truth : dict
     n_read : int
@@ -72,8 +75,13 @@ class SurvivalData(Stamped):
         treatment: Any = None,
         description: str = "",
         truth: Mapping[str, Any] | None = None,
+        *,
+        entry: Any = None,
+        strata: Any = None,
+        competing: Any = None,
     ) -> None:
-        self.y = make_y(time, event)
+        design = {"entry": entry, "strata": strata, "competing": competing}
+        self.y = make_y(time, event, **design)
         self.time, self.event = self.y["time"], self.y["event"]
         # Outcomes alone are enough for a Kaplan-Meier curve, or to join genes to.
         self.X = X if isinstance(X, pd.DataFrame) and not X.shape[1] else _checked(X)
@@ -81,7 +89,12 @@ class SurvivalData(Stamped):
             raise DataError(
                 f"X has {len(self.X)} rows but time has {len(self.y)}. Give both one row a patient."
             )
-        for name, values in (("time", time), ("event", event), ("treatment", treatment)):
+        for name, values in {
+            "time": time,
+            "event": event,
+            "treatment": treatment,
+            **design,
+        }.items():
             check_same_rows(X, values, name)
         self.treatment = None if treatment is None else check_treatment(treatment, len(self.y))
         self.description = description
@@ -98,6 +111,9 @@ class SurvivalData(Stamped):
         time: Names,
         event: Hashable,
         event_value: Any = None,
+        entry: Hashable | None = None,
+        strata: Names | None = None,
+        competing_value: Any = None,
         treatment: Hashable | None = None,
         treated_value: Any = None,
         covariates: Names | None = None,
@@ -118,12 +134,19 @@ class SurvivalData(Stamped):
         Parameters
         ----------
         frame : DataFrame
-        time : name, or (entry, exit)
+        time : name, or (start, end)
             A column of durations, or two columns of dates.
         event : name
         event_value : value or list, optional
             What marks an event, unless the column is 0/1, true/false or yes/no. Every other
             value is a censoring.
+        entry : name, optional
+            When each patient came under observation: a duration on the clock of `time`, or a date
+            if `time` is two dates.
+        strata : name or list of names, optional
+            Columns whose values, together, give each patient's stratum.
+        competing_value : value or list, optional
+            What marks a competing event in the column `event`.
         treatment : name, optional
             A column with two arms.
         treated_value : value, optional
@@ -177,7 +200,8 @@ class SurvivalData(Stamped):
 
     @classmethod
     def _from_parts(cls, parts: Reading, description: str) -> "SurvivalData":
-        data = cls(parts.X, parts.time, parts.event, parts.treatment, description)
+        y = parts.y
+        data = cls(parts.X, y["time"], y["event"], parts.treatment, description, **design_of(y))
         data.notes, data._dropped = list(dict.fromkeys(parts.log.notes)), parts.log.dropped
         data.n_read += sum(kind == "row" for kind, _, _ in data._dropped)
         return data
@@ -187,17 +211,49 @@ class SurvivalData(Stamped):
         """The rows and columns that were left out, each with its reason."""
         return pd.DataFrame(self._dropped, columns=["kind", "name", "reason"])
 
+    @property
+    def entry(self) -> Array | None:
+        """When each patient came under observation, if some came late."""
+        return design_of(self.y).get("entry")
+
+    @property
+    def strata(self) -> Array | None:
+        """Each patient's stratum, if there are strata."""
+        return design_of(self.y).get("strata")
+
+    @property
+    def competing(self) -> Array | None:
+        """Who had a competing event, if those are marked."""
+        return design_of(self.y).get("competing")
+
     def __len__(self) -> int:
         return len(self.y)
 
     def _facts(self) -> list[tuple[str, str]]:
         n, events, time = len(self), int(self.event.sum()), self.time
         lost = self.n_read - n
+        others = 0 if self.competing is None else int(self.competing.sum())
+        rivals = "" if self.competing is None else f"{others} competing and "
         facts = [
             ("Rows", f"{self.n_read} read, {n} kept, {lost} dropped" if lost else str(n)),
-            ("Events", f"{events}, with {n - events} censored"),
+            ("Events", f"{events}, with {rivals}{n - events - others} censored"),
             ("Times", f"{time.min():.5g} to {time.max():.5g}"),
         ]
+        if (entry := self.entry) is not None:
+            facts.append(
+                (
+                    "Entry",
+                    f"{entry.min():.5g} to {entry.max():.5g}; {np.sum(entry > 0)} after time 0",
+                )
+            )
+        if self.strata is not None:
+            sizes = [
+                f"{label} ({size})"
+                for label, size in zip(*np.unique(self.strata, return_counts=True), strict=True)
+            ]
+            facts.append(
+                ("Strata", "; ".join(sizes[:8]) + f" and {len(sizes) - 8} more" * (len(sizes) > 8))
+            )
         if self.treatment is not None:
             treated = int(self.treatment.sum())
             facts.append(("Treatment", f"{treated} treated, {n - treated} control"))

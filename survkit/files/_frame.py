@@ -21,7 +21,7 @@ from survkit.core._errors import (
 from survkit.core._types import Array, Bools, Floats, Ints
 from survkit.data import _kinds
 from survkit.data._cells import decimal_mark, each, folded, label, number, tidy, to_numbers
-from survkit.data._outcome import check_time
+from survkit.data._outcome import check_time, make_y
 from survkit.files import _roles, _suspects
 from survkit.files._log import Log
 from survkit.files._roles import several
@@ -31,6 +31,7 @@ _STRAY_FIX = (
     "Correct the cells, list a mark for missing in na_values, name the column in categorical, "
     "or leave it out with exclude."
 )
+_ROLES = ("time", "event", "entry", "strata", "treatment", "id")
 _REASONS = {
     "identifier": "an identifier or row number",
     "dates": "dates or durations",
@@ -58,6 +59,9 @@ class ReadOptions:
     time: Any
     event: Any
     event_value: Any = None
+    entry: Any = None
+    strata: Any = None
+    competing_value: Any = None
     treatment: Any = None
     treated_value: Any = None
     covariates: Any = None
@@ -81,8 +85,8 @@ class ReadOptions:
         check_choice("dayfirst", self.dayfirst, (None, True, False))
         check_choice("time_unit", self.time_unit, DAYS)
         if len(several(self.time)) not in (1, 2):
-            raise DataError("time must name one column, or the columns of entry and exit dates.")
-        for role in ("event", "treatment", "id"):
+            raise DataError("time must name one column, or the columns of start and end dates.")
+        for role in ("event", "entry", "treatment", "id"):
             if pd.api.types.is_list_like(getattr(self, role)):
                 raise DataError(f"{role} must be the name of one column, not its values or a list.")
         if self.event is None:
@@ -96,8 +100,7 @@ class Reading:
     """What a `SurvivalData` is made from."""
 
     X: pd.DataFrame
-    time: Floats
-    event: Floats
+    y: Array
     treatment: Array | None
     log: Log
 
@@ -154,29 +157,44 @@ def interpret(table: Table, options: ReadOptions) -> Reading:
     if not len(frame):
         raise DataError("The table has no rows of data. Give one row a patient below the header.")
     header = _Header(frame)
-    roles = {r: header.find(getattr(options, r), r) for r in ("time", "event", "treatment", "id")}
+    roles = {role: header.find(getattr(options, role), role) for role in _ROLES}
     taken = [j for positions in roles.values() for j in positions]
     excluded = header.find(options.exclude, "exclude")
     chosen = _choose(header, options, taken, excluded, log)
     special = {role: [header.column(j, blanks) for j in js] for role, js in roles.items()}
     _check_identifiers(header, special["id"], {*taken, *excluded})
 
-    def flags(role: str, read: Any, value: Any) -> Floats:
-        codes = table.codes.get(header.original[roles[role][0]], {})
-        return np.asarray(read(special[role][0], value, codes, log))
+    def codes(role: str) -> Mapping[Any, Any]:
+        return table.codes.get(header.original[roles[role][0]], {})
 
-    event = flags("event", _roles.read_event, options.event_value)
+    status, design = special["event"][0], dict[str, Array]()
+    if options.competing_value is not None:
+        design["competing"] = _roles.read_competing(
+            status, options.competing_value, options.event_value, codes("event"), log
+        )
+        status = status.mask(design["competing"])
+    event = _roles.read_event(status, options.event_value, codes("event"), log)
+    event[design.get("competing", [])] = 0
     covariates = _Covariates(header, chosen, options, log)
     mark = options.decimal or decimal_mark(
-        [*special["time"][: 2 - len(special["time"])], *covariates.written.values()],
+        [
+            *(special["time"] + special["entry"] if len(special["time"]) == 1 else []),
+            *covariates.written.values(),
+        ],
         table.semicolons,
     )
     if mark == ",":
         log.notes.append("Numbers were read with a decimal comma.")
     time = _roles.read_time(special["time"], mark, options.time_unit, options.dayfirst, log)
+    if roles["entry"]:
+        design["entry"] = _roles.read_entry(
+            special["entry"][0], special["time"], mark, options.time_unit, options.dayfirst, log
+        )
     treatment = None
     if roles["treatment"]:
-        treatment = flags("treatment", _roles.read_treatment, options.treated_value)
+        treatment = _roles.read_treatment(
+            special["treatment"][0], options.treated_value, codes("treatment"), log
+        )
     covariates.read(mark, event)
 
     time_name, event_name = special["time"][-1].name, special["event"][0].name
@@ -193,12 +211,22 @@ def interpret(table: Table, options: ReadOptions) -> Reading:
             f"No events in column {event_name!r}, in {counted(keep.sum(), 'row')}"
             f"{rest}. Say which value marks an event with event_value."
         )
+    # Named and indexed as in the file, so that a refusal points at its rows.
+    kept = {
+        name: pd.Series(values[keep], index, name=options.entry if name == "entry" else None)
+        for name, values in design.items()
+    }
+    if roles["strata"]:
+        kept["strata"] = pd.concat(
+            [_roles.as_labels(each[keep]) for each in special["strata"]], axis=1
+        )
+    y = make_y(time, event[keep], **kept)
     if special["id"]:
         index = _roles.as_index(special["id"][0][keep])
     elif table.from_file:
         index = pd.RangeIndex(len(index))
     X = covariates.finish(keep, index, time, event[keep])
-    return Reading(X, time, event[keep], None if treatment is None else treatment[keep], log)
+    return Reading(X, y, None if treatment is None else treatment[keep], log)
 
 
 def _choose(
@@ -210,7 +238,7 @@ def _choose(
     if not used.is_unique:
         raise DataError(
             f"Column {listing(header.names[used[used.duplicated()]])} is named twice among time, "
-            "event, treatment, id and covariates. Give each column one role."
+            "event, entry, strata, treatment, id and covariates. Give each column one role."
         )
     everything = range(len(header.names)) if options.covariates is None else named
     left_out = {*taken, *excluded}

@@ -118,7 +118,7 @@ def joined(
     )
     X = pd.concat([own, matrix], axis=1) if own.shape[1] else matrix
     treatment = None if data.treatment is None else data.treatment[shared]
-    parts = Reading(X, data.time[shared], data.event[shared], treatment, log)
+    parts = Reading(X, data.y[shared], treatment, log)
     return SurvivalData._from_parts(parts, data.description)
 
 

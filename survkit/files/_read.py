@@ -12,8 +12,9 @@ from pathlib import Path
 from typing import Any, Literal
 
 from survkit.core._errors import DataError, check_number, listing
+from survkit.core._types import Names
 from survkit.files import _formats
-from survkit.files._data import Names, SurvivalData
+from survkit.files._data import SurvivalData
 from survkit.files._frame import ReadOptions, Table, interpret
 from survkit.files._grid import head_of, to_table
 from survkit.files._log import Log
@@ -138,6 +139,9 @@ def read(
     time: Names,
     event: Hashable,
     event_value: Any = None,
+    entry: Hashable | None = None,
+    strata: Names | None = None,
+    competing_value: Any = None,
     treatment: Hashable | None = None,
     treated_value: Any = None,
     covariates: Names | None = None,
@@ -165,7 +169,7 @@ def read(
     path : str or Path
     time, event, event_value, treatment, treated_value, covariates, id, missing
         As in `SurvivalData.from_frame`.
-    exclude, categorical, na_values, decimal, dayfirst, time_unit
+    entry, strata, competing_value, exclude, categorical, na_values, decimal, dayfirst, time_unit
         As in `SurvivalData.from_frame`.
     description : str, optional
         By default the file's name.

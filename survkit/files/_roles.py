@@ -1,4 +1,4 @@
-"""The columns with a role of their own: identifier, time, event and treatment."""
+"""The columns with a role of their own: identifier, outcome, design and treatment."""
 
 import difflib
 import re
@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from survkit.core._errors import DataError, counted, listing, offenders
-from survkit.core._types import Floats
+from survkit.core._types import Bools, Floats
 from survkit.data._cells import each, folded, label, to_numbers
-from survkit.data._dates import is_compact, is_date
+from survkit.data._dates import is_compact, is_date, is_serial
 from survkit.data._outcome import check_flags, check_two_arms, code, tally
 from survkit.files._log import Log
 from survkit.files._spans import DAYS, days_between
@@ -46,6 +46,13 @@ def as_index(column: pd.Series) -> pd.Index:
     return pd.Index([int(text) for text in labels] if whole else labels, name=column.name)
 
 
+def as_labels(column: pd.Series) -> pd.Series:
+    """A stratum's column as numbers, or as text that is read like an identifier's."""
+    if column.dtype.kind in "biuf":
+        return column
+    return pd.Series(as_index(column).to_numpy(), column.index, name=column.name)
+
+
 def read_time(
     columns: list[pd.Series], mark: str, unit: str, dayfirst: bool | None, log: Log
 ) -> Floats:
@@ -53,7 +60,7 @@ def read_time(
     column = columns[-1]
     if len(columns) == 2:
         log.notes.append(f"Time is the {unit} from {columns[0].name!r} to {column.name!r}.")
-        return days_between(columns[0], column, dayfirst, log) / DAYS[unit]
+        return days_between(columns, dayfirst, log) / DAYS[unit]
     if column.dtype.kind == "m":
         log.notes.append(f"Time is in {unit}.")
         return np.asarray(column / pd.Timedelta(days=DAYS[unit]), dtype=np.float64)
@@ -61,8 +68,8 @@ def read_time(
     if column.count() and (2 * dates.sum() > column.count() or is_compact(column)):
         raise DataError(
             f"Column {column.name!r} holds dates, not durations: "
-            f"{offenders(column, column.notna().to_numpy())}. Name the columns of entry and exit "
-            f'dates, as in time=("entry", {column.name!r}).'
+            f"{offenders(column, column.notna().to_numpy())}. Name the columns of start and end "
+            f'dates, as in time=("start", {column.name!r}).'
         )
     if unit != "days":
         raise DataError(
@@ -72,6 +79,59 @@ def read_time(
     if column.dtype.kind == "b":
         raise DataError(f"Column {column.name!r} holds true and false. Name a column of times.")
     return to_numbers(column, mark, "Correct the cells, or list a mark for missing in na_values.")
+
+
+def read_entry(
+    column: pd.Series, time: list[pd.Series], mark: str, unit: str, dayfirst: bool | None, log: Log
+) -> Floats:
+    """Entry times on the clock of the column or columns of `time`; NaN where missing."""
+    dated = each(column, is_date, False, bool).any() or (column.count() and is_compact(column))
+    if len(time) == 2 and (dated or (is_serial(time[0]) and is_serial(column))):
+        log.notes.append(f"Entry is the {unit} from {time[0].name!r} to {column.name!r}.")
+        # All three are read together, so that they agree on the order of day and month.
+        return days_between([time[0], column, time[1]], dayfirst, log) / DAYS[unit]
+    if dated:
+        raise DataError(
+            f"Column {column.name!r} holds dates, but {time[0].name!r} holds durations. Give entry "
+            "as a duration from the same origin, or give time=(start, end) as dates too."
+        )
+    if column.dtype.kind == "m":
+        entry = np.asarray(column / pd.Timedelta(days=DAYS[unit]), dtype=np.float64)
+    else:
+        entry = to_numbers(
+            column, mark, "Correct the cells, or list a mark for missing in na_values."
+        )
+    if len(time) == 2 or column.dtype.kind == "m":
+        log.notes.append(f"Entry, in {column.name!r}, is taken to be in {unit}.")
+    if (early := entry < 0).any():
+        log.warn(
+            f"Column {column.name!r} is negative in {counted(early.sum(), 'row')}: "
+            f"{offenders(column, early)}. They are at risk from the start; if that marks a missing "
+            "value, list it in na_values."
+        )
+    return entry
+
+
+def read_competing(
+    column: pd.Series, chosen: Any, event_value: Any, codes: Mapping[Any, Any], log: Log
+) -> Bools:
+    """Mark the rows whose event column holds a competing event."""
+    flags = _read_flags(column, chosen, codes, "competing_value") == 1
+    if (
+        event_value is not None
+        and (both := flags & (_read_flags(column, event_value, codes, "event_value") == 1)).any()
+    ):
+        raise DataError(
+            f"Column {column.name!r} is both the event and a competing event in "
+            f"{counted(both.sum(), 'row')}: {offenders(column, both)}. List each value in only one "
+            "of event_value and competing_value."
+        )
+    if (flags == column.notna()).all():
+        raise DataError(f"Every row of {column.name!r} is a competing event. Name fewer values.")
+    log.notes.append(
+        f"In {column.name!r}, the competing event is {listing(column[flags].unique())}."
+    )
+    return np.asarray(flags)
 
 
 def read_event(column: pd.Series, chosen: Any, codes: Mapping[Any, Any], log: Log) -> Floats:

@@ -15,22 +15,23 @@ DAYS = {"days": 1.0, "weeks": 7.0, "months": 30.4375, "years": 365.25}
 _ADVICE = "Write the dates as 2024-01-31."
 
 
-def days_between(entry: pd.Series, leave: pd.Series, dayfirst: bool | None, log: Log) -> Floats:
-    """Days from entry to exit, NaN where either is missing."""
-    if is_serial(entry) and is_serial(leave):
+def days_between(columns: list[pd.Series], dayfirst: bool | None, log: Log) -> Floats:
+    """Days from the first column to the second, NaN where either is missing."""
+    if all(map(is_serial, columns)):
         log.notes.append("The dates were read as a spreadsheet's day numbers.")
-        start, end = (each(column, number, np.nan, np.float64) for column in (entry, leave))
+        start, end = (each(column, number, np.nan, np.float64) for column in columns[:2])
     else:
-        start, end = _read_dates((entry, leave), dayfirst, log)
+        start, end = _read_dates(columns, dayfirst, log)[:2]
     if (early := end < start).any():
         raise DataError(
-            f"Column {leave.name!r} has {counted(early.sum(), 'date')} before {entry.name!r}: "
-            f"{offenders(leave, early)}. Correct them, and give time=(entry, exit) in that order."
+            f"Column {columns[1].name!r} has {counted(early.sum(), 'date')} before "
+            f"{columns[0].name!r}: {offenders(columns[1], early)}. Correct them, and give "
+            "time=(start, end) in that order."
         )
     return np.round(end - start, 8)
 
 
-def _read_dates(columns: tuple[pd.Series, ...], dayfirst: bool | None, log: Log) -> Floats:
+def _read_dates(columns: list[pd.Series], dayfirst: bool | None, log: Log) -> Floats:
     unordered = np.array([each(column, is_unordered, False, bool) for column in columns])
     filled = np.array([column.notna() for column in columns])
     for column, loose, present in zip(columns, unordered, filled, strict=True):

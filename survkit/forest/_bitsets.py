@@ -1,7 +1,7 @@
 """The search's hot loops, on subgroups held as one bit a patient, latest time first.
 
 In that order, those at risk at an event are the members up to it: a count of bits, which
-is why these loops do not call `tally`.
+is why these loops do not call `tally`, unless there are strata, late entries or an offset.
 """
 
 import math
@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from survkit.core._counts import Counts
+from survkit.core._counts import Counts, FollowUp, tally
 from survkit.core._jit import kernel
 from survkit.core._two_groups import log_hazard_ratio, score_information
 from survkit.core._types import Array, Bools, Floats, Ints
 from survkit.data._sample import Trial
-from survkit.forest._halves import SCORE_TOLERANCE, failed_splits
+from survkit.forest._halves import SCORE_TOLERANCE, Subgroup, failed_deals, failed_splits
 
 # A condition must exclude more rows than this, given the others, to be worth stating.
 REDUNDANT_ROWS = 5
@@ -25,19 +25,23 @@ _ONE = np.uint64(1)
 
 
 class PackedTrial(NamedTuple):
-    """Bitsets of the conditions, the events and the treated, and the slot of each bit."""
+    """Bitsets of the conditions, the events and the treated, and the outcome of each bit."""
 
     conditions: Array
     event: Array
     treated: Array
-    slot: Ints
+    follow_up: FollowUp
+    stratum: Ints
 
     @classmethod
-    def of(cls, trial: Trial, masks: Bools, rows: Ints) -> "PackedTrial":
+    def of(cls, trial: Trial, masks: Bools, rows: Ints, efron: bool) -> "PackedTrial":
         """Pack some ascending rows, which may repeat."""
         latest_first = rows[::-1].copy()
         event, treated = _pack(np.array([trial.sets.event, trial.treated]), latest_first)
-        return cls(_pack(masks, latest_first), event, treated, trial.sets.slot[latest_first])
+        follow_up = trial.follow_up(rows, efron).take(latest_first)
+        return cls(
+            _pack(masks, latest_first), event, treated, follow_up, trial.sets.codes[latest_first]
+        )
 
 
 class Thresholds(NamedTuple):
@@ -71,15 +75,35 @@ def _pack(masks: Bools, rows: Ints) -> Array:
 
 
 @kernel
+def _rows(members: Array, among: Array) -> Array:
+    """The bits that two bitsets share."""
+    rows, count = np.empty(64 * len(members), dtype=np.uint32), 0
+    for w in range(len(members)):
+        word = members[w] & among[w]
+        while word:
+            rows[count] = 64 * w + _ones(word ^ (word - _ONE)) - 1
+            word, count = word & (word - _ONE), count + 1
+    return rows[:count]
+
+
+@kernel
+def _is_plain(follow_up: FollowUp) -> bool:
+    return len(follow_up.first) + len(follow_up.risk) == 0
+
+
+@kernel
 def _count(members: Array, trial: PackedTrial, counts: Floats) -> tuple[Counts, Counts]:
     """Count the treated members, and all of them, at their event times; `counts` is the room."""
+    if not _is_plain(trial.follow_up):
+        arm, both = _rows(members, trial.treated), _rows(members, members)
+        return tally(trial.follow_up, arm), tally(trial.follow_up, both)
     g, last, before, treated_before = -1, -1, 0, 0
     for w in range(len(members)):
         word, treated = members[w], members[w] & trial.treated[w]
         events = word & trial.event[w]
         while events:
             through = events ^ (events - _ONE)
-            time = trial.slot[64 * w + _ones(through) - 1]
+            time = int(np.int64(trial.follow_up.slot[64 * w + _ones(through) - 1]))
             if time != last:
                 g, last = g + 1, time
                 counts[1, g] = counts[3, g] = 0.0
@@ -90,8 +114,8 @@ def _count(members: Array, trial: PackedTrial, counts: Floats) -> tuple[Counts, 
             events &= events - _ONE
         before += _ones(word)
         treated_before += _ones(treated)
-    k = g + 1
-    return Counts(counts[0, :k], counts[1, :k]), Counts(counts[2, :k], counts[3, :k])
+    k, none = g + 1, counts[0, :0]
+    return Counts(counts[0, :k], counts[1, :k], none), Counts(counts[2, :k], counts[3, :k], none)
 
 
 @kernel
@@ -115,7 +139,7 @@ def screen(trial: PackedTrial, max_factors: int, limits: Thresholds) -> tuple[Fl
 
     One that is too small or redundant stays so under any further condition, which prunes the walk.
     """
-    bits, n = trial.conditions, len(trial.slot)
+    bits, n = trial.conditions, len(trial.stratum)
     stack = np.zeros((max_factors + 1, bits.shape[1]), dtype=np.uint64)
     for i in range(n):
         stack[0, i >> 6] |= _ONE << np.uint64(i & 63)
@@ -180,7 +204,7 @@ def split_failures(
     the leader's `tier`. The last count that is not -1 is then the winner's.
     """
     bits, failures = trial.conditions, np.empty(len(table), dtype=np.int64)
-    members, counts = np.empty(bits.shape[1], dtype=np.uint64), np.empty((4, len(trial.slot)))
+    members, counts = np.empty(bits.shape[1], dtype=np.uint64), np.empty((4, len(trial.stratum)))
     leader = -1
     for c in range(len(table)):
         failures[c] = -1
@@ -191,7 +215,16 @@ def split_failures(
             for j in range(1, int(table[c, FACTORS])):
                 members[w] &= bits[int(table[c, PICKS + j]), w]
         arms, size = _count(members, trial, counts), int(table[c, SIZE])
-        failed = failed_splits(*arms, size, limits.split_hr, limits.efron, seeds, allowed)
+        if _is_plain(trial.follow_up):
+            failed = failed_splits(*arms, size, limits.split_hr, limits.efron, seeds, allowed)
+        else:
+            own = Subgroup(
+                trial.follow_up,
+                trial.stratum,
+                _rows(members, members),
+                _rows(members, trial.treated),
+            )
+            failed = failed_deals(own, limits.split_hr, limits.efron, seeds, allowed)
         if failed <= allowed:
             failures[c] = failed
             if race:

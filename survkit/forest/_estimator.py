@@ -8,15 +8,15 @@ import numpy as np
 import pandas as pd
 
 from survkit._base import SubgroupEstimator
-from survkit.core._errors import listing, warn
+from survkit.core._errors import is_efron, listing, warn
 from survkit.core._resample import generator, resample
 from survkit.core._rule import NO_SUBGROUP
-from survkit.core._types import Seed, Ties
+from survkit.core._types import Names, Seed, Ties
 from survkit.data._sample import Sample, Trial
 from survkit.forest import _honesty
 from survkit.forest._bitsets import BETA, EVENTS, EVENTS_TREATED, SE, SIZE
 from survkit.forest._selection import SubgroupSearch, picks, strength
-from survkit.forest._settings import check_settings
+from survkit.forest._settings import adjusted, check_settings
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -68,6 +68,9 @@ class ForestSearch(SubgroupEstimator):
         With ``cuts="grf"``, where mean survival is restricted, as in `survkit.baselines.GRF`.
     max_combinations : int
         A larger search is refused.
+    adjust : sequence of column names
+        Columns that every hazard ratio allows for. They may still appear in a rule. The search
+        takes their effects from the whole trial, and `estimates_` fits them again in each group.
     ties : {"efron", "breslow"}
     random_state : int, optional
     n_jobs : int, optional
@@ -130,6 +133,7 @@ class ForestSearch(SubgroupEstimator):
         tree_depth: int = 3,
         horizon_fraction: float = 0.6,
         max_combinations: int = 10_000_000,
+        adjust: Names = (),
         ties: Ties = "efron",
         random_state: Seed = None,
         n_jobs: int | None = None,
@@ -153,21 +157,24 @@ class ForestSearch(SubgroupEstimator):
         self.tree_depth = tree_depth
         self.horizon_fraction = horizon_fraction
         self.max_combinations = max_combinations
+        self.adjust = adjust
         self.ties = ties
         self.random_state = random_state
         self.n_jobs = n_jobs
         self.progress = progress
 
     def _fit(self, trial: Trial, sample: Sample) -> None:
+        self._trial = trial = adjusted(trial, sample, self.adjust, is_efron(self.ties))
         search = self._search = check_settings(self, trial)
         self._sign = 1 if self.direction == "harm" else -1
         # A stream each, so that asking for one result never changes another.
         seeds = generator(self.random_state).integers(2**63, size=4)
         splitting, resampling, permuting, folding = map(np.random.default_rng, seeds)
-        z = self._select(search, splitting)
+        self._select(search, splitting)
         self._estimate(search, resampling)
         self.p_value_: float | None = 1.0 if self.n_permutations else None
         if self.n_permutations and self.rule_ is not None:
+            z = strength(search.trial, self._inside, search.efron)
             self.p_value_ = _honesty.permutation_test(
                 search, z, self.n_permutations, permuting, **self._workers()
             )
@@ -178,8 +185,8 @@ class ForestSearch(SubgroupEstimator):
             self.stability_, share = _honesty.stability(search, self._inside, self._sign, runs)
             self.cv_membership_ = pd.Series(trial.sets.unsort(share), sample.index, name="share")
 
-    def _select(self, search: SubgroupSearch, rng: np.random.Generator) -> float:
-        """Table the candidates and choose one; return its z."""
+    def _select(self, search: SubgroupSearch, rng: np.random.Generator) -> None:
+        """Table the candidates and choose one."""
         conditions = search.conditions(search.trial, search.trial.everyone, rng)
         self.cuts_ = conditions.cuts
         table, rates, self.n_searched_ = search.survey(
@@ -210,11 +217,9 @@ class ForestSearch(SubgroupEstimator):
                 f"and were passed over: {listing(self.candidates_['rule'][infinite], 3)}. "
                 "Check whether a column leaks the outcome, or raise min_events."
             )
-        if not found:
-            self.rule_, self._inside = None, np.zeros(len(search.trial.X), dtype=np.bool_)
-            return -np.inf
-        self.rule_, self._inside = rules[0], conditions.members(picks(table[0]))
-        return strength(table[0])
+        self.rule_, self._inside = None, np.zeros(len(search.trial.X), dtype=np.bool_)
+        if found:
+            self.rule_, self._inside = rules[0], conditions.members(picks(table[0]))
 
     def _estimate(self, search: SubgroupSearch, rng: np.random.Generator) -> None:
         trial, groups = self._trial, np.array([self._inside, ~self._inside])

@@ -4,12 +4,16 @@ The likelihood is concave, so a half reaches a ratio when its score there is not
 model is fitted. Splits run side by side in lanes, which the compiler turns into vector code.
 """
 
+import math
+from typing import Any, NamedTuple
+
 import numpy as np
 
-from survkit.core._counts import Counts
-from survkit.core._jit import kernel
+from survkit.core._counts import Counts, FollowUp, recount, tally
+from survkit.core._jit import inline_kernel, kernel
 from survkit.core._likelihood import tie_fraction
-from survkit.core._types import Ints
+from survkit.core._two_groups import score_information
+from survkit.core._types import Array, Ints
 
 # A score that is zero but for rounding reaches the ratio.
 SCORE_TOLERANCE = 1e-9
@@ -17,6 +21,15 @@ SCORE_TOLERANCE = 1e-9
 _LANES = 32
 # Offsets into one work array, so that the compiler can see that its parts do not overlap.
 _WANTED, _N1, _D1, _D, _SCORE_A, _INFO_A, _SCORE_B, _INFO_B, _END = range(0, 9 * _LANES, _LANES)
+
+
+@inline_kernel
+def _draw(x: Any) -> tuple[Any, float]:
+    """Marsaglia's xorshift generator: its next state, and a whole number below 2**31."""
+    x ^= x << np.uint64(13)
+    x ^= x >> np.uint64(7)
+    x ^= x << np.uint64(17)
+    return x, float(np.int32(x >> np.uint64(33)))
 
 
 @kernel
@@ -59,13 +72,7 @@ def failed_splits(
                 arm = 1.0 if i < censored_end or first_event <= i < first_event + d1[g] else 0.0
                 left = (size - i) / 2.0**31
                 for lane in range(_LANES):
-                    # Marsaglia's xorshift generator.
-                    x = state[lane]
-                    x ^= x << np.uint64(13)
-                    x ^= x >> np.uint64(7)
-                    x ^= x << np.uint64(17)
-                    state[lane] = x
-                    draw = np.float64(np.int32(x >> np.uint64(33)))
+                    state[lane], draw = _draw(state[lane])
                     joins = 1.0 if draw * left < work[_WANTED + lane] else 0.0
                     work[_WANTED + lane] -= joins
                     work[_N1 + lane] += joins * arm
@@ -91,6 +98,72 @@ def failed_splits(
             score = min(work[_SCORE_A + lane], work[_SCORE_B + lane])
             information = min(work[_INFO_A + lane], work[_INFO_B + lane])
             failures += score < -SCORE_TOLERANCE or information < 1e-12
+        if failures > allowed:
+            break
+    return failures
+
+
+class Subgroup(NamedTuple):
+    """A trial's outcomes and strata, and the ascending rows of the members and the treated ones."""
+
+    follow_up: FollowUp
+    stratum: Ints
+    rows: Array
+    treated: Array
+
+
+@kernel
+def _own_slots(follow_up: FollowUp, rows: Array) -> FollowUp:
+    """The outcomes of some rows, over just the slots of their events and a first that has none."""
+    passed = np.zeros(follow_up.n_slots + 1, dtype=np.uint32)
+    for i in rows:
+        passed[follow_up.slot[i] + 1] |= follow_up.event[i]
+    for g in range(follow_up.n_slots):
+        passed[g + 1] += passed[g]
+    first, slot = follow_up.first.copy(), follow_up.slot.copy()
+    for i in rows:
+        slot[i] = passed[slot[i] + 1]
+        if len(first):
+            first[i] = passed[first[i]] + 1
+    return FollowUp(first, slot, follow_up.event, follow_up.risk, int(np.int64(passed[-1])) + 1)
+
+
+@kernel
+def failed_deals(group: Subgroup, ratio: float, efron: bool, seeds: Ints, allowed: int) -> int:
+    """`failed_splits` under any design: each stratum is halved, by dealing out its actual rows."""
+    rows, n, follow_up = group.rows, len(group.rows), _own_slots(group.follow_up, group.rows)
+    stop, treated = np.full(n, n), np.zeros(len(group.stratum), dtype=np.bool_)
+    for k in range(n - 2, -1, -1):
+        stop[k] = stop[k + 1] if group.stratum[rows[k]] == group.stratum[rows[k + 1]] else k + 1
+    for i in group.treated:
+        treated[i] = True
+    whole_arm, whole, nobody = (
+        tally(follow_up, group.treated),
+        tally(follow_up, rows),
+        tally(follow_up, rows[:0]),
+    )
+    arm, both, zeros = (
+        tally(follow_up, rows[:0]),
+        tally(follow_up, rows[:0]),
+        np.zeros(follow_up.n_slots),
+    )
+    half, half_arm, failures = np.empty(n, np.uint32), np.empty(n, np.uint32), 0
+    for seed in seeds:
+        state, size, size_arm = np.uint64(seed), 0, 0
+        for k in range(n):
+            state, draw = _draw(state)
+            joins = draw * (stop[k] - k) < (stop[k] // 2 - size) * 2.0**31
+            half[size] = half_arm[size_arm] = rows[k]
+            size, size_arm = size + joins, size_arm + (joins & treated[rows[k]])
+        for sign in (1.0, -1.0):
+            recount(
+                arm, nobody if sign > 0 else whole_arm, follow_up, half_arm[:size_arm], sign, zeros
+            )
+            recount(both, nobody if sign > 0 else whole, follow_up, half[:size], sign, zeros)
+            score, information = score_information(arm, both, math.log(ratio), efron)
+            if score < -SCORE_TOLERANCE or information < 1e-12:
+                failures += 1
+                break
         if failures > allowed:
             break
     return failures

@@ -1,6 +1,5 @@
 """What the search owes to chance: the bootstrap, permutations and cross-validation."""
 
-import math
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -36,7 +35,7 @@ def _resampled(
         return counts.astype(np.uint8), None
     effects = partial(trial.effects, efron=search.efron)
     with np.errstate(invalid="ignore"):
-        q1 = observed - (effects(winner[0], rows)[0] - effects(winner[0], everyone)[0])
+        q1 = observed - (effects(winner, rows)[0] - effects(winner, everyone)[0])
         q2 = q1 - (effects(inside, rows)[0] - observed)
     return counts.astype(np.uint8), np.array([q1, q2])
 
@@ -69,9 +68,8 @@ def bootstrap(
 
 
 def _permuted(search: SubgroupSearch, rng: np.random.Generator) -> float:
-    trial = replace(search.trial, treated=rng.permutation(search.trial.treated))
-    winner = search.winner(trial, trial.everyone, rng)
-    return -math.inf if winner is None else strength(winner[1])
+    trial = replace(search.trial, treated=search.trial.treated[search.trial.sets.shuffle(rng)])
+    return strength(trial, search.winner(trial, trial.everyone, rng), search.efron)
 
 
 def permutation_test(
@@ -88,7 +86,7 @@ def held_out(search: SubgroupSearch, cv: Any, rng: np.random.Generator) -> tuple
     votes, found = np.zeros(len(trial.treated)), 0
     for train, test in zip(folds.train, folds.test, strict=True):
         if (winner := search.winner(trial, np.flatnonzero(train), rng)) is not None:
-            votes += winner[0] & test
+            votes += winner & test
             found += 1
     with np.errstate(invalid="ignore"):
         return votes / folds.test.sum(axis=0), found / len(folds)

@@ -6,18 +6,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
+from survkit.core._curve_plots import draw_arms
 from survkit.core._errors import check_choice, check_number
-from survkit.core._plotting import (
-    BLUE,
-    GREY,
-    RED,
-    Figure,
-    axes,
-    colour,
-    draw_arms,
-    new_figure,
-    say,
-)
+from survkit.core._plotting import BLUE, GREY, RED, Figure, axes, colour, new_figure, say
 from survkit.core._rule import NO_SUBGROUP
 from survkit.core._types import Fitted
 from survkit.forest._detection import detection_probability

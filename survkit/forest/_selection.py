@@ -33,9 +33,10 @@ def picks(candidate: Floats) -> Ints:
     return candidate[PICKS : PICKS + int(candidate[FACTORS])].astype(np.int64)
 
 
-def strength(candidate: Floats) -> float:
-    """The statistic that permutations compare: the Wald z of the treatment effect."""
-    return float(candidate[BETA] / candidate[SE])
+def strength(trial: Trial, inside: Bools | None, efron: bool) -> float:
+    """The statistic that permutations compare: the Wald z of the treatment in the subgroup."""
+    z = math.nan if inside is None else np.divide(*trial.effect(np.flatnonzero(inside), efron))
+    return -math.inf if math.isnan(z) else float(z)
 
 
 @dataclass(frozen=True)
@@ -118,7 +119,7 @@ class SubgroupSearch:
         self, conditions: Conditions, rng: np.random.Generator, **options: Any
     ) -> tuple[Floats, Floats, int]:
         """Every distinct screened candidate, its consistency, and how many rules were tried."""
-        packed = PackedTrial.of(self.trial, conditions.masks, self.trial.everyone)
+        packed = PackedTrial.of(self.trial, conditions.masks, self.trial.everyone, self.efron)
         table, tried = self._screen(packed)
         first: dict[bytes, int] = {}
         for index, candidate in enumerate(table):
@@ -131,12 +132,10 @@ class SubgroupSearch:
         rates = np.concatenate([np.empty(0), *parallel_results(task, chunks, **options)])
         return table, rates, tried
 
-    def winner(
-        self, trial: Trial, rows: Ints, rng: np.random.Generator
-    ) -> tuple[Bools, Floats] | None:
-        """The choice that `survey` would lead to on `rows`: its mask on all rows, and its entry."""
+    def winner(self, trial: Trial, rows: Ints, rng: np.random.Generator) -> Bools | None:
+        """The choice that `survey` would lead to on `rows`: its mask on all rows."""
         conditions = self.conditions(trial, rows, rng)
-        packed = PackedTrial.of(trial, conditions.masks, rows)
+        packed = PackedTrial.of(trial, conditions.masks, rows, self.efron)
         table, _ = self._screen(packed)
         table = table[np.isfinite(table[:, BETA])]
         if not len(table):
@@ -144,5 +143,4 @@ class SubgroupSearch:
         order, qualifies = self.preference(
             table, self._rates(packed, self._seeds(rng), True, table)
         )
-        best = table[order[0]]
-        return (conditions.members(picks(best)), best) if qualifies[order[0]] else None
+        return conditions.members(picks(table[order[0]])) if qualifies[order[0]] else None

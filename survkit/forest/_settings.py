@@ -2,11 +2,29 @@
 
 from dataclasses import replace
 
-from survkit.core._errors import check_choice, check_count, check_number, is_efron
-from survkit.core._types import Fitted
-from survkit.data._sample import Trial
+import numpy as np
+
+from survkit.core._errors import DataError, check_choice, check_count, check_number, is_efron
+from survkit.core._types import Fitted, Names
+from survkit.core._univariate import separation
+from survkit.data._sample import Sample, Trial
 from survkit.forest._cuts import check_size, read_cuts
 from survkit.forest._selection import SubgroupSearch
+
+
+def adjusted(trial: Trial, sample: Sample, adjust: Names, efron: bool) -> Trial:
+    """The trial with its adjusting columns, which must leave the arms something to compare."""
+    trial = replace(trial, adjusting=sample.adjusting(adjust, efron)[1])
+    if "strata" in trial.sets.designs and np.isnan(separation(trial.sets, trial.treated[:, None])):
+        raise DataError("No stratum has both arms at risk at an event. Use other strata.")
+    if (
+        trial.adjusting is not None
+        and trial.joint_fit(trial.everyone, efron).status[-1] == "collinear"
+    ):
+        raise DataError(
+            "The treatment is collinear with adjust. Leave out the column that repeats it."
+        )
+    return trial
 
 
 def check_settings(given: Fitted, trial: Trial) -> SubgroupSearch:
@@ -17,6 +35,10 @@ def check_settings(given: Fitted, trial: Trial) -> SubgroupSearch:
     check_count("n_bootstrap", given.n_bootstrap)
     check_count("n_permutations", given.n_permutations)
     check_count("n_repeats", given.n_repeats, 1)
+    if isinstance(given.cuts, str) and given.cuts == "grf":
+        trial.sets.refuse('cuts="grf"', instead='Use cuts="auto"')
+        if trial.adjusting is not None:
+            raise DataError('cuts="grf" cannot adjust. Use cuts="auto".')
     benefit = given.direction == "benefit"
 
     def threshold(name: str) -> float:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from sklearn.pipeline import Pipeline
 
-from survkit.classic._basics import plot_kaplan_meier
+import survkit
 from survkit.files._data import SurvivalData
 from survkit.report import _html
 from survkit.report._export import write
@@ -132,7 +132,8 @@ class Report:
         data, arms = self.data, None
         if data.treatment is not None:
             arms = np.where(data.treatment, "Treated", "Control")
-        curves = _html.image(plot_kaplan_meier(data.y, arms).figure, "Kaplan-Meier curves")
+        ax = survkit.plot_kaplan_meier(data.y, arms)
+        curves = _html.image(ax.figure, f"Curves: {ax.get_ylabel()}")
         about = _html.text(data.description) + _html.facts(data._facts())
         own = self.model.get_params(deep=False)
         settings = {name: repr(value) for name, value in own.items() if name != "progress"}

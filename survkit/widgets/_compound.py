@@ -11,15 +11,16 @@ from matplotlib.axes import Axes
 
 from survkit.compound._copulas import Copula, alpha_from_tau
 from survkit.compound._covariate import CompoundCovariate
-from survkit.compound._graphic import graphic_curve
+from survkit.compound._graphic import graphic_curve, plain_sets
 from survkit.compound._plots import plot_cvl, plot_volcano
 from survkit.compound._screen import Test
+from survkit.core._curve_plots import draw_curve
 from survkit.core._errors import DataError, candidates
-from survkit.core._plotting import GREY, axes, colour, draw_curve, plain
+from survkit.core._plotting import GREY, axes, colour, plain
 from survkit.core._resample import generator
 from survkit.core._risk_sets import RiskSets, step_values
 from survkit.core._types import Floats, Seed
-from survkit.data._outcome import group_masks, risk_sets
+from survkit.data._outcome import group_masks
 from survkit.files._data import SurvivalData
 from survkit.widgets._panel import Panel
 
@@ -119,7 +120,7 @@ def censoring_panel(data: SurvivalData, groups: Any = None) -> Panel:
     >>> panel = survkit.widgets.censoring_panel(survkit.datasets.load_paquid())
     >>> panel.controls["tau"].value = 0.8
     """
-    sets = risk_sets(data.y)
+    sets = plain_sets(data.y, "censoring_panel")
     masks = group_masks(sets, ["All"] * len(sets) if groups is None else groups)
     if len(masks) > _MOST_GROUPS:
         raise DataError(f"groups has {len(masks)} labels. Merge them into at most {_MOST_GROUPS}.")

@@ -8,7 +8,8 @@ from numpy.testing import assert_allclose
 from scipy.stats import false_discovery_control
 
 import survkit
-from survkit.core._univariate import _exp, column_derivatives, score_tests, separation, wald_fits
+from survkit.core._jit import vector_exp
+from survkit.core._univariate import ColumnModels, separation
 from survkit.data._sample import prepare
 
 both_tests = pytest.mark.parametrize("test", ["wald", "score"])
@@ -36,7 +37,7 @@ def plain_separation(time, event, x):
 
 def test_exp_is_accurate():
     x = np.linspace(-690, 690, 1001)
-    assert_allclose([_exp(value) for value in x], np.exp(x), rtol=2e-13)
+    assert_allclose([vector_exp(value) for value in x], np.exp(x), rtol=2e-13)
 
 
 @pytest.mark.parametrize("efron", [True, False])
@@ -53,9 +54,10 @@ def test_kernels_match_their_plain_twins_under_resampling_weights(seed, efron):
         )
 
     beta = rng.normal(size=100) * np.repeat([1, 500], 50)
-    assert_allclose(column_derivatives(sets, X, beta, efron, weight), plain(beta), atol=1e-9)
-    assert_allclose(score_tests(sets, X, efron, weight), plain(np.zeros(100)))
-    beta, se = wald_fits(sets, X, efron, weight)
+    models = ColumnModels(sets, X, efron, weight)
+    assert_allclose(models.slopes(beta), plain(beta), atol=1e-9)
+    assert_allclose(models.score_tests()[:2], plain(np.zeros(100)))
+    (beta,), se = models.wald_fits()
     score, information = plain(beta)
     assert_allclose(score, 0, atol=1e-7)
     assert_allclose(se, information**-0.5)
@@ -74,7 +76,7 @@ def test_a_column_constant_in_the_counted_rows_has_exactly_no_information():
     sample = prepare(*random_data(0, p=20))
     X = np.tile(np.linspace(0.1, 1e6 / 3, 20), (80, 1))
     X[-1] = 7
-    assert not np.any(score_tests(sample.sets, X, True, np.arange(80) < 79))
+    assert not np.any(ColumnModels(sample.sets, X, True, np.arange(80) < 79).score_tests())
 
 
 @pytest.mark.parametrize(

@@ -46,5 +46,5 @@ def test_logrank_matches_lifelines(rows):
 def test_logrank_is_positive_when_the_last_label_fails_sooner():
     y = survkit.make_y([1, 2, 3, 4], [1, 1, 1, 1])
     assert survkit.logrank(y, ["b", "b", "a", "a"]).z > 0
-    with pytest.raises(survkit.DataError, match="exactly two"):
-        survkit.logrank(y, [0, 1, 2, 2])
+    with pytest.raises(survkit.DataError, match="two or more"):
+        survkit.logrank(y, [2, 2, 2, 2])

@@ -59,7 +59,10 @@ def test_the_enumeration(fit, small_trial, seed, ties):
 def failures(time, event, treated, ratio, ties, seeds):
     sets = RiskSets.sort(time, event)
     arms = sets.counts(treated[sets.order] == 1), sets.counts()
-    backwards = (Counts(*(each[arms[1].events > 0][::-1].copy() for each in arm)) for arm in arms)
+    backwards = (
+        Counts(*(each[arms[1].events > 0][::-1].copy() for each in arm[:2]), arm.dying)
+        for arm in arms
+    )
     return failed_splits(*backwards, len(time), ratio, ties == "efron", seeds, len(seeds))
 
 
@@ -122,7 +125,7 @@ def test_stopping_early_never_changes_the_winner(fit, small_trial, select, close
         outcomes.add(winner is None)
         assert (winner is not None) == qualifies.any()
         if winner is not None:
-            assert (winner[0][rows] == conditions.members(picks(table[order[0]]))).all()
+            assert (winner[rows] == conditions.members(picks(table[order[0]]))).all()
     assert outcomes == {True, False}
 
 

@@ -1,0 +1,142 @@
+"""Figures of curves, and of hazard ratios over time."""
+
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from scipy.special import ndtri
+
+from survkit.classic._regression import TimeTrends
+from survkit.core._curve_plots import draw_groups_at_risk
+from survkit.core._errors import DataError, listing
+from survkit.core._plotting import BLUE, COLOURS, GREY, RED, axes, plain
+from survkit.core._types import Ties
+from survkit.data._outcome import group_masks, risk_sets
+
+
+def _curves(y: Any, groups: Any, ax: Axes | None, incidence: bool) -> Axes:
+    sets = risk_sets(y)
+    if groups is None:
+        apart = "strata" in sets.designs and len(sets.labels) <= len(COLOURS)
+        groups = sets.unsort(np.array(sets.labels)[sets.codes]) if apart else ["All"] * len(sets)
+    masks, ax = group_masks(sets, groups), axes(ax)
+    draw_groups_at_risk(ax, sets, masks, incidence)
+    return ax
+
+
+def plot_kaplan_meier(y: Any, groups: Any = None, *, ax: Axes | None = None) -> Axes:
+    """Draw Kaplan-Meier curves with 95% bands, above a table of those at risk.
+
+    If y marks competing events, the curves are of cumulative incidence instead.
+
+    Parameters
+    ----------
+    y : structured array or DataFrame
+    groups : array-like, optional
+        A label for each patient; one curve a label. By default one curve a stratum, if there are
+        at most six. A curve that pools strata says so.
+    ax : Axes, optional
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> import survkit
+    >>> data = survkit.datasets.load_veteran()
+    >>> ax = survkit.plot_kaplan_meier(data.y, data.X["celltype"])
+    """
+    return _curves(y, groups, ax, incidence=False)
+
+
+def plot_cumulative_incidence(y: Any, groups: Any = None, *, ax: Axes | None = None) -> Axes:
+    """Draw cumulative incidence with 95% bands, above a table of those at risk.
+
+    Parameters
+    ----------
+    y : structured array or DataFrame
+    groups : array-like, optional
+        A label for each patient; one curve a label. By default one curve a stratum, if there are
+        at most six. A curve that pools strata says so.
+    ax : Axes, optional
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> import survkit
+    >>> data = survkit.datasets.load_wihs(competing=True)
+    >>> ax = survkit.plot_cumulative_incidence(data.y, data.X["idu"])
+    """
+    return _curves(y, groups, ax, incidence=True)
+
+
+def plot_proportional_hazards(
+    X: Any, y: Any, column: Hashable = None, *, ties: Ties = "efron", ax: Axes | None = None
+) -> Axes:
+    """Draw one column's log hazard ratio over time, from its scaled Schoenfeld residuals.
+
+    Under proportional hazards the curve is level. Time runs on the scale of the test.
+
+    Parameters
+    ----------
+    X : DataFrame or array
+        All the columns of the model.
+    y : structured array or DataFrame
+    column : name, optional
+        A column, or ``column=level``. By default the one with the smallest P. Of a categorical,
+        the level that drifts most is drawn.
+    ties : {"efron", "breslow"}
+    ax : Axes, optional
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> import survkit
+    >>> data = survkit.datasets.load_veteran()
+    >>> survkit.plot_proportional_hazards(data.X, data.y, "karno").get_ylabel()
+    'Log hazard ratio of karno'
+    """
+    from scipy.interpolate import CubicSpline
+
+    fit = TimeTrends.of(X, y, ties)
+    sets, p = fit.sets, fit.table()["p"].to_numpy()[fit.source]
+    clock, time = fit.clock[sets.slot[sets.event]], sets.time[sets.event]
+    variance = len(clock) * np.linalg.inv(fit.state.information(fit.Z))
+    scaled = fit.state.schoenfeld(fit.Z)[sets.event] @ variance
+    named = [
+        column is None or column in (name, fit.covariates[j])
+        for name, j in zip(fit.names, fit.source, strict=True)
+    ]
+    if not any(named):
+        raise DataError(
+            f"column={column!r} is not in the model. Use one of {listing(fit.names, 12)}."
+        )
+    drift = np.abs((clock - clock.mean()) @ scaled) / np.sqrt(variance.diagonal())
+    j = np.lexsort((-drift, p, np.logical_not(named)))[0]
+    values, ax = fit.beta[j] + scaled[:, j] / fit.scale[j], axes(ax)
+    ax.plot(clock, values, ".", color=GREY, markersize=4, alpha=0.5, label="Events")
+    if len(knots := np.unique(np.quantile(clock, np.linspace(0, 1, 4), method="nearest"))) > 1:
+        basis = CubicSpline(knots, np.eye(len(knots)), bc_type="natural")
+        grid = np.linspace(knots[0], knots[-1], 100)
+        smoother = basis(grid) @ np.linalg.pinv(basis(clock))
+        curve = smoother @ values
+        margin = ndtri(0.975) * np.sqrt(variance[j, j] * (smoother**2).sum(axis=1)) / fit.scale[j]
+        ax.plot(grid, curve, color=BLUE, label="Over time, with 95% band")
+        ax.fill_between(grid, curve - margin, curve + margin, color=BLUE, alpha=0.15, linewidth=0)
+    ax.axhline(fit.beta[j], color=RED, linestyle="--", label="Cox estimate")
+    ticks = np.unique(
+        np.abs(clock[:, None] - np.linspace(clock.min(), clock.max(), 6)).argmin(axis=0)
+    )
+    ax.set_xticks(clock[ticks], [f"{float(f'{each:.3g}'):g}" for each in time[ticks]])
+    ax.set(xlabel="Time", ylabel=f"Log hazard ratio of {plain(fit.names[j])}")
+    ax.set_title(f"Proportional hazards for {plain(fit.covariates[fit.source[j]])}: P = {p[j]:.2g}")
+    ax.legend(edgecolor="none", framealpha=0.9, fontsize="small")
+    return ax

@@ -1,0 +1,196 @@
+"""Ordinary Cox regression, the test of its assumption, and Harrell's c."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import chdtrc, ndtr, ndtri
+
+from survkit.core._concordance import harrell_c
+from survkit.core._cox import finite_fit, fit_cox, standardise
+from survkit.core._errors import DataError, is_efron, listing, warn
+from survkit.core._likelihood import Likelihood
+from survkit.core._risk_sets import RiskSets, step_values
+from survkit.core._types import Floats, Hazard, Ints, Ties
+from survkit.data._outcome import risk_sets, sorted_like
+from survkit.data._sample import Sample, prepare
+
+
+def concordance(y: Any, risk: Any) -> float:
+    """Harrell's c: the share of comparable pairs in which the riskier patient fails first.
+
+    Parameters
+    ----------
+    y : structured array or DataFrame
+    risk : array-like
+        Higher is riskier. Equal risks count one half.
+
+    Returns
+    -------
+    float
+        NaN if no pair can be compared. An event tied with a censoring counts as the earlier.
+        An event is compared only with those at risk in its stratum, and competing events censor.
+
+    Examples
+    --------
+    >>> import survkit
+    >>> survkit.concordance(survkit.make_y([1, 2, 3], [1, 1, 1]), [3, 2, 1])
+    1.0
+    """
+    sets = risk_sets(y)
+    scores = sorted_like(sets, risk, "risk")
+    if scores.dtype.kind not in "biuf":
+        raise DataError(f"risk holds {listing(scores, 3)}. Give numbers, higher for riskier.")
+    return harrell_c(sets, scores)
+
+
+def _narrow(sample: Sample) -> Sample:
+    n, p = sample.X.shape
+    if p >= n:
+        raise DataError(
+            f"One Cox model cannot fit {p} columns to {n} rows. "
+            "Use fewer columns, univariate_cox or DantzigCox."
+        )
+    return sample
+
+
+def cox_regression(
+    X: Any, y: Any, *, hazard: Hazard = "cause", ties: Ties = "efron"
+) -> pd.DataFrame:
+    """Fit one Cox model to all the columns of X.
+
+    Parameters
+    ----------
+    X : DataFrame or array
+        Fewer columns than rows. A categorical is compared with its first level.
+    y : structured array or DataFrame
+    hazard : {"cause", "subdistribution"}
+        Where y marks competing events: censor them, or fit Fine and Gray's model of the incidence.
+        Its standard errors are robust.
+    ties : {"efron", "breslow"}
+
+    Returns
+    -------
+    DataFrame
+        By column: ``beta``, ``se``, ``hr``, ``z``, ``p`` and ``status``, which is "ok",
+        "constant", "collinear" or "infinite"; then ``lower`` and ``upper``, the 95% limits of
+        ``hr``.
+
+    Examples
+    --------
+    >>> import survkit
+    >>> y = survkit.make_y([1, 1, 6, 6, 8, 9], [1, 0, 1, 1, 0, 1])
+    >>> print(survkit.cox_regression([[1], [1], [1], [0], [0], [0]], y).beta["x0"].round(6))
+    1.676857
+    """
+    sample = _narrow(prepare(X, y, hazard=hazard))
+    fit = fit_cox(sample.sets, sample.X, is_efron(ties))
+    beta, margin, z = fit.limits, ndtri(0.975) * fit.se, fit.limits / fit.se
+    with np.errstate(over="ignore"):
+        hr, lower, upper = np.exp([beta, beta - margin, beta + margin])
+    table = {"beta": beta, "se": fit.se, "hr": hr, "z": z, "p": 2 * ndtr(-abs(z))}
+    return pd.DataFrame(table, sample.names).assign(status=fit.status, lower=lower, upper=upper)
+
+
+@dataclass(frozen=True)
+class TimeTrends:
+    """A Cox fit on standardised columns Z, and the clock against which its effects may drift.
+
+    `clock` is one minus the Kaplan-Meier curve just before each slot, and `source` gives each
+    column's position among the `covariates`.
+    """
+
+    sets: RiskSets
+    state: Likelihood
+    Z: Floats
+    scale: Floats
+    beta: Floats
+    names: pd.Index
+    source: Ints
+    covariates: pd.Index
+    clock: Floats
+
+    @classmethod
+    def of(cls, X: Any, y: Any, ties: Ties) -> "TimeTrends":
+        """Fit the columns that have an estimate."""
+        sample, efron = _narrow(prepare(X, y)), is_efron(ties)
+        sets, fit = sample.sets, finite_fit(sample.sets, sample.X, efron)
+        if not (ok := fit.status == "ok").all():
+            message = f"{listing(sample.names[~ok])} is {' or '.join(np.unique(fit.status[~ok]))}"
+            if not ok.any():
+                raise DataError(f"There is no estimate to test: {message}. Use other columns.")
+            warn(f"Column {message}, so it is left out of the model and has no test.")
+        Z, _, scale = standardise(sample.X[:, ok])
+        whole = sets.subset(stratum=None, labels=(), competing=None)
+        clock = 1 - step_values(whole.times, whole.survival(), sets.times, 1, before=True)
+        state, columns = Likelihood(sets, Z @ (fit.beta[ok] * scale), efron), sample.columns
+        return cls(
+            sets,
+            state,
+            Z,
+            scale,
+            fit.beta[ok],
+            sample.names[ok],
+            columns.design_source[ok],
+            columns.names,
+            clock,
+        )
+
+    def table(self) -> pd.DataFrame:
+        """The score test of adding each covariate times the clock, and then all of them."""
+        clock = self.clock - self.clock[self.sets.slot[self.sets.event]].mean()
+        once, twice = self.state.times_weighted(clock), self.state.times_weighted(clock**2)
+        score, cross, own = (
+            once.residual @ self.Z,
+            once.information(self.Z),
+            twice.information(self.Z),
+        )
+        net, rows = own - cross @ np.linalg.solve(self.state.information(self.Z), cross), []
+        for part in [*(self.source == j for j in range(len(self.covariates))), self.source >= 0]:
+            values, vectors = np.linalg.eigh(net[np.ix_(part, part)])
+            used = values > 1e-9 * max(own.diagonal()[part].max(initial=0), 1e-3)
+            chi2 = (
+                np.sum((score[part] @ vectors[:, used]) ** 2 / values[used])
+                if used.any()
+                else np.nan
+            )
+            rows.append({"chi2": chi2, "df": int(used.sum()), "p": chdtrc(used.sum(), chi2)})
+        return pd.DataFrame(rows, pd.Index([*self.covariates, "global"], tupleize_cols=False))
+
+
+def proportional_hazards_test(X: Any, y: Any, *, ties: Ties = "efron") -> pd.DataFrame:
+    """Test whether each hazard ratio of a Cox model stays the same over time.
+
+    Each is the score test for a trend along one minus the Kaplan-Meier curve, as in R's
+    ``cox.zph``. A large P does not prove the assumption, and a misspecified covariate can give a
+    small one.
+
+    Parameters
+    ----------
+    X : DataFrame or array
+        A categorical is tested as a whole.
+    y : structured array or DataFrame
+    ties : {"efron", "breslow"}
+
+    Returns
+    -------
+    DataFrame
+        ``chi2``, ``df`` and ``p``: one row a column of X, and then ``global``.
+
+    References
+    ----------
+    Grambsch PM, Therneau TM (1994), Biometrika 81:515-526.
+
+    Examples
+    --------
+    >>> import survkit
+    >>> data = survkit.datasets.load_veteran()
+    >>> survkit.proportional_hazards_test(data.X[["karno", "age", "celltype"]], data.y).round(3)
+                chi2  df      p
+    karno     14.770   1  0.000
+    age        1.991   1  0.158
+    celltype  14.147   3  0.003
+    global    30.185   5  0.000
+    """
+    return TimeTrends.of(X, y, ties).table()

@@ -1,0 +1,115 @@
+"""Survival curves: those that only count, and those that scale a baseline hazard."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from survkit.core._errors import DataError, counted, listing, warn
+from survkit.core._risk_sets import RiskSets, step_values
+from survkit.core._rule import level_text
+from survkit.core._types import Array, Floats, Ints
+
+
+def collapse(sets: RiskSets) -> str:
+    """Say so if an event among one or two at risk pulls a curve down before others have entered."""
+    if "entry" not in sets.designs:
+        return ""
+    at_risk, ended, _ = sets.counts(follow_up=sets.any_event)
+    entering = np.bincount(sets.first, minlength=len(ended))
+    entered = sets.accumulate(np.add, entering)
+    to_come = np.repeat(entered[sets.edges[1:] - 1], np.diff(sets.edges)) - entered
+    if not len(thin := np.flatnonzero((ended > 0) & (at_risk <= 2) & (to_come > 0))):
+        return ""
+    g = thin[0]
+    return (
+        f"At time {sets.times[g]:g} an event falls among only {at_risk[g]:g} at risk, with "
+        f"{counted(int(to_come[g]), 'row')} yet to enter, so the curve drops too far from there "
+        f"on. Start later: keep those with time > {sets.times[thin].max():g}, and read the curve "
+        "as conditional on reaching that time."
+    )
+
+
+def curve_table(sets: RiskSets, incidence: bool) -> pd.DataFrame:
+    """One stratum's Kaplan-Meier curve or cumulative incidence, with log-log 95% limits."""
+    if message := collapse(sets):
+        warn(message)
+    n, d, _ = sets.counts()
+    ended = sets.counts(follow_up=sets.any_event).events if incidence else d
+    alive = np.cumprod(1 - ended / n)
+    greenwood = np.divide(ended, n * (n - ended), out=np.zeros(len(n)), where=n > ended)
+    if incidence:
+        before = np.append(1, alive[:-1])
+        value = np.minimum(np.cumsum(before * d / n), 1)
+        # The delta method's sum over earlier times, expanded in powers of the later value.
+        cross, own = before * d / n**2, before**2 * d * (n - d) / n**3
+        variance = value**2 * np.cumsum(greenwood) - 2 * value * np.cumsum(
+            value * greenwood + cross
+        )
+        variance += np.cumsum(value**2 * greenwood + 2 * value * cross + own)
+    else:
+        value, variance = alive, alive**2 * np.cumsum(greenwood)
+    inner = (value > 0) & (value < 1 - 1e-12)
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        spread = np.exp(ndtri(0.975) * np.sqrt(np.maximum(variance, 0)) / (value * -np.log(value)))
+        lower, upper = (np.where(inner, value**power, value) for power in (spread, 1 / spread))
+    # A curve that has run out has no variance, so it keeps the limit that it had just before.
+    if len(spent := np.flatnonzero(~inner & (np.cumsum(d) > 0))):
+        limit = lower if incidence else upper
+        limit[spent] = limit[spent[0] - 1] if spent[0] else float(not incidence)
+    table = {"time": sets.times, "at_risk": n.astype(int), "events": d.astype(int)}
+    estimate = {"incidence" if incidence else "survival": value, "lower": lower, "upper": upper}
+    return pd.DataFrame(table | estimate)
+
+
+@dataclass(frozen=True)
+class Baseline:
+    """The log cumulative hazard of a predictor of zero, over each stratum's slots.
+
+    `net` is set where competing events were censored, so that a curve is no absolute risk.
+    """
+
+    times: Floats
+    log_hazard: Floats
+    edges: Ints
+    labels: list[Any] = field(default_factory=list)
+    net: bool = False
+    caution: str = ""
+
+    @classmethod
+    def of(cls, sets: RiskSets, log_hazard: Floats) -> "Baseline":
+        """Keep what predictions need of the risk sets."""
+        labels = [label for label, _ in sets.strata()] if sets.labels else []
+        net = "competing" in sets.designs and not sets.subdistribution
+        return cls(sets.times, log_hazard, sets.edges, labels, net, collapse(sets))
+
+    def find(self, strata: Array | None, n: int) -> Ints:
+        """The position of each row's stratum; -1 for one that the fit never saw."""
+        if strata is None and len(self.labels) > 1:
+            raise DataError(
+                f"Each stratum has a curve of its own. Pass strata=, with one of "
+                f"{listing(self.labels)} for each row of X."
+            )
+        if strata is None:
+            return np.zeros(n, dtype=np.int64)
+        if not self.labels:
+            raise DataError(
+                "This fit had no strata. Leave strata out, or fit to a y that has them."
+            )
+        known, (codes, given) = (
+            {level_text(v): k for k, v in enumerate(self.labels)},
+            pd.factorize(strata),
+        )
+        return np.array([known.get(level_text(label), -1) for label in given])[codes]
+
+    def survival(self, eta: Floats, times: Floats, strata: Ints) -> Floats:
+        """Curves (row, time), level after a stratum's follow-up; NaN where `strata` is -1."""
+        out = np.full((len(eta), len(times)), np.nan)
+        for k in np.unique(strata[strata >= 0]):
+            own, rows = slice(*self.edges[k : k + 2]), strata == k
+            baseline = step_values(self.times[own], self.log_hazard[own], times, -np.inf)
+            with np.errstate(over="ignore"):
+                out[rows] = np.exp(-np.exp(eta[rows, None] + baseline))
+        return out
