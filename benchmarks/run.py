@@ -1,7 +1,7 @@
 """Measure survkit's speed and print the tables of docs/performance.md.
 
 Every measurement runs in a fresh process. Name sections to run only those:
-bump compound dantzig forest scaling panels compile import.
+designs bump compound dantzig forest scaling panels compile import.
 """
 
 import importlib
@@ -23,6 +23,7 @@ from pathlib import Path
 from typing import Any
 
 METHODS = ("bump", "compound", "dantzig", "forest")
+SECTIONS = ("designs", *METHODS)
 LESSONS = sorted((Path(__file__).resolve().parent.parent / "notebooks").glob("[0-9][0-9]_*.py"))
 
 
@@ -126,7 +127,7 @@ def case_rows(method: str) -> Iterable[list[Any]]:
 
 
 def main(sections: list[str]) -> None:
-    for method in (name for name in METHODS if name in sections):
+    for method in (name for name in SECTIONS if name in sections):
         header = ["Job", "survkit", "Target", "Peak memory", "Peer", "Peer's time"]
         table(method.capitalize(), header, case_rows(method))
     if "scaling" in sections:
@@ -148,4 +149,4 @@ def main(sections: list[str]) -> None:
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:] or [*METHODS, "scaling", "panels", "compile", "import"])
+    main(sys.argv[1:] or [*SECTIONS, "scaling", "panels", "compile", "import"])

@@ -11,7 +11,7 @@ from matplotlib.ticker import MaxNLocator
 
 from survkit.bump._measure import END_POINTS
 from survkit.bump._tables import finite_mean, finite_sd
-from survkit.core._curve_plots import draw_group
+from survkit.core._curve_plots import draw_group, mark_unadjusted
 from survkit.core._errors import check_choice, check_count
 from survkit.core._plotting import (
     BLUE,
@@ -245,7 +245,7 @@ def plot_survival(
     draw_group(ax, sets, outside, color=BLUE, label=f"Outside (n = {outside.sum()})")
     ax.set_title(title if step is None else f"{title}, step {step}")
     ax.legend(frameon=False, fontsize="small")
-    return ax
+    return mark_unadjusted(ax, hunter._search.adjusting)
 
 
 def _span(rule: Rule | None, name: Hashable, values: Floats) -> tuple[float, float]:

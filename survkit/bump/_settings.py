@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -27,7 +28,10 @@ def check_settings(hunter: Any, sample: Sample) -> BoxSearch:
     check_count("n_repeats", hunter.n_repeats, 1)
     check_count("n_permutations", hunter.n_permutations)
     mask, adjusting = sample.adjusting(hunter.adjust, is_efron(hunter.ties))
-    sample = sample.candidates(mask)
+    if mask.all():
+        raise DataError("adjust names every column of X. Add the columns to make boxes of.")
+    if mask.any():
+        sample = replace(sample, X=sample.X[:, ~mask], columns=sample.columns.only(~mask))
     if hunter.primsrc_compatible:
         sample.sets.refuse("primsrc_compatible=True", ["entry", "strata"], "Use the default mode")
         if mask.any():

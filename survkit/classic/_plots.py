@@ -11,17 +11,23 @@ from survkit.classic._regression import TimeTrends
 from survkit.core._curve_plots import draw_groups_at_risk
 from survkit.core._errors import DataError, listing
 from survkit.core._plotting import BLUE, COLOURS, GREY, RED, axes, plain
+from survkit.core._rule import level_text
 from survkit.core._types import Ties
 from survkit.data._outcome import group_masks, risk_sets
 
 
 def _curves(y: Any, groups: Any, ax: Axes | None, incidence: bool) -> Axes:
     sets = risk_sets(y)
-    if groups is None:
-        apart = "strata" in sets.designs and len(sets.labels) <= len(COLOURS)
-        groups = sets.unsort(np.array(sets.labels)[sets.codes]) if apart else ["All"] * len(sets)
-    masks, ax = group_masks(sets, groups), axes(ax)
-    draw_groups_at_risk(ax, sets, masks, incidence)
+    if groups is None and "strata" in sets.designs and len(sets.labels) <= len(COLOURS):
+        masks = {f"Stratum {label}": sets.codes == k for k, label in enumerate(sets.labels)}
+    else:
+        masks = group_masks(sets, ["All"] * len(sets) if groups is None else groups)
+    # Bare numbers would read as counts in the table.
+    if (name := getattr(groups, "name", None)) is not None and not any(
+        isinstance(k, str) for k in masks
+    ):
+        masks = {f"{name} = {level_text(label)}": rows for label, rows in masks.items()}
+    draw_groups_at_risk(ax := axes(ax), sets, masks, incidence)
     return ax
 
 

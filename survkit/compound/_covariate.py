@@ -119,21 +119,20 @@ class CompoundCovariate(Linear):
         if self.cv is None and len(thresholds) > 1:
             raise DataError("Choosing a threshold needs folds. Set cv, or give one threshold.")
         screen, adjusts = screen.adjusted(sample, self.adjust)
-        genes, self._adjusted = sample.candidates(adjusts), sample.names[adjusts].tolist()
-        self.tests_ = screen.table(genes).assign(folds_untested=0)
+        self._adjusted = sample.names[adjusts].tolist()
+        self.tests_ = screen.table(sample).assign(folds_untested=0)
         usable = self.tests_["status"].to_numpy() == "ok"
         column = self.weights or ("beta" if screen.wald else "z")
         p = np.where(usable, self.tests_["p"], np.nan)
         weight = np.where(usable, self.tests_[column], 0.0)
         selection = GeneSelection(
-            sample.sets, genes.X, screen, column == "z", thresholds, p, weight
+            sample.sets, sample.X, screen, column == "z", thresholds, p, weight
         )
         self.cvl_ = self._profile(selection)
         self.threshold_ = float(thresholds[np.argmax(self.cvl_["cvl"].to_numpy())])
         kept = p < self.threshold_
-        self.selected_ = genes.names[np.argsort(p, kind="stable")[: kept.sum()]].tolist()
-        coef = np.zeros(len(adjusts))
-        coef[~adjusts] = np.where(kept, weight, 0.0)
+        self.selected_ = sample.names[np.argsort(p, kind="stable")[: kept.sum()]].tolist()
+        coef, self.tests_ = np.where(kept, weight, 0.0), self.tests_.loc[~adjusts].copy()
         if screen.adjusting is not None:
             terms = np.column_stack([screen.adjusting, sample.X @ coef])
             *own, slope = fit_cox(sample.sets, terms, screen.efron).beta

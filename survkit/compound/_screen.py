@@ -47,6 +47,8 @@ class Screen:
     def adjusted(self, sample: Sample, adjust: Names) -> tuple["Screen", Bools]:
         """The screen that allows for `adjust`, and which of the sample's columns that names."""
         mask, adjusting = sample.adjusting(adjust, self.efron)
+        if mask.all():
+            raise DataError("adjust names every column of X. Add the columns to be tested.")
         return replace(self, adjusting=adjusting), mask
 
     def run(self, sets: RiskSets, X: Floats, rows: Array | None = None) -> ColumnTests:
@@ -63,7 +65,10 @@ class Screen:
         return ColumnTests(beta, se, z, two_sided(z))
 
     def table(self, sample: Sample) -> pd.DataFrame:
-        """Test every column on all rows, and flag those without a finite estimate."""
+        """Test every column on all rows, and flag those without a finite estimate.
+
+        An adjusting column comes out as collinear, with no P value.
+        """
         tests = self.run(sample.sets, sample.X)
         limit = tests.beta if self.wald else separation(sample.sets, sample.X)
         limit = np.where(np.isnan(tests.beta), np.nan, limit)
@@ -139,4 +144,4 @@ def univariate_cox(
     """
     sample = prepare(X, y, hazard=hazard)
     screen, mask = Screen.check(test, d0, ties).adjusted(sample, adjust)
-    return screen.table(sample.candidates(mask))
+    return screen.table(sample).loc[~mask].copy()

@@ -15,65 +15,92 @@ _BLOCK = 64
 
 
 @vector_kernel
-def _block(graph: RiskGraph, weight: Floats, x: Floats, beta: Floats, efron: bool) -> Floats:
-    """From x (row, term, model): each term's information, then its score and second moment."""
-    n, d, width = x.shape
-    feed, link = graph.feed.copy(), graph.link
-    for e in range(len(feed)):
-        feed[e] *= weight[graph.rows[e]]
-    out, risk, eta = np.zeros((d, d + 2, width)), np.empty((n, d + 1, width)), np.zeros(width)
-    for i in range(n):
-        for a in range(d):
-            for j in range(width):
-                eta[j] += beta[a, j] * x[i, a, j]
+def _sums(graph: RiskGraph, weight: Floats, Z: Floats, risk: Floats, tilted: Floats) -> Floats:
+    """Sums (term, node, model) of risk times each of Z, the column itself (`tilted`), and 1."""
+    q, feed = Z.shape[1], np.empty(len(graph.rows))
+    total = np.zeros((q + 2, graph.n_nodes, risk.shape[1]))
+    for a in range(q + 2):
+        for e in range(len(feed)):
+            feed[e] = graph.feed[e] * weight[graph.rows[e]] * (Z[graph.rows[e], a] if a < q else 1)
+        to_sets(graph, feed, graph.link, tilted if a == q else risk, total[a])
+    return total
+
+
+@vector_kernel
+def _take_means(out: Floats, m: Floats) -> None:
+    """Subtract four events' means and their products; one at a time, storing would set the pace."""
+    d, _, width = m.shape
+    for a in range(d):
         for j in range(width):
-            risk[i, d, j], eta[j] = vector_exp(eta[j]), 0.0
-        for a in range(d):
+            out[a, d, j] -= m[a, 0, j] + m[a, 1, j] + m[a, 2, j] + m[a, 3, j]
+        for b in range(a + 1):
             for j in range(width):
-                risk[i, a, j] = risk[i, d, j] * x[i, a, j]
-    total = to_sets(graph, feed, link, risk.reshape(n, -1)).reshape(-1, d + 1, width)
+                two = m[a, 0, j] * m[b, 0, j] + m[a, 1, j] * m[b, 1, j]
+                out[a, b, j] -= two + m[a, 2, j] * m[b, 2, j] + m[a, 3, j] * m[b, 3, j]
+
+
+@vector_kernel
+def _block(
+    graph: RiskGraph, weight: Floats, Z: Floats, x: Floats, beta: Floats, efron: bool
+) -> tuple[Floats, Floats, Floats]:
+    """For the models of x (row, model): what the risk sets' means take from the information and
+    score, as (term, term or score, model); the expected events; and those times x.
+    """
+    (n, q), width = Z.shape, x.shape[1]
+    risk, tilted, d = Z @ beta[:q], np.empty((n, width)), q + 1
+    for i in range(n):
+        for j in range(width):
+            risk[i, j] = value = vector_exp(risk[i, j] + beta[q, j] * x[i, j])
+            tilted[i, j] = value * x[i, j]
+    total, out = _sums(graph, weight, Z, risk, tilted), np.zeros((d, d + 1, width))
     hazard, exposure = np.zeros((graph.n_nodes, width)), np.zeros((n, width))
-    dying, mean, spared = np.zeros((d + 1, width)), np.empty((d + 1, width)), np.zeros(width)
+    dying, mean = np.zeros((d + 1, width)), np.zeros((d, 4, width))
+    inverse, spared, held = np.empty(width), np.zeros(width), 0
     for g in range(len(graph.events)):
         tied, first, stop = 0.0, graph.events[g, 0], graph.events[g, 1]
         for i in range(first, stop):
             tied += weight[i]
-            for a in range(d):
-                for j in range(width):
-                    out[a, d, j] += weight[i] * x[i, a, j]
+            for j in range(width):
+                out[q, d, j] += weight[i] * x[i, j]
         stop = stop if efron and tied > 1 else first
         for i in range(first, stop):
             for a in range(d + 1):
+                factor = weight[i] * (Z[i, a] if a < q else 1.0)
                 for j in range(width):
-                    dying[a, j] += weight[i] * risk[i, a, j]
+                    dying[a, j] += factor * (tilted[i, j] if a == q else risk[i, j])
         for k in range(int(tied)):
             fraction = tie_fraction(k, tied, efron)
+            # Under Efron's rule, each tied event finds the risk set a little emptier.
+            for a in range(d + 1 if fraction else 0):
+                for j in range(width):
+                    total[a, g, j] -= dying[a, j] / tied
             for j in range(width):
-                mean[d, j] = inverse = 1 / (total[g, d, j] - fraction * dying[d, j])
-                hazard[g, j] += inverse
-                spared[j] += fraction * inverse
+                inverse[j] = 1 / total[d, g, j]
+                hazard[g, j] += inverse[j]
+            for j in range(width if fraction else 0):
+                spared[j] += fraction * inverse[j]
             for a in range(d):
                 for j in range(width):
-                    mean[a, j] = (total[g, a, j] - fraction * dying[a, j]) * mean[d, j]
-                    out[a, d, j] -= mean[a, j]
-                for b in range(a + 1):
-                    for j in range(width):
-                        out[a, b, j] -= mean[a, j] * mean[b, j]
+                    mean[a, held, j] = total[a, g, j] * inverse[j]
+            held = (held + 1) % 4
+            if not held:
+                _take_means(out, mean)
         for i in range(first, stop):
             for j in range(width):
                 exposure[i, j] = -weight[i] * spared[j]
         if stop > first:
             dying[:], spared[:] = 0.0, 0.0
-    to_rows(graph, feed, link, hazard, exposure)
+    mean[:, held:] = 0.0
+    _take_means(out, mean)
+    feed = graph.feed.copy()
+    for e in range(len(feed)):
+        feed[e] *= weight[graph.rows[e]]
+    to_rows(graph, feed, graph.link, hazard, exposure)
     for i in range(n):
-        for a in range(d):
-            for j in range(width):
-                eta[j] = exposure[i, j] * risk[i, a, j]
-                out[a, d + 1, j] += eta[j] * x[i, a, j]
-            for b in range(a):
-                for j in range(width):
-                    out[a, b, j] += eta[j] * x[i, b, j]
-    return out
+        for j in range(width):
+            risk[i, j] *= exposure[i, j]
+            tilted[i, j] *= exposure[i, j]
+    return out, risk, tilted
 
 
 @vector_kernel
@@ -86,28 +113,49 @@ def derivatives(
     beta: Floats,
     efron: bool,
 ) -> tuple[Floats, Floats]:
-    """`_block` for Z with each of some columns, and each column's reach from its origin."""
+    """For Z with each of some columns: each term's information, score and second moment, as
+    (term, term and two more, model); and how far each column reaches from its origin.
+    """
     (n, q), origin = Z.shape, 0
+    observed, products = np.zeros(q + 1), np.empty((q * q, n))
     for g in range(len(graph.events)):
         for i in range(graph.events[g, 0], graph.events[g, 1]):
             origin = i if weight[i] else origin
+            for a in range(q):
+                observed[a] += weight[i] * Z[i, a]
+    for k in range(q * q):
+        for i in range(n):
+            products[k, i] = Z[i, k // q] * Z[i, k % q]
     out, reach = np.empty((q + 1, q + 3, len(columns))), np.zeros(len(columns))
     for first in range(0, len(columns), _BLOCK):
         own, far = columns[first : first + _BLOCK], reach[first : first + _BLOCK]
-        x = np.empty((n, q + 1, len(own)))
+        x, zero, square = np.empty((n, len(own))), np.empty(len(own)), np.zeros(len(own))
+        for j in range(len(own)):
+            zero[j] = X[origin, own[j]]
+        # Neighbouring columns are copied in vector steps.
+        adjacent = own[-1] - own[0] == len(own) - 1
         for i in range(n):
-            for a in range(q):
-                for j in range(len(own)):
-                    x[i, a, j] = Z[i, a] - Z[origin, a]
+            row = X[i, own[0] :]
+            for j in range(len(own) if adjacent else 0):
+                x[i, j] = row[j] - zero[j]
+            for j in range(0 if adjacent else len(own)):
+                x[i, j] = X[i, own[j]] - zero[j]
+        part, expected, tilted = _block(
+            graph, weight, Z, x, beta[:, first : first + _BLOCK].copy(), efron
+        )
+        for i in range(n):
             for j in range(len(own)):
-                x[i, q, j] = value = X[i, own[j]] - X[origin, own[j]]
-                far[j] = abs(value) if abs(value) > far[j] else far[j]
-        part = _block(graph, weight, x, beta[:, first : first + _BLOCK].copy(), efron)
+                square[j] += tilted[i, j] * x[i, j]
+                far[j] = abs(x[i, j]) if abs(x[i, j]) > far[j] else far[j]
+        among, beside = products @ expected, Z.T @ tilted
         for a in range(q + 1):
-            for b in range(q + 3):
+            for b in range(a + 1):
                 for j in range(len(own)):
-                    lower = part[max(a, b), min(a, b), j] if b <= q else part[a, b, j]
-                    out[a, b, first + j] = lower + (part[a, q + 2, j] if a == b else 0.0)
+                    moment = among[a * q + b, j] if a < q else beside[b, j] if b < q else square[j]
+                    out[a, b, first + j] = out[b, a, first + j] = moment + part[a, b, j]
+                    out[a, q + 2, first + j] = moment
+            for j in range(len(own)):
+                out[a, q + 1, first + j] = observed[a] + part[a, q + 1, j]
     return out, reach
 
 

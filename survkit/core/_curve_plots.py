@@ -63,13 +63,15 @@ def draw_groups_at_risk(
     ax.set_xlim(left=(origin := _origin(sets)))
     ax.legend(frameon=False)
     ticks = np.array([tick for tick in ax.get_xticks() if origin <= tick <= ax.get_xlim()[1]])
+    # Fixed ticks stay above their counts when the layout changes.
+    ax.set_xticks(ticks)
 
     def write(text: str, x: float, line: int, **style: Any) -> None:
         place: dict[str, Any] = {
             "xycoords": ax.get_xaxis_transform(),
             "textcoords": "offset points",
         }
-        offset = (-16 if style["ha"] == "right" else 0, -38 - 12 * line)
+        offset = (-22 if style["ha"] == "right" else 0, -38 - 12 * line)
         ax.annotate(
             text, (x, 0), offset, va="top", size="small", annotation_clip=False, **place, **style
         )
@@ -91,6 +93,13 @@ def draw_groups_at_risk(
             write(str(count), tick, line, ha="center", color=ink)
 
 
+def mark_unadjusted(ax: Axes, adjusting: Array | None) -> Axes:
+    """Say that the curves of an adjusted fit are not adjusted themselves."""
+    if adjusting is not None:
+        ax.set_ylabel(f"{ax.get_ylabel()}, unadjusted")
+    return ax
+
+
 def draw_arms(ax: Axes, search: Fitted, group: str, at_risk: bool = True) -> Axes:
     """Draw both arms of a trial, in the "subgroup" that was found or in its "complement"."""
     trial = search._trial
@@ -104,8 +113,8 @@ def draw_arms(ax: Axes, search: Fitted, group: str, at_risk: bool = True) -> Axe
     ax.set_title(f"{title} (n = {rows.sum()})", fontsize="medium")
     if at_risk:
         draw_groups_at_risk(ax, trial.sets, arms)
-        return ax
+        return mark_unadjusted(ax, trial.adjusting)
     for index, (label, members) in enumerate(arms.items()):
         draw_group(ax, trial.sets, members, color=colour(index), label=label)
-    ax.legend(frameon=False, loc="lower left")
-    return ax
+    ax.legend(frameon=False, loc="best" if "competing" in trial.sets.designs else "lower left")
+    return mark_unadjusted(ax, trial.adjusting)

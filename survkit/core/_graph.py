@@ -81,9 +81,8 @@ def carrying(chain: RiskGraph, rows: Ints, slots: Ints, G: Floats, edges: Ints) 
 
 
 @vector_kernel
-def to_sets(graph: RiskGraph, feed: Floats, link: Floats, V: Floats) -> Floats:
-    """Sum V's rows at each node, times the factors `feed` and `link` along the way."""
-    out = np.zeros((graph.n_nodes, V.shape[1]))
+def to_sets(graph: RiskGraph, feed: Floats, link: Floats, V: Floats, out: Floats) -> Floats:
+    """Sum V's rows into zeros `out` at each node, times the factors `feed` and `link`."""
     for e in range(len(feed)):
         i, g, factor = graph.rows[e], graph.nodes[e], feed[e]
         for j in range(V.shape[1] if factor else 0):

@@ -33,7 +33,7 @@ def _evaluate(
         gap = shift[graph.source[e]] - shift[graph.target[e]]
         if gap < 0:
             link[e] *= math.exp(gap)
-    total = to_sets(graph, feed, link, np.ones((len(eta), 1)))
+    total = to_sets(graph, feed, link, np.ones((len(eta), 1)), np.zeros((graph.n_nodes, 1)))
     # With D a denominator and f its tie fraction: sums of 1/D, f/D, 1/D², f/D² and f²/D².
     sums, loglik = np.zeros((len(graph.events), 5)), 0.0
     hazard, expected = np.zeros((graph.n_nodes, 1)), np.zeros((len(eta), 1))
@@ -75,7 +75,8 @@ def _curvature(
     V: Floats,
 ) -> Floats:
     n, p = V.shape
-    out, dying, total = np.empty((n, p)), np.zeros(p), to_sets(graph, feed, link, V)
+    out, dying = np.empty((n, p)), np.zeros(p)
+    total = to_sets(graph, feed, link, V, np.zeros((graph.n_nodes, p)))
     for i in range(n):
         for j in range(p):
             out[i, j] = expected[i] * V[i, j]
@@ -141,7 +142,8 @@ class Likelihood:
         """Sums of risk times X: at each node, and over each set's tied events."""
         event, dying = self._sets.event, np.zeros((len(self._sums), X.shape[1]))
         np.add.at(dying, self._set_of_event, self._own[event, None] * X[event])
-        return to_sets(self._graph, self._feed, self._link, as_matrix(X)), dying
+        total = np.zeros((self._graph.n_nodes, X.shape[1]))
+        return to_sets(self._graph, self._feed, self._link, as_matrix(X), total), dying
 
     def _spread(self, values: Floats) -> tuple[Floats, Floats]:
         """Sums of one value a set, over the sets that each node and each row leads to."""

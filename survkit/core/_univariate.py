@@ -13,7 +13,8 @@ from survkit.core._risk_sets import RiskSets
 from survkit.core._types import Array, Floats, Ints
 
 _MAX_STEPS = 200
-_TOLERANCE = 1e-7
+# The last step, in standard errors. It is still taken, so the estimate is far closer than this.
+_TOLERANCE = 1e-5
 # A column whose predictor may pass this is left to `Likelihood`, which cannot overflow.
 _HIGHEST_ETA = 300.0
 _CHUNK = 2048
@@ -170,5 +171,5 @@ def _diagonalised(out: Floats) -> Floats:
     """Make each model's information diagonal, by row operations that its score follows."""
     for a, b in itertools.permutations(range(len(out)), 2):
         ratio = np.divide(out[b, a], out[a, a], out=np.zeros(out.shape[2]), where=out[a, a] != 0)
-        out[b, :-1] -= ratio * out[a, :-1]
+        out[b, a:-1] -= ratio * out[a, a:-1]
     return out

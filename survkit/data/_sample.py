@@ -1,6 +1,6 @@
 """The edge: data are checked and sorted here, once, and kernels see plain arrays."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, cast
 
 import numpy as np
@@ -51,16 +51,6 @@ class Sample:
             if kind in status:
                 raise DataError(f"adjust names {listing(names[status == kind])}, which {trouble}.")
         return mask, Z
-
-    def candidates(self, adjusting: Bools) -> "Sample":
-        """The sample without its adjusting columns."""
-        if not adjusting.any():
-            return self
-        if adjusting.all():
-            raise DataError("adjust names every column of X. Add the columns to be examined.")
-        columns = self.columns if self.indicators else self.columns.only(~adjusting)
-        X = self.X.compress(~adjusting, axis=1)
-        return replace(self, X=X, columns=columns, names=self.names[~adjusting])
 
 
 def prepare(X: Any, y: Any, *, indicators: bool = True, hazard: str = "cause") -> Sample:

@@ -277,7 +277,7 @@ def test_curves_are_drawn_under_the_design():
     for line, (label, table) in zip(
         ax.lines, survkit.cumulative_incidence(y).groupby("stratum"), strict=True
     ):
-        assert line.get_label() == label
+        assert line.get_label() == f"Stratum {label}"
         assert_allclose(line.get_ydata()[1:], table.incidence)
     ax = survkit.plot_cumulative_incidence(y, np.where(TREATED, "$a$", "_b"))
     ax.figure.canvas.draw()
