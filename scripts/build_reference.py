@@ -11,22 +11,22 @@ import survkit
 PAGE = Path(__file__).parent.parent / "docs" / "reference.md"
 INTRODUCTION = """# Interface reference
 
-These are all the public names. Anything else, including `survkit.core`, `survkit.io` and every
-name that starts with an underscore, is internal. `help(name)` gives each one's parameters, results
-and an example.
+These are all the public names. Anything else, including `survkit.core`, `classic`, `data`, `files`,
+`trees` and every name that starts with an underscore, is internal. `help(name)` gives each one's
+parameters, results and an example.
 
 Every estimator follows scikit-learn, so `clone`, pickle, `Pipeline` and `GridSearchCV` work.
 
 | Convention | Meaning |
 |---|---|
-| `fit(X, y)` | X is a DataFrame or an array. y is `data.y`, or a DataFrame with `time` and `event`. |
+| `fit(X, y)` | X is a DataFrame or an array. y is `data.y`, or a DataFrame with `time` and `event`, and any of `entry`, `strata` and `competing`: see [Study designs](designs.md). |
 | `predict(X)` | Higher is riskier; a rule gives 1 inside its subgroup. Columns are matched by name. |
 | `score(X, y)` | Harrell's c, for prognostic estimators. |
 | `treatment=` | A subgroup search takes it in `fit` and `score`. For `GridSearchCV` to pass it to `score`, call `sklearn.set_config(enable_metadata_routing=True)`. |
 | `summary()`, `plot()` | A DataFrame, and the main figure. `plot_*` helpers take `ax` and return it. |
 | `coef_` | On the columns' own scale, zero where unselected. A categorical has an entry `column=level` for each level after its first. A level that it declares but no training row has is predicted like the first. |
 | `ties` | `"efron"` or `"breslow"`. |
-| `cv` | A number of folds, stratified by event; a splitter; or a list of (train, test) row numbers. |
+| `cv` | A number of folds, balanced over events and strata; a splitter; or a list of (train, test) row numbers. |
 | `random_state`, `n_jobs` | One seed gives one result, whatever the workers. Folds are dealt by position, so patients with the same outcome can change folds if the rows are reordered. |
 | `progress` | Shows a bar. Interrupting `fit` leaves the estimator as it was. |
 | Errors | Bad data or settings raise `DataError`; a doubtful result warns with `DataWarning`. |
