@@ -1,5 +1,6 @@
 """Honest measures of how well any estimator predicts."""
 
+from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -13,7 +14,7 @@ from sklearn.utils.validation import has_fit_parameter
 from survkit._base import Linear
 from survkit.core._concordance import harrell_c
 from survkit.core._cox import fit_cox
-from survkit.core._curves import Baseline
+from survkit.core._curves import Baseline, warn_of_collapse
 from survkit.core._errors import (
     DataError,
     check_count,
@@ -39,6 +40,7 @@ from survkit.data._outcome import (
     risk_sets,
     sort_outcomes,
 )
+from survkit.data._sample import refitting
 
 __all__ = ["integrated_brier", "validate"]
 
@@ -49,25 +51,27 @@ def _brier_terms(sets: RiskSets, rows: Ints, survival: Floats, times: Floats) ->
     """Some sorted rows' time-averaged squared errors, weighted by the inverse chance of being seen.
 
     That chance is the share of a stratum at risk over the share still alive, which allows for late
-    entry as well as for censoring.
+    entry as well as for censoring. Outside a stratum's follow-up, the others stand in for it.
     """
-    terms = np.empty(len(rows))
+    weights, followed = np.zeros((len(rows), len(times))), np.zeros(len(times))
     for _, stratum in sets.strata():
-        if not (own := (rows >= stratum.start) & (rows < stratum.stop)).any():
-            continue
-        part, at = sets.subset(stratum), rows[own] - stratum.start
-        at_risk, ended, _ = part.counts(follow_up=part.any_event)
+        part, own = sets.subset(stratum), (rows >= stratum.start) & (rows < stratum.stop)
+        (at_risk, ended, _), at = part.counts(follow_up=part.any_event), rows[own] - stratum.start
         alive = len(part) * np.cumprod(np.append(1, 1 - ended / at_risk))
-        staying = alive[np.searchsorted(part.times, times, "right")] / np.maximum(
-            part.at_risk(times, after=True), 1
-        )
+        staying = alive[np.searchsorted(part.times, times, "right")]
+        known = (times <= part.end) | (staying == 0)
+        staying = staying / np.maximum(part.at_risk(times, after=True), 1)
         if part.entry is not None:
-            staying = staying * (part.entry[at, None] <= times)
+            staying, known = (
+                staying * (part.entry[at, None] <= times),
+                known & (times >= part.entry.min()),
+            )
         leaving = (part.any_event.event * (alive[:-1] / at_risk)[part.slot])[at, None]
-        later = part.time[at, None] > times
-        error = (survival[own] - (later | ~part.event[at, None])) ** 2
-        terms[own] = np.trapezoid(np.where(later, staying, leaving) * error, times, axis=1)
-    return terms / (times[-1] - times[0])
+        weights[own] = known * np.where(part.time[at, None] > times, staying, leaving)
+        followed += known * len(part)
+    free = (sets.time[rows, None] > times) | ~sets.event[rows, None]
+    errors = weights * (len(sets) / np.maximum(followed, 1)) * (survival - free) ** 2
+    return np.asarray(np.trapezoid(errors, times, axis=1) / (times[-1] - times[0]))
 
 
 def integrated_brier(y: Any, survival: Any, times: Any) -> float:
@@ -96,6 +100,7 @@ def integrated_brier(y: Any, survival: Any, times: Any) -> float:
     """
     sets = risk_sets(y)
     times = check_horizons(times, sets.end)
+    warn_of_collapse(sets)
     survival = np.asarray(survival, dtype=np.float64)
     if len(times) < 2 or (np.diff(times) <= 0).any():
         raise DataError("times must increase. Give two or more, in order.")
@@ -138,7 +143,8 @@ def _fit(job: _Validation, rows: Ints, rng: np.random.Generator) -> Any:
     y = job.y[rows]
     if _is_sksurv(model):
         y = make_y(y["time"], y["event"])
-    return model.fit(_rows(job.X, rows), y, **extra)
+    with refitting() if len(rows) < len(job.y) else nullcontext():
+        return model.fit(_rows(job.X, rows), y, **extra)
 
 
 def _unwrapped(model: Any, X: Any) -> tuple[Any, Any]:
@@ -329,6 +335,7 @@ def validate(
     # As categoricals, text columns declare every level to every fold.
     X = frame if isinstance(X, pd.DataFrame) else np.asarray(X)
     sets = risk_sets(y)
+    warn_of_collapse(sets)
     if _is_sksurv(estimator):
         sets.refuse("An estimator from scikit-survival", ["entry", "strata"])
     if treatment is not None:

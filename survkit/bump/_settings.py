@@ -10,6 +10,7 @@ import numpy as np
 from survkit.bump._axes import BoxAxes
 from survkit.bump._peel import CRITERIA
 from survkit.bump._search import BoxSearch
+from survkit.core._curves import warn_of_collapse
 from survkit.core._errors import DataError, check_choice, check_count, check_number, is_efron
 from survkit.core._types import Bools
 from survkit.data._outcome import check_horizons
@@ -45,6 +46,7 @@ def check_settings(hunter: Any, sample: Sample) -> BoxSearch:
         check_count("max_covariates", n_screened, 1)
     horizon = np.median(sets.time) if hunter.horizon is None else hunter.horizon
     check_horizons(check_number("horizon", horizon), sets.end, "horizon")
+    warn_of_collapse(sets.pooled)
     allowed, undecided = _check_directions(hunter.directions, box_axes, compatible)
     return BoxSearch(
         box_axes,

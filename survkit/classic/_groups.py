@@ -54,7 +54,7 @@ def logrank(y: Any, groups: Any) -> pd.Series:
     >>> print(survkit.logrank(data.y, data.treatment)["chi2"].round(2))
     8.56
     """
-    sets = risk_sets(y)
+    sets = risk_sets(y, groups=groups)
     (n, d, _), counts = sets.counts(), [sets.counts(rows) for rows in _masks(sets, groups)]
     share, spread = (
         np.array([each.at_risk / n for each in counts]),
@@ -126,7 +126,7 @@ def gray_test(y: Any, groups: Any) -> pd.Series:
     >>> print(survkit.gray_test(data.y, data.X["idu"])["chi2"].round(2))
     48.98
     """
-    (sets := risk_sets(y)).refuse("gray_test", ["entry"], "Use logrank")
+    (sets := risk_sets(y, groups=groups)).refuse("gray_test", ["entry"], "Use logrank")
     masks = _masks(sets, groups)
     terms = [
         _gray_terms(sets.subset(rows), [each[rows] for each in masks]) for _, rows in sets.strata()

@@ -17,7 +17,7 @@ from survkit.data._outcome import group_masks, risk_sets
 
 
 def _curves(y: Any, groups: Any, ax: Axes | None, incidence: bool) -> Axes:
-    sets = risk_sets(y)
+    sets = risk_sets(y, groups=groups)
     if groups is None and "strata" in sets.designs and len(sets.labels) <= len(COLOURS):
         masks = {f"Stratum {label}": sets.codes == k for k, label in enumerate(sets.labels)}
     else:

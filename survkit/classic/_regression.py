@@ -9,6 +9,7 @@ from scipy.special import chdtrc, ndtr, ndtri
 
 from survkit.core._concordance import harrell_c
 from survkit.core._cox import finite_fit, fit_cox, standardise
+from survkit.core._curves import warn_of_collapse
 from survkit.core._errors import DataError, is_efron, listing, warn
 from survkit.core._likelihood import Likelihood
 from survkit.core._risk_sets import RiskSets, step_values
@@ -38,7 +39,7 @@ def concordance(y: Any, risk: Any) -> float:
     >>> survkit.concordance(survkit.make_y([1, 2, 3], [1, 1, 1]), [3, 2, 1])
     1.0
     """
-    sets = risk_sets(y)
+    sets = risk_sets(y, risk=risk)
     scores = sorted_like(sets, risk, "risk")
     if scores.dtype.kind not in "biuf":
         raise DataError(f"risk holds {listing(scores, 3)}. Give numbers, higher for riskier.")
@@ -123,6 +124,7 @@ class TimeTrends:
             warn(f"Column {message}, so it is left out of the model and has no test.")
         Z, _, scale = standardise(sample.X[:, ok])
         whole = sets.subset(stratum=None, labels=(), competing=None)
+        warn_of_collapse(whole)
         clock = 1 - step_values(whole.times, whole.survival(), sets.times, 1, before=True)
         state, columns = Likelihood(sets, Z @ (fit.beta[ok] * scale), efron), sample.columns
         return cls(

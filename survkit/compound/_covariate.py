@@ -10,7 +10,7 @@ import pandas as pd
 from survkit._base import Linear
 from survkit.compound._cvl import GeneSelection, false_discoveries, fold_terms, null_cvl
 from survkit.compound._screen import Screen, Test
-from survkit.core._cox import fit_cox
+from survkit.core._cox import finite_fit
 from survkit.core._errors import DataError, candidates, check_choice, check_count, warn
 from survkit.core._folds import make_folds
 from survkit.core._resample import generator, parallel_results, resample
@@ -135,7 +135,7 @@ class CompoundCovariate(Linear):
         coef, self.tests_ = np.where(kept, weight, 0.0), self.tests_.loc[~adjusts].copy()
         if screen.adjusting is not None:
             terms = np.column_stack([screen.adjusting, sample.X @ coef])
-            *own, slope = fit_cox(sample.sets, terms, screen.efron).beta
+            *own, slope = finite_fit(sample.sets, terms, screen.efron).beta
             coef *= slope
             coef[adjusts] = own
         self._set_coef(sample, coef, screen.efron, rescale=screen.adjusting is None)

@@ -31,9 +31,9 @@ def graphic_curve(
     return np.append(1.0, levels)[np.cumsum(drops)]
 
 
-def plain_sets(y: Any, method: str) -> RiskSets:
+def plain_sets(y: Any, method: str, **paired: Any) -> RiskSets:
     """Check an outcome for a copula method, which follows one event from time 0."""
-    (sets := risk_sets(y)).refuse(method)
+    (sets := risk_sets(y, **paired)).refuse(method)
     return sets
 
 
@@ -138,7 +138,10 @@ def copula_graphic_test(
     >>> result[["area", "p"]].round(2).to_dict()
     {'area': 5.27, 'p': 0.28}
     """
-    alpha, sets = check_dependence(copula, alpha, tau), plain_sets(y, "copula_graphic_test")
+    alpha, sets = (
+        check_dependence(copula, alpha, tau),
+        plain_sets(y, "copula_graphic_test", groups=groups),
+    )
     check_count("n_permutations", n_permutations, 1)
     _, group = two_group_masks(sets, groups).values()
     horizon, first, last, between = observed = _areas(sets, copula, alpha, group)

@@ -257,7 +257,7 @@ def plot_prognosis_groups(fitted: Any, X: Any, y: Any, *, ax: Axes | None = None
     >>> survkit.compound.plot_prognosis_groups(model, test.X, test.y).get_title()
     'Log-rank P = 0.452, c = 0.56'
     """
-    sets, risk = risk_sets(y), np.asarray(fitted.predict(X))
+    sets, risk = risk_sets(y, X=X), np.asarray(fitted.predict(X))
     high = risk > np.median(risk)
     poor = sorted_like(sets, high, "The prediction for X")
     ax = axes(ax)

@@ -32,10 +32,15 @@ def collapse(sets: RiskSets) -> str:
     )
 
 
-def curve_table(sets: RiskSets, incidence: bool) -> pd.DataFrame:
-    """One stratum's Kaplan-Meier curve or cumulative incidence, with log-log 95% limits."""
+def warn_of_collapse(sets: RiskSets) -> None:
+    """Warn wherever a result rests on such a curve."""
     if message := collapse(sets):
         warn(message)
+
+
+def curve_table(sets: RiskSets, incidence: bool) -> pd.DataFrame:
+    """One stratum's Kaplan-Meier curve or cumulative incidence, with log-log 95% limits."""
+    warn_of_collapse(sets)
     n, d, _ = sets.counts()
     ended = sets.counts(follow_up=sets.any_event).events if incidence else d
     alive = np.cumprod(1 - ended / n)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from survkit.core._errors import DataError, check_count
-from survkit.core._risk_sets import RiskSets
+from survkit.core._risk_sets import SMALL_STRATUM, RiskSets
 from survkit.core._types import Bools, Ints
 
 
@@ -23,10 +23,18 @@ class Folds:
 
 
 def _deal(sets: RiskSets, n_folds: int, rng: np.random.Generator) -> Ints:
-    """Deal shuffled rows round the folds like cards: events first, and stratum by stratum."""
+    """Deal shuffled rows round the folds like cards: events first, and stratum by stratum.
+
+    Where there are many small strata, such as matched pairs, each of those goes whole to one fold.
+    """
     shuffled, labels = rng.permutation(len(sets)), np.empty(len(sets), dtype=np.int64)
     hand = np.lexsort((sets.codes[shuffled], ~sets.event[shuffled]))
     labels[shuffled[hand]] = np.arange(len(sets)) % n_folds
+    small = np.flatnonzero(np.isin(np.bincount(sets.codes), range(1, SMALL_STRATUM)))
+    if len(small) >= n_folds:
+        fold, whole = np.zeros(sets.codes.max() + 1, np.int64), np.isin(sets.codes, small)
+        fold[rng.permutation(small)] = np.arange(len(small)) % n_folds
+        labels[whole] = fold[sets.codes[whole]]
     return labels
 
 

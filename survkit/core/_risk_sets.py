@@ -19,6 +19,8 @@ from survkit.core._graph import RiskGraph
 from survkit.core._types import Array, Bools, Floats, Ints
 
 DESIGNS = {"entry": "delayed entry", "strata": "strata", "competing": "competing events"}
+# Dividing a stratum of fewer rows would leave its parts with little or nothing to compare.
+SMALL_STRATUM = 10
 
 
 @dataclass(frozen=True)

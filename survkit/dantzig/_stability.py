@@ -13,7 +13,7 @@ from survkit.core._resample import generator, resample
 from survkit.core._types import Array, Ints, Seed
 from survkit.data._columns import as_frame
 from survkit.data._outcome import check_y
-from survkit.data._sample import prepare
+from survkit.data._sample import prepare, refitting
 
 
 def _refit(
@@ -29,7 +29,8 @@ def _refit(
     if "random_state" in model.get_params() and model.random_state is None:
         model.set_params(random_state=int(rng.integers(2**31)))
     try:
-        coef = model.fit(X.iloc[rows], y[rows]).coef_
+        with refitting():
+            coef = model.fit(X.iloc[rows], y[rows]).coef_
     except DataError as error:
         return error
     return coef[coef != 0]
@@ -58,8 +59,7 @@ def selection_frequencies(
     y : structured array or DataFrame
     n_subsamples : int
     fraction : float
-        The share of the events, and of the censored patients, drawn without replacement from
-        each stratum.
+        The share of the events, and of the censored patients, drawn without replacement.
     random_state : int, optional
         Also seeds an estimator whose own ``random_state`` is None.
     n_jobs : int, optional
@@ -86,11 +86,8 @@ def selection_frequencies(
     check_count("n_subsamples", n_subsamples, 1)
     check_number("fraction", fraction, 0, 1, ends="()")
     sample, frame = prepare(X, y), as_frame(X)
-    sets = sample.sets
-    classes = [
-        sets.order[rows][sets.event[rows] == kind] for _, rows in sets.strata() for kind in (1, 0)
-    ]
-    task = partial(_refit, estimator, frame, check_y(y), classes, fraction)
+    order, event = sample.sets.order, sample.sets.event
+    task = partial(_refit, estimator, frame, check_y(y), [order[event], order[~event]], fraction)
     options = {"n_jobs": n_jobs, "progress": progress, "label": "Subsamples", "processes": True}
     results = resample(task, n_subsamples, generator(random_state), **options)
     fits = [each for each in results if not isinstance(each, DataError)]

@@ -263,8 +263,10 @@ def sort_outcomes(y: Array) -> RiskSets:
     return RiskSets.sort(y["time"], y["event"], **design)
 
 
-def risk_sets(y: Any) -> RiskSets:
-    """Check an outcome and sort it."""
+def risk_sets(y: Any, **paired: Any) -> RiskSets:
+    """Check an outcome, and that what is `paired` with it has the same row labels; sort it."""
+    for name, values in paired.items():
+        check_same_rows(y, values, name, "y")
     sets = sort_outcomes(check_y(y))
     if sets.labels and 2 * (alone := np.sum(np.bincount(sets.codes) == 1)) > len(sets):
         warn(

@@ -1,5 +1,8 @@
 """The edge: data are checked and sorted here, once, and kernels see plain arrays."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Any, cast
 
@@ -20,6 +23,19 @@ _UNUSABLE = {
     "collinear": "is collinear with other adjusting columns. Leave it out of adjust",
     "infinite": "has an infinite estimate. Merge its rare levels, or make it a stratum",
 }
+
+
+_REFITTING = ContextVar("refitting", default=False)
+
+
+@contextmanager
+def refitting() -> Iterator[None]:
+    """Fit to a fold or subsample, where a failing adjusting column is no fault of the user's."""
+    token = _REFITTING.set(True)
+    try:
+        yield
+    finally:
+        _REFITTING.reset(token)
 
 
 @dataclass(frozen=True)
@@ -47,9 +63,11 @@ class Sample:
             own = self.columns.only(mask)
             Z, names = own.expand(Z), own.design_names
         status = fit_cox(self.sets, Z, efron).status
-        for kind, trouble in _UNUSABLE.items():
-            if kind in status:
-                raise DataError(f"adjust names {listing(names[status == kind])}, which {trouble}.")
+        for kind in filter(status.__contains__, _UNUSABLE):
+            named = listing(names[status == kind])
+            if not _REFITTING.get():
+                raise DataError(f"adjust names {named}, which {_UNUSABLE[kind]}.")
+            warn(f"In part of the rows {named} is {kind}, so that refit does not adjust for it.")
         return mask, Z
 
 

@@ -12,6 +12,7 @@ import numpy as np
 from survkit.core._counts import Counts, FollowUp, recount, tally
 from survkit.core._jit import inline_kernel, kernel
 from survkit.core._likelihood import tie_fraction
+from survkit.core._risk_sets import SMALL_STRATUM
 from survkit.core._two_groups import score_information
 from survkit.core._types import Array, Ints
 
@@ -130,7 +131,10 @@ def _own_slots(follow_up: FollowUp, rows: Array) -> FollowUp:
 
 @kernel
 def failed_deals(group: Subgroup, ratio: float, efron: bool, seeds: Ints, allowed: int) -> int:
-    """`failed_splits` under any design: each stratum is halved, by dealing out its actual rows."""
+    """`failed_splits` under any design: each stratum is halved, by dealing out its actual rows.
+
+    A small stratum goes whole to either half.
+    """
     rows, n, follow_up = group.rows, len(group.rows), _own_slots(group.follow_up, group.rows)
     stop, treated = np.full(n, n), np.zeros(len(group.stratum), dtype=np.bool_)
     for k in range(n - 2, -1, -1):
@@ -149,10 +153,14 @@ def failed_deals(group: Subgroup, ratio: float, efron: bool, seeds: Ints, allowe
     )
     half, half_arm, failures = np.empty(n, np.uint32), np.empty(n, np.uint32), 0
     for seed in seeds:
-        state, size, size_arm = np.uint64(seed), 0, 0
+        state, size, size_arm, wanted = np.uint64(seed), 0, 0, 0
         for k in range(n):
+            if k == 0 or stop[k - 1] == k:
+                state, draw = _draw(state)
+                count, heads = stop[k] - k, int(draw < 2.0**30)
+                wanted += count * heads if count < min(SMALL_STRATUM, n) else (count + heads) // 2
             state, draw = _draw(state)
-            joins = draw * (stop[k] - k) < (stop[k] // 2 - size) * 2.0**31
+            joins = draw * (stop[k] - k) < (wanted - size) * 2.0**31
             half[size] = half_arm[size_arm] = rows[k]
             size, size_arm = size + joins, size_arm + (joins & treated[rows[k]])
         for sign in (1.0, -1.0):

@@ -33,10 +33,18 @@ def _resampled(
     rows = np.repeat(everyone, counts)
     if (winner := search.winner(trial, rows, rng)) is None:
         return counts.astype(np.uint8), None
-    effects = partial(trial.effects, efron=search.efron)
+    # In a stratum's small risk sets, Efron's rule would take a row's copies for tied deaths and
+    # inflate the resample's ratio. Where real ties are rare, Breslow's does without it.
+    deaths = trial.sets.counts().events
+    seldom_tied = "strata" in trial.sets.designs and np.count_nonzero(deaths) > 0.8 * deaths.sum()
+    efron = search.efron and not seldom_tied
+
+    def luck(group: Bools) -> Floats:
+        return trial.effects(group, rows, efron)[0] - trial.effects(group, everyone, efron)[0]
+
     with np.errstate(invalid="ignore"):
-        q1 = observed - (effects(winner, rows)[0] - effects(winner, everyone)[0])
-        q2 = q1 - (effects(inside, rows)[0] - observed)
+        q1 = observed - luck(winner)
+        q2 = q1 - luck(inside)
     return counts.astype(np.uint8), np.array([q1, q2])
 
 

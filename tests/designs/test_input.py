@@ -296,3 +296,48 @@ def test_the_plot_of_proportional_hazards_follows_the_test():
     assert "celltype=" in survkit.plot_proportional_hazards(data.X, data.y, "celltype").get_ylabel()
     with pytest.raises(DataError, match="'weight' is not in the model"):
         survkit.plot_proportional_hazards(data.X, data.y, "weight")
+
+
+def test_all_that_rests_on_a_collapsed_curve_warns():
+    time, entry = 50 + OUTCOME["time"], np.full(len(X), 50)
+    time[0], entry[0] = 49, 48
+    y = make_y(time, OUTCOME["event"] | (time == 49), entry=entry)
+    for call in (
+        lambda: survkit.evaluate.integrated_brier(y, np.zeros((len(X), 2)), [51, 55]),
+        lambda: survkit.validate(CoxRegression(), X, y),
+        lambda: survkit.proportional_hazards_test(X, y),
+        lambda: survkit.BumpHunter(cv=None).fit(X, y),
+    ):
+        with pytest.warns(DataWarning, match="At time 49"):
+            call()
+
+
+def test_a_coin_scores_a_quarter_after_one_stratum_has_ended():
+    failure, end = np.random.default_rng(0).exponential(10, 200), np.tile([2, 30], 100)
+    y = make_y(np.minimum(failure, end), failure < end, strata=end)
+    score = survkit.evaluate.integrated_brier(y, np.full((200, 10), 0.5), np.linspace(0, 20, 10))
+    assert score == pytest.approx(0.25)
+
+
+@pytest.mark.parametrize(
+    "tool", [survkit.logrank, survkit.gray_test, survkit.concordance, survkit.plot_kaplan_meier]
+)
+def test_groups_labelled_in_another_order_are_refused(tool):
+    with pytest.raises(DataError, match="indexes of y and"):
+        tool(pd.DataFrame(Y), (X.a > 0)[::-1])
+
+
+def test_an_adjusting_column_that_fails_only_in_a_fold_is_left_out_there():
+    rare = np.isin(range(len(X)), [np.flatnonzero(Y["event"])[3], *np.flatnonzero(~Y["event"])[:5]])
+    with pytest.warns(DataWarning, match="In part of the rows 'rare' is infinite"):
+        table = survkit.validate(survkit.CompoundCovariate(adjust="rare"), X.assign(rare=rare), Y)
+    assert table.c_index.min() > 0.6
+
+
+def test_subsamples_leave_out_rows_of_small_strata_too():
+    y = make_y(**OUTCOME, strata=np.arange(len(X)) // 4)
+    noise = np.random.default_rng(0).normal(size=(len(X), 10))
+    table = survkit.dantzig.selection_frequencies(
+        survkit.DantzigCox(0.02), noise, y, n_subsamples=10, random_state=0
+    )
+    assert table.frequency.between(0.1, 0.9).sum() > 3

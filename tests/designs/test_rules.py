@@ -136,22 +136,42 @@ def test_adjusting_removes_harm_that_is_only_confounding():
     assert search.set_params(adjust="severity").fit(table, y, treatment=treated).rule_ is None
 
 
-def test_splits_halve_each_stratum_and_are_equally_likely():
-    time, site = np.array([1, 2, 2, 3, 5, 6, 2, 3, 3, 4, 6, 7.0]), np.repeat([0, 1], 6)
-    event, treated = np.arange(12) % 5 != 3, np.array([1, 1, 0, 1, 0, 0, 1, 0, 1, 1, 0, 0], bool)
-    y = make_y(time, event, strata=site, entry=[0, 0, 1, 2, 0, 3, 0, 2, 0, 0, 3, 0])
+def test_splits_halve_a_stratum_keep_pairs_whole_and_are_equally_likely():
+    time, site = (
+        np.array([1, 2, 2, 3, 5, 6, 2, 3, 4, 7, 1, 2, 3, 4.0]),
+        np.repeat([0, 1, 2], [10, 2, 2]),
+    )
+    event, treated = (
+        np.arange(14) % 5 != 3,
+        np.array([1, 1, 0, 1, 0, 0, 1, 0, 1, 0, 1, 0, 0, 1], bool),
+    )
+    y = make_y(time, event, strata=site, entry=[0, 0, 1, 2, 0, 3, 0, 2, 0, 0, 0, 0, 1, 2])
 
     def fails(rows):
         score, information = plain_score(y[rows], treated[rows] * 1.0, np.log(1.25) * treated[rows])
         return score < -1e-9 or information < 1e-12
 
-    threes = list(itertools.combinations(range(6), 3))
-    halves = [np.isin(range(12), [*a, *(6 + np.array(b))]) for a in threes for b in threes]
+    fives, pairs = itertools.combinations(range(10), 5), [[], [10, 11], [12, 13], range(10, 14)]
+    halves = [np.isin(range(14), [*a, *b]) for a in fives for b in pairs]
     exact = np.mean([fails(half) or fails(~half) for half in halves])
-    sets, rows = risk_sets(y), np.arange(12, dtype=np.uint32)
+    sets, rows = risk_sets(y), np.arange(14, dtype=np.uint32)
     group = Subgroup(sets.follow_up, sets.codes, rows, rows[treated[sets.order]])
     seeds = np.random.default_rng(0).integers(1, 2**63, 200_000)
     assert 0.1 < exact < 0.9
-    assert failed_deals(group, 1.25, True, seeds, len(seeds)) / len(seeds) == pytest.approx(
-        exact, abs=0.004
+    rate = failed_deals(group, 1.25, True, seeds, len(seeds)) / len(seeds)
+    assert rate == pytest.approx(exact, abs=0.004)
+
+
+@pytest.mark.parametrize("size", [2, 20])
+def test_small_strata_neither_hide_a_subgroup_nor_shrink_its_correction(size):
+    rng, treated = np.random.default_rng(0), np.arange(1200) % 2
+    table = pd.DataFrame({"g": np.repeat(rng.integers(0, 2, 600), 2)})
+    time = rng.exponential(np.exp(-1.6 * treated * table.g))
+    y = make_y(time, np.ones(1200), strata=np.arange(1200) // size)
+    search = ForestSearch(n_splits=50, n_bootstrap=200, random_state=0).fit(table, y, treated)
+    assert str(search.rule_) == "g > 0"
+    assert search.estimates_.hr_corrected.iloc[0] == pytest.approx(
+        search.estimates_.hr.iloc[0], rel=0.1
     )
+    averaged = BumpHunter(technique="averaged", n_repeats=2, random_state=0)
+    assert averaged.fit(pd.DataFrame({"harmed": treated * table.g}), y).rule_ is not None
