@@ -15,9 +15,11 @@ from .classic._groups import logrank as logrank
 from .classic._plots import plot_cumulative_incidence as plot_cumulative_incidence
 from .classic._plots import plot_kaplan_meier as plot_kaplan_meier
 from .classic._plots import plot_proportional_hazards as plot_proportional_hazards
+from .classic._plots import plot_subgroup_effects as plot_subgroup_effects
 from .classic._regression import concordance as concordance
 from .classic._regression import cox_regression as cox_regression
 from .classic._regression import proportional_hazards_test as proportional_hazards_test
+from .classic._subgroups import subgroup_effects as subgroup_effects
 from .classic._tables import cumulative_incidence as cumulative_incidence
 from .classic._tables import kaplan_meier as kaplan_meier
 from .compound import CompoundCovariate as CompoundCovariate
@@ -31,6 +33,7 @@ from .core._rule import Rule as Rule
 from .dantzig import DantzigCox as DantzigCox
 from .dantzig import dantzig_path as dantzig_path
 from .data._outcome import make_y as make_y
+from .evaluate import compare as compare
 from .evaluate import validate as validate
 from .files._data import SurvivalData as SurvivalData
 from .files._genes import join_genes as join_genes

@@ -54,8 +54,17 @@ def _from_unstamped(stored: Any) -> None:
             state.setdefault(name, default)
     if "_log_baseline" in state:
         times = state.pop("_times")
-        state["_baseline"] = Baseline(times, state.pop("_log_baseline"), np.array([0, len(times)]))
+        baseline = Baseline(times, state.pop("_log_baseline"), np.array([0, len(times)]))
+        hazards = pkgutil.resolve_name("survkit._linear:Hazards")
+        state["_hazards"] = hazards(state.pop("_slope") * state["coef_"].to_numpy(), baseline)
+    if "a_" in state:
+        state["selected_"] = state["status_"].index[state["status_"] == "ok"].tolist()
+    if "alpha_" in state:
+        state["sensitivity_"] = None
+    if "candidates_" in state:
+        state["p_heterogeneity_"] = state["_heterogeneity"] = None
     if "_hunt" in state:
+        state["_profile"] = state["profile_"]
         search = state["_search"] = state.pop("_hunt")
         vars(search)["box_axes"] = vars(search).pop("space")
     for holder in filter(state.__contains__, ("_search", "_trial")):

@@ -134,7 +134,11 @@ def summarise(results: pd.DataFrame, by: str | Sequence[str]) -> pd.DataFrame:
     0      a   error   2.0  1.414214    1.0  2
     """
     cell = [by] if isinstance(by, str) else list(by)
-    measures = results.drop(columns=[*cell, "replicate"]).select_dtypes(["number", "bool"])
+    measures = (
+        results.drop(columns=[*cell, "replicate"])
+        .convert_dtypes()
+        .select_dtypes(["number", "bool"])
+    )
     long = results[cell].join(measures.astype(float)).melt(cell, var_name="measure")
     grouped = long.groupby([*cell, "measure"], sort=False, dropna=False)["value"]
     return grouped.agg(mean="mean", sd="std", mc_se="sem", n="count").reset_index()

@@ -27,6 +27,7 @@ def run(replicate, scenarios, by):
     name = f"designs_{replicate.__name__}"
     options = {"n_jobs": -1, "checkpoint": f"checkpoints/{name}.jsonl"} if FULL else {"n_jobs": 1}
     summary = studies.summarise(studies.run(replicate, scenarios, REPLICATES, **options), by)
+    summary = summary.query("n > 0")
     if FULL:
         summary.to_csv(f"results/{name}.csv", index=False, float_format="%.6g")
     assert summary["mean"].between(0, 1).all()

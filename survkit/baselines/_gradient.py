@@ -99,6 +99,9 @@ class GradientDescentCox(TunedBaseline):
         self.threshold_, self.n_steps_ = float(threshold), int(n_steps)
         return beta
 
+    def _frozen(self) -> dict[str, Any]:
+        return {"threshold": self.threshold_, "n_steps": self.n_steps_}
+
     def _path(self, grid: pd.Index, model: ScaledCox) -> Floats:
         path: list[Floats] = []
         for threshold in grid.unique("threshold"):

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
-from survkit._base import Linear
+from survkit._linear import Linear
 from survkit.core._errors import DataError, is_efron
 from survkit.core._folds import make_folds
 from survkit.core._resample import generator

@@ -151,6 +151,9 @@ class LassoCox(_Penalised):
     ['AL080059']
     """
 
+    def _frozen(self) -> dict[str, Any]:
+        return {"penalty": self.penalty_}
+
     def _span(self, model: ScaledCox) -> tuple[float, float]:
         top = max(np.abs(model.score(model.at(np.zeros(model.p)))).max(), 1e-9)
         return top, top * (0.01 if model.p < model.n else 0.1)

@@ -1,5 +1,7 @@
 """Cox regression on a few genes, or on a few combinations of them all."""
 
+from typing import Any
+
 import numpy as np
 
 from survkit.baselines._linear import LinearBaseline
@@ -48,6 +50,9 @@ class TopGenesCox(LinearBaseline):
         self.n_genes = n_genes
         self.ties = ties
 
+    def _frozen(self) -> dict[str, Any]:
+        return {}
+
     def _estimate(self, model: ScaledCox, X: Floats) -> Floats:
         count = check_count("n_genes", self.n_genes, 1)
         size = np.abs(np.divide(*ColumnModels(model.sets, model.Z, model.efron).wald_fits()))[0]
@@ -87,6 +92,9 @@ class PLSCox(LinearBaseline):
     def __init__(self, n_components: int = 1, *, ties: Ties = "efron") -> None:
         self.n_components = n_components
         self.ties = ties
+
+    def _frozen(self) -> dict[str, Any]:
+        return {}
 
     def _estimate(self, model: ScaledCox, X: Floats) -> Floats:
         weights, components = np.zeros((model.p, 0)), np.zeros((model.n, 0))

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 from sklearn.cluster import KMeans
 
-from survkit._base import Linear, Prognostic
+from survkit._base import Prognostic
+from survkit._linear import Linear
 from survkit.baselines._tuning import best_by_concordance
 from survkit.core._cox import finite_fit, standardise
 from survkit.core._errors import DataError, check_count, is_efron, listing, warn
@@ -122,6 +123,9 @@ class SupervisedPCA(_Screened, Linear):
     def _rule(self, sample: Sample, Z: Floats, rows: Bools, seed: int) -> tuple[Floats, float]:
         component = np.linalg.svd(Z[rows], full_matrices=False)[2][0]
         return component * finite_fit(sample.sets, Z @ component[:, None], True, rows).beta, 0.0
+
+    def _frozen(self) -> dict[str, Any]:
+        return {"n_features": self.n_features_}
 
     def _fit(self, sample: Sample) -> None:
         self._set_coef(sample, self._tuned(sample)[0], True)

@@ -1,6 +1,7 @@
 """The bump hunting estimator."""
 
 from collections.abc import Mapping
+from copy import deepcopy
 from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any, Literal
@@ -10,7 +11,7 @@ import pandas as pd
 
 from survkit._base import Prognostic
 from survkit.bump import _tables
-from survkit.bump._measure import INFINITE, SIGNED_LRT
+from survkit.bump._measure import INFINITE, LRT, SIGNED_LRT, SUPPORT
 from survkit.bump._search import BoxSearch, Peeling, finite_mean
 from survkit.bump._settings import check_settings
 from survkit.core._errors import check_count, warn
@@ -21,6 +22,8 @@ from survkit.data._sample import Sample
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_BEYOND_CHANCE = 25.0
 
 
 class BumpHunter(Prognostic):
@@ -43,7 +46,8 @@ class BumpHunter(Prognostic):
         are peeled from both ends. A categorical loses one level at a time.
     risk : {"high", "low"}
     refine : bool
-        After peeling, move each face to its best cut and drop faces that do not pay for themselves.
+        From each peeled box, and from the best of a scan, move each face to its best cut and drop
+        faces that do not pay for themselves.
     n_boxes : int
         The most boxes to find. Each is hunted among the rows that the earlier ones left.
     cv : int, splitter, list of (train, test), or None
@@ -55,7 +59,7 @@ class BumpHunter(Prognostic):
     one_se : bool
         Take the first step within one standard deviation, over the repeats, of the best.
     n_permutations : int
-        Shuffles of the outcomes for `p_value_`.
+        Null draws for `p_value_`.
     primsrc_compatible : bool
         Follow the R package PRIMsrc, which reproduces the paper but finds worse boxes. There is no
         refinement, and a direction not given is chosen on all rows unless ``directions="auto"``.
@@ -85,7 +89,8 @@ class BumpHunter(Prognostic):
     profile_ : DataFrame or None
         The same end points, held out and with refinement, by step; each has an ``_sd`` over the
         repeats. ``covariate`` is the one peeled most often, ``lhr_infinite`` the share of
-        estimates left out of ``lhr``, and ``p_value`` the step's own permutation P.
+        estimates left out of ``lhr``, and ``p_value`` the step's own permutation P, which is
+        computed when the table is first read.
     cv_box_ : DataFrame or None
         By step and covariate: ``lower lower_sd upper upper_sd``.
     cv_membership_ : DataFrame or None
@@ -93,7 +98,9 @@ class BumpHunter(Prognostic):
     usage_ : DataFrame or None
         By step, the share of the folds that peel each covariate.
     p_value_ : float or None
-        The permutation P of the whole hunt for the first box, the choice of step included.
+        Does any box differ from the rest, in the direction of `risk`? It comes from a scan of the
+        boxes on one or two covariates, and does not vouch for each face of `rule_`. In the
+        compatible mode it is the paper's test, which varies widely with the seed.
 
     Examples
     --------
@@ -161,7 +168,7 @@ class BumpHunter(Prognostic):
         self._path = search.whole(refined=False)
         self.trajectory_ = _tables.trajectory(search, self._path)
         whole, runs, self._criterion, self.n_steps_ = self._tune(search, rng)
-        self.profile_ = self.cv_box_ = self.cv_membership_ = self.usage_ = None
+        self._profile = self.profile_ = self.cv_box_ = self.cv_membership_ = self.usage_ = None
         self.p_value_: float | None = None
         if search.cv is not None:
             self._report(search, runs, sample.index)
@@ -193,17 +200,19 @@ class BumpHunter(Prognostic):
             floor = mean[step] - np.nan_to_num(_tables.finite_sd(criterion)[step])
             step = 1 + int(np.argmax(mean[1:] >= floor))
         if whole.points[step, INFINITE]:
-            warn(
-                f"The box {search.box_axes.rule(whole.axes, whole.cuts[0, step])} has an infinite "
-                "hazard ratio (perfect separation), so it was passed over. Check whether a column "
-                "leaks the outcome, or raise min_support."
-            )
+            # A few patients without events can be peeled from any data, which needs no alarm.
+            if whole.points[step, SUPPORT] <= 0.5 or whole.points[step, LRT] > _BEYOND_CHANCE:
+                warn(
+                    f"The box {search.box_axes.rule(whole.axes, whole.cuts[0, step])} has an "
+                    "infinite hazard ratio (perfect separation), so it was passed over. Check "
+                    "whether a column leaks the outcome, or raise min_support."
+                )
             step = int(np.flatnonzero(whole.points[:step, INFINITE] == 0)[-1])
         return whole, runs, criterion, step
 
     def _report(self, search: BoxSearch, runs: list[Peeling], index: pd.Index | None) -> None:
         self.usage_ = _tables.usage(search, runs)
-        self.profile_ = _tables.profile(search, runs, self.usage_)
+        self._profile = self.profile_ = _tables.profile(search, runs, self.usage_)
         self.cv_box_ = _tables.box(search, runs)
         shares = search.sets.unsort(_tables.membership(runs).T)
         self.cv_membership_ = pd.DataFrame(shares, index=index).rename_axis(columns="step")
@@ -229,16 +238,29 @@ class BumpHunter(Prognostic):
         self._boxes = boxes or [_tables.NO_BOX]
 
     def _test(self, search: BoxSearch, runs: list[Peeling], rng: np.random.Generator) -> None:
-        """Set one cross-validation of the data against one of each permutation."""
+        count, options = self.n_permutations, self._workers()
+        # PRIMsrc's test repeats the cross-validation for each shuffle, as each step's own P does.
         task = partial(search.permuted, runs[0].setup)
-        null = resample(task, self.n_permutations, rng, **self._workers(label="Permutations"))
-        tables = [runs[0].points, *null]
+
+        def shuffles(rng: np.random.Generator) -> list[Floats]:
+            return resample(task, count, rng, label="Permutations", **options)
+
+        if not search.compatible:
+            scanning, shuffling = map(np.random.default_rng, rng.integers(2**63, size=2))
+            self.p_value_ = search.scan_p(count, scanning, **options)
+            if (profile := self._profile) is not None:
+                self._defer(
+                    "profile_",
+                    lambda: _tables.with_p_values(profile, runs, shuffles(deepcopy(shuffling))),
+                )
+            return
+        tables = [runs[0].points, *(null := shuffles(rng))]
         points = _tables.stack(tables, max(map(len, tables)))
         steps = search.best_step(search.criterion(points))
         chosen = points[np.arange(len(points)), steps, SIGNED_LRT]
         self.p_value_ = float(permutation_p(chosen[0], chosen[1:]))
-        if self.profile_ is not None:
-            self.profile_["p_value"] = _tables.step_p_values(runs, null)
+        if self._profile is not None:
+            self.profile_ = _tables.with_p_values(self._profile, runs, null)
 
     def predict(self, X: Any) -> Ints:
         """Say who is in a box.
@@ -286,9 +308,9 @@ class BumpHunter(Prognostic):
         """
         self._check_fitted()
         table = pd.DataFrame(self._boxes, index=pd.RangeIndex(1, len(self._boxes) + 1, name="box"))
-        if self.profile_ is not None and self.rule_ is not None:
+        if self._profile is not None and self.rule_ is not None:
             table.loc[1, ["cv_lrt", "cv_lhr"]] = list(
-                self.profile_.loc[self.n_steps_, ["lrt", "lhr"]]
+                self._profile.loc[self.n_steps_, ["lrt", "lhr"]]
             )
         if self.p_value_ is not None:
             table.loc[1, "p_value"] = self.p_value_

@@ -32,6 +32,10 @@ _NEEDS_CV = "This figure needs cross-validation:\nfit with cv=5."
 _MOST_TRACES = 6
 
 
+def _lhr_name(hunter: Fitted) -> str:
+    return "One Newton step (PRIMsrc's LHR)" if hunter._search.compatible else "Log hazard ratio"
+
+
 def _against_support(ax: Axes, label: str) -> Axes:
     ax.set(xlabel="Support (peeling runs right to left)", ylabel=label, xlim=(0, 1.02))
     return ax
@@ -71,7 +75,7 @@ def plot_profile(hunter: Fitted, *, ax: Axes | None = None) -> Axes:
     ax.plot(steps, mean, ".-", color=BLUE, label=label + (", refined" if search.refine else ""))
     ax.fill_between(steps, mean - sd, mean + sd, color=BLUE, alpha=0.15, linewidth=0)
     ax.axvline(hunter.n_steps_, color=RED, linestyle="--", label=f"Chosen: step {hunter.n_steps_}")
-    names = {"lrt": "Log-rank chi-square", "cer": "Concordance error", "lhr": "Log hazard ratio"}
+    names = {"lrt": "Log-rank chi-square", "cer": "Concordance error", "lhr": _lhr_name(hunter)}
     ax.set(xlabel="Peeling step", ylabel=names[search.tune_by], title="Tuning profile")
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     ax.legend(edgecolor="none", framealpha=0.9, fontsize="small")
@@ -100,7 +104,7 @@ def plot_trajectory(hunter: Fitted, of: Hashable = "lrt", *, ax: Axes | None = N
     >>> ax = survkit.bump.plot_trajectory(hunter, "cd4")
     """
     hunter._check_fitted()
-    profile, box, path = hunter.profile_, hunter.cv_box_, hunter.trajectory_
+    profile, box, path = hunter._profile, hunter.cv_box_, hunter.trajectory_
     covariates: list[Any] = [] if box is None else list(box.index.unique("covariate"))
     if box is None and of in hunter._search.box_axes.columns.names:
         return say(axes(ax), _NEEDS_CV)
@@ -116,7 +120,9 @@ def plot_trajectory(hunter: Fitted, of: Hashable = "lrt", *, ax: Axes | None = N
             held = profile[1:]
             _band(ax, held["support"], held[of], held[f"{of}_sd"], BLUE, "held out")
     ax.legend(frameon=False, fontsize="small")
-    return _against_support(ax, plain(of))
+    return _against_support(
+        ax, _lhr_name(hunter) if of == "lhr" and of not in covariates else plain(of)
+    )
 
 
 def _band(ax: Axes, x: pd.Series, mean: pd.Series, sd: pd.Series, shade: str, label: str) -> None:
@@ -146,12 +152,12 @@ def plot_importance(hunter: Fitted, *, ax: Axes | None = None) -> Axes:
     """
     hunter._check_fitted()
     ax = axes(ax)
-    if hunter.cv_box_ is None or hunter.profile_ is None:
+    if hunter.cv_box_ is None or hunter._profile is None:
         return say(ax, _NEEDS_CV)
     lower, upper = (hunter.cv_box_[side].unstack(sort=False) for side in ("lower", "upper"))
     span = upper.iloc[0] - lower.iloc[0]
     raised, lowered = ((edge - edge.iloc[0]) / span for edge in (lower, upper))
-    support = hunter.profile_["support"]
+    support = hunter._profile["support"]
     for index, name in enumerate((raised - lowered).max().nlargest(_MOST_TRACES).index):
         ax.plot(support, raised[name], color=colour(index), label=plain(name))
         ax.plot(support, lowered[name], color=colour(index))
@@ -321,5 +327,5 @@ def overview(hunter: Fitted) -> Figure:
     figure, (left, middle, right) = new_figure(3)
     plot_profile(hunter, ax=left)
     plot_box(hunter, ax=middle)
-    plot_survival(hunter, held_out=hunter.profile_ is not None and bool(hunter.rule_), ax=right)
+    plot_survival(hunter, held_out=hunter._profile is not None and bool(hunter.rule_), ax=right)
     return figure

@@ -76,7 +76,7 @@ def refine(
     min_rows: int,
     penalty: float,
 ) -> None:
-    """Replace each step's cuts by the best box that refining it, or an earlier step, reaches.
+    """Replace each row of `cuts` by the best box that refining it, or an earlier one, reaches.
 
     If no face pays for itself there is no box, and the step's cuts become +inf, which no row meets.
     """
@@ -85,7 +85,7 @@ def refine(
     misses, rows = np.empty(len(train), dtype=np.int64), np.empty(len(train) + 1, dtype=np.uint32)
     best, best_value = np.full(len(values), math.inf), 0.0
     box, last = np.empty(len(values)), np.full(len(values), math.nan)
-    for step in range(1, len(cuts)):
+    for step in range(len(cuts)):
         for i in range(len(train)):
             misses[i] = not train[i]
         in_block = np.zeros(len(values), dtype=np.int64)

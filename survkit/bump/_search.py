@@ -1,7 +1,7 @@
 """One hunt for one box: choose the faces in each fold, then peel, refine and judge."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any
 
@@ -12,11 +12,13 @@ from survkit.bump._folds import FoldSetup, members, train_folds
 from survkit.bump._measure import CER, LHR, SIGNED_LRT, BoxSettings, curve_points, measure
 from survkit.bump._peel import CRITERIA
 from survkit.bump._refine import ExcessEvents, refine
+from survkit.bump._scan import BoxScan
 from survkit.core._counts import FollowUp, whole_risks
 from survkit.core._cox import finite_fit
 from survkit.core._errors import DataError
 from survkit.core._folds import make_folds
 from survkit.core._likelihood import Likelihood
+from survkit.core._redeal import NullModel
 from survkit.core._risk_sets import RiskSets
 from survkit.core._two_groups import logrank_z
 from survkit.core._types import Array, Bools, Floats, Ints
@@ -88,6 +90,29 @@ class BoxSearch:
         An outcome stays in its stratum, and keeps its entry and its adjusting columns.
         """
         return self._run(setup, self.refine, self.sets.shuffle(rng)).points
+
+    def scan_p(self, count: int, rng: np.random.Generator, **options: Any) -> float:
+        """The P value of the scan: does any box on one or two covariates stand out?"""
+        Z = np.empty((len(self.sets), 0)) if self.adjusting is None else self.adjusting
+        null = NullModel(self.sets, Z, self.box_axes.Z, self.efron)
+        return null.test(self._scan_statistic, count, rng, **options)
+
+    def _scan_statistic(self, residuals: Floats, _: Bools) -> Floats:
+        return self._scan.run(self.sign * residuals)[0]
+
+    @cached_property
+    def _scan(self) -> BoxScan:
+        return BoxScan(self.box_axes, self.allowed, self.sets, self.adjusting, self.min_support)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    def _starts(self, setup: FoldSetup, event: Bools, active: Bools) -> Floats:
+        """Each fold's best box in a scan of its training rows, as cuts (fold, axis, 2)."""
+        firsts = np.flatnonzero(np.diff(self.box_axes.source, prepend=-1))
+        among = np.logical_or.reduceat(active.any(axis=2), firsts, axis=1)
+        boxes = self._scan.run(self.sign * (setup.train * event - setup.expected), among)[1]
+        return np.where(active, [self._scan.cuts(box) for box in boxes], -np.inf)
 
     def criterion(self, points: Floats) -> Floats:
         """The tuning criterion, turned so that higher is better."""
@@ -185,6 +210,8 @@ class BoxSearch:
         if shuffle is not None:
             follow_up, setup = follow_up.take(shuffle), setup.take(shuffle)
         active = self._choose_faces(setup, shuffle)
+        if refined:
+            starts = self._starts(setup, follow_up.event, active)
         if self.n_screened is None:
             axes, faces = np.arange(active.shape[1]), self.box_axes.all_faces
         else:
@@ -196,7 +223,9 @@ class BoxSearch:
             penalty = math.log(max(int(train.sum()), 2) * len(self.box_axes.columns.names))
             total = float(np.count_nonzero(follow_up.event & train))
             excess = ExcessEvents(follow_up.event, setup.expected[k], total, self.sign)
-            refine(cuts[k], faces, active[k], excess, train, setup.min_rows[k], penalty)
+            boxes = np.vstack([starts[k][axes].ravel(), cuts[k, 1:]])
+            refine(boxes, faces, active[k], excess, train, setup.min_rows[k], penalty)
+            cuts[k, 1:] = boxes[1:]
         with_lhr = reported or self.tune_by == "lhr" or (self.compatible and self.tune_by == "cer")
         inside, points = members(cuts, faces.values, setup.test), []
         for k, tested in enumerate([setup.tested] if self.combined else list(setup.test)):

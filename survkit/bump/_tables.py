@@ -129,15 +129,18 @@ def membership(runs: Sequence[Peeling]) -> Floats:
     return np.divide(inside, tested, out=np.full_like(inside, np.nan), where=tested > 0)
 
 
-def step_p_values(runs: Sequence[Peeling], null: Sequence[Floats]) -> list[float]:
-    """Each step's first replicate against the permutations that get as far."""
+def with_p_values(
+    profile: pd.DataFrame, runs: Sequence[Peeling], null: Sequence[Floats]
+) -> pd.DataFrame:
+    """Test each step's first replicate against the permutations that get as far."""
     length = common_length(runs)
     observed = stack([run.points[:, SIGNED_LRT] for run in runs], length).T
     permuted = stack([points[:, SIGNED_LRT] for points in null], length).T
-    return [
+    p_values = [
         float(permutation_p(ours[np.isfinite(ours)][0], theirs[np.isfinite(theirs)]))
         for ours, theirs in zip(observed, permuted, strict=True)
     ]
+    return profile.assign(p_value=p_values)
 
 
 def box_row(search: BoxSearch, run: Peeling, step: int, rule: Rule) -> dict[str, Any]:

@@ -8,11 +8,12 @@ from matplotlib.axes import Axes
 from scipy.special import ndtri
 
 from survkit.classic._regression import TimeTrends
+from survkit.classic._subgroups import subgroup_effects
 from survkit.core._curve_plots import draw_groups_at_risk
 from survkit.core._errors import DataError, listing
-from survkit.core._plotting import BLUE, COLOURS, GREY, RED, axes, plain
+from survkit.core._plotting import BLUE, COLOURS, GREY, RED, axes, new_figure, plain, ratio_axis
 from survkit.core._rule import level_text
-from survkit.core._types import Ties
+from survkit.core._types import Names, Ties
 from survkit.data._outcome import group_masks, risk_sets
 
 
@@ -145,4 +146,75 @@ def plot_proportional_hazards(
     ax.set(xlabel="Time", ylabel=f"Log hazard ratio of {plain(fit.names[j])}")
     ax.set_title(f"Proportional hazards for {plain(fit.covariates[fit.source[j]])}: P = {p[j]:.2g}")
     ax.legend(edgecolor="none", framealpha=0.9, fontsize="small")
+    return ax
+
+
+def plot_subgroup_effects(
+    X: Any,
+    y: Any = None,
+    treatment: Any = None,
+    *,
+    adjust: Names = (),
+    ties: Ties = "efron",
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw a forest plot of a trial's planned subgroups, with their adjusted interaction P values.
+
+    The dashed line is the effect in everyone, which is what a subgroup should be compared with.
+
+    Parameters
+    ----------
+    X : DataFrame or array
+        The table of `subgroup_effects` alone, or its first argument.
+    y, treatment, adjust, ties
+        As in `subgroup_effects`.
+    ax : Axes, optional
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> import survkit
+    >>> data = survkit.datasets.load_prostate()
+    >>> ax = survkit.plot_subgroup_effects(data.X[["age", "stage"]], data.y, data.treatment)
+    """
+    computed = y is None and "p_adjusted" in getattr(X, "columns", ())
+    table = X if computed else subgroup_effects(X, y, treatment, adjust=adjust, ties=ties)
+    if ax is None:
+        figure, (ax,) = new_figure()
+        figure.set_size_inches(8.4, 1.2 + 0.27 * len(table))
+    ax, labels, previous = axes(ax), [], None
+    beside: dict[str, Any] = {
+        "transform": ax.get_yaxis_transform(),
+        "va": "center",
+        "size": "small",
+    }
+    for line, ((name, level), row) in enumerate(table.iterrows()):
+        hr, lower, upper = row[["hr", "lower", "upper"]]
+        text = "no estimate"
+        if np.isfinite([hr, lower, upper]).all() and lower > 0:
+            ax.errorbar(
+                hr,
+                line,
+                xerr=[[hr - lower], [upper - hr]],
+                fmt="s",
+                color=BLUE if line else RED,
+                ms=4,
+            )
+            text = f"{hr:.2f} ({lower:.2f}, {upper:.2f})"
+        if line and name != previous:
+            ax.axhline(line - 0.5, color=GREY, linewidth=0.3)
+            text += "" if np.isnan(row["p_adjusted"]) else f"   P = {row['p_adjusted']:.2g}"
+        ax.text(1.02, line, text, **beside)
+        joint = " " if level[:1] in "<>" else ": "
+        labels.append(plain(f"{name}{joint}{level}".strip() + f" (n = {row['n']:.0f})"))
+        previous = name
+    if 0 < table["hr"].iloc[0] < np.inf:
+        ax.axvline(table["hr"].iloc[0], color=RED, linewidth=0.8, linestyle="--")
+    ratio_axis(ax)
+    ax.set_yticks(range(len(table)), labels, fontsize="small")
+    ax.set_ylim(len(table) - 0.5, -0.5)
+    ax.set_title("P tests each interaction, adjusted for their number", fontsize="medium")
     return ax

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import chdtrc, ndtr, ndtri
+from scipy.special import chdtrc, ndtr
 
 from survkit.core._concordance import harrell_c
-from survkit.core._cox import finite_fit, fit_cox, standardise
+from survkit.core._cox import finite_fit, fit_cox, ratio_interval, standardise
 from survkit.core._curves import warn_of_collapse
 from survkit.core._errors import DataError, is_efron, listing, warn
 from survkit.core._likelihood import Likelihood
@@ -87,9 +87,8 @@ def cox_regression(
     """
     sample = _narrow(prepare(X, y, hazard=hazard))
     fit = fit_cox(sample.sets, sample.X, is_efron(ties))
-    beta, margin, z = fit.limits, ndtri(0.975) * fit.se, fit.limits / fit.se
-    with np.errstate(over="ignore"):
-        hr, lower, upper = np.exp([beta, beta - margin, beta + margin])
+    beta, z = fit.limits, fit.limits / fit.se
+    hr, lower, upper = ratio_interval(beta, fit.se)
     table = {"beta": beta, "se": fit.se, "hr": hr, "z": z, "p": 2 * ndtr(-abs(z))}
     return pd.DataFrame(table, sample.names).assign(status=fit.status, lower=lower, upper=upper)
 

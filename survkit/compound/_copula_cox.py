@@ -2,17 +2,16 @@
 
 from collections.abc import Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, cast
 
 import numpy as np
 import pandas as pd
 
-from survkit._base import Linear
+from survkit._linear import Linear
 from survkit.compound._clayton import ALPHAS, Clayton
 from survkit.compound._copulas import HIGHEST_ALPHA, tau_from_alpha
 from survkit.compound._shared import statuses, warn_unweighted, weight_table
 from survkit.core._concordance import harrell_c
-from survkit.core._curves import Baseline
 from survkit.core._errors import DataError, candidates, warn
 from survkit.core._folds import make_folds
 from survkit.core._resample import generator, parallel_results
@@ -33,6 +32,20 @@ def _held_out(sample: Sample, alphas: Floats, fold: tuple[Bools, Bools]) -> tupl
     centred = sample.X[test] - sample.X[train].mean(axis=0)
     risks = np.array([(centred * beta).sum(axis=1) for beta in fits.beta])
     return risks, np.isnan(fits.se).sum(axis=1)
+
+
+def _sensitivity(sample: Sample, chosen: float) -> pd.DataFrame:
+    alphas = np.union1d(ALPHAS, [chosen])
+    fits = Clayton(sample.sets).fit(sample.X, alphas)
+    index = pd.MultiIndex.from_product(
+        [alphas, sample.names.to_flat_index()], names=["alpha", "column"]
+    )
+    se = pd.Series(fits.se.ravel(), index)
+    table = weight_table(pd.Series(fits.beta.ravel(), index).where(se.notna()), se, se).drop(
+        columns="status"
+    )
+    table.insert(0, "tau", np.repeat(alphas / (alphas + 2), len(sample.names)))
+    return table
 
 
 class CopulaCox(Linear):
@@ -60,13 +73,16 @@ class CopulaCox(Linear):
     coef_ : Series
         The weights. `predict_survival` fits the same copula model to their sum.
     se_ : Series
-        Standard errors that take `alpha_` as known.
+        Standard errors that take `alpha_` as known. After tuning they are far too small.
     status_ : Series
         "ok", or why a column has no weight: "constant", "infinite" or "not converged".
     censoring_coef_ : Series
         Each column's log hazard ratio for censoring; NaN or infinite where it has no estimate.
     loglik_ : Series
         Each column's maximised log-likelihood.
+    sensitivity_ : DataFrame
+        By alpha and column, for tau from 0 to 0.9 and at `alpha_`: ``tau coef se lower upper z p``.
+        Trust what holds all along it. It is computed when first read.
     profile_ : DataFrame or None
         If alpha was tuned, by alpha: ``tau``, the ``c_index`` of the pooled held-out predictions,
         and ``n_unweighted``, the fits in the folds that gave no weight.
@@ -115,14 +131,29 @@ class CopulaCox(Linear):
         status = statuses(fits.limit)
         status[(fits.limit == 0) & np.isnan(fits.se[0])] = "not converged"
         column = partial(pd.Series, index=sample.names)
-        self.coef_, self.se_ = column(fits.beta[0], name="coef"), column(fits.se[0], name="se")
+        self.se_ = column(fits.se[0], name="se")
         self.status_ = column(status, name="status")
         self.loglik_ = column(fits.loglik[0], name="loglik")
         gamma = fits.gamma[0] + _censoring_limit(sample)
         self.censoring_coef_ = column(gamma, name="censoring_coef")
-        self._slope, log_hazard = model.calibrate(sample.X @ fits.beta[0], self.alpha_)
-        self._baseline = Baseline.of(sample.sets, log_hazard)
+        self._set_coef(sample, fits.beta[0], False)
+        self._defer("sensitivity_", partial(_sensitivity, sample, self.alpha_))
+        if self.profile_ is not None:
+            warn(
+                "The data say little about the dependence, yet se_, the intervals and the P "
+                f"values take the tuned tau={self.tau_:.2f} as known, and are often wrong. Report "
+                "sensitivity_."
+            )
         warn_unweighted(self.status_)
+
+    def _frozen(self) -> dict[str, Any]:
+        return {"alpha": self.alpha_}
+
+    def _regress(
+        self, sets: RiskSets, Z: Floats, score: Floats, efron: bool
+    ) -> tuple[Floats, Floats]:
+        slope, log_hazard = Clayton(sets).calibrate(score, cast(float, self.alpha))
+        return np.array([slope]), log_hazard
 
     def _tune(self, sample: Sample, alphas: Floats) -> pd.DataFrame:
         folds = make_folds(self.cv, sample.sets, generator(self.random_state))
@@ -146,10 +177,20 @@ class CopulaCox(Linear):
         return pd.DataFrame(table, index=pd.Index(alphas, name="alpha"))
 
     def summary(self) -> pd.DataFrame:
-        """By column: the weight, its 95% limits, test and status, and the rest of its fit."""
+        """By column: the weight, its 95% limits, test and status, and the rest of its fit.
+
+        After tuning, ``lowest`` and ``highest`` are the widest limits in `sensitivity_`.
+        """
         self._check_fitted()
         table = weight_table(self.coef_, self.se_, self.status_)
-        return table.assign(censoring_coef=self.censoring_coef_, loglik=self.loglik_)
+        table = table.assign(censoring_coef=self.censoring_coef_, loglik=self.loglik_)
+        if self.profile_ is None or self.sensitivity_ is None:
+            return table
+        lower, upper = (
+            self.sensitivity_[side].to_numpy().reshape(-1, len(table))
+            for side in ("lower", "upper")
+        )
+        return table.assign(lowest=np.fmin.reduce(lower), highest=np.fmax.reduce(upper))
 
     def plot(self) -> "Figure":
         """Draw the weights, beside the profile of alpha if it was tuned."""

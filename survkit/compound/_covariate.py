@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 import pandas as pd
 
-from survkit._base import Linear
+from survkit._linear import Linear
 from survkit.compound._cvl import GeneSelection, false_discoveries, fold_terms, null_cvl
 from survkit.compound._screen import Screen, Test
 from survkit.core._cox import finite_fit
@@ -15,7 +15,7 @@ from survkit.core._errors import DataError, candidates, check_choice, check_coun
 from survkit.core._folds import make_folds
 from survkit.core._resample import generator, parallel_results, resample
 from survkit.core._types import Floats, Hazard, Names, Seed, Ties
-from survkit.data._sample import Sample
+from survkit.data._sample import SCREENED, Sample
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -52,9 +52,8 @@ class CompoundCovariate(Linear):
     Attributes
     ----------
     coef_ : Series
-        The weights, zero where unselected. They are not hazard ratios of a joint model, so
-        `predict_survival` first fits a Cox slope to their sum. With `adjust`, they are that
-        slope times the weights, beside the log hazard ratios of the adjusting columns.
+        The weights, zero where unselected. They are not log hazard ratios. With `adjust`, they are
+        scaled by their sum's slope in one Cox model with the adjusting columns, which get theirs.
     selected_ : list
         The genes kept, smallest P value first.
     threshold_ : float
@@ -138,7 +137,7 @@ class CompoundCovariate(Linear):
             *own, slope = finite_fit(sample.sets, terms, screen.efron).beta
             coef *= slope
             coef[adjusts] = own
-        self._set_coef(sample, coef, screen.efron, rescale=screen.adjusting is None)
+        self._set_coef(sample, coef, screen.efron, adjusts)
         if not self.selected_:
             outcome = "every patient gets the same risk"
             if adjusts.any():
@@ -147,6 +146,9 @@ class CompoundCovariate(Linear):
                 f"No column is selected at P < {self.threshold_:g}, so {outcome}. See tests_, or "
                 "raise the threshold."
             )
+
+    def _frozen(self) -> dict[str, Any]:
+        return {"threshold": self.threshold_, "cv": None, "n_permutations": 0}
 
     def _profile(self, selection: GeneSelection) -> pd.DataFrame:
         rng, thresholds = generator(self.random_state), selection.thresholds
@@ -187,7 +189,7 @@ class CompoundCovariate(Linear):
         return pd.DataFrame(table, index=pd.Index(thresholds, name="threshold"))
 
     def transform(self, X: Any) -> pd.DataFrame:
-        """Keep the selected genes, so that a Pipeline can select them again in every fold.
+        """Keep the selected genes.
 
         Parameters
         ----------
@@ -206,6 +208,25 @@ class CompoundCovariate(Linear):
             return pd.DataFrame({"none": np.zeros(len(design))}, index=index)
         kept = self.coef_.index.get_indexer(names)
         return pd.DataFrame(design[:, kept], index=index, columns=self.coef_.index[kept])
+
+    def fit_transform(self, X: Any, y: Any) -> pd.DataFrame:
+        """Fit, and keep the selected genes, as a Pipeline does.
+
+        The next step then sees genes that have seen its patients. It ranks new patients fairly, but
+        cannot tune or calibrate itself, and its `predict_survival` warns.
+
+        Parameters
+        ----------
+        X : DataFrame or array
+        y : structured array or DataFrame
+
+        Returns
+        -------
+        DataFrame
+        """
+        genes = self.fit(X, y).transform(X)
+        genes.attrs[SCREENED] = True
+        return genes
 
     def summary(self) -> pd.DataFrame:
         """Any adjusting columns, then the genes by P value: weights (``coef``) and tests."""

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from survkit.compound._shared import two_sided
 from survkit.core._cox import standardise
 from survkit.core._errors import DataError
 from survkit.core._likelihood import Likelihood
@@ -52,12 +53,24 @@ class MixtureState:
 
 
 class Mixture:
-    """The problem on some rows: the columns that have a finite univariate fit, standardised."""
+    """The problem on some rows: the columns that have a finite univariate fit, standardised.
 
-    def __init__(self, sets: RiskSets, X: Floats, efron: bool, rows: Bools | None = None) -> None:
+    With a `threshold`, they must also pass a score test on these rows.
+    """
+
+    def __init__(
+        self,
+        sets: RiskSets,
+        X: Floats,
+        efron: bool,
+        rows: Bools | None = None,
+        threshold: float | None = None,
+    ) -> None:
         self.sets, self.efron = (sets if rows is None else sets.subset(rows)), efron
         self.limit = separation(sets, X, rows)
         self.used = self.limit == 0
+        if threshold is not None:
+            self.used &= two_sided(ColumnModels(sets, X, efron, rows).score_z()) < threshold
         Z, _, self.scale = standardise((X if rows is None else X[rows])[:, self.used])
         self.Z = np.ascontiguousarray(Z)
 

@@ -20,6 +20,8 @@ from survkit.core._plotting import BLUE, GREEN, GREY, ORANGE, RED, axes, new_fig
 from survkit.core._types import Fitted
 from survkit.data._outcome import risk_sets, sorted_like
 
+_ESTIMATES = {"wald": "Log hazard ratio", "score": "One-step weight S / V"}
+
 
 def main_figure(fitted: Any, *plots: Callable[..., Axes] | None) -> Figure:
     """Draw the plots that apply, side by side."""
@@ -62,10 +64,14 @@ def plot_volcano(fitted: Fitted, *, threshold: float | None = None, ax: Axes | N
     >>> ax = survkit.compound.plot_volcano(survkit.univariate_cox(data.X, data.y))
     """
     if isinstance(fitted, pd.DataFrame):
-        table, default = fitted, 0.05
+        table, default, test = fitted, 0.05, fitted.attrs.get("test")
     else:
         fitted._check_fitted()
-        table, default = fitted.tests_, fitted.threshold_
+        table, default, test = (
+            fitted.tests_,
+            fitted.threshold_,
+            fitted.tests_.attrs.get("test", fitted.test),
+        )
     cut = check_number("threshold", default if threshold is None else threshold, 0, 1, ends="(]")
     ax, usable = axes(ax), table[table["status"] == "ok"].sort_values("p")
     if usable.empty:
@@ -80,7 +86,7 @@ def plot_volcano(fitted: Fitted, *, threshold: float | None = None, ax: Axes | N
     title = f"{kept.sum()} of {len(table)} pass P < {cut:.3g}"
     if len(usable) < len(table):
         title += f" ({len(table) - len(usable)} flagged)"
-    ax.set(xlabel="Log hazard ratio", ylabel="−log10 P", title=title)
+    ax.set(xlabel=_ESTIMATES.get(test, "Estimate"), ylabel="−log10 P", title=title)
     return ax
 
 
@@ -197,7 +203,7 @@ def plot_alpha_profile(fitted: Fitted, *, ax: Axes | None = None) -> Axes:
 
 
 def plot_weights(fitted: Fitted, *, most: int = 15, ax: Axes | None = None) -> Axes:
-    """Draw the weights with their 95% intervals.
+    """Draw the weights with their 95% intervals, and for a tuned copula their range over all τ.
 
     Parameters
     ----------
@@ -223,11 +229,25 @@ def plot_weights(fitted: Fitted, *, most: int = 15, ax: Axes | None = None) -> A
         return say(ax, "No column has a weight.")
     rows = -np.arange(len(shown))
     ax.axvline(0, color=GREY, linewidth=1)
+    if "lowest" in shown:
+        ax.hlines(
+            rows,
+            shown["lowest"],
+            shown["highest"],
+            color=GREY,
+            linewidth=5,
+            alpha=0.35,
+            label="At any τ from 0 to 0.9",
+        )
+        ax.set_ylim(rows[-1] - 1 - 0.08 * len(rows), 0.5)
+        ax.legend(frameon=False, fontsize="small", loc="lower center")
     ax.hlines(rows, shown["lower"], shown["upper"], color=BLUE)
     ax.plot(shown["coef"], rows, "o", color=BLUE)
     ax.set_yticks(rows, [plain(name) for name in shown.index])
     title = f"{len(shown)} of {len(table)} columns" if len(shown) < len(table) else ""
-    ax.set(xlabel="Weight, with 95% interval", title=title)
+    if getattr(fitted, "threshold", None) is not None:
+        title += "\nThe intervals ignore the selection"
+    ax.set(xlabel="Weight, with 95% interval", title=title.strip())
     return ax
 
 

@@ -83,7 +83,9 @@ class Screen:
             "q": _benjamini_hochberg(tests.p),
             "status": status,
         }
-        return pd.DataFrame(columns, index=sample.names)
+        table = pd.DataFrame(columns, index=sample.names)
+        table.attrs["test"] = "wald" if self.wald else "score"
+        return table
 
 
 def _benjamini_hochberg(p: Floats) -> Floats:
@@ -114,7 +116,8 @@ def univariate_cox(
     y : structured array or DataFrame
     test : {"wald", "score"}
         The Wald test fits each model. The score test needs only the score S and information V
-        at zero, and its ``beta`` is the one-step estimate S / V.
+        at zero, and its ``beta`` is the one-step weight S / V. That is no log hazard ratio: for a
+        strong or rare marker it can be several times too large.
     d0 : float
         For the score test, z = S / (sqrt(V) + d0), which holds back genes that barely vary.
         It is on the scale of X.

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 import pandas as pd
 
-from survkit._base import Linear
+from survkit._linear import Linear
 from survkit.compound._mixture import Mixture
 from survkit.compound._shared import statuses, warn_unweighted, weight_table
 from survkit.core._cox import fit_cox
-from survkit.core._errors import DataError, candidates, is_efron
+from survkit.core._errors import DataError, candidates, check_number, is_efron, warn
 from survkit.core._folds import Folds, make_folds
 from survkit.core._likelihood import held_out_loglik
 from survkit.core._resample import generator, parallel_results
@@ -24,8 +24,10 @@ if TYPE_CHECKING:
 _GRID = np.arange(40) / 40
 
 
-def _fold_profile(sample: Sample, efron: bool, grid: Floats, train: Bools) -> Floats:
-    path = Mixture(sample.sets, sample.X, efron, train).path(grid)
+def _fold_profile(
+    sample: Sample, efron: bool, threshold: float | None, grid: Floats, train: Bools
+) -> Floats:
+    path = Mixture(sample.sets, sample.X, efron, train, threshold).path(grid)
     return held_out_loglik(sample.sets, [sample.X @ coef for coef in path], efron, train)
 
 
@@ -42,14 +44,15 @@ class CompoundShrinkage(Linear):
     """Weights between those of the univariate Cox models and those of the joint one.
 
     They maximise a times the joint log-likelihood plus (1 - a) times the sum of the univariate
-    ones. For a below 1 there may be more columns than rows. Nothing is selected: put a
-    `CompoundCovariate` before this in a Pipeline for that.
+    ones. For a below 1 there may be more columns than rows.
 
     Parameters
     ----------
     a : "cv", float or sequence of float
         0 gives the univariate estimates and 1 the joint ones. "cv" takes the highest
         cross-validated likelihood among 0, 0.025, ..., 0.975, and a list among its own values.
+    threshold : float, optional
+        Keep only the columns whose score test has a P below this, chosen again in each fold.
     cv : int, splitter or list of (train, test)
     ties : {"efron", "breslow"}
     random_state : int, optional
@@ -60,11 +63,13 @@ class CompoundShrinkage(Linear):
     ----------
     a_ : float
     coef_ : Series
+    selected_ : list
+        The columns that have a weight.
     se_ : Series
         Standard errors. They allow for the tuning of a if its optimum is inside the grid, but
-        never for an earlier selection of the columns.
+        never for the selection of the columns, by `threshold` or before.
     status_ : Series
-        "ok", or why a column has no weight: "constant" or "infinite".
+        "ok", or why a column has no weight: "constant", "infinite" or "not selected".
     profile_ : DataFrame or None
         The cross-validated likelihood ``cvl`` by a, if a was tuned.
 
@@ -81,6 +86,7 @@ class CompoundShrinkage(Linear):
         self,
         a: Literal["cv"] | float | Sequence[float] | Floats = "cv",
         *,
+        threshold: float | None = None,
         cv: Any = 5,
         ties: Ties = "efron",
         random_state: Seed = None,
@@ -88,6 +94,7 @@ class CompoundShrinkage(Linear):
         progress: bool = False,
     ) -> None:
         self.a = a
+        self.threshold = threshold
         self.cv = cv
         self.ties = ties
         self.random_state = random_state
@@ -98,6 +105,8 @@ class CompoundShrinkage(Linear):
         efron, grid = is_efron(self.ties), candidates("a", self.a, 0, 1, grid=_GRID)
         if len(grid) > 1 and grid[-1] == 1:
             raise DataError("a=1 may have no fit in a fold. Tune over values below 1.")
+        if self.threshold is not None:
+            check_number("threshold", self.threshold, 0, 1, ends="(]")
         self.a_, self.profile_, sharpness = float(grid[0]), None, 0.0
         if len(grid) > 1:
             folds = make_folds(self.cv, sample.sets, generator(self.random_state))
@@ -110,7 +119,7 @@ class CompoundShrinkage(Linear):
                 gap = min(self.a_, 1 - self.a_) / 100
                 below, above = self._cvl(sample, folds, self.a_ + np.array([-gap, gap]))
                 sharpness = (2 * cvl[best] - below - above) / gap**2
-        mixture = Mixture(sample.sets, sample.X, efron)
+        mixture = Mixture(sample.sets, sample.X, efron, None, self.threshold)
         if self.a_ == 1:
             _check_joint_fit(mixture)
         point = mixture.maximise(self.a_)
@@ -118,20 +127,34 @@ class CompoundShrinkage(Linear):
         if sharpness > 0:
             drift = point.solve(point.tilt)
             variances = variances + drift**2 * (2 + point.tilt @ drift / sharpness) / sharpness
-        self._set_coef(sample, mixture.coef(point.beta), efron, rescale=True)
+        self._set_coef(sample, mixture.coef(point.beta), efron)
         self.se_ = pd.Series(mixture.coef(np.sqrt(variances), np.nan), sample.names, name="se")
         self.status_ = pd.Series(statuses(mixture.limit), sample.names, name="status")
         warn_unweighted(self.status_)
+        self.status_[(mixture.limit == 0) & ~mixture.used] = "not selected"
+        self.selected_ = sample.names[mixture.used].tolist()
+        if self.threshold is not None and not self.selected_:
+            warn(
+                f"No column is selected at P < {self.threshold:g}, so every patient gets the same "
+                "risk. Raise the threshold."
+            )
+
+    def _frozen(self) -> dict[str, Any]:
+        return {"a": self.a_}
 
     def _cvl(self, sample: Sample, folds: Folds, grid: Floats) -> Floats:
-        task = partial(_fold_profile, sample, is_efron(self.ties), grid)
+        task = partial(_fold_profile, sample, is_efron(self.ties), self.threshold, grid)
         terms = parallel_results(task, list(folds.train), label="Folds", **self._workers())
         return np.sum(list(terms), axis=0)
 
     def summary(self) -> pd.DataFrame:
-        """By column: ``coef``, ``se``, 95% limits ``lower`` and ``upper``, z, p and status."""
+        """By column: ``coef``, ``se``, 95% limits ``lower`` and ``upper``, z, p and status.
+
+        With a `threshold`, the columns not selected are left out, and the P values of the rest
+        flatter them.
+        """
         self._check_fitted()
-        return weight_table(self.coef_, self.se_, self.status_)
+        return weight_table(self.coef_, self.se_, self.status_)[self.status_ != "not selected"]
 
     def plot(self) -> "Figure":
         """Draw the weights, beside the profile of a if it was tuned."""

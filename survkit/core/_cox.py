@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.special import ndtri
 
 from survkit.core._likelihood import Likelihood
 from survkit.core._risk_sets import RiskSets
@@ -105,3 +106,15 @@ def finite_fit(sets: RiskSets, X: Floats, efron: bool, weight: Array | None = No
     while "infinite" in (fit := fit_cox(sets, X * ~infinite, efron, weight)).status:
         infinite |= fit.status == "infinite"
     return replace(fit, status=np.where(infinite, "infinite", fit.status))
+
+
+def ratio_interval(beta: Floats, se: Floats) -> Floats:
+    """Hazard ratios, then their lower and their upper 95% limits."""
+    margin = ndtri(0.975) * se
+    with np.errstate(over="ignore"):
+        return np.exp([beta, beta - margin, beta + margin])
+
+
+def side_by_side(*parts: Array | None) -> Floats:
+    """Join columns and matrices into one design, passing over those that are None."""
+    return np.column_stack([part for part in parts if part is not None]).astype(np.float64)

@@ -3,7 +3,9 @@
 import inspect
 import math
 import warnings
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from numbers import Integral, Real
 from typing import Any
 
@@ -11,6 +13,9 @@ import numpy as np
 import pandas as pd
 
 from survkit.core._types import Array, Floats
+
+# Set during refits whose warnings would only repeat those of the fit, or speak of a part of it.
+QUIET = ContextVar("quiet", default=False)
 
 
 class DataError(ValueError):
@@ -71,10 +76,22 @@ def counted(count: int, noun: str) -> str:
 
 def warn(message: str) -> None:
     """Issue a DataWarning that points at the user's own line."""
+    if QUIET.get():
+        return
     level, frame = 1, inspect.currentframe()
     while frame is not None and frame.f_globals.get("__name__", "").startswith("survkit."):
         level, frame = level + 1, frame.f_back
     warnings.warn(message, DataWarning, stacklevel=level)
+
+
+@contextmanager
+def switched_on(flag: ContextVar[bool]) -> Iterator[None]:
+    """Set a flag for a block, in this thread alone."""
+    token = flag.set(True)
+    try:
+        yield
+    finally:
+        flag.reset(token)
 
 
 def check_choice(name: str, value: Any, choices: Collection[Any]) -> None:

@@ -7,6 +7,7 @@ import matplotlib.figure
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.ticker import LogLocator, NullFormatter
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 BLUE, RED, GREEN, ORANGE, PURPLE, SKY = COLOURS = (
@@ -86,3 +87,14 @@ def bar_figure(values: pd.Series, label: str, most: int = 20) -> Figure:
     ax.invert_yaxis()
     ax.set(xlabel=label, title=f"The largest {most} of {len(nonzero)}" * (len(nonzero) > most))
     return figure
+
+
+def ratio_axis(ax: Axes) -> None:
+    """Put treatment effects on a log scale that shows 1."""
+    ax.axvline(1, color="black", linewidth=0.8, linestyle=":")
+    ax.set(xscale="log", xlabel="Hazard ratio, treated against control (95% interval)")
+    low, high = ax.get_xlim()
+    ax.set_xlim(min(low / 1.3, 0.45), max(high * 1.3, 2.2))
+    ax.xaxis.set_major_locator(LogLocator(2, numticks=9))
+    ax.xaxis.set_major_formatter("{x:g}")
+    ax.xaxis.set_minor_formatter(NullFormatter())

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 import pandas as pd
 
-from survkit._base import Linear
+from survkit._linear import Linear
 from survkit.core._errors import DataError, check_choice, check_number, is_efron
 from survkit.core._folds import make_folds
 from survkit.core._resample import generator
@@ -140,7 +140,10 @@ class DantzigCox(Linear):
         coef = self.coef_path_.loc[self.gamma_].to_numpy(copy=True)
         self.selected_ = list(sample.names[(coef != 0) & ~kept])
         self.unpenalized_ = list(sample.names[kept])
-        self._set_coef(sample, coef, efron)
+        self._set_coef(sample, coef, efron, kept)
+
+    def _frozen(self) -> dict[str, Any]:
+        return {"gamma": self.gamma_, "gammas": None}
 
     def _fixed_gamma(self, sample: Sample, kept: Bools) -> float | None:
         if np.ndim(self.gamma):

@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
-from survkit._base import Linear
-from survkit.core._errors import DataError, check_count, check_number, warn
+from survkit._linear import Linear
+from survkit.core._errors import DataError, check_count, check_number, switched_on, warn
 from survkit.core._resample import generator, resample
 from survkit.core._types import Array, Ints, Seed
 from survkit.data._columns import as_frame
 from survkit.data._outcome import check_y
-from survkit.data._sample import prepare, refitting
+from survkit.data._sample import REFITTING, prepare
 
 
 def _refit(
@@ -29,7 +29,7 @@ def _refit(
     if "random_state" in model.get_params() and model.random_state is None:
         model.set_params(random_state=int(rng.integers(2**31)))
     try:
-        with refitting():
+        with switched_on(REFITTING):
             coef = model.fit(X.iloc[rows], y[rows]).coef_
     except DataError as error:
         return error

@@ -1,20 +1,19 @@
 """The edge: data are checked and sorted here, once, and kernels see plain arrays."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from contextvars import ContextVar
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 
 from survkit.core._counts import FollowUp, whole_risks
-from survkit.core._cox import CoxFit, finite_fit, fit_cox
+from survkit.core._cox import CoxFit, finite_fit, fit_cox, side_by_side
 from survkit.core._errors import DataError, check_choice, listing, warn
 from survkit.core._risk_sets import RiskSets
 from survkit.core._two_groups import log_hazard_ratio
-from survkit.core._types import Bools, Floats, Ints
+from survkit.core._types import Bools, Floats, Ints, Names
+from survkit.core._univariate import separation
 from survkit.data._columns import Columns
 from survkit.data._outcome import check_same_rows, risk_sets
 
@@ -25,17 +24,10 @@ _UNUSABLE = {
 }
 
 
-_REFITTING = ContextVar("refitting", default=False)
-
-
-@contextmanager
-def refitting() -> Iterator[None]:
-    """Fit to a fold or subsample, where a failing adjusting column is no fault of the user's."""
-    token = _REFITTING.set(True)
-    try:
-        yield
-    finally:
-        _REFITTING.reset(token)
+# Set while fitting a fold or subsample, where a failing adjusting column is no fault of the user's.
+REFITTING = ContextVar("refitting", default=False)
+# In a frame's `attrs`: its columns were chosen by the outcomes of its own rows.
+SCREENED = "survkit_screened"
 
 
 @dataclass(frozen=True)
@@ -48,6 +40,11 @@ class Sample:
     names: pd.Index
     index: pd.Index | None  # of the rows, in the order given
     indicators: bool
+    screened: bool
+
+    def subset(self, rows: Bools) -> "Sample":
+        """The sample that some rows make up."""
+        return replace(self, X=self.X[rows], sets=self.sets.subset(rows), index=None)
 
     def named(self, names: Any, setting: str) -> Bools:
         """Mark the columns of X that come from the covariates that a setting names."""
@@ -65,7 +62,7 @@ class Sample:
         status = fit_cox(self.sets, Z, efron).status
         for kind in filter(status.__contains__, _UNUSABLE):
             named = listing(names[status == kind])
-            if not _REFITTING.get():
+            if not REFITTING.get():
                 raise DataError(f"adjust names {named}, which {_UNUSABLE[kind]}.")
             warn(f"In part of the rows {named} is {kind}, so that refit does not adjust for it.")
         return mask, Z
@@ -99,7 +96,9 @@ def prepare(X: Any, y: Any, *, indicators: bool = True, hazard: str = "cause") -
     matrix = (columns.design if indicators else columns.codes)(X, sets.order)
     names = columns.design_names if indicators else columns.names
     index = X.index if isinstance(X, pd.DataFrame) else None
-    return Sample(matrix, sets, columns, names, index, indicators)
+    return Sample(
+        matrix, sets, columns, names, index, indicators, SCREENED in getattr(X, "attrs", ())
+    )
 
 
 @dataclass(frozen=True)
@@ -124,9 +123,25 @@ class Trial:
             self.X[rows], self.columns, self.sets.subset(rows), self.treated[rows], adjusting
         )
 
+    def adjusted(self, sample: Sample, adjust: Names, efron: bool) -> "Trial":
+        """The trial with its adjusting columns, which must leave the arms something to compare."""
+        trial = replace(self, adjusting=sample.adjusting(adjust, efron)[1])
+        if "strata" in trial.sets.designs and np.isnan(
+            separation(trial.sets, trial.treated[:, None])
+        ):
+            raise DataError("No stratum has both arms at risk at an event. Use other strata.")
+        if (
+            trial.adjusting is not None
+            and trial.joint_fit(trial.everyone, efron).status[-1] == "collinear"
+        ):
+            raise DataError(
+                "The treatment is collinear with adjust. Leave out the column that repeats it."
+            )
+        return trial
+
     def joint_fit(self, rows: Ints, efron: bool, fit: Any = fit_cox) -> CoxFit:
         """One Cox model on the adjusting columns and, last, the treatment."""
-        terms = np.column_stack([cast(Floats, self.adjusting), self.treated])
+        terms = side_by_side(self.adjusting, self.treated)
         return cast(CoxFit, fit(self.sets, terms, efron, np.bincount(rows, minlength=len(terms))))
 
     def follow_up(self, rows: Ints, efron: bool) -> FollowUp:

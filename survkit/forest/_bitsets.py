@@ -138,6 +138,7 @@ def screen(trial: PackedTrial, max_factors: int, limits: Thresholds) -> tuple[Fl
     """Table the intersections whose hazard ratio passes the screen, and count those tried.
 
     One that is too small or redundant stays so under any further condition, which prunes the walk.
+    A `screen_hr` of 0 lists them all, without estimates.
     """
     bits, n = trial.conditions, len(trial.stratum)
     stack = np.zeros((max_factors + 1, bits.shape[1]), dtype=np.uint64)
@@ -167,9 +168,14 @@ def screen(trial: PackedTrial, max_factors: int, limits: Thresholds) -> tuple[Fl
         if _redundant(bits, stack, picks, depth, size):
             continue
         tried += 1
-        arms = _count(stack[depth + 1], trial, counts)
-        score, information = score_information(*arms, math.log(limits.screen_hr), limits.efron)
-        if score >= -SCORE_TOLERANCE and information > 0:
+        passes, beta, se = limits.screen_hr == 0, math.nan, math.nan
+        if not passes:
+            arms = _count(stack[depth + 1], trial, counts)
+            score, information = score_information(*arms, math.log(limits.screen_hr), limits.efron)
+            passes = score >= -SCORE_TOLERANCE and information > 0
+            if passes:
+                beta, se = log_hazard_ratio(*arms, limits.efron)
+        if passes:
             if found == len(table):
                 full, table = table, np.empty((2 * found, width))
                 for i in range(found):
@@ -177,7 +183,7 @@ def screen(trial: PackedTrial, max_factors: int, limits: Thresholds) -> tuple[Fl
                         table[i, j] = full[i, j]
             row = table[found]
             row[SIZE], row[EVENTS], row[EVENTS_TREATED] = size, events, events_treated
-            row[BETA], row[SE] = log_hazard_ratio(*arms, limits.efron)
+            row[BETA], row[SE] = beta, se
             row[FACTORS] = depth + 1
             for j in range(max_factors):
                 row[PICKS + j] = picks[j] if j <= depth else -1

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from survkit._base import SubgroupEstimator
+from survkit.core._cox import ratio_interval
 from survkit.core._errors import is_efron, listing, warn
 from survkit.core._resample import generator, resample
 from survkit.core._rule import NO_SUBGROUP
@@ -16,10 +17,16 @@ from survkit.data._sample import Sample, Trial
 from survkit.forest import _honesty
 from survkit.forest._bitsets import BETA, EVENTS, EVENTS_TREATED, SE, SIZE
 from survkit.forest._selection import SubgroupSearch, picks, strength
-from survkit.forest._settings import adjusted, check_settings
+from survkit.forest._settings import check_settings
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_DRAWS = 999
+_NOTES = {
+    "p_value": "p_value tests no effect in anyone",
+    "hr_corrected": "hr_corrected still flatters",
+}
 
 
 class ForestSearch(SubgroupEstimator):
@@ -47,15 +54,16 @@ class ForestSearch(SubgroupEstimator):
     consistency : float
         The share of splits that must do so.
     n_splits : int
-    select : {"consistency", "largest", "smallest"}
-        Which to take of the candidates that are consistent enough.
+    select : {"consistency", "largest", "smallest", "interaction"}
+        Which to take of the candidates that are consistent enough. "interaction" instead takes the
+        screened candidate that differs most from the other patients, whatever its consistency.
     direction : {"harm", "benefit"}
         For benefit, a threshold of 0.8 or of 1.25 means a hazard ratio of 0.8 or less. Reported
         hazard ratios are always treated against control.
     n_bootstrap : int
         Resamples, each searched again, for corrected estimates. Use about 1000.
     n_permutations : int
-        Shuffles of the arms, each searched again, for `p_value_`.
+        Null draws for `p_heterogeneity_`, and shuffles of the arms for `p_value_`. Use 999.
     cv : int, splitter, list of (train, test), or None
         Folds for `stability_`.
     n_repeats : int
@@ -79,18 +87,24 @@ class ForestSearch(SubgroupEstimator):
     Attributes
     ----------
     rule_ : Rule or None
+    p_heterogeneity_ : float or None
+        The verdict: does the treatment's effect differ, in the direction sought, in any candidate?
+        Its null is one hazard ratio for everyone, and it allows for the whole search.
     candidates_ : DataFrame
         All that pass the screen, best first: ``rule n events events_treated hr consistency``, the
         ``se`` of log ``hr``, and a ``status``: "selected", "consistent", "screened" or "infinite".
+        With ``select="interaction"``, that statistic too.
     estimates_ : DataFrame
         Rows ``subgroup`` and ``complement``. ``n``, ``events`` and ``hr``, whose 95% interval
         ``naive_lower naive_upper`` ignores the search. From the bootstrap, else NaN:
         ``hr_corrected lower upper``, and the one-term correction ``hr_q1 lower_q1 upper_q1``, whose
-        interval is too narrow.
+        interval is too narrow. Either removes only part of the winner's luck, so a corrected ratio
+        is no evidence that the effect differs.
     bootstrap_found_ : float or None
         The share of resamples that found a subgroup. The corrections average over these.
     p_value_ : float or None
-        The permutation P of the whole search, against no effect in anyone; 1 if nothing was found.
+        The permutation P against no effect in anyone; 1 if nothing was found. It is small too if
+        the treatment harms everyone alike.
     stability_ : DataFrame or None
         By repeat: the share of folds that ``found`` a subgroup; the ``n`` patients put in one when
         held out; their ``sensitivity``, ``ppv`` and ``agreement`` against `rule_`; and the hazard
@@ -123,7 +137,7 @@ class ForestSearch(SubgroupEstimator):
         split_hr: float = 1.25,
         consistency: float = 0.9,
         n_splits: int = 1000,
-        select: Literal["consistency", "largest", "smallest"] = "consistency",
+        select: Literal["consistency", "largest", "smallest", "interaction"] = "consistency",
         direction: Literal["harm", "benefit"] = "harm",
         n_bootstrap: int = 0,
         n_permutations: int = 0,
@@ -164,14 +178,20 @@ class ForestSearch(SubgroupEstimator):
         self.progress = progress
 
     def _fit(self, trial: Trial, sample: Sample) -> None:
-        self._trial = trial = adjusted(trial, sample, self.adjust, is_efron(self.ties))
+        self._trial = trial = trial.adjusted(sample, self.adjust, is_efron(self.ties))
         search = self._search = check_settings(self, trial)
         self._sign = 1 if self.direction == "harm" else -1
         # A stream each, so that asking for one result never changes another.
-        seeds = generator(self.random_state).integers(2**63, size=4)
-        splitting, resampling, permuting, folding = map(np.random.default_rng, seeds)
+        seeds = generator(self.random_state).integers(2**63, size=5)
+        splitting, resampling, permuting, folding, dealing = map(np.random.default_rng, seeds)
         self._select(search, splitting)
         self._estimate(search, resampling)
+        # A corrected estimate is never shown without the test, so a bootstrap runs it too.
+        count = self.n_permutations or _DRAWS * (self.bootstrap_found_ is not None)
+        self._heterogeneity = (
+            search.heterogeneity_p(count, dealing, **self._workers()) if count else None
+        )
+        self.p_heterogeneity_ = self._heterogeneity if self.n_permutations else None
         self.p_value_: float | None = 1.0 if self.n_permutations else None
         if self.n_permutations and self.rule_ is not None:
             z = strength(search.trial, self._inside, search.efron)
@@ -192,10 +212,15 @@ class ForestSearch(SubgroupEstimator):
         table, rates, self.n_searched_ = search.survey(
             conditions, rng, label="Splits", **self._workers()
         )
-        order, qualifies = search.preference(table, rates)
+        merit, by_interaction = rates, search.select == "interaction"
+        if by_interaction:
+            merit = search.interaction(search.trial, conditions, search.trial.everyone, table)
+        order, qualifies = search.preference(table, merit)
         table, rates, qualifies = table[order], rates[order], qualifies[order]
         infinite, found = np.isinf(table[:, BETA]), qualifies.any()
-        status = np.select([infinite, qualifies], ["infinite", "consistent"], "screened")
+        status = np.select(
+            [infinite, rates >= search.consistency], ["infinite", "consistent"], "screened"
+        )
         status[: int(found)] = "selected"
         rules = [conditions.rule(picks(candidate)) for candidate in table]
         counts = table[:, [SIZE, EVENTS, EVENTS_TREATED]].astype(np.int64).T
@@ -211,6 +236,8 @@ class ForestSearch(SubgroupEstimator):
                 "status": status,
             }
         )
+        if by_interaction:
+            self.candidates_["interaction"] = merit[order]
         if infinite.any():
             warn(
                 f"{infinite.sum()} candidates have an infinite hazard ratio (perfect separation) "
@@ -223,16 +250,14 @@ class ForestSearch(SubgroupEstimator):
 
     def _estimate(self, search: SubgroupSearch, rng: np.random.Generator) -> None:
         trial, groups = self._trial, np.array([self._inside, ~self._inside])
-        hr, *naive = _honesty.ratio_interval(
-            *trial.effects(groups[0], trial.everyone, search.efron)
-        )
+        hr, *naive = ratio_interval(*trial.effects(groups[0], trial.everyone, search.efron))
         beta = se = np.full((2, 2), np.nan)
         self.bootstrap_found_: float | None = None
         if self.n_bootstrap and self.rule_ is not None:
             beta, se, self.bootstrap_found_ = _honesty.bootstrap(
                 search, self._inside, self.n_bootstrap, rng, **self._workers()
             )
-        q1, q2 = _honesty.ratio_interval(self._sign * beta, se).swapaxes(0, 1)
+        q1, q2 = ratio_interval(self._sign * beta, se).swapaxes(0, 1)
         names = "hr hr_corrected lower upper naive_lower naive_upper hr_q1 lower_q1 upper_q1"
         columns = dict(zip(names.split(), [hr, *q2, *naive, *q1], strict=True))
         sizes = {"n": groups.sum(axis=1), "events": (groups & trial.sets.event).sum(axis=1)}
@@ -248,6 +273,8 @@ class ForestSearch(SubgroupEstimator):
             return f"{NO_SUBGROUP}: no candidate passes the screen"
         if (self.candidates_["status"] == "infinite").all():
             return f"{NO_SUBGROUP}: no candidate has a finite hazard ratio"
+        if self._search.select == "interaction":
+            return f"{NO_SUBGROUP}: no candidate stands out from the other patients"
         return f"{NO_SUBGROUP}: no candidate is consistent enough"
 
     def summary(self) -> pd.DataFrame:
@@ -256,8 +283,10 @@ class ForestSearch(SubgroupEstimator):
         Returns
         -------
         DataFrame
-            The ``rule``, or why none was found; the naive estimates; and whichever were asked for
-            of the corrected estimates, ``p_value`` and the held-out ``cv_hr`` (a median).
+            Headed by the heterogeneity P, after a test or a bootstrap. The ``rule``, or why none
+            was found; the naive estimates; and whichever were asked for of the corrected estimates,
+            ``p_value`` against no effect in anyone and the held-out ``cv_hr`` (a median). Last are
+            ``p_heterogeneity`` and a ``note`` on reading the others.
         """
         self._check_fitted()
         table = self.estimates_[["n", "events", "hr", "naive_lower", "naive_upper"]].copy()
@@ -273,6 +302,12 @@ class ForestSearch(SubgroupEstimator):
         if self.stability_ is not None:
             held_out = (self.stability_[name].dropna() for name in ("hr", "hr_complement"))
             table["cv_hr"] = [ratios.median() for ratios in held_out]
+        if self._heterogeneity is not None:
+            table["p_heterogeneity"] = [self._heterogeneity, np.nan]
+            # New columns go last, so it is the heading that leads with the verdict.
+            table.columns.name = f"Heterogeneity P = {self._heterogeneity:.2g}"
+        if notes := [words for column, words in _NOTES.items() if column in table]:
+            table["note"] = [*notes, ""][:2]
         return table
 
     def plot(self) -> "Figure":

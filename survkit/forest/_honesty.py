@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
 
 from survkit.core._errors import warn
 from survkit.core._folds import make_folds
@@ -16,12 +15,6 @@ from survkit.forest._jackknife import jackknife
 from survkit.forest._selection import SubgroupSearch, strength
 
 GROUPS = ["subgroup", "complement"]
-
-
-def ratio_interval(beta: Floats, se: Floats) -> Floats:
-    """Hazard ratios, then their lower and their upper 95% limits."""
-    margin = ndtri(0.975) * se
-    return np.exp([beta, beta - margin, beta + margin])
 
 
 def _resampled(

@@ -4,11 +4,21 @@ from collections.abc import Iterable
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
+from matplotlib.ticker import MaxNLocator
 
 from survkit.core._curve_plots import draw_arms
 from survkit.core._errors import check_choice, check_number
-from survkit.core._plotting import BLUE, GREY, RED, Figure, axes, colour, new_figure, say
+from survkit.core._plotting import (
+    BLUE,
+    GREY,
+    RED,
+    Figure,
+    axes,
+    colour,
+    new_figure,
+    ratio_axis,
+    say,
+)
 from survkit.core._rule import NO_SUBGROUP
 from survkit.core._types import Fitted
 from survkit.forest._detection import detection_probability
@@ -91,15 +101,18 @@ def plot_estimates(search: Fitted, *, ax: Axes | None = None) -> Axes:
                 labels.append(f"{group.capitalize()},\n{kind}" if found else "Everyone")
     if not labels:
         return say(ax, f"{NO_SUBGROUP}, and no finite hazard ratio")
-    ax.axvline(1, color="black", linewidth=0.8, linestyle=":")
-    ax.set(xscale="log", xlabel="Hazard ratio, treated against control (95% interval)")
+    ratio_axis(ax)
     ax.set(ylim=(len(labels) - 0.5, -0.7), yticks=range(len(labels)), yticklabels=labels)
-    low, high = ax.get_xlim()
-    ax.set_xlim(min(low / 1.3, 0.45), max(high * 1.3, 2.2))
-    ax.xaxis.set_major_locator(LogLocator(2, numticks=9))
-    ax.xaxis.set_major_formatter("{x:g}")
-    ax.xaxis.set_minor_formatter(NullFormatter())
-    ax.set_title("Treatment effect" if found else NO_SUBGROUP, fontsize="medium")
+    title = "Treatment effect" if found else NO_SUBGROUP
+    if search._heterogeneity is not None:
+        title += (
+            f": does it differ? P = {search._heterogeneity:.2g}"
+            if found
+            else f" (P = {search._heterogeneity:.2g})"
+        )
+    if search.bootstrap_found_ is not None:
+        title += "\nThe correction removes only part of the luck"
+    ax.set_title(title, fontsize="medium")
     return ax
 
 

@@ -23,6 +23,7 @@ from survkit.forest._bitsets import (
     split_failures,
 )
 from survkit.forest._cuts import Conditions, Cuts, check_size
+from survkit.forest._interaction import Interactions
 
 # Candidates split in one call: few enough that an interrupt is soon heard.
 _CHUNK = 256
@@ -91,7 +92,7 @@ class SubgroupSearch:
 
     def _tier(self, table: Floats) -> Floats:
         """What counts before consistency does; lower is preferred."""
-        return table[:, SIZE] * {"consistency": 0, "largest": -1, "smallest": 1}[self.select]
+        return table[:, SIZE] * {"largest": -1, "smallest": 1}.get(self.select, 0)
 
     def _seeds(self, rng: np.random.Generator) -> Ints:
         # Every candidate gets the same seeds, so its splits depend on its members alone.
@@ -110,10 +111,30 @@ class SubgroupSearch:
         )
         return np.where(failures < 0, np.nan, (count - failures) / count)
 
-    def preference(self, table: Floats, rates: Floats) -> tuple[Ints, Bools]:
-        """Rank the candidates, with those that qualify first, and say which do."""
-        qualifies = (rates >= self.consistency) & np.isfinite(table[:, BETA])
-        return np.lexsort((-rates, self._tier(table) * qualifies, ~qualifies)), qualifies
+    def interaction(
+        self, trial: Trial, conditions: Conditions, rows: Ints, table: Floats
+    ) -> Floats:
+        """Each candidate's interaction statistic among `rows`."""
+        if not len(table):
+            return np.empty(0)
+        model = Interactions(trial.subset(rows), self.efron)
+        return model.z(conditions.masks[:, rows], table[:, PICKS:].astype(np.int64))
+
+    def heterogeneity_p(self, count: int, rng: np.random.Generator, **options: Any) -> float:
+        """Test every candidate, screened or not. Trees' cuts saw the outcomes, so stay out."""
+        trial, masks = self.trial, self._fixed.masks
+        packed = PackedTrial.of(trial, masks, trial.everyone, self.efron)
+        depth = max(min(self.max_factors, len(masks)), 1)
+        picks = screen(packed, depth, self._limits._replace(screen_hr=0.0))[0][:, PICKS:]
+        return Interactions(trial, self.efron).test(
+            masks, picks.astype(np.int64), count, rng, **options
+        )
+
+    def preference(self, table: Floats, merit: Floats) -> tuple[Ints, Bools]:
+        """Rank the candidates by consistency or interaction, and say which qualify: those first."""
+        least = 0 if self.select == "interaction" else self.consistency
+        qualifies = (merit >= least) & np.isfinite(table[:, BETA])
+        return np.lexsort((-merit, self._tier(table) * qualifies, ~qualifies)), qualifies
 
     def survey(
         self, conditions: Conditions, rng: np.random.Generator, **options: Any
@@ -140,7 +161,9 @@ class SubgroupSearch:
         table = table[np.isfinite(table[:, BETA])]
         if not len(table):
             return None
-        order, qualifies = self.preference(
-            table, self._rates(packed, self._seeds(rng), True, table)
-        )
+        if self.select == "interaction":
+            merit = self.interaction(trial, conditions, rows, table)
+        else:
+            merit = self._rates(packed, self._seeds(rng), True, table)
+        order, qualifies = self.preference(table, merit)
         return conditions.members(picks(table[order[0]])) if qualifies[order[0]] else None

@@ -2,35 +2,17 @@
 
 from dataclasses import replace
 
-import numpy as np
-
 from survkit.core._errors import DataError, check_choice, check_count, check_number, is_efron
-from survkit.core._types import Fitted, Names
-from survkit.core._univariate import separation
-from survkit.data._sample import Sample, Trial
+from survkit.core._types import Fitted
+from survkit.data._sample import Trial
 from survkit.forest._cuts import check_size, read_cuts
 from survkit.forest._selection import SubgroupSearch
-
-
-def adjusted(trial: Trial, sample: Sample, adjust: Names, efron: bool) -> Trial:
-    """The trial with its adjusting columns, which must leave the arms something to compare."""
-    trial = replace(trial, adjusting=sample.adjusting(adjust, efron)[1])
-    if "strata" in trial.sets.designs and np.isnan(separation(trial.sets, trial.treated[:, None])):
-        raise DataError("No stratum has both arms at risk at an event. Use other strata.")
-    if (
-        trial.adjusting is not None
-        and trial.joint_fit(trial.everyone, efron).status[-1] == "collinear"
-    ):
-        raise DataError(
-            "The treatment is collinear with adjust. Leave out the column that repeats it."
-        )
-    return trial
 
 
 def check_settings(given: Fitted, trial: Trial) -> SubgroupSearch:
     """Turn the settings into a search for harm, swapping the arms if benefit is sought."""
     check_choice("direction", given.direction, ("harm", "benefit"))
-    check_choice("select", given.select, ("consistency", "largest", "smallest"))
+    check_choice("select", given.select, ("consistency", "largest", "smallest", "interaction"))
     check_choice("closed_form", given.closed_form, (False, True))
     check_count("n_bootstrap", given.n_bootstrap)
     check_count("n_permutations", given.n_permutations)

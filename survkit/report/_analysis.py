@@ -29,7 +29,7 @@ def analyse(
     """Fit a method and check it on held-out and shuffled data, ready to save as a page.
 
     A prognostic method is checked by `survkit.validate`, and a search for a treatment's subgroup
-    by its own cross-validation. Bump hunting and Forest Search run their own permutation tests.
+    by its own cross-validation. Bump hunting and Forest Search run their own tests.
 
     Parameters
     ----------
@@ -39,7 +39,7 @@ def analyse(
     cv : int, splitter or list of (train, test)
         The folds of the check.
     n_permutations : int
-        Shuffles for a permutation P. Each repeats the whole method.
+        Null draws for a P value. For `validate`, each repeats the whole method.
     random_state : int, optional
         Seeds the check, and an estimator that has no seed of its own. By default the estimator's
         seed, or else one that is drawn. Either way the page records it.
@@ -127,7 +127,8 @@ def run(
             )
     p_value = None
     if n_permutations:
-        p_value = float(model.p_value_ if tests_itself else check["p_value"].iloc[1])  # type: ignore[index]
+        own_p = getattr(model, "p_heterogeneity_" if treats else "p_value_", None)
+        p_value = float(own_p if tests_itself else check["p_value"].iloc[1])  # type: ignore[index, arg-type]
     messages = list(dict.fromkeys(str(each.message) for each in caught[:in_fit]))
     later = [text for each in caught[in_fit:] if (text := str(each.message)) not in messages]
     if later:

@@ -17,13 +17,22 @@ from survkit.report._export import write
 # What a table's columns mean, by a column that only that table has.
 _LEGENDS = {
     "meft": "Measured on the patients that chose the box, which flatters it; cv_ marks held-out "
-    "values. lrt: log-rank chi-square against the rest. lhr: log hazard ratio. cer: 1 - c-index. "
+    "values. lrt: log-rank chi-square against the rest. lhr: log hazard ratio, or in the "
+    "compatible mode one Newton step towards it. cer: 1 - c-index. "
     "meft, mefp: the box's last follow-up time, and its survival then.",
+    "folds_untested": "coef: the weight in the score. With the score test, beta is a one-step "
+    "weight and no log hazard ratio. p is for each gene alone, and q allows for their number.",
+    "p_heterogeneity": "p_heterogeneity tests whether the treatment's effect differs between "
+    "patients.",
     "naive_lower": "hr: treated against control. The naive interval ignores the search, so it "
-    "flatters the subgroup; hr_corrected needs n_bootstrap, and cv_hr is held out.",
+    "flatters the subgroup; cv_hr is held out.",
+    "hr_corrected": "hr_corrected removes only part of that luck: judge it by p_heterogeneity.",
+    "lowest": "lower, upper and p take the tuned dependence as known, and are often wrong. lowest "
+    "and highest hold for any Kendall's tau from 0 to 0.9.",
     "c_index": "Apparent: on the patients that the method learned from. Cross-validated: on "
-    "patients held out from all of its fitting and tuning. A c-index of 0.5 is chance; logrank is "
-    "the chi-square between high and low risk; ibs is the integrated Brier score, lower better.",
+    "patients held out from all of its fitting and tuning. A c-index or auc of 0.5 is chance, and "
+    "c_lower and c_upper are 95% limits; ibs is the integrated Brier score, lower better; a "
+    "calibration slope below 1 means overconfident risks.",
     "found": "The search was run again without each fold. found: the share of folds that gave a "
     "subgroup. n, hr: the patients put in it when held out, and their hazard ratio. sensitivity, "
     "ppv, agreement: how well they match the subgroup found on everyone.",
@@ -42,7 +51,8 @@ class Report:
     check : DataFrame or None
         The table of `survkit.validate` or, for a subgroup search, its ``stability_``.
     p_value : float or None
-        The permutation P, if permutations were asked for.
+        The verdict, if permutations were asked for: ``p_heterogeneity_`` for Forest Search,
+        ``p_value_`` for bump hunting, and else that of the held-out c-index.
     settings : dict
         The ``cv``, ``n_permutations`` and ``random_state`` of the run.
     warnings : list of str
@@ -73,6 +83,29 @@ class Report:
     def __repr__(self) -> str:
         return "\n".join(self._findings())
 
+    def _verdict(self) -> list[str]:
+        model, p, count = self._last, self.p_value, self.settings["n_permutations"]
+        if hasattr(model, "p_heterogeneity_") and model._heterogeneity is not None:
+            p = model._heterogeneity
+            answer = (
+                "differs between patients"
+                if p <= 0.05
+                else "is not shown to differ between patients"
+            )
+            verdict = [f"The treatment's effect {answer}: the heterogeneity P is {p:.3g}."]
+            if model.p_value_ is not None and model.rule_ is not None:
+                verdict.append(
+                    "Against no effect in anyone, which is another question, P is "
+                    f"{model.p_value_:.3g}."
+                )
+            return verdict
+        if p is None:
+            return ["Whether the effect differs was not tested."] * hasattr(
+                model, "p_heterogeneity_"
+            )
+        doubt = " Noise alone often does this well." if 0.05 < p < 1 else ""
+        return [f"The permutation P is {p:.3g}, from {count} shuffles.{doubt}"]
+
     def _findings(self) -> list[str]:
         model, check, found = self._last, self.check, []
         if hasattr(model, "rule_"):
@@ -84,20 +117,26 @@ class Report:
             found.append(f"The model gives weight to {used:,} of {len(model.coef_):,} columns.")
         if check is not None and "c_index" in check:
             apparent, held_out = check["c_index"]
+            limits = ""
+            if "c_lower" in check:
+                limits = " (95% interval {:.2f} to {:.2f})".format(
+                    *check[["c_lower", "c_upper"]].iloc[1]
+                )
             found.append(
                 f"The c-index is {apparent:.2f} on the patients it learned from, and "
-                f"{held_out:.2f} on held-out patients; 0.5 is chance."
+                f"{held_out:.2f} on held-out patients{limits}; 0.5 is chance."
             )
         elif check is not None:
             share = check["found"].mean()
             found.append(f"A subgroup was found in {share:.0%} of the cross-validation's folds.")
-        if self.p_value is not None:
-            count = self.settings["n_permutations"]
-            doubt = " Noise alone often does this well." if 0.05 < self.p_value < 1 else ""
-            found.append(f"The permutation P is {self.p_value:.3g}, from {count} shuffles.{doubt}")
-        elif check is None:
+        elif self.p_value is None:
             found.append("This was not checked on held-out or shuffled data, so it flatters.")
-        return found
+        # Any search of a trial finds something, so there the verdict comes first.
+        return (
+            self._verdict() + found
+            if hasattr(model, "p_heterogeneity_")
+            else found + self._verdict()
+        )
 
     def _result(self) -> str:
         """The part of the page that the workbench also shows."""
@@ -106,13 +145,18 @@ class Report:
             self._figure = _html.image(model.plot(), "The method's main figure")
         left = right = ""
         if hasattr(model, "summary"):
-            summary = model.summary()
+            summary = model.summary().drop(columns="note", errors="ignore")
+            summary = summary.rename(
+                columns={"p_value": "p_no_effect_in_anyone"} if "naive_lower" in summary else {}
+            )
             # A subgroup is a row or two of many measures, which fits better turned round.
             turned = hasattr(model, "rule_") and len(summary) < summary.shape[1]
             left = _html.text("Result", "h3") + _html.table(summary.T if turned else summary)
             left += _legend(summary)
         if check is not None:
-            table = _html.table(check.dropna(axis=1, how="all").T.rename(columns={0: "held out"}))
+            # The pooled log-rank would be read as a test, which it is not.
+            shown = check.drop(columns="logrank", errors="ignore")
+            table = _html.table(shown.dropna(axis=1, how="all").T.rename(columns={0: "held out"}))
             right = _html.text("Check", "h3") + table + _legend(check)
         return (
             "".join(_html.text(sentence) for sentence in self._findings())

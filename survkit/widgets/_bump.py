@@ -44,7 +44,7 @@ def bump_panel(data: SurvivalData, **settings: Any) -> Panel:
     def draw(axes: list[Axes], step: int, **chosen: Any) -> str:
         hunter = fitted(**chosen)
         last = len(hunter.trajectory_) - 1
-        step, profile = min(step, last), hunter.profile_
+        step, profile = min(step, last), hunter._profile
         # The slider's range follows the path, whose length the other controls change.
         slider.max = max(last, slider.value)
         plot_profile(hunter, ax=axes[0]).axvline(step, color="black", linewidth=0.8)

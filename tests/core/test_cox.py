@@ -4,7 +4,7 @@ from helpers import base_case, random_data, reference
 from numpy.testing import assert_allclose
 
 import survkit
-from survkit._base import Linear
+from survkit._linear import Linear
 from survkit.core._cox import fit_cox
 from survkit.core._likelihood import Likelihood
 from survkit.core._two_groups import log_hazard_ratio

@@ -22,6 +22,8 @@ RELEASE = HERE / "8452d8a"
 RECORD = runpy.run_path(str(HERE / "record.py"))
 RESULTS = json.loads((RELEASE / "results.json").read_text())
 CASES = [case for case in RESULTS if case != "functions"]
+# Results that were wrong: these estimators' curves took their slope from the rows that fitted them.
+OVERCONFIDENT = "Compound Copula Dantzig GradientDescent Lasso PLS SupervisedPCA TopGenes".split()
 DATA = RECORD["trial"]()
 
 
@@ -57,7 +59,11 @@ def test_every_call_still_binds():
 
 @pytest.mark.parametrize("case", CASES)
 def test_seeded_fits_give_the_same_results(case):
-    assert_kept(RECORD["behaviour"](RECORD["fitted"](case, DATA), DATA), RESULTS[case], case)
+    model, expected = RECORD["fitted"](case, DATA), dict(RESULTS[case])
+    if case.startswith(tuple(OVERCONFIDENT)):
+        del expected["predict_survival"]
+    # Pickling computes the attributes that wait to be read.
+    assert_kept(RECORD["behaviour"](pickle.loads(pickle.dumps(model)), DATA), expected, case)
 
 
 def test_functions_give_the_same_results():

@@ -1,0 +1,215 @@
+"""Estimators that predict by a weighted sum, and their calibrated survival curves."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from survkit._base import Prognostic
+from survkit.core._cox import finite_fit, fit_cox
+from survkit.core._curves import Baseline
+from survkit.core._errors import QUIET, DataError, counted, listing, offenders, switched_on, warn
+from survkit.core._folds import make_folds
+from survkit.core._likelihood import Likelihood
+from survkit.core._risk_sets import RiskSets
+from survkit.core._types import Bools, Floats, Ints
+from survkit.data._outcome import check_horizons, check_same_rows, check_strata
+from survkit.data._sample import REFITTING, Sample
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_FOLDS = 5
+_SCREENED = (
+    "These columns were selected on the same patients by an earlier step, so the curves are far "
+    "too confident. Let one estimator do both, as CompoundShrinkage(threshold=) does."
+)
+
+
+@dataclass(frozen=True)
+class Hazards:
+    """What survival curves come from: log hazard ratios of the design columns, and a baseline."""
+
+    coef: Floats
+    baseline: Baseline
+
+
+def _weighted_sum(X: Floats, coef: Floats) -> Floats:
+    used = np.flatnonzero(coef)
+    # Unlike BLAS, a plain sum gives equal rows exactly equal risks.
+    return np.asarray((X[:, used] * coef[used]).sum(axis=1))
+
+
+class Linear(Prognostic):
+    """A prognostic estimator whose prediction is X times `coef_`."""
+
+    def _frozen(self) -> dict[str, Any] | None:
+        """Settings that repeat this fit without its tuning; None if it needs no calibrating."""
+        return None
+
+    def _set_coef(
+        self, sample: Sample, coef: Floats, efron: bool, kept: Bools | None = None
+    ) -> None:
+        """Store the coefficients, and what curves need. The columns `kept` were never selected."""
+        self.coef_ = pd.Series(coef, index=sample.names, name="coef")
+        if (frozen := self._frozen()) is None:
+            log_hazard = Likelihood(sample.sets, sample.X @ coef, efron).log_baseline()
+            self._hazards = Hazards(coef.copy(), Baseline.of(sample.sets, log_hazard))
+            return
+        quiet = {"progress": False, "n_jobs": None} if hasattr(self, "progress") else {}
+        twin = type(self)(**self.get_params() | quiet | frozen)
+        kept = np.zeros(len(coef), dtype=np.bool_) if kept is None else kept
+        self._defer("_hazards", partial(twin._calibrate, sample, coef * ~kept, efron, kept))
+
+    def _regress(
+        self, sets: RiskSets, Z: Floats, score: Floats, efron: bool
+    ) -> tuple[Floats, Floats]:
+        """Coefficients of the kept columns Z and then of a score, and their log baseline hazard."""
+        terms = np.column_stack([Z * (finite_fit(sets, Z, efron).status == "ok"), score])
+        beta = fit_cox(sets, terms, efron).beta
+        return beta, Likelihood(sets, terms @ beta, efron).log_baseline()
+
+    def _held_out(self, sample: Sample, kept: Bools) -> Floats:
+        """Each row's score from a refit without it, in units of that refit's own scores."""
+        held, failures = np.zeros(len(sample.X)), []
+        if sample.sets.event.sum() < 2:
+            return held
+        folds = make_folds(min(_FOLDS, len(held)), sample.sets, np.random.default_rng(0))
+        for train, test in zip(folds.train, folds.test, strict=True):
+            try:
+                with switched_on(QUIET), switched_on(REFITTING):
+                    self._fit(sample.subset(train))
+            except DataError as error:
+                failures.append(error)
+                continue
+            score = _weighted_sum(sample.X, self.coef_.to_numpy() * ~kept)
+            held[test] = (score[test] - score[train].mean()) / (score[train].std() or np.inf)
+        if failures:
+            warn(
+                f"{len(failures)} of the {len(folds)} refits that calibrate the curves failed, so "
+                f"they may be too alike. The first says: {failures[0]}"
+            )
+        return held
+
+    def _calibrate(self, sample: Sample, weights: Floats, efron: bool, kept: Bools) -> Hazards:
+        """Give the score the slope that it earns on held-out rows: from 0 to that on its own."""
+        score, Z = _weighted_sum(sample.X, weights), sample.X[:, kept]
+        centre, spread = score.mean(), score.std() or np.inf
+        beta, log_hazard = own = self._regress(sample.sets, Z, (score - centre) / spread, efron)
+        if beta[-1]:
+            beta, log_hazard = self._regress(sample.sets, Z, self._held_out(sample, kept), efron)
+            if min(beta[-1], own[0][-1]) <= 0:
+                beta, log_hazard = self._regress(sample.sets, Z, np.zeros(len(Z)), efron)
+            elif beta[-1] > own[0][-1]:
+                beta, log_hazard = own
+        coef = weights * (beta[-1] / spread)
+        coef[kept] = beta[:-1]
+        baseline = Baseline.of(sample.sets, log_hazard - beta[-1] * centre / spread)
+        if sample.screened:
+            baseline = replace(baseline, caution=f"{_SCREENED} {baseline.caution}".strip())
+        return Hazards(coef, baseline)
+
+    def _log_hazard_ratio(self, X: Any) -> Floats:
+        self._check_fitted()
+        return _weighted_sum(self._columns.design(X), self._hazards.coef)
+
+    def predict(self, X: Any) -> Floats:
+        """The linear predictor; higher is riskier.
+
+        Parameters
+        ----------
+        X : DataFrame or array
+            Columns are matched by name.
+
+        Returns
+        -------
+        ndarray
+        """
+        self._check_fitted()
+        return _weighted_sum(self._columns.design(X), self.coef_.to_numpy())
+
+    def summary(self) -> pd.DataFrame:
+        """The nonzero coefficients, largest first.
+
+        Returns
+        -------
+        DataFrame
+        """
+        self._check_fitted()
+        used = self.coef_[self.coef_ != 0]
+        return used.sort_values(key=abs, ascending=False, kind="stable").to_frame()
+
+    def plot(self) -> "Figure":
+        """Draw the largest coefficients.
+
+        Returns
+        -------
+        Figure
+        """
+        from survkit.core._plotting import bar_figure
+
+        self._check_fitted()
+        return bar_figure(self.coef_, "Coefficient")
+
+    def predict_survival(self, X: Any, times: Any, strata: Any = None) -> pd.DataFrame:
+        """The chance of being event-free at each time.
+
+        An estimator that selects or weights many columns overfits, so on the first call its score
+        gets the slope that it earns in five held-out folds. On noise, the curves are then all
+        alike.
+
+        With ``hazard="subdistribution"`` this is one minus the cumulative incidence. A fit in which
+        competing events were censored gives no absolute risk, and warns.
+
+        Parameters
+        ----------
+        X : DataFrame or array
+        times : number or array-like
+            From 0 to the last follow-up in the training data.
+        strata : array-like or DataFrame, optional
+            Each row's stratum, as in `make_y`, if the fit had strata.
+
+        Returns
+        -------
+        DataFrame
+            One row a patient, one column a time.
+        """
+        eta, baseline = self._log_hazard_ratio(X), self._hazards.baseline
+        times = check_horizons(times, baseline.times.max())
+        survival = baseline.survival(eta, times, self._find_strata(X, strata, times))
+        if baseline.net:
+            warn(
+                "These curves treat competing events as censorings, so one minus them overstates "
+                "the "
+                'risk. For absolute risk, fit a model with hazard="subdistribution".'
+            )
+        if baseline.caution:
+            warn(baseline.caution)
+        index = X.index if isinstance(X, pd.DataFrame) else None
+        return pd.DataFrame(survival, index=index, columns=pd.Index(times, name="time"))
+
+    def _find_strata(self, X: Any, strata: Any, times: Floats) -> Ints:
+        baseline, n = self._hazards.baseline, np.shape(X)[0]
+        if strata is None:
+            return baseline.find(None, n)
+        check_same_rows(X, strata, "strata")
+        labels = check_strata([strata] * n if np.ndim(strata) == 0 else strata)
+        if len(labels) != n:
+            raise DataError(f"X has {n} rows but strata has {len(labels)}. Give one a patient.")
+        if (unknown := (found := baseline.find(labels, n)) < 0).any():
+            raise DataError(
+                f"strata has {counted(unknown.sum(), 'value')} that the fit never saw: "
+                f"{offenders(pd.Series(labels, getattr(X, 'axes', [None])[0]), unknown)}. A "
+                "stratum has no curve without patients of its own: use one of "
+                f"{listing(baseline.labels)}."
+            )
+        ends = baseline.times[baseline.edges[1:] - 1]
+        if short := [k for k in np.unique(found) if ends[k] < times.max(initial=0)]:
+            warn(
+                f"Follow-up ends at {listing(ends[short])} in the strata "
+                f"{listing(baseline.labels[k] for k in short)}, so their curves stay level from "
+                "there."
+            )
+        return found

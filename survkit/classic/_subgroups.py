@@ -1,0 +1,113 @@
+"""The treatment's effect in the subgroups that a trial planned."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import chdtrc
+
+from survkit.core._cox import fit_cox, ratio_interval, side_by_side
+from survkit.core._errors import is_efron
+from survkit.core._rule import level_text, printable
+from survkit.core._types import Bools, Floats, Names, Ties
+from survkit.data._outcome import check_pairing, check_treatment
+from survkit.data._sample import Trial, prepare
+
+_MOST_LEVELS = 5
+
+
+def _levels(x: Floats, names: list[Any] | None) -> tuple[dict[str, Bools], Floats]:
+    """The groups to show, and the columns whose interaction is tested."""
+    values = np.unique(x)
+    if names is not None or len(values) <= _MOST_LEVELS:
+        labels = [level_text(value if names is None else names[int(value)]) for value in values]
+        return dict(zip(labels, x == values[:, None], strict=True)), 1.0 * (
+            x[:, None] == values[1:]
+        )
+    cut = printable(x, float(min(np.quantile(x, 0.5, method="lower"), values[-2])))
+    return {f"<= {level_text(cut)}": x <= cut, f"> {level_text(cut)}": x > cut}, x[
+        :, None
+    ] - x.mean()
+
+
+def _interaction_p(trial: Trial, terms: Floats, efron: bool) -> float:
+    """The likelihood-ratio test of the treatment times `terms`, beside their main effects."""
+    main = side_by_side(trial.treated, terms, trial.adjusting)
+    null = fit_cox(trial.sets, main, efron)
+    full = fit_cox(trial.sets, np.column_stack([main, terms * trial.treated[:, None]]), efron)
+    df = np.isin(full.status[main.shape[1] :], ["ok", "infinite"]).sum()
+    return float(chdtrc(df, max(2 * (full.loglik - null.loglik), 0))) if df else np.nan
+
+
+def _holm(p: Floats) -> Floats:
+    order, adjusted = np.argsort(p)[: np.count_nonzero(~np.isnan(p))], np.full(len(p), np.nan)
+    adjusted[order] = np.minimum(np.maximum.accumulate(p[order] * np.arange(len(order), 0, -1)), 1)
+    return adjusted
+
+
+def subgroup_effects(
+    X: Any, y: Any, treatment: Any, *, adjust: Names = (), ties: Ties = "efron"
+) -> pd.DataFrame:
+    """Estimate the treatment's effect in each planned subgroup, and test whether it differs.
+
+    Judge a subgroup by ``p_adjusted``, not by whether its interval leaves out 1. The columns must
+    have been chosen before the outcomes were seen; to search for a subgroup, use `ForestSearch`.
+
+    Parameters
+    ----------
+    X : DataFrame or array
+        One column a subgroup variable. A categorical, or a number with at most five values, gives
+        a row a level. Any other number is shown above and below its median, but tested for a linear
+        trend, which has more power: cut it yourself to test planned classes.
+    y : structured array or DataFrame
+    treatment : array-like
+        1 treated and 0 control.
+    adjust : sequence of column names
+        Columns that every model allows for. They are subgroup variables too.
+    ties : {"efron", "breslow"}
+
+    Returns
+    -------
+    DataFrame
+        By ``variable`` and ``level``, after a first row for everyone: ``n``, ``events``, the hazard
+        ratio ``hr`` and its 95% limits ``lower`` and ``upper``. ``p_interaction`` is the variable's
+        likelihood-ratio test, and ``p_adjusted`` allows for their number by Holm's method.
+
+    Examples
+    --------
+    >>> import survkit
+    >>> data = survkit.datasets.load_prostate()
+    >>> table = survkit.subgroup_effects(data.X[["age", "stage", "bm"]], data.y, data.treatment)
+    >>> table.loc["age", ["n", "hr", "p_adjusted"]].round(3)
+             n     hr  p_adjusted
+    level
+    <= 73  264  0.673       0.001
+    > 73   211  1.108       0.001
+    """
+    efron, sample = is_efron(ties), prepare(X, y, indicators=False)
+    check_pairing(X, y, treatment)
+    treated = check_treatment(treatment, len(sample.sets))[sample.sets.order] == 1
+    trial = Trial(sample.X, sample.columns, sample.sets, treated).adjusted(sample, adjust, efron)
+    groups, p = (
+        [(-1, "Everyone", "", np.ones(len(treated), dtype=np.bool_))],
+        np.empty(len(sample.names)),
+    )
+    for j, name in enumerate(sample.names):
+        levels, terms = _levels(sample.X[:, j], sample.columns.levels.get(j))
+        groups += [(j, name, level, rows) for level, rows in levels.items()]
+        p[j] = _interaction_p(trial, terms, efron)
+    source, names, labels, masks = zip(*groups, strict=True)
+    beta, se = np.transpose([trial.effect(np.flatnonzero(rows), efron) for rows in masks])
+    hr, lower, upper = ratio_interval(beta, se)
+    table = {
+        "n": np.sum(masks, axis=1),
+        "events": np.sum(masks & sample.sets.event, axis=1),
+        "hr": hr,
+        "lower": lower,
+        "upper": upper,
+        "p_interaction": np.append(p, np.nan)[list(source)],
+        "p_adjusted": np.append(_holm(p), np.nan)[list(source)],
+    }
+    return pd.DataFrame(
+        table, pd.MultiIndex.from_arrays([list(names), list(labels)], names=["variable", "level"])
+    )

@@ -1,0 +1,132 @@
+"""Null outcomes for a test under any design: the observed ones, dealt again among the patients.
+
+The times are taken in order, and each event or censoring goes to one of those still at risk, in
+proportion to her risk of it under the null model. With equal risks and no late entry, that is a
+permutation within strata.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import ndtri
+
+from survkit.core._counts import whole_risks
+from survkit.core._cox import finite_fit, side_by_side
+from survkit.core._jit import kernel
+from survkit.core._likelihood import Likelihood, tie_fraction
+from survkit.core._resample import permutation_p, resample
+from survkit.core._risk_sets import RiskSets
+from survkit.core._types import Bools, Floats, Ints
+from survkit.core._univariate import ColumnModels
+
+# A null model takes at most one chosen column for this many events.
+EVENTS_A_COLUMN = 10
+_BATCH_CELLS = 10_000_000
+# From residuals and events (draw, row) to one number a draw.
+Statistic = Callable[[Floats, Bools], Floats]
+
+
+class _Deck(NamedTuple):
+    start: Ints
+    event: Bools
+    first: Ints
+    by_entry: Ints
+    risks: Floats  # (row, 2): of the event, and of censoring
+
+
+@kernel
+def _change(tree: Floats, risks: Floats, row: int, sign: float) -> None:
+    """Add a row to, or take it from, a Fenwick tree of each risk, whose totals are in row 0."""
+    event, censoring, node = sign * risks[row, 0], sign * risks[row, 1], row + 1
+    tree[0, 0], tree[0, 1] = tree[0, 0] + event, tree[0, 1] + censoring
+    while node < len(tree):
+        tree[node, 0], tree[node, 1] = tree[node, 0] + event, tree[node, 1] + censoring
+        node += node & -node
+
+
+@kernel
+def _residuals(deck: _Deck, uniforms: Floats, efron: bool) -> tuple[Floats, Bools]:
+    """Martingale residuals and events (draw, row). Each deal makes its own risk sets."""
+    n, size = len(deck.event), 1
+    while size <= n:
+        size *= 2
+    out, tree, dealt = np.zeros(uniforms.shape), np.zeros((size, 2)), np.empty(n, dtype=np.int64)
+    events = np.empty(uniforms.shape, dtype=np.bool_)
+    for draw in range(len(out)):
+        hazard, entered = 0.0, 0
+        for g in range(len(deck.start) - 1):
+            while entered < n and deck.first[deck.by_entry[entered]] <= g:
+                row = deck.by_entry[entered]
+                _change(tree, deck.risks, row, 1.0)
+                out[draw, row], entered = hazard * deck.risks[row, 0], entered + 1
+            total, dying, tied, spared = tree[0, 0], 0.0, 0, 0.0
+            for k in range(deck.start[g], deck.start[g + 1]):
+                kind = 0 if deck.event[k] else 1
+                row, rest, step = 0, uniforms[draw, k] * tree[0, kind], size // 2
+                while step:
+                    passes = tree[row + step, kind] <= rest
+                    rest -= tree[row + step, kind] * passes
+                    row, step = row + step * passes, step // 2
+                _change(tree, deck.risks, row, -1.0)
+                dealt[k], events[draw, row] = row, deck.event[k]
+                dying, tied = dying + deck.event[k] * deck.risks[row, 0], tied + deck.event[k]
+            for k in range(tied):
+                fraction = tie_fraction(k, float(tied), efron)
+                hazard += 1 / (total - fraction * dying)
+                spared += fraction / (total - fraction * dying)
+            for k in range(deck.start[g], deck.start[g + 1]):
+                own = hazard - spared * deck.event[k]
+                out[draw, dealt[k]] += deck.event[k] - own * deck.risks[dealt[k], 0]
+    return out, events
+
+
+class NullModel:
+    """A Cox model on the columns Z, its martingale `residual`s, and draws of them if it holds.
+
+    Censoring has a Cox model too: on Z, the entry, and those of `others` that clearly affect it.
+    """
+
+    def __init__(self, sets: RiskSets, Z: Floats, others: Floats, efron: bool) -> None:
+        fit = finite_fit(sets, Z, efron)
+        self.sets, self.others, self.efron, self.eta = sets, others, efron, Z @ fit.beta
+        self.Z = (Z - Z.mean(axis=0))[:, fit.status == "ok"]
+        state = Likelihood(sets, self.eta, efron)
+        self.residual = state.residual
+        # What a score of Z takes from each residual when Z is fitted again.
+        self._refit = np.linalg.pinv(state.information(self.Z)) @ state.curvature(self.Z).T
+
+    def _censoring(self) -> Floats:
+        sets, censored = self.sets, ~self.sets.event
+        if (most := int(censored.sum()) // EVENTS_A_COLUMN) == 0:
+            return np.zeros(len(sets))
+        # On a clock of slots, in which an event leaves before a censoring at the same time.
+        clock = {"time": sets.slot + 0.5 * censored, "entry": sets.first - 0.25}
+        reverse = sets.subset(event=censored, competing=None, **clock)
+        z = np.abs(ColumnModels(reverse, self.others[reverse.order], self.efron).score_z())
+        clear = np.argsort(-z)[: min(np.sum(z > -ndtri(0.025 / len(z))), most)]
+        entry = sets.entry if "entry" in sets.designs else None
+        terms = side_by_side(self.Z, self.others[:, clear], entry)
+        return np.asarray(terms @ finite_fit(reverse, terms[reverse.order], self.efron).beta)
+
+    def _batch(
+        self, deck: _Deck, statistic: Statistic, size: int, rng: np.random.Generator
+    ) -> Floats:
+        dealt, events = _residuals(deck, rng.random((size, len(self.sets))), self.efron)
+        return statistic(dealt - dealt @ self.Z @ self._refit, events)
+
+    def test(
+        self, statistic: Statistic, count: int, rng: np.random.Generator, **options: Any
+    ) -> float:
+        """The P value of a large statistic, among `count` draws, each refitted by one step."""
+        sets, size = (
+            self.sets,
+            min(max(_BATCH_CELLS // len(self.sets) // (1 + self.Z.shape[1]), 1), 250, count),
+        )
+        risks = np.column_stack([whole_risks(self.eta), whole_risks(self._censoring())])
+        deck = _Deck(sets.start, sets.event, sets.first, np.argsort(sets.first), risks)
+        observed = statistic(self.residual[None], sets.event[None])[0]
+        task = partial(self._batch, deck, statistic, size)
+        drawn = resample(task, -(-count // size), rng, label="Null draws", **options)
+        return float(permutation_p(observed, np.concatenate(drawn)[:count]))

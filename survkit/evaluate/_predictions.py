@@ -1,0 +1,275 @@
+"""Refitting any estimator, and what it then predicts for other patients."""
+
+from contextlib import nullcontext
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.base import clone
+from sklearn.pipeline import Pipeline
+from sklearn.utils.validation import has_fit_parameter
+
+from survkit._linear import Linear
+from survkit.core._cox import fit_cox
+from survkit.core._curves import Baseline, warn_of_collapse
+from survkit.core._errors import (
+    DataError,
+    check_estimator,
+    check_number,
+    switched_on,
+)
+from survkit.core._folds import Folds
+from survkit.core._likelihood import Likelihood
+from survkit.core._risk_sets import RiskSets
+from survkit.core._types import Array, Bools, Floats, Ints
+from survkit.data._columns import typed
+from survkit.data._outcome import (
+    check_horizons,
+    check_pairing,
+    check_treatment,
+    check_y,
+    make_y,
+    risk_sets,
+    sort_outcomes,
+)
+from survkit.data._sample import REFITTING
+from survkit.evaluate._measures import brier_terms
+
+_GRID_POINTS = 100
+
+
+@dataclass(frozen=True)
+class Predictions:
+    """For the sorted `rows` of `sets`: the fit that judged each, and what it made of them."""
+
+    sets: RiskSets
+    rows: Ints
+    fold: Ints
+    standing: Floats  # risk as a percentile of that fit's training risks
+    high: Bools
+    eta: Floats  # the log hazard ratio that its curves claim
+    brier: Floats
+    at_horizon: Floats  # the chance of having had the event
+    subdistribution: bool
+
+    @classmethod
+    def pool(cls, parts: list["Predictions"]) -> "Predictions":
+        """Join folds, in the order of the sorted rows."""
+        order = np.argsort(np.concatenate([part.rows for part in parts]))
+        numbered = [replace(part, fold=part.fold + k) for k, part in enumerate(parts)]
+        by_row = [name for name, value in vars(parts[0]).items() if isinstance(value, np.ndarray)]
+        joined: dict[str, Any] = {
+            name: np.concatenate([getattr(part, name) for part in numbered])[order]
+            for name in by_row
+        }
+        return replace(parts[0], **joined)
+
+
+@dataclass(frozen=True)
+class Validation:
+    """An estimator with checked data, and the times at which its curves are judged."""
+
+    estimator: Any
+    X: Any
+    y: Array
+    treatment: Ints | None
+    times: Floats
+
+    @classmethod
+    def check(
+        cls, estimator: Any, X: Any, y: Any, treatment: Any, horizon: float | None
+    ) -> "Validation":
+        """Refuse what cannot be refitted and measured."""
+        _check_refittable(estimator, treatment)
+        check_pairing(X, y, treatment)
+        frame, y = typed(X), check_y(y)
+        if len(frame) != len(y):
+            raise DataError(
+                f"X has {len(frame)} rows but y has {len(y)}. Give both one row a patient."
+            )
+        # As categoricals, text columns declare every level to every fold.
+        X, sets = np.asarray(X) if not hasattr(X, "columns") else frame, risk_sets(y)
+        if _is_sksurv(estimator):
+            sets.refuse("An estimator from scikit-survival", ["entry", "strata"])
+        if treatment is not None:
+            treatment = check_treatment(treatment, len(y))
+        end = default_horizon(sets) if horizon is None else horizon
+        check_horizons(check_number("horizon", end, 0, ends="(]"), sets.end, "horizon")
+        return cls(estimator, X, y, treatment, _grid(sets, end))
+
+    @cached_property
+    def sets(self) -> RiskSets:
+        """The sorted outcomes."""
+        return sort_outcomes(self.y)
+
+    def fit(self, rows: Ints, rng: np.random.Generator) -> Any:
+        """A clone of the estimator, fitted to some rows of the input."""
+        model = clone(self.estimator)
+        for name, value in model.get_params().items():
+            if name.endswith("random_state") and value is None:
+                model.set_params(**{name: int(rng.integers(2**31))})
+        extra = {}
+        if self.treatment is not None:
+            step = f"{model.steps[-1][0]}__" if isinstance(model, Pipeline) else ""
+            extra[f"{step}treatment"] = self.treatment[rows]
+        y = self.y[rows]
+        if _is_sksurv(model):
+            y = make_y(y["time"], y["event"])
+        with switched_on(REFITTING) if len(rows) < len(self.y) else nullcontext():
+            return model.fit(_rows(self.X, rows), y, **extra)
+
+    def predict(self, fitted: Any, train: Ints, test: Ints, *, curves: bool = True) -> Predictions:
+        """Judge some rows of the input by a fit to others. Without `curves`, only rank them."""
+        position = self.sets.unsort(np.arange(len(self.y)))[test]
+        return self._predict(
+            fitted,
+            train,
+            _rows(self.X, test),
+            (self.sets, position),
+            self.times if curves else None,
+        )
+
+    def predict_external(self, fitted: Any, X: Any, sets: RiskSets) -> Predictions:
+        """Judge another study's patients by a fit to all of these."""
+        rows, times = (sets, sets.unsort(np.arange(len(sets)))), _grid(sets, self.times[-1])
+        return Predictions.pool([self._predict(fitted, np.arange(len(self.y)), X, rows, times)])
+
+    def _predict(
+        self, fitted: Any, train: Ints, X: Any, tested: tuple[RiskSets, Ints], times: Floats | None
+    ) -> Predictions:
+        (model, X), (sets, rows) = _unwrapped(fitted, X), tested
+        risk_of = getattr(model, "_risk", model.predict)
+        own = np.asarray(risk_of(_unwrapped(fitted, _rows(self.X, train))[1]), dtype=np.float64)
+        risk = np.asarray(risk_of(X), dtype=np.float64)
+        eta = brier = at_horizon = np.full(len(rows), np.nan)
+        if times is not None:
+            strata = np.array(sets.labels)[sets.codes[rows]] if sets.labels else None
+            eta, curves = _curves(
+                model, X, sort_outcomes(self.y[train]), strata, (own, risk), times
+            )
+            brier, at_horizon = brier_terms(sets, rows, curves, times), 1 - curves[:, -1]
+        standing, high = _standing(own, risk)
+        subdistribution = getattr(model, "hazard", None) == "subdistribution"
+        return Predictions(
+            sets, rows, 0 * rows, standing, high, eta, brier, at_horizon, subdistribution
+        )
+
+    def held_out(
+        self, folds: Folds, rng: np.random.Generator, *, curves: bool = True
+    ) -> list[Predictions]:
+        """One cross-validation. A pool holds a patient once at most, so folds may make several."""
+        pools: list[list[Predictions]] = []
+        tested = np.ones(len(self.y), dtype=np.bool_)
+        for train, test in zip(folds.train, folds.test, strict=True):
+            if (tested & test).any():
+                pools.append([])
+                tested[:] = False
+            tested |= test
+            rows = np.sort(self.sets.order[train])
+            pools[-1].append(
+                self.predict(self.fit(rows, rng), rows, self.sets.order[test], curves=curves)
+            )
+        return [Predictions.pool(parts) for parts in pools]
+
+
+def default_horizon(sets: RiskSets) -> float:
+    """The 90th percentile of the times, beyond which too few are followed."""
+    return float(np.quantile(sets.time, 0.9))
+
+
+def _grid(sets: RiskSets, end: float) -> Floats:
+    warn_of_collapse(sets)
+    start = max(sets.entry.min(), 0) if sets.entry is not None and "entry" in sets.designs else 0
+    if end <= start:
+        raise DataError(f"Nobody has entered by horizon={end:g}. Use a time after {start:g}.")
+    return np.linspace(start, end, _GRID_POINTS)
+
+
+def _rows(X: Any, rows: Ints) -> Any:
+    return X.iloc[rows] if isinstance(X, pd.DataFrame) else X[rows]
+
+
+def _is_sksurv(estimator: Any) -> bool:
+    """Whether the estimator is scikit-survival's, or holds one, and so takes no design."""
+    parts = [estimator, *estimator.get_params().values()]
+    return any(
+        type(part).__module__.startswith("sksurv") and hasattr(part, "predict") for part in parts
+    )
+
+
+def _unwrapped(model: Any, X: Any) -> tuple[Any, Any]:
+    """The estimator at the heart of a pipeline or search, and X as it reaches it."""
+    if isinstance(model, Pipeline):
+        return _unwrapped(model[-1], model[:-1].transform(X) if len(model) > 1 else X)
+    return _unwrapped(model.best_estimator_, X) if hasattr(model, "best_estimator_") else (model, X)
+
+
+def _check_refittable(estimator: Any, treatment: Any) -> None:
+    check_estimator(estimator)
+    for name, value in estimator.get_params().items():
+        if name.split("__")[-1] == "cv" and isinstance(value, list | tuple):
+            raise DataError(
+                f"The estimator's own {name} lists row numbers, which mean nothing inside a fold. "
+                "Give it a number of folds or a splitter."
+            )
+    last = estimator[-1] if isinstance(estimator, Pipeline) else estimator
+    passes_on = hasattr(last, "estimator") or has_fit_parameter(last, "treatment")
+    if treatment is not None and not passes_on:
+        raise DataError(
+            f"{type(last).__name__} takes no treatment. Leave it out, or make it a column of X."
+        )
+
+
+def _cox_curves(sets: RiskSets, own: Floats) -> tuple[float, Baseline]:
+    """The slope and baseline of a Cox model on the training risks."""
+    slope = float(fit_cox(sets, own[:, None], True).beta[0])
+    return slope, Baseline.of(sets, Likelihood(sets, slope * own, True).log_baseline())
+
+
+def _curves(
+    model: Any,
+    X: Any,
+    sets: RiskSets,
+    strata: Array | None,
+    risks: tuple[Floats, Floats],
+    times: Floats,
+) -> tuple[Floats, Floats]:
+    """Log hazard ratios, and the chance of no event, for the rows X of a model trained on `sets`.
+
+    `risks` are its predictions for both. A curve is level after the training follow-up, and NaN in
+    a stratum that had no training row.
+    """
+    own, times = risks[0][sets.order], np.minimum(times, sets.end)
+    if hasattr(model, "predict_survival") and not isinstance(model, Linear):
+        extra = {} if strata is None else {"strata": strata}
+        survival = np.asarray(model.predict_survival(X, times, **extra))
+        return np.log(-np.log(survival[:, -1].clip(1e-12, 1 - 1e-12))), survival
+    if isinstance(model, Linear):
+        eta, baseline = model._log_hazard_ratio(X), model._hazards.baseline
+    else:
+        slope, baseline = _cox_curves(sets, own)
+        eta = slope * risks[1]
+    # Another study may have strata where this had none, or none of its strata.
+    found = np.full(len(eta), -1)
+    if strata is not None or len(baseline.labels) < 2:
+        found = baseline.find(strata if baseline.labels else None, len(eta))
+    survival = baseline.survival(eta, times, found)
+    if not baseline.net:
+        return eta, survival
+    # The event can come only to those whom no competing event has taken first.
+    others = sets.subset(event=sets.competing, competing=None)
+    slope, baseline = _cox_curves(others, own[others.order])
+    spared = baseline.survival(slope * risks[1], times, found)
+    middle = spared - np.diff(spared, prepend=1) / 2
+    return eta, 1 + np.cumsum(middle * np.diff(survival, prepend=1), axis=1)
+
+
+def _standing(own: Floats, risk: Floats) -> tuple[Floats, Bools]:
+    """Put different fits' risks on one scale, and say who is at high risk."""
+    if np.isin(own, (0, 1)).all() and own.any():
+        return risk, risk > 0
+    ordered = np.sort(own)
+    below = np.searchsorted(ordered, risk, "left") + np.searchsorted(ordered, risk, "right")
+    return below / (2 * len(own)), risk > np.median(own)
