@@ -1,14 +1,17 @@
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import random_data
+from helpers import random_data, reference
 from pandas.testing import assert_frame_equal
+from scipy.special import logit, ndtri
 from sklearn.feature_selection import SelectKBest
 from sklearn.model_selection import GridSearchCV, GroupKFold, KFold
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 from sksurv.linear_model import CoxPHSurvivalAnalysis
-from sksurv.metrics import integrated_brier_score
+from sksurv.metrics import cumulative_dynamic_auc, integrated_brier_score
 
 import survkit
 from survkit.baselines import CoxRegression
@@ -27,7 +30,7 @@ def test_apparent_row_measures_the_one_fit():
     model = CoxRegression().fit(X, y)
     table = survkit.validate(model, X, y, horizon=8, n_permutations=19, random_state=0)
     risk, times = model.predict(X), np.linspace(0, 8, 100)
-    assert table.loc["apparent"].tolist() == pytest.approx(
+    assert table.loc["apparent"].tolist()[:4] == pytest.approx(
         [
             model.score(X, y),
             survkit.logrank(y, risk > np.median(risk)).chi2,
@@ -110,3 +113,87 @@ def test_misuse_is_explained(estimator, settings, message):
     data = survkit.datasets.load_gbsg()
     with pytest.raises(survkit.DataError, match=message):
         survkit.validate(estimator, data.X, data.y, **settings)
+
+
+def test_an_external_study_is_judged_as_scikit_survival_judges_it():
+    (X, y), (new, new_y) = (random_data(seed, n=200, tied=False) for seed in (0, 1))
+    model, times = CoxRegression().fit(X, y), np.linspace(0, 1.2, 100)
+    table = survkit.validate(
+        model,
+        X,
+        y,
+        horizon=1.2,
+        external=(new.iloc[:, ::-1], new_y),
+        n_permutations=19,
+        random_state=0,
+    )
+    risk, curves = model.predict(new), model.predict_survival(new, times)
+    assert table.loc[
+        "external", ["c_index", "auc", "ibs", "calibration_slope", "p_value"]
+    ].tolist() == pytest.approx(
+        [
+            model.score(new, new_y),
+            cumulative_dynamic_auc(new_y, new_y, risk, 1.2)[0][0],
+            survkit.evaluate.integrated_brier(new_y, curves, times),
+            survkit.cox_regression(risk[:, None], new_y)["beta"].iloc[0],
+            0.05,
+        ]
+    )
+
+
+def test_an_external_study_in_other_units_is_flagged():
+    X, y = random_data(0)
+    in_days = survkit.make_y(30 * y["time"], y["event"])
+    with pytest.warns(survkit.DataWarning, match="one unit of time"):
+        survkit.validate(CoxRegression(), X, y, external=(X, in_days), random_state=0)
+    with pytest.raises(survkit.DataError, match="must be a pair"):
+        survkit.validate(CoxRegression(), X, y, external=X)
+
+
+@pytest.mark.parametrize("design", [(), ("entry",), ("strata",), ("entry", "strata")], ids=str)
+def test_the_interval_of_an_external_c_index_has_the_variance_of_r(design):
+    for case in reference("random_designs")["cases"]:
+        data = pd.DataFrame(case["data"]).rename(columns={"s": "strata"})
+        y = survkit.make_y(data.time, data.cause == 1, **{name: data[name] for name in design})
+        with warnings.catch_warnings(action="ignore", category=survkit.DataWarning):
+            table = survkit.validate(
+                CoxRegression(), data[["a"]], y, external=(data[["a"]], y), random_state=0
+            )
+        row, r = table.loc["external"], case[" ".join(["cox", *design, "efron"])]
+        se = (
+            (logit(row.c_upper) - logit(row.c_lower))
+            / 2
+            / ndtri(0.975)
+            * row.c_index
+            * (1 - row.c_index)
+        )
+        assert [row.c_index, se**2] == pytest.approx([r["concordance"], r["concordance_variance"]])
+
+
+def test_compare_validates_each_model_on_the_same_folds():
+    X, y = random_data(2, n=200)
+    folds, cox = list(KFold(4).split(X)), CoxRegression()
+    models = {"noise": (cox, ["x1"]), "again": (cox, ["x1"]), "all": cox}
+    table = survkit.compare(models, X, y, cv=folds)
+    alone = survkit.validate(cox, X, y, cv=folds).loc["cross_validated"]
+    assert table.loc["all", :"calibration_slope"].tolist() == pytest.approx(
+        alone[table.columns[:6]].tolist()
+    )
+    assert (table.loc["again", "difference":] == 0).all()
+    gain = table.loc["all"]
+    assert 0 < gain.lower < gain.difference < gain.upper and gain.ibs_upper < 0
+    assert gain.difference == pytest.approx(gain.c_index - table.c_index["noise"])
+    assert_frame_equal(
+        *(survkit.compare(models, X, y, n_repeats=2, random_state=0, n_jobs=n) for n in (1, 2))
+    )
+    with pytest.raises(survkit.DataError, match="x9"):
+        survkit.compare({"a": cox, "b": (cox, ["x9"])}, X, y)
+    with pytest.raises(survkit.DataError, match="two or more"):
+        survkit.compare({"a": cox}, X, y)
+
+
+def test_a_true_model_lies_on_the_diagonal_of_the_calibration_plot():
+    X, y = random_data(3, n=4000, tied=False)
+    ax = survkit.evaluate.plot_calibration(CoxRegression(), X, y, 0.7, random_state=0)
+    predicted, observed = ax.lines[1].get_data()
+    assert np.ptp(predicted) > 0.5 and np.abs(predicted - observed).max() < 0.05

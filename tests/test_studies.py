@@ -60,3 +60,10 @@ def test_the_runner_sends_a_notebooks_functions_to_worker_processes(tmp_path):
     )
     subprocess.run([sys.executable, runner], check=True)
     assert (folder / "tiny.csv").read_text().split() == ["replicate,setting", "0,full", "1,full"]
+
+
+def test_a_flag_that_some_replicates_lack_is_averaged_over_the_rest():
+    flags = iter([{"held": True}, {"other": 1}, {"held": False}, {"held": True}])
+    results = studies.run(lambda rng, shift: next(flags), SCENARIOS[:1], 4, n_jobs=1)
+    row = studies.summarise(results, "shift").set_index("measure").loc["held"]
+    assert (row["mean"], row["n"]) == (pytest.approx(2 / 3), 3)

@@ -55,7 +55,7 @@ def test_forest_search_is_checked_by_its_own_folds_and_permutations():
     search = survkit.ForestSearch(screen_hr=1.25, split_hr=1.0, n_splits=100, random_state=0)
     report = analyse(trial, search, cv=3, n_permutations=9)
     direct = search.set_params(cv=3, n_permutations=9).fit(trial.X, trial.y, trial.treatment)
-    assert report.check.equals(direct.stability_) and report.p_value == direct.p_value_
+    assert report.check.equals(direct.stability_) and report.p_value == direct.p_heterogeneity_
     assert f"Found: {direct.rule_}." in repr(report)
 
 

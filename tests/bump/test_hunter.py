@@ -9,9 +9,6 @@ import survkit
 from survkit import BumpHunter, DataError, DataWarning
 from survkit.simulate import bump_model, planted_box
 
-# Among hundreds of noise data sets, a few boxes leave only censored rows outside.
-on_noise = pytest.mark.filterwarnings("ignore:The box .* has an infinite")
-
 
 def outcome(rng, rate):
     return survkit.make_y(rng.exponential(1 / rate), np.ones(len(rate), int))
@@ -32,7 +29,6 @@ def test_planted_boxes_are_recovered(box):
     assert np.mean(overlaps) >= 0.85
 
 
-@on_noise
 @pytest.mark.parametrize("settings", [{}, {"refine": False, "directions": "auto"}])
 def test_p_value_is_calibrated_on_noise(settings):
     p = [
@@ -45,7 +41,6 @@ def test_p_value_is_calibrated_on_noise(settings):
     assert 6 <= np.sum(np.array(p) <= 0.05) <= 26
 
 
-@on_noise
 def test_screening_inside_the_folds_leaves_noise_at_chance():
     fits = (
         BumpHunter(refine=False, directions="auto", n_repeats=1, random_state=seed).fit(

@@ -127,6 +127,18 @@ TOOLS = {
     ),
     "integrated_brier": lambda y: survkit.evaluate.integrated_brier(y, FLAT, [2, 6]),
     "validate": lambda y: survkit.validate(survkit.baselines.CoxRegression(), X, y, random_state=0),
+    "compare": lambda y: survkit.compare(
+        {"a": (survkit.baselines.CoxRegression(), ["a"]), "all": survkit.baselines.CoxRegression()},
+        X,
+        y,
+        random_state=0,
+    ),
+    "plot_calibration": lambda y: (
+        survkit.evaluate.plot_calibration(survkit.baselines.CoxRegression(), X, y, random_state=0)
+        .lines[1]
+        .get_xydata()
+    ),
+    "subgroup_effects": lambda y: survkit.subgroup_effects(X, y, TREATED),
     "copula_graphic": lambda y: survkit.copula_graphic(y, tau=0.5),
     "copula_graphic_test": lambda y: compound.copula_graphic_test(y, TREATED, tau=0.5),
     "plot_copula_graphic": compound.plot_copula_graphic,
@@ -146,7 +158,14 @@ def test_every_tool_under_every_design(name, part):
         with pytest.raises(survkit.DataError, match=f"{name} cannot allow for {WORDS[part]}"):
             TOOLS[name](y_with([part]))
         return
-    of_risk = name in ("cumulative_incidence", "gray_test", "integrated_brier", "validate")
+    of_risk = name in (
+        "cumulative_incidence",
+        "gray_test",
+        "integrated_brier",
+        "validate",
+        "compare",
+        "plot_calibration",
+    )
     results = (np.array(TOOLS[name](y), float) for y in (y_with([part]), PLAIN))
     assert same(*results) == (part == "competing" and not of_risk)
 

@@ -29,6 +29,7 @@ one <- function(n, grain) {
       alone = terms(cox("g", control = control)),
       zph = unname(cox.zph(fit)$table[, "chisq"]),
       concordance = concordance(f("a"), d, reverse = TRUE)$concordance,
+      concordance_variance = concordance(f("a"), d, reverse = TRUE)$var,
       survival = summary(curves, times = 1:2, extend = TRUE)$surv[
         if (length(curves$strata) > 1) 3:4 else 1:2],
       logrank = survdiff(Surv(one, event) ~ group + strata(set), sets)$chisq))

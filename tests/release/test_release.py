@@ -23,7 +23,16 @@ RECORD = runpy.run_path(str(HERE / "record.py"))
 RESULTS = json.loads((RELEASE / "results.json").read_text())
 CASES = [case for case in RESULTS if case != "functions"]
 # Results that were wrong: these estimators' curves took their slope from the rows that fitted them.
-OVERCONFIDENT = "Compound Copula Dantzig GradientDescent Lasso PLS SupervisedPCA TopGenes".split()
+OVERCONFIDENT = (
+    "Compound",
+    "Copula",
+    "Dantzig",
+    "GradientDescent",
+    "Lasso",
+    "PLS",
+    "SupervisedPCA",
+    "TopGenes",
+)
 DATA = RECORD["trial"]()
 
 
@@ -60,7 +69,7 @@ def test_every_call_still_binds():
 @pytest.mark.parametrize("case", CASES)
 def test_seeded_fits_give_the_same_results(case):
     model, expected = RECORD["fitted"](case, DATA), dict(RESULTS[case])
-    if case.startswith(tuple(OVERCONFIDENT)):
+    if case.startswith(OVERCONFIDENT):
         del expected["predict_survival"]
     # Pickling computes the attributes that wait to be read.
     assert_kept(RECORD["behaviour"](pickle.loads(pickle.dumps(model)), DATA), expected, case)
