@@ -9,6 +9,7 @@ from . import report as report
 from . import simulate as simulate
 from . import studies as studies
 from . import widgets as widgets
+from ._imputer import Imputer as Imputer
 from .bump import BumpHunter as BumpHunter
 from .classic._groups import gray_test as gray_test
 from .classic._groups import logrank as logrank

@@ -5,7 +5,9 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable
+from contextlib import suppress
 from decimal import Decimal
+from itertools import islice
 from numbers import Real
 from typing import Any
 
@@ -13,12 +15,13 @@ import numpy as np
 import pandas as pd
 
 from survkit.core._errors import DataError, counted, offenders
-from survkit.core._types import Array, Floats
+from survkit.core._types import Array, Floats, Ints
 
 # "None", "null", "-" and "unknown" are absent on purpose: each is a real level of some covariate.
 MISSING = frozenset(
     {"", ".", "NA", "N/A", "n/a", "NaN", "nan", "NaT", "NULL", "<NA>", "#N/A", "'--"}
     | {"[Not Available]", "[Not Applicable]", "[Not Evaluated]", "[Unknown]", "[Discrepancy]"}
+    | {"#REF!", "#DIV/0!", "#VALUE!", "#NAME?", "#NUM!", "#NULL!"}
 )
 _INVISIBLE = dict.fromkeys([0x00, 0x1A, 0xAD, 0x200B, 0x200E, 0x200F, 0xFEFF])
 _THOUSANDS = {".": ", '’", ",": ". '’"}
@@ -34,6 +37,9 @@ _TO_PLAIN = {
     mark: str.maketrans({**dict.fromkeys(others), mark: ".", "−": "-"})
     for mark, others in _THOUSANDS.items()
 }
+_BARE = {mark: re.compile(rf"[0-9eE+\-{mark}|]*") for mark in _THOUSANDS}
+# What a column holds is judged on this many of its distinct values.
+SAMPLE = 2000
 
 
 def clean(text: str) -> str:
@@ -58,7 +64,7 @@ def folded(value: Any) -> str:
 def number(cell: Any, mark: str = ".") -> float:
     """A cell's value under a decimal mark, or NaN if it is no number."""
     if not isinstance(cell, str):
-        return float(cell) if isinstance(cell, Real | Decimal | np.bool_) else math.nan
+        return float(cell) if isinstance(cell, float | Real | Decimal | np.bool_) else math.nan
     return float(cell.translate(_TO_PLAIN[mark])) if _NUMBER[mark].fullmatch(cell) else math.nan
 
 
@@ -67,45 +73,92 @@ def is_number(cell: Any) -> bool:
     return not (math.isnan(number(cell)) and math.isnan(number(cell, ",")))
 
 
-def each(column: pd.Series, function: Callable[[Any], Any], missing: Any, dtype: Any) -> Array:
-    """Apply a function once to each distinct value of a column."""
+def distinct(column: pd.Series) -> tuple[Ints, Array]:
+    """Each row's position among a column's distinct values, or -1 if missing; and the values."""
     try:
-        codes, values = pd.factorize(column)
+        codes, values = pd.factorize(column.to_numpy() if column.dtype == object else column)
     except TypeError:
         raise DataError(
             f"Column {column.name!r} holds lists or tables. Give one value a cell, or leave it out."
         ) from None
+    return codes, np.asarray(values.astype(object))
+
+
+def each(column: pd.Series, function: Callable[[Any], Any], missing: Any, dtype: Any) -> Array:
+    """Apply a function once to each distinct value of a column."""
+    codes, values = distinct(column)
     return np.fromiter([*map(function, values), missing], dtype=dtype)[codes]
+
+
+def _joined(cells: Any) -> str | None:
+    """Cells as one text, which can be checked at once; None unless all are text."""
+    try:
+        return "|".join(cells)
+    except TypeError:
+        return None
+
+
+def _is_clean(text: str | None) -> bool:
+    if text is None or not (text.isascii() and text.isprintable()):
+        return False
+    return " " not in text or not any(gap in f"|{text}|" for gap in ("  ", "| ", " |"))
+
+
+def _numbers(cells: Array, mark: str) -> Floats:
+    """`number` for many cells: at once where all are bare numbers, else one by one."""
+    if (text := _joined(cells)) and _BARE[mark].fullmatch(text):
+        with suppress(ValueError):
+            values = np.array(text.replace(",", ".").split("|"), dtype=object).astype(np.float64)
+            if len(values) == len(cells):
+                return values
+    return np.array([number(cell, mark) for cell in cells], dtype=np.float64)
+
+
+def numbers_in(column: pd.Series, mark: str = ".") -> Floats:
+    """A column's values under a decimal mark, NaN for all that is no number."""
+    if column.dtype.kind in "biuf":
+        return column.to_numpy(dtype=np.float64, na_value=np.nan)
+    codes, values = distinct(column)
+    return np.append(_numbers(values, mark), np.nan)[codes]
+
+
+def labels_in(column: pd.Series) -> Array:
+    """`label` for a whole column, with None where it is missing."""
+    codes, values = distinct(column)
+    if not _is_clean(text := _joined(values)) or " 00:00:00" in str(text):
+        values = np.array([label(value) for value in values], dtype=object)
+    return np.append(values, np.array([None]))[codes]
 
 
 def tidy(column: pd.Series, na_values: Collection[Any] = ()) -> pd.Series:
     """Trim a column's text, and blank the cells that mark a missing value."""
-    numeric = [number(value) for value in na_values]
+    numeric = [value for value in map(number, na_values) if not math.isnan(value)]
     if column.dtype.kind in "biuf":
         return column.mask(column.isin(numeric)) if numeric else column
     if column.dtype.kind in "mM":
         return column
     marks = MISSING | {label(value) for value in na_values}
 
-    def cell(value: Any) -> Any:
-        value = clean(value) if isinstance(value, str) else value
-        if numeric and any(number(value) == other for other in numeric):
-            return None
-        return None if value in marks else value
+    def tidied(cells: Array) -> Array:
+        if not _is_clean(_joined(cells)):
+            cells = np.fromiter((clean(c) if isinstance(c, str) else c for c in cells), object)
+        blank = np.fromiter(map(marks.__contains__, cells), np.bool_, len(cells))
+        if numeric:
+            blank[~blank] = np.isin(_numbers(cells[~blank], "."), numeric)
+        return np.append(np.where(blank, np.array(None), cells), np.array([None]))
 
-    result = pd.Series(each(column, cell, None, object), column.index, object, column.name)
+    codes, values = distinct(column)
+    result = pd.Series(tidied(values)[codes], column.index, object, column.name)
     if isinstance(column.dtype, pd.CategoricalDtype):
-        levels = [level for level in map(cell, column.cat.categories) if level is not None]
+        levels = [c for c in tidied(column.cat.categories.to_numpy(object)) if c is not None]
         return result.astype(pd.CategoricalDtype(list(dict.fromkeys(levels)), column.cat.ordered))
     return result
 
 
 def to_numbers(column: pd.Series, mark: str, fix: str = "") -> Floats:
     """Read a tidy column as numbers, NaN where missing. Anything else in it is refused."""
-    if column.dtype.kind in "biuf":
-        return column.to_numpy(dtype=np.float64, na_value=np.nan)
-    values = each(column, lambda cell: number(cell, mark), np.nan, np.float64)
-    if (stray := np.isnan(values) & column.notna().to_numpy()).any():
+    values = numbers_in(column, mark)
+    if (stray := np.isnan(values)).any() and (stray := stray & column.notna().to_numpy()).any():
         if is_number(column[stray].iloc[0]):
             fix = f"The decimal mark was taken to be {mark!r}: use one mark throughout."
         raise DataError(
@@ -122,8 +175,10 @@ def decimal_mark(columns: Iterable[pd.Series], semicolons: bool = False) -> str:
     doubtful: dict[str, tuple[pd.Series, str]] = {}
     grouped = False
     for column in columns:
-        for cell in column.unique() if column.dtype.kind == "O" else ():
-            if isinstance(cell, str) and ("." in cell or "," in cell):
+        cells = column.unique() if column.dtype.kind == "O" else ()
+        text = _joined(cells)
+        for sign in (sign for sign in ".," if text is None or sign in text):
+            for cell in islice((c for c in cells if isinstance(c, str) and sign in c), SAMPLE):
                 fits = [mark for mark, pattern in _NUMBER.items() if pattern.fullmatch(cell)]
                 if len(fits) == 2:
                     doubtful.setdefault("." if "." in cell else ",", (column, cell))

@@ -25,9 +25,25 @@ def _default_index(count: int) -> pd.Index:
     return pd.Index(default_names(count))
 
 
+def is_frame(X: Any) -> bool:
+    """Whether X names its columns: a frame of pandas, or of another library such as polars."""
+    return isinstance(X, pd.DataFrame) or (hasattr(type(X), "to_pandas") and hasattr(X, "columns"))
+
+
+def to_pandas(X: Any) -> Any:
+    """Another library's frame as pandas's; anything else as it is."""
+    if isinstance(X, pd.DataFrame) or not is_frame(X):
+        return X
+    try:
+        return X.to_pandas()
+    # polars converts by way of pyarrow, which it does not install.
+    except ImportError:
+        return pd.DataFrame({name: X[name].to_list() for name in X.columns})
+
+
 def as_frame(X: Any) -> pd.DataFrame:
     """View X as a DataFrame with distinct column names, without copying it."""
-    if not isinstance(X, pd.DataFrame):
+    if not isinstance(X := to_pandas(X), pd.DataFrame):
         X = X.toarray() if hasattr(X, "toarray") else X
         try:
             is_table = np.ndim(X) == 2
@@ -88,14 +104,14 @@ class Columns:
             column = pd.Categorical(frame.iloc[:, j])
             seen = column.categories.isin(column)
             levels[j], unseen[j] = list(column.categories[seen]), list(column.categories[~seen])
-        return cls(frame.columns, levels, unseen, isinstance(X, pd.DataFrame))
+        return cls(frame.columns, levels, unseen, is_frame(X))
 
     def align(self, X: Any) -> pd.DataFrame:
         """Pick the fit's columns from X: by name, or by position if either side has no names."""
         frame = as_frame(X)
         if frame.columns.equals(self.names):
             return frame
-        if isinstance(X, pd.DataFrame):
+        if is_frame(X):
             absent = self.names[~self.names.isin(frame.columns)]
             if not len(absent):
                 return frame[self.names]
@@ -134,6 +150,19 @@ class Columns:
         """Like `codes`, but a categorical becomes an indicator for each level after its first."""
         return self.expand(self.codes(X, order))
 
+    def design_part(self, X: Any, wanted: Ints) -> Floats:
+        """Some columns of `design`, for which X needs only the covariates that they come from."""
+        source = self.design_source
+        used = np.isin(np.arange(len(self.names)), source[wanted])
+        frame = self._named(X)
+        if not used.any():
+            return np.empty((len(frame), 0))
+        return self.only(used).design(frame)[:, (np.cumsum(used[source]) - 1)[wanted]]
+
+    def _named(self, X: Any) -> pd.DataFrame:
+        """X under the fit's names. Where it is matched by name, it may lack unused columns."""
+        return as_frame(X) if self.named and is_frame(X) else self.align(X)
+
     def expand(self, matrix: Floats) -> Floats:
         """From `codes` to `design`."""
         if not self.levels:
@@ -164,7 +193,8 @@ class Columns:
 
     def members(self, X: Any, rules: list[Rule]) -> Ints:
         """1 for the rows of X that meet any of the rules, else 0."""
-        self.check(frame := self.align(X))
+        used = self.names.isin([name for rule in rules for name in rule.covariates])
+        self.only(used).check(frame := self._named(X))
         inside = [np.zeros(len(frame), np.bool_), *(rule.contains(frame) for rule in rules)]
         return np.logical_or.reduce(inside).astype(np.int64)
 
@@ -213,24 +243,24 @@ def _numbers(frame: pd.DataFrame) -> Floats:
     if values.dtype.kind not in "biuf" and not _not_numeric(frame):
         values = frame.to_numpy(dtype=np.float64, na_value=np.nan)
     elif values.dtype.kind not in "biuf":
-        values = np.column_stack([_coerced(column) for _, column in frame.items()])
+        values = np.column_stack([as_numbers(column) for _, column in frame.items()])
     if not np.isfinite(values).all():
         bad = ~np.isfinite(values)
         columns = np.flatnonzero(bad.any(axis=0))
         raise DataError(
             f"X has {counted(bad.sum(), 'missing or non-finite value')}, in "
             f"{listing(frame.columns[columns])}: "
-            f"{offenders(frame.iloc[:, columns[0]], bad[:, columns[0]])}. Correct them, or drop "
-            'those rows with SurvivalData.from_frame(..., missing="drop").'
+            f"{offenders(frame.iloc[:, columns[0]], bad[:, columns[0]])}. Correct them, drop "
+            'those rows with SurvivalData.from_frame(..., missing="drop"), or fill the missing '
+            "ones inside each fold with make_pipeline(survkit.Imputer(), estimator)."
         )
     return values
 
 
-def _coerced(column: pd.Series) -> Floats:
+def as_numbers(column: pd.Series) -> Floats:
+    """A column that the fit had as numbers, NaN where missing."""
     if column.dtype.kind in "mM":
         raise unusable(column, "dates")
-    if column.dtype.kind in "biuf":
-        return column.to_numpy(dtype=np.float64, na_value=np.nan)
     return to_numbers(tidy(column), ".")
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from survkit.data._cells import label, number
+from survkit.data._cells import SAMPLE, label, number
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _MONTH = rf"(?:{'|'.join(_MONTHS)})[a-z]*\.?"
@@ -39,7 +39,13 @@ def is_date(cell: Any) -> bool:
 
 def is_compact(column: pd.Series) -> bool:
     """Whether every value is written like 20240131."""
-    return all(_COMPACT.fullmatch(label(cell)) for cell in column.dropna())
+    return all(_COMPACT.fullmatch(label(cell)) for cell in column if not pd.isna(cell))
+
+
+def holds_dates(column: pd.Series) -> bool:
+    """Whether a tidy column is mostly dates, or all written like 20240131."""
+    cells = column.dropna().iloc[:SAMPLE]
+    return 2 * sum(map(is_date, cells)) > len(cells) or (len(cells) > 0 and is_compact(column))
 
 
 def is_mangled(name: Any) -> bool:

@@ -8,7 +8,17 @@ import numpy as np
 import pandas as pd
 
 from survkit.core._errors import DataError, counted, listing, offenders
-from survkit.data._cells import each, is_number, label, number, tidy, to_numbers
+from survkit.data._cells import (
+    SAMPLE,
+    distinct,
+    each,
+    is_number,
+    label,
+    number,
+    numbers_in,
+    tidy,
+    to_numbers,
+)
 from survkit.data._dates import is_compact, is_date, is_serial
 
 Kind = Literal["numbers", "categories", "dates", "identifier", "free text", "empty"]
@@ -60,9 +70,10 @@ def may_be_date(name: Any) -> bool:
 
 def counts_rows(column: pd.Series) -> bool:
     """Whether a column runs 1, 2, 3 or 0, 1, 2, or at length 1001, 1002, 1003."""
-    values = each(column, number, np.nan, np.float64)
-    start = len(values) > 1 and (values[0] in (0, 1) or (len(values) >= 20 and values[0] > 100))
-    return bool(start and (np.diff(values) == 1).all())
+    first = number(column.iloc[0]) if len(column) > 1 else np.nan
+    if not (first in (0, 1) or (len(column) >= 20 and first > 100)):
+        return False
+    return all((np.diff(numbers_in(part)) == 1).all() for part in (column.iloc[:20], column))
 
 
 def is_identifier(column: pd.Series) -> bool:
@@ -71,16 +82,16 @@ def is_identifier(column: pd.Series) -> bool:
         return False
     if column.name in _COUNTERS:
         return counts_rows(column)
-    values = column.dropna().unique()
+    codes, values = distinct(column)
     # A gene called ID or PID has fractions, and a diagnosis called PID has two values.
-    if len(values) < 3 or any(number(value) % 1 > 0 for value in values):
+    if len(values) < 3 or any(number(value) % 1 > 0 for value in values[:SAMPLE]):
         return False
-    return names_patients(column.name) or len(values) == column.count()
+    return names_patients(column.name) or len(values) == (codes >= 0).sum()
 
 
 def kind_of(column: pd.Series) -> Kind:
     """Classify a tidy column. One that is mostly numbers counts as numbers, to be checked."""
-    if not column.count():
+    if not (column.iloc[:SAMPLE].count() or column.count()):
         return "empty"
     if is_identifier(column):
         return "identifier"
@@ -90,24 +101,25 @@ def kind_of(column: pd.Series) -> Kind:
         return "numbers"
     if column.dtype.kind in "mM" or isinstance(column.dtype, pd.PeriodDtype):
         return "dates"
-    counts = column.value_counts(sort=False)
-    counts = counts[counts > 0]
-    numeric = np.array([is_number(value) for value in counts.index])
+    codes, values = distinct(column)
+    step = 1 + len(values) // SAMPLE
+    values, counts = values[::step], np.bincount(codes[codes >= 0])[::step]
+    numeric = np.array([is_number(value) for value in values])
     if isinstance(column.dtype, pd.CategoricalDtype):
         # R makes a factor of a number column that holds one stray word.
         if numeric.sum() > 10 and not numeric.all():
             return "numbers"
     elif numeric.sum() > 10 or 2 * counts[numeric].sum() >= counts.sum():
         return "numbers"
-    elif 2 * counts[[is_date(value) for value in counts.index]].sum() > counts.sum():
+    elif 2 * counts[[is_date(value) for value in values]].sum() > counts.sum():
         return "dates"
-    elif len(counts) > min(10, counts.sum() / 2) and _have_units(counts.index):
+    elif len(counts) > min(10, counts.sum() / 2) and _have_units(values):
         return "numbers"
     nearly_unique = len(counts) >= max(5, 0.9 * counts.sum())
     return "free text" if nearly_unique or len(counts) > MAX_LEVELS else "categories"
 
 
-def _have_units(values: pd.Index) -> bool:
+def _have_units(values: Any) -> bool:
     matches = (_WITH_UNIT.fullmatch(str(value)) for value in values)
     units = Counter(match.groups() for match in matches if match)
     return 2 * max(units.values(), default=0) > len(values) > 2
@@ -115,17 +127,15 @@ def _have_units(values: pd.Index) -> bool:
 
 def to_categories(column: pd.Series) -> pd.Categorical:
     """Make a categorical with sorted levels, unless the column already declares its own."""
-    if isinstance(column.dtype, pd.CategoricalDtype):
-        result = pd.Categorical(column)
-    else:
-        labels = each(column, label, None, object)
-        levels = sorted(set(labels) - {None})
-        result = pd.Categorical(
-            labels, sorted(levels, key=number) if all(map(is_number, levels)) else levels
-        )
-    if column.nunique() > MAX_LEVELS:
+    codes, values = distinct(column)
+    if len(values) > MAX_LEVELS:
         raise unusable(column, "free text")
-    return result
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return pd.Categorical(column)
+    labels = [label(value) for value in values]
+    levels = sorted(set(labels))
+    levels = sorted(levels, key=number) if all(map(is_number, levels)) else levels
+    return pd.Categorical([*labels, None], levels)[codes]
 
 
 def unusable(column: pd.Series, kind: Kind) -> DataError:
@@ -166,7 +176,7 @@ def as_covariate(column: pd.Series) -> Any:
     if kind != "categories":
         raise unusable(column, kind)
     # The levels keep their spelling, since rules are later applied to the user's own table.
-    result = pd.Categorical(column.mask(tidied.isna()))
+    result = pd.Categorical(column.astype(object).mask(tidied.isna()))
     if len(result.categories) > tidied.nunique():
         raise DataError(
             f"Column {column.name!r} has values that differ only in spaces or accents: "

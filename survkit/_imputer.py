@@ -1,0 +1,160 @@
+"""Filling in missing covariates, as a step of a pipeline."""
+
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
+from sklearn.impute import SimpleImputer
+from sklearn.utils.validation import check_is_fitted
+
+from survkit._pickles import Stamped
+from survkit.core._errors import DataError, listing, plain_value, warn
+from survkit.core._rule import level_text
+from survkit.core._types import Floats
+from survkit.data._cells import each, tidy
+from survkit.data._columns import Columns, as_numbers, typed
+
+
+class Imputer(Stamped, OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
+    """Fill in missing covariates from the training rows, keeping names and categories.
+
+    A number gets its column's median. A category, or a number with only two values, gets the
+    commonest value. Put it first in a pipeline, so that each fold is filled from its own training
+    rows. One filling ignores its own uncertainty: where much is missing, effects are diluted and
+    intervals are too narrow.
+
+    Attributes
+    ----------
+    statistics_ : Series
+        What each column is filled with.
+
+    Examples
+    --------
+    >>> import pandas as pd, survkit
+    >>> X = pd.DataFrame({"age": [61, None, 70, 48], "site": ["lung", "lung", None, "liver"]})
+    >>> imputer = survkit.Imputer().fit(X)
+    >>> imputer.transform(X)
+        age   site
+    0  61.0   lung
+    1  61.0   lung
+    2  70.0   lung
+    3  48.0  liver
+    >>> imputer.summary()
+          missing  share  fill   strategy
+    age         1   0.25  61.0     median
+    site        1   0.25  lung  commonest
+    """
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Learn what to fill each column with.
+
+        Parameters
+        ----------
+        X : DataFrame or array
+        y : ignored
+            The outcome plays no part, so it cannot leak into the covariates.
+
+        Returns
+        -------
+        self
+        """
+        columns = Columns.learn(X)
+        frame = typed(X)
+        matrix = _numbers(frame, columns)
+        for j, levels in columns.levels.items():
+            codes = pd.Categorical(frame.iloc[:, j], levels).codes
+            matrix[:, j] = np.where(codes < 0, np.nan, codes)
+        gaps = np.isnan(matrix)
+        if (empty := gaps.all(axis=0)).any():
+            warn(f"Column {listing(columns.names[empty])} has no value to learn a filling from.")
+        ends = (matrix == np.fmin.reduce(matrix)) | (matrix == np.fmax.reduce(matrix))
+        # The median of a yes-or-no column can be a half, which no patient has.
+        discrete = (ends | gaps).all(axis=0)
+        discrete[list(columns.levels)] = True
+        fills = np.zeros(len(discrete), dtype=object)
+        for strategy, part in (("median", ~discrete), ("most_frequent", discrete & ~empty)):
+            if part.any():
+                fills[part] = SimpleImputer(strategy=strategy).fit(matrix[:, part]).statistics_
+        for j, levels in columns.levels.items():
+            fills[j] = plain_value([*levels, *columns.unseen[j], None][int(fills[j])])
+        self._columns, self._dtypes = columns, {j: frame.dtypes.iloc[j] for j in columns.levels}
+        self.statistics_ = pd.Series(fills, columns.names, name="fill")
+        self._summary = pd.DataFrame(
+            {
+                "missing": gaps.sum(axis=0),
+                "share": gaps.mean(axis=0),
+                "fill": self.statistics_,
+                "strategy": np.where(discrete, "commonest", "median"),
+            }
+        )
+        self.n_features_in_ = len(columns.names)
+        self.feature_names_in_ = columns.names.to_numpy(dtype=object)
+        return self
+
+    def transform(self, X: Any) -> pd.DataFrame:
+        """Fill the gaps.
+
+        Parameters
+        ----------
+        X : DataFrame or array
+            Columns are matched by name.
+
+        Returns
+        -------
+        DataFrame
+            With the fit's columns, and the rows of X.
+        """
+        check_is_fitted(self)
+        frame, fills = self._columns.align(X), self.statistics_.to_numpy(copy=True)
+        matrix = _numbers(frame, self._columns)
+        fills[list(self._dtypes)] = 0
+        np.copyto(matrix, fills.astype(np.float64), where=np.isnan(matrix))
+        filled = pd.DataFrame(matrix, frame.index, self._columns.names, copy=False)
+        for j, dtype in self._dtypes.items():
+            filled.isetitem(j, _categories(frame.iloc[:, j], dtype, self.statistics_.iloc[j]))
+        return filled
+
+    def summary(self) -> pd.DataFrame:
+        """The columns that had gaps in the training rows.
+
+        Returns
+        -------
+        DataFrame
+            ``missing`` and ``share`` count the gaps. ``fill`` is the value that they get, and
+            ``strategy`` says whether that is the "median" or the "commonest".
+        """
+        check_is_fitted(self)
+        return self._summary[self._summary["missing"] > 0]
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = tags.input_tags.categorical = True
+        return tags
+
+
+def _numbers(frame: pd.DataFrame, columns: Columns) -> Floats:
+    """A fresh matrix of the number columns, with zeros in the place of the categoricals."""
+    plain = np.array([dtype.kind in "biuf" for dtype in frame.dtypes])
+    matrix = np.zeros(frame.shape, order="F")
+    matrix[:, plain] = frame.iloc[:, plain].to_numpy(np.float64, na_value=np.nan)
+    for j in set(np.flatnonzero(~plain)) - set(columns.levels):
+        matrix[:, j] = as_numbers(frame.iloc[:, j])
+    if (infinite := np.isinf(matrix).any(axis=0)).any():
+        raise DataError(
+            f"X has infinite values in {listing(frame.columns[infinite])}. Correct them, or make "
+            "them missing."
+        )
+    return matrix
+
+
+def _categories(column: pd.Series, dtype: pd.CategoricalDtype, fill: Any) -> pd.Categorical:
+    """A level that the fit never saw is no gap: it stays, for the next step to judge."""
+    known = {level_text(level): level for level in dtype.categories}
+    declared = each(column, lambda cell: level_text(cell) in known, False, bool)
+    column = column.mask(tidy(column).isna().to_numpy() & ~declared)
+    cells = each(column, lambda cell: known.get(level_text(cell), cell), fill, object)
+    new = [cell for cell in pd.unique(cells) if level_text(cell) not in known and cell is not None]
+    return pd.Categorical(
+        cells, dtype.categories.append(pd.Index(new)) if new else dtype.categories, dtype.ordered
+    )
