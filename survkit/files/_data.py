@@ -10,9 +10,11 @@ from survkit._pickles import Stamped
 from survkit.core._errors import DataError, counted, listing
 from survkit.core._markup import as_text
 from survkit.core._types import Array, Names
-from survkit.data._columns import Columns, typed
+from survkit.data._columns import Columns, is_frame, to_pandas, typed
 from survkit.data._outcome import check_same_rows, check_treatment, design_of, make_y
-from survkit.files._frame import Reading, ReadOptions, Table, interpret
+from survkit.files._frame import Reading, interpret
+from survkit.files._options import ReadOptions
+from survkit.files._table import Table
 
 
 class SurvivalData(Stamped):
@@ -40,7 +42,7 @@ class SurvivalData(Stamped):
     Attributes
     ----------
     X : DataFrame
-        Text columns are categoricals.
+        Text columns are categoricals. Values are missing only if read with ``missing="keep"``.
     time : ndarray of float
     event : ndarray of bool
     treatment : ndarray of int, or None
@@ -66,6 +68,9 @@ class SurvivalData(Stamped):
     Times: 2 to 8
     Numeric: age
     """
+
+    # As in `Log`. Data that were not read, or were pickled by an earlier release, have none.
+    _flow: tuple[tuple[str, str, int, int], ...] = ()
 
     def __init__(
         self,
@@ -111,6 +116,7 @@ class SurvivalData(Stamped):
         time: Names,
         event: Hashable,
         event_value: Any = None,
+        censor_time: Hashable | None = None,
         entry: Hashable | None = None,
         strata: Names | None = None,
         competing_value: Any = None,
@@ -118,7 +124,10 @@ class SurvivalData(Stamped):
         treated_value: Any = None,
         covariates: Names | None = None,
         id: Hashable | None = None,
-        missing: Literal["raise", "drop"] = "raise",
+        join: Any = None,
+        where: Mapping[Any, Any] | None = None,
+        repeated: Literal["raise", "first", "visits"] = "raise",
+        missing: Literal["raise", "drop", "keep"] = "raise",
         exclude: Names | None = None,
         categorical: Names | None = None,
         na_values: Any = None,
@@ -127,19 +136,23 @@ class SurvivalData(Stamped):
         time_unit: Literal["days", "weeks", "months", "years"] = "days",
         description: str = "",
     ) -> "SurvivalData":
-        """Check a table with one row a patient. What is ambiguous is refused, never guessed.
+        """Check a table of patients. What is ambiguous is refused, never guessed.
 
         Names match whatever their case, spaces and underscores. The frame is not changed.
 
         Parameters
         ----------
         frame : DataFrame
+            Of pandas, or of a library such as polars or Arrow.
         time : name, or (start, end)
             A column of durations, or two columns of dates.
         event : name
         event_value : value or list, optional
             What marks an event, unless the column is 0/1, true/false or yes/no. Every other
             value is a censoring.
+        censor_time : name, optional
+            The column that gives the time where there was no event, such as the day of last
+            contact. It holds dates if `time` is two dates.
         entry : name, optional
             When each patient came under observation: a duration on the clock of `time`, or a date
             if `time` is two dates.
@@ -152,11 +165,23 @@ class SurvivalData(Stamped):
         treated_value : value, optional
             The treated arm, unless the column is 0/1, true/false or yes/no.
         covariates : list of names, optional
-            By default all other columns but identifiers, dates, free text and empty ones.
+            By default all other columns but identifiers, dates, free text, empty ones and other
+            end points.
         id : name, optional
-            The patient identifier, which may not repeat. It becomes the index of `X`.
-        missing : {"raise", "drop"}
-            Refuse missing values, or drop the rows that have them.
+            The patient identifier. It becomes the index of `X`.
+        join : path, DataFrame or list of them, optional
+            More tables, whose columns are added by matching `id`.
+        where : mapping, optional
+            For each of some columns, the value or list of values to keep. It acts after the join.
+        repeated : {"raise", "first", "visits"}
+            What to do if a patient has several rows. "first" takes the first, provided that all
+            agree on the outcome. With "visits", `time` is the number or date of each visit and
+            `event` the status then. Covariates are those of the first visit, and time runs from it
+            to the first with the event, or else to the last with a known status.
+        missing : {"raise", "drop", "keep"}
+            Refuse missing values, drop the rows that have them, or keep those of covariates for
+            `survkit.Imputer`. With "keep", a row that lacks its outcome, design, treatment or
+            identifier is dropped, with a warning.
         exclude : list of names, optional
             Columns to leave out.
         categorical : list of names, optional
@@ -191,19 +216,24 @@ class SurvivalData(Stamped):
         Dropped: 1 row (2): missing 'age'
         Note: In 'status', the event is 'Dead'; censored: 'Alive'.
         """
-        if not isinstance(frame, pd.DataFrame):
+        if not is_frame(frame):
             raise DataError(
                 f"from_frame needs a pandas DataFrame, not a {type(frame).__name__}. "
                 "For a file, use survkit.read."
             )
-        return cls._from_parts(interpret(Table(frame), ReadOptions.among(locals())), description)
+        options = ReadOptions.among(locals())
+        return cls._from_parts(interpret(Table(to_pandas(frame)), options), description)
 
     @classmethod
     def _from_parts(cls, parts: Reading, description: str) -> "SurvivalData":
         y = parts.y
-        data = cls(parts.X, y["time"], y["event"], parts.treatment, description, **design_of(y))
+        # The reader has checked the covariates, and may have been asked to keep their gaps.
+        bare = pd.DataFrame(index=parts.X.index)
+        data = cls(bare, y["time"], y["event"], parts.treatment, description, **design_of(y))
+        data.X = typed(parts.X) if parts.X.shape[1] else parts.X
         data.notes, data._dropped = list(dict.fromkeys(parts.log.notes)), parts.log.dropped
-        data.n_read += sum(kind == "row" for kind, _, _ in data._dropped)
+        data._flow = tuple(parts.log.flow)
+        data.n_read = data._flow[0][2]
         return data
 
     @property
@@ -231,11 +261,20 @@ class SurvivalData(Stamped):
 
     def _facts(self) -> list[tuple[str, str]]:
         n, events, time = len(self), int(self.event.sum()), self.time
-        lost = self.n_read - n
+        lost = sum(kind == "row" for kind, _, _ in self._dropped)
+        rows = f"{self.n_read} read, {n} kept, {lost} dropped" if self.n_read > n else str(n)
+        if (merged := self.n_read - n - lost) > 0:
+            rows += f", {merged} merged into a first visit"
         others = 0 if self.competing is None else int(self.competing.sum())
         rivals = "" if self.competing is None else f"{others} competing and "
+        flow = [
+            ("Flow", f"{counted(size, noun)} {step}, with {counted(had, 'event')}")
+            for step, noun, size, had in self._flow
+        ]
         facts = [
-            ("Rows", f"{self.n_read} read, {n} kept, {lost} dropped" if lost else str(n)),
+            ("Rows", rows),
+            # One dropped row needs no more than its own line below.
+            *(flow if self.n_read - n > 1 else []),
             ("Events", f"{events}, with {rivals}{n - events - others} censored"),
             ("Times", f"{time.min():.5g} to {time.max():.5g}"),
         ]
@@ -259,11 +298,13 @@ class SurvivalData(Stamped):
             facts.append(("Treatment", f"{treated} treated, {n - treated} control"))
         numeric = np.array([dtype.kind in "biuf" for dtype in self.X.dtypes], dtype=np.bool_)
         levels = [
-            f"{name} ({_some(column.unique().sort_values(), 6)})"
+            f"{name} ({_some(column.dropna().unique().sort_values(), 6)})"
             for name, column in self.X.loc[:, ~numeric].astype("category").items()
         ]
         for title, names in (("Numeric", self.X.columns[numeric]), ("Categorical", levels)):
             facts += [(title, _some(names, 16))] * bool(len(names))
+        if len(gaps := (counts := self.X.isna().sum())[counts > 0]):
+            facts.append(("Missing", _some([f"{name} ({k})" for name, k in gaps.items()], 16)))
         groups: dict[tuple[str, str], list[Any]] = {}
         for kind, name, reason in self._dropped:
             groups.setdefault((kind, reason), []).append(name)

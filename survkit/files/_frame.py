@@ -1,98 +1,23 @@
-"""From a table as it came to covariates, times and events."""
+"""From a table as it came to covariates, times and events: the steps, in order."""
 
-import datetime
-import difflib
-from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from survkit.core._errors import (
-    DataError,
-    check_choice,
-    counted,
-    listing,
-    offenders,
-    plain_value,
-    warn,
-)
+from survkit.core._errors import DataError, counted, listing
 from survkit.core._types import Array, Bools, Floats, Ints
-from survkit.data import _kinds
-from survkit.data._cells import decimal_mark, each, folded, label, number, tidy, to_numbers
 from survkit.data._outcome import check_time, make_y
-from survkit.files import _roles, _suspects
+from survkit.files import _missing, _patients, _suspects, _times
+from survkit.files._covariates import Covariates
 from survkit.files._log import Log
-from survkit.files._roles import several
-from survkit.files._spans import DAYS
-
-_STRAY_FIX = (
-    "Correct the cells, list a mark for missing in na_values, name the column in categorical, "
-    "or leave it out with exclude."
-)
-_ROLES = ("time", "event", "entry", "strata", "treatment", "id")
-_REASONS = {
-    "identifier": "an identifier or row number",
-    "dates": "dates or durations",
-    "free text": "too many different values, like an identifier or free text",
-    "empty": "empty",
-}
-
-
-@dataclass(frozen=True)
-class Table:
-    """A frame, and what its file knew. A file's frame is indexed by the file's row numbers."""
-
-    frame: pd.DataFrame
-    notes: tuple[str, ...] = ()
-    semicolons: bool = False
-    # By column, the number behind each value label of an SPSS or Stata file.
-    codes: Mapping[Any, Mapping[Any, Any]] = field(default_factory=dict)
-    from_file: bool = False
-
-
-@dataclass(frozen=True, kw_only=True)
-class ReadOptions:
-    """The keywords of `SurvivalData.from_frame`."""
-
-    time: Any
-    event: Any
-    event_value: Any = None
-    entry: Any = None
-    strata: Any = None
-    competing_value: Any = None
-    treatment: Any = None
-    treated_value: Any = None
-    covariates: Any = None
-    id: Any = None
-    missing: str = "raise"
-    exclude: Any = None
-    categorical: Any = None
-    na_values: Any = None
-    decimal: str | None = None
-    dayfirst: bool | None = None
-    time_unit: str = "days"
-
-    @classmethod
-    def among(cls, arguments: Mapping[str, Any]) -> "ReadOptions":
-        """Pick these keywords out of a call's arguments."""
-        return cls(**{entry.name: arguments[entry.name] for entry in fields(cls)})
-
-    def __post_init__(self) -> None:
-        check_choice("missing", self.missing, ("raise", "drop"))
-        check_choice("decimal", self.decimal, (None, ".", ","))
-        check_choice("dayfirst", self.dayfirst, (None, True, False))
-        check_choice("time_unit", self.time_unit, DAYS)
-        if len(several(self.time)) not in (1, 2):
-            raise DataError("time must name one column, or the columns of start and end dates.")
-        for role in ("event", "entry", "treatment", "id"):
-            if pd.api.types.is_list_like(getattr(self, role)):
-                raise DataError(f"{role} must be the name of one column, not its values or a list.")
-        if self.event is None:
-            raise DataError("event must name a column. If no one is censored, add a column of 1s.")
-        if self.treatment is None and self.treated_value is not None:
-            raise DataError("treated_value was given without treatment. Name the treatment column.")
+from survkit.files._options import ReadOptions, several
+from survkit.files._repeats import refuse_repeats
+from survkit.files._roles import Roles, as_index, as_labels, read_status, read_treatment
+from survkit.files._select import join_tables, keep_where
+from survkit.files._sheet import Sheet
+from survkit.files._source import FileSource
+from survkit.files._table import Table
 
 
 @dataclass(frozen=True)
@@ -105,304 +30,147 @@ class Reading:
     log: Log
 
 
-def column_names(header: Any) -> pd.Index:
-    """Tidy a header: text is trimmed, a date becomes text and a blank gets pandas's name."""
-    names = [label(n) if isinstance(n, str | datetime.date | tuple) else n for n in header]
-    return pd.Index(
-        [f"Unnamed: {j}" if pd.isna(n) or n == "" else n for j, n in enumerate(names)], dtype=object
-    )
+def interpret(table: Table, options: ReadOptions, source: FileSource | None = None) -> Reading:
+    """Read a table under the user's settings, or say why it cannot be read.
 
-
-class _Header:
-    """Finds the columns that settings name, and gives them the settings' spelling."""
-
-    def __init__(self, frame: pd.DataFrame) -> None:
-        self.frame, self.original = frame, column_names(frame.columns)
-        self.names = self.original.to_numpy(copy=True)
-        self._folded: pd.Index | None = None
-
-    def find(self, wanted: Any, setting: str) -> list[int]:
-        return [self._find(name, setting) for name in several(wanted)]
-
-    def _find(self, name: Any, setting: str) -> int:
-        index, key = self.original, name
-        if key not in index:
-            if self._folded is None:
-                self._folded = pd.Index([folded(other) for other in index])
-            index, key = self._folded, folded(name)
-        if key not in index:
-            close = difflib.get_close_matches(key, list(index), 1)
-            hint = f"Did you mean {self.original[list(index).index(close[0])]!r}? " if close else ""
-            raise DataError(
-                f"{setting} names {plain_value(name)!r}, but there is no such column. {hint}"
-                f"The columns are {listing(self.original, 20)}."
-            )
-        if not isinstance(position := index.get_loc(key), int):
-            raise DataError(
-                f"{setting} names {name!r}, which is ambiguous: the columns "
-                f"{listing(self.original[position])} repeat that name. Rename all but one."
-            )
-        self.names[position] = plain_value(name)
-        return position
-
-    def column(self, j: int, na_values: list[Any]) -> pd.Series:
-        return tidy(self.frame.iloc[:, j].rename(self.names[j]), na_values)
-
-
-def interpret(table: Table, options: ReadOptions) -> Reading:
-    """Read a table under the user's settings, or say why it cannot be read."""
-    frame, log, blanks = table.frame, Log(list(table.notes)), several(options.na_values)
-    if options.id is not None and options.id == frame.index.name and options.id not in frame:
-        frame = frame.assign(**{str(options.id): frame.index})
-    if not len(frame):
+    `source` says how to open the files of `join`.
+    """
+    if not len(table.frame):
         raise DataError("The table has no rows of data. Give one row a patient below the header.")
-    header = _Header(frame)
-    roles = {role: header.find(getattr(options, role), role) for role in _ROLES}
-    taken = [j for positions in roles.values() for j in positions]
-    excluded = header.find(options.exclude, "exclude")
-    chosen = _choose(header, options, taken, excluded, log)
-    special = {role: [header.column(j, blanks) for j in js] for role, js in roles.items()}
-    _check_identifiers(header, special["id"], {*taken, *excluded})
+    sheet = Sheet(table, options, Log(list(table.notes)))
+    join_tables(sheet, source or FileSource(decimal=options.decimal))
+    steps = {"read" if options.join is None else "read and joined": sheet.rows} | keep_where(sheet)
+    roles = Roles.find(sheet)
+    _settle_marks(sheet, roles)
+    if options.repeated == "raise":
+        refuse_repeats(sheet, roles)
+    outcome = _read_outcome(sheet, roles, steps)
+    if options.repeated == "visits":
+        outcome = _patients.from_visits(sheet, roles, outcome)
+    elif options.repeated == "first":
+        outcome = _patients.first_rows(sheet, roles, outcome)
+        refuse_repeats(sheet, roles)
+    if not roles.censor_time:
+        _times.refuse_split_times(sheet, roles, outcome)
+    if roles.treatment:
+        outcome = outcome.assign(treatment=read_treatment(sheet, roles.treatment[0]))
+    covariates = Covariates(sheet, roles)
+    covariates.screen(outcome["time"].to_numpy(), outcome["event"].to_numpy())
+    keep = _settle_gaps(sheet, roles, outcome, covariates)
+    return _assemble(sheet, roles, outcome[keep], covariates, keep)
 
-    def codes(role: str) -> Mapping[Any, Any]:
-        return table.codes.get(header.original[roles[role][0]], {})
 
-    status, design = special["event"][0], dict[str, Array]()
-    if options.competing_value is not None:
-        design["competing"] = _roles.read_competing(
-            status, options.competing_value, options.event_value, codes("event"), log
-        )
-        status = status.mask(design["competing"])
-    event = _roles.read_event(status, options.event_value, codes("event"), log)
-    event[design.get("competing", [])] = 0
-    covariates = _Covariates(header, chosen, options, log)
-    mark = options.decimal or decimal_mark(
-        [
-            *(special["time"] + special["entry"] if len(special["time"]) == 1 else []),
-            *covariates.written.values(),
-        ],
-        table.semicolons,
+def _settle_marks(sheet: Sheet, roles: Roles) -> None:
+    declared = set(sheet.find(sheet.options.categorical, "categorical"))
+    times = roles.time + roles.censor_time + roles.entry if len(roles.time) == 1 else roles.entry
+    sheet.settle_marks([*times, *(j for j in roles.covariates if j not in declared)])
+
+
+def _read_outcome(sheet: Sheet, roles: Roles, steps: dict[str, Ints]) -> pd.DataFrame:
+    """Each row's ``time`` and ``event``, and any ``entry`` and ``competing``; NaN where missing."""
+    (j,) = roles.event
+    outcome = pd.DataFrame(read_status(sheet, j) | _times.read_times(sheet, roles))
+    if roles.censor_time:
+        _times.merge_times(sheet, roles, outcome)
+    # Only now is it known which values are events, and so how many each step left.
+    had = sheet.column(j, whole=True).isin(
+        sheet.column(j)[(outcome["event"] == 1).to_numpy()].unique()
     )
-    if mark == ",":
-        log.notes.append("Numbers were read with a decimal comma.")
-    time = _roles.read_time(special["time"], mark, options.time_unit, options.dayfirst, log)
-    if roles["entry"]:
-        design["entry"] = _roles.read_entry(
-            special["entry"][0], special["time"], mark, options.time_unit, options.dayfirst, log
-        )
-    treatment = None
-    if roles["treatment"]:
-        treatment = _roles.read_treatment(
-            special["treatment"][0], options.treated_value, codes("treatment"), log
-        )
-    covariates.read(mark, event)
+    for title, rows in steps.items():
+        sheet.log.step(title, "row", had.to_numpy(np.bool_)[rows])
+    return outcome
 
-    time_name, event_name = special["time"][-1].name, special["event"][0].name
-    lost = _suspects.lost_censorings(
-        pd.Series(time, name=time_name), pd.Series(event, name=event_name)
+
+def _outcome_gaps(sheet: Sheet, roles: Roles, outcome: pd.DataFrame) -> dict[int, Bools]:
+    """Where the columns with a role lack a value that is needed."""
+    others = (
+        roles.time + roles.censor_time + roles.entry + roles.strata + roles.treatment + roles.id
     )
-    keep = _complete_rows(header, taken, special, covariates, options.missing, lost, log)
-    index = frame.index[keep]
-    time = check_time(pd.Series(time[keep], index), time_name)
-    _suspects.warn_of_sentinels(pd.Index([time_name]), time[:, None], log)
-    if not event[keep].any():
+    gaps = {j: sheet.column(j).isna().to_numpy() for j in others}
+    unknown = outcome["event"].isna().to_numpy()
+    if roles.censor_time:
+        censored = outcome["censored"].to_numpy()
+        gaps[roles.time[-1]] &= ~censored & ~unknown
+        gaps[roles.censor_time[0]] &= censored
+    return (
+        {j: gaps.pop(j) for j in roles.time + roles.censor_time} | {roles.event[0]: unknown} | gaps
+    )
+
+
+def _settle_gaps(
+    sheet: Sheet, roles: Roles, outcome: pd.DataFrame, covariates: Covariates
+) -> Bools:
+    """Refuse missing values, or drop their rows, or keep those of covariates."""
+    event, names, mode = outcome["event"].to_numpy(), sheet.names, sheet.options.missing
+    needed, optional = _outcome_gaps(sheet, roles, outcome), covariates.gaps()
+    fix = lost = _missing.lost_censorings(
+        outcome["time"].rename(names[(roles.censor_time or roles.time)[-1]]),
+        outcome["event"].rename(names[roles.event[0]]),
+    )
+    leaks = covariates.leaks & covariates.kept
+    exclude = several(sheet.options.exclude)
+    if leaks.any() and not lost:
+        fix = (
+            f"Leave out {listing(covariates.names[leaks])}, which leaks the outcome: pass "
+            f"exclude={[*exclude, *covariates.names[leaks]]!r}"
+        )
+    told = {*covariates.positions[leaks], *(roles.outcome if lost else ())}
+    untold = {j: rows for j, rows in (needed | optional).items() if j not in told and rows.any()}
+    uneven = _missing.uneven_gaps(names, untold, event)
+    keep = _missing.complete_rows(
+        sheet, needed if mode == "keep" else needed | optional, event, "patient", fix
+    )
+    if lost:
+        sheet.log.warn(f"{lost}.")
+    if uneven:
+        effect = (
+            f"Dropping rows lost {(event[~keep] == 1).sum()} of the {(event == 1).sum()} events, "
+            "and those who are left are no fair sample"
+        )
+        if mode == "keep" and not uneven.keys() & needed.keys():
+            effect = "A gap tells of the outcome, and so will the value that fills it"
+        exclude += [names[j] for j in uneven if j in optional]
+        advice = f" To do without, pass exclude={exclude!r}." * bool(
+            uneven.keys() & optional.keys()
+        )
+        sheet.log.warn(f"Column {'; '.join(list(uneven.values())[:5])}. {effect}.{advice}")
+    return keep
+
+
+def _checked_times(sheet: Sheet, roles: Roles, outcome: pd.DataFrame) -> Floats:
+    """The times, with a refusal that blames the column and the row that a bad one came from."""
+    time = outcome["time"].to_numpy()
+    censored = np.asarray(outcome.get("censored", np.zeros(len(time), dtype=np.bool_)))
+    for j, rows in zip(roles.time[-1:] + roles.censor_time, (~censored, censored), strict=False):
+        if not ((time[rows] >= 0) & np.isfinite(time[rows])).all():
+            check_time(pd.Series(time, sheet.column(j).index)[rows], sheet.names[j])
+        if rows.any():
+            _suspects.warn_of_sentinels(pd.Index([sheet.names[j]]), time[rows, None], sheet.log)
+    return time
+
+
+def _assemble(
+    sheet: Sheet, roles: Roles, outcome: pd.DataFrame, covariates: Covariates, keep: Bools
+) -> Reading:
+    rows, event = sheet.index, outcome["event"].to_numpy()
+    time = _checked_times(sheet, roles, outcome)
+    if not event.any():
         rest = "" if keep.all() else " that have no missing values"
         raise DataError(
-            f"No events in column {event_name!r}, in {counted(keep.sum(), 'row')}"
+            f"No events in column {sheet.names[roles.event[0]]!r}, in {counted(len(event), 'row')}"
             f"{rest}. Say which value marks an event with event_value."
         )
     # Named and indexed as in the file, so that a refusal points at its rows.
-    kept = {
-        name: pd.Series(values[keep], index, name=options.entry if name == "entry" else None)
-        for name, values in design.items()
+    design = {
+        name: outcome[name].set_axis(rows).rename(sheet.options.entry if name == "entry" else None)
+        for name in ("entry", "competing")
+        if name in outcome
     }
-    if roles["strata"]:
-        kept["strata"] = pd.concat(
-            [_roles.as_labels(each[keep]) for each in special["strata"]], axis=1
-        )
-    y = make_y(time, event[keep], **kept)
-    if special["id"]:
-        index = _roles.as_index(special["id"][0][keep])
-    elif table.from_file:
-        index = pd.RangeIndex(len(index))
-    X = covariates.finish(keep, index, time, event[keep])
-    return Reading(X, y, None if treatment is None else treatment[keep], log)
-
-
-def _choose(
-    header: _Header, options: ReadOptions, taken: list[int], excluded: list[int], log: Log
-) -> Ints:
-    """The positions of the candidate covariates."""
-    named = header.find(options.covariates, "covariates")
-    used = pd.Index([*taken, *named])
-    if not used.is_unique:
-        raise DataError(
-            f"Column {listing(header.names[used[used.duplicated()]])} is named twice among time, "
-            "event, entry, strata, treatment, id and covariates. Give each column one role."
-        )
-    everything = range(len(header.names)) if options.covariates is None else named
-    left_out = {*taken, *excluded}
-    chosen = np.array([j for j in everything if j not in left_out], dtype=np.int64)
-    log.drop("column", header.names[[j for j in excluded if j not in taken]], "excluded")
-    if not (names := pd.Index(header.names[chosen])).is_unique:
-        repeated = names[names.duplicated()].unique()
-        raise DataError(
-            f"Column names repeat, {len(repeated)} in all: {listing(repeated, 30)}. "
-            "Rename the columns, or keep one of each."
-        )
-    return chosen
-
-
-def _check_identifiers(header: _Header, declared: list[pd.Series], skip: set[int]) -> None:
-    if declared:
-        return _roles.repeated_ids(declared[0])
-    if _kinds.names_patients((index := header.frame.index).name):
-        _roles.repeated_ids(pd.Series(index, name=index.name))
-    for j, name in enumerate(header.names):
-        if j not in skip and _kinds.names_patients(name):
-            column = header.column(j, [])
-            if _kinds.is_identifier(column):
-                fix = " If the column does not identify patients, name it in exclude."
-                _roles.repeated_ids(column, fix)
-
-
-class _Covariates:
-    """The covariates as one matrix, with NaN where missing and level numbers for categories."""
-
-    def __init__(self, header: _Header, chosen: Ints, options: ReadOptions, log: Log) -> None:
-        self.options, self.log, self.positions = options, log, chosen
-        declared = set(header.find(options.categorical, "categorical"))
-        self.names = pd.Index(header.names[chosen].tolist())
-        self.written: dict[int, pd.Series] = {}
-        self.categories: dict[int, pd.Categorical] = {}
-        self.unusable: dict[int, _kinds.Kind] = {}
-        frame, blanks = header.frame, several(options.na_values)
-        numeric = np.array([dtype.kind in "biuf" for dtype in frame.dtypes], dtype=bool)[chosen]
-        self.matrix = np.full((len(frame), len(chosen)), np.nan, order="F")
-        self.matrix[:, numeric] = frame.iloc[:, chosen[numeric]].to_numpy(float, na_value=np.nan)
-        if blanks:
-            self.matrix[np.isin(self.matrix, [number(mark) for mark in blanks])] = np.nan
-        numeric &= ~np.isnan(self.matrix).all(axis=0)
-        for k, j in enumerate(chosen):
-            telling = _kinds.may_identify(self.names[k]) or _kinds.may_be_date(self.names[k])
-            if j == 0 or j in declared or not numeric[k] or telling:
-                self._classify(k, header.column(j, blanks), j in declared, first=j == 0)
-
-    def _classify(self, k: int, column: pd.Series, declared: bool, first: bool) -> None:
-        automatic = self.options.covariates is None
-        kind = "categories" if declared else _kinds.kind_of(column)
-        if first and automatic and kind == "numbers" and len(column) >= 20:
-            kind = "identifier" if _kinds.counts_rows(column) else kind
-        if kind == "categories" and not declared and _is_logical(column):
-            self.matrix[:, k] = each(column, lambda cell: folded(cell) == "true", np.nan, float)
-        elif kind == "categories":
-            codes = self.categories.setdefault(k, _kinds.to_categories(column)).codes
-            self.matrix[:, k] = np.where(codes < 0, np.nan, codes)
-        elif kind == "numbers":
-            self.written[k] = column
-        elif automatic:
-            self.unusable[k] = kind
-            self.matrix[:, k] = np.where(column.isna(), np.nan, 0)
-        else:
-            raise _kinds.unusable(column, kind)
-        if kind in ("numbers", "categories") and _kinds.is_unnamed(column.name):
-            self.log.warn(f"A column has no name; it was kept as the covariate {column.name!r}.")
-
-    def read(self, mark: str, event: Floats) -> None:
-        """Read the numbers written as text, and settle which columns stay."""
-        for k, column in self.written.items():
-            self.matrix[:, k] = to_numbers(column, mark, _STRAY_FIX)
-        self.leaks = _suspects.leaking(self.names, ~np.isnan(self.matrix), event, self.log)
-        self.kept = np.ones(len(self.names), dtype=np.bool_)
-        for k, kind in self.unusable.items():
-            name, self.kept[k] = self.names[k], False
-            if kind == "empty" and _kinds.is_unnamed(name):
-                continue
-            self.log.drop("column", [name], _REASONS[kind])
-            if kind != "identifier":
-                warn(f"Column {name!r} was left out of the covariates: {_REASONS[kind]}.")
-        if self.options.missing == "drop" and self.options.covariates is None:
-            self.log.drop("column", self.names[self.leaks & self.kept], "leaks the outcome")
-            self.kept &= ~self.leaks
-
-    def finish(self, rows: Bools, index: pd.Index, time: Floats, event: Floats) -> pd.DataFrame:
-        """The covariates of the rows that stay."""
-        whole = rows.all() and self.kept.all()
-        matrix = self.matrix if whole else self.matrix[np.ix_(rows, self.kept)]
-        names = self.names[self.kept]
-        _suspects.warn_of_mangled(names, self.log)
-        _suspects.warn_of_sentinels(names, matrix, self.log)
-        numbers = ~np.isin(np.flatnonzero(self.kept), list(self.categories))
-        _suspects.warn_of_codes(names.where(numbers, None), matrix, self.log)
-        _suspects.warn_of_copies(names, matrix, time, event, self.log)
-        X = pd.DataFrame(matrix, index, names, copy=False)
-        for k, values in self.categories.items():
-            if self.kept[k]:
-                values = values[rows].remove_unused_categories()
-                _suspects.warn_of_spellings(self.names[k], values.categories, self.log)
-                X.isetitem(names.get_loc(self.names[k]), values)
-        return X
-
-
-def _is_logical(column: pd.Series) -> bool:
-    return column.dtype == object and set(map(folded, column.dropna().unique())) <= {
-        "true",
-        "false",
-    }
-
-
-def _complete_rows(
-    header: _Header,
-    taken: list[int],
-    special: dict[str, list[pd.Series]],
-    covariates: _Covariates,
-    missing: str,
-    lost: str,
-    log: Log,
-) -> Bools:
-    """Refuse missing values, or record the rows that have them and return the others.
-
-    `lost` says how the outcome's own gaps single out the censored patients, if they do.
-    """
-    kept, frame = covariates.kept, header.frame
-    positions = np.append(taken, covariates.positions)
-    names = header.names[positions]
-    outcomes = [column.isna() for columns in special.values() for column in columns]
-    if (infinite := np.isinf(covariates.matrix)).any():
-        k = infinite.any(axis=0).argmax()
-        raise DataError(
-            f"Column {covariates.names[k]!r} has "
-            f"{counted(infinite[:, k].sum(), 'infinite value')}: "
-            f"{offenders(frame.iloc[:, covariates.positions[k]], infinite[:, k])}. "
-            "Correct the cells, or list the value in na_values."
-        )
-    gaps = np.column_stack([*outcomes, np.isnan(covariates.matrix) & kept])
-    keep = np.asarray(~gaps.any(axis=1))
-    if not keep.all() and (missing == "raise" or not keep.any()):
-        counts = gaps.sum(axis=0)
-        worst = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
-        shown = [
-            f"{names[k]!r} has {counts[k]} ({offenders(frame.iloc[:, positions[k]], gaps[:, k])})"
-            for k in worst[:8]
-        ] + [f"and {len(worst) - 8} more columns"] * (len(worst) > 8)
-        fix = "Fill them in, or leave columns out with exclude"
-        if lost:
-            fix = lost
-        elif (leaks := covariates.leaks & kept).any():
-            fix = f"Leave out {listing(covariates.names[leaks])}, which leaks the outcome"
-        elif keep.any():
-            fix += f', or pass missing="drop" to keep the other {counted(keep.sum(), "row")}'
-        raise DataError(
-            f"Values are missing in {(~keep).sum()} of {counted(len(keep), 'row')}: "
-            f"{'; '.join(shown)}. {fix}."
-        )
-    for i in np.flatnonzero(~keep):
-        log.drop("row", [frame.index[i]], f"missing {listing(names[gaps[i]], 3)}")
-    if lost:
-        log.warn(f"{lost}.")
-    elif keep.mean() < 0.5:
-        log.warn(
-            f"Dropping rows with missing values kept only {keep.sum()} of {len(keep)}. "
-            f"Consider leaving out {names[gaps.sum(axis=0).argmax()]!r}, which lacks the most."
-        )
-    return keep
+    if roles.strata:
+        strata = (as_labels(sheet.column(j)).set_axis(rows) for j in roles.strata)
+        design["strata"] = pd.concat(strata, axis=1)
+    y = make_y(pd.Series(time, rows), event, **design)
+    index = pd.RangeIndex(len(rows)) if sheet.tables[0].from_file else rows
+    X, matrix = covariates.finish(keep, as_index(sheet.column(roles.id[0])) if roles.id else index)
+    _suspects.warn_of_copied_rows(matrix, y["time"], event, rows, sheet.log)
+    return Reading(X, y, outcome["treatment"].to_numpy() if roles.treatment else None, sheet.log)

@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Callable
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
@@ -11,13 +12,20 @@ import pandas as pd
 from survkit.core._errors import DataError, check_choice, counted, listing, offenders
 from survkit.core._types import Floats, Ints
 from survkit.data._cells import decimal_mark, folded, is_number, label, number, tidy, to_numbers
+from survkit.data._columns import is_frame, to_pandas
 from survkit.data._kinds import counts_rows, is_unnamed, may_identify
 from survkit.files import _suspects
 from survkit.files._data import SurvivalData
-from survkit.files._frame import Reading, Table
+from survkit.files._frame import Reading
 from survkit.files._log import Log
-from survkit.files._read import MAX_MEGABYTES, FileSource
-from survkit.files._roles import several
+from survkit.files._options import several
+from survkit.files._repeats import BARCODE
+from survkit.files._sheet import chunks
+from survkit.files._source import MAX_MEGABYTES, FileSource
+from survkit.files._table import Table
+
+# The kinds of TCGA sample that are a primary cancer: solid, of the blood, and of the marrow.
+_PRIMARY = ("01", "03", "09")
 
 
 def join_genes(
@@ -26,7 +34,7 @@ def join_genes(
     *,
     genes_in: Literal["rows", "columns"] | None = None,
     clinical: bool = True,
-    missing: Literal["raise", "drop"] = "raise",
+    missing: Literal["raise", "drop", "keep"] = "raise",
     na_values: Any = None,
     decimal: Literal[".", ","] | None = None,
     sheet: str | None = None,
@@ -40,14 +48,15 @@ def join_genes(
     data : SurvivalData
         Read with ``id=``, so that the index of its `X` holds the identifiers.
     genes : path or DataFrame
-        In any format of `survkit.read`. Patients are named in the header and genes in the first
-        column (or the index), or the other way round.
+        In any format of `survkit.read`. Patients are named in the header and genes in a
+        column of names (or the index), or the other way round. A TCGA patient is matched to the
+        sample of the primary tumour.
     genes_in : {"rows", "columns"}, optional
         Needed only if identifiers are found on both axes.
     clinical : bool
         Keep the covariates of `data` before the genes.
-    missing : {"raise", "drop"}
-        Refuse missing values, or drop the *genes* that have them.
+    missing : {"raise", "drop", "keep"}
+        Refuse missing values, drop the *genes* that have them, or keep them for `survkit.Imputer`.
     na_values, decimal, sheet, encoding, max_megabytes
         As in `survkit.read`.
 
@@ -71,10 +80,10 @@ def join_genes(
     """
     check_choice("genes_in", genes_in, (None, "rows", "columns"))
     check_choice("clinical", clinical, (True, False))
-    check_choice("missing", missing, ("raise", "drop"))
+    check_choice("missing", missing, ("raise", "drop", "keep"))
     check_choice("decimal", decimal, (None, ".", ","))
-    if isinstance(genes, pd.DataFrame):
-        table = Table(genes)
+    if is_frame(genes):
+        table = Table(to_pandas(genes))
     else:
         source = FileSource(
             sheet=sheet, encoding=encoding, decimal=decimal, max_megabytes=max_megabytes
@@ -95,17 +104,20 @@ def joined(
     """`join_genes`, once the matrix is in memory."""
     ids = _identifiers(data)
     log = Log([*data.notes, *(f"Gene matrix: {note}" for note in table.notes)], list(data._dropped))
-    labels, body = _split(table, data.X.index.name)
+    log.flow += data._flow or [("with clinical data", "patient", len(data), int(data.event.sum()))]
+    labels, columns = _split(table, data.X.index.name, ids, log)
+    frame = table.frame
     side = ["" if pd.isna(name) else label(name) for name in labels]
-    header = [label(name) for name in body.columns]
+    header = [label(name) for name in frame.columns[columns]]
     # pandas numbers an axis that has no names, and those numbers identify nobody.
-    across, down = header * _is_named(body.columns), side * _is_named(labels)
+    across, down = header * _is_named(frame.columns), side * _is_named(labels)
     in_rows, found = _match(ids, across, down, genes_in, log)
     samples, names = (header, pd.Index(side)) if in_rows else (side, pd.Index(header))
     shared = found >= 0
     _report_overlap(data, shared, np.delete(np.array(samples, dtype=object), found[shared]), log)
-    body = body.iloc[:, found[shared]] if in_rows else body.iloc[found[shared]]
-    values = _numbers(body, several(na_values), decimal, table.semicolons)
+    log.step("in the gene matrix", "patient", data.event[shared])
+    rows, columns = (slice(None), columns[found[shared]]) if in_rows else (found[shared], columns)
+    values = _numbers(table, rows, columns, several(na_values), decimal)
     values = values.T if in_rows else values
     named = np.array([name != "" and not is_unnamed(name) for name in names], dtype=np.bool_)
     if nameless := int((~named & ~np.isnan(values).all(axis=0)).sum()):
@@ -119,7 +131,9 @@ def joined(
     X = pd.concat([own, matrix], axis=1) if own.shape[1] else matrix
     treatment = None if data.treatment is None else data.treatment[shared]
     parts = Reading(X, data.y[shared], treatment, log)
-    return SurvivalData._from_parts(parts, data.description)
+    result = SurvivalData._from_parts(parts, data.description)
+    result.n_read = data.n_read
+    return result
 
 
 def _identifiers(data: SurvivalData) -> list[str]:
@@ -141,26 +155,46 @@ def _is_named(axis: pd.Index) -> bool:
     return axis.name is not None or not axis.equals(pd.RangeIndex(len(axis)))
 
 
-def _split(table: Table, id_name: Any) -> tuple[pd.Index, pd.DataFrame]:
-    """The names of the matrix's rows, and the other columns."""
+def _split(table: Table, id_name: Any, ids: list[str], log: Log) -> tuple[pd.Index, Ints]:
+    """The names of the matrix's rows, and the positions of the other columns."""
     frame = table.frame
     if not len(frame) or not frame.shape[1]:
         raise DataError("The gene matrix is empty. Give a table of genes and patients.")
-    first = frame.iloc[:, 0]
+    first, everything = frame.iloc[:, 0], np.arange(frame.shape[1])
     indexed = frame.index.name is not None or frame.index.dtype.kind not in "iu"
+    if indexed and not table.from_file:
+        return frame.index, everything
     ends = {0, min(1, frame.shape[1] - 1), frame.shape[1] - 1}
     namesakes = [j for j in sorted(ends) if folded(frame.columns[j]) == folded(id_name)]
-    if id_name is not None and namesakes and (table.from_file or not indexed):
-        counter = is_unnamed(label(first.name)) and counts_rows(first)
-        rest = [j for j in range(int(counter), frame.shape[1]) if j != namesakes[0]]
-        side, body = frame.iloc[:, namesakes[0]], frame.iloc[:, rest]
-    elif not table.from_file and (indexed or not (_has_names(first) or may_identify(first.name))):
-        side, body = frame.index, frame
-    elif frame.shape[1] > 2 and counts_rows(first) and _has_names(frame.iloc[:, 1]):
-        side, body = frame.iloc[:, 1], frame.iloc[:, 2:]
-    else:
-        side, body = first, frame.iloc[:, 1:]
-    return pd.Index(side), body
+    counter = int(is_unnamed(label(first.name)) and counts_rows(first))
+    if id_name is not None and namesakes:
+        j = namesakes[0]
+        return pd.Index(frame.iloc[:, j]), everything[(everything != j) & (everything >= counter)]
+    if _has_names(first):
+        return pd.Index(first), everything[1:]
+    # A first column of numbers is row numbers or gene numbers, unless it is measurements.
+    header = [label(name) for name in frame.columns]
+    patients = max((way(ids, header)[0] for way in _WAYS.values()), key=lambda at: (at >= 0).sum())
+    written = np.setdiff1d(np.flatnonzero([t.kind not in "biuf" for t in frame.dtypes]), patients)
+    named = next((j for j in written if _has_names(frame.iloc[:, j])), None)
+    numbering = frame.shape[1] > 2 and counts_rows(first)
+    if named is not None and (
+        numbering or 0 in patients or _names_patients(frame.iloc[:, named], ids)
+    ):
+        return pd.Index(frame.iloc[:, named]), np.setdiff1d(everything[numbering:], [named])
+    if table.from_file and 0 in patients and (patients >= 0).sum() > 1:
+        raise DataError(
+            "The gene matrix has no names for its genes: its first column, "
+            f"{header[0]!r}, is a patient. Add a column of names."
+        )
+    if table.from_file or may_identify(first.name):
+        return pd.Index(first), everything[1:]
+    return frame.index, everything
+
+
+def _names_patients(column: pd.Series, ids: list[str]) -> bool:
+    names = [label(name) for name in column]
+    return any(way(ids, names)[0].max() >= 0 for way in _WAYS.values())
 
 
 def _has_names(column: pd.Series) -> bool:
@@ -184,6 +218,34 @@ def _positions(
     return np.append(first, -1)[keys[first].get_indexer(wanted)], twice
 
 
+def _by_barcode(ids: list[str], names: list[str]) -> tuple[Ints, list[str]]:
+    """Match TCGA's barcodes. A patient gets the primary tumour, and of its vials the first."""
+
+    def key(name: str) -> str:
+        if not (match := BARCODE.fullmatch(name)):
+            return name
+        kind = match[2] or "01"
+        return _as_r_writes(match[1]) + ("01" if kind in _PRIMARY else kind)
+
+    order = np.argsort(np.array(names, dtype=object), kind="stable")
+    found, _ = _positions(ids, [names[j] for j in order], key)
+    twice = pd.Index(names)[pd.Index(names).duplicated()].intersection(
+        [names[order[j]] for j in found if j >= 0]
+    )
+    return np.append(order, -1)[found], list(twice)
+
+
+# Each way to match identifiers, strictest first, with the note that it calls for.
+_WAYS: dict[str, Callable[[list[str], list[str]], tuple[Ints, list[str]]]] = {
+    "": partial(_positions, key=str),
+    "Identifiers were matched ignoring case, punctuation and R's leading X.": partial(
+        _positions, key=_as_r_writes
+    ),
+    "TCGA's barcodes were matched by patient and kind of sample: the primary tumour, unless the "
+    "clinical data name another. Of several vials, the first was taken.": _by_barcode,
+}
+
+
 def _match(
     ids: list[str], header: list[str], side: list[str], genes_in: str | None, log: Log
 ) -> tuple[bool, Ints]:
@@ -191,10 +253,9 @@ def _match(
     axes = {}
     for layout, names in (("rows", header), ("columns", side)):
         if names and genes_in in (None, layout):
-            exact, loose = (_positions(ids, names, key) for key in (str, _as_r_writes))
-            respelt = (loose[0] >= 0).sum() > (exact[0] >= 0).sum()
-            if (loose if respelt else exact)[0].max() >= 0:
-                axes[layout] = (*(loose if respelt else exact), respelt)
+            ways = ((*way(ids, names), note) for note, way in _WAYS.items())
+            if (best := max(ways, key=lambda way: (way[0] >= 0).sum()))[0].max() >= 0:
+                axes[layout] = best
     if not axes:
         raise DataError(
             f"No identifier is shared. The clinical data have {listing(ids, 3)}; the gene matrix "
@@ -207,14 +268,13 @@ def _match(
             f"The gene matrix is ambiguous: {across} identifiers are in its header and {down} name "
             'its rows. Say where the genes are, with genes_in="rows" or genes_in="columns".'
         )
-    ((layout, (found, twice, respelt)),) = axes.items()
+    ((layout, (found, twice, note)),) = axes.items()
     if twice:
         raise DataError(
             f"Identifiers repeat in the gene matrix, {len(twice)} in all: {listing(twice, 10)}. "
             "Keep one sample a patient, or average them."
         )
-    if respelt:
-        log.notes.append("Identifiers were matched ignoring case, punctuation and R's leading X.")
+    log.notes += [note] * bool(note)
     return layout == "rows", found
 
 
@@ -222,6 +282,7 @@ def _report_overlap(data: SurvivalData, shared: Any, extra: Any, log: Log) -> No
     extra = [name for name in extra if name != ""]
     lost = data.X.index[~shared]
     log.drop("row", lost, "not in the gene matrix")
+    log.drop("column", filter(BARCODE.fullmatch, extra), "a TCGA sample that was not matched")
     parts = [
         f"{len(names)} only in the {source}" + (f" ({listing(names, 3)})" if len(names) else "")
         for names, source in ((lost, "clinical data"), (extra, "gene matrix"))
@@ -230,17 +291,19 @@ def _report_overlap(data: SurvivalData, shared: Any, extra: Any, log: Log) -> No
     (log.warn if len(lost) else log.notes.append)(message)
 
 
-def _numbers(body: pd.DataFrame, blanks: Any, decimal: str | None, semicolons: bool) -> Floats:
-    numeric = np.array([dtype.kind in "biuf" for dtype in body.dtypes], dtype=np.bool_)
-    values = np.empty(body.shape)
-    values[:, numeric] = body.loc[:, numeric].to_numpy(np.float64, na_value=np.nan)
+def _numbers(table: Table, rows: Any, columns: Ints, blanks: Any, decimal: str | None) -> Floats:
+    frame = table.frame
+    numeric = np.array([dtype.kind in "biuf" for dtype in frame.dtypes], dtype=np.bool_)[columns]
+    values, plain = np.empty((len(frame.index[rows]), len(columns))), np.flatnonzero(numeric)
+    for part in (plain[chunk] for chunk in chunks(len(plain), len(frame))):
+        values[:, part] = frame.iloc[:, columns[part]].to_numpy(np.float64, na_value=np.nan)[rows]
     if len(blanks):
         values[np.isin(values, [number(mark) for mark in blanks])] = np.nan
-    written = {j: tidy(body.iloc[:, j], blanks) for j in np.flatnonzero(~numeric)}
-    mark = decimal or decimal_mark(written.values(), semicolons)
+    written = {k: tidy(frame.iloc[rows, columns[k]], blanks) for k in np.flatnonzero(~numeric)}
+    mark = decimal or decimal_mark(written.values(), table.semicolons)
     fix = "A gene matrix holds only numbers: correct the cells, or list the mark in na_values."
-    for j, column in written.items():
-        values[:, j] = to_numbers(column, mark, fix)
+    for k, column in written.items():
+        values[:, k] = to_numbers(column, mark, fix)
     return values
 
 
@@ -264,10 +327,13 @@ def _complete(
 ) -> Any:
     gaps = ~np.isfinite(values) & named
     lacking = gaps.any(axis=0)
+    if missing == "keep":
+        # There is nothing to fill an empty gene from, and infinity is no gap.
+        lacking = gaps.all(axis=0) | (np.isinf(values).any(axis=0) & named)
     keep = named & ~lacking
     if lacking.any() and (missing == "raise" or not keep.any()):
         j = lacking.argmax()
-        fix = 'pass missing="drop" to leave those genes out'
+        fix = 'pass missing="drop" to leave those genes out, or missing="keep" for survkit.Imputer'
         if not keep.any():
             fix = f"remove {listing([patients[gaps.sum(axis=1).argmax()]])}, who lacks the most"
         raise DataError(
@@ -275,5 +341,9 @@ def _complete(
             f"{listing(names[lacking], 8)}. {names[j]!r} has "
             f"{offenders(pd.Series(values[:, j], patients), gaps[:, j])}. Fill them in, or {fix}."
         )
-    log.drop("column", names[lacking], "a gene with missing values")
+    log.drop(
+        "column",
+        names[lacking],
+        "a gene with missing values" if missing == "drop" else "an empty or infinite gene",
+    )
     return keep

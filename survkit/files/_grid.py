@@ -1,10 +1,8 @@
 """From the rows of a text file or a sheet to a frame: find the header, and keep only the data."""
 
-import math
 import re
 import statistics
 from collections.abc import Collection, Iterable, Iterator
-from contextlib import suppress
 from itertools import chain
 from typing import Any
 
@@ -12,18 +10,15 @@ import numpy as np
 import pandas as pd
 
 from survkit.core._errors import DataError, counted, listing
-from survkit.data._cells import MISSING, clean, decimal_mark, folded, is_number, number
+from survkit.data._cells import MISSING, clean, decimal_mark, folded, is_number
 from survkit.data._dates import is_date
-from survkit.files._frame import Table
+from survkit.files._blocks import Block, Body, is_plain
 from survkit.files._log import Log
-
-# A row's number in the file, and its cells.
-Row = tuple[int, list[Any]]
+from survkit.files._table import Table
+from survkit.files._text import Row, TextRows
 
 # The header and the notation are judged on at least this much of the top of a table.
 _HEAD_CELLS, _HEAD_ROWS = 100_000, 30
-# A leading zero, or more digits than a float holds, marks a code.
-_PLAIN = re.compile(r" *[+-]?(?!0\d)(\d{1,15}([.,]\d*)?|[.,]\d+)([eE][+-]?\d+)? *")
 _TOTAL = re.compile(r"((grand)?totals?|sum|mean|average|median)\W*")
 
 
@@ -59,6 +54,15 @@ def row_naming(head: list[Row], wanted: Collection[Any]) -> int | None:
     return next(found, None) if names else None
 
 
+def _header_row(head: list[Row], wanted: Collection[Any]) -> int:
+    if (top := row_naming(head, wanted)) is None:
+        return _likely_header(head)
+    # Names that are merged down a header of several rows stand in each. The last has the others.
+    while row_naming(head[top + 1 : top + 2], wanted) is not None:
+        top += 1
+    return top
+
+
 def _is_title(cells: list[Any], following: list[Any]) -> bool:
     """Whether a row repeats a word or holds a figure, above a row that is all distinct names."""
     names = list(_filled(following))
@@ -87,17 +91,16 @@ def _likely_header(head: list[Row]) -> int:
 
 def to_table(
     head: list[Row],
-    rest: Iterable[Row],
+    rest: Iterable[Row | Block],
     wanted: Collection[Any],
     log: Log,
     decimal: str | None = None,
-    semicolons: bool = False,
+    text: TextRows | None = None,
 ) -> Table:
-    """Make a table of what `head_of` took and what it left."""
+    """Make a table of what `head_of` took and what it left, of a sheet or of `text`."""
     if not head:
         raise DataError("The file is empty. Save it again, with a header and one row a patient.")
-    top = row_naming(head, wanted)
-    top = _likely_header(head) if top is None else top
+    top = _header_row(head, wanted)
     (line, header), body = head[top], head[top + 1 :]
     if top:
         log.notes.append(f"The header is row {line}; the text above it was passed over.")
@@ -110,7 +113,8 @@ def to_table(
         header = ["", *header]
         log.notes.append("The header is one name short, so the first column is row names.")
     rows = _data_rows(chain(body, rest), header, log)
-    frame = _collect(rows, header, decimal, semicolons, log)
+    frame = _collect(rows, header, decimal, text, log)
+    semicolons = text is not None and text.separator == ";"
     return Table(_without_total(frame, log), tuple(log.notes), semicolons, from_file=True)
 
 
@@ -124,19 +128,20 @@ def _lacks_row_names(header: list[Any], body: list[list[Any]]) -> bool:
     return len(set(names)) == len(names) and (counting or not _has_numbers(names))
 
 
-def _data_rows(rows: Iterable[Row], header: list[Any], log: Log) -> Iterator[Row]:
+def _data_rows(rows: Iterable[Any], header: list[Any], log: Log) -> Iterator[Any]:
     """Check each row's width, and hold back the lines of text below the table."""
     width = len(header)
     named = max((j + 1 for j, name in enumerate(header) if name != ""), default=0)
     pending: list[Row] = []
-    for line, cells in rows:
-        filled = _filled(cells)
-        if (first := next(filled, None)) is None:
-            continue
-        pending.append((line, cells))
-        lone = next(filled, None) is None and isinstance(first, str) and not is_number(first)
-        if lone and width > 1 and first == cells[0]:
-            continue
+    for row in rows:
+        if not isinstance(row, Block):
+            filled = _filled(row[1])
+            if (first := next(filled, None)) is None:
+                continue
+            pending.append(row)
+            lone = next(filled, None) is None and isinstance(first, str) and not is_number(first)
+            if lone and width > 1 and first == row[1][0]:
+                continue
         for line, cells in pending:
             if len(cells) < named or next(_filled(cells[width:]), None) is not None:
                 raise DataError(
@@ -146,81 +151,40 @@ def _data_rows(rows: Iterable[Row], header: list[Any], log: Log) -> Iterator[Row
                 )
             yield line, cells if len(cells) == width else (cells + [""] * width)[:width]
         pending = []
+        if isinstance(row, Block):
+            yield row
     if pending:
         lines = listing(cells[0][:40] for _, cells in pending)
         log.warn(f"The text below the table, from row {pending[0][0]}, was passed over: {lines}.")
 
 
 def _collect(
-    rows: Iterator[Row], header: list[Any], decimal: str | None, semicolons: bool, log: Log
+    rows: Iterator[Any], header: list[Any], decimal: str | None, text: TextRows | None, log: Log
 ) -> pd.DataFrame:
     """Keep a small table as it is written. In a large one, convert plain numbers on the way."""
     head = head_of(rows)
     sample = np.empty((len(head), len(header)), dtype=object)
     if head:
         sample[:] = [cells for _, cells in head]
+    index = pd.Index([line for line, _ in head])
     if (following := next(rows, None)) is None:
-        index = [line for line, _ in head]
         return pd.DataFrame(sample, index, pd.Index(header, dtype=object), dtype=object)
-    plain = np.array([_is_plain(column) for column in sample.T])
+    plain = np.array([is_plain(column) for column in sample.T])
     # The first column may be names that happen to be numbers, such as 007 further down.
     plain[0] = False
-    columns = (
-        pd.Series(sample[:, j], [line for line, _ in head], name=header[j])
-        for j in np.flatnonzero(plain)[:500]
-    )
-    mark = decimal or decimal_mark(columns, semicolons)
+    columns = (pd.Series(sample[:, j], index, name=header[j]) for j in np.flatnonzero(plain)[:500])
+    mark = decimal or decimal_mark(columns, text is not None and text.separator == ";")
     if mark == ",":
         log.notes.append("Numbers were read with a decimal comma.")
-    lines, numbers, texts, odd = [], [], [], {}  # type: ignore[var-annotated]
-    for line, cells in chain(head, [following], rows):
-        values = np.fromiter(cells, dtype=object, count=len(cells))
-        converted, left = _convert(values[plain].tolist(), mark)
-        for k, cell in left.items():
-            odd.setdefault(k, {})[len(lines)] = cell
-        lines.append(line)
-        numbers.append(converted)
-        texts.append(values[~plain])
-    return _assemble(np.array(numbers), np.array(texts), odd, plain, lines, header)
-
-
-def _is_plain(column: Any) -> bool:
-    cells = [cell for cell in column if not isinstance(cell, str) or cell not in MISSING]
-    return bool(cells) and all(
-        _PLAIN.fullmatch(cell) if isinstance(cell, str) else is_number(cell) for cell in cells
-    )
-
-
-def _convert(cells: list[Any], mark: str) -> tuple[Any, dict[int, Any]]:
-    """A row's numbers, and by position the cells that need the careful reading of `from_frame`."""
-    other = "." if mark == "," else ","
-    with suppress(TypeError, ValueError):
-        text = "\t".join(cells)
-        if other not in text and "_" not in text and text.count("\t") == len(cells) - 1:
-            quick = text.replace(",", ".").split("\t") if mark == "," else cells
-            return np.array([math.nan if c in MISSING else float(c) for c in quick]), {}
-    values, left = np.empty(len(cells)), {}
-    for k, cell in enumerate(cells):
-        written = isinstance(cell, str)
-        values[k] = math.nan if written and other in cell else number(cell, mark)
-        if math.isnan(values[k]) and not (written and cell in MISSING):
-            left[k] = cell
-    return values, left
-
-
-def _assemble(
-    numbers: Any, texts: Any, odd: dict[int, Any], plain: Any, lines: list[int], header: list[Any]
-) -> pd.DataFrame:
-    positions = np.flatnonzero(plain)
-    frame = pd.DataFrame(numbers, lines, positions, copy=False)
-    for k, cells in odd.items():
-        column = numbers[:, k].astype(object)
-        column[list(cells)] = list(cells.values())
-        frame.isetitem(k, pd.Series(column, lines, dtype=object))
-    others = pd.DataFrame(texts, lines, np.flatnonzero(~plain), dtype=object)
-    frame = pd.concat([others, frame], axis=1).sort_index(axis=1)
-    frame.columns = pd.Index(header, dtype=object)
-    return frame
+    body = Body(plain, mark)
+    if text is not None and plain.any():
+        text.at_once = body.at_once
+    for row in chain(head, [following], rows):
+        if isinstance(row, Block):
+            body.add(row)
+        else:
+            body.add_row(*row)
+    return body.frame(header)
 
 
 def _without_total(frame: pd.DataFrame, log: Log) -> pd.DataFrame:

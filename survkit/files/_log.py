@@ -13,10 +13,16 @@ class Log:
 
     notes: list[str] = field(default_factory=list)
     dropped: list[tuple[str, Any, str]] = field(default_factory=list)
+    # What each step was, what it left (rows or patients), how many, and how many with the event.
+    flow: list[tuple[str, str, int, int]] = field(default_factory=list)
 
     def warn(self, message: str) -> None:
         self.notes.append(message)
         warn(message)
+
+    def step(self, title: str, noun: str, event: Any) -> None:
+        """Record what a step left, given the event of each row."""
+        self.flow.append((title, noun, len(event), int((event == 1).sum())))
 
     def drop(self, kind: str, names: Iterable[Any], reason: str) -> None:
         self.dropped += [(kind, plain_value(name), reason) for name in names]

@@ -1,4 +1,4 @@
-"""Follow-up times from two columns of dates."""
+"""Follow-up times from columns of dates."""
 
 from functools import partial
 
@@ -7,7 +7,7 @@ import pandas as pd
 
 from survkit.core._errors import DataError, counted, offenders
 from survkit.core._types import Floats
-from survkit.data._cells import each, number
+from survkit.data._cells import each, numbers_in
 from survkit.data._dates import day_number, is_date, is_serial, is_unordered
 from survkit.files._log import Log
 
@@ -15,20 +15,25 @@ DAYS = {"days": 1.0, "weeks": 7.0, "months": 30.4375, "years": 365.25}
 _ADVICE = "Write the dates as 2024-01-31."
 
 
-def days_between(columns: list[pd.Series], dayfirst: bool | None, log: Log) -> Floats:
-    """Days from the first column to the second, NaN where either is missing."""
+def day_numbers(columns: list[pd.Series], dayfirst: bool | None, log: Log) -> Floats:
+    """A row of days for each column, NaN where missing. All share one order of day and month."""
     if all(map(is_serial, columns)):
         log.notes.append("The dates were read as a spreadsheet's day numbers.")
-        start, end = (each(column, number, np.nan, np.float64) for column in columns[:2])
-    else:
-        start, end = _read_dates(columns, dayfirst, log)[:2]
-    if (early := end < start).any():
-        raise DataError(
-            f"Column {columns[1].name!r} has {counted(early.sum(), 'date')} before "
-            f"{columns[0].name!r}: {offenders(columns[1], early)}. Correct them, and give "
-            "time=(start, end) in that order."
-        )
-    return np.round(end - start, 8)
+        return np.array([numbers_in(column) for column in columns])
+    return _read_dates(columns, dayfirst, log)
+
+
+def days_since(columns: list[pd.Series], dayfirst: bool | None, log: Log) -> Floats:
+    """A row for each column after the first: the days since that one."""
+    start, *ends = day_numbers(columns, dayfirst, log)
+    for column, end in zip(columns[1:], ends, strict=True):
+        if (early := end < start).any():
+            raise DataError(
+                f"Column {column.name!r} has {counted(early.sum(), 'date')} before "
+                f"{columns[0].name!r}: {offenders(column, early)}. Correct them, and give "
+                "time=(start, end) in that order."
+            )
+    return np.round(np.array(ends) - start, 8)
 
 
 def _read_dates(columns: list[pd.Series], dayfirst: bool | None, log: Log) -> Floats:

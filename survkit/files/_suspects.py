@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import pdtrc
 
 from survkit.core._errors import counted, listing
 from survkit.core._types import Bools, Floats
@@ -16,11 +17,19 @@ from survkit.data._kinds import names_codes
 from survkit.files._log import Log
 
 SENTINELS = (-9999, -999, -99, 999, 9999, 99999)
+# Words for a death, as they are once folded. Values alone cannot tell a synonym from a third state.
+DEATH = re.compile(
+    r"dead|deceased|died|death|expired|exitus|(ver|ge)storben|tot|d[ée]c[ée]d[ée]e?|d[ée]c[èe]s"
+    r"|mort[aeo]?|muert[aeo]|fal+ecid[ao]|[óo]bito|decedut[ao]|overleden|d[öø]d|avliden|zgon"
+    r"|zmar[łl]a?|умер(ла)?|смерть|已?死亡?|사망"
+)
 
 
 def leaking(names: pd.Index, filled: Bools, event: Floats, log: Log) -> Bools:
     """Find the columns that are filled only for those with an event, or only for the others."""
     leaks = np.zeros(len(names), dtype=np.bool_)
+    if filled.all():
+        return leaks
     for flag, group in ((1, "who had the event"), (0, "who were censored")):
         inside, outside = filled[event == flag], filled[event == 1 - flag]
         if len(inside) < 2 or len(outside) < 2:
@@ -40,44 +49,37 @@ def leaking(names: pd.Index, filled: Bools, event: Floats, log: Log) -> Bools:
     return leaks
 
 
-def lost_censorings(time: pd.Series, event: pd.Series) -> str:
-    """Say so if the gaps in the outcome itself are the censored patients; else return ""."""
-    censored, gaps = event == 0, time.isna()
-    if (gaps & censored).sum() >= max(2, censored.sum() / 2) and gaps[event == 1].mean() <= 0.05:
-        column, fix = time.name, "Give the censored patients their last follow-up"
-    elif event.isna().sum() >= 2 and not censored.any():
-        column, fix = event.name, "Where a blank means no event, write 0"
-    else:
-        return ""
-    return (
-        f"Column {column!r} is filled only, or almost only, for patients who had the event, so "
-        f"dropping rows with missing values leaks the outcome into who is left. {fix}"
-    )
-
-
-def warn_of_copies(names: pd.Index, X: Floats, time: Floats, event: Floats, log: Log) -> None:
-    """Warn of covariates that are the time or the event over again, in any unit or coding."""
-    if len(X) < 20:
+def warn_of_copied_rows(X: Floats, time: Floats, event: Floats, rows: pd.Index, log: Log) -> None:
+    """Warn of rows that are alike in everything, if there are too many for chance."""
+    outcomes = pd.factorize(time + 1j * event)[0]
+    if len(X) < 20 or outcomes.max() + 1 == len(X):
         return
-    spread = X.std(axis=0)
-    for outcome, word in ((time, "time"), (event, "event")):
-        covariance = np.abs((outcome - outcome.mean()) @ X) / len(X)
-        copies = (covariance > 0.9999 * spread * outcome.std()) & (np.ptp(X, axis=0) > 0)
-        if copies.any() and np.ptp(outcome):
-            log.warn(
-                f"Column {listing(names[copies])} repeats the {word}, so it leaks the outcome. "
-                "Leave it out with exclude."
-            )
+    covariates = np.zeros(len(X), dtype=np.uint64)
+    for column in X.T[:: 1 + X.shape[1] // 200]:
+        covariates = covariates * np.uint64(1_000_003) + pd.util.hash_array(column + 0.0)
+    covariates = pd.factorize(covariates)[0]
+    both = pd.factorize(covariates * len(X) + outcomes)[0]
+    pairs = [(n := np.bincount(key)) @ (n - 1) / 2 for key in (both, covariates, outcomes)]
+    expected = pairs[1] * pairs[2] / (len(X) * (len(X) - 1) / 2)
+    # Covariates that bear on the outcome make such rows several times commoner than that.
+    if pairs[0] and pdtrc(pairs[0] - 1, 8 * expected) < 1e-3:
+        copies = pd.Index(both).duplicated()
+        log.warn(
+            f"Copies of earlier rows, in the outcome and every covariate, stand in "
+            f"{counted(copies.sum(), 'row')} ({listing(rows[copies])}): too many for chance. They "
+            "were kept. If they are the same patients, remove them, or name the patients' column "
+            'in id= and pass repeated="first".'
+        )
 
 
 def warn_of_sentinels(names: pd.Index, X: Floats, log: Log) -> None:
     """Warn of values such as -999 that stand far from all the others."""
     found = []
-    for extreme in (X.min(axis=0), X.max(axis=0)):
+    for extreme in (np.fmin.reduce(X), np.fmax.reduce(X)):
         for j in np.flatnonzero(np.isin(extreme, SENTINELS)):
-            others = X[X[:, j] != extreme[j], j]
+            others = X[(X[:, j] != extreme[j]) & ~np.isnan(X[:, j]), j]
             if len(others) and np.abs(others - extreme[j]).min() > 0.8 * abs(extreme[j]):
-                rows = counted(len(X) - len(others), "row")
+                rows = counted(np.sum(X[:, j] == extreme[j]), "row")
                 found.append(f"{names[j]!r} holds {extreme[j]:g} in {rows}")
     if found:
         log.warn(
@@ -91,7 +93,7 @@ def warn_of_codes(names: pd.Index, X: Floats, log: Log) -> None:
     coded = [
         name
         for j, name in enumerate(names)
-        if names_codes(name) and not (X[:, j] % 1).any() and len(np.unique(X[:, j])) > 2
+        if names_codes(name) and not (X[:, j] % 1 > 0).any() and pd.Series(X[:, j]).nunique() > 2
     ]
     if coded:
         log.warn(

@@ -5,14 +5,19 @@ import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
-from itertools import islice
+from functools import cache
+from itertools import accumulate, chain, islice
+from typing import Any
 
 from survkit.core._errors import DataError
-from survkit.files._grid import Row
 from survkit.files._log import Log
 
+# A row's number in the file, and its cells.
+Row = tuple[int, list[Any]]
+
+_BLOCK_CHARACTERS = 1 << 19
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -87,7 +92,10 @@ def _reader(lines: Iterable[str], separator: str, strict: bool) -> "csv._reader"
 def _find_separator(lines: list[str]) -> str:
     """The separator that cuts the most lines into one same number of cells."""
     data = [line for line in lines if line.strip() and line[0] not in "#!"] or lines
+    # A few long lines tell as much as many short ones.
+    data = data[: 5 + sum(size < 200_000 for size in accumulate(map(len, data)))]
 
+    @cache
     def agreement(separator: str) -> tuple[int, int]:
         widths: Counter[int] = Counter()
         with suppress(csv.Error):
@@ -102,29 +110,42 @@ def _find_separator(lines: list[str]) -> str:
     return best if 2 * agreement(best)[1] > len(data) or merit(best) >= merit(" ") else " "
 
 
-def text_rows(content: bytes, encoding: str) -> tuple[Iterator[Row], str]:
-    """The numbered rows of a text file, and its separator."""
+class TextRows:
+    """The numbered rows of a text file, and its separator.
 
-    def lines() -> Iterator[str]:
-        return io.TextIOWrapper(io.BytesIO(content), encoding, newline="")
+    Once `at_once` is set, it is offered each further run of lines. What it makes of them is passed
+    on in place of their rows, unless that is None.
+    """
 
-    first = list(islice(lines(), 200 if len(content) < 1e7 else 100))
-    stated = re.fullmatch(r'"?sep=(.)"?[\r\n]+', first[0]) if first else None
-    separator = stated[1] if stated else _find_separator(first)
+    def __init__(self, content: bytes, encoding: str) -> None:
+        self._stream = io.TextIOWrapper(io.BytesIO(content), encoding, newline="")
+        self._first = list(islice(self._stream, 200 if len(content) < 1e7 else 100))
+        stated = re.fullmatch(r'"?sep=(.)"?[\r\n]+', self._first[0]) if self._first else None
+        self.separator = stated[1] if stated else _find_separator(self._first)
+        self._skipped = int(bool(stated))
+        self.at_once: Callable[[list[str], int, str], Any] | None = None
 
-    def rows() -> Iterator[Row]:
-        reader, line = (
-            _reader(islice(lines(), bool(stated), None), separator, True),
-            1 + bool(stated),
-        )
-        try:
-            for cells in reader:
-                yield line, cells
-                line = reader.line_num + 1 + bool(stated)
-        except csv.Error as error:
-            raise DataError(
-                f"Row {line} cannot be split into cells ({error}). Look there for a quotation mark "
-                'that is not closed, and write a quotation mark inside a value as "".'
-            ) from None
+    def __iter__(self) -> Iterator[Any]:
+        line, source = 1 + self._skipped, chain(self._first[self._skipped :], self._stream)
+        while lines := _some_lines(source, _BLOCK_CHARACTERS if self.at_once else 1):
+            if self.at_once and (block := self.at_once(lines, line, self.separator)) is not None:
+                yield block
+                line += len(lines)
+                continue
+            # A quoted value may run on past these lines.
+            reader, start = _reader(chain(lines, source), self.separator, True), line
+            try:
+                while reader.line_num < len(lines):
+                    yield line, next(reader)
+                    line = start + reader.line_num
+            except csv.Error as error:
+                raise DataError(
+                    f"Row {line} cannot be split into cells ({error}). Look there for a quotation "
+                    'mark that is not closed, and write a quotation mark inside a value as "".'
+                ) from None
 
-    return rows(), separator
+
+def _some_lines(source: Iterator[str], characters: int) -> list[str]:
+    lines = list(islice(source, 1))
+    # A blank first line must not make the run endless.
+    return lines + list(islice(source, characters // max(len(lines[0]), 32))) if lines else []

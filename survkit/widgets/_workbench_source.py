@@ -9,10 +9,12 @@ import ipywidgets
 from survkit.core._errors import DataError
 from survkit.data._cells import folded, label, tidy
 from survkit.files._data import SurvivalData
-from survkit.files._frame import ReadOptions, Table, column_names, interpret
+from survkit.files._frame import interpret
 from survkit.files._genes import joined
-from survkit.files._read import FileSource
+from survkit.files._options import ReadOptions
+from survkit.files._source import FileSource
 from survkit.files._spans import DAYS
+from survkit.files._table import Table, column_names
 from survkit.report import _html
 
 # Jupyter drops a message of over 10 MiB without a word.

@@ -1,0 +1,204 @@
+"""The covariates: what each column holds, and whether it should stay."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+from survkit.core._errors import DataError, counted, listing, offenders, warn
+from survkit.core._types import Bools, Floats
+from survkit.data import _kinds
+from survkit.data._cells import SAMPLE, distinct, folded, label, numbers_in, to_numbers
+from survkit.files import _end_points, _suspects
+from survkit.files._roles import Roles
+from survkit.files._sheet import Sheet, chunks
+
+_STRAY_FIX = (
+    "Correct the cells, list a mark for missing in na_values, name the column in categorical, "
+    "or leave it out with exclude."
+)
+_REASONS = {
+    "identifier": "an identifier or row number",
+    "dates": "dates or durations",
+    "free text": "too many different values, like an identifier or free text",
+    "empty": "empty",
+}
+
+
+class Covariates:
+    """The covariates as one matrix, with NaN where missing and level numbers for categories."""
+
+    def __init__(self, sheet: Sheet, roles: Roles) -> None:
+        self.sheet, self.roles, self.log = sheet, roles, sheet.log
+        self.positions, self.automatic = roles.covariates, sheet.options.covariates is None
+        declared = set(sheet.find(sheet.options.categorical, "categorical"))
+        self.names = pd.Index(sheet.names[self.positions].tolist())
+        self.matrix = sheet.numbers(self.positions)
+        self.categories: dict[int, pd.Categorical] = {}
+        self.unusable: dict[int, _kinds.Kind] = {}
+        self.kept = np.ones(len(self.names), dtype=np.bool_)
+        self.leaks = ~self.kept
+        plain = ~np.isnan(np.fmin.reduce(self.matrix)) & (sheet.place[self.positions] > 0)
+        for k, (j, name) in enumerate(zip(self.positions, self.names, strict=True)):
+            telling = _kinds.may_identify(name) or _kinds.may_be_date(name) or sheet.labels(j)
+            if j in declared or not plain[k] or telling:
+                self._read(k, j, "categories" if j in declared else None)
+
+    def _read(self, k: int, j: int, kind: _kinds.Kind | None) -> None:
+        sheet, declared = self.sheet, kind is not None
+        column = sheet.column(j)
+        kind = kind or _kinds.kind_of(column)
+        # Row numbers have gaps once rows are chosen, so they are sought in the column's own table.
+        if kind == "numbers" and self.automatic and _counts_rows(sheet, j):
+            kind = "identifier"
+        if kind == "categories" and not declared and _is_logical(column):
+            codes, values = distinct(column)
+            self.matrix[:, k] = np.array([*(folded(v) == "true" for v in values), np.nan])[codes]
+        elif kind == "categories":
+            codes = self.categories.setdefault(k, _kinds.to_categories(column)).codes
+            self.matrix[:, k] = np.where(codes < 0, np.nan, codes)
+        elif kind == "numbers":
+            self.matrix[:, k] = to_numbers(column, sheet.mark(j), _STRAY_FIX)
+            self._doubt_labels(column, j)
+        elif self.automatic:
+            self.unusable[k] = kind
+            self.matrix[:, k] = np.where(column.isna(), np.nan, 0)
+        else:
+            raise _kinds.unusable(column, kind)
+        if kind in ("numbers", "categories") and _kinds.is_unnamed(column.name):
+            self.log.warn(f"A column has no name; it was kept as the covariate {column.name!r}.")
+
+    def _doubt_labels(self, column: pd.Series, j: int) -> None:
+        labels = self.sheet.labels(j)
+        if known := [f"{label(v)} = {text}" for v, text in labels.items() if (column == v).any()]:
+            self.log.warn(
+                f"Column {column.name!r} has labels for only some values ({listing(known)}), so it "
+                "was read as it is coded. List any code for a missing value in na_values."
+            )
+
+    def _leave_out(self, columns: Iterable[int], reason: str) -> None:
+        columns = [k for k in columns if self.kept[k]]
+        self.log.drop("column", self.names[columns], reason)
+        self.kept[columns] = False
+
+    def screen(self, time: Floats, event: Floats) -> None:
+        """Leave out what is no covariate, unless the user named it; warn of what is doubtful."""
+        self.leaks = _suspects.leaking(self.names, ~np.isnan(self.matrix), event, self.log)
+        for k, kind in self.unusable.items():
+            if kind == "empty" and _kinds.is_unnamed(self.names[k]):
+                self.kept[k] = False
+                continue
+            self._leave_out([k], _REASONS[kind])
+            if kind != "identifier":
+                warn(f"Column {self.names[k]!r} was left out of the covariates: {_REASONS[kind]}.")
+        if self.automatic and self.sheet.options.missing != "raise":
+            self._leave_out(np.flatnonzero(self.leaks), "leaks the outcome")
+        if self.automatic and len(self.sheet) < self.sheet.size:
+            self._leave_out(self._made_constant(), "has one value in the rows that were chosen")
+        self._refuse_infinite()
+        numeric = ~np.isin(np.arange(len(self.names)), list(self.categories))
+        evidence = _end_points.Evidence(self.names, self.matrix, numeric, time, event)
+        found = {k: why for k, why in evidence.end_points().items() if self.kept[k]}
+        self._drop_end_points(found)
+        if not self.roles.entry and self.sheet.options.repeated != "visits":
+            entries = [k for k in evidence.entries() if self.kept[k] and k not in found]
+            self._propose_entry(list(self.names[entries]) if self.automatic else [], time)
+
+    def _made_constant(self) -> list[int]:
+        """The columns by which rows were chosen, such as the name of an end point or a visit."""
+        sheet = self.sheet
+        chosen_by = sheet.find(list(sheet.options.where or ()), "where")
+        constant = np.fmin.reduce(self.matrix) == np.fmax.reduce(self.matrix)
+        return [
+            k
+            for k, j in zip(np.flatnonzero(constant), self.positions[constant], strict=True)
+            if j in chosen_by or (len(sheet) >= 10 and sheet.column(j, whole=True).nunique() > 1)
+        ]
+
+    def _refuse_infinite(self) -> None:
+        if (infinite := np.isinf(self.matrix) & self.kept).any():
+            k = infinite.any(axis=0).argmax()
+            raise DataError(
+                f"Column {self.names[k]!r} has {counted(infinite[:, k].sum(), 'infinite value')}: "
+                f"{offenders(self.sheet.raw(self.positions[k]), infinite[:, k])}. "
+                "Correct the cells, or list the value in na_values."
+            )
+
+    def _drop_end_points(self, found: dict[int, str]) -> None:
+        if self.automatic:
+            self._leave_out(found, "another end point, or the outcome over again")
+        groups = defaultdict(list)
+        for k, why in found.items():
+            if not self.leaks[k]:
+                groups[why].append(self.names[k])
+        signs = {why: f"{listing(names, 8)} {why}" for why, names in groups.items()}
+        if self.automatic and signs:
+            self.log.warn(
+                f"Column {'; '.join(signs.values())}. Such a column leaks the outcome, so it was "
+                "left out. If it was known when follow-up began, list it with the others in "
+                "covariates=."
+            )
+        elif signs:
+            text = f"Column {'; '.join(signs.values())}, so it leaks the outcome. It was kept, as named."
+            (self.log.warn if _end_points.COPIES & set(signs) else self.log.notes.append)(text)
+
+    def _propose_entry(self, names: list[object], time: Floats) -> None:
+        sheet, chosen = self.sheet, set(self.positions.tolist())
+        for j in self.roles.free:
+            name = sheet.names[j]
+            # In a small table, or outside the covariates, only the name can tell.
+            if (self.automatic or j not in chosen) and _end_points.names_entry(name):
+                values = numbers_in(sheet.column(j), sheet.mark(j))
+                names = [name, *names] if _end_points.is_entry(name, values, time) else names
+        if names:
+            self.log.warn(
+                f"Column {listing(dict.fromkeys(names))} is always before the end of follow-up, as "
+                "a time of entry is. If it was measured during follow-up, name it in exclude. If "
+                "patients came under observation only then, ignoring that flatters survival: pass "
+                f"entry={names[0]!r}."
+            )
+
+    def gaps(self) -> dict[int, Bools]:
+        """The rows in which each column is missing, for those that stay and have any."""
+        gaps = np.isnan(self.matrix)
+        return {self.positions[k]: gaps[:, k] for k in np.flatnonzero(gaps.any(axis=0) & self.kept)}
+
+    def finish(self, rows: Bools, index: pd.Index) -> tuple[pd.DataFrame, Floats]:
+        """The covariates of the rows that stay, as a frame and as a matrix."""
+        matrix, kept, names = self.matrix, np.flatnonzero(self.kept), self.names[self.kept]
+        if not (rows.all() and self.kept.all()):
+            # What stays moves to the front of the same memory, so that it is not held twice.
+            flat, n = matrix.reshape(-1, order="F"), rows.sum()
+            matrix = flat[: n * len(kept)].reshape(n, len(kept), order="F")
+            for part in chunks(len(kept), len(rows)):
+                matrix[:, part] = self.matrix[:, kept[part]][rows]
+        _suspects.warn_of_mangled(names, self.log)
+        _suspects.warn_of_sentinels(names, matrix, self.log)
+        _suspects.warn_of_codes(
+            names.where(~np.isin(kept, list(self.categories)), None), matrix, self.log
+        )
+        X = pd.DataFrame(matrix, index, names, copy=False)
+        for k, values in self.categories.items():
+            if self.kept[k]:
+                values = values[rows]
+                unused = (
+                    np.bincount(values.codes + 1, minlength=len(values.categories) + 1)[1:] == 0
+                )
+                values = values.remove_unused_categories() if unused.any() else values
+                _suspects.warn_of_spellings(self.names[k], values.categories, self.log)
+                X.isetitem(names.get_loc(self.names[k]), values)
+        return X, matrix
+
+
+def _counts_rows(sheet: Sheet, j: int) -> bool:
+    column = sheet.frames[sheet.owner[j]].iloc[:, sheet.place[j]].rename(sheet.names[j])
+    first = sheet.place[j] == 0 and len(column) >= 20
+    return bool(first or _kinds.may_identify(column.name)) and _kinds.counts_rows(column)
+
+
+def _is_logical(column: pd.Series) -> bool:
+    parts = (column.iloc[:SAMPLE], column)
+    return column.dtype == object and all(
+        set(map(folded, distinct(part)[1])) <= {"true", "false"} for part in parts
+    )

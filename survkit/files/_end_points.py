@@ -1,0 +1,203 @@
+"""Columns that tell of the follow-up and not of the patient: other end points, and entry times.
+
+Values decide wherever they can, since names differ from file to file. Each sign has to be far
+beyond chance, or a true covariate would be lost.
+"""
+
+import os
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import chdtrc, xlogy
+
+from survkit.core._types import Bools, Floats
+from survkit.data._kinds import MAX_LEVELS
+from survkit.files._sheet import chunks
+
+_MOST_ROWS = 5000
+_UNITS = (7, 12, 30, 30.4375, 365.25)
+_ABBREVIATION = r"os|pfs|dfs|dss|pfi|dfi|rfs|efs|ttp|dmfs|mfs|css|bcss|lrfs|ttf"
+_SURVIVAL = r"(overall|\w+free|\w+specific)(survival|interval)"
+_ENDING = r"death|relapse|recur(rence)?|progression|last(follow|contact|known|fu)\w*"
+_PART = r"status|stat|event|ind|cnsr|cens(or(ed)?)?|time|days|weeks|months|mos|years"
+# These names leave no doubt; the bare ones are also genes, or a patient's history.
+_PLAINLY = re.compile(
+    rf"({_ABBREVIATION}|{_SURVIVAL})({_PART})+|({_PART})({_ABBREVIATION})|{_SURVIVAL}"
+    rf"|(days|weeks|months|years|time)to({_ENDING})|vitalstatus|causeofdeath|deathcause"
+    r"|(age|year)(at|of)death|dth(fl|caus)|evntdesc|cnsdtdsc|trtdurd?|eos(stt|dy)|dcs?reas\w*"
+    r"|(duration|length)of(treatment|therapy)|(treatment|therapy)duration"
+)
+_PERHAPS = re.compile(rf"({_ABBREVIATION}|{_ENDING}|dead|died|relapsed|progressed)({_PART})?")
+_ENTRY = re.compile(r"(entry|enter|t?start|trunc(ation)?)(time|days?|months?|years?|age)?|t0")
+
+COPIES = {"repeats the time", "repeats the event"}
+
+
+def _spellings(name: Any) -> list[str]:
+    # A portal puts the table before the field, as in demographic.days_to_death.
+    text = str(name).casefold()
+    return [re.sub(r"[\W_]", "", part) for part in (text, text.rpartition(".")[2])]
+
+
+def _named(pattern: re.Pattern[str], name: Any) -> bool:
+    return any(map(pattern.fullmatch, _spellings(name)))
+
+
+class Evidence:
+    """What the covariates show of the outcome, in a sample of the rows where that is known."""
+
+    def __init__(
+        self, names: pd.Index, X: Floats, numeric: Bools, time: Floats, event: Floats
+    ) -> None:
+        rng = np.random.default_rng(0)
+        rows = rng.permutation(np.flatnonzero(~np.isnan(time + event)))[:_MOST_ROWS]
+        self.names, self.X, self.numeric, self.rows = names, X, numeric, rows
+        self.time, self.event = time[rows], event[rows].astype(np.int64)
+        # The rows are shuffled, so this is what chance alone would give.
+        self.other_time = np.roll(self.time, 1)
+        self.low, self.high, self.corr = np.full((3, len(names)), np.nan)
+        self.coded, self.timed = np.zeros((2, len(names)), dtype=np.bool_)
+        for part in chunks(len(names), 4 * len(rows)) if len(rows) >= 20 else ():
+            self._screen(part)
+
+    def _screen(self, part: slice) -> None:
+        """Mark the few columns that deserve a closer look."""
+        X, time = self.X[self.rows, part], self.time[:, None]
+        low, high = self.low[part], self.high[part] = np.fmin.reduce(X), np.fmax.reduce(X)
+        gaps = np.isnan(X)
+        whole = ((np.round(X) == X) | gaps).all(axis=0) & (high - low <= MAX_LEVELS)
+        self.coded[part] = (low < high) & (whole | ((low == X) | (high == X) | gaps).all(axis=0))
+        with np.errstate(all="ignore"):
+            x, t = (np.where(gaps, 0, values) for values in (X, time))
+            x, t = (np.where(gaps, 0, v - v.sum(axis=0) / (~gaps).sum(axis=0)) for v in (x, t))
+            corr = (x * t).sum(axis=0) / np.sqrt((x * x).sum(axis=0) * (t * t).sum(axis=0))
+        self.corr[part] = np.where((~gaps).sum(axis=0) >= 20, corr, np.nan)
+        near = (np.abs(X - time) <= 1e-3 * time).sum(axis=0) >= 5
+        positive = (X < 0).mean(axis=0) <= 0.02
+        self.timed[part] = self.numeric[part] & positive & (low < high) & (near | (corr > 0.2))
+
+    def _column(self, k: int) -> Floats:
+        return np.asarray(self.X[self.rows, k])
+
+    def end_points(self) -> dict[int, str]:
+        """The columns that are another end point, each with what shows it."""
+        found, differences = {}, {}
+        for k in np.flatnonzero(self.timed):
+            if (difference := self._beside_time(k)) is not None:
+                found[k], differences[k] = (
+                    "often equals the time, as another end point's does",
+                    difference,
+                )
+        found |= dict.fromkeys(np.flatnonzero(np.abs(self.corr) > 0.9999), "repeats the time")
+        for k in np.flatnonzero(self.coded):
+            if reason := self._beside_event(k):
+                found.setdefault(k, reason)
+        for k, difference in differences.items():
+            if found[k] not in COPIES and (status := self._status_of(k, difference)) is not None:
+                found.setdefault(status, f"is the status that goes with {self.names[k]!r}")
+        for k, name in enumerate(self.names):
+            if _named(_PLAINLY, name) or (_named(_PERHAPS, name) and self._is_related(k)):
+                found.setdefault(k, "is named like another end point")
+        return {int(k): found[k] for k in sorted(found)}
+
+    def _beside_time(self, k: int) -> Floats | None:
+        """If a column is often the time, in some unit, and else on one side: where it differs."""
+        x = self._column(k)
+        known = ~np.isnan(x)
+        units = [1, *_UNITS, *(1 / unit for unit in _UNITS)] if self.corr[k] > 0.2 else [1]
+        for unit in units:
+            # A change of unit is rounded, and not all months have the same length.
+            slack = 1e-3 if unit == 1 else 4e-3
+            same, chance = (
+                (np.abs(x * unit - time) <= slack * time) & (time > 0)
+                for time in (self.time, self.other_time)
+            )
+            count, expected = same.sum(), chance.sum() + 1
+            if count < max(0.05 * known.sum(), 2 * expected, expected + 5 * np.sqrt(expected)):
+                continue
+            later = (x * unit > self.time)[known & ~same]
+            one_side = min(later.sum(), (~later).sum()) <= 0.03 * known.sum()
+            if len(np.unique(x[same])) >= 4 and (one_side or 2 * count > known.sum()):
+                return np.where(known, ~same, np.nan)
+        return None
+
+    def _table(self, k: int) -> Floats:
+        """The censored and the events, for each value of a coded column."""
+        codes = pd.factorize(self._column(k))[0]
+        cells = (2 * codes + self.event)[codes >= 0]
+        return np.bincount(cells, minlength=2 * codes.max() + 2).reshape(-1, 2).astype(np.float64)
+
+    def _beside_event(self, k: int) -> str:
+        table = self._table(k)
+        totals = table.sum(axis=0)
+        astray, pure = table.min(axis=1).sum(), (table.min(axis=1) == 0).any()
+        if not totals.all() or 5 * len(table) > totals.sum():
+            return ""
+        if astray <= 0.03 * totals.min() and _p_value(table) < 1e-4 / len(self.names):
+            return "repeats the event" if len(table) == 2 and not astray else "fixes the event"
+        if len(table) > 2 or not pure or _p_value(table) > 1e-8 / len(self.names):
+            return ""
+        # One event implies the other, as a death from the disease does a death.
+        level = table.min(axis=1).argmin()
+        flag = table[level].argmax()
+        if 2 * table[level, flag] < totals[flag]:
+            return ""
+        # A risk factor so strong that it spares nobody would also bring the events forward.
+        codes, had = pd.factorize(self._column(k))[0], self.event == 1
+        ranks = pd.Series(self.time[had]).rank(pct=True)[codes[had] == level]
+        early = flag == 1 and (0.5 - ranks.mean()) > 0.15 * (1 - len(ranks) / had.sum()) + 0.01
+        return "" if early else "fixes the event for one of its two values"
+
+    def _is_related(self, k: int) -> bool:
+        return bool(self.coded[k] and len(table := self._table(k)) <= 4 and _p_value(table) < 1e-3)
+
+    def _status_of(self, k: int, differs: Floats) -> int | None:
+        """The yes-or-no column that goes with another end point's time."""
+        best, found = 0.0, None
+        for j in np.flatnonzero(self.coded):
+            if len(self._table(j)) != 2:
+                continue
+            x = pd.Series(self._column(j))
+            with np.errstate(all="ignore"):
+                phi = np.abs([x.corr(pd.Series(other)) for other in (differs, self.event)])
+            stem = os.path.commonprefix([_spellings(self.names[i])[0] for i in (j, k)])
+            close = abs(j - k) == 1 or len(stem) >= 3
+            merit = np.fmax(*phi) / 0.3 if close else phi[0] / 0.55
+            if merit > max(best, 1) and np.fmax(*phi) ** 2 * x.count() > 12:
+                best, found = merit, int(j)
+        return found
+
+    def entries(self) -> list[int]:
+        """The columns that are always before the time, though by chance they would not be."""
+        found = []
+        for k in np.flatnonzero(self.numeric & (self.low >= 0) & (self.low < self.high)):
+            if self.high[k] <= self.time.max() and is_entry(
+                self.names[k], self._column(k), self.time, self.other_time
+            ):
+                found.append(int(k))
+        return found
+
+
+def is_entry(name: Any, x: Floats, time: Floats, other_time: Floats | None = None) -> bool:
+    """Whether a column looks like the time of entry: by its name, or against shuffled times."""
+    late = np.sum((x >= time) & (x > 0))
+    if late > 0.01 * len(x) or not (x > 0).any():
+        return False
+    chance = 0 if other_time is None else np.sum((x >= other_time) & (x > 0))
+    return names_entry(name) or bool(chance >= max(12, 0.03 * len(x), 15 * late))
+
+
+def names_entry(name: Any) -> bool:
+    """Whether a name is one of those that entry times go by."""
+    return _named(_ENTRY, name)
+
+
+def _p_value(table: Floats) -> float:
+    """The likelihood-ratio test of independence."""
+    rows, columns, total = table.sum(axis=1), table.sum(axis=0), table.sum()
+    statistic = sum(
+        sign * xlogy(n, n).sum() for sign, n in ((1, table), (-1, rows), (-1, columns), (1, total))
+    )
+    return float(chdtrc(max(len(table) - 1, 1), max(2 * statistic, 0)))

@@ -1,0 +1,97 @@
+"""Gaps: refusing them, or dropping their rows and saying what that costs."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtr
+
+from survkit.core._errors import DataError, counted, listing, offenders
+from survkit.core._types import Bools, Floats
+from survkit.files._sheet import Sheet
+
+
+def lost_censorings(time: pd.Series, event: pd.Series) -> str:
+    """Say so if the gaps in the outcome itself are the censored patients; else return ""."""
+    censored, gaps = event == 0, time.isna()
+    if (gaps & censored).sum() >= max(2, censored.sum() / 2) and gaps[event == 1].mean() <= 0.05:
+        column = time.name
+        fix = "Give the censored patients their last follow-up, or name its column in censor_time="
+    elif event.isna().sum() >= 2 and not censored.any():
+        column, fix = event.name, "Where a blank means no event, write 0"
+    else:
+        return ""
+    return (
+        f"Column {column!r} is filled only, or almost only, for patients who had the event, so "
+        f"dropping rows with missing values leaks the outcome into who is left. {fix}"
+    )
+
+
+def complete_rows(
+    sheet: Sheet, gaps: Mapping[int, Bools], event: Floats, noun: str, fix: str = ""
+) -> Bools:
+    """Refuse the gaps of some columns, or leave their rows out. Return the rows that stay.
+
+    `fix` replaces the usual advice, where dropping rows would be wrong.
+    """
+    gaps = {j: rows for j, rows in gaps.items() if rows.any()}
+    if not gaps:
+        return np.ones(len(sheet), dtype=np.bool_)
+    columns, matrix = np.array(list(gaps)), np.column_stack(list(gaps.values()))
+    names, keep, counts = sheet.names[columns], ~matrix.any(axis=1), matrix.sum(axis=0)
+    worst, log = np.argsort(-counts, kind="stable"), sheet.log
+    cost = f"{(event[~keep] == 1).sum()} of the {counted((event == 1).sum(), 'event')}"
+    if sheet.options.missing == "raise" or not keep.any():
+        shown = [
+            f"{names[k]!r} has {counts[k]} ({offenders(sheet.raw(columns[k]), matrix[:, k])})"
+            for k in worst[:8]
+        ] + [f"and {len(worst) - 8} more columns"] * (len(worst) > 8)
+        usual = "Fill them in, or leave columns out with exclude"
+        if keep.any():
+            usual += f', or pass missing="drop" to keep the other {counted(keep.sum(), "row")}'
+            usual += f" and lose {cost}"
+        if noun == "patient" and sheet.options.missing != "keep":
+            usual += '. For survkit.Imputer to fill the gaps in covariates, pass missing="keep"'
+        raise DataError(
+            f"Values are missing in {(~keep).sum()} of {counted(len(keep), 'row')}: "
+            f"{'; '.join(shown)}. {fix or usual}."
+        )
+    reasons: dict[bytes, str] = {}
+    for name, row in zip(sheet.index[~keep], matrix[~keep], strict=True):
+        if (key := row.tobytes()) not in reasons:
+            reasons[key] = f"missing {listing(names[row], 3)}"
+        log.drop("row", [name], reasons[key])
+    if sheet.options.missing == "keep":
+        log.warn(
+            f"Only covariates can be filled in, so {counted((~keep).sum(), 'row')} with no "
+            f"{listing(names[worst])} had to be dropped, with {cost}."
+        )
+    elif keep.mean() < 0.5 and not fix:
+        log.warn(
+            f"Dropping rows with missing values kept only {keep.sum()} of {len(keep)}, and lost "
+            f"{cost}. Consider leaving out {names[worst[0]]!r}, which lacks the most, or "
+            'missing="keep".'
+        )
+    sheet.keep(keep)
+    log.step("without missing values", noun, event[keep])
+    return np.asarray(keep)
+
+
+def uneven_gaps(names: Any, gaps: Mapping[int, Bools], event: Floats) -> dict[int, str]:
+    """Describe the columns that are missing mostly in one outcome, beyond chance."""
+    had, spared, found = event == 1, event == 0, {}
+    sizes = np.array([had.sum(), spared.sum()])
+    for j, rows in gaps.items() if sizes.all() else ():
+        counts = np.array([rows[had].sum(), rows[spared].sum()])
+        low, high = sorted(counts / sizes)
+        if high - low < 0.1 or (high < 1.5 * low and high - low < 0.25):
+            continue
+        share = counts.sum() / sizes.sum()
+        z = (high - low) / np.sqrt(share * (1 - share) * (1 / sizes).sum())
+        if 2 * ndtr(-z) < 0.002 / len(gaps):
+            found[j] = (
+                f"{names[j]!r} is missing for {counts[0]} of the {sizes[0]} events and "
+                f"{counts[1]} of the {sizes[1]} others"
+            )
+    return found

@@ -1,0 +1,185 @@
+"""Which rows there are: tables joined on an identifier, and the rows that `where` keeps."""
+
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from survkit.core._errors import DataError, counted, listing, offenders
+from survkit.core._types import Bools, Ints
+from survkit.data._cells import each, folded, label, labels_in
+from survkit.data._columns import is_frame, to_pandas
+from survkit.data._kinds import counts_rows, is_unnamed
+from survkit.data._outcome import code, tally
+from survkit.files._options import several
+from survkit.files._roles import matching
+from survkit.files._sheet import Sheet
+from survkit.files._source import FileSource
+from survkit.files._table import Table
+
+_MOST_PAIRS = 20_000_000
+
+
+def join_tables(sheet: Sheet, source: FileSource) -> None:
+    """Add the columns of each table of `join`. Every row of the first table stays."""
+    for title, table in _opened(sheet.options.join, source, sheet.options.id):
+        sheet.log.notes += [f"In {title}: {note}" for note in table.notes]
+        other = Sheet(table, sheet.options, sheet.log)
+        try:
+            (key,) = other.find([sheet.options.id], "id")
+        except DataError as error:
+            raise DataError(f"In {title}, {error} Give it the same name in both tables.") from None
+        own, theirs = _pairs(sheet, other, key, title)
+        # Headers are matched as settings are, so AGE and Age are one column.
+        known = {folded(name): j for j, name in enumerate(sheet.original)}
+        known |= {name: j for j, name in enumerate(sheet.original)}
+        twins, new = {}, []
+        for j, name in enumerate(other.original):
+            twin = known.get(name, known.get(folded(name)))
+            if twin is None:
+                new.append(j)
+            elif j != key and not is_unnamed(name) and not counts_rows(other.column(j)):
+                twins[twin] = j
+        size = sheet.size
+        sheet.attach(other, own, theirs, new)
+        if sheet.size > size:
+            sheet.log.notes.append(f"The join made {sheet.size:,} rows of {size:,}.")
+        _reconcile(sheet, other, twins, theirs, title)
+
+
+def _opened(join: Any, source: FileSource, key: Any) -> Iterator[tuple[str, Table]]:
+    items = join if isinstance(join, list | tuple) else [] if join is None else [join]
+    for k, item in enumerate(items, 1):
+        if isinstance(item, str | os.PathLike):
+            yield repr(Path(item).name), source.open(item, [key])
+        elif is_frame(item):
+            yield "the joined table" + f" {k}" * (len(items) > 1), Table(to_pandas(item))
+        else:
+            raise DataError(
+                f"join takes a path, a DataFrame or a list of them, not a {type(item).__name__}."
+            )
+
+
+def _pairs(sheet: Sheet, other: Sheet, key: int, title: str) -> tuple[Ints, Ints]:
+    """For each row of the result, its row in the sheet, and in the other table or -1."""
+    options = sheet.options
+    left, right = (
+        pd.DataFrame({"key": labels_in(column), "row": np.arange(len(column))})
+        for column in (sheet.column(*sheet.find([options.id], "id")), other.column(key))
+    )
+    right = right.dropna()
+    ours, theirs = left["key"].value_counts(sort=False), right["key"].value_counts(sort=False)
+    if not (shared := ours.index.isin(theirs.index)).any():
+        raise DataError(
+            f"No value of {options.id!r} is shared with {title}: it has {listing(theirs.index, 3)} "
+            f"where the first table has {listing(ours.index, 3)}. Spell them alike."
+        )
+    ours, absent = ours[shared], ours.index[~shared]
+    crossed = ours.index[(ours > 1) & (theirs[ours.index] > 1)]
+    vague = not options.where and options.repeated != "first"
+    if len(crossed) and (vague or ours @ theirs[ours.index] > _MOST_PAIRS):
+        raise DataError(
+            f"Both the first table and {title} have several rows for "
+            f"{counted(len(crossed), 'patient')} ({listing(crossed, 3)}), so their rows cannot be "
+            "paired. Keep one row a patient in one of them, or choose the rows with where=."
+        )
+    extra = theirs.index.difference(ours.index, sort=False)
+    parts = [
+        f"{len(names)} only in {source}" + f" ({listing(names, 3)})" * bool(len(names))
+        for names, source in ((absent, "the first table"), (extra, title))
+    ]
+    message = f"Joined by {options.id!r}: {len(ours)} patients in both, {parts[0]}, {parts[1]}."
+    outcomes_lost = len(extra) and folded(options.event) not in map(folded, sheet.original)
+    (sheet.log.warn if len(absent) or outcomes_lost else sheet.log.notes.append)(message)
+    pairs = left.merge(right, "left", "key")
+    return pairs["row_x"].to_numpy(), pairs["row_y"].fillna(-1).to_numpy(np.int64)
+
+
+def _reconcile(sheet: Sheet, other: Sheet, twins: dict[int, int], theirs: Ints, title: str) -> None:
+    """Of a column that is in both tables keep the fuller copy, provided that they agree."""
+    options = sheet.options
+    settings = ("time", "event", "censor_time", "entry", "strata", "treatment", "covariates")
+    named = [name for setting in settings for name in several(getattr(options, setting))]
+    needed = set(map(folded, [*named, *(options.where or {})]))
+    excluded, clashes = set(map(folded, several(options.exclude))), {}
+    for j, k in twins.items():
+        name = folded(sheet.names[j])
+        if name not in needed and (name in excluded or options.covariates is not None):
+            continue
+        column, twin = sheet.column(j), other.column(k)
+        first, second = _codes(column), np.append(_codes(twin), np.array([None]))[theirs]
+        lacks = [(first != second) & pd.notna(values) for values in (second, first)]
+        if lacks[0].any() and lacks[1].any():
+            row = np.argmax(both if (both := lacks[0] & lacks[1]).any() else lacks[0])
+            clashes[sheet.names[j]] = (
+                f"{offenders(column, np.arange(len(column)) == row)} against "
+                f"{offenders(twin, np.arange(len(twin)) == theirs[row])}"
+            )
+        elif lacks[0].any():
+            sheet.owner[j], sheet.place[j] = len(sheet.tables) - 1, k
+            sheet.numeric[j] = other.numeric[k]
+    if clashes:
+        fix = "Rename it in one of them"
+        if not needed & set(map(folded, clashes)):
+            fix += f", or pass exclude={[*several(options.exclude), *clashes]!r}"
+        raise DataError(
+            f"Column {listing(clashes)} is also in {title}, with other values: "
+            f"{next(iter(clashes.values()))}. {fix}."
+        )
+
+
+def _codes(column: pd.Series) -> Any:
+    # Files keep different numbers of digits.
+    def rounded(cell: Any) -> str:
+        return value if isinstance(value := code(cell), str) else f"{value:.12g}"
+
+    return each(column, rounded, None, object)
+
+
+def keep_where(sheet: Sheet) -> dict[str, Ints]:
+    """Keep the rows that have one of the given values in each given column.
+
+    Return, for the account, the rows that each condition left.
+    """
+    steps = {}
+    for name, wanted in (sheet.options.where or {}).items():
+        (j,) = sheet.find([name], "where")
+        column, wanted = sheet.column(j), several(wanted) if wanted is not None else [None]
+        kept = _having(sheet, j, wanted)
+        step = f"where {name!r} is {listing(wanted, 8)}"
+        if not kept.any():
+            raise DataError(
+                f"No rows are left {step}: those left by then hold {tally(column) or 'nothing'}. "
+                "Change where=."
+            )
+        if (unknown := column.isna().to_numpy() & ~kept).any():
+            sheet.log.drop("row", sheet.index[unknown], f"missing {name!r}, which where selects by")
+        sheet.log.drop(
+            "row", sheet.index[~kept & ~unknown], f"{name!r} is not {listing(wanted, 8)}"
+        )
+        sheet.keep(kept)
+        steps[step] = sheet.rows
+    return steps
+
+
+def _having(sheet: Sheet, j: int, wanted: list[Any]) -> Bools:
+    column, values = sheet.column(j), [value for value in wanted if not _is_blank(value)]
+    found = matching(sheet.column(j, whole=True), values, sheet.labels(j), "where")
+    # Where the spelling given is in the table, others may be other things, as Aa and AA are.
+    spelt = {label(value) for value in values} & set(map(label, found))
+    exact = set(map(code, spelt))
+    alike = [value for value in found if code(value) in exact and label(value) not in spelt]
+    if alike:
+        sheet.log.warn(
+            f"Column {column.name!r} also has {listing(alike)}, spelt otherwise than in where. "
+            "Those rows were left out; to keep them, list that spelling too."
+        )
+    kept = column.isin([value for value in found if value not in alike]).to_numpy()
+    return np.asarray(kept | (column.isna().to_numpy() & (len(values) < len(wanted))))
+
+
+def _is_blank(value: Any) -> bool:
+    return pd.api.types.is_scalar(value) and bool(pd.isna(value))

@@ -1,0 +1,194 @@
+"""The columns that tell the time: of the event, of the censoring, and of entry."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from survkit.core._errors import DataError, counted, offenders
+from survkit.core._types import Bools, Floats
+from survkit.data._cells import folded, numbers_in, to_numbers
+from survkit.data._dates import holds_dates, is_serial
+from survkit.data._kinds import may_be_date
+from survkit.files._log import Log
+from survkit.files._roles import Roles
+from survkit.files._sheet import Sheet
+from survkit.files._spans import DAYS, day_numbers, days_since
+
+_LAST_SEEN = re.compile(r"last.*(contact|follow|seen|alive|fu|visit)|follow.?up|censor")
+_OF_EVENT = re.compile(r"(days|months|years|time)to(death|event)|(death|event)(day|time|date)")
+
+
+def read_times(sheet: Sheet, roles: Roles) -> dict[str, Floats]:
+    """``time`` and any ``censor_time`` and ``entry``, on one clock; NaN where missing."""
+    options, log, unit = sheet.options, sheet.log, sheet.options.time_unit
+    ends = {"time": roles.time[-1]}
+    ends |= {role: js[0] for role in ("censor_time", "entry") if (js := getattr(roles, role))}
+    columns = {role: sheet.column(j) for role, j in ends.items()}
+    last, entry, times = columns["time"], columns.get("entry"), {}
+    if len(roles.time) == 2:
+        start = sheet.column(roles.time[0])
+        log.notes.append(f"Time is the {unit} from {start.name!r} to {last.name!r}.")
+        if entry is None or not (holds_dates(entry) or (is_serial(start) and is_serial(entry))):
+            columns.pop("entry", None)
+        else:
+            log.notes.append(f"Entry is the {unit} from {start.name!r} to {entry.name!r}.")
+        days = days_since([start, *columns.values()], options.dayfirst, log)
+        times = dict(zip(columns, days / DAYS[unit], strict=True))
+    elif options.repeated == "visits" and _are_dates(last, unit):
+        log.notes.append(f"Time is in {unit}.")
+        days = day_numbers(list(columns.values()), options.dayfirst, log)
+        times = dict(zip(columns, days / DAYS[unit], strict=True))
+    for role in (role for role in ends if role not in times):
+        column, mark = sheet.column(ends[role]), sheet.mark(ends[role])
+        if role == "entry":
+            times[role] = _entry(column, last, len(roles.time) == 2, mark, unit, log)
+        else:
+            times[role] = _durations(column, mark, unit, log)
+    return times
+
+
+def _are_dates(column: pd.Series, unit: str) -> bool:
+    return holds_dates(column) or (
+        (may_be_date(column.name) or unit != "days") and is_serial(column)
+    )
+
+
+def _amounts(column: pd.Series, mark: str, unit: str) -> Floats:
+    if column.dtype.kind == "m":
+        return np.asarray(column / pd.Timedelta(days=DAYS[unit]), dtype=np.float64)
+    return to_numbers(column, mark, "Correct the cells, or list a mark for missing in na_values.")
+
+
+def _durations(column: pd.Series, mark: str, unit: str, log: Log) -> Floats:
+    if column.dtype.kind == "m":
+        log.notes.append(f"Time is in {unit}.")
+    elif holds_dates(column):
+        raise DataError(
+            f"Column {column.name!r} holds dates, not durations: "
+            f"{offenders(column, column.notna().to_numpy())}. If each row is a visit, pass id= and "
+            'repeated="visits". Otherwise name the columns of start and end dates, as in '
+            f'time=("start", {column.name!r}).'
+        )
+    elif unit != "days":
+        raise DataError(
+            f"time_unit applies to dates, but {column.name!r} holds numbers, which keep their "
+            "own unit. Leave time_unit out."
+        )
+    elif column.dtype.kind == "b":
+        raise DataError(f"Column {column.name!r} holds true and false. Name a column of times.")
+    return _amounts(column, mark, unit)
+
+
+def _entry(
+    column: pd.Series, time: pd.Series, dated: bool, mark: str, unit: str, log: Log
+) -> Floats:
+    if holds_dates(column):
+        raise DataError(
+            f"Column {column.name!r} holds dates, but {time.name!r} holds durations. Give entry "
+            "as a duration from the same origin, or give time=(start, end) as dates too."
+        )
+    entry = _amounts(column, mark, unit)
+    if dated or column.dtype.kind == "m":
+        log.notes.append(f"Entry, in {column.name!r}, is taken to be in {unit}.")
+    if (early := entry < 0).any():
+        log.warn(
+            f"Column {column.name!r} is negative in {counted(early.sum(), 'row')}: "
+            f"{offenders(column, early)}. They are at risk from the start; if that marks a missing "
+            "value, list it in na_values."
+        )
+    return entry
+
+
+def merge_times(sheet: Sheet, roles: Roles, outcome: pd.DataFrame) -> None:
+    """Take ``time`` from ``censor_time`` where there was no event, and mark that ``censored``."""
+    own, other = sheet.column(roles.time[-1]), sheet.column(roles.censor_time[0])
+    time, last = outcome["time"].to_numpy(), outcome.pop("censor_time").to_numpy()
+    event, timed = outcome["event"].to_numpy(), ~np.isnan(time)
+    rival = outcome["competing"].to_numpy() if "competing" in outcome else False
+    # A competing event has a time of its own, if the column gives one.
+    censored = (event == 0) & ~(timed & (rival | np.isnan(last)))
+    sheet.log.notes.append(f"Time is {own.name!r} for an event, and otherwise {other.name!r}.")
+    if (late := (event == 1) & (last > time)).any():
+        sheet.log.warn(
+            f"Column {other.name!r} is after the event in {own.name!r} in "
+            f"{counted(late.sum(), 'row')}: {offenders(other, late)}. The event's time was used; "
+            "if the event is death, one of the two is wrong."
+        )
+    odd = (event == 0) & timed & ~np.asarray(rival) & (time != last)
+    if odd.any():
+        sheet.log.warn(
+            f"Column {own.name!r} gives the time of an event in {counted(odd.sum(), 'row')} with "
+            f"no event: {offenders(own, odd)}. They count as censored, at {other.name!r} if that "
+            "is filled. Check their status, and event_value."
+        )
+    outcome["time"], outcome["censored"] = np.where(censored, last, time), censored
+
+
+def refuse_split_times(sheet: Sheet, roles: Roles, outcome: pd.DataFrame) -> None:
+    """Refuse a time that lacks one outcome's rows, where another column has them."""
+    time, event = outcome["time"].to_numpy(), outcome["event"].to_numpy()
+    gaps, own = np.isnan(time), sheet.names[roles.time[-1]]
+    had, spared = event == 1, event == 0
+    if not had.any() or spared.sum() < 2:
+        return
+    # Either `time` is the event's own, and we seek the last contact; or the other way round.
+    of_event = gaps[spared].mean() >= 0.5 and gaps[had].mean() <= 0.2
+    lacking = gaps & (spared if of_event else had)
+    found = {}
+    for j in roles.free if lacking.any() or len(roles.free) <= 500 else ():
+        filled = sheet.column(j).notna().to_numpy()
+        if of_event:
+            fits, apart = filled[lacking].mean() >= 0.8, filled[had].mean() <= 0.5
+        else:
+            fits, apart = filled[spared].mean() <= 0.05 and filled[had].mean() >= 0.8, False
+        if not fits or (values := _as_times(sheet, roles, j)) is None:
+            continue
+        both = had & ~gaps & ~np.isnan(values)
+        end, seen = (time[both], values[both]) if of_event else (values[both], time[both])
+        named = bool((_LAST_SEEN if of_event else _OF_EVENT).search(folded(sheet.names[j])))
+        if not of_event and not (lacking & filled).any() and not (end > seen).any():
+            continue
+        if named or _follows(end, seen) or (both.sum() < 5 and (apart or not of_event)):
+            found[j] = named
+    if not found:
+        return
+    other = sheet.names[max(found, key=found.__getitem__)]
+    first, second = (own, other) if of_event else (other, own)
+    start = [sheet.names[j] for j in roles.time[:-1]]
+    fix = f"time={(*start, first) if start else first!r}, censor_time={second!r}"
+    if not lacking.any():
+        return sheet.log.warn(
+            f"Column {other!r} is filled only for those with the event, and is later than {own!r}. "
+            f"If it is the time of the event, pass {fix}."
+        )
+    group = f"{spared.sum()} censored patients" if of_event else f"{had.sum()} events"
+    raise DataError(
+        f"Column {own!r} is missing for {lacking.sum()} of the {group} "
+        f"({offenders(sheet.raw(roles.time[-1]), lacking)}), whose time seems to be in "
+        f"{other!r}. Dropping them would distort every curve. Unless that column is something "
+        f"else, to be named in exclude, pass {fix}."
+    )
+
+
+def _as_times(sheet: Sheet, roles: Roles, j: int) -> Floats | None:
+    """A column on the clock of `time`, if it can be."""
+    column, options = sheet.column(j), sheet.options
+    if len(roles.time) == 2:
+        try:
+            days = days_since([sheet.column(roles.time[0]), column], options.dayfirst, Log())
+        except DataError:
+            return None
+        return np.asarray(days[0] / DAYS[options.time_unit])
+    values = numbers_in(column, sheet.mark(j))
+    known: Bools = ~np.isnan(values)
+    varied = len(np.unique(values[known])) >= min(5, known.sum())
+    return values if varied and known.sum() >= 0.9 * column.count() else None
+
+
+def _follows(end: Floats, seen: Floats) -> bool:
+    """Whether times of last contact come shortly before the times of the event."""
+    if len(end) < 5 or not np.ptp(end) or not np.ptp(seen):
+        return False
+    near = np.median(end - seen) < np.median(np.abs(end - np.roll(seen, len(seen) // 2)))
+    return bool(near and np.mean(seen <= end) >= 0.8 and np.corrcoef(end, seen)[0, 1] > 0.5)
