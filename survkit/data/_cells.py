@@ -7,7 +7,6 @@ from collections import Counter
 from collections.abc import Callable, Collection, Iterable
 from contextlib import suppress
 from decimal import Decimal
-from itertools import islice
 from numbers import Real
 from typing import Any
 
@@ -124,10 +123,10 @@ def numbers_in(column: pd.Series, mark: str = ".") -> Floats:
 
 def labels_in(column: pd.Series) -> Array:
     """`label` for a whole column, with None where it is missing."""
-    codes, values = distinct(column)
-    if not _is_clean(text := _joined(values)) or " 00:00:00" in str(text):
-        values = np.array([label(value) for value in values], dtype=object)
-    return np.append(values, np.array([None]))[codes]
+    text = _joined(column.to_numpy()) if column.dtype == object else None
+    if _is_clean(text) and " 00:00:00" not in str(text):
+        return np.asarray(column.to_numpy())
+    return each(column, label, None, object)
 
 
 def tidy(column: pd.Series, na_values: Collection[Any] = ()) -> pd.Series:
@@ -178,13 +177,17 @@ def decimal_mark(columns: Iterable[pd.Series], semicolons: bool = False) -> str:
         cells = column.unique() if column.dtype.kind == "O" else ()
         text = _joined(cells)
         for sign in (sign for sign in ".," if text is None or sign in text):
-            for cell in islice((c for c in cells if isinstance(c, str) and sign in c), SAMPLE):
+            enough = votes.total() + 20
+            for cell in (cell for cell in cells if isinstance(cell, str) and sign in cell):
                 fits = [mark for mark, pattern in _NUMBER.items() if pattern.fullmatch(cell)]
                 if len(fits) == 2:
-                    doubtful.setdefault("." if "." in cell else ",", (column, cell))
+                    doubtful.setdefault(sign, (column, cell))
                 elif fits:
                     votes[fits[0]] += 1
                     grouped |= _THOUSANDS[fits[0]][0] in cell
+                # Cells with the sign for thousands are all read, since one of them may settle it.
+                if votes.total() >= enough and fits == [sign]:
+                    break
     mark = "," if votes[","] > votes["."] else "."
     # Files with semicolons mostly come from places that write one thousand as 1.000.
     unsure = ",." if semicolons and not votes else "" if grouped else _THOUSANDS[mark][0]

@@ -44,8 +44,11 @@ def is_compact(column: pd.Series) -> bool:
 
 def holds_dates(column: pd.Series) -> bool:
     """Whether a tidy column is mostly dates, or all written like 20240131."""
-    cells = column.dropna().iloc[:SAMPLE]
-    return 2 * sum(map(is_date, cells)) > len(cells) or (len(cells) > 0 and is_compact(column))
+    if column.dtype.kind not in "biuf":
+        cells = column.dropna().iloc[:SAMPLE]
+        if 2 * sum(map(is_date, cells)) > len(cells):
+            return True
+    return is_compact(column) and bool(column.count())
 
 
 def is_mangled(name: Any) -> bool:

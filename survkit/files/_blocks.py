@@ -3,8 +3,9 @@
 import math
 import re
 import warnings
-from collections.abc import Iterable
+from collections.abc import Collection
 from contextlib import suppress
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,23 +15,40 @@ from survkit.core._types import Array, Bools, Floats
 from survkit.data._cells import MISSING, is_number, number
 
 # A leading zero, or more digits than a float holds, marks a code.
-_PLAIN = re.compile(r" *[+-]?(?!0\d)(?:\d{1,15}(?:[.,]\d*)?|[.,]\d+)(?:[eE][+-]?\d+)? *")
+_PLAIN = re.compile(
+    r"(?: *+[+-]?(?!0\d)(?:\d{1,15}+(?:[.,]\d*+)?|[.,]\d++)(?:[eE][+-]?\d++)? *+\0)++"
+)
+_COUNT = re.compile(r"0|[1-9]\d{0,14}")
+_PADDED = re.compile(r'\n[ "]*0\d')
+_MEASURED = re.compile(r"[.,]\d{5}")
 
 
 class Block(NamedTuple):
     """Rows that were converted together: their numbers in the file, and their two kinds of cell."""
 
-    lines: Iterable[int]
+    lines: Collection[int]
     numbers: Floats
     texts: Array
 
 
-def is_plain(column: Iterable[Any]) -> bool:
-    """Whether cells hold numbers that are quantities, and nothing else but gaps."""
-    cells = set(column) - MISSING
-    return bool(cells) and all(
-        _PLAIN.fullmatch(cell) if isinstance(cell, str) else is_number(cell) for cell in cells
-    )
+def plain_columns(sample: Array) -> Bools:
+    """Mark the columns that hold numbers that are quantities, and nothing else but gaps."""
+    plain = np.array([_is_plain(set(column) - MISSING) for column in sample.T.tolist()])
+    # The first column may be names that happen to be numbers, such as 1.10 beside 1.1.
+    first = [str(cell) for cell in sample[:, 0] if cell not in MISSING]
+    plain[0] &= all(map(_COUNT.fullmatch, first)) or any(map(_MEASURED.search, first))
+    return plain
+
+
+def _is_plain(cells: set[Any]) -> bool:
+    try:
+        return bool(_PLAIN.fullmatch("\0".join([*cells, ""])))
+    except TypeError:
+        return all(_is_plain({c}) if isinstance(c, str) else is_number(c) for c in cells)
+
+
+def _is_code(cell: Any) -> bool:
+    return isinstance(cell, str) and cell.strip().isdigit() and not _COUNT.fullmatch(cell.strip())
 
 
 class Body:
@@ -49,26 +67,31 @@ class Body:
     def add(self, block: Block) -> None:
         self._lines += block.lines
         self._numbers += block.numbers.tobytes()
-        self._texts.append(block.texts)
+        self._texts.append(block.texts.ravel())
 
-    def add_row(self, line: int, cells: list[Any]) -> None:
-        values = np.fromiter(cells, dtype=object, count=len(cells))
-        self.add(Block([line], self._convert(values[self.plain].tolist()), values[~self.plain]))
+    def add_rows(self, lines: Collection[int], cells: Array) -> None:
+        """Add rows as they are written."""
+        for i, cell in enumerate(cells[:, 0] if self.plain[0] else ()):
+            if _is_code(cell):
+                self._odd.setdefault(0, {})[len(self._lines) + i] = cell
+        numbers = self._convert(cells[:, self.plain].ravel().tolist())
+        self.add(Block(lines, numbers, cells[:, ~self.plain]))
 
     def _convert(self, cells: list[Any]) -> Floats:
-        other = "." if self.mark == "," else ","
-        self._gaps |= MISSING.intersection(cells)
+        other, width = "." if self.mark == "," else ",", int(self.plain.sum())
+        gaps = MISSING.intersection(cells)
+        self._gaps |= gaps
         with suppress(TypeError, ValueError):
             text = "\t".join(cells)
             if other not in text and "_" not in text and text.count("\t") == len(cells) - 1:
                 quick = text.replace(",", ".").split("\t") if self.mark == "," else cells
-                return np.array([math.nan if c in MISSING else float(c) for c in quick])
+                return np.array([math.nan if c in gaps else float(c) for c in quick])
         values = np.empty(len(cells))
         for k, cell in enumerate(cells):
             written = isinstance(cell, str)
             values[k] = math.nan if written and other in cell else number(cell, self.mark)
             if math.isnan(values[k]) and not (written and cell in MISSING):
-                self._odd.setdefault(k, {})[len(self._lines)] = cell
+                self._odd.setdefault(k % width, {})[len(self._lines) + k // width] = cell
         return values
 
     def at_once(self, lines: list[str], first: int, separator: str) -> Block | None:
@@ -84,10 +107,18 @@ class Body:
         settings: Any = {"delimiter": separator, "quotechar": '"', "comments": None, "ndmin": 2}
         numeric, written = np.flatnonzero(self.plain), np.flatnonzero(~self.plain)
         try:
-            texts = np.loadtxt(lines, dtype=object, usecols=written, **settings)
-            rows = self._for_numbers(text, separator)
-            numbers = np.loadtxt(rows, usecols=numeric + 1, **settings)
+            texts = np.empty((len(lines), 0), dtype=object)
+            if len(written):
+                texts = np.loadtxt(lines, dtype=object, usecols=written.tolist(), **settings)
+            if self._gaps or self.mark == ",":
+                rows = self._for_numbers(text, separator)
+                places = np.append(numeric, len(self.plain)) + 1
+                numbers = np.loadtxt(rows, usecols=places.tolist(), **settings)[:, :-1]
+            else:
+                numbers = np.loadtxt(lines, usecols=numeric.tolist(), **settings)
         except ValueError:
+            return None
+        if self.plain[0] and (_PADDED.search(f"\n{text}") or (numbers[:, 0] >= 1e15).any()):
             return None
         # A row that is short has failed above, so the right total leaves no row long.
         words = "".join(texts.ravel().tolist())
@@ -97,7 +128,7 @@ class Body:
         if cuts != len(lines) * (len(self.plain) - 1):
             return None
         # Blank rows and footnotes are padded to the full width by spreadsheets.
-        bare = texts[np.isnan(numbers).all(axis=1), 1:]
+        bare = texts[np.isnan(numbers).all(axis=1), int(not self.plain[0]) :]
         if len(bare) and not all("".join(row).strip() for row in bare.tolist()):
             return None
         # One object for each distinct text, not one a cell.
@@ -105,13 +136,20 @@ class Body:
         return Block(range(first, first + len(lines)), numbers, values[codes])
 
     def _for_numbers(self, text: str, separator: str) -> list[str]:
-        """The lines as numpy reads numbers, each between separators. Their words are spoilt."""
-        text = separator + text.replace("\n", f"{separator}\n{separator}") + separator
+        """The lines as numpy reads numbers, with a cell added at each end. Words are spoilt."""
+        text = separator + text.replace("\n", f"{separator}0\n{separator}") + f"{separator}0"
         quotes = ("", '"') if '"' in text else ("",)
-        for gap in (f"{separator}{q}{gap}{q}{separator}" for gap in self._gaps for q in quotes):
-            # Twice, since neighbours share a separator.
-            for _ in range(2 * (gap in text)):
-                text = text.replace(gap, f"{separator}nan{separator}")
+        gaps = {f"{q}{gap}{q}" for gap in self._gaps for q in quotes}
+        if "" in gaps and separator.isascii():
+            # Far quicker than a search for two characters that are everywhere.
+            raw = text.encode()
+            cuts = np.frombuffer(raw, np.uint8) == ord(separator)
+            ends = [0, *(np.flatnonzero(cuts[1:] & cuts[:-1]) + 1).tolist(), len(raw)]
+            text = b"nan".join([raw[a:b] for a, b in pairwise(ends)]).decode()
+        for gap in (f"{separator}{gap}{separator}" for gap in gaps - {""}):
+            filled = text.replace(gap, f"{separator}nan{separator}")
+            # Again, since neighbours share a separator.
+            text = filled if filled == text else filled.replace(gap, f"{separator}nan{separator}")
         if self.mark == ",":
             text = text.replace(".", "?").replace(",", ".")
         return text.split("\n")
@@ -119,13 +157,13 @@ class Body:
     def frame(self, header: list[Any]) -> pd.DataFrame:
         """All the rows, indexed by their numbers in the file."""
         index = pd.Index(np.array(self._lines))
-        numbers = np.frombuffer(self._numbers).reshape(len(index), -1)
+        numbers = np.frombuffer(self._numbers).reshape(len(index), self.plain.sum())
         frame = pd.DataFrame(numbers, index, copy=False)
         for k, cells in self._odd.items():
             column = numbers[:, k].astype(object)
             column[list(cells)] = list(cells.values())
             frame.isetitem(k, pd.Series(column, index, dtype=object))
-        texts = np.concatenate(self._texts).reshape(len(index), -1)
+        texts = np.concatenate(self._texts).reshape(len(index), (~self.plain).sum())
         self._texts.clear()
         with warnings.catch_warnings():
             # Joining the parts, as pandas advises, would copy the numbers.

@@ -85,7 +85,11 @@ class Covariates:
     def screen(self, time: Floats, event: Floats) -> None:
         """Leave out what is no covariate, unless the user named it; warn of what is doubtful."""
         self.leaks = _suspects.leaking(self.names, ~np.isnan(self.matrix), event, self.log)
+        if self.automatic and len(self.sheet) < self.sheet.size:
+            self._leave_out(self._made_constant(), "has one value in the rows that were chosen")
         for k, kind in self.unusable.items():
+            if not self.kept[k]:
+                continue
             if kind == "empty" and _kinds.is_unnamed(self.names[k]):
                 self.kept[k] = False
                 continue
@@ -94,8 +98,6 @@ class Covariates:
                 warn(f"Column {self.names[k]!r} was left out of the covariates: {_REASONS[kind]}.")
         if self.automatic and self.sheet.options.missing != "raise":
             self._leave_out(np.flatnonzero(self.leaks), "leaks the outcome")
-        if self.automatic and len(self.sheet) < self.sheet.size:
-            self._leave_out(self._made_constant(), "has one value in the rows that were chosen")
         self._refuse_infinite()
         numeric = ~np.isin(np.arange(len(self.names)), list(self.categories))
         evidence = _end_points.Evidence(self.names, self.matrix, numeric, time, event)
@@ -109,19 +111,21 @@ class Covariates:
         """The columns by which rows were chosen, such as the name of an end point or a visit."""
         sheet = self.sheet
         chosen_by = sheet.find(list(sheet.options.where or ()), "where")
-        constant = np.fmin.reduce(self.matrix) == np.fmax.reduce(self.matrix)
+        constant = ~(np.fmin.reduce(self.matrix) < np.fmax.reduce(self.matrix))
         return [
-            k
+            int(k)
             for k, j in zip(np.flatnonzero(constant), self.positions[constant], strict=True)
-            if j in chosen_by or (len(sheet) >= 10 and sheet.column(j, whole=True).nunique() > 1)
+            if sheet.column(j).nunique(dropna=False) == 1
+            and (j in chosen_by or (len(sheet) >= 10 and sheet.column(j, True).nunique() > 1))
         ]
 
     def _refuse_infinite(self) -> None:
         if (infinite := np.isinf(self.matrix) & self.kept).any():
             k = infinite.any(axis=0).argmax()
+            column = pd.Series(self.matrix[:, k], self.sheet.raw(self.positions[k]).index)
             raise DataError(
                 f"Column {self.names[k]!r} has {counted(infinite[:, k].sum(), 'infinite value')}: "
-                f"{offenders(self.sheet.raw(self.positions[k]), infinite[:, k])}. "
+                f"{offenders(column, infinite[:, k])}. "
                 "Correct the cells, or list the value in na_values."
             )
 
@@ -140,7 +144,7 @@ class Covariates:
                 "covariates=."
             )
         elif signs:
-            text = f"Column {'; '.join(signs.values())}, so it leaks the outcome. It was kept, as named."
+            text = f"Column {'; '.join(signs.values())}, so it leaks the outcome, but was kept."
             (self.log.warn if _end_points.COPIES & set(signs) else self.log.notes.append)(text)
 
     def _propose_entry(self, names: list[object], time: Floats) -> None:

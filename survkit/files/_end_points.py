@@ -84,14 +84,16 @@ class Evidence:
     def end_points(self) -> dict[int, str]:
         """The columns that are another end point, each with what shows it."""
         found, differences = {}, {}
-        for k in np.flatnonzero(self.timed):
+        for k in np.flatnonzero(self.timed).tolist():
             if (difference := self._beside_time(k)) is not None:
                 found[k], differences[k] = (
                     "often equals the time, as another end point's does",
                     difference,
                 )
-        found |= dict.fromkeys(np.flatnonzero(np.abs(self.corr) > 0.9999), "repeats the time")
-        for k in np.flatnonzero(self.coded):
+        found |= dict.fromkeys(
+            np.flatnonzero(np.abs(self.corr) > 0.9999).tolist(), "repeats the time"
+        )
+        for k in np.flatnonzero(self.coded).tolist():
             if reason := self._beside_event(k):
                 found.setdefault(k, reason)
         for k, difference in differences.items():
@@ -100,7 +102,7 @@ class Evidence:
         for k, name in enumerate(self.names):
             if _named(_PLAINLY, name) or (_named(_PERHAPS, name) and self._is_related(k)):
                 found.setdefault(k, "is named like another end point")
-        return {int(k): found[k] for k in sorted(found)}
+        return dict(sorted(found.items()))
 
     def _beside_time(self, k: int) -> Floats | None:
         """If a column is often the time, in some unit, and else on one side: where it differs."""
@@ -156,7 +158,7 @@ class Evidence:
     def _status_of(self, k: int, differs: Floats) -> int | None:
         """The yes-or-no column that goes with another end point's time."""
         best, found = 0.0, None
-        for j in np.flatnonzero(self.coded):
+        for j in np.flatnonzero(self.coded).tolist():
             if len(self._table(j)) != 2:
                 continue
             x = pd.Series(self._column(j))
@@ -166,26 +168,26 @@ class Evidence:
             close = abs(j - k) == 1 or len(stem) >= 3
             merit = np.fmax(*phi) / 0.3 if close else phi[0] / 0.55
             if merit > max(best, 1) and np.fmax(*phi) ** 2 * x.count() > 12:
-                best, found = merit, int(j)
+                best, found = merit, j
         return found
 
     def entries(self) -> list[int]:
         """The columns that are always before the time, though by chance they would not be."""
         found = []
-        for k in np.flatnonzero(self.numeric & (self.low >= 0) & (self.low < self.high)):
+        for k in np.flatnonzero(self.numeric & (self.low >= 0) & (self.low < self.high)).tolist():
             if self.high[k] <= self.time.max() and is_entry(
                 self.names[k], self._column(k), self.time, self.other_time
             ):
-                found.append(int(k))
+                found.append(k)
         return found
 
 
 def is_entry(name: Any, x: Floats, time: Floats, other_time: Floats | None = None) -> bool:
     """Whether a column looks like the time of entry: by its name, or against shuffled times."""
-    late = np.sum((x >= time) & (x > 0))
+    late = int(np.sum((x >= time) & (x > 0)))
     if late > 0.01 * len(x) or not (x > 0).any():
         return False
-    chance = 0 if other_time is None else np.sum((x >= other_time) & (x > 0))
+    chance = 0 if other_time is None else int(np.sum((x >= other_time) & (x > 0)))
     return names_entry(name) or bool(chance >= max(12, 0.03 * len(x), 15 * late))
 
 

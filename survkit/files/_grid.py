@@ -12,7 +12,7 @@ import pandas as pd
 from survkit.core._errors import DataError, counted, listing
 from survkit.data._cells import MISSING, clean, decimal_mark, folded, is_number
 from survkit.data._dates import is_date
-from survkit.files._blocks import Block, Body, is_plain
+from survkit.files._blocks import Block, Body, plain_columns
 from survkit.files._log import Log
 from survkit.files._table import Table
 from survkit.files._text import Row, TextRows
@@ -169,21 +169,20 @@ def _collect(
     index = pd.Index([line for line, _ in head])
     if (following := next(rows, None)) is None:
         return pd.DataFrame(sample, index, pd.Index(header, dtype=object), dtype=object)
-    plain = np.array([is_plain(column) for column in sample.T])
-    # The first column may be names that happen to be numbers, such as 007 further down.
-    plain[0] = False
+    plain = plain_columns(sample)
     columns = (pd.Series(sample[:, j], index, name=header[j]) for j in np.flatnonzero(plain)[:500])
     mark = decimal or decimal_mark(columns, text is not None and text.separator == ";")
     if mark == ",":
         log.notes.append("Numbers were read with a decimal comma.")
     body = Body(plain, mark)
+    body.add_rows(index.tolist(), sample)
     if text is not None and plain.any():
         text.at_once = body.at_once
-    for row in chain(head, [following], rows):
+    for row in chain([following], rows):
         if isinstance(row, Block):
             body.add(row)
         else:
-            body.add_row(*row)
+            body.add_rows([row[0]], np.fromiter(row[1], object, len(header))[None])
     return body.frame(header)
 
 

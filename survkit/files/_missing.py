@@ -39,7 +39,7 @@ def complete_rows(
     if not gaps:
         return np.ones(len(sheet), dtype=np.bool_)
     columns, matrix = np.array(list(gaps)), np.column_stack(list(gaps.values()))
-    names, keep, counts = sheet.names[columns], ~matrix.any(axis=1), matrix.sum(axis=0)
+    names, keep, counts = sheet.names[columns], np.asarray(~matrix.any(axis=1)), matrix.sum(axis=0)
     worst, log = np.argsort(-counts, kind="stable"), sheet.log
     cost = f"{(event[~keep] == 1).sum()} of the {counted((event == 1).sum(), 'event')}"
     if sheet.options.missing == "raise" or not keep.any():
@@ -75,7 +75,7 @@ def complete_rows(
         )
     sheet.keep(keep)
     log.step("without missing values", noun, event[keep])
-    return np.asarray(keep)
+    return keep
 
 
 def uneven_gaps(names: Any, gaps: Mapping[int, Bools], event: Floats) -> dict[int, str]:

@@ -80,7 +80,7 @@ def _values(node: Any, convert: Convert) -> Any:
     """A vector or matrix as one flat array, with NaN or None for NA."""
     if node.info.type.name == "STR":
         return np.array([convert(cell) for cell in node.value], dtype=object)
-    values = np.ma.asarray(node.value)
+    values: Any = np.ma.asarray(node.value)
     return values.astype(np.float64).filled(np.nan) if np.ma.is_masked(values) else values.data
 
 

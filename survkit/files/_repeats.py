@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from survkit.core._errors import DataError, counted, offenders
+from survkit.core._errors import DataError, counted, listing, offenders
 from survkit.core._types import Bools, Floats, Ints
 from survkit.data import _kinds
 from survkit.data._cells import SAMPLE, distinct, is_number, label, labels_in, numbers_in
@@ -18,6 +18,8 @@ from survkit.files._sheet import Sheet
 BARCODE = re.compile(r"(TCGA[-._]\w\w[-._][^\W_]{4})(?:[-._](\d\d)(?:[A-Z]\b.*)?)?", re.IGNORECASE)
 # Identifiers stand at either end of a wide table.
 _ENDS = 25
+# With more rows than this for each value, a column is a category.
+_MOST_EACH = 50
 
 
 class Groups:
@@ -72,25 +74,26 @@ def refuse_repeats(sheet: Sheet, roles: Roles) -> None:
             raise DataError(f"{groups.describe()} {advice(sheet, roles, groups)}.")
     # A number within a site repeats harmlessly beside an identifier for the whole study.
     by_name = not (declared and _kinds.names_patients(declared[0].name))
-    outcome, doubtful = _same_outcome(sheet, roles.outcome), None
+    doubt = ""
     for column in _candidates(sheet, roles):
         if not (groups := Groups(column)).later.any():
             continue
         named = _kinds.names_patients(column.name) and _kinds.is_identifier(column)
-        sign = "" if named and by_name else _sign(sheet, roles, groups, outcome)
+        sign = "" if named and by_name else _sign(sheet, roles, groups)
         if sign is not None:
             fix = advice(sheet, roles, groups, f"id={column.name!r}, ")
             raise DataError(
                 f"{groups.describe()} {sign}If the column does not identify patients, name it in "
                 f"exclude. {fix}."
             )
-        if doubtful is None and _often_share_times(sheet, roles, groups):
-            doubtful = column.name
-    if doubtful is not None:
-        sheet.log.warn(
-            f"Rows with one value of {doubtful!r} share their time too often for chance. If it "
-            f"identifies patients, they are counted more than once: pass id={doubtful!r}."
-        )
+        if not doubt and (shared := _shared(sheet, roles, groups)):
+            doubt = (
+                f"Rows with one value of {column.name!r} share their {listing(shared)} too often "
+                "for chance. If it identifies patients, they are counted more than once: pass "
+                f"id={column.name!r}."
+            )
+    if doubt:
+        sheet.log.warn(doubt)
 
 
 def _candidates(sheet: Sheet, roles: Roles) -> list[pd.Series]:
@@ -104,19 +107,25 @@ def _candidates(sheet: Sheet, roles: Roles) -> list[pd.Series]:
             named or min(k, len(free) - k) <= _ENDS or (len(free) < 500 and not sheet.numeric[j])
         ):
             continue
-        head = (column := sheet.column(j)).iloc[:SAMPLE]
-        numbers = numbers_in(head.iloc[:100], sheet.mark(j))
-        if (numbers[np.isfinite(numbers)] % 1).any() or column.dtype.kind in "bmM":
-            continue
-        if named or head.nunique() >= max(10, head.count() / 50):
-            # A measurement in whole numbers seldom comes first, or fills its range.
-            sparse = np.isfinite(numbers).sum() > head.iloc[:100].count() / 2 and j > 0
-            if sparse and not named:
-                values = numbers_in(column)
-                sparse = np.nanmax(values) - np.nanmin(values) > 3 * column.nunique()
-            if (named or not sparse) and not holds_dates(head.iloc[:100]):
-                found.append(column)
+        if _could_identify(column := sheet.column(j), named, sheet.place[j] == 0, sheet.mark(j)):
+            found.append(column)
     return sorted(found, key=lambda column: not _kinds.names_patients(column.name))
+
+
+def _could_identify(column: pd.Series, named: bool, first: bool, mark: str) -> bool:
+    top = column.iloc[:SAMPLE].dropna()
+    numbers = numbers_in(top.iloc[:100], mark)
+    numbers = numbers[np.isfinite(numbers)]
+    if (numbers % 1).any() or column.dtype.kind in "bmM" or holds_dates(top.iloc[:100]):
+        return False
+    if named or top.nunique() < max(10, len(top) / _MOST_EACH):
+        return named
+    if 2 * len(numbers) <= len(top.iloc[:100]):
+        return True
+    values = np.ascontiguousarray(numbers_in(column, mark))
+    span = np.fmax.reduce(values) - np.fmin.reduce(values)
+    # A measurement in whole numbers seldom comes first, or fills its range.
+    return bool(span * _MOST_EACH >= len(values) and (first or span <= 3 * column.nunique()))
 
 
 def _chance(key: Ints) -> float:
@@ -125,18 +134,15 @@ def _chance(key: Ints) -> float:
     return float((counts @ (counts - 1) + 2) / max(len(key) * (len(key) - 1), 2))
 
 
-def _sign(sheet: Sheet, roles: Roles, groups: Groups, outcome: Ints) -> str | None:
+def _sign(sheet: Sheet, roles: Roles, groups: Groups) -> str | None:
     """What in the values says that the groups are patients, if anything does."""
-    later, column = groups.later, groups.column
+    later, column, outcome = groups.later, groups.column, _same_outcome(sheet, roles.outcome)
     agree = (outcome == outcome[groups.first])[later]
     if agree.mean() >= 0.9:
         repeated = len(np.unique(groups.first[later][agree]))
-        numbers, time = (numbers_in(c)[~later] for c in (column, sheet.column(roles.time[-1])))
-        counted_out = np.isfinite(numbers).mean() > 0.5 and not _kinds.may_identify(column.name)
-        # The time in another unit, or in bands, also fixes the outcome.
-        ranks = pd.DataFrame({"own": numbers, "time": time}).corr("spearman").iloc[0, 1]
-        limit = 1e-6 if counted_out else 1e-3
-        if _chance(outcome[~later]) ** repeated < limit and not (counted_out and abs(ranks) > 0.9):
+        unnamed = not _kinds.may_identify(column.name) and _is_numeric(column)
+        beyond_chance = _chance(outcome[~later]) ** repeated < (1e-6 if unnamed else 1e-3)
+        if beyond_chance and not (unnamed and _in_step(groups, sheet.column(roles.time[-1]))):
             return "Rows that share a value share their outcome, as one patient's would. "
     if _start_together(groups, numbers_in(sheet.column(roles.time[-1]))):
         return "The rows of each value start from one same time, as a patient's visits would. "
@@ -151,14 +157,33 @@ def _start_together(groups: Groups, time: Floats) -> bool:
     )
 
 
-def _often_share_times(sheet: Sheet, roles: Roles, groups: Groups) -> bool:
-    """As a patient's end points do. So may twins', so this is no proof."""
-    time = distinct(sheet.column(roles.time[-1]))[0]
-    same = ((time == time[groups.first]) & (time >= 0))[groups.later]
-    if same.sum() < 10 or same.mean() < max(0.25, 10 * _chance(time[time >= 0])):
-        return False
-    column = groups.column
-    return _kinds.may_identify(column.name) or np.isnan(numbers_in(column)).mean() > 0.5
+def _is_numeric(column: pd.Series) -> bool:
+    return bool(np.isfinite(numbers_in(column.dropna().iloc[:100])).mean() > 0.5)
+
+
+def _in_step(groups: Groups, other: pd.Series, least: float = 0.9) -> bool:
+    """Whether one column is much the other over again, as months are days."""
+    pair = {k: numbers_in(c)[~groups.later] for k, c in enumerate((groups.column, other))}
+    return bool(abs(pd.DataFrame(pair).corr("spearman").iloc[0, 1]) > least)
+
+
+def _shared(sheet: Sheet, roles: Roles, groups: Groups) -> list[Any]:
+    """What the groups have in common, as a patient's rows do. So may twins': this is no proof."""
+    later, time = groups.later, sheet.column(roles.time[-1])
+    if later.sum() < 10 or groups.count < 10 or later.sum() > 20 * groups.count:
+        return []
+    codes = distinct(time)[0]
+    same = ((codes == codes[groups.first]) & (codes >= 0))[later]
+    if same.sum() >= 10 and same.mean() >= max(0.25, 10 * _chance(codes[codes >= 0])):
+        # So do the rows with one time of another end point.
+        return [] if _in_step(groups, time, 0.5) else [time.name]
+    others = (sheet.column(j) for j in roles.free[:40] if sheet.names[j] != groups.column.name)
+    varied = [column for column in others if column.nunique() > 1]
+    steady = [c for c in varied if groups.varies_in(c).sum() <= 0.05 * later.sum()]
+    telling = [c for c in steady if c.nunique() >= 10 and c[later].count() >= 10]
+    if len(steady) >= max(2, len(varied) / 2) and not all(_in_step(groups, c) for c in telling):
+        return [column.name for column in steady]
+    return []
 
 
 def advice(sheet: Sheet, roles: Roles, groups: Groups, prefix: str = "") -> str:

@@ -213,8 +213,8 @@ def read_treatment(sheet: Sheet, j: int) -> Floats:
         try:
             check_two_arms(column, column.name)
         except DataError as error:
-            treated = set(map(code, several(chosen)))
-            arms = sorted(distinct(column)[1], key=lambda arm: code(arm) not in treated)
+            named = set(map(code, several(chosen)))
+            arms = sorted(distinct(column)[1], key=lambda arm: code(arm) not in named)
             where = {**(sheet.options.where or {}), column.name: list(map(label, arms[:2]))}
             fix = f" To compare two of them, pass for example where={where!r}." * (len(arms) > 2)
             raise DataError(f"{error}{fix}") from None

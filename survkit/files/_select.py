@@ -68,7 +68,7 @@ def _pairs(sheet: Sheet, other: Sheet, key: int, title: str) -> tuple[Ints, Ints
     options = sheet.options
     left, right = (
         pd.DataFrame({"key": labels_in(column), "row": np.arange(len(column))})
-        for column in (sheet.column(*sheet.find([options.id], "id")), other.column(key))
+        for column in (sheet.column(sheet.find([options.id], "id")[0]), other.column(key))
     )
     right = right.dropna()
     ours, theirs = left["key"].value_counts(sort=False), right["key"].value_counts(sort=False)

@@ -15,13 +15,13 @@ from survkit.files._log import Log
 from survkit.files._options import ReadOptions, several
 from survkit.files._table import Table, column_names, labelled
 
-# Work on a wide table goes this many cells at a time, so that it needs no second copy.
-_CHUNK_CELLS = 1 << 20
+# Work on a large table goes this many cells at a time, so that it needs no second copy.
+_CHUNK_CELLS = 1 << 18
 
 
-def chunks(count: int, rows: int) -> Iterator[slice]:
-    """Cut `count` columns of so many rows into runs of a bounded size."""
-    width = max(_CHUNK_CELLS // max(rows, 1), 1)
+def chunks(count: int, length: int) -> Iterator[slice]:
+    """Cut `count` columns, or rows, of one length into runs of a bounded size."""
+    width = max(_CHUNK_CELLS // max(length, 1), 1)
     return (slice(first, first + width) for first in range(0, count, width))
 
 
@@ -57,7 +57,7 @@ class Sheet:
 
     def attach(self, other: "Sheet", own: Ints, theirs: Ints, columns: list[int]) -> None:
         """Pair rows with those of a sheet of one table, and take over some of its columns."""
-        self.matches = [own if match is None else match[own] for match in self.matches] + [theirs]
+        self.matches = [*(own if match is None else match[own] for match in self.matches), theirs]
         self.tables += other.tables
         self.frames += other.frames
         self.owner = np.append(self.owner, np.full(len(columns), len(self.tables) - 1))
@@ -119,7 +119,7 @@ class Sheet:
                 column = column.astype(float) if column.dtype == bool else column
                 labels = np.where(absent, "(no match)", column.index.to_numpy(object))
                 column = column.mask(absent).set_axis(labels)
-        return column.rename(self.names[j])
+        return pd.Series(column, name=self.names[j], copy=False)
 
     def raw(self, j: int) -> pd.Series:
         """A column as it is written."""
@@ -129,7 +129,7 @@ class Sheet:
         """A tidy column; if `whole`, with the rows that are out of play."""
         if (key := (self.owner[j], self.place[j])) in self._tidy:
             return self._taken(self._tidy[key], j, whole)
-        column = self.frames[key[0]].iloc[:, key[1]].rename(self.names[j])
+        column = pd.Series(self.frames[key[0]].iloc[:, key[1]], name=self.names[j], copy=False)
         # A missing value may be declared by its code or by its label.
         labels, marks = self.labels(j), set(map(label, self.blanks))
         pairs = [pair for pair in labels.items() if marks & set(map(label, pair))]
@@ -153,13 +153,15 @@ class Sheet:
         for table, frame in enumerate(self.frames):
             own = np.flatnonzero((self.owner[columns] == table) & self.numeric[columns])
             rows = self._rows_of(table)
-            for part in (own[chunk] for chunk in chunks(len(own), len(frame))):
-                values = frame.iloc[:, self.place[columns[part]]].to_numpy(float, na_value=np.nan)
-                if rows is not None:
-                    values = np.where(rows[:, None] < 0, np.nan, values[rows])
-                matrix[:, part] = (
-                    np.where(np.isin(values, blanks), np.nan, values) if blanks else values
-                )
+            places = self.place[columns[own]]
+            for part in chunks(len(self), frame.shape[1]):
+                some = frame.iloc[part if rows is None else rows[part]]
+                values = some.iloc[:, places].to_numpy(float, na_value=np.nan)
+                if blanks:
+                    values = np.where(np.isin(values, blanks), np.nan, values)
+                matrix[part, own] = values
+            if rows is not None:
+                matrix[np.ix_(rows < 0, own)] = np.nan
         return matrix
 
     def settle_marks(self, columns: list[int]) -> None:

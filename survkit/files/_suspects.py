@@ -54,11 +54,14 @@ def warn_of_copied_rows(X: Floats, time: Floats, event: Floats, rows: pd.Index, 
     outcomes = pd.factorize(time + 1j * event)[0]
     if len(X) < 20 or outcomes.max() + 1 == len(X):
         return
-    covariates = np.zeros(len(X), dtype=np.uint64)
-    for column in X.T[:: 1 + X.shape[1] // 200]:
-        covariates = covariates * np.uint64(1_000_003) + pd.util.hash_array(column + 0.0)
-    covariates = pd.factorize(covariates)[0]
-    both = pd.factorize(covariates * len(X) + outcomes)[0]
+    # A few columns mostly show that no two rows are alike.
+    for columns in (X.T[:4], X.T[:: 1 + X.shape[1] // 200]):
+        key = np.zeros(len(X), dtype=np.uint64)
+        for column in columns:
+            key = key * np.uint64(1_000_003) + pd.util.hash_array(column + 0.0)
+        covariates = pd.factorize(key)[0]
+        if (both := pd.factorize(covariates * len(X) + outcomes)[0]).max() + 1 == len(X):
+            return
     pairs = [(n := np.bincount(key)) @ (n - 1) / 2 for key in (both, covariates, outcomes)]
     expected = pairs[1] * pairs[2] / (len(X) * (len(X) - 1) / 2)
     # Covariates that bear on the outcome make such rows several times commoner than that.

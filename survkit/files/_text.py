@@ -17,7 +17,7 @@ from survkit.files._log import Log
 # A row's number in the file, and its cells.
 Row = tuple[int, list[Any]]
 
-_BLOCK_CHARACTERS = 1 << 19
+_FIRST_CHARACTERS, _BLOCK_CHARACTERS = 1 << 12, 1 << 19
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -127,7 +127,9 @@ class TextRows:
 
     def __iter__(self) -> Iterator[Any]:
         line, source = 1 + self._skipped, chain(self._first[self._skipped :], self._stream)
-        while lines := _some_lines(source, _BLOCK_CHARACTERS if self.at_once else 1):
+        while lines := _some_lines(
+            source, _BLOCK_CHARACTERS if self.at_once else _FIRST_CHARACTERS
+        ):
             if self.at_once and (block := self.at_once(lines, line, self.separator)) is not None:
                 yield block
                 line += len(lines)

@@ -135,8 +135,10 @@ def refuse_split_times(sheet: Sheet, roles: Roles, outcome: pd.DataFrame) -> Non
     # Either `time` is the event's own, and we seek the last contact; or the other way round.
     of_event = gaps[spared].mean() >= 0.5 and gaps[had].mean() <= 0.2
     lacking = gaps & (spared if of_event else had)
-    found = {}
+    found, some_spared = {}, np.flatnonzero(spared)[:: 1 + spared.sum() // 100]
     for j in roles.free if lacking.any() or len(roles.free) <= 500 else ():
+        if not of_event and sheet.column(j).iloc[some_spared].count() > len(some_spared) / 2:
+            continue
         filled = sheet.column(j).notna().to_numpy()
         if of_event:
             fits, apart = filled[lacking].mean() >= 0.8, filled[had].mean() <= 0.5

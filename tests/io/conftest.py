@@ -1,3 +1,4 @@
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -50,3 +51,18 @@ def assert_b():
             assert fit["beta"].iloc[0] == pytest.approx(beta, abs=1e-6)
 
     return check
+
+
+@pytest.fixture
+def cohort():
+    """120 made-up patients, of whom 48 died."""
+    rng = np.random.default_rng(0)
+    return pd.DataFrame(
+        {
+            "patient": [f"P{i:03}" for i in range(120)],
+            "time": rng.integers(30, 3000, 120).astype(float),
+            "event": (np.arange(120) % 5 < 2).astype(int),
+            "age": rng.integers(40, 85, 120).astype(float),
+            "marker": rng.normal(size=120).round(3),
+        }
+    )
