@@ -61,6 +61,8 @@ class Covariates:
         elif kind == "numbers":
             self.matrix[:, k] = to_numbers(column, sheet.mark(j), _STRAY_FIX)
             self._doubt_labels(column, j)
+            if self.automatic and sheet.place[j] == 0 and not self.roles.id:
+                _suspects.warn_of_serial(column.name, self.matrix[:, k], self.log)
         elif self.automatic:
             self.unusable[k] = kind
             self.matrix[:, k] = np.where(column.isna(), np.nan, 0)

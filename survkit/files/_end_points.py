@@ -28,6 +28,7 @@ _PLAINLY = re.compile(
     rf"|(days|weeks|months|years|time)to({_ENDING})|vitalstatus|causeofdeath|deathcause"
     r"|(age|year)(at|of)death|dth(fl|caus)|evntdesc|cnsdtdsc|trtdurd?|eos(stt|dy)|dcs?reas\w*"
     r"|(duration|length)of(treatment|therapy)|(treatment|therapy)duration"
+    r"|newtumou?revent\w*|personneoplasmcancerstatus"
 )
 _PERHAPS = re.compile(rf"({_ABBREVIATION}|{_ENDING}|dead|died|relapsed|progressed)({_PART})?")
 _ENTRY = re.compile(r"(entry|enter|t?start|trunc(ation)?)(time|days?|months?|years?|age)?|t0")
@@ -97,7 +98,7 @@ class Evidence:
             if reason := self._beside_event(k):
                 found.setdefault(k, reason)
         for k, difference in differences.items():
-            if found[k] not in COPIES and (status := self._status_of(k, difference)) is not None:
+            for status in self._statuses(k, difference) if found[k] not in COPIES else ():
                 found.setdefault(status, f"is the status that goes with {self.names[k]!r}")
         for k, name in enumerate(self.names):
             if _named(_PLAINLY, name) or (_named(_PERHAPS, name) and self._is_related(k)):
@@ -109,15 +110,17 @@ class Evidence:
         x = self._column(k)
         known = ~np.isnan(x)
         units = [1, *_UNITS, *(1 / unit for unit in _UNITS)] if self.corr[k] > 0.2 else [1]
+        steps = _step(x[known]), _step(self.time)
         for unit in units:
             # A change of unit is rounded, and not all months have the same length.
-            slack = 1e-3 if unit == 1 else 4e-3
+            share, slack = (1e-3, 0.0) if unit == 1 else (4e-3, max(steps[0] * unit, steps[1]) / 2)
             same, chance = (
-                (np.abs(x * unit - time) <= slack * time) & (time > 0)
+                (np.abs(x * unit - time) <= share * time + slack) & (time > 0)
                 for time in (self.time, self.other_time)
             )
             count, expected = same.sum(), chance.sum() + 1
-            if count < max(0.05 * known.sum(), 2 * expected, expected + 5 * np.sqrt(expected)):
+            least = (0.05 if unit == 1 else 0.2) * known.sum()
+            if count < max(least, 2 * expected, expected + 5 * np.sqrt(expected)):
                 continue
             later = (x * unit > self.time)[known & ~same]
             one_side = min(later.sum(), (~later).sum()) <= 0.03 * known.sum()
@@ -155,9 +158,9 @@ class Evidence:
     def _is_related(self, k: int) -> bool:
         return bool(self.coded[k] and len(table := self._table(k)) <= 4 and _p_value(table) < 1e-3)
 
-    def _status_of(self, k: int, differs: Floats) -> int | None:
-        """The yes-or-no column that goes with another end point's time."""
-        best, found = 0.0, None
+    def _statuses(self, k: int, differs: Floats) -> list[int]:
+        """The yes-or-no column that best goes with another end point's time, and its twins."""
+        best, found, twins = 0.0, [], []
         for j in np.flatnonzero(self.coded).tolist():
             if len(self._table(j)) != 2:
                 continue
@@ -168,8 +171,9 @@ class Evidence:
             close = abs(j - k) == 1 or len(stem) >= 3
             merit = np.fmax(*phi) / 0.3 if close else phi[0] / 0.55
             if merit > max(best, 1) and np.fmax(*phi) ** 2 * x.count() > 12:
-                best, found = merit, j
-        return found
+                best, found = merit, [j]
+            twins += [j] * bool(phi[0] > 0.8 and x.count() >= 20)
+        return found + twins
 
     def entries(self) -> list[int]:
         """The columns that are always before the time, though by chance they would not be."""
@@ -194,6 +198,11 @@ def is_entry(name: Any, x: Floats, time: Floats, other_time: Floats | None = Non
 def names_entry(name: Any) -> bool:
     """Whether a name is one of those that entry times go by."""
     return _named(_ENTRY, name)
+
+
+def _step(values: Floats) -> float:
+    """What the values were rounded to, or 0."""
+    return next((10.0**-d for d in range(4) if np.allclose(values, values.round(d), 0, 1e-9)), 0)
 
 
 def _p_value(table: Floats) -> float:

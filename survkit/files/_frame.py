@@ -118,7 +118,12 @@ def _settle_gaps(
     untold = {j: rows for j, rows in (needed | optional).items() if j not in told and rows.any()}
     uneven = _missing.uneven_gaps(names, untold, event)
     keep = _missing.complete_rows(
-        sheet, needed if mode == "keep" else needed | optional, event, "patient", fix
+        sheet,
+        needed if mode == "keep" else needed | optional,
+        event,
+        "patient",
+        fix,
+        bool(optional),
     )
     if lost:
         sheet.log.warn(f"{lost}.")

@@ -178,8 +178,9 @@ def _split(table: Table, id_name: Any, ids: list[str], log: Log) -> tuple[pd.Ind
     written = np.setdiff1d(np.flatnonzero([t.kind not in "biuf" for t in frame.dtypes]), patients)
     named = next((j for j in written if _has_names(frame.iloc[:, j])), None)
     numbering = frame.shape[1] > 2 and counts_rows(first)
+    numbers_name = (table.from_file or may_identify(first.name)) and not numbering
     if named is not None and (
-        numbering or 0 in patients or _names_patients(frame.iloc[:, named], ids)
+        not numbers_name or 0 in patients or _names_patients(frame.iloc[:, named], ids)
     ):
         return pd.Index(frame.iloc[:, named]), np.setdiff1d(everything[numbering:], [named])
     if table.from_file and 0 in patients and (patients >= 0).sum() > 1:

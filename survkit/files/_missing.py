@@ -29,11 +29,17 @@ def lost_censorings(time: pd.Series, event: pd.Series) -> str:
 
 
 def complete_rows(
-    sheet: Sheet, gaps: Mapping[int, Bools], event: Floats, noun: str, fix: str = ""
+    sheet: Sheet,
+    gaps: Mapping[int, Bools],
+    event: Floats,
+    noun: str,
+    fix: str = "",
+    fillable: bool = False,
 ) -> Bools:
     """Refuse the gaps of some columns, or leave their rows out. Return the rows that stay.
 
-    `fix` replaces the usual advice, where dropping rows would be wrong.
+    `fix` replaces the usual advice, where dropping rows would be wrong. `fillable` says that some
+    gaps are in covariates.
     """
     gaps = {j: rows for j, rows in gaps.items() if rows.any()}
     if not gaps:
@@ -51,7 +57,7 @@ def complete_rows(
         if keep.any():
             usual += f', or pass missing="drop" to keep the other {counted(keep.sum(), "row")}'
             usual += f" and lose {cost}"
-        if noun == "patient" and sheet.options.missing != "keep":
+        if fillable and sheet.options.missing != "keep":
             usual += '. For survkit.Imputer to fill the gaps in covariates, pass missing="keep"'
         raise DataError(
             f"Values are missing in {(~keep).sum()} of {counted(len(keep), 'row')}: "

@@ -74,6 +74,8 @@ def from_visits(sheet: Sheet, roles: Roles, outcome: pd.DataFrame) -> pd.DataFra
     followed, clock = (result["time"] > 0).to_numpy(), sheet.names[roles.time[-1]]
     if not (result["event"][followed] == 1).any():
         fix = advice(sheet, roles, groups) if groups.later.any() else "Leave repeated out"
+        if not (visits["event"] == 1).any():
+            fix = "No visit has it: check event_value, and that where keeps the visits that do"
         raise DataError(
             f"Nobody's {sheet.names[roles.event[0]]!r} turns to the event after their first "
             f"{clock!r}. {fix}."

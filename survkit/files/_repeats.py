@@ -188,7 +188,8 @@ def _shared(sheet: Sheet, roles: Roles, groups: Groups) -> list[Any]:
 
 def advice(sheet: Sheet, roles: Roles, groups: Groups, prefix: str = "") -> str:
     """The arguments that would leave one row a patient. `prefix` is any that must go before."""
-    start = "The methods need one row a patient."
+    start = "The methods need one row a patient"
+    start += ", and the join gave some several." if sheet.size > len(sheet.frames[0]) else "."
     if not any(groups.varies_in(sheet.column(j)).any() for j in roles.outcome):
         return f'{start} Their rows agree on the outcome: pass {prefix}repeated="first"'
     time = sheet.column(roles.time[-1])

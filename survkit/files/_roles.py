@@ -59,6 +59,8 @@ class Roles:
         left_out = {*taken, *excluded}
         free = [j for j in range(len(names)) if j not in left_out]
         chosen = free if options.covariates is None else [j for j in named if j not in left_out]
+        if options.covariates is not None:
+            free = [j for j in free if sheet.numeric[j] or _has_cells(sheet, j)]
         sheet.log.drop("column", names[[j for j in excluded if j not in taken]], "excluded")
         if not (own := pd.Index(names[chosen])).is_unique:
             repeated = own[own.duplicated()].unique()
@@ -67,6 +69,15 @@ class Roles:
                 "Rename the columns, or keep one of each."
             )
         return cls(**roles, covariates=np.array(chosen, dtype=np.int64), free=free)
+
+
+def _has_cells(sheet: Sheet, j: int) -> bool:
+    """A column of lists is no obstacle unless it is wanted."""
+    try:
+        sheet.column(j)
+    except DataError:
+        return False
+    return True
 
 
 def as_index(column: pd.Series) -> pd.Index:

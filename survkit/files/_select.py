@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -54,7 +55,14 @@ def _opened(join: Any, source: FileSource, key: Any) -> Iterator[tuple[str, Tabl
     items = join if isinstance(join, list | tuple) else [] if join is None else [join]
     for k, item in enumerate(items, 1):
         if isinstance(item, str | os.PathLike):
-            yield repr(Path(item).name), source.open(item, [key])
+            try:
+                table = replace(source, sheet=None).open(item, [key])
+            except DataError as error:
+                fix = " For join, read the sheet with pandas, and pass that." * (
+                    "sheet=" in str(error)
+                )
+                raise DataError(f"In the joined file {Path(item).name!r}: {error}{fix}") from error
+            yield repr(Path(item).name), table
         elif is_frame(item):
             yield "the joined table" + f" {k}" * (len(items) > 1), Table(to_pandas(item))
         else:
@@ -63,19 +71,25 @@ def _opened(join: Any, source: FileSource, key: Any) -> Iterator[tuple[str, Tabl
             )
 
 
+def _keys(column: pd.Series) -> pd.Series:
+    """Identifiers as text. A program that held 7 as a float may have written 7.0."""
+    return pd.Series(labels_in(column), dtype=object).str.replace(r"^(\d+)\.0$", r"\1", regex=True)
+
+
 def _pairs(sheet: Sheet, other: Sheet, key: int, title: str) -> tuple[Ints, Ints]:
     """For each row of the result, its row in the sheet, and in the other table or -1."""
     options = sheet.options
     left, right = (
-        pd.DataFrame({"key": labels_in(column), "row": np.arange(len(column))})
+        pd.DataFrame({"key": _keys(column), "row": np.arange(len(column))})
         for column in (sheet.column(sheet.find([options.id], "id")[0]), other.column(key))
     )
     right = right.dropna()
     ours, theirs = left["key"].value_counts(sort=False), right["key"].value_counts(sort=False)
     if not (shared := ours.index.isin(theirs.index)).any():
         raise DataError(
-            f"No value of {options.id!r} is shared with {title}: it has {listing(theirs.index, 3)} "
-            f"where the first table has {listing(ours.index, 3)}. Spell them alike."
+            f"No value of {options.id!r} is shared with {title}: it has "
+            f"{listing(theirs.index, 3) or 'none'} where the first table has "
+            f"{listing(ours.index, 3)}. Spell them alike."
         )
     ours, absent = ours[shared], ours.index[~shared]
     crossed = ours.index[(ours > 1) & (theirs[ours.index] > 1)]

@@ -105,6 +105,22 @@ def warn_of_codes(names: pd.Index, X: Floats, log: Log) -> None:
         )
 
 
+def warn_of_serial(name: Any, x: Floats, log: Log) -> None:
+    """Warn of a first column of whole numbers that never repeat, and are of one length."""
+    if (
+        len(x) < 50
+        or not ((x >= 1000) & (x < 1e15)).all()
+        or np.ptp(np.floor(np.log10(x)))
+        or (x % 1).any()
+    ):
+        return
+    if pd.Index(x).is_unique:
+        log.warn(
+            f"Column {name!r} comes first and never repeats, like a patient's number, but was kept "
+            f"as a covariate. If it is no quantity, pass id={name!r}."
+        )
+
+
 def warn_of_spellings(name: Any, levels: Iterable[Any], log: Log) -> None:
     """Warn of levels such as Male and male. They are not merged, since Aa and AA are genotypes."""
     groups = defaultdict(list)

@@ -342,3 +342,25 @@ def test_gene_names_are_found_in_any_column(cohort, load, tmp_path, place):
         assert list(X) == ["GA", "GB", "GC"] and (X.to_numpy() == values.T).all()
     with pytest.raises(DataError, match="no names for its genes"):
         survkit.join_genes(clinical, tmp_path / "nameless.csv")
+
+
+def test_a_workbook_is_joined_to_text_whose_identifiers_were_floats(cohort, tmp_path):
+    table = cohort.assign(patient=cohort.index)
+    table.drop(columns="marker").to_excel(tmp_path / "a.xlsx", sheet_name="Data", index=False)
+    table[["patient", "marker"]].astype(float)[::-1].to_csv(tmp_path / "b.csv", index=False)
+    settings = {"time": "time", "event": "event", "id": "patient", "sheet": "Data"}
+    data = survkit.read(tmp_path / "a.xlsx", **settings, join=tmp_path / "b.csv")
+    assert data.X["marker"].tolist() == cohort.marker.tolist()
+
+
+def test_a_case_number_in_the_first_column_is_doubted(cohort, load):
+    table = cohort.assign(patient=90_000 - 37 * cohort.index).rename(columns={"patient": "Fall"})
+    with pytest.warns(DataWarning, match="id='Fall'.$"):
+        load(table)
+
+
+def test_a_column_of_lists_is_no_obstacle_unless_it_is_wanted(cohort):
+    table, roles = cohort.assign(drugs=[["a"]] * 120), {"time": "time", "event": "event"}
+    assert list(survkit.SurvivalData.from_frame(table, **roles, covariates=["age"]).X) == ["age"]
+    with pytest.raises(DataError, match="'drugs' holds lists"):
+        survkit.SurvivalData.from_frame(table, **roles)

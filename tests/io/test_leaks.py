@@ -16,7 +16,7 @@ def leaks(cohort):
     earlier = np.where(relapsed, cohort.time // 2, cohort.time)
     return {
         "an end point": {"a": relapsed.astype(int), "b": earlier},
-        "one in months": {"a": (earlier / 30.4375).round(2), "b": np.where(relapsed, "ja", "nein")},
+        "one in months": {"a": (earlier / 30.4375).round(0), "b": np.where(relapsed, "ja", "nein")},
         "one with gaps": {"a": pd.Series(earlier).mask(cohort.index % 7 == 0)},
         "a later one": {"a": np.where(dead, cohort.time + cohort.age, cohort.time)},
         "time on treatment": {"a": np.minimum(cohort.time, 800)},
