@@ -152,9 +152,10 @@ plt.show()
 # Everyone who is left relapsed, so the curve falls to zero. No later care can repair that, and
 # cross-validation would not notice, because every fold shares the fault.
 #
-# The reader can see this leak because of its gaps. It cannot see one in a full column, such as
-# the number of treatment cycles completed, which only those who live long can make large. Ask of
-# every covariate: *was this known on the day that follow-up began?*
+# The reader can see this leak because of its gaps. It also knows another end point by its values.
+# But it cannot see every leak: the number of treatment cycles completed, which only those who live
+# long can make large, looks like any other column. Ask of every covariate: *was this known on the
+# day that follow-up began?*
 #
 # ## A result beside its check
 #
@@ -313,6 +314,7 @@ warnings.simplefilter("default", survkit.DataWarning)
 # ```
 #
 # `read` takes delimited text, workbooks, Parquet, and the files of SAS, SPSS, Stata and R. If a
-# format needs one more package, the message names it. Give one row a patient, and name columns
-# that are coded as numbers but are really categories, such as a centre, in `categorical`. Then
-# print `data`, and read it before you fit anything.
+# format needs one more package, the message names it. Name columns that are coded as numbers but
+# are really categories, such as a centre, in `categorical`. For a second table there is `join`, and
+# for several rows a patient `where` and `repeated`. Then print `data`, and read it before you fit
+# anything.

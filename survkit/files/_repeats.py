@@ -174,7 +174,9 @@ def _shared(sheet: Sheet, roles: Roles, groups: Groups) -> list[Any]:
         return []
     codes = distinct(time)[0]
     same = ((codes == codes[groups.first]) & (codes >= 0))[later]
-    if same.sum() >= 10 and same.mean() >= max(0.25, 10 * _chance(codes[codes >= 0])):
+    # A patient has few end points. Many share a year of entry, and so a time of censoring.
+    few = later.sum() <= 6 * groups.count
+    if few and same.sum() >= 10 and same.mean() >= max(0.25, 10 * _chance(codes[codes >= 0])):
         # So do the rows with one time of another end point.
         return [] if _in_step(groups, time, 0.5) else [time.name]
     others = (sheet.column(j) for j in roles.free[:40] if sheet.names[j] != groups.column.name)
