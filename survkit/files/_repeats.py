@@ -122,10 +122,10 @@ def _could_identify(column: pd.Series, named: bool, first: bool, mark: str) -> b
         return named
     if 2 * len(numbers) <= len(top.iloc[:100]):
         return True
-    values = np.ascontiguousarray(numbers_in(column, mark))
+    values = numbers_in(column.iloc[:: 1 + len(column) // SAMPLE], mark)
     span = np.fmax.reduce(values) - np.fmin.reduce(values)
     # A measurement in whole numbers seldom comes first, or fills its range.
-    return bool(span * _MOST_EACH >= len(values) and (first or span <= 3 * column.nunique()))
+    return bool(span * _MOST_EACH >= len(column) and (first or span <= 3 * column.nunique()))
 
 
 def _chance(key: Ints) -> float:
