@@ -1,0 +1,174 @@
+"""The body of a large table: numbers are converted as they are read, many rows at a time."""
+
+import math
+import re
+import warnings
+from collections.abc import Collection
+from contextlib import suppress
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from survkit.core._types import Array, Bools, Floats
+from survkit.data._cells import MISSING, is_number, number
+
+# A leading zero, or more digits than a float holds, marks a code.
+_PLAIN = re.compile(
+    r"(?: *+[+-]?(?!0\d)(?:\d{1,15}+(?:[.,]\d*+)?|[.,]\d++)(?:[eE][+-]?\d++)? *+\0)++"
+)
+_COUNT = re.compile(r"0|[1-9]\d{0,14}")
+_PADDED = re.compile(r'\n[ "]*0\d')
+_MEASURED = re.compile(r"[.,]\d{5}")
+
+
+class Block(NamedTuple):
+    """Rows that were converted together: their numbers in the file, and their two kinds of cell."""
+
+    lines: Collection[int]
+    numbers: Floats
+    texts: Array
+
+
+def plain_columns(sample: Array) -> Bools:
+    """Mark the columns that hold numbers that are quantities, and nothing else but gaps."""
+    plain = np.array([_is_plain(set(column) - MISSING) for column in sample.T.tolist()])
+    # The first column may be names that happen to be numbers, such as 1.10 beside 1.1.
+    first = [str(cell) for cell in sample[:, 0] if cell not in MISSING]
+    plain[0] &= all(map(_COUNT.fullmatch, first)) or any(map(_MEASURED.search, first))
+    return plain
+
+
+def _is_plain(cells: set[Any]) -> bool:
+    try:
+        return bool(_PLAIN.fullmatch("\0".join([*cells, ""])))
+    except TypeError:
+        return all(_is_plain({c}) if isinstance(c, str) else is_number(c) for c in cells)
+
+
+def _is_code(cell: Any) -> bool:
+    return isinstance(cell, str) and cell.strip().isdigit() and not _COUNT.fullmatch(cell.strip())
+
+
+class Body:
+    """Gathers rows. The `plain` columns become numbers, but for cells that need a closer look."""
+
+    def __init__(self, plain: Bools, mark: str) -> None:
+        self.plain, self.mark = plain, mark
+        self._lines: list[int] = []
+        # Unlike a list of arrays, this grows in place, and is never held twice.
+        self._numbers = bytearray()
+        self._texts: list[Array] = []
+        self._odd: dict[int, dict[int, Any]] = {}
+        # The marks for a missing value that this file has been seen to use.
+        self._gaps: set[str] = set()
+
+    def add(self, block: Block) -> None:
+        self._lines += block.lines
+        self._numbers += block.numbers.tobytes()
+        self._texts.append(block.texts.ravel())
+
+    def add_rows(self, lines: Collection[int], cells: Array) -> None:
+        """Add rows as they are written."""
+        for i, cell in enumerate(cells[:, 0] if self.plain[0] else ()):
+            if _is_code(cell):
+                self._odd.setdefault(0, {})[len(self._lines) + i] = cell
+        numbers = self._convert(cells[:, self.plain].ravel().tolist())
+        self.add(Block(lines, numbers, cells[:, ~self.plain]))
+
+    def _convert(self, cells: list[Any]) -> Floats:
+        other, width = "." if self.mark == "," else ",", int(self.plain.sum())
+        gaps = MISSING.intersection(cells)
+        self._gaps |= gaps
+        with suppress(TypeError, ValueError):
+            text = "\t".join(cells)
+            if other not in text and "_" not in text and text.count("\t") == len(cells) - 1:
+                quick = text.replace(",", ".").split("\t") if self.mark == "," else cells
+                return np.array([math.nan if c in gaps else float(c) for c in quick])
+        values = np.empty(len(cells))
+        for k, cell in enumerate(cells):
+            written = isinstance(cell, str)
+            values[k] = math.nan if written and other in cell else number(cell, self.mark)
+            if math.isnan(values[k]) and not (written and cell in MISSING):
+                self._odd.setdefault(k % width, {})[len(self._lines) + k // width] = cell
+        return values
+
+    def at_once(self, lines: list[str], first: int, separator: str) -> Block | None:
+        """Convert lines of text that hold one full row each; None if any needs a closer look."""
+        text = "".join(lines)
+        if "\r" in text:
+            text = text.replace("\r\n", "\n").replace("\r", "\n")
+        text = text.removesuffix("\n")
+        aligned = separator == " " and "  " in text
+        unclosed = '"' in text and text.count('"') % 2
+        if aligned or unclosed or "\0" in text or separator == self.mark or not text.strip():
+            return None
+        settings: Any = {"delimiter": separator, "quotechar": '"', "comments": None, "ndmin": 2}
+        numeric, written = np.flatnonzero(self.plain), np.flatnonzero(~self.plain)
+        try:
+            texts = np.empty((len(lines), 0), dtype=object)
+            if len(written):
+                texts = np.loadtxt(lines, dtype=object, usecols=written.tolist(), **settings)
+            if self._gaps or self.mark == ",":
+                rows = self._for_numbers(text, separator)
+                places = np.append(numeric, len(self.plain)) + 1
+                numbers = np.loadtxt(rows, usecols=places.tolist(), **settings)[:, :-1]
+            else:
+                numbers = np.loadtxt(lines, usecols=numeric.tolist(), **settings)
+        except ValueError:
+            return None
+        if self.plain[0] and (_PADDED.search(f"\n{text}") or (numbers[:, 0] >= 1e15).any()):
+            return None
+        # A row that is short has failed above, so the right total leaves no row long.
+        words = "".join(texts.ravel().tolist())
+        cuts = text.count(separator) - words.count(separator)
+        if not len(texts) == len(numbers) == len(lines) or '"' in words:
+            return None
+        if cuts != len(lines) * (len(self.plain) - 1):
+            return None
+        # Blank rows and footnotes are padded to the full width by spreadsheets.
+        bare = texts[np.isnan(numbers).all(axis=1), int(not self.plain[0]) :]
+        if len(bare) and not all("".join(row).strip() for row in bare.tolist()):
+            return None
+        # One object for each distinct text, not one a cell.
+        codes, values = pd.factorize(texts.ravel())
+        return Block(range(first, first + len(lines)), numbers, values[codes])
+
+    def _for_numbers(self, text: str, separator: str) -> list[str]:
+        """The lines as numpy reads numbers, with a cell added at each end. Words are spoilt."""
+        text = separator + text.replace("\n", f"{separator}0\n{separator}") + f"{separator}0"
+        quotes = ("", '"') if '"' in text else ("",)
+        gaps = {f"{q}{gap}{q}" for gap in self._gaps for q in quotes}
+        if "" in gaps and separator.isascii():
+            # Far quicker than a search for two characters that are everywhere.
+            raw = text.encode()
+            cuts = np.frombuffer(raw, np.uint8) == ord(separator)
+            ends = [0, *(np.flatnonzero(cuts[1:] & cuts[:-1]) + 1).tolist(), len(raw)]
+            text = b"nan".join([raw[a:b] for a, b in pairwise(ends)]).decode()
+        for gap in (f"{separator}{gap}{separator}" for gap in gaps - {""}):
+            filled = text.replace(gap, f"{separator}nan{separator}")
+            # Again, since neighbours share a separator.
+            text = filled if filled == text else filled.replace(gap, f"{separator}nan{separator}")
+        if self.mark == ",":
+            text = text.replace(".", "?").replace(",", ".")
+        return text.split("\n")
+
+    def frame(self, header: list[Any]) -> pd.DataFrame:
+        """All the rows, indexed by their numbers in the file."""
+        index = pd.Index(np.array(self._lines))
+        numbers = np.frombuffer(self._numbers).reshape(len(index), self.plain.sum())
+        frame = pd.DataFrame(numbers, index, copy=False)
+        for k, cells in self._odd.items():
+            column = numbers[:, k].astype(object)
+            column[list(cells)] = list(cells.values())
+            frame.isetitem(k, pd.Series(column, index, dtype=object))
+        texts = np.concatenate(self._texts).reshape(len(index), (~self.plain).sum())
+        self._texts.clear()
+        with warnings.catch_warnings():
+            # Joining the parts, as pandas advises, would copy the numbers.
+            warnings.simplefilter("ignore", pd.errors.PerformanceWarning)
+            for k, j in enumerate(np.flatnonzero(~self.plain)):
+                frame.insert(j, -1 - k, pd.Series(texts[:, k], index, dtype=object))
+        frame.columns = pd.Index(header, dtype=object)
+        return frame

@@ -1,0 +1,240 @@
+"""Several rows for one patient: noticing them, and saying what to do."""
+
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from survkit.core._errors import DataError, counted, listing, offenders
+from survkit.core._types import Bools, Floats, Ints
+from survkit.data import _kinds
+from survkit.data._cells import SAMPLE, distinct, is_number, label, labels_in, numbers_in
+from survkit.data._dates import holds_dates
+from survkit.files._roles import Roles
+from survkit.files._sheet import Sheet
+
+# A TCGA barcode: the patient, and the type of the sample.
+BARCODE = re.compile(r"(TCGA[-._]\w\w[-._][^\W_]{4})(?:[-._](\d\d)(?:[A-Z]\b.*)?)?", re.IGNORECASE)
+# Identifiers stand at either end of a wide table.
+_ENDS = 25
+# With more rows than this for each value, a column is a category.
+_MOST_EACH = 50
+
+
+class Groups:
+    """The rows that share a column's value. A row where it is missing stands alone."""
+
+    def __init__(self, column: pd.Series) -> None:
+        self.column = column
+        keys = column if column.dtype.kind in "iuf" else pd.Series(labels_in(column), dtype=object)
+        codes, values = distinct(keys)
+        if len(values) and BARCODE.fullmatch(str(values[0])):
+            patients = [m[1] if (m := BARCODE.fullmatch(str(v))) else v for v in values]
+            codes = np.append(pd.factorize(np.array(patients, dtype=object))[0], -1)[codes]
+        self.codes, self.count = codes, int(codes.max()) + 1
+        rows = np.arange(len(codes))
+        # Codes are handed out in order of appearance.
+        starts = np.flatnonzero(np.diff(np.maximum.accumulate(codes), prepend=-1) > 0)
+        self.first: Ints = np.where(codes < 0, rows, np.append(starts, 0)[codes])
+        self.later: Bools = self.first != rows
+
+    def varies(self, values: Any) -> Bools:
+        """The rows whose value is not that of their group's first. A gap there tells nothing."""
+        return np.asarray((values != values[self.first]) & (values == values))
+
+    def varies_in(self, column: pd.Series) -> Bools:
+        codes = distinct(column)[0]
+        return self.varies(np.where(codes < 0, np.nan, codes))
+
+    def describe(self) -> str:
+        """Where the identifier repeats."""
+        repeats = np.isin(self.first, self.first[self.later])
+        rows = np.flatnonzero(repeats)[np.argsort(self.first[repeats], kind="stable")]
+        shown = pd.Series(labels_in(self.column.iloc[rows]), self.column.index[rows])
+        return (
+            f"Identifiers repeat in column {self.column.name!r}, in {counted(len(rows), 'row')}: "
+            f"{offenders(shown, np.ones(len(rows)))}."
+        )
+
+
+def _same_outcome(sheet: Sheet, columns: list[int]) -> Ints:
+    """One number for each combination of the columns' values."""
+    key = np.zeros(len(sheet), dtype=np.int64)
+    for codes, values in (distinct(sheet.column(j)) for j in columns):
+        key = pd.factorize(key * (len(values) + 1) + codes + 1)[0]
+    return key
+
+
+def refuse_repeats(sheet: Sheet, roles: Roles) -> None:
+    """Refuse a table in which any column shows that a patient has several rows."""
+    declared = [sheet.column(j) for j in roles.id]
+    for groups in map(Groups, declared):
+        if groups.later.any():
+            raise DataError(f"{groups.describe()} {advice(sheet, roles, groups)}.")
+    # A number within a site repeats harmlessly beside an identifier for the whole study.
+    by_name = not (declared and _kinds.names_patients(declared[0].name))
+    doubt = ""
+    for column in _candidates(sheet, roles):
+        if not (groups := Groups(column)).later.any():
+            continue
+        named = _kinds.names_patients(column.name) and _kinds.is_identifier(column)
+        sign = "" if named and by_name else _sign(sheet, roles, groups)
+        if sign is not None:
+            fix = advice(sheet, roles, groups, f"id={column.name!r}, ")
+            raise DataError(
+                f"{groups.describe()} {sign}If the column does not identify patients, name it in "
+                f"exclude. {fix}."
+            )
+        if not doubt and (shared := _shared(sheet, roles, groups)):
+            doubt = (
+                f"Rows with one value of {column.name!r} share their {listing(shared)} too often "
+                "for chance. If it identifies patients, they are counted more than once: pass "
+                f"id={column.name!r}."
+            )
+    if doubt:
+        sheet.log.warn(doubt)
+
+
+def _candidates(sheet: Sheet, roles: Roles) -> list[pd.Series]:
+    """The columns that could be identifiers, those that are named like one first."""
+    found, free = [], roles.free
+    if (index := sheet.index).name is not None and index.name not in sheet.original:
+        found.append(pd.Series(index, index, name=index.name))
+    for k, j in enumerate(free):
+        named = _kinds.names_patients(sheet.names[j]) or _kinds.names_codes(sheet.names[j])
+        if not (
+            named or min(k, len(free) - k) <= _ENDS or (len(free) < 500 and not sheet.numeric[j])
+        ):
+            continue
+        if _could_identify(column := sheet.column(j), named, sheet.place[j] == 0, sheet.mark(j)):
+            found.append(column)
+    return sorted(found, key=lambda column: not _kinds.names_patients(column.name))
+
+
+def _could_identify(column: pd.Series, named: bool, first: bool, mark: str) -> bool:
+    top = column.iloc[:SAMPLE].dropna()
+    numbers = numbers_in(top.iloc[:100], mark)
+    numbers = numbers[np.isfinite(numbers)]
+    if (numbers % 1).any() or column.dtype.kind in "bmM" or holds_dates(top.iloc[:100]):
+        return False
+    if named or top.nunique() < max(10, len(top) / _MOST_EACH):
+        return named
+    if 2 * len(numbers) <= len(top.iloc[:100]):
+        return True
+    values = numbers_in(column.iloc[:: 1 + len(column) // SAMPLE], mark)
+    span = np.fmax.reduce(values) - np.fmin.reduce(values)
+    # A measurement in whole numbers seldom comes first, or fills its range.
+    return bool(span * _MOST_EACH >= len(column) and (first or span <= 3 * column.nunique()))
+
+
+def _chance(key: Ints) -> float:
+    """How often two of the rows share a value, never quite zero."""
+    counts = np.bincount(key)
+    return float((counts @ (counts - 1) + 2) / max(len(key) * (len(key) - 1), 2))
+
+
+def _sign(sheet: Sheet, roles: Roles, groups: Groups) -> str | None:
+    """What in the values says that the groups are patients, if anything does."""
+    later, column, outcome = groups.later, groups.column, _same_outcome(sheet, roles.outcome)
+    agree = (outcome == outcome[groups.first])[later]
+    if agree.mean() >= 0.9:
+        repeated = len(np.unique(groups.first[later][agree]))
+        unnamed = not _kinds.may_identify(column.name) and _is_numeric(column)
+        beyond_chance = _chance(outcome[~later]) ** repeated < (1e-6 if unnamed else 1e-3)
+        if beyond_chance and not (unnamed and _in_step(groups, sheet.column(roles.time[-1]))):
+            return "Rows that share a value share their outcome, as one patient's would. "
+    if _start_together(groups, numbers_in(sheet.column(roles.time[-1]))):
+        return "The rows of each value start from one same time, as a patient's visits would. "
+    return None
+
+
+def _start_together(groups: Groups, time: Floats) -> bool:
+    starts = groups.codes[(time == np.fmin.reduce(time)) & (groups.codes >= 0)]
+    once = np.bincount(starts, minlength=groups.count) == 1
+    return bool(
+        groups.count >= 10 and once.mean() >= 0.9 and groups.later.sum() >= groups.count / 2
+    )
+
+
+def _is_numeric(column: pd.Series) -> bool:
+    return bool(np.isfinite(numbers_in(column.dropna().iloc[:100])).mean() > 0.5)
+
+
+def _in_step(groups: Groups, other: pd.Series, least: float = 0.9) -> bool:
+    """Whether one column is much the other over again, as months are days."""
+    pair = {k: numbers_in(c)[~groups.later] for k, c in enumerate((groups.column, other))}
+    return bool(abs(pd.DataFrame(pair).corr("spearman").iloc[0, 1]) > least)
+
+
+def _shared(sheet: Sheet, roles: Roles, groups: Groups) -> list[Any]:
+    """What the groups have in common, as a patient's rows do. So may twins': this is no proof."""
+    later, time = groups.later, sheet.column(roles.time[-1])
+    if later.sum() < 10 or groups.count < 10 or later.sum() > 20 * groups.count:
+        return []
+    codes = distinct(time)[0]
+    same = ((codes == codes[groups.first]) & (codes >= 0))[later]
+    # A patient has few end points. Many share a year of entry, and so a time of censoring.
+    few = later.sum() <= 6 * groups.count
+    if few and same.sum() >= 10 and same.mean() >= max(0.25, 10 * _chance(codes[codes >= 0])):
+        # So do the rows with one time of another end point.
+        return [] if _in_step(groups, time, 0.5) else [time.name]
+    others = (sheet.column(j) for j in roles.free[:40] if sheet.names[j] != groups.column.name)
+    varied = [column for column in others if column.nunique() > 1]
+    steady = [c for c in varied if groups.varies_in(c).sum() <= 0.05 * later.sum()]
+    telling = [c for c in steady if c.nunique() >= 10 and c[later].count() >= 10]
+    if len(steady) >= max(2, len(varied) / 2) and not all(_in_step(groups, c) for c in telling):
+        return [column.name for column in steady]
+    return []
+
+
+def advice(sheet: Sheet, roles: Roles, groups: Groups, prefix: str = "") -> str:
+    """The arguments that would leave one row a patient. `prefix` is any that must go before."""
+    start = "The methods need one row a patient"
+    start += ", and the join gave some several." if sheet.size > len(sheet.frames[0]) else "."
+    if not any(groups.varies_in(sheet.column(j)).any() for j in roles.outcome):
+        return f'{start} Their rows agree on the outcome: pass {prefix}repeated="first"'
+    time = sheet.column(roles.time[-1])
+    from_zero = 2 * (numbers_in(time) == 0).sum() > groups.count
+    if from_zero and (steady := _steady_time(sheet, roles, groups)) is not None:
+        return (
+            f"{start} Each row repeats a final status, and {steady!r} may be the time that goes "
+            f'with it: pass time={steady!r}, {prefix}repeated="first"'
+        )
+    where = {} if from_zero else _splitter(sheet, roles, groups)
+    ways = [f'If the rows are visits, pass {prefix}repeated="visits"']
+    ways *= sheet.options.repeated != "visits"
+    ways += [
+        f"To take one kind of row, such as one end point, pass {prefix}where={where!r}"
+    ] * bool(where)
+    if len(roles.time) == 1 and holds_dates(time):
+        ways.reverse()
+    return ". ".join([f"{start} Their rows differ in the outcome", *ways])
+
+
+def _splitter(sheet: Sheet, roles: Roles, groups: Groups) -> dict[Any, Any]:
+    """A `where` that would leave each patient at most once, and as many patients as can be."""
+    found = []
+    for j in roles.free[:200]:
+        codes, values = distinct(sheet.column(j))
+        if 2 <= len(values) <= 50 and not pd.Index(groups.first * 51 + codes).has_duplicates:
+            counts = np.bincount(codes[codes >= 0])
+            value = label(values[counts.argmax()])
+            # Of a code, its number and its description, the code is the easiest to read.
+            found.append((-counts.max(), is_number(value), len(value), j, value))
+    if not found or -2 * min(found)[0] < groups.count:
+        return {}
+    *_, j, value = min(found)
+    return {**(sheet.options.where or {}), sheet.names[j]: value}
+
+
+def _steady_time(sheet: Sheet, roles: Roles, groups: Groups) -> Any:
+    """Where each visit repeats the final status, the name of the follow-up time that it repeats."""
+    if len(roles.time) == 1 and not groups.varies_in(sheet.column(roles.event[0])).any():
+        visit, reach = numbers_in(sheet.column(roles.time[0])), {}
+        for j in roles.free[:200]:
+            values = numbers_in(sheet.column(j))
+            if np.mean(values >= visit) > 0.95 and not groups.varies(values).any():
+                reach[sheet.names[j]] = np.nanmean(values)
+        return min(reach, key=reach.__getitem__, default=None)
+    return None
