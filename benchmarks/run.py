@@ -1,7 +1,7 @@
 """Measure survkit's speed and print the tables of docs/performance.md.
 
 Every measurement runs in a fresh process. Name sections to run only those:
-designs bump compound dantzig forest scaling panels compile import.
+designs bump compound dantzig forest files scaling panels compile import.
 """
 
 import importlib
@@ -23,7 +23,7 @@ from pathlib import Path
 from typing import Any
 
 METHODS = ("bump", "compound", "dantzig", "forest")
-SECTIONS = ("designs", *METHODS)
+SECTIONS = ("designs", *METHODS, "files")
 LESSONS = sorted((Path(__file__).resolve().parent.parent / "notebooks").glob("[0-9][0-9]_*.py"))
 
 

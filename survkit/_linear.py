@@ -111,9 +111,13 @@ class Linear(Prognostic):
             baseline = replace(baseline, caution=f"{_SCREENED} {baseline.caution}".strip())
         return Hazards(coef, baseline)
 
+    def _sum(self, X: Any, coef: Floats) -> Floats:
+        used = np.flatnonzero(coef)
+        return _weighted_sum(self._columns.design_part(X, used), coef[used])
+
     def _log_hazard_ratio(self, X: Any) -> Floats:
         self._check_fitted()
-        return _weighted_sum(self._columns.design(X), self._hazards.coef)
+        return self._sum(X, self._hazards.coef)
 
     def predict(self, X: Any) -> Floats:
         """The linear predictor; higher is riskier.
@@ -121,14 +125,14 @@ class Linear(Prognostic):
         Parameters
         ----------
         X : DataFrame or array
-            Columns are matched by name.
+            Columns are matched by name, and those without a weight may be absent.
 
         Returns
         -------
         ndarray
         """
         self._check_fitted()
-        return _weighted_sum(self._columns.design(X), self.coef_.to_numpy())
+        return self._sum(X, self.coef_.to_numpy())
 
     def summary(self) -> pd.DataFrame:
         """The nonzero coefficients, largest first.

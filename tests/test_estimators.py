@@ -20,7 +20,9 @@ CLASSES = {
     name: member
     for module in (survkit, survkit.baselines)
     for name in module.__all__
-    if inspect.isclass(member := getattr(module, name)) and issubclass(member, BaseEstimator)
+    if inspect.isclass(member := getattr(module, name))
+    and issubclass(member, BaseEstimator)
+    and hasattr(member, "predict")
 }
 QUICK = {
     "random_state": 0,
@@ -74,8 +76,8 @@ def test_clone_pickle_and_other_forms_of_input(fitted):
 
 def test_columns_are_matched_by_name(fitted):
     assert_allclose(fitted.predict(X[HOSTILE[::-1]].assign(extra="text")), fitted.predict(X))
-    with pytest.raises(survkit.DataError, match="cmd"):
-        fitted.predict(X[HOSTILE[:2]])
+    with pytest.raises(survkit.DataError, match="lacks"):
+        fitted.predict(X[HOSTILE[2:]])
 
 
 def test_summary_and_plot_take_any_column_name(fitted):

@@ -184,7 +184,9 @@ class SupervisedClustering(_Screened):
         ndarray
         """
         self._check_fitted()
-        return self._risks(self._columns.design(X) @ self._weights + self._offset).astype(np.int64)
+        used = np.flatnonzero(self._weights)
+        side = self._columns.design_part(X, used) @ self._weights[used] + self._offset
+        return self._risks(side).astype(np.int64)
 
     def summary(self) -> pd.DataFrame:
         """The riskier centre minus the other, in standard deviations of each kept covariate.

@@ -202,12 +202,12 @@ class CompoundCovariate(Linear):
             named ``none``, which makes the next step a null model.
         """
         self._check_fitted()
-        design = self._columns.design(X)
+        kept = self.coef_.index.get_indexer([*self._adjusted, *self.selected_])
+        design = self._columns.design_part(X, kept)
         index = X.index if isinstance(X, pd.DataFrame) else None
-        if not (names := [*self._adjusted, *self.selected_]):
+        if not len(kept):
             return pd.DataFrame({"none": np.zeros(len(design))}, index=index)
-        kept = self.coef_.index.get_indexer(names)
-        return pd.DataFrame(design[:, kept], index=index, columns=self.coef_.index[kept])
+        return pd.DataFrame(design, index=index, columns=self.coef_.index[kept])
 
     def fit_transform(self, X: Any, y: Any) -> pd.DataFrame:
         """Fit, and keep the selected genes, as a Pipeline does.

@@ -9,6 +9,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, NullFormatter
 
+from survkit.core._fonts import OPEN_AXES, drawable
+
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 BLUE, RED, GREEN, ORANGE, PURPLE, SKY = COLOURS = (
     "#0072B2",
@@ -38,7 +40,7 @@ def colour(index: int) -> str:
 
 def plain(text: Any) -> str:
     """Make a user's text safe as a label: no mathtext, and never hidden from a legend."""
-    escaped = str(text).replace("$", r"\$")
+    escaped = drawable(str(text)).replace("$", r"\$")
     return " " + escaped if escaped.startswith("_") else escaped
 
 
@@ -63,6 +65,7 @@ def axes(ax: Axes | None) -> Axes:
     """Style the axes that a plot helper was given, or open new ones."""
     if ax is None:
         return new_figure()[1][0]
+    OPEN_AXES.add(ax)
     ax.spines[["top", "right"]].set_visible(False)
     return ax
 

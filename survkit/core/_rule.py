@@ -99,6 +99,7 @@ class Rule:
         -------
         ndarray of bool
         """
+        X = X.to_pandas() if hasattr(type(X), "to_pandas") and hasattr(X, "columns") else X
         if not isinstance(X, pd.DataFrame):
             X = pd.DataFrame(X)
             X.columns = default_names(X.shape[1])

@@ -24,7 +24,7 @@ from survkit.core._folds import Folds
 from survkit.core._likelihood import Likelihood
 from survkit.core._risk_sets import RiskSets
 from survkit.core._types import Array, Bools, Floats, Ints
-from survkit.data._columns import typed
+from survkit.data._columns import is_frame, typed
 from survkit.data._outcome import (
     check_horizons,
     check_pairing,
@@ -90,7 +90,7 @@ class Validation:
                 f"X has {len(frame)} rows but y has {len(y)}. Give both one row a patient."
             )
         # As categoricals, text columns declare every level to every fold.
-        X, sets = np.asarray(X) if not hasattr(X, "columns") else frame, risk_sets(y)
+        X, sets = frame if is_frame(X) else np.asarray(X), risk_sets(y)
         if _is_sksurv(estimator):
             sets.refuse("An estimator from scikit-survival", ["entry", "strata"])
         if treatment is not None:
@@ -151,6 +151,9 @@ class Validation:
             )
             brier, at_horizon = brier_terms(sets, rows, curves, times), 1 - curves[:, -1]
         standing, high = _standing(own, risk)
+        if len(train) == len(self.y):
+            # One fit needs no common scale, and percentiles would tie some of its risks.
+            standing = risk
         subdistribution = getattr(model, "hazard", None) == "subdistribution"
         return Predictions(
             sets, rows, 0 * rows, standing, high, eta, brier, at_horizon, subdistribution

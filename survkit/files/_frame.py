@@ -174,6 +174,11 @@ def _assemble(
     if roles.strata:
         strata = (as_labels(sheet.column(j)).set_axis(rows) for j in roles.strata)
         design["strata"] = pd.concat(strata, axis=1)
+        for name, labels in design["strata"].items():
+            _suspects.warn_of_spellings(name, labels.unique(), sheet.log)
+            if labels.dtype.kind in "iuf":
+                values = labels.to_numpy(np.float64)[:, None]
+                _suspects.warn_of_sentinels(pd.Index([name]), values, sheet.log)
     y = make_y(pd.Series(time, rows), event, **design)
     index = pd.RangeIndex(len(rows)) if sheet.tables[0].from_file else rows
     X, matrix = covariates.finish(keep, as_index(sheet.column(roles.id[0])) if roles.id else index)

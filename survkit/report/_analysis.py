@@ -5,10 +5,13 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from sklearn.base import clone
-from sklearn.pipeline import Pipeline
+from sklearn.pipeline import Pipeline, make_pipeline
+from sklearn.utils import get_tags
 from sklearn.utils.validation import has_fit_parameter
 
+from survkit._imputer import Imputer
 from survkit.bump import BumpHunter
 from survkit.core._errors import DataError, DataWarning, check_count, check_estimator, warn
 from survkit.evaluate import validate
@@ -30,6 +33,9 @@ def analyse(
 
     A prognostic method is checked by `survkit.validate`, and a search for a treatment's subgroup
     by its own cross-validation. Bump hunting and Forest Search run their own tests.
+
+    If covariates have gaps, an `Imputer` goes in front, and the model is a Pipeline. `validate`
+    fits it again in each fold. A method's own resampling works on the one filling.
 
     Parameters
     ----------
@@ -102,16 +108,19 @@ def run(
     if tests_itself:
         n_permutations = n_permutations or model.n_permutations
         model, plain = _with(model, n_permutations=n_permutations), _with(plain, n_permutations=0)
+    X, imputer = data.X, Imputer() if _needs_filling(data.X, estimator) else None
     tell("Fitting")
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", DataWarning)
+        if imputer is not None:
+            X, plain = imputer.fit_transform(X), _behind(Imputer(), plain)
         if treats:
             if tests_itself:
                 cv = model.cv = cv if model.cv is None else model.cv
-            model.fit(data.X, data.y, treatment=data.treatment)
+            model.fit(X, data.y, treatment=data.treatment)
             check = getattr(model, "stability_", None)
         else:
-            model.fit(data.X, data.y)
+            model.fit(X, data.y)
         in_fit = len(caught)
         if not treats:
             tell("Checking on held-out patients")
@@ -134,7 +143,25 @@ def run(
     if later:
         messages.append(f"The check's refits warned {len(later)} times, first: {later[0]}")
     settings = {"cv": cv, "n_permutations": n_permutations, "random_state": seed}
+    model = model if imputer is None else _behind(imputer, model)
     return Report(data, model, check, p_value, settings, messages)
+
+
+def _needs_filling(X: pd.DataFrame, estimator: Any) -> bool:
+    """Whether X has gaps that the estimator neither fills nor accepts."""
+    if not X.isna().any(axis=None):
+        return False
+    parts, last = estimator.get_params().values(), _steps(estimator)[-1]
+    accepts = hasattr(last, "__sklearn_tags__") and get_tags(last).input_tags.allow_nan
+    return not accepts and not any(type(part).__name__.endswith("Imputer") for part in parts)
+
+
+def _steps(estimator: Any) -> list[Any]:
+    return [step for _, step in estimator.steps] if isinstance(estimator, Pipeline) else [estimator]
+
+
+def _behind(imputer: Imputer, estimator: Any) -> Pipeline:
+    return make_pipeline(imputer, *_steps(estimator))
 
 
 def _seed(estimator: Any, given: int | None) -> int:

@@ -10,6 +10,8 @@ import pandas as pd
 from sklearn.pipeline import Pipeline
 
 import survkit
+from survkit._imputer import Imputer
+from survkit.core._errors import counted
 from survkit.files._data import SurvivalData
 from survkit.report import _html
 from survkit.report._export import write
@@ -47,7 +49,7 @@ class Report:
     ----------
     data : SurvivalData
     model : estimator
-        Fitted to all the rows.
+        Fitted to all the rows. If gaps were filled, a Pipeline that starts with the `Imputer`.
     check : DataFrame or None
         The table of `survkit.validate` or, for a subgroup search, its ``stability_``.
     p_value : float or None
@@ -82,6 +84,10 @@ class Report:
 
     def __repr__(self) -> str:
         return "\n".join(self._findings())
+
+    def _filled(self) -> pd.DataFrame:
+        first = self.model[0] if isinstance(self.model, Pipeline) else None
+        return first.summary() if isinstance(first, Imputer) else pd.DataFrame()
 
     def _verdict(self) -> list[str]:
         model, p, count = self._last, self.p_value, self.settings["n_permutations"]
@@ -131,12 +137,16 @@ class Report:
             found.append(f"A subgroup was found in {share:.0%} of the cross-validation's folds.")
         elif self.p_value is None:
             found.append("This was not checked on held-out or shuffled data, so it flatters.")
+        if len(filled := self._filled()):
+            patients = counted(self.data.X.isna().any(axis=1).sum(), "patient")
+            found.append(
+                f"Gaps were filled in {counted(len(filled), 'covariate')}, for {patients}, with "
+                "the median or the commonest value. Intervals do not allow for that."
+            )
         # Any search of a trial finds something, so there the verdict comes first.
-        return (
-            self._verdict() + found
-            if hasattr(model, "p_heterogeneity_")
-            else found + self._verdict()
-        )
+        if hasattr(model, "p_heterogeneity_"):
+            return self._verdict() + found
+        return found + self._verdict()
 
     def _result(self) -> str:
         """The part of the page that the workbench also shows."""
@@ -179,7 +189,11 @@ class Report:
         ax = survkit.plot_kaplan_meier(data.y, arms)
         curves = _html.image(ax.figure, f"Curves: {ax.get_ylabel()}")
         about = _html.text(data.description) + _html.facts(data._facts())
-        own = self.model.get_params(deep=False)
+        filled, method = self._filled(), self.model
+        if len(filled):
+            about += _html.text("Filled in", "h3") + _html.table(filled.rename_axis("covariate"))
+            method = self._last if len(method) == 2 else method
+        own = method.get_params(deep=False)
         settings = {name: repr(value) for name, value in own.items() if name != "progress"}
         run = {"Seed": self.settings["random_state"], "Folds": self.settings["cv"]}
         run["Permutations"] = self.settings["n_permutations"]
@@ -187,7 +201,7 @@ class Report:
             "": self._result(),
             "Data": _html.beside(about, curves) + _html.table(_covariates(data.X)),
             "Settings": _html.beside(
-                _html.text(type(self.model).__name__, "h3") + _html.facts(settings.items()),
+                _html.text(type(method).__name__, "h3") + _html.facts(settings.items()),
                 _html.text("Run", "h3")
                 + _html.facts(run.items())
                 + _html.text("Versions", "h3")
@@ -223,7 +237,7 @@ def _covariates(X: pd.DataFrame) -> pd.DataFrame:
     table = pd.DataFrame(index=X.columns, columns=["min", "median", "max", "counts"], dtype=object)
     for j, (_, column) in enumerate(X.iloc[:, : _html.MAX_ROWS].items()):
         if column.dtype.kind in "biuf":
-            table.iloc[j, :3] = np.quantile(column.astype(float), [0, 0.5, 1])
+            table.iloc[j, :3] = column.astype(float).quantile([0, 0.5, 1]).to_numpy()
         else:
             counts = column.value_counts(sort=False)
             table.iloc[j, 3] = "; ".join(f"{level}: {n}" for level, n in counts.items())

@@ -31,7 +31,7 @@ _SETTINGS: dict[str, dict[str, Any]] = {
     "DantzigCox": {"gamma": "cv", "unpenalized": []},
     "ForestSearch": {
         "direction": ("harm", "benefit"),
-        "select": ("consistency", "largest", "smallest"),
+        "select": ("consistency", "largest", "smallest", "interaction"),
         **dict.fromkeys(["max_factors", "min_size", "min_events", "screen_hr", "split_hr"]),
         **dict.fromkeys(["consistency", "n_bootstrap"]),
     },

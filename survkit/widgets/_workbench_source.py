@@ -77,7 +77,9 @@ class SourceForm:
             "treatment": control(Dropdown, "Treatment", options=none),
             "treated_value": control(Dropdown, "Treated value", options=none),
             "missing": control(
-                Dropdown, "Missing values", options=[("refuse", "raise"), ("drop", "drop")]
+                Dropdown,
+                "Missing values",
+                options=[("refuse", "raise"), ("drop", "drop"), ("fill in", "keep")],
             ),
             "covariates": control(ipywidgets.SelectMultiple, "Covariates", **many),
             "exclude": control(ipywidgets.SelectMultiple, "Exclude", **many),

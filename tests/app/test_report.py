@@ -101,3 +101,24 @@ def test_an_exported_table_holds_no_formula_and_keeps_its_numbers(tmp_path):
     table = pd.DataFrame({"@a": [-1.5, np.nan], "rule": [survkit.Rule([("=b", ">", 1)]), "+c"]})
     path = save_table(table.rename_axis("-d"), tmp_path / "t.csv")
     assert path.read_text("utf-8-sig").splitlines() == ["'-d,'@a,rule", "0,-1.5,'=b > 1", "1,,'+c"]
+
+
+@pytest.mark.parametrize(
+    "method",
+    [survkit.BumpHunter(n_repeats=2), survkit.ForestSearch(n_splits=50), survkit.DantzigCox(0.1)],
+)
+def test_gaps_are_filled_in_front_and_reported(method):
+    trial = survkit.datasets.load_gbsg()
+    frame = trial.X.assign(time=trial.time, event=trial.event, arm=trial.treatment)
+    frame.loc[frame.index[:30], "age"] = None
+    data = survkit.SurvivalData.from_frame(
+        frame, time="time", event="event", treatment="arm", missing="keep"
+    )
+    report = analyse(data, method, n_permutations=9, random_state=0)
+    assert "filled in 1 covariate, for 30 patients" in repr(report) and report.p_value > 0
+    assert "Filled in" in report.to_html() and "nan" not in report.to_html().split("base64")[0]
+    assert report.model[0].statistics_["age"] == frame.age.median()
+    assert len(report.model.predict(data.X)) == len(frame)
+    if isinstance(method, survkit.DantzigCox):
+        whole = make_pipeline(survkit.Imputer(), method)
+        assert report.check.equals(analyse(data, whole, n_permutations=9, random_state=0).check)

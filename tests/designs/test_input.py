@@ -341,3 +341,13 @@ def test_subsamples_leave_out_rows_of_small_strata_too():
         survkit.DantzigCox(0.02), noise, y, n_subsamples=10, random_state=0
     )
     assert table.frequency.between(0.1, 0.9).sum() > 3
+
+
+@pytest.mark.parametrize(
+    "sites, words",
+    [(["Leeds", "leeds", "York"], "differ only in case"), ([1, 2, -999], "far from")],
+)
+def test_doubtful_strata_are_flagged(sites, words):
+    frame = pd.DataFrame({"t": range(1, 13), "e": [1, 1, 0, 1] * 3, "site": sites * 4})
+    with pytest.warns(survkit.DataWarning, match=words):
+        survkit.SurvivalData.from_frame(frame, time="t", event="e", strata="site")

@@ -137,3 +137,21 @@ def test_a_rule_needs_only_the_columns_that_it_uses():
     assert used.shape[1] < data.X.shape[1] and (model.predict(used) == model.predict(data.X)).all()
     with pytest.raises(DataError, match="lacks 1 columns"):
         model.predict(data.X.drop(columns=used.columns[0]))
+
+
+def test_a_linear_model_needs_only_the_columns_that_it_uses():
+    data = survkit.datasets.load_lung()
+    X = data.X.assign(site=["a", "b", "c", "d", "e"] * 25, risky=np.where(data.event, "u", "v"))
+    X.loc[::3, "risky"] = "w"
+    model = survkit.CompoundCovariate(0.05).fit(X, data.y)
+    used = list({name.split("=")[0] for name in model.selected_})
+    expected = pd.get_dummies(X, prefix_sep="=")[model.coef_.index].astype(float) @ model.coef_
+    assert len(used) < 20 and model.predict(X[used]) == pytest.approx(expected.to_numpy())
+
+
+def test_validate_and_rules_keep_the_names_of_other_libraries_frames(cohort):
+    X, y = cohort[["age"]].assign(site=["a", "b"] * 60), survkit.make_y(cohort.time, cohort.event)
+    table, model = pyarrow.Table.from_pandas(X), CoxRegression()
+    results = [survkit.validate(model, each, y, random_state=0) for each in (X, table)]
+    assert results[0].equals(results[1])
+    assert survkit.Rule([("site", "==", "a")]).contains(table).sum() == 60

@@ -45,7 +45,7 @@ def test_a_threshold_is_applied_again_in_each_fold():
     noise, y = random_data(1, n=80, p=300, effect=0)
     honest = CompoundShrinkage([0, 0.5], threshold=0.05, random_state=0).fit(noise, y)
     leaking = CompoundShrinkage([0, 0.5], random_state=0).fit(noise[honest.selected_], y)
-    assert honest.profile_["cv"].max() < leaking.profile_["cv"].max() - 10
+    assert honest.profile_["cvl"].max() < leaking.profile_["cvl"].max() - 10
 
 
 def test_curves_after_a_separate_screen_warn():

@@ -79,7 +79,7 @@ def test_the_scan_sums_the_bayes_factor_of_every_box(monkeypatch):
 
 def both_tests(frame, y, treated, **settings):
     settings = {"n_permutations": 99, "random_state": 0, **settings}
-    hunter = survkit.BumpHunter(cv=None, risk="low", **settings).fit(frame[["b", "c"]], y)
+    hunter = survkit.BumpHunter(cv=None, **settings).fit(frame[["b"]], y)
     search = survkit.ForestSearch(direction="benefit", screen_hr=1000, min_size=20, min_events=2)
     search.set_params(**settings).fit(frame[["a", "c", "g"]], y, treated)
     return hunter.p_value_, search.p_heterogeneity_
