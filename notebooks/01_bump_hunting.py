@@ -149,8 +149,9 @@ plt.show()
 # face that trims a few patients. It runs inside every fold too. Since it often reaches the same box
 # from any step, its tuning profile tends to be flat, and the chosen step then matters little.
 #
-# Here is the default hunt on the WIHS data, with a permutation test that reruns all of it on
-# shuffled outcomes.
+# Here is the default hunt on the WIHS data, with its test. The test scans every box on one or two
+# covariates, adds up their evidence, and does the same for shuffled outcomes. So it asks whether
+# *any* box stands out, and pays for having looked at all of them.
 
 # %%
 default = BumpHunter(n_permutations=199, random_state=0).fit(wihs.X, wihs.y)
@@ -244,12 +245,11 @@ print(f"Permutation P at most 0.05: {(found.p <= 0.05).sum()} of 20")
 
 # %% [markdown]
 # Every cohort yields a box that looks decisive. Held out, the same steps scatter round zero. The
-# permutation test errs once in twenty on average, so a few false alarms in a run this short are
-# ordinary luck.
+# test errs once in twenty on average, so a false alarm or two in a run this short is ordinary luck.
 #
 # A hunt can still return a rule on noise, because some step is bound to look best, so a `rule_`
-# alone is no finding. Report `p_value_`, which allows for the whole search, and the held-out
-# statistics.
+# alone is no finding. Report `p_value_`, which says whether there is anything to find, and the
+# held-out statistics, which say how good this rule is.
 #
 # ## Exercises
 #

@@ -58,8 +58,9 @@ assert np.isclose(z, by_library.loc["x", "z"])
 by_library.round(3)
 
 # %% [markdown]
-# The score test fits nothing; its `beta` is the rough estimate $S/V$. The Wald test fits the Cox
-# model and divides the estimate by its standard error. They agree in large samples.
+# The score test fits nothing. Its `beta` is $S/V$, one step towards the Cox estimate: good enough
+# for a weight, but far off for a strong effect, so never report it as a log hazard ratio. The Wald
+# test fits the Cox model and divides the estimate by its standard error.
 #
 # ## The 16-gene predictor
 #
@@ -246,12 +247,13 @@ model = survkit.CompoundCovariate(0.001, cv=None)
 with warnings.catch_warnings():
     warnings.simplefilter("ignore", survkit.DataWarning)  # a shuffle may select no gene
     honest = survkit.validate(model, breast.X, breast.y, n_permutations=19, random_state=0)
-honest.round(2)
+honest[["c_index", "c_lower", "c_upper", "p_value", "ibs", "calibration_slope"]].round(2)
 
 # %% [markdown]
 # This is what a real signal looks like. The c-index loses little under cross-validation, and it
-# beats all 19 shuffles, which gives the smallest P that 19 can give. (`logrank` is a chi-square,
-# and `ibs` is the integrated Brier score, a prediction error.)
+# beats all 19 shuffles, which gives the smallest P that 19 can give. `ibs` is the integrated Brier
+# score, a prediction error. A calibration slope near 1 says that the predicted survival curves are
+# as far apart as they should be.
 #
 # ## Exercises
 #
@@ -328,5 +330,6 @@ assert 0.65 < c_leaky < 0.95, "Screen on all 63 patients first, then cross-valid
 # ```
 #
 # Report the cross-validated row, and check that the CVL clears the line for no genes. If your
-# columns have different units, use `weights="beta"`. To validate shrinkage, join the two steps
-# with scikit-learn's `make_pipeline(model, survkit.CompoundShrinkage())`.
+# columns have different units, use `weights="beta"`. To select genes and then shrink their
+# weights, use `survkit.CompoundShrinkage(threshold=0.01)`, which selects again in each fold that
+# tunes it. To ask what the genes add to a clinical model, see `help(survkit.compare)`.

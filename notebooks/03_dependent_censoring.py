@@ -16,6 +16,8 @@
 # - Explain why the data cannot settle τ, and why an optimiser must be run to convergence.
 
 # %%
+import warnings
+
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
@@ -203,8 +205,10 @@ weights.round(2)
 rows = np.arange(63)
 five = [np.arange(start, start + 12) for start in (0, 12, 25, 37, 50)]
 five = [(np.setdiff1d(rows, held_out), held_out) for held_out in five]
-tuned = survkit.CopulaCox(cv=five).fit(genes, train.y)
-others = [survkit.CopulaCox(random_state=seed).fit(genes, train.y) for seed in range(20)]
+with warnings.catch_warnings(record=True) as caught:
+    tuned = survkit.CopulaCox(cv=five).fit(genes, train.y)
+    others = [survkit.CopulaCox(random_state=seed).fit(genes, train.y) for seed in range(20)]
+print(caught[0].message)
 
 # %%
 ax = survkit.compound.plot_alpha_profile(tuned)
@@ -220,6 +224,16 @@ print(f"Random folds choose a tau from {min(chosen):.2f} to {max(chosen):.2f}.")
 # and dealing the folds again (grey) moves the winner anywhere from independence to strong
 # dependence. The data barely identify α, so treat it as a sensitivity parameter here too. The
 # height of these curves is no evidence either: the ten genes were selected on these same patients.
+#
+# That is the reason for the warning. An interval that takes the tuned τ as known leaves out the
+# largest doubt. `sensitivity_` repeats the fit for τ from 0 to 0.9, and `lowest` and `highest` are
+# the widest limits along the way.
+
+# %%
+tuned.summary()[["coef", "lower", "upper", "lowest", "highest"]].round(2)
+
+# %% [markdown]
+# Believe a gene's sign only if `lowest` and `highest` agree on it.
 #
 # ## Exercises
 #
@@ -294,7 +308,7 @@ assert "RNF4" not in robust, "A gene must pass at every tau, so take its largest
 # ```python
 # data = survkit.read("cohort.csv", time="months", event="died")
 # survkit.widgets.censoring_panel(data)
-# survkit.CopulaCox(alpha=2).fit(data.X, data.y).summary()
+# survkit.CopulaCox(alpha=2).fit(data.X, data.y).sensitivity_
 # ```
 #
 # If those who leave are the healthier ones, the dependence is negative. Use

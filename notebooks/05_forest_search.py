@@ -16,7 +16,7 @@
 # - judge one subgroup by splitting it, by hand;
 # - run a search for harm or for benefit, and say how its winner depends on the cuts;
 # - explain the winner's curse, and correct a hazard ratio for it;
-# - test a whole search against chance.
+# - test whether the treatment's effect differs at all, allowing for the whole search.
 
 # %%
 import matplotlib.pyplot as plt
@@ -184,27 +184,47 @@ plt.show()
 # much better that resample's winner looks there than in the original data. The average of this
 # optimism, with a second term for the luck of the resample itself, is taken off the log hazard
 # ratio. In the median it lands close to the new trial, though any one winner may be far off.
-# The interval comes from the same resamples, by the infinitesimal jackknife.
+# The interval comes from the same resamples, by the infinitesimal jackknife. But the correction
+# removes only part of the luck: where nobody is harmed, a winner's corrected ratio still tends to
+# lie above 1. So it cannot say whether the subgroup is real.
 #
-# **Predict.** In GBSG the winner's naive interval lies well above 1. Will the corrected one?
+# ## The verdict
+#
+# The question is whether the treatment's effect *differs* between patients. `p_heterogeneity_`
+# answers it. It fits one hazard ratio for everyone, and finds the candidate that departs from it
+# most. Then it draws new outcomes from that one-ratio model, to see how large a departure the same
+# search finds by luck.
+#
+# **Predict.** In GBSG the winner's naive interval lies well above 1. Will the test agree?
 
 # %%
 checks = {"n_bootstrap": 1000, "n_permutations": 199, "cv": 10, "n_repeats": 5}
 honest = search(gbsg, cuts=cuts, max_factors=4, **checks)
+blind = search(gbsg, n_permutations=199)
 honest.plot()
 plt.show()
 
 # %%
-honest.summary().drop(columns=["events", "consistency", "naive_lower", "naive_upper"]).round(2)
+print(f"heterogeneity P with the slides' cuts: {honest.p_heterogeneity_:.3f}")
+print(f"heterogeneity P with the default cuts: {blind.p_heterogeneity_:.2f}")
+print(f"P against no effect in anyone: {honest.p_value_:.2f}")
+honest.estimates_[["n", "hr", "hr_corrected", "lower", "upper"]].round(2)
 
 # %% [markdown]
+# With the slides' cuts the test seems to agree. But cuts such as age 43 and `er <= 0` were proposed
+# by trees that had seen these outcomes, and the test pays only for the search that it is shown. The
+# default cuts, quartiles and means, owe nothing to the outcomes, and their P is the one to report:
+# these data do not establish that the effect differs.
+#
+# The last P, `p_value_`, shuffles the arms. It tests whether the treatment does nothing *in
+# anyone*, which is another question, as the next section shows.
+#
 # With the default 1000 splits the runner-up has won. Its hazard ratio falls from 2.9 to below 1.7,
 # and the interval now includes benefit. The slides publish 1.47 (0.68, 3.19) for their winner. The
 # complement hardly moves, because it was not chosen for being extreme.
 #
-# We asked for two more checks. `p_value` shuffles the arms and searches again: about one shuffled
-# trial in five yields a winner as convincing as ours. Cross-validation searches nine tenths of the
-# patients and applies the winner to the other tenth. Its `sensitivity` is the share of our subgroup
+# We asked for one more check. Cross-validation searches nine tenths of the patients and applies the
+# winner to the other tenth. Its `sensitivity` is the share of our subgroup
 # who are flagged again when held out, and `hr` is the hazard ratio among all who are flagged.
 
 # %%
@@ -216,25 +236,31 @@ honest.stability_.median().round(2)
 #
 # ## A null trial
 #
-# How often does the search raise a false alarm? First simulate trials in which the treatment helps
-# everyone, as the slides do. Then shuffle the arms, to make a treatment that does nothing at all.
+# How often does the search raise a false alarm? We simulate trials in which the treatment has one
+# hazard ratio for everyone, so that there is no subgroup to find: it helps all, does nothing, or
+# harms all alike.
 #
-# **Predict.** Nobody is harmed in either case. Will false alarms be equally rare?
+# **Predict.** In which will the search find a subgroup? In which will each P fall below 0.05?
 
 # %%
 alarms = []
-for seed in range(80):
-    helps = survkit.simulate.gbsg_trial(hr=None, random_state=seed)
-    inert = survkit.SurvivalData(helps.X, helps.time, helps.event, rng.permutation(helps.treatment))
-    fits = [search(each, cuts=helps.truth["cuts"], max_factors=4) for each in (helps, inert)]
-    alarms.append([each.rule_ is not None for each in fits])
-pd.DataFrame(alarms, columns=["helps everyone", "does nothing"]).mean()
+for effect, ratio in {"helps all": 0.7, "does nothing": 1.0, "harms all": 1.4}.items():
+    for _ in range(60):
+        arm = rng.integers(2, size=686)
+        failure, censoring = rng.exponential(1 / ratio**arm), rng.uniform(0, 1.5, 686)
+        null = survkit.SurvivalData(
+            gbsg.X, np.minimum(failure, censoring), failure < censoring, arm
+        )
+        fit = search(null, cuts=cuts, n_splits=100, n_permutations=39)
+        alarms.append([effect, bool(fit.rule_), fit.p_value_ <= 0.05, fit.p_heterogeneity_ <= 0.05])
+alarms = pd.DataFrame(alarms, columns=["effect", "subgroup", "p_value_", "p_heterogeneity_"])
+alarms.groupby("effect", sort=False).mean().round(2)
 
 # %% [markdown]
 # The thresholds are no significance test. False alarms are rare only when the overall benefit keeps
-# every subgroup far from 1.5, and they grow with the number of cuts. The permutation P allows for
-# both, though its null hypothesis is no effect in anyone, so a small P does not by itself show that
-# the effect *differs* between patients.
+# every subgroup far from 1.5. When the treatment harms everyone, `p_value_` is rightly small, yet
+# the subgroup is still a fiction. Only the heterogeneity test stays near one in twenty in every
+# row.
 #
 # The slides justify the thresholds with the curves below. They give the chance that one subgroup,
 # known in advance, passes the screen and a single split. They are not the power of the search.
@@ -254,21 +280,40 @@ plt.show()
 # %%
 actg = survkit.datasets.load_actg175()
 settings = {"direction": "benefit", "screen_hr": 0.6, "split_hr": 0.8, "select": "largest"}
-benefit = search(actg, n_bootstrap=500, **settings)
+benefit = search(actg, n_bootstrap=500, n_permutations=199, **settings)
 benefit.summary()[["rule", "n", "hr", "hr_corrected", "lower", "upper"]].round(2)
 
 # %% [markdown]
 # This is the subgroup that the author reports: patients over 34 with at most about two years of
 # earlier therapy. His corrected estimate is 0.59 (0.37, 0.94). Ours is weaker, and its interval
-# reaches 1. Again, it is something for another trial to test.
+# reaches 1. The heterogeneity P gives the same verdict: it is something for another trial to test.
+#
+# ## Subgroups that were planned
+#
+# A protocol usually names a few subgroups in advance. Those need no search, and pay only for their
+# own number. `subgroup_effects` gives the familiar forest plot. Suppose that GBSG had named these
+# four.
+
+# %%
+named = gbsg.X[["meno", "grade"]].assign(
+    many_nodes=gbsg.X["nodes"] > 3, er_negative=gbsg.X["er"] <= 0
+)
+effects = survkit.subgroup_effects(named, gbsg.y, gbsg.treatment)
+survkit.plot_subgroup_effects(effects)
+plt.show()
+effects.groupby("variable", sort=False)[["p_interaction", "p_adjusted"]].first().dropna().round(3)
+
+# %% [markdown]
+# Judge each variable by its adjusted P, not by which intervals leave out 1. And remember that we
+# only pretended: `er <= 0` came out of a search of these same women, so its P here is too small.
 #
 # ## Exercises
 #
 # ### Exercise 1: more cuts, more false alarms
 #
 # Simulate 40 null trials with `gbsg_trial(hr=None, random_state=seed)` for seeds 0 to 39, and
-# shuffle each one's arms as above. Search them with the automatic cuts and three factors. Store the
-# share that find a subgroup in `alarm_rate`.
+# shuffle each one's arms, so that the treatment does nothing. Search them with the automatic cuts
+# and three factors. Store the share that find a subgroup in `alarm_rate`.
 
 # %% tags=["solution"]
 alarm_rate = 0
@@ -289,19 +334,18 @@ assert alarm_rate > 0.6, "Did you shuffle the arms, and leave cuts at its defaul
 # %% [markdown]
 # ### Exercise 2: the price of searching
 #
-# Suppose `er <= 0` had been named in the protocol. Store the ordinary two-sided log-rank P between
-# its arms in `planned_p`. Then store in `searched_p` the permutation P, from 199 shuffles, of the
-# search that finds it: `cuts=cuts` with the `gentle` settings.
+# Take the planned table's `p_interaction` for `er_negative`, and store it in `planned_p`. Then
+# store in `searched_p` the heterogeneity P, from 999 draws, of the search that finds the same
+# women: `cuts=cuts` with the `gentle` settings.
 
 # %% tags=["solution"]
-negative = (gbsg.X["er"] <= 0).to_numpy()
-planned_p = survkit.logrank(gbsg.y[negative], gbsg.treatment[negative]).p
-searched_p = search(gbsg, cuts=cuts, n_permutations=199, **gentle).p_value_
-print(f"planned {planned_p:.2f}, searched {searched_p:.2f}")
+planned_p = effects.loc["er_negative", "p_interaction"].iloc[0]
+searched_p = search(gbsg, cuts=cuts, n_permutations=999, **gentle).p_heterogeneity_
+print(f"planned {planned_p:.3f}, searched {searched_p:.3f}")
 
 # %% tags=["check"]
-assert 0.02 < planned_p < 0.04, "Compare the two arms among the 82 women with er <= 0."
-assert searched_p > 0.08, "Use p_value_ from a search with n_permutations=199."
+assert planned_p in effects["p_interaction"].to_numpy(), "Read p_interaction, not p_adjusted."
+assert 10 * planned_p < searched_p < 0.5, "Use p_heterogeneity_, with n_permutations=999."
 
 # %% [markdown] tags=["solution"]
 # The patients and their outcomes are the same. The evidence differs because the second P counts all
@@ -329,9 +373,9 @@ assert overlap == 27, "Count the rows where predict gives 1 and rule.contains gi
 # %% [markdown]
 # ## Your data
 #
-# You need two arms, randomised, and covariates measured before treatment. The hazard ratios are not
-# adjusted for anything, so in observational data the search will find confounding as readily as
-# harm. Even GBSG's arms differ in age and menopausal status.
+# You need two arms, randomised, and covariates measured before treatment. In observational data the
+# search finds confounding as readily as harm. `adjust=` allows for the confounders that you name,
+# and only for those. Even GBSG's arms differ in age and menopausal status.
 #
 # ```python
 # data = survkit.read("trial.csv", time="months", event="died", treatment="treated")
@@ -339,6 +383,7 @@ assert overlap == 27, "Count the rows where predict gives 1 and rule.contains gi
 # search.fit(data.X, data.y, treatment=data.treatment).summary()
 # ```
 #
-# Report the cuts and thresholds, the corrected interval and the permutation P. When the next trial
-# has been run, `search.score(new.X, new.y, new.treatment)` gives the one log-rank z that tests your
-# hypothesis.
+# Report the heterogeneity P first, then the cuts, the thresholds and the corrected interval. With
+# `select="interaction"` the winner is the candidate that differs most from the rest. When the next
+# trial has been run, `search.score(new.X, new.y, new.treatment)` gives the one log-rank z that
+# tests your hypothesis.

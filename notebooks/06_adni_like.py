@@ -153,16 +153,16 @@ plt.show()
 # ## Whom does the treatment harm? Forest Search
 #
 # Half the patients were randomised to an invented drug. It helps most of them, and harms one
-# subgroup. We search the 13 clinical covariates, with a bootstrap and a permutation test.
+# subgroup. We search the 13 clinical covariates, with a bootstrap and a test.
 
 # %%
 search = survkit.ForestSearch(n_bootstrap=200, n_permutations=199, random_state=0)
 search.fit(X[clinical], y, treatment=cohort.treatment)
-print(f"found: {search.rule_}  (P = {search.p_value_:.2f})")
+print(f"found: {search.rule_}  (heterogeneity P = {search.p_heterogeneity_:.2f})")
 search.estimates_[["n", "hr", "hr_corrected", "lower", "upper"]].round(2)
 
 # %% [markdown]
-# **Predict.** The hazard ratio is large, and stays above 1 after correction. The permutation P is
+# **Predict.** The hazard ratio is large, and stays above 1 after correction. The heterogeneity P is
 # unimpressive. Which do you believe?
 
 # %%
@@ -175,10 +175,22 @@ print(f"hazard ratio in the found subgroup, among fresh patients: {again:.2f}")
 # %% [markdown]
 # The search found the wrong subgroup. Among some three thousand candidates, one was luckier than
 # the true one, and in new patients its harm all but vanishes. The bootstrap removed only part of
-# the winner's luck. The permutation P was the check that gave warning.
+# the winner's luck. The heterogeneity P was the check that gave warning.
 #
-# Was this trial unlucky, or too small? A simulation can say. Here are twelve more trials of this
-# size, and twelve that are three times larger.
+# The consistency rule favours a high hazard ratio, which small groups reach by luck. Another rule
+# takes the candidate whose effect differs most from everyone else's, weighed by its information.
+
+# %%
+other = survkit.ForestSearch(select="interaction", n_splits=100, random_state=0)
+other.fit(X[clinical], y, treatment=cohort.treatment)
+print(f"found: {other.rule_}, overlap {overlap(other, truth['harm_rule']):.2f}")
+
+# %% [markdown]
+# That is the true subgroup, though the P value, which covers every candidate, is the same: the
+# trial alone could not have told us so.
+#
+# Was the default search unlucky, or the trial too small? A simulation can say. Here are twelve more
+# trials of this size, and twelve that are three times larger.
 
 
 # %%
@@ -213,7 +225,7 @@ plt.show()
 # | A quick, robust score from many weak markers | `CompoundCovariate` | Counting correlated bystanders again and again | `validate`, and the CVL against the null |
 # | A short list, each adjusted for the rest | `DantzigCox` | Swapping one correlated covariate for another | `validate`, and selection frequencies |
 # | A survival curve despite suspect dropout | `copula_graphic` | Needing a τ that the data cannot supply | A range of τ |
-# | The patients whom a treatment harms | `ForestSearch` | Crowning a lucky subgroup | `p_value_`, then a new trial |
+# | The patients whom a treatment harms | `ForestSearch` | Crowning a lucky subgroup | `p_heterogeneity_`, then a new trial |
 #
 # ## Exercises
 #

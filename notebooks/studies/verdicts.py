@@ -68,10 +68,17 @@ def jaccard(found, truth):
 # hazard ratio for everyone: 0.7, 1 or 1.3. The next cases keep 1.3 and change one thing; under
 # "strata", "entry" and "adjusted", those with a high `x0` are likelier to be treated. Only in the
 # last case does the effect differ: 1.75 in 15% of the patients, and 0.7 in the rest.
+#
+# Real trials are less tidy. The two GBSG cases have that study's skewed covariates, steps in the
+# risk, and censoring that depends on the arm; "by_arm" is also confounded. Where the effect wanes,
+# the treatment halves everyone's hazard at first, and does nothing later.
 
 
 # %%
 def trial(rng, case, n=800):
+    if case.startswith("GBSG"):
+        data = simulate.gbsg_trial(hr=None, design=case[6:], random_state=rng)
+        return data.X, data.y, data.treatment, None
     X = pd.DataFrame(np.c_[rng.normal(size=(n, 4)), rng.random((n, 2)) < 0.5]).add_prefix("x")
     harmed = ((X.x0 > 0.524) & (X.x4 > 0)).to_numpy()
     confounded = case in ("strata", "entry", "adjusted")
@@ -82,6 +89,10 @@ def trial(rng, case, n=800):
     design = {"end": 0.3} if "few events" in case else {}
     if case == "prognosis not linear":
         eta = eta + 1.0 * harmed + 0.4 * X.x1.to_numpy() ** 2
+    if case == "effect wanes":
+        failure, censoring = rng.exponential(np.exp(-eta)), 3 * rng.random(n)
+        failure += treated * np.minimum(failure, 0.2)
+        return X, survkit.make_y(np.minimum(failure, censoring), failure < censoring), treated, None
     if case == "strata":
         design["strata"] = np.digitize(X.x0, [-0.5, 0.5])
         eta = eta + 0.7 * design["strata"] - 1
@@ -96,22 +107,34 @@ def heterogeneity(rng, case):
     # The test does not depend on the screen, and a screen that nothing passes saves time.
     search = survkit.ForestSearch(screen_hr=1000, n_permutations=199, random_state=rng)
     search.set_params(adjust="x0" if case == "adjusted" else ())
-    row = {
+    return {
         direction: search.set_params(direction=direction).fit(X, y, treated).p_heterogeneity_
         <= 0.05
         for direction in ("harm", "benefit")
     }
-    planned = survkit.subgroup_effects(X, y, treated, adjust=["x0", "x1", "x2", "x4"])
-    return row | {"planned": planned["p_adjusted"].min() <= 0.05}
 
 
-nulls = ["0.7", "1", "1.3", "1:3", "1:3, few events", "prognosis not linear"]
-study(heterogeneity, [*nulls, "strata", "entry", "adjusted", "1.75 in 15%"])
+cases = ["0.7", "1", "1.3", "1:3", "1:3, few events", "prognosis not linear", "strata", "entry"]
+cases += ["adjusted", "GBSG, randomised", "GBSG, by_arm", "effect wanes", "1.75 in 15%"]
+study(heterogeneity, cases)
 
 # %% [markdown]
-# `harm` and `benefit` are the shares of trials with `p_heterogeneity_` of 0.05 or less, and `planned`
-# the share in which `subgroup_effects`, adjusted for the four prognostic covariates, flags any of six.
-#
+# `harm` and `benefit` are the shares of trials with `p_heterogeneity_` of 0.05 or less. Next is the
+# share in which `subgroup_effects` flags any covariate, with and without adjustment for them all.
+
+
+# %%
+def planned(rng, case):
+    X, y, treated, _ = trial(rng, case)
+    return {
+        name: survkit.subgroup_effects(X, y, treated, adjust=adjust)["p_adjusted"].min() <= 0.05
+        for name, adjust in {"adjusted": list(X), "unadjusted": ()}.items()
+    }
+
+
+study(planned, cases)
+
+# %% [markdown]
 # The next table follows the search itself: how often it finds a subgroup, the test of no effect in
 # anyone, and the estimates in the trials that found one. A subgroup's true ratio is measured on
 # 20,000 new patients. `overlap` is Jaccard's index with the harmed patients, 0 if nothing was found.

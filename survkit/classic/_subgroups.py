@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
+from scipy.stats import rankdata
 
 from survkit.core._cox import fit_cox, ratio_interval, side_by_side
 from survkit.core._errors import is_efron
@@ -21,13 +22,12 @@ def _levels(x: Floats, names: list[Any] | None) -> tuple[dict[str, Bools], Float
     values = np.unique(x)
     if names is not None or len(values) <= _MOST_LEVELS:
         labels = [level_text(value if names is None else names[int(value)]) for value in values]
-        return dict(zip(labels, x == values[:, None], strict=True)), 1.0 * (
-            x[:, None] == values[1:]
-        )
+        inside = x == values[:, None]
+        return dict(zip(labels, inside, strict=True)), 1.0 * inside[1:].T
     cut = printable(x, float(min(np.quantile(x, 0.5, method="lower"), values[-2])))
-    return {f"<= {level_text(cut)}": x <= cut, f"> {level_text(cut)}": x > cut}, x[
-        :, None
-    ] - x.mean()
+    halves = {f"<= {level_text(cut)}": x <= cut, f"> {level_text(cut)}": x > cut}
+    # On its own scale, a skewed variable's few largest values would pose as an interaction.
+    return halves, rankdata(x)[:, None] / len(x) - 0.5
 
 
 def _interaction_p(trial: Trial, terms: Floats, efron: bool) -> float:
@@ -57,8 +57,8 @@ def subgroup_effects(
     ----------
     X : DataFrame or array
         One column a subgroup variable. A categorical, or a number with at most five values, gives
-        a row a level. Any other number is shown above and below its median, but tested for a linear
-        trend, which has more power: cut it yourself to test planned classes.
+        a row a level. Any other number is shown above and below its median, but tested for a trend
+        in its ranks, which has more power: cut it yourself to test planned classes.
     y : structured array or DataFrame
     treatment : array-like
         1 treated and 0 control.
@@ -81,8 +81,8 @@ def subgroup_effects(
     >>> table.loc["age", ["n", "hr", "p_adjusted"]].round(3)
              n     hr  p_adjusted
     level
-    <= 73  264  0.673       0.001
-    > 73   211  1.108       0.001
+    <= 73  264  0.673       0.002
+    > 73   211  1.108       0.002
     """
     efron, sample = is_efron(ties), prepare(X, y, indicators=False)
     check_pairing(X, y, treatment)

@@ -142,8 +142,9 @@ class DantzigCox(Linear):
         self.unpenalized_ = list(sample.names[kept])
         self._set_coef(sample, coef, efron, kept)
 
-    def _frozen(self) -> dict[str, Any]:
-        return {"gamma": self.gamma_, "gammas": None}
+    def _frozen(self) -> dict[str, Any] | None:
+        # With no bound this is Cox regression, which selects nothing.
+        return {"gamma": self.gamma_, "gammas": None} if self.gamma_ else None
 
     def _fixed_gamma(self, sample: Sample, kept: Bools) -> float | None:
         if np.ndim(self.gamma):

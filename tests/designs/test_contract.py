@@ -189,7 +189,8 @@ def test_validate_speaks_for_scikit_survival():
     with pytest.raises(survkit.DataError, match="scikit-survival cannot allow for strata"):
         survkit.validate(make_pipeline(StandardScaler(), theirs), X, y_with(["strata"]))
     tables = [survkit.validate(m, X, y_with(["competing"]), random_state=0) for m in (theirs, ours)]
-    assert_allclose(*tables, atol=1e-3)
+    # Another library's slope is fitted afresh, so only ours shows what Breslow's ties cost.
+    assert_allclose(*(table.drop(columns="calibration_slope") for table in tables), atol=1e-3)
 
 
 @pytest.mark.parametrize(

@@ -96,7 +96,7 @@ def test_it_stands_before_every_estimator_under_validate(gappy, load, kind):
     data, model = load(gappy, missing="keep"), kind()
     quick = {"n_repeats": 2, "n_splits": 20, "n_trees": 10, "n_estimators": 10, "min_size": 20}
     model.set_params(**{key: quick[key] for key in model.get_params() if key in quick})
-    warnings.filterwarnings("ignore", "No column is selected")
+    warnings.filterwarnings("ignore", "No column is selected|The data say little")
     arms = np.arange(120) % 2 if "treatment" in model.fit.__doc__ else None
     settings = {"cv": 2, "treatment": arms, "random_state": 0}
     table = survkit.validate(make_pipeline(Imputer(), model), data.X, data.y, **settings)

@@ -39,6 +39,10 @@ def test_one_effect_for_everyone_is_no_heterogeneity(run, case):
     assert all(at_most(0.05, flags) for flags in run("heterogeneity", case, 30).values())
 
 
+def test_skewed_covariates_pose_as_no_planned_interaction(run):
+    assert at_most(0.05, run("planned", "GBSG, by_arm", 40)["adjusted"])
+
+
 def test_a_harmed_subgroup_is_detected(run):
     assert at_least(0.4, run("heterogeneity", "1.75 in 15%", 30)["harm"])
 

@@ -17,6 +17,7 @@ from survkit.core._redeal import NullModel, _Deck, _residuals
 from survkit.data._outcome import risk_sets
 
 X, TREATED, OUTCOME, PARTS = designed(1, n=120)
+X[["u", "v"]] = np.random.default_rng(0).normal(size=(120, 2)).round(2)
 DESIGNS = pytest.mark.parametrize("design", [(), ("entry",), ("strata",), tuple(PARTS)], ids=str)
 
 
@@ -79,7 +80,7 @@ def test_the_scan_sums_the_bayes_factor_of_every_box(monkeypatch):
 
 def both_tests(frame, y, treated, **settings):
     settings = {"n_permutations": 99, "random_state": 0, **settings}
-    hunter = survkit.BumpHunter(cv=None, **settings).fit(frame[["b"]], y)
+    hunter = survkit.BumpHunter(cv=None, **settings).fit(frame[["u", "v"]], y)
     search = survkit.ForestSearch(direction="benefit", screen_hr=1000, min_size=20, min_events=2)
     search.set_params(**settings).fit(frame[["a", "c", "g"]], y, treated)
     return hunter.p_value_, search.p_heterogeneity_
@@ -113,7 +114,7 @@ def test_seeds_and_row_order_move_a_p_value_only_by_monte_carlo_error():
 def test_planned_subgroups_match_lifelines():
     frame = X[["a", "b"]].assign(site=pd.Categorical(PARTS["strata"]))
     table = survkit.subgroup_effects(frame, y_with(["entry"]), TREATED, adjust="a")
-    rows = frame.assign(arm=TREATED, **OUTCOME, entry=PARTS["entry"])
+    rows = frame.assign(b=X["b"].rank(), arm=TREATED, **OUTCOME, entry=PARTS["entry"])
 
     def cox(formula, rows=rows):
         return CoxPHFitter().fit(rows, "time", "event", entry_col="entry", formula=formula)
