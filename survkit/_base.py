@@ -16,12 +16,7 @@ from survkit.core._two_groups import logrank_z
 from survkit.core._types import Array, Bools, Ints
 from survkit.core._univariate import ColumnModels
 from survkit.data._columns import Columns
-from survkit.data._outcome import (
-    check_pairing,
-    check_same_rows,
-    check_treatment,
-    risk_sets,
-)
+from survkit.data._outcome import check_pairing, check_same_rows, check_treatment, risk_sets
 from survkit.data._sample import Sample, Trial, prepare
 
 if TYPE_CHECKING:

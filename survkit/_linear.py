@@ -186,8 +186,7 @@ class Linear(Prognostic):
         if baseline.net:
             warn(
                 "These curves treat competing events as censorings, so one minus them overstates "
-                "the "
-                'risk. For absolute risk, fit a model with hazard="subdistribution".'
+                'the risk. For absolute risk, fit a model with hazard="subdistribution".'
             )
         if baseline.caution:
             warn(baseline.caution)

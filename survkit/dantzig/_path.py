@@ -9,14 +9,7 @@ import numpy as np
 import pandas as pd
 
 from survkit.core._cox import fit_cox
-from survkit.core._errors import (
-    DataError,
-    check_count,
-    check_number,
-    is_efron,
-    listing,
-    warn,
-)
+from survkit.core._errors import DataError, check_count, check_number, is_efron, listing, warn
 from survkit.core._lasso import lasso
 from survkit.core._scaled import ScaledCox
 from survkit.core._types import Bools, Floats, Hazard, Ties

@@ -5,15 +5,10 @@ from typing import Any
 import numpy as np
 
 from survkit.core._curves import warn_of_collapse
-from survkit.core._errors import (
-    DataError,
-)
+from survkit.core._errors import DataError
 from survkit.core._risk_sets import RiskSets
 from survkit.core._types import Floats, Ints
-from survkit.data._outcome import (
-    check_horizons,
-    risk_sets,
-)
+from survkit.data._outcome import check_horizons, risk_sets
 
 
 def _weights(sets: RiskSets, rows: Ints, times: Floats) -> Floats:

@@ -14,12 +14,7 @@ from sklearn.utils.validation import has_fit_parameter
 from survkit._linear import Linear
 from survkit.core._cox import fit_cox
 from survkit.core._curves import Baseline, warn_of_collapse
-from survkit.core._errors import (
-    DataError,
-    check_estimator,
-    check_number,
-    switched_on,
-)
+from survkit.core._errors import DataError, check_estimator, check_number, switched_on
 from survkit.core._folds import Folds
 from survkit.core._likelihood import Likelihood
 from survkit.core._risk_sets import RiskSets

@@ -11,12 +11,7 @@ from scipy.special import expit, logit, ndtri
 
 from survkit.core._concordance import concordance_influence, harrell_c
 from survkit.core._cox import fit_cox
-from survkit.core._errors import (
-    DataError,
-    check_count,
-    counted,
-    warn,
-)
+from survkit.core._errors import DataError, check_count, counted, warn
 from survkit.core._folds import make_folds
 from survkit.core._resample import generator, permutation_p, resample
 from survkit.core._risk_sets import RiskSets, shuffle_within
