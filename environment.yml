@@ -10,7 +10,6 @@ dependencies:
       - highspy>=1.10
       - joblib>=1.4
       - lazy-loader>=0.4
-      - lifelines>=0.30
       - matplotlib>=3.9
       - numba>=0.61
       - numpy>=2.0

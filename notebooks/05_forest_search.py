@@ -66,7 +66,7 @@ def one_split():
 np.round(one_split(), 2)
 
 # %% [markdown]
-# **Predict.** Each half has only about nine treated women. Out of 300 splits, in what share will
+# **Predict.** Each half has only about eleven treated women. Out of 300 splits, in what share will
 # both halves still reach 1.25: a half, three quarters, nearly all?
 
 # %%
@@ -199,16 +199,16 @@ plt.show()
 
 # %%
 checks = {"n_bootstrap": 1000, "n_permutations": 199, "cv": 10, "n_repeats": 5}
-honest = search(gbsg, cuts=cuts, max_factors=4, **checks)
-blind = search(gbsg, n_permutations=199)
-honest.plot()
+checked = search(gbsg, cuts=cuts, max_factors=4, **checks)
+blind = search(gbsg, max_factors=4, n_permutations=199)
+checked.plot()
 plt.show()
 
 # %%
-print(f"heterogeneity P with the slides' cuts: {honest.p_heterogeneity_:.3f}")
+print(f"heterogeneity P with the slides' cuts: {checked.p_heterogeneity_:.3f}")
 print(f"heterogeneity P with the default cuts: {blind.p_heterogeneity_:.2f}")
-print(f"P against no effect in anyone: {honest.p_value_:.2f}")
-honest.estimates_[["n", "hr", "hr_corrected", "lower", "upper"]].round(2)
+print(f"P against no effect in anyone: {checked.p_value_:.2f}")
+checked.estimates_[["n", "hr", "hr_corrected", "lower", "upper"]].round(2)
 
 # %% [markdown]
 # With the slides' cuts the test seems to agree. But cuts such as age 43 and `er <= 0` were proposed
@@ -228,7 +228,7 @@ honest.estimates_[["n", "hr", "hr_corrected", "lower", "upper"]].round(2)
 # who are flagged again when held out, and `hr` is the hazard ratio among all who are flagged.
 
 # %%
-honest.stability_.median().round(2)
+checked.stability_.median().round(2)
 
 # %% [markdown]
 # So a similar group keeps turning up, which is natural when the training sets overlap so much, but
@@ -328,8 +328,8 @@ assert 0 <= round(alarm_rate, 6) <= 1, "Give a share, not a count."
 assert alarm_rate > 0.6, "Did you shuffle the arms, and leave cuts at its default?"
 
 # %% [markdown] tags=["solution"]
-# With three times as many cuts, an inert treatment usually "harms" somebody, even with one factor
-# fewer. Finding a subgroup is then no evidence at all.
+# With more cuts than above, and one more factor, an inert treatment usually "harms" somebody.
+# Finding a subgroup is then no evidence at all.
 
 # %% [markdown]
 # ### Exercise 2: the price of searching
@@ -349,7 +349,8 @@ assert 10 * planned_p < searched_p < 0.5, "Use p_heterogeneity_, with n_permutat
 
 # %% [markdown] tags=["solution"]
 # The patients and their outcomes are the same. The evidence differs because the second P counts all
-# the other subgroups that would have been reported had they won.
+# the other subgroups that would have been reported had they won. Even that is too little to pay,
+# since these cuts came from the outcomes.
 
 # %% [markdown]
 # ### Exercise 3: a second opinion

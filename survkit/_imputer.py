@@ -15,6 +15,9 @@ from survkit.core._types import Floats
 from survkit.data._cells import each, tidy
 from survkit.data._columns import Columns, as_numbers, typed
 
+# Fewer new patients than this may all lack a value by chance.
+_MANY_ROWS = 20
+
 
 class Imputer(Stamped, OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     """Fill in missing covariates from the training rows, keeping names and categories.
@@ -69,6 +72,12 @@ class Imputer(Stamped, OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         if (empty := gaps.all(axis=0)).any():
             warn(f"Column {listing(columns.names[empty])} has no value to learn a filling from.")
         ends = (matrix == np.fmin.reduce(matrix)) | (matrix == np.fmax.reduce(matrix))
+        alike = np.fmin.reduce(matrix) == np.fmax.reduce(matrix)
+        if (ticked := alike & gaps.any(axis=0)).any():
+            warn(
+                f"Column {listing(columns.names[ticked])} has only one value beside its gaps, so "
+                "filling makes it constant. If a blank means no, write that in first."
+            )
         # The median of a yes-or-no column can be a half, which no patient has.
         discrete = (ends | gaps).all(axis=0)
         discrete[list(columns.levels)] = True
@@ -109,6 +118,13 @@ class Imputer(Stamped, OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         frame, fills = self._columns.align(X), self.statistics_.to_numpy(copy=True)
         matrix = _numbers(frame, self._columns)
         fills[list(self._dtypes)] = 0
+        empty = frame.isna().all().to_numpy() & (self._summary["share"].to_numpy() < 0.5)
+        if len(frame) >= _MANY_ROWS and empty.any():
+            warn(
+                f"Column {listing(self._columns.names[empty])} is missing in all {len(frame)} "
+                "rows, so all get one value and the model does without it. Check the column, or "
+                "refit."
+            )
         np.copyto(matrix, fills.astype(np.float64), where=np.isnan(matrix))
         filled = pd.DataFrame(matrix, frame.index, self._columns.names, copy=False)
         for j, dtype in self._dtypes.items():

@@ -161,8 +161,8 @@ class Linear(Prognostic):
         """The chance of being event-free at each time.
 
         An estimator that selects or weights many columns overfits, so on the first call its score
-        gets the slope that it earns in five held-out folds. On noise, the curves are then all
-        alike.
+        gets the slope that it earns in five held-out folds. On noise, that slope is small,
+        and often zero.
 
         With ``hazard="subdistribution"`` this is one minus the cumulative incidence. A fit in which
         competing events were censored gives no absolute risk, and warns.

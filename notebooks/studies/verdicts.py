@@ -1,14 +1,14 @@
 # %% [markdown]
 # # Study: are the verdicts right?
 #
-# A P value below 0.05 should come from 5% of data sets in which its null is true, and a 95% interval
-# should hold the truth in 95%. This notebook counts. All the data are simulated, and most nulls have
-# something else that is true: a main effect, a confounder, late entry. docs/verdicts.md says what
-# each result means for a user; the study `designs` covers the everyday tests.
+# A P value below 0.05 should come from 5% of data sets in which its null is true, and a 95%
+# interval should hold the truth in 95%. This notebook counts. All the data are simulated, and most
+# nulls have something else that is true: a main effect, a confounder, late entry. docs/verdicts.md
+# says what each result means for a user; the study `designs` covers the everyday tests.
 #
 # Run as it is, the notebook tries the code on one replicate, then shows the stored results of 500,
-# in which a rate near 0.05 has a Monte Carlo error of 0.01. `python scripts/run_studies.py verdicts`
-# computes those again.
+# in which a rate near 0.05 has a Monte Carlo error of 0.01. `python scripts/run_studies.py
+# verdicts` computes those again.
 
 # %%
 import os
@@ -64,8 +64,8 @@ def jaccard(found, truth):
 # %% [markdown]
 # ## Does the treatment's effect differ?
 #
-# A trial has 800 patients and six covariates, four of them strongly prognostic. The treatment has one
-# hazard ratio for everyone: 0.7, 1 or 1.3. The next cases keep 1.3 and change one thing; under
+# A trial has 800 patients and six covariates, four of them strongly prognostic. The treatment has
+# one hazard ratio for everyone: 0.7, 1 or 1.3. The next cases keep 1.3 and change one thing; under
 # "strata", "entry" and "adjusted", those with a high `x0` are likelier to be treated. Only in the
 # last case does the effect differ: 1.75 in 15% of the patients, and 0.7 in the rest.
 #
@@ -126,18 +126,21 @@ study(heterogeneity, cases)
 # %%
 def planned(rng, case):
     X, y, treated, _ = trial(rng, case)
+    if case == "30 sites":
+        X = pd.DataFrame({"site": pd.Categorical(rng.integers(30, size=len(X)))})
     return {
         name: survkit.subgroup_effects(X, y, treated, adjust=adjust)["p_adjusted"].min() <= 0.05
         for name, adjust in {"adjusted": list(X), "unadjusted": ()}.items()
     }
 
 
-study(planned, cases)
+study(planned, [*cases, "30 sites"])
 
 # %% [markdown]
 # The next table follows the search itself: how often it finds a subgroup, the test of no effect in
 # anyone, and the estimates in the trials that found one. A subgroup's true ratio is measured on
-# 20,000 new patients. `overlap` is Jaccard's index with the harmed patients, 0 if nothing was found.
+# 20,000 new patients. `overlap` is Jaccard's index with the harmed patients, 0 if nothing was
+# found.
 
 
 # %%
@@ -166,9 +169,10 @@ study(search, ["0.7", "1", "1.3", "1.75 in 15%"])
 # %% [markdown]
 # ## Does any box stand out?
 #
-# There are 300 patients and six markers. In the null cases the markers have no effect, but may follow
-# something that has, or may govern how long a patient is followed. In the others, a quarter of the
-# patients have a hazard ratio of 2, in a box whose edges are drawn at random.
+# There are 300 patients and six markers. In the null cases the markers have no effect, but may
+# follow something that has, or may govern how long a patient is followed. In two, a straight line
+# in the adjusting column is wrong, because it is skewed or the times are coarse. In the others, a
+# quarter of the patients have a hazard ratio of 2, in a box whose edges are drawn at random.
 
 
 # %%
@@ -176,10 +180,12 @@ def cohort(rng, case, n=300):
     u, wide = rng.normal(size=n), rng.uniform(0.4, 0.62)
     X = pd.DataFrame(rng.random((n, 100 if case == "noise, 100 markers" else 6))).add_prefix("x")
     rate, design = np.ones(n), {"end": 2.5}
-    if case in ("adjusted", "strata", "entry"):
+    if case.startswith(("adjusted", "strata", "entry")):
         X = X.add(0.4 * u, axis=0)
     if case == "adjusted":
         X["age"], rate = u, np.exp(0.8 * u)
+    elif case.startswith("adjusted"):
+        X["age"], rate = np.exp(u) if "skewed" in case else u, np.exp(1.5 * u)
     elif case == "strata":
         design["strata"] = np.digitize(u, [-0.5, 0.5])
         rate = np.exp(design["strata"] - 1.0)
@@ -190,14 +196,15 @@ def cohort(rng, case, n=300):
     elif case.startswith("power"):
         low = {"corner": 1 - wide, "interior": rng.uniform(0.1, 0.9 - wide)}[case[7:]]
         rate += (X.x0.between(low, low + wide) & (X.x1 < 0.25 / wide)).to_numpy()
-    return X, follow(rng, rate, **design)
+    y = follow(rng, rate, **design)
+    return X, survkit.make_y(np.ceil(2 * y["time"]), y["event"]) if "times" in case else y
 
 
 # %%
 def boxes(rng, case):
     X, y = cohort(rng, case)
     hunter = survkit.BumpHunter(cv=None, refine=False, n_permutations=199, random_state=rng)
-    hunter.set_params(adjust="age" if case == "adjusted" else ())
+    hunter.set_params(adjust="age" if "age" in X else ())
     row = {
         risk: hunter.set_params(risk=risk).fit(X, y).p_value_ <= 0.05 for risk in ("high", "low")
     }
@@ -208,12 +215,13 @@ def boxes(rng, case):
 
 
 nulls = ["noise", "noise, 100 markers", "adjusted", "strata", "entry", "follow-up differs"]
+nulls += ["adjusted, skewed", "adjusted, five times"]
 study(boxes, [*nulls, "power, corner", "power, interior"])
 
 # %% [markdown]
-# `high` and `low` are the shares with `p_value_` of 0.05 or less, by `risk`; `step 5` is the same for
-# one row of `profile_`. On one data set, the P value should move with the seed only by Monte Carlo
-# error, which with 999 draws is at most 0.016. Here it is beside the paper's test.
+# `high` and `low` are the shares with `p_value_` of 0.05 or less, by `risk`; `step 5` is the same
+# for one row of `profile_`. On one data set, the P value should move with the seed only by Monte
+# Carlo error, which with 999 draws is at most 0.016. Here it is beside the paper's test.
 
 # %%
 weak = simulate.planted_box(n=300, hazard_ratio=1.6, random_state=0)
@@ -229,8 +237,8 @@ seeds = {
 pd.DataFrame(seeds).rename_axis("seed").T
 
 # %% [markdown]
-# How well is a planted box recovered from 500 patients? This is its overlap with the rule on new ones,
-# by kind of box and hazard ratio.
+# How well is a planted box recovered from 500 patients? This is its overlap with the rule on new
+# ones, by kind of box and hazard ratio.
 
 
 # %%
@@ -296,7 +304,8 @@ study(curves, ["noise", "signal"]).T
 # ## Do the intervals of `validate` and `compare` hold?
 #
 # The truth is the c-index that the fit to all 150 patients has on 5000 new ones. `compare` sets the
-# model against Cox regression on two clinical columns, of which one has an effect unless all is noise.
+# model against Cox regression on two clinical columns, of which one has an effect unless all is
+# noise.
 
 
 # %%
@@ -336,9 +345,9 @@ study(intervals, [*cases, "genes, clinical only"])
 # %% [markdown]
 # ## Dependent censoring
 #
-# Among 200 patients, `x` has a log hazard ratio of 0.5 for the event and 1 for censoring. The case is
-# the true Kendall's τ. The columns say how often the 95% interval holds 0.5 with the true τ given,
-# with τ tuned, and between the widest limits in `sensitivity_`.
+# Among 200 patients, `x` has a log hazard ratio of 0.5 for the event and 1 for censoring. The case
+# is the true Kendall's τ. The columns say how often the 95% interval holds 0.5 with the true τ
+# given, with τ tuned, and between the widest limits in `sensitivity_`.
 
 
 # %%
@@ -360,9 +369,9 @@ study(copula, [0.0, 0.25, 0.5, 0.75])
 # %% [markdown]
 # ## The other P values
 #
-# Last come the remaining tests, on 100 patients and noise genes. Each entry is a share of rejections
-# at 0.05. The two groups of the copula-graphic test share one survival curve, and in the second
-# entry one is followed for a fifth as long.
+# Last come the remaining tests, on 100 patients and noise genes. Each entry is a share of
+# rejections at 0.05. The two groups of the copula-graphic test share one survival curve, and in the
+# second entry one is followed for a fifth as long.
 
 
 # %%

@@ -99,7 +99,8 @@ class BumpHunter(Prognostic):
         By step, the share of the folds that peel each covariate.
     p_value_ : float or None
         Does any box differ from the rest, in the direction of `risk`? It comes from a scan of the
-        boxes on one or two covariates, and does not vouch for each face of `rule_`. In the
+        boxes on one or two covariates, and does not vouch for each face of `rule_`. If the
+        effect of an adjusting column is clearly not linear, the test allows for a curve. In the
         compatible mode it is the paper's test, which varies widely with the seed.
 
     Examples

@@ -182,6 +182,10 @@ def plot_subgroup_effects(
     """
     computed = y is None and "p_adjusted" in getattr(X, "columns", ())
     table = X if computed else subgroup_effects(X, y, treatment, adjust=adjust, ties=ties)
+    if table.index.nlevels != 2 or table.index[0] != ("Everyone", ""):
+        raise DataError(
+            "Give the whole table of subgroup_effects. For fewer rows, pass it fewer columns."
+        )
     if ax is None:
         figure, (ax,) = new_figure()
         figure.set_size_inches(8.4, 1.2 + 0.27 * len(table))

@@ -4,17 +4,17 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import chdtrc
 from scipy.stats import rankdata
 
-from survkit.core._cox import fit_cox, ratio_interval, side_by_side
-from survkit.core._errors import is_efron
+from survkit.core._cox import ratio_interval, side_by_side
+from survkit.core._errors import is_efron, listing, warn
+from survkit.core._redeal import NullModel
 from survkit.core._rule import level_text, printable
 from survkit.core._types import Bools, Floats, Names, Ties
 from survkit.data._outcome import check_pairing, check_treatment
 from survkit.data._sample import Trial, prepare
 
-_MOST_LEVELS = 5
+_MOST_LEVELS, _FEWEST_EVENTS = 5, 10
 
 
 def _levels(x: Floats, names: list[Any] | None) -> tuple[dict[str, Bools], Floats]:
@@ -30,13 +30,23 @@ def _levels(x: Floats, names: list[Any] | None) -> tuple[dict[str, Bools], Float
     return halves, rankdata(x)[:, None] / len(x) - 0.5
 
 
+def _pooled(terms: Floats, event: Bools) -> Floats:
+    """Level indicators, once those with few events are merged with each other, or else the next."""
+    codes = (terms @ np.arange(1, terms.shape[1] + 1)).astype(np.int64)
+    events = np.bincount(codes, event)
+    if (events < _FEWEST_EVENTS).any():
+        order = np.argsort(events, kind="stable")
+        enough = np.searchsorted(np.cumsum(events[order]), _FEWEST_EVENTS) + 1
+        codes[np.isin(codes, order[: max(enough, np.sum(events < _FEWEST_EVENTS))])] = -1
+    return 1.0 * (codes[:, None] == np.unique(codes)[1:])
+
+
 def _interaction_p(trial: Trial, terms: Floats, efron: bool) -> float:
-    """The likelihood-ratio test of the treatment times `terms`, beside their main effects."""
+    """The score test of the treatment times `terms`, beside their main effects."""
+    if not terms.shape[1]:
+        return np.nan
     main = side_by_side(trial.treated, terms, trial.adjusting)
-    null = fit_cox(trial.sets, main, efron)
-    full = fit_cox(trial.sets, np.column_stack([main, terms * trial.treated[:, None]]), efron)
-    df = np.isin(full.status[main.shape[1] :], ["ok", "infinite"]).sum()
-    return float(chdtrc(df, max(2 * (full.loglik - null.loglik), 0))) if df else np.nan
+    return NullModel(trial.sets, main, main, efron).score_p(terms * trial.treated[:, None])
 
 
 def _holm(p: Floats) -> Floats:
@@ -71,7 +81,7 @@ def subgroup_effects(
     DataFrame
         By ``variable`` and ``level``, after a first row for everyone: ``n``, ``events``, the hazard
         ratio ``hr`` and its 95% limits ``lower`` and ``upper``. ``p_interaction`` is the variable's
-        likelihood-ratio test, and ``p_adjusted`` allows for their number by Holm's method.
+        score test, and ``p_adjusted`` allows for their number by Holm's method.
 
     Examples
     --------
@@ -88,14 +98,23 @@ def subgroup_effects(
     check_pairing(X, y, treatment)
     treated = check_treatment(treatment, len(sample.sets))[sample.sets.order] == 1
     trial = Trial(sample.X, sample.columns, sample.sets, treated).adjusted(sample, adjust, efron)
-    groups, p = (
-        [(-1, "Everyone", "", np.ones(len(treated), dtype=np.bool_))],
-        np.empty(len(sample.names)),
-    )
+    groups = [(-1, "Everyone", "", np.ones(len(treated), dtype=np.bool_))]
+    p, thin = np.empty(len(sample.names)), list[Any]()
     for j, name in enumerate(sample.names):
         levels, terms = _levels(sample.X[:, j], sample.columns.levels.get(j))
         groups += [(j, name, level, rows) for level, rows in levels.items()]
+        if (
+            np.isin(terms, (0, 1)).all()
+            and (pooled := _pooled(terms, sample.sets.event)).shape != terms.shape
+        ):
+            terms, thin = pooled, [*thin, name]
         p[j] = _interaction_p(trial, terms, efron)
+    if thin:
+        warn(
+            f"Some levels of {listing(thin)} have under {_FEWEST_EVENTS} events, too few for a "
+            "test, so it pools them; if one group is left, there is no P. Merge the levels as you "
+            "see fit."
+        )
     source, names, labels, masks = zip(*groups, strict=True)
     beta, se = np.transpose([trial.effect(np.flatnonzero(rows), efron) for rows in masks])
     hr, lower, upper = ratio_interval(beta, se)

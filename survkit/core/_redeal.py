@@ -10,10 +10,11 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import chdtrc, ndtri
+from scipy.stats import rankdata
 
 from survkit.core._counts import whole_risks
-from survkit.core._cox import finite_fit, side_by_side
+from survkit.core._cox import finite_fit, side_by_side, standardise
 from survkit.core._jit import kernel
 from survkit.core._likelihood import Likelihood, tie_fraction
 from survkit.core._resample import permutation_p, resample
@@ -82,6 +83,11 @@ def _residuals(deck: _Deck, uniforms: Floats, efron: bool) -> tuple[Floats, Bool
     return out, events
 
 
+def bends(x: Floats) -> Floats:
+    """A cubic in the normal scores of x, which can follow most smooth effects of it."""
+    return np.asarray(ndtri(rankdata(x) / (len(x) + 1))[:, None] ** [1, 2, 3])
+
+
 class NullModel:
     """A Cox model on the columns Z, its martingale `residual`s, and draws of them if it holds.
 
@@ -92,10 +98,19 @@ class NullModel:
         fit = finite_fit(sets, Z, efron)
         self.sets, self.others, self.efron, self.eta = sets, others, efron, Z @ fit.beta
         self.Z = (Z - Z.mean(axis=0))[:, fit.status == "ok"]
-        state = Likelihood(sets, self.eta, efron)
+        self._state = state = Likelihood(sets, self.eta, efron)
         self.residual = state.residual
         # What a score of Z takes from each residual when Z is fitted again.
         self._refit = np.linalg.pinv(state.information(self.Z)) @ state.curvature(self.Z).T
+
+    def score_p(self, terms: Floats) -> float:
+        """The score test for adding some columns, with the directions that are new; NaN if none."""
+        terms = standardise(terms)[0]
+        new = terms - self.Z @ (self._refit @ terms)
+        variances, directions = np.linalg.eigh(self._state.information(new))
+        used = variances > 1e-8 * self.sets.event.sum()
+        chi2 = np.sum((self.residual @ new @ directions[:, used]) ** 2 / variances[used])
+        return float(chdtrc(used.sum(), chi2)) if used.any() else np.nan
 
     def _censoring(self) -> Floats:
         sets, censored = self.sets, ~self.sets.event

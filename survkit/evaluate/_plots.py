@@ -66,6 +66,13 @@ def plot_calibration(
     for _, group in risk.groupby(np.ceil(risk.rank(pct=True) * n_groups)):
         sets = job.sets.subset(group.index.to_numpy(), stratum=None, labels=())
         table = curve_table(sets, incidence=True)
+        if sets.end < end and not sets.any_event.event[sets.time == sets.end].all():
+            warn(
+                f"The group with a predicted risk near {group.mean():.2f} is followed only to time "
+                f"{sets.end:g}, so it is not drawn. Use an earlier horizon."
+            )
+            points.append([group.mean(), np.nan, np.nan, np.nan])
+            continue
         observed = (
             step_values(sets.times, table[name].to_numpy(), end, 0)
             for name in ("incidence", "lower", "upper")
@@ -75,7 +82,7 @@ def plot_calibration(
     ax.plot([0, 1], [0, 1], color=GREY, linestyle="--", linewidth=1)
     ax.plot(predicted, seen, "o-", color=BLUE)
     ax.vlines(predicted, lower, upper, color=BLUE)
-    top = min(1.05 * max(upper.max(), predicted.max(), 0.05), 1.02)
+    top = min(1.05 * np.nanmax([*upper, *predicted, 0.05]), 1.02)
     ax.set(xlim=(0, top), ylim=(0, top), ylabel="Observed risk, with 95% interval")
     ax.set_xlabel(f"Predicted risk by time {float(f'{end:.3g}'):g}, held out")
     return ax

@@ -141,8 +141,8 @@ class Covariates:
         signs = {why: f"{listing(names, 8)} {why}" for why, names in groups.items()}
         if self.automatic and signs:
             self.log.warn(
-                f"Column {'; '.join(signs.values())}. Such a column leaks the outcome, so it was "
-                "left out. If it was known when follow-up began, list it with the others in "
+                f"Column {'; '.join(signs.values())}. Such a column may leak the outcome, so it "
+                "was left out. If it was known when follow-up began, list it with the others in "
                 "covariates=."
             )
         elif signs:

@@ -14,7 +14,7 @@ from survkit.files._log import Log
 from survkit.files._options import ReadOptions, several
 from survkit.files._repeats import refuse_repeats
 from survkit.files._roles import Roles, as_index, as_labels, read_status, read_treatment
-from survkit.files._select import join_tables, keep_where
+from survkit.files._select import join_tables, keep_where, refuse_crossed
 from survkit.files._sheet import Sheet
 from survkit.files._source import FileSource
 from survkit.files._table import Table
@@ -38,8 +38,9 @@ def interpret(table: Table, options: ReadOptions, source: FileSource | None = No
     if not len(table.frame):
         raise DataError("The table has no rows of data. Give one row a patient below the header.")
     sheet = Sheet(table, options, Log(list(table.notes)))
-    join_tables(sheet, source or FileSource(decimal=options.decimal))
+    pairs = join_tables(sheet, source or FileSource(decimal=options.decimal))
     steps = {"read" if options.join is None else "read and joined": sheet.rows} | keep_where(sheet)
+    refuse_crossed(sheet, pairs)
     roles = Roles.find(sheet)
     _settle_marks(sheet, roles)
     if options.repeated == "raise":

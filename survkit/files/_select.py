@@ -24,8 +24,12 @@ from survkit.files._table import Table
 _MOST_PAIRS = 20_000_000
 
 
-def join_tables(sheet: Sheet, source: FileSource) -> None:
-    """Add the columns of each table of `join`. Every row of the first table stays."""
+def join_tables(sheet: Sheet, source: FileSource) -> dict[str, pd.DataFrame]:
+    """Add the columns of each table of `join`. Every row of the first table stays.
+
+    Return, by table, the pair of rows that each row of the result was made from.
+    """
+    made: dict[str, pd.DataFrame] = {}
     for title, table in _opened(sheet.options.join, source, sheet.options.id):
         sheet.log.notes += [f"In {title}: {note}" for note in table.notes]
         other = Sheet(table, sheet.options, sheet.log)
@@ -33,7 +37,9 @@ def join_tables(sheet: Sheet, source: FileSource) -> None:
             (key,) = other.find([sheet.options.id], "id")
         except DataError as error:
             raise DataError(f"In {title}, {error} Give it the same name in both tables.") from None
-        own, theirs = _pairs(sheet, other, key, title)
+        pairs = _pairs(sheet, other, key, title)
+        own, theirs = pairs["row_x"].to_numpy(), pairs["row_y"].fillna(-1).to_numpy(np.int64)
+        made = {name: earlier.iloc[own] for name, earlier in made.items()} | {title: pairs}
         # Headers are matched as settings are, so AGE and Age are one column.
         known = {folded(name): j for j, name in enumerate(sheet.original)}
         known |= {name: j for j, name in enumerate(sheet.original)}
@@ -49,6 +55,24 @@ def join_tables(sheet: Sheet, source: FileSource) -> None:
         if sheet.size > size:
             sheet.log.notes.append(f"The join made {sheet.size:,} rows of {size:,}.")
         _reconcile(sheet, other, twins, theirs, title)
+    return made
+
+
+def refuse_crossed(sheet: Sheet, made: dict[str, pd.DataFrame]) -> None:
+    """Refuse a join of several rows to several that `where` has not settled."""
+    for title, pairs in made.items() if sheet.options.repeated != "first" else ():
+        kept = pairs.iloc[sheet.rows]
+        counts = kept[kept["key"].duplicated(keep=False)].groupby("key", sort=False).nunique()
+        if len(crossed := counts.index[(counts > 1).all(axis=1)]):
+            raise _unpaired(title, crossed)
+
+
+def _unpaired(title: str, patients: pd.Index) -> DataError:
+    return DataError(
+        f"Both the first table and {title} have several rows for "
+        f"{counted(len(patients), 'patient')} ({listing(patients, 3)}), so their rows cannot be "
+        "paired. Keep one row a patient in one of them, or choose the rows with where=."
+    )
 
 
 def _opened(join: Any, source: FileSource, key: Any) -> Iterator[tuple[str, Table]]:
@@ -76,8 +100,8 @@ def _keys(column: pd.Series) -> pd.Series:
     return pd.Series(labels_in(column), dtype=object).str.replace(r"^(\d+)\.0$", r"\1", regex=True)
 
 
-def _pairs(sheet: Sheet, other: Sheet, key: int, title: str) -> tuple[Ints, Ints]:
-    """For each row of the result, its row in the sheet, and in the other table or -1."""
+def _pairs(sheet: Sheet, other: Sheet, key: int, title: str) -> pd.DataFrame:
+    """For each row of the result: its key, its row in the sheet, and any in the other table."""
     options = sheet.options
     left, right = (
         pd.DataFrame({"key": _keys(column), "row": np.arange(len(column))})
@@ -95,11 +119,7 @@ def _pairs(sheet: Sheet, other: Sheet, key: int, title: str) -> tuple[Ints, Ints
     crossed = ours.index[(ours > 1) & (theirs[ours.index] > 1)]
     vague = not options.where and options.repeated != "first"
     if len(crossed) and (vague or ours @ theirs[ours.index] > _MOST_PAIRS):
-        raise DataError(
-            f"Both the first table and {title} have several rows for "
-            f"{counted(len(crossed), 'patient')} ({listing(crossed, 3)}), so their rows cannot be "
-            "paired. Keep one row a patient in one of them, or choose the rows with where=."
-        )
+        raise _unpaired(title, crossed)
     extra = theirs.index.difference(ours.index, sort=False)
     parts = [
         f"{len(names)} only in {source}" + f" ({listing(names, 3)})" * bool(len(names))
@@ -108,8 +128,7 @@ def _pairs(sheet: Sheet, other: Sheet, key: int, title: str) -> tuple[Ints, Ints
     message = f"Joined by {options.id!r}: {len(ours)} patients in both, {parts[0]}, {parts[1]}."
     outcomes_lost = len(extra) and folded(options.event) not in map(folded, sheet.original)
     (sheet.log.warn if len(absent) or outcomes_lost else sheet.log.notes.append)(message)
-    pairs = left.merge(right, "left", "key")
-    return pairs["row_x"].to_numpy(), pairs["row_y"].fillna(-1).to_numpy(np.int64)
+    return left.merge(right, "left", "key")
 
 
 def _reconcile(sheet: Sheet, other: Sheet, twins: dict[int, int], theirs: Ints, title: str) -> None:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr
 
+from survkit.core._errors import warn
 from survkit.core._resample import parallel_results
 from survkit.core._types import Bools, Floats, Ints
 from survkit.data._sample import Trial
@@ -124,11 +125,32 @@ class SubgroupSearch:
         """Test every candidate, screened or not. Trees' cuts saw the outcomes, so stay out."""
         trial, masks = self.trial, self._fixed.masks
         packed = PackedTrial.of(trial, masks, trial.everyone, self.efron)
-        depth = max(min(self.max_factors, len(masks)), 1)
-        picks = screen(packed, depth, self._limits._replace(screen_hr=0.0))[0][:, PICKS:]
-        return Interactions(trial, self.efron).test(
-            masks, picks.astype(np.int64), count, rng, **options
+        depth, model = max(min(self.max_factors, len(masks)), 1), Interactions(trial, self.efron)
+        limits = self._limits._replace(screen_hr=0.0)
+        tested, every = (
+            screen(packed, depth, each)[0][:, PICKS:].astype(np.int64)
+            for each in (limits, limits._replace(min_events=0))
         )
+        p, z = model.test(masks, tested, count, rng, **options), model.z(masks, every)
+        # The stronger an effect, the fewer events in one arm.
+        if (
+            p > 0.05
+            and len(z)
+            and ndtr(-z.max()) * len(z) < 0.01
+            and z.max() > model.z(masks, tested).max(initial=0)
+        ):
+            best = every[z.argmax()]
+            warn(
+                "The treatment's effect differs strongly where "
+                f"{self._fixed.rule(best[best >= 0])}, but an arm has too few events there, so the "
+                "search and its heterogeneity P pass it over. Lower min_events."
+            )
+        elif not len(tested):
+            warn(
+                "No candidate meets min_size and min_events, so nothing was tested, and the "
+                "heterogeneity P of 1 says nothing. Lower them."
+            )
+        return p
 
     def preference(self, table: Floats, merit: Floats) -> tuple[Ints, Bools]:
         """Rank the candidates by consistency or interaction, and say which qualify: those first."""

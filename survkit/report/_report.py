@@ -137,6 +137,8 @@ class Report:
             found.append(f"A subgroup was found in {share:.0%} of the cross-validation's folds.")
         elif self.p_value is None:
             found.append("This was not checked on held-out or shuffled data, so it flatters.")
+        if 0 < (count := self.settings["n_permutations"]) < 19:
+            found.append(f"With {count} draws no P can reach 0.05, so the test is inconclusive.")
         if len(filled := self._filled()):
             patients = counted(self.data.X.isna().any(axis=1).sum(), "patient")
             found.append(

@@ -364,3 +364,13 @@ def test_a_column_of_lists_is_no_obstacle_unless_it_is_wanted(cohort):
     assert list(survkit.SurvivalData.from_frame(table, **roles, covariates=["age"]).X) == ["age"]
     with pytest.raises(DataError, match="'drugs' holds lists"):
         survkit.SurvivalData.from_frame(table, **roles)
+
+
+def test_a_where_that_leaves_several_rows_in_both_tables_does_not_pair_them():
+    visits = pd.DataFrame({"id": [1, 1, 2, 2], "month": [0, 6] * 2, "dx": [0, 1, 0, 0], "arm": "A"})
+    labs = pd.DataFrame({"id": [1, 1, 2, 2], "drawn": [6, 0] * 2, "mmse": [20, 29, 27, 28]})
+    settings = {"id": "id", "time": "month", "event": "dx", "repeated": "visits", "join": labs}
+    with pytest.raises(survkit.DataError, match="cannot be paired"):
+        survkit.SurvivalData.from_frame(visits, where={"arm": "A"}, **settings)
+    data = survkit.SurvivalData.from_frame(visits, where={"drawn": 0}, **settings)
+    assert data.X["mmse"].tolist() == [29, 28]

@@ -155,3 +155,11 @@ def test_validate_and_rules_keep_the_names_of_other_libraries_frames(cohort):
     results = [survkit.validate(model, each, y, random_state=0) for each in (X, table)]
     assert results[0].equals(results[1])
     assert survkit.Rule([("site", "==", "a")]).contains(table).sum() == 60
+
+
+def test_a_tick_box_and_a_column_that_a_new_study_lacks_are_flagged():
+    X = pd.DataFrame({"age": np.arange(30.0), "diabetes": ["Yes", None, None] * 10})
+    with pytest.warns(DataWarning, match="'diabetes' has only one value"):
+        imputer = Imputer().fit(X)
+    with pytest.warns(DataWarning, match="'age' is missing in all 30 rows"):
+        imputer.transform(X.assign(age=np.nan))

@@ -119,9 +119,14 @@ def test_planned_subgroups_match_lifelines():
     def cox(formula, rows=rows):
         return CoxPHFitter().fit(rows, "time", "event", entry_col="entry", formula=formula)
 
-    for name, df in {"b": 1, "site": 2}.items():
-        gain = cox(f"a + arm * {name}").log_likelihood_ - cox(f"a + arm + {name}").log_likelihood_
-        assert_allclose(table.loc[name, "p_interaction"], chi2.sf(2 * gain, df), rtol=1e-4)
+    main = rows[["a", "b", "arm"]].assign(product=rows.b * rows.arm)
+    score = survkit.univariate_cox(main, y_with(["entry"]), test="score", adjust=["a", "b", "arm"])
+    assert_allclose(table.loc["b", "p_interaction"], score.p["product"], rtol=1e-5)
+    # With several degrees of freedom, the likelihood-ratio test is its near twin.
+    gain = cox("a + arm * site").log_likelihood_ - cox("a + arm + site").log_likelihood_
+    assert chi2.isf(table.loc["site", "p_interaction"].iloc[0], 2) == pytest.approx(
+        2 * gain, rel=0.1
+    )
     theirs = cox("a + arm", rows[rows.site == "z"]).summary.loc["arm"].filter(like="exp(coef)")
     assert_allclose(table.loc[("site", "z"), ["hr", "lower", "upper"]], theirs, rtol=1e-4)
     tests = table.groupby("variable")[["p_interaction", "p_adjusted"]].first().dropna()
