@@ -45,8 +45,17 @@ def _interaction_p(trial: Trial, terms: Floats, efron: bool) -> float:
     """The score test of the treatment times `terms`, beside their main effects."""
     if not terms.shape[1]:
         return np.nan
+    sets, products = trial.sets, terms * trial.treated[:, None]
     main = side_by_side(trial.treated, terms, trial.adjusting)
-    return NullModel(trial.sets, main, main, efron).score_p(terms * trial.treated[:, None])
+    if terms.shape[1] > 1:
+        # Estimating many main effects inflates the test, so each level gets its own baseline.
+        level = (terms @ np.arange(1, terms.shape[1] + 1)).astype(np.int64)
+        sets = sets.subset(stratum=sets.codes * (level.max() + 1) + level, labels=())
+        main, products = (
+            side_by_side(trial.treated, trial.adjusting)[sets.order],
+            products[sets.order],
+        )
+    return NullModel(sets, main, main, efron).score_p(products)
 
 
 def _holm(p: Floats) -> Floats:
@@ -108,6 +117,8 @@ def subgroup_effects(
             and (pooled := _pooled(terms, sample.sets.event)).shape != terms.shape
         ):
             terms, thin = pooled, [*thin, name]
+        if terms.shape[1] >= 10 and sample.sets.event.sum() < 30 * terms.shape[1]:
+            warn(f"{name!r} has many small levels, so its P runs too small. Merge them into a few.")
         p[j] = _interaction_p(trial, terms, efron)
     if thin:
         warn(

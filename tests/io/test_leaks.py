@@ -36,7 +36,7 @@ def test_other_end_points_are_left_out_unless_named(cohort, load, kind):
         "EFS": cohort.marker**2,
     }
     table = cohort.assign(**columns, **true)
-    with pytest.warns(DataWarning, match="leaks the outcome, so it was left out") as caught:
+    with pytest.warns(DataWarning, match="may leak the outcome, so it was left out") as caught:
         data = load(table)
     assert list(data.X) == ["age", "marker", *true] and len(data) == 120
     assert all(repr(name) in str(caught[0].message) for name in columns)

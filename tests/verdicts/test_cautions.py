@@ -24,6 +24,10 @@ def test_thin_levels_are_pooled_for_the_test_but_still_shown():
         [merged.p_adjusted.iloc[1]] * 6
     )
     assert table.loc["rare", "p_interaction"].isna().all()
+    with pytest.warns(DataWarning, match="many small levels"):
+        survkit.subgroup_effects(
+            pd.DataFrame({"site": pd.Categorical(np.arange(200) % 12)}), y, treated
+        )
     with pytest.raises(survkit.DataError, match="whole table"):
         survkit.plot_subgroup_effects(table.loc["site"])
 

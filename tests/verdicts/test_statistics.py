@@ -116,14 +116,21 @@ def test_planned_subgroups_match_lifelines():
     table = survkit.subgroup_effects(frame, y_with(["entry"]), TREATED, adjust="a")
     rows = frame.assign(b=X["b"].rank(), arm=TREATED, **OUTCOME, entry=PARTS["entry"])
 
-    def cox(formula, rows=rows):
-        return CoxPHFitter().fit(rows, "time", "event", entry_col="entry", formula=formula)
+    def cox(formula, rows=rows, **strata):
+        return CoxPHFitter().fit(
+            rows, "time", "event", entry_col="entry", formula=formula, **strata
+        )
 
     main = rows[["a", "b", "arm"]].assign(product=rows.b * rows.arm)
     score = survkit.univariate_cox(main, y_with(["entry"]), test="score", adjust=["a", "b", "arm"])
     assert_allclose(table.loc["b", "p_interaction"], score.p["product"], rtol=1e-5)
     # With several degrees of freedom, the likelihood-ratio test is its near twin.
-    gain = cox("a + arm * site").log_likelihood_ - cox("a + arm + site").log_likelihood_
+    rows[["y", "z"]] = [
+        [arm * (site == each) for each in "yz"]
+        for arm, site in zip(rows.arm, rows.site, strict=True)
+    ]
+    full, null = (cox(terms, strata="site") for terms in ("a + arm + y + z", "a + arm"))
+    gain = full.log_likelihood_ - null.log_likelihood_
     assert chi2.isf(table.loc["site", "p_interaction"].iloc[0], 2) == pytest.approx(
         2 * gain, rel=0.1
     )
