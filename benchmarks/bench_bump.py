@@ -14,7 +14,7 @@ PAPER = {"n_repeats": 128, "n_permutations": 1024, "random_state": 0}
 
 def wihs(**settings: Any) -> Callable[[], object]:
     data = survkit.datasets.load_wihs("paper")
-    return lambda: survkit.BumpHunter(**PAPER, **settings).fit(data.X, data.y)
+    return lambda: survkit.BumpHunter(**PAPER, **settings).fit(data.X, data.y).profile_
 
 
 def planted(n: int, p: int) -> Callable[[], object]:

@@ -11,7 +11,8 @@
 #   log hazard ratio of 0.05 per unit of log expression.
 # - The P value and the residuals come from a Cox model on the linear predictor. The paper uses the
 #   predicted median survival time, which often does not exist.
-# - The Brier score is integrated over the test patients' own times.
+# - The Brier score is integrated over the test patients' own times. As in the paper, its curves take
+#   each model's coefficients at face value. Those of `predict_survival` are shown as *calibrated*.
 # - The partial least squares components are built from martingale residuals.
 # - `DS` and `TGD` are tuned by five-fold cross-validated likelihood. `DS-GCV` is tuned by the
 #   paper's generalised cross-validation, and `NONE` predicts the same curve for everyone.
@@ -73,6 +74,16 @@ def fitted(rng, X, y):
 
 
 # %%
+def face_value(own, y, risk, times):
+    """Survival curves from Efron's baseline hazard, given the training patients' risks `own`."""
+    weight, hazard = np.exp(own - own.max()), np.zeros(len(times))
+    for time in np.unique(y["time"][y["event"]]):
+        dying = weight[y["event"] & (y["time"] == time)]
+        at_risk = weight[y["time"] >= time].sum() - np.arange(len(dying)) * dying.mean()
+        hazard += (times >= time) * np.sum(1 / at_risk)
+    return np.exp(-np.outer(np.exp(risk - own.max()), hazard))
+
+
 def prediction(rng, source):
     X, y, _ = draw(rng, source)
     split = (
@@ -82,10 +93,14 @@ def prediction(rng, source):
     times, rows = np.unique(y_test["time"]), []
     for model, row in fitted(rng, X, y):
         risk = model.predict(X_test)
-        curves = model.predict_survival(X_test, np.minimum(times, y["time"].max()))
+        for name, curves in {
+            "brier": face_value(model.predict(X), y, risk, times),
+            "calibrated": model.predict_survival(X_test, np.minimum(times, y["time"].max())),
+        }.items():
+            row[name] = survkit.evaluate.integrated_brier(y_test, curves, times)
         row["p"] = dantzig.likelihood_ratio_p(y_test, risk)
         row["variance"] = dantzig.martingale_variance(y_test, risk)
-        rows.append(row | {"brier": survkit.evaluate.integrated_brier(y_test, curves, times)})
+        rows.append(row)
     return rows
 
 
@@ -232,6 +247,13 @@ pd.DataFrame({"P": beside("breast", "p"), "Brier score": beside("breast", "brier
 # best, and the 20 best genes are worst. But the paper has no row for `NONE`, and only PLS beats
 # that by much. Our P values for the two sparse methods are larger than published.
 #
+# Most of the overfitting is in the spread of the curves, which calibration removes. These are the
+# median Brier scores of `predict_survival`: no method is now much worse than `NONE`.
+
+# %%
+predicted["median"].xs("calibrated", level="measure").unstack(0).loc[METHODS].round(3)
+
+# %% [markdown]
 # ## Figures 1 to 5
 #
 # Boxes span the quartiles, and whiskers the 5th to the 95th percentile. Dots are published medians.
