@@ -14,6 +14,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import warnings
 from collections.abc import Callable, Iterable
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import redirect_stdout
@@ -47,6 +48,7 @@ def best_time(job: Callable[[], object]) -> float:
 
 
 def time_case(method: str, index: int, peer: bool) -> tuple[float, float]:
+    warnings.filterwarnings("ignore", "The data say little")
     case = importlib.import_module(f"bench_{method}").CASES[index]
     elapsed = best_time(case.peer() if peer else case.setup())
     unit = 2**20 if sys.platform == "darwin" else 2**10
