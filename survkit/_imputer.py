@@ -71,15 +71,14 @@ class Imputer(Stamped, OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         gaps = np.isnan(matrix)
         if (empty := gaps.all(axis=0)).any():
             warn(f"Column {listing(columns.names[empty])} has no value to learn a filling from.")
-        ends = (matrix == np.fmin.reduce(matrix)) | (matrix == np.fmax.reduce(matrix))
-        alike = np.fmin.reduce(matrix) == np.fmax.reduce(matrix)
-        if (ticked := alike & gaps.any(axis=0)).any():
+        lowest, highest = np.fmin.reduce(matrix), np.fmax.reduce(matrix)
+        if (ticked := (lowest == highest) & gaps.any(axis=0)).any():
             warn(
                 f"Column {listing(columns.names[ticked])} has only one value beside its gaps, so "
                 "filling makes it constant. If a blank means no, write that in first."
             )
         # The median of a yes-or-no column can be a half, which no patient has.
-        discrete = (ends | gaps).all(axis=0)
+        discrete = ((matrix == lowest) | (matrix == highest) | gaps).all(axis=0)
         discrete[list(columns.levels)] = True
         fills = np.zeros(len(discrete), dtype=object)
         for strategy, part in (("median", ~discrete), ("most_frequent", discrete & ~empty)):

@@ -10,7 +10,7 @@ from survkit.core._cox import ratio_interval, side_by_side
 from survkit.core._errors import is_efron, listing, warn
 from survkit.core._redeal import NullModel
 from survkit.core._rule import level_text, printable
-from survkit.core._types import Bools, Floats, Names, Ties
+from survkit.core._types import Bools, Floats, Ints, Names, Ties
 from survkit.data._outcome import check_pairing, check_treatment
 from survkit.data._sample import Trial, prepare
 
@@ -30,9 +30,13 @@ def _levels(x: Floats, names: list[Any] | None) -> tuple[dict[str, Bools], Float
     return halves, rankdata(x)[:, None] / len(x) - 0.5
 
 
+def _level_numbers(indicators: Floats) -> Ints:
+    return (indicators @ np.arange(1, indicators.shape[1] + 1)).astype(np.int64)
+
+
 def _pooled(terms: Floats, event: Bools) -> Floats:
     """Level indicators, once those with few events are merged with each other, or else the next."""
-    codes = (terms @ np.arange(1, terms.shape[1] + 1)).astype(np.int64)
+    codes = _level_numbers(terms)
     events = np.bincount(codes, event)
     if (events < _FEWEST_EVENTS).any():
         order = np.argsort(events, kind="stable")
@@ -49,8 +53,7 @@ def _interaction_p(trial: Trial, terms: Floats, efron: bool) -> float:
     main = side_by_side(trial.treated, terms, trial.adjusting)
     if terms.shape[1] > 1:
         # Estimating many main effects inflates the test, so each level gets its own baseline.
-        level = (terms @ np.arange(1, terms.shape[1] + 1)).astype(np.int64)
-        sets = sets.subset(stratum=sets.codes * (level.max() + 1) + level, labels=())
+        sets = sets.divided(_level_numbers(terms))
         main, products = (
             side_by_side(trial.treated, trial.adjusting)[sets.order],
             products[sets.order],

@@ -63,6 +63,10 @@ class RiskSets:
     def __getstate__(self) -> dict[str, Any]:
         return {field.name: getattr(self, field.name) for field in fields(self)}
 
+    def divided(self, groups: Ints) -> "RiskSets":
+        """These rows, sorted again, with each stratum divided by group numbers from 0."""
+        return self.subset(stratum=self.codes * (groups.max() + 1) + groups, labels=())
+
     def subset(self, rows: Array | slice = slice(None), **changes: Any) -> "RiskSets":
         """Some of the sorted rows, with some fields changed. Rows that ascend keep their order."""
         kept = {k: v for k, v in self.__getstate__().items() if k not in ("order", "start", "slot")}

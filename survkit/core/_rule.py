@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from survkit.core._errors import DataError, check_choice, listing, plain_value
+from survkit.core._frames import is_frame
 from survkit.core._types import Bools, Floats
 
 Condition = tuple[Hashable, str, Any]
@@ -99,7 +100,8 @@ class Rule:
         -------
         ndarray of bool
         """
-        X = X.to_pandas() if hasattr(type(X), "to_pandas") and hasattr(X, "columns") else X
+        if is_frame(X) and not isinstance(X, pd.DataFrame):
+            X = X.to_pandas()
         if not isinstance(X, pd.DataFrame):
             X = pd.DataFrame(X)
             X.columns = default_names(X.shape[1])

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from survkit.core._errors import DataError, counted, listing, offenders
+from survkit.core._frames import is_frame
 from survkit.core._rule import Condition, Rule, default_names, level_text
 from survkit.core._types import Bools, Floats, Ints
 from survkit.data._cells import tidy, to_numbers
@@ -23,11 +24,6 @@ _ENDS = 20
 @lru_cache(maxsize=4)
 def _default_index(count: int) -> pd.Index:
     return pd.Index(default_names(count))
-
-
-def is_frame(X: Any) -> bool:
-    """Whether X names its columns: a frame of pandas, or of another library such as polars."""
-    return isinstance(X, pd.DataFrame) or (hasattr(type(X), "to_pandas") and hasattr(X, "columns"))
 
 
 def to_pandas(X: Any) -> Any:

@@ -33,8 +33,7 @@ def _concordance(pool: Predictions) -> tuple[float, Floats]:
 
 def _slope(pool: Predictions) -> float:
     """The Cox slope of the claimed log hazard ratios, with a baseline for each fit."""
-    sets = pool.sets.subset(pool.rows)
-    sets = sets.subset(stratum=sets.codes * (pool.fold.max() + 1) + pool.fold, labels=())
+    sets = pool.sets.subset(pool.rows).divided(pool.fold)
     sets = sets.with_subdistribution() if pool.subdistribution else sets
     return float(fit_cox(sets, pool.eta[sets.order, None], True).limits[0])
 

@@ -8,9 +8,10 @@ import pandas as pd
 
 from survkit._pickles import Stamped
 from survkit.core._errors import DataError, counted, listing
+from survkit.core._frames import is_frame
 from survkit.core._markup import as_text
 from survkit.core._types import Array, Names
-from survkit.data._columns import Columns, is_frame, to_pandas, typed
+from survkit.data._columns import Columns, to_pandas, typed
 from survkit.data._outcome import check_same_rows, check_treatment, design_of, make_y
 from survkit.files._frame import Reading, interpret
 from survkit.files._options import ReadOptions

@@ -10,9 +10,10 @@ import numpy as np
 import pandas as pd
 
 from survkit.core._errors import DataError, check_choice, counted, listing, offenders
+from survkit.core._frames import is_frame
 from survkit.core._types import Floats, Ints
 from survkit.data._cells import decimal_mark, folded, is_number, label, number, tidy, to_numbers
-from survkit.data._columns import is_frame, to_pandas
+from survkit.data._columns import to_pandas
 from survkit.data._kinds import counts_rows, is_unnamed, may_identify
 from survkit.files import _suspects
 from survkit.files._data import SurvivalData

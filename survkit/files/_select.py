@@ -10,9 +10,10 @@ import numpy as np
 import pandas as pd
 
 from survkit.core._errors import DataError, counted, listing, offenders
+from survkit.core._frames import is_frame
 from survkit.core._types import Bools, Ints
 from survkit.data._cells import each, folded, label, labels_in
-from survkit.data._columns import is_frame, to_pandas
+from survkit.data._columns import to_pandas
 from survkit.data._kinds import counts_rows, is_unnamed
 from survkit.data._outcome import code, tally
 from survkit.files._options import several

@@ -80,10 +80,13 @@ class SubgroupSearch:
         check_size(cuts, self.max_factors, self.max_combinations)
         return Conditions.of(cuts, trial.X, trial.columns)
 
+    def _passing(self, packed: PackedTrial, limits: Thresholds) -> tuple[Floats, int]:
+        """The candidates within some limits, and how many rules were tried."""
+        return screen(packed, max(min(self.max_factors, len(packed.conditions)), 1), limits)
+
     def _screen(self, packed: PackedTrial) -> tuple[Floats, int]:
         """The screened candidates, in the order that settles equal consistencies."""
-        depth = max(min(self.max_factors, len(packed.conditions)), 1)
-        table, tried = screen(packed, depth, self._limits)
+        table, tried = self._passing(packed, self._limits)
         keys = (table[:, FACTORS], -table[:, SIZE], -self._margin(table), self._tier(table))
         return table[np.lexsort(keys)], tried
 
@@ -125,17 +128,15 @@ class SubgroupSearch:
         """Test every candidate, screened or not. Trees' cuts saw the outcomes, so stay out."""
         trial, masks = self.trial, self._fixed.masks
         packed = PackedTrial.of(trial, masks, trial.everyone, self.efron)
-        depth, model = max(min(self.max_factors, len(masks)), 1), Interactions(trial, self.efron)
-        limits = self._limits._replace(screen_hr=0.0)
-        tested, every = (
-            screen(packed, depth, each)[0][:, PICKS:].astype(np.int64)
-            for each in (limits, limits._replace(min_events=0))
-        )
-        p, z = model.test(masks, tested, count, rng, **options), model.z(masks, every)
+        model, limits = Interactions(trial, self.efron), self._limits._replace(screen_hr=0.0)
+        tested = self._passing(packed, limits)[0][:, PICKS:].astype(np.int64)
+        if (p := model.test(masks, tested, count, rng, **options)) <= 0.05:
+            return p
         # The stronger an effect, the fewer events in one arm.
+        every = self._passing(packed, limits._replace(min_events=0))[0][:, PICKS:].astype(np.int64)
+        z = model.z(masks, every)
         if (
-            p > 0.05
-            and len(z)
+            len(z)
             and ndtr(-z.max()) * len(z) < 0.01
             and z.max() > model.z(masks, tested).max(initial=0)
         ):
