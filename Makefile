@@ -14,7 +14,7 @@ install: $(READY)
 
 $(READY): pyproject.toml
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --editable ".[lab,formats,dev]"
+	$(BIN)/python -m pip install --quiet --editable ".[lab,formats,docs,dev]"
 	touch $@
 
 test: install

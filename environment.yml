@@ -20,7 +20,9 @@ dependencies:
       - ipywidgets>=8.1
       - jupyterlab>=4.2
       - jupytext>=1.16
+      - lifelines>=0.30.3
       - scikit-survival>=0.24
+      - voila>=0.5.8
       - openpyxl>=3.1
       - pyarrow>=16
       - pyreadstat>=1.3.3

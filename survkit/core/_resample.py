@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
+from contextvars import ContextVar
 from typing import Any, TypeVar
 
 import numpy as np
@@ -16,6 +17,8 @@ R = TypeVar("R")
 
 # Enough batches to balance the workers and move the bar; few enough to keep joblib's cost small.
 _BATCHES = 64
+# Told (label, done, total) as this thread's resampling goes on, for a bar that is not tqdm's.
+watcher: ContextVar[Callable[[str, int, int], None] | None] = ContextVar("watcher", default=None)
 
 
 def generator(random_state: Seed) -> np.random.Generator:
@@ -57,7 +60,7 @@ def parallel_results(
     """
     if n_jobs is not None and (not isinstance(n_jobs, int | np.integer) or n_jobs == 0):
         raise DataError(f"n_jobs={n_jobs!r} is not a number of workers. Use 1 or more, or -1.")
-    stop = _Stop()
+    stop, watch, done = _Stop(), watcher.get(), 0
     bar: Any = None
     if progress:
         from tqdm.auto import tqdm
@@ -76,6 +79,9 @@ def parallel_results(
             for batch in results:
                 if bar is not None:
                     bar.update(len(batch))
+                if watch is not None:
+                    done += len(batch)
+                    watch(label, done, len(items))
                 yield from batch
     finally:
         stop.flag.set()
