@@ -169,6 +169,7 @@ class BumpHunter(Prognostic):
         self._path = search.whole(refined=False)
         self.trajectory_ = _tables.trajectory(search, self._path)
         whole, runs, self._criterion, self.n_steps_ = self._tune(search, rng)
+        self._whole = whole
         self._profile = self.profile_ = self.cv_box_ = self.cv_membership_ = self.usage_ = None
         self.p_value_: float | None = None
         if search.cv is not None:

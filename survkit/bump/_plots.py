@@ -20,6 +20,7 @@ from survkit.core._plotting import (
     Figure,
     axes,
     colour,
+    legend_below,
     new_figure,
     plain,
     say,
@@ -41,8 +42,30 @@ def _against_support(ax: Axes, label: str) -> Axes:
     return ax
 
 
+def _verdict(hunter: Fitted, mean: Floats, sd: Floats, best: int, most: str) -> str:
+    """Which step was chosen, and why."""
+    search, step = hunter._search, hunter.n_steps_
+    if search.compatible and search.cv is None:
+        return f"Step {step} is chosen: the last, as in PRIMsrc"
+    if not best:
+        return "No box: no step does better than chance"
+    if not step:
+        return "No box: the best has an infinite hazard ratio"
+    if hunter.rule_ is None:
+        return f"Step {step} is best, but has no box on all rows"
+    if step == best:
+        where = "training value" if search.cv is None else "held-out mean"
+        return f"Step {step} is chosen: the {most} {where}"
+    if hunter.one_se and step == 1 + np.argmax(mean[1:] >= mean[best] - sd[best]):
+        return f"Step {step} is chosen: the first within 1 SD of step {best}"
+    return f"Step {step} is chosen: step {step + 1}'s hazard ratio is infinite"
+
+
 def plot_profile(hunter: Fitted, *, ax: Axes | None = None) -> Axes:
-    """Draw the tuning criterion by step, on the training rows and held out.
+    """Draw the tuning criterion by step, held out and on the training rows, and say what it chose.
+
+    With refinement both curves are of the refined boxes. Many steps then lead to one box, so the
+    curves are often flat; the steps that give the chosen box are ringed.
 
     Parameters
     ----------
@@ -60,25 +83,43 @@ def plot_profile(hunter: Fitted, *, ax: Axes | None = None) -> Axes:
     >>> ax = survkit.bump.plot_profile(survkit.BumpHunter().fit(data.X, data.y))
     """
     hunter._check_fitted()
-    ax, search = axes(ax), hunter._search
-
-    def shown(criterion: Floats) -> Floats:
-        if search.tune_by == "cer":
-            return 0.5 - criterion[..., 1:]
-        return criterion[..., 1:] * (search.sign if search.tune_by == "lhr" else 1)
-
-    path = shown(search.criterion(hunter._path.points))
-    ax.plot(1 + np.arange(len(path)), path, color=GREY, linestyle=":", label="Peeling, on all rows")
-    values = shown(hunter._criterion)
-    mean, sd, steps = finite_mean(values), finite_sd(values), 1 + np.arange(values.shape[1])
-    label = "On all rows" if search.cv is None else "Held out, mean ± SD"
-    ax.plot(steps, mean, ".-", color=BLUE, label=label + (", refined" if search.refine else ""))
-    ax.fill_between(steps, mean - sd, mean + sd, color=BLUE, alpha=0.15, linewidth=0)
-    ax.axvline(hunter.n_steps_, color=RED, linestyle="--", label=f"Chosen: step {hunter.n_steps_}")
+    ax, search, step = axes(ax), hunter._search, hunter.n_steps_
+    # An earlier release's pickle lacks the refined boxes of all the rows.
+    whole = getattr(hunter, "_whole", None) if search.refine else hunter._path
+    # The criterion is 0 at chance and higher where better; the axis has its usual scale.
+    chance = 0.5 if search.tune_by == "cer" else 0.0
+    sign = {"lrt": 1, "cer": -1, "lhr": search.sign}[search.tune_by]
+    criterion = hunter._criterion[:, : len(hunter.trajectory_)]
+    mean, sd = finite_mean(criterion), finite_sd(criterion)
+    shown, steps, best = chance + sign * mean, np.arange(len(mean)), int(search.best_step(mean))
+    if search.cv is not None and whole is not None:
+        path = chance + sign * search.criterion(whole.points)[1:]
+        ax.plot(1 + np.arange(len(path)), path, ":", color=GREY, label="Training rows")
+    label = "Training rows" if search.cv is None else "Held out, mean ± SD"
+    ax.plot(steps[1:], shown[1:], ".-", color=BLUE, label=label)
+    band = (shown - sd)[1:], (shown + sd)[1:]
+    ax.fill_between(steps[1:], *band, color=BLUE, alpha=0.15, linewidth=0)
+    ax.axhline(chance, color=GREY, linewidth=0.8)
+    style: dict[str, Any] = {"color": GREY, "size": 8, "ha": "right", "va": "top"}
+    ax.annotate("Chance", (1, chance), (0, -3), ax.get_yaxis_transform(), "offset points", **style)
+    title = _verdict(hunter, mean, sd, best, "highest" if sign > 0 else "lowest")
+    if hunter.rule_ is not None:
+        ax.plot(step, shown[step], "*", color=RED, markersize=15, zorder=3, label="Chosen")
+        boxes = None if whole is None else whole.inside[: len(mean)]
+        same = steps[:0] if boxes is None else steps[(boxes == boxes[step]).all(axis=1)]
+        if len(same) > 1:
+            which = f"Steps {same[0]} to {same[-1]}" if np.ptp(same) < len(same) else "These steps"
+            label = f"{which} refine to the same box"
+            ax.plot(same, shown[same], "o", color=RED, fillstyle="none", mew=0.8, label=label)
+        if step != best:
+            ax.plot(best, shown[best], "D", color=BLUE, label=f"Best: step {best}")
+        elif len(same) == len(steps) - 1 > 1:
+            title = f"All steps give the same box; step {step} scores best"
     names = {"lrt": "Log-rank chi-square", "cer": "Concordance error", "lhr": _lhr_name(hunter)}
-    ax.set(xlabel="Peeling step", ylabel=names[search.tune_by], title="Tuning profile")
+    ax.set(xlabel="Peeling step" + ", then refined" * search.refine, ylabel=names[search.tune_by])
+    ax.set_title(title, fontsize="medium")
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
-    ax.legend(edgecolor="none", framealpha=0.9, fontsize="small")
+    legend_below(ax, 2)
     return ax
 
 

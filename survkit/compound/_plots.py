@@ -16,7 +16,18 @@ from survkit.compound._copulas import Copula, alpha_from_tau
 from survkit.compound._graphic import graphic_curve, plain_sets
 from survkit.core._curve_plots import draw_curve, draw_groups_at_risk
 from survkit.core._errors import check_count, check_number
-from survkit.core._plotting import BLUE, GREEN, GREY, ORANGE, RED, axes, new_figure, plain, say
+from survkit.core._plotting import (
+    BLUE,
+    GREEN,
+    GREY,
+    ORANGE,
+    RED,
+    axes,
+    legend_below,
+    new_figure,
+    plain,
+    say,
+)
 from survkit.core._types import Fitted
 from survkit.data._outcome import risk_sets, sorted_like
 
@@ -136,10 +147,7 @@ def plot_cvl(fitted: Fitted, *, ax: Axes | None = None) -> Axes:
             minor_locator=NullLocator(),
         )
     ax.set(xlabel="P-value threshold", ylabel="Cross-validated log-likelihood")
-    # Leave room for the legend below the curves.
-    low, high = ax.get_ylim()
-    ax.set_ylim(low - 0.2 * (high - low), high)
-    ax.legend(frameon=False, fontsize=8, loc="lower center", ncols=3, columnspacing=1)
+    legend_below(ax, 3)
     return ax
 
 

@@ -77,6 +77,13 @@ def say(ax: Axes, message: str) -> Axes:
     return ax
 
 
+def legend_below(ax: Axes, columns: int) -> None:
+    """Make room for a legend of two rows under what has been drawn."""
+    low, high = ax.get_ylim()
+    ax.set_ylim(low - 0.2 * (high - low), high)
+    ax.legend(frameon=False, fontsize=8, loc="lower center", ncols=columns, columnspacing=1)
+
+
 def bar_figure(values: pd.Series, label: str, most: int = 20) -> Figure:
     """Draw the largest nonzero values, one labelled bar each."""
     figure, (ax,) = new_figure()

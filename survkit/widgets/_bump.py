@@ -26,6 +26,7 @@ def bump_panel(data: SurvivalData, **settings: Any) -> Panel:
     -------
     Panel
         With the controls ``peel_by``, ``tune_by``, ``technique``, ``peel_fraction`` and ``step``.
+        When one of the others changes, ``step`` moves to the step that is then chosen.
 
     Examples
     --------
@@ -41,12 +42,15 @@ def bump_panel(data: SurvivalData, **settings: Any) -> Panel:
     def fitted(**chosen: Any) -> BumpHunter:
         return BumpHunter(**{**start.get_params(), **chosen}).fit(data.X, data.y)
 
+    followed: dict[str, Any] = {}
+
     def draw(axes: list[Axes], step: int, **chosen: Any) -> str:
         hunter = fitted(**chosen)
-        last = len(hunter.trajectory_) - 1
-        step, profile = min(step, last), hunter._profile
-        # The slider's range follows the path, whose length the other controls change.
-        slider.max = max(last, slider.value)
+        if chosen != followed:
+            followed.update(chosen)
+            slider.max = len(hunter.trajectory_) - 1
+            step = slider.value = hunter.n_steps_
+        profile = hunter._profile
         plot_profile(hunter, ax=axes[0]).axvline(step, color="black", linewidth=0.8)
         plot_survival(hunter, step, ax=axes[1])
         row = hunter.trajectory_.loc[step]
@@ -60,9 +64,9 @@ def bump_panel(data: SurvivalData, **settings: Any) -> Panel:
         value, layout = getattr(start, name), {"width": "12em"}
         return ipywidgets.Dropdown(options=options, value=value, description=label, layout=layout)
 
-    first = fitted()
-    slider = ipywidgets.IntSlider(first.n_steps_, 0, len(first.trajectory_) - 1, description="Step")
-    fraction = start.peel_fraction
+    # Fitting first refuses bad settings before any control is built from them.
+    fraction = fitted().peel_fraction
+    slider = ipywidgets.IntSlider(description="Step")
     controls = {
         "peel_by": choice("peel_by", "Peel by", "lrt", "chs", "lhr"),
         "tune_by": choice("tune_by", "Tune by", "lrt", "cer", "lhr"),

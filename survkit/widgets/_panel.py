@@ -77,6 +77,7 @@ class Panel(ipywidgets.VBox):
         self.image = ipywidgets.Image(format="png", layout={"max_width": "100%"})
         self.message = ipywidgets.HTML()
         self.error: DataError | None = None
+        self._drawing = False
         for control in self.controls.values():
             control.style.description_width = "initial"
             if control.has_trait("continuous_update"):
@@ -102,7 +103,10 @@ class Panel(ipywidgets.VBox):
         return list(grid[0])
 
     def _redraw(self, _change: Any = None) -> None:
-        axes = self._empty_axes()
+        # A control that `draw` itself moves asks for no second picture.
+        if self._drawing:
+            return
+        axes, self._drawing = self._empty_axes(), True
         values = {name: control.value for name, control in self.controls.items()}
         # A title at a fixed height spares measuring every label to place it.
         with warnings.catch_warnings(record=True) as caught, rc_context({"axes.titley": 1.0}):
@@ -112,6 +116,8 @@ class Panel(ipywidgets.VBox):
             except DataError as error:
                 text, self.error = str(error), error
                 self.figure.clear()
+            finally:
+                self._drawing = False
         lines = dict.fromkeys([text, *(str(warning.message) for warning in caught)])
         self.message.value = "<br>".join(map(as_text, lines))
         buffer = io.BytesIO()

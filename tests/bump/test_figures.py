@@ -28,6 +28,35 @@ def test_figures_draw_the_fitted_numbers(hunter):
     assert corner == pytest.approx(hunter.rule_at(1).conditions[0][2])
 
 
+@pytest.mark.parametrize(
+    ("settings", "reason"),
+    [
+        ({}, "the highest held-out mean"),
+        ({"tune_by": "cer"}, "the lowest held-out mean"),
+        ({"tune_by": "cer", "one_se": True}, "the first within 1 SD of step 9"),
+        ({"cv": None}, "the highest training value"),
+        ({"cv": None, "primsrc_compatible": True}, "the last, as in PRIMsrc"),
+    ],
+)
+def test_the_profile_marks_the_chosen_step_and_says_why(settings, reason):
+    hunter = BumpHunter(refine=False, random_state=0, **settings).fit(WIHS.X, WIHS.y)
+    ax = bump.plot_profile(hunter)
+    assert ax.get_title() == f"Step {hunter.n_steps_} is chosen: {reason}"
+    (star,) = (line for line in ax.lines if line.get_label() == "Chosen")
+    table = hunter.trajectory_ if hunter.profile_ is None else hunter.profile_
+    assert_allclose(star.get_xydata(), [[hunter.n_steps_, table[hunter.tune_by][hunter.n_steps_]]])
+
+
+def test_a_refined_profile_shows_the_boxes_that_were_compared():
+    hunter = BumpHunter(random_state=0).fit(WIHS.X, WIHS.y)
+    ax = bump.plot_profile(hunter)
+    assert_allclose(ax.lines[0].get_ydata(), hunter.summary().lrt[1])
+    assert "Steps 1 to 17 refine to the same box" in ax.get_legend_handles_labels()[1]
+    assert ax.get_title() == "All steps give the same box; step 15 scores best"
+    noise = hunter.fit(WIHS.X, np.random.default_rng(0).permutation(WIHS.y))
+    assert bump.plot_profile(noise).get_title() == "No box: no step does better than chance"
+
+
 def test_figures_say_when_they_need_folds():
     hunter = BumpHunter(cv=None).fit(WIHS.X[["cd4"]], WIHS.y)
     for ax in (bump.plot_usage(hunter), bump.plot_importance(hunter)):
@@ -45,8 +74,10 @@ def test_every_control_reaches_its_extremes():
             step = settings.pop("step")
             fit = BumpHunter(refine=False, n_repeats=5, random_state=0, **settings)
             path = fit.fit(WIHS.X, WIHS.y).trajectory_
-            assert f"n = {path.n[min(step, len(path) - 1)]};" in panel.message.value, name
-            assert_allclose(panel.figure.axes[0].lines[2].get_xdata(), fit.n_steps_)
+            assert f"n = {path.n[step]};" in panel.message.value, name
+            assert panel.figure.axes[0].get_title().startswith(f"Step {fit.n_steps_} is chosen")
+            assert panel.controls["step"].max == len(path) - 1
+            assert step == fit.n_steps_ or name == "step" or not changed
             assert panel.error is None and changed == (
                 not np.array_equal(before, panel.image.value)
             )
