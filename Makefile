@@ -6,9 +6,8 @@ ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 
 .PHONY: lab install test lint notebooks studies bench
 
-# In a container the user is often root, for whom Jupyter starts only if told to.
 lab: install
-	$(BIN)/jupyter lab $(if $(filter 0,$(shell id -u)),--allow-root) notebooks/00_start_here.ipynb
+	$(BIN)/survkit lab notebooks
 
 install: $(READY)
 

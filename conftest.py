@@ -5,7 +5,11 @@ import sys
 import matplotlib
 import pytest
 
+from survkit import _warm
+
 matplotlib.use("Agg")
+# A test that opens the workbench should leave no process behind.
+_warm._started = True
 
 
 @pytest.fixture(autouse=True)

@@ -12,11 +12,14 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import survkit
+from survkit import _warm
 from survkit.core._bundled import bundled
+from survkit.core._cache_folders import writable_folder
 
 __all__ = ["main"]
 
 _FIRST = "00_start_here.ipynb"
+_STUDENT = "exercises"
 # What was last copied, which tells a lesson that is merely old from one that the user changed.
 _RECORD = ".survkit-lessons.json"
 
@@ -25,10 +28,10 @@ def _digest(path: Path) -> str:
     return hashlib.sha256(path.read_bytes()).hexdigest()
 
 
-def _lessons(source: Path) -> list[list[Path]]:
+def _lessons(source: Path, student: bool) -> list[list[Path]]:
     """The files to copy, with a notebook and its paired source together and in that order."""
     groups = defaultdict(list)
-    for path in sorted(source.rglob("*")):
+    for path in sorted((source / _STUDENT if student else source).rglob("*")):
         name = path.relative_to(source)
         passing = any(part[0] in "._" or part == "checkpoints" for part in name.parts)
         if path.is_file() and not passing:
@@ -43,11 +46,11 @@ def _recorded(folder: Path) -> dict[str, str]:
         return {}
 
 
-def _copy(source: Path, folder: Path) -> tuple[int, list[Path]]:
+def _copy(source: Path, folder: Path, student: bool) -> tuple[int, list[Path]]:
     """Copy what is new or untouched. Return how many lessons were written, and those kept."""
     folder.mkdir(parents=True, exist_ok=True)
     record, written, kept = _recorded(folder), 0, []
-    for names in _lessons(source):
+    for names in _lessons(source, student):
         ours = {name: _digest(source / name) for name in names}
         theirs = {name: _digest(folder / name) for name in names if (folder / name).exists()}
         if any(seen not in (ours[n], record.get(n.as_posix())) for n, seen in theirs.items()):
@@ -64,17 +67,25 @@ def _copy(source: Path, folder: Path) -> tuple[int, list[Path]]:
     return written, kept
 
 
-def _open_lab(folder: Path, options: list[str]) -> int:
-    lacking = [name for name in ("jupyterlab", "ipywidgets") if not importlib.util.find_spec(name)]
+def _launch(
+    program: str, arguments: Sequence[str], folder: Path, *, as_root: Sequence[str] = ()
+) -> int:
+    """Run a Jupyter program, named by its module, in `folder`, while the kernels compile.
+
+    `as_root` holds the options without which it would refuse root, a container's usual user.
+    """
+    lacking = [name for name in (program, "ipywidgets") if not importlib.util.find_spec(name)]
     if lacking:
         sys.exit(
-            f"The lessons need {' and '.join(lacking)}. Install survkit again with its lab extra: "
-            'in a clone, pip install ".[lab]".'
+            f"The lessons and the workbench need {' and '.join(lacking)}. Install survkit again "
+            'with its lab extra: in a clone, pip install ".[lab]".'
         )
-    start = [_FIRST] if (folder / _FIRST).exists() else []
-    command = [sys.executable, "-m", "jupyterlab", *start, *options]
+    root = hasattr(os, "geteuid") and os.geteuid() == 0
+    extra = [option for option in as_root if root and option not in arguments]
+    command = [sys.executable, "-m", program, *arguments, *extra]
     sys.stdout.flush()
     os.chdir(folder)
+    _warm.start()
     if os.name == "posix":
         # Jupyter takes this process's place, so Ctrl-C and other signals reach it directly.
         os.execv(sys.executable, command)
@@ -84,8 +95,61 @@ def _open_lab(folder: Path, options: list[str]) -> int:
         return 130
 
 
+def _lab(chosen: argparse.Namespace, options: list[str]) -> int:
+    source, folder = bundled("notebooks").resolve(), Path(chosen.folder).expanduser().resolve()
+    if folder != source and folder.is_relative_to(source):
+        sys.exit(f"{folder} is inside survkit's own lessons. Choose another folder.")
+    lessons = Path(_STUDENT if chosen.student else "")
+    if folder != source:
+        try:
+            written, kept = _copy(source, folder, chosen.student)
+        except OSError as error:
+            sys.exit(f"The lessons cannot be copied to {folder} ({error}). Choose another folder.")
+        print(f"The lessons are in {folder / lessons} ({written} new or updated).")
+        if kept:
+            print(f"Kept as you changed them: {', '.join(name.as_posix() for name in kept)}.")
+            print("For a fresh copy, move a lesson's .ipynb and .py away and run this again.")
+    if chosen.student and (folder / _FIRST).exists():
+        print("This folder already holds solved lessons. To have none, choose a new folder.")
+    if chosen.copy_only:
+        return 0
+    first = [str(lessons / _FIRST)] if (folder / lessons / _FIRST).exists() else []
+    return _launch("jupyterlab", [*first, *options], folder, as_root=["--allow-root"])
+
+
+def _compile(chosen: argparse.Namespace, options: list[str]) -> int:
+    if (folder := writable_folder()) is None:
+        sys.exit("No folder can keep the kernels. Set NUMBA_CACHE_DIR to one you can write to.")
+    print(f"Compiling the kernels into {folder}. This takes about a minute.", flush=True)
+    _warm.compile_kernels()
+    return 0
+
+
+def _parser() -> argparse.ArgumentParser:
+    """Each command sets `run`, which takes the parsed arguments and the options after --."""
+    parser = argparse.ArgumentParser(prog="survkit", description=survkit.__doc__)
+    parser.add_argument("--version", action="version", version=f"survkit {survkit.__version__}")
+    commands = parser.add_subparsers(dest="command", required=True)
+
+    about = "Copy the lessons to a folder, keeping any that you changed, and open JupyterLab."
+    lab = commands.add_parser(
+        "lab",
+        help=about,
+        description=about,
+        epilog="Options after -- go to JupyterLab, as in: survkit lab -- --port=8890",
+    )
+    lab.add_argument("folder", nargs="?", default="survkit-lessons", help="default: %(default)s")
+    lab.add_argument("--student", action="store_true", help="copy no solutions and no studies")
+    lab.add_argument("--copy-only", action="store_true", help="do not open JupyterLab")
+    lab.set_defaults(run=_lab)
+
+    about = "Compile the kernels now, as for an install that a class will share."
+    commands.add_parser("compile", help=about, description=about).set_defaults(run=_compile)
+    return parser
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
-    """Run the command: ``survkit lab [folder] [--copy-only] [-- JupyterLab's options]``.
+    """Run the ``survkit`` command, which ``survkit --help`` describes.
 
     Parameters
     ----------
@@ -108,28 +172,5 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """
     given = list(sys.argv[1:] if arguments is None else arguments)
     split = given.index("--") if "--" in given else len(given)
-    parser = argparse.ArgumentParser(prog="survkit", description=survkit.__doc__)
-    parser.add_argument("--version", action="version", version=f"survkit {survkit.__version__}")
-    about = "Copy the lessons to a folder, keeping any that you changed, and open JupyterLab."
-    lab = parser.add_subparsers(dest="command", required=True).add_parser(
-        "lab",
-        help=about,
-        description=about,
-        epilog="Options after -- go to JupyterLab, as in: survkit lab -- --port=8890",
-    )
-    lab.add_argument("folder", nargs="?", default="survkit-lessons", help="default: %(default)s")
-    lab.add_argument("--copy-only", action="store_true", help="do not open JupyterLab")
-    chosen = parser.parse_args(given[:split])
-    source, folder = bundled("notebooks").resolve(), Path(chosen.folder).expanduser().resolve()
-    if folder != source and folder.is_relative_to(source):
-        sys.exit(f"{folder} is inside survkit's own lessons. Choose another folder.")
-    if folder != source:
-        try:
-            written, kept = _copy(source, folder)
-        except OSError as error:
-            sys.exit(f"The lessons cannot be copied to {folder} ({error}). Choose another folder.")
-        print(f"The lessons are in {folder} ({written} new or updated).")
-        if kept:
-            print(f"Kept as you changed them: {', '.join(name.as_posix() for name in kept)}.")
-            print("For a fresh copy, move a lesson's .ipynb and .py away and run this again.")
-    return 0 if chosen.copy_only else _open_lab(folder, given[split + 1 :])
+    chosen = _parser().parse_args(given[:split])
+    return chosen.run(chosen, given[split + 1 :])

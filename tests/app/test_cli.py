@@ -22,8 +22,8 @@ def source(tmp_path, monkeypatch):
     return folder
 
 
-def copy(folder):
-    assert cli.main(["lab", str(folder), "--copy-only"]) == 0
+def copy(folder, *options):
+    assert cli.main(["lab", str(folder), "--copy-only", *options]) == 0
     files = (path for path in folder.rglob("[!.]*") if path.is_file())
     return {path.relative_to(folder).as_posix(): path.read_text() for path in files}
 
@@ -60,13 +60,40 @@ def test_a_file_of_unknown_origin_is_kept_and_gains_no_twin(source, tmp_path):
     assert copy(folder)["01.py"] == "first"
 
 
+def test_a_student_gets_no_solutions_and_keeps_their_answers(source, tmp_path, capsys):
+    folder, name = tmp_path / "mine", "exercises/01.ipynb"
+    assert copy(folder, "--student") == {name: "first"}
+    (source / name).write_text("second")
+    assert copy(folder, "--student") == {name: "second"}
+    (folder / name).write_text("mine")
+    assert copy(folder, "--student") == {name: "mine"}
+    assert "solved" not in capsys.readouterr().out
+    everything = copy(folder)
+    assert everything[name] == "mine" and copy(folder, "--student") == everything
+    assert "already holds solved lessons" in capsys.readouterr().out
+    (source / "01.py").write_text("second")
+    assert copy(folder)["01.py"] == "second"
+
+
 @pytest.mark.skipif(os.name != "posix", reason="Only there does Jupyter replace the process.")
-def test_jupyter_starts_in_the_folder_with_its_own_defaults(source, tmp_path, monkeypatch):
-    monkeypatch.setattr(os, "execv", lambda _, command: sys.exit((os.getcwd(), command[1:])))
+@pytest.mark.parametrize(
+    "user, flags, expected",
+    [
+        (1000, [], ["00_start_here.ipynb", "--port=9000"]),
+        (0, [], ["00_start_here.ipynb", "--port=9000", "--allow-root"]),
+        (1000, ["--student"], ["exercises/00_start_here.ipynb", "--port=9000"]),
+    ],
+)
+def test_jupyter_starts_in_the_folder_after_the_warm_up(source, monkeypatch, user, flags, expected):
+    (source / "exercises" / "00_start_here.ipynb").write_text("first")
+    steps = []
+    monkeypatch.setattr(cli._warm, "start", lambda: steps.append("warm"))
+    monkeypatch.setattr(os, "geteuid", lambda: user)
+    monkeypatch.setattr(os, "execv", lambda _, command: sys.exit([*steps, *command[1:]]))
     with pytest.raises(SystemExit) as started:
-        cli.main(["lab", "--", "--port=9000"])
-    command = ["-m", "jupyterlab", "00_start_here.ipynb", "--port=9000"]
-    assert started.value.code == (str(tmp_path / "survkit-lessons"), command)
+        cli.main(["lab", *flags, "--", "--port=9000"])
+    assert started.value.code == ["warm", "-m", "jupyterlab", *expected]
+    assert os.getcwd() == str(source.parent / "survkit-lessons")
 
 
 def test_problems_are_told_in_plain_words(source, tmp_path, monkeypatch):
@@ -77,3 +104,6 @@ def test_problems_are_told_in_plain_words(source, tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "jupyterlab", None)
     with pytest.raises(SystemExit, match="need jupyterlab.*lab extra"):
         cli.main(["lab"])
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "file"))
+    with pytest.raises(SystemExit, match="Set NUMBA_CACHE_DIR"):
+        cli.main(["compile"])

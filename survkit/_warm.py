@@ -1,0 +1,101 @@
+"""Compile the kernels ahead of their first use."""
+
+import os
+import subprocess
+import sys
+import threading
+import warnings
+from contextlib import suppress
+from typing import IO, Any
+
+import survkit
+from survkit.core._cache_folders import writable_folder
+
+_started = False
+
+
+def start() -> None:
+    """Compile in a quiet process of low priority. Returns at once, and acts once a process."""
+    global _started
+    if _started:
+        return
+    _started = True
+    apart: dict[str, Any]
+    if sys.platform == "win32":
+        apart = {"creationflags": subprocess.IDLE_PRIORITY_CLASS | subprocess.CREATE_NO_WINDOW}
+    else:
+        # Jupyter's stop button signals the notebook's whole process group.
+        apart = {"process_group": 0}
+    # It must find this survkit, and take one core at most.
+    settings = {"PYTHONPATH": os.pathsep.join(sys.path), "OMP_NUM_THREADS": "1"}
+    # If no process can start, each kernel still compiles on first use.
+    with suppress(OSError):
+        process = subprocess.Popen(
+            [sys.executable, "-P", "-m", "survkit._warm"],
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
+            env=os.environ | settings,
+            **apart,
+        )
+        threading.Thread(target=process.wait, daemon=True).start()
+
+
+def compile_kernels() -> None:
+    """Make small calls that reach the kernels, in the order in which the lessons need them."""
+    trial = survkit.simulate.gbsg_trial(300, hr=3, random_state=0)
+    X, y, arm = trial.X, trial.y, trial.treatment
+    late = survkit.make_y(trial.time, trial.event, entry=trial.time / 4)
+    seeded: dict[str, Any] = {"random_state": 0}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        survkit.kaplan_meier(y)
+        survkit.logrank(y, arm)
+        survkit.cox_regression(X, y)
+        survkit.concordance(y, arm)
+        survkit.BumpHunter(n_repeats=2, n_permutations=2, **seeded).fit(X, y).summary()
+        for test in ("score", "wald"):
+            genes = survkit.CompoundCovariate(0.5, test=test, n_permutations=2, **seeded).fit(X, y)
+        survkit.CopulaCox(2).fit(X, y)
+        survkit.CompoundShrinkage(**seeded).fit(X, y)
+        survkit.validate(genes, X, y, n_repeats=1, **seeded)
+        survkit.DantzigCox("theory").fit(X, y)
+        survkit.baselines.LassoCox(0.05).fit(X, y)
+        search = survkit.ForestSearch(n_splits=20, n_bootstrap=2, n_permutations=2, **seeded)
+        search.fit(X, y, treatment=arm)
+        search.set_params(select="interaction").fit(X, y, treatment=arm)
+        # Study designs and adjustment have kernels of their own.
+        survkit.univariate_cox(X, late, test="wald")
+        survkit.univariate_cox(X, y, test="score", adjust=[X.columns[0]])
+        survkit.BumpHunter(n_repeats=2, n_permutations=2, **seeded).fit(X, late)
+        search.fit(X, late, treatment=arm)
+
+
+def _lock(file: IO[bytes]) -> bool:
+    """Take a lock that ends with this process, however it ends. False if another has it."""
+    try:
+        if sys.platform == "win32":
+            import msvcrt
+
+            msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
+        else:
+            import fcntl
+
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except OSError as error:
+        # Some network drives have no locks. Two warm-ups at once only waste time.
+        return not isinstance(error, BlockingIOError | PermissionError)
+    return True
+
+
+def _in_background() -> None:
+    if hasattr(os, "nice"):
+        os.nice(19)
+    if folder := writable_folder():
+        with (folder / "warm-up.lock").open("ab") as file:
+            if _lock(file):
+                compile_kernels()
+
+
+if __name__ == "__main__":
+    _in_background()
