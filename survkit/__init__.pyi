@@ -9,6 +9,7 @@ from . import report as report
 from . import simulate as simulate
 from . import studies as studies
 from . import widgets as widgets
+from ._exercises._check import check_exercise as check_exercise
 from ._imputer import Imputer as Imputer
 from .bump import BumpHunter as BumpHunter
 from .classic._groups import gray_test as gray_test

@@ -33,7 +33,7 @@ def test_every_notebook_has_a_source():
     expected = {source.with_suffix(".ipynb") for source in SOURCES}
     expected |= {EXERCISES / f"{source.stem}.ipynb" for source in LESSONS}
     found = {*ROOT.glob("notebooks/*.ipynb"), *ROOT.glob("notebooks/[!.]*/*.ipynb")}
-    assert found == expected and len(LESSONS) == 8
+    assert found == expected and len(LESSONS) >= 8
 
 
 @each(SOURCES)

@@ -1,0 +1,142 @@
+"""Mark an exercise's answers, and recognise its likely mistakes."""
+
+import importlib
+import importlib.util
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from survkit.core._errors import DataError
+
+
+class Mistake(NamedTuple):
+    """A likely wrong answer."""
+
+    code: str  # What a student might type. Only the tests run it, after the solution.
+    gives: Any  # What `Answer.read` then gives.
+    hint: str
+
+
+class Answer(NamedTuple):
+    """One variable that an exercise asks for."""
+
+    name: str
+    right: Any  # A number or a string, or a list, set or dictionary of them.
+    hint: str  # For a wrong answer that is none of the mistakes.
+    mistakes: Sequence[Mistake] = ()
+    read: Callable[[Any], Any] = lambda value: value  # Takes a fit or a table to a plain value.
+    within: float = 0.001  # Relative, so numbers need four significant figures.
+
+
+def exercises(lesson: int) -> dict[int, list[Answer]]:
+    """A lesson's answers, by the number of the exercise."""
+    module = f"{__package__}.lesson_{str(lesson).zfill(2)}"
+    return importlib.import_module(module).EXERCISES if importlib.util.find_spec(module) else {}
+
+
+def _like(value: Any, model: Any) -> Any:
+    """The value in the form of the model, whether it came as an array, a Series or a tuple."""
+    if isinstance(model, dict):
+        given = dict(value)
+        return {key: _like(given[key], each) for key, each in model.items()}
+    if isinstance(model, list):
+        return [_like(given, each) for given, each in zip(value, model, strict=True)]
+    if isinstance(model, set):
+        return {value} if isinstance(value, str) else set(value)
+    single = np.asarray(value).item()
+    if isinstance(single, str) != isinstance(model, str):
+        raise TypeError
+    return single if isinstance(model, str) else float(single)
+
+
+def _same(value: Any, model: Any, close: Callable[[float, float], bool]) -> bool:
+    if isinstance(model, dict):
+        return all(_same(value[key], each, close) for key, each in model.items())
+    if isinstance(model, list):
+        return all(_same(given, each, close) for given, each in zip(value, model, strict=True))
+    return value == model if isinstance(model, set | str) else close(value, model)
+
+
+def _form(model: Any) -> str:
+    if isinstance(model, dict):
+        return f"a dictionary with the keys {', '.join(map(repr, model))}"
+    if isinstance(model, list):
+        return f"a list of {len(model)} values"
+    if isinstance(model, set):
+        return "a set or a list"
+    return "one string" if isinstance(model, str) else "one number"
+
+
+def _fault(answer: Answer, given: Any) -> str | None:
+    """The hint for a wrong answer, or None for the right one."""
+
+    def near(value: float, model: float) -> bool:
+        return abs(value - model) <= (0 if isinstance(model, int) else answer.within * abs(model))
+
+    def rounded(value: float, model: float) -> bool:
+        return near(value, model) or value != 0 and value in [round(model, n) for n in (2, 3, 4)]
+
+    try:
+        value = answer.read(given)
+    except Exception:  # A student's variable may hold anything at all.
+        return f"It is not the kind of object asked for. {answer.hint}"
+
+    def matches(model: Any, close: Callable[[float, float], bool]) -> bool | None:
+        """None if the forms differ."""
+        try:
+            return _same(_like(value, model), model, close)
+        except (TypeError, ValueError, KeyError):
+            return None
+
+    if right := matches(answer.right, near):
+        return None
+    for mistake in answer.mistakes:
+        if matches(mistake.gives, near):
+            return mistake.hint
+    if right is None and value is given:
+        return f"It should be {_form(answer.right)}. {answer.hint}"
+    return "It looks rounded. Keep every digit." if matches(answer.right, rounded) else answer.hint
+
+
+def check_exercise(lesson: int, exercise: int, variables: Mapping[str, Any]) -> None:
+    """Print whether an exercise of the lessons is answered, and a hint if the answer is wrong.
+
+    A wrong or missing answer raises no error, so the rest of the notebook still runs.
+
+    Parameters
+    ----------
+    lesson, exercise : int
+        Their numbers.
+    variables : mapping
+        The notebook's ``globals()``, which hold the variables that the exercise names.
+
+    Raises
+    ------
+    DataError
+        If there is no such exercise.
+
+    Examples
+    --------
+    >>> import survkit
+    >>> survkit.check_exercise(0, 2, {})
+    Exercise 2 is not answered yet: set `breslow`.
+    >>> survkit.check_exercise(0, 2, {"breslow": 1.677})
+    Exercise 2: `breslow` is not right yet. That is Efron's estimate. ...
+    """
+    known = exercises(lesson)
+    if exercise not in known:
+        choice = (
+            f"Choose from {', '.join(map(str, known))}." if known else "There is no such lesson."
+        )
+        raise DataError(f"Lesson {lesson!r} has no exercise {exercise!r}. {choice}")
+    lines, missing = [], []
+    for answer in known[exercise]:
+        given = variables.get(answer.name)
+        if given is None or given is ...:
+            missing.append(f"`{answer.name}`")
+        elif hint := _fault(answer, given):
+            lines.append(f"Exercise {exercise}: `{answer.name}` is not right yet. {hint}")
+    if missing:
+        lines.append(f"Exercise {exercise} is not answered yet: set {' and '.join(missing)}.")
+    print("\n".join(lines) or f"Exercise {exercise} is correct.")
