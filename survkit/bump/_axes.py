@@ -55,12 +55,20 @@ class BoxAxes:
         first_level = 2 * np.searchsorted(self.source[axes], self.source[axes]) + 1
         block = np.arange(len(values))
         block[1::2] = first_level
-        return Faces(values, np.argsort(values, axis=1, kind="stable").astype(np.uint32), block)
+        order = np.empty(values.shape, np.uint32)
+        for face, u in enumerate(values):
+            order[face] = np.argsort(u, kind="stable")
+        return Faces(values, order, block)
 
     @cached_property
     def all_faces(self) -> Faces:
         """`faces` of every axis."""
         return self.faces(np.arange(len(self.source)))
+
+    @cached_property
+    def firsts(self) -> Ints:
+        """Each covariate's first axis."""
+        return np.flatnonzero(np.diff(self.source, prepend=-1))
 
     def covariate(self, axis: int) -> Any:
         """The name of the column that an axis comes from."""

@@ -7,10 +7,13 @@ import numpy as np
 
 from survkit.bump._axes import Faces
 from survkit.bump._measure import BoxSettings
-from survkit.bump._peel import peel
+from survkit.bump._peel import CRITERIA, Path, peel
 from survkit.core._counts import FollowUp, rows_of
 from survkit.core._jit import kernel
 from survkit.core._types import Array, Bools, Floats, Ints
+
+# Rows times faces times steps in one call, which Ctrl-C cannot interrupt.
+_CELLS_A_CALL = 20_000_000
 
 
 class FoldSetup(NamedTuple):
@@ -36,7 +39,6 @@ class FoldSetup(NamedTuple):
         return FoldSetup(train, test, expected, scores, risk, self.min_rows, self.min_tested)
 
 
-@kernel
 def train_folds(
     faces: Faces, active: Bools, follow_up: FollowUp, folds: FoldSetup, settings: BoxSettings
 ) -> tuple[Ints, Floats]:
@@ -45,28 +47,64 @@ def train_folds(
     The result is as long as the shortest path, and ends before a step that holds fewer than
     `min_tested` of the test rows.
     """
-    values, (n_folds, n) = faces.values, folds.train.shape
-    peeled, cut = np.empty((n_folds, n + 1), dtype=np.int64), np.empty((n_folds, n + 1))
-    held = np.zeros(n + 1)
-    length = n
-    for k in range(n_folds):
-        train, fewest = folds.train[k], folds.min_rows[k]
+    shape, previous = folds.train.shape, np.zeros((len(active), len(faces.values) + 1))
+    paths = Path(
+        active,
+        folds.train,
+        folds.train.copy(),
+        np.empty(shape, np.int64),
+        np.empty(shape),
+        previous,
+    )
+    # A hazard ratio takes several passes.
+    cells = faces.values.size * len(active) * (8 if CRITERIA[settings.criterion] == "lhr" else 1)
+    steps, stride = 0, max(_CELLS_A_CALL // cells, 1)
+    while True:
+        most = steps + stride
+        steps = _peel_folds(faces, follow_up, folds, settings, paths, steps, most)
+        if steps < most:
+            return _boxes(faces.values, folds.test, folds.min_tested, paths, steps)
+
+
+@kernel
+def _peel_folds(
+    faces: Faces,
+    follow_up: FollowUp,
+    folds: FoldSetup,
+    settings: BoxSettings,
+    paths: Path,
+    steps: int,
+    most: int,
+) -> int:
+    """Take each fold's row of `paths` from step `steps` towards `most`; return the shortest."""
+    for k in range(len(folds.train)):
         risk = folds.risk[k] if len(folds.risk) else follow_up.risk
         own = FollowUp(follow_up.first, follow_up.slot, follow_up.event, risk, follow_up.n_slots)
-        path_face, path_cut = peel(faces, active[k], own, train, fewest, settings)
-        length = min(length, len(path_face))
-        rows = rows_of(folds.test[k])
+        active, train, inside, face, cut, previous = paths
+        path = Path(active[k], train[k], inside[k], face[k], cut[k], previous[k])
+        most = peel(faces, own, folds.min_rows[k], settings, path, steps, most)
+    return most
+
+
+@kernel
+def _boxes(
+    values: Floats, test: Bools, min_tested: float, paths: Path, length: int
+) -> tuple[Ints, Floats]:
+    n_folds, held = len(test), np.zeros(length + 1)
+    peeled, cut = np.empty((n_folds, length + 1), np.int64), np.empty((n_folds, length + 1))
+    for k in range(n_folds):
+        rows = rows_of(test[k])
         size = len(rows)
         peeled[k, 0] = -1
         for step in range(1, length + 1):
-            peeled[k, step], cut[k, step] = path_face[step - 1], path_cut[step - 1]
+            peeled[k, step], cut[k, step] = paths.face[k, step - 1], paths.cut[k, step - 1]
             kept = 0
             for position in range(size):
                 i = rows[kept] = rows[position]
                 kept += values[peeled[k, step], i] >= cut[k, step]
             size = kept
             held[step] += size
-    while length and held[length] < folds.min_tested:
+    while length and held[length] < min_tested:
         length -= 1
     cuts = np.full((n_folds, length + 1, len(values)), -math.inf)
     for k in range(n_folds):
@@ -93,3 +131,16 @@ def members(cuts: Floats, values: Floats, test: Bools) -> Bools:
             for position in range(len(rows)):
                 inside[step, rows[position]] = misses[position] == 0
     return inside
+
+
+@kernel
+def lowest_members(inside: Bools, values: Floats, order: Array) -> Floats:
+    """Each face's lowest value among each step's rows: (step, face), and NaN for an empty box."""
+    out = np.full((len(inside), len(values)), math.nan)
+    for step in range(len(inside)):
+        for f in range(len(values) if len(rows_of(inside[step])) else 0):
+            for i in order[f]:
+                if inside[step, i]:
+                    out[step, f] = values[f, i]
+                    break
+    return out

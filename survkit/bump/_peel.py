@@ -1,18 +1,30 @@
 """Top-down peeling."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from survkit.bump._axes import Faces
 from survkit.bump._measure import BoxSettings, box_lhr, keep
 from survkit.core._counts import Counts, FollowUp, copy_counts, recount, rows_of, tally
-from survkit.core._jit import kernel
+from survkit.core._jit import inline_kernel, kernel
 from survkit.core._two_groups import group_z
-from survkit.core._types import Bools, Floats, Ints
+from survkit.core._types import Array, Bools, Floats, Ints
 
 CRITERIA = ("lrt", "chs", "lhr")
 _LRT, _CHS, _LHR = range(3)
+
+
+class Path(NamedTuple):
+    """A peeling of the `active` faces and the `train` rows, and how far it has got."""
+
+    active: Bools
+    train: Bools
+    inside: Bools
+    face: Ints  # by step
+    cut: Floats
+    previous: Floats  # the criterion of each face's candidate, and then of the box
 
 
 @kernel
@@ -31,29 +43,81 @@ def _hazard_summary(box: Counts, compatible: bool) -> float:
 
 
 @kernel
+def _row_terms(
+    terms: Floats, box: Counts, both: Counts, follow_up: FollowUp, rows: Array
+) -> tuple[float, float]:
+    """Return the box's log-rank excess and variance, and fill in what each row brings to them.
+
+    The variance is the sum over slots of w b (n - b), with b of the n at risk in the box. Taking r
+    away changes it by w r (2b - n) - w r². A row's terms are its excess, and its sums of
+    w (2b - n) and of w.
+    """
+    sums, excess, variance = np.zeros((follow_up.n_slots + 1, 3)), 0.0, 0.0
+    hazard = linear = weight = 0.0
+    for g in range(follow_up.n_slots):
+        n, d, b = max(both.at_risk[g], 1.0), both.events[g], box.at_risk[g]
+        w = d * (n - d) / (n * n * max(n - 1, 1.0))
+        excess, variance = excess + box.events[g] - d / n * b, variance + w * b * (n - b)
+        hazard, linear, weight = hazard + d / n, linear + w * (2 * b - n), weight + w
+        sums[g + 1, 0], sums[g + 1, 1], sums[g + 1, 2] = hazard, linear, weight
+    for i in rows:
+        first = follow_up.first[i] if len(follow_up.first) else np.uint32(0)
+        for k in range(3):
+            terms[i, k] = sums[follow_up.slot[i] + 1, k] - sums[first, k]
+        terms[i, 0] = follow_up.event[i] - terms[i, 0]
+    return excess, variance
+
+
+@inline_kernel
+def _highest_z(terms: Floats, rows: Array, excess: float, variance: float, sign: float) -> float:
+    """A bound on the signed log-rank statistic of the box less some rows, from those rows alone."""
+    weight = 0.0
+    for i in rows:
+        excess, variance, weight = (
+            excess - terms[i, 0],
+            variance + terms[i, 1],
+            weight + terms[i, 2],
+        )
+    # The sum of w r² lies between zero and this.
+    least = variance - len(rows) * weight
+    if least < 1e-3:
+        return math.inf
+    return sign * excess / math.sqrt(least if sign * excess > 0 else variance) + 1e-6
+
+
+@kernel
 def peel(
     faces: Faces,
-    active: Bools,
     follow_up: FollowUp,
-    train: Bools,
     min_rows: int,
     settings: BoxSettings,
-) -> tuple[Ints, Floats]:
-    """Return the face and the cut of each step; PRIMsrc's path ends one step under `min_rows`."""
+    path: Path,
+    steps: int,
+    most: int,
+) -> int:
+    """Go on from step `steps`, to `most` at the furthest, and return the step reached.
+
+    PRIMsrc's path ends one step under `min_rows`.
+    """
     criterion, fraction, sign, compatible, efron = settings
-    values, used, rows, inside = faces.values, rows_of(active), rows_of(train), train.copy()
-    size, both, box = len(rows), tally(follow_up, rows), tally(follow_up, rows)
+    active, train, inside, path_face, path_cut, previous = path
+    values, used, rows = faces.values, rows_of(active), rows_of(inside)
+    size, both, box = len(rows), tally(follow_up, rows_of(train)), tally(follow_up, rows)
     candidate, leader = tally(follow_up, rows[:0]), tally(follow_up, rows[:0])
     zeros = np.zeros(follow_up.n_slots)
     # Each face's in-box rows, kept in ascending u.
-    ranked = np.empty((len(used), len(train) + 1), dtype=np.uint32)
+    ranked = np.empty((len(used), size + 1), dtype=np.uint32)
     for a in range(len(used)):
         keep(ranked[a], faces.order[used[a]], inside)
-    path_face, path_cut = np.empty(size, dtype=np.int64), np.empty(size)
-    previous = np.zeros(len(used))
-    current = sign * _hazard_summary(both, compatible) if criterion == _CHS else 0.0
-    steps = 0
-    while size >= min_rows:
+    if criterion == _CHS and steps == 0:
+        previous[-1] = sign * _hazard_summary(both, compatible)
+    # Most candidates are ruled out by a bound, which spares them a pass over the slots.
+    bounded = criterion == _LRT and not compatible and len(follow_up.risk) == 0
+    terms, excess, variance = np.empty((len(train), 3)), 0.0, 0.0
+    while size >= min_rows and steps < most:
+        current = previous[-1]
+        if bounded and len(used):
+            excess, variance = _row_terms(terms, box, both, follow_up, ranked[0, :size])
         place = (size - 1) * fraction
         low = int(place + 1e-9)
         between = place - low if place - low > 1e-9 else 0.0
@@ -78,6 +142,10 @@ def peel(
                     cut = values[f, ranked[a, count]]
                 if not compatible and size - count < min_rows:
                     break
+                if bounded:
+                    highest = _highest_z(terms, ranked[a, :count], excess, variance, sign)
+                    if highest - current < best_rate * count:
+                        continue
                 recount(candidate, box, follow_up, ranked[a, :count], -1.0, zeros)
                 if criterion == _LRT:
                     value = group_z(candidate, both, efron)
@@ -102,6 +170,6 @@ def peel(
                 ranked[a, kept] = i = ranked[a, position]
                 kept += np.uint64(inside[i])
         size -= best_count
-        path_face[steps], path_cut[steps], current = used[best], best_cut, best_value
+        path_face[steps], path_cut[steps], previous[-1] = used[best], best_cut, best_value
         steps += 1
-    return path_face[:steps], path_cut[:steps]
+    return steps

@@ -10,10 +10,10 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from survkit.bump._axes import BoxAxes
 from survkit.core._cox import side_by_side
+from survkit.core._jit import as_matrix, vector_exp, vector_kernel
 from survkit.core._risk_sets import RiskSets
 from survkit.core._types import Array, Bools, Floats, Ints
 
@@ -25,6 +25,8 @@ _ALL_PAIRED, _BEST_PAIRED = 12, 6
 _SINGLE, _SECOND_EDGE, _EFFECT_SD = 0.1, 0.35, 0.8
 # Allowing for more strata than this in a box's scale costs more time than it gains power.
 _MOST_STRATA = 30
+# Products in one call, which Ctrl-C cannot interrupt.
+_WORK_A_CALL = 200_000_000
 
 
 @dataclass(frozen=True)
@@ -64,12 +66,65 @@ class Ranges:
 
 
 class Grid(NamedTuple):
-    """The boxes on some covariates: `weights` @ `cells` @ residuals gives their shrunken z."""
+    """The boxes on two covariates, or on one and a second with a single range.
 
-    cells: sparse.csc_array  # (cell, row)
-    weights: Floats  # (box, cell)
-    cost: Floats
-    ranges: Ints  # (box, covariate)
+    A box is a range of each, and `scale` times its sum of residuals is its shrunken z.
+    """
+
+    cell: Array  # each row's pair of bins
+    first: Floats  # (range, bin)
+    second: Floats  # (bin, range)
+    scale: Floats
+    cost: Floats  # infinite for a box that is not allowed
+
+
+@vector_kernel
+def _box_sums(cell: Array, first: Floats, second: Floats, values: Floats) -> Floats:
+    """Sum one value a row over each box."""
+    width, n_ranges = second.shape
+    cells, strips = np.zeros(first.shape[1] * width), np.zeros((first.shape[1], n_ranges))
+    out = np.zeros((len(first), n_ranges))
+    for i in range(len(cell)):
+        cells[cell[i]] += values[i]
+    for a in range(len(strips)):
+        for b in range(width):
+            for s in range(n_ranges):
+                strips[a, s] += cells[a * width + b] * second[b, s]
+        for r in range(len(first)):
+            for s in range(n_ranges if first[r, a] else 0):
+                out[r, s] += strips[a, s]
+    return out.ravel()
+
+
+@vector_kernel
+def _visit(
+    grid: Grid, j: int, k: int, residuals: Floats, paired: Bools, found: Floats, box: Ints
+) -> None:
+    """Score the boxes on covariates j and k, or on j alone if k is -1, in the draws that pair them.
+
+    A draw's row of `found` holds its top score, its total, and then each covariate's own total.
+    """
+    for draw in range(len(residuals)):
+        if not (paired[draw, j] and (k < 0 or paired[draw, k])):
+            continue
+        scores, best, total = _box_sums(grid.cell, grid.first, grid.second, residuals[draw]), 0, 0.0
+        for b in range(len(scores)):
+            scores[b] = max(scores[b] * grid.scale[b], 0.0) ** 2 - grid.cost[b]
+        top = -math.inf
+        for b in range(len(scores)):
+            if scores[b] > top:
+                best, top = b, scores[b]
+        if top == -math.inf:
+            continue
+        for b in range(len(scores)):
+            total += vector_exp(scores[b] - top)
+        total = top + math.log(total)
+        found[draw, 1] = np.logaddexp(found[draw, 1], total)
+        if k < 0:
+            found[draw, 2 + j] = total
+        if top > found[draw, 0] + 1e-9:
+            found[draw, 0], box[draw, 0, 0], box[draw, 1, 0] = top, j, k
+            box[draw, 0, 1], box[draw, 1, 1] = divmod(best, grid.second.shape[1])
 
 
 class BoxScan:
@@ -88,7 +143,8 @@ class BoxScan:
     ) -> None:
         self._box_axes, self._allowed, self._min_rows = box_axes, allowed, min_support * len(sets)
         codes = sets.codes * (len(sets.edges) <= _MOST_STRATA)
-        self._basis = np.linalg.qr(side_by_side(codes[:, None] == np.unique(codes), adjusting))[0]
+        basis = np.linalg.qr(side_by_side(codes[:, None] == np.unique(codes), adjusting))[0]
+        self._basis = as_matrix(basis.T)
         self._event_share, self.n_covariates = sets.event.mean(), len(box_axes.columns.names)
         self._ranges: dict[int, Ranges] = {}
         self._grids: dict[tuple[int, ...], Grid] = {}
@@ -102,22 +158,22 @@ class BoxScan:
     def _grid(self, covariates: tuple[int, ...]) -> Grid:
         if covariates in self._grids:
             return self._grids[covariates]
-        parts, n = [self._of(j) for j in covariates], len(self._basis)
+        parts = [self._of(j) for j in covariates]
         share = _SINGLE if len(parts) == 1 else 1 - _SINGLE
         prior: Array = np.array([share / math.comb(self.n_covariates, len(parts))])
-        kept: Array = np.ones((1, 1))
-        cell = np.zeros(n, np.int64)
         for part in parts:
-            cell, kept = cell * part.kept.shape[1] + part.bins, np.kron(kept, part.kept)
             prior = np.outer(prior, part.prior / part.prior.sum()).ravel()
-        cells = sparse.csc_array((np.ones(n), cell, np.arange(n + 1)), (kept.shape[1], n))
-        size = kept @ np.bincount(cell, minlength=kept.shape[1])
-        square = size - ((kept @ (cells @ self._basis)) ** 2).sum(axis=1)
-        used = np.flatnonzero((size >= self._min_rows) & (square > 1e-6))
-        precision = self._event_share * square[used] + _EFFECT_SD**-2
-        cost = np.log(precision * _EFFECT_SD**2) / 2 - np.log(prior[used])
-        ranges = np.transpose(np.unravel_index(used, [max(len(part.kept), 1) for part in parts]))
-        grid = Grid(cells, kept[used] / np.sqrt(2 * precision[:, None]), cost, ranges)
+        cell, second = parts[0].bins, np.ones((1, 1))
+        if len(parts) == 2:
+            second = as_matrix(parts[1].kept.T)
+            cell = cell * len(second) + parts[1].bins
+        boxes = cell.astype(np.uint32), parts[0].kept, second
+        size = _box_sums(*boxes, np.ones(len(cell)))
+        square = size - sum(_box_sums(*boxes, column) ** 2 for column in self._basis)
+        precision = self._event_share * square + _EFFECT_SD**-2
+        cost = np.log(precision * _EFFECT_SD**2) / 2 - np.log(prior)
+        cost[(size < self._min_rows) | (square <= 1e-6)] = np.inf
+        grid = Grid(*boxes, 1 / np.sqrt(2 * precision), cost)
         if len(parts) == 1 or len(self._grids) < self.n_covariates + 500:
             self._grids[covariates] = grid
         return grid
@@ -128,36 +184,32 @@ class BoxScan:
         Return the log of the summed Bayes factors, and the best box as two (covariate, range). The
         second is -1 for a box on one covariate, and both are if there is no box.
         """
-        count, by_row = len(residuals), np.ascontiguousarray(residuals.T)
-        (top, total), box = np.full((2, count), -np.inf), np.full((count, 2, 2), -1)
+        count, residuals = len(residuals), as_matrix(residuals)
+        found, box = np.full((count, 2 + self.n_covariates), -np.inf), np.full((count, 2, 2), -1)
+        paired = np.ones((count, self.n_covariates), np.bool_) if among is None else among.copy()
 
-        def visit(covariates: tuple[int, ...], draws: Ints) -> Floats | float:
-            if not len((grid := self._grid(covariates)).cost):
-                return -np.inf
-            part = by_row if len(draws) == count else by_row[:, draws]
-            scores = np.maximum((grid.cells @ part).T @ grid.weights.T, 0) ** 2 - grid.cost
-            best = scores.max(axis=1)
-            summed = best + np.log(np.exp((scores - best[:, None]).astype(np.float32)).sum(axis=1))
-            total[draws], better = np.logaddexp(total[draws], summed), best > top[draws] + 1e-9
-            won = draws[better]
-            top[won], box[won, : len(covariates), 0] = best[better], covariates
-            box[won, : len(covariates), 1] = grid.ranges[scores[better].argmax(axis=1)]
-            return np.asarray(summed)
+        def visit(j: int, k: int) -> None:
+            grid = self._grid((j,) if k < 0 else (j, k))
+            stride = max(_WORK_A_CALL // (len(grid.cell) + len(grid.cost) * grid.first.shape[1]), 1)
+            for first in range(0, count, stride):
+                part = slice(first, first + stride)
+                _visit(grid, j, k, residuals[part], paired[part], found[part], box[part])
 
-        singles = np.full((count, self.n_covariates), -np.inf)
-        paired = np.ones(singles.shape, dtype=np.bool_) if among is None else among.copy()
         for j in np.flatnonzero(paired.any(axis=0)).tolist():
-            singles[paired[:, j], j] = visit((j,), np.flatnonzero(paired[:, j]))
+            visit(j, -1)
         if paired.sum(axis=1).max() > _ALL_PAIRED:
-            np.put_along_axis(paired, np.argsort(-singles, 1, "stable")[:, _BEST_PAIRED:], False, 1)
-        chosen = {tuple(np.flatnonzero(row).tolist()) for row in paired}
+            weaker = np.argsort(-found[:, 2:], 1, "stable")[:, _BEST_PAIRED:]
+            np.put_along_axis(paired, weaker, False, 1)
+        chosen = {tuple(row.nonzero()[0].tolist()) for row in paired}
         for j, k in sorted({pair for row in chosen for pair in itertools.combinations(row, 2)}):
-            visit((j, k), np.flatnonzero(paired[:, j] & paired[:, k]))
-        return total, box
+            visit(j, k)
+        return found[:, 1], box
 
-    def cuts(self, box: Ints) -> Floats:
-        """One box of `run` as cuts (axis, 2)."""
-        cuts = np.full(self._allowed.shape, -np.inf)
-        for j, k in box[box[:, 0] >= 0].tolist():
-            cuts[self._of(j).axes] = self._of(j).cuts[k].reshape(-1, 2)
+    def cuts(self, boxes: Ints) -> Floats:
+        """The boxes of `run` as cuts (box, axis, 2)."""
+        cuts = np.full((len(boxes), *self._allowed.shape), -np.inf)
+        for own, box in zip(cuts, boxes.tolist(), strict=True):
+            for j, k in box:
+                if j >= 0:
+                    own[self._of(j).axes] = self._of(j).cuts[k].reshape(-1, 2)
         return cuts

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from survkit.bump._axes import BoxAxes
+from survkit.bump._axes import BoxAxes, Faces
 from survkit.bump._folds import FoldSetup, members, train_folds
 from survkit.bump._measure import CER, LHR, SIGNED_LRT, BoxSettings, curve_points, measure
 from survkit.bump._peel import CRITERIA
-from survkit.bump._refine import ExcessEvents, refine
+from survkit.bump._refine import ExcessEvents, Training, refine
 from survkit.bump._scan import BoxScan
 from survkit.core._counts import FollowUp, whole_risks
 from survkit.core._cox import finite_fit
@@ -117,10 +117,9 @@ class BoxSearch:
 
     def _starts(self, setup: FoldSetup, event: Bools, active: Bools) -> Floats:
         """Each fold's best box in a scan of its training rows, as cuts (fold, axis, 2)."""
-        firsts = np.flatnonzero(np.diff(self.box_axes.source, prepend=-1))
-        among = np.logical_or.reduceat(active.any(axis=2), firsts, axis=1)
+        among = np.logical_or.reduceat(active.any(axis=2), self.box_axes.firsts, axis=1)
         boxes = self._scan.run(self.sign * (setup.train * event - setup.expected), among)[1]
-        return np.where(active, [self._scan.cuts(box) for box in boxes], -np.inf)
+        return np.where(active, self._scan.cuts(boxes), -np.inf)
 
     def criterion(self, points: Floats) -> Floats:
         """The tuning criterion, turned so that higher is better."""
@@ -213,6 +212,25 @@ class BoxSearch:
                 faces[models.strongest()[self.n_screened :]] = False
         return active
 
+    def _refined(
+        self,
+        starts: Floats,
+        cuts: Floats,
+        faces: Faces,
+        active: Bools,
+        event: Bools,
+        setup: FoldSetup,
+    ) -> Floats:
+        """Refine each fold's boxes in place. The scan's box stands in for step 0 meanwhile."""
+        cuts[:, 0] = starts.reshape(len(cuts), -1)
+        sizes, totals = setup.train.sum(axis=1).tolist(), (setup.train & event).sum(axis=1).tolist()
+        for k, train in enumerate(setup.train):
+            penalty = math.log(max(sizes[k], 2) * len(self.box_axes.columns.names))
+            excess = ExcessEvents(event, setup.expected[k], float(totals[k]), self.sign)
+            refine(cuts[k], faces, excess, Training(active[k], train, setup.min_rows[k], penalty))
+        cuts[:, 0] = -np.inf
+        return cuts
+
     def _run(self, setup: FoldSetup, refined: bool, shuffle: Ints | None) -> Peeling:
         follow_up, reported = self._follow_up, shuffle is None
         if shuffle is not None:
@@ -227,13 +245,8 @@ class BoxSearch:
             active, faces = active.take(axes, axis=1), self.box_axes.faces(axes)
         active = active.reshape(len(active), -1)
         peeled, cuts = train_folds(faces, active, follow_up, setup, self._settings)
-        for k, train in enumerate(setup.train if refined else ()):
-            penalty = math.log(max(int(train.sum()), 2) * len(self.box_axes.columns.names))
-            total = float(np.count_nonzero(follow_up.event & train))
-            excess = ExcessEvents(follow_up.event, setup.expected[k], total, self.sign)
-            boxes = np.vstack([starts[k][axes].ravel(), cuts[k, 1:]])
-            refine(boxes, faces, active[k], excess, train, setup.min_rows[k], penalty)
-            cuts[k, 1:] = boxes[1:]
+        if refined:
+            cuts = self._refined(starts[:, axes], cuts, faces, active, follow_up.event, setup)
         with_lhr = reported or self.tune_by == "lhr" or (self.compatible and self.tune_by == "cer")
         inside, points = members(cuts, faces.values, setup.test), []
         for k, tested in enumerate([setup.tested] if self.combined else list(setup.test)):

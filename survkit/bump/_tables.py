@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from survkit.bump._folds import lowest_members
 from survkit.bump._measure import END_POINTS, INFINITE, SIGNED_LRT, SUPPORT
 from survkit.bump._search import BoxSearch, Peeling, finite_mean
 from survkit.core._resample import permutation_p
@@ -86,10 +87,7 @@ def profile(search: BoxSearch, runs: Sequence[Peeling], used: pd.DataFrame) -> p
 def _edges(search: BoxSearch, run: Peeling, axes: Ints, values: Floats, order: Ints) -> Floats:
     """One replicate's box as (step, face): round the pooled test rows, or the folds' mean cuts."""
     if search.combined:
-        members = run.inside[:, order]
-        lowest = np.take_along_axis(order, members.argmax(axis=2).T, axis=1)
-        edges = np.take_along_axis(values, lowest, axis=1).T
-        return np.where(run.inside.any(axis=1, keepdims=True), edges, np.nan)
+        return lowest_members(run.inside, values, order)
     n_folds, n_steps, _ = run.cuts.shape
     cuts = np.full((n_folds, n_steps, len(axes), 2), -np.inf)
     _, ours, theirs = np.intersect1d(axes, run.axes, return_indices=True)
@@ -100,11 +98,13 @@ def _edges(search: BoxSearch, run: Peeling, axes: Ints, values: Floats, order: I
 
 def box(search: BoxSearch, runs: Sequence[Peeling]) -> pd.DataFrame:
     """The mean and standard deviation of each edge, by step and covariate."""
-    axes = np.arange(len(search.box_axes.source))
-    if search.n_screened is not None:
+    if search.n_screened is None:
+        axes, faces = np.arange(len(search.box_axes.source)), search.box_axes.all_faces
+    else:
         uses = Counter(a for run in runs for a in run.axes[run.peeled[:, 1:] // 2].flat)
         axes = np.array(sorted(int(a) for a, _ in uses.most_common(search.n_screened)) or [0])
-    values, order, _ = search.box_axes.faces(axes)
+        faces = search.box_axes.faces(axes)
+    values, order, _ = faces
     edges = stack([_edges(search, run, axes, values, order) for run in runs], common_length(runs))
     mean, sd = finite_mean(edges).reshape(-1, 2), finite_sd(edges).reshape(-1, 2)
     steps = pd.RangeIndex(edges.shape[1], name="step")
