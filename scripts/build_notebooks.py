@@ -25,8 +25,14 @@ def sources() -> list[Path]:
 def shrunk(png: str) -> str:
     """A palette makes a chart a third of the size."""
     image, buffer = Image.open(io.BytesIO(base64.b64decode(png))), io.BytesIO()
+    if image.mode == "P":
+        return png
     image.convert("RGB").quantize(dither=Image.Dither.NONE).save(buffer, "png", optimize=True)
     return base64.b64encode(buffer.getvalue()).decode()
+
+
+def is_panel(output: nbformat.NotebookNode) -> bool:
+    return output.get("data", {}).get("text/plain", "").startswith("Panel(")
 
 
 def save(notebook: nbformat.NotebookNode, path: Path, *, paired: bool = True) -> None:
@@ -58,11 +64,18 @@ def build(source: Path) -> None:
 
 
 def student_copy(source: Path) -> nbformat.NotebookNode:
-    """A lesson with an empty cell for each solution, and without the discussions."""
+    """A lesson with an empty cell for each solution, and without the discussions.
+
+    Its only outputs are the pictures of its panels.
+    """
     notebook, cells = jupytext.read(source), []
+    executed = nbformat.read(source.with_suffix(".ipynb"), as_version=4)
+    outputs = {cell.source: cell.get("outputs", []) for cell in executed.cells}
     for cell in notebook.cells:
         if "solution" not in cell.metadata.get("tags", []):
             cells.append(cell)
+            if cell.cell_type == "code":
+                cell.outputs = list(filter(is_panel, outputs.get(cell.source, [])))
         elif cell.cell_type == "code":
             cells.append(nbformat.v4.new_code_cell("# Your answer"))
     notebook.cells = cells

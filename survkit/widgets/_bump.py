@@ -51,7 +51,7 @@ def bump_panel(data: SurvivalData, **settings: Any) -> Panel:
             slider.max = len(hunter.trajectory_) - 1
             step = slider.value = hunter.n_steps_
         profile = hunter._profile
-        plot_profile(hunter, ax=axes[0]).axvline(step, color="black", linewidth=0.8)
+        plot_profile(hunter, ax=axes[0]).axvline(step, 0.17, color="black", linewidth=0.8)
         plot_survival(hunter, step, ax=axes[1])
         row = hunter.trajectory_.loc[step]
         text = f"Step {step}: {hunter.rule_at(step)}. n = {row['n']}; LRT {row['lrt']:.1f} here"

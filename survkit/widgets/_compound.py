@@ -71,7 +71,7 @@ def gene_selection_panel(
     def draw(panels: list[Axes], test: Test, threshold: float, folds: int) -> str:
         model, notes = fit(test, folds)
         plot_volcano(model, threshold=threshold, ax=panels[0])
-        plot_cvl(model, ax=panels[1]).axvline(threshold, color=GREY, linewidth=1)
+        plot_cvl(model, ax=panels[1]).axvline(threshold, 0.17, color=GREY, linewidth=1)
         row = model.cvl_.loc[threshold]
         text = f"{row.n_selected} of {len(model.tests_)} genes pass P < {threshold:g}"
         if row.n_selected:

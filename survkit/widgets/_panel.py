@@ -1,6 +1,6 @@
 """The frame that every live panel shares: controls, a sentence and a figure."""
 
-import io
+import threading
 import warnings
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -14,6 +14,11 @@ from matplotlib.scale import LinearScale
 
 from survkit.core._errors import DataError, DataWarning
 from survkit.core._markup import as_text
+from survkit.widgets._picture import png
+from survkit.widgets._still import display_with_still
+
+# JupyterLab handles controls in a thread of their own, and panels share a renderer.
+_ONE_AT_A_TIME = threading.RLock()
 
 
 def _wiped(ax: Axes) -> Axes:
@@ -23,18 +28,22 @@ def _wiped(ax: Axes) -> Axes:
         artist.remove()
     ax.containers.clear()
     ax.set_axis_on()
-    ax.set(xscale="linear", yscale="linear", title="", xlabel="", ylabel="", prop_cycle=None)
+    if (ax.get_xscale(), ax.get_yscale()) != ("linear", "linear"):
+        ax.set(xscale="linear", yscale="linear")
+    ax.set(title="", xlabel="", ylabel="", prop_cycle=None)
     for axis in (ax.xaxis, ax.yaxis):
         LinearScale(axis).set_default_locators_and_formatters(axis)
     ax.relim()
+    ax.margins(0.05)
     ax.set_xlim(0, 1, auto=True)
     ax.set_ylim(0, 1, auto=True)
-    ax.margins(0.05)
     return ax
 
 
 class Panel(ipywidgets.VBox):
     """Controls above a figure that is drawn again whenever one of them changes.
+
+    The figure follows a slider while it is dragged. A saved notebook keeps the first picture.
 
     Parameters
     ----------
@@ -73,15 +82,17 @@ class Panel(ipywidgets.VBox):
         self._draw, self._columns = draw, columns
         self.controls = dict(controls)
         self.figure = Figure(figsize=(4.8 * columns, 3.8), dpi=90)
-        self._canvas = FigureCanvasAgg(self.figure)
+        FigureCanvasAgg(self.figure)
         self.image = ipywidgets.Image(format="png", layout={"max_width": "100%"})
         self.message = ipywidgets.HTML()
         self.error: DataError | None = None
         self._drawing = False
         for control in self.controls.values():
             control.style.description_width = "initial"
+            # The browser sends a control's latest value only once the last has been handled, so
+            # drawing before `_redraw` returns is what drops the stale frames of a drag.
             if control.has_trait("continuous_update"):
-                control.continuous_update = False
+                control.continuous_update = "Slider" in control._view_name
             control.observe(self._redraw, "value")
         row = ipywidgets.HBox(list(self.controls.values()), layout={"flex_flow": "row wrap"})
         super().__init__([row, self.message, self.image], layout={"align_items": "flex-start"})
@@ -89,7 +100,7 @@ class Panel(ipywidgets.VBox):
 
     def _empty_axes(self) -> list[Axes]:
         axes = self.figure.axes
-        plain = not any(ax.have_units() for ax in axes)
+        plain = not any(ax.have_units() or ax.child_axes or ax.tables for ax in axes)
         if len(axes) == self._columns and plain and not self.figure.legends + self.figure.texts:
             return list(map(_wiped, axes))
         self.figure.clear()
@@ -103,10 +114,19 @@ class Panel(ipywidgets.VBox):
         return list(grid[0])
 
     def _redraw(self, _change: Any = None) -> None:
-        # A control that `draw` itself moves asks for no second picture.
-        if self._drawing:
-            return
-        axes, self._drawing = self._empty_axes(), True
+        with _ONE_AT_A_TIME:
+            # A control that `draw` itself moves asks for no second picture.
+            if self._drawing:
+                return
+            self._drawing = True
+            try:
+                self.message.value = self._drawn()
+                self.image.value = png(self.figure)
+            finally:
+                self._drawing = False
+
+    def _drawn(self) -> str:
+        axes = self._empty_axes()
         values = {name: control.value for name, control in self.controls.items()}
         # A title at a fixed height spares measuring every label to place it.
         with warnings.catch_warnings(record=True) as caught, rc_context({"axes.titley": 1.0}):
@@ -116,13 +136,11 @@ class Panel(ipywidgets.VBox):
             except DataError as error:
                 text, self.error = str(error), error
                 self.figure.clear()
-            finally:
-                self._drawing = False
         lines = dict.fromkeys([text, *(str(warning.message) for warning in caught)])
-        self.message.value = "<br>".join(map(as_text, lines))
-        buffer = io.BytesIO()
-        self._canvas.print_png(buffer, pil_kwargs={"compress_level": 1})
-        self.image.value = buffer.getvalue()
+        return "<br>".join(map(as_text, lines))
+
+    def _ipython_display_(self) -> None:
+        display_with_still(self, self.message.value, self.image.value)
 
     def __repr__(self) -> str:
         return f"Panel({', '.join(self.controls)}): run this cell in JupyterLab to use it"

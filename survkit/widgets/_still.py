@@ -1,0 +1,33 @@
+"""Displaying a widget so that a notebook without its kernel shows something in its place."""
+
+import base64
+import os
+
+import ipywidgets
+from IPython.display import display
+
+# JupyterLab saves a widget as the name of its model, and without that model it prints an error
+# and ignores the output's other forms. So a hidden output follows, which these rules show, in place
+# of the widget's, for as long as that holds neither a live view nor a picture.
+_DEAD = ".jp-OutputArea-child:not(:has(.survkit-live, img))"
+_STYLE = (
+    f"{_DEAD}:has(+ * .survkit-still) {{display: none}} "
+    f"{_DEAD} + * .survkit-still {{display: block !important}}"
+)
+
+
+def display_with_still(widget: ipywidgets.DOMWidget, caption: str, png: bytes = b"") -> None:
+    """Display a widget, with a caption in HTML and a picture for when it is not live."""
+    widget.add_class("survkit-live")
+    bundle, image = widget._repr_mimebundle_(), ""
+    if png:
+        bundle["image/png"] = base64.b64encode(png).decode()
+        image = f'<img alt="The panel\'s figure" src="data:image/png;base64,{bundle["image/png"]}">'
+    display(bundle, raw=True)
+    # Only a Jupyter server sets this. Elsewhere the output would be a copy that nobody sees.
+    if "JPY_SESSION_NAME" in os.environ:
+        still = (
+            f'<style>{_STYLE}</style><div class="survkit-still" style="display: none">'
+            f"<p><em>Run the notebook to use the controls.</em></p><p>{caption}</p>{image}</div>"
+        )
+        display({"text/html": still}, raw=True)
