@@ -1,0 +1,382 @@
+# %% [markdown]
+# # Does the treatment's effect really differ?
+#
+# Nearly every trial report has a figure of subgroups: the young and the old, early and late
+# disease. Their hazard ratios always differ, since each is an estimate from a part of the data. The
+# question is whether they differ by more than chance would make them.
+#
+# The answer depends on how the subgroup was found. One that was **planned** pays only for the few
+# others on its list. One that was **searched** for pays for everything that the search could have
+# returned. This lesson puts both questions to two studies. It builds on lessons 0 and 5.
+#
+# ## Objectives
+#
+# By the end you can
+#
+# - test an interaction by hand, and adjust a list of P values by Holm's method;
+# - read a forest plot against the overall effect, and not against 1;
+# - explain why "significant here but not there" and a well-chosen cut both mislead;
+# - say what a search costs, and when it is the right tool.
+
+# %%
+import warnings
+
+import ipywidgets
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+from scipy.stats import norm
+
+import survkit
+
+# %% [markdown]
+# ## An interaction by hand
+#
+# A made-up trial has 80 patients, 20 in each combination of arm and a marker. We look once, after a
+# year, and count the deaths.
+
+# %%
+cells = pd.DataFrame({"marker": [0, 0, 1, 1], "treated": [0, 1, 0, 1], "deaths": [8, 3, 3, 8]})
+tiny = cells.loc[cells.index.repeat(20), ["marker", "treated"]].reset_index(drop=True)
+tiny["time"], tiny["event"] = 1, np.concatenate([np.arange(20) < d for d in cells.deaths])
+cells.pivot(index="marker", columns="treated", values="deaths")
+
+# %% [markdown]
+# Each arm has 11 deaths, so overall the treatment does nothing. Yet it multiplies the deaths by 3/8
+# without the marker, and by 8/3 with it. With $a = 1$ for the treated and $s = 1$ for the marker,
+# the Cox model for this is
+#
+# $$
+# h(t \mid a, s) = h_0(t)\, \exp(\beta a + \gamma s + \theta\, a s), \qquad
+# e^\theta = \frac{\text{hazard ratio where } s = 1}{\text{hazard ratio where } s = 0}.
+# $$
+#
+# A marker with $\gamma \ne 0$ is **prognostic**: it changes the risk. One with $\theta \ne 0$ is
+# **predictive**: it changes what the treatment does. $\theta$ is the **interaction**, and "the
+# effect does not differ" means $\theta = 0$.
+#
+# The score test fits the model without $\theta$, and asks whether the deaths depart from it. Here
+# that fit is $\beta = \gamma = 0$, by symmetry, so all 80 share one risk. A positive $\theta$ would
+# put extra deaths on the table's diagonal, where $a = s$. That holds a share $q = 1/2$ of the
+# patients, and $O$ of the $d$ deaths:
+#
+# $$
+# z = \frac{O - d\,q}{\sqrt{d\,q\,(1 - q)}}.
+# $$
+#
+# **Predict.** One ratio is seven times the other. Will P be nearer to 0.3, 0.03 or 0.0003?
+
+# %%
+observed, deaths = cells.deaths[cells.marker == cells.treated].sum(), cells.deaths.sum()
+z = (observed - deaths / 2) / np.sqrt(deaths / 4)
+print(f"observed {observed}, expected {deaths / 2:.0f}, z = {z:.2f}, P = {2 * norm.sf(z):.3f}")
+
+# %% [markdown]
+# `subgroup_effects` does the same for any times and any table. All our deaths are tied, and our
+# arithmetic was Breslow's rule for ties, so we ask for that.
+
+# %%
+by_library = survkit.subgroup_effects(tiny[["marker"]], tiny, tiny.treated, ties="breslow")
+assert np.allclose(by_library.hr, [1, 3 / 8, 8 / 3])
+assert np.allclose(by_library.p_interaction["marker"], 2 * norm.sf(z))
+by_library.round(3)
+
+# %% [markdown]
+# A sevenfold difference only just passes 0.05. Interactions are hard to see, and exercise 3 shows
+# how hard. Notice too that both subgroups' intervals include 1, although the two differ from each
+# other. Those are separate questions.
+#
+# ## Planned subgroups in the prostate trial
+#
+# A randomised trial gave men with advanced prostate cancer a placebo or one of three doses of
+# oestrogen (Byar and Green 1980). We set the two higher doses against the rest, in the 475 men with
+# complete records, and count deaths from any cause. Oestrogen slows the cancer but can harm the
+# heart. So it should help most where the cancer is the main threat, and least where the heart is.
+#
+# That reasoning gives a short list: `age` and a history of cardiovascular disease (`hx`) for the
+# heart, and `stage` and bone metastases (`bm`) for the cancer. We shall treat the list as planned.
+# It is not the trial's own protocol, and these data have been studied for decades, so we come back
+# to what hindsight may be worth.
+
+# %%
+prostate, planned = survkit.datasets.load_prostate(), ["age", "hx", "stage", "bm"]
+effects = survkit.subgroup_effects(prostate.X[planned], prostate.y, prostate.treatment)
+survkit.plot_subgroup_effects(effects)
+plt.show()
+
+# %% [markdown]
+# Overall the hazard ratio is 0.84, and its interval includes 1. Compare each subgroup with that
+# dashed line. All four variables lean the way that the reasoning said. Age is drawn in two halves,
+# but tested as a trend over its ranks, so the test does not depend on a cut.
+#
+# Four tests give luck four chances. **Holm's method** sorts the $m$ P values, multiplies the
+# smallest by $m$, the next by $m - 1$, and so on, and never lets a later one fall below an earlier:
+#
+# $$
+# \tilde p_{(k)} = \min\Bigl\{1,\ \max_{j \le k}\, (m - j + 1)\, p_{(j)}\Bigr\}.
+# $$
+#
+# If we believe only those with $\tilde p \le 0.05$, the chance of any false claim is at most 5%.
+
+
+# %%
+def p_values(table):
+    tests = table.groupby("variable")[["p_interaction", "p_adjusted"]].first()
+    return tests.dropna().sort_values("p_interaction")
+
+
+tests = p_values(effects)
+tests["by_hand"] = (tests.p_interaction * [4, 3, 2, 1]).cummax().clip(upper=1)
+assert np.allclose(tests.by_hand, tests.p_adjusted)
+tests.round(4)
+
+# %% [markdown]
+# Age stands out: the benefit fades as the men get older. Bone metastases pass narrowly, and
+# the history of heart disease, which passed alone, no longer does. Exercise 1 asks which of these
+# would survive a list made without hindsight.
+#
+# ## GBSG as the contrast
+#
+# Now the breast cancer study of lessons 0 and 5 (Schumacher et al. 1994). Hormonal therapy lowered
+# the hazard by about 30% overall. We list all seven of its covariates. Its arms differ in age and
+# menopausal status, so it is a less clean comparison than the prostate trial.
+
+# %%
+gbsg = survkit.datasets.load_gbsg()
+contrast = survkit.subgroup_effects(gbsg.X, gbsg.y, gbsg.treatment)
+survkit.plot_subgroup_effects(contrast)
+plt.show()
+
+# %% [markdown]
+# No adjusted P is below 0.05. The nearest is the progesterone receptor `pgr`, at 0.075. So the
+# prostate trial has no clear overall effect and a clear difference, and GBSG has the reverse.
+#
+# ## How subgroups mislead
+#
+# ### Significant here, but not there
+#
+# Look at `meno` in that figure. The interval excludes 1 after the menopause, and includes it
+# before. It is tempting to write that the therapy works only after the menopause. But the two
+# ratios are 0.67 and 0.69. One group merely has fewer events.
+#
+# **Predict.** Split these women by the toss of a coin, which cannot matter. In what share of splits
+# will the therapy be "significant" in one half and not in the other?
+
+# %%
+rng = np.random.default_rng(0)
+coins = pd.DataFrame(rng.integers(2, size=(len(gbsg.y), 300)))  # simulated
+halves = survkit.subgroup_effects(coins, gbsg.y, gbsg.treatment).iloc[1:]
+only_one = (halves.upper < 1).groupby("variable").sum() == 1
+print(f"significant in just one half: {only_one.mean():.0%}")
+print(f"interaction P below 0.05: {(p_values(halves).p_interaction < 0.05).mean():.0%}")
+
+# %% [markdown]
+# Nine coins in ten "find" a subgroup by that reasoning. The interaction test is fooled about one
+# time in twenty, as it should be.
+#
+# ### The best cut
+#
+# A number can be cut anywhere, and each cut is another test. Below, the left plot has the
+# treatment's effect on both sides of one cut, and in everyone as a dashed line. The right has the
+# interaction P at every cut from the 10th percentile to the 90th.
+
+# %%
+choices = {"prostate: age": (prostate, "age"), "GBSG: pgr": (gbsg, "pgr"), "GBSG: er": (gbsg, "er")}
+percentiles, scans = np.arange(10, 91, 5), {}
+for name, (data, column) in choices.items():
+    cuts = data.X[column].quantile(percentiles / 100, interpolation="lower").set_axis(percentiles)
+    above = pd.DataFrame({percentile: data.X[column] > cut for percentile, cut in cuts.items()})
+    scans[name] = cuts, survkit.subgroup_effects(above, data.y, data.treatment)
+
+
+# %%
+def draw(axes, percentile, variable):
+    cuts, table = scans[variable]
+    sides, p = table.loc[percentile], p_values(table).p_interaction.sort_index()
+    axes[0].errorbar([0, 1], sides.hr, [sides.hr - sides.lower, sides.upper - sides.hr], fmt="s")
+    axes[0].axhline(table.hr.iloc[0], color="#D55E00", linestyle="--")
+    axes[0].set(xlim=(-0.6, 1.6), yscale="log", ylabel="Hazard ratio", title=variable)
+    axes[0].set(ylim=(0.1, 5), yticks=[0.25, 0.5, 1, 2, 4], yticklabels=[0.25, 0.5, 1, 2, 4])
+    axes[0].set_yticks([], minor=True)
+    axes[0].set_xticks([0, 1], [f"up to {cuts[percentile]:g}", f"over {cuts[percentile]:g}"])
+    axes[1].plot(percentiles, -np.log10(p), ".-", percentile, -np.log10(p[percentile]), "ko")
+    axes[1].axhline(-np.log10(0.05), color="grey", linestyle=":")
+    axes[1].set(xlabel="Cut, as a percentile", ylabel="Interaction P", ylim=(0, 4))
+    axes[1].set_yticks(-np.log10([1, 0.05, 0.01, 0.001]), ["1", "0.05", "0.01", "0.001"])
+    low, high = sides.hr
+    return f"Hazard ratios {low:.2f} and {high:.2f}. Interaction P = {p[percentile]:.2g}."
+
+
+# %%
+fig, axes = plt.subplots(1, 2, figsize=(9.6, 3.4), layout="constrained")
+print(draw(axes, percentile=50, variable="prostate: age"))
+plt.show()
+
+# %% [markdown]
+# For age in the prostate trial, nearly any cut gives a P below 0.05. The finding does not hang on
+# one choice, though the median is a poor one: its P of 0.022 is far weaker than the trend's 0.0005.
+#
+# **Predict.** In GBSG the oestrogen receptor `er` showed no trend: its adjusted P was 1. Choose it
+# in the panel. Can you find a cut that makes it significant?
+
+# %%
+controls = {
+    "percentile": ipywidgets.IntSlider(50, min=10, max=90, step=5, description="Cut at percentile"),
+    "variable": ipywidgets.Dropdown(options=list(scans), description="Variable"),
+}
+survkit.widgets.Panel(draw, controls)
+
+# %% [markdown]
+# One cut in seventeen does it. At the 10th percentile, which is `er` of zero, the hazard ratio is
+# 1.95 against 0.61, and P is 0.0005. That is as small as the P for age, and even has biology on its
+# side, since the therapy acts through this receptor. Had a protocol named that cut, it would be
+# strong evidence. But we found it by dragging a slider.
+#
+# ## Searched subgroups
+#
+# Forest Search, from lesson 5, has a test that pays for such looking. It computes an interaction
+# statistic $z_S$ for each candidate subgroup $S$, and takes the largest. Then it draws $B$ sets of
+# outcomes from a model with one hazard ratio for everyone, and takes the largest again in each:
+#
+# $$
+# M = \max_S z_S, \qquad P = \frac{1 + \#\{\, b : M_b \ge M \,\}}{1 + B}.
+# $$
+#
+# This is `p_heterogeneity_`. It looks in one direction, harm or benefit, and allows for the
+# prognostic covariates, so it differs from the planned test even on a single cut. Here it prices
+# our slider.
+
+
+# %%
+def search(data, **settings):
+    fit = survkit.ForestSearch(select="interaction", n_splits=100, random_state=0, **settings)
+    winner = fit.fit(data.X, data.y, treatment=data.treatment).candidates_.iloc[0]
+    # The test covers every rule, screened or not. A screen that none passes skips a slower test.
+    fit.set_params(screen_hr=100, n_permutations=999).fit(data.X, data.y, treatment=data.treatment)
+    found = {"rules": fit.n_searched_, "winner": str(winner.rule), "hr": winner.hr}
+    return found | {"P": fit.p_heterogeneity_}
+
+
+# %%
+ladder = {"one cut": [0], "17 cuts": scans["GBSG: er"][0].tolist()}
+priced = {name: search(gbsg, cuts={"er": each}, max_factors=1) for name, each in ladder.items()}
+pd.DataFrame.from_dict(priced, orient="index").round(3)
+
+# %% [markdown]
+# The winner is the same, but P goes from 0.009 to 0.065, before we pay for the other columns
+# that we looked at. Now the default search, which cuts every covariate at its quartiles and mean,
+# and tries the conditions singly and in pairs.
+#
+# **Predict.** It can cut at age too. Will it find the prostate trial's evidence stronger or weaker
+# than the planned test did?
+
+# %%
+studies = {"prostate": prostate, "GBSG": gbsg}
+searched = {
+    (name, direction): search(data, direction=direction)
+    for name, data in studies.items()
+    for direction in ("harm", "benefit")
+}
+pd.DataFrame.from_dict(searched, orient="index").round(3)
+
+# %% [markdown]
+# Both prostate winners involve age, and their hazard ratios are far more dramatic than those of the
+# planned halves. Yet the evidence is weaker. Double the smaller P, since we looked in two
+# directions, and it is 0.07, where the planned list gave 0.002. The search had to pay for 2126
+# rules, and it chops a trend into yes and no. The second condition in each winner may be mere luck.
+#
+# In GBSG the winners look about as dramatic, and both P values are large. **A winner's hazard ratio
+# cannot tell you whether it is real.** Plan what you can reason out in advance, and keep the search
+# for what nobody foresaw.
+#
+# ## Exercises
+#
+# ### Exercise 1: a list without hindsight
+#
+# Suppose that the prostate trial had listed all 13 of its covariates. Set `age_of_13` and
+# `bm_of_13` to the adjusted P values of `age` and `bm`. Two covariates have rare levels, which
+# survkit pools with a warning; that is expected.
+
+# %% tags=["solution"]
+with warnings.catch_warnings():
+    warnings.simplefilter("ignore", survkit.DataWarning)
+    all_13 = p_values(survkit.subgroup_effects(prostate.X, prostate.y, prostate.treatment))
+age_of_13, bm_of_13 = all_13.p_adjusted[["age", "bm"]]
+all_13.head(4).round(4)
+
+# %% tags=["check"]
+survkit.check_exercise(10, 1, globals())
+
+# %% [markdown] tags=["solution"]
+# Age survives the longest list that these columns allow, so it owes nothing to our choice of four.
+# Bone metastases passed only because the list was short. That is why a list must be fixed before
+# the outcomes are seen.
+
+# %% [markdown]
+# ### Exercise 2: one ratio, different gains
+#
+# Equal hazard ratios do not mean equal benefit. Under proportional hazards, a patient whose
+# survival would be $S$ untreated has survival $S^{\mathrm{HR}}$ when treated. Take a hazard ratio
+# of 0.7 for everyone. Set `gain_low_risk` to the gain in survival, as a probability, for a patient
+# with $S = 0.9$, and `gain_high_risk` to that for one with $S = 0.4$.
+
+# %% tags=["solution"]
+gain_low_risk, gain_high_risk = 0.9**0.7 - 0.9, 0.4**0.7 - 0.4
+print(f"low risk {gain_low_risk:.3f}, high risk {gain_high_risk:.3f}")
+
+# %% tags=["check"]
+survkit.check_exercise(10, 2, globals())
+
+# %% [markdown] tags=["solution"]
+# About 3 in 100 of the first kind gain, and 13 in 100 of the second, with no interaction at all.
+# Every test in this lesson is about ratios. Whether a treatment is worth its side effects can still
+# differ between patients, and a prognostic model like lesson 9's is the tool for that.
+
+# %% [markdown]
+# ### Exercise 3: how large a trial?
+#
+# With equal arms and $d$ events, a log hazard ratio has a variance of about $4/d$. An estimate
+# needs to be 2.8 standard errors from zero, on average, for 80% power at a two-sided 0.05. Set
+# `events_overall` to the events needed to detect a hazard ratio of 0.7. Then set
+# `events_interaction` to the total needed to detect $e^\theta = 0.7$ between two subgroups that
+# each have half of the events. Do not round.
+
+# %% tags=["solution"]
+events_overall = 4 * (2.8 / np.log(0.7)) ** 2
+events_interaction = (8 + 8) * (2.8 / np.log(0.7)) ** 2  # each half has variance 4 / (d / 2)
+print(f"overall {events_overall:.0f}, interaction {events_interaction:.0f}")
+
+# %% tags=["check"]
+survkit.check_exercise(10, 3, globals())
+
+# %% [markdown] tags=["solution"]
+# An interaction needs four times the events of an overall effect of the same size: halving the data
+# doubles each variance, and the difference adds the two. GBSG has 299 events, enough for the first
+# question and under a third of what the second needs. Its large P values do not show that the
+# effect is the same for all.
+
+# %% [markdown]
+# ## Your data
+#
+# You need randomised arms, and covariates measured before treatment. Report the overall effect
+# first, then the planned list in full, and any search last, called a search.
+#
+# ```python
+# data = survkit.read("trial.csv", time="months", event="died", treatment="treated")
+# planned = data.X[["age", "sex", "stage"]]  # from the protocol
+# survkit.plot_subgroup_effects(planned, data.y, data.treatment)
+# finder = survkit.ForestSearch(n_permutations=999, random_state=0)
+# finder.fit(data.X, data.y, treatment=data.treatment).p_heterogeneity_
+# ```
+#
+# ## Take-away
+#
+# - Test the difference between subgroups. Never compare one subgroup's significance with another's.
+# - Fix a short list in advance, adjust for its length, and test a number as a trend unless the
+#   protocol names its cut.
+# - A search must pay for every rule that it tried. What it finds is a hypothesis for the next
+#   trial.
+# - Most trials are too small to show an interaction, so "no evidence" is not "no difference".
+#
+# This is the last lesson. To try any of them on a file of your own, return to
+# [lesson 7](07_your_own_data.ipynb).
