@@ -10,6 +10,7 @@ from survkit.baselines._linear import TunedBaseline
 from survkit.core._errors import candidates
 from survkit.core._lasso import lasso
 from survkit.core._scaled import ScaledCox
+from survkit.core._stopping import stoppable
 from survkit.core._types import Floats, Seed, Ties
 
 _GRID_POINTS = 25
@@ -103,6 +104,10 @@ class RidgeCox(_Penalised):
         return 1e3 * typical, 1e-3 * typical
 
     def _path(self, grid: pd.Index, model: ScaledCox) -> Floats:
+        # Linear algebra does about a hundred operations in the time of one plain step.
+        return stoppable(model.Z.size * min(model.Z.shape) / 100, self._solve, grid, model)
+
+    def _solve(self, grid: pd.Index, model: ScaledCox) -> Floats:
         Z = model.Z if model.train is None else model.Z[model.train]
         wide = model.p > model.n
         # The singular vectors, from the smaller of the two cross-products.

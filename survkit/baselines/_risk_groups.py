@@ -1,5 +1,6 @@
 """The bump hunting paper's comparators that are not trees."""
 
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from survkit.baselines._tuning import best_by_concordance
 from survkit.core._cox import finite_fit, standardise
 from survkit.core._errors import DataError, check_count, is_efron, listing, warn
 from survkit.core._resample import generator
+from survkit.core._stopping import stoppable
 from survkit.core._two_groups import logrank_z
 from survkit.core._types import Bools, Floats, Hazard, Ints, Seed, Ties
 from survkit.core._univariate import ColumnModels
@@ -121,7 +123,8 @@ class SupervisedPCA(_Screened, Linear):
     """
 
     def _rule(self, sample: Sample, Z: Floats, rows: Bools, seed: int) -> tuple[Floats, float]:
-        component = np.linalg.svd(Z[rows], full_matrices=False)[2][0]
+        svd = partial(np.linalg.svd, full_matrices=False)
+        component = stoppable(Z.size * min(Z.shape) / 10, svd, Z[rows])[2][0]
         return component * finite_fit(sample.sets, Z @ component[:, None], True, rows).beta, 0.0
 
     def _frozen(self) -> dict[str, Any]:

@@ -4,12 +4,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from joblib import effective_n_jobs
 
 from survkit._base import Prognostic
 from survkit.baselines._optional import sksurv
 from survkit.baselines._tuning import best_by_concordance
 from survkit.core._errors import check_count
 from survkit.core._resample import generator
+from survkit.core._stopping import STRIDE, stoppable
 from survkit.core._types import Array, Floats, Seed
 from survkit.data._outcome import make_y
 from survkit.data._sample import Sample
@@ -109,7 +111,7 @@ class SurvivalTree(_Trees):
 
         def grow(leaves: int, rows: Array | slice) -> Any:
             tree = sksurv("tree").SurvivalTree(max_leaf_nodes=leaves, random_state=seed, **settings)
-            return tree.fit(sample.X[rows], outcome[rows])
+            return stoppable(sample.X.size * len(outcome), tree.fit, sample.X[rows], outcome[rows])
 
         if self.n_leaves == "cv":
             self.n_leaves_ = best_by_concordance(
@@ -160,13 +162,19 @@ class SurvivalForest(_Trees):
         self.n_jobs = n_jobs
 
     def _fit(self, sample: Sample) -> None:
+        n_trees, (n, p) = check_count("n_trees", self.n_trees, 1), sample.X.shape
         forest = sksurv("ensemble").RandomSurvivalForest(
-            n_estimators=check_count("n_trees", self.n_trees, 1),
+            warm_start=True,
             min_samples_leaf=check_count("min_leaf", self.min_leaf, 1),
             random_state=int(generator(self.random_state).integers(2**31)),
             n_jobs=self.n_jobs,
             low_memory=True,
         )
-        forest.fit(sample.X, make_y(sample.sets.time, sample.sets.event))
+        # A warm start grows the same trees a few at a time, so few grow on after Ctrl-C.
+        steps, outcome = n * n * p**0.5, make_y(sample.sets.time, sample.sets.event)
+        size = effective_n_jobs(self.n_jobs) * max(int(100 * STRIDE / steps), 4)
+        for grown in range(0, n_trees, size):
+            forest.set_params(n_estimators=min(grown + size, n_trees))
+            stoppable(steps * min(size, n_trees), forest.fit, sample.X, outcome)
         # Threads would add the trees' predictions in an order that changes the last digits.
-        self._keep(sample, forest.set_params(n_jobs=1), forest.estimators_)
+        self._keep(sample, forest.set_params(n_jobs=1, warm_start=False), forest.estimators_)

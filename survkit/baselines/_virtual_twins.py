@@ -9,6 +9,7 @@ from survkit.baselines._leaves import LeafEstimator
 from survkit.core._errors import check_count, check_number
 from survkit.core._resample import generator
 from survkit.core._risk_sets import RiskSets
+from survkit.core._stopping import stoppable
 from survkit.core._types import Array, Bools, Floats, Seed
 from survkit.data._outcome import check_horizons
 from survkit.data._sample import Sample, Trial
@@ -125,7 +126,7 @@ class VirtualTwins(LeafEstimator):
             ccp_alpha=0.01 * scores.var(),
             random_state=0,
         )
-        paths = _paths(tree.fit(axes.matrix, scores).tree_)
+        paths = _paths(stoppable(50 * axes.matrix.size, tree.fit, axes.matrix, scores).tree_)
         self._choose(axes, leaf_table(axes, scores, paths).drop(columns="se"), paths)
 
     def _differences(self, Z: Array, treated: Bools, outcome: Bools) -> Floats:

@@ -16,6 +16,14 @@ from survkit.core._types import Array, Floats
 
 # Set during refits whose warnings would only repeat those of the fit, or speak of a part of it.
 QUIET = ContextVar("quiet", default=False)
+# Set while fitting a fold or subsample, where a failing adjusting column is no fault of the user's.
+REFITTING = ContextVar("refitting", default=False)
+# The flags that a parallel worker takes from its caller.
+FLAGS = (QUIET, REFITTING)
+# In a worker thread: the messages that its caller will issue.
+HELD_WARNINGS: ContextVar[list[Any] | None] = ContextVar("held_warnings", default=None)
+# What stands between a user's line and a warning.
+_MACHINERY = ("survkit.", "sklearn.", "joblib.", "functools.", "contextlib.")
 
 
 class DataError(ValueError):
@@ -78,8 +86,11 @@ def warn(message: str) -> None:
     """Issue a DataWarning that points at the user's own line."""
     if QUIET.get():
         return
+    if (held := HELD_WARNINGS.get()) is not None:
+        held.append(message)
+        return
     level, frame = 1, inspect.currentframe()
-    while frame is not None and frame.f_globals.get("__name__", "").startswith("survkit."):
+    while frame is not None and f"{frame.f_globals.get('__name__')}.".startswith(_MACHINERY):
         level, frame = level + 1, frame.f_back
     warnings.warn(message, DataWarning, stacklevel=level)
 

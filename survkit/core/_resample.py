@@ -1,8 +1,8 @@
 """Seeded, parallel, interruptible resampling."""
 
-import threading
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import closing
+from concurrent.futures import CancelledError
+from contextlib import suppress
 from contextvars import ContextVar
 from typing import Any, TypeVar
 
@@ -10,7 +10,9 @@ import numpy as np
 from joblib import Parallel, delayed, effective_n_jobs
 
 from survkit.core._errors import DataError, check_count
+from survkit.core._stopping import checkpoint
 from survkit.core._types import Array, Seed
+from survkit.core._workers import Batch, Caller
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -30,20 +32,6 @@ def generator(random_state: Seed) -> np.random.Generator:
     return np.random.default_rng(random_state)
 
 
-class _Stop:
-    """Ends threads' batches early. A copy sent to another process is never set."""
-
-    def __init__(self) -> None:
-        self.flag = threading.Event()
-
-    def __reduce__(self) -> tuple[type, tuple[()]]:
-        return _Stop, ()
-
-
-def _run_batch(task: Callable[[T], R], items: Sequence[T], stop: _Stop) -> list[R]:
-    return [task(item) for item in items if not stop.flag.is_set()]
-
-
 def parallel_results(
     task: Callable[[T], R],
     items: Sequence[T],
@@ -60,31 +48,35 @@ def parallel_results(
     """
     if n_jobs is not None and (not isinstance(n_jobs, int | np.integer) or n_jobs == 0):
         raise DataError(f"n_jobs={n_jobs!r} is not a number of workers. Use 1 or more, or -1.")
-    stop, watch, done = _Stop(), watcher.get(), 0
+    caller, watch, done = Caller(), watcher.get(), 0
     bar: Any = None
     if progress:
         from tqdm.auto import tqdm
 
         bar = tqdm(total=len(items), desc=label, leave=False)
     if len(items) < 2 or effective_n_jobs(n_jobs) == 1:
-        results: Any = ([task(item)] for item in items)
+        results: Any = (Batch([task(item)]) for item in items)
     else:
         size = batch_size or -(-len(items) // _BATCHES)
         prefer = "processes" if processes else "threads"
         results = Parallel(n_jobs=n_jobs, prefer=prefer, return_as="generator")(
-            delayed(_run_batch)(task, items[i : i + size], stop) for i in range(0, len(items), size)
+            delayed(caller.run)(task, items[i : i + size]) for i in range(0, len(items), size)
         )
     try:
-        with closing(results):
-            for batch in results:
-                if bar is not None:
-                    bar.update(len(batch))
-                if watch is not None:
-                    done += len(batch)
-                    watch(label, done, len(items))
-                yield from batch
+        for batch in results:
+            checkpoint()
+            values = batch.received()
+            if bar is not None:
+                bar.update(len(values))
+            if watch is not None:
+                done += len(values)
+                watch(label, done, len(items))
+            yield from values
     finally:
-        stop.flag.set()
+        caller.abandon()
+        # Closing it instead would have joblib warn of the tasks that were left.
+        with suppress(CancelledError):
+            results.throw(CancelledError())
         if bar is not None:
             bar.close()
 

@@ -1,6 +1,5 @@
 """The edge: data are checked and sorted here, once, and kernels see plain arrays."""
 
-from contextvars import ContextVar
 from dataclasses import dataclass, replace
 from typing import Any, cast
 
@@ -9,7 +8,7 @@ import pandas as pd
 
 from survkit.core._counts import FollowUp, whole_risks
 from survkit.core._cox import CoxFit, finite_fit, fit_cox, side_by_side
-from survkit.core._errors import DataError, check_choice, listing, warn
+from survkit.core._errors import REFITTING, DataError, check_choice, listing, warn
 from survkit.core._risk_sets import RiskSets
 from survkit.core._two_groups import log_hazard_ratio
 from survkit.core._types import Bools, Floats, Ints, Names
@@ -24,8 +23,6 @@ _UNUSABLE = {
 }
 
 
-# Set while fitting a fold or subsample, where a failing adjusting column is no fault of the user's.
-REFITTING = ContextVar("refitting", default=False)
 # In a frame's `attrs`: its columns were chosen by the outcomes of its own rows.
 SCREENED = "survkit_screened"
 

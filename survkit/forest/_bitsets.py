@@ -11,10 +11,11 @@ import numpy as np
 
 from survkit.core._counts import Counts, FollowUp, tally
 from survkit.core._jit import kernel
+from survkit.core._stopping import STRIDE
 from survkit.core._two_groups import log_hazard_ratio, score_information
 from survkit.core._types import Array, Bools, Floats, Ints
 from survkit.data._sample import Trial
-from survkit.forest._halves import SCORE_TOLERANCE, Subgroup, failed_deals, failed_splits
+from survkit.forest._halves import LANES, SCORE_TOLERANCE, Subgroup, failed_deals, failed_splits
 
 # A condition must exclude more rows than this, given the others, to be worth stating.
 REDUNDANT_ROWS = 5
@@ -22,6 +23,8 @@ REDUNDANT_ROWS = 5
 SIZE, EVENTS, EVENTS_TREATED, BETA, SE, FACTORS, PICKS = range(7)
 
 _ONE = np.uint64(1)
+# The candidate, its seeds used and splits failed, the failures allowed, and the leader.
+_Place = tuple[int, int, int, int, int]
 
 
 class PackedTrial(NamedTuple):
@@ -133,23 +136,33 @@ def _redundant(bits: Array, stack: Array, picks: Ints, depth: int, size: int) ->
     return False
 
 
-@kernel
 def screen(trial: PackedTrial, max_factors: int, limits: Thresholds) -> tuple[Floats, int]:
     """Table the intersections whose hazard ratio passes the screen, and count those tried.
 
     One that is too small or redundant stays so under any further condition, which prunes the walk.
     A `screen_hr` of 0 lists them all, without estimates.
     """
-    bits, n = trial.conditions, len(trial.stratum)
-    stack = np.zeros((max_factors + 1, bits.shape[1]), dtype=np.uint64)
-    for i in range(n):
-        stack[0, i >> 6] |= _ONE << np.uint64(i & 63)
-    picks, counts = np.empty(max_factors, dtype=np.int64), np.empty((4, n))
-    width = PICKS + max_factors
-    table, found, tried, depth = np.empty((256, width)), 0, 0, 0
-    picks[0] = -1
+    n, picks = len(trial.stratum), np.full(max_factors, -1, dtype=np.int64)
+    stack = np.zeros((max_factors + 1, len(trial.event)), dtype=np.uint64)
+    stack[0] = _pack(np.ones((1, n), dtype=np.bool_), np.arange(n, dtype=np.int64))
+    tables, tried, depth = [], 0, 0
     while depth >= 0:
-        picks[depth] += 1
+        # Fitting a candidate takes a few passes over its rows.
+        table, count, depth = _walk(trial, limits, stack, picks, depth, 1 + STRIDE // (4 * n))
+        tables.append(table.copy())  # A view would keep the unused rows.
+        tried += count
+    return np.concatenate(tables), tried
+
+
+@kernel
+def _walk(
+    trial: PackedTrial, limits: Thresholds, stack: Array, picks: Ints, depth: int, steps: int
+) -> tuple[Floats, int, int]:
+    """Take some steps of `screen` from `stack`, `picks` and `depth`, and leave them to go on."""
+    bits, max_factors, counts = trial.conditions, len(picks), np.empty((4, len(trial.stratum)))
+    table, found, tried = np.empty((min(steps, 4096), PICKS + max_factors)), 0, 0
+    while depth >= 0 and steps > 0 and found < len(table):
+        picks[depth], steps = picks[depth] + 1, steps - 1
         if picks[depth] >= len(bits):
             depth -= 1
             continue
@@ -176,11 +189,6 @@ def screen(trial: PackedTrial, max_factors: int, limits: Thresholds) -> tuple[Fl
             if passes:
                 beta, se = log_hazard_ratio(*arms, limits.efron)
         if passes:
-            if found == len(table):
-                full, table = table, np.empty((2 * found, width))
-                for i in range(found):
-                    for j in range(width):
-                        table[i, j] = full[i, j]
             row = table[found]
             row[SIZE], row[EVENTS], row[EVENTS_TREATED] = size, events, events_treated
             row[BETA], row[SE] = beta, se
@@ -191,10 +199,9 @@ def screen(trial: PackedTrial, max_factors: int, limits: Thresholds) -> tuple[Fl
         if depth + 1 < max_factors:
             depth += 1
             picks[depth] = picks[depth - 1]
-    return table[:found], tried
+    return table[:found], tried, depth
 
 
-@kernel
 def split_failures(
     table: Floats,
     tier: Floats,
@@ -209,20 +216,38 @@ def split_failures(
     In a `race` the candidates come in order of preference, and each must beat the leader and be in
     the leader's `tier`. The last count that is not -1 is then the winner's.
     """
-    bits, failures = trial.conditions, np.empty(len(table), dtype=np.int64)
-    members, counts = np.empty(bits.shape[1], dtype=np.uint64), np.empty((4, len(trial.stratum)))
-    leader = -1
-    for c in range(len(table)):
-        failures[c] = -1
+    failures, place = np.full(len(table), -1, dtype=np.int64), (0, 0, 0, allowed, -1)
+    while place[0] < len(table):
+        place = _split(table, tier, trial, limits, seeds, race, (failures, place, STRIDE))
+    return failures
+
+
+@kernel
+def _split(
+    table: Floats,
+    tier: Floats,
+    trial: PackedTrial,
+    limits: Thresholds,
+    seeds: Ints,
+    race: bool,
+    progress: tuple[Ints, _Place, int],
+) -> _Place:
+    """Go on with `split_failures` for about some number of steps, and return the new place."""
+    failures, (c, used, failed, allowed, leader), stride = progress
+    bits, n, steps = trial.conditions, len(trial.stratum), 0
+    members, counts = np.empty(bits.shape[1], dtype=np.uint64), np.empty((4, n))
+    while c < len(table) and steps < stride:
         if allowed < 0 or (leader >= 0 and tier[c] != tier[leader]):
+            c += 1
             continue
         for w in range(len(members)):
             members[w] = bits[int(table[c, PICKS]), w]
             for j in range(1, int(table[c, FACTORS])):
                 members[w] &= bits[int(table[c, PICKS + j]), w]
         arms, size = _count(members, trial, counts), int(table[c, SIZE])
+        some, spare = seeds[used : used + LANES * (1 + stride // (LANES * size))], allowed - failed
         if _is_plain(trial.follow_up):
-            failed = failed_splits(*arms, size, limits.split_hr, limits.efron, seeds, allowed)
+            failed += failed_splits(*arms, size, limits.split_hr, limits.efron, some, spare)
         else:
             own = Subgroup(
                 trial.follow_up,
@@ -230,9 +255,12 @@ def split_failures(
                 _rows(members, members),
                 _rows(members, trial.treated),
             )
-            failed = failed_deals(own, limits.split_hr, limits.efron, seeds, allowed)
-        if failed <= allowed:
+            failed += failed_deals(own, limits.split_hr, limits.efron, some, spare)
+        used, steps = used + len(some), steps + n + size * len(some)
+        if failed <= allowed and used == len(seeds):
             failures[c] = failed
             if race:
                 leader, allowed = c, failed - 1
-    return failures
+        if failed > allowed or used == len(seeds):
+            c, used, failed = c + 1, 0, 0
+    return c, used, failed, allowed, leader

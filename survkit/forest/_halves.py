@@ -19,9 +19,9 @@ from survkit.core._types import Array, Ints
 # A score that is zero but for rounding reaches the ratio.
 SCORE_TOLERANCE = 1e-9
 
-_LANES = 32
+LANES = 32
 # Offsets into one work array, so that the compiler can see that its parts do not overlap.
-_WANTED, _N1, _D1, _D, _SCORE_A, _INFO_A, _SCORE_B, _INFO_B, _END = range(0, 9 * _LANES, _LANES)
+_WANTED, _N1, _D1, _D, _SCORE_A, _INFO_A, _SCORE_B, _INFO_B, _END = range(0, 9 * LANES, LANES)
 
 
 @inline_kernel
@@ -55,13 +55,13 @@ def failed_splits(
     in turn joins half A with chance (places left in A) / (patients left), which makes all equal
     splits equally likely. Seeds are positive. Counting stops early once it passes `allowed`.
     """
-    work, state = np.empty(_END), np.empty(_LANES, dtype=np.uint64)
+    work, state = np.empty(_END), np.empty(LANES, dtype=np.uint64)
     n1, d1, n, d, failures = treated.at_risk, treated.events, both.at_risk, both.events, 0
-    for first in range(0, len(seeds), _LANES):
-        used = min(_LANES, len(seeds) - first)
+    for first in range(0, len(seeds), LANES):
+        used = min(LANES, len(seeds) - first)
         for i in range(_END):
             work[i] = 0.0
-        for lane in range(_LANES):
+        for lane in range(LANES):
             state[lane], work[_WANTED + lane] = seeds[first + lane % used], size // 2
         dealt = dealt_treated = 0
         for g in range(len(n)):
@@ -72,7 +72,7 @@ def failed_splits(
                 dies = 1.0 if i >= first_event else 0.0
                 arm = 1.0 if i < censored_end or first_event <= i < first_event + d1[g] else 0.0
                 left = (size - i) / 2.0**31
-                for lane in range(_LANES):
+                for lane in range(LANES):
                     state[lane], draw = _draw(state[lane])
                     joins = 1.0 if draw * left < work[_WANTED + lane] else 0.0
                     work[_WANTED + lane] -= joins
@@ -82,7 +82,7 @@ def failed_splits(
             dealt, dealt_treated = int(n[g]), int(n1[g])
             all_n1, all_d1, all_n, all_d = n1[g], d1[g], n[g], d[g]
             for k in range(int(all_d)):
-                for lane in range(_LANES):
+                for lane in range(LANES):
                     a_n1, a_d1, a_d = work[_N1 + lane], work[_D1 + lane], work[_D + lane]
                     a_n = size // 2 - work[_WANTED + lane]
                     u, v = _term(k, a_n1, a_d1, a_n, a_d, ratio, efron)
@@ -93,7 +93,7 @@ def failed_splits(
                     )
                     work[_SCORE_B + lane] += u
                     work[_INFO_B + lane] += v
-            for lane in range(_LANES):
+            for lane in range(LANES):
                 work[_D1 + lane] = work[_D + lane] = 0.0
         for lane in range(used):
             score = min(work[_SCORE_A + lane], work[_SCORE_B + lane])

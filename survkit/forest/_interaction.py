@@ -12,6 +12,7 @@ import numpy as np
 
 from survkit.core._cox import side_by_side, standardise
 from survkit.core._redeal import EVENTS_A_COLUMN, NullModel
+from survkit.core._stopping import checkpoint
 from survkit.core._types import Array, Bools, Floats, Ints
 from survkit.core._univariate import ColumnModels
 from survkit.data._sample import Trial
@@ -56,6 +57,7 @@ class Interactions:
         masks = np.vstack([masks, np.ones(len(score), dtype=np.bool_)])
         size = max(_CHUNK_CELLS // max(score.shape), 1)
         for first in range(0, len(picks), size):
+            checkpoint()
             members = np.all(masks[picks[first : first + size]], axis=1).astype(np.float32)
             share = (inside := members @ variance) / np.maximum(variance.sum(axis=0), 1e-12)
             yield (members @ score - share * score.sum(axis=0)) / np.sqrt(

@@ -10,7 +10,8 @@ from scipy.special import ndtr
 
 from survkit.core._errors import warn
 from survkit.core._resample import parallel_results
-from survkit.core._types import Bools, Floats, Ints
+from survkit.core._stopping import stoppable
+from survkit.core._types import Array, Bools, Floats, Ints
 from survkit.data._sample import Trial
 from survkit.forest._bitsets import (
     BETA,
@@ -26,13 +27,17 @@ from survkit.forest._bitsets import (
 from survkit.forest._cuts import Conditions, Cuts, check_size
 from survkit.forest._interaction import Interactions
 
-# Candidates split in one call: few enough that an interrupt is soon heard.
+# Candidates split in one task.
 _CHUNK = 256
 
 
 def picks(candidate: Floats) -> Ints:
     """The numbers of a candidate's conditions."""
     return candidate[PICKS : PICKS + int(candidate[FACTORS])].astype(np.int64)
+
+
+def _ranked(keys: tuple[Array, ...]) -> Ints:
+    return stoppable(20 * len(keys) * len(keys[0]), np.lexsort, keys)
 
 
 def strength(trial: Trial, inside: Bools | None, efron: bool) -> float:
@@ -88,7 +93,7 @@ class SubgroupSearch:
         """The screened candidates, in the order that settles equal consistencies."""
         table, tried = self._passing(packed, self._limits)
         keys = (table[:, FACTORS], -table[:, SIZE], -self._margin(table), self._tier(table))
-        return table[np.lexsort(keys)], tried
+        return table[_ranked(keys)], tried
 
     def _margin(self, table: Floats) -> Floats:
         """Standard errors above `split_hr`: what consistency measures, until it reaches 1."""
@@ -157,7 +162,7 @@ class SubgroupSearch:
         """Rank the candidates by consistency or interaction, and say which qualify: those first."""
         least = 0 if self.select == "interaction" else self.consistency
         qualifies = (merit >= least) & np.isfinite(table[:, BETA])
-        return np.lexsort((-merit, self._tier(table) * qualifies, ~qualifies)), qualifies
+        return _ranked((-merit, self._tier(table) * qualifies, ~qualifies)), qualifies
 
     def survey(
         self, conditions: Conditions, rng: np.random.Generator, **options: Any

@@ -8,10 +8,16 @@ import sklearn
 from scipy import sparse
 from sklearn.tree import DecisionTreeRegressor
 
+from survkit.core._stopping import stoppable
 from survkit.core._types import Array, Bools, Floats, Ints
 
 # Distinct patients in a leaf: enough for a survival curve.
 _SURVIVAL_LEAF = 30
+
+
+def _fit(tree: DecisionTreeRegressor, Z: Array, target: Floats, counts: Ints) -> None:
+    with sklearn.config_context(skip_parameter_validation=True, assume_finite=True):
+        tree.fit(Z, target, sample_weight=counts.astype(np.float64), check_input=False)
 
 
 def grow(
@@ -29,8 +35,8 @@ def grow(
         tree = DecisionTreeRegressor(
             min_samples_leaf=min_leaf, max_features=n_tried, random_state=state
         )
-        with sklearn.config_context(skip_parameter_validation=True, assume_finite=True):
-            tree.fit(Z, target, sample_weight=counts.astype(np.float64), check_input=False)
+        # Each level of the tree sorts the rows on each column that it tries.
+        stoppable(100 * len(Z) * n_tried, _fit, tree, Z, target, counts)
         yield tree, counts
 
 
@@ -55,14 +61,21 @@ def neighbour_shares(
         leaves.append(tree.tree_.apply(both).reshape(n, 2) + offset)
         drawn.append(counts)
         offset += tree.tree_.node_count
-    leaf, count = np.concatenate(leaves), np.concatenate(drawn)
-    row, out = np.tile(np.arange(n), n_trees), count == 0
+    return stoppable(100 * n * n_trees, _shares, leaves, drawn, treated, cell, (offset, n_cells))
+
+
+def _shares(
+    leaves: list[Ints], drawn: list[Ints], treated: Bools, cell: Ints, shape: tuple[int, int]
+) -> Floats:
+    """Pool the trees. `shape` counts the nodes of them all, and the cells."""
+    leaf, count, n = np.concatenate(leaves), np.concatenate(drawn), len(cell)
+    row, out = np.tile(np.arange(n), len(leaves)), count == 0
     own = np.where(treated[row], leaf[:, 1], leaf[:, 0])
     weight = count / np.bincount(own, count)[own]
-    content = sparse.csr_array((weight, (own, cell[row])), (offset, n_cells))
+    content = sparse.csr_array((weight, (own, cell[row])), shape)
     visitor = (2 * row[out, None] + [0, 1]).ravel()
     visits = sparse.csr_array(
-        (np.ones(len(visitor)), (visitor, leaf[out].ravel())), (2 * n, offset)
+        (np.ones(len(visitor)), (visitor, leaf[out].ravel())), (2 * n, shape[0])
     )
-    shares = (visits @ content).toarray().reshape(n, 2, n_cells)
+    shares = (visits @ content).toarray().reshape(n, 2, shape[1])
     return np.asarray(shares / np.maximum(shares.sum(axis=2, keepdims=True), 1))

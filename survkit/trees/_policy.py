@@ -5,12 +5,14 @@ score. So after a poor cut, the next ones are skipped until enough score has mov
 """
 
 import math
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from survkit.core._errors import DataError
 from survkit.core._jit import kernel
+from survkit.core._stopping import STRIDE, stoppable
 from survkit.core._types import Floats, Ints
 from survkit.trees._axes import TreeAxes, Turn
 
@@ -37,9 +39,12 @@ def _stumps(left: Floats, whole: Floats, start: Ints) -> float:
 
 @kernel
 def _best_root(
-    cells: Ints, start: Ints, scores: Floats, deep: bool, best: float, tolerance: float
+    cells: Ints, start: Ints, scores: Floats, deep: bool, axes: Ints, best: float, tolerance: float
 ) -> tuple[float, int, int]:
-    """The reward, axis and rank of the best tree of depth 1, or 2 if `deep`, that beats `best`."""
+    """The reward, axis and rank of the best tree of depth 1, or 2 if `deep`, that beats `best`.
+
+    Its first split is on one of `axes`.
+    """
     n, width = cells.shape
     whole, left = np.zeros(start[-1]), np.empty(start[-1])
     # The rows of each cell, as linked lists that count from 1.
@@ -51,7 +56,7 @@ def _best_root(
             whole[cells[i, axis]] += scores[i]
             following[i, axis], head[cells[i, axis]] = head[cells[i, axis]], i + 1
     best_axis = best_rank = -1
-    for axis in range(width):
+    for axis in axes:
         for cell in range(len(left)):
             left[cell] = 0.0
         bound, below, moved = math.inf, 0.0, 0
@@ -76,6 +81,8 @@ class PolicyTrees:
         self._axes, self._scores = axes, scores
         self._start = np.cumsum([0, *map(len, axes.values)], dtype=np.int64)
         self._cells = axes.ranks + self._start[:-1]
+        self._every = np.arange(len(axes.values), dtype=np.int64)
+        self._longest = max(map(len, axes.values), default=0)
         self._tolerance = 1e-10 * np.abs(scores).sum()
 
     def _root(self, rows: Ints, depth: int) -> tuple[float, int, int]:
@@ -83,8 +90,14 @@ class PolicyTrees:
         cells, scores = self._cells[rows], self._scores[rows]
         best = (max(scores.sum(), 0.0), -1, -1)
         for deep in (False, True)[:depth]:
-            found = _best_root(cells, self._start, scores, deep, best[0], self._tolerance)
-            best = found if found[1] >= 0 else best
+            search = partial(_best_root, cells, self._start, scores, deep)
+            steps = cells.size + self._longest * int(self._start[-1]) if deep else 1
+            # Each call lists the rows again, so it takes several axes.
+            size = max(STRIDE // max(steps, 1), 8)
+            for first in range(0, len(self._every), size):
+                axes = self._every[first : first + size]
+                found = stoppable(steps * len(axes), search, axes, best[0], self._tolerance)
+                best = found if found[1] >= 0 else best
         for axis in range(cells.shape[1] if depth > 2 else 0):
             ranks, bound = self._axes.ranks[rows, axis], math.inf
             moved = np.bincount(ranks, np.abs(scores))

@@ -1,0 +1,145 @@
+"""Ctrl-C arrives as KeyboardInterrupt, and workers warn as the caller would."""
+
+import _thread
+import signal
+import threading
+import warnings
+from typing import NamedTuple
+
+import joblib
+import numpy as np
+import pytest
+from numba.core import event
+
+from survkit import DataWarning
+from survkit.core import _errors
+from survkit.core._errors import QUIET, REFITTING, switched_on, warn
+from survkit.core._jit import kernel
+from survkit.core._resample import parallel_results, watcher
+from survkit.core._stopping import aside, checkpoint
+
+
+class Pair(NamedTuple):
+    first: np.ndarray
+    second: np.ndarray
+
+
+@kernel
+def spin(state):
+    """Say that it has begun, and run until told to end."""
+    state[0] = 1
+    # The allocation makes the compiler read `state` again.
+    for _ in range(10**8):
+        if state[1]:
+            break
+        state[2] += np.ones(1)[0]
+    return Pair(state, state), state
+
+
+def test_ctrl_c_inside_a_kernel():
+    spin(np.ones(3))
+    state, before = np.zeros(3), signal.getsignal(signal.SIGINT)
+
+    def press():
+        while not state[0]:
+            pass
+        _thread.interrupt_main()
+        state[1] = 1
+
+    threading.Thread(target=press).start()
+    with pytest.raises(KeyboardInterrupt):
+        spin(state)
+    assert signal.getsignal(signal.SIGINT) is before
+
+
+def test_ctrl_c_does_not_wait_for_the_compiler_and_leaves_it_sound():
+    space, resume, threads = {"__name__": __name__}, threading.Event(), []
+    exec("def double(x): return 2 * x", space)
+    double = kernel(space["double"])
+    double._cache = type(double._cache).__base__()
+
+    class Stall(event.Listener):
+        def on_start(self, _):
+            threads.append(threading.current_thread())
+            _thread.interrupt_main()
+            assert resume.wait(60)
+
+        def on_end(self, _):
+            pass
+
+    with event.install_listener("numba:compile", Stall()), pytest.raises(KeyboardInterrupt):
+        double(1)
+    assert threads[0].is_alive()
+    resume.set()
+    threads[0].join()
+    assert not double.signatures and double(2) == 4
+
+
+def test_aside_passes_on_results_and_errors():
+    assert aside(divmod, 7, 2) == (3, 1)
+    with pytest.raises(ZeroDivisionError):
+        aside(divmod, 7, 0)
+
+
+def test_worker_threads_end_in_the_middle_of_a_task():
+    begun, ended = threading.Barrier(2, _thread.interrupt_main), threading.Semaphore(0)
+
+    def endless(_):
+        try:
+            begun.wait(60)
+            while True:
+                spin(np.ones(3))
+        finally:
+            ended.release()
+
+    with pytest.raises(KeyboardInterrupt):
+        list(parallel_results(endless, [0, 1], n_jobs=2))
+    assert ended.acquire(timeout=60) and ended.acquire(timeout=60)
+    checkpoint()
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("n_jobs", [1, 2])
+def test_a_watcher_sees_progress_and_can_stop_it(n_jobs):
+    seen = []
+
+    def watch(*progress):
+        seen.append(progress)
+        if len(seen) == 2:
+            raise KeyboardInterrupt
+
+    token = watcher.set(watch)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            list(parallel_results(abs, range(50), n_jobs=n_jobs, label="Work"))
+    finally:
+        watcher.reset(token)
+    assert seen == [("Work", 1, 50), ("Work", 2, 50)]
+
+
+@pytest.mark.parametrize("backend, n_jobs", [("threading", 1), ("threading", 2), ("loky", 2)])
+def test_warnings_do_not_depend_on_the_workers(backend, n_jobs):
+    def ours(item):
+        warn(f"Item {item}")
+        return _errors.REFITTING.get()
+
+    def theirs(item):
+        return np.log(np.zeros(1))
+
+    def run(task, action="always"):
+        with warnings.catch_warnings(record=True) as caught, joblib.parallel_config(backend):
+            warnings.simplefilter(action)
+            return list(parallel_results(task, range(4), n_jobs=n_jobs)), caught
+
+    values, caught = run(ours)
+    assert [str(each.message) for each in caught] == [f"Item {item}" for item in range(4)]
+    assert {(each.category, each.filename) for each in caught} == {(DataWarning, __file__)}
+    assert not any(values)
+    with switched_on(QUIET), switched_on(REFITTING):
+        assert run(ours) == ([True] * 4, [])
+    with pytest.raises(DataWarning, match="Item 0"):
+        run(ours, "error")
+    assert [each.category for each in run(theirs)[1]] == [RuntimeWarning] * 4
+    assert len(run(theirs, "default")[1]) == 1
+    with np.errstate(divide="ignore"):
+        assert run(theirs)[1] == []
