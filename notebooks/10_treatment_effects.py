@@ -178,7 +178,7 @@ print(f"interaction P below 0.05: {(p_values(halves).p_interaction < 0.05).mean(
 #
 # A number can be cut anywhere, and each cut is another test. Below, the left plot has the
 # treatment's effect on both sides of one cut, and in everyone as a dashed line. The right has the
-# interaction P at every cut from the 10th percentile to the 90th.
+# interaction P at 17 cuts, from the 10th percentile to the 90th. Higher points are smaller P values.
 
 # %%
 choices = {"prostate: age": (prostate, "age"), "GBSG: pgr": (gbsg, "pgr"), "GBSG: er": (gbsg, "er")}
@@ -214,20 +214,20 @@ plt.show()
 
 # %% [markdown]
 # For age in the prostate trial, nearly any cut gives a P below 0.05. The finding does not hang on
-# one choice, though the median is a poor one: its P of 0.022 is far weaker than the trend's 0.0005.
+# one choice. But a cut discards information: the median's P is 0.022, and the trend's was 0.0005.
 #
-# **Predict.** In GBSG the oestrogen receptor `er` showed no trend: its adjusted P was 1. Choose it
-# in the panel. Can you find a cut that makes it significant?
+# **Predict.** In GBSG the oestrogen receptor `er` showed no trend: its adjusted P was 1. The panel
+# starts with it. At how many of the 17 cuts will it be significant?
 
 # %%
 controls = {
     "percentile": ipywidgets.IntSlider(50, min=10, max=90, step=5, description="Cut at percentile"),
-    "variable": ipywidgets.Dropdown(options=list(scans), description="Variable"),
+    "variable": ipywidgets.Dropdown(options=list(scans), value="GBSG: er", description="Variable"),
 }
 survkit.widgets.Panel(draw, controls)
 
 # %% [markdown]
-# One cut in seventeen does it. At the 10th percentile, which is `er` of zero, the hazard ratio is
+# Just one cut passes. At the 10th percentile, which is `er` of zero, the hazard ratio is
 # 1.95 against 0.61, and P is 0.0005. That is as small as the P for age, and even has biology on its
 # side, since the therapy acts through this receptor. Had a protocol named that cut, it would be
 # strong evidence. But we found it by dragging a slider.
