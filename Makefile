@@ -4,7 +4,7 @@ READY := .venv/.installed
 # The tests run one process a core, so BLAS must not start threads of its own.
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 
-.PHONY: lab install test lint notebooks studies bench
+.PHONY: lab install test test-lowest test-newest lint notebooks studies bench
 
 lab: install
 	$(BIN)/survkit lab notebooks
@@ -20,6 +20,14 @@ test: install
 	$(ONE_THREAD) $(BIN)/pytest -q -rs -n 2 --dist loadfile
 	$(ONE_THREAD) $(BIN)/pytest -q -n 2 --dist loadfile --nbval --nbval-current-env \
 		--nbval-cell-timeout 300 -p no:doctest -o addopts= notebooks/*.ipynb notebooks/studies/*.ipynb
+
+# The tests again, in an environment of their own: with each package at its lower bound, or newest.
+test-lowest: RESOLVE := --resolution lowest-direct
+test-newest: RESOLVE := --override scripts/newest.txt
+test-lowest test-newest: test-%: install
+	$(BIN)/python -m venv --clear --without-pip .venv/$*
+	$(BIN)/uv pip install --quiet --python .venv/$* $(RESOLVE) --editable ".[lab,formats,docs,dev]"
+	$(ONE_THREAD) .venv/$*/bin/python -m pytest -q -rs -n 2 --dist loadfile
 
 lint: install
 	$(BIN)/ruff check .

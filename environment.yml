@@ -3,29 +3,52 @@
 name: survkit
 channels:
   - conda-forge
+  - nodefaults
 dependencies:
   - python>=3.11
+  # The library
+  - highspy>=1.10
+  - joblib>=1.4
+  - lazy-loader>=0.4
+  - matplotlib-base>=3.9
+  - numba>=0.61
+  - numpy>=2.0
+  - pandas>=2.2.2
+  - scikit-learn>=1.6.1
+  - scipy>=1.13
+  - tqdm>=4.66
+  # The lab extra
+  - ipywidgets>=8.1
+  - jupyterlab>=4.2
+  - jupytext>=1.16
+  - lifelines>=0.30.3
+  - scikit-survival>=0.24
+  - voila>=0.5.8
+  # The formats extra
+  - openpyxl>=3.1
+  - pyarrow>=16
+  - pyreadstat>=1.3.3
+  - python-calamine>=0.3
+  - rdata>=1.0
+  # The docs extra
+  - myst-nb>=1.3
+  - numpydoc>=1.8
+  - sphinx>=8.1
+  - sphinx-book-theme>=1.1.4
+  # The dev extra
+  - python-build>=1.2
+  - dask-core>=2024.8
+  - distributed>=2024.8
+  - hypothesis>=6.100
+  - import-linter>=2.6
+  - mypy>=1.11
+  - nbval>=0.11
+  - pytest>=8.2
+  - pytest-xdist>=3.6.1
+  - ruff>=0.16
+  - uv>=0.5
   - pip
   - pip:
-      - highspy>=1.10
-      - joblib>=1.4
-      - lazy-loader>=0.4
-      - matplotlib>=3.9
-      - numba>=0.61
-      - numpy>=2.0
-      - pandas>=2.2
-      - scikit-learn>=1.6
-      - scipy>=1.13
-      - tqdm>=4.66
-      - ipywidgets>=8.1
-      - jupyterlab>=4.2
-      - jupytext>=1.16
-      - lifelines>=0.30.3
-      - scikit-survival>=0.24
-      - voila>=0.5.8
-      - openpyxl>=3.1
-      - pyarrow>=16
-      - pyreadstat>=1.3.3
-      - python-calamine>=0.3
-      - rdata>=1.0
+      - sphinx-mathjax-offline>=0.0.2
+      - playwright>=1.45
       - -e .

@@ -48,6 +48,13 @@ def check_lessons(folder: Path) -> None:
         sys.exit(f"survkit lab did not copy {', '.join(absent)}.")
 
 
+def check_student_copies(folder: Path) -> None:
+    copied = {path.relative_to(folder) for path in folder.rglob("[!.]*") if path.is_file()}
+    source = ROOT / "notebooks"
+    if wrong := copied ^ {path.relative_to(source) for path in source.glob("exercises/*.ipynb")}:
+        sys.exit(f"survkit lab --student lacks or should not copy {', '.join(map(str, wrong))}.")
+
+
 def main() -> None:
     with tempfile.TemporaryDirectory() as name:
         work = Path(name)
@@ -67,6 +74,8 @@ def main() -> None:
         run(tools / "python", "-m", "pip", "install", "--quiet", "--no-compile", f"{wheel}[lab]")
         run(tools / "survkit", "lab", "lessons", "--copy-only")
         check_lessons(work / "lessons")
+        run(tools / "survkit", "lab", "class", "--student", "--copy-only")
+        check_student_copies(work / "class")
         run(tools / "python", "-c", LOAD_EVERYTHING)
         run(tools / "jupyter", "execute", f"lessons/{LESSON}")
         print(f"{wheel.name} ({wheel.stat().st_size / 1e6:.1f} MB) installs, and runs {LESSON}.")

@@ -13,7 +13,7 @@ ROOT = Path(__file__).parent.parent
 
 def reference(name):
     """Numbers from other software; each file's "source" entry says which."""
-    return json.loads((ROOT / "tests" / "reference" / f"{name}.json").read_text())
+    return json.loads((ROOT / "tests" / "reference" / f"{name}.json").read_text("utf-8"))
 
 
 def base_case():

@@ -1,5 +1,6 @@
 """The files round the library stay in step with it."""
 
+import ast
 import inspect
 import re
 import runpy
@@ -13,15 +14,41 @@ from helpers import ROOT
 
 import survkit
 
-PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
+REQUIREMENTS = sum(PROJECT["optional-dependencies"].values(), PROJECT["dependencies"])
 REFERENCE = runpy.run_path(str(ROOT / "scripts" / "build_reference.py"))
 
 
 def test_conda_environment_lists_the_same_packages():
-    python, _, pip = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
-    extras = PROJECT["optional-dependencies"]
-    assert python == f"python{PROJECT['requires-python']}"
-    assert pip["pip"] == [*PROJECT["dependencies"], *extras["lab"], *extras["formats"], "-e ."]
+    environment = yaml.safe_load((ROOT / "environment.yml").read_text("utf-8"))
+    python, *conda, _, pip = environment["dependencies"]
+    *from_pip, itself = pip["pip"]
+    assert python == f"python{PROJECT['requires-python']}" and itself == "-e ."
+    on_pypi = {"matplotlib-base": "matplotlib", "python-build": "build", "dask-core": "dask"}
+    named = [re.sub(r"^[\w-]+", lambda name: on_pypi.get(name[0], name[0]), each) for each in conda]
+    assert sorted(named + from_pip) == sorted(set(REQUIREMENTS))
+
+
+def test_every_requirement_has_a_lower_bound():
+    assert [each for each in REQUIREMENTS if ">=" not in each] == []
+
+
+def test_the_metadata_name_the_licence_of_every_data_set():
+    table = (ROOT / "data" / "README.md").read_text("utf-8")
+    found = re.findall(r"\| (L?GPL)(-| ≥ )(\d) \|$", table, re.MULTILINE)
+    assert len(found) == len(list((ROOT / "data").glob("*.csv*")))
+    names = {f"{kind}-{v}.0-{'only' if sign == '-' else 'or-later'}" for kind, sign, v in found}
+    assert set(PROJECT["license"].split(" AND ")) == {"MIT", *names}
+
+
+def test_text_files_are_opened_with_an_encoding():
+    """Windows would otherwise use a code page."""
+    for path in [*ROOT.glob("survkit/**/*.py"), *ROOT.glob("scripts/*.py")]:
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.Call):
+                name = getattr(node.func, "attr", getattr(node.func, "id", ""))
+                if name in ("read_text", "write_text") or ast.unparse(node.func) == "open":
+                    assert re.search(r"utf-8|'[rwax]\+?b'", ast.unparse(node)), (path, node.lineno)
 
 
 def test_version():

@@ -20,7 +20,7 @@ from survkit import cli
 HERE = Path(__file__).parent
 RELEASE = HERE / "8452d8a"
 RECORD = runpy.run_path(str(HERE / "record.py"))
-RESULTS = json.loads((RELEASE / "results.json").read_text())
+RESULTS = json.loads((RELEASE / "results.json").read_text("utf-8"))
 CASES = [case for case in RESULTS if case != "functions"]
 # Results that were wrong: these estimators' curves took their slope from the rows that fitted them.
 OVERCONFIDENT = (
@@ -59,7 +59,7 @@ def assert_kept(now, then, where=""):
 
 def test_every_call_still_binds():
     current = RECORD["signatures"]()
-    for name, then in json.loads((RELEASE / "signatures.json").read_text()).items():
+    for name, then in json.loads((RELEASE / "signatures.json").read_text("utf-8")).items():
         now = current[name]
         positional = [each for each in then if each.startswith("POSITIONAL")]
         assert now[: len(positional)] == positional and set(then) <= set(now), name

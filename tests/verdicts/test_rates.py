@@ -11,7 +11,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::survkit.DataWarning")
 @pytest.fixture(scope="module")
 def run():
     """Runs the notebook's own replicates, on seeds that the stored study did not use."""
-    cells, names = (ROOT / "notebooks/studies/verdicts.py").read_text().split("# %%"), {}
+    cells, names = (ROOT / "notebooks/studies/verdicts.py").read_text("utf-8").split("# %%"), {}
     for cell in cells:
         if "def " in cell or "MODELS =" in cell:
             exec(
