@@ -43,3 +43,7 @@ studies: install
 
 bench: install
 	$(ONE_THREAD) $(BIN)/python benchmarks/run.py
+
+.PHONY: site
+site: install
+	$(ONE_THREAD) $(BIN)/python scripts/build_site.py

@@ -62,18 +62,23 @@ def modules() -> list[ModuleType]:
     return [survkit, *(member for member in members if isinstance(member, ModuleType))]
 
 
+def methods(kind: type) -> dict[str, Any]:
+    """A class's public methods, without those that it inherits from other libraries."""
+    return {
+        key: member
+        for key, member in inspect.getmembers(kind, inspect.isroutine)
+        if not re.match("_|set_.*_request", key)
+        and (getattr(member, "__module__", None) or "").startswith("survkit")
+    }
+
+
 def entry(name: str, thing: Any) -> str:
     lines = [f"- **`{name}`**`{call(thing)}`: {first_line(thing)}".replace("**``", "**")]
     if inspect.isclass(thing):
-        methods = [
-            f"`{key}{call(member)}`"
-            for key, member in inspect.getmembers(thing, inspect.isroutine)
-            if not re.match("_|set_.*_request", key)
-            and (getattr(member, "__module__", None) or "").startswith("survkit")
-        ]
+        calls = [f"`{key}{call(member)}`" for key, member in methods(thing).items()]
         section = re.search(r"^Attributes\n-+\n(.*?)(\n\n|\Z)", inspect.getdoc(thing), re.S | re.M)
         names = ", ".join(re.findall(r"^(\w[\w, ]*?) :", section[1], re.M)) if section else ""
-        lines += [f"  - Methods: {', '.join(methods)}"] * bool(methods)
+        lines += [f"  - Methods: {', '.join(calls)}"] * bool(calls)
         lines += [f"  - Attributes: `{names.replace(', ', '`, `')}`"] * bool(names)
     return "\n".join(lines)
 
