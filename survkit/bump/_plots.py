@@ -118,7 +118,8 @@ def plot_profile(hunter: Fitted, *, ax: Axes | None = None) -> Axes:
     names = {"lrt": "Log-rank chi-square", "cer": "Concordance error", "lhr": _lhr_name(hunter)}
     ax.set(xlabel="Peeling step" + ", then refined" * search.refine, ylabel=names[search.tune_by])
     ax.set_title(title, fontsize="medium")
-    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    ax.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10], integer=True))
+    ax.locator_params(axis="y", nbins=6)
     legend_below(ax, 2)
     return ax
 

@@ -53,6 +53,9 @@ def bump_panel(data: SurvivalData, **settings: Any) -> Panel:
         profile = hunter._profile
         plot_profile(hunter, ax=axes[0]).axvline(step, 0.17, color="black", linewidth=0.8)
         plot_survival(hunter, step, ax=axes[1])
+        for ax in axes:
+            # These ticks are never wide, so there is no need to measure them.
+            ax.yaxis.set_label_coords(-0.14, 0.5)
         row = hunter.trajectory_.loc[step]
         text = f"Step {step}: {hunter.rule_at(step)}. n = {row['n']}; LRT {row['lrt']:.1f} here"
         if profile is None or step >= len(profile):

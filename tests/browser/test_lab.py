@@ -114,6 +114,7 @@ def run_lesson(page, lab, name):
     page.locator(".lm-Menu").get_by_text("Run All Cells", exact=True).click()
     done = page.locator(f"{NOTEBOOK} .jp-InputPrompt", has_text=f"[{len(code)}]")
     failed = page.locator(f"{NOTEBOOK} [data-mime-type='application/vnd.jupyter.stderr']")
+    failed = failed.filter(has_not_text="survkit is compiling")
     done.or_(failed).first.wait_for(state="attached")
     assert not failed.all_inner_texts()
 
