@@ -52,9 +52,17 @@ for name, x in X.items():
 pd.Series(candidates, name="z").round(2)
 
 # %% [markdown]
-# The winner is the peel that gains the most z for each patient lost. Here every peel loses two, so
-# it is simply the largest z: the two highest CD4 counts go. The library takes the same first step,
-# and then repeats it inside the smaller box until too few patients are left.
+# The winner is the peel that gains the most z for each patient lost. If the current box $B$ holds
+# $n(B)$ patients, that is the smaller box $B'$ with the largest rate
+#
+# $$
+# r(B') = \frac{z(B') - z(B)}{n(B) - n(B')}.
+# $$
+#
+# This is the paper's equation 6, with $z$ as in lesson 0, and zero for the first box, which holds
+# everyone. Here every peel loses two, so it is simply the largest z: the two highest CD4 counts go.
+# The library takes the same first step, and then repeats it inside the smaller box until too few
+# patients are left.
 
 # %%
 tiny = BumpHunter(peel_fraction=0.2, min_support=0.6, refine=False, cv=None).fit(X, y)
@@ -77,7 +85,7 @@ plain.trajectory_.loc[:13, ["covariate", "keeps", "cut", "n", "lrt", "lhr", "cer
 # %% [markdown]
 # Each row is one step. Three numbers describe its box against everyone else: `lrt` is the log-rank
 # chi-square, `lhr` the log hazard ratio, and `cer` the concordance error rate, which is one minus
-# the c-index. The survival curves part as the box shrinks.
+# the c-index (and 1 by convention at step 0). As the box shrinks, survival inside it falls faster.
 
 # %%
 fig, axes = plt.subplots(1, 3, figsize=(11, 3), sharey=True, layout="constrained")
@@ -91,22 +99,35 @@ plt.show()
 # The peeling has seen the outcomes, so its own statistics flatter it. The fit therefore also
 # cross-validated. It split the women into five folds, peeled on four, and noted which women of the
 # fifth fell inside each step's box. Once every woman had been held out, it pooled those memberships
-# and measured each step once. It did all this twenty times, and chose the step with the best mean.
+# and measured each step once. It did all this twenty times. If $\tilde B_{l,m}$ is the pooled box
+# of step $l$ in repeat $m$, the chosen step is
+#
+# $$
+# \hat l = \arg\max_l \; \frac{1}{20} \sum_{m=1}^{20} z(\tilde B_{l,m})^2,
+# $$
+#
+# where a box that turns out safer than the rest counts as negative.
 
 # %%
 plain.plot()
 plt.show()
 
 # %%
+assert plain.n_steps_ == plain.profile_.lrt.idxmax() == 9
 plain.summary()[["rule", "n", "events", "lrt", "cv_lrt", "lhr", "cv_lhr"]].round(2)
 
 # %% [markdown]
-# The held-out profile on the left rises while peeling removes women at low risk, and falls once it
-# starts removing women at high risk. Here it stays close to the dotted training curve, because the
-# signal is strong and there are only four covariates to try.
+# The **tuning profile** on the left draws that mean in blue, and the star marks its top: step 9,
+# with a held-out chi-square of 124. The curve rises while peeling removes women at low risk, and
+# falls once it starts removing women at high risk. Steps 10 and 11 are nearly as good, so the exact
+# cut is not certain. Up to there the curve stays close to the dotted training curve, because the
+# signal is strong and there are only four covariates to try. The rule is step 9 of the peeling
+# table. The middle panel draws it, with open circles for censored women.
 #
-# The two **traces** show what the folds did. They agree on CD4 for about eleven steps. After that
-# they go their own ways, which is what a search looks like when the signal has run out.
+# Two **traces** show what the folds did: how far each face has moved as the box's **support**, its
+# share of the women, shrinks, and which covariate each step peeled. The folds agree on CD4 for
+# eleven steps. After that they go their own ways, which is what a search looks like when the signal
+# has run out.
 
 # %%
 fig, (left, right) = plt.subplots(1, 2, figsize=(10, 3.4), layout="constrained")
@@ -115,8 +136,9 @@ bump.plot_usage(plain, ax=right)
 plt.show()
 
 # %% [markdown]
-# **Predict.** The panel below redraws the profile and the curves as you change the settings. With a
-# peel fraction of 0.3, will the best step come sooner or later, and will its box be much different?
+# **Predict.** The panel below redraws the profile and the curves as you change the settings. Its
+# Step slider moves to the chosen step each time, and you can drag it to see the others. With a peel
+# fraction of 0.3, will the best step come sooner or later, and will its box be much different?
 # "Averaged" measures each fold on its own, a fifth of the women, in place of pooling them. What
 # will that do to the height of the held-out profile?
 
@@ -124,16 +146,25 @@ plt.show()
 survkit.widgets.bump_panel(wihs)
 
 # %% [markdown]
-# Larger peels arrive sooner, at a coarser cut. Averaging divides the chi-square by about five, so
-# compare heights only within one technique. Try peeling by `chs` too: it counts the events in the
-# box and ignores when they happened, which makes it a blunt guide where most patients have one.
+# Larger peels arrive sooner, at step 3, and at a similar cut. Averaging divides the chi-square by
+# about five, so compare heights only within one technique. Try peeling by `chs` too, which counts
+# the events in the box and ignores when they happened. Here it reaches the same box, but with a
+# lower held-out score.
 #
 # ## Refinement
 #
 # A peel can never be undone, and early peels, which remove a few patients from a large box, are
 # often decided by luck. So by default survkit **refines** each box: it moves every face to its best
-# cut, and drops any face that gains too little to pay for itself. On simulated data with a known
-# box, the difference is plain.
+# cut, and drops any face that gains too little to pay for itself. Say that a box has $O$ of the $D$
+# events, where $E$ would be expected if it were like everyone else. With $n$ patients and $p$
+# covariates, its score is
+#
+# $$
+# 2 \left[ O \log \frac{O}{E} + (D - O) \log \frac{D - O}{D - E} \right] - \text{faces} \times \log(np).
+# $$
+#
+# Refinement also tries a second start, the best box on one or two covariates from a coarse scan. On
+# simulated data with a known box, the difference is plain.
 
 # %%
 planted = survkit.simulate.planted_box("interior", random_state=0)
@@ -145,20 +176,53 @@ fig.suptitle(f"Peeled (left) and refined (right). Simulated truth: {planted.trut
 plt.show()
 
 # %% [markdown]
-# Peeling alone went astray at the first step. Refinement finds the box, though it keeps one idle
-# face that trims a few patients. It runs inside every fold too. Since it often reaches the same box
-# from any step, its tuning profile tends to be flat, and the chosen step then matters little.
+# Peeling alone went astray at the first step, and its rule uses neither true covariate. Refinement
+# finds the box, though it keeps one idle face that trims a few patients. It runs inside every fold
+# too. Here is the default hunt, with refinement, on the WIHS data.
 #
-# Here is the default hunt on the WIHS data, with its test. The test scans every box on one or two
-# covariates, adds up their evidence, and does the same for shuffled outcomes. So it asks whether
-# *any* box stands out, and pays for having looked at all of them.
+# **Predict.** Every step's box now has its faces moved to their best cuts. What shape will the
+# tuning profile have?
 
 # %%
 default = BumpHunter(n_permutations=199, random_state=0).fit(wihs.X, wihs.y)
+bump.plot_profile(default)
+plt.show()
 default.summary()[["rule", "n", "events", "lrt", "cv_lrt", "p_value"]].round(3)
 
 # %% [markdown]
-# No shuffle did as well, so P is as small as 199 shuffles allow.
+# It is flat. The rings mark the steps that refine to the same box, and here that is all of them:
+# from any start, the CD4 face slides to 2.83 and the others drop. The star is on step 15 only
+# because its held-out mean is higher by a hair, far less than the band's width. So the step means
+# nothing here, and the rule is *not* row 15 of the peeling table. What counts is the height of the
+# line above chance. We can find the same box from the score alone.
+
+
+# %%
+def score(inside):
+    km = survkit.kaplan_meier(wihs.y)
+    expected = np.interp(wihs.time, km.time, (km.events / km.at_risk).cumsum())
+    seen, due, D = wihs.event[inside].sum(), expected[inside].sum(), wihs.event.sum()
+    return 2 * (seen * np.log(seen / due) + (D - seen) * np.log((D - seen) / (D - due)))
+
+
+cd4 = wihs.X["cd4"]
+cut = max(cd4[cd4.between(0.5, 8)], key=lambda cut: score(cd4 <= cut))
+assert np.array_equal(cd4 <= cut, default.predict(wihs.X))
+print(f"cd4 <= {cut:.2f} gains {score(cd4 <= cut):.0f}; one face costs {np.log(485 * 4):.1f}")
+
+# %% [markdown]
+# That is the same 188 women, since nobody's count lies between this cut and the rule's.
+#
+# The summary's `p_value` is the verdict. Its test scans every box on one or two covariates, adds up
+# their evidence, and does the same for $A$ shuffles of the outcomes:
+#
+# $$
+# P = \frac{1 + \text{shuffles with as much evidence}}{1 + A}.
+# $$
+#
+# No shuffle did as well, so P is as small as 199 shuffles allow. The test pays for having looked at
+# every box. It says that *some* box stands out, as it would for a smooth slope too, and does not
+# vouch for each face of this one.
 #
 # ## The paper's Table 6
 #
@@ -179,10 +243,10 @@ table.round(1)
 # The table is reproduced to within the luck of the folds, which also decides whether step 4 or 5
 # comes out on top. So why is this box so much weaker than ours?
 #
-# The paper's equation 6 scores a peel by its gain over the *current box*. The package instead takes
-# the gain over what *that same covariate* offered one step earlier. A covariate that has just been
-# useful faces a high bar, and one that was useless faces a low one. The search keeps turning away
-# from CD4, and never reaches the low counts where the risk is.
+# The rate that we used by hand scores a peel by its gain over the *current box*. The package
+# instead takes the gain over what *that same covariate* offered one step earlier. A covariate that
+# has just been useful faces a high bar, and one that was useless faces a low one. The search keeps
+# turning away from CD4, and never reaches the low counts where the risk is.
 #
 # ## What dropping the HAART patients did
 #
@@ -213,6 +277,7 @@ for name, data in [("The paper's rows", wihs), ("All women", everyone)]:
 #
 # Censoring at HAART has its own limit. It estimates the hazard among women not yet treated. The
 # curve shows survival in a world without HAART only if starting it was unrelated to prognosis.
+# Lesson 8 treats it as a competing event.
 #
 # ## How it misleads
 #
@@ -255,16 +320,16 @@ print(f"Permutation P at most 0.05: {(found.p <= 0.05).sum()} of 20")
 #
 # ### Exercise 1: the safest women
 #
-# Hunt for a box at *low* risk among all 1164 women, in `everyone`. Call the fitted hunter `safe`.
-# Is its rule just the opposite of the high-risk one?
+# Hunt for a box at *low* risk among all 1164 women, in `everyone`, with `random_state=0`;
+# `help(BumpHunter)` names the setting. Call the fitted hunter `safe`. Is its rule just the opposite
+# of the high-risk one?
 
 # %% tags=["solution"]
 safe = BumpHunter(risk="low", random_state=0).fit(everyone.X, everyone.y)
 safe.summary()[["rule", "n", "events", "lhr", "cv_lhr"]].round(2)
 
 # %% tags=["check"]
-assert safe.trajectory_.n[0] == 1164, "Fit on everyone.X and everyone.y."
-assert safe.summary().lhr[1] < 0, 'A safe box has a negative log hazard ratio: use risk="low".'
+survkit.check_exercise(1, 1, globals())
 
 # %% [markdown] tags=["solution"]
 # Here it is: one cut on CD4 divides these women best, whichever side you ask about. That need not
@@ -274,7 +339,8 @@ assert safe.summary().lhr[1] < 0, 'A safe box has a negative log hazard ratio: u
 # ### Exercise 2: a second box
 #
 # `n_boxes` removes the first box's patients and hunts again among the rest. Load the veterans' lung
-# cancer trial with `survkit.datasets.load_veteran()`, and fit `covering` with up to three boxes.
+# cancer trial with `survkit.datasets.load_veteran()`, and fit `covering` with up to three boxes and
+# `random_state=0`.
 
 # %% tags=["solution"]
 veteran = survkit.datasets.load_veteran()
@@ -282,39 +348,40 @@ covering = BumpHunter(n_boxes=3, random_state=0).fit(veteran.X, veteran.y)
 covering.summary()[["rule", "n", "events", "lhr"]].round(2)
 
 # %% tags=["check"]
-assert "karno" in covering.rule_.covariates, "Fit on the veterans' data."
-assert len(covering.rules_) > 1, "Set n_boxes=3."
+survkit.check_exercise(1, 2, globals())
 
 # %% [markdown] tags=["solution"]
-# First come the patients with a poor Karnofsky score, then two cell types among the rest. The cell
-# type is categorical, so it lost one level at a time. The hunt stopped by itself at two boxes.
+# First come the patients with a poor Karnofsky score of daily function, then two cell types among
+# the rest. The cell type is categorical, so it lost one level at a time. The hunt stopped by itself
+# at two boxes.
 
 # %% [markdown]
 # ### Exercise 3: how much data does a box need?
 #
-# Simulate ten cohorts with `survkit.simulate.planted_box(n=n, random_state=seed)`, for n = 100 and
-# for n = 500. For each, divide the patients in both the found and the true box by those in either.
-# Make `overlap` a dictionary from n to the mean of that ratio.
+# Simulate cohorts with `survkit.simulate.planted_box(n=n, random_state=seed)`, for seeds 0 to 9, at
+# n = 100 and n = 500. Fit `BumpHunter(n_repeats=5, random_state=0)` to each. Its `predict` gives 1
+# in the box that it found, and `data.truth["rule"].contains(data.X)` marks the true one. Divide the
+# patients in both boxes by those in either, and make `overlap` a dictionary from n to the mean of
+# that ratio.
 
 
 # %% tags=["solution"]
-def jaccard(n, seed):
+def both_boxes(n, seed):
     data = survkit.simulate.planted_box(n=n, random_state=seed)
-    ours = BumpHunter(n_repeats=5, random_state=0).fit(data.X, data.y).predict(data.X) == 1
-    truth = data.truth["rule"].contains(data.X)
-    return (ours & truth).sum() / (ours | truth).sum()
+    hunter = BumpHunter(n_repeats=5, random_state=0).fit(data.X, data.y)
+    return hunter.predict(data.X) == 1, data.truth["rule"].contains(data.X)
 
 
-overlap = {n: np.mean([jaccard(n, seed) for seed in range(10)]) for n in (100, 500)}
+boxes = {n: [both_boxes(n, seed) for seed in range(10)] for n in (100, 500)}
+overlap = {n: np.mean([(a & b).sum() / (a | b).sum() for a, b in boxes[n]]) for n in boxes}
 pd.Series(overlap).round(2)
 
 # %% tags=["check"]
-assert overlap[500] > 0.8, "With 500 patients the overlap should be high. Divide by the union."
-assert overlap[100] < overlap[500], "Use n as the key."
+survkit.check_exercise(1, 3, globals())
 
 # %% [markdown] tags=["solution"]
 # The true box holds 16% of the patients, at four times the hazard. Among 500 it is found almost
-# exactly. Among 100 it has only some sixteen members, and the hunt often misplaces or misses it.
+# exactly. Among 100 it has only some sixteen members, and the overlap falls to a half.
 
 # %% [markdown]
 # ## Your data
@@ -327,3 +394,14 @@ assert overlap[100] < overlap[500], "Use n as the key."
 #
 # Use only covariates that were known when follow-up began. With more covariates than patients, the
 # hunter screens them, and does so again inside every fold.
+#
+# ## Take-away
+#
+# - Peeling shrinks a box towards the riskiest patients, and refinement mends its early mistakes.
+# - The chosen step has the best held-out score. A flat profile means that the choice does not
+#   matter.
+# - Noise yields impressive boxes too. Report `p_value_` and the held-out statistics beside the
+#   rule.
+#
+# Next, [lesson 2](02_gene_selection.ipynb) builds a score from many genes in place of a rule from a
+# few covariates.
