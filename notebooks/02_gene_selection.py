@@ -9,11 +9,12 @@
 # then asks the harder question. How would we know if it were worthless?
 #
 # ## Objectives
+# By the end you can
 #
-# - Work a score test by hand, and screen many genes at once.
-# - Build a compound covariate, and choose its threshold by cross-validated likelihood.
-# - Judge a predictor on patients whom it has never seen.
-# - Explain why selecting genes before cross-validating gives a false answer.
+# - work a score test by hand, and screen many genes at once;
+# - build a compound covariate, and choose its threshold by cross-validated likelihood;
+# - judge a predictor on patients whom it has never seen;
+# - explain why selecting genes before cross-validating gives a false answer.
 
 # %%
 import warnings
@@ -35,9 +36,15 @@ tiny = pd.DataFrame({"time": [1, 2, 3, 4], "event": [1, 1, 0, 1], "x": [3.0, 1.0
 tiny
 
 # %% [markdown]
-# If the gene did not matter, each death would be a random draw from the patients still at risk.
-# So at each death we compare the patient's $x$ with the mean of that risk set, and note how much
-# such a draw would vary.
+# If the gene did not matter, each death would be a random draw from the patients still at risk. So
+# at each death we compare the patient's $x$ with the mean of that risk set, and note how much such
+# a draw would vary. With $R_i$ the risk set when patient $i$ dies, and $\bar x_i$ its mean, the
+# **score** and its variance are sums over the deaths:
+#
+# $$
+# S = \sum_{i \text{ died}} (x_i - \bar x_i), \qquad
+# V = \sum_{i \text{ died}} \frac{1}{|R_i|} \sum_{k \in R_i} (x_k - \bar x_i)^2.
+# $$
 
 # %%
 deaths = tiny[tiny["event"] == 1].copy()
@@ -47,7 +54,7 @@ deaths["variance"] = [x.var(ddof=0) for x in at_risk]
 deaths.round(3)
 
 # %% [markdown]
-# The excesses add up to the score $S$, and the variances to $V$. The statistic $z = S/\sqrt{V}$ is
+# The excesses add up to $S$, and the variances to $V$. The statistic $z = S/\sqrt{V}$ is
 # close to standard normal in a large study of a gene with no effect. The last death adds nothing,
 # because there was nobody left to compare with.
 
@@ -74,12 +81,20 @@ print(f"{len(train.y)} training patients, of whom {train.event.sum()} died")
 survkit.univariate_cox(train.X, train.y).nsmallest(5, "p").round(3)
 
 # %% [markdown]
-# The column `q` is the smallest false discovery rate at which the gene would be kept. A P of 0.004
-# looks strong alone, but among 97 tests it earns a q of only 0.2.
+# The **false discovery rate** of a list of genes is the share of them expected to have no effect.
+# The column `q` is the smallest such rate at which the gene would be kept. A P of 0.004 looks
+# strong alone, but among 97 tests it earns a q of only 0.2.
 #
-# A **compound covariate** is the sum of the selected genes, each times its own univariate
-# estimate. No joint model is fitted, so correlated genes cannot make the weights unstable. Wald
-# tests at P < 0.05 give the study's 16-gene predictor.
+# A **compound covariate** is the sum of the genes whose P value is below a threshold, each times a
+# weight from its own test:
+#
+# $$
+# \mathrm{CC}(x) = \sum_{j:\; P_j < \text{threshold}} w_j \, x_j.
+# $$
+#
+# The weight $w_j$ is $\hat\beta_j$ for the Wald test and $z_j$ for the score test. No joint model
+# is fitted, so correlated genes cannot make the weights unstable. Wald tests at P < 0.05 give the
+# study's 16-gene predictor.
 
 # %%
 sixteen = survkit.CompoundCovariate(0.05, test="wald", cv=None).fit(train.X, train.y)
@@ -94,33 +109,64 @@ plt.show()
 # ## Choosing the threshold
 #
 # Why 0.05? A stricter threshold loses real genes, and a looser one lets in noise. The
-# **cross-validated likelihood** (CVL) lets the data choose. Hold out a fold of patients. On the
-# others, screen the genes from scratch, build the predictor and fit its slope. Then record how
-# much the held-out patients add to the log-likelihood. Sum over the folds; higher is better.
+# **cross-validated likelihood** (CVL) lets the data choose. Hold out fold $k$ of the patients. On
+# the others, screen the genes from scratch, build the predictor and multiply it by its Cox slope.
+# Call the result $\eta^{(k)}$. Then record how much the held-out patients add to the log partial
+# likelihood $\ell$:
 #
-# Two relatives cheat on purpose. RCVL1 takes the genes and their weights from all the patients.
-# RCVL2 takes only the genes from all of them. Both should lie above the CVL, and if they do not,
-# the folds were a lucky draw. We use the paper's 20 folds, which are blocks of consecutive rows.
+# $$
+# \mathrm{CVL} = \sum_k \left[ \ell_{\text{all}}(\eta^{(k)}) - \ell_{\text{without } k}(\eta^{(k)}) \right],
+# \qquad \ell(\eta) = \sum_{i \text{ died}} \Big( \eta_i - \log \sum_{m \in R_i} e^{\eta_m} \Big).
+# $$
+#
+# Higher is better. Here it is for the 16-gene recipe, with the paper's 20 folds, which are blocks
+# of consecutive rows.
+
 
 # %%
+def log_likelihood(eta, y):
+    died = np.flatnonzero(y["event"])
+    return sum(eta[i] - np.log(np.exp(eta[y["time"] >= y["time"][i]]).sum()) for i in died)
+
+
 rows = np.arange(63)
 block = pd.cut(rows, 20, labels=False)
 folds = [(rows[block != k], rows[block == k]) for k in range(20)]
-thresholds = np.linspace(0.01, 0.08, 21).round(4)
 
 # %%
+cvl = 0
+for kept, _ in folds:
+    fold = survkit.CompoundCovariate(0.05, test="wald", cv=None)
+    cc = fold.fit(train.X.iloc[kept], train.y[kept]).predict(train.X)
+    eta = cc * survkit.cox_regression(cc[kept, None], train.y[kept]).beta.item()
+    cvl += log_likelihood(eta, train.y) - log_likelihood(eta[kept], train.y[kept])
+library = survkit.CompoundCovariate(0.05, test="wald", cv=folds).fit(train.X, train.y)
+assert np.isclose(cvl, library.cvl_["cvl"].item())
+print(f"CVL {cvl:.2f}; published -98.66")
+
+# %% [markdown]
+# The library does this for a list of thresholds. It adds two relatives that cheat on purpose. RCVL1
+# takes the genes and their weights from all the patients, and RCVL2 takes only the genes from all
+# of them. Both should lie above the CVL, and if they do not, the folds were a lucky draw.
+
+# %%
+thresholds = np.linspace(0.01, 0.08, 21).round(4)
 tuned = {}
 for kind in ("wald", "score"):
     model = survkit.CompoundCovariate(thresholds, test=kind, cv=folds, n_permutations=500)
     tuned[kind] = model.set_params(random_state=0).fit(train.X, train.y)
 print(f"CVL with no genes: {tuned['wald'].null_cvl_:.2f}")
 best = {kind: model.cvl_.loc[[model.threshold_]] for kind, model in tuned.items()}
-pd.concat(best).round(2)
+pd.concat(best)[["cvl", "n_selected", "fdr_formula", "fdr_permutation"]].round(2)
 
 # %% [markdown]
 # These are the published optima: 7 genes by the Wald test and 10 by the score test. About three in
-# ten are expected to be false discoveries, whether we use the formula (threshold × genes tested ÷
-# genes kept) or count what passes after shuffling the patients.
+# ten are expected to be false discoveries, whether we count what passes after shuffling the
+# patients or use the formula
+#
+# $$
+# \mathrm{FDR} = \frac{\text{threshold} \times \text{genes tested}}{\text{genes kept}}.
+# $$
 
 # %%
 figure, axes = plt.subplots(1, 2, figsize=(9.6, 4), sharey=True, layout="constrained")
@@ -132,24 +178,30 @@ plt.show()
 # Now look at the grey line, which the paper does not draw. A model with **no genes** has a higher
 # CVL than either optimum. The best threshold in a list need not be a good one.
 #
-# **Predict.** Will the peak near 0.02 stay put when you change the number of folds? And what will
-# the CVL do as the threshold nears 0.20, the screen that these genes have already passed? The panel
-# deals its folds at random.
+# **Predict.** Will the Wald test's peak near 0.02 survive other folds? And what will the CVL do as
+# the threshold nears 0.20, the screen that these genes have already passed? The panel deals its
+# folds at random, and opens on the score test.
 
 # %%
 survkit.widgets.gene_selection_panel(train)
 
 # %% [markdown]
-# The curve shifts with the folds, because 20 deaths are very few. It also climbs towards 0.20, and
-# that is an artefact. Every gene here was chosen for predicting these same patients, held-out ones
-# included, so keeping them all looks wise.
+# The peak does not survive: the curve shifts with the folds, because 20 deaths are very few. It
+# also climbs towards 0.20, and that is an artefact. Every gene here was chosen for predicting these
+# same patients, held-out ones included, so keeping them all looks wise.
 #
 # ## The test patients
 #
 # The paper compares six predictors. Besides the two compound covariates, it weights the same genes
 # in two other ways. **Compound shrinkage** moves the weights part of the way towards a joint Cox
-# model, by a share $a$ that cross-validation chooses. The **copula** model allows for dependent
-# censoring, the subject of the next lesson; we give it the published α of 11.57.
+# model. With $\ell$ the joint log-likelihood and $\ell_j$ that of gene $j$ alone, it maximises
+#
+# $$
+# a \, \ell(\beta) + (1 - a) \sum_j \ell_j(\beta_j),
+# $$
+#
+# and cross-validation chooses the share $a$. The **copula** model allows for dependent censoring,
+# the subject of the next lesson; we give it the published α of 11.57.
 
 # %%
 five = [np.arange(start, start + 12) for start in (0, 12, 25, 37, 50)]
@@ -189,13 +241,14 @@ table
 # rows come from an optimiser that stopped early.
 #
 # No row is convincing. Compare how one predictor splits the patients that built it with how it
-# splits new ones.
+# splits new ones. Only the P value on the right is a test: the genes were chosen to make the one on
+# the left small.
 
 # %%
 figure, axes = plt.subplots(1, 2, figsize=(10.5, 4.4), layout="constrained")
 for ax, data, name in zip(axes, [train, test], ["Training", "Test"], strict=True):
     survkit.compound.plot_prognosis_groups(tuned["score"], data.X, data.y, ax=ax)
-    ax.set_title(f"{name}: {ax.get_title()}")
+    ax.set(title=f"{name}: {ax.get_title()}", xlabel="Months")
 plt.show()
 
 # %% [markdown]
@@ -250,10 +303,11 @@ with warnings.catch_warnings():
 honest[["c_index", "c_lower", "c_upper", "p_value", "ibs", "calibration_slope"]].round(2)
 
 # %% [markdown]
-# This is what a real signal looks like. The c-index loses little under cross-validation, and it
-# beats all 19 shuffles, which gives the smallest P that 19 can give. `ibs` is the integrated Brier
-# score, a prediction error. A calibration slope near 1 says that the predicted survival curves are
-# as far apart as they should be.
+# This is what a real signal looks like. The c-index loses little under cross-validation, and its
+# 95% interval, `c_lower` to `c_upper`, lies well above 0.5. It beats all 19 shuffles, which gives
+# the smallest P that 19 can give. `ibs` is the integrated Brier score, a prediction error. A
+# held-out calibration slope near 1 says that the predicted survival curves are as far apart as they
+# should be.
 #
 # ## Exercises
 #
@@ -269,8 +323,7 @@ fdr = 0.05 * len(p) / (p < 0.05).sum()
 print(round(fdr, 2))
 
 # %% tags=["check"]
-expected = survkit.CompoundCovariate(0.05, cv=None).fit(train.X, train.y).cvl_["fdr_formula"]
-assert np.isclose(fdr, expected.item()), "Divide 0.05 × 97 by the count with score-test P < 0.05."
+survkit.check_exercise(2, 1, globals())
 
 # %% [markdown] tags=["solution"]
 # The formula gives 0.27, but it should count every gene that was tested. If 97 passed at 0.20 by
@@ -288,9 +341,7 @@ c_signs = survkit.concordance(test.y, test.X @ np.sign(sixteen.coef_))
 print(f"Signs {c_signs:.2f}, weights {sixteen.score(test.X, test.y):.2f}")
 
 # %% tags=["check"]
-up, down = (test.X.loc[:, side].sum(axis=1) for side in (sixteen.coef_ > 0, sixteen.coef_ < 0))
-expected = survkit.concordance(test.y, up - down)
-assert np.isclose(c_signs, expected), "Use np.sign(sixteen.coef_), and the test patients."
+survkit.check_exercise(2, 2, globals())
 
 # %% [markdown] tags=["solution"]
 # The two are close. With 20 deaths, the sizes of the weights are mostly noise, and throwing them
@@ -299,23 +350,26 @@ assert np.isclose(c_signs, expected), "Use np.sign(sixteen.coef_), and the test 
 # %% [markdown]
 # ### Exercise 3: a leak that validation cannot see
 #
-# Imitate the lung file. Simulate `correlated_pathways(63, 500, effect=0, random_state=0)`, and keep
-# the genes whose Wald P is below 0.20. Compute `c_leaky`, the result of `cross_validated_c` on
-# those genes at a threshold of 0.20.
+# Imitate the lung file. Simulate noise with `survkit.simulate.correlated_pathways(63, 500,
+# effect=0, random_state=0)`, and keep the genes whose Wald P is below 0.20. Compute `c_leaky`, the
+# result of `cross_validated_c` on those genes at a threshold of 0.20.
 
 # %% tags=["solution"]
 noise = survkit.simulate.correlated_pathways(63, 500, effect=0, random_state=0)
 passed = survkit.univariate_cox(noise.X, noise.y)["p"] < 0.2
 c_leaky = cross_validated_c(0.2, noise.X.loc[:, passed], noise.y)
 print(f"Noise {c_leaky:.2f}, lung {cross_validated_c(0.2, train.X, train.y):.2f}")
+print(f"Noise, from all 500 genes: {cross_validated_c(0.2, noise.X, noise.y):.2f}")
 
 # %% tags=["check"]
-assert 0.65 < c_leaky < 0.95, "Screen on all 63 patients first, then cross-validate what is left."
+survkit.check_exercise(2, 3, globals())
 
 # %% [markdown] tags=["solution"]
-# Noise that was screened in the same way looks even better than the lung data, although every
-# fold repeats its own selection. `validate` can redo only the steps that it is given. Start from
-# all the genes that were measured, or keep a test set that played no part in any screen.
+# Noise that was screened in the same way looks even better than the lung data, although every fold
+# repeats its own selection. `validate` can redo only the steps that it is given. Start from all the
+# genes that were measured, or keep a test set that played no part in any screen. Even without the
+# leak this noise scores 0.67, by luck: with 63 patients one cross-validation can stray far from
+# 0.5, so read its interval.
 
 # %% [markdown]
 # ## Your data
@@ -332,4 +386,14 @@ assert 0.65 < c_leaky < 0.95, "Screen on all 63 patients first, then cross-valid
 # Report the cross-validated row, and check that the CVL clears the line for no genes. If your
 # columns have different units, use `weights="beta"`. To select genes and then shrink their
 # weights, use `survkit.CompoundShrinkage(threshold=0.01)`, which selects again in each fold that
-# tunes it. To ask what the genes add to a clinical model, see `help(survkit.compare)`.
+# tunes it. Lesson 9 asks what genes add to a clinical model.
+#
+# ## Take-away
+#
+# - A compound covariate adds up genes that were tested one at a time. It is simple and stable.
+# - The best threshold may still be worse than no genes, so compare its CVL with the null.
+# - Every step that sees the outcomes belongs inside the folds. No validation can undo a screen that
+#   came before it.
+#
+# Next, [lesson 3](03_dependent_censoring.ipynb) drops an assumption made so far: that the censored
+# are like those who stay.

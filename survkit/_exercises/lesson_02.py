@@ -1,0 +1,90 @@
+"""Answers and likely mistakes for lesson 02."""
+
+from survkit._exercises._check import Answer, Mistake
+
+EXERCISES = {
+    1: [
+        Answer(
+            "fdr",
+            0.26944,
+            "Multiply the threshold by the number of genes tested, and divide by the "
+            "number that pass.",
+            [
+                Mistake(
+                    "fdr = 0.05 * 97 / (survkit.univariate_cox(train.X, train.y).p < 0.05).sum()",
+                    0.30313,
+                    'That counts Wald tests, the default. Pass test="score".',
+                ),
+                Mistake(
+                    "fdr = 0.05 * len(p)",
+                    4.85,
+                    "That is the number expected by chance. Divide it by the number that pass.",
+                ),
+                Mistake(
+                    "fdr = (p < 0.05).mean()",
+                    0.18557,
+                    "That is the share of the genes that pass. What share of those are false?",
+                ),
+                Mistake(
+                    "fdr = (p < 0.05).sum() / (0.05 * len(p))", 3.7113, "The ratio is upside down."
+                ),
+            ],
+        )
+    ],
+    2: [
+        Answer(
+            "c_signs",
+            0.55972,
+            "Multiply `test.X` by the signs of `sixteen.coef_`, and give that to "
+            "`survkit.concordance`.",
+            [
+                Mistake(
+                    "c_signs = survkit.concordance(train.y, train.X @ np.sign(sixteen.coef_))",
+                    0.73221,
+                    "Those patients chose the genes. Use the test patients.",
+                ),
+                Mistake(
+                    "c_signs = sixteen.score(test.X, test.y)",
+                    0.5845,
+                    "That is the original predictor. Replace its weights with `np.sign`.",
+                ),
+                Mistake(
+                    "c_signs = survkit.concordance(test.y, np.sign(sixteen.predict(test.X)))",
+                    0.5,
+                    "Take the sign of each weight, not of each patient's sum.",
+                ),
+                Mistake(
+                    "c_signs = survkit.concordance(test.y, test.X @ "
+                    "np.where(sixteen.coef_ > 0, 1, -1))",
+                    0.48539,
+                    "A gene that was not selected must keep its weight of zero.",
+                ),
+            ],
+        )
+    ],
+    3: [
+        Answer(
+            "c_leaky",
+            0.88409,
+            "Screen on all the simulated patients with `survkit.univariate_cox`, and then "
+            "cross-validate the columns that pass.",
+            [
+                Mistake(
+                    "c_leaky = cross_validated_c(0.2, noise.X, noise.y)",
+                    0.66917,
+                    "That starts from all 500 genes, so nothing leaks. Screen them first.",
+                ),
+                Mistake(
+                    "c_leaky = cross_validated_c(1, noise.X.loc[:, passed], noise.y)",
+                    0.93734,
+                    "A threshold of 1 keeps every gene in every fold. Let each fold screen at 0.2.",
+                ),
+                Mistake(
+                    "c_leaky = cross_validated_c(0.2, train.X, train.y)",
+                    0.60618,
+                    "Those are the lung data. Use the simulated noise.",
+                ),
+            ],
+        )
+    ],
+}
