@@ -9,11 +9,12 @@
 # methods of Emura, Matsui and Chen (2019).
 #
 # ## Objectives
+# By the end you can
 #
-# - See Kaplan-Meier go wrong on simulated data whose truth is known.
-# - Work one step of the copula-graphic estimator by hand.
-# - Use Kendall's τ to ask how much a conclusion depends on independent censoring.
-# - Explain why the data cannot settle τ, and why an optimiser must be run to convergence.
+# - say which way Kaplan-Meier errs when the sickest patients leave;
+# - work one step of the copula-graphic estimator by hand;
+# - use Kendall's τ to ask how much a conclusion depends on independent censoring;
+# - explain why the data cannot settle τ, and why an optimiser must be run to convergence.
 
 # %%
 import warnings
@@ -65,12 +66,22 @@ plt.show()
 # of the event and $G$ for that of censoring. The share of patients still under observation, $\pi$,
 # is something that we can count. Under independence $\pi = S \times G$. Under the Clayton copula,
 #
-# $$\varphi(\pi) = \varphi(S) + \varphi(G), \qquad \varphi(s) = s^{-\alpha} - 1,$$
+# $$
+# \varphi(\pi) = \varphi(S) + \varphi(G), \qquad \varphi(s) = s^{-\alpha} - 1,
+# $$
 #
 # where $\alpha$ sets the dependence through $\tau = \alpha / (\alpha + 2)$.
 #
 # At an event, $G$ does not move. So whatever $\varphi(\pi)$ gains at that moment belongs to
 # $\varphi(S)$. Adding up those gains and undoing $\varphi$ gives the **copula-graphic estimator**.
+# If $d_k$ events happen at time $t_k$, when $n_k$ of the $n$ patients are at risk,
+#
+# $$
+# \hat S(t) = \varphi^{-1} \left( \sum_{t_k \le t} \left[ \varphi\left(\frac{n_k - d_k}{n}\right) - \varphi\left(\frac{n_k}{n}\right) \right] \right),
+# \qquad \varphi^{-1}(u) = (1 + u)^{-1/\alpha}.
+# $$
+#
+# As $\alpha$ falls to 0, this becomes the Kaplan-Meier curve.
 #
 # Take four patients and $\alpha = 1$. The first is censored, and the second has an event, which
 # takes the share under observation from 3/4 to 2/4.
@@ -94,7 +105,8 @@ curve.assign(kaplan_meier=survkit.kaplan_meier(y)["survival"]).round(3)
 #
 # Why not estimate τ? Because we never see both times of one patient. For any τ that you choose,
 # there are curves $S$ and $G$ that fit the observed outcomes exactly. We can check this: estimate
-# $G$ by swapping the roles of event and censoring, and put the two back together.
+# $G$ by swapping the roles of event and censoring, and put the two back together as
+# $\pi = (S^{-\alpha} + G^{-\alpha} - 1)^{-1/\alpha}$.
 
 
 # %%
@@ -107,6 +119,7 @@ def implied_share(data, alpha):
 counted = 1 - np.arange(1, 1001) / 1000
 for alpha in [0.1, 3, 18]:
     assert np.allclose(implied_share(simulated, alpha), counted)
+    print(f"τ = {alpha / (alpha + 2):.2f} reproduces the share under observation at every time")
 
 # %% [markdown]
 # Almost no dependence, the true amount and an extreme amount all reproduce the data perfectly. So
@@ -116,9 +129,9 @@ for alpha in [0.1, 3, 18]:
 #
 # ## Two real studies
 #
-# The lung cancer study followed 125 patients until death, and most were censored. The PAQUID cohort
-# followed 2561 older people in France for dementia. There, dying without dementia counts as a
-# censoring, and it is easy to believe that frailty brings both nearer.
+# The lung cancer study followed 125 patients, and most were still alive when last seen. The PAQUID
+# cohort followed 2561 older people in France for dementia. There, dying without dementia counts as
+# a censoring, and it is easy to believe that frailty brings both nearer.
 
 # %%
 lung, paquid = survkit.datasets.load_lung(), survkit.datasets.load_paquid()
@@ -132,7 +145,8 @@ plt.show()
 # The curves agree early on, when few have been censored, and fan out later. Two cautions apply. The
 # copula treats every censoring alike, including the harmless kind at the end of a study, so a large
 # τ overstates the problem. And the PAQUID curve describes a world in which nobody dies first; the
-# share of people who really develop dementia is another quantity, the cumulative incidence.
+# share of people who really develop dementia is another quantity, the cumulative incidence of
+# lesson 8.
 #
 # **Predict.** In the lung data, will τ matter more at 10 months or at 30? Will the choice of copula
 # matter as much as the choice of τ? The Clayton copula ties late times together most tightly,
@@ -142,6 +156,9 @@ plt.show()
 survkit.widgets.censoring_panel(lung)
 
 # %% [markdown]
+# At 10 months τ hardly matters, and at 30 it can halve the estimate. The choice of copula matters
+# less than that.
+#
 # Often the question is not the level of one curve but the gap between two. We split PAQUID by a
 # test of cognition taken at entry, the Mini-Mental State Examination (MMSE).
 
@@ -171,15 +188,25 @@ gaps = {tau: compare(paquid.y, cognition, tau=tau, **options) for tau in [0, 0.4
 pd.DataFrame(gaps).T[["horizon", "area", "p"]].rename_axis("tau").round(3)
 
 # %% [markdown]
-# The size of the gap depends on τ, but its direction does not, and no shuffle comes near it. That
-# is a conclusion worth reporting: it does not lean on independent censoring. It does assume one τ
-# for both groups; the static figure shows that very different values could close the gap.
+# The size of the gap depends on τ, but its direction does not, and none of the 199 shuffles reaches
+# it. That is a conclusion worth reporting: it does not lean on independent censoring. It does
+# assume one τ for both groups; the static figure shows that very different values could close the
+# gap. And shuffling assumes that the groups are censored alike, so trust the P value less than the
+# area.
 #
 # ## Gene weights, and an optimiser that stopped early
 #
 # Dependent censoring biases hazard ratios as well. `CopulaCox` fits, for each gene, one Cox model
-# for the event and another for censoring, joined by a Clayton copula. The paper does this for the
-# ten lung genes of the last lesson, with α = 11.57, which is a τ of 0.85.
+# for the event and another for censoring, joined by a Clayton copula. With $\Lambda$ and $\Gamma$
+# their baseline cumulative hazards, the chance that the event comes after $t$ and the censoring
+# after $u$ is
+#
+# $$
+# \Pr(T > t,\, U > u \mid x) = \left[ \exp\left(\alpha \Lambda(t) e^{\beta x}\right) + \exp\left(\alpha \Gamma(u) e^{\gamma x}\right) - 1 \right]^{-1/\alpha}.
+# $$
+#
+# The gene's weight is the $\beta$ of the best fit. The paper does this for the ten lung genes of
+# the last lesson, with α = 11.57, which is a τ of 0.85.
 #
 # It reports that the strongest gene, ANXA5, all but vanishes, as does STAT1, and it offers an
 # explanation. Here are the published weights beside fits that were run until they converged.
@@ -193,9 +220,9 @@ weights["converged"] = survkit.CopulaCox(11.57).fit(genes, train.y).coef_
 weights.round(2)
 
 # %% [markdown]
-# Eight weights agree. ANXA5 and STAT1 do not vanish at all. The published values are where a
-# general optimiser stood when it reached its limit of 100 iterations, with the likelihood still
-# rising. There was nothing to explain. Always check that a fit has converged; `CopulaCox`
+# Eight weights agree, to about 0.01. ANXA5 and STAT1 do not vanish at all. The published values are
+# where a general optimiser stood when it reached its limit of 100 iterations, with the likelihood
+# still rising. There was nothing to explain. Always check that a fit has converged; `CopulaCox`
 # records this in `status_`, and gives no weight to a gene whose fit has not.
 #
 # Where did 11.57 come from? The paper chooses the α with the highest cross-validated c-index. We
@@ -220,10 +247,11 @@ print(f"The paper's folds choose alpha = {tuned.alpha_:.2f}, or tau = {tuned.tau
 print(f"Random folds choose a tau from {min(chosen):.2f} to {max(chosen):.2f}.")
 
 # %% [markdown]
-# With converged fits, the paper's folds (blue) prefer an α below 1. But the profile is nearly flat,
-# and dealing the folds again (grey) moves the winner anywhere from independence to strong
-# dependence. The data barely identify α, so treat it as a sensitivity parameter here too. The
-# height of these curves is no evidence either: the ten genes were selected on these same patients.
+# With converged fits, the paper's folds (blue) choose α = 0.99, far from 11.57. But the profile is
+# nearly flat up to a τ of about 0.5, and sinks only slowly after it. Dealing the folds again (grey)
+# moves the winner anywhere from τ = 0 to 0.62. The data barely identify α, so treat it as a
+# sensitivity parameter here too. The height of these curves is no evidence either: the ten genes
+# were selected on these same patients.
 #
 # That is the reason for the warning. An interval that takes the tuned τ as known leaves out the
 # largest doubt. `sensitivity_` repeats the fit for τ from 0 to 0.9, and `lowest` and `highest` are
@@ -233,7 +261,10 @@ print(f"Random folds choose a tau from {min(chosen):.2f} to {max(chosen):.2f}.")
 tuned.summary()[["coef", "lower", "upper", "lowest", "highest"]].round(2)
 
 # %% [markdown]
-# Believe a gene's sign only if `lowest` and `highest` agree on it.
+# Eight of the ten intervals at the tuned τ leave out zero, but only the first five genes keep their
+# sign from `lowest` to `highest`. Report that wider range. In survkit's simulations it held the
+# true effect at least 98% of the time, and the tuned interval only 25% to 71%. Neither allows for
+# the selection of the genes.
 #
 # ## Exercises
 #
@@ -245,23 +276,23 @@ tuned.summary()[["coef", "lower", "upper", "lowest", "highest"]].round(2)
 # %% tags=["solution"]
 curves = [survkit.copula_graphic(paquid.y, tau=tau) for tau in [0, 0.5]]
 at_ten = [each.query("time <= 10")["survival"].iloc[-1] for each in curves]
-print(np.round(at_ten, 2))
+usual = survkit.kaplan_meier(paquid.y).query("time <= 10").iloc[-1]
+print(np.round(at_ten, 2), f"Kaplan-Meier's interval: {usual.lower:.2f} to {usual.upper:.2f}")
 
 # %% tags=["check"]
-usual = survkit.kaplan_meier(paquid.y).query("time <= 10")["survival"].iloc[-1]
-assert np.isclose(at_ten[0], usual), "At tau = 0, read the last row with a time of 10 or less."
-assert 0.05 < at_ten[0] - at_ten[1] < 0.2, "Pass tau=0.5, which is not the same as alpha=0.5."
+survkit.check_exercise(3, 1, globals())
 
 # %% [markdown] tags=["solution"]
-# The estimate moves by more than a tenth. A confidence interval from 2561 people is much narrower
-# than that, because it counts only sampling error and takes the assumption for granted.
+# The estimate moves by more than a tenth. The confidence interval from these 2561 people is much
+# narrower than that, because it counts only sampling error and takes the assumption for granted.
 
 # %% [markdown]
 # ### Exercise 2: a gene that does nothing
 #
-# Simulate `dependent_censoring(2000, tau=0.6, censoring_effect=0.7, random_state=0)`. Its covariate
-# hastens censoring but has no effect on the event. Compute `z_cox` from `univariate_cox`, and
-# `z_copula` from `CopulaCox` with the true α, which is in the data's `truth`.
+# Call `survkit.simulate.dependent_censoring(2000, tau=0.6, censoring_effect=0.7, random_state=0)`.
+# The simulated covariate hastens censoring but has no effect on the event. Set `z_cox` to its z
+# from `survkit.univariate_cox`, and `z_copula` to its z in the `summary()` of `CopulaCox` with the
+# true α, which is in the data's `truth`.
 
 # %% tags=["solution"]
 null = survkit.simulate.dependent_censoring(2000, tau=0.6, censoring_effect=0.7, random_state=0)
@@ -270,8 +301,7 @@ z_copula = survkit.CopulaCox(null.truth["alpha"]).fit(null.X, null.y).summary().
 print(f"Cox z = {z_cox:.1f}, copula z = {z_copula:.1f}")
 
 # %% tags=["check"]
-assert z_cox < -4, "The Cox model should find a strong, false, protective effect."
-assert abs(z_copula) < 3, "Give CopulaCox the true alpha, 3, rather than tau."
+survkit.check_exercise(3, 2, globals())
 
 # %% [markdown] tags=["solution"]
 # The Cox model is sure that the covariate protects. Patients with a high value are censored just
@@ -291,13 +321,13 @@ robust = list(p.columns[p.max() < 0.05])
 print(robust)
 
 # %% tags=["check"]
-assert {"ANXA5", "DLG2", "ZNF264", "DUSP6"} <= set(robust), "Use the column p of summary()."
-assert "RNF4" not in robust, "A gene must pass at every tau, so take its largest P."
+survkit.check_exercise(3, 3, globals())
 
 # %% [markdown] tags=["solution"]
-# The strongest genes pass at every τ, ANXA5 among them, while the weaker ones fade. This shows
-# only that censoring does not explain them. They were still picked from many genes, and the last
-# lesson showed how little they predict in new patients.
+# Six genes pass at all four values, ANXA5 among them. STAT2 passes here and failed above, where τ
+# went on to 0.9: a sensitivity analysis speaks only for the range that it covers. Passing shows
+# only that such censoring does not explain these genes. They were still picked from many genes, and
+# the last lesson showed how little they predict in new patients.
 
 # %% [markdown]
 # ## Your data
@@ -313,3 +343,12 @@ assert "RNF4" not in robust, "A gene must pass at every tau, so take its largest
 #
 # If those who leave are the healthier ones, the dependence is negative. Use
 # `survkit.copula_graphic(data.y, "frank", tau=-0.3)`, since only Frank's copula allows that.
+#
+# ## Take-away
+#
+# - If the sickest patients leave, Kaplan-Meier is too hopeful, however large the study.
+# - A copula corrects the curve for a given τ, but the outcomes cannot tell you τ.
+# - So report a range of τ, and believe the conclusions that hold across it.
+#
+# Next, [lesson 4](04_dantzig_selector.ipynb) returns to selecting genes, this time in one joint
+# model.
