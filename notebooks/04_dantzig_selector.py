@@ -39,9 +39,16 @@ deaths = survkit.make_y(time=[1, 2, 3, 4, 5, 6], event=[1, 1, 1, 1, 1, 1])
 # %% [markdown]
 # At each death, compare the patient who died with the average of those still at risk, weighting
 # each by the risk that the coefficients β give them. Add up the differences and divide by the
-# number of patients: that is the **score** U(β), with one entry a marker. A positive score says that
-# high values die sooner than the model expects. The weighted covariances, added in the same way,
-# make the **information** J(β), which says how fast the scores fall as β grows.
+# number of patients: that is the **score** U(β), with one entry a marker. A positive score says
+# that high values die sooner than the model expects. The weighted covariances, added in the same
+# way, make the **information** J(β), which says how fast the scores fall as β grows. With $R_i$ the
+# risk set when patient $i$ dies,
+#
+# $$
+# U(\beta) = \frac{1}{n} \sum_{i \text{ died}} (x_i - \bar x_i), \qquad
+# \bar x_i = \frac{\sum_{k \in R_i} x_k \, e^{\beta^\top x_k}}{\sum_{k \in R_i} e^{\beta^\top x_k}}, \qquad
+# J(\beta) = -\frac{\partial U}{\partial \beta}.
+# $$
 
 
 # %%
@@ -63,8 +70,10 @@ print("U =", U.round(2), " J =", J.round(2).tolist())
 # β that manage it form the **feasible region**, and from these it takes the one with the smallest
 # **norm**, the sum of the coefficients' sizes:
 #
-# $$\text{minimise } \sum_j |\beta_j| \quad \text{subject to } |U_j(\beta)| \le \gamma
-# \text{ for every } j.$$
+# $$
+# \text{minimise } \sum_j |\beta_j| \quad \text{subject to } |U_j(\beta)| \le \gamma
+# \text{ for every } j.
+# $$
 #
 # **Predict.** Points of equal norm form a diamond around the origin. Inflate it until it first
 # touches the region. Which part of a diamond tends to touch first, and what does that mean for the
@@ -86,8 +95,10 @@ plt.show()
 # The region's edges are curved, but near any β they are almost straight. Near zero, the scores are
 # about U − Jβ. With γ = 0.2 and the numbers above, bringing both scores down to γ needs
 #
-# $$0.60\,\beta_a + 0.31\,\beta_b \ge 0.51 - 0.2, \qquad
-# 0.31\,\beta_a + 0.64\,\beta_b \ge 0.42 - 0.2.$$
+# $$
+# 0.60\,\beta_a + 0.31\,\beta_b \ge 0.51 - 0.2, \qquad
+# 0.31\,\beta_a + 0.64\,\beta_b \ge 0.42 - 0.2.
+# $$
 #
 # Minimising a sum under straight constraints is a **linear program**, and its answer lies at a
 # corner. There are three to try. Using a alone takes 0.22 / 0.31, about 0.71. Using b alone takes
@@ -99,8 +110,14 @@ print("Corner:", corner.round(3), " norm:", corner.sum().round(3))
 
 # %% [markdown]
 # The crossing wins. It solves the straightened problem, though, and not the real one. The paper's
-# algorithm straightens the edges again at the new point, and repeats. Here the same corner wins
-# each time, and the steps soon reach the library's answer.
+# algorithm straightens the edges again at the new point $\beta$, and moves to the $b$ that solves
+#
+# $$
+# \text{minimise } \sum_j |b_j| \quad \text{subject to }
+# \big| U(\beta) - J(\beta)(b - \beta) \big|_j \le \gamma \text{ for every } j.
+# $$
+#
+# Here the same corner wins each time, and the steps soon reach the library's answer.
 
 # %%
 beta = corner
@@ -122,8 +139,9 @@ assert np.allclose(beta, DantzigCox(gamma=0.2).fit(markers, deaths).coef_)
 # therefore describe no real population.
 #
 # `DantzigCox` solves a **path** of values of γ, and chooses among them by the cross-validated
-# likelihood (CVL): each fifth of the patients is scored by a model fitted to the other four fifths.
-# Left alone it stops once the CVL has clearly turned down, so we ask for all 20 values.
+# likelihood (CVL) of lesson 2: each fifth of the patients is scored by a model fitted to the other
+# four fifths. Left alone it stops once the CVL has clearly turned down, so we ask for all 20
+# values.
 
 # %%
 breast = survkit.datasets.load_breast()
@@ -132,11 +150,15 @@ model.plot()
 plt.show()
 
 # %% [markdown]
-# Read the top left from left to right. At first γ exceeds every score, and no gene is needed. As the
-# band narrows, genes enter, and many leave again. The lasso, top right, also keeps every score
-# within ±γ, but it must use the very genes whose scores are on the band's edge. The selector may use
-# any gene that pulls those scores in cheaply. You can see this at the bottom left, where most of
-# the selected genes lie inside the band. The freedom buys a smaller norm, and a more jagged path.
+# Read the top left from left to right. At first γ equals the largest score, and no gene is needed.
+# As the band narrows, genes enter, and many leave again. The dashed line marks the best CVL, at the
+# bottom right.
+#
+# The **lasso**, top right, maximises $\ell(\beta)/n - \gamma \sum_j |\beta_j|$, where $\ell$ is the
+# log partial likelihood. It also keeps every score within ±γ, but it must use the very genes whose
+# scores are on the band's edge. The selector may use any gene that pulls those scores in cheaply.
+# You can see this at the bottom left, where most of the selected genes lie inside the band. The
+# freedom buys a smaller norm, and a more jagged path.
 #
 # Curved edges also mean that there can be several local solutions, and no quick way to prove that
 # one is the best of all. What can be proved is checked at each γ, by three **certificates**:
@@ -167,11 +189,19 @@ plt.show()
 survkit.widgets.dantzig_panel(breast)
 
 # %% [markdown]
+# No to both. The count sometimes falls, and the lead changes hands several times.
+#
 # ## How it misleads: tuning on noise
 #
-# The paper chooses γ by generalised cross-validation (GCV), a formula that needs no refitting. It
-# charges a model for its degrees of freedom. To test it, simulate 100 patients whose survival has
-# nothing to do with any of their 500 genes.
+# The paper chooses γ by generalised cross-validation (GCV), which needs no refitting. It takes the
+# smallest
+#
+# $$
+# \mathrm{GCV}(\gamma) = \frac{-\ell(\hat\beta)}{n \, (1 - \mathrm{df}/n)^2},
+# $$
+#
+# where the degrees of freedom, df, are meant to charge a model for its size. To test it, simulate
+# 100 patients whose survival has nothing to do with any of their 500 genes.
 #
 # **Predict.** How many genes should a good rule select? How many will GCV?
 
@@ -192,6 +222,7 @@ plt.show()
 # added. A larger model is charged less, so nothing holds it back.
 
 # %%
+assert by_gcv.gamma_ == by_gcv.path_.index.min() and not by_cv.selected_
 by_gcv.path_[["n_selected", "df", "gcv"]].iloc[[0, 6, 12, 19]].reset_index().round(2)
 
 # %% [markdown]
@@ -228,7 +259,8 @@ for seed in range(3):
 
 # %% [markdown]
 # The verdict turns on the deal. With 48 events, the evidence that these genes add to the clinical
-# covariates is too weak to settle the matter, and a single run would have hidden that.
+# covariates is too weak to settle the matter, and a single run would have hidden that. Lesson 9
+# puts an interval on what genes add.
 #
 # ## How stable is the gene list?
 #
@@ -251,23 +283,22 @@ plt.show()
 # a handful of patients decides which of them gets the credit. A gene's absence from the list is no
 # evidence that it does not matter.
 #
-# Does a short list at least predict? `validate` fits an estimator again in every fold. To keep this
-# quick, take γ from the paper's theory, √(log p / n), which needs no tuning. Ridge regression, which
-# shrinks every gene and drops none, makes a useful rival.
+# Does a short list at least predict? `compare` fits each estimator again in every fold, with the
+# same folds for all, and sets each against the first. To keep this quick, take
+# $\gamma = \sqrt{\log(p) / n}$ for $p$ genes, a bound from the paper's theory that needs no tuning.
+# Ridge regression, which shrinks every gene and drops none, makes a useful rival.
 
 # %%
 rivals = {"Dantzig, theory": DantzigCox("theory"), "Ridge": survkit.baselines.RidgeCox()}
-checks = {
-    name: survkit.validate(rival, breast.X, breast.y, n_repeats=2, random_state=0)["c_index"]
-    for name, rival in rivals.items()
-}
-pd.DataFrame(checks).round(2)
+held_out = survkit.compare(rivals, breast.X, breast.y, n_repeats=2, random_state=0)
+held_out[["c_index", "c_lower", "c_upper", "difference", "lower", "upper"]].round(3)
 
 # %% [markdown]
-# The few genes that pass the theory's cautious γ look useful on their own patients, and are barely
-# better than chance on others. Ridge does predict, so there is a signal here, but it seems to be
-# spread thinly over many genes. The selector is built for the opposite case, in which a few genes
-# matter a great deal. Always try a method that makes the other bet.
+# The few genes that pass the theory's cautious γ cannot be told from chance: their interval
+# includes 0.5. Ridge's does not, so there is a signal here, though with 78 patients the interval
+# for ridge's lead reaches down to zero. The signal may be spread thinly over many genes. The
+# selector is built for the opposite case, in which a few genes matter a great deal. Always try a
+# method that makes the other bet.
 #
 # ## Exercises
 #
@@ -278,10 +309,12 @@ pd.DataFrame(checks).round(2)
 
 # %% tags=["solution"]
 gamma_max = np.abs(score_and_information(np.zeros(2))[0]).max()
+assert not DantzigCox(gamma_max).fit(markers, deaths).selected_
+assert DantzigCox(0.99 * gamma_max).fit(markers, deaths).selected_ == ["a"]
+print(f"{gamma_max:.2f}")
 
 # %% tags=["check"]
-assert not DantzigCox(gamma_max).fit(markers, deaths).selected_, "Too small: a marker is selected."
-assert DantzigCox(0.99 * gamma_max).fit(markers, deaths).selected_, "A smaller γ would do."
+survkit.check_exercise(4, 1, globals())
 
 # %% [markdown] tags=["solution"]
 # No norm is smaller than zero, so β = 0 wins as soon as it is feasible. That happens when γ reaches
@@ -290,22 +323,23 @@ assert DantzigCox(0.99 * gamma_max).fit(markers, deaths).selected_, "A smaller �
 # %% [markdown]
 # ### Exercise 2: the same band, other genes
 #
-# Fit `survkit.baselines.LassoCox` to the 78 patients, with `model.gamma_` as its penalty. Put the
-# genes that both methods select in a set called `shared`.
+# Fit `DantzigCox` and `survkit.baselines.LassoCox` to the 78 patients, giving each γ = 0.17 as its
+# first argument. Each lists its genes in `selected_`. Put those that both select in a set called
+# `shared`.
 
 # %% tags=["solution"]
-lasso = survkit.baselines.LassoCox(model.gamma_).fit(breast.X, breast.y)
-shared = set(lasso.selected_) & set(model.selected_)
-print(f"{len(shared)} shared, of {len(model.selected_)} and {len(lasso.selected_)}")
+selector = DantzigCox(0.17).fit(breast.X, breast.y)
+lasso = survkit.baselines.LassoCox(0.17).fit(breast.X, breast.y)
+shared = set(selector.selected_) & set(lasso.selected_)
+print(f"{len(shared)} shared, of {len(selector.selected_)} and {len(lasso.selected_)}")
 
 # %% tags=["check"]
-in_both = (model.lasso_path_.loc[model.gamma_] != 0) & (model.coef_ != 0)
-assert shared == set(in_both.index[in_both]), "Intersect the two models' selected_ lists."
+survkit.check_exercise(4, 2, globals())
 
 # %% [markdown] tags=["solution"]
 # Both models keep every score in the same band, so by that standard the data have no quarrel with
-# either. Yet they agree on only a third of their genes. The list depends on the method as well as
-# on the sample.
+# either. Yet they agree on only about a third of their genes. The list depends on the method as
+# well as on the sample.
 
 # %% [markdown]
 # ### Exercise 3: an honest P value
@@ -320,8 +354,7 @@ p_new = dantzig.likelihood_ratio_p(fresh.y, by_gcv.predict(fresh.X))
 print(f"Same patients: P = {p_same:.0e}. New patients: P = {p_new:.2f}.")
 
 # %% tags=["check"]
-assert p_same < 1e-10, "Use the patients that the model was fitted to."
-assert p_new > 0.01, "Predict for fresh.X, and compare with fresh.y."
+survkit.check_exercise(4, 3, globals())
 
 # %% [markdown] tags=["solution"]
 # The first P value is overwhelming evidence for genes that we know do nothing. The test assumes one
@@ -342,3 +375,12 @@ assert p_new > 0.01, "Predict for fresh.X, and compare with fresh.y."
 #
 # The last two tune γ again in every fit, so give them a few minutes. Report the cross-validated
 # c-index, and put each gene's selection frequency beside its name. An empty model is an answer too.
+#
+# ## Take-away
+#
+# - The Dantzig selector takes the smallest coefficients that keep every score within ±γ.
+# - Choose γ by cross-validated likelihood. GCV selects dozens of genes from pure noise.
+# - A list of genes is one of many that fit about as well. Report how often each gene is selected,
+#   and how the model predicts when held out.
+#
+# Next, [lesson 5](05_forest_search.ipynb) turns from who is at risk to whom a treatment harms.
