@@ -53,7 +53,12 @@ print(f"the {len(members)} with {rule}: {hazard_ratio(members):.2f}")
 # The therapy helps overall, yet here it seems to multiply the hazard by 2.7. That passes the
 # method's **screen**, a hazard ratio of at least 1.5. But a few unlucky patients could be behind
 # it. So shuffle the subgroup and cut it in two: the split is *consistent with harm* if both halves
-# reach 1.25.
+# reach 1.25. With $\hat\beta(S)$ the log hazard ratio in subgroup $S$, and $S_1$ and $S_2$ the
+# halves, the two demands are
+#
+# $$
+# \hat\beta(S) \ge \log 1.5, \qquad \min\left\{\hat\beta(S_1),\, \hat\beta(S_2)\right\} \ge \log 1.25.
+# $$
 
 # %%
 rng = np.random.default_rng(0)
@@ -144,18 +149,22 @@ plt.show()
 
 # %% [markdown]
 # **Predict.** The winner needs three conditions. What will be left if you allow only two? And if
-# you then ask only that both halves reach 1.0? Try it.
+# you then ask only that both halves reach 1.0? Try it. The panel makes fewer splits, so it opens on
+# the runner-up.
 
 # %%
 survkit.widgets.forest_panel(gbsg, cuts=cuts, max_factors=4)
 
 # %% [markdown]
+# With two conditions no subgroup is consistent enough. Lower the bar for the halves to 1.0, and the
+# winner comes from a different family: tumours with no oestrogen receptors, `er <= 0`.
+#
 # ## The winner's curse
 #
 # Every subgroup's estimate is its true effect plus luck, and we chose the winner for having a large
 # estimate. So its luck was probably good, and will not come again. We can watch this happen in
-# simulated trials, where the treatment truly has a hazard ratio of 1.5 in one subgroup and helps
-# everyone else. For each winner, we measure the same rule again in a large new trial.
+# simulated trials, where the treatment multiplies each patient's hazard by 1.5 in one subgroup and
+# helps everyone else. For each winner, we measure the same rule again in a large new trial.
 
 # %%
 new_trial = survkit.simulate.gbsg_trial(20_000, hr=1.5, random_state=1000)
@@ -180,20 +189,34 @@ plt.show()
 
 # %% [markdown]
 # Every winner shrinks in the new trial. The middle column is the bootstrap's attempt to foresee
-# that without new patients. It draws a resample, **repeats the whole search** on it, and notes how
-# much better that resample's winner looks there than in the original data. The average of this
-# optimism, with a second term for the luck of the resample itself, is taken off the log hazard
-# ratio. In the median it lands close to the new trial, though any one winner may be far off.
-# The interval comes from the same resamples, by the infinitesimal jackknife. But the correction
-# removes only part of the luck: where nobody is harmed, a winner's corrected ratio still tends to
-# lie above 1. So it cannot say whether the subgroup is real.
+# that without new patients. It draws resample $b$ and **repeats the whole search** on it, which
+# gives a winner $H_b$ in place of our $H$. Write $\hat\beta_b$ for a log hazard ratio measured in
+# that resample. The corrected estimate is the mean, over the resamples that find a subgroup, of
+#
+# $$
+# \hat\beta(H) - \left[\hat\beta_b(H_b) - \hat\beta(H_b)\right] - \left[\hat\beta_b(H) - \hat\beta(H)\right].
+# $$
+#
+# The first bracket is how much better the resample's winner looks there than in the original data.
+# The second is the resample's luck in our own subgroup. In the median the result lands close to the
+# new trial, though any one winner may be far off. But the correction removes only part of the luck:
+# where nobody is harmed, a winner's corrected ratio still tends to lie above 1. So it cannot say
+# whether the subgroup is real. Its interval comes from the same resamples.
 #
 # ## The verdict
 #
 # The question is whether the treatment's effect *differs* between patients. `p_heterogeneity_`
-# answers it. It fits one hazard ratio for everyone, and finds the candidate that departs from it
-# most. Then it draws new outcomes from that one-ratio model, to see how large a departure the same
-# search finds by luck.
+# answers it. It fits one hazard ratio for everyone, allowing for the strongest covariates. Each
+# patient then gets a score $r_i$: her observed minus expected events, times her centred arm, so
+# that it is positive if she fared badly on treatment or well on control. If $v_i$ is its variance,
+# and candidate $S$ holds the share $s$ of all the variance, the statistic is
+#
+# $$
+# \max_S \; \frac{\sum_{i \in S} r_i - s \sum_i r_i}{\sqrt{s (1 - s) \sum_i v_i}}.
+# $$
+#
+# The test draws new outcomes from the one-ratio model, and P is the share of draws whose maximum is
+# as large. Taking the maximum in every draw pays for the search.
 #
 # **Predict.** In GBSG the winner's naive interval lies well above 1. Will the test agree?
 
@@ -221,18 +244,20 @@ checked.estimates_[["n", "hr", "hr_corrected", "lower", "upper"]].round(2)
 #
 # With the default 1000 splits the runner-up has won. Its hazard ratio falls from 2.9 to below 1.7,
 # and the interval now includes benefit. The slides publish 1.47 (0.68, 3.19) for their winner. The
-# complement hardly moves, because it was not chosen for being extreme.
+# complement's estimate hardly moves, because it was not chosen for being extreme, though its
+# interval widens to reach 1.
 #
 # We asked for one more check. Cross-validation searches nine tenths of the patients and applies the
-# winner to the other tenth. Its `sensitivity` is the share of our subgroup
-# who are flagged again when held out, and `hr` is the hazard ratio among all who are flagged.
+# winner to the other tenth. Its `sensitivity` is the share of our subgroup who are flagged again
+# when held out, and `hr` is the hazard ratio among all who are flagged.
 
 # %%
 checked.stability_.median().round(2)
 
 # %% [markdown]
-# So a similar group keeps turning up, which is natural when the training sets overlap so much, but
-# the evidence that it is harmed is weak.
+# So a similar group keeps turning up, which is natural when the training sets overlap so much. Held
+# out, its hazard ratio drops from 2.9 to 1.8. Even that flatters, because every fold was given cuts
+# that had seen all the outcomes.
 #
 # ## A null trial
 #
@@ -258,12 +283,19 @@ alarms.groupby("effect", sort=False).mean().round(2)
 
 # %% [markdown]
 # The thresholds are no significance test. False alarms are rare only when the overall benefit keeps
-# every subgroup far from 1.5. When the treatment harms everyone, `p_value_` is rightly small, yet
-# the subgroup is still a fiction. Only the heterogeneity test stays near one in twenty in every
-# row.
+# every subgroup far from 1.5. When the treatment harms everyone, `p_value_` is often small, and
+# rightly so, yet the subgroup is still a fiction. Only the heterogeneity test stays near one in
+# twenty in every row.
 #
-# The slides justify the thresholds with the curves below. They give the chance that one subgroup,
-# known in advance, passes the screen and a single split. They are not the power of the search.
+# The slides justify the thresholds with the curves below. In a subgroup with $d$ events, the two
+# halves' estimates $W_1$ and $W_2$ are about normal with variance $8/d$, and the curves are
+#
+# $$
+# \Pr\left(\tfrac12 (W_1 + W_2) \ge \log 1.5 \;\text{ and }\; \min(W_1, W_2) \ge \log 1.25\right).
+# $$
+#
+# That is the chance that one subgroup, known in advance, passes the screen and a single split. It
+# is not the power of the search.
 
 # %%
 forest.plot_detection()
@@ -281,91 +313,79 @@ plt.show()
 actg = survkit.datasets.load_actg175()
 settings = {"direction": "benefit", "screen_hr": 0.6, "split_hr": 0.8, "select": "largest"}
 benefit = search(actg, n_bootstrap=500, n_permutations=199, **settings)
-benefit.summary()[["rule", "n", "hr", "hr_corrected", "lower", "upper"]].round(2)
+print(f"{benefit.rule_}: heterogeneity P = {benefit.p_heterogeneity_:.2f}")
+benefit.estimates_[["n", "hr", "hr_corrected", "lower", "upper"]].round(2)
 
 # %% [markdown]
 # This is the subgroup that the author reports: patients over 34 with at most about two years of
-# earlier therapy. His corrected estimate is 0.59 (0.37, 0.94). Ours is weaker, and its interval
-# reaches 1. The heterogeneity P gives the same verdict: it is something for another trial to test.
-#
-# ## Subgroups that were planned
-#
-# A protocol usually names a few subgroups in advance. Those need no search, and pay only for their
-# own number. `subgroup_effects` gives the familiar forest plot. Suppose that GBSG had named these
-# four.
-
-# %%
-named = gbsg.X[["meno", "grade"]].assign(
-    many_nodes=gbsg.X["nodes"] > 3, er_negative=gbsg.X["er"] <= 0
-)
-effects = survkit.subgroup_effects(named, gbsg.y, gbsg.treatment)
-survkit.plot_subgroup_effects(effects)
-plt.show()
-effects.groupby("variable", sort=False)[["p_interaction", "p_adjusted"]].first().dropna().round(3)
-
-# %% [markdown]
-# Judge each variable by its adjusted P, not by which intervals leave out 1. And remember that we
-# only pretended: `er <= 0` came out of a search of these same women, so its P here is too small.
+# earlier therapy. His published corrected estimate is 0.59 (0.37, 0.94). Ours is weaker, and its
+# interval includes 1. The heterogeneity P gives the same verdict: it is something for another trial
+# to test.
 #
 # ## Exercises
 #
-# ### Exercise 1: more cuts, more false alarms
+# ### Exercise 1: a treatment that does nothing
 #
-# Simulate 40 null trials with `gbsg_trial(hr=None, random_state=seed)` for seeds 0 to 39, and
-# shuffle each one's arms, so that the treatment does nothing. Search them with the automatic cuts
-# and three factors. Store the share that find a subgroup in `alarm_rate`.
+# Shuffle GBSG's arms with `np.random.default_rng(seed).permutation(gbsg.treatment)`, for seeds 0 to
+# 19, so that the treatment does nothing. Fit `ForestSearch(random_state=0)` to each shuffle, with
+# the default cuts and two factors. Set `false_alarms` to the number of the 20 that find a subgroup.
 
 # %% tags=["solution"]
-alarm_rate = 0
-for seed in range(40):
-    null = survkit.simulate.gbsg_trial(hr=None, random_state=seed)
-    null = survkit.SurvivalData(null.X, null.time, null.event, rng.permutation(null.treatment))
-    alarm_rate += (search(null, max_factors=3).rule_ is not None) / 40
-round(alarm_rate, 2)
+shuffles = [np.random.default_rng(seed).permutation(gbsg.treatment) for seed in range(20)]
+fits = [ForestSearch(random_state=0).fit(gbsg.X, gbsg.y, treatment=arm) for arm in shuffles]
+false_alarms = sum(fit.rule_ is not None for fit in fits)
+false_alarms
 
 # %% tags=["check"]
-assert 0 <= round(alarm_rate, 6) <= 1, "Give a share, not a count."
-assert alarm_rate > 0.6, "Did you shuffle the arms, and leave cuts at its default?"
+survkit.check_exercise(5, 1, globals())
 
 # %% [markdown] tags=["solution"]
-# With more cuts than above, and one more factor, an inert treatment usually "harms" somebody.
-# Finding a subgroup is then no evidence at all.
+# With the default cuts, which outnumber the slides', an inert treatment "harms" somebody in 14 of
+# 20 trials. Finding a subgroup is then no evidence at all.
 
 # %% [markdown]
-# ### Exercise 2: the price of searching
+# ### Exercise 2: consistency without splitting
 #
-# Take the planned table's `p_interaction` for `er_negative`, and store it in `planned_p`. Then
-# store in `searched_p` the heterogeneity P, from 999 draws, of the search that finds the same
-# women: `cuts=cuts` with the `gentle` settings.
+# The halves of a split fall about equally far on either side of the whole subgroup's estimate
+# $\hat\beta$, and that distance has about the subgroup's standard error. So with $\Phi$ the normal
+# distribution function, `scipy.stats.norm.cdf`, the consistency should be near
+#
+# $$
+# 2 \, \Phi\left(\frac{\hat\beta - \log 1.25}{\mathrm{se}}\right) - 1.
+# $$
+#
+# Compute this for the women in `members`, as `approximate`. `survkit.cox_regression` gives `beta`
+# and `se`.
 
 # %% tags=["solution"]
-planned_p = effects.loc["er_negative", "p_interaction"].iloc[0]
-searched_p = search(gbsg, cuts=cuts, n_permutations=999, **gentle).p_heterogeneity_
-print(f"planned {planned_p:.3f}, searched {searched_p:.3f}")
+from scipy.stats import norm
+
+inside = survkit.cox_regression(gbsg.treatment[members, None], gbsg.y[members]).iloc[0]
+approximate = 2 * norm.cdf((inside.beta - np.log(1.25)) / inside.se) - 1
+print(f"{approximate:.3f}")
 
 # %% tags=["check"]
-assert planned_p in effects["p_interaction"].to_numpy(), "Read p_interaction, not p_adjusted."
-assert 10 * planned_p < searched_p < 0.5, "Use p_heterogeneity_, with n_permutations=999."
+survkit.check_exercise(5, 2, globals())
 
 # %% [markdown] tags=["solution"]
-# The patients and their outcomes are the same. The evidence differs because the second P counts all
-# the other subgroups that would have been reported had they won. Even that is too little to pay,
-# since these cuts came from the outcomes.
+# The formula gives 0.984, where 20,000 splits gave 0.973. So consistency is little more than a z
+# statistic on another scale. It uses the same evidence as the hazard ratio, and adds no
+# confirmation.
 
 # %% [markdown]
 # ### Exercise 3: a second opinion
 #
 # `survkit.baselines.GRF` takes another road: it scores each patient's gain in mean survival with
 # random forests, and divides the scores with a small tree. Fit it to GBSG with `random_state=0`.
-# Store in `overlap` the number of women who are in both its subgroup and `rule`.
+# Store in `in_common` the number of women who are in both its subgroup and `rule`.
 
 # %% tags=["solution"]
 grf = survkit.baselines.GRF(random_state=0).fit(gbsg.X, gbsg.y, treatment=gbsg.treatment)
-overlap = int(np.sum(grf.predict(gbsg.X) & rule.contains(gbsg.X)))
-print(f"{grf.rule_}: {overlap} in common")
+in_common = np.sum(grf.predict(gbsg.X) & rule.contains(gbsg.X))
+print(f"{grf.rule_}: {grf.predict(gbsg.X).sum()} women, {in_common} in common")
 
 # %% tags=["check"]
-assert overlap == 27, "Count the rows where predict gives 1 and rule.contains gives True."
+survkit.check_exercise(5, 3, globals())
 
 # %% [markdown] tags=["solution"]
 # GRF agrees with the 2024 analysis, but only 27 of its 82 women are among the slides' 118. Two
@@ -387,4 +407,15 @@ assert overlap == 27, "Count the rows where predict gives 1 and rule.contains gi
 # Report the heterogeneity P first, then the cuts, the thresholds and the corrected interval. With
 # `select="interaction"` the winner is the candidate that differs most from the rest. When the next
 # trial has been run, `search.score(new.X, new.y, new.treatment)` gives the one log-rank z that
-# tests your hypothesis.
+# tests your hypothesis. Subgroups that a protocol named in advance need no search: lesson 10 tests
+# those.
+#
+# ## Take-away
+#
+# - Forest Search finds the subgroup that looks most consistently harmed. It often finds one where
+#   there is none.
+# - The winner's hazard ratio is too large, and the bootstrap removes only part of the excess.
+# - The verdict is `p_heterogeneity_`, from cuts that were fixed before anyone saw the outcomes.
+#
+# Next, [lesson 6](06_adni_like.ipynb) sets all the methods on one simulated cohort, where we can
+# check their answers.
