@@ -20,7 +20,7 @@ import survkit
 from survkit._exercises import _check
 from survkit._exercises._check import Answer, Mistake, exercises
 
-UNCONVERTED = ["01", "02", "03", "04", "05", "06", "07"]
+UNCONVERTED = ["07"]
 LESSONS = [
     path
     for path in sorted(ROOT.glob("notebooks/[0-9][0-9]_*.py"))

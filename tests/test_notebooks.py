@@ -1,5 +1,6 @@
 """What nbval cannot see: drift between paired files, unexecuted cells, and the lessons' shape."""
 
+import re
 import runpy
 
 import jupytext
@@ -74,3 +75,13 @@ def test_a_static_figure_stands_before_each_panel(source):
     for before, cell in zip(code, code[1:], strict=False):
         if "widgets." in cell.source:
             assert shows(before, "image/png"), cell.source
+
+
+@each(LESSONS)
+def test_mathematics_is_written_so_that_jupyter_and_myst_both_render_it(source):
+    for kind, text, _ in content(executed(source)):
+        if kind == "markdown":
+            prose = re.sub(r"```.*?```|`[^`]*`", "", text, flags=re.S)
+            for paragraph in prose.strip().split("\n\n"):
+                display = re.fullmatch(r"\$\$\n[^$]+\n\$\$", paragraph)
+                assert display or "$$" not in paragraph and paragraph.count("$") % 2 == 0, paragraph
