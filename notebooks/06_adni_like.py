@@ -252,7 +252,7 @@ visits = people.merge(schedule, how="cross").query("Month <= last")
 dementia = visits.progressed & (visits.Month == visits["last"])
 visits = visits.assign(DX=np.where(dementia, "Dementia", "MCI"), MMSE=visits.MMSE - 4 * dementia)
 visits = visits[["RID", "Month", "DX_bl", "DX", *names.values()]]
-visits[visits.RID == people.query("progressed and last == 18").RID.iloc[0]]
+visits[visits.RID.eq(people.query("progressed and last == 18").RID.iloc[0])]
 
 # %% [markdown]
 # This simulated patient was diagnosed at her fourth visit. `repeated="visits"` makes one row a
