@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from survkit.core._jit import vector_kernel
+from survkit.core._jit import kernel, vector_kernel
 from survkit.core._scaled import ScaledCox
 from survkit.core._types import Floats, Ints
 
@@ -11,12 +11,27 @@ _MAX_STEPS = 200
 _MAX_SWEEPS = 2000
 
 
+@kernel
 def largest(values: Floats, floor: float, most: int) -> Ints:
     """Positions of the values above `floor`, or of the `most` largest of them."""
-    above = np.flatnonzero(values > floor)
-    if len(above) > most:
-        above = above[np.argpartition(values[above], -most)[-most:]]
-    return above
+    # A heap, with the smallest so far at node 1.
+    heap, places = np.full(most + 2, floor), np.full(most + 2, -1)
+    heap[-1] = np.inf
+    for j in range(len(values)):
+        if values[j] > floor:
+            node = 1
+            while 2 * node <= most:
+                child = 2 * node + (heap[2 * node + 1] < heap[2 * node])
+                if heap[child] >= values[j]:
+                    break
+                heap[node], places[node], node = heap[child], places[child], child
+            heap[node], places[node] = values[j], j
+            floor = heap[1]
+    count = 0
+    for j in places:
+        places[count] = j
+        count += j >= 0
+    return places[:count]
 
 
 @vector_kernel
@@ -42,22 +57,21 @@ def _descend(J: Floats, score: Floats, penalty: Floats, beta: Floats, tolerance:
 
 def lasso(model: ScaledCox, penalty: Floats, start: Floats) -> tuple[Floats, bool]:
     """Maximise loglik / n - sum(penalty * |beta|); also say whether the steps converged."""
-    beta, state = start.copy(), model.at(start)
+    beta = start.copy()
     for _ in range(_MAX_STEPS):
-        score, used = model.score(state), np.flatnonzero(beta != 0)
+        (state, score), used = model.scored(beta), (beta != 0).nonzero()[0]
         excess = np.abs(score) - penalty
         excess[used] = np.abs(score[used] - penalty[used] * np.sign(beta[used]))
         if (error := float(excess.max())) < _TOLERANCE:
             return beta, True
         excess[used] = 0
-        columns = np.union1d(used, largest(excess, _TOLERANCE / 2, 10 + len(used) // 2))
-        Z, old, price = model.Z[:, columns], beta[columns], penalty[columns]
+        columns = np.sort(np.append(used, largest(excess, _TOLERANCE / 2, 10 + len(used) // 2)))
+        Z, old, price = model.Z.take(columns, 1), beta[columns], penalty[columns]
         new, accuracy = old.copy(), max(min(error, 0.01) * error, _TOLERANCE / 100)
         _descend(state.information(Z) / model.n, score[columns], price, new, accuracy)
         floor = state.loglik / model.n - price @ np.abs(old) - 1e-13
         for _ in range(40):
-            state = model.likelihood(Z @ new)
-            if state.loglik / model.n - price @ np.abs(new) >= floor:
+            if model.likelihood(Z @ new).loglik / model.n - price @ np.abs(new) >= floor:
                 break
             new = (old + new) / 2
         beta[columns] = new

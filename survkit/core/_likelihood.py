@@ -19,9 +19,10 @@ def tie_fraction(k: int, tied: float, efron: bool) -> float:
 
 
 @kernel
-def _evaluate(
+def evaluate(
     graph: RiskGraph, weight: Floats, eta: Floats, efron: bool
 ) -> tuple[float, Floats, Floats, Floats, Floats, Floats, Floats]:
+    """The log-likelihood, each node's shift, and the factors that `curvature` takes."""
     # Each node's sums are relative to the highest risk in it, so no spread overflows.
     shift = highest(graph, weight, eta.reshape(-1, 1))[:, 0]
     feed, link, own = np.zeros(len(graph.rows)), graph.link.copy(), np.zeros(len(eta))
@@ -65,7 +66,7 @@ def _evaluate(
 
 
 @vector_kernel
-def _curvature(
+def curvature(
     graph: RiskGraph,
     feed: Floats,
     link: Floats,
@@ -74,6 +75,7 @@ def _curvature(
     sums: Floats,
     V: Floats,
 ) -> Floats:
+    """W V, where W is the negative Hessian in the linear predictor."""
     n, p = V.shape
     out, dying = np.empty((n, p)), np.zeros(p)
     total = to_sets(graph, feed, link, V, np.zeros((graph.n_nodes, p)))
@@ -111,7 +113,7 @@ class Likelihood:
         self._sets, self._graph = sets, sets.graph(weight)
         self._weight = weight = sets.weights(weight)
         self.loglik, self._shift, self._feed, self._link, self._own, self.expected, self._sums = (
-            _evaluate(self._graph, weight, np.array(eta, dtype=np.float64), efron)
+            evaluate(self._graph, weight, np.array(eta, dtype=np.float64), efron)
         )
         self.residual: Floats = weight * sets.event - self.expected
 
@@ -119,7 +121,7 @@ class Likelihood:
         """Multiply a vector or matrix by W, the negative Hessian in `eta`, never forming W."""
         matrix = as_matrix(V.reshape(len(V), -1))
         factors = self._feed, self._link, self._own, self.expected, self._sums
-        return _curvature(self._graph, *factors, matrix).reshape(V.shape)
+        return curvature(self._graph, *factors, matrix).reshape(V.shape)
 
     def information(self, X: Floats) -> Floats:
         """The information matrix X'WX. Centre X first, or large offsets cost precision."""
@@ -199,8 +201,8 @@ def _held_out(
 ) -> Floats:
     out, everyone = np.empty(len(etas)), np.ones(len(train))
     for k in range(len(etas)):
-        out[k] = _evaluate(graph, everyone, etas[k], efron)[0]
-        out[k] -= _evaluate(trained, train, etas[k], efron)[0]
+        out[k] = evaluate(graph, everyone, etas[k], efron)[0]
+        out[k] -= evaluate(trained, train, etas[k], efron)[0]
     return out
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from survkit.core._cox import standardise
 from survkit.core._folds import Folds
+from survkit.core._jit import as_matrix
 from survkit.core._likelihood import Likelihood, held_out_loglik
 from survkit.core._resample import parallel_results
 from survkit.core._risk_sets import RiskSets
@@ -23,13 +24,14 @@ class ScaledCox:
 
     def __init__(self, sets: RiskSets, X: Floats, efron: bool, train: Bools | None = None) -> None:
         self.sets, self.efron, self.train = sets, efron, train
-        self.Z, _, self.scale = standardise(X, train)
+        self.Z, _, self.scale = standardise(as_matrix(X), train)
         self.n, self.p = len(X) if train is None else int(train.sum()), X.shape[1]
+        self._last: tuple[Floats, Likelihood, Floats] | None = None
 
     def predictor(self, beta: Floats) -> Floats:
         """Z times a vector, quickly if it is sparse."""
-        used = np.flatnonzero(beta != 0)
-        return self.Z[:, used] @ beta[used] if 8 * len(used) < self.p else self.Z @ beta
+        used = (beta != 0).nonzero()[0]
+        return self.Z.take(used, 1) @ beta[used] if 8 * len(used) < self.p else self.Z @ beta
 
     def likelihood(self, eta: Floats) -> Likelihood:
         """The likelihood at a linear predictor."""
@@ -43,9 +45,11 @@ class ScaledCox:
         """The score U of every column."""
         return (state.residual / self.n) @ self.Z
 
-    def information_times(self, state: Likelihood, vector: Floats) -> Floats:
-        """The information J times a vector, never forming J."""
-        return (state.curvature(self.predictor(vector)) / self.n) @ self.Z
+    def scored(self, beta: Floats) -> tuple[Likelihood, Floats]:
+        """`at` and `score` together. A path asks for the same point again, so the last is kept."""
+        if self._last is None or not np.array_equal(self._last[0], beta):
+            self._last = beta.copy(), (state := self.at(beta)), self.score(state)
+        return self._last[1:]
 
 
 CoefficientPath = Callable[[ScaledCox], Floats]

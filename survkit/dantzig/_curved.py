@@ -5,86 +5,259 @@ constraints. No linear program ends at such a point: it jumps between the vertic
 which is why the published iteration cycles. Adding the curvature stops it in between.
 """
 
-from dataclasses import replace
+import math
+from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg.lapack import dtrtrs
 
-from survkit.core._types import Floats
-from survkit.dantzig._problem import Iterate
-from survkit.dantzig._program import Vertex
+from survkit.core._jit import kernel, vector_kernel
+from survkit.core._types import Floats, Ints
+from survkit.dantzig._problem import Iterate, Problem
+from survkit.dantzig._program import Block, Vertex
 
-# Beyond this many, or a third of the free columns, HiGHS gets there sooner in the next step.
+# Beyond this many, or a third of the free columns, the next linear program gets there sooner.
 _PIVOTS = 20
+# Cells times pivots in one call, which Ctrl-C cannot interrupt.
+_CELLS_A_CALL = 20_000_000
 
 
-def _newton(A: Floats, H: Floats, slope: Floats) -> tuple[Floats, Floats]:
-    """The best step that leaves ``A @ step`` zero, and the multipliers of A's rows after it."""
-    Q, R = np.linalg.qr(A.T, mode="complete")
-    held, step = len(A), np.zeros(len(slope))
-    if held < len(slope):
-        null = Q[:, held:]
-        curvatures, axes = np.linalg.eigh(null.T @ H @ null)
+class _Factors(NamedTuple):
+    """A QR factorisation of the held rows of J on the free columns, which rotations keep current.
+
+    A row of `W` is a unit direction among the free columns: J times it, and then itself. The
+    columns `held` of W are triangular, so the directions after the first few move no held row.
+    """
+
+    W: Floats
+    held: Ints
+    counts: Ints  # of the held rows, and of the free columns
+
+
+class _Quadratic(NamedTuple):
+    """The objective and the limits on the working sets; `sign` is each free column's side of 0."""
+
+    H: Floats
+    J: Floats
+    origin: Floats
+    cost: Floats
+    bound: Floats
+    sign: Floats
+    radius: float
+
+
+@vector_kernel
+def _rotate(kept: Floats, cleared: Floats, column: int) -> None:
+    length = math.sqrt(kept[column] ** 2 + cleared[column] ** 2)
+    if length > 0:
+        cosine, sine = kept[column] / length, cleared[column] / length
+        for k in range(len(kept)):
+            a, b = kept[k], cleared[k]
+            kept[k], cleared[k] = cosine * a + sine * b, cosine * b - sine * a
+    cleared[column] = 0.0
+
+
+@kernel
+def _triangulate(factors: _Factors, count: int) -> None:
+    W, held, counts = factors
+    for c in range(count):
+        for r in range(c + 1, counts[1]):
+            if W[r, held[c]] != 0:
+                _rotate(W[c], W[r], held[c])
+
+
+@kernel
+def _append(factors: _Factors, J: Floats, column: int) -> None:
+    row = factors.W[factors.counts[1]]
+    for k in range(len(row)):
+        row[k] = J[k, column] if k < len(J) else 1.0 * (k == len(J) + column)
+    factors.counts[1] += 1
+
+
+@vector_kernel
+def _add(out: Floats, factor: float, values: Floats) -> None:
+    for k in range(len(out) if factor else 0):
+        out[k] += factor * values[k]
+
+
+@vector_kernel
+def _dot(a: Floats, b: Floats) -> float:
+    total = 0.0
+    for k in range(len(a)):
+        total += a[k] * b[k]
+    return total
+
+
+@kernel
+def _slopes(problem: _Quadratic, beta: Floats) -> tuple[Floats, Floats]:
+    """The gradient of the curved term, and that of the whole objective."""
+    curved, slope = np.zeros(len(beta)), np.zeros(len(beta))
+    for j in range(len(beta)):
+        _add(curved, beta[j] - problem.origin[j], problem.H[j])
+    for j in range(len(beta)):
+        slope[j] = curved[j] + problem.cost[j] * problem.sign[j]
+    return curved, slope
+
+
+@kernel
+def _newton(null: Floats, H: Floats, slope: Floats) -> Floats:
+    """The best step along some rows of W, in the same form."""
+    count, m = len(null), null.shape[1] - len(H)
+    reduced, along, step = np.zeros((count, count)), np.zeros(count), np.zeros(null.shape[1])
+    for a in range(count):
+        bent, along[a] = np.zeros(len(H)), _dot(null[a, m:], slope)
+        for j in range(len(H)):
+            _add(bent, null[a, m + j], H[j])
+        for b in range(count):
+            reduced[a, b] = _dot(bent, null[b, m:])
+    curvatures, axes = np.linalg.eigh(reduced)
+    amounts = np.zeros(count)
+    for a in range(count):
         # Without upward curvature the step is long, and runs on to the next constraint.
-        step = -null @ (axes @ (slope @ null @ axes / np.maximum(curvatures, 1e-7)))
-    balance = (slope + H @ step) @ Q[:, :held]
-    return step, dtrtrs(R[:held], balance)[0] if held else balance
+        axis = axes.T[a]
+        _add(amounts, -_dot(axis, along) / max(curvatures[a], 1e-7), axis)
+    for a in range(count):
+        _add(step, amounts[a], null[a])
+    return step
 
 
-def _room(value: Floats, rate: Floats, low: Floats, high: Floats, tiny: float) -> Floats:
-    """How far each value can go at its rate before it meets a limit."""
-    distance = np.maximum(np.where(rate > 0, high - value, value - low), 0)
-    return np.divide(distance, np.abs(rate), out=np.full(len(rate), np.inf), where=abs(rate) > tiny)
+@kernel
+def _advance(vertex: Vertex, problem: _Quadratic, factors: _Factors, step: Floats) -> bool:
+    """Take the step, or go as far as the first limit and hold it; say whether one was met."""
+    beta, score, side, (W, held, counts) = vertex.beta, vertex.score, vertex.side, factors
+    m, tiny, length, first, end = len(score), 0.0, 1.0, -1, 0.0
+    for j in range(len(beta)):
+        tiny = max(tiny, 1e-9 * abs(step[m + j]))
+    for j in range(len(beta)):
+        rate = step[m + j]
+        if abs(rate) > tiny:
+            limit = problem.origin[j] + math.copysign(problem.radius, rate)
+            # A penalised coefficient stops at zero, where its slope changes.
+            if problem.cost[j] * problem.sign[j] * rate < 0 and limit * rate > 0:
+                limit = 0.0
+            room = max((limit - beta[j]) / rate, 0.0)
+            if room < length:
+                length, first, end = room, m + j, limit
+    for i in range(m):
+        rate = -step[i]
+        if side[i] == 0 and abs(rate) > tiny:
+            room = max((math.copysign(problem.bound[i], rate) - score[i]) / rate, 0.0)
+            if room < length:
+                length, first = room, i
+    _add(beta, length, step[m:])
+    for i in range(m):
+        score[i] -= length * step[i] * (side[i] == 0)
+    if first >= m:
+        beta[first - m], vertex.free[first - m] = end, False
+        counts[1] -= 1
+        # Gather the column into the last direction, which is then dropped.
+        for r in range(counts[1] - 1, -1, -1):
+            _rotate(W[counts[1]], W[r], first)
+    elif first >= 0:
+        side[first], held[counts[0]] = -math.copysign(1.0, step[first]), first
+        counts[0] += 1
+    return first >= 0
 
 
-def bend(point: Iterate, vertex: Vertex, H: Floats, radius: float) -> Vertex:
-    """Descend from the vertex on norm + step @ H @ step / 2, within the same constraints.
+@kernel
+def _release(vertex: Vertex, problem: _Quadratic, factors: _Factors) -> bool:
+    """Find the multipliers, and let go of whatever holds the norm up most, if anything does."""
+    J, beta, dual, (W, held, counts) = problem.J, vertex.beta, vertex.dual, factors
+    (curved, slope), m, pull = _slopes(problem, beta), len(dual), np.zeros(len(beta))
+    for i in range(m):
+        dual[i] = 0.0
+    for c in range(counts[0] - 1, -1, -1):
+        if W[c, held[c]] != 0:
+            dual[held[c]] = (_dot(W[c, m:], slope) - _dot(W[c, :m], dual)) / W[c, held[c]]
+            _add(pull, dual[held[c]], J[held[c]])
+    most, best, way = 1e-8, -1, 0.0
+    for sign in (1.0, -1.0):
+        for j in range(len(beta)):
+            gain = sign * (pull[j] - curved[j]) - problem.cost[j] * (
+                -1 if sign * beta[j] < 0 else 1
+            )
+            room = problem.radius - sign * (beta[j] - problem.origin[j])
+            if gain > most and not vertex.free[j] and room > 1e-12:
+                most, best, way = gain, j, sign
+    for c in range(counts[0]):
+        gain = -vertex.side[held[c]] * dual[held[c]]
+        if gain > most and problem.bound[held[c]] > 0:
+            most, best, way = gain, c, 0.0
+    if way:
+        vertex.free[best] = True
+        problem.sign[best] = math.copysign(1.0, beta[best]) if beta[best] else way
+        _append(factors, J, best)
+    elif best >= 0:
+        vertex.side[held[best]] = 0
+        counts[0] -= 1
+        for c in range(best, counts[0]):
+            held[c] = held[c + 1]
+    return best >= 0
+
+
+@kernel
+def _pivot(vertex: Vertex, problem: _Quadratic, factors: _Factors, count: int) -> bool:
+    """Make up to `count` pivots, and say whether they reached the lowest point."""
+    for _ in range(count):
+        null, met = factors.W[factors.counts[0] : factors.counts[1]], False
+        if len(null):
+            step = _newton(null, problem.H, _slopes(problem, vertex.beta)[1])
+            met = _advance(vertex, problem, factors, step)
+        if not (met or _release(vertex, problem, factors)):
+            return True
+        _triangulate(factors, factors.counts[0])
+    return False
+
+
+@kernel
+def _factors(J: Floats, vertex: Vertex) -> _Factors:
+    (m, k), counts = J.shape, np.zeros(2, np.int64)
+    W, held = np.zeros((k, m + k)), np.zeros(m, np.int64)
+    for i in range(m):
+        if vertex.side[i]:
+            held[counts[0]] = i
+            counts[0] += 1
+    factors = _Factors(W, held, counts)
+    for j in range(k):
+        if vertex.free[j]:
+            _append(factors, J, j)
+    return factors
+
+
+@kernel
+def _invert(factors: _Factors, out: Floats) -> bool:
+    """Add the transposed pseudo-inverse to `out`; False if the held rows are nearly dependent."""
+    W, held, counts = factors
+    for c in range(counts[0] - 1, -1, -1):
+        if abs(W[c, held[c]]) < 1e-9:
+            return False
+        _add(out[c], 1 / W[c, held[c]], W[c, len(held) :])
+        for later in range(c + 1, counts[0]):
+            _add(out[c], -W[c, held[later]] / W[c, held[c]], out[later])
+    return True
+
+
+def bend(
+    problem: Problem, point: Iterate, block: Block, vertex: Vertex, H: Floats, radius: float
+) -> tuple[Ints, Floats]:
+    """Move the vertex, in place, down norm + step @ H @ step / 2 within the same constraints.
 
     This is an active-set method. Stopping at any pivot leaves a feasible step that is no worse.
+    Return the rows then held, and for each the change in the free columns that moves it alone.
     """
-    problem, J, origin = point.problem, vertex.J, point.beta[vertex.columns]
-    cost, bound = problem.cost[vertex.columns], problem.bound[vertex.rows]
-    beta, score, dual = vertex.beta.copy(), vertex.score.copy(), vertex.dual
-    side, free = vertex.side.copy(), vertex.free.copy()
-    sign, low, high = np.where(beta < 0, -1.0, 1.0), origin - radius, origin + radius
-    for _ in range(max(_PIVOTS, int(free.sum()) // 3)):
-        F, A = np.flatnonzero(free), np.flatnonzero(side)
-        if len(A) > len(F):
-            break
-        slope = (cost * sign + H @ (beta - origin))[F]
-        step, multipliers = _newton(J[A][:, F], H[F][:, F], slope)
-        if len(F) > len(A):
-            # A penalised coefficient stops at zero, where its slope changes.
-            floor = np.where(cost * sign > 0, np.maximum(low, 0), low)[F]
-            ceiling = np.where(cost * sign < 0, np.minimum(high, 0), high)[F]
-            rate, tiny = -J[:, F] @ step * (side == 0), 1e-9 * np.abs(step).max()
-            room = np.append(
-                _room(beta[F], step, floor, ceiling, tiny), _room(score, rate, -bound, bound, tiny)
-            )
-            first = int(np.argmin(room))
-            length = min(room[first], 1.0)
-            beta[F] += length * step
-            score += length * rate
-            if length < 1 and first < len(F):
-                beta[F[first]] = ceiling[first] if step[first] > 0 else floor[first]
-                free[F[first]] = False
-            elif length < 1:
-                side[first - len(F)] = np.sign(rate[first - len(F)])
-            if length < 1:
-                continue
-        # This face has nothing lower, so let go of whatever holds the norm up most.
-        dual = np.zeros(len(side))
-        dual[A] = multipliers
-        pull = dual @ J - H @ (beta - origin)
-        up = (pull - np.where(beta < 0, -cost, cost)) * (~free & (beta < high - 1e-12))
-        down = (np.where(beta > 0, cost, -cost) - pull) * (~free & (beta > low + 1e-12))
-        gains = [up, down, -side * dual * (bound > 0)]
-        kind = int(np.argmax([gain.max(initial=0) for gain in gains]))
-        if gains[kind].max(initial=0) < 1e-8:
-            break
-        best = int(np.argmax(gains[kind]))
-        if kind == 2:
-            side[best] = 0
-        else:
-            free[best], sign[best] = True, np.sign(beta[best]) or 1 - 2 * kind
-    return replace(vertex, beta=beta, score=score, dual=dual, side=side, free=free)
+    factors = _factors(block.J, vertex)
+    n_held, n_free = factors.counts.tolist()
+    if solvable := n_held <= n_free:
+        origin, cost = point.beta[block.columns], problem.cost[block.columns]
+        bound, sign = problem.bound[block.rows], np.copysign(1.0, vertex.beta)
+        quadratic = _Quadratic(H, block.J, origin, cost, bound, sign, radius)
+        most, stride = max(_PIVOTS, n_free // 3), max(_CELLS_A_CALL // max(factors.W.size, 1), 1)
+        for done in range(0, n_held, stride):
+            _triangulate(factors, min(done + stride, n_held))
+        for done in range(0, most, stride):
+            if _pivot(vertex, quadratic, factors, min(stride, most - done)):
+                break
+    held = factors.held[: factors.counts[0]]
+    inverse = np.zeros((len(held), len(block.columns)))
+    if not (solvable and _invert(factors, inverse)):
+        inverse[:, vertex.free] = np.linalg.pinv(block.J[held][:, vertex.free], rcond=1e-12).T
+    return held, inverse

@@ -14,7 +14,7 @@ from survkit.core._lasso import lasso
 from survkit.core._scaled import ScaledCox
 from survkit.core._types import Bools, Floats, Hazard, Ties
 from survkit.core._univariate import separation
-from survkit.dantzig._problem import DantzigProblem, Iterate
+from survkit.dantzig._problem import Problem, iterate
 from survkit.dantzig._solver import descend
 from survkit.data._sample import Sample, prepare
 
@@ -71,18 +71,18 @@ class DantzigPath:
             raise DataError("gammas is empty. Give a list of numbers, or how many to take.")
         return np.array([check_number("gammas", each, 0) for each in values])
 
-    def solve(self, gammas: Floats) -> Iterator[Solution]:
-        """Yield the solution at each of the descending `gammas`."""
-        start, missing = self.null, np.full(self.model.p, np.nan)
+    def solve(self, gammas: Floats, start: Floats | None = None) -> Iterator[Solution]:
+        """Yield the solution at each of the descending `gammas`; `start` is an earlier lasso."""
+        start, missing = self.null if start is None else start, np.full(self.model.p, np.nan)
         for gamma in gammas:
-            problem = DantzigProblem(self.model, self.cost, float(gamma))
-            if (found := self._lasso(problem, start)) is None:
+            problem = Problem.of(self.model, self.cost, float(gamma))
+            if (found := self._lasso(gamma, start)) is None:
                 status = "the lasso did not converge" if gamma else "the Cox estimate is infinite"
                 yield Solution(missing, missing, missing, status)
                 continue
-            start, first = found, Iterate(problem, found)
-            point, dual = descend(first) if first.norm else (first, np.zeros(self.model.p))
-            gap, status = point.gap(dual), "ok"
+            start, eta, status = found, self.model.predictor(found), "ok"
+            first = iterate(problem, found, eta, self.model.scored(found)[1])
+            point, gap = descend(problem, first) if first.norm else (first, 0.0)
             if not point.violation <= max(_BOUND_TOLERANCE * gamma, _ZERO):
                 status = "a score breaks the bound"
             elif not gap <= _GAP_TOLERANCE:
@@ -94,12 +94,12 @@ class DantzigPath:
             beta, score = (point.beta, point.score) if status == "ok" else (missing, missing)
             yield Solution(beta, score, start, status, evidence)
 
-    def _lasso(self, problem: DantzigProblem, start: Floats) -> Floats | None:
+    def _lasso(self, gamma: float, start: Floats) -> Floats | None:
         model = self.model
-        if problem.gamma >= self.gamma_max - _ZERO:
+        if gamma >= self.gamma_max - _ZERO:
             return self.null
-        if problem.gamma > 0:
-            beta, converged = lasso(model, problem.bound, start)
+        if gamma > 0:
+            beta, converged = lasso(model, gamma * self.cost, start)
             return beta if converged else None
         if model.Z.any(axis=0).sum() >= model.n:
             return None
@@ -107,11 +107,6 @@ class DantzigPath:
         fit = fit_cox(model.sets, model.Z[:, varying], model.efron, model.train)
         beta[varying] = fit.beta
         return None if (fit.status == "infinite").any() else beta
-
-
-def fold_path(kept: Bools, gammas: Floats, model: ScaledCox) -> Floats:
-    """The coefficients alone, one row a gamma."""
-    return np.array([solution.beta for solution in DantzigPath(model, kept).solve(gammas)])
 
 
 def checked_path(sample: Sample, efron: bool, kept: Bools) -> DantzigPath:

@@ -1,79 +1,174 @@
-"""The constrained problem at one gamma, and the evidence that a point solves it."""
+"""The constrained problem at one gamma, and the evidence that a point solves it.
 
-from dataclasses import dataclass
-from functools import cached_property
+A step's matrices are so small that Python around them would cost more than their arithmetic, so
+the solver's parts are kernels, and take the likelihood from core's.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
+from survkit.core._graph import RiskGraph
+from survkit.core._jit import kernel, vector_kernel
+from survkit.core._likelihood import curvature, evaluate
 from survkit.core._scaled import ScaledCox
 from survkit.core._types import Floats, Ints
 
 
-@dataclass(frozen=True)
-class DantzigProblem:
+class Problem(NamedTuple):
     """Minimise ``cost @ abs(beta)`` subject to ``abs(U(beta)) <= bound``.
 
-    `cost` is 1 for a penalised column and 0 for one that always stays.
+    `cost` is 1 for a penalised column and 0 for one that always stays. The rest is a `ScaledCox`.
     """
 
-    model: ScaledCox
     cost: Floats
-    gamma: float
+    bound: Floats
+    Z: Floats
+    graph: RiskGraph
+    weight: Floats
+    observed: Floats
+    efron: bool
+    n: int
 
-    @cached_property
-    def bound(self) -> Floats:
-        return self.gamma * self.cost
-
-    @cached_property
-    def kept(self) -> Ints:
-        return np.flatnonzero(self.cost == 0)
+    @classmethod
+    def of(cls, model: ScaledCox, cost: Floats, gamma: float) -> "Problem":
+        graph, weight = model.sets.graph(model.train), model.sets.weights(model.train)
+        observed = weight * model.sets.event
+        return cls(cost, gamma * cost, model.Z, graph, weight, observed, model.efron, model.n)
 
 
-class Iterate:
-    """Coefficients with their scores, their norm, and by how much they break the bound."""
+class Iterate(NamedTuple):
+    """Coefficients, their predictor, scores and norm, and by how much they break the bound."""
 
-    def __init__(self, problem: DantzigProblem, beta: Floats) -> None:
-        self.problem, self.beta = problem, beta
-        self.eta = problem.model.predictor(beta)
-        self.state = problem.model.likelihood(self.eta)
-        self.score = problem.model.score(self.state)
-        self.norm = float(problem.cost @ np.abs(beta))
-        self.violation = max(float((np.abs(self.score) - problem.bound).max()), 0.0)
+    beta: Floats
+    eta: Floats
+    score: Floats
+    norm: float
+    violation: float
 
     def merit(self, price: float) -> float:
         """The norm, plus a price on the violation."""
         return self.norm + price * self.violation
 
-    def information(self, rows: Ints, columns: Ints) -> Floats:
-        """A block of J."""
-        model = self.problem.model
-        return model.Z[:, rows].T @ self.state.curvature(model.Z[:, columns]) / model.n
 
-    def information_times(self, vector: Floats) -> Floats:
-        """J times a vector."""
-        return self.problem.model.information_times(self.state, vector)
+@vector_kernel
+def iterate(problem: Problem, beta: Floats, eta: Floats, score: Floats) -> Iterate:
+    """Measure a point. Its norm is NaN if a coefficient or a score is."""
+    cost, bound, norm, violation = problem.cost, problem.bound, 0.0, 0.0
+    for j in range(len(beta)):
+        norm += cost[j] * abs(beta[j]) + 0 * score[j]
+    for j in range(len(beta)):
+        if abs(score[j]) > bound[j]:
+            violation = max(violation, abs(score[j]) - bound[j])
+    return Iterate(beta, eta, score, norm, violation)
 
-    def bending(self, dual: Floats, columns: Ints) -> Floats:
-        """A block of the Hessian of ``dual @ U``, which is minus the change in J along `dual`."""
-        model = self.problem.model
-        direction, Z = model.predictor(dual), model.Z[:, columns]
-        step = 1e-6 / max(np.abs(direction).max(), 1e-6)
-        moved = model.likelihood(self.eta + step * direction)
-        change = Z.T @ (self.state.curvature(Z) - moved.curvature(Z)) / (step * model.n)
-        return (change + change.T) / 2
 
-    def gap(self, dual: Floats) -> float:
-        """At most this share of the norm can be saved by the linear program at this point.
+@kernel
+def residuals(problem: Problem, eta: Floats) -> Floats:
+    """The martingale residuals over n, whose product with Z is the score."""
+    out = evaluate(problem.graph, problem.weight, eta, problem.efron)[5]
+    for i in range(len(out)):
+        out[i] = (problem.observed[i] - out[i]) / problem.n
+    return out
 
-        Any multipliers prove such a bound, by weak duality, once they are made feasible over all
-        the columns. So it holds whatever the working sets left out.
-        """
-        if self.norm == 0:
-            return 0.0
-        kept = self.problem.kept
-        if len(kept):
-            dual, pull = dual.copy(), self.information_times(dual)[kept]
-            dual[kept] -= np.linalg.lstsq(self.information(kept, kept), pull)[0]
-        pull = self.information_times(dual)
-        lowest = dual @ self.score + pull @ self.beta - np.abs(dual) @ self.problem.bound
-        return max(1 - float(lowest / max(np.abs(pull).max(), 1.0)) / self.norm, 0.0)
+
+@kernel
+def curved(problem: Problem, eta: Floats, V: Floats) -> Floats:
+    """W V / n, where the information is J = Z' W Z / n."""
+    _, _, feed, link, own, expected, sums = evaluate(
+        problem.graph, problem.weight, eta, problem.efron
+    )
+    out, share = curvature(problem.graph, feed, link, own, expected, sums, V), 1 / problem.n
+    for i in range(len(out)):
+        for j in range(out.shape[1]):
+            out[i, j] *= share
+    return out
+
+
+@kernel
+def gather(Z: Floats, columns: Ints) -> Floats:
+    """Some columns of a matrix."""
+    out = np.empty((len(Z), len(columns)))
+    for i in range(len(Z)):
+        for c in range(len(columns)):
+            out[i, c] = Z[i, np.uint64(columns[c])]
+    return out
+
+
+@vector_kernel
+def times(M: Floats, vector: Floats) -> Floats:
+    """``M @ vector``."""
+    out = np.empty(len(M))
+    for i in range(len(M)):
+        total = 0.0
+        for j in range(len(vector)):
+            total += M[i, j] * vector[j]
+        out[i] = total
+    return out
+
+
+@kernel
+def cross(A: Floats, B: Floats) -> Floats:
+    """``A.T @ B``."""
+    return A.T @ B
+
+
+@vector_kernel
+def products(Z: Floats, u: Floats, v: Floats) -> tuple[Floats, Floats]:
+    """``u @ Z`` and ``v @ Z``. Reading Z is the cost, so it is read once, less held-out rows."""
+    first, second = np.zeros(Z.shape[1]), np.zeros(Z.shape[1])
+    rows, count = np.zeros(len(Z) + 4, np.int64), 0
+    left, right = np.zeros(len(rows)), np.zeros(len(rows))
+    for i in range(len(Z)):
+        if u[i] != 0 or v[i] != 0:
+            rows[count], left[count], right[count], count = i, u[i], v[i], count + 1
+    for k in range(0, count, 4):
+        a, b, c, d = Z[rows[k]], Z[rows[k + 1]], Z[rows[k + 2]], Z[rows[k + 3]]
+        u0, u1, u2, u3 = left[k], left[k + 1], left[k + 2], left[k + 3]
+        v0, v1, v2, v3 = right[k], right[k + 1], right[k + 2], right[k + 3]
+        for j in range(len(first)):
+            z0, z1, z2, z3 = a[j], b[j], c[j], d[j]
+            first[j] += u0 * z0 + u1 * z1 + u2 * z2 + u3 * z3
+            second[j] += v0 * z0 + v1 * z1 + v2 * z2 + v3 * z3
+    return first, second
+
+
+@kernel
+def bending(problem: Problem, eta: Floats, direction: Floats, Z: Floats) -> Floats:
+    """The Hessian of ``dual @ U`` on some columns Z, where `direction` is the predictor of `dual`.
+
+    It is minus the change in J along `dual`.
+    """
+    longest, moved = 1e-6, np.empty(len(eta))
+    for value in direction:
+        longest = max(longest, abs(value))
+    for i in range(len(eta)):
+        moved[i] = eta[i] + 1e-6 / longest * direction[i]
+    change, after = curved(problem, eta, Z), curved(problem, moved, Z)
+    for i in range(len(Z)):
+        for j in range(Z.shape[1]):
+            change[i, j] -= after[i, j]
+    H = cross(Z, change)
+    for a in range(len(H)):
+        for b in range(a + 1):
+            H[a, b] = H[b, a] = (H[a, b] + H[b, a]) * (longest / 2e-6)
+    return H
+
+
+def gap(problem: Problem, point: Iterate, rows: Ints, dual: Floats) -> float:
+    """At most this share of the norm can be saved by the linear program at this point.
+
+    Any multipliers, here those of some `rows`, prove such a bound by weak duality, once they are
+    made feasible over all the columns. So it holds whatever the working sets left out.
+    """
+    if point.norm == 0:
+        return 0.0
+    pulled = curved(problem, point.eta, gather(problem.Z, rows) @ dual[:, None])[:, 0]
+    lowest = dual @ point.score[rows] - np.abs(dual) @ problem.bound[rows]
+    if len(kept := (problem.cost == 0).nonzero()[0]):
+        WZ = curved(problem, point.eta, Z := gather(problem.Z, kept))
+        change = np.linalg.lstsq(Z.T @ WZ, pulled @ Z)[0]
+        pulled, lowest = pulled - WZ @ change, lowest - change @ point.score[kept]
+    pull = products(problem.Z, pulled, pulled)[0]
+    lowest += pull @ point.beta
+    return max(1 - float(lowest / max(np.abs(pull).max(), 1.0)) / point.norm, 0.0)

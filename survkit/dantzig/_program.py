@@ -1,45 +1,38 @@
-"""The linearised problem inside a trust region, solved by HiGHS on working sets."""
+"""The linearised problem inside a trust region, solved on working sets."""
 
-from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
-import highspy
 import numpy as np
 
+from survkit.core._jit import kernel
 from survkit.core._lasso import largest
-from survkit.core._types import Bools, Floats, Ints
-from survkit.dantzig._problem import Iterate
+from survkit.core._types import Array, Bools, Floats, Ints
+from survkit.dantzig._problem import Iterate, Problem, cross, curved, gather, products, times
+from survkit.dantzig._simplex import BASIC, LOWER, UPPER, Tableau, new_tableau, simplex
 
-_STATUS = highspy.HighsBasisStatus
-_STATUSES = np.array([_STATUS.kLower, _STATUS.kBasic, _STATUS.kUpper], dtype=object)
-_LOWER, _BASIC, _UPPER = range(3)
-_OPTIONS: dict[str, Any] = {
-    "output_flag": False,
-    "presolve": "off",
-    "solver": "simplex",
-    "simplex_scale_strategy": 0,
-    "simplex_dual_edge_weight_strategy": 1,
-    "simplex_iteration_limit": 100_000,
-    "primal_feasibility_tolerance": 1e-9,
-    "dual_feasibility_tolerance": 1e-9,
-    "small_matrix_value": 1e-12,
-}
 # The price of leaving a unit of the present violation unrepaired.
 _ELASTIC_COST = 1e5
 _BATCH = 30
 
 
-@dataclass
-class Vertex:
-    """A solution of the linear program, on the working `rows` and `columns` of J.
+class Block(NamedTuple):
+    """The working `rows` and `columns` of J, and those columns of Z. `WZ` is W `right` / n."""
+
+    rows: Ints
+    columns: Ints
+    J: Floats
+    left: Floats
+    right: Floats
+    WZ: Floats
+
+
+class Vertex(NamedTuple):
+    """A solution of the linear program, on a block.
 
     `score` holds the linearised scores there, and `slack` the violation that is left. `side` is
     1 or -1 for a row held at that end of its bound, else 0; `free` marks the basic columns.
     """
 
-    rows: Ints
-    columns: Ints
-    J: Floats
     beta: Floats
     score: Floats
     dual: Floats
@@ -47,117 +40,169 @@ class Vertex:
     free: Bools
     slack: float
 
-    def spread(self, p: int) -> tuple[Floats, Floats]:
-        """The coefficients and the multipliers over all `p` columns."""
-        beta, dual = np.zeros(p), np.zeros(p)
-        beta[self.columns], dual[self.rows] = self.beta, self.dual
-        return beta, dual
+
+class _Sets(NamedTuple):
+    """Masks of the working rows and variables; the basis; and J times the last multipliers."""
+
+    rows: Bools
+    variables: Bools
+    row_status: Array
+    status: Array  # the elastic variable's is last
+    pull: Floats
+
+
+@kernel
+def _choose(sets: _Sets, point: Iterate, cost: Floats, bound: Floats) -> int:
+    """Start the working sets afresh, and return how many more to let in at a time."""
+    rows, variables, row_status, status, pull = sets
+    beta, score, p, held, used = point.beta, point.score, len(rows), 0, 0
+    excess, size = np.empty(p), np.empty(p)
+    for j in range(p):
+        excess[j], size[j] = abs(score[j]) - bound[j], abs(pull[j])
+    for j in range(p):
+        rows[j] = (row_status[j] != BASIC) | (cost[j] == 0)
+        held, used = held + (row_status[j] != BASIC) + (cost[j] == 0), used + (beta[j] != 0)
+    for first, sign in ((0, 1.0), (p, -1.0)):
+        part, basis = variables[first:], status[first:]
+        for j in range(p):
+            part[j] = (basis[j] == BASIC) | (sign * beta[j] > 0) | (cost[j] == 0)
+    spare = _BATCH + held // 2
+    for j in largest(excess, -np.inf, held + spare):
+        rows[j] = True
+    for j in largest(size, 0.5, used + spare):
+        variables[j + p * (pull[j] < 0)] = True
+    return spare
+
+
+@kernel
+def _marked(first: Bools, second: Bools) -> Ints:
+    """Where either mask is set."""
+    out, count = np.empty(len(first), np.int64), 0
+    for j in range(len(first)):
+        if first[j] | second[j]:
+            out[count], count = j, count + 1
+    return out[:count]
+
+
+@kernel
+def _program(
+    problem: Problem, point: Iterate, radius: float, sets: _Sets
+) -> tuple[Block, Tableau, Ints]:
+    """The program on the working sets, and each variable's number and place among the columns."""
+    p = len(sets.rows)
+    rows, columns = _marked(sets.rows, sets.rows), _marked(sets.variables[:p], sets.variables[p:])
+    left, right = gather(problem.Z, rows), gather(problem.Z, columns)
+    WZ = curved(problem, point.eta, right)
+    J, m, k, parts = cross(left, WZ), len(rows), 0, np.empty((2 * len(columns), 2), np.int64)
+    for first in (0, p):
+        for c in range(len(columns)):
+            if sets.variables[first + columns[c]]:
+                parts[k, 0], parts[k, 1], k = first + columns[c], c, k + 1
+    A, status = np.empty((m + 1, k + 1)), np.empty(k + 1 + m, np.int64)
+    low, high, sign, beta = (
+        np.zeros(k + 1 + m),
+        np.empty(k + 1 + m),
+        np.empty(k),
+        np.empty(len(J.T)),
+    )
+    for v in range(k):
+        j, sign[v] = columns[parts[v, 1]], 1.0 if parts[v, 0] < p else -1.0
+        A[m, v], status[v], now = problem.cost[j], sets.status[parts[v, 0]], sign[v] * point.beta[j]
+        low[v], high[v], beta[parts[v, 1]] = (
+            max(now - radius, 0),
+            max(now + radius, 0),
+            point.beta[j],
+        )
+    # The last variable keeps a share of each row's violation, so staying put is feasible.
+    A[m, k], high[k], status[k] = _ELASTIC_COST, point.violation, sets.status[-1]
+    at_point = times(J, beta)
+    for r in range(m):
+        score, bound = point.score[rows[r]], problem.bound[rows[r]]
+        for v in range(k):
+            A[r, v] = sign[v] * J[r, np.uint64(parts[v, 1])]
+        A[r, k] = (score - min(max(score, -bound), bound)) / max(point.violation, 1e-300)
+        low[k + 1 + r], high[k + 1 + r] = score + at_point[r] - bound, score + at_point[r] + bound
+        status[k + 1 + r] = sets.row_status[rows[r]]
+    return Block(rows, columns, J, left, right, WZ), new_tableau(A, low, high, status), parts[:k]
+
+
+@kernel
+def _vertex(sets: _Sets, rows: Ints, width: int, solved: Tableau, parts: Ints) -> Vertex:
+    """Read a solution, and keep its basis."""
+    p, k, x, status = len(sets.rows), len(parts), solved.x, solved.status
+    beta, free = np.zeros(width), np.zeros(width, np.bool_)
+    for v in range(k):
+        beta[parts[v, 1]] += x[v] if parts[v, 0] < p else -x[v]
+        free[parts[v, 1]] |= status[v] == BASIC
+        sets.status[parts[v, 0]] = BASIC if status[v] == BASIC else LOWER
+    sets.status[-1], score, side = status[k], np.empty(len(rows)), np.empty(len(rows))
+    for r in range(len(rows)):
+        v = k + 1 + r
+        sets.row_status[rows[r]], side[r] = status[v], BASIC - status[v]
+        score[r] = (solved.low[v] + solved.high[v]) / 2 - x[v]
+    return Vertex(beta, score, solved.dual, side, free, max(x[k], 0.0))
+
+
+@kernel
+def _widen(
+    problem: Problem,
+    point: Iterate,
+    radius: float,
+    sets: _Sets,
+    block: Block,
+    vertex: Vertex,
+    most: int,
+) -> bool:
+    """Let in the worst of the rows and variables that would change the vertex, if any would."""
+    beta, score, cost, bound, rows = point.beta, point.score, problem.cost, problem.bound, sets.rows
+    p, step = len(beta), np.empty(len(vertex.beta))
+    for c in range(len(step)):
+        step[c] = vertex.beta[c] - beta[block.columns[c]]
+    pulled = curved(problem, point.eta, times(block.left, vertex.dual).reshape(-1, 1)).ravel()
+    (pull, excess), gain = products(problem.Z, pulled, times(block.WZ, step)), np.empty(2 * p)
+    for j in range(p):
+        excess[j], sets.pull[j] = (abs(score[j] - excess[j]) - bound[j]) * (not rows[j]), pull[j]
+    for first, sign in ((0, 1.0), (p, -1.0)):
+        part, known = gain[first:], sets.variables[first:]
+        for j in range(p):
+            # A part of the opposite sign is out of reach of a coefficient beyond the radius.
+            part[j] = (sign * pull[j] - cost[j]) * ((sign * beta[j] > -radius) & (not known[j]))
+    new_rows, new_variables = largest(excess, vertex.slack + 1e-9, most), largest(gain, 1e-8, most)
+    for j in new_rows:
+        rows[j] = True
+    for j in new_variables:
+        sets.variables[j] = True
+    return len(new_rows) + len(new_variables) > 0
 
 
 class LinearProgram:
     """Solves one linear program after another, each from the basis of the one before.
 
     A coefficient is split into a positive part, variable j, and a negative part, variable p + j.
-    Only the variables and rows that may matter are given to HiGHS; the rest are checked after
-    each solve, in O(np), and added if they would change the answer.
+    Only the variables and rows that may matter go to the simplex method; the rest are checked
+    after each solve, in O(np), and added if they would change the answer.
     """
 
-    def __init__(self, start: Iterate) -> None:
-        self._p = len(start.beta)
-        self._highs: Any = highspy.Highs()
-        for name, value in _OPTIONS.items():
-            self._highs.setOptionValue(name, value)
+    def __init__(self, problem: Problem, start: Iterate) -> None:
+        p, used = len(start.beta), (start.beta != 0).nonzero()[0]
+        row_status, status = np.full(p, BASIC, np.int8), np.full(2 * p + 1, LOWER, np.int8)
         # The lasso is a vertex: each nonzero coefficient holds its own score at the bound.
-        self._variables = np.where(np.append(start.beta, -start.beta) > 0, _BASIC, _LOWER)
-        self._rows = _BASIC - np.sign(start.beta).astype(np.int64)
-        self._elastic = _LOWER
-        self._pull = start.score / max(start.problem.gamma, 1e-9)
-
-    def solve(self, point: Iterate, radius: float) -> Vertex | None:
-        """The smallest norm within `radius` of the point; None if HiGHS fails."""
-        p, problem = self._p, point.problem
-        held = np.concatenate([np.flatnonzero(self._rows != _BASIC), problem.kept])
-        spare = _BATCH + len(held) // 2
-        closeness = np.abs(point.score) - problem.bound
-        rows = np.union1d(held, largest(closeness, -np.inf, len(held) + spare))
-        used = np.flatnonzero(point.beta != 0)
-        promising = largest(np.abs(self._pull), 0.5, len(used) + spare)
-        parts = [
-            np.flatnonzero(self._variables == _BASIC),
-            used + p * (point.beta[used] < 0),
-            promising + p * (self._pull[promising] < 0),
-            problem.kept,
-            problem.kept + p,
-        ]
-        variables = np.unique(np.concatenate(parts))
-        while (vertex := self._solve_on(point, radius, rows, variables)) is not None:
-            beta, dual = vertex.spread(p)
-            self._pull = point.information_times(dual)
-            excess = (
-                np.abs(point.score - point.information_times(beta - point.beta)) - problem.bound
-            )
-            gain = np.concatenate([self._pull - problem.cost, -self._pull - problem.cost])
-            excess[rows] = gain[variables] = 0
-            # A part of the opposite sign is out of reach of a coefficient beyond the radius.
-            gain[used + p * (point.beta[used] > 0)] *= np.abs(point.beta[used]) < radius
-            new_rows = largest(excess, vertex.slack + 1e-9, spare)
-            new_variables = largest(gain, 1e-8, spare)
-            if not len(new_rows) + len(new_variables):
-                break
-            rows, variables = np.union1d(rows, new_rows), np.union1d(variables, new_variables)
-        return vertex
-
-    def _solve_on(
-        self, point: Iterate, radius: float, rows: Ints, variables: Ints
-    ) -> Vertex | None:
-        problem, highs = point.problem, self._highs
-        columns, owner = np.unique(variables % self._p, return_inverse=True)
-        sign = np.where(variables < self._p, 1.0, -1.0)
-        J, beta = point.information(rows, columns), point.beta[columns]
-        score, bound = point.score[rows], problem.bound[rows]
-        # The last variable keeps a share of each row's violation, so staying put is feasible.
-        excess = (score - np.clip(score, -bound, bound)) / max(point.violation, 1e-300)
-        matrix = np.vstack([J.T[owner] * sign[:, None], excess])
-        low = np.append(np.maximum(sign * beta[owner] - radius, 0), 0)
-        high = np.append(np.maximum(sign * beta[owner] + radius, 0), point.violation)
-        cost, centre = np.append(problem.cost[columns][owner], _ELASTIC_COST), score + J @ beta
-        k, m = matrix.shape
-        highs.passModel(
-            *(
-                k,
-                m,
-                k * m,
-                int(highspy.MatrixFormat.kColwise),
-                int(highspy.ObjSense.kMinimize),
-                0.0,
-            ),
-            *(cost, low, high, centre - bound, centre + bound),
-            np.arange(k, dtype=np.int32) * m,
-            np.tile(np.arange(m, dtype=np.int32), k),
-            matrix.ravel(),
-            np.zeros(k, dtype=np.int32),
+        negative = start.beta[used] < 0
+        status[used + p * negative], row_status[used] = BASIC, np.where(negative, UPPER, LOWER)
+        pull = start.score / max(problem.bound.max(), 1e-9)
+        self._problem = problem
+        self._sets = _Sets(
+            np.empty(p, np.bool_), np.empty(2 * p, np.bool_), row_status, status, pull
         )
-        basis = highspy.HighsBasis()
-        basis.col_status = _STATUSES[np.append(self._variables[variables], self._elastic)].tolist()
-        basis.row_status = _STATUSES[self._rows[rows]].tolist()
-        basis.alien = False
-        highs.setBasis(basis)
-        highs.run()
-        if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
-            highs.clearSolver()
-            highs.run()
-            if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+
+    def solve(self, point: Iterate, radius: float) -> tuple[Block, Vertex] | None:
+        """The smallest norm within `radius` of the point; None if none is found."""
+        problem, sets = self._problem, self._sets
+        spare = _choose(sets, point, problem.cost, problem.bound)
+        while True:
+            block, tableau, parts = _program(problem, point, radius, sets)
+            if not simplex(tableau):
                 return None
-        solution, basic = highs.getSolution(), highs.getBasicVariables()[1]
-        x, dual = np.array(solution.col_value), np.array(solution.row_dual)
-        linearised = centre - x @ matrix
-        status = np.where(x > low, _UPPER, _LOWER)
-        status[basic[basic >= 0]] = _BASIC
-        side = np.where(linearised > 0, 1.0, -1.0)
-        side[-1 - basic[basic < 0]] = 0
-        self._variables[:], self._rows[:] = _LOWER, _BASIC
-        self._variables[variables], self._elastic = status[:-1], status[-1]
-        self._rows[rows] = _BASIC - side
-        new = np.bincount(owner, sign * x[:-1], len(columns)).astype(np.float64)
-        free = np.isin(np.arange(len(columns)), owner[status[:-1] == _BASIC])
-        return Vertex(rows, columns, J, new, linearised, dual, side, free, max(x[-1], 0.0))
+            vertex = _vertex(sets, block.rows, len(block.columns), tableau, parts)
+            if not _widen(problem, point, radius, sets, block, vertex, spare):
+                return block, vertex

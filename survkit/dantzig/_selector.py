@@ -12,10 +12,9 @@ from survkit._linear import Linear
 from survkit.core._errors import DataError, check_choice, check_number, is_efron
 from survkit.core._folds import make_folds
 from survkit.core._resample import generator
-from survkit.core._scaled import path_cvl
 from survkit.core._types import Bools, Floats, Hazard, Seed, Ties
-from survkit.dantzig._path import DantzigPath, checked_path, fold_path, warn_unsolved
-from survkit.dantzig._tuning import generalised_cv, search
+from survkit.dantzig._path import DantzigPath, checked_path, warn_unsolved
+from survkit.dantzig._tuning import FoldPaths, generalised_cv, search
 from survkit.data._sample import Sample
 
 if TYPE_CHECKING:
@@ -159,12 +158,8 @@ class DantzigCox(Linear):
         self, sample: Sample, path: DantzigPath, kept: Bools, grid: Floats
     ) -> tuple[Floats, Floats]:
         folds = make_folds(self.cv, sample.sets, generator(self.random_state))
-        options = self._workers(processes=True)
-
-        def cvl_at(gammas: Floats) -> Floats:
-            task = partial(fold_path, kept, gammas)
-            return path_cvl(task, sample.sets, sample.X, path.model.efron, folds, **options)
-
+        paths = FoldPaths(sample, path.model.efron, kept, folds)
+        cvl_at = partial(paths.cvl, self._workers(processes=True))
         return search(grid, cvl_at) if self.gammas is None else (grid, cvl_at(grid))
 
     def _choose(self, fixed: float | None) -> float:

@@ -4,10 +4,20 @@ from collections import deque
 
 import numpy as np
 
-from survkit.core._types import Floats
+from survkit.core._jit import kernel
+from survkit.core._types import Floats, Ints
 from survkit.dantzig._curved import bend
-from survkit.dantzig._problem import Iterate
-from survkit.dantzig._program import LinearProgram, Vertex
+from survkit.dantzig._problem import (
+    Iterate,
+    Problem,
+    bending,
+    gap,
+    iterate,
+    products,
+    residuals,
+    times,
+)
+from survkit.dantzig._program import Block, LinearProgram, Vertex
 
 _MAX_STEPS = 400
 _FIRST_RADIUS = 0.1
@@ -17,53 +27,78 @@ _VIOLATION, _GAP = 1e-11, 1e-7
 _ROUNDING = 1e-12
 
 
-def _corrected(point: Iterate, step: Vertex, beta: Floats) -> Iterate:
-    """Pull a trial back on to the constraints that the step held, which curve away from it."""
-    model, held = point.problem.model, step.side != 0
-    rows, columns = step.rows[held], step.columns[step.free]
-    beta, Z = beta.copy(), model.Z[:, rows]
-    inverse = np.linalg.pinv(step.J[held][:, step.free], rcond=1e-12)
-    target = point.score[rows] - step.J[held] @ (step.beta - point.beta[step.columns])
+@kernel
+def _trials(
+    problem: Problem, point: Iterate, block: Block, step: Vertex, held: Ints, inverse: Floats
+) -> tuple[Iterate, Iterate, Floats]:
+    """The step's end, pulled back on to the held constraints; its end as it is; and the step."""
+    own, move = np.empty(len(step.beta)), np.empty(len(step.beta))
+    for c in range(len(own)):
+        own[c], move[c] = step.beta[c], step.beta[c] - point.beta[block.columns[c]]
+    change, eta = times(block.J, move), times(block.right, own)
+    plain_eta, plain = eta, residuals(problem, eta)
+    residual = plain
     for _ in range(2):
-        beta[columns] += inverse @ (model.at(beta).residual @ Z / model.n - target)
-    beta[np.abs(beta) < _ROUNDING] = 0
-    return Iterate(point.problem, beta)
+        for h in range(len(held)):
+            miss = change[held[h]] - point.score[block.rows[held[h]]]
+            for i in range(len(eta)):
+                miss += residual[i] * block.left[i, held[h]]
+            for c in range(len(own)):
+                own[c] += miss * inverse[h, c]
+        for c in range(len(own)):
+            own[c] = 0.0 if abs(own[c]) < _ROUNDING else own[c]
+        eta = times(block.right, own)
+        residual = residuals(problem, eta)
+    pulled, beta = np.zeros(len(point.beta)), np.zeros(len(point.beta))
+    for c in range(len(own)):
+        pulled[block.columns[c]], beta[block.columns[c]] = own[c], step.beta[c]
+    score, plain_score = products(problem.Z, residual, plain)
+    return (
+        iterate(problem, pulled, eta, score),
+        iterate(problem, beta, plain_eta, plain_score),
+        move,
+    )
 
 
-def descend(point: Iterate) -> tuple[Iterate, Floats]:
-    """Iterate from the lasso's solution; return the last iterate and its multipliers.
+def descend(problem: Problem, point: Iterate) -> tuple[Iterate, float]:
+    """Iterate from the lasso's solution; return the last iterate and its `gap`.
 
     A step must bring the merit, norm + price * violation, below the highest of the last few
     iterates. So they cannot cycle, yet a good step may briefly break a constraint.
     """
-    p, program, recent = len(point.beta), LinearProgram(point), deque([point], _MEMORY)
-    dual, radius, price = np.zeros(p), _FIRST_RADIUS, 0.0
+    program, recent = LinearProgram(problem, point), deque([point], _MEMORY)
+    rows, dual, direction = np.zeros(0, np.int64), np.zeros(0), None
+    radius, price = _FIRST_RADIUS, 0.0
     for _ in range(_MAX_STEPS):
-        if radius < 1e-9 or (vertex := program.solve(point, radius)) is None:
+        if radius < 1e-9 or (solved := program.solve(point, radius)) is None:
             break
-        H = point.bending(dual if dual.any() else vertex.spread(p)[1], vertex.columns)
-        step = bend(point, vertex, H, radius)
-        beta, multipliers = step.spread(p)
-        corrected = _corrected(point, step, beta)
-        if corrected.violation < _VIOLATION and corrected.gap(multipliers) < _GAP:
-            return corrected, multipliers
-        move, repair = step.beta - point.beta[step.columns], point.violation - step.slack
-        rise = float(point.problem.cost @ np.abs(beta) + move @ H @ move / 2) - point.norm
+        block, step = solved
+        along = block.left @ step.dual if direction is None else direction
+        H = bending(problem, point.eta, along, block.right)
+        held, inverse = bend(problem, point, block, step, H, radius)
+        corrected, plain, move = _trials(problem, point, block, step, held, inverse)
+        feasible = corrected.violation < _VIOLATION
+        if feasible and (left := gap(problem, corrected, block.rows, step.dual)) < _GAP:
+            return corrected, left
+        repair = point.violation - step.slack
+        rise = plain.norm + float(move @ H @ move) / 2 - point.norm
         # The price must outbid the multipliers. A partial repair has none of use, so there it
         # must make the repair worth its rise.
         if repaired := step.slack < _ROUNDING:
-            price = max(price, 1.2 * float(np.abs(multipliers).sum()))
+            price = max(price, 1.2 * float(np.abs(step.dual).sum()))
         elif repair > _ROUNDING:
             price = max(price, 1.5 * rise / repair)
-        trial = min(corrected, Iterate(point.problem, beta), key=lambda each: each.merit(price))
+        trial = min(corrected, plain, key=lambda each: each.merit(price))
         promised, gained = price * repair - rise, point.merit(price) - trial.merit(price)
-        length = np.abs(move).max(initial=0)
+        length = float(np.abs(move).max(initial=0))
         margin = max(each.merit(price) for each in recent) - trial.merit(price)
         if promised > -_ROUNDING and margin > 0.01 * promised - _ROUNDING:
-            point, dual = trial, multipliers if repaired else dual
-            recent.append(point)
+            recent.append(point := trial)
+            if repaired:
+                rows, dual = block.rows, step.dual
+                direction = block.left @ dual if dual.any() else None
             growth = 2 if gained > promised / 2 else 1 if gained > 0 else 0.7
             radius = max(growth * length, radius / 10, 1e-5)
         else:
             radius = min(radius, length) / 3
-    return point, dual
+    return point, gap(problem, point, rows, dual)

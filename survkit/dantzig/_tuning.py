@@ -1,15 +1,56 @@
 """The criteria that choose gamma."""
 
 from collections.abc import Callable
+from functools import partial
+from typing import Any
 
 import numpy as np
 
+from survkit.core._folds import Folds
+from survkit.core._likelihood import held_out_loglik
+from survkit.core._resample import parallel_results
 from survkit.core._scaled import ScaledCox
-from survkit.core._types import Floats
+from survkit.core._types import Bools, Floats
+from survkit.dantzig._path import DantzigPath
+from survkit.data._sample import Sample
 
 _BLOCK = 2
 # A fall in the CVL this large is seldom made up, and the larger models beyond it are slow to solve.
 _FALL = 10.0
+# The folds keep their standardised copies of X while those hold no more cells than this.
+_KEPT_CELLS = 20_000_000
+
+
+class FoldPaths:
+    """The cross-validated likelihood down a grid that is given a few values at a time."""
+
+    def __init__(self, sample: Sample, efron: bool, kept: Bools, folds: Folds) -> None:
+        self._sets, self._X, self._efron, self._kept = sample.sets, sample.X, efron, kept
+        self._train = folds.train
+        self._starts: list[Floats | None] = [None] * len(folds.train)
+        self._paths: dict[int, DantzigPath] = {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Another process builds a path sooner than it could be sent one.
+        return vars(self) | {"_paths": {}}
+
+    def _fold(self, gammas: Floats, k: int) -> tuple[Floats, Floats | None]:
+        sets, efron, train, start = self._sets, self._efron, self._train[k], self._starts[k]
+        path = self._paths.get(k) or DantzigPath(ScaledCox(sets, self._X, efron, train), self._kept)
+        if self._X.size * len(self._train) <= _KEPT_CELLS:
+            self._paths[k] = path
+        etas = []
+        for solution in path.solve(gammas, start):
+            etas.append(path.model.predictor(solution.beta))
+            start = start if np.isnan(solution.lasso[0]) else solution.lasso
+        return held_out_loglik(sets, etas, efron, train), start
+
+    def cvl(self, options: dict[str, Any], gammas: Floats) -> Floats:
+        """NaN where some fold has no certified solution. `options` go to `parallel_results`."""
+        task, folds = partial(self._fold, gammas), range(len(self._train))
+        results = list(parallel_results(task, folds, label="Folds", **options))
+        self._starts = [start for _, start in results]
+        return np.asarray(np.sum([terms for terms, _ in results], axis=0))
 
 
 def search(grid: Floats, cvl_at: Callable[[Floats], Floats]) -> tuple[Floats, Floats]:
