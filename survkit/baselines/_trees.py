@@ -22,6 +22,11 @@ if TYPE_CHECKING:
 _LEAVES = (2, 3, 4, 6, 8, 12, 16)
 
 
+def _predict(model: Any, X: Floats) -> Floats:
+    # A single tree makes each row's whole curve on the way.
+    return np.asarray(stoppable(len(X) * len(model.unique_times_), model.predict, X))
+
+
 class _Trees(Prognostic):
     _refuses = ("entry", "strata")
 
@@ -42,7 +47,7 @@ class _Trees(Prognostic):
         ndarray
         """
         self._check_fitted()
-        return np.asarray(self.model_.predict(self._columns.design(X)))
+        return _predict(self.model_, self._columns.design(X))
 
     def summary(self) -> pd.DataFrame:
         """How many splits use each covariate, most first.
@@ -115,7 +120,7 @@ class SurvivalTree(_Trees):
 
         if self.n_leaves == "cv":
             self.n_leaves_ = best_by_concordance(
-                lambda leaves, rows: grow(leaves, rows).predict(sample.X),
+                lambda leaves, rows: _predict(grow(leaves, rows), sample.X),
                 _LEAVES, sample.sets, self.cv, rng,
             )  # fmt: skip
         else:

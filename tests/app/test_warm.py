@@ -34,10 +34,20 @@ def test_the_warm_up_runs_once_the_lock_is_free(monkeypatch, tmp_path):
     assert len(runs) == 2
 
 
-def test_the_calls_reach_every_family_of_kernels():
-    _warm.compile_kernels()
-    for package in ("core", "bump", "compound", "forest"):
-        modules = [m for name, m in sys.modules.items() if name.startswith(f"survkit.{package}.")]
-        things = [thing for module in modules for thing in vars(module).values()]
-        own = [t for t in things if hasattr(t, "py_func") and f".{package}." in t.__module__]
-        assert any(kernel.signatures for kernel in own), package
+def test_after_the_warm_up_each_method_starts_without_compiling():
+    code = """
+import survkit
+from numba.core import event
+from survkit import _warm
+
+_warm.compile_kernels()
+trial = survkit.datasets.load_gbsg()
+# Loading a kernel from disk takes this lock too, so a full cache hides nothing.
+with event.install_recorder("numba:compiler_lock") as late:
+    survkit.cox_regression(trial.X, trial.y)
+    for name in ("BumpHunter", "CompoundCovariate", "CompoundShrinkage", "CopulaCox", "DantzigCox"):
+        getattr(survkit, name)(random_state=0).fit(trial.X, trial.y).predict(trial.X)
+    survkit.ForestSearch(n_permutations=9).fit(trial.X, trial.y, treatment=trial.treatment)
+print(len(late.buffer))
+"""
+    assert subprocess.check_output([sys.executable, "-c", code]).strip() == b"0"
