@@ -36,7 +36,7 @@ dependencies:
   - sphinx>=8.1
   - sphinx-book-theme>=1.1.4
   # The dev extra
-  - python-build>=1.2
+  - python-build>=1.2.1
   - dask-core>=2024.8
   - distributed>=2024.8
   - hypothesis>=6.100

@@ -66,7 +66,7 @@ class Imputer(Stamped, OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         frame = typed(X)
         matrix = _numbers(frame, columns)
         for j, levels in columns.levels.items():
-            codes = pd.Categorical(frame.iloc[:, j], levels).codes
+            codes = pd.Categorical(frame.iloc[:, j]).set_categories(levels).codes
             matrix[:, j] = np.where(codes < 0, np.nan, codes)
         gaps = np.isnan(matrix)
         if (empty := gaps.all(axis=0)).any():

@@ -87,7 +87,7 @@ def _outcome_gaps(sheet: Sheet, roles: Roles, outcome: pd.DataFrame) -> dict[int
     others = (
         roles.time + roles.censor_time + roles.entry + roles.strata + roles.treatment + roles.id
     )
-    gaps = {j: sheet.column(j).isna().to_numpy() for j in others}
+    gaps = {j: sheet.column(j).isna().to_numpy(copy=True) for j in others}
     unknown = outcome["event"].isna().to_numpy()
     if roles.censor_time:
         censored = outcome["censored"].to_numpy()

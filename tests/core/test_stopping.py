@@ -139,7 +139,8 @@ def test_warnings_do_not_depend_on_the_workers(backend, n_jobs):
         assert run(ours) == ([True] * 4, [])
     with pytest.raises(DataWarning, match="Item 0"):
         run(ours, "error")
-    assert [each.category for each in run(theirs)[1]] == [RuntimeWarning] * 4
-    assert len(run(theirs, "default")[1]) == 1
+    with np.errstate(divide="warn"):
+        assert [each.category for each in run(theirs)[1]] == [RuntimeWarning] * 4
+        assert len(run(theirs, "default")[1]) == 1
     with np.errstate(divide="ignore"):
         assert run(theirs)[1] == []

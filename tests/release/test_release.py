@@ -102,7 +102,9 @@ def test_stored_rule_searches_draw_every_figure():
 def test_stored_data_reports_and_unfitted_estimators_open_whole():
     data = stored("SurvivalData")
     assert repr(data) == repr(DATA) and data.dropped.equals(DATA.dropped)
-    assert data.X.equals(DATA.X) and (data.y == DATA.y).all()
+    # pandas 3 holds the levels in its own type of text.
+    assert data.X.to_csv() == DATA.X.to_csv() and (data.y == DATA.y).all()
+    assert data.X.dtypes.astype(str).tolist() == DATA.X.dtypes.astype(str).tolist()
     assert "BumpHunter report" in stored("Report").to_html()
     for model in stored("unfitted"):
         assert model.get_params() == type(model)().get_params()
