@@ -15,6 +15,7 @@ import pandas as pd
 
 from survkit.core._errors import DataError, counted, offenders
 from survkit.core._types import Array, Floats, Ints
+from survkit.data._fixes import fixable
 
 # "None", "null", "-" and "unknown" are absent on purpose: each is a real level of some covariate.
 MISSING = frozenset(
@@ -158,12 +159,16 @@ def to_numbers(column: pd.Series, mark: str, fix: str = "") -> Floats:
     """Read a tidy column as numbers, NaN where missing. Anything else in it is refused."""
     values = numbers_in(column, mark)
     if (stray := np.isnan(values)).any() and (stray := stray & column.notna().to_numpy()).any():
+        words = list(map(label, column[stray].unique()[:4]))
+        # A cell with a digit in it, such as "<5" or "12 kg", is a value and no mark for a gap.
+        marks = len(words) < 4 and not re.search(r"\d", "".join(words))
         if is_number(column[stray].iloc[0]):
             fix = f"The decimal mark was taken to be {mark!r}: use one mark throughout."
-        raise DataError(
+        raise fixable(
             f"Column {column.name!r} should hold numbers, but has "
             f"{counted(stray.sum(), 'other value')}: {offenders(column, stray)}. "
-            f"{fix or 'Correct the cells.'}"
+            f"{fix or 'Correct the cells.'}",
+            *[{"na_values": words}] * marks,
         )
     return values
 
@@ -192,9 +197,11 @@ def decimal_mark(columns: Iterable[pd.Series], semicolons: bool = False) -> str:
     # Files with semicolons mostly come from places that write one thousand as 1.000.
     unsure = ",." if semicolons and not votes else "" if grouped else _THOUSANDS[mark][0]
     for column, cell in (doubtful[sign] for sign in unsure if sign in doubtful):
-        raise DataError(
+        raise fixable(
             f"Column {column.name!r} is ambiguous: {offenders(column, column.isin([cell]))} "
             f"is {number(cell):g} with a decimal point and {number(cell, ','):g} with a decimal "
-            'comma. Say which with decimal="." or decimal=",".'
+            'comma. Say which with decimal="." or decimal=",".',
+            {"decimal": "."},
+            {"decimal": ","},
         )
     return mark

@@ -11,7 +11,8 @@ from survkit.core._errors import DataError, counted, listing, offenders, warn
 from survkit.core._risk_sets import DESIGNS, RiskSets
 from survkit.core._rule import level_text
 from survkit.core._types import Array, Bools, Floats, Ints
-from survkit.data._cells import each, folded, number
+from survkit.data._cells import each, folded, label, number
+from survkit.data._fixes import fixable
 
 TIE_TOLERANCE = 1e-9
 _MEANINGS = {
@@ -88,10 +89,11 @@ def check_flags(values: Any, name: str, keyword: str) -> Bools:
     else:
         flags = each(column, code, None, object)
     if not ((flags == 0) | (flags == 1)).all():
-        meaning = _MEANINGS[keyword]
-        raise DataError(
+        meaning, held = _MEANINGS[keyword], column.dropna().unique()
+        raise fixable(
             f"Column {name!r} holds {tally(column)}, not 0 and 1. Say which value is {meaning} "
-            f"with {keyword}= in survkit.read or SurvivalData.from_frame, or recode the column."
+            f"with {keyword}= in survkit.read or SurvivalData.from_frame, or recode the column.",
+            *({keyword: label(value)} for value in held if len(held) <= 4),
         )
     return np.asarray(flags == 1)
 

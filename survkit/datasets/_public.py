@@ -288,9 +288,12 @@ def load_prostate() -> SurvivalData:
         "Prostate cancer trial (Byar and Green 1980): months to death. "
         "1 or 5 mg of oestrogen (treated) against placebo or 0.2 mg."
     )
-    return SurvivalData.from_frame(
+    data = SurvivalData.from_frame(
         table, time="time", event="event", treatment="rx", missing="drop", description=about
     )
+    # A report then takes its words from the description, as for the other loaders.
+    data._words = {}
+    return data
 
 
 def load_rotterdam() -> SurvivalData:

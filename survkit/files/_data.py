@@ -72,6 +72,7 @@ class SurvivalData(Stamped):
 
     # As in `Log`. Data that were not read, or were pickled by an earlier release, have none.
     _flow: tuple[tuple[str, str, int, int], ...] = ()
+    _words: Mapping[str, str] = {}
 
     def __init__(
         self,
@@ -233,7 +234,7 @@ class SurvivalData(Stamped):
         data = cls(bare, y["time"], y["event"], parts.treatment, description, **design_of(y))
         data.X = typed(parts.X) if parts.X.shape[1] else parts.X
         data.notes, data._dropped = list(dict.fromkeys(parts.log.notes)), parts.log.dropped
-        data._flow = tuple(parts.log.flow)
+        data._flow, data._words = tuple(parts.log.flow), parts.log.words
         data.n_read = data._flow[0][2]
         return data
 

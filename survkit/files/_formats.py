@@ -7,6 +7,7 @@ from typing import Any
 
 from survkit.core._errors import DataError, listing
 from survkit.data._cells import folded
+from survkit.data._fixes import fixable
 from survkit.files._log import Log
 from survkit.files._table import Table, numbered
 
@@ -39,11 +40,12 @@ def pick(names: list[str], fitting: list[str], sheet: Any, noun: str) -> str:
             raise DataError(f"There is no {noun} {sheet!r}. Use one of {listing(names, 20)}.")
         return found[0]
     if len(candidates := fitting or names) != 1:
-        raise DataError(
+        raise fixable(
             f"The file has {len(candidates)} {noun}s that could be meant: "
             f"{listing(candidates, 20)}. Name one with sheet=."
             if candidates
-            else f"The file has no {noun} with data. Save the table again."
+            else f"The file has no {noun} with data. Save the table again.",
+            *({"sheet": name} for name in candidates[:8]),
         )
     return candidates[0]
 

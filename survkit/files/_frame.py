@@ -124,7 +124,8 @@ def _settle_gaps(
         event,
         "patient",
         fix,
-        bool(optional),
+        fillable=bool(optional),
+        settles=[{"exclude": list(covariates.names[leaks])}] * (not lost),
     )
     if lost:
         sheet.log.warn(f"{lost}.")

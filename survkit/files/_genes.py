@@ -14,6 +14,7 @@ from survkit.core._frames import is_frame
 from survkit.core._types import Floats, Ints
 from survkit.data._cells import decimal_mark, folded, is_number, label, number, tidy, to_numbers
 from survkit.data._columns import to_pandas
+from survkit.data._fixes import fixable
 from survkit.data._kinds import counts_rows, is_unnamed, may_identify
 from survkit.files import _suspects
 from survkit.files._data import SurvivalData
@@ -106,6 +107,7 @@ def joined(
     ids = _identifiers(data)
     log = Log([*data.notes, *(f"Gene matrix: {note}" for note in table.notes)], list(data._dropped))
     log.flow += data._flow or [("with clinical data", "patient", len(data), int(data.event.sum()))]
+    log.words |= data._words
     labels, columns = _split(table, data.X.index.name, ids, log)
     frame = table.frame
     side = ["" if pd.isna(name) else label(name) for name in labels]
@@ -266,9 +268,11 @@ def _match(
         )
     if len(axes) == 2:
         across, down = ((found >= 0).sum() for found, _, _ in axes.values())
-        raise DataError(
+        raise fixable(
             f"The gene matrix is ambiguous: {across} identifiers are in its header and {down} name "
-            'its rows. Say where the genes are, with genes_in="rows" or genes_in="columns".'
+            'its rows. Say where the genes are, with genes_in="rows" or genes_in="columns".',
+            {"genes_in": "rows"},
+            {"genes_in": "columns"},
         )
     ((layout, (found, twice, note)),) = axes.items()
     if twice:
@@ -338,10 +342,11 @@ def _complete(
         fix = 'pass missing="drop" to leave those genes out, or missing="keep" for survkit.Imputer'
         if not keep.any():
             fix = f"remove {listing([patients[gaps.sum(axis=1).argmax()]])}, who lacks the most"
-        raise DataError(
+        raise fixable(
             f"Values are missing or infinite in {counted(lacking.sum(), 'gene')}: "
             f"{listing(names[lacking], 8)}. {names[j]!r} has "
-            f"{offenders(pd.Series(values[:, j], patients), gaps[:, j])}. Fill them in, or {fix}."
+            f"{offenders(pd.Series(values[:, j], patients), gaps[:, j])}. Fill them in, or {fix}.",
+            *[{"missing": "keep"}, {"missing": "drop"}] * bool(keep.any()),
         )
     log.drop(
         "column",

@@ -16,6 +16,9 @@ class Log:
     # What each step was, what it left (rows or patients), how many, and how many with the event.
     flow: list[tuple[str, str, int, int]] = field(default_factory=list)
 
+    # What the table calls the time, its unit, the event and the arms, for a report.
+    words: dict[str, str] = field(default_factory=dict)
+
     def warn(self, message: str) -> None:
         self.notes.append(message)
         warn(message)

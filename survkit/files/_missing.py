@@ -1,14 +1,15 @@
 """Gaps: refusing them, or dropping their rows and saying what that costs."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-from survkit.core._errors import DataError, counted, listing, offenders
+from survkit.core._errors import counted, listing, offenders
 from survkit.core._types import Bools, Floats
+from survkit.data._fixes import Fix, fixable
 from survkit.files._sheet import Sheet
 
 
@@ -34,12 +35,14 @@ def complete_rows(
     event: Floats,
     noun: str,
     fix: str = "",
+    *,
     fillable: bool = False,
+    settles: Sequence[Fix] = (),
 ) -> Bools:
     """Refuse the gaps of some columns, or leave their rows out. Return the rows that stay.
 
-    `fix` replaces the usual advice, where dropping rows would be wrong. `fillable` says that some
-    gaps are in covariates.
+    `fix` replaces the usual advice, where dropping rows would be wrong, and `settles` is the same
+    as settings. `fillable` says that some gaps are in covariates.
     """
     gaps = {j: rows for j, rows in gaps.items() if rows.any()}
     if not gaps:
@@ -54,14 +57,17 @@ def complete_rows(
             for k in worst[:8]
         ] + [f"and {len(worst) - 8} more columns"] * (len(worst) > 8)
         usual = "Fill them in, or leave columns out with exclude"
+        fixes: list[Fix] = [{"missing": "drop"}] * bool(keep.any())
         if keep.any():
             usual += f', or pass missing="drop" to keep the other {counted(keep.sum(), "row")}'
             usual += f" and lose {cost}"
         if fillable and sheet.options.missing != "keep":
             usual += '. For survkit.Imputer to fill the gaps in covariates, pass missing="keep"'
-        raise DataError(
+            fixes.insert(0, {"missing": "keep"})
+        raise fixable(
             f"Values are missing in {(~keep).sum()} of {counted(len(keep), 'row')}: "
-            f"{'; '.join(shown)}. {fix or usual}."
+            f"{'; '.join(shown)}. {fix or usual}.",
+            *(settles if fix else fixes),
         )
     reasons: dict[bytes, str] = {}
     for name, row in zip(sheet.index[~keep], matrix[~keep], strict=True):

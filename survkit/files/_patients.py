@@ -6,8 +6,9 @@ import pandas as pd
 
 from survkit.core._errors import DataError, counted, listing, offenders
 from survkit.core._types import Ints
+from survkit.data._fixes import fixable
 from survkit.files._missing import complete_rows
-from survkit.files._repeats import Groups, advice
+from survkit.files._repeats import Groups, refusal
 from survkit.files._roles import Roles, as_index
 from survkit.files._sheet import Sheet, chunks
 
@@ -24,11 +25,13 @@ def first_rows(sheet: Sheet, roles: Roles, outcome: pd.DataFrame) -> pd.DataFram
                 if "censored" in outcome and outcome["censored"].iloc[row]
                 else columns[0]
             )
-            raise DataError(
+            raise refusal(
                 f"The rows of {counted(len(set(groups.first[differs])), 'patient')} disagree on "
                 f"{sheet.names[j]!r}: {listing(groups.column.iloc[[row]])} has "
-                f"{offenders(sheet.raw(j), groups.first == groups.first[row])}. "
-                f"{advice(sheet, roles, groups)}."
+                f"{offenders(sheet.raw(j), groups.first == groups.first[row])}.",
+                sheet,
+                roles,
+                groups,
             )
     for j in roles.treatment + roles.strata:
         if (differs := groups.varies_in(sheet.column(j))).any():
@@ -73,13 +76,16 @@ def from_visits(sheet: Sheet, roles: Roles, outcome: pd.DataFrame) -> pd.DataFra
         result["entry"] = (first["entry"] - first["time"]).clip(lower=0)
     followed, clock = (result["time"] > 0).to_numpy(), sheet.names[roles.time[-1]]
     if not (result["event"][followed] == 1).any():
-        fix = advice(sheet, roles, groups) if groups.later.any() else "Leave repeated out"
+        name = sheet.names[roles.event[0]]
+        cause = f"Nobody's {name!r} turns to the event after their first {clock!r}."
         if not (visits["event"] == 1).any():
-            fix = "No visit has it: check event_value, and that where keeps the visits that do"
-        raise DataError(
-            f"Nobody's {sheet.names[roles.event[0]]!r} turns to the event after their first "
-            f"{clock!r}. {fix}."
-        )
+            raise DataError(
+                f"{cause} No visit has it: check event_value, and that where keeps the visits that "
+                "do."
+            )
+        if groups.later.any():
+            raise refusal(cause, sheet, roles, groups)
+        raise fixable(f"{cause} Leave repeated out.", {"repeated": "raise"})
     log.notes.append(
         f"Time runs from each patient's first {clock!r} to the first with the event, or else to "
         "the last with a known status. Covariates are those of the first visit."

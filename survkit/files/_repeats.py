@@ -11,6 +11,7 @@ from survkit.core._types import Bools, Floats, Ints
 from survkit.data import _kinds
 from survkit.data._cells import SAMPLE, distinct, is_number, label, labels_in, numbers_in
 from survkit.data._dates import holds_dates
+from survkit.data._fixes import Fix, fixable
 from survkit.files._roles import Roles
 from survkit.files._sheet import Sheet
 
@@ -71,7 +72,7 @@ def refuse_repeats(sheet: Sheet, roles: Roles) -> None:
     declared = [sheet.column(j) for j in roles.id]
     for groups in map(Groups, declared):
         if groups.later.any():
-            raise DataError(f"{groups.describe()} {advice(sheet, roles, groups)}.")
+            raise refusal(groups.describe(), sheet, roles, groups)
     # A number within a site repeats harmlessly beside an identifier for the whole study.
     by_name = not (declared and _kinds.names_patients(declared[0].name))
     doubt = ""
@@ -81,11 +82,11 @@ def refuse_repeats(sheet: Sheet, roles: Roles) -> None:
         named = _kinds.names_patients(column.name) and _kinds.is_identifier(column)
         sign = "" if named and by_name else _sign(sheet, roles, groups)
         if sign is not None:
-            fix = advice(sheet, roles, groups, f"id={column.name!r}, ")
-            raise DataError(
+            cause = (
                 f"{groups.describe()} {sign}If the column does not identify patients, name it in "
-                f"exclude. {fix}."
+                "exclude."
             )
+            raise refusal(cause, sheet, roles, groups, id=column.name)
         if not doubt and (shared := _shared(sheet, roles, groups)):
             doubt = (
                 f"Rows with one value of {column.name!r} share their {listing(shared)} too often "
@@ -188,28 +189,32 @@ def _shared(sheet: Sheet, roles: Roles, groups: Groups) -> list[Any]:
     return []
 
 
-def advice(sheet: Sheet, roles: Roles, groups: Groups, prefix: str = "") -> str:
-    """The arguments that would leave one row a patient. `prefix` is any that must go before."""
-    start = "The methods need one row a patient"
+def refusal(cause: str, sheet: Sheet, roles: Roles, groups: Groups, **first: Any) -> DataError:
+    """Add the arguments that would leave one row a patient, after any that must go `first`."""
+    prefix = "".join(f"{name}={value!r}, " for name, value in first.items())
+    start = f"{cause} The methods need one row a patient"
     start += ", and the join gave some several." if sheet.size > len(sheet.frames[0]) else "."
     if not any(groups.varies_in(sheet.column(j)).any() for j in roles.outcome):
-        return f'{start} Their rows agree on the outcome: pass {prefix}repeated="first"'
+        message = f'{start} Their rows agree on the outcome: pass {prefix}repeated="first".'
+        return fixable(message, first | {"repeated": "first"})
     time = sheet.column(roles.time[-1])
     from_zero = 2 * (numbers_in(time) == 0).sum() > groups.count
     if from_zero and (steady := _steady_time(sheet, roles, groups)) is not None:
-        return (
+        return fixable(
             f"{start} Each row repeats a final status, and {steady!r} may be the time that goes "
-            f'with it: pass time={steady!r}, {prefix}repeated="first"'
+            f'with it: pass time={steady!r}, {prefix}repeated="first".',
+            first | {"time": steady, "repeated": "first"},
         )
-    where = {} if from_zero else _splitter(sheet, roles, groups)
-    ways = [f'If the rows are visits, pass {prefix}repeated="visits"']
-    ways *= sheet.options.repeated != "visits"
-    ways += [
-        f"To take one kind of row, such as one end point, pass {prefix}where={where!r}"
-    ] * bool(where)
+    ways: dict[str, Fix] = {}
+    if sheet.options.repeated != "visits":
+        ways[f'If the rows are visits, pass {prefix}repeated="visits"'] = {"repeated": "visits"}
+    if not from_zero and (where := _splitter(sheet, roles, groups)):
+        way = f"To take one kind of row, such as one end point, pass {prefix}where={where!r}"
+        ways[way] = {"where": where}
     if len(roles.time) == 1 and holds_dates(time):
-        ways.reverse()
-    return ". ".join([f"{start} Their rows differ in the outcome", *ways])
+        ways = dict(reversed(ways.items()))
+    message = ". ".join([f"{start} Their rows differ in the outcome", *ways])
+    return fixable(f"{message}.", *(first | fix for fix in ways.values()))
 
 
 def _splitter(sheet: Sheet, roles: Roles, groups: Groups) -> dict[Any, Any]:

@@ -4,6 +4,7 @@ import difflib
 import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ import pandas as pd
 from survkit.core._errors import DataError, counted, listing, offenders
 from survkit.core._types import Array, Floats, Ints
 from survkit.data._cells import distinct, folded, label, labels_in
+from survkit.data._fixes import fixable
 from survkit.data._outcome import check_flags, check_two_arms, code, tally
 from survkit.files._log import Log
 from survkit.files._options import several
@@ -160,6 +162,9 @@ def read_status(sheet: Sheet, j: int) -> dict[str, Array]:
         column = column.mask(rival)
     flags = _read_flags(column, chosen, sheet.labels(j), "event_value")
     events, others = (list(column[flags == flag].unique()) for flag in (1, 0))
+    said = " or ".join(map(label, events))
+    worded = all(isinstance(code(value), str) for value in events)
+    log.words["event"] = said if worded else f"{name} = {said}"
     if chosen is not None or sheet.labels(j):
         censored = f"; censored: {listing(others, 8)}" if others else ""
         log.notes.append(f"In {name!r}, the event is {listing(events)}{censored}.")
@@ -228,10 +233,16 @@ def read_treatment(sheet: Sheet, j: int) -> Floats:
             arms = sorted(distinct(column)[1], key=lambda arm: code(arm) not in named)
             where = {**(sheet.options.where or {}), column.name: list(map(label, arms[:2]))}
             fix = f" To compare two of them, pass for example where={where!r}." * (len(arms) > 2)
-            raise DataError(f"{error}{fix}") from None
+            pairs = combinations(map(label, arms), 2) if 2 < len(arms) <= 4 else ()
+            fixes = ({"where": {column.name: list(pair)}} for pair in pairs)
+            raise fixable(f"{error}{fix}", *fixes) from None
         if chosen is not None:
             chosen = matching(column, chosen, sheet.labels(j), "treated_value")
     flags = _read_flags(column, chosen, sheet.labels(j), "treated_value")
+    for arm, flag in (("treated", 1), ("control", 0)):
+        for value in column[flags == flag][:1]:
+            bare = isinstance(code(value), str)
+            sheet.log.words[arm] = label(value) if bare else f"{column.name} = {label(value)}"
     if chosen is not None or sheet.labels(j):
         treated, control = (listing(column[flags == flag].unique()) for flag in (1, 0))
         sheet.log.notes.append(f"In {column.name!r}, treated is {treated}; control: {control}.")

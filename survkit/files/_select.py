@@ -14,6 +14,7 @@ from survkit.core._frames import is_frame
 from survkit.core._types import Bools, Ints
 from survkit.data._cells import each, folded, label, labels_in
 from survkit.data._columns import to_pandas
+from survkit.data._fixes import fixable
 from survkit.data._kinds import counts_rows, is_unnamed
 from survkit.data._outcome import code, tally
 from survkit.files._options import several
@@ -157,11 +158,12 @@ def _reconcile(sheet: Sheet, other: Sheet, twins: dict[int, int], theirs: Ints, 
             sheet.numeric[j] = other.numeric[k]
     if clashes:
         fix = "Rename it in one of them"
-        if not needed & set(map(folded, clashes)):
+        if spare := not needed & set(map(folded, clashes)):
             fix += f", or pass exclude={[*several(options.exclude), *clashes]!r}"
-        raise DataError(
+        raise fixable(
             f"Column {listing(clashes)} is also in {title}, with other values: "
-            f"{next(iter(clashes.values()))}. {fix}."
+            f"{next(iter(clashes.values()))}. {fix}.",
+            *[{"exclude": list(clashes)}] * spare,
         )
 
 

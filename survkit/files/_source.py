@@ -32,6 +32,20 @@ _R = (".rds", ".rda", ".rdata")
 SUFFIXES = (*_TEXT[:4], *_WORKBOOKS, ".parquet", *_formats.STATISTICAL, *_R)
 
 
+@dataclass(frozen=True, eq=False)
+class Upload(os.PathLike[str]):
+    """A file that is only in memory, which stands wherever a path can."""
+
+    name: str
+    content: bytes
+
+    def __fspath__(self) -> str:
+        return self.name
+
+    def __repr__(self) -> str:
+        return repr(self.name)
+
+
 @dataclass(frozen=True, kw_only=True)
 class FileSource:
     """How to open a file: the keywords that `read` has beyond those of `from_frame`."""
@@ -43,6 +57,8 @@ class FileSource:
 
     def open(self, path: Any, wanted: Collection[Any] = ()) -> Table:
         """Read a file's table, whose header is the row with the `wanted` names if there is one."""
+        if isinstance(path, Upload):
+            return self._unpack_and_parse(path.name, path.content, wanted)
         if not isinstance(path, str | os.PathLike):
             raise DataError(
                 f"Give the path of a file, not a {type(path).__name__}. "
@@ -54,15 +70,14 @@ class FileSource:
                 what = "is a folder" if file.is_dir() else f"was not found from {Path.cwd()}"
                 raise DataError(f"{str(path)!r} {what}. Give the path of a file on this computer.")
             self._check_size(file.stat().st_size)
-            return self.parse(file.name, file.read_bytes(), wanted)
+            return self._unpack_and_parse(file.name, file.read_bytes(), wanted)
         except OSError as error:
             raise DataError(
                 f"{str(path)!r} cannot be opened ({error.strerror}). Check its permissions, and "
                 "close any program that has it open."
             ) from error
 
-    def parse(self, name: str, content: bytes, wanted: Collection[Any] = ()) -> Table:
-        """Like `open`, for a file that is already in memory."""
+    def _unpack_and_parse(self, name: str, content: bytes, wanted: Collection[Any]) -> Table:
         try:
             # R's library would unpack a second layer, and with no limit.
             for _ in range(2):

@@ -9,6 +9,7 @@ from survkit.core._errors import DataError, counted, offenders
 from survkit.core._types import Floats
 from survkit.data._cells import each, numbers_in
 from survkit.data._dates import day_number, is_date, is_serial, is_unordered
+from survkit.data._fixes import fixable
 from survkit.files._log import Log
 
 DAYS = {"days": 1.0, "weeks": 7.0, "months": 30.4375, "years": 365.25}
@@ -64,10 +65,12 @@ def _read_dates(columns: list[pd.Series], dayfirst: bool | None, log: Log) -> Fl
             columns, filled & (readings[rival] != readings[best]), strict=True
         ):
             if differs.any():
-                raise DataError(
+                raise fixable(
                     f"The order of day, month and year is ambiguous in column {column.name!r}: "
                     f"{offenders(column, differs)}. Pass dayfirst=True for day/month/year or "
-                    "dayfirst=False for month/day/year, or write the dates as 2024-01-31."
+                    "dayfirst=False for month/day/year, or write the dates as 2024-01-31.",
+                    {"dayfirst": True},
+                    {"dayfirst": False},
                 )
     if unordered.any():
         words = {"dmy": "day/month/year", "mdy": "month/day/year", "ymd": "year/month/day"}

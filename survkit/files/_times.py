@@ -9,6 +9,7 @@ from survkit.core._errors import DataError, counted, offenders
 from survkit.core._types import Bools, Floats
 from survkit.data._cells import folded, numbers_in, to_numbers
 from survkit.data._dates import holds_dates, is_serial
+from survkit.data._fixes import fixable
 from survkit.data._kinds import may_be_date
 from survkit.files._log import Log
 from survkit.files._roles import Roles
@@ -17,6 +18,7 @@ from survkit.files._spans import DAYS, day_numbers, days_since
 
 _LAST_SEEN = re.compile(r"last.*(contact|follow|seen|alive|fu|visit)|follow.?up|censor")
 _OF_EVENT = re.compile(r"(days|months|years|time)to(death|event)|(death|event)(day|time|date)")
+_UNIT = re.compile(r"(?:(?<![A-Za-z])|(?=[A-Z][a-z]))(?i:(day|week|month|year)s?)(?![a-z])")
 
 
 def read_times(sheet: Sheet, roles: Roles) -> dict[str, Floats]:
@@ -39,6 +41,11 @@ def read_times(sheet: Sheet, roles: Roles) -> dict[str, Floats]:
         log.notes.append(f"Time is in {unit}.")
         days = day_numbers(list(columns.values()), options.dayfirst, log)
         times = dict(zip(columns, days / DAYS[unit], strict=True))
+    log.words["time"] = str(last.name)
+    if times or last.dtype.kind == "m":
+        log.words["unit"] = unit
+    elif len(named := _UNIT.findall(str(last.name))) == 1:
+        log.words["unit"] = f"{named[0].lower()}s"
     for role in (role for role in ends if role not in times):
         column, mark = sheet.column(ends[role]), sheet.mark(ends[role])
         if role == "entry":
@@ -71,9 +78,10 @@ def _durations(column: pd.Series, mark: str, unit: str, log: Log) -> Floats:
             f'time=("start", {column.name!r}).'
         )
     elif unit != "days":
-        raise DataError(
+        raise fixable(
             f"time_unit applies to dates, but {column.name!r} holds numbers, which keep their "
-            "own unit. Leave time_unit out."
+            "own unit. Leave time_unit out.",
+            {"time_unit": "days"},
         )
     elif column.dtype.kind == "b":
         raise DataError(f"Column {column.name!r} holds true and false. Name a column of times.")
@@ -165,11 +173,12 @@ def refuse_split_times(sheet: Sheet, roles: Roles, outcome: pd.DataFrame) -> Non
             f"If it is the time of the event, pass {fix}."
         )
     group = f"{spared.sum()} censored patients" if of_event else f"{had.sum()} events"
-    raise DataError(
+    raise fixable(
         f"Column {own!r} is missing for {lacking.sum()} of the {group} "
         f"({offenders(sheet.raw(roles.time[-1]), lacking)}), whose time seems to be in "
         f"{other!r}. Dropping them would distort every curve. Unless that column is something "
-        f"else, to be named in exclude, pass {fix}."
+        f"else, to be named in exclude, pass {fix}.",
+        {"time": first, "censor_time": second},
     )
 
 
