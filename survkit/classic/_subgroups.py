@@ -61,7 +61,8 @@ def _interaction_p(trial: Trial, terms: Floats, efron: bool) -> float:
     return NullModel(sets, main, main, efron).score_p(products)
 
 
-def _holm(p: Floats) -> Floats:
+def holm(p: Floats) -> Floats:
+    """P values that allow for their number; NaN stays NaN."""
     order, adjusted = np.argsort(p)[: np.count_nonzero(~np.isnan(p))], np.full(len(p), np.nan)
     adjusted[order] = np.minimum(np.maximum.accumulate(p[order] * np.arange(len(order), 0, -1)), 1)
     return adjusted
@@ -139,7 +140,7 @@ def subgroup_effects(
         "lower": lower,
         "upper": upper,
         "p_interaction": np.append(p, np.nan)[list(source)],
-        "p_adjusted": np.append(_holm(p), np.nan)[list(source)],
+        "p_adjusted": np.append(holm(p), np.nan)[list(source)],
     }
     return pd.DataFrame(
         table, pd.MultiIndex.from_arrays([list(names), list(labels)], names=["variable", "level"])

@@ -54,8 +54,17 @@ def parallel_results(
         from tqdm.auto import tqdm
 
         bar = tqdm(total=len(items), desc=label, leave=False)
+
+    def alone(item: T) -> R:
+        # Only the outermost loop is watched, or the bar would fill again and again.
+        token = watcher.set(watch if len(items) < 2 else None)
+        try:
+            return task(item)
+        finally:
+            watcher.reset(token)
+
     if len(items) < 2 or effective_n_jobs(n_jobs) == 1:
-        results: Any = (Batch([task(item)]) for item in items)
+        results: Any = (Batch([alone(item)]) for item in items)
     else:
         size = batch_size or -(-len(items) // _BATCHES)
         prefer = "processes" if processes else "threads"
@@ -68,7 +77,7 @@ def parallel_results(
             values = batch.received()
             if bar is not None:
                 bar.update(len(values))
-            if watch is not None:
+            if watch is not None and len(items) > 1:
                 done += len(values)
                 watch(label, done, len(items))
             yield from values

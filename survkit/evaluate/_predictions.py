@@ -18,6 +18,7 @@ from survkit.core._errors import DataError, check_estimator, check_number, switc
 from survkit.core._folds import Folds
 from survkit.core._frames import is_frame
 from survkit.core._likelihood import Likelihood
+from survkit.core._resample import parallel_results
 from survkit.core._risk_sets import RiskSets
 from survkit.core._types import Array, Bools, Floats, Ints
 from survkit.data._columns import typed
@@ -161,15 +162,19 @@ class Validation:
         """One cross-validation. A pool holds a patient once at most, so folds may make several."""
         pools: list[list[Predictions]] = []
         tested = np.ones(len(self.y), dtype=np.bool_)
-        for train, test in zip(folds.train, folds.test, strict=True):
+
+        def judged(k: int) -> Predictions:
+            rows, test = np.sort(self.sets.order[folds.train[k]]), self.sets.order[folds.test[k]]
+            return self.predict(self.fit(rows, rng), rows, test, curves=curves)
+
+        # One after another, since they share the generator.
+        parts = parallel_results(judged, range(len(folds)), n_jobs=1, label="Folds")
+        for part, test in zip(parts, folds.test, strict=True):
             if (tested & test).any():
                 pools.append([])
                 tested[:] = False
             tested |= test
-            rows = np.sort(self.sets.order[train])
-            pools[-1].append(
-                self.predict(self.fit(rows, rng), rows, self.sets.order[test], curves=curves)
-            )
+            pools[-1].append(part)
         return [Predictions.pool(parts) for parts in pools]
 
 

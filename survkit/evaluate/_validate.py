@@ -23,7 +23,7 @@ from survkit.evaluate._measures import area_under_curve
 from survkit.evaluate._predictions import Predictions, Validation, default_horizon
 
 # Folds train on each other's patients, which on noise doubles the variance of a pooled measure.
-_FOLD_INFLATION = 2.0
+FOLD_INFLATION = 2.0
 _Z = float(ndtri(0.975))
 
 
@@ -181,6 +181,25 @@ def validate(
     >>> table["c_index"].round(1).tolist()
     [0.6, 0.6]
     """
+    return validation(**locals())[0]
+
+
+def validation(
+    estimator: Any,
+    X: Any,
+    y: Any,
+    *,
+    cv: Any,
+    n_repeats: int = 1,
+    n_permutations: int,
+    horizon: float | None = None,
+    treatment: Any = None,
+    external: tuple[Any, Any] | None = None,
+    random_state: Seed,
+    n_jobs: int | None,
+    progress: bool,
+) -> tuple[pd.DataFrame, Predictions]:
+    """`validate`, with the first pool of held-out predictions."""
     if external is not None:
         other, horizon = _check_external(external, y, horizon)
     job, rng = Validation.check(estimator, X, y, treatment, horizon), generator(random_state)
@@ -195,7 +214,7 @@ def validate(
     outside = None if external is None else job.predict_external(fitted, external[0], other)
     repeats = run(partial(_repeat, job, cv), n_repeats, label="Cross-validation")
     rows["cross_validated"] = _row(
-        [pool for pools in repeats for pool in pools], end, _FOLD_INFLATION
+        [pool for pools in repeats for pool in pools], end, FOLD_INFLATION
     )
     if n_permutations:
         null = np.array(run(partial(_permuted_c, job, cv), n_permutations, label="Permutations"))
@@ -208,7 +227,7 @@ def validate(
                 row["c_index"], resample(partial(_shuffled_c, outside), n_permutations, rng)
             )
     columns = "c_index logrank ibs p_value c_lower c_upper auc calibration_slope"
-    return pd.DataFrame(list(rows.values()), list(rows), columns.split())
+    return pd.DataFrame(list(rows.values()), list(rows), columns.split()), repeats[0][0]
 
 
 def _on_same_folds(
@@ -294,12 +313,12 @@ def compare(
     repeats = resample(partial(_on_same_folds, jobs, cv), count, generator(random_state), **options)
     by_estimator = [[pool for repeat in repeats for pool in repeat[k]] for k in range(len(jobs))]
     for pools in by_estimator:
-        row = _row(pools, jobs[0].times[-1], _FOLD_INFLATION)
+        row = _row(pools, jobs[0].times[-1], FOLD_INFLATION)
         gains = np.mean(
             [_gains(*pair) for pair in zip(pools, by_estimator[0], strict=True)], axis=0
         )
         for prefix, (gain, variance) in zip(("", "ibs_"), gains.reshape(2, 2), strict=True):
-            margin = _Z * np.sqrt(_FOLD_INFLATION * variance)
+            margin = _Z * np.sqrt(FOLD_INFLATION * variance)
             row |= {
                 f"{prefix}difference": gain,
                 f"{prefix}lower": gain - margin,

@@ -22,7 +22,7 @@ from survkit.forest._settings import check_settings
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_DRAWS = 999
+DRAWS = 999
 _NOTES = {
     "p_value": "p_value tests no effect in anyone",
     "hr_corrected": "hr_corrected still flatters",
@@ -187,7 +187,7 @@ class ForestSearch(SubgroupEstimator):
         self._select(search, splitting)
         self._estimate(search, resampling)
         # A corrected estimate is never shown without the test, so a bootstrap runs it too.
-        count = self.n_permutations or _DRAWS * (self.bootstrap_found_ is not None)
+        count = self.n_permutations or DRAWS * (self.bootstrap_found_ is not None)
         self._heterogeneity = (
             search.heterogeneity_p(count, dealing, **self._workers()) if count else None
         )

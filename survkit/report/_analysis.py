@@ -1,7 +1,7 @@
 """Fit a method, check it, and keep all that is needed to repeat the run."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from typing import Any
 
 import numpy as np
@@ -12,11 +12,17 @@ from sklearn.utils import get_tags
 from sklearn.utils.validation import has_fit_parameter
 
 from survkit._imputer import Imputer
+from survkit.baselines import CoxRegression
 from survkit.bump import BumpHunter
 from survkit.core._errors import DataError, DataWarning, check_count, check_estimator, warn
-from survkit.evaluate import validate
+from survkit.core._folds import make_folds
+from survkit.data._outcome import risk_sets
+from survkit.evaluate._validate import compare, validation
 from survkit.files._data import SurvivalData
+from survkit.report._groups import by_incidence, groups_of, p_between
 from survkit.report._report import Report
+from survkit.report._score import clinical_columns
+from survkit.report._unwrap import Unwrapped, innermost
 
 
 def analyse(
@@ -26,13 +32,18 @@ def analyse(
     cv: Any = 5,
     n_permutations: int = 0,
     random_state: int | None = None,
+    time_unit: str | None = None,
     n_jobs: int | None = None,
     progress: bool = False,
 ) -> Report:
     """Fit a method and check it on held-out and shuffled data, ready to save as a page.
 
     A prognostic method is checked by `survkit.validate`, and a search for a treatment's subgroup
-    by its own cross-validation. Bump hunting and Forest Search run their own tests.
+    by its own cross-validation. Bump hunting and Forest Search run their own tests. A linear model
+    with ``adjust`` or ``unpenalized`` columns is judged by what it adds to a Cox model of those.
+
+    For hazard ratios of a few factors, give ``survkit.baselines.CoxRegression()``. The fit may
+    stand in a Pipeline or a search: cuts and weights are reported in the units of `data`.
 
     If covariates have gaps, an `Imputer` goes in front, and the model is a Pipeline. `validate`
     fits it again in each fold. A method's own resampling works on the one filling.
@@ -49,6 +60,8 @@ def analyse(
     random_state : int, optional
         Seeds the check, and an estimator that has no seed of its own. By default the estimator's
         seed, or else one that is drawn. Either way the page records it.
+    time_unit : str, optional
+        What to call the unit of time. By default it is taken from the reading of the data.
     n_jobs : int, optional
     progress : bool
 
@@ -68,10 +81,63 @@ def analyse(
     '<!DOCTYPE html>'
     """
     check = {"cv": cv, "n_permutations": n_permutations, "random_state": random_state}
-    report = run(data, estimator, **check, n_jobs=n_jobs, progress=progress)
+    report = run(data, estimator, **check, time_unit=time_unit, n_jobs=n_jobs, progress=progress)
     for message in report.warnings:
         warn(message)
     return report
+
+
+def compare_groups(
+    data: SurvivalData, by: Hashable = None, *, time_unit: str | None = None
+) -> Report:
+    """Compare a few groups by their curves, a test and hazard ratios, ready to save as a page.
+
+    The test is the log-rank, or Gray's where events compete and nobody enters late.
+
+    Parameters
+    ----------
+    data : SurvivalData
+    by : name, optional
+        A covariate with two to six values; by default the treatment. Patients who lack it are left
+        out, and counted.
+    time_unit : str, optional
+        As in `analyse`.
+
+    Returns
+    -------
+    Report
+        Its ``model`` and ``check`` are None.
+
+    Examples
+    --------
+    >>> import survkit
+    >>> report = survkit.report.compare_groups(survkit.datasets.load_gbsg())
+    >>> report.tables["Hazard ratios"].round(2).values.tolist()
+    [[0.69, 0.54, 0.89]]
+    """
+    report = run_groups(data, by, time_unit=time_unit)
+    for message in report.warnings:
+        warn(message)
+    return report
+
+
+def _check_data(data: SurvivalData, time_unit: str | None) -> dict[str, str]:
+    """Refuse what is not data. Return the unit as a setting, if there is one."""
+    if not isinstance(data, SurvivalData):
+        raise DataError("data must be a SurvivalData, from survkit.read or from_frame.")
+    if not isinstance(time_unit, str | None):
+        raise DataError(f"time_unit={time_unit!r} is not a name. Give a word, such as 'months'.")
+    return {"time_unit": time_unit} if time_unit else {}
+
+
+def run_groups(data: SurvivalData, by: Hashable, *, time_unit: str | None = None) -> Report:
+    """`compare_groups`, keeping warnings in the report alone."""
+    settings = {"by": by, **_check_data(data, time_unit)}
+    known = (groups := groups_of(data, by)).notna().to_numpy()
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", DataWarning)
+        p_value = p_between(data.y[known], groups[known], by_incidence(data))
+    return Report(data, None, None, p_value, settings, [str(each.message) for each in caught])
 
 
 def run(
@@ -81,17 +147,20 @@ def run(
     cv: Any,
     n_permutations: int,
     random_state: int | None,
+    time_unit: str | None = None,
     n_jobs: int | None = None,
     progress: bool = False,
     tell: Callable[[str], None] = lambda _: None,
 ) -> Report:
     """`analyse`, keeping warnings in the report alone, and telling which stage has begun."""
-    if not isinstance(data, SurvivalData):
-        raise DataError("data must be a SurvivalData, from survkit.read or from_frame.")
+    unit = _check_data(data, time_unit)
     check_estimator(estimator)
     if not data.X.shape[1]:
         raise DataError("The data have no covariates. Choose at least one.")
     check_count("n_permutations", n_permutations)
+    if isinstance(cv, int):
+        # Folds that cannot be made are refused now, and not after a long fit.
+        make_folds(cv, risk_sets(data.y), np.random.default_rng(0))
     seed = _seed(estimator, random_state)
     treats = has_fit_parameter(estimator, "treatment")
     if isinstance(estimator, Pipeline) and has_fit_parameter(estimator[-1], "treatment"):
@@ -112,6 +181,7 @@ def run(
     tell("Fitting")
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", DataWarning)
+        high = gain = None
         if imputer is not None:
             X, plain = imputer.fit_transform(X), _behind(Imputer(), plain)
         if treats:
@@ -122,9 +192,10 @@ def run(
         else:
             model.fit(X, data.y)
         in_fit = len(caught)
+        model = model if imputer is None else _behind(imputer, model)
         if not treats:
             tell("Checking on held-out patients")
-            check = validate(
+            check, pool = validation(
                 plain,
                 data.X,
                 data.y,
@@ -134,17 +205,40 @@ def run(
                 n_jobs=n_jobs,
                 progress=progress,
             )
+            high = np.full(len(data), np.nan)
+            high[pool.sets.order[pool.rows]] = pool.high
+            if clinical_columns(innermost(model)):
+                tell("Comparing with the clinical factors alone")
+                options = {"cv": cv, "random_state": seed, "n_jobs": n_jobs, "progress": progress}
+                gain = _gain(data, plain, Unwrapped.of(model, data.X), options)
     p_value = None
     if n_permutations:
-        own_p = getattr(model, "p_heterogeneity_" if treats else "p_value_", None)
+        own_p = getattr(innermost(model), "p_heterogeneity_" if treats else "p_value_", None)
         p_value = float(own_p if tests_itself else check["p_value"].iloc[1])  # type: ignore[index, arg-type]
     messages = list(dict.fromkeys(str(each.message) for each in caught[:in_fit]))
     later = [text for each in caught[in_fit:] if (text := str(each.message)) not in messages]
     if later:
         messages.append(f"The check's refits warned {len(later)} times, first: {later[0]}")
     settings = {"cv": cv, "n_permutations": n_permutations, "random_state": seed}
-    model = model if imputer is None else _behind(imputer, model)
-    return Report(data, model, check, p_value, settings, messages)
+    report = Report(data, model, check, p_value, settings | unit, messages)
+    report._high, report._gain = high, gain
+    return report
+
+
+def _gain(
+    data: SurvivalData, estimator: Any, fit: Unwrapped, options: dict[str, Any]
+) -> pd.DataFrame | None:
+    """What the estimator adds to a Cox model of its clinical columns, if those are the user's."""
+    clinical = list(dict.fromkeys(map(fit.source, clinical_columns(fit.last))))
+    if None in clinical:
+        return None
+    cox = CoxRegression(hazard=fit.last.hazard, ties=fit.last.ties)
+    if data.X[clinical].isna().any(axis=None):
+        cox = make_pipeline(Imputer(), cox)
+    models = {"Clinical factors alone": (cox, clinical), "With the other covariates": estimator}
+    table = compare(models, data.X, data.y, **options)
+    table.attrs["clinical"] = clinical
+    return table
 
 
 def _needs_filling(X: pd.DataFrame, estimator: Any) -> bool:

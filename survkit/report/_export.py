@@ -1,4 +1,4 @@
-"""Writing files, never over one that exists unless asked."""
+"""Tables as CSV files in which names stay text."""
 
 import os
 from pathlib import Path
@@ -6,28 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from survkit.core._errors import DataError, check_choice
-
-
-def write(path: Any, suffixes: tuple[str, ...], content: bytes, overwrite: bool) -> Path:
-    """Write a new file. The fixed suffix keeps a slip from replacing the user's data."""
-    check_choice("overwrite", overwrite, (True, False))
-    file = Path(path).expanduser()
-    if file.suffix.lower() not in suffixes:
-        raise DataError(f"{str(path)!r} is not a name for this file. End it in {suffixes[0]}.")
-    try:
-        with file.open("wb" if overwrite else "xb") as stream:
-            stream.write(content)
-    except FileExistsError:
-        raise DataError(
-            f"{str(path)!r} already exists. Choose another name, or ask to overwrite it."
-        ) from None
-    except OSError as error:
-        raise DataError(
-            f"{str(path)!r} cannot be written ({error.strerror}). Choose a folder that exists "
-            "and that you may write to."
-        ) from error
-    return file
+from survkit.core._write import write
 
 
 def _inert(cell: Any) -> Any:
@@ -35,6 +14,14 @@ def _inert(cell: Any) -> Any:
         return cell
     text = str(cell)
     return "'" + text if text.lstrip().startswith(("=", "+", "-", "@")) else text
+
+
+def as_csv(table: pd.DataFrame | pd.Series) -> bytes:
+    """The content of `save_table`'s file."""
+    safe = pd.DataFrame(table).astype(object).map(_inert).rename(index=_inert, columns=_inert)
+    safe.index.names = [_inert(name) for name in safe.index.names]
+    safe.columns.names = [_inert(name) for name in safe.columns.names]
+    return bytes(safe.to_csv().encode("utf-8-sig", "replace"))
 
 
 def save_table(
@@ -67,7 +54,4 @@ def save_table(
     ,coef
     '=cmd(),-1.5
     """
-    safe = pd.DataFrame(table).astype(object).map(_inert).rename(index=_inert, columns=_inert)
-    safe.index.names = [_inert(name) for name in safe.index.names]
-    safe.columns.names = [_inert(name) for name in safe.columns.names]
-    return write(path, (".csv",), safe.to_csv().encode("utf-8-sig"), overwrite)
+    return write(path, (".csv",), as_csv(table), overwrite)

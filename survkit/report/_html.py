@@ -12,22 +12,44 @@ import numpy as np
 import pandas as pd
 
 import survkit
+from survkit.report._finding import p_number
 
-MAX_ROWS = 200
+MAX_ROWS = 100
 _PACKAGES = ("numpy", "scipy", "pandas", "scikit-learn", "numba", "highspy", "matplotlib")
 STYLE = """
-.survkit table { border-collapse: collapse; margin: 0.3em 0; line-height: 1.4; }
-.survkit th, .survkit td { padding: 0.2em 0.6em; text-align: left; vertical-align: top;
-  border-bottom: 1px solid #8884; }
-.survkit .numbers th + th { text-align: right; }
-.survkit .numbers td { text-align: right; font-variant-numeric: tabular-nums; }
-.survkit .numbers { overflow: auto; max-height: 26em; }
-.survkit .beside { display: flex; flex-wrap: wrap; gap: 0 2.5em; }
-.survkit .beside > div { flex: 1 1 22em; min-width: 0; }
+.survkit table { border-collapse: collapse; margin: 0.3em 0; line-height: 1.35; }
+.survkit th, .survkit td { padding: 0.25em 0.6em; text-align: left; vertical-align: top;
+  border-bottom: 1px solid #8884; overflow-wrap: break-word; }
+.survkit tbody th { font-weight: normal; min-width: 8em; }
+.survkit thead th { vertical-align: bottom; border-bottom: 2px solid #8888; }
+.survkit .numbers { overflow-x: auto; }
+.survkit .numbers .number { text-align: right; font-variant-numeric: tabular-nums; }
+.survkit .beside { display: flex; flex-wrap: wrap; gap: 0 2.5em; font-size: 0.9em; }
+.survkit .beside > div { flex: 1 1 16em; min-width: 0; }
 .survkit .warning { border-left: 4px solid #D55E00; padding: 0.2em 0.7em; }
-.survkit img { max-width: 100%; margin-top: 1em; }
-.survkit p { line-height: 1.5; margin: 0.5em 0; }
-.survkit pre { background: #8882; padding: 0.7em; overflow-x: auto; line-height: 1.4; }
+.survkit .note { font-size: 0.9em; opacity: 0.8; }
+.survkit .conclusion { border: 1px solid #8886; border-left: 6px solid #808080;
+  padding: 0.4em 1em; }
+.survkit .conclusion.positive { border-left-color: #0072B2; }
+.survkit .conclusion.inconclusive { border-left-color: #E69F00; }
+.survkit .verdict { font-size: 0.85em; letter-spacing: 0.06em; text-transform: uppercase; }
+.survkit .lead { font-size: 1.1em; font-weight: 600; }
+.survkit img { display: block; width: 44em; max-width: 100%; margin-top: 1em; }
+.survkit p, .survkit li { line-height: 1.5; margin: 0.5em 0; overflow-wrap: anywhere; }
+.survkit h3 { margin: 1em 0 0.2em; }
+.survkit pre { background: #8882; padding: 0.7em; line-height: 1.4; white-space: pre-wrap;
+  overflow-wrap: anywhere; }
+"""
+_PAGE = """
+body { font: 15px system-ui, sans-serif; max-width: 52em; margin: 2em auto; padding: 0 1em; }
+h2 { margin: 1.4em 0 0.3em; font-size: 1.3em; } h3 { font-size: 1em; }
+@page { size: A4; margin: 18mm; }
+@media print {
+  body { font-size: 10pt; max-width: none; margin: 0; padding: 0; }
+  h2, h3 { break-after: avoid; } tr, img, pre, .conclusion, .together { break-inside: avoid; }
+  .survkit .numbers { overflow: visible; } .survkit th { overflow-wrap: anywhere; }
+  .survkit thead th { overflow-wrap: normal; }
+}
 """
 
 
@@ -37,23 +59,44 @@ def text(value: Any, tag: str = "p", style: str = "") -> str:
     return f"<{opening}>{html.escape(str(value), quote=False)}</{tag}>"
 
 
-def _cell(value: Any) -> str:
+def cell(value: Any) -> str:
+    """A number to three figures, and a blank for what is missing."""
     if value is None or value is pd.NA or (isinstance(value, float) and np.isnan(value)):
         return ""
     if isinstance(value, float | np.floating):
-        return f"{value:.0f}" if 1000 <= abs(float(value)) < 1e9 else f"{value:.3g}"
-    return str(value)
+        return f"{value:,.0f}" if 999.5 <= abs(float(value)) < 1e9 else f"{value:.3g}"
+    return f"{value:,}" if type(value) is int else str(value)
 
 
 def table(frame: pd.DataFrame, most: int = MAX_ROWS) -> str:
     """A table of results, to three figures."""
-    head = "".join(text(name, "th") for name in [frame.index.name or "", *frame.columns])
+    shown, head, columns = frame.head(most), text(frame.index.name or "", "th"), []
+    for name, values in shown.items():
+        style = "number" * (name not in ("Reason", "Which"))
+        is_p = values.dtype.kind == "f" and str(name).split(",")[0] == "P"
+        cells = [
+            p_number(value).replace(" ", "\xa0") if is_p and value >= 0 else cell(value)
+            for value in values
+        ]
+        head += text(name, "th", style)
+        columns.append([text(each, "td", style) for each in cells])
     rows = "".join(
-        f"<tr>{text(_cell(name), 'th')}{''.join(text(_cell(v), 'td') for v in values)}</tr>"
-        for name, *values in frame.head(most).itertuples(name=None)
+        f"<tr>{text(name, 'th')}{''.join(cells)}</tr>"
+        for name, *cells in zip(shown.index, *columns, strict=True)
     )
     rest = text(f"The first {most} of {len(frame):,} rows.") if len(frame) > most else ""
-    return f'<div class="numbers"><table><tr>{head}</tr>{rows}</table></div>{rest}'
+    whole = f"<table><thead><tr>{head}</tr></thead><tbody>{rows}</tbody></table>"
+    return f'<div class="numbers">{whole}</div>{rest}'
+
+
+def bullets(items: Iterable[Any]) -> str:
+    """A list of texts."""
+    return f"<ul>{''.join(text(item, 'li') for item in items)}</ul>"
+
+
+def together(*parts: str) -> str:
+    """Parts that a printer should keep on one page."""
+    return f'<div class="together">{"".join(parts)}</div>'
 
 
 def facts(pairs: Iterable[tuple[Any, Any]]) -> str:
@@ -68,14 +111,8 @@ def beside(*parts: str) -> str:
 
 
 def image(figure: Any, alternative: str) -> str:
-    """A figure inside the page itself. It is closed, so that a notebook does not show it again."""
-    import matplotlib.pyplot as plt
-
-    buffer = io.BytesIO()
-    try:
-        figure.savefig(buffer, format="png", dpi=100)
-    finally:
-        plt.close(figure)
+    """A figure inside the page itself."""
+    figure.savefig(buffer := io.BytesIO(), format="png", dpi=130)
     encoded = base64.b64encode(buffer.getvalue()).decode()
     return f'<img alt="{html.escape(alternative)}" src="data:image/png;base64,{encoded}">'
 
@@ -86,16 +123,19 @@ def versions() -> dict[str, str]:
     return own | {name: version(name) for name in _PACKAGES}
 
 
+def headed(sections: Mapping[str, str]) -> str:
+    """Each part under its heading, if it has one."""
+    return "\n".join(text(name, "h2") * bool(name) + part for name, part in sections.items())
+
+
 def page(title: str, sections: Mapping[str, str]) -> str:
     """A whole page. Its policy forbids scripts, and loading anything from anywhere."""
     policy = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
-    body = "\n".join(text(name, "h2") * bool(name) + part for name, part in sections.items())
     return (
         '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">\n'
         f'<meta http-equiv="Content-Security-Policy" content="{policy}">\n'
         '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
-        f"{text(title, 'title')}\n<style>{STYLE}"
-        "body { font: 15px system-ui, sans-serif; max-width: 72em; margin: 2em auto; "
-        "padding: 0 1em; }\n@media print { .survkit .numbers { max-height: none; } }\n"
-        f'</style></head>\n<body class="survkit">{text(title, "h1")}\n{body}\n</body></html>\n'
+        f"{text(title, 'title')}\n<style>{STYLE}{_PAGE}"
+        f'</style></head>\n<body class="survkit">{text(title, "h1")}\n'
+        f"{headed(sections)}\n</body></html>\n"
     )

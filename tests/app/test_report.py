@@ -8,7 +8,6 @@ import pandas as pd
 import pytest
 from helpers import random_data
 from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import StandardScaler
 
 import survkit
 from survkit import DataError, DataWarning
@@ -35,10 +34,10 @@ def test_the_check_is_that_of_validate(data, report):
 
 def test_the_page_is_complete_and_self_contained(report):
     page = report.to_html()
-    held_out = f"{report.check['c_index'].iloc[1]:.2f} on held-out"
-    for words in ("Simulated", "<td>120</td>", "threshold", "4321", np.__version__, held_out):
+    held_out = f"the model is {report.check['c_index'].iloc[1]:.2f} (95% interval"
+    for words in ("Simulated", ">120</td>", "P value to keep", "4321", np.__version__, held_out):
         assert words in page
-    assert re.findall(r'(?:src|href)="(.{14})', page) == ["data:image/png"] * 2
+    assert re.findall(r'(?:src|href)="(.{14})', page) == ["data:image/png"]
     assert "<script" not in page and "url(" not in page and not plt.get_fignums()
 
 
@@ -56,19 +55,14 @@ def test_forest_search_is_checked_by_its_own_folds_and_permutations():
     report = analyse(trial, search, cv=3, n_permutations=9)
     direct = search.set_params(cv=3, n_permutations=9).fit(trial.X, trial.y, trial.treatment)
     assert report.check.equals(direct.stability_) and report.p_value == direct.p_heterogeneity_
-    assert f"Found: {direct.rule_}." in repr(report)
-
-
-def test_a_pipeline_is_reported_by_its_last_step(data):
-    pipeline = make_pipeline(StandardScaler(), survkit.CompoundShrinkage(0.5))
-    assert "CompoundShrinkage report" in analyse(data, pipeline, random_state=0).to_html()
+    assert report.conclusion.startswith("Inconclusive") and "9 random draws" in report.conclusion
 
 
 def test_warnings_reach_the_user_and_the_page(data):
     flat = survkit.SurvivalData(data.X.assign(flat=1.0), data.time, data.event)
     with pytest.warns(DataWarning, match="'flat'"):
         report = analyse(flat, survkit.CompoundShrinkage(0.5), random_state=0)
-    assert re.search("class=\"warning\">[^<]*'flat'", report.to_html())
+    assert re.search("<li>[^<]*'flat'", report.to_html())
 
 
 def test_bad_arguments_are_refused(data):
@@ -90,7 +84,7 @@ def test_no_file_is_overwritten_unasked(report, tmp_path):
         with pytest.raises(DataError, match="already exists"):
             save(path)
         assert path.read_text() == "mine"
-        assert "c_index" in save(path, overwrite=True).read_text("utf-8")
+        assert "index" in save(path, overwrite=True).read_text("utf-8")
         with pytest.raises(DataError, match="cannot be written"):
             save(tmp_path / "absent" / path.name)
     with pytest.raises(DataError, match="End it in .html"):

@@ -105,7 +105,7 @@ def test_stored_data_reports_and_unfitted_estimators_open_whole():
     # pandas 3 holds the levels in its own type of text.
     assert data.X.to_csv() == DATA.X.to_csv() and (data.y == DATA.y).all()
     assert data.X.dtypes.astype(str).tolist() == DATA.X.dtypes.astype(str).tolist()
-    assert "BumpHunter report" in stored("Report").to_html()
+    assert str(stored("Report").model.rule_).split()[0] in stored("Report").to_html()
     for model in stored("unfitted"):
         assert model.get_params() == type(model)().get_params()
 

@@ -1,0 +1,125 @@
+"""The checks that several questions share: held-out performance and proportional hazards."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from survkit.classic._regression import proportional_hazards_test
+from survkit.core._errors import DataError
+from survkit.evaluate._validate import FOLD_INFLATION
+from survkit.report import _figures
+from survkit.report._finding import (
+    LEVEL,
+    Case,
+    Curves,
+    Finding,
+    Table,
+    joined,
+    labelled,
+    p_text,
+    with_interval,
+)
+from survkit.report._methods import CITE
+
+# About what established clinical models reach: an interval that includes it rules out little.
+USEFUL_C = 0.65
+OWN, HELD = "On the patients it learned from", "On held-out patients"
+_MEASURES = {
+    "c_index": "Concordance (c-index)",
+    "c_lower": "Concordance, lower 95% limit",
+    "c_upper": "Concordance, upper 95% limit",
+    "auc": "Area under the ROC curve",
+    "ibs": "Integrated Brier score",
+    "calibration_slope": "Calibration slope",
+}
+
+
+def held_out_c(case: Case) -> list[float]:
+    """The held-out c-index and its limits; NaN where there are none."""
+    if case.check is None or "c_index" not in case.check:
+        return [np.nan] * 3
+    return list(case.check.reindex(columns=["c_index", "c_lower", "c_upper"]).iloc[1])
+
+
+def concordance_sentence(case: Case, subject: str) -> str:
+    """How well a model ranks patients whom it has not seen."""
+    c, lower, _ = limits = held_out_c(case)
+    if case.check is None or np.isnan(c):
+        return ""
+    shown = f"{c:.2f}" if np.isnan(lower) else with_interval(limits, "{:.2f}".format)
+    return (
+        f"On held-out patients the concordance of {subject} is {shown}, where 0.5 is chance and 1 "
+        f"is perfect; on the patients it learned from it is {case.check['c_index'].iloc[0]:.2f}."
+    )
+
+
+def held_out_ratio(case: Case, lower_risk: bool = False) -> list[float]:
+    """The hazard ratio of those put at higher, or lower, risk by fits that had not seen them."""
+    if case.high is None:
+        return [np.nan] * 3
+    return case.ratio(case.high == (not lower_risk), ~np.isnan(case.high), FOLD_INFLATION)
+
+
+def add_performance(finding: Finding, case: Case) -> None:
+    """Table `validate`'s measures."""
+    if case.check is None or "c_index" not in case.check:
+        return
+    table = case.check.iloc[:2].reindex(columns=list(_MEASURES)).dropna(axis=1, how="all")
+    table = table.rename(columns=_MEASURES).set_axis([OWN, HELD]).T
+    note = (
+        "Believe the held-out column: each patient there was judged by a model built without "
+        "them. A concordance or area of 0.5 is chance, and 1 is perfect. A lower Brier score is "
+        "better. A calibration slope below 1 means that the predicted risks are too far apart. The "
+        "area and the Brier score run to the time by which 90% of follow-up has ended."
+    )
+    finding.performance.append(Table("Prediction", table.rename_axis("Measure"), note))
+    folds = case.settings["cv"]
+    finding.methods.append(
+        f"The whole procedure was repeated in {f'{folds}-fold ' * isinstance(folds, int)}"
+        f"cross-validation, and the held-out predictions were pooled to give the concordance "
+        f"{CITE['harrell']}; the variance of held-out estimates was doubled, since folds share "
+        "training patients."
+    )
+
+
+def add_hazards_check(finding: Finding, case: Case, X: pd.DataFrame, y: Any = None) -> bool:
+    """Test the hazard ratios of these columns for a drift over time. Return whether one drifts."""
+    y, ties = case.data.y if y is None else y, case.setting("ties", "efron")
+    X = X.reset_index(drop=True)
+    try:
+        tests = proportional_hazards_test(X, y, ties=ties)
+    except DataError as error:
+        finding.cautions.append(f"Proportional hazards could not be checked. {error}")
+        return False
+    p, several = tests["p"].iloc[-1], X.shape[1] > 1
+    table = tests.set_axis([*map(str, X.columns), "All together"]).iloc[: None if several else 1]
+    table.columns = ["Chi-square", "Degrees of freedom", "P"]
+    note = "No sign that a hazard ratio changes over time, though this test cannot prove it."
+    finding.methods.append(
+        f"Proportional hazards were tested on scaled Schoenfeld residuals {CITE['grambsch']}."
+    )
+    if drifts := bool(p <= LEVEL):
+        own = tests["p"].iloc[:-1]
+        names = joined(own.index[own <= max(own.min(), LEVEL)]) if several else ""
+        note = (
+            f"The hazard ratio{f' of {names}' * several} changes over time ({p_text(p)} for "
+            "proportional hazards), so one ratio is only an average over the follow-up."
+        )
+        finding.cautions.append(note)
+        figure = partial(_figures.drift, X, y, ties, case.unit)
+        finding.figures["The hazard ratio over time"] = figure
+    finding.hazards = Table("Proportional hazards", table.rename_axis("Effect of"), note)
+    return drifts
+
+
+def held_out_curves(
+    case: Case, low: str = "Predicted lower risk", high: str = "Predicted higher risk"
+) -> list[Curves]:
+    """Patients grouped by fits that had not seen them; or everyone, if that makes one group."""
+    if case.high is None or not {0, 1} <= set(case.high):
+        return [Curves("Everyone", None)]
+    tested = ~np.isnan(case.high)
+    title = "Held out: each patient placed by a fit to the others"
+    return [Curves(title, labelled(case.high[tested], low, high), tested)]

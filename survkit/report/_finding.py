@@ -1,0 +1,209 @@
+"""What a report is written from, what it finds, and the wording that its questions share."""
+
+import re
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from survkit.classic._regression import cox_regression
+from survkit.core._cox import ratio_interval
+from survkit.core._errors import counted
+from survkit.core._rule import Rule
+from survkit.core._types import Array, Bools
+from survkit.files._data import SurvivalData
+from survkit.report._unwrap import Unwrapped
+
+Verdict = Literal["positive", "negative", "inconclusive"]
+LEVEL = 0.05
+# Below this many events, no search and no held-out check could show an effect of ordinary size.
+_FEW_EVENTS = 50
+RATIO = ["Hazard ratio", "Lower 95% limit", "Upper 95% limit"]
+_DESCRIBED = re.compile(r"\b(days|weeks|months|years) (?:from [^.]+? )?to ([^.]+)\.")
+
+
+class Table(NamedTuple):
+    """Results under headings in words, and how to read them."""
+
+    title: str
+    frame: pd.DataFrame
+    note: str = ""
+
+
+class Curves(NamedTuple):
+    """A figure of curves: for some rows, one curve a label."""
+
+    title: str
+    labels: Any
+    rows: Any = slice(None)
+
+
+@dataclass
+class Finding:
+    """One question's answer. The first sentence is the verdict."""
+
+    question: str
+    verdict: Verdict = "inconclusive"
+    sentences: list[str] = field(default_factory=list)
+    tables: list[Table] = field(default_factory=list)
+    curves: list[Curves] = field(default_factory=list)
+    # Other figures, by what they show.
+    figures: dict[str, Callable[[], Any]] = field(default_factory=dict)
+    performance: list[Table] = field(default_factory=list)
+    hazards: Table | None = None
+    cautions: list[str] = field(default_factory=list)
+    methods: list[str] = field(default_factory=list)
+    # Each patient's column of the baseline table.
+    split: Any = None
+
+    def say(self, verdict: Verdict, *sentences: str) -> None:
+        self.verdict, self.sentences = verdict, list(filter(None, sentences))
+
+    def deny(self, negative: str, unshown: str, doubt: str, *sentences: str) -> None:
+        """Say that nothing was found; or, given a doubt, only that nothing is shown."""
+        if doubt:
+            why = f"This is not a negative result, because {doubt}."
+            self.say("inconclusive", f"Inconclusive: {unshown}.", why, *sentences)
+        else:
+            self.say("negative", f"{negative}.", *sentences)
+
+
+@dataclass(frozen=True)
+class Case:
+    """A report's data and results. `high` is NaN, 0 or 1: who was at higher risk when held out."""
+
+    data: SurvivalData
+    model: Any
+    check: pd.DataFrame | None
+    p_value: float | None
+    settings: dict[str, Any]
+    high: Array | None
+    gain: pd.DataFrame | None
+
+    @cached_property
+    def fit(self) -> Unwrapped:
+        return Unwrapped.of(self.model, self.data.X)
+
+    @cached_property
+    def words(self) -> dict[str, str]:
+        """What the user calls the time's ``unit``, the ``event``, and the two arms."""
+        words = {"control": "Control", "treated": "Treated"}
+        if not self.data._words and (said := _DESCRIBED.search(self.data.description)):
+            words |= {"unit": said[1], "event": said[2]}
+        unit = self.settings.get("time_unit")
+        return words | dict(self.data._words) | ({"unit": unit} if unit else {})
+
+    @property
+    def unit(self) -> str:
+        column = self.words.get("time")
+        return self.words.get("unit", f"units of {column}" if column else "the data's own units")
+
+    @property
+    def events(self) -> int:
+        return int(self.data.event.sum())
+
+    @property
+    def draws(self) -> int:
+        return int(self.settings.get("n_permutations", 0))
+
+    @property
+    def arms(self) -> pd.Categorical:
+        names = [self.words["control"], self.words["treated"]]
+        return pd.Categorical.from_codes(self.data.treatment, names)
+
+    @property
+    def population(self) -> str:
+        event = f" ({self.words['event']})" if "event" in self.words else ""
+        return f"{counted(len(self.data), 'patient')} with {counted(self.events, 'event')}{event}"
+
+    def setting(self, name: str, default: Any) -> Any:
+        """One of the last estimator's settings, if it has it."""
+        return getattr(self.fit.last, name, default) if self.model is not None else default
+
+    def ratio(self, group: Bools, rows: Any = slice(None), inflation: float = 1) -> list[float]:
+        """A group's hazard ratio against the other rows, under the model's design, and limits."""
+        y, group = self.data.y[rows], group[rows]
+        if not y["event"].any() or group.all() or not group.any():
+            return [np.nan] * 3
+        terms = self.fit.frame[adjusting(self.fit.last, "adjust")].reset_index(drop=True)[rows]
+        terms = terms.set_axis(range(terms.shape[1]), axis=1).assign(group=1.0 * group)
+        options = {"hazard": self.setting("hazard", "cause"), "ties": self.setting("ties", "efron")}
+        beta, se = cox_regression(terms, y, **options).loc["group", ["beta", "se"]]
+        return [float(each) for each in ratio_interval(beta, np.sqrt(inflation) * se)]
+
+
+def adjusting(estimator: Any, *settings: str) -> list[Any]:
+    """The columns that the first of these settings names."""
+    names = next((getattr(estimator, each) for each in settings if hasattr(estimator, each)), ())
+    return [names] if isinstance(names, str) else list(() if names is None else names)
+
+
+def when(condition: Any, text: str) -> str:
+    """The text, or nothing."""
+    return text if condition else ""
+
+
+def weakness(p: float | None, draws: int) -> str:
+    """Why a permutation test that did not reject is too coarse to be called negative, if it is."""
+    if 0 < draws < 19:
+        return f"with {counted(draws, 'random draw')}, no P value can reach 0.05"
+    if p is not None and draws and LEVEL < p < LEVEL + 2 * np.sqrt(p * (1 - p) / draws):
+        return f"{p_text(p)} is too close to 0.05 to decide from {draws} random draws"
+    return ""
+
+
+def too_few(events: int, needed: int = _FEW_EVENTS) -> str:
+    """Say so if there are too few events for a negative verdict."""
+    return when(events < needed, f"there are too few events ({events}) for the check to show much")
+
+
+def number(value: float) -> str:
+    """Two decimals, or more where a ratio would otherwise read as 0 or 1."""
+    if not 0.1 <= abs(value) < 100:
+        return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.2g}"
+    return f"{value:.3f}" if 0 < abs(value - 1) < 0.005 else f"{value:.2f}"
+
+
+def p_number(p: float) -> str:
+    """Enough figures to show on which side of 0.05 it lies."""
+    return "< 0.001" if p < 0.001 else f"{p:.3g}" if abs(p - LEVEL) < 0.001 else f"{p:.2g}"
+
+
+def p_text(p: float) -> str:
+    """``P = 0.03`` or ``P < 0.001``."""
+    return "P " + when(p >= 0.001, "= ") + p_number(p)
+
+
+def with_interval(values: Iterable[float], style: Callable[[float], str] = number) -> str:
+    """An estimate and its limits."""
+    estimate, lower, upper = values
+    if not np.isfinite([estimate, lower, upper]).all():
+        return "not estimable"
+    return f"{style(estimate)} (95% interval {style(lower)} to {style(upper)})"
+
+
+def joined(items: Iterable[Any], most: int = 5, comma: str = ", ") -> str:
+    """``a, b and c``, counting those beyond the first few."""
+    texts = list(map(str, items))
+    if len(texts) > most:
+        texts = [*texts[:most], f"{len(texts) - most:,} more"]
+    last = " and " if comma == ", " else f"{comma}and "
+    return last.join(filter(None, [comma.join(texts[:-1]), *texts[-1:]]))
+
+
+def in_words(rules: Iterable[Rule]) -> str:
+    """Rules for a reader who does not program."""
+    words = {"==": "is", "!=": "is not", "in": "is one of", "not in": "is none of"}
+
+    def condition(name: Any, op: str, value: Any) -> str:
+        return f"{name} {words.get(op, op)} {str(Rule([('', op, value)]))[len(op) + 2 :]}"
+
+    return ", or ".join(" and ".join(condition(*c) for c in rule.conditions) for rule in rules)
+
+
+def labelled(flags: Array, no: str, yes: str) -> pd.Categorical:
+    """Name the two sides of a mask."""
+    return pd.Categorical.from_codes(np.asarray(flags, dtype=np.int64), [no, yes])

@@ -1,0 +1,148 @@
+"""Do these groups differ?"""
+
+from collections.abc import Hashable
+
+import numpy as np
+import pandas as pd
+
+from survkit.classic._groups import gray_test, logrank
+from survkit.classic._regression import cox_regression
+from survkit.core._curves import curve_table
+from survkit.core._errors import DataError, counted, listing
+from survkit.core._risk_sets import step_values
+from survkit.core._rule import level_text
+from survkit.core._types import Array
+from survkit.data._columns import Columns
+from survkit.data._outcome import risk_sets
+from survkit.files._data import SurvivalData
+from survkit.report._checks import add_hazards_check
+from survkit.report._finding import (
+    LEVEL,
+    RATIO,
+    Case,
+    Curves,
+    Finding,
+    Table,
+    joined,
+    p_text,
+    too_few,
+    when,
+    with_interval,
+)
+from survkit.report._methods import CITE
+
+# As many as a figure has colours for.
+MOST_GROUPS = 6
+_FEWEST_EVENTS = 10
+
+
+def groups_of(data: SurvivalData, by: Hashable) -> pd.Series:
+    """Each patient's group, from a column or else the treatment; missing where it is."""
+    if by is None:
+        if data.treatment is None:
+            raise DataError("There is no treatment to compare. Name the column of the groups.")
+        return pd.Series(data.treatment, name="the treatment")
+    (j,) = Columns(data.X.columns, {}, {}, True).positions([by], "by")
+    column = data.X.iloc[:, j].reset_index(drop=True)
+    if not 2 <= (count := column.nunique()) <= MOST_GROUPS:
+        raise DataError(
+            f"Column {by!r} has {counted(count, 'value')} ({listing(column.dropna().unique())}), "
+            f"but 2 to {MOST_GROUPS} groups can be compared. Merge its values, or ask which "
+            "factors matter with Cox regression."
+        )
+    return column
+
+
+def by_incidence(data: SurvivalData) -> bool:
+    """Whether to compare incidences, which Gray's test cannot do under delayed entry."""
+    designs = risk_sets(data.y).designs
+    return "competing" in designs and "entry" not in designs
+
+
+def p_between(y: Array, groups: pd.Series, incidence: bool) -> float:
+    """The P value of the test between all the groups."""
+    return float((gray_test if incidence else logrank)(y, pd.Categorical(groups).codes)["p"])
+
+
+def _risks(y: Array, labels: pd.Categorical, unit: str) -> pd.DataFrame:
+    """Each group's counts, and its risk at a round time that all the groups reach."""
+    ends = [np.quantile(y["time"][labels == name], 0.75) for name in labels.categories]
+    start = y["entry"].min() if "entry" in (y.dtype.names or ()) else 0
+    rounded = [float(f"{min(ends):.{digits}g}") for digits in (1, 2, 3)]
+    at = next((t for t in rounded if abs(t - min(ends)) <= 0.2 * (min(ends) - start)), min(ends))
+    sets, rows = risk_sets(y), []
+    for name in labels.categories:
+        group = sets.subset((labels == name)[sets.order], stratum=None, labels=())
+        curve = curve_table(group, "competing" in sets.designs)
+        if "survival" in curve:
+            risk = 1 - curve[["survival", "upper", "lower"]].to_numpy()
+        else:
+            risk = curve[["incidence", "lower", "upper"]].to_numpy()
+        then = [100 * step_values(group.times, each, np.array([at]), 0)[0] for each in risk.T]
+        half = group.times[risk[:, 0] >= 0.5 - 1e-9]
+        rows.append([len(group), group.event.sum(), half[0] if len(half) else np.nan, *then])
+    columns = ["Patients", "Events", f"Median time to the event ({unit})"]
+    columns += [f"Had the event by {at:g} {unit} (%)", "Lower 95% limit", "Upper 95% limit"]
+    return pd.DataFrame(rows, pd.Index(labels.categories, name="Group"), columns)
+
+
+def find(case: Case) -> Finding:
+    """Compare the groups that the settings name."""
+    data, by = case.data, case.settings["by"]
+    groups = groups_of(data, by)
+    known, incidence = groups.notna().to_numpy(), by_incidence(data)
+    split = case.arms if by is None else pd.Categorical(groups).remove_unused_categories()
+    if by is not None:
+        named = groups.dtype.kind in "biuf"
+        split = split.rename_categories(lambda level: f"{by} = " * named + level_text(level))
+    y, labels, p = data.y[known], split[known], float(case.p_value or 0)
+    X = pd.DataFrame({"the group": labels})
+    fit = cox_regression(X, y, hazard="subdistribution" if incidence else "cause")
+    first, *others = labels.categories
+    ratios = fit[["hr", "lower", "upper"]].set_axis([f"{each} against {first}" for each in others])
+    ratios = ratios.set_axis(RATIO, axis=1).rename_axis("Comparison")
+
+    finding = Finding("Do these groups differ?", split=split)
+    drifts = not incidence and add_hazards_check(finding, case, X, y)
+    test, events = "Gray's test" if incidence else "log-rank test", int(y["event"].sum())
+    between = f"{others[0]} and {first}" if by is None else f"the groups of {by}"
+    tested = f"({test}, {p_text(p)}), among {case.population}"
+    size = joined([f"{with_interval(row)} for {name}" for name, row in ratios.iterrows()], 5, "; ")
+    size = f"The hazard ratio is {size}. Above 1, the event comes sooner; below 1, later."
+    narrow = (ratios[RATIO[1]] > 0.5).all() and (ratios[RATIO[2]] < 2).all()
+    if p <= LEVEL and events >= _FEWEST_EVENTS:
+        finding.say("positive", f"The outcome differs between {between} {tested}.", size)
+    else:
+        finding.deny(
+            f"No difference was found between {between} {tested}",
+            f"no difference is established between {between} {tested}",
+            too_few(events, _FEWEST_EVENTS)
+            or when(drifts, "the difference changes over time, which this test can miss")
+            or when(not narrow, "a doubling or a halving of the hazard is not ruled out"),
+            size,
+            "Any ratio inside the interval remains possible.",
+        )
+    finding.sentences += finding.cautions[:1] * drifts
+    if not known.all():
+        finding.sentences.append(
+            f"Left out for lack of {by}: {counted((~known).sum(), 'patient')}, with "
+            f"{counted(case.events - events, 'event')}."
+        )
+    risks = _risks(y, labels, case.unit)
+    if (risks["Events"] < 5).any():
+        finding.cautions.append(
+            "A group has fewer than five events, so the P value and the intervals are rough."
+        )
+    finding.cautions.append(
+        "Nothing else was allowed for. Unless the groups were randomised, a difference may come "
+        "from other ways in which they differ: see the baseline table."
+    )
+    note = "A median is blank if half the group has not had the event."
+    finding.tables = [Table("The groups", risks, note), Table("Hazard ratios", ratios)]
+    finding.curves = [Curves("", labels, known)]
+    model = f"Fine and Gray's model {CITE['fine']}" if incidence else f"a Cox model {CITE['cox']}"
+    test = f"{test} {CITE['gray']}" if incidence else f"the {test}"
+    finding.methods.insert(
+        0, f"Groups were compared by {test}, and hazard ratios were estimated by {model}."
+    )
+    return finding

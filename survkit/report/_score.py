@@ -1,0 +1,167 @@
+"""Does a score predict, and beyond what the clinic knows?"""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from survkit._linear import Linear
+from survkit.core._errors import counted
+from survkit.report import _checks, _methods
+from survkit.report._finding import (
+    LEVEL,
+    Case,
+    Finding,
+    Table,
+    adjusting,
+    joined,
+    p_text,
+    too_few,
+    weakness,
+    when,
+    with_interval,
+)
+
+# A gain in concordance that would matter: an interval that includes it rules out little.
+_USEFUL_GAIN = 0.03
+# With fewer, a screen selects nothing even if genes matter, and the interval is narrow round zero.
+_EVENTS_FOR_GAIN = 100
+_SLIGHT = "Covariates with a slight effect could have been missed."
+_PER_SD = "Weight per standard deviation"
+
+
+def clinical_columns(estimator: Any) -> list[Any]:
+    """The columns that a linear model always keeps, beside those that it selects."""
+    return adjusting(estimator, "adjust", "unpenalized") if isinstance(estimator, Linear) else []
+
+
+def _weights(case: Case) -> tuple[pd.DataFrame, list[str]] | None:
+    """The weights in the user's units, largest first, and the selected covariates among them."""
+    last, frame = case.fit.last, case.fit.frame
+    coef, own = np.asarray(getattr(last, "coef_", ())), hasattr(last, "_columns")
+    if coef.ndim != 1 or not len(coef) or not (own or len(coef) == frame.shape[1]):
+        return None
+    used = np.flatnonzero(coef)
+    terms = [case.fit.term(int(j), rounded=False) for j in used]
+    steps = np.array([term.step for term in terms])
+    table = pd.DataFrame(
+        {
+            "Weight": coef[used] * steps,
+            _PER_SD: coef[used] * np.sign(steps) * [term.sd for term in terms],
+        },
+        pd.Index([term.label for term in terms], name="Covariate"),
+    )
+    source = last._columns.design_source[used] if own else used
+    kept = frame.columns[source].isin(clinical_columns(last))
+    if kept.any():
+        table["Role"] = np.where(kept, "Clinical", "Selected")
+    order = np.lexsort((-table[_PER_SD].abs().to_numpy(), kept))
+    return table.iloc[order], list(dict.fromkeys(terms[k].covariate for k in order if not kept[k]))
+
+
+def _against_chance(finding: Finding, case: Case) -> None:
+    c, lower, upper = _checks.held_out_c(case)
+    p, among = case.p_value, f"among {case.population}"
+    doubt = weakness(p, case.draws) or when(np.isnan(c), "it was not checked on held-out patients")
+    size = _checks.concordance_sentence(case, "the model")
+    tested = "" if p is None else f"Against shuffled outcomes, {p_text(p)}."
+    if not doubt and (lower > 0.5 if p is None else p <= LEVEL):
+        opening = f"The model predicts the outcome better than chance, {among}, and this held up"
+        return finding.say("positive", f"{opening} on held-out patients.", size, tested)
+    finding.deny(
+        f"No predictive value was found, {among}: the model failed on held-out patients",
+        f"the model is not shown to predict, {among}",
+        doubt
+        or when(lower > 0.5, "the interval and the permutation test disagree")
+        or too_few(case.events)
+        or when(not upper < _checks.USEFUL_C, "a useful model is not ruled out"),
+        size,
+        tested,
+        _SLIGHT,
+    )
+
+
+def _against_clinic(finding: Finding, case: Case, gain: pd.DataFrame) -> None:
+    _, lower, upper = change = list(gain[["difference", "lower", "upper"]].iloc[1])
+    clinical = f"the clinical factors ({joined(gain.attrs['clinical'], 8)})"
+    size = (
+        "On held-out patients the concordance is {:.2f} with the clinical factors alone and {:.2f} "
+        "with the other covariates too, where 0.5 is chance and 1 is perfect: a change of "
+    ).format(*gain["c_index"]) + f"{with_interval(change, '{:+.3f}'.format)}."
+    among = f"among {case.population}"
+    if lower > 0:
+        opening = f"The other covariates improve prediction beyond {clinical}, {among}"
+        finding.say("positive", f"{opening}, and this held up on held-out patients.", size)
+    else:
+        finding.deny(
+            f"No gain was found from adding the other covariates to {clinical}, {among}",
+            f"the other covariates are not shown to add to {clinical}, {among}",
+            too_few(case.events, _EVENTS_FOR_GAIN)
+            or when(not upper < _USEFUL_GAIN, "a useful gain is not ruled out"),
+            size,
+            _SLIGHT,
+        )
+    names = {"c_index": "Concordance", "difference": "Gain"}
+    names |= {"lower": "Lower 95% limit", "upper": "Upper 95% limit"}
+    table = gain[list(names)].rename(columns=names).rename_axis("Model")
+    table.iloc[0, 1:] = np.nan
+    note = "Both models were judged on the same held-out patients."
+    finding.performance.append(Table("What the other covariates add", table, note))
+    finding.methods.append(
+        "The gain in held-out concordance over a model of the clinical factors alone was "
+        "estimated on the same folds."
+    )
+
+
+def find(case: Case) -> Finding:
+    """Judge any prognostic model by its held-out concordance."""
+    last, finding = case.fit.last, Finding("Do these covariates predict the outcome?")
+    finding.methods.append(_methods.of_score(last))
+    _checks.add_performance(finding, case)
+    if case.gain is not None:
+        finding.question = "Which genes predict, beyond what the clinic knows?"
+        _against_clinic(finding, case, case.gain)
+    else:
+        _against_chance(finding, case)
+        if case.p_value is not None:
+            finding.methods.append(
+                f"The held-out concordance was tested by repeating all of this on {case.draws} "
+                "shuffles of the outcomes."
+            )
+        if finding.verdict == "positive":
+            finding.sentences.append(
+                "It was not compared with a model of clinical factors alone, so it may add nothing "
+                "to them."
+            )
+    real = finding.verdict == "positive"
+    if (weights := _weights(case)) is not None:
+        table, selected = weights
+        if not selected:
+            finding.sentences.append("The method selected no covariate.")
+        elif real:
+            finding.sentences.insert(
+                2,
+                f"The score uses {counted(len(selected), 'selected covariate')}, by weight: "
+                f"{joined(selected)}. The check is of the score as a whole, not of each of them.",
+            )
+        else:
+            finding.sentences.append(
+                "Such a method selects covariates even from noise, so do not report its list as a "
+                "finding."
+            )
+        note = (
+            "A patient's score is the sum of each value times its weight, and a higher score means "
+            "a higher risk. The weights are not hazard ratios, and another sample would give "
+            "another list."
+        )
+        title = "The score" if real else "The score that was tried, which is not a finding"
+        finding.tables += [Table(title, table, note)] * bool(len(table))
+        if real and isinstance(last, Linear) and case.setting("hazard", "cause") == "cause":
+            score = pd.DataFrame({"the score": last.predict(case.fit.X)})
+            _checks.add_hazards_check(finding, case, score)
+    finding.curves = _checks.held_out_curves(case)
+    finding.cautions.append(
+        "Held-out patients come from this same study. A model needs another study's patients "
+        "before it is used, and the check is void if these outcomes chose the covariates."
+    )
+    return finding

@@ -1,0 +1,180 @@
+"""Does the treatment harm or help someone?"""
+
+import numpy as np
+import pandas as pd
+
+from survkit.core._cox import ratio_interval
+from survkit.core._errors import counted
+from survkit.forest._estimator import DRAWS
+from survkit.report import _checks
+from survkit.report._finding import (
+    LEVEL,
+    RATIO,
+    Case,
+    Curves,
+    Finding,
+    Table,
+    adjusting,
+    in_words,
+    joined,
+    p_text,
+    too_few,
+    weakness,
+    when,
+    with_interval,
+)
+from survkit.report._methods import CITE
+
+# An interaction takes about four times the events of a main effect.
+_FEW_EVENTS = 100
+_OWN, _CORRECTED = "The subgroup, as found", "The subgroup, partly corrected for the search"
+
+
+def _effects(case: Case) -> pd.DataFrame:
+    """The treatment's hazard ratio in everyone, and in and out of any subgroup."""
+    search = case.fit.last
+    trial, efron, inside = search._trial, case.setting("ties", "efron") == "efron", search._inside
+    groups = {"Everyone": np.ones(len(inside), dtype=np.bool_)}
+    if search.rule_ is not None:
+        groups |= {_OWN: inside, "Everyone else": ~inside}
+    rows = {
+        name: [
+            group.sum(),
+            trial.sets.event[group].sum(),
+            *ratio_interval(*trial.effect(np.flatnonzero(group), efron)),
+        ]
+        for name, group in groups.items()
+    }
+    if getattr(search, "bootstrap_found_", None) is not None:
+        corrected = search.estimates_.loc["subgroup", ["hr_corrected", "lower", "upper"]]
+        rows[_CORRECTED] = [*rows[_OWN][:2], *corrected]
+    table = pd.DataFrame.from_dict(rows, "index", columns=["Patients", "Events", *RATIO])
+    return table.rename_axis("Patients in")
+
+
+def _add_stability(finding: Finding, case: Case, effects: pd.DataFrame) -> None:
+    if case.check is None or "found" not in case.check:
+        return
+    held, own = case.check.median(), effects.reindex([_OWN, "Everyone else"])
+    rows = {
+        "Patients in the subgroup": [own["Patients"].iloc[0], held["n"]],
+        "Hazard ratio in the subgroup": [own[RATIO[0]].iloc[0], held["hr"]],
+        "Hazard ratio in everyone else": [own[RATIO[0]].iloc[1], held["hr_complement"]],
+        "Folds that found a subgroup (%)": [np.nan, 100 * held["found"]],
+        "Subgroup's patients found again (%)": [np.nan, 100 * held["sensitivity"]],
+    }
+    table = pd.DataFrame.from_dict(rows, "index", columns=[_checks.OWN, _checks.HELD])
+    note = (
+        "The search was run again without each fold, and its rule applied to that fold. This shows "
+        "how stable the subgroup is, and is not a test."
+    )
+    finding.performance.append(Table("Stability", table.rename_axis("Measure"), note))
+    finding.methods.append("The subgroup's stability was assessed by cross-validating the search.")
+
+
+def find(case: Case) -> Finding:
+    """The test of heterogeneity decides, since a search of any trial finds something."""
+    search, effects = case.fit.last, _effects(case)
+    p, draws = getattr(search, "_heterogeneity", None), case.draws or DRAWS
+    harm, words = case.setting("direction", "harm") == "harm", case.words
+    sought = "less well or does harm" if harm else "better"
+    finding = Finding("Does the treatment harm or help someone?", split=case.arms)
+    allowing = joined(adjusting(search, "adjust"))
+    among = f"among {case.population}" + f", allowing for {allowing}" * bool(allowing)
+    _, lower, upper = overall = effects.loc["Everyone", RATIO]
+    favours = "shows no clear difference between the arms"
+    if lower > 1 or upper < 1:
+        favours = f"favours {words['control' if lower > 1 else 'treated']}"
+    overall = (
+        f"In the trial as a whole, the hazard ratio of {words['treated']} against "
+        f"{words['control']} is {with_interval(overall)}, which {favours}."
+    )
+    terms = case.fit.frame[adjusting(search, "adjust")].copy()
+    terms.insert(0, "the treatment", case.data.treatment, allow_duplicates=True)
+    _checks.add_hazards_check(finding, case, terms)
+    drifts = finding.hazards is not None and finding.hazards.frame["P"].iloc[0] <= LEVEL
+    rule = "" if search.rule_ is None else in_words([search.rule_])
+    tested = "" if p is None else f"The test for a difference between patients gives {p_text(p)}."
+    real = p is not None and p <= LEVEL
+    if p is not None and real and rule:
+        size = f"{with_interval(effects.loc[_OWN, RATIO])}, which the search flatters"
+        if _CORRECTED in effects.index:
+            corrected = with_interval(effects.loc[_CORRECTED, RATIO])
+            size += f", or {corrected} after a partial correction"
+        finding.say(
+            "positive",
+            f"The treatment's effect differs between patients ({p_text(p)}, allowing for the whole "
+            f"search), {among}. It seems that the treatment works {sought} in patients with "
+            f"{rule}.",
+            f"In these {effects['Patients'][_OWN]} patients, with {effects['Events'][_OWN]} "
+            f"events, the hazard ratio is {size}. In everyone else it is "
+            f"{with_interval(effects.loc['Everyone else', RATIO])}. Above 1 favours "
+            f"{words['control']}.",
+            overall,
+            "The test does not vouch for this exact rule: it is a hypothesis for the next trial.",
+            when(
+                drifts, "The effect also changes over time, which makes this test err more often."
+            ),
+        )
+    else:
+        target = f"in which the treatment works {sought}, {among}"
+        finding.deny(
+            f"No evidence was found of a subgroup {target}",
+            f"no subgroup is shown {target}",
+            when(not getattr(search, "n_searched_", 1), "no subgroup was large enough to search")
+            or when(p is None, "whether the effect differs was not tested")
+            or when(real, "the effect does differ between patients, though no rule qualified")
+            or weakness(p, draws)
+            or too_few(case.events, _FEW_EVENTS),
+            tested,
+            overall,
+            when(
+                rule,
+                "A search often finds a subgroup by chance: do not report the one that it gave.",
+            ),
+            "A trial is seldom large enough to rule out a modest difference between patients.",
+        )
+    note = f"Each ratio is {words['treated']} against {words['control']}."
+    finding.tables = [Table("The treatment's effect", effects[:1], note)]
+    finding.curves = [Curves("Everyone", case.arms)]
+    if rule:
+        note = (
+            f"The rule: {rule}. The search kept its most extreme subgroup, so that ratio and its "
+            "interval flatter it, and a correction removes only part of the luck."
+        )
+        title = "The subgroup" if real else "The subgroup that was tried, which is not a finding"
+        finding.tables.append(Table(title, effects[1:], note))
+    if real and rule:
+        inside = search.predict(case.fit.X) == 1
+        parts = {"The subgroup": inside, "Everyone else": ~inside}
+        finding.curves += [Curves(name, case.arms[rows], rows) for name, rows in parts.items()]
+    finding.cautions.append(
+        "The arms are taken to be randomised, and the covariates to be measured before treatment. "
+        f"Only a subgroup with {'less' if harm else 'more'} benefit was sought."
+    )
+    finding.methods.insert(0, _method(case, draws if p is not None else 0, allowing))
+    _add_stability(finding, case, effects)
+    return finding
+
+
+def _method(case: Case, draws: int, allowing: str) -> str:
+    search = case.fit.last
+    text = (
+        f"The treatment's hazard ratio was estimated by a Cox model {CITE['cox']}"
+        f"{f', allowing for {allowing}' * bool(allowing)}. "
+    )
+    if not hasattr(search, "candidates_"):
+        return f"{text}A subgroup was sought by {type(search).__name__}, with no test."
+    text += (
+        f"A subgroup with {'less' if search.direction == 'harm' else 'more'} benefit was sought by "
+        f"Forest Search {CITE['forest']}, among {counted(search.n_searched_, 'rule')} of up to "
+        f"{counted(search.max_factors, 'condition')} with at least {search.min_size} patients."
+    )
+    if draws:
+        text += (
+            " Heterogeneity was tested by the largest standardised interaction score over the "
+            f"candidates, against {draws} sets of outcomes drawn under one hazard ratio for all."
+        )
+    if search.bootstrap_found_ is not None:
+        text += f" The subgroup's ratio was corrected by {search.n_bootstrap} bootstrap searches."
+    return text
