@@ -23,6 +23,10 @@ if TYPE_CHECKING:
     pass
 
 F = TypeVar("F", bound=Callable[..., Any])
+_LOADED = (
+    ". It was loaded from JSON, which keeps what predicts but not the training data. For its "
+    "tables and figures, fit it again."
+)
 
 
 def atomic(fit: F) -> F:
@@ -50,11 +54,13 @@ class Estimator(Stamped, BaseEstimator):
     # The parts of a study design that it cannot honour.
     _refuses: tuple[str, ...] = ()
     _deferred: Mapping[str, Callable[[], Any]] = {}
+    _loaded = False
 
     def _prepare(self, X: Any, y: Any) -> Sample:
         sample = prepare(X, y, indicators=self._indicators, hazard=getattr(self, "hazard", "cause"))
         sample.sets.refuse(type(self).__name__, self._refuses)
         self._columns, self._deferred = sample.columns, {}
+        self.__dict__.pop("_loaded", None)
         self.n_features_in_ = len(sample.columns.names)
         self.feature_names_in_ = sample.columns.names.to_numpy(dtype=object)
         return sample
@@ -66,7 +72,8 @@ class Estimator(Stamped, BaseEstimator):
 
     def __getattr__(self, name: str) -> Any:
         if (compute := self._deferred.get(name)) is None:
-            raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
+            why = _LOADED if self._loaded else ""
+            raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}{why}")
         setattr(self, name, value := compute())
         self._deferred = {key: each for key, each in self._deferred.items() if key != name}
         return value

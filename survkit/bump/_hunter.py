@@ -282,7 +282,8 @@ class BumpHunter(Prognostic):
 
     def _risk(self, X: Any) -> Ints:
         inside = self.predict(X)
-        return inside if self._search.sign > 0 else 1 - inside
+        sign = self._sign if self._loaded else self._search.sign
+        return inside if sign > 0 else 1 - inside
 
     def rule_at(self, step: int) -> Rule:
         """The unrefined box at one step of `trajectory_`.

@@ -1,0 +1,301 @@
+"""Fitted models as JSON that predicts, holds no patient's row and runs no code."""
+
+import hashlib
+import json
+import math
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.pipeline import Pipeline, make_pipeline
+from sklearn.utils.validation import check_is_fitted
+
+import survkit
+from survkit._base import SubgroupEstimator
+from survkit._imputer import Imputer
+from survkit._linear import Hazards, Linear
+from survkit.core._curves import Baseline
+from survkit.core._errors import DataError, listing, plain_value, warn
+from survkit.core._rule import Rule, level_text
+from survkit.core._write import write
+from survkit.data._columns import Columns
+
+_FORMAT, _VERSION = "survkit-model", 1
+# The fitted attributes that are kept beside the weights or rules, where an estimator has them.
+_RESULTS = (
+    *("selected_", "unpenalized_", "_adjusted", "threshold_", "a_", "alpha_", "tau_", "gamma_"),
+    *("n_steps_", "p_value_", "p_heterogeneity_"),
+)
+_AGAIN = "Get another copy, or save the model again."
+
+
+def _estimators() -> dict[str, type]:
+    """The only classes that a file can name."""
+    kinds = (Linear, SubgroupEstimator, survkit.BumpHunter)
+    packages: list[Any] = [survkit, survkit.baselines]
+    found = [getattr(each, name) for each in packages for name in each.__all__ if name[0].isupper()]
+    return {kind.__name__: kind for kind in found if issubclass(kind, kinds)}
+
+
+def _encoded(value: Any) -> Any:
+    """A value in JSON's terms, with a tag for what JSON lacks. TypeError if it has none."""
+    if isinstance(value := plain_value(value), float) and not math.isfinite(value):
+        return {"float": repr(value)}
+    if isinstance(value, str | int | float | None):
+        return value
+    if isinstance(value, tuple):
+        return {"tuple": list(map(_encoded, value))}
+    if isinstance(value, Mapping):
+        return {"mapping": [list(map(_encoded, pair)) for pair in value.items()]}
+    if isinstance(value, list | range | np.ndarray | pd.Index | pd.Series):
+        return list(map(_encoded, value))
+    raise TypeError(f"{value!r}, which is a {type(value).__name__}")
+
+
+def _decoded(value: Any) -> Any:
+    if isinstance(value, list):
+        return list(map(_decoded, value))
+    if not isinstance(value, dict):
+        return value
+    ((tag, content),) = value.items()
+    return {"float": float, "tuple": tuple, "mapping": dict}[tag](_decoded(content))
+
+
+def _level(value: Any) -> Any:
+    """Levels are matched by their text, so an interval or the like can be kept as that."""
+    return _encoded(
+        value if isinstance(plain_value(value), str | int | float) else level_text(value)
+    )
+
+
+def _columns_out(columns: Columns) -> dict[str, Any]:
+    categories = [
+        {"column": j, "levels": [*map(_level, levels)], "unseen": [*map(_level, columns.unseen[j])]}
+        for j, levels in columns.levels.items()
+    ]
+    return {"names": _encoded(columns.names), "by_name": columns.named, "categories": categories}
+
+
+def _columns_in(model: Any, stored: Mapping[str, Any]) -> Columns:
+    names = pd.Index(_decoded(stored["names"]), tupleize_cols=False)
+    levels, unseen = (
+        {range(len(names))[each["column"]]: _decoded(each[part]) for each in stored["categories"]}
+        for part in ("levels", "unseen")
+    )
+    model._columns = Columns(names, levels, unseen, bool(stored["by_name"]))
+    model.n_features_in_, model.feature_names_in_ = len(names), names.to_numpy(dtype=object)
+    return model._columns
+
+
+def _curves_out(hazards: Hazards) -> dict[str, Any]:
+    baseline, strata = hazards.baseline, []
+    for start, end in zip(baseline.edges[:-1], baseline.edges[1:], strict=True):
+        times, log_hazard = baseline.times[start:end], baseline.log_hazard[start:end]
+        # A curve needs only its steps and its end, so the other censoring times stay private.
+        kept = log_hazard != np.append(-np.inf, log_hazard[:-1])
+        kept[-1] = True
+        strata.append({"times": _encoded(times[kept]), "log_hazard": _encoded(log_hazard[kept])})
+    return {
+        "coef": _encoded(hazards.coef),
+        "strata": strata,
+        "labels": [*map(_level, baseline.labels)],
+        "competing_censored": baseline.net,
+        "caution": baseline.caution,
+    }
+
+
+def _numbers(values: Any, count: int) -> Any:
+    return np.array(_decoded(values), dtype=np.float64).reshape(count)
+
+
+def _curves_in(stored: Mapping[str, Any], width: int) -> Hazards:
+    times, log_hazard = (
+        np.concatenate([_numbers(each[part], len(each["times"])) for each in stored["strata"]])
+        for part in ("times", "log_hazard")
+    )
+    edges = np.cumsum([0, *(len(each["times"]) for each in stored["strata"])])
+    about = _decoded(stored["labels"]), bool(stored["competing_censored"]), str(stored["caution"])
+    return Hazards(_numbers(stored["coef"], width), Baseline(times, log_hazard, edges, *about))
+
+
+def _settings_out(model: Any) -> dict[str, Any]:
+    settings, lost = {}, []
+    for name, value in model.get_params(deep=False).items():
+        try:
+            if name == "cv" and isinstance(value, list | tuple):
+                raise TypeError("It lists the patients' rows.")
+            settings[name] = _encoded(value)
+        except TypeError:
+            lost.append(name)
+    if lost:
+        warn(
+            f"The file cannot hold the setting {listing(lost)}, so the loaded model has the "
+            "default. Its predictions are the same, but fitting it again would not repeat this fit."
+        )
+    return settings
+
+
+def _model_out(model: Any) -> dict[str, Any]:
+    results = {name: _encoded(vars(model)[name]) for name in _RESULTS if name in vars(model)}
+    stored: dict[str, Any] = {"estimator": type(model).__name__, "settings": _settings_out(model)}
+    stored |= {"columns": _columns_out(model._columns), "results": results}
+    if isinstance(model, Linear):
+        return stored | {"coef": _encoded(model.coef_), "curves": _curves_out(model._hazards)}
+    rules = getattr(model, "rules_", [] if model.rule_ is None else [model.rule_])
+    stored["rules"] = [
+        [
+            [_encoded(name), op, [*map(_level, value)] if op.endswith("in") else _level(value)]
+            for name, op, value in rule.conditions
+        ]
+        for rule in rules
+    ]
+    sign = model._search.sign if hasattr(model, "trajectory_") else model._sign
+    return stored | {"sign": int(sign)}
+
+
+def _model_in(stored: Mapping[str, Any]) -> Any:
+    settings = {name: _decoded(value) for name, value in stored["settings"].items()}
+    model = _estimators()[stored["estimator"]](**settings)
+    columns, results = _columns_in(model, stored["columns"]), stored["results"]
+    vars(model).update({name: _decoded(results[name]) for name in _RESULTS if name in results})
+    model._loaded = True
+    if isinstance(model, Linear):
+        names = columns.design_names
+        model.coef_ = pd.Series(_numbers(stored["coef"], len(names)), names, name="coef")
+        model._hazards = _curves_in(stored["curves"], len(names))
+        return model
+    rules = [Rule(rule) for rule in _decoded(stored["rules"])]
+    columns.positions([name for rule in rules for name in rule.covariates], "A rule")
+    model.rule_, model._sign = rules[0] if rules else None, {1: 1, -1: -1}[stored["sign"]]
+    if isinstance(model, survkit.BumpHunter):
+        model.rules_ = rules
+    return model
+
+
+def _imputer_out(imputer: Imputer) -> dict[str, Any]:
+    table = {name: [*map(_level, column)] for name, column in imputer._summary.items()}
+    return {"columns": _columns_out(imputer._columns), **table}
+
+
+def _imputer_in(stored: Mapping[str, Any]) -> Imputer:
+    columns = _columns_in(imputer := Imputer(), stored["columns"])
+    imputer.statistics_ = pd.Series(_decoded(stored["fill"]), columns.names, object, "fill")
+    table = {name: stored[name] for name in ("missing", "share", "fill", "strategy")}
+    imputer._summary = pd.DataFrame(table | {"fill": imputer.statistics_}, columns.names)
+    imputer._dtypes = {
+        j: pd.CategoricalDtype([*levels, *columns.unseen[j]])
+        for j, levels in columns.levels.items()
+    }
+    return imputer
+
+
+def _digest(content: Any) -> str:
+    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
+
+
+def save(model: Any, path: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
+    """Save a fitted rule or linear model as JSON that is safe to share.
+
+    The file holds the settings, the columns' names and levels, and the rules or weights. For
+    survival curves it holds the baseline hazard, and so the times at which events happened. Unlike
+    a pickle, it holds no patient's row, and loading it runs no code.
+
+    Parameters
+    ----------
+    model : estimator
+        One of survkit's that has ``rule_`` or ``coef_``, alone or behind an `Imputer`. Of a
+        search such as GridSearchCV, the best estimator is saved.
+    path : str or Path
+        Ends in ``.json``.
+    overwrite : bool
+        Without it, a file that exists is refused.
+
+    Returns
+    -------
+    Path
+
+    Examples
+    --------
+    >>> import tempfile, survkit
+    >>> data = survkit.datasets.load_wihs("paper")
+    >>> hunter = survkit.BumpHunter(random_state=0).fit(data.X, data.y)
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     survkit.save(hunter, f"{folder}/box.json").name
+    'box.json'
+    """
+    model = getattr(model, "best_estimator_", model)
+    *before, last = [step for _, step in model.steps] if isinstance(model, Pipeline) else [model]
+    if type(last) not in _estimators().values() or [*map(type, before)] not in ([], [Imputer]):
+        given = " then ".join(type(step).__name__ for step in [*before, last])
+        raise DataError(
+            f"{given} cannot be saved as JSON. Give one of {listing(_estimators(), 20)}, alone or "
+            "behind an Imputer; of a report, give its model. Anything else needs a pickle, which "
+            "may hold the patients' rows."
+        )
+    last._check_fitted()
+    try:
+        content = _model_out(last)
+        for imputer in before:
+            check_is_fitted(imputer)
+            content["imputer"] = _imputer_out(imputer)
+    except TypeError as error:
+        raise DataError(f"JSON cannot hold the name {error}. Rename the columns as text.") from None
+    header = {"format": _FORMAT, "version": _VERSION, "survkit": survkit.__version__}
+    text = json.dumps(header | {"sha256": _digest(content), "model": content}, indent=1)
+    return write(path, (".json",), f"{text}\n".encode(), overwrite)
+
+
+def load(path: str | os.PathLike[str]) -> Any:
+    """Open a model that `save` wrote.
+
+    Parameters
+    ----------
+    path : str or Path
+
+    Returns
+    -------
+    estimator
+        It predicts and scores as the saved one did, and has its ``rule_`` or ``coef_``. Tables and
+        figures that need the training data are not kept.
+
+    Examples
+    --------
+    >>> import tempfile, survkit
+    >>> data = survkit.datasets.load_wihs("paper")
+    >>> hunter = survkit.BumpHunter(random_state=0).fit(data.X, data.y)
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     survkit.load(survkit.save(hunter, f"{folder}/box.json")).rule_
+    cd4 <= 2.83
+    """
+    if not isinstance(path, str | os.PathLike):
+        raise DataError(f"Give the path of a file, not a {type(path).__name__}.")
+    name = repr(os.fspath(path))
+    try:
+        stored = json.loads(Path(path).expanduser().read_bytes())
+    except OSError as error:
+        raise DataError(f"{name} cannot be opened ({error.strerror}). Check the path.") from error
+    except (ValueError, RecursionError):
+        raise DataError(
+            f"{name} is damaged, or is not JSON: a pickle is not opened. {_AGAIN}"
+        ) from None
+    if not isinstance(stored, dict) or stored.get("format") != _FORMAT:
+        raise DataError(f"{name} is not a survkit model. Give a file that survkit.save wrote.")
+    if type(version := stored.get("version")) is int and version > _VERSION:
+        raise DataError(
+            f"{name} was saved by a newer survkit, in format version {version}; this one reads up "
+            f"to {_VERSION}. Upgrade survkit to open it."
+        )
+    if version != _VERSION or stored.get("sha256") != _digest(content := stored.get("model", {})):
+        raise DataError(
+            f"{name} is damaged, or was edited: its checksum or version is wrong. {_AGAIN}"
+        )
+    try:
+        model = _model_in(content)
+        return (
+            make_pipeline(_imputer_in(content["imputer"]), model) if "imputer" in content else model
+        )
+    except (AttributeError, LookupError, TypeError, ValueError) as error:
+        raise DataError(f"{name} is damaged ({type(error).__name__}: {error}). {_AGAIN}") from None
