@@ -31,6 +31,7 @@ CONTENTS = {
         "docs/teaching.md",
         "docs/data.md",
         "docs/workbench.md",
+        "docs/reports.md",
         "docs/**/*.md",
     ],
     "Methods": ["docs/methods/*.md"],

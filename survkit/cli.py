@@ -22,6 +22,9 @@ _FIRST = "00_start_here.ipynb"
 _STUDENT = "exercises"
 # What was last copied, which tells a lesson that is merely old from one that the user changed.
 _RECORD = ".survkit-lessons.json"
+_UPLOAD_MEGABYTES = 200
+# Voilà's page would fetch icons from the internet. This one may reach its own server alone.
+_POLICY = "default-src 'self' 'unsafe-inline' 'unsafe-eval' data: blob:; frame-ancestors 'self'"
 
 
 def _digest(path: Path) -> str:
@@ -117,6 +120,23 @@ def _lab(chosen: argparse.Namespace, options: list[str]) -> int:
     return _launch("jupyterlab", [*first, *options], folder, as_root=["--allow-root"])
 
 
+def _workbench(chosen: argparse.Namespace, options: list[str]) -> int:
+    given = {"folder": os.getcwd(), "file": chosen.file, "megabytes": _UPLOAD_MEGABYTES}
+    if chosen.file is not None and not Path(chosen.file).expanduser().is_file():
+        sys.exit(f"{chosen.file} is not a file. Give the path of a table, or none to choose later.")
+    os.environ["SURVKIT_WORKBENCH"] = json.dumps(given)
+    # A kernel that the user installed for some other Python would lack survkit.
+    os.environ["JUPYTER_PREFER_ENV_PATH"] = "1"
+    server = {
+        "websocket_max_message_size": (_UPLOAD_MEGABYTES + 1) * 2**20,
+        "headers": {"Content-Security-Policy": _POLICY},
+    }
+    page = Path(survkit.__file__).with_name("widgets") / "_workbench" / "page.ipynb"
+    fixed = ["--token", "--Voila.ip=127.0.0.1", f"--Voila.tornado_settings={server!r}"]
+    print("Open the address below if no browser does. Ctrl-C here closes the workbench.")
+    return _launch("voila", [*fixed, *options, "--", str(page)], Path.cwd())
+
+
 def _compile(chosen: argparse.Namespace, options: list[str]) -> int:
     if (folder := writable_folder()) is None:
         sys.exit("No folder can keep the kernels. Set NUMBA_CACHE_DIR to one you can write to.")
@@ -142,6 +162,16 @@ def _parser() -> argparse.ArgumentParser:
     lab.add_argument("--student", action="store_true", help="copy no solutions and no studies")
     lab.add_argument("--copy-only", action="store_true", help="do not open JupyterLab")
     lab.set_defaults(run=_lab)
+
+    about = "Open a page that takes a file to a checked report, with no code."
+    bench = commands.add_parser(
+        "workbench",
+        help=about,
+        description=about,
+        epilog="Options after -- go to Voilà, as in: survkit workbench -- --port=8890",
+    )
+    bench.add_argument("file", nargs="?", help="a table of patients to start with")
+    bench.set_defaults(run=_workbench)
 
     about = "Compile the kernels now, as for an install that a class will share."
     commands.add_parser("compile", help=about, description=about).set_defaults(run=_compile)

@@ -4,4 +4,4 @@ from ._compound import gene_selection_panel as gene_selection_panel
 from ._dantzig import dantzig_panel as dantzig_panel
 from ._forest import forest_panel as forest_panel
 from ._panel import Panel as Panel
-from ._workbench import Workbench as Workbench
+from ._workbench._bench import Workbench as Workbench

@@ -2,6 +2,7 @@
 
 import datetime
 import html
+import inspect
 import re
 
 import numpy as np
@@ -9,7 +10,7 @@ import pandas as pd
 import pytest
 
 import survkit
-from survkit.widgets import _workbench
+from survkit.widgets._workbench import _questions, _work
 
 pytestmark = pytest.mark.filterwarnings("ignore::survkit.DataWarning")
 
@@ -33,6 +34,27 @@ def upload(bench, name, content):
     choose(bench, upload=({**file, "last_modified": datetime.datetime.now(datetime.UTC)},))
 
 
+def buttons(widget):
+    own = [widget] if hasattr(widget, "click") else []
+    return own + [each for child in getattr(widget, "children", ()) for each in buttons(child)]
+
+
+def press(bench, words):
+    (button,) = (each for each in buttons(bench) if words in each.description)
+    button.click()
+
+
+def opened(tmp_path, table, **values):
+    pd.DataFrame(table).to_csv(tmp_path / "table.csv", index=False)
+    choose(bench := survkit.widgets.Workbench(tmp_path / "table.csv"), **values)
+    return bench
+
+
+def click_in_a_browser(bench):
+    bench.controls["run"]._handle_custom_msg({"event": "click"}, [])
+    return bench._worker
+
+
 def run(bench):
     bench.controls["run"].click()
     return bench.report
@@ -43,8 +65,8 @@ def assert_repeats(report):
     exec(report.code, names)
     again = names["report"]
     pd.testing.assert_frame_equal(again.data.X, report.data.X)
-    pd.testing.assert_frame_equal(again.check, report.check, check_exact=True)
-    pd.testing.assert_frame_equal(again.model.summary(), report.model.summary(), check_exact=True)
+    for title, table in report.tables.items():
+        pd.testing.assert_frame_equal(again.tables[title], table, check_exact=True)
     assert repr(again) == repr(report) and repr(again.data) == repr(report.data)
 
 
@@ -66,6 +88,7 @@ def bench(tmp_path, monkeypatch):
         ("BumpHunter", {"risk": "low", "peel_by": "lhr", "min_support": 0.2, "n_permutations": 9}),
         ("CompoundCovariate", {"threshold": "0.01, 0.2", "test": "wald", "n_permutations": 3}),
         ("CompoundShrinkage", {}),
+        ("CoxRegression", {}),
         ("CopulaCox", {"alpha": "2"}),
         ("DantzigCox", {"gamma": "theory", "unpenalized": ("age",)}),
         ("ForestSearch", {"min_size": 30, "split_hr": 1.0, "n_bootstrap": 20, "n_permutations": 9}),
@@ -76,7 +99,7 @@ def test_every_method_runs_and_its_code_repeats_it_exactly(bench, method, settin
     report = run(bench)
     assert bench.error is None and type(report.model).__name__ == method
     assert all(f"{name}=" in report.code for name in settings)
-    assert all(words in shown(bench) for words in ("Result", "Check", report.code))
+    assert all(words in shown(bench) for words in ("Results", "Held-out", report.code))
     assert_repeats(report)
 
 
@@ -140,7 +163,7 @@ def test_an_interrupt_or_a_fault_leaves_the_panel_usable(bench, monkeypatch, fai
 
     choose(bench, method="CompoundCovariate")
     with monkeypatch.context() as patch:
-        patch.setattr(_workbench, "run", fail)
+        patch.setattr(_work, "run", fail)
         assert run(bench) is None and words in shown(bench)
     assert run(bench) is not None and words not in shown(bench)
 
@@ -150,9 +173,9 @@ def test_an_interrupt_or_a_fault_leaves_the_panel_usable(bench, monkeypatch, fai
 )
 def test_a_change_clears_the_result(bench, change):
     choose(bench, method="CompoundCovariate")
-    assert run(bench) is not None
+    assert run(bench) is not None and "concordance" in shown(bench)
     choose(bench, **change)
-    assert bench.report is None and "c-index" not in shown(bench)
+    assert bench.report is None and "concordance" not in shown(bench)
 
 
 def test_a_file_edited_after_opening_is_read_again(bench):
@@ -186,3 +209,156 @@ def test_an_event_value_does_not_follow_to_another_column(tmp_path):
 def test_a_title_as_wide_as_the_table_is_passed_over(tmp_path, title):
     (tmp_path / "a.csv").write_text(f"{title}\ntime,event,a,b\n1,1,3,2\n2,0,5,7\n3,1,4,1\n")
     assert survkit.widgets.Workbench(tmp_path / "a.csv").data.X.columns.tolist() == ["a", "b"]
+
+
+def test_roles_are_proposed_but_used_only_once_confirmed(tmp_path):
+    table = {"USUBJID": list("abcdefgh"), "AGE": [61, 54, 70, 66, 59, 48, 72, 63]}
+    table |= {
+        "AVAL": [3, 9, 4, 7, 12, 5, 8, 6],
+        "CNSR": [0, 1] * 4,
+        "ARM": ["Placebo"] * 4 + ["A"] * 4,
+    }
+    bench = opened(tmp_path, table)
+    assert bench.data is None and "Are these right?" in shown(bench)
+    bench.controls["confirm"].click()
+    assert bench.data.event.tolist() == [True, False] * 4 and "Are these right?" not in shown(bench)
+    assert bench.data.treatment.tolist() == [0] * 4 + [1] * 4 and list(bench.data.X) == ["AGE"]
+    other = opened(tmp_path, table, question="Which factors matter?")
+    other.controls["confirm"].click()
+    assert list(other.data.X) == ["AGE", "ARM"]
+
+
+def test_a_status_of_1_and_2_is_never_guessed(tmp_path):
+    bench = opened(tmp_path, {"days": range(1, 9), "Vital status": [1, 2] * 4})
+    bench.controls["confirm"].click()
+    assert bench.data is None
+    press(bench, "'2' marks the event")
+    assert bench.data.event.tolist() == [False, True] * 4
+
+
+FOUR = {"time": [5, 8, 2, 9], "event": [1, 0, 1, 1]}
+
+
+@pytest.mark.parametrize(
+    "table, values, words, times",
+    [
+        (FOUR | {"x": [1, None, 3, 4]}, {}, "Leave them out", [5, 2, 9]),
+        (FOUR | {"x": [1, None, 3, 4]}, {}, "fill in the gaps", [5, 8, 2, 9]),
+        (FOUR | {"time": [5, "lost", 2, 9]}, {"missing": "drop"}, "'lost' as missing", [5, 2, 9]),
+        (
+            FOUR | {"time": ["1,500", "2,250", "3,000", "4,750"]},
+            {},
+            "a comma",
+            [1.5, 2.25, 3, 4.75],
+        ),
+        (
+            FOUR | {"time": "01/03/2020", "in": "01/02/2020"},
+            {"entry": "in"},
+            "day comes first",
+            [29] * 4,
+        ),
+        (
+            FOUR | {"arm": [0, 1, 2, 0]},
+            {"treatment": "arm"},
+            "arm '0', '1'",
+            [5, 8, 9],
+        ),
+        (
+            {"patient_id": list("aabbcc"), "time": [5, 5, 8, 8, 2, 2], "event": [1, 1, 0, 0, 1, 1]},
+            {},
+            "first row",
+            [5, 8, 2],
+        ),
+        (
+            {"patient_id": list("aabbcc"), "time": [0, 5, 0, 8, 0, 2], "event": [0, 1, 0, 0, 0, 1]},
+            {},
+            "are visits",
+            [5, 8, 2],
+        ),
+        (
+            {"time": [5, None, 2, None], "last_contact": [None, 8, None, 9], "event": [1, 0, 1, 0]},
+            {},
+            "Last contact is in",
+            [5, 8, 2, 9],
+        ),
+    ],
+)
+def test_a_button_applies_the_fix_of_a_refusal(tmp_path, table, values, words, times):
+    bench = opened(tmp_path, table, **values)
+    assert bench.data is None
+    press(bench, words)
+    assert bench.error is None and bench.data.time.tolist() == times
+
+
+def test_a_value_is_never_offered_as_a_mark_for_missing(tmp_path):
+    bench = opened(tmp_path, FOUR | {"x": [1, "<5", 3, 4]})
+    assert "'<5'" in shown(bench) and not any("missing" in b.description for b in buttons(bench))
+
+
+def test_a_button_picks_a_sheet(tmp_path):
+    with pd.ExcelWriter(tmp_path / "a.xlsx") as book:
+        for name, rows in (("one", 4), ("two", 3)):
+            pd.DataFrame(FOUR)[:rows].to_excel(book, sheet_name=name, index=False)
+    press(bench := survkit.widgets.Workbench(tmp_path / "a.xlsx"), "'two'")
+    assert len(bench.data) == 3
+
+
+def test_every_keyword_of_the_reader_has_a_control(bench):
+    keywords = {*inspect.signature(survkit.read).parameters}
+    keywords |= {*inspect.signature(survkit.join_genes).parameters}
+    assert keywords - {*bench.controls} == {"where", "data", "description"}
+
+
+def test_a_design_a_second_table_and_filters_are_read_and_repeated(tmp_path):
+    rng, n = np.random.default_rng(0), 160
+    status = rng.choice(["relapse", "spread", "died", "well"], n)
+    table = {
+        "id": range(n),
+        "time": 1 + rng.exponential(size=n),
+        "in": rng.random(n),
+        "how": status,
+    }
+    second = {"id": np.arange(n)[::-1], "site": list("AB") * 80, "z": rng.normal(size=n)}
+    pd.DataFrame(second | {"kind": list("pqrp") * 40}).to_csv(tmp_path / "more.csv", index=False)
+    bench = opened(tmp_path, table, event="how", event_value="relapse", more_events=("spread",))
+    choose(bench, id="id", join=str(tmp_path / "more.csv"), late_entry="in", strata=("site",))
+    choose(bench, competing_value=("died",), where_1="kind", where_1_values=("p", "q"))
+    choose(bench, method="CoxRegression", unit="years")
+    data = bench.data
+    assert len(data) == 120 and {*data.strata} == {"A", "B"} and data.entry.max() < 1
+    assert (data.event == np.isin(status, ["relapse", "spread"])[data.X.index]).all()
+    assert (data.competing == (status == "died")[data.X.index]).all()
+    assert "with time in years" in run(bench).methods
+    assert_repeats(bench.report)
+    choose(bench, join=str(tmp_path / "absent.csv"))
+    assert "was not found" in shown(bench) and bench.controls["strata"].value == ("site",)
+
+
+@pytest.mark.parametrize("question", _questions.QUESTIONS)
+def test_each_example_is_one_click_from_its_question(question):
+    press(bench := survkit.widgets.Workbench(), _questions.QUESTIONS[question].example[0])
+    if "n_permutations" in bench.controls:
+        choose(bench, n_permutations=0, cv=2)
+    assert f"<h1>{question}</h1>" in run(bench).to_html()
+    assert_repeats(bench.report)
+
+
+def test_a_users_click_works_in_the_background_to_the_same_numbers(bench):
+    choose(bench, method="CompoundCovariate")
+    worker = click_in_a_browser(bench)
+    assert bench.report is None and bench.controls["run"].disabled
+    worker.thread.join()
+    assert "Download the report" in shown(bench) and not bench.controls["run"].disabled
+    assert_repeats(bench.report)
+
+
+@pytest.mark.parametrize("how", ["stop", "change", "crash"])
+def test_background_work_ends_with_no_result(bench, how):
+    choose(bench, method="ForestSearch", n_permutations=10**7)
+    worker = click_in_a_browser(bench)
+    ends = {"stop": bench.controls["stop"].click, "change": lambda: choose(bench, cv=3)}
+    ends.get(how, worker._process.kill)()
+    worker.thread.join()
+    assert worker._process.poll() and bench.report is None and not bench.controls["run"].disabled
+    assert {"stop": "Stopped", "crash": "ended early"}.get(how, "") in shown(bench)
+    assert bench.controls["n_permutations"].value == 10**7

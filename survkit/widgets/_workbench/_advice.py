@@ -1,0 +1,111 @@
+"""What the workbench suggests: the columns' roles, and the fixes of a refusal, in words."""
+
+import re
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import pandas as pd
+
+from survkit.core._errors import DataError, listing
+from survkit.data._cells import folded, label
+from survkit.data._dates import holds_dates
+from survkit.data._fixes import Fix
+from survkit.data._kinds import kind_of, names_patients
+
+_ENDS = 100
+_EVENT = re.compile(r"(os|pfs|dfs|vital|survival|final)?(status|event|outcome|dead|died|death)")
+_CENSORED = re.compile(r"cnsr|(is)?censor(ed)?")
+_HAPPENED = re.compile(r"\W*\d?\W*(dead|died|death|deceased|relapsed?|recur\w*|progress\w*|event)")
+_TIME = re.compile(r"time|surviv|follow|month|days|week|years|^aval$|^(os|pfs|dfs|fu)$")
+_NOT_TIME = re.compile(r"^age|birth|smok|pack|educ|entry|start")
+_START = re.compile(r"random|enrol|diagnos|start|entry|entered|surgery|baseline|inclu")
+_END = re.compile(r"last|end|exit|left|follow|contact|death|event")
+_ARM = re.compile(r"(trial|study|treatment)?(arm|treat(ment|ed)?|trt\w*|rx|therapy|drug)(group)?")
+_CONTROL = re.compile(r"placebo|control|none|standard|usual|observation|untreated")
+
+
+def _first(names: Any, test: Callable[[str], Any]) -> Any:
+    return next((name for name in names if test(folded(name))), None)
+
+
+def _event(few: Mapping[Any, list[str]]) -> Fix:
+    """Words that tell of the event count for more than a name. Codes such as 1 and 2 are asked."""
+    for name, values in few.items():
+        if len(said := [value for value in values if _HAPPENED.fullmatch(value.lower())]) == 1:
+            return {"event": name, "event_value": said[0]}
+    if (name := _first(few, _CENSORED.fullmatch)) is not None:
+        return {"event": name} | ({"event_value": "0"} if "0" in few[name] else {})
+    return {"event": _first(few, _EVENT.fullmatch)}
+
+
+def proposed_roles(names: list[Any], column: Callable[[Any], pd.Series]) -> Fix:
+    """Guesses from the names and values, which are used only once the user confirms them."""
+    kinds, few, dates = {}, {}, []
+    for name in dict.fromkeys([*names[:_ENDS], *names[-_ENDS:]]):
+        try:
+            kinds[name] = kind_of(cells := column(name))
+        except (DataError, TypeError):
+            continue
+        if 2 <= cells.nunique() <= 5:
+            few[name] = sorted(set(map(label, cells.dropna().unique())))
+        if kinds[name] == "dates" and holds_dates(cells):
+            dates.append(name)
+    numbers = [name for name, kind in kinds.items() if kind == "numbers" and name not in few]
+    roles = {
+        "time": _first(numbers, lambda name: _TIME.search(name) and not _NOT_TIME.search(name))
+    }
+    start, end = _first(dates, _START.search), _first(dates, _END.search)
+    if roles["time"] is None and None not in (start, end) and start != end:
+        roles = {"time": end, "entry": start}
+    roles |= _event(few)
+    identifiers = [name for name, kind in kinds.items() if kind == "identifier"]
+    roles["id"] = next(filter(names_patients, identifiers), None)
+    if (arm := _first(few, _ARM.fullmatch)) is not None:
+        active = [value for value in few[arm] if not _CONTROL.search(value.lower())]
+        roles |= {"treatment": arm, "treated_value": active[0] if len(active) == 1 else None}
+    return {role: value for role, value in roles.items() if value is not None}
+
+
+_FIXES: dict[str, Callable[[Any], str]] = {
+    "missing": {"keep": "Keep them, and fill in the gaps", "drop": "Leave them out"}.__getitem__,
+    "repeated": {
+        "first": "Take each patient's first row",
+        "visits": "The rows are visits",
+        "raise": "There is one row a patient",
+    }.__getitem__,
+    "dayfirst": lambda first: f"The {'day' if first else 'month'} comes first",
+    "decimal": lambda mark: f"The decimal mark is a {'point' if mark == '.' else 'comma'}",
+    "na_values": lambda marks: f"Treat {listing(marks)} as missing",
+    "exclude": lambda names: f"Leave out {listing(names)}",
+    "where": lambda where: (
+        "Keep the rows with "
+        + ", ".join(f"{name} {listing(pd.Series(values))}" for name, values in where.items())
+    ),
+    "event_value": "{!r} marks the event".format,
+    "treated_value": "{!r} marks the treated".format,
+    "sheet": "Open the sheet {!r}".format,
+    "genes_sheet": "Open the sheet {!r}".format,
+    "genes_in": "The genes are in {}".format,
+    "time_unit": lambda _: "Keep the column's own unit",
+    "time": "Time is in {!r}".format,
+    "censor_time": "Last contact is in {!r}".format,
+    "id": "{!r} identifies patients".format,
+}
+
+
+def fix_words(fix: Fix) -> str:
+    """What a fix's button says."""
+    return ". ".join(_FIXES[key](value) for key, value in fix.items())
+
+
+def key_to(message: str, controls: Mapping[str, Any]) -> str:
+    """Say which controls a message means by its keywords."""
+    # The reader's entry is late entry. The control of that name holds the start date.
+    labels = {name: getattr(each, "description", "") for name, each in controls.items()}
+    labels |= {"entry": labels["late_entry"], "where": "Filter"}
+    meant = [
+        f"{name} is “{words}”"
+        for name, words in labels.items()
+        if re.search(rf"\b{name}\b" if "_" in name else rf"\b{name}=|(in|with) {name}\b", message)
+    ]
+    return f"On this page, {'; '.join(meant)}." if meant else ""

@@ -1,0 +1,371 @@
+"""The workbench's page, and what each of its controls sets going."""
+
+import os
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import ipywidgets
+
+import survkit
+from survkit import _warm
+from survkit.core._errors import DataError, DataWarning
+from survkit.data._fixes import Fix, fixes_of
+from survkit.files._data import SurvivalData
+from survkit.report import _html
+from survkit.report._report import Report
+from survkit.widgets._still import display_with_still
+from survkit.widgets._workbench import _advice
+from survkit.widgets._workbench._controls import (
+    STYLE,
+    Field,
+    button,
+    call,
+    folded_away,
+    heading,
+    row,
+    show,
+    write,
+)
+from survkit.widgets._workbench._questions import GROUPS, QUESTIONS, QuestionForm
+from survkit.widgets._workbench._source import SourceForm
+from survkit.widgets._workbench._work import Job, Outcome, Worker
+
+
+class _RunButton(ipywidgets.Button):
+    """Knows a user's click, which starts work in the background, from a program's, which waits."""
+
+    by_user = False
+
+    def _handle_button_msg(self, *message: Any) -> None:
+        self.by_user = True
+        try:
+            super()._handle_button_msg(*message)
+        finally:
+            self.by_user = False
+
+
+class Workbench(ipywidgets.VBox):
+    """Ask a question of a file, and get a checked report, with no code.
+
+    ``survkit workbench`` opens this as a page of its own. The file is read on the computer that
+    runs Python, and sent nowhere else. Changing a control clears the result, so what is shown
+    always belongs to the settings on screen.
+
+    Parameters
+    ----------
+    path : str or Path, optional
+        A file to start with.
+
+    Attributes
+    ----------
+    controls : dict
+        By name: ``question``, or ``method`` for an estimator's name; its settings, ``cv``,
+        ``n_permutations`` and ``random_state``; ``path``, ``upload``, ``genes`` and the keywords of
+        `survkit.read`, where ``entry`` is the start date and ``late_entry`` the reader's entry;
+        ``report_path`` and ``overwrite``; and the buttons ``confirm``, ``run``, ``stop`` and
+        ``save``. Set a ``value``, or call ``click``, which returns when the work is done.
+    data : SurvivalData or None
+    report : survkit.report.Report or None
+        The last run. Its ``code`` repeats it.
+    error : Exception or None
+        Why the last action failed, which the panel also shows.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile, survkit
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "trial.csv")
+    ...     _ = path.write_text("months,died,age\\n5,1,61\\n8,0,54\\n")
+    ...     bench = survkit.widgets.Workbench(path)
+    ...     bench.controls["time"].value = "months"
+    ...     bench.controls["event"].value = "died"
+    >>> bench.data.time.tolist()
+    [5.0, 8.0]
+    """
+
+    def __init__(self, path: str | os.PathLike[str] | None = None) -> None:
+        self.data: SurvivalData | None = None
+        self.report: Report | None = None
+        self.error: Exception | None = None
+        self._worker: Worker | None = None
+        self._example: tuple[str, tuple[str, ...]] | None = None
+        self._proposal: tuple[Any, Fix] = (None, {})
+        self._busy, self._suggested = False, ""
+        self._form, self._asked = SourceForm(), QuestionForm()
+        self._report_path = Field(ipywidgets.Text, "Report's path", "Ends in .html.", "34em")
+        c = self._own = {
+            "confirm": button("Yes, use these", button_style="primary"),
+            "run": _RunButton(description="Run", button_style="primary"),
+            "stop": button("Stop", button_style="warning"),
+            "report_path": self._report_path.control,
+            "overwrite": ipywidgets.Checkbox(description="Replace it if it exists", indent=False),
+            "save": button("Save report"),
+        }
+        areas = ("about", "file", "proposal", "read", "status", "result", "saved")
+        self._areas = {name: ipywidgets.HTML() for name in areas}
+        self._fixes = {name: row() for name in ("file", "read")}
+        self._bar = ipywidgets.FloatProgress(max=1)
+        super().__init__(self._arranged(), layout={"max_width": "66em"})
+        self.add_class("survkit")
+        for each in self._form.controls.values():
+            each.observe(lambda change: self._on_source(change["owner"]), "value")
+        for each in self._asked.every_control:
+            each.observe(lambda _: self._on_setting(), "value")
+        c["confirm"].on_click(lambda _: self._on_fix(self._unconfirmed()))
+        c["run"].on_click(self._on_run)
+        c["stop"].on_click(lambda _: self._on_stop())
+        c["save"].on_click(lambda _: self._attempt("saved", self._save))
+        self._on_source(None)
+        if path is not None:
+            self.controls["path"].value = os.fspath(path)
+
+    @property
+    def controls(self) -> dict[str, Any]:
+        """The controls, by name."""
+        return self._form.controls | self._own | self._asked.controls
+
+    def _arranged(self) -> list[Any]:
+        c, areas, form, fixes = self._own, self._areas, self._form, self._fixes
+        examples = [button(asked.example[0], tooltip=words) for words, asked in QUESTIONS.items()]
+        for each in examples:
+            each.on_click(lambda pressed: self._on_example(pressed.tooltip))
+        self._columns = ipywidgets.VBox([areas["proposal"], c["confirm"], *form.columns_view])
+        self._steps = ipywidgets.VBox(
+            [
+                heading("3. Check what was read"),
+                self._columns,
+                areas["read"],
+                fixes["read"],
+                heading("4. Run"),
+                self._asked.view,
+                row(c["run"], c["stop"], self._bar, areas["status"]),
+                areas["result"],
+            ]
+        )
+        saving = ipywidgets.VBox(
+            [self._report_path, row(c["overwrite"], c["save"]), areas["saved"]]
+        )
+        self._saving = folded_away({"Save the report to a folder instead": saving})
+        return [
+            ipywidgets.HTML(f"<style>{_html.STYLE}{STYLE}</style><h2>1. Ask a question</h2>"),
+            self._asked.question,
+            areas["about"],
+            heading("2. Open your data", "They are read by Python, and sent nowhere else."),
+            form.file.view,
+            row(ipywidgets.Label("Or try an example:"), *examples),
+            areas["file"],
+            fixes["file"],
+            form.file_settings,
+            self._steps,
+            self._saving,
+        ]
+
+    def _fail(self, area: str, error: BaseException) -> None:
+        if isinstance(error, KeyboardInterrupt):
+            error = DataError("Stopped.")
+        self.error, words = error, str(error)  # type: ignore[assignment]
+        if not isinstance(error, DataError):
+            words = f"survkit did not expect this failure. {type(error).__name__}: {error}"
+        offered = []
+        for fix in fixes_of(error) if area in self._fixes else ():
+            offered.append(button(_advice.fix_words(fix), button_style="primary"))
+            offered[-1].on_click(lambda _, fix=fix: self._on_fix(fix))
+        words = words.replace(" in survkit.read or SurvivalData.from_frame", "")
+        key = _advice.key_to(words, self.controls)
+        markup = _html.text(words, style="warning") + _html.text(key, style="note") * bool(key)
+        write(self._areas[area], markup)
+        if offered:
+            self._fixes[area].children = offered
+
+    def _attempt(self, area: str, action: Callable[[], str]) -> bool:
+        """Show what an action returns, or why it failed: a callback has no cell to raise in."""
+        self.error = None
+        with warnings.catch_warnings():
+            # The data's notes and the report repeat each of these.
+            warnings.simplefilter("ignore", DataWarning)
+            try:
+                write(self._areas[area], action())
+                return True
+            except (Exception, KeyboardInterrupt) as error:
+                self._fail(area, error)
+                return False
+
+    def _on_source(self, control: Any, change: Callable[[], None] = lambda: None) -> None:
+        # Opening a file changes other controls, each of which would land here again.
+        if self._busy:
+            return
+        self._busy = True
+        try:
+            change()
+            for picker in self._form.pickers:
+                picker.changed(control)
+            self._read()
+        finally:
+            self._busy = False
+
+    def _on_fix(self, fix: Fix) -> None:
+        self._on_source(None, lambda: self._form.apply(fix))
+
+    def _on_example(self, question: str) -> None:
+        _, loader, arguments, settings = QUESTIONS[question].example
+        self._example, self._asked.question.value = (loader, arguments), question
+        self._on_source(None, self._form.file.clear)
+        for name in settings.keys() & self.controls.keys():
+            self.controls[name].value = settings[name]
+
+    def _read(self) -> None:
+        form, self.data, self.error = self._form, None, None
+        self._on_setting()
+        for box in self._fixes.values():
+            box.children = ()
+        write(self._areas["read"], "")
+        write(self._areas["file"], _html.text("Opening...") if form.name else "")
+        self._example = None if form.name else self._example
+        opened = bool(form.name) and self._attempt("file", self._open)
+        if opened or self._example:
+            self._attempt("read", self._summary)
+        show(form.file_settings, form.name)
+        show(self._columns, opened)
+        show(self._steps, opened or self._example)
+        self._on_setting()
+
+    def _open(self) -> str:
+        form = self._form
+        form.open()
+        if self._proposal[0] != (key := (id(form.table), form.names)):
+            self._proposal = key, _advice.proposed_roles(form.names, form.column)
+        return form.preview()
+
+    def _unconfirmed(self) -> Fix:
+        """The proposed roles that are still open, and that no choice of the user's contradicts."""
+        c, roles = self._form.controls, dict(self._proposal[1])
+        # Elsewhere the arm is more use as a covariate.
+        if self._asked.question.value and self._asked.method.value not in (GROUPS, "ForestSearch"):
+            roles["treatment"] = None
+        for role, part in (
+            ("time", "entry"),
+            ("event", "event_value"),
+            ("treatment", "treated_value"),
+        ):
+            if roles.get(role) is None or c[role].value not in (None, roles[role]):
+                roles.pop(part, None)
+        return {k: value for k, value in roles.items() if value is not None and c[k].value is None}
+
+    def _summary(self) -> str:
+        clinical: list[Any] = []
+        if self._example:
+            loader, arguments = self._example
+            data = getattr(survkit.datasets, loader)(*arguments)
+        elif self._form.is_complete():
+            data, clinical = self._form.read()
+        else:
+            return _html.text("Choose the time and event columns.")
+        self.data, path = data, self._own["report_path"]
+        self._asked.offer(data, clinical)
+        if path.value in ("", self._suggested):
+            path.value = self._suggested = f"{self._stem}_report.html"
+        about = data.description if self._example else "Do these match what you know of the study?"
+        return _html.text(about, "h3") + _html.facts(data._facts())
+
+    @property
+    def _stem(self) -> str:
+        return (
+            self._example[0].removeprefix("load_")
+            if self._example
+            else self._form.name.split(".")[0]
+        )
+
+    def _on_setting(self) -> None:
+        if self._worker is not None:
+            self._worker.stop()
+        self._settle(None)
+        c, question = self._own, self._asked.question.value
+        about = QUESTIONS[question].about if question else "Choose one, or start from an example."
+        write(self._areas["about"], _html.text(about, style="note"))
+        show(self._asked.view, question and self.data is not None)
+        roles = self._unconfirmed()
+        pairs = ((self.controls[role].description, value) for role, value in roles.items())
+        proposal = _html.text("Are these right? They are guessed from the names.", "h3")
+        write(self._areas["proposal"], (proposal + _html.facts(pairs)) * bool(roles))
+        show(c["confirm"], roles)
+        c["confirm"].layout.width = "12em"
+        for area in ("result", "saved"):
+            write(self._areas[area], "")
+
+    def _settle(self, report: Report | None, worker: Worker | None = None) -> None:
+        """Put the page at rest, with or without a report; or, given a worker, at work."""
+        c, self.report, self._worker = self._own, report, worker
+        c["save"].disabled, c["run"].disabled = report is None, worker is not None
+        for widget, visible in ((self._saving, report), (c["stop"], worker), (self._bar, None)):
+            show(widget, visible)
+        write(self._areas["status"], "")
+
+    def _tell(self, words: str, share: float | None) -> None:
+        write(self._areas["status"], _html.text(f"{words}...", "span"))
+        self._bar.value = share or 0
+        show(self._bar, True)
+
+    def _job(self) -> Job:
+        if self.data is None:
+            raise DataError("No data have been read yet. Finish steps 2 and 3 first.")
+        settings, check = self._asked.chosen()
+        if self._example:
+            loader, arguments = self._example
+            reading = [call(f"data = survkit.datasets.{loader}", *map(repr, arguments))]
+        else:
+            reading = self._form.code()
+            check |= {"time_unit": self._form.unit} if self._form.unit else {}
+        return Job(self.data, reading, self._asked.method.value, settings, check, self._stem)
+
+    def _on_run(self, pressed: _RunButton) -> None:
+        # The file may have been edited since it was opened.
+        self._on_source(None)
+        if self.error is not None:
+            return write(self._areas["result"], _html.text("First settle the problem above."))
+        if pressed.by_user:
+            self._attempt("result", self._start)
+        elif not self._attempt("result", lambda: self._shown(self._job().work(self._tell))):
+            self._settle(None)
+        if self._worker is not None:
+            self._worker.thread.start()
+
+    def _start(self) -> str:
+        if self._asked.question.value is None:
+            raise DataError("Choose a question in step 1 first.")
+        self._settle(None, Worker(self._job(), self._tell, self._finish))
+        self._tell("Starting", None)
+        return ""
+
+    def _shown(self, outcome: Outcome) -> str:
+        self._settle(outcome.report)
+        return outcome.markup
+
+    def _finish(self, outcome: Outcome | Exception) -> None:
+        if isinstance(outcome, Outcome):
+            return write(self._areas["result"], self._shown(outcome))
+        self._settle(None)
+        self._fail("result", outcome)
+
+    def _on_stop(self) -> None:
+        if self._worker is not None:
+            self._on_setting()
+            self._fail("result", KeyboardInterrupt())
+
+    def _save(self) -> str:
+        if self.report is None:
+            raise DataError("There is no result to save. Press Run first.")
+        c = self._own
+        path = self.report.save(c["report_path"].value.strip(), overwrite=c["overwrite"].value)
+        # Leave to overwrite is given for one save.
+        c["overwrite"].value = False
+        return _html.text(f"Saved {path.resolve()}")
+
+    def _ipython_display_(self) -> None:
+        _warm.start()
+        picture = Path(__file__).with_name("picture.png").read_bytes()
+        display_with_still(self, "This is a picture of the workbench.", picture)
+
+    def __repr__(self) -> str:
+        return "Workbench: run this cell in JupyterLab to use it"

@@ -1,0 +1,76 @@
+"""A place for a file: typed as a path, or uploaded."""
+
+from pathlib import Path
+from typing import Any
+
+import ipywidgets
+
+from survkit.files._source import FileSource, Upload
+from survkit.files._table import Table
+from survkit.widgets._workbench._controls import Field, row
+
+# Jupyter drops a message of over 10 MiB without a word.
+NOTEBOOK_MEGABYTES = 9
+
+
+class FilePicker:
+    """A path and an upload button, of which the one used last counts."""
+
+    def __init__(self, label: str, about: str, *, several: bool = False) -> None:
+        field = Field(ipywidgets.Text, label, about, "34em", placeholder="Type a path, then Enter")
+        self.path, self.several = field.control, several
+        layout = {"width": "auto", "margin": "2em 0 0"}
+        self.upload = ipywidgets.FileUpload(multiple=several, layout=layout)
+        self.allow(NOTEBOOK_MEGABYTES)
+        self.view = row(field, self.upload)
+        self._uploaded: list[Upload] = []
+        self._opened: list[tuple[Any, Table]] = []
+
+    def allow(self, megabytes: int) -> None:
+        """Say how large an upload the server takes."""
+        self.upload.description = f"or choose a file, up to {megabytes} MB"
+
+    def clear(self) -> None:
+        self.path.value, self._uploaded, self._opened = "", [], []
+
+    def changed(self, control: Any) -> None:
+        """Follow one of the two controls. An upload stays in memory."""
+        if control is self.path:
+            self._uploaded = []
+        elif control is self.upload and control.value:
+            self.path.value = ""
+            self._uploaded = [
+                Upload(each["name"], bytes(each["content"])) for each in control.value
+            ]
+
+    @property
+    def files(self) -> list[str | Upload]:
+        """The uploads, or the paths as typed, less the quotes that Windows copies."""
+        typed = self.path.value.split(";") if self.several else [self.path.value]
+        return [*self._uploaded] or [path for each in typed if (path := each.strip().strip("\"'"))]
+
+    @property
+    def located(self) -> list[str | Upload]:
+        """`files` for code that may be run from another folder."""
+        return [
+            each if isinstance(each, Upload) else str(Path(each).expanduser().absolute())
+            for each in self.files
+        ]
+
+    def open(self, source: FileSource) -> list[Table]:
+        """The files' tables, opened again only if a file or the way to open it has changed."""
+        opened = []
+        for file in self.files:
+            key = (file, _stamp(file), source)
+            kept = [table for earlier, table in self._opened if earlier == key]
+            opened.append((key, kept[0] if kept else source.open(file)))
+        self._opened = opened
+        return [table for _, table in opened]
+
+
+def _stamp(file: str | Upload) -> tuple[int, int] | None:
+    try:
+        status = None if isinstance(file, Upload) else Path(file).expanduser().stat()
+    except (OSError, ValueError, RuntimeError):
+        return None
+    return status and (status.st_mtime_ns, status.st_size)

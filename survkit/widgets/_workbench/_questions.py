@@ -1,0 +1,270 @@
+"""The questions that the workbench answers, and the settings of the method behind each."""
+
+from typing import Any, NamedTuple
+
+import ipywidgets
+
+import survkit
+from survkit.core._errors import DataError
+from survkit.files._data import SurvivalData
+from survkit.report import _labels
+from survkit.report._groups import MOST_GROUPS
+from survkit.widgets._workbench._controls import Field, folded_away, named, offer, row, show
+
+GROUPS = "compare_groups"
+
+
+class Question(NamedTuple):
+    """What it is answered by, and an example: its name, its loader's call and its settings."""
+
+    methods: tuple[str, ...]
+    about: str
+    example: tuple[str, str, tuple[str, ...], dict[str, Any]]
+
+
+_CLINICAL = ("Diam", "N", "ER", "Grade", "Age")
+QUESTIONS = {
+    "Do these groups differ?": Question(
+        (GROUPS,),
+        "Kaplan-Meier curves, a log-rank test and hazard ratios.",
+        ("Lung cancer by cell type", "load_veteran", (), {"by": "celltype"}),
+    ),
+    "Which factors matter?": Question(
+        ("CoxRegression",),
+        "One Cox model of all the covariates: a hazard ratio for each, allowing for the others.",
+        ("Breast cancer factors", "load_rotterdam", (), {}),
+    ),
+    "Who is at extreme risk?": Question(
+        ("BumpHunter",),
+        "Bump hunting looks for a simple rule, and tests it on held-out patients.",
+        ("HIV cohort", "load_wihs", ("paper",), {}),
+    ),
+    "Which genes predict, beyond what the clinic knows?": Question(
+        ("CompoundCovariate", "DantzigCox", "CompoundShrinkage"),
+        "Builds a score from many columns, and measures its gain on held-out patients.",
+        ("70 breast cancer genes", "load_breast", ("nki70",), {"adjust": _CLINICAL}),
+    ),
+    "Does the treatment harm or help someone?": Question(
+        ("ForestSearch",),
+        "Forest Search looks for a subgroup of a trial, and tests whether the effect differs.",
+        ("Hormonal therapy trial", "load_gbsg", (), {}),
+    ),
+    "What if dropout is informative?": Question(
+        ("CopulaCox",),
+        "Each factor's hazard ratio, as leaving the study grows more tied to the outcome.",
+        ("Dementia cohort", "load_paquid", (), {}),
+    ),
+}
+_SCORES = [
+    ("Sum the genes that pass a test", "CompoundCovariate"),
+    ("Select a few together (Dantzig)", "DantzigCox"),
+    ("Use all, with no clinical comparison", "CompoundShrinkage"),
+]
+_HAZARD = {"hazard": (("cause", "subdistribution"), "Matters only if events compete.")}
+_ADJUST: tuple[Any, str] = ([], "Known factors, which every comparison allows for.")
+_KNOWN: tuple[Any, str] = ([], "What the clinic already knows. The rest must add to these.")
+# By setting: how it starts, and its help. A tuple gives the choices, a list means columns, text is
+# typed, and None takes the estimator's default. The first of each method is always in sight.
+_SETTINGS: dict[str, dict[str, tuple[Any, str]]] = {
+    GROUPS: {"by": ((None,), f"The treatment, or a column with 2 to {MOST_GROUPS} values.")},
+    "CoxRegression": _HAZARD,
+    "BumpHunter": {
+        "risk": (("high", "low"), "The end of the risk to search."),
+        "adjust": _ADJUST,
+        "min_support": (None, "0.05 is one patient in twenty."),
+        "n_boxes": (None, "Each is sought among the patients left."),
+        "peel_fraction": (None, "Smaller is more thorough, and slower."),
+        "peel_by": (("lrt", "chs", "lhr"), "What decides which patients to remove."),
+        "tune_by": (("lrt", "cer", "lhr"), "What decides when to stop, on held-out patients."),
+    },
+    # Unlike z, beta suits columns in different units.
+    "CompoundCovariate": {
+        "adjust": _KNOWN,
+        "threshold": ("0.05", "One number, or several with spaces to choose among."),
+        "test": (("score", "wald"), "The score test is quicker."),
+        "weights": (("beta", "z"), "Test statistics suit only genes on one scale."),
+        **_HAZARD,
+    },
+    "CompoundShrinkage": {"a": ("cv", "From 0 to 1, or cv to choose by cross-validation.")},
+    "CopulaCox": {"alpha": ("cv", "Clayton's alpha, or cv. The report covers the whole range.")},
+    "DantzigCox": {
+        "unpenalized": _KNOWN,
+        "gamma": ("cv", "Larger selects fewer; cv chooses by cross-validation."),
+        **_HAZARD,
+    },
+    "ForestSearch": {
+        "direction": (("harm", "benefit"), "Decide before you look: one run tests one."),
+        "adjust": _ADJUST,
+        "select": (
+            ("consistency", "largest", "smallest", "interaction"),
+            "Which of the candidates to name.",
+        ),
+        "max_factors": (None, "Three is much slower than two."),
+        "min_size": (None, "Smaller groups are not searched."),
+        "min_events": (None, "Within the subgroup."),
+        "screen_hr": (None, "For benefit, its inverse is used."),
+        "split_hr": (None, "When the subgroup is split at random."),
+        "consistency": (None, "From 0 to 1."),
+        "n_bootstrap": (None, "1000 gives a corrected hazard ratio."),
+    },
+}
+# Nobody needs to see these to get the right answer.
+_ALL_FOLDED = ("CoxRegression", "CopulaCox", "CompoundShrinkage")
+# The other methods repeat a whole cross-validation for each shuffle, which takes much longer.
+_QUICK_TO_PERMUTE = ("BumpHunter", "ForestSearch")
+# For one who starts from a question. A program that names a method keeps the settings above.
+_GUIDED: dict[str, dict[str, Any]] = {
+    "BumpHunter": {"n_permutations": 999},
+    "CompoundCovariate": {"threshold": "0.001 0.01 0.05"},
+    "CopulaCox": {"alpha": "0"},
+    "ForestSearch": {"n_permutations": 999, "select": "interaction"},
+}
+
+
+def path_of(method: str) -> str:
+    """Where an estimator is, below `survkit`."""
+    return f"baselines.{method}" if method == "CoxRegression" else method
+
+
+def estimator(method: str, **settings: Any) -> Any:
+    """An estimator by name."""
+    return getattr(survkit.baselines if "." in path_of(method) else survkit, method)(**settings)
+
+
+def _fields(method: str) -> dict[str, Field]:
+    defaults, fields = {} if method == GROUPS else estimator(method).get_params(), {}
+    for name, (start, about) in _SETTINGS[method].items():
+        words = "Clinical factors" if (start, about) == _KNOWN else _labels.label(name)
+        if isinstance(start, tuple):
+            options = [(_labels.value_text(name, value), value) for value in start]
+            fields[name] = Field(ipywidgets.Dropdown, words, about, options=options)
+        elif isinstance(start, list):
+            fields[name] = Field(ipywidgets.SelectMultiple, words, about, rows=6)
+        elif isinstance(start, str):
+            fields[name] = Field(ipywidgets.Text, words, about, value=start)
+        elif isinstance(defaults[name], int):
+            fields[name] = Field(ipywidgets.IntText, words, about, value=defaults[name])
+        else:
+            fields[name] = Field(
+                ipywidgets.FloatText, words, about, value=defaults[name], step=0.01
+            )
+    if method != GROUPS:
+        quick, words = method in _QUICK_TO_PERMUTE, _labels.label("n_permutations")
+        about = "More make it more exact." if quick else "Optional, and slow: 0 uses the interval."
+        fields["n_permutations"] = Field(ipywidgets.IntText, words, about, value=199 * quick)
+    return fields
+
+
+def _typed(name: str, text: str) -> Any:
+    """A word such as cv, a number, or numbers to tune over."""
+    if text.isalpha():
+        return text
+    try:
+        numbers = [float(part) for part in text.replace(", ", " ").replace(";", " ").split()]
+    except ValueError:
+        numbers = []
+    if not numbers:
+        raise DataError(
+            f"{name}={text!r} is not understood. Type a number with a decimal point, or several "
+            "with spaces."
+        )
+    return numbers if len(numbers) > 1 else numbers[0]
+
+
+class QuestionForm:
+    """The question, and its settings. `method` is in step with it, for programs to set."""
+
+    def __init__(self) -> None:
+        self._fields = {method: _fields(method) for method in _SETTINGS}
+        self._score = Field(ipywidgets.Dropdown, "Score", "How it is built.", options=_SCORES)
+        self._check = {
+            "cv": Field(ipywidgets.IntText, "Folds", "Parts held out in turn.", value=5),
+            "random_state": Field(ipywidgets.IntText, "Seed", "Fixes the random draws.", value=0),
+        }
+        self.question = ipywidgets.RadioButtons(
+            options=list(QUESTIONS), value=None, layout={"width": "auto"}
+        )
+        self.method = ipywidgets.Dropdown(options=list(_SETTINGS), value="BumpHunter")
+        self._main, self._more = row(), row()
+        self.view = ipywidgets.VBox([self._main, folded_away({"More settings": self._more})])
+        self._guided: set[str] = set()
+        self._clinical: tuple[Any, ...] = ()
+        self._following = False
+        self.question.observe(self._on_question, "value")
+        self._score.control.observe(self._on_question, "value")
+        self.method.observe(self._on_method, "value")
+        self._on_method(None)
+
+    @property
+    def controls(self) -> dict[str, Any]:
+        """Those of the chosen method, by name."""
+        fields = self._fields[self.method.value] | self._check | {"score": self._score}
+        own = {"question": self.question, "method": self.method}
+        return own | {name: field.control for name, field in fields.items()}
+
+    @property
+    def every_control(self) -> list[Any]:
+        fields = [
+            field for part in (*self._fields.values(), self._check) for field in part.values()
+        ]
+        return [self.question, self.method, *(field.control for field in fields)]
+
+    def _on_question(self, _change: Any) -> None:
+        if self._following or self.question.value is None:
+            return
+        methods = QUESTIONS[self.question.value].methods
+        method = self._score.control.value if len(methods) > 1 else methods[0]
+        if method not in self._guided:
+            self._guided.add(method)
+            for name, value in _GUIDED.get(method, {}).items():
+                self._fields[method][name].control.value = value
+            self._preselect((), self._clinical)
+        self.method.value = method
+
+    def _on_method(self, change: Any) -> None:
+        method, self._following = self.method.value, True
+        ((question, asked),) = (pair for pair in QUESTIONS.items() if method in pair[1].methods)
+        if change is not None:
+            self.question.value = question
+        if scored := len(asked.methods) > 1:
+            self._score.control.value = method
+        self._following = False
+        fields = [*self._fields[method].values(), *self._check.values()]
+        shown = int(method not in _ALL_FOLDED)
+        self._main.children = [*[self._score] * scored, *fields[:shown]]
+        self._more.children = fields[shown:]
+        show(self.view.children[1], method != GROUPS)
+
+    def _preselect(self, before: tuple[Any, ...], now: tuple[Any, ...]) -> None:
+        """Take the columns beside a gene matrix for the clinical ones, until the user chooses."""
+        for method, name in (("CompoundCovariate", "adjust"), ("DantzigCox", "unpenalized")):
+            choice = self._fields[method][name].control
+            offered = [value for _, value in choice.options]
+            if method in self._guided and {*choice.value} == {*before} & {*offered}:
+                choice.value = tuple(name for name in now if name in offered)
+
+    def offer(self, data: SurvivalData, clinical: list[Any]) -> None:
+        """Offer the covariates that were read."""
+        options = named(data.X.columns)
+        for fields in self._fields.values():
+            for name in fields.keys() & {"adjust", "unpenalized"}:
+                offer(fields[name].control, options)
+        few = [pair for pair in options if 2 <= data.X[pair[1]].nunique() <= MOST_GROUPS]
+        arms = _labels.value_text("by", None) if data.treatment is not None else ""
+        offer(self._fields[GROUPS]["by"].control, [(arms, None), *few])
+        self._preselect(self._clinical, tuple(clinical))
+        self._clinical = tuple(clinical)
+
+    def chosen(self) -> tuple[dict[str, Any], dict[str, Any]]:
+        """The method's settings that differ from its defaults, and those of its check."""
+        method, c = self.method.value, self.controls
+        if method == GROUPS:
+            return {}, {"by": c["by"].value}
+        defaults, settings = estimator(method).get_params(), {}
+        for name in _SETTINGS[method]:
+            value = c[name].value
+            if isinstance(c[name], ipywidgets.Text):
+                value = _typed(name, value.strip())
+            if value != defaults[name]:
+                settings[name] = value
+        return settings, {name: c[name].value for name in ("cv", "n_permutations", "random_state")}

@@ -1,0 +1,145 @@
+"""One run of the workbench, here or in a process of its own that can be stopped at once."""
+
+import os
+import pickle
+import subprocess
+import sys
+import tempfile
+import threading
+import warnings
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import IO, Any, NamedTuple, cast
+
+from survkit.core._errors import DataError, DataWarning
+from survkit.core._resample import watcher
+from survkit.files._data import SurvivalData
+from survkit.report import _html, _page
+from survkit.report._analysis import run, run_groups
+from survkit.report._report import Report
+from survkit.widgets._workbench._controls import call
+from survkit.widgets._workbench._downloads import links
+from survkit.widgets._workbench._questions import GROUPS, estimator, path_of
+
+# Told what is being done, and the share of it that is done, if that is known.
+Tell = Callable[[str, float | None], None]
+
+
+class Outcome(NamedTuple):
+    """A report, and what the workbench shows of it."""
+
+    report: Report
+    markup: str
+
+
+@dataclass(frozen=True)
+class Job:
+    """Data with the lines that read them, a method with its settings, and those of the check."""
+
+    data: SurvivalData
+    reading: list[str]
+    method: str
+    settings: dict[str, Any]
+    check: dict[str, Any]
+    stem: str
+
+    def _lines(self) -> list[str]:
+        if self.method == GROUPS:
+            return [call("report = survkit.report.compare_groups", "data", **self.check)]
+        return [
+            call(f"method = survkit.{path_of(self.method)}", **self.settings),
+            call("report = survkit.report.analyse", "data", "method", **self.check),
+        ]
+
+    def work(self, tell: Tell) -> Outcome:
+        """Analyse, and write the page and the downloads."""
+        stage = ""
+
+        def begin(words: str) -> None:
+            nonlocal stage
+            tell(stage := words, None)
+
+        def advance(label: str, done: int, total: int) -> None:
+            tell(f"{stage}: {label.lower() or 'steps'}, {done / total:.0%}", done / total)
+
+        token = watcher.set(advance)
+        try:
+            if self.method == GROUPS:
+                report = run_groups(self.data, **self.check)
+            else:
+                method = estimator(self.method, **self.settings)
+                report = run(self.data, method, **self.check, tell=begin)
+            begin("Writing the report")
+            report.code = "\n".join(["import survkit\n", *self.reading, *self._lines()])
+            report.code += "\nprint(report)"
+            case, finding = report._written
+            body = _page.body(case, finding, report.code)
+            page = _page.whole(case, finding, body)
+            downloads = links(self.stem, report, page, self.reading, self._lines())
+        finally:
+            watcher.reset(token)
+        return Outcome(report, _page.conclusion(finding) + downloads + _html.headed(body))
+
+
+class Worker:
+    """A job in another process, so that the page stays alive and Stop need not wait."""
+
+    def __init__(self, job: Job, tell: Tell, finish: Callable[[Outcome | Exception], None]) -> None:
+        self._log = tempfile.TemporaryFile()  # noqa: SIM115 (the thread closes it)
+        command = [sys.executable, "-P", "-c", f"from {__name__} import serve; serve()"]
+        # The kernel may have found survkit on a path of its own.
+        environment = os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
+        pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+        self._process = subprocess.Popen(command, env=environment, stderr=self._log, **pipes)
+        self._stopped, self._lock = False, threading.RLock()
+        self.thread = threading.Thread(target=self._follow, args=(job, tell, finish), daemon=True)
+
+    def stop(self) -> None:
+        """End the job. Nothing more is heard from it."""
+        with self._lock:
+            self._stopped = True
+        self._process.kill()
+
+    def _follow(self, job: Job, tell: Tell, finish: Callable[[Outcome | Exception], None]) -> None:
+        message: Any = None
+        with self._log, suppress(OSError), self._process as process:
+            with suppress(EOFError, OSError, pickle.UnpicklingError):
+                with cast(IO[bytes], process.stdin) as requests:
+                    pickle.dump(job, requests)
+                while type(message := pickle.load(cast(IO[bytes], process.stdout))) is tuple:
+                    self._pass_on(tell, *message)
+            if not isinstance(message, Outcome | Exception):
+                process.wait()
+                self._log.seek(0)
+                said = self._log.read().decode(errors="replace").strip().rsplit("\n", 1)[-1]
+                message = RuntimeError(f"The analysis ended early, perhaps out of memory. {said}")
+            self._pass_on(finish, message)
+
+    def _pass_on(self, callback: Callable[..., None], *arguments: Any) -> None:
+        with self._lock:
+            if not self._stopped:
+                callback(*arguments)
+
+
+def serve() -> None:
+    """The worker's side: a job in, and its progress and outcome out."""
+    out, sys.stdout = sys.stdout.buffer, sys.stderr
+    warnings.simplefilter("ignore", DataWarning)
+    last = ""
+
+    def send(message: Any) -> None:
+        # If the workbench has gone this fails, which ends the work.
+        out.write(pickle.dumps(message))
+        out.flush()
+
+    def tell(words: str, share: float | None) -> None:
+        nonlocal last
+        # Each message redraws the page, so one a percent is enough.
+        if words != last:
+            send((last := words, share))
+
+    try:
+        send(pickle.load(sys.stdin.buffer).work(tell))
+    except DataError as error:
+        send(error)
