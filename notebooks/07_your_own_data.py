@@ -7,8 +7,8 @@
 # stops a program. Each gives a confident answer to the wrong question.
 #
 # survkit's reader therefore follows one rule: **what is ambiguous is refused, never guessed.**
-# This lesson takes an untidy file to a checked result. If you would sooner start on your own file,
-# run all the cells and go to *The workbench*.
+# This lesson takes an untidy file, and then a clinic's visit records, to a checked report. If you
+# would sooner start on your own file, type `survkit workbench` in a terminal.
 #
 # ## Objectives
 #
@@ -17,7 +17,8 @@
 # - read a file, and act on the reader's refusals;
 # - account for every row and column that was left out;
 # - recognise a column that leaks the outcome;
-# - run a method beside its check, and save a report from which the run can be repeated.
+# - turn visit records and a second table into one row a patient;
+# - read a report's conclusion, and tell a negative result from an inconclusive one.
 
 # %%
 import tempfile
@@ -72,7 +73,7 @@ for value in (2, 1):
 # and the column `site` are made up. The file has a title above the header, semicolons, decimal
 # commas and a Windows code page, as a spreadsheet in much of Europe would save it.
 
-# %%
+# %% tags=["setup"]
 gbsg, rng = survkit.datasets.load_gbsg(), np.random.default_rng(0)
 table = gbsg.X.assign(
     Months=gbsg.time.round(2),
@@ -84,7 +85,7 @@ table.insert(0, "Patient No", 1001 + np.arange(len(table)))
 table.loc[rng.choice(len(table), 12, replace=False), "size"] = "NA"
 table.loc[40, "size"] = "not measured"
 
-# %%
+# %% tags=["setup"]
 folder = tempfile.TemporaryDirectory()
 path = Path(folder.name, "trial.csv")
 text = "Breast cancer trial\n\n" + table.to_csv(sep=";", decimal=",", index=False)
@@ -157,57 +158,118 @@ plt.show()
 # long can make large, looks like any other column. Ask of every covariate: *was this known on the
 # day that follow-up began?*
 #
-# ## A result beside its check
+# ## From visit records
 #
-# `survkit.report.analyse` fits any method, and then tests it. It fits the whole method again
-# without each fold, to predict patients whom it has not seen. With `n_permutations` it also runs
-# the method on shuffled outcomes, to see what noise alone achieves.
+# A clinic seldom keeps one row a patient. It keeps a register, and a diary with one row a *visit*.
+# We make such a diary for the same women: a visit every 180 days, and a last one on the day of the
+# relapse or of last contact. The follow-up times are real, and the dates are made up.
 
 # %%
-report = survkit.report.analyse(data, survkit.BumpHunter(), n_permutations=199, random_state=0)
-report
-
-# %%
-report.model.plot()
-plt.show()
+last = pd.Series((gbsg.time * 365.25 / 12).round(), table["Patient No"])
+days = last.map(lambda end: [*range(0, int(end), 180), end]).explode().astype(int)
+relapse = (days == last[days.index]) & pd.Series(gbsg.event, last.index)[days.index]
+diary = pd.DataFrame({"Date": pd.Timestamp("1985-01-01") + pd.to_timedelta(days, unit="D")})
+diary = diary.assign(Finding=np.where(relapse, "Relapse", "Well")).reset_index()
+register = table[["Patient No", "age", "grade", "nodes", "pgr", "Arm"]]
+diary[diary["Patient No"] == 1002]
 
 # %% [markdown]
-# Women with many positive nodes and little progesterone receptor relapse sooner. The box does
-# nearly as well on held-out patients as on its own, and none of 199 shuffles matched it, which
-# gives the smallest P that they allow, 1/200.
+# Write $v_1 < \dots < v_k$ for one patient's visits. Her event indicator $\delta$ is 1 if any of them
+# records the event, and her time is
 #
-# The report is one HTML file, with the account of the data, the tables, the figures, the settings,
-# the seed and the versions. It needs no network and no Python to open. Saving never replaces a
-# file unless you pass `overwrite=True`.
+# $$
+# t = \begin{cases} v_j - v_1 & \text{if visit } j \text{ is the first with the event,} \\
+# v_k - v_1 & \text{if none has it.} \end{cases}
+# $$
+#
+# `repeated="visits"` applies this rule, and `join` adds the register by identifier. An event is dated
+# to the visit that found it, so with sparse visits every time runs late.
 
 # %%
-report.save(path.with_name("first_report.html"), overwrite=True).name
+visit_roles = {"id": "Patient No", "repeated": "visits", "time": "Date", "time_unit": "months"}
+visit_roles |= {"event": "Finding", "event_value": "Relapse", "join": register}
+arms = {"treatment": "Arm", "treated_value": "hormonal"}
+trial = survkit.SurvivalData.from_frame(diary, **visit_roles, **arms)
+assert np.allclose(trial.time, gbsg.time) and (trial.event == gbsg.event).all()
+trial
+
+# %% [markdown]
+# ## A report
+#
+# The diary gave back the trial's own outcomes. Now ask of it the trial's own question. A report's
+# *conclusion* says what was found, among how many, how large it is, and whether it passed its check.
+
+# %%
+survkit.report.compare_groups(trial)
+
+# %% [markdown]
+# That comparison was planned, so one test settles it. A search needs more. `survkit.report.analyse`
+# fits any method, and then fits it again without each fold, to predict patients whom it has not seen.
+# With `n_permutations` it also asks what noise alone achieves.
+
+# %%
+report = survkit.report.analyse(trial, survkit.BumpHunter(), n_permutations=199, random_state=0)
+report
+
+# %% [markdown]
+# The held-out hazard ratio is the one to quote. None of the 199 draws matched the data, which gives
+# the smallest P that they allow, 1/200.
+#
+# **Predict.** Will Forest Search return a subgroup that hormonal therapy harms? If it does, what
+# will the report conclude?
+
+# %%
+search = survkit.ForestSearch(select="interaction")
+harm = survkit.report.analyse(trial, search, n_permutations=199, random_state=0)
+print(f"The search returned: {harm.model.rule_}")
+harm
+
+# %% [markdown]
+# It returns one, and the conclusion does not even name it, since a trial with one effect for everyone
+# often gives a subgroup as striking. That is a *negative* result. A check that is too weak to tell
+# is called *inconclusive* instead. Here is the box search on only the first 60 women.
+
+# %%
+few = survkit.SurvivalData(trial.X[:60], trial.time[:60], trial.event[:60])
+survkit.report.analyse(few, survkit.BumpHunter(), n_permutations=199, random_state=0)
+
+# %% [markdown]
+# We know from the whole trial that there is something to find, so "no group at higher risk" would
+# have been wrong.
+#
+# A saved report is one HTML file, which needs no network and no Python to open. After the conclusion
+# come the flow of patients, a baseline table, curves, the checks, the cautions, and `report.methods`,
+# a paragraph for a paper. To share the model itself, `survkit.save` writes JSON that holds no
+# patient's row, as a pickle would. Neither replaces a file unless you pass `overwrite=True`.
+
+# %%
+page = report.save(path.with_name("report.html"), overwrite=True)
+model = survkit.save(report.model, path.with_name("box.json"), overwrite=True)
+page.name, survkit.load(model).rule_
 
 # %% [markdown]
 # ## The workbench
 #
-# The panel below does all of this without code. It starts on our file. Type the path of your own
-# and press Enter, or upload a small one. The file is read by the Python behind this notebook, and
-# is sent nowhere else.
+# The panel below does all of this without code, and `survkit workbench` opens it as a page of its
+# own. It starts on our untidy file. Choose a question, confirm the columns, and answer each refusal
+# with one of its buttons. Then press *Run*, and download the report, its tables, or a notebook that
+# repeats it.
 #
-# 1. Choose the time and event columns. Each choice reads the table again, and shows either what
-#    was read or why it could not be. Keywords that a message names, such as `na_values`, are
-#    under *More*.
-# 2. Choose a method by its question, and press *Run*. Jupyter's stop button ends a long run.
-# 3. Save the report, and copy the lines of Python that repeat the run.
-#
-# **Predict.** Take our file through the panel, with the settings that we found above. Will Forest
-# Search find a subgroup that hormonal therapy harms? If it does, will the permutation test agree?
+# **Predict.** Under *Do these groups differ?*, you will be asked what to do with the thirteen
+# missing tumour sizes. Does the comparison of the arms need them? Which answer gives the hazard
+# ratio that we found above, from these curves?
 
 # %%
-survkit.plot_kaplan_meier(data.y, np.where(data.treatment, "hormonal", "none")).set_xlabel("Months")
+survkit.plot_kaplan_meier(trial.y, np.where(trial.treatment, "hormonal", "none")).set_xlabel(
+    "Months"
+)
 plt.show()
 
 # %%
 survkit.widgets.Workbench(path)
 
 # %% [markdown]
-# The panel makes it easy to try many methods and settings. Each check covers one run, and knows
+# The panel makes it easy to try many questions and settings. Each check covers one run, and knows
 # nothing of the others. If you try twenty and report the best, its P value flatters it just as an
 # apparent c-index does. Decide on the analysis first, and report everything that you tried.
 #
@@ -215,11 +277,11 @@ survkit.widgets.Workbench(path)
 #
 # ### Exercise 1: dates
 #
-# This table has dates in place of durations, written day first. Read it as `dated`, with
+# The table `spans` has dates in place of durations, written day first. Read it as `dated`, in days, with
 # `time=("entered", "left")`. See what the reader says before you tell it the order.
 
 # %%
-visits = pd.DataFrame(
+spans = pd.DataFrame(
     {
         "entered": ["01/02/2020", "03/04/2020", "05/01/2021"],
         "left": ["01/03/2020", "03/10/2020", "05/02/2021"],
@@ -229,12 +291,12 @@ visits = pd.DataFrame(
 
 # %% tags=["solution"]
 dated = survkit.SurvivalData.from_frame(
-    visits, time=("entered", "left"), event="died", dayfirst=True
+    spans, time=("entered", "left"), event="died", dayfirst=True
 )
 dated.time
 
 # %% tags=["check"]
-assert dated.time.tolist() == [29, 183, 31], "The day comes first: pass dayfirst=True."
+survkit.check_exercise(7, 1, globals())
 
 # %% [markdown] tags=["solution"]
 # Read month first, the same table gives 1, 6 and 1 days, and nothing in it is impossible. One date
@@ -245,7 +307,7 @@ assert dated.time.tolist() == [29, 183, 31], "The day comes first: pass dayfirst
 #
 # Genes usually come in a file of their own, one gene a row, with the patients in another order.
 # Below is a simulated matrix of pure noise for 100 of our patients. Read the trial again with
-# `id="Patient No"`, and use `survkit.join_genes` with `clinical=False` to make `joined`. How many
+# `id="Patient No"`, dropping the rows with gaps as before, and use `survkit.join_genes` with `clinical=False` to make `joined`. How many
 # patients are in both?
 
 # %%
@@ -258,8 +320,7 @@ joined = survkit.join_genes(clinical, genes, clinical=False)
 joined.notes[-1]
 
 # %% tags=["check"]
-assert joined.X.shape[1] == 2000, "Keep only the genes: pass clinical=False."
-assert (joined.X["gene7"] == genes.loc["gene7", joined.X.index]).all(), "Join by identifier."
+survkit.check_exercise(7, 2, globals())
 
 # %% [markdown] tags=["solution"]
 # The join goes by identifier and never by position, and it reports both kinds of loss. A patient
@@ -289,8 +350,7 @@ c_index = pd.DataFrame([each.check["c_index"] for each in reports])
 c_index.agg(["min", "mean", "max"]).round(2)
 
 # %% tags=["check"]
-assert len(c_index) == 10 and c_index["apparent"].mean() > 0.75, "Make one row for each seed."
-assert abs(c_index["cross_validated"].mean() - 0.5) < 0.07, "Held out, noise should be near 0.5."
+survkit.check_exercise(7, 3, globals())
 
 # %% [markdown] tags=["solution"]
 # About twenty of 2000 noise genes pass P < 0.01, and together they fit these patients very well.
@@ -309,12 +369,19 @@ warnings.simplefilter("default", survkit.DataWarning)
 # %% [markdown]
 # ```python
 # data = survkit.read("trial.xlsx", time="Months", event="Status", event_value="Dead")
-# report = survkit.report.analyse(data, survkit.BumpHunter(), n_permutations=999, random_state=0)
+# report = survkit.report.analyse(data, survkit.baselines.CoxRegression(), random_state=0)
 # report.save("trial_report.html")
 # ```
 #
 # `read` takes delimited text, workbooks, Parquet, and the files of SAS, SPSS, Stata and R. If a
 # format needs one more package, the message names it. Name columns that are coded as numbers but
-# are really categories, such as a centre, in `categorical`. For a second table there is `join`, and
-# for several rows a patient `where` and `repeated`. Then print `data`, and read it before you fit
-# anything.
+# are really categories, such as a centre, in `categorical`. Then print `data`, and read it before
+# you fit anything.
+#
+# ## Take-away
+#
+# - Say what only you can know: which value is the event, which arm is treated, what a mark means.
+# - Account for every row and column, and ask of each covariate whether it was known at the start.
+# - Quote a report's conclusion whole. An inconclusive check is not a negative one.
+#
+# Next, [lesson 8](08_study_designs.ipynb) deals with late entry, strata and competing events.

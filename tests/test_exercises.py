@@ -20,12 +20,7 @@ import survkit
 from survkit._exercises import _check
 from survkit._exercises._check import Answer, Mistake, exercises
 
-UNCONVERTED = ["07"]
-LESSONS = [
-    path
-    for path in sorted(ROOT.glob("notebooks/[0-9][0-9]_*.py"))
-    if path.name[:2] not in UNCONVERTED
-]
+LESSONS = sorted(ROOT.glob("notebooks/[0-9][0-9]_*.py"))
 each_lesson = pytest.mark.parametrize("source", LESSONS, ids=lambda path: path.stem)
 
 
