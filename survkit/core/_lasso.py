@@ -9,6 +9,8 @@ from survkit.core._types import Floats, Ints
 _TOLERANCE = 1e-10
 _MAX_STEPS = 200
 _MAX_SWEEPS = 2000
+# Cells times sweeps in one call, which Ctrl-C cannot interrupt.
+_CELLS_A_CALL = 300_000_000
 
 
 @kernel
@@ -34,10 +36,19 @@ def largest(values: Floats, floor: float, most: int) -> Ints:
     return places[:count]
 
 
-@vector_kernel
 def _descend(J: Floats, score: Floats, penalty: Floats, beta: Floats, tolerance: float) -> None:
     """Coordinate descent on the penalised quadratic; `score` and `beta` change in place."""
-    for _ in range(_MAX_SWEEPS):
+    stride = _CELLS_A_CALL // (J.size + 1) + 1
+    for done in range(0, _MAX_SWEEPS, stride):
+        if _sweep(J, score, penalty, beta, tolerance, min(stride, _MAX_SWEEPS - done)):
+            break
+
+
+@vector_kernel
+def _sweep(
+    J: Floats, score: Floats, penalty: Floats, beta: Floats, tolerance: float, count: int
+) -> bool:
+    for _ in range(count):
         longest = 0.0
         for j in range(len(beta)):
             if J[j, j] <= 1e-14:
@@ -52,15 +63,15 @@ def _descend(J: Floats, score: Floats, penalty: Floats, beta: Floats, tolerance:
                 for k in range(len(beta)):
                     score[k] -= move * row[k]
         if longest < tolerance:
-            break
+            return True
+    return False
 
 
 def lasso(model: ScaledCox, penalty: Floats, start: Floats) -> tuple[Floats, bool]:
     """Maximise loglik / n - sum(penalty * |beta|); also say whether the steps converged."""
-    beta = start.copy()
+    beta, (state, score) = start.copy(), model.scored(start)
     for _ in range(_MAX_STEPS):
-        (state, score), used = model.scored(beta), (beta != 0).nonzero()[0]
-        excess = np.abs(score) - penalty
+        used, excess = (beta != 0).nonzero()[0], np.abs(score) - penalty
         excess[used] = np.abs(score[used] - penalty[used] * np.sign(beta[used]))
         if (error := float(excess.max())) < _TOLERANCE:
             return beta, True
@@ -71,8 +82,10 @@ def lasso(model: ScaledCox, penalty: Floats, start: Floats) -> tuple[Floats, boo
         _descend(state.information(Z) / model.n, score[columns], price, new, accuracy)
         floor = state.loglik / model.n - price @ np.abs(old) - 1e-13
         for _ in range(40):
-            if model.likelihood(Z @ new).loglik / model.n - price @ np.abs(new) >= floor:
+            state = model.likelihood(Z @ new)
+            if state.loglik / model.n - price @ np.abs(new) >= floor:
                 break
             new = (old + new) / 2
         beta[columns] = new
+        state, score = model.scored(beta, state)
     return beta, False

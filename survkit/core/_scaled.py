@@ -45,10 +45,11 @@ class ScaledCox:
         """The score U of every column."""
         return (state.residual / self.n) @ self.Z
 
-    def scored(self, beta: Floats) -> tuple[Likelihood, Floats]:
-        """`at` and `score` together. A path asks for the same point again, so the last is kept."""
+    def scored(self, beta: Floats, state: Likelihood | None = None) -> tuple[Likelihood, Floats]:
+        """`at`, unless given, and `score`. A path asks for a point again, so the last is kept."""
         if self._last is None or not np.array_equal(self._last[0], beta):
-            self._last = beta.copy(), (state := self.at(beta)), self.score(state)
+            state = state or self.at(beta)
+            self._last = beta.copy(), state, self.score(state)
         return self._last[1:]
 
 

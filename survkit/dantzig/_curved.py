@@ -197,6 +197,7 @@ def _release(vertex: Vertex, problem: _Quadratic, factors: _Factors) -> bool:
 @kernel
 def _pivot(vertex: Vertex, problem: _Quadratic, factors: _Factors, count: int) -> bool:
     """Make up to `count` pivots, and say whether they reached the lowest point."""
+    _triangulate(factors, factors.counts[0])
     for _ in range(count):
         null, met = factors.W[factors.counts[0] : factors.counts[1]], False
         if len(null):
@@ -251,8 +252,9 @@ def bend(
         bound, sign = problem.bound[block.rows], np.copysign(1.0, vertex.beta)
         quadratic = _Quadratic(H, block.J, origin, cost, bound, sign, radius)
         most, stride = max(_PIVOTS, n_free // 3), max(_CELLS_A_CALL // max(factors.W.size, 1), 1)
-        for done in range(0, n_held, stride):
-            _triangulate(factors, min(done + stride, n_held))
+        # A large factorisation is begun in parts, and `_pivot` finishes it.
+        for done in range(stride, n_held, stride):
+            _triangulate(factors, done)
         for done in range(0, most, stride):
             if _pivot(vertex, quadratic, factors, min(stride, most - done)):
                 break

@@ -114,12 +114,16 @@ def cross(A: Floats, B: Floats) -> Floats:
 
 
 @vector_kernel
-def products(Z: Floats, u: Floats, v: Floats) -> tuple[Floats, Floats]:
-    """``u @ Z`` and ``v @ Z``. Reading Z is the cost, so it is read once, less held-out rows."""
+def products(Z: Floats, u: Floats, v: Floats, upwards: bool | np.bool_) -> tuple[Floats, Floats]:
+    """``u @ Z`` and ``v @ Z``. Reading Z is the cost, so it is read once, less held-out rows.
+
+    A pass that goes the other way from the last one begins with rows that are still in the cache.
+    """
     first, second = np.zeros(Z.shape[1]), np.zeros(Z.shape[1])
     rows, count = np.zeros(len(Z) + 4, np.int64), 0
     left, right = np.zeros(len(rows)), np.zeros(len(rows))
-    for i in range(len(Z)):
+    for k in range(len(Z)):
+        i = len(Z) - 1 - k if upwards else k
         if u[i] != 0 or v[i] != 0:
             rows[count], left[count], right[count], count = i, u[i], v[i], count + 1
     for k in range(0, count, 4):
@@ -169,6 +173,6 @@ def gap(problem: Problem, point: Iterate, rows: Ints, dual: Floats) -> float:
         WZ = curved(problem, point.eta, Z := gather(problem.Z, kept))
         change = np.linalg.lstsq(Z.T @ WZ, pulled @ Z)[0]
         pulled, lowest = pulled - WZ @ change, lowest - change @ point.score[kept]
-    pull = products(problem.Z, pulled, pulled)[0]
+    pull = products(problem.Z, pulled, pulled, False)[0]
     lowest += pull @ point.beta
     return max(1 - float(lowest / max(np.abs(pull).max(), 1.0)) / point.norm, 0.0)

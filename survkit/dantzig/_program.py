@@ -16,14 +16,14 @@ _BATCH = 30
 
 
 class Block(NamedTuple):
-    """The working `rows` and `columns` of J, and those columns of Z. `WZ` is W `right` / n."""
+    """The working `rows` and `columns` of J, and those of Z, `left` and `right`."""
 
     rows: Ints
     columns: Ints
     J: Floats
     left: Floats
     right: Floats
-    WZ: Floats
+    WZ: Floats  # `right`, curved
 
 
 class Vertex(NamedTuple):
@@ -49,12 +49,13 @@ class _Sets(NamedTuple):
     row_status: Array
     status: Array  # the elastic variable's is last
     pull: Floats
+    spare: Ints  # one number: how many more to let in at a time
 
 
 @kernel
-def _choose(sets: _Sets, point: Iterate, cost: Floats, bound: Floats) -> int:
-    """Start the working sets afresh, and return how many more to let in at a time."""
-    rows, variables, row_status, status, pull = sets
+def _choose(sets: _Sets, point: Iterate, cost: Floats, bound: Floats) -> None:
+    """Start the working sets afresh."""
+    rows, variables, row_status, status, pull, _ = sets
     beta, score, p, held, used = point.beta, point.score, len(rows), 0, 0
     excess, size = np.empty(p), np.empty(p)
     for j in range(p):
@@ -66,12 +67,11 @@ def _choose(sets: _Sets, point: Iterate, cost: Floats, bound: Floats) -> int:
         part, basis = variables[first:], status[first:]
         for j in range(p):
             part[j] = (basis[j] == BASIC) | (sign * beta[j] > 0) | (cost[j] == 0)
-    spare = _BATCH + held // 2
+    spare = sets.spare[0] = _BATCH + held // 2
     for j in largest(excess, -np.inf, held + spare):
         rows[j] = True
     for j in largest(size, 0.5, used + spare):
         variables[j + p * (pull[j] < 0)] = True
-    return spare
 
 
 @kernel
@@ -150,16 +150,20 @@ def _widen(
     radius: float,
     sets: _Sets,
     block: Block,
-    vertex: Vertex,
-    most: int,
-) -> bool:
-    """Let in the worst of the rows and variables that would change the vertex, if any would."""
+    solved: Tableau,
+    parts: Ints,
+) -> Vertex | None:
+    """The vertex; or None, after letting in the worst rows and variables that would change it."""
+    vertex, most = _vertex(sets, block.rows, len(block.columns), solved, parts), sets.spare[0]
     beta, score, cost, bound, rows = point.beta, point.score, problem.cost, problem.bound, sets.rows
     p, step = len(beta), np.empty(len(vertex.beta))
     for c in range(len(step)):
         step[c] = vertex.beta[c] - beta[block.columns[c]]
     pulled = curved(problem, point.eta, times(block.left, vertex.dual).reshape(-1, 1)).ravel()
-    (pull, excess), gain = products(problem.Z, pulled, times(block.WZ, step)), np.empty(2 * p)
+    (pull, excess), gain = (
+        products(problem.Z, pulled, times(block.WZ, step), np.bool_(False)),
+        np.empty(2 * p),
+    )
     for j in range(p):
         excess[j], sets.pull[j] = (abs(score[j] - excess[j]) - bound[j]) * (not rows[j]), pull[j]
     for first, sign in ((0, 1.0), (p, -1.0)):
@@ -172,7 +176,9 @@ def _widen(
         rows[j] = True
     for j in new_variables:
         sets.variables[j] = True
-    return len(new_rows) + len(new_variables) > 0
+    if len(new_rows) + len(new_variables):
+        return None
+    return vertex
 
 
 class LinearProgram:
@@ -191,18 +197,16 @@ class LinearProgram:
         status[used + p * negative], row_status[used] = BASIC, np.where(negative, UPPER, LOWER)
         pull = start.score / max(problem.bound.max(), 1e-9)
         self._problem = problem
-        self._sets = _Sets(
-            np.empty(p, np.bool_), np.empty(2 * p, np.bool_), row_status, status, pull
-        )
+        masks = np.empty(p, np.bool_), np.empty(2 * p, np.bool_)
+        self._sets = _Sets(*masks, row_status, status, pull, np.zeros(1, np.int64))
 
     def solve(self, point: Iterate, radius: float) -> tuple[Block, Vertex] | None:
         """The smallest norm within `radius` of the point; None if none is found."""
         problem, sets = self._problem, self._sets
-        spare = _choose(sets, point, problem.cost, problem.bound)
+        _choose(sets, point, problem.cost, problem.bound)
         while True:
             block, tableau, parts = _program(problem, point, radius, sets)
             if not simplex(tableau):
                 return None
-            vertex = _vertex(sets, block.rows, len(block.columns), tableau, parts)
-            if not _widen(problem, point, radius, sets, block, vertex, spare):
+            if vertex := _widen(problem, point, radius, sets, block, tableau, parts):
                 return block, vertex

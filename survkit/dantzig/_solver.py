@@ -52,7 +52,7 @@ def _trials(
     pulled, beta = np.zeros(len(point.beta)), np.zeros(len(point.beta))
     for c in range(len(own)):
         pulled[block.columns[c]], beta[block.columns[c]] = own[c], step.beta[c]
-    score, plain_score = products(problem.Z, residual, plain)
+    score, plain_score = products(problem.Z, residual, plain, np.bool_(True))
     return (
         iterate(problem, pulled, eta, score),
         iterate(problem, beta, plain_eta, plain_score),
