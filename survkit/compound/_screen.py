@@ -1,5 +1,6 @@
 """Wald and score tests, one gene at a time."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
@@ -8,10 +9,12 @@ import pandas as pd
 
 from survkit.compound._shared import statuses, two_sided
 from survkit.core._errors import DataError, check_choice, check_number, is_efron
+from survkit.core._nested_fits import nested_fits
 from survkit.core._risk_sets import RiskSets
 from survkit.core._types import Array, Bools, Floats, Hazard, Names, Ties
 from survkit.core._univariate import ColumnModels, separation
-from survkit.data._sample import Sample, prepare
+from survkit.data._columns import Columns
+from survkit.data._sample import Sample, check_pair, sorted_sample
 
 Test = Literal["wald", "score"]
 
@@ -72,9 +75,31 @@ class Screen:
         tests = self.run(sample.sets, sample.X)
         limit = tests.beta if self.wald else separation(sample.sets, sample.X)
         limit = np.where(np.isnan(tests.beta), np.nan, limit)
-        finite, status = np.isfinite(limit), statuses(limit)
+        status = statuses(limit)
         if self.adjusting is not None and len(idle := np.flatnonzero(np.isnan(limit))):
             status[idle[~np.isnan(separation(sample.sets, sample.X[:, idle]))]] = "collinear"
+        return self._table(tests, limit, status, sample.names)
+
+    def table_in_place(self, X: Any, sets: RiskSets, columns: Columns) -> pd.DataFrame | None:
+        """The unadjusted `table` without a sorted copy of X, which would cost more than the fits.
+
+        None unless these are Wald tests of finite floats, on nested risk sets.
+        """
+        if not (self.wald and sets.nested and not columns.levels):
+            return None
+        if (cells := columns.align(X).to_numpy()).dtype == np.float64:
+            with suppress(FloatingPointError):
+                weight = sets.weights()
+                beta, information = nested_fits(sets, cells, self.efron, weight, is_sorted=False)
+                z = beta / (se := 1 / np.sqrt(information))
+                tests = ColumnTests(beta, se, z, two_sided(z))
+                return self._table(tests, beta, statuses(beta), columns.names)
+        return None
+
+    def _table(
+        self, tests: ColumnTests, limit: Floats, status: Array, names: pd.Index
+    ) -> pd.DataFrame:
+        finite = np.isfinite(limit)
         columns = {
             "beta": np.where(finite, tests.beta, limit),
             "se": np.where(finite, tests.se, np.nan),
@@ -83,7 +108,7 @@ class Screen:
             "q": _benjamini_hochberg(tests.p),
             "status": status,
         }
-        table = pd.DataFrame(columns, index=sample.names)
+        table = pd.DataFrame(columns, index=names)
         table.attrs["test"] = "wald" if self.wald else "score"
         return table
 
@@ -145,6 +170,9 @@ def univariate_cox(
     ANXA5 -1.088  0.377 -2.886  0.004  0.197     ok
     DLG2   1.322  0.460  2.873  0.004  0.197     ok
     """
-    sample = prepare(X, y, hazard=hazard)
-    screen, mask = Screen.check(test, d0, ties).adjusted(sample, adjust)
+    sets, columns = check_pair(X, y, hazard)
+    screen, plain = Screen.check(test, d0, ties), not len(columns.positions(adjust, "adjust"))
+    if plain and (table := screen.table_in_place(X, sets, columns)) is not None:
+        return table
+    screen, mask = screen.adjusted(sample := sorted_sample(X, sets, columns), adjust)
     return screen.table(sample).loc[~mask].copy()

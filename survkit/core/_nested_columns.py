@@ -1,4 +1,4 @@
-"""One Cox model for each column of X, where the risk sets are nested and nothing is adjusted for.
+"""Each column's Cox derivatives, where the risk sets are nested and nothing is adjusted for.
 
 The inner loops run along a row, across many columns at once, so they vectorise and X is never
 copied. Each column is measured from its value in the last row that counts. That row is in every
@@ -10,15 +10,11 @@ import math
 
 import numpy as np
 
-from survkit.core._jit import kernel, vector_exp, vector_kernel
+from survkit.core._jit import vector_exp, vector_kernel
 from survkit.core._likelihood import tie_fraction
 from survkit.core._types import Bools, Floats, Ints
 
-# Columns that take their Newton steps together, and so stay in the cache.
-_BLOCK = 96
-_MAX_STEPS = 200
-_TOLERANCE = 1e-9
-_HIGHEST_ETA = 300.0
+HIGHEST_ETA = 300.0
 
 
 @vector_kernel
@@ -50,11 +46,11 @@ def derivatives(
                 overflows = 0
                 for j in range(width):
                     eta = beta[j] * (x[j] - origin[j]) - shift[j]
-                    overflows += eta > _HIGHEST_ETA
+                    overflows += eta > HIGHEST_ETA
                     risk[j] = vector_exp(eta)
                 for j in range(width if overflows else 0):
                     eta = beta[j] * (x[j] - origin[j]) - shift[j]
-                    if eta > _HIGHEST_ETA:
+                    if eta > HIGHEST_ETA:
                         for k in range(6):
                             sums[k, j] *= math.exp(-eta)
                         risk[j] = 1.0
@@ -86,54 +82,22 @@ def derivatives(
 
 
 @vector_kernel
-def bounded(start: Ints, event: Bools, weight: Floats, X: Floats) -> Floats:
+def bounded(start: Ints, event: Bools, weight: Floats, X: Floats, first: int, stop: int) -> Floats:
     """Rows of flags: some event lies below the top of its risk set; some lies above the bottom."""
-    p = X.shape[1]
+    p = stop - first
     out, top, bottom = np.zeros((2, p)), np.empty(p), np.empty(p)
     below, above = out[0], out[1]
     for j in range(p):
         top[j], bottom[j] = -math.inf, math.inf
     for g in range(len(start) - 2, -1, -1):
         for i in range(start[g], start[g + 1]):
-            x = X[i]
+            x = X[i, first:stop]
             for j in range(p if weight[i] > 0 else 0):
                 top[j] = x[j] if x[j] > top[j] else top[j]
                 bottom[j] = x[j] if x[j] < bottom[j] else bottom[j]
         for i in range(start[g], start[g + 1]):
-            x = X[i]
+            x = X[i, first:stop]
             for j in range(p if weight[i] > 0 and event[i] else 0):
                 below[j] = 1.0 if x[j] < top[j] else below[j]
                 above[j] = 1.0 if x[j] > bottom[j] else above[j]
-    return out
-
-
-@kernel
-def newton(
-    start: Ints, event: Bools, weight: Floats, X: Floats, finite: Bools, efron: bool
-) -> Floats:
-    p = X.shape[1]
-    out, bracket, moving = np.zeros((2, p)), np.empty((2, _BLOCK)), np.empty(_BLOCK, np.bool_)
-    for first in range(0, p, _BLOCK):
-        beta = out[0, first : first + _BLOCK]
-        for j in range(len(beta)):
-            bracket[0, j], bracket[1, j], moving[j] = -math.inf, math.inf, finite[first + j]
-        for _ in range(_MAX_STEPS):
-            slopes = derivatives(start, event, weight, X, first, beta, efron)
-            done = True
-            for j in range(len(beta)):
-                if not moving[j]:
-                    continue
-                score, information = slopes[0, j], slopes[1, j]
-                out[1, first + j] = information
-                if score * score < _TOLERANCE**2 * information:
-                    moving[j] = False
-                    continue
-                done = False
-                bracket[0 if score > 0 else 1, j] = beta[j]
-                low, high, trial = bracket[0, j], bracket[1, j], beta[j] + score / information
-                if not low < trial < high:
-                    trial = (low + high) / 2 if high - low < math.inf else 2 * beta[j]
-                beta[j] = trial
-            if done:
-                break
     return out

@@ -9,6 +9,7 @@ from survkit.core import _any_columns, _nested_columns
 from survkit.core._cox import finite_fit
 from survkit.core._jit import as_matrix
 from survkit.core._likelihood import Likelihood
+from survkit.core._nested_fits import nested_fits
 from survkit.core._risk_sets import RiskSets
 from survkit.core._types import Array, Floats, Ints
 
@@ -18,6 +19,14 @@ _TOLERANCE = 1e-5
 # A column whose predictor may pass this is left to `Likelihood`, which cannot overflow.
 _HIGHEST_ETA = 300.0
 _CHUNK = 2048
+# Cells of X in one call of a kernel, which Ctrl-C cannot interrupt.
+_CELLS_A_CALL = 20_000_000
+
+
+def _spans(n: int, p: int) -> list[slice]:
+    """Runs of p columns, for n cells of work a column."""
+    width = max(_CELLS_A_CALL // n, 64)
+    return [slice(first, min(first + width, p)) for first in range(0, max(p, 1), width)]
 
 
 def separation(sets: RiskSets, X: Array, weight: Array | None = None) -> Floats:
@@ -28,9 +37,13 @@ def separation(sets: RiskSets, X: Array, weight: Array | None = None) -> Floats:
     """
     X, counted = as_matrix(X), sets.weights(weight)
     if sets.nested:
-        below, above = _nested_columns.bounded(sets.start, sets.event, counted, X) > 0
+        outcomes = sets.start, sets.event, counted
+        parts = [_nested_columns.bounded(*outcomes, X, s.start, s.stop) for s in _spans(*X.shape)]
     else:
-        below, above = _any_columns.bounded(sets.graph(weight), counted, X) > 0
+        graph = sets.graph(weight)
+        spans = _spans(len(graph.rows) + len(X), X.shape[1])
+        parts = [_any_columns.bounded(graph, counted, as_matrix(X[:, s])) for s in spans]
+    below, above = np.hstack(parts) > 0
     return np.where(below, np.where(above, 0.0, -np.inf), np.where(above, np.inf, np.nan))
 
 
@@ -66,9 +79,13 @@ class ColumnModels:
 
     def _derivatives(self, beta: Floats, columns: Ints) -> tuple[Floats, Floats]:
         graph, own = self.sets.graph(self.weight), columns.astype(np.uint32)
-        out, reach = _any_columns.derivatives(
-            graph, self.weight, self.X, self.Z, own, as_matrix(beta), self.efron
-        )
+        parts = [
+            _any_columns.derivatives(
+                graph, self.weight, self.X, self.Z, own[s], as_matrix(beta[:, s]), self.efron
+            )
+            for s in _spans((len(graph.rows) + len(self.X)) * len(beta), len(own))
+        ]
+        out, reach = (np.concatenate(each, axis=-1) for each in zip(*parts, strict=True))
         extent = np.abs(beta[-1]) * reach + np.ptp(self.Z, axis=0) @ np.abs(beta[:-1])
         for j in np.flatnonzero(extent > _HIGHEST_ETA):
             state = self._state((x := self._design(columns[j])) @ beta[:, j])
@@ -83,9 +100,11 @@ class ColumnModels:
         """
         if self._fused:
             outcomes = self.sets.start, self.sets.event, self.weight
-            score, information = _nested_columns.derivatives(
-                *outcomes, self.X, 0, np.array(beta), self.efron
-            )
+            parts = [
+                _nested_columns.derivatives(*outcomes, self.X, s.start, beta[s].copy(), self.efron)
+                for s in _spans(*self.X.shape)
+            ]
+            score, information = parts[0] if len(parts) == 1 else np.hstack(parts)
             return score, information
         at = np.vstack([np.outer(self.null[:-1], np.ones(len(beta))), beta])
         information, score, square = _diagonalised(self._derivatives(at, np.arange(len(beta)))[0])[
@@ -112,13 +131,11 @@ class ColumnModels:
         A column that separates has an infinite estimate, and one that adds nothing NaN. Their
         errors are NaN, and their other terms those of `null`.
         """
-        limit = separation(self.sets, self.X, self.weight)
         if self._fused:
-            outcomes = self.sets.start, self.sets.event, self.weight
-            own, information = _nested_columns.newton(*outcomes, self.X, limit == 0, self.efron)
-            beta = own[None]
-        else:
-            beta, information = self._newton(limit)
+            own, information = nested_fits(self.sets, self.X, self.efron, self.weight)
+            return own[None], 1 / np.sqrt(information)
+        limit = separation(self.sets, self.X, self.weight)
+        beta, information = self._newton(limit)
         beta[:, limit != 0] = self.null[:, None]
         beta[-1] += limit
         se = 1 / np.sqrt(np.where(limit == 0, information, np.nan))

@@ -65,8 +65,8 @@ class Sample:
         return mask, Z
 
 
-def prepare(X: Any, y: Any, *, indicators: bool = True, hazard: str = "cause") -> Sample:
-    """Check and sort training data. Categoricals become indicators, or else level numbers."""
+def check_pair(X: Any, y: Any, hazard: str) -> tuple[RiskSets, Columns]:
+    """Check all of the training data but the cells of X."""
     check_choice("hazard", hazard, ("cause", "subdistribution"))
     sets, columns = risk_sets(y), Columns.learn(X)
     if hazard == "subdistribution":
@@ -90,6 +90,16 @@ def prepare(X: Any, y: Any, *, indicators: bool = True, hazard: str = "cause") -
             and np.array_equal(X[name].to_numpy()[sets.order], outcome)
         ):
             warn(f"Column {name!r} of X is the outcome itself, so it leaks. Leave it out of X.")
+    return sets, columns
+
+
+def prepare(X: Any, y: Any, *, indicators: bool = True, hazard: str = "cause") -> Sample:
+    """Check and sort training data. Categoricals become indicators, or else level numbers."""
+    return sorted_sample(X, *check_pair(X, y, hazard), indicators)
+
+
+def sorted_sample(X: Any, sets: RiskSets, columns: Columns, indicators: bool = True) -> Sample:
+    """Check the cells of X, and sort them."""
     matrix = (columns.design if indicators else columns.codes)(X, sets.order)
     names = columns.design_names if indicators else columns.names
     index = X.index if isinstance(X, pd.DataFrame) else None

@@ -9,7 +9,9 @@ from scipy.stats import false_discovery_control
 
 import survkit
 from survkit.core._jit import vector_exp
+from survkit.core._likelihood import Likelihood
 from survkit.core._univariate import ColumnModels, separation
+from survkit.data._outcome import risk_sets
 from survkit.data._sample import prepare
 
 both_tests = pytest.mark.parametrize("test", ["wald", "score"])
@@ -161,3 +163,31 @@ def test_a_screen_makes_one_copy_of_x(test):
 def test_bad_settings_are_named(options):
     with pytest.raises(survkit.DataError, match=next(iter(options))):
         survkit.univariate_cox(*base_case(), **options)
+
+
+@pytest.mark.parametrize("ties", ["efron", "breslow"])
+@pytest.mark.parametrize("layout", ["C", "F", "strided"])
+def test_wald_fits_solve_each_columns_likelihood(monkeypatch, layout, ties):
+    monkeypatch.setattr("survkit.core._nested_fits._CELLS_A_CALL", 1)
+    rng = np.random.default_rng(0)
+    X = np.column_stack([rng.normal(size=(400, 40)), rng.lognormal(0, 2, size=(400, 30))])
+    y = survkit.make_y(np.ceil(rng.exponential(np.exp(X[:, 0])) * 50), rng.random(400) < 0.7)
+    X[:, 1:3] *= [1e-90, 1e90]
+    X = np.repeat(X, 2, axis=1)[:, ::2] if layout == "strided" else np.asarray(X, order=layout)
+    table = survkit.univariate_cox(X, y, ties=ties)
+    for x, (_, row) in zip(X.T, table.iterrows(), strict=True):
+        state = Likelihood(
+            sets := risk_sets(y), (z := (x - x.mean())[sets.order]) * row.beta, ties == "efron"
+        )
+        assert abs(state.residual @ z) * row.se < 1e-8
+        assert state.information(z) * row.se**2 == pytest.approx(1, rel=1e-8)
+
+
+@pytest.mark.parametrize("bad", [np.nan, np.inf])
+def test_a_cell_that_is_not_finite_is_refused_in_any_row(bad):
+    y = survkit.make_y([3, 1, 2], [1, 1, 0])
+    for row in range(3):
+        X = np.arange(120.0).reshape(3, 40)
+        X[row, 35] = bad
+        with pytest.raises(survkit.DataError, match="1 missing or non-finite value"):
+            survkit.univariate_cox(X, y)
