@@ -22,6 +22,8 @@ from survkit.core._univariate import separation
 _TAUS = np.linspace(0, 0.9, 20)
 ALPHAS = 2 * _TAUS / (1 - _TAUS)
 
+# Rows times fits in one call, which Ctrl-C cannot interrupt.
+_ROWS_A_CALL = 100_000
 _MAX_STEPS = 300
 # The slots of the unknowns in hand. Slots 0 and 1 are the hazards of the event and of censoring;
 # the last column holds the score.
@@ -213,7 +215,9 @@ class Clayton:
         """The estimates at each ascending alpha, and all the unknowns at the last."""
         stones = np.union1d(ALPHAS[alphas[-1] > ALPHAS], alphas)
         theta, out = self._null.copy(), np.empty((len(stones), 4))
-        _follow(GeneRuns(self._bounds, self._kind, z.copy()), theta, stones, out)
+        gene, stride = GeneRuns(self._bounds, self._kind, z.copy()), _ROWS_A_CALL // len(z) + 1
+        for k in range(0, len(stones), stride):
+            _follow(gene, theta, stones[k : k + stride], out[k : k + stride])
         return out[np.searchsorted(stones, alphas)], theta
 
     def fit(self, X: Floats, alphas: Floats) -> ClaytonFits:

@@ -11,6 +11,9 @@ from survkit.core._jit import as_matrix, kernel, vector_kernel
 from survkit.core._risk_sets import RiskSets
 from survkit.core._types import Array, Floats, Ints
 
+# Rows times predictors in one call, which Ctrl-C cannot interrupt.
+_CELLS_A_CALL = 1_000_000
+
 
 @kernel
 def tie_fraction(k: int, tied: float, efron: bool) -> float:
@@ -208,10 +211,11 @@ def _held_out(
 
 def held_out_loglik(sets: RiskSets, etas: Any, efron: bool, train: Array) -> Floats:
     """What the rows outside `train` add to the log-likelihood of each predictor: the CVL's term."""
-    return _held_out(
-        sets.graph(),
-        sets.graph(train),
-        sets.weights(train),
+    fold, etas = (
+        (sets.graph(), sets.graph(train), sets.weights(train)),
         np.array(etas, np.float64, order="C"),
-        efron,
     )
+    out, stride = np.empty(len(etas)), _CELLS_A_CALL // (len(sets) + len(fold[0].rows)) + 1
+    for first in range(0, len(etas), stride):
+        out[first : first + stride] = _held_out(*fold, etas[first : first + stride], efron)
+    return out

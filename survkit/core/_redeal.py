@@ -25,6 +25,8 @@ from survkit.core._univariate import ColumnModels
 # A null model takes at most one chosen column for this many events.
 EVENTS_A_COLUMN = 10
 _BATCH_CELLS = 10_000_000
+# Rows times draws in one call, which Ctrl-C cannot interrupt.
+_CELLS_A_CALL = 500_000
 # From residuals and events (draw, row) to one number a draw.
 Statistic = Callable[[Floats, Bools], Floats]
 
@@ -128,7 +130,15 @@ class NullModel:
     def _batch(
         self, deck: _Deck, statistic: Statistic, size: int, rng: np.random.Generator
     ) -> Floats:
-        dealt, events = _residuals(deck, rng.random((size, len(self.sets))), self.efron)
+        n = len(self.sets)
+        dealt, events, stride = (
+            np.empty((size, n)),
+            np.empty((size, n), np.bool_),
+            _CELLS_A_CALL // n + 1,
+        )
+        for first in range(0, size, stride):
+            part = slice(first, first + stride)
+            dealt[part], events[part] = _residuals(deck, rng.random(dealt[part].shape), self.efron)
         return statistic(dealt - dealt @ self.Z @ self._refit, events)
 
     def test(
