@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _FOLDS = 5
+_BLOCK_ROWS = 2048
 _SCREENED = (
     "These columns were selected on the same patients by an earlier step, so the curves are far "
     "too confident. Let one estimator do both, as CompoundShrinkage(threshold=) does."
@@ -39,7 +40,8 @@ class Hazards:
 def _weighted_sum(X: Floats, coef: Floats) -> Floats:
     used = np.flatnonzero(coef)
     # Unlike BLAS, a plain sum gives equal rows exactly equal risks.
-    return np.asarray((X[:, used] * coef[used]).sum(axis=1))
+    blocks = np.array_split(X, len(X) // _BLOCK_ROWS + 1)
+    return np.concatenate([(block[:, used] * coef[used]).sum(axis=1) for block in blocks])
 
 
 class Linear(Prognostic):

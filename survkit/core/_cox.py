@@ -43,7 +43,7 @@ def standardise(X: Floats, weight: Array | None = None) -> tuple[Floats, Floats,
     share = share / share.sum()
     # Subtracting a counted row first makes a constant column exactly zero.
     origin = X[np.argmax(share > 0)]
-    Z = X - origin
+    Z = np.subtract(X, origin, order="C")
     offset = share @ Z
     Z -= offset
     scale = np.sqrt(np.einsum("i,ij,ij->j", share, Z, Z))
@@ -73,11 +73,12 @@ def fit_cox(sets: RiskSets, X: Floats, efron: bool, weight: Array | None = None)
     floor = max(1e-9, 1e-11 * null.expected.sum())
     kept = _independent(information, floor)
     status = np.where(np.diag(information) > floor, "collinear", "constant").astype(object)
-    Z = Z[:, kept]
+    if len(kept) < len(scale):
+        Z, information = Z.take(kept, axis=1), information[np.ix_(kept, kept)]
     beta = step = np.zeros(len(kept))
     covariance: Array = np.zeros((0, 0))
     for _ in range(_MAX_STEPS if kept else 0):
-        covariance = np.linalg.pinv(state.information(Z), rcond=1e-14, hermitian=True)
+        covariance = np.linalg.pinv(information, rcond=1e-14, hermitian=True)
         score = Z.T @ state.residual
         step = covariance @ score
         if step @ score < 1e-10:
@@ -86,7 +87,7 @@ def fit_cox(sets: RiskSets, X: Floats, efron: bool, weight: Array | None = None)
         while not trial.loglik >= state.loglik - 1e-9:
             step = step / 2
             trial = Likelihood(sets, Z @ (beta + step), efron, weight)
-        beta, state = beta + step, trial
+        beta, state, information = beta + step, trial, trial.information(Z)
     # Where the likelihood has levelled off but Newton still strides on, there is no maximum.
     diverging = np.abs(step) > 1e-3
     if sets.subdistribution:
@@ -102,9 +103,10 @@ def fit_cox(sets: RiskSets, X: Floats, efron: bool, weight: Array | None = None)
 
 def finite_fit(sets: RiskSets, X: Floats, efron: bool, weight: Array | None = None) -> CoxFit:
     """`fit_cox`, fitted again without the columns that diverge. Their `beta` is then zero."""
-    infinite = np.zeros(X.shape[1], dtype=np.bool_)
-    while "infinite" in (fit := fit_cox(sets, X * ~infinite, efron, weight)).status:
+    infinite, fit = np.zeros(X.shape[1], dtype=np.bool_), fit_cox(sets, X, efron, weight)
+    while "infinite" in fit.status:
         infinite |= fit.status == "infinite"
+        fit = fit_cox(sets, X * ~infinite, efron, weight)
     return replace(fit, status=np.where(infinite, "infinite", fit.status))
 
 

@@ -1,5 +1,6 @@
 """Survival curves: those that only count, and those that scale a baseline hazard."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -111,10 +112,19 @@ class Baseline:
 
     def survival(self, eta: Floats, times: Floats, strata: Ints) -> Floats:
         """Curves (row, time), level after a stratum's follow-up; NaN where `strata` is -1."""
-        out = np.full((len(eta), len(times)), np.nan)
-        for k in np.unique(strata[strata >= 0]):
-            own, rows = slice(*self.edges[k : k + 2]), strata == k
-            baseline = step_values(self.times[own], self.log_hazard[own], times, -np.inf)
+        return self.curves(times)(eta, strata)
+
+    def curves(self, times: Floats) -> Callable[[Floats, Ints], Floats]:
+        """`survival` at these times, for one set of rows after another."""
+        table = np.full((len(self.edges), len(times)), np.nan)
+        for k in range(len(self.edges) - 1):
+            own = slice(*self.edges[k : k + 2])
+            table[k] = step_values(self.times[own], self.log_hazard[own], times, -np.inf)
+
+        def survival(eta: Floats, strata: Ints) -> Floats:
+            out: Floats = table[strata]
+            out += eta[:, None]
             with np.errstate(over="ignore"):
-                out[rows] = np.exp(-np.exp(eta[rows, None] + baseline))
-        return out
+                return np.exp(np.negative(np.exp(out, out=out), out=out), out=out)
+
+        return survival

@@ -50,7 +50,7 @@ class RiskSets:
         """Sort checked outcomes, with any of the fields from `entry` on."""
         time, event = np.asarray(time, dtype=np.float64), np.asarray(event, dtype=np.bool_)
         keys = [time] if design.get("stratum") is None else [time, design["stratum"]]
-        order = np.lexsort((~event, *keys)).astype(np.int64)
+        order = _sorting([~event, *keys])
         new = np.ones(len(time), dtype=np.bool_)
         new[1:] = np.any([np.diff(key[order]) != 0 for key in keys], axis=0)
         start = np.append(np.flatnonzero(new), len(time)).astype(np.int64)
@@ -223,6 +223,14 @@ class RiskSets:
         if "entry" in self.designs:
             return _graph.tree(low, before[self.slot + 1], events)
         return _graph.chains(low, before[self.slot + 1], events, before[self.edges])
+
+
+def _sorting(keys: list[Array]) -> Ints:
+    """`np.lexsort`, which is spared for rows that are in order already, as a subset's are."""
+    ascending: Any = True
+    for key in keys:
+        ascending = (key[1:] > key[:-1]) | ((key[1:] == key[:-1]) & ascending)
+    return np.arange(len(keys[0])) if ascending.all() else np.lexsort(keys).astype(np.int64)
 
 
 def _take(columns: dict[str, Any], rows: Array | slice) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """Measures at fixed times, which weight each patient by the inverse chance of being seen."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -10,37 +11,58 @@ from survkit.core._risk_sets import RiskSets
 from survkit.core._types import Floats, Ints
 from survkit.data._outcome import check_horizons, risk_sets
 
+# Rows whose curves are held at once: few enough to stay in the cache.
+_BLOCK = 512
 
-def _weights(sets: RiskSets, rows: Ints, times: Floats) -> Floats:
-    """For some sorted rows at each time, the inverse of the chance that their state is seen.
+
+def _weights(sets: RiskSets, times: Floats) -> Callable[[Ints], Floats]:
+    """For any sorted rows at each time, the inverse of the chance that their state is seen.
 
     That chance is the share of a stratum at risk over the share still alive, which allows for late
     entry as well as for censoring. Outside a stratum's follow-up, the others stand in for it.
     """
-    weights, followed = np.zeros((len(rows), len(times))), np.zeros(len(times))
-    for _, stratum in sets.strata():
-        part, own = sets.subset(stratum), (rows >= stratum.start) & (rows < stratum.stop)
-        (at_risk, ended, _), at = part.counts(follow_up=part.any_event), rows[own] - stratum.start
+    strata = [stratum for _, stratum in sets.strata()]
+    staying, known = np.empty((2, len(strata), len(times)))
+    leaving, followed = np.empty(len(sets)), np.zeros(len(times))
+    for k, stratum in enumerate(strata):
+        part = sets.subset(stratum) if len(strata) > 1 else sets
+        at_risk, ended, _ = part.counts(follow_up=part.any_event)
         alive = len(part) * np.cumprod(np.append(1, 1 - ended / at_risk))
-        staying = alive[np.searchsorted(part.times, times, "right")]
-        known = (times <= part.end) | (staying == 0)
-        staying = staying / np.maximum(part.at_risk(times, after=True), 1)
+        staying[k] = alive[np.searchsorted(part.times, times, "right")]
+        known[k] = (times <= part.end) | (staying[k] == 0)
+        staying[k] /= np.maximum(part.at_risk(times, after=True), 1)
         if part.entry is not None:
-            staying, known = (
-                staying * (part.entry[at, None] <= times),
-                known & (times >= part.entry.min()),
-            )
-        leaving = (part.any_event.event * (alive[:-1] / at_risk)[part.slot])[at, None]
-        weights[own] = known * np.where(part.time[at, None] > times, staying, leaving)
-        followed += known * len(part)
-    return np.asarray(weights * (len(sets) / np.maximum(followed, 1)))
+            known[k] *= times >= part.entry.min()
+        leaving[stratum] = part.any_event.event * (alive[:-1] / at_risk)[part.slot]
+        followed += known[k] * len(part)
+    known *= len(sets) / np.maximum(followed, 1)
+    ends = np.array([stratum.stop for stratum in strata])
+
+    def of_rows(rows: Ints) -> Floats:
+        own = np.searchsorted(ends, rows, "right")
+        stays = staying[own]
+        if sets.entry is not None:
+            stays *= sets.entry[rows, None] <= times
+        return known[own] * np.where(sets.time[rows, None] > times, stays, leaving[rows, None])
+
+    return of_rows
 
 
-def brier_terms(sets: RiskSets, rows: Ints, survival: Floats, times: Floats) -> Floats:
-    """Some sorted rows' weighted squared errors, averaged over time."""
-    free = (sets.time[rows, None] > times) | ~sets.event[rows, None]
-    errors = _weights(sets, rows, times) * (survival - free) ** 2
-    return np.asarray(np.trapezoid(errors, times, axis=1) / (times[-1] - times[0]))
+def brier_terms(
+    sets: RiskSets, rows: Ints, survival: Callable[[slice], Floats], times: Floats
+) -> tuple[Floats, Floats]:
+    """Some sorted rows' weighted squared errors, averaged over time, and where their curves end.
+
+    `survival` gives the curves of a run of those rows.
+    """
+    weights, (terms, last) = _weights(sets, times), np.empty((2, len(rows)))
+    for first in range(0, len(rows), _BLOCK):
+        block = slice(first, first + _BLOCK)
+        own, curves = rows[block], survival(block)
+        free = (sets.time[own, None] > times) | ~sets.event[own, None]
+        terms[block] = np.trapezoid(weights(own) * (curves - free) ** 2, times, axis=1)
+        last[block] = curves[:, -1]
+    return terms / (times[-1] - times[0]), last
 
 
 def area_under_curve(sets: RiskSets, rows: Ints, risk: Floats, horizon: float) -> float:
@@ -49,7 +71,7 @@ def area_under_curve(sets: RiskSets, rows: Ints, risk: Floats, horizon: float) -
     Pairs stay within strata. At the very end of follow-up, it is read just before.
     """
     time = np.array([horizon if horizon < sets.end else np.nextafter(sets.end, 0)])
-    weight, case = _weights(sets, rows, time)[:, 0], sets.event[rows] & (sets.time[rows] <= time)
+    weight, case = _weights(sets, time)(rows)[:, 0], sets.event[rows] & (sets.time[rows] <= time)
     codes, rank = sets.codes[rows], np.unique(risk, return_inverse=True)[1]
     place = np.unique(codes * len(rows) + rank, return_inverse=True)[1]
     tied, controls = np.bincount(place, weight * ~case), np.bincount(codes, weight * ~case)
@@ -90,4 +112,5 @@ def integrated_brier(y: Any, survival: Any, times: Any) -> float:
         raise DataError("times must increase. Give two or more, in order.")
     if survival.shape != (len(sets), len(times)) or not ((survival >= 0) & (survival <= 1)).all():
         raise DataError(f"survival must be a {len(sets)} by {len(times)} table of probabilities.")
-    return float(brier_terms(sets, np.arange(len(sets)), survival[sets.order], times).mean())
+    rows = np.arange(len(sets))
+    return float(brier_terms(sets, rows, lambda run: survival[sets.order[run]], times)[0].mean())

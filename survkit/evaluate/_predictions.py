@@ -1,5 +1,6 @@
 """Refitting any estimator, and what it then predicts for other patients."""
 
+from collections.abc import Callable
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -146,7 +147,8 @@ class Validation:
             eta, curves = _curves(
                 model, X, sort_outcomes(self.y[train]), strata, (own, risk), times
             )
-            brier, at_horizon = brier_terms(sets, rows, curves, times), 1 - curves[:, -1]
+            brier, last = brier_terms(sets, rows, curves, times)
+            at_horizon = 1 - last
         standing, high = _standing(own, risk)
         if len(train) == len(self.y):
             # One fit needs no common scale, and percentiles would tie some of its risks.
@@ -239,17 +241,17 @@ def _curves(
     strata: Array | None,
     risks: tuple[Floats, Floats],
     times: Floats,
-) -> tuple[Floats, Floats]:
+) -> tuple[Floats, Callable[[slice], Floats]]:
     """Log hazard ratios, and the chance of no event, for the rows X of a model trained on `sets`.
 
-    `risks` are its predictions for both. A curve is level after the training follow-up, and NaN in
-    a stratum that had no training row.
+    `risks` are its predictions for both. The curves come a run of rows at a time, to spare memory.
+    Each is level after the training follow-up, and NaN in a stratum that had no training row.
     """
     own, times = risks[0][sets.order], np.minimum(times, sets.end)
     if hasattr(model, "predict_survival") and not isinstance(model, Linear):
         extra = {} if strata is None else {"strata": strata}
-        survival = np.asarray(model.predict_survival(X, times, **extra))
-        return np.log(-np.log(survival[:, -1].clip(1e-12, 1 - 1e-12))), survival
+        table = np.asarray(model.predict_survival(X, times, **extra))
+        return np.log(-np.log(table[:, -1].clip(1e-12, 1 - 1e-12))), lambda run: table[run]
     if isinstance(model, Linear):
         eta, baseline = model._log_hazard_ratio(X), model._hazards.baseline
     else:
@@ -259,15 +261,20 @@ def _curves(
     found = np.full(len(eta), -1)
     if strata is not None or len(baseline.labels) < 2:
         found = baseline.find(strata if baseline.labels else None, len(eta))
-    survival = baseline.survival(eta, times, found)
+    survival = baseline.curves(times)
     if not baseline.net:
-        return eta, survival
+        return eta, lambda run: survival(eta[run], found[run])
     # The event can come only to those whom no competing event has taken first.
     others = sets.subset(event=sets.competing, competing=None)
     slope, baseline = _cox_curves(others, own[others.order])
-    spared = baseline.survival(slope * risks[1], times, found)
-    middle = spared - np.diff(spared, prepend=1) / 2
-    return eta, 1 + np.cumsum(middle * np.diff(survival, prepend=1), axis=1)
+    competing = baseline.curves(times)
+
+    def free(run: slice) -> Floats:
+        spared = competing(slope * risks[1][run], found[run])
+        middle = spared - np.diff(spared, prepend=1) / 2
+        return 1 + np.cumsum(middle * np.diff(survival(eta[run], found[run]), prepend=1), axis=1)
+
+    return eta, free
 
 
 def _standing(own: Floats, risk: Floats) -> tuple[Floats, Bools]:
@@ -275,5 +282,7 @@ def _standing(own: Floats, risk: Floats) -> tuple[Floats, Bools]:
     if np.isin(own, (0, 1)).all() and own.any():
         return risk, risk > 0
     ordered = np.sort(own)
-    below = np.searchsorted(ordered, risk, "left") + np.searchsorted(ordered, risk, "right")
+    # Searching in order stays in the cache.
+    order, below = np.argsort(risk), np.empty(len(risk))
+    below[order] = sum(np.searchsorted(ordered, risk[order], side) for side in ("left", "right"))
     return below / (2 * len(own)), risk > np.median(own)
