@@ -42,8 +42,8 @@ def scaling(n_jobs: int) -> None:
 
 PEER = "scikit-survival: 100 depth-3 trees (one timed)"
 CASES = [
-    Case("WIHS, B = 128, A = 1024, compatible", partial(wihs, primsrc_compatible=True), "0.35 s"),
-    Case("WIHS, B = 128, A = 1024, default", wihs, "5 s"),
-    Case("500 × 6, 20 × 5 folds", partial(planted, 500, 6), "", PEER, partial(trees, 500, 6)),
-    Case("5000 × 60, 20 × 5 folds", partial(planted, 5000, 60), "", PEER, partial(trees, 5000, 60)),
+    Case("WIHS, B = 128, A = 1024, compatible", partial(wihs, primsrc_compatible=True)),
+    Case("WIHS, B = 128, A = 1024, default", wihs),
+    Case("500 × 6, 20 × 5 folds", partial(planted, 500, 6), {PEER: partial(trees, 500, 6)}),
+    Case("5000 × 60, 20 × 5 folds", partial(planted, 5000, 60), {PEER: partial(trees, 5000, 60)}),
 ]

@@ -5,12 +5,11 @@ from functools import partial
 from typing import Literal
 
 import numpy as np
-from timing import Case, r_job
+from timing import Case, Job, r_job
 
 import survkit
 
-Job = Callable[[], object]
-
+_GENES_IN_R = 5000
 _THRESHOLDS = np.linspace(0.01, 0.08, 21)
 _COXPH_LOOP = """
 y <- Surv(time, event); control <- coxph.control()
@@ -29,8 +28,9 @@ def screen(n: int, p: int, test: Literal["wald", "score"] = "wald") -> Job:
 
 
 def screen_in_r(n: int, p: int) -> Job:
-    data = _genes(n, p)
-    return r_job(_COXPH_LOOP, X=data.X.to_numpy(), time=data.time, event=data.event)
+    data = _genes(n, _GENES_IN_R)
+    loop = r_job(_COXPH_LOOP, X=data.X.to_numpy(), time=data.time, event=data.event)
+    return lambda: loop() * p / _GENES_IN_R
 
 
 def lung_cvl() -> Job:
@@ -50,25 +50,27 @@ def on_simulated(estimator: Callable[..., survkit.CompoundCovariate], n: int, p:
     return partial(estimator(random_state=0).fit, data.X, data.y)
 
 
-def _beside_r(n: int, p: int, target: str = "") -> Case:
-    name, peer = f"Wald screen, {n} x {p}", partial(screen_in_r, n, p)
-    return Case(name, partial(screen, n, p), target, "R coxph.fit loop", peer)
+def _beside_r(n: int, p: int) -> Case:
+    peer = "R coxph.fit loop" + f" ({_GENES_IN_R} genes timed)" * (p != _GENES_IN_R)
+    return Case(
+        f"Wald screen, {n} x {p}", partial(screen, n, p), {peer: partial(screen_in_r, n, p)}
+    )
 
 
 _WALD_CVL = partial(survkit.CompoundCovariate, _THRESHOLDS, test="wald", cv=20)
 
 CASES: list[Case] = [
-    _beside_r(200, 5000, "20 times as fast as the R loop"),
+    _beside_r(200, 5000),
     _beside_r(2000, 50_000),
-    Case("Wald screen, 1000 x 60000", partial(screen, 1000, 60_000), "one extra copy of X"),
+    Case("Wald screen, 1000 x 60000", partial(screen, 1000, 60_000)),
     Case("Score screen, 200 x 5000", partial(screen, 200, 5000, "score")),
-    Case("Wald CVL, 21 thresholds, 20 folds, lung", lung_cvl, "about 0.1 s"),
+    Case("Wald CVL, 21 thresholds, 20 folds, lung", lung_cvl),
     Case(
         "Wald CVL, 21 thresholds, 20 folds, 630 x 970", partial(on_simulated, _WALD_CVL, 630, 970)
     ),
     Case("Tuning shrinkage, 10 lung genes", partial(on_ten_genes, survkit.CompoundShrinkage)),
     Case("Tuning shrinkage, 630 x 100", partial(on_simulated, survkit.CompoundShrinkage, 630, 100)),
-    Case("Tuning alpha, 10 lung genes", partial(on_ten_genes, survkit.CopulaCox), "about 1 s"),
+    Case("Tuning alpha, 10 lung genes", partial(on_ten_genes, survkit.CopulaCox)),
     Case("Tuning alpha, 630 x 100", partial(on_simulated, survkit.CopulaCox, 630, 100)),
 ]
 

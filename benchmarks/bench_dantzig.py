@@ -4,12 +4,11 @@ from collections.abc import Callable
 from functools import partial
 
 import numpy as np
-from timing import Case
+from timing import Case, Job
 
 import survkit
 from survkit.baselines._optional import sksurv
 
-Job = Callable[[], object]
 FileSource = Callable[[], survkit.SurvivalData]
 
 _PEER = "scikit-survival lasso path (an easier problem)"
@@ -42,24 +41,20 @@ def _simulated(n: int, p: int) -> FileSource:
     return partial(survkit.simulate.dantzig_model, 2, n, p, random_state=0)
 
 
-def _beside_lasso(size: str, source: FileSource, lowest: float, target: str = "") -> Case:
+def _beside_lasso(size: str, source: FileSource, lowest: float) -> Case:
     name, settings = f"Dantzig path, 20 gammas to {lowest} of the top, {size}", (source, 20, lowest)
-    return Case(name, partial(path, *settings), target, _PEER, partial(lasso_path, *settings))
+    return Case(name, partial(path, *settings), {_PEER: partial(lasso_path, *settings)})
 
 
 _BREAST = survkit.datasets.load_breast
 
 # The cost follows the number of selected columns, so the large paths stop earlier.
 CASES: list[Case] = [
-    _beside_lasso("78 x 4705", _BREAST, 0.25, "about 2 s"),
+    _beside_lasso("78 x 4705", _BREAST, 0.25),
     _beside_lasso("295 x 4919", partial(_BREAST, "nki"), 0.25),
-    _beside_lasso("300 x 50000", _simulated(300, 50_000), 0.4, "within 1 GB"),
+    _beside_lasso("300 x 50000", _simulated(300, 50_000), 0.4),
     _beside_lasso("780 x 47050", _simulated(780, 47_050), 0.35),
-    Case(
-        "Dantzig five-fold tuning, 78 x 4705",
-        partial(tuning, survkit.DantzigCox, _BREAST),
-        "about 10 s",
-    ),
+    Case("Dantzig five-fold tuning, 78 x 4705", partial(tuning, survkit.DantzigCox, _BREAST)),
     Case("Ridge five-fold tuning, 78 x 4705", partial(tuning, survkit.baselines.RidgeCox, _BREAST)),
     Case("Lasso five-fold tuning, 78 x 4705", partial(tuning, survkit.baselines.LassoCox, _BREAST)),
 ]

@@ -1,15 +1,13 @@
-"""Cox regression and screening under entry, strata and adjustment."""
+"""Cox regression beside its peers, and the methods under entry, strata and adjustment."""
 
-from collections.abc import Callable
 from functools import partial
+from timeit import timeit
 
 import numpy as np
 import pandas as pd
-from timing import Case, r_job
+from timing import Case, Job, r_job
 
 import survkit
-
-Job = Callable[[], object]
 
 _ADJUSTED_LOOP = """
 y <- Surv(time, event); control <- coxph.control()
@@ -18,32 +16,59 @@ for (j in 4:ncol(X))
 """
 
 
-def _cohort() -> tuple[pd.DataFrame, dict[str, np.ndarray]]:
-    rng, n = np.random.default_rng(0), 100_000
+def _cohort(n: int, design: bool) -> tuple[pd.DataFrame, dict[str, np.ndarray]]:
+    rng = np.random.default_rng(0)
     X, strata = pd.DataFrame(rng.normal(size=(n, 20))).add_prefix("x"), rng.integers(10, size=n)
     failure = rng.exponential(np.exp(-X @ np.linspace(-0.3, 0.3, 20) - strata / 10))
     entry, censoring = rng.uniform(0, 1, n), rng.exponential(2, n)
-    time = entry + 1e-3 + np.minimum(failure, censoring)
-    return X, {"time": time, "event": failure < censoring, "entry": entry, "strata": strata}
+    outcome = {"time": np.minimum(failure, censoring), "event": failure < censoring}
+    if design:
+        outcome |= {"time": entry + 1e-3 + outcome["time"], "entry": entry, "strata": strata}
+    return X, outcome
 
 
-def cox() -> Job:
-    X, outcome = _cohort()
+def cox(n: int, design: bool) -> Job:
+    X, outcome = _cohort(n, design)
     return partial(survkit.cox_regression, X, survkit.make_y(**outcome))
 
 
-def cox_in_r() -> Job:
-    X, outcome = _cohort()
-    outcome["site"] = outcome.pop("strata")
-    return r_job("coxph(Surv(entry, time, event) ~ X + strata(site))", X=X.to_numpy(), **outcome)
+def cox_in_r(n: int, design: bool) -> Job:
+    X, outcome = _cohort(n, design)
+    model = "Surv(entry, time, event) ~ X + strata(site)" if design else "Surv(time, event) ~ X"
+    arrays = {"site" if name == "strata" else name: values for name, values in outcome.items()}
+    return r_job(f"coxph({model})", X=X.to_numpy(), **arrays)
 
 
-def cox_in_lifelines() -> Job:
+def cox_in_lifelines(n: int, design: bool) -> Job:
+    """Its time adds up over the strata, so one stands for all ten."""
     from lifelines import CoxPHFitter
 
-    X, outcome = _cohort()
-    roles = {"entry_col": "entry", "strata": "strata"}
-    return partial(CoxPHFitter().fit, X.assign(**outcome), "time", "event", **roles)
+    X, outcome = _cohort(n, design)
+    table = X.assign(**outcome)
+    if not design:
+        return partial(CoxPHFitter().fit, table, "time", "event")
+    one = table[table.pop("strata") == 0]
+    fit = partial(CoxPHFitter().fit, one, "time", "event", entry_col="entry")
+    return lambda: 10 * timeit(fit, number=1)
+
+
+def cox_in_rust(n: int, design: bool) -> Job:
+    """PyPI's `survival`, by its direct interface, which has no formula to parse."""
+    from survival.regression import coxph_fit
+
+    X, outcome = _cohort(n, design)
+    time, event = outcome.pop("time"), outcome.pop("event").astype(np.int32)
+    return partial(coxph_fit, time, event, np.ascontiguousarray(X), method="efron", **outcome)
+
+
+def _beside_peers(n: int, design: bool) -> Case:
+    lifelines = "lifelines" + " (one stratum timed)" * design
+    peers = {"R coxph": cox_in_r, lifelines: cox_in_lifelines, "survival (Rust)": cox_in_rust}
+    return Case(
+        f"Cox regression, {n:,} × 20" + ", entry and ten strata" * design,
+        partial(cox, n, design),
+        {name: partial(peer, n, design) for name, peer in peers.items()},
+    )
 
 
 def _genes() -> survkit.SurvivalData:
@@ -77,12 +102,11 @@ def subgroups() -> Job:
     return partial(search.fit, data.X, y, treatment=data.treatment)
 
 
-_COX = "Cox regression, 100,000 × 20, entry and ten strata"
 _SCREEN = "Wald screen, 200 × 5000, three adjusting columns"
 CASES = [
-    Case(_COX, cox, "", "R coxph", cox_in_r),
-    Case(_COX, cox, "", "lifelines", cox_in_lifelines),
-    Case(_SCREEN, screen, "15 times the R loop", "R coxph.fit loop", screen_in_r),
+    _beside_peers(100_000, False),
+    _beside_peers(100_000, True),
+    Case(_SCREEN, screen, {"R coxph.fit loop": screen_in_r}),
     Case(f"{_SCREEN}, and entry", partial(screen, late=True)),
     Case(f"{_SCREEN}, subdistribution hazard", partial(screen, hazard="subdistribution")),
     Case("Bump hunting, 500 × 6, three strata, one adjusting column", boxes),

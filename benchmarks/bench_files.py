@@ -67,23 +67,19 @@ def peer(table: Callable[[], pd.DataFrame], index: bool = False) -> Callable[[],
     return partial(pd.read_csv, saved(table(), index), index_col=0 if index else None)
 
 
-PEER, TARGET = "pandas: read_csv", "3 × pandas"
+PEER = "pandas: read_csv"
 CASES = [
-    Case("200,000 × 30 numbers", partial(read, numbers), TARGET, PEER, partial(peer, numbers)),
+    Case("200,000 × 30 numbers", partial(read, numbers), {PEER: partial(peer, numbers)}),
     Case(
         "200,000 × 30 with identifiers, text and gaps",
         partial(read, registry, id="id", missing="drop"),
-        TARGET,
-        PEER,
-        partial(peer, registry),
+        {PEER: partial(peer, registry)},
     ),
     *(
         Case(
             f"join_genes, 20,000 genes in {axis} × 300 patients",
             partial(join, axis == "rows"),
-            TARGET,
-            PEER,
-            partial(peer, partial(matrix, axis == "rows"), True),
+            {PEER: partial(peer, partial(matrix, axis == "rows"), True)},
         )
         for axis in ("rows", "columns")
     ),

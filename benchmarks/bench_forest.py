@@ -6,11 +6,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from timing import Case, r_job
+from timing import Case, Job, r_job
 
 import survkit
-
-Job = Callable[[], object]
 
 _SLIDES: dict[str, Any] = {
     "cuts": {
@@ -95,24 +93,20 @@ CASES: list[Case] = [
     Case(
         "Forest Search, the slides' search with 1000 splits",
         partial(gbsg, **_SLIDES),
-        "about 0.1 s",
-        "R survival, the splits alone",
-        splits_in_r,
+        {"R survival, the splits alone": splits_in_r},
     ),
     Case(
         "Forest Search, the slides' search in 1000 resamples",
         partial(gbsg, **_SLIDES, n_bootstrap=1000),
-        "about 30 s",
     ),
     Case(
         "Forest Search, the 2024 analysis in 1000 resamples",
         partial(gbsg, **_ANALYSIS_2024, n_bootstrap=1000),
-        "about 10 s",
     ),
     Case("Forest Search, two factors, 700 x 7", partial(simulated, 700, 7)),
     Case("Forest Search, two factors, 7000 x 70", partial(simulated, 7000, 70)),
-    Case("Forest Search, two factors, 10,000 x 30", partial(simulated, 10_000, 30), "seconds"),
-    Case("Exact policy tree of depth 3, GBSG", deep_tree, "about 1 s"),
+    Case("Forest Search, two factors, 10,000 x 30", partial(simulated, 10_000, 30)),
+    Case("Exact policy tree of depth 3, GBSG", deep_tree),
     Case("GRF, GBSG", partial(comparator, "GRF")),
     Case("Virtual twins, GBSG", partial(comparator, "VirtualTwins")),
 ]

@@ -1,7 +1,7 @@
 """Measure survkit's speed and print the tables of docs/performance.md.
 
 Every measurement runs in a fresh process. Name sections to run only those:
-designs bump compound dantzig forest files scaling panels compile import.
+designs bump compound dantzig forest files validate scaling panels compile import.
 """
 
 import importlib
@@ -14,6 +14,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import tracemalloc
 import warnings
 from collections.abc import Callable, Iterable
 from concurrent.futures import ProcessPoolExecutor
@@ -39,18 +40,44 @@ def seconds(job: Callable[[], object]) -> float:
     return result if type(result) is float else time.perf_counter() - start
 
 
-def best_time(job: Callable[[], object]) -> float:
-    """The best of five runs: more if they take under 3 s in all, and fewer if over 20 s."""
-    times = [seconds(job)]
-    while sum(times) < 20 and (len(times) < 5 or sum(times[1:]) < 3):
+def best_time(job: Callable[[], object], warm: bool = True) -> float:
+    """The best of the runs that begin within 2 s, after one that loads the kernels if `warm`."""
+    times = [seconds(job)] if warm else []
+    deadline = time.perf_counter() + 2
+    while time.perf_counter() < deadline:
         times.append(seconds(job))
     return min(times)
 
 
-def time_case(method: str, index: int, peer: bool) -> tuple[float, float]:
+def time_peer(method: str, index: int, name: str) -> float | str:
+    try:
+        job = importlib.import_module(f"bench_{method}").CASES[index].peers[name]()
+    except ImportError as error:
+        return f"skipped: {error.name or name} is not installed"
+    return best_time(job, warm=False)
+
+
+def time_validation(n: int) -> tuple[float, int, int]:
+    """The time, the most memory held at once beyond the data, and the size of the data."""
+    job, size = importlib.import_module("bench_validate").validation(n)
+    elapsed = best_time(job)
+    tracemalloc.start()
+    job()
+    return elapsed, tracemalloc.get_traced_memory()[1], size
+
+
+def validation_rows() -> Iterable[list[Any]]:
+    bench, first = importlib.import_module("bench_validate"), 0.0
+    for n in bench.ROWS:
+        elapsed, peak, size = apart(time_validation, n)
+        first = first or elapsed
+        name, memory = f"{n:,} × {bench.COLUMNS}", f"{peak / 2**20:.0f} MB"
+        yield [name, elapsed, f"{elapsed / first:.1f}", memory, f"{peak / size:.1f}"]
+
+
+def time_case(method: str, index: int) -> tuple[float, float]:
     warnings.filterwarnings("ignore", "The data say little")
-    case = importlib.import_module(f"bench_{method}").CASES[index]
-    elapsed = best_time(case.peer() if peer else case.setup())
+    elapsed = best_time(importlib.import_module(f"bench_{method}").CASES[index].setup())
     unit = 2**20 if sys.platform == "darwin" else 2**10
     return elapsed, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / unit
 
@@ -123,15 +150,28 @@ def table(title: str, header: list[str], rows: Iterable[list[Any]]) -> None:
 
 def case_rows(method: str) -> Iterable[list[Any]]:
     for index, case in enumerate(importlib.import_module(f"bench_{method}").CASES):
-        elapsed, peak = apart(time_case, method, index, False)
-        peer = apart(time_case, method, index, True)[0] if case.peer else ""
-        yield [case.name, elapsed, case.target, f"{peak:.0f} MB", case.peer_name, peer]
+        elapsed, peak = apart(time_case, method, index)
+        ours = [case.name, elapsed, f"{peak:.0f} MB"]
+        if not case.peers:
+            yield [*ours, "", "", ""]
+        for name in case.peers:
+            theirs = apart(time_peer, method, index, name)
+            yield [
+                *ours,
+                name,
+                theirs,
+                "" if isinstance(theirs, str) else f"{theirs / elapsed:.3g}",
+            ]
+            ours = ["", "", ""]
 
 
 def main(sections: list[str]) -> None:
     for method in (name for name in SECTIONS if name in sections):
-        header = ["Job", "survkit", "Target", "Peak memory", "Peer", "Peer's time"]
+        header = ["Job", "survkit", "Peak memory", "Peer", "Peer's time", "Peer ÷ survkit"]
         table(method.capitalize(), header, case_rows(method))
+    if "validate" in sections:
+        header = ["Data", "Time", "Time ÷ the first", "Memory allocated", "Memory ÷ the data"]
+        table("Validation of a Cox model", header, validation_rows())
     if "scaling" in sections:
         pairs = ((method, *apart(time_scaling, method)) for method in METHODS)
         rows = ([method, one, two, f"{one / two:.2f}"] for method, one, two in pairs)
@@ -151,4 +191,4 @@ def main(sections: list[str]) -> None:
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:] or [*SECTIONS, "scaling", "panels", "compile", "import"])
+    main(sys.argv[1:] or [*SECTIONS, "validate", "scaling", "panels", "compile", "import"])

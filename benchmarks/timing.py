@@ -4,33 +4,34 @@ import shutil
 import subprocess
 import tempfile
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
+
+Job = Callable[[], object]
 
 
 @dataclass(frozen=True)
 class Case:
     """A job to time in a process of its own.
 
-    `setup` builds the data, untimed, and returns the job. `peer` does the same for another
-    package. A job that returns a float has timed itself, and that many seconds are recorded.
+    `setup` builds the data, untimed, and returns the job. Each of `peers` does the same for another
+    package, or raises ImportError if that is absent. A job that returns a float has timed itself,
+    and that many seconds are recorded.
     """
 
     name: str
-    setup: Callable[[], Callable[[], object]]
-    target: str = ""
-    peer_name: str = ""
-    peer: Callable[[], Callable[[], object]] | None = None
+    setup: Callable[[], Job]
+    peers: dict[str, Callable[[], Job]] = field(default_factory=dict)
 
 
 def r_job(code: str, **arrays: np.ndarray) -> Callable[[], float]:
     """A job that times `code` in R, with survival loaded and each array under its name."""
+    if not shutil.which("Rscript"):
+        raise ImportError(name="R")
 
     def job() -> float:
-        if not shutil.which("Rscript"):
-            return float("nan")
         with tempfile.TemporaryDirectory() as folder:
             lines = ["library(survival)"]
             for name, array in arrays.items():
