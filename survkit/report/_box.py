@@ -34,7 +34,7 @@ def find(case: Case) -> Finding:
     held_up = held[2] < 1 if low else held[1] > 1
     allowing = joined(case.fit.source(name) or name for name in adjusting(hunter, "adjust"))
     among = f"among {case.population}" + f", allowing for {allowing}" * bool(allowing)
-    tested = "" if p is None else f"The test of the whole search gives {p_text(p)}."
+    tested = "" if p is None else f"Allowing for all the rules that were tried, {p_text(p)}."
     size = when(
         np.isfinite(held).all(),
         "On held-out patients, the hazard ratio of the group that the search picks against "
@@ -49,11 +49,13 @@ def find(case: Case) -> Finding:
             "held up on held-out patients.",
             f"They are {counted(inside.sum(), 'patient')} ({inside.mean():.0%}), with "
             f"{counted((inside & event).sum(), 'event')}.",
-            f"{size}; on the patients who chose the rule it is {own[0]:.2f}, which flatters it.",
+            f"{size}. On the data that the rule was fitted to it is {own[0]:.2f}, which flatters.",
             tested or "No permutation test was run.",
+            "The held-out patients are from this same study, so the cuts need confirming "
+            "elsewhere.",
         )
         finding.split = labelled(inside, "Everyone else", "In the group")
-        finding.curves = [Curves("On the patients who chose the rule", finding.split)]
+        finding.curves = [Curves("On the data that the rule was fitted to", finding.split)]
         terms = case.fit.frame[adjusting(hunter, "adjust")].copy()
         terms.insert(0, "being in the group", 1.0 * inside, allow_duplicates=True)
         if _checks.add_hazards_check(finding, case, terms):
@@ -90,7 +92,8 @@ def find(case: Case) -> Finding:
         finding.tables = [Table(title, table.rename_axis("Measured"), note)]
         finding.cautions += [
             "The cuts are approximate, and risk may rise smoothly across them. The check is of the "
-            "search as a whole, not of each condition in the rule."
+            "search as a whole, not of each condition in the rule.",
+            _checks.SAME_STUDY,
         ] * real
     finding.curves += _checks.held_out_curves(case, *_names(low))
     finding.cautions += ["The curves do not allow for other factors."] * bool(allowing)

@@ -26,6 +26,12 @@ from survkit.report._methods import CITE
 # About what established clinical models reach: an interval that includes it rules out little.
 USEFUL_C = 0.65
 OWN, HELD = "On the patients it learned from", "On held-out patients"
+SAME_STUDY = (
+    "Held-out patients come from this same study: each part was set aside in turn, and judged by a "
+    "fit to the rest. That does not replace another study, and it is void if the covariates were "
+    "picked beforehand by looking at these outcomes."
+)
+BY_CHANCE = "Curves can part by chance, in either direction: go by the conclusion."
 _MEASURES = {
     "c_index": "Concordance (c-index)",
     "c_lower": "Concordance, lower 95% limit",
@@ -70,9 +76,10 @@ def add_performance(finding: Finding, case: Case) -> None:
     table = table.rename(columns=_MEASURES).set_axis([OWN, HELD]).T
     note = (
         "Believe the held-out column: each patient there was judged by a model built without "
-        "them. A concordance or area of 0.5 is chance, and 1 is perfect. A lower Brier score is "
-        "better. A calibration slope below 1 means that the predicted risks are too far apart. The "
-        "area and the Brier score run to the time by which 90% of follow-up has ended."
+        "them. A concordance or area of 0.5 is chance, and 1 is perfect. The Brier score is an "
+        "error, to be compared only with another model's. It and the area run to the time by which "
+        "nine patients in ten have had the event or left. A calibration slope below 1, where there "
+        "is one, means that the predicted risks are too far apart."
     )
     finding.performance.append(Table("Prediction", table.rename_axis("Measure"), note))
     folds = case.settings["cv"]
@@ -121,5 +128,5 @@ def held_out_curves(
     if case.high is None or not {0, 1} <= set(case.high):
         return [Curves("Everyone", None)]
     tested = ~np.isnan(case.high)
-    title = "Held out: each patient placed by a fit to the others"
+    title = "Held out: each patient classed by a model built without them"
     return [Curves(title, labelled(case.high[tested], low, high), tested)]

@@ -50,6 +50,7 @@ class Finding:
     sentences: list[str] = field(default_factory=list)
     tables: list[Table] = field(default_factory=list)
     curves: list[Curves] = field(default_factory=list)
+    curve_note: str = ""
     # Other figures, by what they show.
     figures: dict[str, Callable[[], Any]] = field(default_factory=dict)
     performance: list[Table] = field(default_factory=list)
@@ -58,6 +59,9 @@ class Finding:
     methods: list[str] = field(default_factory=list)
     # Each patient's column of the baseline table.
     split: Any = None
+
+    # What stands above a negative conclusion.
+    nothing: str = "A negative result"
 
     def say(self, verdict: Verdict, *sentences: str) -> None:
         self.verdict, self.sentences = verdict, list(filter(None, sentences))

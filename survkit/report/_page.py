@@ -9,7 +9,6 @@ from survkit.report._finding import Case, Finding, Table
 
 _VERDICTS = {
     "positive": "A finding that passed its check",
-    "negative": "A negative result",
     "inconclusive": "Inconclusive",
 }
 _OF_THE_RUN = ("progress", "n_jobs", "time_unit")
@@ -27,7 +26,7 @@ def _tables(tables: Iterable[Table], titles: bool = True) -> str:
 def conclusion(finding: Finding) -> str:
     """The box that opens the page."""
     first, *rest = filter(None, finding.sentences)
-    parts = [_html.text(_VERDICTS[finding.verdict], style="verdict")]
+    parts = [_html.text(_VERDICTS.get(finding.verdict, finding.nothing), style="verdict")]
     parts += [_html.text(first, style="lead"), *map(_html.text, rest)]
     return f'<div class="conclusion {finding.verdict}">{"".join(parts)}</div>'
 
@@ -64,13 +63,15 @@ def body(case: Case, finding: Finding, code: str) -> dict[str, str]:
     drawn = [str(each.message) for each in caught if each.category is DataWarning]
     hazards = _tables(filter(None, [finding.hazards]), titles=False)
     hazards += figures.pop("The hazard ratio over time", "")
-    bands = _html.text("The bands are 95% intervals for each time.", style="note")
+    bands = _html.text(
+        f"The bands are 95% intervals for each time. {finding.curve_note}", style="note"
+    )
     notes = _html.text("How the data were read", "h3") + _html.bullets(data.notes)
     sections = {
         "Patients": _tables(_patients.account(case, finding.split)),
         "Curves": "".join(curves[:-1]) + _html.together(curves[-1], bands),
         "Results": _tables(finding.tables) + "".join(figures.values()),
-        "Held-out beside apparent performance": _tables(finding.performance),
+        "Performance, held out and not": _tables(finding.performance),
         "Proportional hazards check": hazards,
         "Cautions": _html.bullets(dict.fromkeys([*finding.cautions, *drawn]))
         + notes * bool(data.notes),

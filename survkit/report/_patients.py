@@ -11,7 +11,7 @@ from survkit.core._rule import level_text
 from survkit.report._finding import Case, Table
 from survkit.report._html import cell
 
-_MOST_COVARIATES = 25
+_MOST_COVARIATES = 40
 
 
 def _flow(case: Case) -> list[Table]:
@@ -50,7 +50,7 @@ def _spread(values: Any) -> str:
     if not len(values):
         return ""
     quartiles = np.quantile(np.asarray(values, dtype=np.float64), [0.5, 0.25, 0.75])
-    return "{} ({} to {})".format(*map(cell, quartiles))
+    return "{} [{}, {}]".format(*map(cell, quartiles))
 
 
 def _described(column: pd.Series, groups: list[Any]) -> list[list[str]]:
@@ -71,9 +71,9 @@ def _described(column: pd.Series, groups: list[Any]) -> list[list[str]]:
 def _baseline(case: Case, split: Any) -> Table:
     """The covariates and the follow-up, in everyone and in each part of `split`."""
     data = case.data
-    X = (data.X if case.gain is None else data.X[case.gain.attrs["clinical"]]).iloc[
-        :, :_MOST_COVARIATES
-    ]
+    X = data.X if case.gain is None else data.X[case.gain.attrs["clinical"]]
+    # Beyond a page of them they are genes, of which a few show the scale.
+    X = X if X.shape[1] <= _MOST_COVARIATES else X.iloc[:, :10]
     names, groups = ["Everyone"], [np.ones(len(data), dtype=np.bool_)]
     for label in () if split is None else split.categories:
         names, groups = [*names, label], [*groups, np.asarray(split == label)]
@@ -83,12 +83,12 @@ def _baseline(case: Case, split: Any) -> Table:
         rows.append(["Had a competing event", *(_count(data.competing[each]) for each in groups)])
     if data.entry is not None:
         rows.append([f"Entry ({case.unit})", *(_spread(data.entry[each]) for each in groups)])
-    title = f"Time to the event or last contact ({case.unit})"
+    title = f"Follow-up time ({case.unit})"
     rows.append([title, *(_spread(data.time[each]) for each in groups)])
     if data.strata is not None and len(set(data.strata)) <= 12:
         rows += _described(pd.Series(data.strata, dtype="category", name="Stratum"), groups)
     rows += [row for _, column in X.items() for row in _described(column, groups)]
-    note = "Counts (share of those with a known value), or medians (quartiles)."
+    note = "Counts (share of those with a known value), or medians [quartiles]."
     if data.X.shape[1] > X.shape[1]:
         note += f" It shows {X.shape[1]} of the {data.X.shape[1]:,} covariates."
     index = pd.Index([row[0] for row in rows], name="Characteristic")

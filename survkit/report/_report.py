@@ -114,7 +114,8 @@ class Report:
         answered = "sensitivity_" if finding.question.startswith("What if") else "\0"
         finding.cautions += [text for text in dict.fromkeys(raised) if answered not in text]
         finding.cautions.append(
-            "This is one analysis. If others were tried on these data, the best of them flatters."
+            "This is one analysis. If others were tried on these data, the best will look better "
+            "than it is."
         )
         return case, finding
 

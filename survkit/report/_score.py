@@ -150,9 +150,9 @@ def find(case: Case) -> Finding:
                 "finding."
             )
         note = (
-            "A patient's score is the sum of each value times its weight, and a higher score means "
-            "a higher risk. The weights are not hazard ratios, and another sample would give "
-            "another list."
+            "A patient's score is the sum of each value times its weight, and a higher score is "
+            "meant to be a higher risk. The weights are not hazard ratios, and another sample "
+            "would give another list."
         )
         title = "The score" if real else "The score that was tried, which is not a finding"
         finding.tables += [Table(title, table, note)] * bool(len(table))
@@ -160,8 +160,7 @@ def find(case: Case) -> Finding:
             score = pd.DataFrame({"the score": last.predict(case.fit.X)})
             _checks.add_hazards_check(finding, case, score)
     finding.curves = _checks.held_out_curves(case)
-    finding.cautions.append(
-        "Held-out patients come from this same study. A model needs another study's patients "
-        "before it is used, and the check is void if these outcomes chose the covariates."
-    )
+    if finding.verdict == "negative" and case.gain is None:
+        finding.curve_note = _checks.BY_CHANCE
+    finding.cautions.append(_checks.SAME_STUDY)
     return finding

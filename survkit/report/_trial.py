@@ -66,7 +66,8 @@ def _add_stability(finding: Finding, case: Case, effects: pd.DataFrame) -> None:
     table = pd.DataFrame.from_dict(rows, "index", columns=[_checks.OWN, _checks.HELD])
     note = (
         "The search was run again without each fold, and its rule applied to that fold. This shows "
-        "how stable the subgroup is, and is not a test."
+        "how stable the subgroup is, and is not a test. One that is due to chance is seldom found "
+        "again, and its ratio may even reverse."
     )
     finding.performance.append(Table("Stability", table.rename_axis("Measure"), note))
     finding.methods.append("The subgroup's stability was assessed by cross-validating the search.")
@@ -79,6 +80,7 @@ def find(case: Case) -> Finding:
     harm, words = case.setting("direction", "harm") == "harm", case.words
     sought = "less well or does harm" if harm else "better"
     finding = Finding("Does the treatment harm or help someone?", split=case.arms)
+    finding.nothing = "No subgroup found"
     allowing = joined(adjusting(search, "adjust"))
     among = f"among {case.population}" + f", allowing for {allowing}" * bool(allowing)
     _, lower, upper = overall = effects.loc["Everyone", RATIO]
@@ -94,7 +96,11 @@ def find(case: Case) -> Finding:
     _checks.add_hazards_check(finding, case, terms)
     drifts = finding.hazards is not None and finding.hazards.frame["P"].iloc[0] <= LEVEL
     rule = "" if search.rule_ is None else in_words([search.rule_])
-    tested = "" if p is None else f"The test for a difference between patients gives {p_text(p)}."
+    tested = (
+        ""
+        if p is None
+        else f"The test of whether the effect differs between patients gives {p_text(p)}."
+    )
     real = p is not None and p <= LEVEL
     if p is not None and real and rule:
         size = f"{with_interval(effects.loc[_OWN, RATIO])}, which the search flatters"
@@ -123,7 +129,9 @@ def find(case: Case) -> Finding:
             f"no subgroup is shown {target}",
             when(not getattr(search, "n_searched_", 1), "no subgroup was large enough to search")
             or when(p is None, "whether the effect differs was not tested")
-            or when(real, "the effect does differ between patients, though no rule qualified")
+            or when(
+                real, "the effect does differ between patients, though no rule met the limits set"
+            )
             or weakness(p, draws)
             or too_few(case.events, _FEW_EVENTS),
             tested,
@@ -140,7 +148,7 @@ def find(case: Case) -> Finding:
     if rule:
         note = (
             f"The rule: {rule}. The search kept its most extreme subgroup, so that ratio and its "
-            "interval flatter it, and a correction removes only part of the luck."
+            "interval look more extreme than the truth."
         )
         title = "The subgroup" if real else "The subgroup that was tried, which is not a finding"
         finding.tables.append(Table(title, effects[1:], note))
@@ -150,6 +158,7 @@ def find(case: Case) -> Finding:
         finding.curves += [Curves(name, case.arms[rows], rows) for name, rows in parts.items()]
     finding.cautions.append(
         "The arms are taken to be randomised, and the covariates to be measured before treatment. "
+        "If the baseline table shows them to differ in something that matters, allow for it. "
         f"Only a subgroup with {'less' if harm else 'more'} benefit was sought."
     )
     finding.methods.insert(0, _method(case, draws if p is not None else 0, allowing))

@@ -214,8 +214,8 @@ def test_a_cox_model_of_selected_genes_gets_no_p_values():
 def test_the_unit_of_time_comes_from_the_columns_name(name, unit):
     frame = pd.DataFrame({name: GBSG.time, "e": GBSG.event, "arm": GBSG.treatment})
     data = survkit.SurvivalData.from_frame(frame, time=name, event="e", treatment="arm")
-    assert f"last contact ({unit})" in compare_groups(data).to_html()
-    assert "last contact (cycles)" in compare_groups(data, time_unit="cycles").to_html()
+    assert f"Follow-up time ({unit})" in compare_groups(data).to_html()
+    assert "Follow-up time (cycles)" in compare_groups(data, time_unit="cycles").to_html()
 
 
 def test_users_text_stays_text():

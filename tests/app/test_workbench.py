@@ -99,7 +99,7 @@ def test_every_method_runs_and_its_code_repeats_it_exactly(bench, method, settin
     report = run(bench)
     assert bench.error is None and type(report.model).__name__ == method
     assert all(f"{name}=" in report.code for name in settings)
-    assert all(words in shown(bench) for words in ("Results", "Held-out", report.code))
+    assert all(words in shown(bench) for words in ("Results", "Performance, held out", report.code))
     assert_repeats(report)
 
 
