@@ -240,7 +240,7 @@ survkit.report.analyse(few, survkit.BumpHunter(), n_permutations=199, random_sta
 # A saved report is one HTML file, which needs no network and no Python to open. After the conclusion
 # come the flow of patients, a baseline table, curves, the checks, the cautions, and `report.methods`,
 # a paragraph for a paper. To share the model itself, `survkit.save` writes JSON that holds no
-# patient's row, as a pickle would. Neither replaces a file unless you pass `overwrite=True`.
+# patient's row, whereas a pickle may hold them all. Neither replaces a file unless you pass `overwrite=True`.
 
 # %%
 page = report.save(path.with_name("report.html"), overwrite=True)

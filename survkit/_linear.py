@@ -31,10 +31,14 @@ _SCREENED = (
 
 @dataclass(frozen=True)
 class Hazards:
-    """What survival curves come from: log hazard ratios of the design columns, and a baseline."""
+    """What survival curves come from: log hazard ratios of the design columns, and a baseline.
+
+    A model that was saved for some times alone has them in `only`.
+    """
 
     coef: Floats
     baseline: Baseline
+    only: Floats | None = None
 
 
 def _weighted_sum(X: Floats, coef: Floats) -> Floats:
@@ -184,6 +188,8 @@ class Linear(Prognostic):
         """
         eta, baseline = self._log_hazard_ratio(X), self._hazards.baseline
         times = check_horizons(times, baseline.times.max())
+        if (only := self._hazards.only) is not None and not np.isin(times, only).all():
+            raise DataError(f"This model was saved for the times {listing(only, 12)}. Use those.")
         survival = baseline.survival(eta, times, self._find_strata(X, strata, times))
         if baseline.net:
             warn(

@@ -19,9 +19,11 @@ from survkit._imputer import Imputer
 from survkit._linear import Hazards, Linear
 from survkit.core._curves import Baseline
 from survkit.core._errors import DataError, listing, plain_value, warn
+from survkit.core._risk_sets import step_values
 from survkit.core._rule import Rule, level_text
 from survkit.core._write import write
 from survkit.data._columns import Columns
+from survkit.data._outcome import check_horizons
 
 _FORMAT, _VERSION = "survkit-model", 1
 # The fitted attributes that are kept beside the weights or rules, where an estimator has them.
@@ -90,17 +92,31 @@ def _columns_in(model: Any, stored: Mapping[str, Any]) -> Columns:
     return model._columns
 
 
-def _curves_out(hazards: Hazards) -> dict[str, Any]:
-    baseline, strata = hazards.baseline, []
+def _curves_out(hazards: Hazards, wanted: Any) -> dict[str, Any]:
+    baseline, only, strata = hazards.baseline, hazards.only, []
+    if wanted is None and only is None:
+        warn(
+            "Exact curves have a step at each event, from which a determined reader can work out "
+            "that patient's score, and with a few covariates their values. To share the model, "
+            "save "
+            'it for a few times, as in times=[12, 36, 60]. Pass times="all" to keep every step.'
+        )
+    elif wanted is not None and not (isinstance(wanted, str) and wanted == "all"):
+        end = baseline.times[baseline.edges[1:] - 1].min()
+        only = np.unique(check_horizons(wanted, end))
+        if not len(only) or (hazards.only is not None and not np.isin(only, hazards.only).all()):
+            raise DataError("times must be one or more times at which the model has a curve.")
     for start, end in zip(baseline.edges[:-1], baseline.edges[1:], strict=True):
         times, log_hazard = baseline.times[start:end], baseline.log_hazard[start:end]
         # A curve needs only its steps and its end, so the other censoring times stay private.
-        kept = log_hazard != np.append(-np.inf, log_hazard[:-1])
-        kept[-1] = True
-        strata.append({"times": _encoded(times[kept]), "log_hazard": _encoded(log_hazard[kept])})
+        steps = log_hazard != np.append(-np.inf, log_hazard[:-1])
+        kept = np.union1d(times[steps], times[-1:]) if only is None else only
+        values = step_values(times, log_hazard, kept, -np.inf)
+        strata.append({"times": _encoded(kept), "log_hazard": _encoded(values)})
     return {
         "coef": _encoded(hazards.coef),
         "strata": strata,
+        "only_these_times": only is not None,
         "labels": [*map(_level, baseline.labels)],
         "competing_censored": baseline.net,
         "caution": baseline.caution,
@@ -118,7 +134,9 @@ def _curves_in(stored: Mapping[str, Any], width: int) -> Hazards:
     )
     edges = np.cumsum([0, *(len(each["times"]) for each in stored["strata"])])
     about = _decoded(stored["labels"]), bool(stored["competing_censored"]), str(stored["caution"])
-    return Hazards(_numbers(stored["coef"], width), Baseline(times, log_hazard, edges, *about))
+    baseline = Baseline(times, log_hazard, edges, *about)
+    only = np.unique(times) if stored["only_these_times"] else None
+    return Hazards(_numbers(stored["coef"], width), baseline, only)
 
 
 def _settings_out(model: Any) -> dict[str, Any]:
@@ -138,12 +156,15 @@ def _settings_out(model: Any) -> dict[str, Any]:
     return settings
 
 
-def _model_out(model: Any) -> dict[str, Any]:
+def _model_out(model: Any, times: Any) -> dict[str, Any]:
     results = {name: _encoded(vars(model)[name]) for name in _RESULTS if name in vars(model)}
     stored: dict[str, Any] = {"estimator": type(model).__name__, "settings": _settings_out(model)}
     stored |= {"columns": _columns_out(model._columns), "results": results}
     if isinstance(model, Linear):
-        return stored | {"coef": _encoded(model.coef_), "curves": _curves_out(model._hazards)}
+        return stored | {
+            "coef": _encoded(model.coef_),
+            "curves": _curves_out(model._hazards, times),
+        }
     rules = getattr(model, "rules_", [] if model.rule_ is None else [model.rule_])
     stored["rules"] = [
         [
@@ -196,12 +217,13 @@ def _digest(content: Any) -> str:
     return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
 
 
-def save(model: Any, path: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
-    """Save a fitted rule or linear model as JSON that is safe to share.
+def save(
+    model: Any, path: str | os.PathLike[str], *, times: Any = None, overwrite: bool = False
+) -> Path:
+    """Save a fitted rule or linear model as JSON, which holds no patient's row and runs no code.
 
-    The file holds the settings, the columns' names and levels, and the rules or weights. For
-    survival curves it holds the baseline hazard, and so the times at which events happened. Unlike
-    a pickle, it holds no patient's row, and loading it runs no code.
+    The file has the settings, the columns' names and levels, and the rules or weights. A linear
+    model also has its baseline hazard: see `times` before you share one.
 
     Parameters
     ----------
@@ -210,6 +232,10 @@ def save(model: Any, path: str | os.PathLike[str], *, overwrite: bool = False) -
         search such as GridSearchCV, the best estimator is saved.
     path : str or Path
         Ends in ``.json``.
+    times : array-like or "all", optional
+        For a linear model, the few times at which `predict_survival` is to work. By default it
+        works at all, with a warning that "all" silences: the curve then has a step at each event,
+        from which that patient's score, and perhaps covariates, can be worked out.
     overwrite : bool
         Without it, a file that exists is refused.
 
@@ -237,7 +263,7 @@ def save(model: Any, path: str | os.PathLike[str], *, overwrite: bool = False) -
         )
     last._check_fitted()
     try:
-        content = _model_out(last)
+        content = _model_out(last, times)
         for imputer in before:
             check_is_fitted(imputer)
             content["imputer"] = _imputer_out(imputer)

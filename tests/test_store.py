@@ -31,7 +31,7 @@ SETTINGS = {
 
 
 def again(model, tmp_path):
-    return survkit.load(survkit.save(model, tmp_path / "model.json"))
+    return survkit.load(survkit.save(model, tmp_path / "model.json", times="all"))
 
 
 @pytest.mark.filterwarnings("ignore::survkit.DataWarning")
@@ -52,7 +52,7 @@ def test_every_rule_and_linear_model_predicts_and_scores_alike(name, tmp_path):
         assert loaded.coef_.equals(model.coef_)
     else:
         assert loaded.rule_ == model.rule_
-    second = survkit.save(loaded, tmp_path / "second.json")
+    second = survkit.save(loaded, tmp_path / "second.json", times="all")
     assert second.read_bytes() == (tmp_path / "model.json").read_bytes()
 
 
@@ -69,7 +69,10 @@ def test_strata_odd_levels_gaps_and_a_search_survive(tmp_path):
     ]
     assert curves[0].equals(curves[1])
     search = GridSearchCV(survkit.CompoundShrinkage(0.5), {"a": [0.1, 0.9]}, cv=2).fit(X, Y)
-    assert survkit.load(survkit.save(search, tmp_path / "b.json")).a_ == search.best_params_["a"]
+    assert (
+        survkit.load(survkit.save(search, tmp_path / "b.json", times=9)).a_
+        == search.best_params_["a"]
+    )
 
 
 def test_the_file_holds_no_patients_row(tmp_path):
@@ -79,8 +82,24 @@ def test_the_file_holds_no_patients_row(tmp_path):
     private = [*frame.index, *map(repr, frame.to_numpy().ravel().tolist())]
     private += map(repr, y["time"][~y["event"] & (y["time"] < y["time"].max())].tolist())
     for k, model in enumerate([survkit.BumpHunter(n_repeats=2), survkit.CompoundCovariate()]):
-        text = survkit.save(model.fit(frame, y), tmp_path / f"{k}.json").read_text()
+        text = survkit.save(model.fit(frame, y), tmp_path / f"{k}.json", times="all").read_text()
         assert not [value for value in private if value in text]
+
+
+def test_exact_curves_warn_and_those_for_a_few_times_have_no_step_of_one_patient(tmp_path):
+    model = CoxRegression().fit(X, Y)
+    with pytest.warns(DataWarning, match="a step at each event"):
+        survkit.save(model, tmp_path / "exact.json")
+    path = survkit.save(model, tmp_path / "few.json", times=[180, 30.5])
+    (stratum,) = json.loads(path.read_text())["model"]["curves"]["strata"]
+    assert stratum["times"] == [30.5, 180] and len(stratum["log_hazard"]) == 2
+    loaded = survkit.load(path)
+    assert loaded.predict_survival(X, [30.5, 180]).equals(model.predict_survival(X, [30.5, 180]))
+    with pytest.raises(DataError, match="saved for the times 30.5, 180"):
+        loaded.predict_survival(X, 90)
+    for source, times in ((loaded, 90), (model, []), (model, 5000), (model, "some")):
+        with pytest.raises(DataError):
+            survkit.save(source, tmp_path / "again.json", times=times)
 
 
 def test_what_is_not_kept_is_said(tmp_path):
@@ -105,7 +124,7 @@ def test_what_cannot_be_saved_is_refused_and_nothing_is_overwritten(tmp_path):
         survkit.save(CoxRegression(), path)
     path.write_text("mine")
     with pytest.raises(DataError, match="already exists"):
-        survkit.save(CoxRegression().fit(numbers, Y), path)
+        survkit.save(CoxRegression().fit(numbers, Y), path, times=9)
     assert path.read_text() == "mine"
 
 

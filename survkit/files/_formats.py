@@ -37,7 +37,10 @@ def pick(names: list[str], fitting: list[str], sheet: Any, noun: str) -> str:
     if sheet is not None:
         found = [name for name in names if name == sheet]
         if not (found := found or [name for name in names if folded(name) == folded(sheet)]):
-            raise DataError(f"There is no {noun} {sheet!r}. Use one of {listing(names, 20)}.")
+            raise fixable(
+                f"There is no {noun} {sheet!r}. Use one of {listing(names, 20)}.",
+                *({"sheet": name} for name in names[:8]),
+            )
         return found[0]
     if len(candidates := fitting or names) != 1:
         raise fixable(

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from survkit.core._errors import DataError, check_number, listing
+from survkit.data._fixes import fixable
 from survkit.files import _formats
 from survkit.files._grid import head_of, to_table
 from survkit.files._log import Log
@@ -125,7 +126,7 @@ class FileSource:
         if suffix in _R:
             return read_r(content, suffix, self.sheet, wanted, self.encoding, log)
         if self.sheet is not None:
-            raise DataError(f"{name!r} has no sheets. Leave sheet out.")
+            raise fixable(f"{name!r} has no sheets. Leave sheet out.", {"sheet": ""})
         if suffix == ".parquet" or content[:4] == content[-4:] == b"PAR1":
             return _formats.read_parquet(content, self._check_size, log)
         if suffix in _formats.STATISTICAL:

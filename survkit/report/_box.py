@@ -1,5 +1,7 @@
 """Who is at extreme risk?"""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -27,11 +29,17 @@ from survkit.report._methods import CITE
 
 def find(case: Case) -> Finding:
     """A box is a finding if the test rejects and the rule holds on held-out patients."""
+    if case.p_value is None and case.fit.is_blind and case.fit.last.p_value_ is not None:
+        # Inside a pipeline whose steps never see the outcomes, the hunter's own test stands.
+        settings = case.settings | {"n_permutations": case.fit.last.n_permutations}
+        case = replace(case, p_value=case.fit.last.p_value_, settings=settings)
     hunter, event, p = case.fit.last, case.data.event, case.p_value
     low, rules = hunter.risk == "low", [case.fit.rule(rule) for rule in hunter.rules_]
     inside, side = hunter.predict(case.fit.X) == 1, "lower" if low else "higher"
     own, held = case.ratio(inside), _checks.held_out_ratio(case, low)
-    held_up = held[2] < 1 if low else held[1] > 1
+    held_up, lower_c = held[2] < 1 if low else held[1] > 1, _checks.held_out_c(case)[1]
+    # A report that `analyse` did not make knows only the table of its check.
+    held_up = lower_c > 0.5 if case.high is None else held_up
     allowing = joined(case.fit.source(name) or name for name in adjusting(hunter, "adjust"))
     among = f"among {case.population}" + f", allowing for {allowing}" * bool(allowing)
     tested = "" if p is None else f"Allowing for all the rules that were tried, {p_text(p)}."
@@ -41,7 +49,8 @@ def find(case: Case) -> Finding:
         f"everyone else is {with_interval(held)}",
     )
     finding, doubt = Finding("Who is at extreme risk?"), weakness(p, case.draws)
-    rejects = p is not None and p <= LEVEL
+    doubt = doubt or when(case.high is None and np.isnan(lower_c), "it has no held-out interval")
+    rejects = doubt == "" and p is not None and p <= LEVEL
     if rules and held_up and not doubt and (rejects or p is None):
         finding.say(
             "positive",
@@ -49,7 +58,8 @@ def find(case: Case) -> Finding:
             "held up on held-out patients.",
             f"They are {counted(inside.sum(), 'patient')} ({inside.mean():.0%}), with "
             f"{counted((inside & event).sum(), 'event')}.",
-            f"{size}. On the data that the rule was fitted to it is {own[0]:.2f}, which flatters.",
+            f"{size}." if size else _checks.concordance_sentence(case, "the search"),
+            f"On the data that the rule was fitted to, the ratio is {own[0]:.2f}, which flatters.",
             tested or "No permutation test was run.",
             "The held-out patients are from this same study, so the cuts need confirming "
             "elsewhere.",

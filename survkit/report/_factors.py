@@ -26,6 +26,7 @@ from survkit.report._finding import (
 )
 from survkit.report._methods import CITE
 
+DROPOUT = "What if dropout is informative?"
 _ADJUSTED = "P, allowing for the number of factors"
 _ASSOCIATION = "These are associations: a factor may only mark a cause that was not measured."
 _NO_ESTIMATE = "A blank row has no estimate: it is constant, repeats others, or is infinite."
@@ -48,6 +49,9 @@ def find(case: Case) -> Finding:
     """One Cox model, with each factor's P allowing for their number."""
     cox, X, finding = case.fit.last, case.fit.frame, Finding("Which factors matter?")
     fit = cox_regression(X, case.data.y, hazard=cox.hazard, ties=cox.ties)
+    infinite = [
+        case.fit.term(j).label for j in np.flatnonzero(fit["status"] == "infinite").tolist()
+    ]
     fit = fit[["beta", "se", "p"]].where(fit["status"] == "ok")
     table = _ratios(case, fit["beta"].to_numpy(), fit["se"].to_numpy())
     table = table.assign(**{"P": fit["p"].to_numpy(), _ADJUSTED: holm(fit["p"].to_numpy())})
@@ -74,13 +78,20 @@ def find(case: Case) -> Finding:
         finding.deny(
             f"No factor was found to matter, of the {len(table)} tried, {among}",
             f"no factor is shown to matter, of the {len(table)} tried, {among}",
-            when(lower > 0.5, "the factors predict together, though none stands out")
+            when(infinite, "a factor with no finite estimate could not be tested")
+            or when(lower > 0.5, "the factors predict together, though none stands out")
             or too_few(case.events)
             or when(crowded, "there are too few events for so many factors")
             or when(not upper < _checks.USEFUL_C, "a useful model is not ruled out")
             or when(drifts, "an effect changes over time, which this model can miss"),
             when(len(ranked), f"Allowing for their number, the best has {p_text(nearest)}."),
             together,
+        )
+    if infinite:
+        finding.sentences.append(
+            f"There is no finite hazard ratio for {joined(infinite, 5, '; ')}, as happens when a "
+            "group has no events. Such a factor may matter a great deal: compare its groups' "
+            "curves."
         )
     finding.sentences += finding.cautions[:1] * drifts
     if crowded:
@@ -118,14 +129,17 @@ def _sources(case: Case) -> pd.Index:
 
 def find_under_dropout(case: Case) -> Finding:
     """Each factor alone, from independent censoring to strongly dependent."""
-    table, finding = case.fit.last.sensitivity_, Finding("What if dropout is informative?")
+    table, finding = case.fit.last.sensitivity_, Finding(DROPOUT)
     width = len(case.fit.last.coef_)
     tau, beta, se, p = (
         table[name].to_numpy().reshape(-1, width) for name in ("tau", "coef", "se", "p")
     )
     tau, independent = tau[:, 0], _ratios(case, beta[0], se[0])
     # An effect holds up to a tau if it does at each one on the way, so it takes the largest P.
-    p = np.where(np.sign(beta) == np.sign(beta[0]), np.nan_to_num(p, nan=1), 1)
+    either = np.nan_to_num(p, nan=1)
+    p = np.where(np.sign(beta) == np.sign(beta[0]), either, 1)
+    # A factor may also show itself only once dropout is allowed for.
+    anywhere = np.array([holm(row) for row in either]) <= LEVEL
     holds = np.array([holm(row) for row in np.maximum.accumulate(p)]) <= LEVEL
     steps = np.array([case.fit.term(j).step for j in range(width)])
     limits = ratio_interval(beta * steps, se * np.abs(steps))
@@ -138,14 +152,24 @@ def find_under_dropout(case: Case) -> Finding:
             reach: np.where(holds[0], tau[holds.sum(axis=0) - 1].round(2), np.nan),
         }
     )
-    order = np.lexsort((p[0], -holds.sum(axis=0)))
+    order = np.lexsort((p[0], ~anywhere.any(axis=0), -holds.sum(axis=0)))
     result, firm, found = result.iloc[order], int(holds[-1].sum()), int(holds[0].sum())
     shaky = [f"{name} (to {row[reach]:.2g})" for name, row in result[firm:found].iterrows()]
+    hidden = [
+        f"{independent.index[j]} (from {tau[anywhere[:, j].argmax()]:.2g})"
+        for j in order
+        if anywhere[:, j].any() and not holds[0, j]
+    ]
     among, span = f"among {case.population}", f"Kendall's tau from 0 to {tau[-1]:.2g}"
     lost = (
         "Associated if dropout is independent, but only up to the dependence in brackets: "
         f"{joined(shaky, 5, '; ')}."
     ) * bool(shaky)
+    shown = when(
+        hidden,
+        "Associated only if dropout is informative, from the dependence in brackets: "
+        f"{joined(hidden, 5, '; ')}.",
+    )
     sizes = f"Hazard ratios if dropout is independent: {_listed(result[: firm or found], 3)}."
     if firm:
         finding.say(
@@ -155,21 +179,23 @@ def find_under_dropout(case: Case) -> Finding:
             f"{among}.",
             sizes,
             lost,
+            shown,
         )
-    elif found:
+    elif found or hidden:
         finding.say(
             "inconclusive",
             f"Inconclusive: {among}, the answer depends on how informative dropout is, which the "
             f"data cannot show. No factor holds over the whole range ({span}).",
             lost,
-            sizes,
+            shown,
+            when(found, sizes),
         )
     else:
         finding.deny(
             f"No factor was found to matter, of the {width} tried, {among}",
             f"no factor is shown to matter, of the {width} tried, {among}",
-            too_few(case.events),
-            "That is so even if dropout is independent of the outcome.",
+            too_few(case.events) or when(np.isnan(se[0]).any(), "some factors have no estimate"),
+            f"That is so at every dependence of dropout on the outcome ({span}).",
         )
     if not found:
         finding.sentences.append(_checks.concordance_sentence(case, "their combined score"))

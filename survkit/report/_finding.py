@@ -121,7 +121,10 @@ class Case:
     @property
     def population(self) -> str:
         event = f" ({self.words['event']})" if "event" in self.words else ""
-        return f"{counted(len(self.data), 'patient')} with {counted(self.events, 'event')}{event}"
+        had = self.data.event
+        if (by := self.settings.get("by")) is not None:
+            had = had[self.data.X[by].notna().to_numpy()]
+        return f"{counted(len(had), 'patient')} with {counted(int(had.sum()), 'event')}{event}"
 
     def setting(self, name: str, default: Any) -> Any:
         """One of the last estimator's settings, if it has it."""

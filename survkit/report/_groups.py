@@ -106,6 +106,8 @@ def find(case: Case) -> Finding:
     drifts = not incidence and add_hazards_check(finding, case, X, y)
     test, events = "Gray's test" if incidence else "log-rank test", int(y["event"].sum())
     between = f"{others[0]} and {first}" if by is None else f"the groups of {by}"
+    stratified = "strata" in risk_sets(y).designs
+    between += when(stratified, ", compared within each stratum")
     tested = f"({test}, {p_text(p)}), among {case.population}"
     size = joined([f"{with_interval(row)} for {name}" for name, row in ratios.iterrows()], 5, "; ")
     size = f"The hazard ratio is {size}. Above 1, the event comes sooner; below 1, later."
@@ -128,16 +130,23 @@ def find(case: Case) -> Finding:
             f"Left out for lack of {by}: {counted((~known).sum(), 'patient')}, with "
             f"{counted(case.events - events, 'event')}."
         )
+        finding.methods.append(finding.sentences[-1])
     risks = _risks(y, labels, case.unit)
     if (risks["Events"] < 5).any():
         finding.cautions.append(
             "A group has fewer than five events, so the P value and the intervals are rough."
         )
     finding.cautions.append(
-        "Nothing else was allowed for. Unless the groups were randomised, a difference may come "
-        "from other ways in which they differ: see the baseline table."
+        f"Nothing {'but the strata' if stratified else 'else'} was allowed for. Unless the groups "
+        "were randomised, a difference may come from other ways in which they differ: see the "
+        "baseline table."
     )
     note = "A median is blank if half the group has not had the event."
+    if stratified:
+        finding.curve_note = (
+            "The strata are pooled here, so the picture can differ from the test's."
+        )
+        note += f" {finding.curve_note}"
     finding.tables = [Table("The groups", risks, note), Table("Hazard ratios", ratios)]
     finding.curves = [Curves("", labels, known)]
     model = f"Fine and Gray's model {CITE['fine']}" if incidence else f"a Cox model {CITE['cox']}"

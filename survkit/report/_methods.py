@@ -52,6 +52,7 @@ def paragraph(case: Case, finding: Finding) -> str:
     data, designs = case.data, risk_sets(case.data.y).designs
     rows = f", from {counted(data.n_read, 'row')} read" * (data.n_read > len(data))
     unit = f", with time in {case.words['unit']}" if "unit" in case.words else ""
+    unit += f" (column {case.words['time']})" if "time" in case.words else ""
     parts = [f"We analysed {case.population}{rows}{unit}."]
     if "entry" in designs:
         parts.append("Patients were at risk only from their entry to the study.")

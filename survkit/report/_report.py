@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -87,7 +87,7 @@ class Report:
     _gain: pd.DataFrame | None = field(default=None, init=False)
 
     @cached_property
-    def _written(self) -> tuple[Case, Finding]:
+    def _found(self) -> tuple[Case, Finding]:
         results = self.check, self.p_value, self.settings, self._high, self._gain
         case = Case(self.data, self.model, *results)
         with warnings.catch_warnings(record=True) as caught:
@@ -109,18 +109,21 @@ class Report:
                 "The treatment played no part in this analysis. To allow for it, read its column "
                 "as a covariate."
             )
-        raised = [*self.warnings, *(str(each.message) for each in caught)]
-        # The page on dropout is the very analysis that this warning asks for.
-        answered = "sensitivity_" if finding.question.startswith("What if") else "\0"
-        finding.cautions += [text for text in dict.fromkeys(raised) if answered not in text]
-        finding.cautions.append(
-            "This is one analysis. If others were tried on these data, the best will look better "
-            "than it is."
-        )
+        finding.cautions += [str(each.message) for each in caught]
         return case, finding
 
+    @property
+    def _written(self) -> tuple[Case, Finding]:
+        case, finding = self._found
+        raised = [*finding.cautions, *self.warnings]
+        if finding.question == _factors.DROPOUT:
+            # This page is the very analysis that such a warning asks for.
+            raised = [text for text in raised if "sensitivity_" not in text]
+        last = "This is one analysis. If others were tried, the best will look better than it is."
+        return case, replace(finding, cautions=[*dict.fromkeys(raised), last])
+
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_written"}
+        return {name: value for name, value in vars(self).items() if name != "_found"}
 
     def __repr__(self) -> str:
         return "\n".join(filter(None, self._written[1].sentences))

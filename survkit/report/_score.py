@@ -106,6 +106,11 @@ def _against_clinic(finding: Finding, case: Case, gain: pd.DataFrame) -> None:
     table = gain[list(names)].rename(columns=names).rename_axis("Model")
     table.iloc[0, 1:] = np.nan
     note = "Both models were judged on the same held-out patients."
+    if case.p_value is not None:
+        note += (
+            f" Against shuffled outcomes the whole model has {p_text(case.p_value)}, but that "
+            "gives credit for the clinical factors too."
+        )
     finding.performance.append(Table("What the other covariates add", table, note))
     finding.methods.append(
         "The gain in held-out concordance over a model of the clinical factors alone was "

@@ -52,6 +52,13 @@ def _effects(case: Case) -> pd.DataFrame:
     return table.rename_axis("Patients in")
 
 
+def _stands_out(effects: pd.DataFrame, harm: bool) -> bool:
+    """Whether the rule's ratio is clearly beyond the rest's. The test does not vouch for that."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        beta, _, upper = np.log(effects.loc[[_OWN, "Everyone else"], RATIO].to_numpy(np.float64)).T
+        return bool((beta[0] - beta[1]) * (1 if harm else -1) > np.hypot(*(upper - beta)))
+
+
 def _add_stability(finding: Finding, case: Case, effects: pd.DataFrame) -> None:
     if case.check is None or "found" not in case.check:
         return
@@ -101,8 +108,9 @@ def find(case: Case) -> Finding:
         if p is None
         else f"The test of whether the effect differs between patients gives {p_text(p)}."
     )
-    real = p is not None and p <= LEVEL
-    if p is not None and real and rule:
+    differs = p is not None and p <= LEVEL
+    real = differs and bool(rule) and _stands_out(effects, harm)
+    if p is not None and real:
         size = f"{with_interval(effects.loc[_OWN, RATIO])}, which the search flatters"
         if _CORRECTED in effects.index:
             corrected = with_interval(effects.loc[_CORRECTED, RATIO])
@@ -130,7 +138,7 @@ def find(case: Case) -> Finding:
             when(not getattr(search, "n_searched_", 1), "no subgroup was large enough to search")
             or when(p is None, "whether the effect differs was not tested")
             or when(
-                real, "the effect does differ between patients, though no rule met the limits set"
+                differs, "the effect does differ between patients, though no rule shows in whom"
             )
             or weakness(p, draws)
             or too_few(case.events, _FEW_EVENTS),
@@ -152,7 +160,7 @@ def find(case: Case) -> Finding:
         )
         title = "The subgroup" if real else "The subgroup that was tried, which is not a finding"
         finding.tables.append(Table(title, effects[1:], note))
-    if real and rule:
+    if real:
         inside = search.predict(case.fit.X) == 1
         parts = {"The subgroup": inside, "Everyone else": ~inside}
         finding.curves += [Curves(name, case.arms[rows], rows) for name, rows in parts.items()]

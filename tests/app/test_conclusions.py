@@ -80,6 +80,7 @@ def test_groups_under_competing_events_and_with_gaps():
     gappy = survkit.SurvivalData.from_frame(frame, time="t", event="e", missing="keep")
     report = compare_groups(gappy, "grade")
     assert "lack of grade: 7 patients" in report.conclusion and "units of t" in report.to_html()
+    assert "among 679 patients" in report.conclusion and "analysed 679" in report.methods
     assert report.tables["Patient flow"]["Number"].iloc[-1] == 679
     for by, words in (("age", "2 to 6 groups"), ("absent", "not in X"), (None, "no treatment")):
         with pytest.raises(survkit.DataError, match=words):
@@ -235,3 +236,48 @@ def test_users_text_stays_text():
         *(reported(data, m, cv=2) for m in methods),
     ):
         assert evil in report.conclusion and "<script" not in report.to_html()
+
+
+def test_a_rule_that_is_no_better_than_the_rest_is_not_the_headline():
+    data = simulated(900, lambda X: X.arm * np.where(X.m0 > 0.6, -2, -0.8), p=2)
+    search = survkit.ForestSearch(direction="benefit", cuts={"m0": [0.6]}, n_splits=20)
+    for select, words in (("smallest", "better in patients with m0 > 0.6"), ("largest", "in whom")):
+        assert (
+            words in reported(data, search.set_params(select=select), n_permutations=99).conclusion
+        )
+
+
+def test_an_effect_that_dropout_hides_is_not_called_absent():
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=300)
+    failure, leaving = rng.exponential(size=300), rng.exponential(np.exp(-x))
+    half = survkit.SurvivalData(
+        pd.DataFrame({"x": x}), np.minimum(failure, leaving), failure < leaving
+    )
+    assert "only if dropout is informative" in reported(half, survkit.CopulaCox(0)).conclusion
+
+
+def test_a_factor_without_events_is_named_and_never_negative():
+    data = mirrored(simulated(200))
+    marked = survkit.SurvivalData(
+        data.X.assign(marker=~data.event & (data.time < 0.2)), data.time, data.event
+    )
+    conclusion = reported(marked, CoxRegression()).conclusion
+    assert (
+        conclusion.startswith("Inconclusive") and "no finite hazard ratio for marker" in conclusion
+    )
+
+
+def test_groups_in_strata_say_so():
+    data = survkit.SurvivalData(GBSG.X, GBSG.time, GBSG.event, strata=GBSG.X.grade)
+    report = compare_groups(data, "meno")
+    assert "within each stratum" in report.conclusion and "strata are pooled" in text_of(report)
+
+
+def test_a_report_made_by_hand_or_added_to_keeps_its_meaning():
+    report = reported(WIHS, make_pipeline(StandardScaler(), hunter(n_permutations=39)))
+    assert "P = 0.025" in report.conclusion
+    again = survkit.report.Report(WIHS, report.model, report.check, None, report.settings, [])
+    assert again.conclusion.startswith("Patients with cd4 <= 2.83")
+    again.warnings.append("A note of mine.")
+    assert "A note of mine." in again.to_html()

@@ -362,3 +362,47 @@ def test_background_work_ends_with_no_result(bench, how):
     assert worker._process.poll() and bench.report is None and not bench.controls["run"].disabled
     assert {"stop": "Stopped", "crash": "ended early"}.get(how, "") in shown(bench)
     assert bench.controls["n_permutations"].value == 10**7
+
+
+TEN = np.arange(10.0) + 1
+
+
+@pytest.mark.parametrize(
+    "table, roles",
+    [
+        (
+            {
+                "DAYS_TO_COLLECTION": TEN,
+                "DFS_MONTHS": TEN,
+                "DFS_STATUS": ["0:Free", "1:Recurred"] * 5,
+            }
+            | {"OS_MONTHS": TEN, "OS_STATUS": ["0:LIVING", "1:DECEASED"] * 5},
+            {"time": "OS_MONTHS", "event": "OS_STATUS", "event_value": "1:DECEASED"},
+        ),
+        (
+            {"EVNTDESC": ["Death", "Other"] * 5, "AVAL": TEN, "CNSR": [0, 1] * 5},
+            {"time": "AVAL", "event": "CNSR", "event_value": "0"},
+        ),
+        ({"days": TEN, "censor": [0, 1] * 5}, {"time": "days", "event": "censor"}),
+        ({"days_a": TEN, "days_b": TEN, "dead": [0, 1] * 5}, {"event": "dead"}),
+        ({"arm": ["No treatment", "Standard chemotherapy"] * 5, "x": TEN}, {"treatment": "arm"}),
+    ],
+)
+def test_a_proposal_never_mixes_end_points_or_guesses_a_code(tmp_path, table, roles):
+    assert opened(tmp_path, table)._unconfirmed() == roles
+
+
+def test_choices_last_as_long_as_their_file_and_column(bench, tmp_path):
+    choose(bench, method="BumpHunter", adjust=("karno", "age"), unit="days")
+    choose(bench, covariates=("age",))
+    choose(bench, covariates=("age", "karno"))
+    assert {*bench.controls["adjust"].value} == {"age", "karno"} and bench._form.unit == "days"
+    choose(bench, time="diagtime")
+    assert bench._form.unit is None
+    press(bench, "70 breast cancer genes")
+    choose(bench, score="DantzigCox")
+    assert "Age" in bench.controls["unpenalized"].value
+    pd.DataFrame(FOUR | {"Age": [5, 6, 7, 8]}).to_csv(tmp_path / "mine.csv", index=False)
+    choose(bench, path=str(tmp_path / "mine.csv"), sheet="B")
+    press(bench, "Name no sheet")
+    assert len(bench.data) == 4 and bench.controls["unpenalized"].value == ()

@@ -13,29 +13,43 @@ from survkit.data._fixes import Fix
 from survkit.data._kinds import kind_of, names_patients
 
 _ENDS = 100
-_EVENT = re.compile(r"(os|pfs|dfs|vital|survival|final)?(status|event|outcome|dead|died|death)")
-_CENSORED = re.compile(r"cnsr|(is)?censor(ed)?")
+_END_POINT = r"os|pfs|dfs|dss|pfi|dfi|rfs|efs"
+_EVENT = re.compile(
+    rf"({_END_POINT}|vital|survival|final)?(status|event|outcome|dead|died|death)|{_END_POINT}"
+    r"|(is)?censor(ed)?"
+)
+# What a time and its event do not share in their names, as in OS_MONTHS and OS_STATUS.
+_AFFIX = re.compile(r"status|event|time|(day|week|month|year)s?")
 _HAPPENED = re.compile(r"\W*\d?\W*(dead|died|death|deceased|relapsed?|recur\w*|progress\w*|event)")
 _TIME = re.compile(r"time|surviv|follow|month|days|week|years|^aval$|^(os|pfs|dfs|fu)$")
 _NOT_TIME = re.compile(r"^age|birth|smok|pack|educ|entry|start")
 _START = re.compile(r"random|enrol|diagnos|start|entry|entered|surgery|baseline|inclu")
 _END = re.compile(r"last|end|exit|left|follow|contact|death|event")
 _ARM = re.compile(r"(trial|study|treatment)?(arm|treat(ment|ed)?|trt\w*|rx|therapy|drug)(group)?")
-_CONTROL = re.compile(r"placebo|control|none|standard|usual|observation|untreated")
+_CONTROL = re.compile(r"^no\b|placebo|control|none|standard|usual|observation|untreated")
 
 
 def _first(names: Any, test: Callable[[str], Any]) -> Any:
     return next((name for name in names if test(folded(name))), None)
 
 
-def _event(few: Mapping[Any, list[str]]) -> Fix:
-    """Words that tell of the event count for more than a name. Codes such as 1 and 2 are asked."""
-    for name, values in few.items():
-        if len(said := [value for value in values if _HAPPENED.fullmatch(value.lower())]) == 1:
-            return {"event": name, "event_value": said[0]}
-    if (name := _first(few, _CENSORED.fullmatch)) is not None:
-        return {"event": name} | ({"event_value": "0"} if "0" in few[name] else {})
-    return {"event": _first(few, _EVENT.fullmatch)}
+def _outcome(times: list[Any], few: Mapping[Any, list[str]]) -> Fix:
+    """The time and the event, as far as one end point stands out. Only CDISC's codes are known."""
+    if (flag := _first(few, "cnsr".__eq__)) is not None and "0" in few[flag]:
+        return {"time": _first(times, "aval".__eq__), "event": flag, "event_value": "0"}
+    said = {
+        name: [v for v in values if _HAPPENED.fullmatch(v.lower())] for name, values in few.items()
+    }
+    events = [name for name in few if said[name] or _EVENT.fullmatch(folded(name))]
+    stem = {name: _AFFIX.sub("", folded(name)) for name in [*times, *events]}
+    pairs = [(time, event) for time in times for event in events if stem[time] == stem[event]]
+    if len(pairs := [pair for pair in pairs if stem[pair[0]] == "os"] or pairs) == 1:
+        times, events = [pairs[0][0]], [pairs[0][1]]
+    roles = {"time": times[0]} if len(times) == 1 else {}
+    if len(events) == 1:
+        values = said[events[0]]
+        roles |= {"event": events[0], "event_value": values[0] if len(values) == 1 else None}
+    return roles
 
 
 def proposed_roles(names: list[Any], column: Callable[[Any], pd.Series]) -> Fix:
@@ -51,13 +65,11 @@ def proposed_roles(names: list[Any], column: Callable[[Any], pd.Series]) -> Fix:
         if kinds[name] == "dates" and holds_dates(cells):
             dates.append(name)
     numbers = [name for name, kind in kinds.items() if kind == "numbers" and name not in few]
-    roles = {
-        "time": _first(numbers, lambda name: _TIME.search(name) and not _NOT_TIME.search(name))
-    }
-    start, end = _first(dates, _START.search), _first(dates, _END.search)
-    if roles["time"] is None and None not in (start, end) and start != end:
-        roles = {"time": end, "entry": start}
-    roles |= _event(few)
+    times = [n for n in numbers if _TIME.search(folded(n)) and not _NOT_TIME.search(folded(n))]
+    roles = _outcome(times, few)
+    starts, ends = ([n for n in dates if kind.search(folded(n))] for kind in (_START, _END))
+    if not times and len(starts) == len(ends) == 1 and starts != ends:
+        roles = {"time": ends[0], "entry": starts[0]} | roles
     identifiers = [name for name, kind in kinds.items() if kind == "identifier"]
     roles["id"] = next(filter(names_patients, identifiers), None)
     if (arm := _first(few, _ARM.fullmatch)) is not None:
@@ -83,8 +95,8 @@ _FIXES: dict[str, Callable[[Any], str]] = {
     ),
     "event_value": "{!r} marks the event".format,
     "treated_value": "{!r} marks the treated".format,
-    "sheet": "Open the sheet {!r}".format,
-    "genes_sheet": "Open the sheet {!r}".format,
+    "sheet": lambda name: f"Open the sheet {name!r}" if name else "Name no sheet",
+    "genes_sheet": lambda name: f"Open the sheet {name!r}" if name else "Name no sheet",
     "genes_in": "The genes are in {}".format,
     "time_unit": lambda _: "Keep the column's own unit",
     "time": "Time is in {!r}".format,

@@ -42,7 +42,12 @@ QUESTIONS = {
     "Which genes predict, beyond what the clinic knows?": Question(
         ("CompoundCovariate", "DantzigCox", "CompoundShrinkage"),
         "Builds a score from many columns, and measures its gain on held-out patients.",
-        ("70 breast cancer genes", "load_breast", ("nki70",), {"adjust": _CLINICAL}),
+        (
+            "70 breast cancer genes",
+            "load_breast",
+            ("nki70",),
+            dict.fromkeys(["adjust", "unpenalized"], _CLINICAL),
+        ),
     ),
     "Does the treatment harm or help someone?": Question(
         ("ForestSearch",),
@@ -60,6 +65,8 @@ _SCORES = [
     ("Select a few together (Dantzig)", "DantzigCox"),
     ("Use all, with no clinical comparison", "CompoundShrinkage"),
 ]
+_KEEPS = {"CompoundCovariate": "adjust", "DantzigCox": "unpenalized"}
+_COLUMNS = set(_KEEPS.values())
 _HAZARD = {"hazard": (("cause", "subdistribution"), "Matters only if events compete.")}
 _ADJUST: tuple[Any, str] = ([], "Known factors, which every comparison allows for.")
 _KNOWN: tuple[Any, str] = ([], "What the clinic already knows. The rest must add to these.")
@@ -189,6 +196,8 @@ class QuestionForm:
         self.view = ipywidgets.VBox([self._main, folded_away({"More settings": self._more})])
         self._guided: set[str] = set()
         self._clinical: tuple[Any, ...] = ()
+        # The file, and by method the chosen columns that for now are no covariates of it.
+        self._source, self._away = "", dict[str, set[Any]]()
         self._following = False
         self.question.observe(self._on_question, "value")
         self._score.control.observe(self._on_question, "value")
@@ -219,6 +228,12 @@ class QuestionForm:
             for name, value in _GUIDED.get(method, {}).items():
                 self._fields[method][name].control.value = value
             self._preselect((), self._clinical)
+        if method != self.method.value and {method, self.method.value} == set(_KEEPS):
+            # Both scores are set against the same clinical factors.
+            old, new = (
+                self._fields[each][_KEEPS[each]].control for each in (self.method.value, method)
+            )
+            new.value = old.value
         self.method.value = method
 
     def _on_method(self, change: Any) -> None:
@@ -237,18 +252,23 @@ class QuestionForm:
 
     def _preselect(self, before: tuple[Any, ...], now: tuple[Any, ...]) -> None:
         """Take the columns beside a gene matrix for the clinical ones, until the user chooses."""
-        for method, name in (("CompoundCovariate", "adjust"), ("DantzigCox", "unpenalized")):
+        for method, name in _KEEPS.items():
             choice = self._fields[method][name].control
             offered = [value for _, value in choice.options]
             if method in self._guided and {*choice.value} == {*before} & {*offered}:
                 choice.value = tuple(name for name in now if name in offered)
 
     def offer(self, data: SurvivalData, clinical: list[Any]) -> None:
-        """Offer the covariates that were read."""
-        options = named(data.X.columns)
-        for fields in self._fields.values():
-            for name in fields.keys() & {"adjust", "unpenalized"}:
-                offer(fields[name].control, options)
+        """Offer the covariates that were read. A choice among them lasts as long as its file."""
+        options, offered = named(data.X.columns), set(data.X.columns)
+        if moved := self._source != data.description:
+            self._source, self._clinical, self._away = data.description, (), {}
+        for method, fields in self._fields.items():
+            for choice in (fields[name].control for name in fields.keys() & _COLUMNS):
+                wanted = set() if moved else {*choice.value, *self._away.get(method, ())}
+                offer(choice, options)
+                choice.value = tuple(name for _, name in options if name in wanted)
+                self._away[method] = wanted - offered
         few = [pair for pair in options if 2 <= data.X[pair[1]].nunique() <= MOST_GROUPS]
         arms = _labels.value_text("by", None) if data.treatment is not None else ""
         offer(self._fields[GROUPS]["by"].control, [(arms, None), *few])

@@ -136,7 +136,11 @@ class SourceForm:
             first = [("1, true or yes", None)] if single else blank
             offer(c[key], [*first, *((value, value) for value in values)])
             show(self.fields[key], key == "event_value" or c[role].value is not None)
-        time = self.column(c["time"].value)
+        # A unit that was typed for one column says nothing of another.
+        clock = (self.name, c["time"].value)
+        if (earlier := self._valued.get("unit", clock)) != clock and earlier[1] is not None:
+            c["unit"].value = ""
+        self._valued["unit"], time = clock, self.column(c["time"].value)
         dated = c["entry"].value is not None or (time.count() and holds_dates(time))
         show(self.fields["time_unit"], dated or c["time_unit"].value != "days")
         show(self.fields["unit"], not dated)
