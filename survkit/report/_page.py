@@ -55,10 +55,10 @@ def body(case: Case, finding: Finding, code: str) -> dict[str, str]:
     data = case.data
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", DataWarning)
-        curves = [
-            _html.image(_figures.curves(data.y[rows], labels, title, case.unit), f"Curves. {title}")
-            for title, labels, rows in finding.curves
-        ]
+        curves = []
+        for title, labels, rows in finding.curves:
+            figure = _figures.curves(data.y[rows], labels, title, case.unit)
+            curves.append(_html.image(figure, f"{figure.axes[0].get_ylabel()}. {title}"))
         figures = {name: _html.image(draw(), name) for name, draw in finding.figures.items()}
     drawn = [str(each.message) for each in caught if each.category is DataWarning]
     hazards = _tables(filter(None, [finding.hazards]), titles=False)

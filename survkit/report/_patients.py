@@ -23,7 +23,8 @@ def _flow(case: Case) -> list[Table]:
         steps[-1] = ("Patients kept", *steps[-1][1:])
         steps.append((f"Patients analysed, with a known {by}", sum(~gaps), data.event[~gaps].sum()))
     table = pd.DataFrame(steps, columns=["Step", "Number", "Events"]).set_index("Step")
-    tables = [Table("Patient flow", table)]
+    design = [f"{title}: {text}." for title, text in data._facts() if title in ("Entry", "Strata")]
+    tables = [Table("Patient flow", table, " ".join(design))]
     if len(dropped := data.dropped):
         groups = dropped.groupby(["kind", "reason"], sort=False)["name"]
         rows = [
