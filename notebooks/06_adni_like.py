@@ -7,7 +7,8 @@
 # are set to published summaries. Its effects, and its treatment, are invented. No real patient is
 # in it, and it says nothing about the disease.
 #
-# We put one question to each method, and then open the envelope.
+# We put one question to each method, and then open the envelope: `truth`, the simulation's record
+# of what it planted.
 #
 # ## Objectives
 #
@@ -81,8 +82,8 @@ print(f"overlap: {overlap(hunter, truth['risk_rule']):.2f}")
 #
 # ## Which covariates matter? Selection one at a time, or jointly
 #
-# Eleven covariates truly affect the hazard: ten smoothly, and `ravlt` through the box. An untreated
-# patient's hazard is
+# Eleven covariates truly affect the hazard: ten smoothly, and `ravlt` through the box. Call the
+# other columns **bystanders**. An untreated patient's hazard is
 #
 # $$
 # h(t \mid x) = h_0(t) \, \exp\Big(\sum_j \beta_j x_j\Big) \times
@@ -100,9 +101,9 @@ dantzig = survkit.DantzigCox("theory").fit(X, y)
 models = {"Compound covariate": compound, "Dantzig selector": dantzig}
 
 # %% [markdown]
-# The Wald test gives weights that do not depend on a column's units, which matters when cubic
-# millimetres sit beside test scores. For the Dantzig selector we take the bound that theory
-# suggests; exercise 1 tries others.
+# The Wald test's weights are Cox coefficients, so a column adds the same to the score whatever its
+# units. That matters when cubic millimetres sit beside test scores. For the Dantzig selector we
+# take the bound that theory suggests; exercise 1 tries others.
 
 # %%
 real = (truth["coef"] != 0) | X.columns.isin(truth["risk_rule"].covariates)
@@ -128,9 +129,9 @@ for name, model in models.items():
 #
 # ## How well can we predict?
 #
-# Now score all three on the fresh patients. The true risk sets a ceiling. Beside each score is what
-# `compare` estimates by cross-validation from the 800 patients alone, which is all that you would
-# have in real life.
+# Now score all three by their c-index on the fresh patients, with a hunter that makes fewer repeats
+# to save time. The true risk sets a ceiling. Beside each score is what `compare` estimates by
+# cross-validation from the 800 patients alone, which is all that you would have in real life.
 
 # %%
 quick = survkit.BumpHunter(max_covariates=20, n_repeats=2, random_state=0)
@@ -161,9 +162,10 @@ plt.show()
 assert np.allclose(survkit.copula_graphic(y, tau=0.4).survival, complete.survival, atol=0.015)
 
 # %% [markdown]
-# Kaplan-Meier, the curve for τ = 0, is too hopeful. The copula-graphic curve for τ = 0.4, the value
-# simulated, stays within about 0.01 of the dots. But we know that only because we hold the
-# envelope: the observed data cannot tell these curves apart. With real data, report the range.
+# Compare each dot with the steps that begin at its visit, to its right. Kaplan-Meier, the curve for
+# τ = 0, is too hopeful. The copula-graphic curve for τ = 0.4, the value simulated, stays within
+# about 0.01 of the dots. But we know that only because we hold the envelope: the observed data
+# cannot tell these curves apart. With real data, report the range.
 #
 # ## Whom does the treatment harm? Forest Search
 #
@@ -194,7 +196,8 @@ print(f"hazard ratio in the found subgroup, among fresh patients: {again:.2f}")
 # of the winner's luck. The heterogeneity P and the corrected interval both gave warning.
 #
 # The consistency rule favours a high hazard ratio, which small groups reach by luck. Another rule
-# takes the candidate whose effect differs most from everyone else's, weighed by its information.
+# takes the candidate whose effect differs from everyone else's by the most standard errors, which a
+# small group can seldom do.
 
 # %%
 other = survkit.ForestSearch(select="interaction", n_splits=100, random_state=0)
@@ -229,9 +232,10 @@ ax.legend(frameon=False)
 plt.show()
 
 # %% [markdown]
-# Both. With 800 patients the search comes close to the truth in seven trials of twelve, so ours was
-# unlucky, but not unusually so. With 2400 it does in eleven. A trial that is just large enough for
-# its overall effect is seldom large enough to search for subgroups.
+# Both. With 800 patients the search comes close to the truth in seven trials of twelve. Ours missed
+# by more than any of them, but a miss is common. With 2400 it comes close in eleven. A trial that
+# is just large enough for its overall effect is seldom large enough to search for subgroups.
+#
 # ## Reading a real ADNI table
 #
 # ADNI gives its data only to approved researchers, so none is here. Its summary table, ADNIMERGE,

@@ -122,7 +122,8 @@ attempt(na_values="not measured")
 # %% [markdown]
 # Two columns have gaps, and they are of different kinds. Thirteen tumours were not measured. But
 # `site`, the place of the relapse, is empty for everyone who stayed well. It is not a fact about
-# the patient at entry: it is the outcome, under another name.
+# the patient at entry: it is the outcome, under another name. Such a column **leaks** the outcome.
+# We could pass `exclude`, as the message says, but let us see what `missing="drop"` does.
 #
 # **Predict.** Many programs drop every row that has a gap. Who would be left here, and what would
 # their survival curve look like?
@@ -134,7 +135,8 @@ data
 # %% [markdown]
 # Read this table every time. Do the rows and events match what you know of the study? Are the
 # numeric columns really quantities? The reader left out the patient number and the leaking
-# column, and only then dropped rows. `data.dropped` lists each one.
+# column, and only then dropped rows. `data.dropped` lists each one. The other choice,
+# `missing="keep"`, keeps the thirteen women, and a report then fills in their gaps.
 #
 # ## How a file misleads
 #
@@ -143,9 +145,10 @@ data
 # %%
 leaky = attempt(covariates=["age", "site"], missing="drop")
 print(f"{len(leaky)} rows are left, with {leaky.event.sum()} events.")
+print(leaky.notes[-1])
 
 # %%
-labels = ["site left out"] * len(data) + ["rows without a site dropped"] * len(leaky)
+labels = ["site left out"] * len(data) + ["site kept"] * len(leaky)
 survkit.plot_kaplan_meier(np.concatenate([data.y, leaky.y]), labels).set_xlabel("Months")
 plt.show()
 
@@ -153,10 +156,10 @@ plt.show()
 # Everyone who is left relapsed, so the curve falls to zero. No later care can repair that, and
 # cross-validation would not notice, because every fold shares the fault.
 #
-# The reader can see this leak because of its gaps. It also knows another end point by its values.
-# But it cannot see every leak: the number of treatment cycles completed, which only those who live
-# long can make large, looks like any other column. Ask of every covariate: *was this known on the
-# day that follow-up began?*
+# The reader can see this leak because of its gaps. It also leaves out a second outcome, such as a
+# time to death that often equals the time to relapse. But it cannot see every leak: the number of
+# treatment cycles completed, which only those who live long can make large, looks like any other
+# column. Ask of every covariate: *was this known on the day that follow-up began?*
 #
 # ## From visit records
 #
@@ -212,8 +215,9 @@ report = survkit.report.analyse(trial, survkit.BumpHunter(), n_permutations=199,
 report
 
 # %% [markdown]
-# The held-out hazard ratio is the one to quote. None of the 199 draws matched the data, which gives
-# the smallest P that they allow, 1/200.
+# The held-out hazard ratio is the one to quote, with the last line's caution that it is an average
+# over time, as for grade in lesson 0. None of the 199 draws matched the data, which gives the
+# smallest P that they allow, 1/200.
 #
 # **Predict.** Will Forest Search return a subgroup that hormonal therapy harms? If it does, what
 # will the report conclude?
@@ -234,13 +238,15 @@ few = survkit.SurvivalData(trial.X[:60], trial.time[:60], trial.event[:60])
 survkit.report.analyse(few, survkit.BumpHunter(), n_permutations=199, random_state=0)
 
 # %% [markdown]
-# We know from the whole trial that there is something to find, so "no group at higher risk" would
-# have been wrong.
+# The two checks disagree. The small P says that some box stands out, but the held-out interval
+# includes 1, so 60 women are too few to say which. We know from the whole trial that there is
+# something to find, so "no group at higher risk" would have been wrong.
 #
 # A saved report is one HTML file, which needs no network and no Python to open. After the conclusion
 # come the flow of patients, a baseline table, curves, the checks, the cautions, and `report.methods`,
 # a paragraph for a paper. To share the model itself, `survkit.save` writes JSON that holds no
-# patient's row, whereas a pickle may hold them all. Neither replaces a file unless you pass `overwrite=True`.
+# patient's row, whereas Python's own format, a pickle, may hold them all. Neither `save` replaces a
+# file unless you pass `overwrite=True`.
 
 # %%
 page = report.save(path.with_name("report.html"), overwrite=True)
@@ -256,22 +262,25 @@ page.name, survkit.load(model).rule_
 # repeats it.
 #
 # **Predict.** Under *Do these groups differ?*, you will be asked what to do with the thirteen
-# missing tumour sizes. Does the comparison of the arms need them? Which answer gives the hazard
-# ratio that we found above, from these curves?
+# missing tumour sizes. Does the comparison of the arms, drawn below, need them? Which answer
+# repeats the report that we made above?
 
 # %%
-survkit.plot_kaplan_meier(trial.y, np.where(trial.treatment, "hormonal", "none")).set_xlabel(
-    "Months"
-)
+arm = np.where(trial.treatment, "hormonal", "none")
+survkit.plot_kaplan_meier(trial.y, arm).set_xlabel("Months")
 plt.show()
 
 # %%
 survkit.widgets.Workbench(path)
 
 # %% [markdown]
+# It needs only the arm and the outcome, so keep them: that repeats our report on all 686 women.
+# Leaving them out barely moves the hazard ratio here, but loses thirteen women for nothing.
+#
 # The panel makes it easy to try many questions and settings. Each check covers one run, and knows
-# nothing of the others. If you try twenty and report the best, its P value flatters it just as an
-# apparent c-index does. Decide on the analysis first, and report everything that you tried.
+# nothing of the others. If you try twenty and report the best, its P value flatters it, just as the
+# best of 200 coins did in lesson 0. Decide on the analysis first, and report everything that you
+# tried.
 #
 # ## Exercises
 #
@@ -307,8 +316,8 @@ survkit.check_exercise(7, 1, globals())
 #
 # Genes usually come in a file of their own, one gene a row, with the patients in another order.
 # Below is a simulated matrix of pure noise for 100 of our patients. Read the trial again with
-# `id="Patient No"`, dropping the rows with gaps as before, and use `survkit.join_genes` with `clinical=False` to make `joined`. How many
-# patients are in both?
+# `id="Patient No"`, dropping the rows with gaps as before, and use `survkit.join_genes` with
+# `clinical=False` to make `joined`. How many patients are in both?
 
 # %%
 patients = rng.choice(table["Patient No"], 100, replace=False)
@@ -331,9 +340,10 @@ survkit.check_exercise(7, 2, globals())
 # ### Exercise 3: a signature from noise
 #
 # `noise(seed)` pairs 2000 fresh noise genes with the real outcomes of 100 patients. For the seeds
-# 0 to 9, analyse it with `survkit.CompoundCovariate(0.01)` and `random_state=0`. Collect the
-# `c_index` column of each report's `check` as the rows of a DataFrame, `c_index`. Predict its two
-# means first.
+# 0 to 9, analyse it with `survkit.CompoundCovariate(0.01)` and `random_state=0`. Each report has a
+# table, `check`, whose column `c_index` holds two numbers: the apparent c-index, on the patients
+# that the model was fitted to, and the cross-validated one. Make `c_index` a DataFrame with those
+# two as its columns, and one row a seed. Predict their means first.
 
 
 # %%

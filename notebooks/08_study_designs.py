@@ -224,9 +224,10 @@ risks = pd.DataFrame(risks, index=["cumulative incidence", "one minus Kaplan-Mei
 risks.assign(total=risks.sum(axis=1)).round(2)
 
 # %% [markdown]
-# Only one of the two can come first, yet the Kaplan-Meier risks total 137%. The risk of AIDS or
-# death before HAART is 32%, not 55%. Nor is 55% the risk in a world without HAART, unless the women
-# who started it were no sicker than those who did not. Lesson 3 is about that assumption.
+# Only one of the two can come first, yet the Kaplan-Meier risks, before rounding, total 137%. The
+# risk of AIDS or death before HAART is 32%, not 55%. Nor is 55% the risk in a world without HAART,
+# unless the women who started it were no sicker than those who did not. Lesson 3 is about that
+# assumption.
 #
 # ## Two hazards for two questions
 #
@@ -240,8 +241,10 @@ risks.assign(total=risks.sum(axis=1)).round(2)
 # \tilde h_1(t) = -\frac{d}{dt} \log\bigl[1 - F_1(t)\bigr].
 # $$
 #
-# It is fitted by keeping those with a competing event in the later risk sets, with weights that
-# allow for censoring.
+# The first formula is the sum that we worked by hand, in continuous time: the exponential is the
+# chance of being still free of both events. The second is the hazard that would give this risk if
+# nothing competed. Fine and Gray's model is fitted by keeping those with a competing event in the
+# later risk sets, with weights that allow for censoring.
 #
 # To see them part, we simulate two groups of 500 for ten years. Group A has each event at a rate of
 # 0.1 a year. In group B we can multiply either rate. The waiting times are spread evenly over their

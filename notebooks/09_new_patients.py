@@ -41,9 +41,10 @@ five
 # %% [markdown]
 # ### The order: Harrell's c
 #
-# Write $T_i$ for a patient's time, $\delta_i = 1$ for an event and $r_i$ for her predicted risk. A
-# pair can be judged only if the earlier time is an event. With no ties, the c-index is the share of
-# those pairs in which the earlier patient had the higher risk:
+# Write $T_i$ for a patient's time, $\delta_i = 1$ for an event and $r_i$ for her predicted risk.
+# $1(\dots)$ is 1 if what it holds is true, and 0 if not. A pair can be judged only if the earlier
+# time is an event. With no ties, the c-index is the share of those pairs in which the earlier
+# patient had the higher risk:
 #
 # $$
 # c = \frac{\sum_{i,j} \delta_i \, 1(T_i < T_j)\, 1(r_i > r_j)}
@@ -68,7 +69,7 @@ print(f"{right.sum()} of {len(right)} pairs are right; wrong: {', '.join(right.i
 # The **Brier score** at a horizon $t$ is the mean squared gap between the forecast and what
 # happened, 1 or 0. We do not know what happened to B, so she gets no weight, and those who were
 # still followed when she left stand in for her. With $G(t)$ the Kaplan-Meier chance of not yet
-# being censored,
+# being censored, and $G(t-)$ its value just before $t$,
 #
 # $$
 # \mathrm{BS}(t) = \frac{1}{n} \sum_i w_i \,\bigl[1(T_i \le t) - r_i\bigr]^2, \qquad
@@ -178,9 +179,10 @@ for months in (12, 60):
     print(f"{months} months: predicted {predicted:.3f}, observed {seen.incidence:.3f} {interval}")
 
 # %% [markdown]
-# At five years every interval crosses the diagonal. At one year the model expects 12% of the women
-# to have had an event, and only 8% have. The c-index and the slope gave no hint of that.
-# Calibration belongs to a horizon and a population, so check it at the horizon that you will quote.
+# With no competing event, `cumulative_incidence` is just one minus Kaplan-Meier. At five years
+# every interval in the plot crosses the diagonal. At one year the model expects 12% of the women to
+# have had an event, and only 8% have. The c-index and the slope gave no hint of that. Calibration
+# belongs to a horizon and a population, so check it at the horizon that you will quote.
 #
 # ## How a model flatters itself
 #
@@ -256,7 +258,8 @@ survkit.widgets.Panel(draw, controls)
 # A new marker is useful only if it tells us something that the clinic does not already know. The
 # next data are 144 Dutch women with node-positive breast cancer (van de Vijver et al. 2002), with
 # five clinical covariates and the 70 genes of a published signature. A compound covariate, as in
-# lesson 2, can screen and weight the genes while allowing for the clinical columns.
+# lesson 2, can screen and weight the genes while allowing for the clinical columns. We fix its
+# threshold at 0.05, so it needs no cross-validation of its own.
 
 # %%
 nki, clinical = survkit.datasets.load_breast("nki70"), ["Diam", "N", "ER", "Grade", "Age"]

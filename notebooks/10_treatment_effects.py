@@ -105,12 +105,14 @@ survkit.plot_subgroup_effects(effects)
 plt.show()
 
 # %% [markdown]
-# Overall the hazard ratio is 0.84, and its interval includes 1. Compare each subgroup with that
-# dashed line. All four variables lean the way that the reasoning said. Age is drawn in two halves,
-# but tested as a trend over its ranks, so the test does not depend on a cut.
+# This is a **forest plot**, no relation of Forest Search. Overall the hazard ratio is 0.84, and its
+# interval includes 1. Compare each subgroup with the dashed orange line at 0.84, and not with the
+# dotted one at 1. All four variables lean the way that the reasoning said. Age is drawn in two
+# halves, but tested as a trend over its ranks, so the test does not depend on a cut.
 #
-# Four tests give luck four chances. **Holm's method** sorts the $m$ P values, multiplies the
-# smallest by $m$, the next by $m - 1$, and so on, and never lets a later one fall below an earlier:
+# Four tests give luck four chances, so the plot's P values are adjusted. **Holm's method** sorts
+# the $m$ P values, multiplies the smallest by $m$, the next by $m - 1$, and so on, and never lets a
+# later one fall below an earlier:
 #
 # $$
 # \tilde p_{(k)} = \min\Bigl\{1,\ \max_{j \le k}\, (m - j + 1)\, p_{(j)}\Bigr\}.
@@ -244,7 +246,7 @@ survkit.widgets.Panel(draw, controls)
 #
 # This is `p_heterogeneity_`. It looks in one direction, harm or benefit, and allows for the
 # prognostic covariates, so it differs from the planned test even on a single cut. Here it prices
-# our slider.
+# our slider. `search` fits twice only to save time: once for the winner, and once for P.
 
 
 # %%
@@ -263,9 +265,10 @@ priced = {name: search(gbsg, cuts={"er": each}, max_factors=1) for name, each in
 pd.DataFrame.from_dict(priced, orient="index").round(3)
 
 # %% [markdown]
-# The winner is the same, but P goes from 0.009 to 0.065, before we pay for the other columns
-# that we looked at. Now the default search, which cuts every covariate at its quartiles and mean,
-# and tries the conditions singly and in pairs.
+# For the single cut this test gives 0.009, where the planned one gave 0.0005, so compare only the
+# two rows. Their winner is the same, but with 17 cuts P rises to 0.065, before we pay for the other
+# columns that we looked at. Now the default search, which cuts every covariate at its quartiles and
+# mean, and tries the conditions singly and in pairs.
 #
 # **Predict.** It can cut at age too. Will it find the prostate trial's evidence stronger or weaker
 # than the planned test did?
@@ -283,7 +286,8 @@ pd.DataFrame.from_dict(searched, orient="index").round(3)
 # Both prostate winners involve age, and their hazard ratios are far more dramatic than those of the
 # planned halves. Yet the evidence is weaker. Double the smaller P, since we looked in two
 # directions, and it is 0.07, where the planned list gave 0.002. The search had to pay for 2126
-# rules, and it chops a trend into yes and no. The second condition in each winner may be mere luck.
+# rules, and it chops a trend into yes and no. The second condition in each winner, on tumour size
+# (`sz`) or an index of stage and grade (`sg`), may be mere luck.
 #
 # In GBSG the winners look about as dramatic, and both P values are large. **A winner's hazard ratio
 # cannot tell you whether it is real.** Plan what you can reason out in advance, and keep the search
