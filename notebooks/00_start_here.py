@@ -4,7 +4,7 @@
 # Survival data record how long each person waited for something: a relapse, a diagnosis, death.
 # What sets them apart is that the study usually ends first. This lesson works the three basic
 # tools by hand on six patients, checks each against the library, and then tells you which of
-# survkit's four methods answers which question.
+# survkit's methods answers which question.
 #
 # Run a cell with Shift+Enter. The first library call pauses for a few seconds while survkit
 # compiles its inner loops; that happens once.
@@ -170,7 +170,9 @@ fit.round(3)
 # ## Real data
 #
 # The German Breast Cancer Study Group followed 686 women, of whom some had hormonal therapy
-# (Schumacher et al. 1994). The time is months to recurrence or death.
+# (Schumacher et al. 1994). The time is months to recurrence or death. A data set holds its outcome
+# in `y`, whose two parts are also `time` and `event`, and its **covariates**, the things measured
+# on each patient, in the table `X`.
 
 # %%
 gbsg = survkit.datasets.load_gbsg()
@@ -232,11 +234,12 @@ plt.show()
 survkit.proportional_hazards_test(both, gbsg.y).round(3)
 
 # %% [markdown]
-# Each dot is what one event says about β, and the curve smooths the dots. For therapy it is nearly
-# level, and the test finds no drift. For grade it falls: a high grade raises the hazard in the
-# first two years, and not clearly after that. One hazard ratio for grade is then only an average,
-# which depends on how long the study ran. Exercise 3 measures this, and lesson 8 shows a remedy,
-# strata. A large P does not prove the assumption, above all in a small study.
+# Each dot is what one event says about β, and the curve smooths the dots. The months are spaced by
+# $g$, so the axis is uneven. For therapy the curve is nearly level, and the test finds no drift.
+# For grade it falls: a high grade raises the hazard in the first two years, and not clearly after
+# that. One hazard ratio for grade is then only an average, which depends on how long the study ran.
+# Exercise 3 measures this, and lesson 8 shows a remedy, strata. A large P does not prove the
+# assumption, above all in a small study.
 #
 # ## How a search misleads
 #
@@ -266,6 +269,7 @@ print(f"smallest P: {p.min():.4f}; below 0.05: {(p < 0.05).sum()} of 200")
 # | What if those who drop out are the sickest? | `copula_graphic`, `CopulaCox` | `03_dependent_censoring` |
 # | Which few of many covariates belong in one Cox model? | `DantzigCox` | `04_dantzig_selector` |
 # | Does the treatment harm, or help, one subgroup of a trial? | `ForestSearch` | `05_forest_search` |
+#
 # `06_adni_like` sets the methods on one simulated cohort whose truth is known, and
 # `07_your_own_data` runs them on your file. Lesson 8 covers late entry, strata and competing
 # events, lesson 9 prediction for new patients, and lesson 10 whether a treatment's effect really
@@ -280,7 +284,7 @@ print(f"smallest P: {p.min():.4f}; below 0.05: {(p < 0.05).sum()} of 200")
 #
 # Estimate five-year survival without recurrence in the breast cancer study twice. Set `proper` to
 # the Kaplan-Meier estimate at 60 months, and `dropped` to the same estimate from only the women who
-# had an event.
+# had an event. The curve is a staircase, so read its last row at or before month 60.
 
 # %% tags=["solution"]
 proper = survkit.kaplan_meier(gbsg.y).query("time <= 60").survival.iloc[-1]
@@ -336,7 +340,7 @@ survkit.check_exercise(0, 3, globals())
 # %% [markdown]
 # ### Exercise 4: the best single predictor
 #
-# One more number appears in every lesson. Harrell's **c-index** takes each pair of patients in
+# One more number appears in most lessons. Harrell's **c-index** takes each pair of patients in
 # which we know who had the event first, and asks whether that one had the higher predicted risk. It
 # is the share of such pairs that are ranked rightly, with a tie counted as half. Guessing scores
 # 0.5, and a perfect ranking scores 1.

@@ -27,9 +27,10 @@ from survkit import BumpHunter, bump
 # %% [markdown]
 # ## One peel by hand
 #
-# Take ten made-up patients with two covariates. With a peel fraction of 0.2, one step may remove
-# two of them, from any of the box's four faces: the youngest, the oldest, those with the lowest CD4
-# counts, or those with the highest.
+# Take ten made-up patients with two covariates: age, and the count of CD4 cells, the immune cells
+# that HIV destroys. With a peel fraction of 0.2, one step may remove two of them, from any of the
+# box's four faces: the youngest, the oldest, those with the lowest CD4 counts, or those with the
+# highest.
 
 # %%
 y = survkit.make_y(time=[1, 2, 3, 4, 5, 6, 7, 8, 9, 10], event=[1, 1, 1, 0, 1, 1, 1, 0, 1, 0])
@@ -85,7 +86,8 @@ plain.trajectory_.loc[:13, ["covariate", "keeps", "cut", "n", "lrt", "lhr", "cer
 # %% [markdown]
 # Each row is one step. Three numbers describe its box against everyone else: `lrt` is the log-rank
 # chi-square, `lhr` the log hazard ratio, and `cer` the concordance error rate, which is one minus
-# the c-index (and 1 by convention at step 0). As the box shrinks, survival inside it falls faster.
+# the c-index of lesson 0's last exercise (and 1 by convention at step 0). As the box shrinks,
+# survival inside it falls faster.
 
 # %%
 fig, axes = plt.subplots(1, 3, figsize=(11, 3), sharey=True, layout="constrained")
@@ -97,10 +99,10 @@ plt.show()
 # ## Where to stop
 #
 # The peeling has seen the outcomes, so its own statistics flatter it. The fit therefore also
-# cross-validated. It split the women into five folds, peeled on four, and noted which women of the
-# fifth fell inside each step's box. Once every woman had been held out, it pooled those memberships
-# and measured each step once. It did all this twenty times. If $\tilde B_{l,m}$ is the pooled box
-# of step $l$ in repeat $m$, the chosen step is
+# cross-validated. It dealt the women at random into five groups, or **folds**, peeled on four, and
+# noted which women of the fifth fell inside each step's box. Once every woman had been held out, it
+# pooled those memberships and measured each step once. It did all this twenty times. If
+# $\tilde B_{l,m}$ is the pooled box of step $l$ in repeat $m$, the chosen step is
 #
 # $$
 # \hat l = \arg\max_l \; \frac{1}{20} \sum_{m=1}^{20} z(\tilde B_{l,m})^2,
@@ -194,7 +196,8 @@ default.summary()[["rule", "n", "events", "lrt", "cv_lrt", "p_value"]].round(3)
 # from any start, the CD4 face slides to 2.83 and the others drop. The star is on step 15 only
 # because its held-out mean is higher by a hair, far less than the band's width. So the step means
 # nothing here, and the rule is *not* row 15 of the peeling table. What counts is the height of the
-# line above chance. We can find the same box from the score alone.
+# line above chance. We can find the same box from the score alone. A woman's share of $E$ is the
+# **cumulative hazard** at her time: the sum of lesson 0's $d_k / n_k$ up to then.
 
 
 # %%
@@ -266,7 +269,8 @@ plt.show()
 # %%
 for name, data in [("The paper's rows", wihs), ("All women", everyone)]:
     hunter = BumpHunter(random_state=0).fit(data.X, data.y)
-    survival, ratio = hunter.trajectory_.mefp[0], np.exp(hunter.summary().cv_lhr[1])
+    survival = survkit.kaplan_meier(data.y).survival.iloc[-1]
+    ratio = np.exp(hunter.summary().cv_lhr[1])
     print(f"{name}: final survival {survival:.2f}; {hunter.rule_}, held-out HR {ratio:.1f}")
 
 # %% [markdown]
@@ -284,8 +288,8 @@ for name, data in [("The paper's rows", wihs), ("All women", everyone)]:
 # Now hunt where there is nothing to find: twenty simulated cohorts, in which none of ten covariates
 # has any effect.
 #
-# **Predict.** A chi-square above 3.84 is "significant at 5%". In how many of the twenty will the
-# best box on the training rows pass that mark?
+# **Predict.** A chi-square above 3.84, or a z above 1.96, is "significant at 5%". In how many of
+# the twenty will the best box on the training rows pass that mark?
 
 # %%
 rows = []

@@ -66,8 +66,9 @@ by_library.round(3)
 
 # %% [markdown]
 # The score test fits nothing. Its `beta` is $S/V$, one step towards the Cox estimate: good enough
-# for a weight, but far off for a strong effect, so never report it as a log hazard ratio. The Wald
-# test fits the Cox model and divides the estimate by its standard error.
+# for a weight, but far off for a strong effect, so never report it as a log hazard ratio. The
+# **Wald test** fits the Cox model and divides the estimate by its standard error. Unless told
+# otherwise, `univariate_cox` uses the Wald test, and `CompoundCovariate`, below, the score test.
 #
 # ## The 16-gene predictor
 #
@@ -103,16 +104,17 @@ survkit.compound.plot_volcano(sixteen)
 plt.show()
 
 # %% [markdown]
-# Orange genes go with earlier death, and blue ones with later. The volcano has no base, because
-# the genes with large P values were removed before we saw the file.
+# This **volcano plot** sets each gene's effect against its P value, with the smallest P at the top.
+# Orange genes go with earlier death, and blue ones with later. The volcano has no base, because the
+# genes with large P values were removed before we saw the file.
 #
 # ## Choosing the threshold
 #
 # Why 0.05? A stricter threshold loses real genes, and a looser one lets in noise. The
 # **cross-validated likelihood** (CVL) lets the data choose. Hold out fold $k$ of the patients. On
-# the others, screen the genes from scratch, build the predictor and multiply it by its Cox slope.
-# Call the result $\eta^{(k)}$. Then record how much the held-out patients add to the log partial
-# likelihood $\ell$:
+# the others, screen the genes from scratch, build the predictor, and multiply it by the β of a Cox
+# model with that predictor as its only covariate. Call the result $\eta^{(k)}$. Then record how
+# much the held-out patients add to the log partial likelihood $\ell$:
 #
 # $$
 # \mathrm{CVL} = \sum_k \left[ \ell_{\text{all}}(\eta^{(k)}) - \ell_{\text{without } k}(\eta^{(k)}) \right],
@@ -303,11 +305,12 @@ with warnings.catch_warnings():
 honest[["c_index", "c_lower", "c_upper", "p_value", "ibs", "calibration_slope"]].round(2)
 
 # %% [markdown]
-# This is what a real signal looks like. The c-index loses little under cross-validation, and its
-# 95% interval, `c_lower` to `c_upper`, lies well above 0.5. It beats all 19 shuffles, which gives
-# the smallest P that 19 can give. `ibs` is the integrated Brier score, a prediction error. A
-# held-out calibration slope near 1 says that the predicted survival curves are as far apart as they
-# should be.
+# The `apparent` row scores the patients who built the model. This is what a real signal looks like:
+# the c-index loses little under cross-validation, and its 95% interval, `c_lower` to `c_upper`,
+# lies well above 0.5. It beats all 19 shuffles, which gives the smallest P that 19 can give. `ibs`
+# is the integrated Brier score, a prediction error. The calibration slope is the Cox β of the
+# predicted log hazard ratios. Held out, a slope near 1 says that the predicted survival curves are
+# as far apart as they should be.
 #
 # ## Exercises
 #

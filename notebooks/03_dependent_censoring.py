@@ -190,16 +190,16 @@ pd.DataFrame(gaps).T[["horizon", "area", "p"]].rename_axis("tau").round(3)
 # %% [markdown]
 # The size of the gap depends on τ, but its direction does not, and none of the 199 shuffles reaches
 # it. That is a conclusion worth reporting: it does not lean on independent censoring. It does
-# assume one τ for both groups; the static figure shows that very different values could close the
-# gap. And shuffling assumes that the groups are censored alike, so trust the P value less than the
-# area.
+# assume one τ for both groups; the two MMSE plots with four curves each show that very different
+# values could close the gap. And shuffling assumes that the groups are censored alike, so trust the
+# P value less than the area.
 #
 # ## Gene weights, and an optimiser that stopped early
 #
 # Dependent censoring biases hazard ratios as well. `CopulaCox` fits, for each gene, one Cox model
 # for the event and another for censoring, joined by a Clayton copula. With $\Lambda$ and $\Gamma$
-# their baseline cumulative hazards, the chance that the event comes after $t$ and the censoring
-# after $u$ is
+# their baseline cumulative hazards (lesson 0's $h_0$, added up over time), the chance that the
+# event comes after $t$ and the censoring after $u$ is
 #
 # $$
 # \Pr(T > t,\, U > u \mid x) = \left[ \exp\left(\alpha \Lambda(t) e^{\beta x}\right) + \exp\left(\alpha \Gamma(u) e^{\gamma x}\right) - 1 \right]^{-1/\alpha}.
@@ -225,8 +225,10 @@ weights.round(2)
 # still rising. There was nothing to explain. Always check that a fit has converged; `CopulaCox`
 # records this in `status_`, and gives no weight to a gene whose fit has not.
 #
-# Where did 11.57 come from? The paper chooses the α with the highest cross-validated c-index. We
-# repeat that with its five folds, and then with twenty random sets of folds.
+# Where did 11.57 come from? The outcomes alone cannot tell α, but with covariates and a Cox model
+# for each time, they can in principle say a little. The paper chooses the α with the highest
+# cross-validated c-index. We repeat that with its five folds, and then with twenty random sets of
+# folds.
 
 # %%
 rows = np.arange(63)
@@ -253,9 +255,9 @@ print(f"Random folds choose a tau from {min(chosen):.2f} to {max(chosen):.2f}.")
 # sensitivity parameter here too. The height of these curves is no evidence either: the ten genes
 # were selected on these same patients.
 #
-# That is the reason for the warning. An interval that takes the tuned τ as known leaves out the
-# largest doubt. `sensitivity_` repeats the fit for τ from 0 to 0.9, and `lowest` and `highest` are
-# the widest limits along the way.
+# That is the reason for the warning printed above the figure. An interval that takes the tuned τ as
+# known leaves out the largest doubt. `sensitivity_` repeats the fit for τ from 0 to 0.9, and
+# `lowest` and `highest` are the widest limits along the way.
 
 # %%
 tuned.summary()[["coef", "lower", "upper", "lowest", "highest"]].round(2)

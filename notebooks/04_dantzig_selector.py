@@ -66,9 +66,9 @@ print("U =", U.round(2), " J =", J.round(2).tolist())
 
 # %% [markdown]
 # The Cox estimate is the β that makes every score zero. But scores are noisy, and even the true β
-# would not do that. So the selector asks only that each score lie within ±γ of zero. The values of
-# β that manage it form the **feasible region**, and from these it takes the one with the smallest
-# **norm**, the sum of the coefficients' sizes:
+# would not do that. So the selector asks only that each score lie in a **band**, within ±γ of zero.
+# The values of β that manage it form the **feasible region**, and from these it takes the one with
+# the smallest **norm**, the sum of the coefficients' sizes:
 #
 # $$
 # \text{minimise } \sum_j |\beta_j| \quad \text{subject to } |U_j(\beta)| \le \gamma
@@ -110,11 +110,12 @@ print("Corner:", corner.round(3), " norm:", corner.sum().round(3))
 
 # %% [markdown]
 # The crossing wins. It solves the straightened problem, though, and not the real one. The paper's
-# algorithm straightens the edges again at the new point $\beta$, and moves to the $b$ that solves
+# algorithm straightens the edges again at the new point $\beta$, and moves to the $\beta'$ that
+# solves
 #
 # $$
-# \text{minimise } \sum_j |b_j| \quad \text{subject to }
-# \big| U(\beta) - J(\beta)(b - \beta) \big|_j \le \gamma \text{ for every } j.
+# \text{minimise } \sum_j |\beta'_j| \quad \text{subject to }
+# \big| U(\beta) - J(\beta)(\beta' - \beta) \big|_j \le \gamma \text{ for every } j.
 # $$
 #
 # Here the same corner wins each time, and the steps soon reach the library's answer.
@@ -238,9 +239,10 @@ print(f"c-index on new patients:      {by_gcv.score(fresh.X, fresh.y):.2f}")
 # ## Keeping what is already known
 #
 # A gene matters to a clinician only if it adds to what the pathology report says. Another cohort,
-# of 144 women, has five clinical covariates beside the genes of a published 70-gene signature.
-# Naming covariates in `unpenalized` keeps them in the model, unshrunk: their scores are held at
-# zero, and the genes compete for what is left to explain.
+# of 144 women, has the genes of a published 70-gene signature and five clinical covariates: the
+# tumour's diameter, affected lymph nodes (`N`), oestrogen receptors (`ER`), grade and age. Naming
+# covariates in `unpenalized` keeps them in the model, unshrunk: their scores are held at zero, and
+# the genes compete for what is left to explain.
 
 # %%
 nki = survkit.datasets.load_breast("nki70")
@@ -249,8 +251,8 @@ adjusted = DantzigCox(0.08, unpenalized=clinical).fit(nki.X, nki.y)
 adjusted.summary().round(3).replace(-0.0, 0.0)
 
 # %% [markdown]
-# Naming `Grade` kept both of its indicators. We picked γ = 0.08 only to let some genes in. Would
-# cross-validation admit them? Deal the folds three times.
+# `Grade` has three levels, so it became two 0/1 columns, and naming it kept both of them. We picked
+# γ = 0.08 only to let some genes in. Would cross-validation admit them? Deal the folds three times.
 
 # %%
 for seed in range(3):

@@ -2,9 +2,10 @@
 # # Forest Search: does the treatment harm anyone?
 #
 # A trial shows that a treatment works on average. Is there a kind of patient who would be better
-# off without it? Forest Search (León) answers by brute force. It lists every subgroup that a few
-# simple conditions can describe, keeps those in which the treated fare clearly worse, and then asks
-# of each: *however I split these patients in two, do both halves show harm?*
+# off without it? Forest Search, which we take from slides by León, answers by brute force. It lists
+# every subgroup that a few simple conditions can describe, keeps those in which the treated fare
+# clearly worse, and then asks of each: *however I split these patients in two, do both halves show
+# harm?*
 #
 # A search of a thousand subgroups will often find something. **What it finds is a hypothesis for
 # the next trial**, not a reason to withhold treatment, and half of this lesson is about why.
@@ -87,8 +88,8 @@ print(f"consistency: {by_hand:.2f}")
 # ## The slides' table
 #
 # Each cut gives two conditions, such as `age <= 50` and `age > 50`. The search tries every
-# combination of up to `max_factors` conditions that has at least 60 patients, and 10 events in each
-# arm. These cuts give the table in León's slides.
+# combination of up to `max_factors` conditions, or **factors** (two by default), that has at least
+# 60 patients, and 10 events in each arm. These cuts give the table in León's slides.
 
 # %%
 cuts = {"er": [0, 36, 103], "pgr": [8, 74, 110, 132], "age": [43, 50]}
@@ -117,8 +118,9 @@ assert abs(ours.consistency - by_hand) < 0.03  # 300 splits leave some noise
 #
 # Nothing in nature says 43 or 110. The slides also list cuts at age 33, at grade 1 and at the
 # menopause. The default, `cuts="auto"`, uses each covariate's quartiles and mean, and `"grf"` adds
-# cuts proposed by trees that have seen the outcomes. In 2024 the author analysed the same study
-# with two factors and gentler thresholds, taking the largest consistent subgroup.
+# cuts proposed by decision trees, which divide the patients wherever the treatment's effect seems
+# to change, and so have seen the outcomes. In 2024 the author analysed the same study with two
+# factors and gentler thresholds, taking the largest consistent subgroup.
 #
 # **Predict.** Will these analyses find the same women?
 
@@ -157,7 +159,8 @@ survkit.widgets.forest_panel(gbsg, cuts=cuts, max_factors=4)
 
 # %% [markdown]
 # With two conditions no subgroup is consistent enough. Lower the bar for the halves to 1.0, and the
-# winner comes from a different family: tumours with no oestrogen receptors, `er <= 0`.
+# winner comes from a different family: tumours with no oestrogen receptors. The panel picks
+# `er <= 0 & pgr <= 8`, in a near tie with `er <= 0` alone.
 #
 # ## The winner's curse
 #
@@ -178,6 +181,8 @@ for seed in range(40):
         rows.append([*found.estimates_.loc["subgroup", ["hr", "hr_corrected"]], again])
 curse = pd.DataFrame(rows, columns=["as found", "corrected", "in a new trial"])
 print(f"{len(curse)} of 40 trials find a subgroup")
+true_group = hazard_ratio(new_trial.truth["rule"].contains(new_trial.X), new_trial)
+assert np.isclose(curse["in a new trial"].max(), true_group)
 curse.median().round(2)
 
 # %%
@@ -188,10 +193,15 @@ plt.title("Simulated trials: each line is one winner")
 plt.show()
 
 # %% [markdown]
-# Every winner shrinks in the new trial. The middle column is the bootstrap's attempt to foresee
-# that without new patients. It draws resample $b$ and **repeats the whole search** on it, which
-# gives a winner $H_b$ in place of our $H$. Write $\hat\beta_b$ for a log hazard ratio measured in
-# that resample. The corrected estimate is the mean, over the resamples that find a subgroup, of
+# Every winner shrinks in the new trial. The lines that meet at the top are the searches that found
+# the true subgroup. Even they end below 1.5, partly by the new trial's luck, and partly because a
+# hazard ratio pooled over unlike patients lies nearer 1 than each patient's own.
+#
+# The middle column is the **bootstrap's** attempt to foresee the shrinking without new patients. It
+# draws resample $b$, as many patients as the trial had, at random with replacement. It **repeats
+# the whole search** on them, which gives a winner $H_b$ in place of our $H$. Write $\hat\beta_b$
+# for a log hazard ratio measured in that resample. The corrected estimate is the mean, over the
+# resamples that find a subgroup, of
 #
 # $$
 # \hat\beta(H) - \left[\hat\beta_b(H_b) - \hat\beta(H_b)\right] - \left[\hat\beta_b(H) - \hat\beta(H)\right].
@@ -207,9 +217,10 @@ plt.show()
 #
 # The question is whether the treatment's effect *differs* between patients. `p_heterogeneity_`
 # answers it. It fits one hazard ratio for everyone, allowing for the strongest covariates. Each
-# patient then gets a score $r_i$: her observed minus expected events, times her centred arm, so
-# that it is positive if she fared badly on treatment or well on control. If $v_i$ is its variance,
-# and candidate $S$ holds the share $s$ of all the variance, the statistic is
+# patient then gets a score $r_i$: her observed minus expected events, times her arm (1 if treated,
+# 0 if not) less her chance of being treated, so that it is positive if she fared badly on treatment
+# or well on control. If $v_i$ is its variance, and candidate $S$ holds the share $s$ of all the
+# variance, the statistic is
 #
 # $$
 # \max_S \; \frac{\sum_{i \in S} r_i - s \sum_i r_i}{\sqrt{s (1 - s) \sum_i v_i}}.
@@ -218,7 +229,8 @@ plt.show()
 # The test draws new outcomes from the one-ratio model, and P is the share of draws whose maximum is
 # as large. Taking the maximum in every draw pays for the search.
 #
-# **Predict.** In GBSG the winner's naive interval lies well above 1. Will the test agree?
+# **Predict.** In GBSG the winner's naive interval, which ignores the search, lies well above 1.
+# Will the test agree?
 
 # %%
 checks = {"n_bootstrap": 1000, "n_permutations": 199, "cv": 10, "n_repeats": 5}
@@ -249,7 +261,8 @@ checked.estimates_[["n", "hr", "hr_corrected", "lower", "upper"]].round(2)
 #
 # We asked for one more check. Cross-validation searches nine tenths of the patients and applies the
 # winner to the other tenth. Its `sensitivity` is the share of our subgroup who are flagged again
-# when held out, and `hr` is the hazard ratio among all who are flagged.
+# when held out, `ppv` is the share of the flagged who are in our subgroup, and `hr` is the hazard
+# ratio among all who are flagged.
 
 # %%
 checked.stability_.median().round(2)
@@ -294,8 +307,10 @@ alarms.groupby("effect", sort=False).mean().round(2)
 # \Pr\left(\tfrac12 (W_1 + W_2) \ge \log 1.5 \;\text{ and }\; \min(W_1, W_2) \ge \log 1.25\right).
 # $$
 #
-# That is the chance that one subgroup, known in advance, passes the screen and a single split. It
-# is not the power of the search.
+# That is the chance that one subgroup, known in advance, passes the screen and a single split. The
+# curves assume that 55% of its patients have an event. With no true effect fewer than one such
+# subgroup in ten passes, but the search tries hundreds, so this is neither its false-alarm rate nor
+# its power.
 
 # %%
 forest.plot_detection()
