@@ -22,9 +22,6 @@ _FIRST = "00_start_here.ipynb"
 _STUDENT = "exercises"
 # What was last copied, which tells a lesson that is merely old from one that the user changed.
 _RECORD = ".survkit-lessons.json"
-_UPLOAD_MEGABYTES = 200
-# Voilà's page would fetch icons from the internet. This one may reach its own server alone.
-_POLICY = "default-src 'self' 'unsafe-inline' 'unsafe-eval' data: blob:; frame-ancestors 'self'"
 
 
 def _digest(path: Path) -> str:
@@ -121,18 +118,18 @@ def _lab(chosen: argparse.Namespace, options: list[str]) -> int:
 
 
 def _workbench(chosen: argparse.Namespace, options: list[str]) -> int:
-    given = {"folder": os.getcwd(), "file": chosen.file, "megabytes": _UPLOAD_MEGABYTES}
+    given = {"folder": os.getcwd(), "file": chosen.file}
     if chosen.file is not None and not Path(chosen.file).expanduser().is_file():
         sys.exit(f"{chosen.file} is not a file. Give the path of a table, or none to choose later.")
     os.environ["SURVKIT_WORKBENCH"] = json.dumps(given)
     # A kernel that the user installed for some other Python would lack survkit.
     os.environ["JUPYTER_PREFER_ENV_PATH"] = "1"
-    server = {
-        "websocket_max_message_size": (_UPLOAD_MEGABYTES + 1) * 2**20,
-        "headers": {"Content-Security-Policy": _POLICY},
-    }
-    page = Path(survkit.__file__).with_name("widgets") / "_workbench" / "page.ipynb"
-    fixed = ["--token", "--Voila.ip=127.0.0.1", f"--Voila.tornado_settings={server!r}"]
+    own = Path(survkit.__file__).with_name("widgets") / "_workbench"
+    # Its voila.json allows larger uploads, and keeps the page from fetching icons from the
+    # internet.
+    paths = [str(own), *filter(None, [os.environ.get("JUPYTER_CONFIG_PATH")])]
+    os.environ["JUPYTER_CONFIG_PATH"] = os.pathsep.join(paths)
+    page, fixed = own / "page.ipynb", ["--token", "--Voila.ip=127.0.0.1"]
     print("Open the address below if no browser does. Ctrl-C here closes the workbench.")
     return _launch("voila", [*fixed, *options, "--", str(page)], Path.cwd())
 

@@ -49,6 +49,9 @@ def folder(tmp_path_factory):
         table.to_excel(book, sheet_name="Data", index=False, startrow=2)
     genes = pd.DataFrame(rng.normal(size=(50, len(table))), columns=table["Patient No"][::-1])
     genes.add_prefix("gene", axis=0).rename_axis("gene").round(3).to_csv(folder / "genes.csv")
+    # Blank lines take it past the 10 MiB that a server allows a message by default.
+    with (folder / "genes.csv").open("a") as file:
+        file.write((" " * 100_000 + "\n") * 110)
     return folder
 
 
