@@ -204,3 +204,16 @@ def test_a_built_lesson_and_its_student_copy_show_the_panel_before_they_run(play
     for name in ("new.ipynb", "student.ipynb"):
         open_lesson(page, server, name)
         assert_shows_one_picture(playwright, page)
+
+
+def test_the_workbench_runs_and_downloads_in_a_notebook(playwright, lab, page):
+    notebook = jupytext.reads("import survkit\nsurvkit.widgets.Workbench()", "py:percent")
+    notebook.metadata = {"kernelspec": {"name": "python3", "display_name": "Python 3"}}
+    nbformat.write(notebook, lab[0] / "bench.ipynb")
+    run_lesson(page, lab, "bench.ipynb")
+    bench = page.locator(".widget-vbox.survkit")
+    bench.get_by_role("button", name="Lung cancer by cell type").click()
+    bench.get_by_role("button", name="Run").click()
+    with page.expect_download() as download:
+        bench.get_by_role("link", name="Download the report").click()
+    assert "differs between the groups of celltype" in download.value.path().read_text("utf-8")
