@@ -41,7 +41,7 @@ dependencies:
   - distributed>=2024.8
   - hypothesis>=6.100
   - import-linter>=2.6
-  - mypy>=1.11
+  - mypy>=2.5
   - nbval>=0.11
   - pytest>=8.2
   - pytest-xdist>=3.6.1
