@@ -64,7 +64,7 @@ def compile_kernels() -> None:
         search = survkit.ForestSearch(n_splits=20, n_bootstrap=2, n_permutations=2, **seeded)
         search.fit(X, y, treatment=arm)
         search.set_params(select="interaction").fit(X, y, treatment=arm)
-        survkit.forest.policy_tree(X, arm - 0.5, depth=1)
+        survkit.forest.policy_tree(X, trial.time, depth=1)
         # Study designs and adjustment have kernels of their own.
         survkit.univariate_cox(X, late, test="wald")
         survkit.univariate_cox(X, y, test="score", adjust=[X.columns[0]])
