@@ -7,7 +7,6 @@ designs bump compound dantzig forest files validate scaling panels compile impor
 import importlib
 import multiprocessing
 import os
-import resource
 import runpy
 import statistics
 import subprocess
@@ -78,6 +77,10 @@ def validation_rows() -> Iterable[list[Any]]:
 def time_case(method: str, index: int) -> tuple[float, float]:
     warnings.filterwarnings("ignore", "The data say little")
     elapsed = best_time(importlib.import_module(f"bench_{method}").CASES[index].setup())
+    if sys.platform == "win32":
+        return elapsed, float("nan")
+    import resource
+
     unit = 2**20 if sys.platform == "darwin" else 2**10
     return elapsed, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / unit
 

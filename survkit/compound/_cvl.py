@@ -7,6 +7,7 @@ import numpy as np
 from survkit.compound._screen import Screen
 from survkit.core._likelihood import held_out_loglik
 from survkit.core._risk_sets import RiskSets
+from survkit.core._stopping import stoppable
 from survkit.core._types import Bools, Floats, Ints
 from survkit.core._univariate import ColumnModels
 
@@ -66,5 +67,6 @@ def null_cvl(selection: GeneSelection, trains: list[Bools]) -> float:
 
 def false_discoveries(selection: GeneSelection, rng: np.random.Generator) -> Ints:
     """How many columns pass each threshold once their genes are shuffled within strata."""
-    shuffled = selection.X.take(selection.sets.shuffle(rng), axis=0)
+    X = selection.X
+    shuffled = stoppable(X.size, X.take, selection.sets.shuffle(rng), 0)
     return selection.count(selection.screen.run(selection.sets, shuffled).p)

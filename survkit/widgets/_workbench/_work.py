@@ -1,5 +1,6 @@
 """One run of the workbench, here or in a process of its own that can be stopped at once."""
 
+import logging
 import os
 import pickle
 import subprocess
@@ -139,6 +140,11 @@ def serve() -> None:
         if words != last:
             send((last := words, share))
 
+    def compiling(_record: logging.LogRecord) -> bool:
+        tell("Compiling the numerical code, once only: up to a minute", None)
+        return False
+
+    logging.getLogger("survkit").addFilter(compiling)
     try:
         send(pickle.load(sys.stdin.buffer).work(tell))
     except DataError as error:
