@@ -59,6 +59,11 @@ class GradientDescentCox(TunedBaseline):
     profile_ : DataFrame or None
         The cross-validated likelihood ``cvl`` by threshold and steps, if either was tuned.
 
+    References
+    ----------
+    Gui J, Li H (2005). Threshold gradient descent method for censored data regression with
+    applications in pharmacogenomics. Pac Symp Biocomput 10:272-283.
+
     Examples
     --------
     >>> import survkit

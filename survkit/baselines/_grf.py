@@ -50,6 +50,12 @@ class GRF(LeafEstimator):
         ``depth rule n effect se selected``, where ``effect`` is the leaf's mean score.
     horizon_ : float
 
+    References
+    ----------
+    Athey S, Tibshirani J, Wager S (2019). Generalized random forests. Ann Stat 47:1148-1178.
+
+    Athey S, Wager S (2021). Policy learning with observational data. Econometrica 89:133-161.
+
     Examples
     --------
     >>> import survkit

@@ -90,6 +90,11 @@ class RidgeCox(_Penalised):
     profile_ : DataFrame or None
         The cross-validated likelihood ``cvl`` by penalty, if it was tuned.
 
+    References
+    ----------
+    van Houwelingen HC et al. (2006). Cross-validated Cox regression on microarray gene expression
+    data. Stat Med 25:3201-3216.
+
     Examples
     --------
     >>> import survkit
@@ -147,6 +152,11 @@ class LassoCox(_Penalised):
         The columns whose coefficient is not zero.
     profile_ : DataFrame or None
         The cross-validated likelihood ``cvl`` by penalty, if it was tuned.
+
+    References
+    ----------
+    Tibshirani R (1997). The lasso method for variable selection in the Cox model. Stat Med
+    16:385-395.
 
     Examples
     --------

@@ -38,6 +38,11 @@ class TopGenesCox(LinearBaseline):
     selected_ : list
         The columns whose coefficient is not zero.
 
+    References
+    ----------
+    Antoniadis A, Fryzlewicz P, Letué F (2010). The Dantzig selector in Cox's proportional hazards
+    model. Scand J Stat 37:531-552.
+
     Examples
     --------
     >>> import survkit
@@ -80,6 +85,11 @@ class PLSCox(LinearBaseline):
         Fewer than asked for if the earlier ones leave nothing to explain.
     selected_ : list
         The columns whose coefficient is not zero.
+
+    References
+    ----------
+    Park P, Tian L, Kohane I (2002). Linking expression data with patient survival times using
+    partial least squares. Bioinformatics 18:120-127.
 
     Examples
     --------

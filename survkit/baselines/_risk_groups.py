@@ -37,6 +37,13 @@ class CoxRegression(Linear):
     coef_ : Series
         Zero for a constant or collinear column, and, with a warning, for one that diverges.
 
+    References
+    ----------
+    Cox DR (1972). Regression models and life tables (with discussion). J R Stat Soc B 34:187-220.
+
+    Fine JP, Gray RJ (1999). A proportional hazards model for the subdistribution of a competing
+    risk. J Am Stat Assoc 94:496-509.
+
     Examples
     --------
     >>> import survkit
@@ -114,6 +121,11 @@ class SupervisedPCA(_Screened, Linear):
     coef_ : Series
     n_features_ : int
 
+    References
+    ----------
+    Bair E, Hastie T, Paul D, Tibshirani R (2006). Prediction by supervised principal components. J
+    Am Stat Assoc 101:119-137.
+
     Examples
     --------
     >>> import survkit
@@ -147,6 +159,11 @@ class SupervisedClustering(_Screened):
     Attributes
     ----------
     n_features_ : int
+
+    References
+    ----------
+    Bair E, Tibshirani R (2004). Semi-supervised methods to predict patient survival from gene
+    expression data. PLoS Biol 2:511-522.
 
     Examples
     --------

@@ -88,6 +88,10 @@ class SurvivalTree(_Trees):
         The most leaves allowed.
     model_ : sksurv.tree.SurvivalTree
 
+    References
+    ----------
+    LeBlanc M, Crowley J (1993). Survival trees by goodness of split. J Am Stat Assoc 88:457-467.
+
     Examples
     --------
     >>> import survkit
@@ -143,6 +147,11 @@ class SurvivalForest(_Trees):
     Attributes
     ----------
     model_ : sksurv.ensemble.RandomSurvivalForest
+
+    References
+    ----------
+    Ishwaran H, Kogalur UB, Blackstone EH, Lauer MS (2008). Random survival forests. Ann Appl Stat
+    2:841-860.
 
     Examples
     --------

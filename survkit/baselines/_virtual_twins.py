@@ -80,6 +80,11 @@ class VirtualTwins(LeafEstimator):
     leaves_ : DataFrame
         ``rule n effect selected``, where ``effect`` is the leaf's mean score.
 
+    References
+    ----------
+    Foster JC, Taylor JM, Ruberg SJ (2011). Subgroup identification from randomized clinical trial
+    data. Stat Med 30:2867-2880.
+
     Examples
     --------
     >>> import survkit

@@ -103,6 +103,13 @@ class BumpHunter(Prognostic):
         effect of an adjusting column is clearly not linear, the test allows for a curve. In the
         compatible mode it is the paper's test, which varies widely with the seed.
 
+    References
+    ----------
+    Dazard JE, Choe M, LeBlanc M, Rao JS (2015). Cross-validation and peeling strategies for
+    survival bump hunting using recursive peeling methods. arXiv:1501.03856.
+
+    Friedman J, Fisher N (1999). Bump hunting in high-dimensional data. Stat Comput 9:123-143.
+
     Examples
     --------
     >>> import survkit

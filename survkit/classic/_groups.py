@@ -47,6 +47,11 @@ def logrank(y: Any, groups: Any) -> pd.Series:
         positive z means more events than expected under the label that sorts last, such as 1 or
         True.
 
+    References
+    ----------
+    Peto R, Peto J (1972). Asymptotically efficient rank invariant test procedures (with
+    discussion). J R Stat Soc A, 185-206.
+
     Examples
     --------
     >>> import survkit

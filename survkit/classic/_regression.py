@@ -33,6 +33,12 @@ def concordance(y: Any, risk: Any) -> float:
         NaN if no pair can be compared. An event tied with a censoring counts as the earlier.
         An event is compared only with those at risk in its stratum, and competing events censor.
 
+    References
+    ----------
+    Harrell FE, Lee KL, Mark DB (1996). Multivariable prognostic models: issues in developing
+    models, evaluating assumptions and adequacy, and measuring and reducing errors. Stat Med
+    15:361-387.
+
     Examples
     --------
     >>> import survkit
@@ -77,6 +83,18 @@ def cox_regression(
         By column: ``beta``, ``se``, ``hr``, ``z``, ``p`` and ``status``, which is "ok",
         "constant", "collinear" or "infinite"; then ``lower`` and ``upper``, the 95% limits of
         ``hr``.
+
+    References
+    ----------
+    Cox DR (1972). Regression models and life tables (with discussion). J R Stat Soc B 34:187-220.
+
+    Efron B (1977). The efficiency of Cox's likelihood function for censored data. J Am Stat Assoc
+    72:557-565.
+
+    Breslow NE (1974). Covariance analysis of censored survival data. Biometrics 30:89-99.
+
+    Fine JP, Gray RJ (1999). A proportional hazards model for the subdistribution of a competing
+    risk. J Am Stat Assoc 94:496-509.
 
     Examples
     --------

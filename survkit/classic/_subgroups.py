@@ -96,6 +96,10 @@ def subgroup_effects(
         ratio ``hr`` and its 95% limits ``lower`` and ``upper``. ``p_interaction`` is the variable's
         score test, and ``p_adjusted`` allows for their number by Holm's method.
 
+    References
+    ----------
+    Holm S (1979). A simple sequentially rejective multiple test procedure. Scand J Stat 6:65-70.
+
     Examples
     --------
     >>> import survkit

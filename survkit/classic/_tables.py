@@ -35,6 +35,11 @@ def kaplan_meier(y: Any) -> pd.DataFrame:
         (Greenwood's, on the log-log scale), one row a distinct time. With strata, their curves
         follow one another, named in ``stratum``.
 
+    References
+    ----------
+    Kaplan EL, Meier P (1958). Nonparametric estimation from incomplete observations. J Am Stat
+    Assoc 53:457-481.
+
     Examples
     --------
     >>> import survkit

@@ -87,6 +87,14 @@ class CopulaCox(Linear):
         If alpha was tuned, by alpha: ``tau``, the ``c_index`` of the pooled held-out predictions,
         and ``n_unweighted``, the fits in the folds that gave no weight.
 
+    References
+    ----------
+    Emura T, Chen YH (2016). Gene selection for survival data under dependent censoring: a
+    copula-based approach. Stat Methods Med Res 25:2840-2857.
+
+    Emura T, Matsui S, Chen HY (2019). compound.Cox: univariate feature selection and compound
+    covariate for predicting survival. Comput Methods Programs Biomed 168:21-37.
+
     Examples
     --------
     >>> import survkit

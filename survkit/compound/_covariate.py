@@ -68,6 +68,16 @@ class CompoundCovariate(Linear):
         The table of `univariate_cox`, and ``folds_untested``: in how many folds the gene had no
         test. Only a gene whose status is "ok" can be selected.
 
+    References
+    ----------
+    Emura T, Matsui S, Chen HY (2019). compound.Cox: univariate feature selection and compound
+    covariate for predicting survival. Comput Methods Programs Biomed 168:21-37.
+
+    Matsui S (2006). Predicting survival outcomes using subsets of significant genes in prognostic
+    marker studies with microarrays. BMC Bioinformatics 7:156.
+
+    Tukey JW (1993). Tightening the clinical trial. Control Clin Trials 14:266-285.
+
     Examples
     --------
     >>> import survkit

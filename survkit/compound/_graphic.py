@@ -57,6 +57,11 @@ def copula_graphic(
     DataFrame
         ``time`` and ``survival``, one row a distinct time.
 
+    References
+    ----------
+    Rivest LP, Wells MT (2001). A martingale approach to the copula-graphic estimator for the
+    survival function under dependent censoring. J Multivar Anal 79:138-155.
+
     Examples
     --------
     >>> import survkit
@@ -128,6 +133,11 @@ def copula_graphic_test(
         minus the last, ``mean_difference`` is that over the horizon, and ``p`` is its two-sided P
         value. ``absolute_area`` and ``absolute_p`` count a gap in either direction, for curves
         that cross.
+
+    References
+    ----------
+    Emura T, Chen YH (2018). Analysis of Survival Data with Dependent Censoring: Copula-Based
+    Approaches. Springer.
 
     Examples
     --------

@@ -161,6 +161,17 @@ def univariate_cox(
         "collinear" one repeats the adjusting columns. For the subdistribution hazard, tests are
         robust.
 
+    References
+    ----------
+    Emura T, Matsui S, Chen HY (2019). compound.Cox: univariate feature selection and compound
+    covariate for predicting survival. Comput Methods Programs Biomed 168:21-37.
+
+    Witten DM, Tibshirani R (2010). Survival analysis with high-dimensional covariates. Stat Methods
+    Med Res 19:29-51.
+
+    Benjamini Y, Hochberg Y (1995). Controlling the false discovery rate: a practical and powerful
+    approach to multiple testing. J R Stat Soc B 57:289-300.
+
     Examples
     --------
     >>> import survkit

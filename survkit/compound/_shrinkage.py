@@ -73,6 +73,14 @@ class CompoundShrinkage(Linear):
     profile_ : DataFrame or None
         The cross-validated likelihood ``cvl`` by a, if a was tuned.
 
+    References
+    ----------
+    Emura T, Chen YH, Chen HY (2012). Survival prediction based on compound covariate under Cox
+    proportional hazard models. PLoS One 7:e47627.
+
+    Emura T, Matsui S, Chen HY (2019). compound.Cox: univariate feature selection and compound
+    covariate for predicting survival. Comput Methods Programs Biomed 168:21-37.
+
     Examples
     --------
     >>> import survkit

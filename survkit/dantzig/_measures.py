@@ -38,6 +38,11 @@ def likelihood_ratio_p(y: Any, risk: Any, *, ties: Ties = "efron") -> float:
     float
         1 if the predictor is constant.
 
+    References
+    ----------
+    Antoniadis A, Fryzlewicz P, Letué F (2010). The Dantzig selector in Cox's proportional hazards
+    model. Scand J Stat 37:531-552.
+
     Examples
     --------
     >>> import survkit
@@ -63,6 +68,11 @@ def martingale_variance(y: Any, risk: Any, *, ties: Ties = "efron") -> float:
     Returns
     -------
     float
+
+    References
+    ----------
+    Antoniadis A, Fryzlewicz P, Letué F (2010). The Dantzig selector in Cox's proportional hazards
+    model. Scand J Stat 37:531-552.
 
     Examples
     --------

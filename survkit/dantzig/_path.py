@@ -178,6 +178,11 @@ def dantzig_path(
         One row a gamma, in the order given, with coefficients on the columns' own scale. A gamma
         that cannot be certified gets a row of NaN, and a `DataWarning` says why.
 
+    References
+    ----------
+    Antoniadis A, Fryzlewicz P, Letué F (2010). The Dantzig selector in Cox's proportional hazards
+    model. Scand J Stat 37:531-552.
+
     Examples
     --------
     >>> import survkit

@@ -76,6 +76,14 @@ class DantzigCox(Linear):
         "ok"; "constant"; "infinite" for a column that separates the events perfectly; or
         "collinear" for an unpenalized column that repeats others. Only "ok" gets a weight.
 
+    References
+    ----------
+    Antoniadis A, Fryzlewicz P, Letué F (2010). The Dantzig selector in Cox's proportional hazards
+    model. Scand J Stat 37:531-552.
+
+    Candès E, Tao T (2007). The Dantzig selector: statistical estimation when p is much larger than
+    n. Ann Stat 35:2313-2351.
+
     Examples
     --------
     >>> import survkit

@@ -97,6 +97,11 @@ def integrated_brier(y: Any, survival: Any, times: Any) -> float:
     -------
     float
 
+    References
+    ----------
+    Graf E, Schmoor C, Sauerbrei W, Schumacher M (1999). Assessment and comparison of prognostic
+    classification schemes for survival data. Stat Med 18:2529-2545.
+
     Examples
     --------
     >>> import numpy as np, survkit

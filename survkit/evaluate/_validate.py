@@ -173,6 +173,18 @@ def validate(
         - ``logrank``: the chi-square between those above the training median (or inside the rule)
           and the rest. It is a description, not a test: on noise it passes 3.84 far too often.
 
+    References
+    ----------
+    Harrell FE, Lee KL, Mark DB (1996). Multivariable prognostic models: issues in developing
+    models, evaluating assumptions and adequacy, and measuring and reducing errors. Stat Med
+    15:361-387.
+
+    Graf E, Schmoor C, Sauerbrei W, Schumacher M (1999). Assessment and comparison of prognostic
+    classification schemes for survival data. Stat Med 18:2529-2545.
+
+    Uno H, Cai T, Tian L, Wei LJ (2007). Evaluating prediction rules for t-year survivors with
+    censored regression models. J Am Stat Assoc 102:527-537.
+
     Examples
     --------
     >>> import survkit

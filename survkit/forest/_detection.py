@@ -31,6 +31,11 @@ def detection_probability(
     -------
     float or ndarray
 
+    References
+    ----------
+    León LF. Exploratory subgroup identification in the heterogeneous Cox model: a relatively simple
+    approach. Slides.
+
     Examples
     --------
     >>> import survkit

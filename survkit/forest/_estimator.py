@@ -116,6 +116,11 @@ class ForestSearch(SubgroupEstimator):
     n_searched_ : int
         The rules that were large enough and not redundant, and so met the screen.
 
+    References
+    ----------
+    León LF. Exploratory subgroup identification in the heterogeneous Cox model: a relatively simple
+    approach. Slides.
+
     Examples
     --------
     >>> import survkit

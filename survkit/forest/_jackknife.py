@@ -27,6 +27,11 @@ def infinitesimal_jackknife(counts: Any, values: Any) -> pd.Series:
         ``se_raw``, which keeps it; and ``n``, the resamples used. If the noise is the larger part,
         there is a `DataWarning` and ``se`` is ``se_raw``. Fewer than two resamples give NaN.
 
+    References
+    ----------
+    Wager S, Hastie T, Efron B (2014). Confidence intervals for random forests: the jackknife and
+    the infinitesimal jackknife.
+
     Examples
     --------
     For a mean, the result is the usual standard error: here the root of 2 / 5.

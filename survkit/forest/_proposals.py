@@ -54,6 +54,10 @@ def policy_tree(X: Any, scores: Any, *, depth: int = 2, max_cuts: int = MAX_CUTS
         One row a leaf: its ``rule``, ``n``, mean score ``effect`` and naive ``se``; whether to
         ``treat``; and its ``reward``, the sum of the scores that it treats.
 
+    References
+    ----------
+    Athey S, Wager S (2021). Policy learning with observational data. Econometrica 89:133-161.
+
     Examples
     --------
     >>> import pandas as pd, survkit

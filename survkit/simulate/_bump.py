@@ -45,6 +45,11 @@ def bump_model(
     SurvivalData
         ``truth`` holds ``coef``, and for model 1b the ``rule``.
 
+    References
+    ----------
+    Dazard JE, Choe M, LeBlanc M, Rao JS (2015). Cross-validation and peeling strategies for
+    survival bump hunting using recursive peeling methods. arXiv:1501.03856.
+
     Examples
     --------
     >>> import survkit

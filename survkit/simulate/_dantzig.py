@@ -51,6 +51,11 @@ def dantzig_model(
         With log expression in columns ``gene1`` onwards. ``truth`` holds ``coef``, a Series, and
         ``informative``, the names of the genes that have an effect.
 
+    References
+    ----------
+    Antoniadis A, Fryzlewicz P, Letué F (2010). The Dantzig selector in Cox's proportional hazards
+    model. Scand J Stat 37:531-552.
+
     Examples
     --------
     >>> import survkit

@@ -76,6 +76,11 @@ def gbsg_trial(
         ``cuts``, and the 0/1 ``factors`` that they make; the ``uncensored_time``; and each
         patient's ``relative_hazard`` on control and on treatment, as two columns.
 
+    References
+    ----------
+    León LF. Exploratory subgroup identification in the heterogeneous Cox model: a relatively simple
+    approach. Slides.
+
     Examples
     --------
     >>> import survkit
