@@ -31,8 +31,9 @@ def shrunk(png: str) -> str:
     return base64.b64encode(buffer.getvalue()).decode()
 
 
-def is_panel(output: nbformat.NotebookNode) -> bool:
-    return output.get("data", {}).get("text/plain", "").startswith("Panel(")
+def is_panel(output: nbformat.NotebookNode, *others: str) -> bool:
+    """Whether an output shows a `Panel`, or a widget of one of the other classes named."""
+    return output.get("data", {}).get("text/plain", "").startswith(("Panel(", *others))
 
 
 def save(notebook: nbformat.NotebookNode, path: Path, *, paired: bool = True) -> None:
@@ -66,7 +67,7 @@ def build(source: Path) -> None:
 def student_copy(source: Path) -> nbformat.NotebookNode:
     """A lesson with an empty cell for each solution, and without the discussions.
 
-    Its only outputs are the pictures of its panels.
+    Its only outputs are the pictures of its panels and of the workbench.
     """
     notebook, cells = jupytext.read(source), []
     executed = nbformat.read(source.with_suffix(".ipynb"), as_version=4)
@@ -75,7 +76,8 @@ def student_copy(source: Path) -> nbformat.NotebookNode:
         if "solution" not in cell.metadata.get("tags", []):
             cells.append(cell)
             if cell.cell_type == "code":
-                cell.outputs = list(filter(is_panel, outputs.get(cell.source, [])))
+                shown = outputs.get(cell.source, [])
+                cell.outputs = [output for output in shown if is_panel(output, "Workbench:")]
         elif cell.cell_type == "code":
             cells.append(nbformat.v4.new_code_cell("# Your answer"))
     notebook.cells = cells

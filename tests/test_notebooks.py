@@ -85,3 +85,11 @@ def test_mathematics_is_written_so_that_jupyter_and_myst_both_render_it(source):
             for paragraph in prose.strip().split("\n\n"):
                 display = re.fullmatch(r"\$\$\n[^$]+\n\$\$", paragraph)
                 assert display or "$$" not in paragraph and paragraph.count("$") % 2 == 0, paragraph
+
+
+@each(LESSONS)
+def test_a_widget_has_its_picture_before_a_lesson_or_its_student_copy_is_run(source):
+    for notebook in (executed(source), BUILD["student_copy"](source)):
+        for cell in notebook.cells:
+            if cell.cell_type == "code" and "survkit.widgets." in cell.source:
+                assert shows(cell, "image/png"), cell.source
