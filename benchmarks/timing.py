@@ -40,7 +40,7 @@ def r_job(code: str, **arrays: np.ndarray) -> Callable[[], float]:
                 if array.ndim == 2:
                     lines.append(f"dim({name}) <- c{array.shape}")
             lines.append(f"cat(system.time({{ {code} }})[['elapsed']])")
-            (Path(folder) / "job.R").write_text("\n".join(lines))
+            (Path(folder) / "job.R").write_text("\n".join(lines), "utf-8")
             output = subprocess.check_output(["Rscript", "job.R"], cwd=folder, text=True)
         return float(output.split()[-1])
 

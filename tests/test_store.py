@@ -82,7 +82,9 @@ def test_the_file_holds_no_patients_row(tmp_path):
     private = [*frame.index, *map(repr, frame.to_numpy().ravel().tolist())]
     private += map(repr, y["time"][~y["event"] & (y["time"] < y["time"].max())].tolist())
     for k, model in enumerate([survkit.BumpHunter(n_repeats=2), survkit.CompoundCovariate()]):
-        text = survkit.save(model.fit(frame, y), tmp_path / f"{k}.json", times="all").read_text()
+        text = survkit.save(model.fit(frame, y), tmp_path / f"{k}.json", times="all").read_text(
+            "utf-8"
+        )
         assert not [value for value in private if value in text]
 
 
@@ -91,7 +93,7 @@ def test_exact_curves_warn_and_those_for_a_few_times_have_no_step_of_one_patient
     with pytest.warns(DataWarning, match="a step at each event"):
         survkit.save(model, tmp_path / "exact.json")
     path = survkit.save(model, tmp_path / "few.json", times=[180, 30.5])
-    (stratum,) = json.loads(path.read_text())["model"]["curves"]["strata"]
+    (stratum,) = json.loads(path.read_text("utf-8"))["model"]["curves"]["strata"]
     assert stratum["times"] == [30.5, 180] and len(stratum["log_hazard"]) == 2
     loaded = survkit.load(path)
     assert loaded.predict_survival(X, [30.5, 180]).equals(model.predict_survival(X, [30.5, 180]))
@@ -125,14 +127,14 @@ def test_what_cannot_be_saved_is_refused_and_nothing_is_overwritten(tmp_path):
     path.write_text("mine")
     with pytest.raises(DataError, match="already exists"):
         survkit.save(CoxRegression().fit(numbers, Y), path, times=9)
-    assert path.read_text() == "mine"
+    assert path.read_text("utf-8") == "mine"
 
 
 @pytest.mark.parametrize("name", ["box", "score", "subgroup"])
 def test_files_of_version_1_open_whole(name):
     model, expected = (
         survkit.load(STORED / f"{name}.json"),
-        (STORED / "predictions.json").read_text(),
+        (STORED / "predictions.json").read_text("utf-8"),
     )
     assert model.predict(X[:20]).tolist() == pytest.approx(json.loads(expected)[name])
     if name == "score":
@@ -161,7 +163,7 @@ def resealed(stored, **changes):
     ],
 )
 def test_a_damaged_or_newer_file_is_refused(spoil, words, tmp_path):
-    (tmp_path / "a.json").write_text(spoil(json.loads((STORED / "score.json").read_text())))
+    (tmp_path / "a.json").write_text(spoil(json.loads((STORED / "score.json").read_text("utf-8"))))
     with pytest.raises(DataError, match=words):
         survkit.load(tmp_path / "a.json")
 

@@ -22,7 +22,7 @@ def test_an_interrupted_study_resumes_to_the_same_result(tmp_path):
 
     with pytest.raises(KeyboardInterrupt):
         studies.run(replicate, SCENARIOS, 5, checkpoint=path)
-    path.write_text(path.read_text() + '["half a li')
+    path.write_text(path.read_text("utf-8") + '["half a li')
     resumed = studies.run(replicate, SCENARIOS, 5, checkpoint=path)
     assert len(calls) == 11
     assert_frame_equal(resumed, studies.run(replicate, SCENARIOS, 5))
@@ -44,7 +44,7 @@ def test_another_file_is_never_taken_for_a_checkpoint(tmp_path):
     path.write_text("mine")
     with pytest.raises(DataError, match="not a checkpoint"):
         studies.run(lambda rng, shift: {}, SCENARIOS, 1, checkpoint=path)
-    assert path.read_text() == "mine"
+    assert path.read_text("utf-8") == "mine"
 
 
 def test_the_runner_sends_a_notebooks_functions_to_worker_processes(tmp_path):
@@ -59,7 +59,11 @@ def test_the_runner_sends_a_notebooks_functions_to_worker_processes(tmp_path):
         "survkit.studies.run(replicate, [{}], 2, n_jobs=2).to_csv('tiny.csv', index=False)\n"
     )
     subprocess.run([sys.executable, runner], check=True)
-    assert (folder / "tiny.csv").read_text().split() == ["replicate,setting", "0,full", "1,full"]
+    assert (folder / "tiny.csv").read_text("utf-8").split() == [
+        "replicate,setting",
+        "0,full",
+        "1,full",
+    ]
 
 
 def test_a_flag_that_some_replicates_lack_is_averaged_over_the_rest():

@@ -1,6 +1,7 @@
 """The cross-validated likelihood and the false discoveries of a screen, at many thresholds."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -68,5 +69,5 @@ def null_cvl(selection: GeneSelection, trains: list[Bools]) -> float:
 def false_discoveries(selection: GeneSelection, rng: np.random.Generator) -> Ints:
     """How many columns pass each threshold once their genes are shuffled within strata."""
     X = selection.X
-    shuffled = stoppable(X.size, X.take, selection.sets.shuffle(rng), 0)
+    shuffled: Floats = stoppable(X.size, partial(X.take, axis=0), selection.sets.shuffle(rng))
     return selection.count(selection.screen.run(selection.sets, shuffled).p)

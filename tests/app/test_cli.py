@@ -25,7 +25,7 @@ def source(tmp_path, monkeypatch):
 def copy(folder, *options):
     assert cli.main(["lab", str(folder), "--copy-only", *options]) == 0
     files = (path for path in folder.rglob("[!.]*") if path.is_file())
-    return {path.relative_to(folder).as_posix(): path.read_text() for path in files}
+    return {path.relative_to(folder).as_posix(): path.read_text("utf-8") for path in files}
 
 
 def test_lessons_are_copied_without_caches_and_the_source_last(source, tmp_path):

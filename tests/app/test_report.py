@@ -83,7 +83,7 @@ def test_no_file_is_overwritten_unasked(report, tmp_path):
         path.write_text("mine")
         with pytest.raises(DataError, match="already exists"):
             save(path)
-        assert path.read_text() == "mine"
+        assert path.read_text("utf-8") == "mine"
         assert "index" in save(path, overwrite=True).read_text("utf-8")
         with pytest.raises(DataError, match="cannot be written"):
             save(tmp_path / "absent" / path.name)

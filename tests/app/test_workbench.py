@@ -190,7 +190,7 @@ def test_the_report_is_saved_and_overwrites_only_once_asked(bench, tmp_path):
     path = tmp_path / "it's a trial_report.html"
     path.write_text("mine")
     bench.controls["save"].click()
-    assert path.read_text() == "mine" and "already exists" in shown(bench)
+    assert path.read_text("utf-8") == "mine" and "already exists" in shown(bench)
     choose(bench, overwrite=True)
     bench.controls["save"].click()
     assert "survkit.read(" in path.read_text("utf-8") and not bench.controls["overwrite"].value

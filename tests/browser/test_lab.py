@@ -50,11 +50,11 @@ def write_settings(home):
 def server_of(process, home):
     deadline = time.monotonic() + 120
     while time.monotonic() < deadline and process.poll() is None:
-        if "is running at" in (home / "log").read_text():
+        if "is running at" in (home / "log").read_text("utf-8"):
             (path,) = (home / "runtime").glob("jpserver-*.json")
-            return json.loads(path.read_text())
+            return json.loads(path.read_text("utf-8"))
         time.sleep(0.2)
-    pytest.fail((home / "log").read_text())
+    pytest.fail((home / "log").read_text("utf-8"))
 
 
 @pytest.fixture(scope="module")

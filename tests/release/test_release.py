@@ -140,4 +140,4 @@ def test_a_lessons_folder_is_updated_unless_the_user_changed_it(tmp_path, monkey
     if edited:
         (folder / name).write_text("my answers")
     cli.main(["lab", str(folder), "--copy-only"])
-    assert (folder / name).read_text() == ("my answers" if edited else "a later lesson")
+    assert (folder / name).read_text("utf-8") == ("my answers" if edited else "a later lesson")
