@@ -1,7 +1,6 @@
 """The cross-validated likelihood and the false discoveries of a screen, at many thresholds."""
 
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
@@ -68,6 +67,6 @@ def null_cvl(selection: GeneSelection, trains: list[Bools]) -> float:
 
 def false_discoveries(selection: GeneSelection, rng: np.random.Generator) -> Ints:
     """How many columns pass each threshold once their genes are shuffled within strata."""
-    X = selection.X
-    shuffled: Floats = stoppable(X.size, partial(X.take, axis=0), selection.sets.shuffle(rng))
+    X, rows = selection.X, selection.sets.shuffle(rng)
+    shuffled = stoppable(X.size, lambda: X.take(rows, axis=0))
     return selection.count(selection.screen.run(selection.sets, shuffled).p)
