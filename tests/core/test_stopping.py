@@ -19,6 +19,14 @@ from survkit.core._resample import parallel_results, watcher
 from survkit.core._stopping import aside, checkpoint
 
 
+@pytest.fixture(autouse=True)
+def hearing_ctrl_c():
+    """A shell starts its background jobs deaf to Ctrl-C, and these tests would never end."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
 class Pair(NamedTuple):
     first: np.ndarray
     second: np.ndarray
