@@ -98,8 +98,8 @@ def _curves_out(hazards: Hazards, wanted: Any) -> dict[str, Any]:
         warn(
             "Exact curves have a step at each event, from which a determined reader can work out "
             "that patient's score, and with a few covariates their values. To share the model, "
-            "save "
-            'it for a few times, as in times=[12, 36, 60]. Pass times="all" to keep every step.'
+            'save it for a few times, as in times=[12, 36, 60]. Pass times="all" to keep every '
+            "step."
         )
     elif wanted is not None and not (isinstance(wanted, str) and wanted == "all"):
         end = baseline.times[baseline.edges[1:] - 1].min()

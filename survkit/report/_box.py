@@ -66,8 +66,7 @@ def find(case: Case) -> Finding:
         )
         finding.split = labelled(inside, "Everyone else", "In the group")
         finding.curves = [Curves("On the data that the rule was fitted to", finding.split)]
-        terms = case.fit.frame[adjusting(hunter, "adjust")].copy()
-        terms.insert(0, "being in the group", 1.0 * inside, allow_duplicates=True)
+        terms = case.beside_adjusting("being in the group", 1.0 * inside)
         if _checks.add_hazards_check(finding, case, terms):
             finding.sentences.append(finding.cautions[-1])
     else:

@@ -32,12 +32,15 @@ _ASSOCIATION = "These are associations: a factor may only mark a cause that was 
 _NO_ESTIMATE = "A blank row has no estimate: it is constant, repeats others, or is infinite."
 
 
-def _ratios(case: Case, beta: Floats, se: Floats) -> pd.DataFrame:
-    """Hazard ratios by design column, for a step of the user's own units."""
-    terms = [case.fit.term(j) for j in range(len(beta))]
-    steps, index = np.array([term.step for term in terms]), [term.label for term in terms]
-    table = ratio_interval(beta * steps, se * np.abs(steps)).T
-    return pd.DataFrame(table, pd.Index(index, name="Factor"), RATIO)
+def _steps(case: Case) -> pd.Series:
+    """By design column's label, the step of the user's own units that its ratio is given for."""
+    terms = [case.fit.term(j) for j in range(len(case.fit.last.coef_))]
+    labels = pd.Index([term.label for term in terms], name="Factor")
+    return pd.Series([term.step for term in terms], labels)
+
+
+def _limits(steps: pd.Series, beta: Floats, se: Floats) -> Floats:
+    return ratio_interval(beta * steps.to_numpy(), se * steps.abs().to_numpy())
 
 
 def _listed(table: pd.DataFrame, most: int = 5) -> str:
@@ -49,11 +52,11 @@ def find(case: Case) -> Finding:
     """One Cox model, with each factor's P allowing for their number."""
     cox, X, finding = case.fit.last, case.fit.frame, Finding("Which factors matter?")
     fit = cox_regression(X, case.data.y, hazard=cox.hazard, ties=cox.ties)
-    infinite = [
-        case.fit.term(j).label for j in np.flatnonzero(fit["status"] == "infinite").tolist()
-    ]
+    steps = _steps(case)
+    infinite = list(steps.index[(fit["status"] == "infinite").to_numpy()])
     fit = fit[["beta", "se", "p"]].where(fit["status"] == "ok")
-    table = _ratios(case, fit["beta"].to_numpy(), fit["se"].to_numpy())
+    limits = _limits(steps, fit["beta"].to_numpy(), fit["se"].to_numpy())
+    table = pd.DataFrame(limits.T, steps.index, RATIO)
     table = table.assign(**{"P": fit["p"].to_numpy(), _ADJUSTED: holm(fit["p"].to_numpy())})
     ranked = table.dropna().sort_values("P", kind="stable")
     clear, crowded = ranked[ranked[_ADJUSTED] <= LEVEL], case.events < 10 * len(ranked)
@@ -134,15 +137,15 @@ def find_under_dropout(case: Case) -> Finding:
     tau, beta, se, p = (
         table[name].to_numpy().reshape(-1, width) for name in ("tau", "coef", "se", "p")
     )
-    tau, independent = tau[:, 0], _ratios(case, beta[0], se[0])
+    steps = _steps(case)
+    tau, limits = tau[:, 0], _limits(steps, beta, se)
+    independent = pd.DataFrame(limits[:, 0].T, steps.index, RATIO)
     # An effect holds up to a tau if it does at each one on the way, so it takes the largest P.
     either = np.nan_to_num(p, nan=1)
     p = np.where(np.sign(beta) == np.sign(beta[0]), either, 1)
     # A factor may also show itself only once dropout is allowed for.
     anywhere = np.array([holm(row) for row in either]) <= LEVEL
     holds = np.array([holm(row) for row in np.maximum.accumulate(p)]) <= LEVEL
-    steps = np.array([case.fit.term(j).step for j in range(width)])
-    limits = ratio_interval(beta * steps, se * np.abs(steps))
     reach = "Holds up to a dependence of"
     result = independent.assign(
         **{

@@ -130,6 +130,12 @@ class Case:
         """One of the last estimator's settings, if it has it."""
         return getattr(self.fit.last, name, default) if self.model is not None else default
 
+    def beside_adjusting(self, name: str, values: Any) -> pd.DataFrame:
+        """One column, and after it those that the method allows for."""
+        terms = self.fit.frame[adjusting(self.fit.last, "adjust")].copy()
+        terms.insert(0, name, values, allow_duplicates=True)
+        return terms
+
     def ratio(self, group: Bools, rows: Any = slice(None), inflation: float = 1) -> list[float]:
         """A group's hazard ratio against the other rows, under the model's design, and limits."""
         y, group = self.data.y[rows], group[rows]

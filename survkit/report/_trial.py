@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from survkit.core._cox import ratio_interval
-from survkit.core._errors import counted
+from survkit.core._errors import counted, is_efron
 from survkit.forest._estimator import DRAWS
 from survkit.report import _checks
 from survkit.report._finding import (
@@ -33,7 +33,7 @@ _OWN, _CORRECTED = "The subgroup, as found", "The subgroup, partly corrected for
 def _effects(case: Case) -> pd.DataFrame:
     """The treatment's hazard ratio in everyone, and in and out of any subgroup."""
     search = case.fit.last
-    trial, efron, inside = search._trial, case.setting("ties", "efron") == "efron", search._inside
+    trial, efron, inside = search._trial, is_efron(case.setting("ties", "efron")), search._inside
     groups = {"Everyone": np.ones(len(inside), dtype=np.bool_)}
     if search.rule_ is not None:
         groups |= {_OWN: inside, "Everyone else": ~inside}
@@ -98,8 +98,7 @@ def find(case: Case) -> Finding:
         f"In the trial as a whole, the hazard ratio of {words['treated']} against "
         f"{words['control']} is {with_interval(overall)}, which {favours}."
     )
-    terms = case.fit.frame[adjusting(search, "adjust")].copy()
-    terms.insert(0, "the treatment", case.data.treatment, allow_duplicates=True)
+    terms = case.beside_adjusting("the treatment", case.data.treatment)
     _checks.add_hazards_check(finding, case, terms)
     drifts = finding.hazards is not None and finding.hazards.frame["P"].iloc[0] <= LEVEL
     rule = "" if search.rule_ is None else in_words([search.rule_])

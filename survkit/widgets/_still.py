@@ -16,16 +16,15 @@ _STYLE = (
 )
 
 
-def display_with_still(widget: ipywidgets.DOMWidget, caption: str, png: bytes = b"") -> None:
+def display_with_still(widget: ipywidgets.DOMWidget, caption: str, png: bytes) -> None:
     """Display a widget, with a caption in HTML and a picture for when it is not live."""
     widget.add_class("survkit-live")
-    bundle, image = widget._repr_mimebundle_(), ""
-    if png:
-        bundle["image/png"] = base64.b64encode(png).decode()
-        image = f'<img alt="The panel\'s figure" src="data:image/png;base64,{bundle["image/png"]}">'
+    encoded = base64.b64encode(png).decode()
+    bundle = widget._repr_mimebundle_() | {"image/png": encoded}
     display(bundle, raw=True)
     # Only a Jupyter server sets this. Elsewhere the output would be a copy that nobody sees.
     if "JPY_SESSION_NAME" in os.environ:
+        image = f'<img alt="The panel\'s figure" src="data:image/png;base64,{encoded}">'
         still = (
             f'<style>{_STYLE}</style><div class="survkit-still" style="display: none">'
             f"<p><em>Run the notebook to use the controls.</em></p><p>{caption}</p>{image}</div>"

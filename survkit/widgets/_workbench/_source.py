@@ -67,7 +67,8 @@ class SourceForm:
         rows["More files: a second table, a gene matrix"] = ipywidgets.VBox(tables)
         self.columns_view = [main, folded_away(rows)]
         self.table: Table | None = None
-        self._tables: list[Table] = []
+        # By name, each column's frame and position: the first, if several have that name.
+        self._places: dict[Any, tuple[pd.DataFrame, int]] = {}
         self._valued: dict[str, Any] = {}
         self._dated = False
 
@@ -94,22 +95,28 @@ class SourceForm:
     @property
     def names(self) -> list[Any]:
         """The columns of the main table and of those joined to it."""
-        headers = (column_names(table.frame.columns) for table in self._tables)
-        return list(dict.fromkeys(name for header in headers for name in header))
+        return list(self._places)
 
     def column(self, name: Any) -> pd.Series:
         """A tidy column, from the first table that has it."""
-        for table in self._tables:
-            if name in (header := list(column_names(table.frame.columns))):
-                return tidy(table.frame.iloc[:, header.index(name)]).rename(name)
-        return pd.Series([], dtype=object)
+        if name not in self._places:
+            return pd.Series([], dtype=object)
+        frame, j = self._places[name]
+        return tidy(frame.iloc[:, j]).rename(name)
+
+    def _add_columns(self, table: Table) -> None:
+        for j, name in enumerate(column_names(table.frame.columns)):
+            self._places.setdefault(name, (table.frame, j))
 
     def open(self) -> None:
         """Open the files, and offer their columns and values."""
         c, source, self.table = self.controls, self._file_source(), None
-        (self.table,) = self._tables = self.file.open(source)
+        (self.table,) = self.file.open(source)
+        self._places = {}
+        self._add_columns(self.table)
         try:
-            self._tables += self.join.open(replace(source, sheet=None))
+            for table in self.join.open(replace(source, sheet=None)):
+                self._add_columns(table)
         except DataError:
             # Reading will say what is wrong. Until then the choices from that table stay.
             if c["covariates"].options:
