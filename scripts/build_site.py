@@ -48,6 +48,7 @@ CONTENTS = {
         "data/README.md",
         "docs/adni-like.md",
         "docs/architecture.md",
+        "CHANGELOG.md",
     ],
 }
 CAPTIONS = {

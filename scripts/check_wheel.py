@@ -1,4 +1,4 @@
-"""Build the wheel, install it in a clean environment, and use it outside the checkout."""
+"""Build the wheel, install it over the last release, and use it outside the checkout."""
 
 import os
 import subprocess
@@ -7,6 +7,8 @@ import tempfile
 import venv
 import zipfile
 from pathlib import Path
+
+from packaging.version import Version
 
 ROOT = Path(__file__).resolve().parent.parent
 LESSON = "01_bump_hunting.ipynb"
@@ -55,6 +57,24 @@ def check_student_copies(folder: Path) -> None:
         sys.exit(f"survkit lab --student lacks or should not copy {', '.join(map(str, wrong))}.")
 
 
+def last_release(folder: Path) -> Path:
+    """A stand-in for the last release's wheel. pip compares nothing but the name and version."""
+    recorded = ROOT.glob("tests/release/*/version.txt")
+    version = max(Version(path.read_text("utf-8")) for path in recorded)
+    info = f"survkit-{version}.dist-info"
+    files = {
+        "survkit/__init__.py": "raise ImportError('pip kept the last release.')\n",
+        f"{info}/METADATA": f"Metadata-Version: 2.1\nName: survkit\nVersion: {version}\n",
+        f"{info}/WHEEL": "Wheel-Version: 1.0\nRoot-Is-Purelib: true\nTag: py3-none-any\n",
+    }
+    files[f"{info}/RECORD"] = "".join(f"{name},,\n" for name in [*files, f"{info}/RECORD"])
+    wheel = folder / f"survkit-{version}-py3-none-any.whl"
+    with zipfile.ZipFile(wheel, "w") as archive:
+        for name, text in files.items():
+            archive.writestr(name, text)
+    return wheel
+
+
 def main() -> None:
     with tempfile.TemporaryDirectory() as name:
         work = Path(name)
@@ -71,14 +91,17 @@ def main() -> None:
         (wheel,) = (work / "dist").glob("*.whl")
         check_contents(wheel)
         venv.create(work / "venv", with_pip=True)
-        run(tools / "python", "-m", "pip", "install", "--quiet", "--no-compile", f"{wheel}[lab]")
+        install = [tools / "python", "-m", "pip", "install", "--quiet", "--no-compile"]
+        run(*install, last_release(work))
+        run(*install, "--upgrade", f"{wheel}[lab]")
+        run(tools / "survkit", "--version")
         run(tools / "survkit", "lab", "lessons", "--copy-only")
         check_lessons(work / "lessons")
         run(tools / "survkit", "lab", "class", "--student", "--copy-only")
         check_student_copies(work / "class")
         run(tools / "python", "-c", LOAD_EVERYTHING)
         run(tools / "jupyter", "execute", f"lessons/{LESSON}")
-        print(f"{wheel.name} ({wheel.stat().st_size / 1e6:.1f} MB) installs, and runs {LESSON}.")
+        print(f"{wheel.name} ({wheel.stat().st_size / 1e6:.1f} MB) upgrades, and runs {LESSON}.")
 
 
 if __name__ == "__main__":

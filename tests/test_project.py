@@ -11,6 +11,7 @@ import tomllib
 import pytest
 import yaml
 from helpers import ROOT
+from packaging.version import Version
 
 import survkit
 
@@ -51,8 +52,11 @@ def test_text_files_are_opened_with_an_encoding():
                     assert re.search(r"utf-8|'[rwax]\+?b'", ast.unparse(node)), (path, node.lineno)
 
 
-def test_version():
-    assert survkit.__version__ == PROJECT["version"]
+def test_the_version_is_stated_once_and_is_above_every_release():
+    assert "version" not in PROJECT
+    for path in ROOT.glob("tests/release/*/version.txt"):
+        assert Version(survkit.__version__) > Version(path.read_text("utf-8"))
+    assert f"## {survkit.__version__}\n" in (ROOT / "CHANGELOG.md").read_text("utf-8")
 
 
 def test_import_loads_no_plotting_and_compiles_nothing():

@@ -11,6 +11,7 @@ import pandas as pd
 
 import survkit
 from survkit._base import SubgroupEstimator
+from survkit._pickles import Stamped
 from survkit.core._errors import DataWarning, counted
 from survkit.core._types import Array
 from survkit.core._write import write
@@ -41,7 +42,7 @@ def _answer(case: Case) -> Finding:
 
 
 @dataclass(repr=False, eq=False)
-class Report:
+class Report(Stamped):
     """A result beside its check, for a clinician to read. `analyse` or `compare_groups` makes one.
 
     Attributes
@@ -123,7 +124,9 @@ class Report:
         return case, replace(finding, cautions=[*dict.fromkeys(raised), last])
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_found"}
+        state = super().__getstate__()
+        state.pop("_found", None)
+        return state
 
     def __repr__(self) -> str:
         return "\n".join(filter(None, self._written[1].sentences))
