@@ -24,6 +24,7 @@ from .classic._regression import concordance as concordance
 from .classic._regression import cox_regression as cox_regression
 from .classic._regression import proportional_hazards_test as proportional_hazards_test
 from .classic._subgroups import subgroup_effects as subgroup_effects
+from .classic._summary import survival_summary as survival_summary
 from .classic._tables import cumulative_incidence as cumulative_incidence
 from .classic._tables import kaplan_meier as kaplan_meier
 from .compound import CompoundCovariate as CompoundCovariate

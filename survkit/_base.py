@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Any, Self, TypeVar, cast
+from typing import Any, Self, TypeVar, cast
 
 import numpy as np
 from sklearn.base import BaseEstimator
@@ -10,17 +10,15 @@ from sklearn.exceptions import NotFittedError
 
 from survkit._pickles import Stamped
 from survkit.classic._regression import concordance
-from survkit.core._errors import DataError, is_efron
+from survkit.core._errors import TO_LIFELINES, DataError, is_efron
 from survkit.core._rule import Rule
 from survkit.core._two_groups import logrank_z
 from survkit.core._types import Array, Bools, Ints
 from survkit.core._univariate import ColumnModels
 from survkit.data._columns import Columns
+from survkit.data._filled import complete_cases
 from survkit.data._outcome import check_pairing, check_same_rows, check_treatment, risk_sets
 from survkit.data._sample import Sample, Trial, prepare
-
-if TYPE_CHECKING:
-    pass
 
 F = TypeVar("F", bound=Callable[..., Any])
 _LOADED = (
@@ -45,6 +43,11 @@ def atomic(fit: F) -> F:
     return cast(F, guarded)
 
 
+def _refuse_weights(sample_weight: Any) -> None:
+    if sample_weight is not None:
+        raise DataError(f"survkit takes no case weights. {TO_LIFELINES}")
+
+
 class Estimator(Stamped, BaseEstimator):
     """Remembers the columns that it was fitted on."""
 
@@ -53,12 +56,29 @@ class Estimator(Stamped, BaseEstimator):
     _indicators = True
     # The parts of a study design that it cannot honour.
     _refuses: tuple[str, ...] = ()
+    # The setting that names the columns to adjust for, if there is one.
+    _adjusts_by: str | None = None
     _deferred: Mapping[str, Callable[[], Any]] = {}
     _loaded = False
+
+    @property
+    def _adjusting(self) -> Any:
+        return () if self._adjusts_by is None else getattr(self, self._adjusts_by)
+
+    def _complete_cases(self, X: Any, y: Any, treatment: Any = None) -> tuple[Any, Any, Any]:
+        return complete_cases(X, y, self._adjusting, treatment, getattr(self, "cv", None))
+
+    def _shaped(self, sample: Sample) -> Sample:
+        """The sample with its splines, which folds and resamples then share."""
+        if self._adjusts_by is None:
+            return sample
+        efron = is_efron(self.ties)
+        return sample.shaped_to_adjust(self._adjusting, self._adjusts_by, self.splines, efron)
 
     def _prepare(self, X: Any, y: Any) -> Sample:
         sample = prepare(X, y, indicators=self._indicators, hazard=getattr(self, "hazard", "cause"))
         sample.sets.refuse(type(self).__name__, self._refuses)
+        sample = self._shaped(sample)
         self._columns, self._deferred = sample.columns, {}
         self.__dict__.pop("_loaded", None)
         self.n_features_in_ = len(sample.columns.names)
@@ -118,6 +138,7 @@ class Prognostic(Estimator):
         -------
         self
         """
+        X, y, _ = self._complete_cases(X, y)
         self._fit(self._prepare(X, y))
         return self
 
@@ -127,19 +148,22 @@ class Prognostic(Estimator):
     def predict(self, X: Any) -> Array:
         raise NotImplementedError
 
-    def score(self, X: Any, y: Any) -> float:
+    def score(self, X: Any, y: Any, sample_weight: None = None) -> float:
         """Harrell's c of the predictions.
 
         Parameters
         ----------
         X : DataFrame or array
         y : structured array or DataFrame
+        sample_weight : None
+            A Pipeline passes this. Case weights are refused.
 
         Returns
         -------
         float
             1 for a perfect ranking, 0.5 for chance.
         """
+        _refuse_weights(sample_weight)
         check_same_rows(X, y, "y")
         return concordance(y, self._risk(X))
 
@@ -176,6 +200,7 @@ class SubgroupEstimator(Estimator):
         -------
         self
         """
+        X, y, treatment = self._complete_cases(X, y, treatment)
         sample = self._prepare(X, y)
         check_pairing(X, y, treatment)
         treated = check_treatment(treatment, len(sample.sets))[sample.sets.order] == 1
@@ -202,7 +227,7 @@ class SubgroupEstimator(Estimator):
         self._check_fitted()
         return self._columns.members(X, [] if self.rule_ is None else [self.rule_])
 
-    def score(self, X: Any, y: Any, treatment: Any = None) -> float:
+    def score(self, X: Any, y: Any, treatment: Any = None, sample_weight: None = None) -> float:
         """Test the subgroup on other patients: the log-rank z between its two arms.
 
         With `adjust`, it is the score test of the treatment beside those columns.
@@ -213,6 +238,8 @@ class SubgroupEstimator(Estimator):
         y : structured array or DataFrame
         treatment : array-like
             1 treated and 0 control.
+        sample_weight : None
+            A Pipeline passes this. Case weights are refused.
 
         Returns
         -------
@@ -220,6 +247,7 @@ class SubgroupEstimator(Estimator):
             Positive if the effect has the direction sought, and 0 if there is no subgroup. It is a
             standard normal test only on patients who played no part in `fit`.
         """
+        _refuse_weights(sample_weight)
         check_pairing(X, y, treatment)
         inside, sets = self.predict(X) == 1, risk_sets(y)
         if len(inside) != len(sets):
@@ -227,7 +255,7 @@ class SubgroupEstimator(Estimator):
         treated, inside = check_treatment(treatment, len(sets))[sets.order] == 1, inside[sets.order]
         mask = np.isin(
             self._columns.design_source,
-            self._columns.positions(getattr(self, "adjust", ()), "adjust"),
+            self._columns.positions(self._adjusting, "adjust"),
         )
         if mask.any() and inside.any():
             Z, efron = self._columns.design(X, sets.order)[:, mask], is_efron(self.ties)

@@ -11,9 +11,10 @@ from sklearn.utils.validation import check_is_fitted
 from survkit._pickles import Stamped
 from survkit.core._errors import DataError, listing, plain_value, warn
 from survkit.core._rule import level_text
-from survkit.core._types import Floats
+from survkit.core._types import Bools, Floats
 from survkit.data._cells import each, tidy
 from survkit.data._columns import Columns, as_numbers, typed
+from survkit.data._filled import mark_filled
 
 # Fewer new patients than this may all lack a value by chance.
 _MANY_ROWS = 20
@@ -24,8 +25,9 @@ class Imputer(Stamped, OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
 
     A number gets its column's median. A category, or a number with only two values, gets the
     commonest value. Put it first in a pipeline, so that each fold is filled from its own training
-    rows. One filling ignores its own uncertainty: where much is missing, effects are diluted and
-    intervals are too narrow.
+    rows. One filling is fair for prediction, but not for a test. So a method that follows leaves
+    out the patients who lack a column of its ``adjust`` or ``unpenalized``, and the report of a
+    Cox model imputes many times.
 
     Attributes
     ----------
@@ -80,6 +82,12 @@ class Imputer(Stamped, OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         # The median of a yes-or-no column can be a half, which no patient has.
         discrete = ((matrix == lowest) | (matrix == highest) | gaps).all(axis=0)
         discrete[list(columns.levels)] = True
+        if (blank := discrete & ~empty & ~ticked & (gaps.mean(axis=0) > 0.5)).any():
+            warn(
+                f"Column {listing(columns.names[blank])} is blank for most patients, and each "
+                'would be given one of the few values seen. If a blank means "none", write that '
+                "in first; otherwise leave the column out."
+            )
         fills = np.zeros(len(discrete), dtype=object)
         for strategy, part in (("median", ~discrete), ("most_frequent", discrete & ~empty)):
             if part.any():
@@ -124,10 +132,16 @@ class Imputer(Stamped, OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
                 "rows, so all get one value and the model does without it. Check the column, or "
                 "refit."
             )
-        np.copyto(matrix, fills.astype(np.float64), where=np.isnan(matrix))
+        gaps = np.isnan(matrix)
+        np.copyto(matrix, fills.astype(np.float64), where=gaps)
         filled = pd.DataFrame(matrix, frame.index, self._columns.names, copy=False)
         for j, dtype in self._dtypes.items():
-            filled.isetitem(j, _categories(frame.iloc[:, j], dtype, self.statistics_.iloc[j]))
+            column = frame.iloc[:, j]
+            gaps[:, j] = _blanks(column, dtype)
+            filled.isetitem(
+                j, _categories(column.mask(gaps[:, j]), dtype, self.statistics_.iloc[j])
+            )
+        mark_filled(filled, gaps)
         return filled
 
     def summary(self) -> pd.DataFrame:
@@ -163,11 +177,16 @@ def _numbers(frame: pd.DataFrame, columns: Columns) -> Floats:
     return matrix
 
 
+def _blanks(column: pd.Series, dtype: pd.CategoricalDtype) -> Bools:
+    """A categorical's gaps. A mark such as "NA" is none if the fit had it as a level."""
+    known = set(map(level_text, dtype.categories))
+    declared = each(column, lambda cell: level_text(cell) in known, False, bool)
+    return np.asarray(tidy(column).isna().to_numpy() & ~declared)
+
+
 def _categories(column: pd.Series, dtype: pd.CategoricalDtype, fill: Any) -> pd.Categorical:
     """A level that the fit never saw is no gap: it stays, for the next step to judge."""
     known = {level_text(level): level for level in dtype.categories}
-    declared = each(column, lambda cell: level_text(cell) in known, False, bool)
-    column = column.mask(tidy(column).isna().to_numpy() & ~declared)
     cells = each(column, lambda cell: known.get(level_text(cell), cell), fill, object)
     new = [cell for cell in pd.unique(cells) if level_text(cell) not in known and cell is not None]
     return pd.Categorical(

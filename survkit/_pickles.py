@@ -9,7 +9,7 @@ from functools import partial
 from types import ModuleType
 from typing import Any
 
-FORMAT = 1
+FORMAT = 2
 # By retired module, where its classes are now.
 _MOVED = {
     "bump._hunt": {
@@ -39,8 +39,16 @@ class Stamped:
         vars(self).update(state)
         if (stamp := vars(self).pop("_format", 0)) > FORMAT:
             raise DataError("This was pickled by a newer survkit. Upgrade survkit to open it.")
+        if stamp < 2:
+            _add_new_settings(self)
         if stamp < 1:
             _from_unstamped(self)
+
+
+def _add_new_settings(stored: Any) -> None:
+    if hasattr(stored, "get_params"):
+        for name, default in vars(type(stored)()).items():
+            vars(stored).setdefault(name, default)
 
 
 def _from_unstamped(stored: Any) -> None:
@@ -49,9 +57,6 @@ def _from_unstamped(stored: Any) -> None:
     from survkit.core._curves import Baseline
 
     state = vars(stored)
-    if hasattr(stored, "get_params"):
-        for name, default in vars(type(stored)()).items():
-            state.setdefault(name, default)
     if "_log_baseline" in state:
         times = state.pop("_times")
         baseline = Baseline(times, state.pop("_log_baseline"), np.array([0, len(times)]))

@@ -25,7 +25,7 @@ from survkit.core._write import write
 from survkit.data._columns import Columns
 from survkit.data._outcome import check_horizons
 
-_FORMAT, _VERSION = "survkit-model", 1
+_FORMAT, _VERSION = "survkit-model", 2
 # The fitted attributes that are kept beside the weights or rules, where an estimator has them.
 _RESULTS = (
     *("selected_", "unpenalized_", "_adjusted", "threshold_", "a_", "alpha_", "tau_", "gamma_"),
@@ -78,7 +78,13 @@ def _columns_out(columns: Columns) -> dict[str, Any]:
         {"column": j, "levels": [*map(_level, levels)], "unseen": [*map(_level, columns.unseen[j])]}
         for j, levels in columns.levels.items()
     ]
-    return {"names": _encoded(columns.names), "by_name": columns.named, "categories": categories}
+    splines = [{"column": j, "knots": _encoded(knots)} for j, knots in columns.knots.items()]
+    return {
+        "names": _encoded(columns.names),
+        "by_name": columns.named,
+        "categories": categories,
+        "splines": splines,
+    }
 
 
 def _columns_in(model: Any, stored: Mapping[str, Any]) -> Columns:
@@ -87,7 +93,12 @@ def _columns_in(model: Any, stored: Mapping[str, Any]) -> Columns:
         {range(len(names))[each["column"]]: _decoded(each[part]) for each in stored["categories"]}
         for part in ("levels", "unseen")
     )
-    model._columns = Columns(names, levels, unseen, bool(stored["by_name"]))
+    # Version 1 had no splines.
+    knots = {
+        range(len(names))[each["column"]]: np.array(each["knots"], dtype=np.float64)
+        for each in stored.get("splines", [])
+    }
+    model._columns = Columns(names, levels, unseen, bool(stored["by_name"]), knots)
     model.n_features_in_, model.feature_names_in_ = len(names), names.to_numpy(dtype=object)
     return model._columns
 
@@ -314,7 +325,8 @@ def load(path: str | os.PathLike[str]) -> Any:
             f"{name} was saved by a newer survkit, in format version {version}; this one reads up "
             f"to {_VERSION}. Upgrade survkit to open it."
         )
-    if version != _VERSION or stored.get("sha256") != _digest(content := stored.get("model", {})):
+    content = stored.get("model", {})
+    if version not in range(1, _VERSION + 1) or stored.get("sha256") != _digest(content):
         raise DataError(
             f"{name} is damaged, or was edited: its checksum or version is wrong. {_AGAIN}"
         )

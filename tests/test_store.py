@@ -153,7 +153,7 @@ def resealed(stored, **changes):
         (lambda stored: json.dumps(stored)[:-40], "damaged"),
         (lambda stored: "", "damaged"),
         (lambda stored: "[1, 2]", "not a survkit model"),
-        (lambda stored: json.dumps(stored | {"version": 2}), "newer survkit"),
+        (lambda stored: json.dumps(stored | {"version": 3}), "newer survkit"),
         (lambda stored: json.dumps(stored | {"version": "1"}), "damaged"),
         (lambda stored: json.dumps(stored).replace('"karno"', '"age"'), "was edited"),
         (lambda stored: resealed(stored, estimator="os.system"), "damaged"),

@@ -67,11 +67,26 @@ def jaccard(found, truth):
 # A trial has 800 patients and six covariates, four of them strongly prognostic. The treatment has
 # one hazard ratio for everyone: 0.7, 1 or 1.3. The next cases keep 1.3 and change one thing; under
 # "strata", "entry" and "adjusted", those with a high `x0` are likelier to be treated. Only in the
-# last case does the effect differ: 1.75 in 15% of the patients, and 0.7 in the rest.
+# last two cases does the effect differ. In one it is 1.75 in 15% of the patients, and 0.7 in the
+# rest. In the other its logarithm slides by 0.28 for each standard deviation of `x3`.
 #
 # Real trials are less tidy. The two GBSG cases have that study's skewed covariates, steps in the
-# risk, and censoring that depends on the arm; "by_arm" is also confounded. Where the effect wanes,
-# the treatment halves everyone's hazard at first, and does nothing later.
+# risk, and censoring that depends on the arm; "by_arm" is also confounded. In three cases the
+# effect is the same for everyone, but changes at one time after the start: it wanes from 0.5 to 1,
+# is delayed from 1 to 0.4, or crosses from 2 to 0.4. Patients at low risk live to meet the later
+# effect, which a model with one hazard ratio would take for an interaction.
+
+
+# %%
+CHANGES = {"effect wanes": (0.5, 1), "effect delayed": (1, 0.4), "hazards cross": (2, 0.4)}
+
+
+def changing(rng, rate, treated, early, late, at=0.4):
+    """Outcomes when the treatment's hazard ratio is `early` until one time, and then `late`."""
+    before, after = rate * early**treated, rate * late**treated
+    hazard, censoring = rng.exponential(size=len(rate)), 3 * rng.random(len(rate))
+    failure = np.where(hazard < before * at, hazard / before, at + (hazard - before * at) / after)
+    return survkit.make_y(np.minimum(failure, censoring), failure < censoring)
 
 
 # %%
@@ -89,10 +104,10 @@ def trial(rng, case, n=800):
     design = {"end": 0.3} if "few events" in case else {}
     if case == "prognosis not linear":
         eta = eta + 1.0 * harmed + 0.4 * X.x1.to_numpy() ** 2
-    if case == "effect wanes":
-        failure, censoring = rng.exponential(np.exp(-eta)), 3 * rng.random(n)
-        failure += treated * np.minimum(failure, 0.2)
-        return X, survkit.make_y(np.minimum(failure, censoring), failure < censoring), treated, None
+    if case == "effect slides":
+        ratio = 0.7 * np.exp(0.28 * X.x3.to_numpy())
+    if case in CHANGES:
+        return X, changing(rng, np.exp(eta), treated, *CHANGES[case]), treated, None
     if case == "strata":
         design["strata"] = np.digitize(X.x0, [-0.5, 0.5])
         eta = eta + 0.7 * design["strata"] - 1
@@ -115,7 +130,7 @@ def heterogeneity(rng, case):
 
 
 cases = ["0.7", "1", "1.3", "1:3", "1:3, few events", "prognosis not linear", "strata", "entry"]
-cases += ["adjusted", "GBSG, randomised", "GBSG, by_arm", "effect wanes", "1.75 in 15%"]
+cases += ["adjusted", "GBSG, randomised", "GBSG, by_arm", *CHANGES, "1.75 in 15%", "effect slides"]
 study(heterogeneity, cases)
 
 # %% [markdown]

@@ -1,10 +1,10 @@
+from ._cox import CoxRegression as CoxRegression
 from ._gradient import GradientDescentCox as GradientDescentCox
 from ._grf import GRF as GRF
 from ._penalised import LassoCox as LassoCox
 from ._penalised import RidgeCox as RidgeCox
 from ._reduced import PLSCox as PLSCox
 from ._reduced import TopGenesCox as TopGenesCox
-from ._risk_groups import CoxRegression as CoxRegression
 from ._risk_groups import SupervisedClustering as SupervisedClustering
 from ._risk_groups import SupervisedPCA as SupervisedPCA
 from ._trees import SurvivalForest as SurvivalForest

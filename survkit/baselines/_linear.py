@@ -11,7 +11,7 @@ from survkit._linear import Linear
 from survkit.core._errors import DataError, is_efron
 from survkit.core._folds import make_folds
 from survkit.core._resample import generator
-from survkit.core._scaled import ScaledCox, path_cvl
+from survkit.core._scaled import ScaledCox, path_cvl, warn_of_untried
 from survkit.core._types import Floats, Seed, Ties
 from survkit.data._sample import Sample
 
@@ -49,7 +49,10 @@ class TunedBaseline(LinearBaseline):
             options = self._workers(processes=True)
             path = partial(clone(self)._path, grid)
             cvl = path_cvl(path, model.sets, X, model.efron, folds, **options)
-            best = int(np.argmax(np.nan_to_num(cvl, nan=-np.inf)))
+            if np.isnan(cvl).all():
+                raise DataError(f"No {grid.name} has a fit in every fold. Give larger values.")
+            warn_of_untried(str(grid.name), grid, cvl)
+            best = int(np.nanargmax(cvl))
             self.profile_ = pd.DataFrame({"cvl": cvl}, index=grid)
         beta = self._path(grid[: best + 1], model)[-1]
         if np.isnan(beta).any():

@@ -9,63 +9,19 @@ from sklearn.cluster import KMeans
 
 from survkit._base import Prognostic
 from survkit._linear import Linear
+from survkit.baselines._cox import CoxRegression  # noqa: F401 (released pickles look for it here)
 from survkit.baselines._tuning import best_by_concordance
 from survkit.core._cox import finite_fit, standardise
-from survkit.core._errors import DataError, check_count, is_efron, listing, warn
+from survkit.core._errors import check_count
 from survkit.core._resample import generator
 from survkit.core._stopping import stoppable
 from survkit.core._two_groups import logrank_z
-from survkit.core._types import Bools, Floats, Hazard, Ints, Seed, Ties
+from survkit.core._types import Bools, Floats, Ints, Seed
 from survkit.core._univariate import ColumnModels
 from survkit.data._sample import Sample
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-
-class CoxRegression(Linear):
-    """An ordinary Cox model as an estimator; `survkit.cox_regression` gives its tests.
-
-    Parameters
-    ----------
-    hazard : {"cause", "subdistribution"}
-        Where y marks competing events: censor them, or fit Fine and Gray's model of the incidence.
-    ties : {"efron", "breslow"}
-
-    Attributes
-    ----------
-    coef_ : Series
-        Zero for a constant or collinear column, and, with a warning, for one that diverges.
-
-    References
-    ----------
-    Cox DR (1972). Regression models and life tables (with discussion). J R Stat Soc B 34:187-220.
-
-    Fine JP, Gray RJ (1999). A proportional hazards model for the subdistribution of a competing
-    risk. J Am Stat Assoc 94:496-509.
-
-    Examples
-    --------
-    >>> import survkit
-    >>> data = survkit.datasets.load_veteran()
-    >>> round(survkit.baselines.CoxRegression().fit(data.X, data.y).score(data.X, data.y), 2)
-    0.74
-    """
-
-    def __init__(self, *, hazard: Hazard = "cause", ties: Ties = "efron") -> None:
-        self.hazard = hazard
-        self.ties = ties
-
-    def _fit(self, sample: Sample) -> None:
-        efron = is_efron(self.ties)
-        n, p = sample.X.shape
-        if p >= n:
-            raise DataError(f"A Cox model cannot fit {p} columns to {n} rows. Use RidgeCox.")
-        fit = finite_fit(sample.sets, sample.X, efron)
-        if (infinite := fit.status == "infinite").any():
-            message = f"The estimate is infinite for {listing(sample.names[infinite])}: left out."
-            warn(message)
-        self._set_coef(sample, fit.beta, efron)
 
 
 class _Screened(Prognostic):

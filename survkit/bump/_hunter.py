@@ -72,6 +72,9 @@ class BumpHunter(Prognostic):
         The survival probability of the end point ``eft``.
     adjust : sequence of column names
         Columns that every comparison allows for, and that appear in no box.
+    splines : "auto" or sequence of column names
+        Those of the adjusting columns that enter as restricted cubic splines. "auto" takes each
+        whose effect bends enough to mislead, and says so.
     ties : {"efron", "breslow"}
     random_state : int, optional
     n_jobs : int, optional
@@ -99,8 +102,7 @@ class BumpHunter(Prognostic):
         By step, the share of the folds that peel each covariate.
     p_value_ : float or None
         Does any box differ from the rest, in the direction of `risk`? It comes from a scan of the
-        boxes on one or two covariates, and does not vouch for each face of `rule_`. If the
-        effect of an adjusting column is clearly not linear, the test allows for a curve. In the
+        boxes on one or two covariates, and does not vouch for each face of `rule_`. In the
         compatible mode it is the paper's test, which varies widely with the seed.
 
     References
@@ -120,6 +122,7 @@ class BumpHunter(Prognostic):
     """
 
     _indicators = False
+    _adjusts_by = "adjust"
 
     def __init__(
         self,
@@ -142,6 +145,7 @@ class BumpHunter(Prognostic):
         horizon: float | None = None,
         probability: float = 0.5,
         adjust: Names = (),
+        splines: Names = "auto",
         ties: Ties = "efron",
         random_state: Seed = None,
         n_jobs: int | None = None,
@@ -165,6 +169,7 @@ class BumpHunter(Prognostic):
         self.horizon = horizon
         self.probability = probability
         self.adjust = adjust
+        self.splines = splines
         self.ties = ties
         self.random_state = random_state
         self.n_jobs = n_jobs

@@ -15,10 +15,10 @@ from survkit.bump._refine import ExcessEvents, Training, refine
 from survkit.bump._scan import BoxScan
 from survkit.core._counts import FollowUp, whole_risks
 from survkit.core._cox import finite_fit
-from survkit.core._errors import DataError, warn
+from survkit.core._errors import DataError
 from survkit.core._folds import make_folds
 from survkit.core._likelihood import Likelihood
-from survkit.core._redeal import NullModel, bends
+from survkit.core._redeal import NullModel
 from survkit.core._risk_sets import RiskSets
 from survkit.core._two_groups import logrank_z
 from survkit.core._types import Array, Bools, Floats, Ints
@@ -95,14 +95,6 @@ class BoxSearch:
         """The P value of the scan: does any box on one or two covariates stand out?"""
         Z = np.empty((len(self.sets), 0)) if self.adjusting is None else self.adjusting
         null = NullModel(self.sets, Z, self.box_axes.Z, self.efron)
-        # A marker that follows a column would pick up whatever a straight line leaves of its
-        # effect.
-        if bent := [terms for terms in map(bends, Z.T) if null.score_p(terms) < 0.01 / Z.shape[1]]:
-            warn(
-                "A straight line does not describe the effect of the adjusting columns. The test "
-                "allows for a curve, but the box and its estimates do not: transform the columns."
-            )
-            null = NullModel(self.sets, np.column_stack([Z, *bent]), self.box_axes.Z, self.efron)
         return null.test(self._scan_statistic, count, rng, **options)
 
     def _scan_statistic(self, residuals: Floats, _: Bools) -> Floats:

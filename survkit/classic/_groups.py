@@ -44,8 +44,8 @@ def logrank(y: Any, groups: Any) -> pd.Series:
     -------
     Series
         ``chi2``, ``df`` and ``p``; but for two groups ``z``, ``chi2`` and the two-sided ``p``. A
-        positive z means more events than expected under the label that sorts last, such as 1 or
-        True.
+        positive z means more events than expected under the last label: in a categorical's own
+        order, or else the one that sorts last, such as 1 or True.
 
     References
     ----------

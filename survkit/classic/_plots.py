@@ -15,6 +15,7 @@ from survkit.core._plotting import BLUE, COLOURS, GREY, RED, axes, new_figure, p
 from survkit.core._rule import level_text
 from survkit.core._types import Names, Ties
 from survkit.data._outcome import group_masks, risk_sets
+from survkit.data._sample import prepare
 
 
 def _curves(y: Any, groups: Any, ax: Axes | None, incidence: bool) -> Axes:
@@ -35,7 +36,8 @@ def _curves(y: Any, groups: Any, ax: Axes | None, incidence: bool) -> Axes:
 def plot_kaplan_meier(y: Any, groups: Any = None, *, ax: Axes | None = None) -> Axes:
     """Draw Kaplan-Meier curves with 95% bands, above a table of those at risk.
 
-    If y marks competing events, the curves are of cumulative incidence instead.
+    Short strokes mark the censorings. The table follows any limits and ticks that you then give
+    the axis. If y marks competing events, the curves are of cumulative incidence instead.
 
     Parameters
     ----------
@@ -111,9 +113,13 @@ def plot_proportional_hazards(
     >>> survkit.plot_proportional_hazards(data.X, data.y, "karno").get_ylabel()
     'Log hazard ratio of karno'
     """
+    return draw_time_trend(TimeTrends.of(prepare(X, y), ties), column, ax)
+
+
+def draw_time_trend(fit: TimeTrends, column: Hashable, ax: Axes | None) -> Axes:
+    """`plot_proportional_hazards`, for a model that is fitted already."""
     from scipy.interpolate import CubicSpline
 
-    fit = TimeTrends.of(X, y, ties)
     sets, p = fit.sets, fit.table()["p"].to_numpy()[fit.source]
     clock, time = fit.clock[sets.slot[sets.event]], sets.time[sets.event]
     variance = len(clock) * np.linalg.inv(fit.state.information(fit.Z))
@@ -155,6 +161,7 @@ def plot_subgroup_effects(
     treatment: Any = None,
     *,
     adjust: Names = (),
+    splines: Names = "auto",
     ties: Ties = "efron",
     ax: Axes | None = None,
 ) -> Axes:
@@ -166,7 +173,7 @@ def plot_subgroup_effects(
     ----------
     X : DataFrame or array
         The table of `subgroup_effects` alone, or its first argument.
-    y, treatment, adjust, ties
+    y, treatment, adjust, splines, ties
         As in `subgroup_effects`.
     ax : Axes, optional
 
@@ -181,7 +188,9 @@ def plot_subgroup_effects(
     >>> ax = survkit.plot_subgroup_effects(data.X[["age", "stage"]], data.y, data.treatment)
     """
     computed = y is None and "p_adjusted" in getattr(X, "columns", ())
-    table = X if computed else subgroup_effects(X, y, treatment, adjust=adjust, ties=ties)
+    table = X
+    if not computed:
+        table = subgroup_effects(X, y, treatment, adjust=adjust, splines=splines, ties=ties)
     if table.index.nlevels != 2 or table.index[0] != ("Everyone", ""):
         raise DataError(
             "Give the whole table of subgroup_effects. For fewer rows, pass it fewer columns."

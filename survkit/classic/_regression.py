@@ -8,12 +8,14 @@ import pandas as pd
 from scipy.special import chdtrc, ndtr
 
 from survkit.core._concordance import harrell_c
-from survkit.core._cox import finite_fit, fit_cox, ratio_interval, standardise
+from survkit.core._cox import CoxFit, finite_fit, fit_cox, ratio_interval, standardise
 from survkit.core._curves import warn_of_collapse
-from survkit.core._errors import DataError, is_efron, listing, warn
+from survkit.core._errors import DataError, is_efron, listing, warn, warn_of_failure
 from survkit.core._likelihood import Likelihood
 from survkit.core._risk_sets import RiskSets, step_values
+from survkit.core._terms import redundant_terms
 from survkit.core._types import Floats, Hazard, Ints, Ties
+from survkit.data._filled import filled_rows
 from survkit.data._outcome import risk_sets, sorted_like
 from survkit.data._sample import Sample, prepare
 
@@ -62,6 +64,30 @@ def _narrow(sample: Sample) -> Sample:
     return sample
 
 
+def warn_of_redundant(sample: Sample, fit: CoxFit) -> None:
+    """Name the covariates that are copies, or near copies, of others."""
+    # The search costs a few steps of the fit, and nearly every fit shows that it can be spared.
+    spread = sample.X.std(axis=0) * np.sqrt(sample.sets.event.sum())
+    if "collinear" not in fit.status and not (fit.se * spread > 3).any():
+        return
+    names = sample.columns.names
+    for j, others in redundant_terms(sample.sets, sample.X, sample.source).items():
+        warn(
+            f"Column {listing(names[[j]])} all but repeats {listing(names[others])}, so their "
+            "effects cannot be told apart. Leave one out."
+        )
+
+
+def _warn_of_missing_estimates(sample: Sample, fit: CoxFit) -> None:
+    if (infinite := fit.status == "infinite").any():
+        warn_of_failure(
+            f"The estimate is infinite for {listing(sample.names[infinite])}, as when a level, or "
+            "the first level that it is compared with, has no events. Merge rare levels."
+        )
+    if "unconverged" in fit.status:
+        warn_of_failure("The Cox model did not converge. Look for extreme values.")
+
+
 def cox_regression(
     X: Any, y: Any, *, hazard: Hazard = "cause", ties: Ties = "efron"
 ) -> pd.DataFrame:
@@ -81,8 +107,9 @@ def cox_regression(
     -------
     DataFrame
         By column: ``beta``, ``se``, ``hr``, ``z``, ``p`` and ``status``, which is "ok",
-        "constant", "collinear" or "infinite"; then ``lower`` and ``upper``, the 95% limits of
-        ``hr``.
+        "constant", "collinear", "infinite" or "unconverged"; then ``lower`` and ``upper``, the 95%
+        limits of ``hr``. A warning names a column that has no finite estimate, or that all but
+        repeats others.
 
     References
     ----------
@@ -105,6 +132,13 @@ def cox_regression(
     """
     sample = _narrow(prepare(X, y, hazard=hazard))
     fit = fit_cox(sample.sets, sample.X, is_efron(ties))
+    _warn_of_missing_estimates(sample, fit)
+    warn_of_redundant(sample, fit)
+    if filled := filled_rows(X, sample.columns.names):
+        warn(
+            f"Gaps in {listing(filled)} were filled with one value, so these P values and "
+            "intervals are wrong. survkit.report.analyse imputes many times, as a test needs."
+        )
     beta, z = fit.limits, fit.limits / fit.se
     hr, lower, upper = ratio_interval(beta, fit.se)
     table = {"beta": beta, "se": fit.se, "hr": hr, "z": z, "p": 2 * ndtr(-abs(z))}
@@ -130,9 +164,9 @@ class TimeTrends:
     clock: Floats
 
     @classmethod
-    def of(cls, X: Any, y: Any, ties: Ties) -> "TimeTrends":
+    def of(cls, sample: Sample, ties: Ties) -> "TimeTrends":
         """Fit the columns that have an estimate."""
-        sample, efron = _narrow(prepare(X, y)), is_efron(ties)
+        sample, efron = _narrow(sample), is_efron(ties)
         sets, fit = sample.sets, finite_fit(sample.sets, sample.X, efron)
         if not (ok := fit.status == "ok").all():
             message = f"{listing(sample.names[~ok])} is {' or '.join(np.unique(fit.status[~ok]))}"
@@ -212,4 +246,4 @@ def proportional_hazards_test(X: Any, y: Any, *, ties: Ties = "efron") -> pd.Dat
     celltype  14.147   3  0.003
     global    30.185   5  0.000
     """
-    return TimeTrends.of(X, y, ties).table()
+    return TimeTrends.of(prepare(X, y), ties).table()

@@ -11,6 +11,7 @@ from survkit.core._errors import is_efron, listing, warn
 from survkit.core._redeal import NullModel
 from survkit.core._rule import level_text, printable
 from survkit.core._types import Bools, Floats, Ints, Names, Ties
+from survkit.data._filled import complete_cases
 from survkit.data._outcome import check_pairing, check_treatment
 from survkit.data._sample import Trial, prepare
 
@@ -69,7 +70,13 @@ def holm(p: Floats) -> Floats:
 
 
 def subgroup_effects(
-    X: Any, y: Any, treatment: Any, *, adjust: Names = (), ties: Ties = "efron"
+    X: Any,
+    y: Any,
+    treatment: Any,
+    *,
+    adjust: Names = (),
+    splines: Names = "auto",
+    ties: Ties = "efron",
 ) -> pd.DataFrame:
     """Estimate the treatment's effect in each planned subgroup, and test whether it differs.
 
@@ -87,6 +94,9 @@ def subgroup_effects(
         1 treated and 0 control.
     adjust : sequence of column names
         Columns that every model allows for. They are subgroup variables too.
+    splines : "auto" or sequence of column names
+        Those of the adjusting columns that enter as restricted cubic splines. "auto" takes each
+        whose effect bends enough to mislead, and says so.
     ties : {"efron", "breslow"}
 
     Returns
@@ -111,7 +121,9 @@ def subgroup_effects(
     <= 73  264  0.673       0.002
     > 73   211  1.108       0.002
     """
-    efron, sample = is_efron(ties), prepare(X, y, indicators=False)
+    efron = is_efron(ties)
+    X, y, treatment = complete_cases(X, y, adjust, treatment)
+    sample = prepare(X, y, indicators=False).shaped_to_adjust(adjust, "adjust", splines, efron)
     check_pairing(X, y, treatment)
     treated = check_treatment(treatment, len(sample.sets))[sample.sets.order] == 1
     trial = Trial(sample.X, sample.columns, sample.sets, treated).adjusted(sample, adjust, efron)

@@ -6,22 +6,31 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
+from sklearn.base import TransformerMixin
 
 from survkit._linear import Linear
 from survkit.compound._cvl import GeneSelection, false_discoveries, fold_terms, null_cvl
 from survkit.compound._screen import Screen, Test
 from survkit.core._cox import finite_fit
-from survkit.core._errors import DataError, candidates, check_choice, check_count, warn
+from survkit.core._errors import (
+    DataError,
+    candidates,
+    check_choice,
+    check_count,
+    listing,
+    warn,
+    warn_of_failure,
+)
 from survkit.core._folds import make_folds
 from survkit.core._resample import generator, parallel_results, resample
-from survkit.core._types import Floats, Hazard, Names, Seed, Ties
+from survkit.core._types import Array, Floats, Hazard, Names, Seed, Ties
 from survkit.data._sample import SCREENED, Sample
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class CompoundCovariate(Linear):
+class CompoundCovariate(TransformerMixin, Linear):
     """Keep the genes that pass a univariate test, and add them up with univariate weights.
 
     Parameters
@@ -42,6 +51,9 @@ class CompoundCovariate(Linear):
     adjust : sequence of column names
         Columns of X, such as clinical ones, that every test and likelihood allows for. The model
         then predicts from these and from the compound covariate.
+    splines : "auto" or sequence of column names
+        Those of the adjusting columns that enter as restricted cubic splines. "auto" takes each
+        whose effect bends enough to mislead, and says so.
     hazard : {"cause", "subdistribution"}
         Where y marks competing events: censor them, or fit Fine and Gray's model of the incidence.
     ties : {"efron", "breslow"}
@@ -90,6 +102,7 @@ class CompoundCovariate(Linear):
     """
 
     _adjusted: Sequence[Any] = ()
+    _adjusts_by = "adjust"
 
     def __init__(
         self,
@@ -101,6 +114,7 @@ class CompoundCovariate(Linear):
         cv: Any = 5,
         n_permutations: int = 0,
         adjust: Names = (),
+        splines: Names = "auto",
         hazard: Hazard = "cause",
         ties: Ties = "efron",
         random_state: Seed = None,
@@ -114,6 +128,7 @@ class CompoundCovariate(Linear):
         self.cv = cv
         self.n_permutations = n_permutations
         self.adjust = adjust
+        self.splines = splines
         self.hazard = hazard
         self.ties = ties
         self.random_state = random_state
@@ -148,6 +163,13 @@ class CompoundCovariate(Linear):
             coef *= slope
             coef[adjusts] = own
         self._set_coef(sample, coef, screen.efron, adjusts)
+        # A Wald test has no P for such a gene, so only the score test can show that it is weak.
+        lost = (self.tests_["status"] == "infinite") & ~(self.tests_["p"] >= self.threshold_)
+        if lost.any():
+            warn_of_failure(
+                f"The estimate is infinite for {listing(self.tests_.index[lost])}, as when its "
+                "carriers have no events, so it gets no weight. See tests_."
+            )
         if not self.selected_:
             outcome = "every patient gets the same risk"
             if adjusts.any():
@@ -237,6 +259,21 @@ class CompoundCovariate(Linear):
         genes = self.fit(X, y).transform(X)
         genes.attrs[SCREENED] = True
         return genes
+
+    def get_feature_names_out(self, input_features: Any = None) -> Array:
+        """Name the columns of `transform`.
+
+        Parameters
+        ----------
+        input_features : ignored
+
+        Returns
+        -------
+        ndarray
+        """
+        self._check_fitted()
+        names = [*self._adjusted, *self.selected_] or ["none"]
+        return pd.Index(names, tupleize_cols=False).to_numpy(dtype=object)
 
     def summary(self) -> pd.DataFrame:
         """Any adjusting columns, then the genes by P value: weights (``coef``) and tests."""

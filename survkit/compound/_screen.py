@@ -14,7 +14,9 @@ from survkit.core._risk_sets import RiskSets
 from survkit.core._types import Array, Bools, Floats, Hazard, Names, Ties
 from survkit.core._univariate import ColumnModels, separation
 from survkit.data._columns import Columns
+from survkit.data._filled import complete_cases
 from survkit.data._sample import Sample, check_pair, sorted_sample
+from survkit.data._shapes import is_auto
 
 Test = Literal["wald", "score"]
 
@@ -129,6 +131,7 @@ def univariate_cox(
     test: Test = "wald",
     d0: float = 0,
     adjust: Names = (),
+    splines: Names = "auto",
     hazard: Hazard = "cause",
     ties: Ties = "efron",
 ) -> pd.DataFrame:
@@ -148,6 +151,9 @@ def univariate_cox(
         It is on the scale of X.
     adjust : sequence of column names
         Columns of X that are in every model, and get no row. The score test fits them once.
+    splines : "auto" or sequence of column names
+        Those of the adjusting columns that enter as restricted cubic splines. "auto" takes each
+        whose effect bends enough to mislead, and says so.
     hazard : {"cause", "subdistribution"}
         Where y marks competing events: censor them, or fit Fine and Gray's model of the incidence.
     ties : {"efron", "breslow"}
@@ -181,9 +187,16 @@ def univariate_cox(
     ANXA5 -1.088  0.377 -2.886  0.004  0.197     ok
     DLG2   1.322  0.460  2.873  0.004  0.197     ok
     """
+    X, y, _ = complete_cases(X, y, adjust)
     sets, columns = check_pair(X, y, hazard)
     screen, plain = Screen.check(test, d0, ties), not len(columns.positions(adjust, "adjust"))
-    if plain and (table := screen.table_in_place(X, sets, columns)) is not None:
+    if (
+        plain
+        and is_auto(splines)
+        and (table := screen.table_in_place(X, sets, columns)) is not None
+    ):
         return table
-    screen, mask = screen.adjusted(sample := sorted_sample(X, sets, columns), adjust)
+    sample = sorted_sample(X, sets, columns)
+    sample = sample.shaped_to_adjust(adjust, "adjust", splines, screen.efron)
+    screen, mask = screen.adjusted(sample, adjust)
     return screen.table(sample).loc[~mask].copy()

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri
 
-from survkit.core._errors import listing, warn
+from survkit.core._errors import listing, warn, warn_of_failure
 from survkit.core._types import Array, Floats
 
 _STATUSES = np.array(["ok", "infinite", "constant"], dtype=object)
@@ -24,7 +24,8 @@ def warn_unweighted(status: pd.Series) -> None:
     """Say which of the columns that the user chose were left out."""
     left_out = status[status != "ok"]
     if len(left_out):
-        warn(
+        say = warn if (left_out == "constant").all() else warn_of_failure
+        say(
             f"{len(left_out)} columns get no weight ({', '.join(left_out.unique())}): "
             f"{listing(left_out.index)}. See status_."
         )

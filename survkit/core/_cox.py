@@ -7,24 +7,38 @@ from scipy.special import ndtri
 
 from survkit.core._likelihood import Likelihood
 from survkit.core._risk_sets import RiskSets
-from survkit.core._types import Array, Floats
+from survkit.core._types import Array, Bools, Floats
 
-_MAX_STEPS = 60
+_MAX_STEPS = 100
+_MAX_HALVINGS = 80
+# Newton's method stops when a step would gain less than half of this in log-likelihood.
+_TOLERANCE = 1e-10
 
 
 @dataclass(frozen=True)
 class CoxFit:
-    """Estimates on the columns' own scale, each "ok", "constant", "collinear" or "infinite".
+    """Estimates on the columns' own scale.
 
-    `beta` is always finite: zero for a column left out, and the last iterate for one that
-    diverges. `se` is NaN unless the status is "ok", and is robust for a subdistribution hazard.
+    A `status` is "ok", "constant", "collinear", "infinite" or "unconverged". `beta` is always
+    finite: zero for a column left out, and the last iterate for one that diverges. `covariance`
+    is zero in the rows that are not "ok", and is robust for a subdistribution hazard.
     """
 
     beta: Floats
-    se: Floats
+    covariance: Floats
     status: Array
     loglik: float
     null_loglik: float
+
+    @property
+    def se(self) -> Floats:
+        """Standard errors; NaN unless the status is "ok"."""
+        return np.where(self.status == "ok", np.sqrt(np.diag(self.covariance)), np.nan)
+
+    @property
+    def rank(self) -> int:
+        """How many columns were fitted."""
+        return int(np.sum((self.status != "constant") & (self.status != "collinear")))
 
     @property
     def limits(self) -> Floats:
@@ -64,7 +78,35 @@ def _independent(information: Floats, floor: float) -> list[int]:
     return kept
 
 
-def fit_cox(sets: RiskSets, X: Floats, efron: bool, weight: Array | None = None) -> CoxFit:
+def _inverse(information: Floats, whitening: Floats) -> Floats:
+    """Invert an information matrix, which `whitening` would make the identity at beta = 0.
+
+    A direction that has lost all its information gets a huge variance. A pseudo-inverse would
+    give it none, and so pass off a diverging estimate as a precise one.
+    """
+    values, vectors = np.linalg.eigh(whitening.T @ information @ whitening)
+    directions = whitening @ vectors
+    return np.asarray(directions / np.maximum(values, 1e-13) @ directions.T)
+
+
+def _diverging(Z: Floats, variance: Floats, null_variance: Floats) -> Bools:
+    """The columns along which the likelihood has levelled off, so that it has no maximum."""
+    flat = variance > 1e4 * null_variance
+    for j in np.flatnonzero(flat):
+        # One wild value inflates the information at zero, so judge by a typical difference too.
+        distance = np.abs(Z[:, j] - np.median(Z[:, j]))
+        flat[j] = np.sqrt(variance[j]) * np.median(distance[distance > 0]) > 1e3
+    return flat
+
+
+def fit_cox(
+    sets: RiskSets,
+    X: Floats,
+    efron: bool,
+    weight: Array | None = None,
+    *,
+    start: Floats | None = None,
+) -> CoxFit:
     """Maximise the partial likelihood over the columns of X, given in sorted row order."""
     Z, _, scale = standardise(X, weight)
     state = null = Likelihood(sets, np.zeros(len(sets)), efron, weight)
@@ -74,40 +116,67 @@ def fit_cox(sets: RiskSets, X: Floats, efron: bool, weight: Array | None = None)
     kept = _independent(information, floor)
     status = np.where(np.diag(information) > floor, "collinear", "constant").astype(object)
     if len(kept) < len(scale):
-        Z, information = Z.take(kept, axis=1), information[np.ix_(kept, kept)]
-    beta = step = np.zeros(len(kept))
-    covariance: Array = np.zeros((0, 0))
-    for _ in range(_MAX_STEPS if kept else 0):
-        covariance = np.linalg.pinv(information, rcond=1e-14, hermitian=True)
+        Z = Z.take(kept, axis=1)
+        information = information[np.ix_(kept, kept)]
+    whitening = np.linalg.inv(np.linalg.cholesky(information)).T
+    beta = np.zeros(len(kept))
+    if start is not None:
+        proposed = (start * scale)[kept]
+        trial = Likelihood(sets, Z @ proposed, efron, weight)
+        if trial.loglik > null.loglik:
+            beta, state = proposed, trial
+            information = state.information(Z)
+
+    converged = False
+    for _ in range(_MAX_STEPS):
+        covariance = _inverse(information, whitening)
         score = Z.T @ state.residual
         step = covariance @ score
-        if step @ score < 1e-10:
+        converged = float(step @ score) < _TOLERANCE
+        if converged:
             break
-        trial = Likelihood(sets, Z @ (beta + step), efron, weight)
-        while not trial.loglik >= state.loglik - 1e-9:
-            step = step / 2
+        for _ in range(_MAX_HALVINGS):
             trial = Likelihood(sets, Z @ (beta + step), efron, weight)
-        beta, state, information = beta + step, trial, trial.information(Z)
-    # Where the likelihood has levelled off but Newton still strides on, there is no maximum.
-    diverging = np.abs(step) > 1e-3
+            if trial.loglik >= state.loglik - max(1e-9, -1e-14 * state.loglik):
+                break
+            step = step / 2
+        else:
+            break
+        beta, state = beta + step, trial
+        information = state.information(Z)
+
+    diverging = _diverging(Z, np.diag(covariance), np.sum(whitening**2, axis=1))
+    status[kept] = np.where(diverging, "infinite", "ok" if converged else "unconverged")
+    if converged and not diverging.any():
+        beta = beta + step
     if sets.subdistribution:
         # Weighted rows are no longer independent terms of a likelihood.
         effects = state.influence(Z) @ covariance
         covariance = effects.T @ effects
-    estimate, se = np.zeros(len(scale)), np.full(len(scale), np.nan)
-    estimate[kept] = beta + step
-    se[kept] = np.where(diverging, np.nan, np.sqrt(np.abs(np.diag(covariance))))
-    status[kept] = np.where(diverging, "infinite", "ok")
-    return CoxFit(estimate / scale, se / scale, status, state.loglik, null.loglik)
+    estimate = np.zeros(len(scale))
+    estimate[kept] = beta
+    whole = np.zeros((len(scale), len(scale)))
+    whole[np.ix_(kept, kept)] = covariance
+    unscaling = (status == "ok") / scale
+    whole *= np.outer(unscaling, unscaling)
+    return CoxFit(estimate / scale, whole, status, state.loglik, null.loglik)
 
 
 def finite_fit(sets: RiskSets, X: Floats, efron: bool, weight: Array | None = None) -> CoxFit:
-    """`fit_cox`, fitted again without the columns that diverge. Their `beta` is then zero."""
-    infinite, fit = np.zeros(X.shape[1], dtype=np.bool_), fit_cox(sets, X, efron, weight)
+    """`fit_cox`, without as few columns as leave the rest finite. Their `beta` is then zero."""
+    fit = fit_cox(sets, X, efron, weight)
+    left_out = np.zeros(X.shape[1], dtype=np.bool_)
+    # A column that diverges by itself can take the others with it, so it goes first.
+    for j in np.flatnonzero(fit.status == "infinite"):
+        left_out[j] = fit_cox(sets, X[:, [j]], efron, weight).status[0] == "infinite"
+    if left_out.any():
+        fit = fit_cox(sets, X * ~left_out, efron, weight)
     while "infinite" in fit.status:
-        infinite |= fit.status == "infinite"
-        fit = fit_cox(sets, X * ~infinite, efron, weight)
-    return replace(fit, status=np.where(infinite, "infinite", fit.status))
+        # If a first level has no events, this merges it with the safest of the others.
+        effect = np.abs(fit.beta) * np.ptp(X, axis=0)
+        left_out[np.argmin(np.where(fit.status == "infinite", effect, np.inf))] = True
+        fit = fit_cox(sets, X * ~left_out, efron, weight)
+    return replace(fit, status=np.where(left_out, "infinite", fit.status))
 
 
 def ratio_interval(beta: Floats, se: Floats) -> Floats:

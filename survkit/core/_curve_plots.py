@@ -9,8 +9,11 @@ from matplotlib.axes import Axes
 from survkit.core._curves import curve_table
 from survkit.core._plotting import colour, plain, say, wrapped
 from survkit.core._risk_sets import RiskSets
+from survkit.core._risk_table import RiskTable, TableRow
 from survkit.core._rule import NO_SUBGROUP
 from survkit.core._types import Array, Bools, Fitted
+
+_MOST_MARKS = 200
 
 
 def draw_curve(
@@ -23,6 +26,15 @@ def draw_curve(
 
 def _origin(sets: RiskSets) -> float:
     return 0.0 if sets.entry is None else max(float(sets.entry.min()), 0.0)
+
+
+def _mark_censorings(ax: Axes, group: RiskSets, curve: Array, ink: str) -> None:
+    slots = np.flatnonzero(group.censorings().events)
+    if len(slots) > _MOST_MARKS:
+        # More would only thicken the curve.
+        place = np.round(group.times[slots] / group.end * _MOST_MARKS)
+        slots = slots[np.unique(place, return_index=True)[1]]
+    ax.scatter(group.times[slots], curve[slots], s=22, marker="|", color=ink, linewidths=0.7)
 
 
 def draw_group(
@@ -43,10 +55,12 @@ def draw_group(
     )
     pools = bool(np.ptp(sets.codes[rows])) or ax.get_ylabel().endswith("pooled")
     table, start = curve_table(group, incidence), (_origin(group), float(not incidence))
-    draw_curve(ax, group.times, table["incidence" if incidence else "survival"], start, **style)
+    curve = table["incidence" if incidence else "survival"].to_numpy()
+    draw_curve(ax, group.times, curve, start, **style)
     if band:
         shade: dict[str, Any] = {"color": style["color"], "alpha": 0.12, "linewidth": 0}
         ax.fill_between(group.times, table["lower"], table["upper"], step="post", **shade)
+    _mark_censorings(ax, group, curve, style["color"])
     label = ("Cumulative incidence" if incidence else "Survival") + ", strata pooled" * pools
     ax.set_ylabel(label)
 
@@ -54,7 +68,7 @@ def draw_group(
 def draw_groups_at_risk(
     ax: Axes, sets: RiskSets, groups: Mapping[Any, Bools], incidence: bool = False
 ) -> None:
-    """Draw curves with 95% bands, above a table of those at risk."""
+    """Draw curves with 95% bands and censoring marks, above a table of those at risk."""
     shown = [
         (colour(k), label, rows) for k, (label, rows) in enumerate(groups.items()) if rows.any()
     ]
@@ -62,35 +76,13 @@ def draw_groups_at_risk(
         draw_group(ax, sets, rows, band=True, incidence=incidence, color=ink, label=plain(label))
     ax.set_xlim(left=(origin := _origin(sets)))
     ax.legend(frameon=False)
-    ticks = np.array([tick for tick in ax.get_xticks() if origin <= tick <= ax.get_xlim()[1]])
-    # Fixed ticks stay above their counts when the layout changes.
-    ax.set_xticks(ticks)
+    lines = [TableRow(_short(label), ink, sets.subset(rows)) for ink, label, rows in shown]
+    RiskTable(ax, lines, origin)
 
-    def write(text: str, x: float, line: int, **style: Any) -> None:
-        place: dict[str, Any] = {
-            "xycoords": ax.get_xaxis_transform(),
-            "textcoords": "offset points",
-        }
-        offset = (-22 if style["ha"] == "right" else 0, -38 - 12 * line)
-        ax.annotate(
-            text, (x, 0), offset, va="top", size="small", annotation_clip=False, **place, **style
-        )
 
-    write("At risk", origin, 0, ha="right")
-    for line, (ink, label, rows) in enumerate(shown, start=1):
-        group = sets.subset(rows)
-        # At the very start, those who enter then are counted.
-        counts = np.where(ticks > origin, group.at_risk(ticks), group.at_risk(ticks, after=True))
-        counts[ticks == origin] += np.sum(group.time == origin)
-        write(
-            plain(label if len(str(label)) < 22 else f"{str(label)[:20]}…"),
-            origin,
-            line,
-            ha="right",
-            color=ink,
-        )
-        for tick, count in zip(ticks, counts, strict=True):
-            write(str(count), tick, line, ha="center", color=ink)
+def _short(label: Any) -> str:
+    text = str(label)
+    return plain(text if len(text) < 22 else f"{text[:20]}…")
 
 
 def mark_unadjusted(ax: Axes, adjusting: Array | None) -> Axes:

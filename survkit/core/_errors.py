@@ -22,6 +22,11 @@ REFITTING = ContextVar("refitting", default=False)
 FLAGS = (QUIET, REFITTING)
 # In a worker thread: the messages that its caller will issue.
 HELD_WARNINGS: ContextVar[list[Any] | None] = ContextVar("held_warnings", default=None)
+TO_LIFELINES = (
+    "For case weights, clusters or recurrent events, take data.to_frame() to lifelines, as under "
+    '"Beyond survkit" in docs/data.md.'
+)
+FAILED = "Part of the fit failed."
 # What stands between a user's line and a warning.
 _MACHINERY = ("survkit.", "sklearn.", "joblib.", "functools.", "contextlib.")
 
@@ -93,6 +98,11 @@ def warn(message: str) -> None:
     while frame is not None and f"{frame.f_globals.get('__name__')}.".startswith(_MACHINERY):
         level, frame = level + 1, frame.f_back
     warnings.warn(message, DataWarning, stacklevel=level)
+
+
+def warn_of_failure(message: str) -> None:
+    """Warn that part of a fit has no answer. A report that hears this is never negative."""
+    warn(f"{FAILED} {message}")
 
 
 @contextmanager

@@ -4,11 +4,13 @@ import numpy as np
 
 from survkit.core._jit import kernel, vector_kernel
 from survkit.core._scaled import ScaledCox
+from survkit.core._stopping import checkpoint
 from survkit.core._types import Floats, Ints
 
 _TOLERANCE = 1e-10
 _MAX_STEPS = 200
-_MAX_SWEEPS = 2000
+# Sweeps of coordinate descent before each exact step, and the most rounds of the two.
+_SWEEPS, _ROUNDS = 200, 10
 # Cells times sweeps in one call, which Ctrl-C cannot interrupt.
 _CELLS_A_CALL = 300_000_000
 
@@ -39,9 +41,31 @@ def largest(values: Floats, floor: float, most: int) -> Ints:
 def _descend(J: Floats, score: Floats, penalty: Floats, beta: Floats, tolerance: float) -> None:
     """Coordinate descent on the penalised quadratic; `score` and `beta` change in place."""
     stride = _CELLS_A_CALL // (J.size + 1) + 1
-    for done in range(0, _MAX_SWEEPS, stride):
-        if _sweep(J, score, penalty, beta, tolerance, min(stride, _MAX_SWEEPS - done)):
-            break
+    for _ in range(_ROUNDS):
+        for done in range(0, _SWEEPS, stride):
+            if _sweep(J, score, penalty, beta, tolerance, min(stride, _SWEEPS - done)):
+                return
+        _solve_with_fixed_signs(J, score, penalty, beta)
+
+
+def _solve_with_fixed_signs(J: Floats, score: Floats, penalty: Floats, beta: Floats) -> None:
+    """Move the nonzero coefficients together to their best, dropping any that reach zero.
+
+    Between two near copies of a column, one coordinate at a time moves the weight a hair a sweep.
+    """
+    while len(active := np.flatnonzero(beta)):
+        checkpoint()
+        slope = score[active] - penalty[active] * np.sign(beta[active])
+        values, vectors = np.linalg.eigh(J[np.ix_(active, active)])
+        step = vectors @ (slope @ vectors / np.maximum(values, 1e-13))
+        crosses = (penalty[active] > 0) & (beta[active] * (beta[active] + step) < 0)
+        share_to_zero = np.divide(-beta[active], step, out=np.ones(len(step)), where=crosses)
+        step *= share_to_zero.min()
+        beta[active] += step
+        score -= J[:, active] @ step
+        if not crosses.any():
+            return
+        beta[active[share_to_zero.argmin()]] = 0
 
 
 @vector_kernel

@@ -11,7 +11,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import chdtrc, ndtri
-from scipy.stats import rankdata
 
 from survkit.core._counts import whole_risks
 from survkit.core._cox import finite_fit, side_by_side, standardise
@@ -27,7 +26,7 @@ EVENTS_A_COLUMN = 10
 _BATCH_CELLS = 10_000_000
 # Rows times draws in one call, which Ctrl-C cannot interrupt.
 _CELLS_A_CALL = 500_000
-# From residuals and events (draw, row) to one number a draw.
+# From residuals and events (draw, row) to one number, or one row, a draw.
 Statistic = Callable[[Floats, Bools], Floats]
 
 
@@ -85,11 +84,6 @@ def _residuals(deck: _Deck, uniforms: Floats, efron: bool) -> tuple[Floats, Bool
     return out, events
 
 
-def bends(x: Floats) -> Floats:
-    """A cubic in the normal scores of x, which can follow most smooth effects of it."""
-    return np.asarray(ndtri(rankdata(x) / (len(x) + 1))[:, None] ** [1, 2, 3])
-
-
 class NullModel:
     """A Cox model on the columns Z, its martingale `residual`s, and draws of them if it holds.
 
@@ -113,6 +107,12 @@ class NullModel:
         used = variances > 1e-8 * self.sets.event.sum()
         chi2 = np.sum((self.residual @ new @ directions[:, used]) ** 2 / variances[used])
         return float(chdtrc(used.sum(), chi2)) if used.any() else np.nan
+
+    def share_left(self, terms: Floats) -> Floats:
+        """The share of each column's score variance that fitting Z and the baselines leaves."""
+        new = terms - self.Z @ (self._refit @ terms)
+        left = np.einsum("ij,ij->j", new, self._state.curvature(new))
+        return np.asarray(left / np.maximum(self._state.expected @ terms**2, 1e-12))
 
     def _censoring(self) -> Floats:
         sets, censored = self.sets, ~self.sets.event
@@ -141,17 +141,21 @@ class NullModel:
             dealt[part], events[part] = _residuals(deck, rng.random(dealt[part].shape), self.efron)
         return statistic(dealt - dealt @ self.Z @ self._refit, events)
 
-    def test(
+    def draw(
         self, statistic: Statistic, count: int, rng: np.random.Generator, **options: Any
-    ) -> float:
-        """The P value of a large statistic, among `count` draws, each refitted by one step."""
-        sets, size = (
-            self.sets,
-            min(max(_BATCH_CELLS // len(self.sets) // (1 + self.Z.shape[1]), 1), 250, count),
-        )
+    ) -> tuple[Any, Floats]:
+        """The statistic of the data, and of `count` draws, each refitted by one step."""
+        sets = self.sets
+        size = min(max(_BATCH_CELLS // len(sets) // (1 + self.Z.shape[1]), 1), 250, count)
         risks = np.column_stack([whole_risks(self.eta), whole_risks(self._censoring())])
         deck = _Deck(sets.start, sets.event, sets.first, np.argsort(sets.first), risks)
         observed = statistic(self.residual[None], sets.event[None])[0]
         task = partial(self._batch, deck, statistic, size)
         drawn = resample(task, -(-count // size), rng, label="Null draws", **options)
-        return float(permutation_p(observed, np.concatenate(drawn)[:count]))
+        return observed, np.concatenate(drawn)[:count]
+
+    def test(
+        self, statistic: Statistic, count: int, rng: np.random.Generator, **options: Any
+    ) -> float:
+        """The P value of a large statistic."""
+        return float(permutation_p(*self.draw(statistic, count, rng, **options)))

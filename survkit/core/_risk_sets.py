@@ -67,6 +67,15 @@ class RiskSets:
         """These rows, sorted again, with each stratum divided by group numbers from 0."""
         return self.subset(stratum=self.codes * (groups.max() + 1) + groups, labels=())
 
+    @property
+    def can_divide(self) -> bool:
+        """Whether most rows are in strata that are large enough to be divided."""
+        return bool(np.median(np.bincount(self.codes)[self.codes]) >= SMALL_STRATUM)
+
+    def by_arm(self, treated: Bools) -> "RiskSets":
+        """`divided` so that each arm has its own baseline, unless the strata are too small."""
+        return self.divided(treated.astype(np.int64)) if self.can_divide else self.subset()
+
     def subset(self, rows: Array | slice = slice(None), **changes: Any) -> "RiskSets":
         """Some of the sorted rows, with some fields changed. Rows that ascend keep their order."""
         kept = {k: v for k, v in self.__getstate__().items() if k not in ("order", "start", "slot")}

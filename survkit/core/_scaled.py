@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from survkit.core._cox import standardise
+from survkit.core._errors import listing, warn_of_failure
 from survkit.core._folds import Folds
 from survkit.core._jit import as_matrix
 from survkit.core._likelihood import Likelihood, held_out_loglik
@@ -72,3 +73,19 @@ def path_cvl(
     """
     task = partial(_fold_terms, path, sets, X, efron)
     return np.sum(list(parallel_results(task, list(folds.train), label="Folds", **options)), axis=0)
+
+
+def warn_of_untried(setting: str, grid: Any, merit: Floats) -> None:
+    """Say so if tuning, from the simplest model on, met settings without a fit next to its best.
+
+    `merit` is NaN for those. One that lies beyond worse settings would hardly have been chosen.
+    """
+    failed = np.isnan(merit)
+    best = int(np.nanargmax(merit))
+    if failed[: best + 2].any():
+        values = [float(f"{each:.3g}") for each in grid[failed]]
+        warn_of_failure(
+            f"Tuning could not judge {setting} = {listing(values)}, "
+            "where a fit did not converge, so its choice may be poor. Look for columns that "
+            "repeat others, or that have extreme values."
+        )

@@ -9,13 +9,22 @@ import numpy as np
 import pandas as pd
 
 from survkit.core._cox import fit_cox
-from survkit.core._errors import DataError, check_count, check_number, is_efron, listing, warn
+from survkit.core._errors import (
+    DataError,
+    check_count,
+    check_number,
+    is_efron,
+    listing,
+    warn,
+    warn_of_failure,
+)
 from survkit.core._lasso import lasso
 from survkit.core._scaled import ScaledCox
 from survkit.core._types import Bools, Floats, Hazard, Ties
 from survkit.core._univariate import separation
 from survkit.dantzig._problem import Problem, iterate
 from survkit.dantzig._solver import descend
+from survkit.data._filled import complete_cases
 from survkit.data._sample import Sample, prepare
 
 GRID_POINTS = 20
@@ -127,7 +136,7 @@ def checked_path(sample: Sample, efron: bool, kept: Bools) -> DantzigPath:
             f"{' or '.join(np.unique(path.status[lost]))}, and get a coefficient of zero."
         )
     if (infinite := path.status == "infinite").any():
-        warn(
+        warn_of_failure(
             f"The columns {listing(sample.names[infinite])} separate the events perfectly, so "
             "their estimates are infinite and they get no weight. Check whether they leak the "
             "outcome, or merge their rare levels."
@@ -151,6 +160,7 @@ def dantzig_path(
     gammas: Any = None,
     *,
     unpenalized: Any = (),
+    splines: Any = "auto",
     hazard: Hazard = "cause",
     ties: Ties = "efron",
 ) -> pd.DataFrame:
@@ -168,6 +178,9 @@ def dantzig_path(
         columns than events.
     unpenalized : sequence of column names
         Covariates that always stay.
+    splines : "auto" or sequence of column names
+        Those of the unpenalized columns that enter as restricted cubic splines. "auto" takes each
+        whose effect bends enough to mislead, and says so.
     hazard : {"cause", "subdistribution"}
         Where y marks competing events: censor them, or fit Fine and Gray's model of the incidence.
     ties : {"efron", "breslow"}
@@ -191,7 +204,10 @@ def dantzig_path(
     >>> (path != 0).sum(axis=1).tolist()
     [0, 1, 4]
     """
-    efron, sample = is_efron(ties), prepare(X, y, hazard=hazard)
+    efron = is_efron(ties)
+    X, y, _ = complete_cases(X, y, unpenalized)
+    sample = prepare(X, y, hazard=hazard)
+    sample = sample.shaped_to_adjust(unpenalized, "unpenalized", splines, efron)
     path = checked_path(sample, efron, sample.named(unpenalized, "unpenalized"))
     given = path.grid(gammas)
     grid = np.unique(given)[::-1]

@@ -12,7 +12,8 @@ from survkit._linear import Linear
 from survkit.core._errors import DataError, check_choice, check_number, is_efron
 from survkit.core._folds import make_folds
 from survkit.core._resample import generator
-from survkit.core._types import Bools, Floats, Hazard, Seed, Ties
+from survkit.core._scaled import warn_of_untried
+from survkit.core._types import Bools, Floats, Hazard, Names, Seed, Ties
 from survkit.dantzig._path import DantzigPath, checked_path, warn_unsolved
 from survkit.dantzig._tuning import FoldPaths, generalised_cv, search
 from survkit.data._sample import Sample
@@ -41,6 +42,9 @@ class DantzigCox(Linear):
     unpenalized : sequence of column names
         Covariates that always stay, with their scores held at zero. A categorical keeps all its
         levels.
+    splines : "auto" or sequence of column names
+        Those of the unpenalized columns that enter as restricted cubic splines. "auto" takes each
+        whose effect bends enough to mislead, and says so.
     gammas : int or sequence of float, optional
         The path, as in `dantzig_path`. By default a fixed gamma is solved alone and tuning takes
         20 values, but "cv" stops once the likelihood is 10 below its best, and goes further while
@@ -93,11 +97,14 @@ class DantzigCox(Linear):
     (['AL080059'], True)
     """
 
+    _adjusts_by = "unpenalized"
+
     def __init__(
         self,
         gamma: Literal["cv", "gcv", "theory"] | float = "cv",
         *,
         unpenalized: Sequence[Hashable] = (),
+        splines: Names = "auto",
         gammas: int | Sequence[float] | Floats | None = None,
         cv: Any = 5,
         hazard: Hazard = "cause",
@@ -108,6 +115,7 @@ class DantzigCox(Linear):
     ) -> None:
         self.gamma = gamma
         self.unpenalized = unpenalized
+        self.splines = splines
         self.gammas = gammas
         self.cv = cv
         self.hazard = hazard
@@ -179,8 +187,10 @@ class DantzigCox(Linear):
                 )
             return fixed
         merit = table["cvl"] if self.gamma == "cv" else -table["gcv"]
-        if (merit := merit[table["certified"]].dropna()).empty:
+        merit = merit.where(table["certified"])
+        if merit.isna().all():
             raise DataError("No gamma has a certified solution in every fit. Use larger gammas.")
+        warn_of_untried("gamma", table.index, merit.to_numpy())
         return float(merit.idxmax())
 
     def summary(self) -> pd.DataFrame:

@@ -99,5 +99,7 @@ def selection_frequencies(
     coef = pd.concat([each for each in fits if len(each)] or fits[:1])
     terms = {"frequency": coef != 0, "positive": coef > 0, "negative": coef < 0, "coef": coef}
     totals = pd.DataFrame(terms, dtype=float).groupby(level=0, sort=False).sum()
-    table = totals.reindex(sample.names, fill_value=0.0) / len(fits)
+    # Some fits may have made a spline of an unpenalized column, and so have more rows.
+    names = sample.names.append(totals.index.difference(sample.names, sort=False))
+    table = totals.reindex(names, fill_value=0.0) / len(fits)
     return table.sort_values("frequency", ascending=False, kind="stable")

@@ -1,7 +1,7 @@
 """Covariates as checked matrices, and the schema that matches new data to a fit."""
 
 from collections.abc import Hashable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any
 
@@ -11,6 +11,7 @@ import pandas as pd
 from survkit.core._errors import DataError, counted, listing, offenders
 from survkit.core._frames import is_frame
 from survkit.core._rule import Condition, Rule, default_names, level_text
+from survkit.core._splines import nonlinear_columns
 from survkit.core._types import Bools, Floats, Ints
 from survkit.data._cells import tidy, to_numbers
 from survkit.data._kinds import as_covariate, is_identifier, may_identify, unusable
@@ -80,7 +81,8 @@ def _not_numeric(frame: pd.DataFrame) -> list[int]:
 
 @dataclass(frozen=True)
 class Columns:
-    """The names of a fit's covariates, and the levels of its categorical ones by position.
+    """A fit's covariates as terms: by position, the `levels` of a factor, the `knots` of a
+    spline, and otherwise a line.
 
     `unseen` holds levels that a categorical declares but no training row has, as happens to a rare
     level in a fold. They get the level number -1, and so no indicator.
@@ -90,6 +92,11 @@ class Columns:
     levels: dict[int, list[Any]]
     unseen: dict[int, list[Any]]
     named: bool
+    knots: dict[int, Floats] = field(default_factory=dict)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Before format 2 there were no splines.
+        vars(self).update({"knots": {}} | state)
 
     @classmethod
     def learn(cls, X: Any) -> "Columns":
@@ -143,7 +150,7 @@ class Columns:
             yield chunk, _numbers(frame.iloc[:, chunk])
 
     def design(self, X: Any, order: Ints | None = None) -> Floats:
-        """Like `codes`, but a categorical becomes an indicator for each level after its first."""
+        """Like `codes`, but with a factor's indicators after the first, and a spline's columns."""
         return self.expand(self.codes(X, order))
 
     def design_part(self, X: Any, wanted: Ints) -> Floats:
@@ -161,13 +168,21 @@ class Columns:
 
     def expand(self, matrix: Floats) -> Floats:
         """From `codes` to `design`."""
-        if not self.levels:
+        if not self.levels and not self.knots:
             return matrix
         source = self.design_source
         design = matrix.take(source, axis=1)
         for j in self.levels:
             design[:, source == j] = matrix[:, [j]] == 1 + np.arange(np.sum(source == j))
+        for j, knots in self.knots.items():
+            design[:, (source == j) & self.nonlinear] = nonlinear_columns(matrix[:, j], knots)
         return design
+
+    @property
+    def nonlinear(self) -> Bools:
+        """Mark the design columns that splines add to their covariates' own."""
+        source = self.design_source
+        return np.isin(source, list(self.knots)) & (np.diff(source, prepend=-1) == 0)
 
     @property
     def design_source(self) -> Ints:
@@ -175,16 +190,20 @@ class Columns:
         widths = np.ones(len(self.names), dtype=np.int64)
         for j, levels in self.levels.items():
             widths[j] = max(len(levels) - 1, 1)
+        for j, knots in self.knots.items():
+            widths[j] = len(knots) - 1
         return np.repeat(np.arange(len(widths)), widths)
 
     @property
     def design_names(self) -> pd.Index:
-        """Names of the design columns; an indicator is ``column=level``."""
-        if not self.levels:
+        """Names of the design columns; an indicator is ``x=level``, and a spline ``x x' x''``."""
+        if not self.levels and not self.knots:
             return self.names
         names: list[Hashable] = []
         for j, name in enumerate(self.names):
             names += [f"{name}={level}" for level in self.levels.get(j, [])[1:]] or [name]
+            if j in self.knots:
+                names += [str(name) + "'" * k for k in range(1, len(self.knots[j]) - 1)]
         return pd.Index(names)
 
     def members(self, X: Any, rules: list[Rule]) -> Ints:
@@ -209,11 +228,12 @@ class Columns:
     def only(self, kept: Bools) -> "Columns":
         """The schema of some of the covariates."""
         position = np.cumsum(kept) - 1
-        levels, unseen = (
-            {int(position[j]): values for j, values in each.items() if kept[j]}
-            for each in (self.levels, self.unseen)
-        )
-        return Columns(self.names[kept], levels, unseen, self.named)
+
+        def renumbered(by_position: dict[int, Any]) -> dict[int, Any]:
+            return {int(position[j]): value for j, value in by_position.items() if kept[j]}
+
+        levels, unseen = renumbered(self.levels), renumbered(self.unseen)
+        return Columns(self.names[kept], levels, unseen, self.named, renumbered(self.knots))
 
     def _level_numbers(self, column: pd.Series, j: int) -> Floats:
         levels = self.levels[j]

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from survkit.core._errors import DataError, counted, listing, offenders, warn
+from survkit.core._errors import TO_LIFELINES, DataError, counted, listing, offenders, warn
 from survkit.core._risk_sets import DESIGNS, RiskSets
 from survkit.core._rule import level_text
 from survkit.core._types import Array, Bools, Floats, Ints
@@ -247,6 +247,12 @@ def check_y(y: Any) -> Array:
     fields = getattr(getattr(y, "dtype", None), "names", None)
     names = y.columns if isinstance(y, pd.DataFrame) else fields
     if names is not None and "time" in names and "event" in names:
+        if unknown := [name for name in names if name not in ("time", "event", *DESIGNS)]:
+            warn(
+                f"y has the column {listing(unknown)}, which plays no part. Beside time and event, "
+                f"only {listing(DESIGNS)} are read: rename it if it is one of those. "
+                f"{TO_LIFELINES}"
+            )
         return make_y(y["time"], y["event"], **design_of(y))
     if isinstance(y, np.ndarray) and names and len(names) == 2 and y.dtype[0].kind == "b":
         return make_y(y[names[1]], y[names[0]])
@@ -319,9 +325,11 @@ def sorted_like(sets: RiskSets, values: Any, name: str) -> Array:
 
 
 def group_masks(sets: RiskSets, groups: Any) -> dict[Any, Bools]:
-    """One mask on the sorted rows for each label, in the labels' sorted order."""
+    """One mask on the sorted rows for each label, in a categorical's order, or else sorted."""
     labels = sorted_like(sets, groups, "groups")
-    return {label: labels == label for label in pd.Categorical(labels).categories}
+    declared = isinstance(getattr(groups, "dtype", None), pd.CategoricalDtype)
+    levels = pd.Categorical(groups if declared else labels).remove_unused_categories().categories
+    return {level: labels == level for level in levels}
 
 
 def two_group_masks(sets: RiskSets, groups: Any) -> dict[Any, Bools]:

@@ -15,11 +15,13 @@ from survkit.core._types import Bools, Floats, Ints, Names
 from survkit.core._univariate import separation
 from survkit.data._columns import Columns
 from survkit.data._outcome import check_same_rows, risk_sets
+from survkit.data._shapes import is_auto, with_named_splines, with_needed_splines
 
 _UNUSABLE = {
     "constant": "is constant, within each stratum if there are any. Leave it out of adjust",
     "collinear": "is collinear with other adjusting columns. Leave it out of adjust",
     "infinite": "has an infinite estimate. Merge its rare levels, or make it a stratum",
+    "unconverged": "has no estimate, since the fit did not converge. Check it for extreme values",
 }
 
 
@@ -45,8 +47,65 @@ class Sample:
 
     def named(self, names: Any, setting: str) -> Bools:
         """Mark the columns of X that come from the covariates that a setting names."""
-        source = self.columns.design_source if self.indicators else np.arange(len(self.names))
-        return np.isin(source, self.columns.positions(names, setting))
+        return np.isin(self.source, self.columns.positions(names, setting))
+
+    @property
+    def source(self) -> Ints:
+        """For each column of X, the position of its covariate."""
+        return self.columns.design_source if self.indicators else np.arange(len(self.names))
+
+    def _codes(self, covariates: Ints) -> Floats:
+        """Some covariates as `Columns.codes` gives them."""
+        source = self.source
+        codes = self.X[:, np.searchsorted(source, covariates)]
+        for k, j in enumerate(covariates):
+            if self.indicators and j in self.columns.levels:
+                indicators = self.X[:, source == j]
+                codes[:, k] = indicators @ np.arange(1, indicators.shape[1] + 1)
+        return codes
+
+    def with_splines(self, splines: Any, efron: bool, among: Ints | None = None) -> "Sample":
+        """Apply a `splines` setting to a Cox model of all the covariates, or of those `among`."""
+        everything = np.arange(len(self.columns.names))
+        among = everything if among is None else np.unique(among)
+        own, codes = self.columns.only(np.isin(everything, among)), self._codes(among)
+        if is_auto(splines):
+            tested = None if among is everything else self.X
+            own = with_needed_splines(own, self.sets, [codes], efron, tested)
+        else:
+            own = with_named_splines(own, self.sets, codes, splines)
+        return self.with_knots({int(among[k]): knots for k, knots in own.knots.items()})
+
+    def with_knots(self, knots: dict[int, Floats]) -> "Sample":
+        """The sample in which some covariates that were lines are splines."""
+        if not knots:
+            return self
+        columns = replace(self.columns, knots=knots)
+        if not self.indicators:
+            return replace(self, columns=columns)
+        X = columns.expand(self._codes(np.arange(len(columns.names))))
+        return replace(self, X=X, columns=columns, names=columns.design_names)
+
+    def shaped_to_adjust(self, names: Any, setting: str, splines: Any, efron: bool) -> "Sample":
+        """Apply `splines` to the columns that `setting` adjusts for, and say what "auto" did."""
+        among = self.columns.positions(names, setting)
+        if not is_auto(splines):
+            stray = np.setdiff1d(self.columns.positions(splines, "splines"), among)
+            if len(stray):
+                raise DataError(
+                    f"splines names {listing(self.columns.names[stray])}, but only a column in "
+                    f"{setting} can be a spline. Add it there, or leave it out of splines."
+                )
+        if not len(among):
+            return self
+        sample = self.with_splines(splines, efron, among)
+        if is_auto(splines) and sample.columns.knots and not REFITTING.get():
+            curved = self.columns.names[sorted(sample.columns.knots)]
+            warn(
+                f"A straight line does not describe the effect of {listing(curved)}, so a spline "
+                "adjusts for it. Pass splines=() to keep the line."
+            )
+        return sample
 
     def adjusting(self, adjust: Any, efron: bool) -> tuple[Bools, Floats | None]:
         """Check `adjust`. Return its columns of X as a mask, and as a design if there are any."""

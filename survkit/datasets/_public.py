@@ -293,6 +293,7 @@ def load_prostate() -> SurvivalData:
     )
     # A report then takes its words from the description, as for the other loaders.
     data._words = {}
+    data._unnamed = ()
     return data
 
 

@@ -1,7 +1,8 @@
 """The covariates: what each column holds, and whether it should stay."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ from survkit.core._types import Bools, Floats
 from survkit.data import _kinds
 from survkit.data._cells import SAMPLE, distinct, folded, label, numbers_in, to_numbers
 from survkit.files import _end_points, _suspects
+from survkit.files._options import several
 from survkit.files._roles import Roles
 from survkit.files._sheet import Sheet, chunks
 
@@ -32,7 +34,12 @@ class Covariates:
     def __init__(self, sheet: Sheet, roles: Roles) -> None:
         self.sheet, self.roles, self.log = sheet, roles, sheet.log
         self.positions, self.automatic = roles.covariates, sheet.options.covariates is None
-        declared = set(sheet.find(sheet.options.categorical, "categorical"))
+        given = sheet.options.categorical
+        declared = sheet.find(given, "categorical")
+        # By position in the sheet, the order of levels that the user gave.
+        self.orders = {}
+        if isinstance(given, Mapping):
+            self.orders = dict(zip(declared, given.values(), strict=True))
         self.names = pd.Index(sheet.names[self.positions].tolist())
         self.matrix = sheet.numbers(self.positions)
         self.categories: dict[int, pd.Categorical] = {}
@@ -56,7 +63,10 @@ class Covariates:
             codes, values = distinct(column)
             self.matrix[:, k] = np.array([*(folded(v) == "true" for v in values), np.nan])[codes]
         elif kind == "categories":
-            codes = self.categories.setdefault(k, _kinds.to_categories(column)).codes
+            self.categories[k] = _kinds.to_categories(column)
+            if self.orders.get(j) is not None:
+                self.categories[k] = self._in_order(column.name, self.categories[k], self.orders[j])
+            codes = self.categories[k].codes
             self.matrix[:, k] = np.where(codes < 0, np.nan, codes)
         elif kind == "numbers":
             self.matrix[:, k] = to_numbers(column, sheet.mark(j), _STRAY_FIX)
@@ -70,6 +80,21 @@ class Covariates:
             raise _kinds.unusable(column, kind)
         if kind in ("numbers", "categories") and _kinds.is_unnamed(column.name):
             self.log.warn(f"A column has no name; it was kept as the covariate {column.name!r}.")
+
+    def _in_order(self, name: Any, values: pd.Categorical, order: Any) -> pd.Categorical:
+        """The categorical with its levels as the user listed them."""
+        present = {label(level): level for level in values.remove_unused_categories().categories}
+        listed = [label(level) for level in several(order)]
+        if len(set(listed)) < len(listed):
+            raise DataError(f"categorical lists a level of {name!r} twice. List each once.")
+        if unlisted := [text for text in present if text not in listed]:
+            raise DataError(
+                f"Column {name!r} holds {listing(unlisted)}, which categorical does not list "
+                f"among {listing(listed, 12)}. Add it, or list a mark for missing in na_values."
+            )
+        if absent := [text for text in listed if text not in present]:
+            self.log.warn(f"No patient has {listing(absent)} in {name!r}, so that is no level.")
+        return values.set_categories([present[t] for t in listed if t in present], ordered=True)
 
     def _doubt_labels(self, column: pd.Series, j: int) -> None:
         labels = self.sheet.labels(j)

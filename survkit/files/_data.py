@@ -1,5 +1,6 @@
 """The checked data set that loaders and readers return."""
 
+import copy
 from collections.abc import Hashable, Mapping
 from typing import Any, Literal
 
@@ -7,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from survkit._pickles import Stamped
-from survkit.core._errors import DataError, counted, listing
+from survkit.core._errors import DataError, counted, listing, warn
 from survkit.core._frames import is_frame
 from survkit.core._markup import as_text
 from survkit.core._types import Array, Names
@@ -73,6 +74,7 @@ class SurvivalData(Stamped):
     # As in `Log`. Data that were not read, or were pickled by an earlier release, have none.
     _flow: tuple[tuple[str, str, int, int], ...] = ()
     _words: Mapping[str, str] = {}
+    _unnamed: tuple[Hashable, ...] = ()
 
     def __init__(
         self,
@@ -131,7 +133,7 @@ class SurvivalData(Stamped):
         repeated: Literal["raise", "first", "visits"] = "raise",
         missing: Literal["raise", "drop", "keep"] = "raise",
         exclude: Names | None = None,
-        categorical: Names | None = None,
+        categorical: Names | Mapping[Any, Any] | None = None,
         na_values: Any = None,
         decimal: Literal[".", ","] | None = None,
         dayfirst: bool | None = None,
@@ -186,8 +188,9 @@ class SurvivalData(Stamped):
             identifier is dropped, with a warning.
         exclude : list of names, optional
             Columns to leave out.
-        categorical : list of names, optional
-            Columns that hold categories, though they look like numbers.
+        categorical : list of names or mapping, optional
+            Columns that hold categories, though they look like numbers. ``{column: [levels]}``
+            also fixes the order of the levels, and so the first as the reference.
         na_values : value or list, optional
             More marks for a missing value, such as -999 or "unknown".
         decimal : {".", ","}, optional
@@ -235,8 +238,59 @@ class SurvivalData(Stamped):
         data.X = typed(parts.X) if parts.X.shape[1] else parts.X
         data.notes, data._dropped = list(dict.fromkeys(parts.log.notes)), parts.log.dropped
         data._flow, data._words = tuple(parts.log.flow), parts.log.words
+        data._unnamed = parts.log.unnamed
         data.n_read = data._flow[0][2]
         return data
+
+    def _complete_in(self, names: list[Hashable]) -> "SurvivalData":
+        """The patients who have all of these covariates, with the others in the account."""
+        known = self.X[names].notna().all(axis=1).to_numpy()
+        if known.all():
+            return self
+        lacking = listing(name for name in names if self.X[name].isna().any())
+        if not self.event[known].any():
+            raise DataError(f"No patient who has {lacking} has an event. Do without the column.")
+        part = copy.copy(self)
+        part.X, part.y = self.X[known], self.y[known]
+        part.time, part.event = part.y["time"], part.y["event"]
+        part.treatment = None if self.treatment is None else self.treatment[known]
+        lost = [("row", label, f"missing {lacking}") for label in self.X.index[~known]]
+        part._dropped = self._dropped + lost
+        step = (f"with a known {lacking}", "patient", len(part), int(part.event.sum()))
+        part._flow = (*self._flow, step)
+        return part
+
+    def to_frame(self) -> pd.DataFrame:
+        """Put the covariates, the outcome and the design in one table, as lifelines takes them.
+
+        Returns
+        -------
+        DataFrame
+            A copy of `X`, then ``time`` and ``event``, and any ``entry``, ``strata``,
+            ``competing`` and ``treatment``. A covariate that has one of those names gets an
+            underscore after it, with a warning.
+
+        Examples
+        --------
+        >>> import pandas as pd, survkit
+        >>> survkit.SurvivalData(pd.DataFrame({"age": [61, 54]}), [5, 8], [1, 0]).to_frame()
+           age  time  event
+        0   61   5.0   True
+        1   54   8.0  False
+        """
+        roles = {"time": self.time, "event": self.event, **design_of(self.y)}
+        if self.treatment is not None:
+            roles["treatment"] = self.treatment
+        frame = self.X.copy()
+        for role, values in roles.items():
+            if role in frame.columns:
+                renamed = f"{role}_"
+                while renamed in frame.columns:
+                    renamed += "_"
+                warn(f"The covariate {role!r} is {renamed!r} here, since {role!r} has a role.")
+                frame = frame.rename(columns={role: renamed})
+            frame[role] = values.copy()
+        return frame
 
     @property
     def dropped(self) -> pd.DataFrame:

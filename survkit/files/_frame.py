@@ -184,5 +184,7 @@ def _assemble(
     y = make_y(pd.Series(time, rows), event, **design)
     index = pd.RangeIndex(len(rows)) if sheet.tables[0].from_file else rows
     X, matrix = covariates.finish(keep, as_index(sheet.column(roles.id[0])) if roles.id else index)
+    if covariates.automatic:
+        sheet.log.unnamed = tuple(X.columns)
     _suspects.warn_of_copied_rows(matrix, y["time"], event, rows, sheet.log)
     return Reading(X, y, outcome["treatment"].to_numpy() if roles.treatment else None, sheet.log)

@@ -108,6 +108,7 @@ def joined(
     log = Log([*data.notes, *(f"Gene matrix: {note}" for note in table.notes)], list(data._dropped))
     log.flow += data._flow or [("with clinical data", "patient", len(data), int(data.event.sum()))]
     log.words |= data._words
+    log.unnamed = data._unnamed if clinical else ()
     labels, columns = _split(table, data.X.index.name, ids, log)
     frame = table.frame
     side = ["" if pd.isna(name) else label(name) for name in labels]

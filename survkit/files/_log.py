@@ -18,6 +18,8 @@ class Log:
 
     # What the table calls the time, its unit, the event and the arms, for a report.
     words: dict[str, str] = field(default_factory=dict)
+    # The covariates that were taken only because nobody said which to take.
+    unnamed: tuple[Any, ...] = ()
 
     def warn(self, message: str) -> None:
         self.notes.append(message)

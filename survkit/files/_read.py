@@ -31,7 +31,7 @@ def read(
     repeated: Literal["raise", "first", "visits"] = "raise",
     missing: Literal["raise", "drop", "keep"] = "raise",
     exclude: Names | None = None,
-    categorical: Names | None = None,
+    categorical: Names | Mapping[Any, Any] | None = None,
     na_values: Any = None,
     decimal: Literal[".", ","] | None = None,
     dayfirst: bool | None = None,

@@ -79,6 +79,9 @@ class ForestSearch(SubgroupEstimator):
     adjust : sequence of column names
         Columns that every hazard ratio allows for. They may still appear in a rule. The search
         takes their effects from the whole trial, and `estimates_` fits them again in each group.
+    splines : "auto" or sequence of column names
+        Those of the adjusting columns that enter as restricted cubic splines. "auto" takes each
+        whose effect bends enough to mislead, and says so.
     ties : {"efron", "breslow"}
     random_state : int, optional
     n_jobs : int, optional
@@ -88,8 +91,9 @@ class ForestSearch(SubgroupEstimator):
     ----------
     rule_ : Rule or None
     p_heterogeneity_ : float or None
-        The verdict: does the treatment's effect differ, in the direction sought, in any candidate?
-        Its null is one hazard ratio for everyone, and it allows for the whole search.
+        The verdict: does the treatment's effect differ, in the direction sought, in any candidate,
+        or change steadily with any number searched? Its null is one effect for everyone, which may
+        change with time. It allows for the whole search.
     candidates_ : DataFrame
         All that pass the screen, best first: ``rule n events events_treated hr consistency``, the
         ``se`` of log ``hr``, and a ``status``: "selected", "consistent", "screened" or "infinite".
@@ -131,6 +135,10 @@ class ForestSearch(SubgroupEstimator):
     er <= 0
     """
 
+    _adjusts_by = "adjust"
+    # The position of a covariate with which the effect changes steadily, if the test says so.
+    _steady: int | None = None
+
     def __init__(
         self,
         *,
@@ -153,6 +161,7 @@ class ForestSearch(SubgroupEstimator):
         horizon_fraction: float = 0.6,
         max_combinations: int = 10_000_000,
         adjust: Names = (),
+        splines: Names = "auto",
         ties: Ties = "efron",
         random_state: Seed = None,
         n_jobs: int | None = None,
@@ -177,6 +186,7 @@ class ForestSearch(SubgroupEstimator):
         self.horizon_fraction = horizon_fraction
         self.max_combinations = max_combinations
         self.adjust = adjust
+        self.splines = splines
         self.ties = ties
         self.random_state = random_state
         self.n_jobs = n_jobs
@@ -193,9 +203,11 @@ class ForestSearch(SubgroupEstimator):
         self._estimate(search, resampling)
         # A corrected estimate is never shown without the test, so a bootstrap runs it too.
         count = self.n_permutations or DRAWS * (self.bootstrap_found_ is not None)
-        self._heterogeneity = (
-            search.heterogeneity_p(count, dealing, **self._workers()) if count else None
-        )
+        self._heterogeneity = self._steady = None
+        if count:
+            self._heterogeneity, self._steady = search.heterogeneity(
+                count, dealing, **self._workers()
+            )
         self.p_heterogeneity_ = self._heterogeneity if self.n_permutations else None
         self.p_value_: float | None = 1.0 if self.n_permutations else None
         if self.n_permutations and self.rule_ is not None:

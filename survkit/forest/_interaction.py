@@ -1,42 +1,70 @@
-"""Does the treatment's effect differ? The largest score for its interaction with any candidate.
+"""Does the treatment's effect differ? Scores for its interaction with subgroups and with lines.
 
-The null model has one hazard ratio for everyone. A patient adds her martingale residual times her
-arm, less the arm that her stratum and covariates would lead one to expect.
+A patient adds her martingale residual under the null model times her arm, less the arm that her
+stratum and covariates would lead one to expect.
 """
 
 from collections.abc import Iterator
-from functools import partial
-from typing import Any
+from functools import cached_property, partial
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.stats import rankdata
 
 from survkit.core._cox import side_by_side, standardise
 from survkit.core._redeal import EVENTS_A_COLUMN, NullModel
+from survkit.core._resample import permutation_p
+from survkit.core._splines import nonlinear_columns
 from survkit.core._stopping import checkpoint
+from survkit.core._terms import PooledCox, find_splines
 from survkit.core._types import Array, Bools, Floats, Ints
 from survkit.core._univariate import ColumnModels
 from survkit.data._sample import Trial
 
 _CHUNK_CELLS = 4_000_000
+# A line's P value counts double, which gives the subgroups two thirds of the test's level.
+_LINE_HANDICAP = 2
+
+
+class Heterogeneity(NamedTuple):
+    """The test's P, and the covariate whose line shows more than any subgroup does, if any."""
+
+    p: float
+    steady: int | None = None
 
 
 class Interactions:
     """The null model of a trial: the treatment, `adjust`, and as many other covariates as fit.
 
-    Those gain power, and stop a prognostic covariate from posing as an interaction.
+    Those gain power, and stop a prognostic covariate from posing as an interaction. To rank
+    subgroups, one hazard ratio and straight lines will do. A test needs the `flexible` model, in
+    which covariates may be splines, and each arm has its own baseline hazard: the treatment's
+    effect may then change with time, so long as it is the same for everyone.
     """
 
-    def __init__(self, trial: Trial, efron: bool) -> None:
+    def __init__(self, trial: Trial, efron: bool, *, flexible: bool = False) -> None:
         sets, X = trial.sets, trial.columns.expand(trial.X)
         known = side_by_side(trial.treated, trial.adjusting)
         room = max(int(sets.event.sum()) // EVENTS_A_COLUMN - known.shape[1], 0)
-        chosen = ColumnModels(sets, X, efron, None, known).strongest()[:room]
-        self.null = NullModel(sets, np.column_stack([known, X[:, np.sort(chosen)]]), X, efron)
-        terms = np.column_stack([known[:, 1:], X[:, np.sort(chosen)], known[:, 0]])
-        self._terms, self._sets = standardise(terms)[0], sets
+        chosen = np.sort(ColumnModels(sets, X, efron, None, known).strongest()[:room])
+        design = np.column_stack([known, X[:, chosen]])
+        null_sets = sets.by_arm(trial.treated) if flexible else sets.subset()
+        order = null_sets.order
+        if flexible:
+            model = PooledCox.fit(null_sets, [design[order]], efron)
+            splines = find_splines(model, range(known.shape[1], design.shape[1]))
+            added = [nonlinear_columns(design[:, j], knots) for j, knots in splines.items()]
+            design = np.column_stack([design, *added])
+        self.null = NullModel(null_sets, design[order], X[order], efron)
+        # The treatment goes last.
+        self._terms = standardise(np.roll(design, -1, axis=1))[0]
+        self._to_trial_order = np.argsort(order)
+        self._sets = sets
+        self._flexible = flexible
 
-    def _parts(self, residuals: Floats, events: Bools) -> tuple[Array, Array]:
-        """Each row's part in the score and in its variance, as (row, draw)."""
+    def _rows(self, residuals: Floats, events: Bools) -> "_Rows":
+        residuals = residuals[:, self._to_trial_order]
+        events = events[:, self._to_trial_order]
         expected, starts = np.maximum(events - residuals, 1e-12), self._sets.start[self._sets.edges]
         sums = np.add.reduceat(expected[..., None] * self._terms, starts[:-1], axis=1)
         means = sums / np.add.reduceat(expected, starts[:-1], axis=1)[..., None]
@@ -44,39 +72,109 @@ class Interactions:
         gram = (expected[..., None] * terms).transpose(0, 2, 1) @ terms
         slopes = np.linalg.pinv(gram[:, :-1, :-1], rcond=1e-10, hermitian=True) @ gram[:, :-1, -1:]
         arm = terms[..., -1] - (terms[..., :-1] @ slopes)[..., 0]
-        # Observed and expected events are skewed in opposite ways, so their mean is the better
-        # scale.
-        variance = arm**2 * (events + expected) / 2
-        return (arm * residuals).T.astype(np.float32), variance.T.astype(np.float32)
+        # Observed and expected events are skewed in opposite ways, so their mean ranks subgroups
+        # more fairly. A test takes the score's own variance, since its draws are skewed alike.
+        variance = arm**2 * (expected if self._flexible else (events + expected) / 2)
+        return _Rows(arm.T, (arm * residuals).T.astype(np.float32), variance.T.astype(np.float32))
 
-    def _chunks(
-        self, masks: Bools, picks: Ints, residuals: Floats, events: Bools
-    ) -> Iterator[Array]:
-        score, variance = self._parts(residuals, events)
-        # A pick of -1 is no condition.
-        masks = np.vstack([masks, np.ones(len(score), dtype=np.bool_)])
-        size = max(_CHUNK_CELLS // max(score.shape), 1)
-        for first in range(0, len(picks), size):
-            checkpoint()
-            members = np.all(masks[picks[first : first + size]], axis=1).astype(np.float32)
-            share = (inside := members @ variance) / np.maximum(variance.sum(axis=0), 1e-12)
-            yield (members @ score - share * score.sum(axis=0)) / np.sqrt(
-                np.maximum(inside * (1 - share), 0) + 1e-3
-            )
+    @cached_property
+    def _observed(self) -> "_Rows":
+        return self._rows(self.null.residual[None], self.null.sets.event[None])
 
     def z(self, masks: Bools, picks: Ints) -> Floats:
         """Each candidate's statistic: positive if the treatment does more harm inside it."""
-        chunks = self._chunks(masks, picks, self.null.residual[None], self._sets.event[None])
-        return np.concatenate([np.empty(0), *(chunk[:, 0] for chunk in chunks)])
+        parts = [self._observed.z(members)[:, 0] for members in _members(masks, picks, 1)]
+        return np.concatenate([np.empty(0), *parts])
 
-    def _largest(self, masks: Bools, picks: Ints, residuals: Floats, events: Bools) -> Floats:
-        chunks = self._chunks(masks, picks, residuals, events)
-        return np.asarray(np.max([chunk.max(axis=0) for chunk in chunks], axis=0), np.float64)
+    def _spread(self, modifiers: Array) -> Floats:
+        """The standard deviation that each modifier's z has once the null model is fitted.
+
+        It is below 1 for a group at high risk. Its events come early, so the arms' own baselines
+        take up part of its interaction.
+        """
+        weight = self._observed.variance[:, 0]
+        centre = modifiers @ weight / max(weight.sum(), 1e-12)
+        products = ((modifiers - centre[:, None]).T * self._observed.arm)[self.null.sets.order]
+        return np.sqrt(np.maximum(self.null.share_left(products), 0.25))
+
+    def _largest(self, family: "_Family", residuals: Floats, events: Bools) -> Floats:
+        """For each draw: the best subgroup's z, the best line's |z|, and which line that is."""
+        rows = self._rows(residuals, events)
+        best_subgroup, done = np.full(len(residuals), -np.inf), 0
+        for members in _members(family.masks, family.picks, len(residuals)):
+            z = rows.z(members) / family.subgroup_spread[done : done + len(members), None]
+            best_subgroup = np.maximum(best_subgroup, z.max(axis=0))
+            done += len(members)
+        by_line = np.abs(rows.z(family.lines)) / family.line_spread[:, None]
+        return np.column_stack([best_subgroup, by_line.max(axis=0), by_line.argmax(axis=0)])
 
     def test(
-        self, masks: Bools, picks: Ints, count: int, rng: np.random.Generator, **options: Any
-    ) -> float:
-        """The P value of the largest statistic among these candidates; 1 if there are none."""
+        self,
+        masks: Bools,
+        picks: Ints,
+        numbers: dict[int, Floats],
+        count: int,
+        rng: np.random.Generator,
+        **options: Any,
+    ) -> Heterogeneity:
+        """Test the candidates, and a line in each of `numbers`. With no candidate, P is 1."""
         if not len(picks):
-            return 1.0
-        return self.null.test(partial(self._largest, masks, picks), count, rng, **options)
+            return Heterogeneity(1.0)
+        # On its own scale, a skewed covariate's few largest values would pose as an interaction.
+        ranks = [rankdata(x) / len(x) - 0.5 for x in numbers.values()]
+        lines = np.array(ranks or [np.zeros(masks.shape[1])])
+        spreads = [self._spread(members) for members in _members(masks, picks, 1)]
+        subgroup_spread = np.concatenate(spreads).astype(np.float32)
+        family = _Family(masks, picks, subgroup_spread, lines, self._spread(lines))
+        observed, drawn = self.null.draw(partial(self._largest, family), count, rng, **options)
+        subgroup_z, line_z, best_line = observed
+        # Both P values, for the data and for each draw. The smaller is then the statistic, and
+        # the larger settles ties.
+        p_values = rankdata(-np.vstack([observed, drawn])[:, :2], "max", axis=0) / (count + 1)
+        weighted = p_values * [1, _LINE_HANDICAP]
+        smaller = weighted.min(axis=1) + weighted.max(axis=1) / (_LINE_HANDICAP * (count + 2))
+        p = float(permutation_p(-smaller[0], -smaller[1:]))
+        subgroup_p, line_p = p_values[0]
+        if max(subgroup_p, line_p) <= max(0.01, 1 / (count + 1)):
+            # The draws cannot tell two such small P values apart.
+            line_wins = line_z > subgroup_z
+        else:
+            line_wins = line_p < subgroup_p
+        return Heterogeneity(p, list(numbers)[int(best_line)] if numbers and line_wins else None)
+
+
+class _Family(NamedTuple):
+    """The subgroups and lines that are tested, each with the standard deviation of its z."""
+
+    masks: Bools
+    picks: Ints
+    subgroup_spread: Array
+    lines: Floats
+    line_spread: Floats
+
+
+class _Rows(NamedTuple):
+    """As (row, draw): the arm less its expectation, and the part in the score and its variance."""
+
+    arm: Floats
+    score: Array
+    variance: Array
+
+    def z(self, modifiers: Array) -> Array:
+        """Statistics (modifier, draw), for subgroups as masks or for lines as their values."""
+        values = modifiers.astype(np.float32)
+        weighted = values @ self.variance
+        squares = weighted if modifiers.dtype == np.bool_ else values**2 @ self.variance
+        mean = weighted / np.maximum(self.variance.sum(axis=0), 1e-12)
+        excess = values @ self.score - mean * self.score.sum(axis=0)
+        return np.asarray(excess / np.sqrt(np.maximum(squares - mean * weighted, 0) + 1e-3))
+
+
+def _members(masks: Bools, picks: Ints, n_draws: int) -> Iterator[Bools]:
+    """The candidates' masks, a run of them at a time."""
+    # A pick of -1 is no condition.
+    masks = np.vstack([masks, np.ones(masks.shape[1], dtype=np.bool_)])
+    size = max(_CHUNK_CELLS // max(masks.shape[1], n_draws), 1)
+    for first in range(0, len(picks), size):
+        checkpoint()
+        yield np.asarray(np.all(masks[picks[first : first + size]], axis=1))

@@ -25,7 +25,7 @@ from survkit.forest._bitsets import (
     split_failures,
 )
 from survkit.forest._cuts import Conditions, Cuts, check_size
-from survkit.forest._interaction import Interactions
+from survkit.forest._interaction import Heterogeneity, Interactions
 
 # Candidates split in one task.
 _CHUNK = 256
@@ -129,14 +129,22 @@ class SubgroupSearch:
         model = Interactions(trial.subset(rows), self.efron)
         return model.z(conditions.masks[:, rows], table[:, PICKS:].astype(np.int64))
 
-    def heterogeneity_p(self, count: int, rng: np.random.Generator, **options: Any) -> float:
+    def heterogeneity(self, count: int, rng: np.random.Generator, **options: Any) -> Heterogeneity:
         """Test every candidate, screened or not. Trees' cuts saw the outcomes, so stay out."""
         trial, masks = self.trial, self._fixed.masks
         packed = PackedTrial.of(trial, masks, trial.everyone, self.efron)
-        model, limits = Interactions(trial, self.efron), self._limits._replace(screen_hr=0.0)
+        model = Interactions(trial, self.efron, flexible=True)
+        limits = self._limits._replace(screen_hr=0.0)
         tested = self._passing(packed, limits)[0][:, PICKS:].astype(np.int64)
-        if (p := model.test(masks, tested, count, rng, **options)) <= 0.05:
-            return p
+        # A covariate with two values, or a factor, has no line beyond its subgroups.
+        numbers = {
+            j: trial.X[:, j]
+            for j in self.cuts
+            if j not in trial.columns.levels and len(np.unique(trial.X[:, j])) > 2
+        }
+        result = model.test(masks, tested, numbers, count, rng, **options)
+        if result.p <= 0.05:
+            return result
         # The stronger an effect, the fewer events in one arm.
         every = self._passing(packed, limits._replace(min_events=0))[0][:, PICKS:].astype(np.int64)
         z = model.z(masks, every)
@@ -156,7 +164,7 @@ class SubgroupSearch:
                 "No candidate meets min_size and min_events, so nothing was tested, and the "
                 "heterogeneity P of 1 says nothing. Lower them."
             )
-        return p
+        return result
 
     def preference(self, table: Floats, merit: Floats) -> tuple[Ints, Bools]:
         """Rank the candidates by consistency or interaction, and say which qualify: those first."""

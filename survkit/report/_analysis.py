@@ -11,14 +11,24 @@ from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.utils import get_tags
 from sklearn.utils.validation import has_fit_parameter
 
+from survkit._base import Estimator
 from survkit._imputer import Imputer
 from survkit.baselines import CoxRegression
 from survkit.bump import BumpHunter
-from survkit.core._errors import DataError, DataWarning, check_count, check_estimator, warn
+from survkit.core._errors import (
+    FAILED,
+    DataError,
+    DataWarning,
+    check_count,
+    check_estimator,
+    warn,
+)
 from survkit.core._folds import make_folds
 from survkit.data._outcome import risk_sets
+from survkit.data._shapes import is_auto
 from survkit.evaluate._validate import compare, validation
 from survkit.files._data import SurvivalData
+from survkit.report._finding import adjusting
 from survkit.report._groups import by_incidence, groups_of, p_between
 from survkit.report._report import Report
 from survkit.report._score import clinical_columns
@@ -46,7 +56,9 @@ def analyse(
     stand in a Pipeline or a search: cuts and weights are reported in the units of `data`.
 
     If covariates have gaps, an `Imputer` goes in front, and the model is a Pipeline. `validate`
-    fits it again in each fold. A method's own resampling works on the one filling.
+    fits it again in each fold. A method's own resampling works on the one filling. But a patient
+    who lacks a column of ``adjust`` or ``unpenalized`` is left out, and the tests and intervals of
+    a Cox model come from multiple imputation.
 
     Parameters
     ----------
@@ -158,6 +170,10 @@ def run(
     if not data.X.shape[1]:
         raise DataError("The data have no covariates. Choose at least one.")
     check_count("n_permutations", n_permutations)
+    given, required = data, _gappy_adjusters(data.X, estimator)
+    data, given_cv = given._complete_in(required), cv
+    if required:
+        estimator, cv = _with_folds_among(estimator, cv, given.X[required].notna().all(axis=1))
     if isinstance(cv, int):
         # Folds that cannot be made are refused now, and not after a long fit.
         make_folds(cv, risk_sets(data.y), np.random.default_rng(0))
@@ -177,7 +193,7 @@ def run(
     if tests_itself:
         n_permutations = n_permutations or model.n_permutations
         model, plain = _with(model, n_permutations=n_permutations), _with(plain, n_permutations=0)
-    X, imputer = data.X, Imputer() if _needs_filling(data.X, estimator) else None
+    X, imputer = data.X, Imputer() if _needs_filling(given.X, estimator) else None
     tell("Fitting")
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", DataWarning)
@@ -218,11 +234,38 @@ def run(
     messages = list(dict.fromkeys(str(each.message) for each in caught[:in_fit]))
     later = [text for each in caught[in_fit:] if (text := str(each.message)) not in messages]
     if later:
-        messages.append(f"The check's refits warned {len(later)} times, first: {later[0]}")
+        first = next((text for text in later if FAILED in text), later[0])
+        messages.append(f"The check's refits warned {len(later)} times, as in: {first}")
     settings = {"cv": cv, "n_permutations": n_permutations, "random_state": seed}
-    report = Report(data, model, check, p_value, settings | unit, messages)
-    report._high, report._gain = high, gain
+    if required:
+        settings["cv"] = given_cv
+    report = Report(given, model, check, p_value, settings | unit, messages)
+    report._high, report._gain, report._required = high, gain, tuple(required)
     return report
+
+
+def _gappy_adjusters(X: pd.DataFrame, estimator: Any) -> list[Hashable]:
+    """The columns with gaps that the estimator, or any part of it, adjusts for."""
+    named = []
+    for part in (estimator, *estimator.get_params().values()):
+        if isinstance(part, Estimator) and np.iterable(part._adjusting):
+            named += adjusting(part, "adjust", "unpenalized")
+    return [name for name in dict.fromkeys(named) if name in X.columns and X[name].isna().any()]
+
+
+def _with_folds_among(estimator: Any, cv: Any, kept: pd.Series) -> tuple[Any, Any]:
+    """The estimator and the check's folds, with any lists of rows numbered among those kept."""
+    is_kept = kept.to_numpy()
+    number = np.cumsum(is_kept) - 1
+
+    def renumbered(folds: Any) -> Any:
+        if not isinstance(folds, list | tuple):
+            return folds
+        return [tuple(number[rows][is_kept[rows]] for rows in fold) for fold in folds]
+
+    own = estimator.get_params()
+    folds = {name: renumbered(own[name]) for name in own if name.split("__")[-1] == "cv"}
+    return clone(estimator).set_params(**folds), renumbered(cv)
 
 
 def _gain(
@@ -232,7 +275,12 @@ def _gain(
     clinical = list(dict.fromkeys(map(fit.source, clinical_columns(fit.last))))
     if None in clinical:
         return None
-    cox = CoxRegression(hazard=fit.last.hazard, ties=fit.last.ties)
+    # The clinic gets the same curves, or a marker that follows one would seem to add to it.
+    columns = fit.last._columns
+    splines: Any = [fit.source(name) for name in columns.names[sorted(columns.knots)]]
+    if is_auto(fit.last.splines):
+        splines = "auto"
+    cox = CoxRegression(splines=splines, hazard=fit.last.hazard, ties=fit.last.ties)
     if data.X[clinical].isna().any(axis=None):
         cox = make_pipeline(Imputer(), cox)
     models = {"Clinical factors alone": (cox, clinical), "With the other covariates": estimator}

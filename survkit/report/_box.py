@@ -66,9 +66,9 @@ def find(case: Case) -> Finding:
         )
         finding.split = labelled(inside, "Everyone else", "In the group")
         finding.curves = [Curves("On the data that the rule was fitted to", finding.split)]
-        terms = case.beside_adjusting("being in the group", 1.0 * inside)
-        if _checks.add_hazards_check(finding, case, terms):
-            finding.sentences.append(finding.cautions[-1])
+        finding.found = case.fit.sources(name for rule in hunter.rules_ for name in rule.covariates)
+        terms = case.beside_adjusting("being in the group", inside)
+        finding.sentences.append(_checks.add_hazards_check(finding, case, terms))
     else:
         finding.deny(
             f"No group at {side} risk was found, {among}",

@@ -1,13 +1,12 @@
 """The checks that several questions share: held-out performance and proportional hazards."""
 
 from functools import partial
-from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from survkit.classic._regression import proportional_hazards_test
-from survkit.core._errors import DataError
+from survkit.classic._regression import TimeTrends
+from survkit.core._errors import QUIET, DataError, switched_on
+from survkit.data._sample import Sample
 from survkit.evaluate._validate import FOLD_INFLATION
 from survkit.report import _figures
 from survkit.report._finding import (
@@ -19,6 +18,7 @@ from survkit.report._finding import (
     joined,
     labelled,
     p_text,
+    when,
     with_interval,
 )
 from survkit.report._methods import CITE
@@ -91,34 +91,34 @@ def add_performance(finding: Finding, case: Case) -> None:
     )
 
 
-def add_hazards_check(finding: Finding, case: Case, X: pd.DataFrame, y: Any = None) -> bool:
-    """Test the hazard ratios of these columns for a drift over time. Return whether one drifts."""
-    y, ties = case.data.y if y is None else y, case.setting("ties", "efron")
-    X = X.reset_index(drop=True)
+def add_hazards_check(finding: Finding, case: Case, sample: Sample) -> str:
+    """Test the sample's terms for a drift over time. Return a caution if one drifts, else ""."""
     try:
-        tests = proportional_hazards_test(X, y, ties=ties)
+        with switched_on(QUIET):
+            trends = TimeTrends.of(sample, case.setting("ties", "efron"))
     except DataError as error:
         finding.cautions.append(f"Proportional hazards could not be checked. {error}")
-        return False
-    p, several = tests["p"].iloc[-1], X.shape[1] > 1
-    table = tests.set_axis([*map(str, X.columns), "All together"]).iloc[: None if several else 1]
+        return ""
+    tests, names = trends.table(), sample.columns.names
+    p, several = tests["p"].iloc[-1], len(names) > 1
+    table = tests.set_axis([*map(str, names), "All together"]).iloc[: None if several else 1]
     table.columns = ["Chi-square", "Degrees of freedom", "P"]
-    note = "No sign that a hazard ratio changes over time, though this test cannot prove it."
     finding.methods.append(
         f"Proportional hazards were tested on scaled Schoenfeld residuals {CITE['grambsch']}."
     )
-    if drifts := bool(p <= LEVEL):
+    caution = ""
+    if p <= LEVEL:
         own = tests["p"].iloc[:-1]
-        names = joined(own.index[own <= max(own.min(), LEVEL)]) if several else ""
-        note = (
-            f"The hazard ratio{f' of {names}' * several} changes over time ({p_text(p)} for "
-            "proportional hazards), so one ratio is only an average over the follow-up."
+        whose = when(several, f" of {joined(own.index[own <= max(own.min(), LEVEL)])}")
+        caution = (
+            f"The hazard ratio{whose} changes over time ({p_text(p)} for proportional hazards), "
+            "so one ratio is only an average over the follow-up."
         )
-        finding.cautions.append(note)
-        figure = partial(_figures.drift, X, y, ties, case.unit)
-        finding.figures["The hazard ratio over time"] = figure
-    finding.hazards = Table("Proportional hazards", table.rename_axis("Effect of"), note)
-    return drifts
+        finding.cautions.append(caution)
+        finding.figures["The hazard ratio over time"] = partial(_figures.drift, trends, case.unit)
+    note = "No sign that a hazard ratio changes over time, though this test cannot prove it."
+    finding.hazards = Table("Proportional hazards", table.rename_axis("Effect of"), caution or note)
+    return caution
 
 
 def held_out_curves(

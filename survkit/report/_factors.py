@@ -1,229 +1,299 @@
-"""Which factors matter? And do they still, if dropout is informative?"""
+"""Which factors matter?"""
 
-from functools import partial
+from dataclasses import dataclass
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
 
-from survkit.classic._regression import cox_regression
 from survkit.classic._subgroups import holm
-from survkit.core._cox import ratio_interval
 from survkit.core._errors import counted
+from survkit.core._terms import FEWEST_EVENTS_A_COLUMN
 from survkit.core._types import Floats
 from survkit.report import _checks, _figures
 from survkit.report._finding import (
+    ASSOCIATION,
     LEVEL,
+    P_ADJUSTED,
     RATIO,
+    SUBDISTRIBUTION,
     Case,
-    Curves,
     Finding,
     Table,
     joined,
+    listed_ratios,
     p_text,
     too_few,
     when,
-    with_interval,
 )
-from survkit.report._methods import CITE
+from survkit.report._methods import CITE, SPLINES
+from survkit.report._terms import Contrast, TermModel
 
-DROPOUT = "What if dropout is informative?"
-_ADJUSTED = "P, allowing for the number of factors"
-_ASSOCIATION = "These are associations: a factor may only mark a cause that was not measured."
-_NO_ESTIMATE = "A blank row has no estimate: it is constant, repeats others, or is infinite."
+_MOST_CURVES = 9
 
 
-def _steps(case: Case) -> pd.Series:
-    """By design column's label, the step of the user's own units that its ratio is given for."""
-    terms = [case.fit.term(j) for j in range(len(case.fit.last.coef_))]
-    labels = pd.Index([term.label for term in terms], name="Factor")
-    return pd.Series([term.step for term in terms], labels)
+@dataclass(frozen=True)
+class _Results:
+    """A model's tests by term, and its table by contrast."""
+
+    model: TermModel
+    contrasts: list[Contrast]
+
+    @cached_property
+    def p(self) -> Floats:
+        return np.array([self.model.p(term) for term in self.model.terms])
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        terms = [each.term for each in self.contrasts]
+        labels = pd.Index([each.label for each in self.contrasts], name="Factor")
+        ratios = self.model.cox.ratios(np.array([each.weights for each in self.contrasts]))
+        tests = {"P": self.p[terms], P_ADJUSTED: holm(self.p)[terms]}
+        return pd.DataFrame(ratios, labels, RATIO).assign(**tests)
+
+    def rows_of(self, terms: list[int]) -> pd.DataFrame:
+        """The rows that best describe some terms: for a curve that turns, its two ends."""
+        rows = []
+        for term in terms:
+            own = [k for k, each in enumerate(self.contrasts) if each.term == term]
+            rows += [k for k in own if self.contrasts[k].is_end] or own
+        return self.table.iloc[rows]
+
+    def with_status(self, status: str) -> list[int]:
+        return [term for term in self.model.terms if status in self.model.status(term)]
 
 
-def _limits(steps: pd.Series, beta: Floats, se: Floats) -> Floats:
-    return ratio_interval(beta * steps.to_numpy(), se * steps.abs().to_numpy())
+def _kind(case: Case) -> str:
+    fine_gray = case.fit.last.hazard == "subdistribution" and case.data.competing is not None
+    return "Subdistribution hazard ratio" if fine_gray else "Hazard ratio"
 
 
-def _listed(table: pd.DataFrame, most: int = 5) -> str:
-    parts = [f"{with_interval(row[RATIO])} for {name}" for name, row in table.iterrows()]
-    return joined(parts, most, "; ")
+def _rests_on_imputation(results: _Results, term: int) -> list[int]:
+    """The imputed confounders of a term, if it is not associated among those who have them.
+
+    Imputation fails where a gap depends on the missing value itself, and a marker that follows a
+    confounder then takes its effect. The patients who have the confounder show no such effect.
+    """
+    model = results.model
+    imputed = [k for k in model.terms if model.gaps[:, k].any() and results.p[k] <= LEVEL]
+    confounders = model.related(term, imputed)
+    if not confounders:
+        return []
+    measured = np.asarray(~model.gaps[:, confounders].any(axis=1))
+    holds = model.sets.event[measured].any() and model.among(measured).p(term) <= LEVEL
+    return [] if holds else confounders
+
+
+def _orders_perfectly(model: TermModel, term: int) -> bool:
+    """Whether a number of many values diverges, which is a leak or a failed fit."""
+    is_number = term not in model.columns.levels and len(np.unique(model.observed(term))) > 2
+    return is_number and "infinite" in model.status(term)
+
+
+def _conclude(finding: Finding, case: Case, results: _Results, drifts: bool) -> None:
+    model, adjusted = results.model, holm(results.p)
+    names, width = model.names, model.cox.fits[0].rank
+    _, lower_c, upper_c = _checks.held_out_c(case)
+    infinite = results.with_status("infinite")
+    ranked = np.argsort(results.p, kind="stable").tolist()
+    clear = [k for k in ranked if adjusted[k] <= LEVEL and not _orders_perfectly(model, k)]
+    if case.events < FEWEST_EVENTS_A_COLUMN * width:
+        # The tests reject too often here, so the model must also predict, and have converged.
+        clear = clear if lower_c > 0.5 and not infinite else []
+    doubted = {k: why for k in clear if (why := _rests_on_imputation(results, k))}
+    found = [k for k in clear if k not in doubted]
+
+    straight = set(model.columns.knots) - set(case.fit.last._columns.knots)
+    subject = "the model with straight lines" if straight else "the whole model"
+    together = _checks.concordance_sentence(case, subject)
+    among = f"among {case.population}"
+    if found:
+        finding.found = tuple(dict.fromkeys(map(model.covariate, sorted(found))))
+        finding.say(
+            "positive",
+            f"{len(found)} of the {counted(len(names), 'factor')} "
+            f"{'is' if len(found) == 1 else 'are'} associated with the outcome, allowing for the "
+            f"others and for their number, {among}: {joined(names[found], 8)}.",
+            f"{_kind(case)}s, where above 1 means that the event comes sooner: "
+            f"{listed_ratios(results.rows_of(found))}.",
+            _shapes(model, [k for k in found if k in model.columns.knots]),
+            together,
+            when(lower_c <= 0.5, "So that model is not shown to predict for new patients."),
+        )
+    else:
+        finding.deny(
+            f"No factor was found to matter, of the {len(names)} tried, {among}",
+            f"no factor is shown to matter, of the {len(names)} tried, {among}",
+            when("unconverged" in model.cox.status, "the model did not converge")
+            or when(infinite, "a factor has no finite estimate")
+            or when(doubted, "the only evidence rests on imputed values")
+            or when(model.redundant or results.with_status("collinear"), "some factors overlap")
+            or when(lower_c > 0.5, "the factors predict together, though none stands out")
+            or too_few(case.events)
+            or when(case.events < 10 * width, "there are too few events for so many factors")
+            or when(model.p_overall() <= LEVEL, "the factors matter together, though none alone")
+            or when(not upper_c < _checks.USEFUL_C, "a useful model is not ruled out")
+            or when(drifts, "an effect changes over time, which this model can miss"),
+            when(
+                np.isfinite(adjusted).any(),
+                f"Allowing for their number, the best has {p_text(np.fmin.reduce(adjusted))}.",
+            ),
+            together,
+        )
+    for term, confounders in doubted.items():
+        finding.sentences.append(
+            f"The evidence for {names[term]} rests on imputed values of "
+            f"{joined(names[confounders])}: it does not hold among the patients who have them "
+            "measured, so it is not counted."
+        )
+    if straight:
+        finding.cautions.append(
+            "The held-out check is of the model as it was given, with a straight line in "
+            f'{joined(names[sorted(straight)])}. To predict with the curves, set splines="auto".'
+        )
+
+
+def _shapes(model: TermModel, splines: list[int]) -> str:
+    turning = [term for term in splines if model.turns(term)]
+    bending = [term for term in splines if term not in turning]
+    parts = []
+    if turning:
+        parts.append(
+            f"Risk does not run one way with {joined(model.names[turning])}: the curve turns, so "
+            "each end is set against the median."
+        )
+    if bending:
+        parts.append(
+            f"The effect of {joined(model.names[bending])} is a curve, so its ratio is between "
+            "two of its values, and not for any step of that size."
+        )
+    return " ".join(parts)
+
+
+def _failures(results: _Results) -> list[str]:
+    """Say which terms have no estimate of their own, and why."""
+    model, sentences = results.model, []
+    if infinite := results.with_status("infinite"):
+        rows = results.rows_of(infinite)
+        labels = rows.index[rows[RATIO[0]].isna()]
+        sentences.append(
+            f"There is no finite hazard ratio for {joined(labels, 5, '; ')}, as happens when a "
+            "group has no events, or a column gives the outcome away. Such a factor may matter a "
+            "great deal: compare its groups' curves."
+        )
+    repeats = [
+        f"{model.names[term]}, which all but repeats {joined(model.names[others])}"
+        for term, others in sorted(model.redundant.items())
+    ]
+    if repeats:
+        sentences.append(
+            f"Left out, since their effects cannot be told apart: {joined(repeats, 5, '; ')}."
+        )
+    if overlapping := results.with_status("collinear"):
+        sentences.append(
+            f"Part of {joined(model.names[overlapping])} is fixed by other factors, so a level "
+            "has no ratio, and the ratios of the factors that fix it include its effect."
+        )
+    return sentences
+
+
+def _add_imputation(finding: Finding, case: Case, results: _Results) -> None:
+    """Say what was imputed, and set the complete cases beside it."""
+    model, gaps = results.model, case.data.X.isna()
+    finding.imputed = True
+    finding.sentences.append(
+        f"Gaps in {counted(gaps.any().sum(), 'covariate')}, for "
+        f"{counted(gaps.any(axis=1).sum(), 'patient')}, were imputed {len(model.tables)} times, "
+        "and the tests and intervals allow for that."
+    )
+    finding.methods.append(
+        f"For tests and intervals, missing covariates were imputed {len(model.tables)} times by "
+        "chained equations, from the other covariates, the event and the Nelson-Aalen cumulative "
+        f"hazard {CITE['white']}. Estimates were pooled by Rubin's rules, and likelihood-ratio "
+        f"tests by the method of Meng and Rubin {CITE['meng']}. A factor was counted only if it "
+        "also had P at most 0.05 among the patients in whom its imputed confounders were measured."
+    )
+    finding.cautions.append(
+        "Imputation assumes that a gap does not depend on the missing value itself, once the rest "
+        "is known, and it flattens the curve of an imputed number. The complete cases assume "
+        "instead that gaps do not depend on the outcome. Trust most what both tables show."
+    )
+    complete = ~gaps.any(axis=1).to_numpy()[model.sets.order]
+    events = int(model.sets.event[complete].sum())
+    who = f"{counted(int(complete.sum()), 'patient')}, with {counted(events, 'event')}"
+    if events <= model.cox.fits[0].rank:
+        finding.cautions.append(f"The complete cases ({who}) are too few for a model of their own.")
+        return
+    table = _Results(model.among(complete), results.contrasts).table
+    note = f"The same model, in those who lack nothing: {who}."
+    finding.tables.append(Table("Hazard ratios in the complete cases", table, note))
+
+
+def _add_curves(finding: Finding, case: Case, results: _Results) -> None:
+    model, curves = results.model, []
+    for term in sorted(model.columns.knots, key=lambda k: results.p[k])[:_MOST_CURVES]:
+        name = model.columns.names[term]
+        low, median, high = model.percentiles(term, [0.02, 0.5, 0.98])
+        grid = np.linspace(low, high, 100)
+        ratios = model.cox.ratios(model.between(term, grid, median))
+        x, patients = (
+            model.fit.in_users_units(name, each) for each in (grid, model.observed(term))
+        )
+        curves.append(_figures.RatioCurve(model.fit.plain_name(name), x, ratios, patients))
+    if curves:
+        draw = partial(_figures.ratio_curves, curves, f"{_kind(case)} against the median")
+        finding.figures["The effects that are not straight lines"] = draw
+
+
+def _method(case: Case, model: TermModel) -> str:
+    by_cause = case.fit.last.hazard == "cause"
+    kind = f"Cox model {CITE['cox']}" if by_cause else f"Fine and Gray model {CITE['fine']}"
+    text = f"All covariates entered one {kind}, with no selection. {SPLINES}"
+    if model.columns.knots:
+        text += f" Splines were used for {joined(model.names[sorted(model.columns.knots)], 20)}."
+    return (
+        f"{text} Each covariate had one likelihood-ratio test, which allowed for that choice, and "
+        f"P values were adjusted for their number by Holm's method {CITE['holm']}."
+    )
 
 
 def find(case: Case) -> Finding:
-    """One Cox model, with each factor's P allowing for their number."""
-    cox, X, finding = case.fit.last, case.fit.frame, Finding("Which factors matter?")
-    fit = cox_regression(X, case.data.y, hazard=cox.hazard, ties=cox.ties)
-    steps = _steps(case)
-    infinite = list(steps.index[(fit["status"] == "infinite").to_numpy()])
-    fit = fit[["beta", "se", "p"]].where(fit["status"] == "ok")
-    limits = _limits(steps, fit["beta"].to_numpy(), fit["se"].to_numpy())
-    table = pd.DataFrame(limits.T, steps.index, RATIO)
-    table = table.assign(**{"P": fit["p"].to_numpy(), _ADJUSTED: holm(fit["p"].to_numpy())})
-    ranked = table.dropna().sort_values("P", kind="stable")
-    clear, crowded = ranked[ranked[_ADJUSTED] <= LEVEL], case.events < 10 * len(ranked)
-    by_cause = cox.hazard == "cause"
-    names = X.columns if not case.fit.transforms else _sources(case)
-    drifts = by_cause and _checks.add_hazards_check(finding, case, X.set_axis(names, axis=1))
-    _, lower, upper = _checks.held_out_c(case)
-    together = _checks.concordance_sentence(case, "the whole model")
-    among = f"among {case.population}"
-    if len(clear) and (lower > 0.5 or case.events >= 5 * len(ranked)):
-        finding.say(
-            "positive",
-            f"{len(clear)} of the {counted(len(table), 'factor')} "
-            f"{'is' if len(clear) == 1 else 'are'} associated with the outcome, allowing for the "
-            f"others and for their number, {among}.",
-            f"Hazard ratios, where above 1 means that the event comes sooner: {_listed(clear)}.",
-            together,
-            when(lower <= 0.5, "So the model is not shown to predict for new patients."),
-        )
-    else:
-        nearest = ranked[_ADJUSTED].min()
-        finding.deny(
-            f"No factor was found to matter, of the {len(table)} tried, {among}",
-            f"no factor is shown to matter, of the {len(table)} tried, {among}",
-            when(infinite, "a factor with no finite estimate could not be tested")
-            or when(lower > 0.5, "the factors predict together, though none stands out")
-            or too_few(case.events)
-            or when(crowded, "there are too few events for so many factors")
-            or when(not upper < _checks.USEFUL_C, "a useful model is not ruled out")
-            or when(drifts, "an effect changes over time, which this model can miss"),
-            when(len(ranked), f"Allowing for their number, the best has {p_text(nearest)}."),
-            together,
-        )
-    if infinite:
-        finding.sentences.append(
-            f"There is no finite hazard ratio for {joined(infinite, 5, '; ')}, as happens when a "
-            "group has no events. Such a factor may matter a great deal: compare its groups' "
-            "curves."
-        )
-    finding.sentences += finding.cautions[:1] * drifts
-    if crowded:
-        finding.cautions.append(
-            f"With {counted(case.events, 'event')} for {len(ranked)} factors, fewer than ten each, "
-            "the hazard ratios tend to be too extreme and the P values too small."
-        )
-    finding.cautions.append(f"{_ASSOCIATION} Each number is taken to act in a straight line.")
-    note = "Each ratio holds the other factors fixed. Judge a factor by the last column. "
-    finding.tables = [
-        Table("Hazard ratios", table, note + _NO_ESTIMATE * (len(ranked) < len(table)))
-    ]
-    shown = table if len(table) <= _figures.MOST_RATIOS else ranked[: _figures.MOST_RATIOS]
-    finding.figures = {"Hazard ratios": partial(_figures.ratios, shown)} | finding.figures
-    finding.curves = _checks.held_out_curves(case)
-    model = f"Cox model {CITE['cox']}" if by_cause else f"Fine and Gray model {CITE['fine']}"
-    finding.methods.insert(
-        0,
-        f"All covariates entered one {model}, with no selection. Wald P values were adjusted for "
-        f"their number by Holm's method {CITE['holm']}.",
-    )
-    _checks.add_performance(finding, case)
-    return finding
-
-
-def _sources(case: Case) -> pd.Index:
-    """A distinct name in the user's words for each column that the model saw."""
-    first = np.unique(case.fit.last._columns.design_source, return_index=True)[1]
-    terms = [case.fit.term(j) for j in first]
-    for kind in ("covariate", "label"):
-        if (names := pd.Index([getattr(term, kind) for term in terms])).is_unique:
-            return names
-    return pd.Index([f"{name} ({k})" for k, name in enumerate(names, 1)])
-
-
-def find_under_dropout(case: Case) -> Finding:
-    """Each factor alone, from independent censoring to strongly dependent."""
-    table, finding = case.fit.last.sensitivity_, Finding(DROPOUT)
-    width = len(case.fit.last.coef_)
-    tau, beta, se, p = (
-        table[name].to_numpy().reshape(-1, width) for name in ("tau", "coef", "se", "p")
-    )
-    steps = _steps(case)
-    tau, limits = tau[:, 0], _limits(steps, beta, se)
-    independent = pd.DataFrame(limits[:, 0].T, steps.index, RATIO)
-    # An effect holds up to a tau if it does at each one on the way, so it takes the largest P.
-    either = np.nan_to_num(p, nan=1)
-    p = np.where(np.sign(beta) == np.sign(beta[0]), either, 1)
-    # A factor may also show itself only once dropout is allowed for.
-    anywhere = np.array([holm(row) for row in either]) <= LEVEL
-    holds = np.array([holm(row) for row in np.maximum.accumulate(p)]) <= LEVEL
-    reach = "Holds up to a dependence of"
-    result = independent.assign(
-        **{
-            _ADJUSTED: holm(p[0]),
-            "Lowest limit at any dependence": np.fmin.reduce(limits[1]),
-            "Highest limit at any dependence": np.fmax.reduce(limits[2]),
-            reach: np.where(holds[0], tau[holds.sum(axis=0) - 1].round(2), np.nan),
-        }
-    )
-    order = np.lexsort((p[0], ~anywhere.any(axis=0), -holds.sum(axis=0)))
-    result, firm, found = result.iloc[order], int(holds[-1].sum()), int(holds[0].sum())
-    shaky = [f"{name} (to {row[reach]:.2g})" for name, row in result[firm:found].iterrows()]
-    hidden = [
-        f"{independent.index[j]} (from {tau[anywhere[:, j].argmax()]:.2g})"
-        for j in order
-        if anywhere[:, j].any() and not holds[0, j]
-    ]
-    among, span = f"among {case.population}", f"Kendall's tau from 0 to {tau[-1]:.2g}"
-    lost = (
-        "Associated if dropout is independent, but only up to the dependence in brackets: "
-        f"{joined(shaky, 5, '; ')}."
-    ) * bool(shaky)
-    shown = when(
-        hidden,
-        "Associated only if dropout is informative, from the dependence in brackets: "
-        f"{joined(hidden, 5, '; ')}.",
-    )
-    sizes = f"Hazard ratios if dropout is independent: {_listed(result[: firm or found], 3)}."
-    if firm:
-        finding.say(
-            "positive",
-            f"{firm} of the {counted(width, 'factor')} {'stays' if firm == 1 else 'stay'} "
-            f"associated with the outcome however strongly dropout depends on it ({span}), "
-            f"{among}.",
-            sizes,
-            lost,
-            shown,
-        )
-    elif found or hidden:
-        finding.say(
-            "inconclusive",
-            f"Inconclusive: {among}, the answer depends on how informative dropout is, which the "
-            f"data cannot show. No factor holds over the whole range ({span}).",
-            lost,
-            shown,
-            when(found, sizes),
-        )
-    else:
-        finding.deny(
-            f"No factor was found to matter, of the {width} tried, {among}",
-            f"no factor is shown to matter, of the {width} tried, {among}",
-            too_few(case.events) or when(np.isnan(se[0]).any(), "some factors have no estimate"),
-            f"That is so at every dependence of dropout on the outcome ({span}).",
-        )
-    if not found:
-        finding.sentences.append(_checks.concordance_sentence(case, "their combined score"))
+    """One Cox model, with one test for each covariate, allowing for their number."""
+    model, finding = TermModel.of(case), Finding("Which factors matter?")
+    results = _Results(model, [each for term in model.terms for each in model.contrasts(term)])
+    table = results.table
     note = (
-        "Each factor is taken alone. The first four columns assume independent dropout. "
-        "Dependence is Kendall's tau: at 0 leaving says nothing of the outcome, and near 1 those "
-        "who leave were about to have the event. The last column is blank for a factor that is not "
-        "associated even at 0."
+        "Each ratio holds the other factors fixed. A factor has one P, for all its levels or its "
+        "whole curve: judge it by the last column."
     )
-    finding.tables = [Table("Hazard ratios", result, note)]
-    top = order[:4]
-    finding.figures["Hazard ratios as dropout grows more informative"] = partial(
-        _figures.sensitivity, tau, limits[:, :, top], independent.index[top]
-    )
-    finding.curves = [Curves("Everyone, if dropout is independent", None)]
-    finding.cautions = [
-        "Every censoring is treated as dropout, also the end of the study, and one dependence is "
-        "taken to hold for everyone. Dropout of the healthiest is not covered.",
-        _ASSOCIATION,
-    ]
-    finding.methods.append(
-        "Each covariate was given its own pair of Cox models, for the event and for censoring, "
-        f"joined by a Clayton copula {CITE['copula']}, for {span}. An association was held robust "
-        "if it kept its direction and its largest P value over that range, adjusted for the number "
-        f"of covariates by Holm's method {CITE['holm']}, was at most 0.05."
-    )
+    if table[RATIO[0]].isna().any():
+        note += " A blank row has no estimate: it is constant, repeats others, or is infinite."
+    if _kind(case) != "Hazard ratio":
+        note += f" {SUBDISTRIBUTION}"
+    finding.tables = [Table("Hazard ratios", table, note)]
+    finding.methods.append(_method(case, model))
+    if len(table) > _figures.MOST_RATIOS:
+        table = table.sort_values("P", kind="stable")[: _figures.MOST_RATIOS]
+    finding.figures["Hazard ratios"] = partial(_figures.ratios, table, _kind(case))
+    _add_curves(finding, case, results)
+
+    by_cause = case.fit.last.hazard == "cause"
+    drift = _checks.add_hazards_check(finding, case, model.sample()) if by_cause else ""
+    _conclude(finding, case, results, bool(drift))
+    finding.sentences += [*_failures(results), drift]
+    if len(model.tables) > 1:
+        _add_imputation(finding, case, results)
+    width = model.cox.fits[0].rank
+    if case.events < 10 * width:
+        finding.cautions.append(
+            f"With {counted(case.events, 'event')} for {counted(width, 'coefficient')}, fewer than "
+            "ten each, the hazard ratios tend to be too extreme and the P values too small."
+            + when(
+                case.events < FEWEST_EVENTS_A_COLUMN * (width + 1),
+                " There were too few to look for more curves, so other numbers act in lines.",
+            )
+        )
+    finding.cautions.append(ASSOCIATION)
+    finding.curves = _checks.held_out_curves(case)
     _checks.add_performance(finding, case)
     return finding

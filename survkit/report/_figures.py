@@ -1,11 +1,11 @@
 """The report's figures, sized for a page of A4."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-import survkit
+from survkit.classic._regression import TimeTrends
 from survkit.core._types import Array, Floats
 from survkit.data._outcome import risk_sets
 
@@ -13,14 +13,14 @@ MOST_RATIOS = 30
 _WIDTH = 7.0
 
 
-def _figure(height: float, columns: int = 1) -> tuple[Any, list[Any]]:
+def _figure(height: float, columns: int = 1, rows: int = 1) -> tuple[Any, list[Any]]:
     """A figure that pyplot does not know of, so that no notebook shows it twice."""
     from matplotlib.figure import Figure
 
     from survkit.core._plotting import axes
 
     figure = Figure((_WIDTH, height), layout="constrained")
-    return figure, [axes(ax) for ax in figure.subplots(1, columns, squeeze=False)[0]]
+    return figure, [axes(ax) for ax in figure.subplots(rows, columns, squeeze=False).flat]
 
 
 def _plain(text: Any, most: int = 60) -> str:
@@ -45,14 +45,55 @@ def curves(y: Array, labels: Any, title: str, unit: str) -> Any:
     return figure
 
 
-def drift(X: pd.DataFrame, y: Array, ties: Any, unit: str) -> Any:
+def drift(trends: TimeTrends, unit: str) -> Any:
     """The log hazard ratio that changes most, over time."""
+    from survkit.classic._plots import draw_time_trend
+
     figure, (ax,) = _figure(3.2)
-    survkit.plot_proportional_hazards(X, y, ties=ties, ax=ax).set_xlabel(_plain(f"Time ({unit})"))
+    draw_time_trend(trends, None, ax).set_xlabel(_plain(f"Time ({unit})"))
     return figure
 
 
-def ratios(table: pd.DataFrame) -> Any:
+class RatioCurve(NamedTuple):
+    """At each x, a hazard ratio and its limits; and the values that the patients have."""
+
+    name: str
+    x: Floats
+    ratios: Floats
+    patients: Floats
+
+
+def ratio_curves(curves: list[RatioCurve], meaning: str) -> Any:
+    """Hazard ratios with their 95% bands, each along one covariate."""
+    from matplotlib.ticker import LogLocator, NullFormatter
+
+    from survkit.core._plotting import BLUE, GREY
+
+    columns = 2 if len(curves) == 4 else min(len(curves), 3)
+    rows = -(-len(curves) // columns)
+    figure, panels = _figure(0.6 + 2.3 * rows, columns, rows)
+    for ax in panels[len(curves) :]:
+        ax.remove()
+    for ax, (name, x, ratios, patients) in zip(panels, curves, strict=False):
+        hr, lower, upper = ratios.clip(1e-3, 1e3).T
+        ax.plot(x, hr, color=BLUE)
+        ax.fill_between(x, lower, upper, color=BLUE, alpha=0.15, linewidth=0)
+        ax.axhline(1, color="black", linewidth=0.8, linestyle=":")
+        marks = np.quantile(patients, np.linspace(0, 1, 200), method="nearest")
+        at_foot = ax.get_xaxis_transform()
+        ax.vlines(marks, 0, 0.03, color=GREY, linewidth=0.4, transform=at_foot)
+        ax.set(yscale="log", xlim=(x.min(), x.max()), xlabel=_plain(name, 90 // columns))
+        low, high = ax.get_ylim()
+        ax.set_ylim(min(low, 0.48), max(high, 2.1))
+        ax.yaxis.set_major_locator(LogLocator(2, numticks=7))
+        ax.yaxis.set_major_formatter("{x:.3g}")
+        ax.yaxis.set_minor_formatter(NullFormatter())
+    figure.supylabel(_plain(meaning), fontsize="medium")
+    figure.suptitle("With 95% bands. The strokes show where the patients lie.", fontsize="small")
+    return figure
+
+
+def ratios(table: pd.DataFrame, kind: str = "Hazard ratio") -> Any:
     """A forest plot of a table whose first columns are a hazard ratio and its limits."""
     from survkit.core._plotting import BLUE, ratio_axis
 
@@ -63,7 +104,7 @@ def ratios(table: pd.DataFrame) -> Any:
         ax.errorbar(hr[ok], np.flatnonzero(ok), xerr=spread, fmt="s", color=BLUE, ms=4)
     ratio_axis(ax)
     ax.set_yticks(range(len(table)), [_plain(name, 45) for name in table.index], fontsize="small")
-    ax.set(ylim=(len(table) - 0.5, -0.5), xlabel="Hazard ratio (95% interval)")
+    ax.set(ylim=(len(table) - 0.5, -0.5), xlabel=f"{kind} (95% interval)")
     return figure
 
 

@@ -1,7 +1,7 @@
 """What a report is written from, what it finds, and the wording that its questions share."""
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Literal, NamedTuple
@@ -9,19 +9,24 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 import pandas as pd
 
-from survkit.classic._regression import cox_regression
-from survkit.core._cox import ratio_interval
-from survkit.core._errors import counted
-from survkit.core._rule import Rule
-from survkit.core._types import Array, Bools
+from survkit.core._cox import fit_cox, ratio_interval
+from survkit.core._errors import counted, is_efron
+from survkit.core._rule import Rule, level_text
+from survkit.core._types import Array, Bools, Floats
+from survkit.data._sample import Sample, prepare
 from survkit.files._data import SurvivalData
 from survkit.report._unwrap import Unwrapped
 
-Verdict = Literal["positive", "negative", "inconclusive"]
+Verdict = Literal["positive", "provisional", "negative", "inconclusive"]
 LEVEL = 0.05
 # Below this many events, no search and no held-out check could show an effect of ordinary size.
 _FEW_EVENTS = 50
 RATIO = ["Hazard ratio", "Lower 95% limit", "Upper 95% limit"]
+P_ADJUSTED = "P, allowing for the number of factors"
+SUBDISTRIBUTION = (
+    "These are subdistribution hazard ratios: above 1, the cumulative incidence is higher."
+)
+ASSOCIATION = "These are associations: a factor may only mark a cause that was not measured."
 _DESCRIBED = re.compile(r"\b(days|weeks|months|years) (?:from [^.]+? )?to ([^.]+)\.")
 
 
@@ -48,6 +53,10 @@ class Finding:
     question: str
     verdict: Verdict = "inconclusive"
     sentences: list[str] = field(default_factory=list)
+    # The user's covariates that a positive verdict rests on.
+    found: tuple[Hashable, ...] = ()
+    # Whether its tests come from multiple imputation, and not from one filling of the gaps.
+    imputed: bool = False
     tables: list[Table] = field(default_factory=list)
     curves: list[Curves] = field(default_factory=list)
     curve_note: str = ""
@@ -62,12 +71,15 @@ class Finding:
 
     # What stands above a negative conclusion.
     nothing: str = "A negative result"
+    # What a negative conclusion would say if it were inconclusive.
+    unshown: str = ""
 
     def say(self, verdict: Verdict, *sentences: str) -> None:
         self.verdict, self.sentences = verdict, list(filter(None, sentences))
 
     def deny(self, negative: str, unshown: str, doubt: str, *sentences: str) -> None:
         """Say that nothing was found; or, given a doubt, only that nothing is shown."""
+        self.unshown = unshown
         if doubt:
             why = f"This is not a negative result, because {doubt}."
             self.say("inconclusive", f"Inconclusive: {unshown}.", why, *sentences)
@@ -130,22 +142,30 @@ class Case:
         """One of the last estimator's settings, if it has it."""
         return getattr(self.fit.last, name, default) if self.model is not None else default
 
-    def beside_adjusting(self, name: str, values: Any) -> pd.DataFrame:
-        """One column, and after it those that the method allows for."""
-        terms = self.fit.frame[adjusting(self.fit.last, "adjust")].copy()
-        terms.insert(0, name, values, allow_duplicates=True)
-        return terms
+    def beside_adjusting(self, name: str, values: Any, rows: Any = slice(None)) -> Sample:
+        """One column, and after it the terms that the method adjusts for, in some rows."""
+        terms = self.fit.frame[adjusting(self.fit.last, "adjust")].reset_index(drop=True)
+        while name in terms:
+            name += " "
+        terms.insert(0, name, np.asarray(values, dtype=np.float64))
+        hazard = self.setting("hazard", "cause")
+        sample = prepare(terms[rows], self.data.y[rows], hazard=hazard)
+        if terms.shape[1] == 1:
+            return sample
+        fitted = self.fit.last._columns
+        knots = {terms.columns.get_loc(fitted.names[j]): own for j, own in fitted.knots.items()}
+        return sample.with_knots(knots)
 
     def ratio(self, group: Bools, rows: Any = slice(None), inflation: float = 1) -> list[float]:
         """A group's hazard ratio against the other rows, under the model's design, and limits."""
-        y, group = self.data.y[rows], group[rows]
-        if not y["event"].any() or group.all() or not group.any():
+        if not self.data.event[rows].any() or group[rows].all() or not group[rows].any():
             return [np.nan] * 3
-        terms = self.fit.frame[adjusting(self.fit.last, "adjust")].reset_index(drop=True)[rows]
-        terms = terms.set_axis(range(terms.shape[1]), axis=1).assign(group=1.0 * group)
-        options = {"hazard": self.setting("hazard", "cause"), "ties": self.setting("ties", "efron")}
-        beta, se = cox_regression(terms, y, **options).loc["group", ["beta", "se"]]
-        return [float(each) for each in ratio_interval(beta, np.sqrt(inflation) * se)]
+        sample = self.beside_adjusting("the group", group, rows)
+        # Last, so that it is the group that has no estimate if it repeats the other terms.
+        design = np.roll(sample.X, -1, axis=1)
+        fit = fit_cox(sample.sets, design, is_efron(self.setting("ties", "efron")))
+        limits = ratio_interval(fit.limits[-1], np.sqrt(inflation) * fit.se[-1])
+        return [float(each) for each in limits]
 
 
 def adjusting(estimator: Any, *settings: str) -> list[Any]:
@@ -180,6 +200,18 @@ def number(value: float) -> str:
     return f"{value:.3f}" if 0 < abs(value - 1) < 0.005 else f"{value:.2f}"
 
 
+def told_apart(values: Floats) -> list[str]:
+    """A covariate's values, rounded no further than keeps two figures of their range."""
+    decimals = max(1 - int(np.floor(np.log10(np.ptp(values) or 1))), 0)
+    # A small value keeps two figures of its own, unless it is nearly zero beside the others.
+    own = [max(1 - int(np.floor(np.log10(abs(value) or 1))), 0) for value in values]
+    places = np.clip(own, decimals, decimals + 1)
+    return [
+        level_text(round(float(value), int(k)) + 0.0)
+        for value, k in zip(values, places, strict=True)
+    ]
+
+
 def p_number(p: float) -> str:
     """Enough figures to show on which side of 0.05 it lies."""
     return "< 0.001" if p < 0.001 else f"{p:.3g}" if abs(p - LEVEL) < 0.001 else f"{p:.2g}"
@@ -196,6 +228,12 @@ def with_interval(values: Iterable[float], style: Callable[[float], str] = numbe
     if not np.isfinite([estimate, lower, upper]).all():
         return "not estimable"
     return f"{style(estimate)} (95% interval {style(lower)} to {style(upper)})"
+
+
+def listed_ratios(table: pd.DataFrame, most: int = 5) -> str:
+    """The first few rows of a table of hazard ratios."""
+    parts = [f"{with_interval(row[RATIO])} for {name}" for name, row in table.iterrows()]
+    return joined(parts, most, "; ")
 
 
 def joined(items: Iterable[Any], most: int = 5, comma: str = ", ") -> str:

@@ -1,35 +1,40 @@
 """Do these groups differ?"""
 
 from collections.abc import Hashable
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri
 
 from survkit.classic._groups import gray_test, logrank
 from survkit.classic._regression import cox_regression
-from survkit.core._curves import curve_table
-from survkit.core._errors import DataError, counted, listing
-from survkit.core._risk_sets import step_values
+from survkit.classic._summary import summarise
+from survkit.core._errors import QUIET, DataError, counted, listing, switched_on
+from survkit.core._risk_sets import RiskSets
 from survkit.core._rule import level_text
 from survkit.core._types import Array
 from survkit.data._columns import Columns
 from survkit.data._outcome import risk_sets
+from survkit.data._sample import prepare
 from survkit.files._data import SurvivalData
 from survkit.report._checks import add_hazards_check
 from survkit.report._finding import (
     LEVEL,
     RATIO,
+    SUBDISTRIBUTION,
     Case,
     Curves,
     Finding,
     Table,
-    joined,
+    listed_ratios,
     p_text,
     too_few,
     when,
-    with_interval,
 )
 from survkit.report._methods import CITE
+from survkit.report._patients import group_outcomes, round_horizon
+from survkit.report._terms import reference_first
 
 # As many as a figure has colours for.
 MOST_GROUPS = 6
@@ -64,26 +69,42 @@ def p_between(y: Array, groups: pd.Series, incidence: bool) -> float:
     return float((gray_test if incidence else logrank)(y, pd.Categorical(groups).codes)["p"])
 
 
-def _risks(y: Array, labels: pd.Categorical, unit: str) -> pd.DataFrame:
+def _risks(groups: dict[Any, RiskSets], unit: str) -> pd.DataFrame:
     """Each group's counts, and its risk at a round time that all the groups reach."""
-    ends = [np.quantile(y["time"][labels == name], 0.75) for name in labels.categories]
-    start = y["entry"].min() if "entry" in (y.dtype.names or ()) else 0
-    rounded = [float(f"{min(ends):.{digits}g}") for digits in (1, 2, 3)]
-    at = next((t for t in rounded if abs(t - min(ends)) <= 0.2 * (min(ends) - start)), min(ends))
-    sets, rows = risk_sets(y), []
-    for name in labels.categories:
-        group = sets.subset((labels == name)[sets.order], stratum=None, labels=())
-        curve = curve_table(group, "competing" in sets.designs)
-        if "survival" in curve:
-            risk = 1 - curve[["survival", "upper", "lower"]].to_numpy()
-        else:
-            risk = curve[["incidence", "lower", "upper"]].to_numpy()
-        then = [100 * step_values(group.times, each, np.array([at]), 0)[0] for each in risk.T]
-        half = group.times[risk[:, 0] >= 0.5 - 1e-9]
-        rows.append([len(group), group.event.sum(), half[0] if len(half) else np.nan, *then])
-    columns = ["Patients", "Events", f"Median time to the event ({unit})"]
-    columns += [f"Had the event by {at:g} {unit} (%)", "Lower 95% limit", "Upper 95% limit"]
-    return pd.DataFrame(rows, pd.Index(labels.categories, name="Group"), columns)
+    at = round_horizon(groups, 0.75)
+    summary = summarise(groups, np.array([at]), at)
+    survival, lower, upper = summary.iloc[:, -3:].to_numpy().T
+    table = {
+        "Patients": summary["n"],
+        "Events": summary["events"],
+        f"Median time to the event ({unit})": summary["median"],
+        f"Had the event by {at:g} {unit} (%)": 100 * (1 - survival),
+        "Lower 95% limit": 100 * (1 - upper),
+        "Upper 95% limit": 100 * (1 - lower),
+    }
+    return pd.DataFrame(table).rename_axis("Group")
+
+
+def _mean_differences(groups: dict[Any, RiskSets], reference: Any, unit: str) -> Table:
+    """Each group's restricted mean, less that of the reference."""
+    horizon = round_horizon(groups)
+    summary = summarise(groups, np.empty(0), horizon)
+    others, base = summary.drop(index=[reference]), summary.loc[reference]
+    difference = others["rmst"] - base["rmst"]
+    se = np.hypot(others["rmst_se"], base["rmst_se"])
+    table = pd.DataFrame(
+        {
+            f"Difference ({unit})": difference,
+            "Lower 95% limit": difference - ndtri(0.975) * se,
+            "Upper 95% limit": difference + ndtri(0.975) * se,
+        }
+    )
+    table.index = pd.Index([f"{name} less {reference}" for name in others.index], name="Comparison")
+    note = (
+        f"The mean time free of the event, up to {horizon:g} {unit}. Unlike a hazard ratio, it "
+        "keeps its meaning if the effect changes with time. It does not allow for any strata."
+    )
+    return Table("Differences in the restricted mean", table, note)
 
 
 def find(case: Case) -> Finding:
@@ -96,21 +117,27 @@ def find(case: Case) -> Finding:
         named = groups.dtype.kind in "biuf"
         split = split.rename_categories(lambda level: f"{by} = " * named + level_text(level))
     y, labels, p = data.y[known], split[known], float(case.p_value or 0)
-    X = pd.DataFrame({"the group": labels})
-    fit = cox_regression(X, y, hazard="subdistribution" if incidence else "cause")
-    first, *others = labels.categories
+    order = pd.Categorical(groups).remove_unused_categories().categories
+    positions = order.get_indexer(reference_first(groups[known], y["event"]))
+    first, *others = labels.categories[positions]
+    X = pd.DataFrame({"the group": labels.reorder_categories([first, *others])})
+    with switched_on(QUIET):
+        fit = cox_regression(X, y, hazard="subdistribution" if incidence else "cause")
+    fit = fit.where(fit["status"] == "ok")
     ratios = fit[["hr", "lower", "upper"]].set_axis([f"{each} against {first}" for each in others])
     ratios = ratios.set_axis(RATIO, axis=1).rename_axis("Comparison")
 
-    finding = Finding("Do these groups differ?", split=split)
-    drifts = not incidence and add_hazards_check(finding, case, X, y)
+    finding = Finding("Do these groups differ?", split=split, found=() if by is None else (by,))
+    drifts = "" if incidence else add_hazards_check(finding, case, prepare(X, y))
     test, events = "Gray's test" if incidence else "log-rank test", int(y["event"].sum())
     between = f"{others[0]} and {first}" if by is None else f"the groups of {by}"
     stratified = "strata" in risk_sets(y).designs
     between += when(stratified, ", compared within each stratum")
     tested = f"({test}, {p_text(p)}), among {case.population}"
-    size = joined([f"{with_interval(row)} for {name}" for name, row in ratios.iterrows()], 5, "; ")
-    size = f"The hazard ratio is {size}. Above 1, the event comes sooner; below 1, later."
+    kind = "subdistribution hazard ratio" if incidence else "hazard ratio"
+    size = (
+        f"The {kind} is {listed_ratios(ratios)}. Above 1, the event comes sooner; below 1, later."
+    )
     narrow = (ratios[RATIO[1]] > 0.5).all() and (ratios[RATIO[2]] < 2).all()
     if p <= LEVEL and events >= _FEWEST_EVENTS:
         finding.say("positive", f"The outcome differs between {between} {tested}.", size)
@@ -124,14 +151,15 @@ def find(case: Case) -> Finding:
             size,
             "Any ratio inside the interval remains possible.",
         )
-    finding.sentences += finding.cautions[:1] * drifts
+    finding.sentences.append(drifts)
     if not known.all():
         finding.sentences.append(
             f"Left out for lack of {by}: {counted((~known).sum(), 'patient')}, with "
             f"{counted(case.events - events, 'event')}."
         )
         finding.methods.append(finding.sentences[-1])
-    risks = _risks(y, labels, case.unit)
+    parts = group_outcomes(y, labels)
+    risks = _risks(parts, case.unit)
     if (risks["Events"] < 5).any():
         finding.cautions.append(
             "A group has fewer than five events, so the P value and the intervals are rough."
@@ -147,11 +175,15 @@ def find(case: Case) -> Finding:
             "The strata are pooled here, so the picture can differ from the test's."
         )
         note += f" {finding.curve_note}"
-    finding.tables = [Table("The groups", risks, note), Table("Hazard ratios", ratios)]
+    finding.tables = [
+        Table("The groups", risks, note),
+        Table("Hazard ratios", ratios, when(incidence, SUBDISTRIBUTION)),
+        _mean_differences(parts, first, case.unit),
+    ]
     finding.curves = [Curves("", labels, known)]
     model = f"Fine and Gray's model {CITE['fine']}" if incidence else f"a Cox model {CITE['cox']}"
     test = f"{test} {CITE['gray']}" if incidence else f"the {test}"
     finding.methods.insert(
-        0, f"Groups were compared by {test}, and hazard ratios were estimated by {model}."
+        0, f"Groups were compared by {test}, and {kind}s were estimated by {model}."
     )
     return finding

@@ -31,7 +31,7 @@ STYLE = """
 .survkit .conclusion { border: 1px solid #8886; border-left: 6px solid #808080;
   padding: 0.4em 1em; }
 .survkit .conclusion.positive { border-left-color: #0072B2; }
-.survkit .conclusion.inconclusive { border-left-color: #E69F00; }
+.survkit .conclusion.inconclusive, .survkit .conclusion.provisional { border-left-color: #E69F00; }
 .survkit .verdict { font-size: 0.85em; letter-spacing: 0.06em; text-transform: uppercase; }
 .survkit .lead { font-size: 1.1em; font-weight: 600; }
 .survkit img { display: block; width: 44em; max-width: 100%; margin-top: 1em; }

@@ -55,6 +55,7 @@ _LABELS: dict[str, tuple[str, dict[Any, str]]] = {
             "interaction": "the most unlike the rest",
         },
     ),
+    "splines": ("Numbers fitted as curves", {"auto": "those that need one"}),
     "split_hr": ("Hazard ratio in both halves", {}),
     "test": ("Test of each gene", {"score": "score test", "wald": "Wald test"}),
     "threshold": ("P value to keep a gene", {}),

@@ -5,7 +5,8 @@ from typing import Any
 import survkit
 from survkit.core._errors import counted
 from survkit.data._outcome import risk_sets
-from survkit.report._finding import Case, Finding, joined
+from survkit.data._shapes import is_auto
+from survkit.report._finding import Case, Finding, adjusting, joined
 
 CITE = {
     "aalen": "(Aalen and Johansen 1978, Scand J Stat 5:141-150)",
@@ -21,8 +22,14 @@ CITE = {
     "harrell": "(Harrell and others 1982, JAMA 247:2543-2546)",
     "holm": "(Holm 1979, Scand J Stat 6:65-70)",
     "kaplan": "(Kaplan and Meier 1958, J Am Stat Assoc 53:457-481)",
+    "meng": "(Meng and Rubin 1992, Biometrika 79:103-111)",
     "shrinkage": "(Emura, Chen and Chen 2012, PLoS One 7:e47627)",
+    "white": "(White and Royston 2009, Stat Med 28:1982-1998)",
 }
+SPLINES = (
+    "A number entered as a restricted cubic spline if a likelihood-ratio test of its departure "
+    "from a line gave P < 0.05, and otherwise as a line."
+)
 
 
 def of_score(model: Any) -> str:
@@ -45,6 +52,20 @@ def of_score(model: Any) -> str:
             f"{CITE['dantzig']}, with a bound of {model.gamma_:.3g} on the score."
         )
     return f"A prognostic model was fitted by {type(model).__name__}."
+
+
+def _adjustment(model: Any) -> str:
+    """How the columns of `adjust` or `unpenalized` entered the model, if there are any."""
+    if not adjusting(model, "adjust", "unpenalized") or not hasattr(model, "splines"):
+        return ""
+    columns = model._columns
+    curved = joined(columns.names[sorted(columns.knots)], 20)
+    used = f"Restricted cubic splines adjusted for {curved}" if curved else ""
+    if not is_auto(model.splines):
+        return f"{used}." if used else "Adjusting numbers entered as straight lines."
+    if used:
+        return f"{used}, whose effects departed from a line."
+    return "Any adjusting numbers entered as lines, since none departed from one enough to matter."
 
 
 def paragraph(case: Case, finding: Finding) -> str:
@@ -71,8 +92,10 @@ def paragraph(case: Case, finding: Finding) -> str:
         fit = case.fit
         if len(fit.transforms) < len(fit.steps) and data.X.isna().any(axis=None):
             parts.append(
-                "Missing covariates were filled in once, with the median or the commonest value."
+                f"{'For prediction, missing' if finding.imputed else 'Missing'} covariates were "
+                "filled in once, with the median or the commonest value."
             )
+        parts.append(_adjustment(fit.last))
         if fit.transforms:
             steps = joined((type(step).__name__ for step in fit.transforms), 20)
             parts.append(f"Covariates first passed through {steps}, fitted again in each fold.")
@@ -83,4 +106,5 @@ def paragraph(case: Case, finding: Finding) -> str:
     ending = f"Analyses used survkit {survkit.__version__}" + f", with seed {seed}" * (
         seed is not None
     )
-    return " ".join([*parts, *finding.methods, f"{ending}."])
+    parts.append("Median follow-up was estimated by the reverse Kaplan-Meier method.")
+    return " ".join(filter(None, [*parts, *finding.methods, f"{ending}."]))

@@ -9,6 +9,7 @@ from survkit.report._finding import Case, Finding, Table
 
 _VERDICTS = {
     "positive": "A finding that passed its check",
+    "provisional": "A provisional finding",
     "inconclusive": "Inconclusive",
 }
 _OF_THE_RUN = ("progress", "n_jobs", "time_unit")
@@ -68,7 +69,7 @@ def body(case: Case, finding: Finding, code: str) -> dict[str, str]:
     )
     notes = _html.text("How the data were read", "h3") + _html.bullets(data.notes)
     sections = {
-        "Patients": _tables(_patients.account(case, finding.split)),
+        "Patients": _tables(_patients.account(case, finding)),
         "Curves": "".join(curves[:-1]) + _html.together(curves[-1], bands),
         "Results": _tables(finding.tables) + "".join(figures.values()),
         "Performance, held out and not": _tables(finding.performance),

@@ -5,13 +5,41 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from survkit._base import SubgroupEstimator
 from survkit._imputer import Imputer
-from survkit.core._errors import counted
+from survkit.classic._summary import follow_up_quantile, summarise
+from survkit.core._errors import QUIET, counted, switched_on
+from survkit.core._risk_sets import RiskSets
 from survkit.core._rule import level_text
-from survkit.report._finding import Case, Table
+from survkit.core._types import Array
+from survkit.data._outcome import sort_outcomes
+from survkit.report._finding import Case, Finding, Table, when
 from survkit.report._html import cell
 
 _MOST_COVARIATES = 40
+
+
+def group_outcomes(y: Array, labels: pd.Categorical) -> dict[Any, RiskSets]:
+    """The outcomes of each group that has patients, with the strata pooled."""
+    sets = sort_outcomes(y)
+    masks = {name: np.asarray(labels == name)[sets.order] for name in labels.categories}
+    return {
+        name: sets.subset(rows, stratum=None, labels=())
+        for name, rows in masks.items()
+        if rows.any()
+    }
+
+
+def round_horizon(groups: dict[Any, RiskSets], share: float = 0.9) -> float:
+    """A round time near the earliest of the groups' quantiles, and within their follow-up."""
+    quantile = min(np.quantile(group.time, share) for group in groups.values())
+    end = min(group.end for group in groups.values())
+    start = min(0 if group.entry is None else group.entry.min() for group in groups.values())
+    for digits in (1, 2, 3):
+        time = float(f"{quantile:.{digits}g}")
+        if time <= end and abs(time - quantile) <= 0.2 * (quantile - start):
+            return time
+    return float(quantile)
 
 
 def _flow(case: Case) -> list[Table]:
@@ -54,6 +82,49 @@ def _spread(values: Any) -> str:
     return "{} [{}, {}]".format(*map(cell, quartiles))
 
 
+def _reached(time: float) -> str:
+    return "not reached" if np.isnan(time) else cell(time)
+
+
+def _follow_up(y: Array) -> str:
+    if not len(y):
+        return ""
+    group = sort_outcomes(y).pooled
+    median, lower, upper = (follow_up_quantile(group, share) for share in (0.5, 0.25, 0.75))
+    if np.isnan(median):
+        return "not reached"
+    return f"{cell(median)} [{_reached(lower)}, {_reached(upper)}]"
+
+
+def _survival(case: Case, split: Any) -> Table:
+    """Medians and restricted means, of the groups that were compared or else of everyone."""
+    compared = case.model is None or isinstance(case.fit.last, SubgroupEstimator)
+    labels = split if compared else pd.Categorical(["Everyone"] * len(case.data))
+    groups = group_outcomes(case.data.y, labels)
+    horizon, unit = round_horizon(groups), case.unit
+    # The curves give any warning of their own.
+    with switched_on(QUIET):
+        summary = summarise(groups, np.empty(0), horizon)
+    headings = {
+        "median": f"Median time to the event ({unit})",
+        "median_lower": "Lower 95% limit",
+        "median_upper": "Upper 95% limit",
+        "follow_up": f"Median follow-up ({unit})",
+        "rmst": f"Restricted mean to {horizon:g} {unit}",
+        "rmst_se": "Its standard error",
+    }
+    table = summary[list(headings)].rename(columns=headings).rename_axis("Group")
+    note = (
+        "A blank is a time that was not reached. The restricted mean is the mean time free of the "
+        "event, up to the time shown."
+    )
+    if case.data.competing is not None:
+        note += " Here a patient with a competing event counts as free of the event from then on."
+    if case.data.entry is not None:
+        note += " Times count from the origin, and suppose survival to the first entry."
+    return Table("Survival", table, note)
+
+
 def _described(column: pd.Series, groups: list[Any]) -> list[list[str]]:
     name, parts = column.name, [column[rows].dropna() for rows in groups]
     levels = column.dropna().drop_duplicates().sort_values()
@@ -85,22 +156,25 @@ def _baseline(case: Case, split: Any) -> Table:
     if data.entry is not None:
         rows.append([f"Entry ({case.unit})", *(_spread(data.entry[each]) for each in groups)])
     title = f"Follow-up time ({case.unit})"
-    rows.append([title, *(_spread(data.time[each]) for each in groups)])
+    rows.append([title, *(_follow_up(data.y[each]) for each in groups)])
     if data.strata is not None and len(set(data.strata)) <= 12:
         rows += _described(pd.Series(data.strata, dtype="category", name="Stratum"), groups)
     rows += [row for _, column in X.items() for row in _described(column, groups)]
     note = "Counts (share of those with a known value), or medians [quartiles]."
+    note += " Follow-up is by the reverse Kaplan-Meier method."
     if data.X.shape[1] > X.shape[1]:
         note += f" It shows {X.shape[1]} of the {data.X.shape[1]:,} covariates."
     index = pd.Index([row[0] for row in rows], name="Characteristic")
     return Table("Baseline table", pd.DataFrame([row[1:] for row in rows], index, names), note)
 
 
-def account(case: Case, split: Any) -> list[Table]:
-    """The flow, the baseline table, and any filling of gaps."""
-    tables = [*_flow(case), _baseline(case, split)]
+def account(case: Case, finding: Finding) -> list[Table]:
+    """The flow, the baseline table, the survival, and any filling of gaps."""
+    split = finding.split
+    tables = [*_flow(case), _baseline(case, split), _survival(case, split)]
     for step in case.fit.steps if case.model is not None else ():
         if isinstance(step, Imputer) and len(filled := step.summary()):
             table = filled[["missing", "fill"]].set_axis(["Patients", "Filled with"], axis=1)
-            tables.append(Table("Filled in", table.rename_axis("Covariate")))
+            note = when(finding.imputed, "For prediction only. The tests use multiple imputation.")
+            tables.append(Table("Filled in", table.rename_axis("Covariate"), note))
     return tables

@@ -12,12 +12,22 @@ import pandas as pd
 import survkit
 from survkit._base import SubgroupEstimator
 from survkit._pickles import Stamped
-from survkit.core._errors import DataWarning, counted
+from survkit.core._errors import FAILED, DataWarning, counted, plain_value
 from survkit.core._types import Array
 from survkit.core._write import write
 from survkit.files._data import SurvivalData
-from survkit.report import _box, _factors, _groups, _methods, _page, _patients, _score, _trial
-from survkit.report._finding import Case, Finding, Table
+from survkit.report import (
+    _box,
+    _dropout,
+    _factors,
+    _groups,
+    _methods,
+    _page,
+    _patients,
+    _score,
+    _trial,
+)
+from survkit.report._finding import Case, Finding, Table, Verdict, adjusting, joined
 
 
 def _is_trial(case: Case) -> bool:
@@ -37,8 +47,42 @@ def _answer(case: Case) -> Finding:
     if isinstance(last, survkit.baselines.CoxRegression) and case.fit.is_blind:
         return _factors.find(case)
     if isinstance(last, survkit.CopulaCox) and case.fit.is_blind and last.sensitivity_ is not None:
-        return _factors.find_under_dropout(case)
+        return _dropout.find(case)
     return _score.find(case)
+
+
+def _filled_adjusters(case: Case) -> list[Any]:
+    """Adjusting columns with gaps, which remain if a step renamed them, or in an old report."""
+    if case.model is None:
+        return []
+    names = case.fit.sources(adjusting(case.fit.last, "adjust", "unpenalized"))
+    return [name for name in names if case.data.X[name].isna().any()]
+
+
+def _qualify(finding: Finding, case: Case, failures: list[str]) -> None:
+    """Apply the rules that hold for the verdict of every question."""
+    if finding.verdict != "positive":
+        finding.found = ()
+    if finding.verdict == "negative" and failures:
+        cause = failures[0].partition(FAILED)[2].strip()
+        finding.deny("", finding.unshown, "part of the fit failed", cause, *finding.sentences[1:])
+    if finding.verdict == "positive" and (filled := _filled_adjusters(case)):
+        finding.found = ()
+        finding.deny(
+            "",
+            f"the result is not established, among {case.population}",
+            f"gaps in {joined(filled)} were filled with one value, which does not adjust for it",
+            "Run it again without the patients who lack that.",
+        )
+    unnamed = set(case.data._unnamed) - {case.settings.get("by")}
+    if doubtful := [name for name in finding.found if name in unnamed]:
+        finding.verdict = "provisional"
+        finding.sentences.insert(
+            1,
+            f"This is provisional: it rests on {joined(doubtful, 12)}, which nobody named as a "
+            "covariate. A column that was recorded after follow-up began can only seem to predict. "
+            "Name those that were known at the start, with covariates=, and run it again.",
+        )
 
 
 @dataclass(repr=False, eq=False)
@@ -47,6 +91,12 @@ class Report(Stamped):
 
     Attributes
     ----------
+    verdict : {"positive", "provisional", "negative", "inconclusive"}
+        "provisional" is positive, but from covariates that nobody named, as when a file is read
+        without ``covariates=``. Any of those could have been measured after follow-up began.
+    found : tuple
+        The covariates that a positive or provisional verdict rests on; otherwise empty. It is
+        empty too where only the treatment's arms were compared.
     conclusion : str
         What was found, in how many patients, its size, and whether it survived the check.
     methods : str
@@ -55,7 +105,8 @@ class Report(Stamped):
         The page's tables, whole and unrounded, by title.
     data : SurvivalData
     model : estimator or None
-        Fitted to all the rows. If gaps were filled, a Pipeline that starts with the `Imputer`.
+        Fitted to all the patients, but for any who lack a column that it adjusts for. If
+        covariates have gaps, a Pipeline that starts with the `Imputer`.
     check : DataFrame or None
         The table of `survkit.validate` or, for a subgroup search, its ``stability_``.
     p_value : float or None
@@ -73,6 +124,8 @@ class Report(Stamped):
     >>> report = survkit.report.analyse(survkit.datasets.load_gbsg(), survkit.CompoundCovariate())
     >>> list(report.check.index)
     ['apparent', 'cross_validated']
+    >>> report.verdict
+    'positive'
     >>> report.conclusion[:51]
     'The model predicts the outcome better than chance, '
     """
@@ -86,15 +139,28 @@ class Report(Stamped):
     code: str = ""
     _high: Array | None = field(default=None, init=False)
     _gain: pd.DataFrame | None = field(default=None, init=False)
+    # The adjusting columns for lack of which some patients were left out.
+    _required: tuple[Any, ...] = field(default=(), init=False)
 
     @cached_property
     def _found(self) -> tuple[Case, Finding]:
-        results = self.check, self.p_value, self.settings, self._high, self._gain
-        case = Case(self.data, self.model, *results)
+        data = self.data._complete_in(list(self._required))
+        case = Case(
+            data, self.model, self.check, self.p_value, self.settings, self._high, self._gain
+        )
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", DataWarning)
             finding = _answer(case)
-        if self.model is not None and (gaps := self.data.X.isna()).any(axis=None):
+        _qualify(finding, case, [text for text in self.warnings if FAILED in text])
+        if lost := len(self.data) - len(data):
+            finding.sentences.append(
+                f"Left out for lack of {joined(self._required)}, which the analysis adjusts for: "
+                f"{counted(lost, 'patient')}, with "
+                f"{counted(int(self.data.event.sum()) - case.events, 'event')}."
+            )
+            finding.methods.append(finding.sentences[-1])
+        gaps = data.X.isna()
+        if self.model is not None and gaps.any(axis=None) and not finding.imputed:
             finding.sentences.append(
                 f"Gaps were filled in {counted(gaps.any().sum(), 'covariate')}, for "
                 f"{counted(gaps.any(axis=1).sum(), 'patient')}, and the intervals do not allow for "
@@ -117,7 +183,7 @@ class Report(Stamped):
     def _written(self) -> tuple[Case, Finding]:
         case, finding = self._found
         raised = [*finding.cautions, *self.warnings]
-        if finding.question == _factors.DROPOUT:
+        if finding.question == _dropout.DROPOUT:
             # This page is the very analysis that such a warning asks for.
             raised = [text for text in raised if "sensitivity_" not in text]
         last = "This is one analysis. If others were tried, the best will look better than it is."
@@ -130,6 +196,16 @@ class Report(Stamped):
 
     def __repr__(self) -> str:
         return "\n".join(filter(None, self._written[1].sentences))
+
+    @property
+    def verdict(self) -> Verdict:
+        """ "positive", "provisional", "negative" or "inconclusive"."""
+        return self._found[1].verdict
+
+    @property
+    def found(self) -> tuple[Any, ...]:
+        """The covariates that a positive or provisional verdict rests on."""
+        return tuple(map(plain_value, self._found[1].found))
 
     @property
     def conclusion(self) -> str:
@@ -145,7 +221,7 @@ class Report(Stamped):
     def tables(self) -> dict[str, pd.DataFrame]:
         """The page's tables, by title."""
         case, finding = self._written
-        tables: list[Table | None] = [*_patients.account(case, finding.split), *finding.tables]
+        tables: list[Table | None] = [*_patients.account(case, finding), *finding.tables]
         tables += [*finding.performance, finding.hazards]
         return {table.title: table.frame.copy() for table in tables if table is not None}
 

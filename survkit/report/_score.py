@@ -7,6 +7,7 @@ import pandas as pd
 
 from survkit._linear import Linear
 from survkit.core._errors import counted
+from survkit.data._sample import prepare
 from survkit.report import _checks, _methods
 from survkit.report._finding import (
     LEVEL,
@@ -35,8 +36,8 @@ def clinical_columns(estimator: Any) -> list[Any]:
     return adjusting(estimator, "adjust", "unpenalized") if isinstance(estimator, Linear) else []
 
 
-def _weights(case: Case) -> tuple[pd.DataFrame, list[str]] | None:
-    """The weights in the user's units, largest first, and the selected covariates among them."""
+def _weights(case: Case) -> tuple[pd.DataFrame, list[int]] | None:
+    """The weights in the user's units, largest first, and the design columns that were selected."""
     last, frame = case.fit.last, case.fit.frame
     coef, own = np.asarray(getattr(last, "coef_", ())), hasattr(last, "_columns")
     if coef.ndim != 1 or not len(coef) or not (own or len(coef) == frame.shape[1]):
@@ -56,7 +57,7 @@ def _weights(case: Case) -> tuple[pd.DataFrame, list[str]] | None:
     if kept.any():
         table["Role"] = np.where(kept, "Clinical", "Selected")
     order = np.lexsort((-table[_PER_SD].abs().to_numpy(), kept))
-    return table.iloc[order], list(dict.fromkeys(terms[k].covariate for k in order if not kept[k]))
+    return table.iloc[order], used[order][~kept[order]].tolist()
 
 
 def _against_chance(finding: Finding, case: Case) -> None:
@@ -139,8 +140,12 @@ def find(case: Case) -> Finding:
                 "to them."
             )
     real = finding.verdict == "positive"
+    # A model without weights, such as a forest, may use any column.
+    finding.found = tuple(case.data.X.columns)
     if (weights := _weights(case)) is not None:
-        table, selected = weights
+        table, columns = weights
+        selected = list(dict.fromkeys(case.fit.term(j).covariate for j in columns))
+        finding.found = case.fit.covariates(columns)
         if not selected:
             finding.sentences.append("The method selected no covariate.")
         elif real:
@@ -163,7 +168,7 @@ def find(case: Case) -> Finding:
         finding.tables += [Table(title, table, note)] * bool(len(table))
         if real and isinstance(last, Linear) and case.setting("hazard", "cause") == "cause":
             score = pd.DataFrame({"the score": last.predict(case.fit.X)})
-            _checks.add_hazards_check(finding, case, score)
+            _checks.add_hazards_check(finding, case, prepare(score, case.data.y))
     finding.curves = _checks.held_out_curves(case)
     if finding.verdict == "negative" and case.gain is None:
         finding.curve_note = _checks.BY_CHANCE

@@ -1,12 +1,18 @@
 """Does the treatment harm or help someone?"""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
+from scipy.stats import rankdata
 
-from survkit.core._cox import ratio_interval
+from survkit.core._cox import ratio_interval, side_by_side
 from survkit.core._errors import counted, is_efron
+from survkit.core._splines import nonlinear_columns, place_knots
+from survkit.core._terms import PooledCox
+from survkit.core._types import Floats, Ints
 from survkit.forest._estimator import DRAWS
-from survkit.report import _checks
+from survkit.report import _checks, _figures
 from survkit.report._finding import (
     LEVEL,
     RATIO,
@@ -18,6 +24,7 @@ from survkit.report._finding import (
     in_words,
     joined,
     p_text,
+    told_apart,
     too_few,
     weakness,
     when,
@@ -80,6 +87,46 @@ def _add_stability(finding: Finding, case: Case, effects: pd.DataFrame) -> None:
     finding.methods.append("The subgroup's stability was assessed by cross-validating the search.")
 
 
+def _add_slope(finding: Finding, case: Case, j: int) -> str:
+    """Table and draw the treatment's effect along a covariate, and say it in a sentence."""
+    trial, name = case.fit.last._trial, case.fit.frame.columns[j]
+    x = trial.X[:, j]
+    # As in the test, the line runs through the covariate's ranks.
+    rank = rankdata(x) / len(x) - 0.5
+    knots = place_knots(x, case.events)
+    main = side_by_side(trial.adjusting, x, nonlinear_columns(x, knots), rank)
+    design = side_by_side(trial.treated, trial.treated * rank, main)
+    model = PooledCox.fit(trial.sets, [design], is_efron(case.setting("ties", "efron")))
+
+    def ratios(rows: Ints) -> Floats:
+        weights = np.zeros((len(rows), design.shape[1]))
+        weights[:, 0] = 1
+        weights[:, 1] = rank[rows]
+        return model.ratios(weights)
+
+    ascending = np.argsort(x)
+    tenth = len(x) // 10
+    rows = ascending[[tenth, len(x) // 2, -1 - tenth]]
+    labels = [f"{name} = {value}" for value in told_apart(x[rows])]
+    table = pd.DataFrame(ratios(rows), pd.Index(labels, name="Patients with"), RATIO)
+    note = (
+        "At the 10th, 50th and 90th percentiles. The steepest of all the covariates' lines was "
+        "kept, so it looks steeper than the truth."
+    )
+    finding.tables.append(Table(f"The treatment's effect along {name}", table, note))
+    shown = ascending[len(x) // 50 : len(x) - len(x) // 50]
+    curve = _figures.RatioCurve(str(name), x[shown], ratios(shown), x)
+    meaning = f"{case.words['treated']} against {case.words['control']}"
+    finding.figures[f"The treatment's hazard ratio along {name}"] = partial(
+        _figures.ratio_curves, [curve], f"Hazard ratio, {meaning}"
+    )
+    return (
+        f"The hazard ratio of {meaning} runs from {with_interval(table.iloc[0])} at {labels[0]} to "
+        f"{with_interval(table.iloc[2])} at {labels[2]}, its 10th and 90th percentiles. Above 1 "
+        f"favours {case.words['control']}."
+    )
+
+
 def find(case: Case) -> Finding:
     """The test of heterogeneity decides, since a search of any trial finds something."""
     search, effects = case.fit.last, _effects(case)
@@ -108,8 +155,27 @@ def find(case: Case) -> Finding:
         else f"The test of whether the effect differs between patients gives {p_text(p)}."
     )
     differs = p is not None and p <= LEVEL
-    real = differs and bool(rule) and _stands_out(effects, harm)
-    if p is not None and real:
+    steady = getattr(search, "_steady", None) if differs else None
+    real = differs and steady is None and bool(rule) and _stands_out(effects, harm)
+    changes = when(
+        drifts and not search._trial.sets.can_divide,
+        "The effect also changes over time, which in strata this small makes the test err more "
+        "often.",
+    )
+    if p is not None and steady is not None:
+        finding.found = case.fit.sources([case.fit.frame.columns[steady]])
+        finding.say(
+            "positive",
+            f"The treatment's effect differs between patients ({p_text(p)}, allowing for the whole "
+            f"search), {among}. It seems to change steadily with {finding.found[0]}.",
+            _add_slope(finding, case, steady),
+            overall,
+            "A line fits the data better than any subgroup that was searched, so a cut would be "
+            "only a convenience. This is a hypothesis for the next trial.",
+            changes,
+        )
+    elif p is not None and real:
+        finding.found = case.fit.sources(search.rule_.covariates)
         size = f"{with_interval(effects.loc[_OWN, RATIO])}, which the search flatters"
         if _CORRECTED in effects.index:
             corrected = with_interval(effects.loc[_CORRECTED, RATIO])
@@ -125,9 +191,7 @@ def find(case: Case) -> Finding:
             f"{words['control']}.",
             overall,
             "The test does not vouch for this exact rule: it is a hypothesis for the next trial.",
-            when(
-                drifts, "The effect also changes over time, which makes this test err more often."
-            ),
+            changes,
         )
     else:
         target = f"in which the treatment works {sought}, {among}"
@@ -150,7 +214,7 @@ def find(case: Case) -> Finding:
             "A trial is seldom large enough to rule out a modest difference between patients.",
         )
     note = f"Each ratio is {words['treated']} against {words['control']}."
-    finding.tables = [Table("The treatment's effect", effects[:1], note)]
+    finding.tables.insert(0, Table("The treatment's effect", effects[:1], note))
     finding.curves = [Curves("Everyone", case.arms)]
     if rule:
         note = (
@@ -189,7 +253,9 @@ def _method(case: Case, draws: int, allowing: str) -> str:
     if draws:
         text += (
             " Heterogeneity was tested by the largest standardised interaction score over the "
-            f"candidates, against {draws} sets of outcomes drawn under one hazard ratio for all."
+            "candidates and over a line in each number's ranks, against "
+            f"{draws} sets of outcomes drawn under one effect for all"
+            f"{when(search._trial.sets.can_divide, ', which could change with time')}."
         )
     if search.bootstrap_found_ is not None:
         text += f" The subgroup's ratio was corrected by {search.n_bootstrap} bootstrap searches."

@@ -1,6 +1,6 @@
 """A fit inside a Pipeline or a search, traced back to the user's own columns."""
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -11,8 +11,9 @@ from sklearn.pipeline import Pipeline
 
 from survkit._imputer import Imputer
 from survkit.core._rule import Condition, Rule, level_text, tidy_cut
-from survkit.core._types import Floats
+from survkit.core._types import Bools, Floats
 from survkit.data._columns import as_frame
+from survkit.data._filled import unmarked
 
 # Steps from these modules never see the outcome, so tests on what they pass on keep their level.
 _BLIND = ("sklearn.preprocessing", "sklearn.impute", "sklearn.compose", "sklearn.pipeline")
@@ -72,7 +73,13 @@ class Unwrapped:
     @cached_property
     def frame(self) -> pd.DataFrame:
         """`X` under the names that the last estimator knows, and the rows' own labels."""
-        return as_frame(self.X).set_axis(self.original.index)
+        return unmarked(as_frame(self.X)).set_axis(self.original.index)
+
+    def passed(self, X: pd.DataFrame) -> pd.DataFrame:
+        """Like `frame`, for another version of the user's table."""
+        for step in self.steps:
+            X = step.transform(X)
+        return as_frame(X)
 
     @property
     def transforms(self) -> list[Any]:
@@ -124,6 +131,8 @@ class Unwrapped:
 
     def source(self, name: Hashable) -> Hashable | None:
         """The user's column behind one that the last estimator saw."""
+        if not self.transforms:
+            return name
         if self.frame[name].dtype.kind in "biuf":
             return getattr(self.origin(name), "name", None)
         own = self.original.get(name)
@@ -152,17 +161,59 @@ class Unwrapped:
         """The rule in the user's units, holding the same patients."""
         return Rule(map(self._condition, rule.conditions)) if self.transforms else rule
 
+    def covariates(self, positions: Iterable[int]) -> tuple[Hashable, ...]:
+        """The user's columns behind some of the last estimator's design columns."""
+        return self.sources(self.frame.columns[self._design_source[list(positions)]])
+
+    def sources(self, names: Iterable[Hashable]) -> tuple[Hashable, ...]:
+        """The user's columns behind some that were passed on; all, if one cannot be traced."""
+        found = list(dict.fromkeys(map(self.source, names)))
+        return tuple(self.original.columns if None in found else found)
+
+    def gaps(self) -> Bools:
+        """Mark the cells of `frame` that come from a gap."""
+        missing = self.original.isna()
+        if not missing.any(axis=None):
+            return np.zeros(self.frame.shape, dtype=np.bool_)
+        behind = (list(self.sources([name])) for name in self.frame.columns)
+        return np.column_stack([missing[names].any(axis=1) for names in behind])
+
+    def plain_name(self, name: Hashable) -> str:
+        """What to call a number whose values are shown by `in_users_units`."""
+        origin = self.origin(name)
+        return self._derived(name) if origin is None else str(origin.name)
+
+    def in_users_units(self, name: Hashable, values: Floats) -> Floats:
+        """Values of a transformed number, turned back where it can be traced."""
+        origin = self.origin(name)
+        if origin is None or not self.transforms:
+            return values
+        known = ~np.isnan(origin.x)
+        transformed = self.frame[name].to_numpy(np.float64)[known]
+        order = np.argsort(transformed)
+        return np.asarray(np.interp(values, transformed[order], origin.x[known][order]))
+
     def term(self, j: int, *, rounded: bool = True) -> Term:
-        """Design column j. A `rounded` step is a power of ten near the SD; else it is one unit."""
+        """Design column j in words. `rounded` is as in `column`."""
         columns = getattr(self.last, "_columns", None)
-        k = j if columns is None else self._design_source[j]
-        name = self.frame.columns[k]
+        k = self._design_source[j]
+        name, part = self.frame.columns[k], j - np.searchsorted(self._design_source, k)
+        whole = self.column(name, rounded=rounded)
         if columns is not None and k in columns.levels:
             first, *others = columns.levels[k]
-            level = (others or [first])[j - np.searchsorted(self._design_source, k)]
-            shown = str(name) if self.source(name) is not None else self._derived(name)
+            level = (others or [first])[part]
             sd = float((self.frame[name] == level).std())
-            return Term(shown, f"{shown}: {level} against {first}", 1.0, sd)
+            return Term(whole.covariate, f"{whole.covariate}: {level} against {first}", 1.0, sd)
+        if columns is not None and k in columns.knots:
+            sd = float(columns.design_part(self.frame, np.array([j])).std(ddof=1))
+            return Term(whole.covariate, f"{whole.covariate}: part {part + 1} of a spline", 1.0, sd)
+        return whole
+
+    def column(self, name: Hashable, *, rounded: bool = True) -> Term:
+        """A column as a line. A `rounded` step is a power of ten near the SD; else it is a unit."""
+        if self.frame[name].dtype.kind not in "biuf":
+            shown = str(name) if self.source(name) is not None else self._derived(name)
+            return Term(shown, shown, 1.0, np.nan)
         origin, sd = self.origin(name), float(self.frame[name].std())
         if origin is None or origin.slope is None:
             shown = self._derived(name, origin)
@@ -179,4 +230,5 @@ class Unwrapped:
 
     @cached_property
     def _design_source(self) -> Any:
-        return self.last._columns.design_source
+        columns = getattr(self.last, "_columns", None)
+        return np.arange(self.frame.shape[1]) if columns is None else columns.design_source

@@ -100,12 +100,14 @@ def test_crossing_hazards_are_not_called_no_difference():
 
 
 def test_factors_are_given_for_a_round_step_and_allow_for_their_number():
-    table = reported(GBSG, CoxRegression()).tables["Hazard ratios"]
-    fit = survkit.cox_regression(GBSG.X, GBSG.y)
-    assert table.loc["pgr, per 100", RATIO].tolist() == pytest.approx(
-        list(fit.loc["pgr", ["hr", "lower", "upper"]].astype(float) ** 100)
+    plain = simulated(300, lambda X: 0.5 * X.m0)
+    data = survkit.SurvivalData(plain.X * 100, plain.time, plain.event)
+    table = reported(data, CoxRegression()).tables["Hazard ratios"]
+    fit = survkit.cox_regression(data.X, data.y)
+    assert table.loc["m1, per 100", RATIO].tolist() == pytest.approx(
+        list(fit.loc["m1", ["hr", "lower", "upper"]].astype(float) ** 100)
     )
-    assert table.loc["nodes, per 10"].iloc[-1] == pytest.approx(7 * fit.p["nodes"])
+    assert table.iloc[0, -1] == pytest.approx(6 * table.loc["m0, per 100", "P"])
 
 
 @pytest.mark.parametrize(

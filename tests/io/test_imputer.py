@@ -143,7 +143,8 @@ def test_a_linear_model_needs_only_the_columns_that_it_uses():
     data = survkit.datasets.load_lung()
     X = data.X.assign(site=["a", "b", "c", "d", "e"] * 25, risky=np.where(data.event, "u", "v"))
     X.loc[::3, "risky"] = "w"
-    model = survkit.CompoundCovariate(0.05).fit(X, data.y)
+    with pytest.warns(survkit.DataWarning, match="infinite for 'risky=v'"):
+        model = survkit.CompoundCovariate(0.05).fit(X, data.y)
     used = list({name.split("=")[0] for name in model.selected_})
     expected = pd.get_dummies(X, prefix_sep="=")[model.coef_.index].astype(float) @ model.coef_
     assert len(used) < 20 and model.predict(X[used]) == pytest.approx(expected.to_numpy())

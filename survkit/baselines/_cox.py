@@ -1,0 +1,68 @@
+"""Ordinary Cox regression as an estimator."""
+
+from survkit._linear import Linear
+from survkit.classic._regression import warn_of_redundant
+from survkit.core._cox import finite_fit
+from survkit.core._errors import DataError, is_efron, listing, warn_of_failure
+from survkit.core._types import Hazard, Names, Ties
+from survkit.data._sample import Sample
+
+
+class CoxRegression(Linear):
+    """An ordinary Cox model as an estimator; `survkit.cox_regression` gives its tests.
+
+    Parameters
+    ----------
+    splines : "auto" or sequence of column names
+        Numbers to fit as restricted cubic splines. "auto" takes each whose effect departs from a
+        line at P < 0.05. A report allows for such bends whether or not this is set.
+    hazard : {"cause", "subdistribution"}
+        Where y marks competing events: censor them, or fit Fine and Gray's model of the incidence.
+    ties : {"efron", "breslow"}
+
+    Attributes
+    ----------
+    coef_ : Series
+        Zero for a constant column and, with a warning, for one that repeats others or diverges.
+        A spline in ``x`` adds the rows ``x'`` and ``x''``, which mean something only together.
+
+    References
+    ----------
+    Cox DR (1972). Regression models and life tables (with discussion). J R Stat Soc B 34:187-220.
+
+    Fine JP, Gray RJ (1999). A proportional hazards model for the subdistribution of a competing
+    risk. J Am Stat Assoc 94:496-509.
+
+    Examples
+    --------
+    >>> import survkit
+    >>> data = survkit.datasets.load_veteran()
+    >>> round(survkit.baselines.CoxRegression().fit(data.X, data.y).score(data.X, data.y), 2)
+    0.74
+    """
+
+    def __init__(
+        self, *, splines: Names = (), hazard: Hazard = "cause", ties: Ties = "efron"
+    ) -> None:
+        self.splines = splines
+        self.hazard = hazard
+        self.ties = ties
+
+    def _shaped(self, sample: Sample) -> Sample:
+        return sample.with_splines(self.splines, is_efron(self.ties))
+
+    def _fit(self, sample: Sample) -> None:
+        efron = is_efron(self.ties)
+        n, p = sample.X.shape
+        if p >= n:
+            raise DataError(f"A Cox model cannot fit {p} columns to {n} rows. Use RidgeCox.")
+        fit = finite_fit(sample.sets, sample.X, efron)
+        if (infinite := fit.status == "infinite").any():
+            warn_of_failure(
+                f"The estimate is infinite for {listing(sample.names[infinite])}, as when a level "
+                "has no events, so that column is left out. Merge rare levels, or use RidgeCox."
+            )
+        if "unconverged" in fit.status:
+            warn_of_failure("The Cox model did not converge. Look for extreme values.")
+        warn_of_redundant(sample, fit)
+        self._set_coef(sample, fit.beta, efron)

@@ -1,0 +1,218 @@
+"""A Cox model whose covariates are terms: each a line, a spline or a whole factor.
+
+A term is one or more columns of the design, and gets one likelihood-ratio test. Where gaps were
+imputed there is one design for each imputation, and the fits are pooled.
+"""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.special import chdtrc, chdtri, fdtrc, stdtrit
+
+from survkit.core._cox import CoxFit, fit_cox, standardise
+from survkit.core._likelihood import Likelihood
+from survkit.core._risk_sets import RiskSets
+from survkit.core._splines import nonlinear_columns, place_knots
+from survkit.core._types import Array, Bools, Floats, Ints
+
+# A number becomes a spline if the test of its departure from a line has a P below this.
+NONLINEAR_LEVEL = 0.05
+PLAIN_LEVEL = 0.001
+# With fewer events for each column than this, likelihood-ratio tests reject too often.
+FEWEST_EVENTS_A_COLUMN = 5
+# A term is redundant if the others leave less than this share of its variance unexplained.
+_REDUNDANT = 0.01
+
+
+@dataclass(frozen=True)
+class PooledCox:
+    """One Cox model, fitted to each of the `designs`. With only one, nothing is pooled."""
+
+    sets: RiskSets
+    designs: Sequence[Floats]
+    efron: bool
+    fits: list[CoxFit]
+
+    @classmethod
+    def fit(
+        cls,
+        sets: RiskSets,
+        designs: Sequence[Floats],
+        efron: bool,
+        starts: Sequence[Floats] | None = None,
+    ) -> "PooledCox":
+        """Fit each design, from its entry of `starts` if there are any."""
+        fits = [
+            fit_cox(sets, design, efron, start=None if starts is None else starts[k])
+            for k, design in enumerate(designs)
+        ]
+        return cls(sets, designs, efron, fits)
+
+    @cached_property
+    def beta(self) -> Floats:
+        """The mean of the estimates."""
+        return np.asarray(np.mean([fit.beta for fit in self.fits], axis=0))
+
+    @cached_property
+    def status(self) -> Array:
+        """Each column's status, which is "ok" only if it is so in every fit."""
+        status = self.fits[0].status
+        for fit in self.fits[1:]:
+            status = np.where(status == "ok", fit.status, status)
+        return status
+
+    @cached_property
+    def _loglik_at_mean(self) -> float:
+        predictors = (design @ self.beta for design in self.designs)
+        return float(np.mean([Likelihood(self.sets, eta, self.efron).loglik for eta in predictors]))
+
+    def without(self, dropped: Bools) -> "PooledCox":
+        """The model that lacks some columns."""
+        designs = [design[:, ~dropped] for design in self.designs]
+        starts = [_start(fit)[~dropped] for fit in self.fits]
+        return PooledCox.fit(self.sets, designs, self.efron, starts)
+
+    def with_columns(self, added: Sequence[Floats]) -> "PooledCox":
+        """The model with more columns, given for each design."""
+        designs = [np.hstack(pair) for pair in zip(self.designs, added, strict=True)]
+        starts = [np.append(_start(fit), np.zeros(added[0].shape[1])) for fit in self.fits]
+        return PooledCox.fit(self.sets, designs, self.efron, starts)
+
+    def p_against(self, smaller: "PooledCox") -> float:
+        """The likelihood-ratio test against a model inside this one; NaN if it adds nothing."""
+        pairs = list(zip(self.fits, smaller.fits, strict=True))
+        df = max(large.rank - small.rank for large, small in pairs)
+        if df <= 0 or "unconverged" in self.status or "unconverged" in smaller.status:
+            return np.nan
+        chi2 = 2 * np.mean([large.loglik - small.loglik for large, small in pairs])
+        m = len(pairs)
+        if m == 1:
+            return float(chdtrc(df, max(chi2, 0)))
+        # Meng and Rubin (1992): what the statistic loses at the mean estimates shows how far the
+        # imputations disagree, as a relative increase in variance.
+        chi2_at_mean = 2 * (self._loglik_at_mean - smaller._loglik_at_mean)
+        t = df * (m - 1)
+        increase = max((m + 1) / t * (chi2 - chi2_at_mean), 1e-4)
+        denominator_df = 4 + (t - 4) * (1 + (1 - 2 / t) / increase) ** 2
+        return float(fdtrc(df, denominator_df, max(chi2_at_mean, 0) / (df * (1 + increase))))
+
+    def ratios(self, contrasts: Floats) -> Floats:
+        """For each row of `contrasts`: the hazard ratio and its 95% limits, by Rubin's rules.
+
+        They are NaN for a contrast that uses a column without an estimate.
+        """
+        m = len(self.fits)
+        estimates = np.array([contrasts @ fit.beta for fit in self.fits])
+        variances = [np.sum(contrasts @ fit.covariance * contrasts, axis=1) for fit in self.fits]
+        between = (1 + 1 / m) * estimates.var(axis=0, ddof=1) if m > 1 else 0.0
+        total = np.maximum(np.mean(variances, axis=0) + between, 1e-300)
+        df = max(m - 1, 1) / np.maximum(between / total, 1e-6) ** 2
+        margin = stdtrit(df, 0.975) * np.sqrt(total)
+        estimate = estimates.mean(axis=0)
+        estimate[(contrasts[:, self.status != "ok"] != 0).any(axis=1)] = np.nan
+        with np.errstate(over="ignore"):
+            return np.exp(np.column_stack([estimate, estimate - margin, estimate + margin]))
+
+
+def _start(fit: CoxFit) -> Floats:
+    """Where to begin a similar fit. The last steps of one that diverged are no guide."""
+    return fit.beta if np.isin(fit.status, ("ok", "constant")).all() else np.zeros(len(fit.beta))
+
+
+def find_splines(
+    model: PooledCox, candidates: Iterable[int], tested: Floats | None = None
+) -> dict[int, Floats]:
+    """Those of the `candidates`, columns of a model, that a line does not describe; and knots.
+
+    The clearest becomes a spline first. Each of the others must then still need one, since a
+    column that follows a curved one looks curved too.
+
+    If the model only adjusts the tests of the columns `tested`, a slight bend does no harm unless
+    one of those follows it. Any other must be plain to be worth a spline.
+    """
+    n_events = int(model.sets.event.sum())
+    knots, added = {}, {}
+    for j in candidates:
+        columns = [design[:, j] for design in model.designs]
+        knots[j] = place_knots(np.concatenate(columns), n_events)
+        if len(knots[j]) and model.status[j] == "ok":
+            added[j] = [nonlinear_columns(x, knots[j]) for x in columns]
+
+    def with_spline(base: PooledCox, j: int) -> tuple[float, PooledCox]:
+        width = len(base.beta)
+        if n_events < FEWEST_EVENTS_A_COLUMN * (width + 1):
+            return 1.0, base
+        larger = base.with_columns(added[j])
+        if (larger.status[width:] != "ok").any():
+            return 1.0, base
+        return float(np.nan_to_num(larger.p_against(base), nan=1.0)), larger
+
+    alone = {j: with_spline(model, j)[0] for j in added}
+    chosen = {}
+    for j in sorted(alone, key=alone.__getitem__):
+        if alone[j] >= NONLINEAR_LEVEL:
+            break
+        p, larger = with_spline(model, j)
+        matters = (
+            tested is None or p < PLAIN_LEVEL or _follows(tested, added[j][0], model.designs[0])
+        )
+        if p < NONLINEAR_LEVEL and matters:
+            chosen[j] = knots[j]
+            model = larger
+    return chosen
+
+
+def _follows(tested: Floats, bend: Floats, design: Floats) -> bool:
+    """Whether any tested column clearly correlates with a bend, beyond what the design explains."""
+    known = standardise(design)[0]
+    bend = standardise(bend)[0]
+    directions = np.linalg.qr(bend - known @ np.linalg.lstsq(known, bend)[0])[0]
+    columns = standardise(tested)[0]
+    columns -= known @ np.linalg.lstsq(known, columns)[0]
+    variance = np.maximum(np.mean(columns**2, axis=0), 1e-9)
+    chi2 = np.sum((directions.T @ columns) ** 2, axis=0) / variance
+    return bool((chdtrc(bend.shape[1], chi2) * len(chi2) < 0.01).any())
+
+
+def p_after_choice(p_line: float, p_nonlinear: float) -> float:
+    """One P for a number that becomes a spline only if `p_nonlinear` is below `NONLINEAR_LEVEL`.
+
+    The statistic is the line's chi-square, plus the nonlinear part's excess over its critical
+    value. If the number has no effect, that excess is 0, or else a chi-square on 2 degrees of
+    freedom. So a true line loses little power, and a U is still found.
+    """
+    excess = 2 * np.log(NONLINEAR_LEVEL / np.clip(p_nonlinear, 1e-300, NONLINEAR_LEVEL))
+    statistic = chdtri(1, max(p_line, 1e-300)) + excess
+    as_line, as_spline = chdtrc([1, 3], statistic)
+    return float((1 - NONLINEAR_LEVEL) * as_line + NONLINEAR_LEVEL * as_spline)
+
+
+def redundant_terms(sets: RiskSets, design: Floats, source: Ints) -> dict[int, list[int]]:
+    """The terms that others all but determine, each with those that do. Of twins, the later.
+
+    `source` gives each column's term.
+    """
+    null = Likelihood(sets, np.zeros(len(sets)), False)
+    centred = design - design.mean(axis=0)
+    information = null.information(centred)
+    varies = np.diag(information) > 1e-9 * (null.expected @ centred**2)
+    varies &= np.ptp(design, axis=0) > 0
+    scale = np.sqrt(np.diag(information)[varies])
+    correlation = information[np.ix_(varies, varies)] / np.outer(scale, scale)
+    # A little on the diagonal lets exact copies be inverted too.
+    correlation += 1e-9 * np.eye(len(scale))
+    source = source[varies]
+    inverse, found = np.linalg.inv(correlation), {}
+    for term in np.unique(source)[::-1].tolist():
+        own = source == term
+        block = np.ix_(own, own)
+        variance_inflation = np.linalg.eigvals(inverse[block] @ correlation[block]).real
+        if variance_inflation.min() * _REDUNDANT > 1:
+            source, overlap = source[~own], correlation[np.ix_(~own, own)]
+            correlation = correlation[np.ix_(~own, ~own)]
+            inverse = np.linalg.inv(correlation)
+            weights = np.abs(inverse @ overlap).max(axis=1)
+            found[term] = np.unique(source[weights > 0.1 * weights.max()]).tolist()
+    return found

@@ -1,0 +1,233 @@
+"""The Cox model behind a report: each covariate as one term, with one test and its ratios."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from survkit.core._errors import is_efron
+from survkit.core._risk_sets import RiskSets
+from survkit.core._splines import nonlinear_columns
+from survkit.core._terms import PooledCox, p_after_choice, redundant_terms
+from survkit.core._types import Array, Bools, Floats
+from survkit.data._columns import Columns, typed
+from survkit.data._imputation import imputations
+from survkit.data._outcome import risk_sets
+from survkit.data._sample import Sample
+from survkit.data._shapes import is_auto, with_named_splines, with_needed_splines
+from survkit.report._finding import Case, told_apart
+from survkit.report._unwrap import Unwrapped
+
+# A reference level should have this many events, or its comparisons are all vague.
+_ENOUGH_EVENTS = 10
+# One covariate can stand in for another if their columns correlate by this much.
+_RELATED = 0.2
+
+
+class Contrast(NamedTuple):
+    """A hazard ratio that is shown: of which term, in what words, and of which coefficients."""
+
+    term: int
+    label: str
+    weights: Floats
+    # A spline that turns has a ratio for each end, as well as one between its quartiles.
+    is_end: bool = False
+
+
+def reference_first(column: pd.Series, event: Bools) -> list[Any]:
+    """A factor's levels, with the reference moved to the front.
+
+    That is the first level, if the user chose the order and it has an event, or if it has enough
+    events. Otherwise it is the level with the most.
+    """
+    values = pd.Categorical(column).remove_unused_categories()
+    levels = list(values.categories)
+    events = np.bincount(values.codes[event & (values.codes >= 0)], minlength=len(levels))
+    chosen = values.ordered or not values.categories.is_monotonic_increasing
+    needed = 1 if chosen or len(levels) == 2 else _ENOUGH_EVENTS
+    if len(levels) and events[0] < needed:
+        levels.insert(0, levels.pop(int(events.argmax())))
+    return levels
+
+
+@dataclass(frozen=True)
+class TermModel:
+    """A Cox model on `tables`, the covariates' codes in each imputation, sorted like `sets`.
+
+    Terms are known by their position in `columns`. Those in `redundant` are left out, and the
+    splines in `forced` were the user's choice, not the data's.
+    """
+
+    fit: Unwrapped
+    sets: RiskSets
+    tables: list[Floats]
+    gaps: Bools
+    columns: Columns
+    efron: bool
+    redundant: dict[int, list[int]]
+    forced: frozenset[int]
+
+    @classmethod
+    def of(cls, case: Case) -> "TermModel":
+        """Impute the gaps, choose the reference levels, and find the numbers that need splines."""
+        data, cox, fit = case.data, case.fit.last, case.fit
+        sets, efron = risk_sets(data.y), is_efron(cox.ties)
+        rng = np.random.default_rng(case.settings.get("random_state", 0))
+        frames = [fit.passed(each) for each in imputations(data.X, sets, data.treatment, rng)]
+        if cox.hazard == "subdistribution":
+            sets = sets.with_subdistribution()
+        gaps = fit.gaps()
+        columns = Columns.learn(frames[0])
+        seen = typed(frames[0])
+        levels = {
+            j: reference_first(seen.iloc[:, j].mask(gaps[:, j]), data.event) or own
+            for j, own in columns.levels.items()
+        }
+        columns = replace(columns, levels=levels)
+        tables = [columns.codes(frame, sets.order) for frame in frames]
+        redundant = redundant_terms(sets, columns.expand(tables[0]), columns.design_source)
+        for table in tables:
+            # A constant column takes no part in a fit.
+            table[:, list(redundant)] = 0
+        if not is_auto(cox.splines):
+            named = columns.positions(cox.splines, "splines")
+            kept = columns.names[[j for j in named if j not in redundant]]
+            columns = with_named_splines(columns, sets, np.vstack(tables), kept)
+        forced = frozenset(columns.knots)
+        columns = with_needed_splines(columns, sets, tables, efron)
+        return cls(fit, sets, tables, gaps[sets.order], columns, efron, redundant, forced)
+
+    def among(self, rows: Bools) -> "TermModel":
+        """The same terms, fitted to some of the sorted rows."""
+        tables = self.tables if self.gaps[rows].any() else self.tables[:1]
+        tables = [table[rows] for table in tables]
+        return replace(self, sets=self.sets.subset(rows), tables=tables, gaps=self.gaps[rows])
+
+    @cached_property
+    def cox(self) -> PooledCox:
+        """The model of all the terms."""
+        designs = [self.columns.expand(table) for table in self.tables]
+        return PooledCox.fit(self.sets, designs, self.efron)
+
+    @property
+    def terms(self) -> range:
+        return range(len(self.columns.names))
+
+    def status(self, term: int) -> Array:
+        """That of each of the term's columns."""
+        return np.asarray(self.cox.status[self.columns.design_source == term])
+
+    def p(self, term: int) -> float:
+        """The test of a whole term, allowing for the others; NaN if it has none."""
+        own = self.columns.design_source == term
+        if np.isin(self.status(term), ("constant", "collinear")).all():
+            return np.nan
+        without = self.cox.without(own)
+        if term not in self.columns.knots or term in self.forced:
+            return self.cox.p_against(without)
+        as_line = self.cox.without(own & self.columns.nonlinear)
+        return p_after_choice(as_line.p_against(without), self.cox.p_against(as_line))
+
+    def p_overall(self) -> float:
+        """The test of all the terms together, as lines and factors."""
+        lines = self.cox.without(self.columns.nonlinear)
+        return lines.p_against(lines.without(np.ones(len(lines.beta), dtype=np.bool_)))
+
+    def related(self, term: int, others: list[int]) -> list[int]:
+        """Those of the others for which a term could stand in."""
+        design, source = self.cox.designs[0], self.columns.design_source
+        centred = design - design.mean(axis=0)
+        unit = centred / np.maximum(np.linalg.norm(centred, axis=0), 1e-300)
+        correlation = np.abs(unit.T @ unit[:, source == term]).max(axis=1)
+        return [k for k in others if k != term and correlation[source == k].max() >= _RELATED]
+
+    def sample(self) -> Sample:
+        """The first imputation's terms that have an estimate, under the user's names."""
+        used = np.array([(self.status(term) == "ok").any() for term in self.terms])
+        columns = replace(self.columns, names=self.names).only(used)
+        design = columns.expand(self.tables[0][:, used])
+        return Sample(design, self.sets, columns, columns.design_names, None, True, False)
+
+    @cached_property
+    def names(self) -> pd.Index:
+        """A distinct name in the user's words for each term."""
+        described = [self.fit.column(name) for name in self.columns.names]
+        for kind in ("covariate", "label"):
+            if (names := pd.Index([getattr(each, kind) for each in described])).is_unique:
+                return names
+        return pd.Index([f"{name} ({k})" for k, name in enumerate(names, 1)])
+
+    def covariate(self, term: int) -> Hashable:
+        """The user's column behind a term."""
+        name = self.columns.names[term]
+        source = self.fit.source(name)
+        return name if source is None else source
+
+    def observed(self, term: int) -> Floats:
+        """A number's values that were not imputed, in ascending order."""
+        return np.sort(self.tables[0][~self.gaps[:, term], term])
+
+    def between(self, term: int, values: Floats, reference: float) -> Floats:
+        """For a spline, the weights of the coefficients that set each value against a reference."""
+        x = np.append(values, reference)
+        basis = np.column_stack([x, nonlinear_columns(x, self.columns.knots[term])])
+        weights = np.zeros((len(values), len(self.cox.beta)))
+        weights[:, self.columns.design_source == term] = basis[:-1] - basis[-1]
+        return weights
+
+    def percentiles(self, term: int, shares: list[float]) -> Floats:
+        """Observed values at some shares of the way up."""
+        return np.asarray(np.quantile(self.observed(term), shares, method="nearest"))
+
+    def turns(self, term: int) -> bool:
+        """Whether a spline is clearly higher, or lower, at both ends than somewhere between."""
+        grid = self.percentiles(term, np.linspace(0.05, 0.95, 19).tolist())
+        curve = self.between(term, grid, grid[0]) @ self.cox.beta
+        for extreme in (grid[curve.argmin()], grid[curve.argmax()]):
+            _, lower, upper = self.cox.ratios(self.between(term, grid[[0, -1]], extreme)).T
+            if (lower > 1 + 1e-9).all() or (upper < 1 - 1e-9).all():
+                return True
+        return False
+
+    def _spline_contrasts(self, term: int) -> list[Contrast]:
+        name = self.columns.names[term]
+
+        def contrast(value: float, reference: float, is_end: bool) -> Contrast:
+            shown = self.fit.in_users_units(name, np.array([value, reference]))
+            high, low = told_apart(shown)
+            weights = self.between(term, np.array([value]), reference)[0]
+            return Contrast(
+                term, f"{self.fit.plain_name(name)}: {high} against {low}", weights, is_end
+            )
+
+        lowest, lower, median, upper, highest = self.percentiles(
+            term, [0.05, 0.25, 0.5, 0.75, 0.95]
+        )
+        if lower == upper:
+            values = np.unique(self.observed(term))
+            lower, upper = (lowest, highest) if lowest < highest else values[[0, -1]]
+        found = [contrast(upper, lower, False)]
+        if self.turns(term):
+            ends = [end for end in (lowest, highest) if end != median]
+            found += [contrast(end, median, True) for end in ends]
+        # With few distinct values, an end can be a quartile too.
+        return list({each.label: each for each in found}.values())
+
+    def contrasts(self, term: int) -> list[Contrast]:
+        """What is shown of a term: a step of a line, a spline's quartiles, or each level."""
+        if term in self.columns.knots:
+            return self._spline_contrasts(term)
+        name = self.columns.names[term]
+        unit = np.eye(len(self.cox.beta))[self.columns.design_source == term]
+        if term not in self.columns.levels:
+            line = self.fit.column(name)
+            return [Contrast(term, line.label, line.step * unit[0])]
+        first, *others = self.columns.levels[term]
+        shown = self.fit.column(name).covariate
+        return [
+            Contrast(term, f"{shown}: {level} against {first}", weights)
+            for level, weights in zip(others or [first], unit, strict=True)
+        ]
