@@ -68,17 +68,23 @@ class Estimator(Stamped, BaseEstimator):
     def _complete_cases(self, X: Any, y: Any, treatment: Any = None) -> tuple[Any, Any, Any]:
         return complete_cases(X, y, self._adjusting, treatment, getattr(self, "cv", None))
 
-    def _shaped(self, sample: Sample) -> Sample:
+    def _shaped(self, sample: Sample, treated: Bools | None) -> Sample:
         """The sample with its splines, which folds and resamples then share."""
         if self._adjusts_by is None:
             return sample
         efron = is_efron(self.ties)
-        return sample.shaped_to_adjust(self._adjusting, self._adjusts_by, self.splines, efron)
+        return sample.shaped_to_adjust(
+            self._adjusting, self._adjusts_by, self.splines, efron, treated
+        )
 
     def _prepare(self, X: Any, y: Any) -> Sample:
         sample = prepare(X, y, indicators=self._indicators, hazard=getattr(self, "hazard", "cause"))
         sample.sets.refuse(type(self).__name__, self._refuses)
-        sample = self._shaped(sample)
+        return sample
+
+    def _adopt(self, sample: Sample, treated: Bools | None = None) -> Sample:
+        """Shape the sample's terms, and remember them."""
+        sample = self._shaped(sample, treated)
         self._columns, self._deferred = sample.columns, {}
         self.__dict__.pop("_loaded", None)
         self.n_features_in_ = len(sample.columns.names)
@@ -139,7 +145,7 @@ class Prognostic(Estimator):
         self
         """
         X, y, _ = self._complete_cases(X, y)
-        self._fit(self._prepare(X, y))
+        self._fit(self._adopt(self._prepare(X, y)))
         return self
 
     def _fit(self, sample: Sample) -> None:
@@ -204,6 +210,7 @@ class SubgroupEstimator(Estimator):
         sample = self._prepare(X, y)
         check_pairing(X, y, treatment)
         treated = check_treatment(treatment, len(sample.sets))[sample.sets.order] == 1
+        sample = self._adopt(sample, treated)
         self._trial = Trial(sample.X, sample.columns, sample.sets, treated)
         self._fit(self._trial, sample)
         return self

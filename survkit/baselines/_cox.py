@@ -1,10 +1,12 @@
 """Ordinary Cox regression as an estimator."""
 
+import numpy as np
+
 from survkit._linear import Linear
 from survkit.classic._regression import warn_of_redundant
 from survkit.core._cox import finite_fit
 from survkit.core._errors import DataError, is_efron, listing, warn_of_failure
-from survkit.core._types import Hazard, Names, Ties
+from survkit.core._types import Bools, Hazard, Names, Ties
 from survkit.data._sample import Sample
 
 
@@ -48,8 +50,9 @@ class CoxRegression(Linear):
         self.hazard = hazard
         self.ties = ties
 
-    def _shaped(self, sample: Sample) -> Sample:
-        return sample.with_splines(self.splines, is_efron(self.ties))
+    def _shaped(self, sample: Sample, treated: Bools | None) -> Sample:
+        everything = np.arange(len(sample.columns.names))
+        return sample.with_splines(self.splines, is_efron(self.ties), everything)
 
     def _fit(self, sample: Sample) -> None:
         efron = is_efron(self.ties)

@@ -123,9 +123,10 @@ def subgroup_effects(
     """
     efron = is_efron(ties)
     X, y, treatment = complete_cases(X, y, adjust, treatment)
-    sample = prepare(X, y, indicators=False).shaped_to_adjust(adjust, "adjust", splines, efron)
+    sample = prepare(X, y, indicators=False)
     check_pairing(X, y, treatment)
     treated = check_treatment(treatment, len(sample.sets))[sample.sets.order] == 1
+    sample = sample.shaped_to_adjust(adjust, "adjust", splines, efron, treated)
     trial = Trial(sample.X, sample.columns, sample.sets, treated).adjusted(sample, adjust, efron)
     groups = [(-1, "Everyone", "", np.ones(len(treated), dtype=np.bool_))]
     p, thin = np.empty(len(sample.names)), list[Any]()

@@ -1,5 +1,6 @@
 """An ordinary Cox fit on a few columns, by Newton's method."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -70,9 +71,14 @@ def standardise(X: Floats, weight: Array | None = None) -> tuple[Floats, Floats,
 
 def _independent(information: Floats, floor: float) -> list[int]:
     """Columns that add information to those before them."""
+    needed = np.maximum(1e-9 * np.diag(information), floor)
+    # Usually they all do, which a Cholesky factor shows at once.
+    with suppress(np.linalg.LinAlgError):
+        if (np.diag(np.linalg.cholesky(information)) ** 2 > needed).all():
+            return list(range(len(needed)))
     rest, kept = information.copy(), []
     for j in range(len(rest)):
-        if rest[j, j] > max(1e-9 * information[j, j], floor):
+        if rest[j, j] > needed[j]:
             kept.append(j)
             rest -= np.outer(rest[j], rest[j] / rest[j, j])
     return kept

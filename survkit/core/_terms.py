@@ -19,9 +19,12 @@ from survkit.core._types import Array, Bools, Floats, Ints
 
 # A number becomes a spline if the test of its departure from a line has a P below this.
 NONLINEAR_LEVEL = 0.05
-PLAIN_LEVEL = 0.001
+# The same for an adjusting number: if a tested column follows its bend, and if none does.
+_FOLLOWED_LEVEL, _UNFOLLOWED_LEVEL = 0.4, 0.001
 # With fewer events for each column than this, likelihood-ratio tests reject too often.
 FEWEST_EVENTS_A_COLUMN = 5
+# A model is crowded if it has fewer events than this for each column.
+_CROWDED = 20
 # A term is redundant if the others leave less than this share of its variance unexplained.
 _REDUNDANT = 0.01
 
@@ -43,11 +46,12 @@ class PooledCox:
         efron: bool,
         starts: Sequence[Floats] | None = None,
     ) -> "PooledCox":
-        """Fit each design, from its entry of `starts` if there are any."""
-        fits = [
-            fit_cox(sets, design, efron, start=None if starts is None else starts[k])
-            for k, design in enumerate(designs)
-        ]
+        """Fit each design, from its entry of `starts`, or else from the fit before."""
+        fits: list[CoxFit] = []
+        for k, design in enumerate(designs):
+            previous = _start(fits[-1]) if fits else None
+            start = previous if starts is None else starts[k]
+            fits.append(fit_cox(sets, design, efron, start=start))
         return cls(sets, designs, efron, fits)
 
     @cached_property
@@ -80,19 +84,29 @@ class PooledCox:
         starts = [np.append(_start(fit), np.zeros(added[0].shape[1])) for fit in self.fits]
         return PooledCox.fit(self.sets, designs, self.efron, starts)
 
+    @property
+    def shrinkage(self) -> float:
+        """What a crowded model's likelihood-ratio statistics are multiplied by.
+
+        With k columns and d events they run too large, by a factor of up to about d / (d - k).
+        """
+        share = self.fits[0].rank / self.sets.event.sum()
+        return float(max(1 - share, 0)) if share > 1 / _CROWDED else 1.0
+
     def p_against(self, smaller: "PooledCox") -> float:
         """The likelihood-ratio test against a model inside this one; NaN if it adds nothing."""
         pairs = list(zip(self.fits, smaller.fits, strict=True))
         df = max(large.rank - small.rank for large, small in pairs)
         if df <= 0 or "unconverged" in self.status or "unconverged" in smaller.status:
             return np.nan
-        chi2 = 2 * np.mean([large.loglik - small.loglik for large, small in pairs])
+        scale = 2 * self.shrinkage
+        chi2 = scale * np.mean([large.loglik - small.loglik for large, small in pairs])
         m = len(pairs)
         if m == 1:
             return float(chdtrc(df, max(chi2, 0)))
         # Meng and Rubin (1992): what the statistic loses at the mean estimates shows how far the
         # imputations disagree, as a relative increase in variance.
-        chi2_at_mean = 2 * (self._loglik_at_mean - smaller._loglik_at_mean)
+        chi2_at_mean = scale * (self._loglik_at_mean - smaller._loglik_at_mean)
         t = df * (m - 1)
         increase = max((m + 1) / t * (chi2 - chi2_at_mean), 1e-4)
         denominator_df = 4 + (t - 4) * (1 + (1 - 2 / t) / increase) ** 2
@@ -118,7 +132,7 @@ class PooledCox:
 
 def _start(fit: CoxFit) -> Floats:
     """Where to begin a similar fit. The last steps of one that diverged are no guide."""
-    return fit.beta if np.isin(fit.status, ("ok", "constant")).all() else np.zeros(len(fit.beta))
+    return np.zeros(len(fit.beta)) if "infinite" in fit.status else fit.beta
 
 
 def find_splines(
@@ -129,8 +143,8 @@ def find_splines(
     The clearest becomes a spline first. Each of the others must then still need one, since a
     column that follows a curved one looks curved too.
 
-    If the model only adjusts the tests of the columns `tested`, a slight bend does no harm unless
-    one of those follows it. Any other must be plain to be worth a spline.
+    The model may only adjust the tests of the columns `tested`. Then a bend that is too slight to
+    be sure of still misleads if one of those follows it, and otherwise does no harm.
     """
     n_events = int(model.sets.event.sum())
     knots, added = {}, {}
@@ -149,16 +163,22 @@ def find_splines(
             return 1.0, base
         return float(np.nan_to_num(larger.p_against(base), nan=1.0)), larger
 
+    def level(j: int) -> float:
+        if tested is None:
+            return NONLINEAR_LEVEL
+        followed = _follows(tested, added[j][0], lines)
+        return _FOLLOWED_LEVEL if followed else _UNFOLLOWED_LEVEL
+
     alone = {j: with_spline(model, j)[0] for j in added}
-    chosen = {}
+    chosen, lines = {}, model.designs[0]
     for j in sorted(alone, key=alone.__getitem__):
-        if alone[j] >= NONLINEAR_LEVEL:
+        if alone[j] >= _FOLLOWED_LEVEL:
             break
+        needed = level(j)
+        if alone[j] >= needed:
+            continue
         p, larger = with_spline(model, j)
-        matters = (
-            tested is None or p < PLAIN_LEVEL or _follows(tested, added[j][0], model.designs[0])
-        )
-        if p < NONLINEAR_LEVEL and matters:
+        if p < needed:
             chosen[j] = knots[j]
             model = larger
     return chosen

@@ -1,10 +1,13 @@
 """Multiple imputation by chained equations, for the tests and intervals of a Cox model.
 
-Each column with gaps is predicted in turn from the other covariates and from the outcome, given
-as the event and the Nelson-Aalen cumulative hazard (White and Royston 2009). Each prediction is
-learned from a bootstrap sample, so the imputations differ by the uncertainty of the model too.
+For each gap, a few values are proposed from the patient's other covariates. One is then drawn in
+proportion to the likelihood that it gives her outcome, under a Cox model with splines (after
+Bartlett and others 2015). Putting the outcome in a linear regression instead would straighten
+any curve, and so hide a U-shaped risk. Every model is drawn afresh at each pass, so that the
+imputations differ by its uncertainty too.
 """
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -12,62 +15,70 @@ import pandas as pd
 from scipy.special import ndtri, softmax
 from scipy.stats import rankdata
 
-from survkit.core._cox import side_by_side, standardise
+from survkit.core._cox import fit_cox, side_by_side, standardise
 from survkit.core._likelihood import Likelihood
 from survkit.core._risk_sets import SMALL_STRATUM, RiskSets
-from survkit.core._stopping import checkpoint
+from survkit.core._splines import nonlinear_columns, place_knots
+from survkit.core._terms import FEWEST_EVENTS_A_COLUMN
 from survkit.core._types import Array, Floats, Ints
 
 N_IMPUTATIONS = 20
-# Passes over the columns, before the first imputation and between the later ones.
-_BURN_IN, _THINNING = 10, 3
+_PROPOSALS = 10
 # A number with no more values than this is imputed as a category.
 _FEW_VALUES = 4
-# Added to each standardised predictor's sum of squares, so that copies can be fitted.
+# Added to each predictor's sum of squares, so that copies can be fitted.
 _RIDGE = 0.01
 
 
 class _Variable:
-    """One covariate. Each patient holds one of its observed `values`, by the number in `codes`."""
+    """One covariate. Each patient holds one of its observed `values`, by the number in `codes`.
 
-    def __init__(self, column: pd.Series) -> None:
+    Each value has a row in two tables: `as_predictor` of other covariates, and `as_term` of the
+    Cox model. For a category both are indicators. For a number they are its normal score, and
+    itself with any spline.
+    """
+
+    def __init__(self, column: pd.Series, rng: np.random.Generator) -> None:
         codes, self.values = pd.factorize(column, sort=True)
-        self.codes: Ints = codes.astype(np.int64)
-        self.known = np.flatnonzero(codes >= 0)
+        known = codes[codes >= 0]
         self.gaps = np.flatnonzero(codes < 0)
+        self.codes: Ints = codes.astype(np.int64)
+        self.codes[self.gaps] = rng.choice(known, len(self.gaps))
         self.is_category = column.dtype.kind not in "biuf" or len(self.values) <= _FEW_VALUES
-        # As a predictor, each value is a row of indicators, or its normal score.
         if self.is_category:
-            self._encoding = np.eye(len(self.values))[:, 1:]
+            self.as_predictor = self.as_term = np.eye(len(self.values))[:, 1:]
         else:
-            self._encoding = np.empty((len(self.values), 1))
-            ranks = rankdata(codes[self.known])
-            self._encoding[codes[self.known], 0] = ndtri(ranks / (len(ranks) + 1))
+            self.as_predictor = np.empty((len(self.values), 1))
+            self.as_predictor[known, 0] = ndtri(rankdata(known) / (len(known) + 1))
+            self.as_term = self.values.to_numpy(np.float64)[:, None]
 
-    def encoded(self) -> Floats:
-        return self._encoding[self.codes]
+    def allow_curve(self, n_events: int) -> None:
+        """Make a number's term a spline."""
+        x = self.as_term[:, 0]
+        knots = place_knots(x[self.codes], n_events)
+        self.as_term = np.column_stack([x, nonlinear_columns(x, knots)])
 
-    def redraw(self, predictors: Floats, rng: np.random.Generator) -> None:
-        """Draw new values for the gaps."""
-        sample = rng.choice(self.known, len(self.known))
-        centre = predictors[sample].mean(axis=0)
-        seen, unseen = predictors[sample] - centre, predictors[self.gaps] - centre
-        draw = self._draw_levels if self.is_category else self._draw_numbers
-        self.codes[self.gaps] = draw(seen, self.codes[sample], unseen, rng)
+    def propose(self, predictors: Floats, rng: np.random.Generator) -> Ints:
+        """Codes (gap, proposal), from a model that is fitted to a bootstrap sample."""
+        sample = rng.integers(len(self.codes), size=len(self.codes))
+        centred = predictors - predictors[sample].mean(axis=0)
+        propose = self._propose_levels if self.is_category else self._propose_numbers
+        return propose(centred[sample], self.codes[sample], centred[self.gaps], rng)
 
-    def _draw_numbers(
+    def _propose_numbers(
         self, seen: Floats, codes: Ints, unseen: Floats, rng: np.random.Generator
     ) -> Ints:
         """Regress the normal scores, add noise, and take the observed value that is nearest."""
-        scores = self._encoding[:, 0]
+        scores = self.as_predictor[:, 0]
         mean = scores[codes].mean()
         slopes = _solve(seen, seen.T @ (scores[codes] - mean))
         residuals = scores[codes] - mean - seen @ slopes
         spread = np.sqrt(residuals @ residuals / max(len(codes) - 2 * len(slopes), 1))
-        drawn = mean + unseen @ slopes + rng.normal(0, min(spread, 1), len(unseen))
+        noise = rng.normal(0, min(spread, 1), (len(unseen), _PROPOSALS))
+        drawn = mean + (unseen @ slopes)[:, None] + noise
         return np.searchsorted((scores[1:] + scores[:-1]) / 2, drawn)
 
-    def _draw_levels(
+    def _propose_levels(
         self, seen: Floats, codes: Ints, unseen: Floats, rng: np.random.Generator
     ) -> Ints:
         """Draw from each patient's chances of the levels, by linear discriminant analysis."""
@@ -75,8 +86,9 @@ class _Variable:
         means = np.eye(len(levels))[position].T @ seen / counts[:, None]
         weights = _solve(seen - means[position], means.T) * max(len(codes) - len(levels), 1)
         log_odds = unseen @ weights - np.sum(means.T * weights, axis=0) / 2 + np.log(counts)
-        cumulative = softmax(log_odds, axis=1).cumsum(axis=1)[:, :-1]
-        return levels[np.sum(cumulative < rng.random((len(unseen), 1)), axis=1)]
+        cumulative = softmax(log_odds, axis=1).cumsum(axis=1)[:, None, :-1]
+        uniforms = rng.random((len(unseen), _PROPOSALS, 1))
+        return np.asarray(levels[np.sum(cumulative < uniforms, axis=2)])
 
 
 def _solve(predictors: Floats, right: Floats) -> Floats:
@@ -84,20 +96,98 @@ def _solve(predictors: Floats, right: Floats) -> Floats:
     return np.asarray(np.linalg.solve(gram + _RIDGE * np.eye(len(gram)), right))
 
 
-def _outcome_predictors(sets: RiskSets) -> Floats:
-    """What the outcome and the design say of each row, in the input's order."""
-    kinds = [sets]
-    if "competing" in sets.designs:
-        kinds.append(sets.subset(event=sets.competing, competing=None))
-    columns: list[Array | None] = []
-    for kind in kinds:
-        hazard = Likelihood(kind, np.zeros(len(kind)), False).expected
-        for values in (kind.event, hazard):
-            columns.append(values if kind is sets else kind.unsort(values))
-    columns.append(sets.entry)
-    large = np.flatnonzero(np.bincount(sets.codes) >= 2 * SMALL_STRATUM)
-    columns.append(sets.codes[:, None] == large)
-    return sets.unsort(side_by_side(*columns))
+class _Outcome:
+    """A Cox model of one kind of event: drawn coefficients, and each patient's expected events."""
+
+    def __init__(self, sets: RiskSets) -> None:
+        self._sets = sets
+        self._event = sets.unsort(sets.event)
+        self._estimate: Floats | None = None
+
+    def redraw(self, design: Floats, rng: np.random.Generator) -> None:
+        """Fit the model to the table as it now stands, and draw from the estimate's error."""
+        sets, self.beta = self._sets, np.zeros(design.shape[1])
+        # With hardly more events than columns, a fit would only learn the outcomes by heart.
+        if sets.event.sum() >= 2 * design.shape[1]:
+            fit = fit_cox(sets, design[sets.order], False, start=self._estimate)
+            self._estimate = None if "infinite" in fit.status else fit.beta
+            scale = np.nan_to_num(fit.se, nan=1)
+            values, vectors = np.linalg.eigh(fit.covariance / np.outer(scale, scale))
+            error = vectors @ (np.sqrt(values.clip(0)) * rng.normal(size=len(values)))
+            self.beta = fit.beta + scale * error
+        state = Likelihood(sets, (design @ self.beta)[sets.order], False)
+        self._expected = sets.unsort(state.expected)
+
+    def gain(self, rows: Ints, change: Floats) -> Floats:
+        """What changes (row, proposal) in some patients' log hazards add to their likelihoods."""
+        change = change.clip(-30, 30)
+        return self._event[rows, None] * change - self._expected[rows, None] * np.expm1(change)
+
+    def move(self, rows: Ints, change: Floats) -> None:
+        """Change those patients' log hazards."""
+        self._expected[rows] *= np.exp(change.clip(-30, 30))
+
+
+class _Chain:
+    """The table as it is filled now, and the pass that draws its gaps again."""
+
+    def __init__(
+        self, X: pd.DataFrame, sets: RiskSets, treatment: Array | None, rng: np.random.Generator
+    ) -> None:
+        self._rng = rng
+        self.variables = {j: _Variable(X.iloc[:, j], rng) for j in np.flatnonzero(X.notna().any())}
+        self._allow_curves(int(sets.event.sum()))
+        self._outcomes = [_Outcome(sets)]
+        if sets.competing is not None and sets.competing.any():
+            design = {"entry": sets.entry, "stratum": sets.stratum}
+            design = {name: v if v is None else sets.unsort(v) for name, v in design.items()}
+            other = RiskSets.sort(sets.unsort(sets.time), sets.unsort(sets.competing), **design)
+            self._outcomes.append(_Outcome(other))
+        self._treatment = side_by_side(np.empty((len(X), 0)), treatment)
+        large = np.flatnonzero(np.bincount(sets.codes) >= 2 * SMALL_STRATUM)
+        design_columns = sets.unsort(side_by_side(sets.entry, sets.codes[:, None] == large))
+        self._background = standardise(side_by_side(design_columns, treatment))[0]
+
+    def _allow_curves(self, n_events: int) -> None:
+        """Make splines of as many numbers as the events allow, those with most gaps first."""
+        variables = sorted(self.variables.values(), key=lambda each: -len(each.gaps))
+        for variable in variables:
+            width = sum(each.as_term.shape[1] for each in variables)
+            if not variable.is_category and n_events >= FEWEST_EVENTS_A_COLUMN * (width + 2):
+                variable.allow_curve(n_events)
+
+    def _matrix(self, table: str, beside: Floats) -> tuple[Floats, Ints]:
+        """Each patient's rows of one of the variables' tables, and each column's variable."""
+        blocks = [getattr(each, table)[each.codes] for each in self.variables.values()] + [beside]
+        return np.hstack(blocks), np.repeat([*self.variables, -1], [b.shape[1] for b in blocks])
+
+    def advance(self) -> None:
+        """Draw the models, and then every gap."""
+        design, term = self._matrix("as_term", self._treatment)
+        predictors, owner = self._matrix("as_predictor", self._background)
+        for outcome in self._outcomes:
+            outcome.redraw(design, self._rng)
+        for j, variable in self.variables.items():
+            if len(variable.gaps):
+                proposals = variable.propose(predictors[:, owner != j], self._rng)
+                self._choose(variable, proposals, term == j)
+                predictors[:, owner == j] = variable.as_predictor[variable.codes]
+
+    def _choose(self, variable: _Variable, proposals: Ints, columns: Array) -> None:
+        rows = variable.gaps
+        # With the present value among them, a few proposals lead to the same draws as many.
+        proposals[:, 0] = variable.codes[rows]
+        changes = []
+        # The largest of log weights with Gumbel noise is a draw in proportion to the weights.
+        merit = self._rng.gumbel(size=proposals.shape)
+        for outcome in self._outcomes:
+            effect = (variable.as_term @ outcome.beta[columns])[proposals]
+            changes.append(effect - effect[:, [0]])
+            merit += outcome.gain(rows, changes[-1])
+        chosen = np.arange(len(rows)), merit.argmax(axis=1)
+        variable.codes[rows] = proposals[chosen]
+        for outcome, change in zip(self._outcomes, changes, strict=True):
+            outcome.move(rows, change[chosen])
 
 
 def imputations(
@@ -108,23 +198,15 @@ def imputations(
     if not len(gappy):
         yield X
         return
-    variables = {j: _Variable(X.iloc[:, j]) for j in np.flatnonzero(X.notna().any())}
-    for j in gappy:
-        variable = variables[j]
-        variable.codes[variable.gaps] = rng.choice(
-            variable.codes[variable.known], len(variable.gaps)
-        )
-    blocks = [variable.encoded() for variable in variables.values()]
-    outcome = standardise(side_by_side(_outcome_predictors(sets), treatment))[0]
-    predictors = np.hstack([*blocks, outcome])
-    owner = np.repeat([*variables, -1], [part.shape[1] for part in (*blocks, outcome)])
-
-    for passes in [_BURN_IN] + [_THINNING] * (N_IMPUTATIONS - 1):
-        for j in np.tile(gappy, passes):
-            checkpoint()
-            variables[j].redraw(predictors[:, owner != j], rng)
-            predictors[:, owner == j] = variables[j].encoded()
+    chain = _Chain(X, sets, treatment, rng)
+    # Each pass remembers about the missing share of the last, which should fall to a twentieth.
+    share = X.iloc[:, gappy].isna().mean().max()
+    between = int(np.clip(math.ceil(math.log(0.05) / math.log(share)), 2, 15))
+    for passes in [5 * between] + [between] * (N_IMPUTATIONS - 1):
+        for _ in range(passes):
+            chain.advance()
         completed = X.copy(deep=False)
         for j in gappy:
-            completed.isetitem(j, variables[j].values.take(variables[j].codes).array)
+            variable = chain.variables[j]
+            completed.isetitem(j, variable.values.take(variable.codes).array)
         yield completed

@@ -64,13 +64,13 @@ class Sample:
                 codes[:, k] = indicators @ np.arange(1, indicators.shape[1] + 1)
         return codes
 
-    def with_splines(self, splines: Any, efron: bool, among: Ints | None = None) -> "Sample":
-        """Apply a `splines` setting to a Cox model of all the covariates, or of those `among`."""
-        everything = np.arange(len(self.columns.names))
-        among = everything if among is None else np.unique(among)
-        own, codes = self.columns.only(np.isin(everything, among)), self._codes(among)
+    def with_splines(
+        self, splines: Any, efron: bool, among: Ints, tested: Floats | None = None
+    ) -> "Sample":
+        """Apply a `splines` setting to a Cox model of the covariates `among`, which ascend."""
+        own = self.columns.only(np.isin(np.arange(len(self.columns.names)), among))
+        codes = self._codes(among)
         if is_auto(splines):
-            tested = None if among is everything else self.X
             own = with_needed_splines(own, self.sets, [codes], efron, tested)
         else:
             own = with_named_splines(own, self.sets, codes, splines)
@@ -86,9 +86,11 @@ class Sample:
         X = columns.expand(self._codes(np.arange(len(columns.names))))
         return replace(self, X=X, columns=columns, names=columns.design_names)
 
-    def shaped_to_adjust(self, names: Any, setting: str, splines: Any, efron: bool) -> "Sample":
+    def shaped_to_adjust(
+        self, names: Any, setting: str, splines: Any, efron: bool, treated: Bools | None = None
+    ) -> "Sample":
         """Apply `splines` to the columns that `setting` adjusts for, and say what "auto" did."""
-        among = self.columns.positions(names, setting)
+        among = np.unique(self.columns.positions(names, setting))
         if not is_auto(splines):
             stray = np.setdiff1d(self.columns.positions(splines, "splines"), among)
             if len(stray):
@@ -98,7 +100,8 @@ class Sample:
                 )
         if not len(among):
             return self
-        sample = self.with_splines(splines, efron, among)
+        tested = self.X if treated is None else side_by_side(self.X, treated)
+        sample = self.with_splines(splines, efron, among, tested)
         if is_auto(splines) and sample.columns.knots and not REFITTING.get():
             curved = self.columns.names[sorted(sample.columns.knots)]
             warn(

@@ -46,7 +46,8 @@ def with_needed_splines(
 ) -> Columns:
     """The schema in which each number that a line does not describe is a spline.
 
-    `tables` holds the covariates' codes, once for each imputation. `tested` is as in `find_splines`.
+    `tables` holds the covariates' codes, once for each imputation. See `find_splines`
+    for `tested`.
     """
     source = columns.design_source
     lines = [

@@ -9,7 +9,7 @@ import pandas as pd
 from survkit.classic._subgroups import holm
 from survkit.core._errors import counted
 from survkit.core._terms import FEWEST_EVENTS_A_COLUMN
-from survkit.core._types import Floats
+from survkit.core._types import Bools, Floats
 from survkit.report import _checks, _figures
 from survkit.report._finding import (
     ASSOCIATION,
@@ -51,6 +51,14 @@ class _Results:
         tests = {"P": self.p[terms], P_ADJUSTED: holm(self.p)[terms]}
         return pd.DataFrame(ratios, labels, RATIO).assign(**tests)
 
+    @cached_property
+    def complete_cases(self) -> "_Results | None":
+        """The same among those who lack nothing; None if that is everyone, or too few."""
+        complete = np.asarray(~self.model.gaps.any(axis=1))
+        if complete.all() or self.model.sets.event[complete].sum() <= self.model.cox.fits[0].rank:
+            return None
+        return _Results(self.model.among(complete), self.contrasts)
+
     def rows_of(self, terms: list[int]) -> pd.DataFrame:
         """The rows that best describe some terms: for a curve that turns, its two ends."""
         rows = []
@@ -68,20 +76,30 @@ def _kind(case: Case) -> str:
     return "Subdistribution hazard ratio" if fine_gray else "Hazard ratio"
 
 
-def _rests_on_imputation(results: _Results, term: int) -> list[int]:
-    """The imputed confounders of a term, if it is not associated among those who have them.
+def _doubt(model: TermModel, term: int) -> str:
+    """Test a term again with more care for its confounders, and say so if it then fails.
 
-    Imputation fails where a gap depends on the missing value itself, and a marker that follows a
-    confounder then takes its effect. The patients who have the confounder show no such effect.
+    A marker takes up whatever the model misses of a confounder that it follows. That may be a bend
+    too slight to be chosen, or the error of an imputation, as when the high values are missing.
     """
-    model = results.model
-    imputed = [k for k in model.terms if model.gaps[:, k].any() and results.p[k] <= LEVEL]
-    confounders = model.related(term, imputed)
-    if not confounders:
-        return []
-    measured = np.asarray(~model.gaps[:, confounders].any(axis=1))
-    holds = model.sets.event[measured].any() and model.among(measured).p(term) <= LEVEL
-    return [] if holds else confounders
+    related, name = model.related(term), model.names[term]
+    careful = model.with_splines(related)
+    imputed = [other for other in related if model.gaps[:, other].any()]
+    if imputed and (confounders := careful.matter_without(term, imputed)):
+        measured = np.asarray(~model.gaps[:, confounders].any(axis=1))
+        if model.sets.event[measured].any() and careful.among(measured).p(term) <= LEVEL:
+            return ""
+        return (
+            f"{name} is not counted, since its evidence rests on imputed values of "
+            f"{joined(model.names[confounders])}: it does not hold where they were measured."
+        )
+    curved = sorted(set(careful.columns.knots) - set(model.columns.knots))
+    if not curved or careful.p(term) <= LEVEL:
+        return ""
+    return (
+        f"{name} is not counted, since its evidence goes when {joined(model.names[curved])}, which "
+        "it follows, may act in a curve."
+    )
 
 
 def _orders_perfectly(model: TermModel, term: int) -> bool:
@@ -100,8 +118,10 @@ def _conclude(finding: Finding, case: Case, results: _Results, drifts: bool) -> 
     if case.events < FEWEST_EVENTS_A_COLUMN * width:
         # The tests reject too often here, so the model must also predict, and have converged.
         clear = clear if lower_c > 0.5 and not infinite else []
-    doubted = {k: why for k in clear if (why := _rests_on_imputation(results, k))}
-    found = [k for k in clear if k not in doubted]
+    complete = results.complete_cases
+    in_complete_cases = complete is not None and (holm(complete.p) <= LEVEL).any()
+    doubts = {term: _doubt(model, term) for term in clear}
+    found = [term for term in clear if not doubts[term]]
 
     straight = set(model.columns.knots) - set(case.fit.last._columns.knots)
     subject = "the model with straight lines" if straight else "the whole model"
@@ -126,8 +146,9 @@ def _conclude(finding: Finding, case: Case, results: _Results, drifts: bool) -> 
             f"no factor is shown to matter, of the {len(names)} tried, {among}",
             when("unconverged" in model.cox.status, "the model did not converge")
             or when(infinite, "a factor has no finite estimate")
-            or when(doubted, "the only evidence rests on imputed values")
+            or when(clear, "a factor passed its first test, but not a more careful one")
             or when(model.redundant or results.with_status("collinear"), "some factors overlap")
+            or when(in_complete_cases, "a factor stands out in the complete cases")
             or when(lower_c > 0.5, "the factors predict together, though none stands out")
             or too_few(case.events)
             or when(case.events < 10 * width, "there are too few events for so many factors")
@@ -140,12 +161,7 @@ def _conclude(finding: Finding, case: Case, results: _Results, drifts: bool) -> 
             ),
             together,
         )
-    for term, confounders in doubted.items():
-        finding.sentences.append(
-            f"The evidence for {names[term]} rests on imputed values of "
-            f"{joined(names[confounders])}: it does not hold among the patients who have them "
-            "measured, so it is not counted."
-        )
+    finding.sentences += filter(None, doubts.values())
     if straight:
         finding.cautions.append(
             "The held-out check is of the model as it was given, with a straight line in "
@@ -208,25 +224,37 @@ def _add_imputation(finding: Finding, case: Case, results: _Results) -> None:
     )
     finding.methods.append(
         f"For tests and intervals, missing covariates were imputed {len(model.tables)} times by "
-        "chained equations, from the other covariates, the event and the Nelson-Aalen cumulative "
-        f"hazard {CITE['white']}. Estimates were pooled by Rubin's rules, and likelihood-ratio "
-        f"tests by the method of Meng and Rubin {CITE['meng']}. A factor was counted only if it "
-        "also had P at most 0.05 among the patients in whom its imputed confounders were measured."
+        "chained equations, from the other covariates and the outcome's likelihood under a Cox "
+        f"model with splines {CITE['bartlett']}. Estimates were pooled by Rubin's rules, and "
+        f"likelihood-ratio tests by the method of Meng and Rubin {CITE['meng']}."
     )
     finding.cautions.append(
         "Imputation assumes that a gap does not depend on the missing value itself, once the rest "
-        "is known, and it flattens the curve of an imputed number. The complete cases assume "
-        "instead that gaps do not depend on the outcome. Trust most what both tables show."
+        "is known. The complete cases assume instead "
+        "that gaps do not depend on the outcome. Trust most what both tables show."
     )
-    complete = ~gaps.any(axis=1).to_numpy()[model.sets.order]
-    events = int(model.sets.event[complete].sum())
-    who = f"{counted(int(complete.sum()), 'patient')}, with {counted(events, 'event')}"
-    if events <= model.cox.fits[0].rank:
-        finding.cautions.append(f"The complete cases ({who}) are too few for a model of their own.")
+    if results.complete_cases is None:
+        finding.cautions.append("The complete cases are too few for a model of their own.")
         return
-    table = _Results(model.among(complete), results.contrasts).table
-    note = f"The same model, in those who lack nothing: {who}."
+    sets = results.complete_cases.model.sets
+    note = (
+        f"The same model, in those who lack nothing: {counted(len(sets), 'patient')}, with "
+        f"{counted(int(sets.event.sum()), 'event')}."
+    )
+    table = results.complete_cases.table
     finding.tables.append(Table("Hazard ratios in the complete cases", table, note))
+    imputed, measured = results.table[RATIO].to_numpy().T, table[RATIO].to_numpy().T
+    apart = _outside(imputed, measured) & _outside(measured, imputed)
+    if (apart := apart & (results.table[P_ADJUSTED] <= LEVEL)).any():
+        finding.sentences.append(
+            "The complete cases give clearly other ratios, so these depend on what is assumed of "
+            f"the gaps: {listed_ratios(table[apart], 3)}."
+        )
+
+
+def _outside(first: Floats, second: Floats) -> Bools:
+    """Which of the first ratios lie outside the second's limits. Each is (3, ratio)."""
+    return np.asarray((first[0] < second[1]) | (first[0] > second[2]))
 
 
 def _add_curves(finding: Finding, case: Case, results: _Results) -> None:
@@ -251,9 +279,19 @@ def _method(case: Case, model: TermModel) -> str:
     text = f"All covariates entered one {kind}, with no selection. {SPLINES}"
     if model.columns.knots:
         text += f" Splines were used for {joined(model.names[sorted(model.columns.knots)], 20)}."
+    text += " Each covariate had one likelihood-ratio test, which allowed for that choice."
+    if model.cox.shrinkage < 1:
+        text += (
+            " With so few events for each coefficient, each statistic was multiplied by one minus "
+            "the ratio of coefficients to events."
+        )
+    measured = when(
+        model.gaps.any(), ", among the patients in whom those that matter were measured"
+    )
     return (
-        f"{text} Each covariate had one likelihood-ratio test, which allowed for that choice, and "
-        f"P values were adjusted for their number by Holm's method {CITE['holm']}."
+        f"{text} P values were adjusted for their number by Holm's method {CITE['holm']}. A "
+        "covariate was counted only if its P was also at most 0.05 with splines in the covariates "
+        f"that correlate with it{measured}."
     )
 
 
@@ -264,7 +302,7 @@ def find(case: Case) -> Finding:
     table = results.table
     note = (
         "Each ratio holds the other factors fixed. A factor has one P, for all its levels or its "
-        "whole curve: judge it by the last column."
+        "whole curve: judge it by the last column, and by any second test in the conclusion."
     )
     if table[RATIO[0]].isna().any():
         note += " A blank row has no estimate: it is constant, repeats others, or is infinite."

@@ -10,6 +10,7 @@ from survkit.report._finding import Case, Finding, adjusting, joined
 
 CITE = {
     "aalen": "(Aalen and Johansen 1978, Scand J Stat 5:141-150)",
+    "bartlett": "(after Bartlett and others 2015, Stat Methods Med Res 24:462-487)",
     "bump": "(Dazard, Choe, LeBlanc and Rao 2015, arXiv:1501.03856)",
     "compound": "(Emura, Matsui and Chen 2019, Comput Methods Programs Biomed 168:21-37)",
     "copula": "(Emura and Chen 2016, Stat Methods Med Res 25:2840-2857)",
@@ -24,7 +25,6 @@ CITE = {
     "kaplan": "(Kaplan and Meier 1958, J Am Stat Assoc 53:457-481)",
     "meng": "(Meng and Rubin 1992, Biometrika 79:103-111)",
     "shrinkage": "(Emura, Chen and Chen 2012, PLoS One 7:e47627)",
-    "white": "(White and Royston 2009, Stat Med 28:1982-1998)",
 }
 SPLINES = (
     "A number entered as a restricted cubic spline if a likelihood-ratio test of its departure "

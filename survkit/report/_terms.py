@@ -7,24 +7,28 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.special import chdtrc
 
+from survkit.core._cox import fit_cox, standardise
 from survkit.core._errors import is_efron
 from survkit.core._risk_sets import RiskSets
-from survkit.core._splines import nonlinear_columns
-from survkit.core._terms import PooledCox, p_after_choice, redundant_terms
+from survkit.core._splines import nonlinear_columns, place_knots
+from survkit.core._terms import FEWEST_EVENTS_A_COLUMN, PooledCox, p_after_choice, redundant_terms
 from survkit.core._types import Array, Bools, Floats
 from survkit.data._columns import Columns, typed
 from survkit.data._imputation import imputations
 from survkit.data._outcome import risk_sets
 from survkit.data._sample import Sample
 from survkit.data._shapes import is_auto, with_named_splines, with_needed_splines
-from survkit.report._finding import Case, told_apart
+from survkit.report._finding import LEVEL, Case, told_apart
 from survkit.report._unwrap import Unwrapped
 
 # A reference level should have this many events, or its comparisons are all vague.
 _ENOUGH_EVENTS = 10
 # One covariate can stand in for another if their columns correlate by this much.
 _RELATED = 0.2
+# The imputations that choose the splines and serve for second tests, where all would be slow.
+_SOME = slice(None, None, 3)
 
 
 class Contrast(NamedTuple):
@@ -97,7 +101,7 @@ class TermModel:
             kept = columns.names[[j for j in named if j not in redundant]]
             columns = with_named_splines(columns, sets, np.vstack(tables), kept)
         forced = frozenset(columns.knots)
-        columns = with_needed_splines(columns, sets, tables, efron)
+        columns = with_needed_splines(columns, sets, tables[_SOME], efron)
         return cls(fit, sets, tables, gaps[sets.order], columns, efron, redundant, forced)
 
     def among(self, rows: Bools) -> "TermModel":
@@ -125,6 +129,9 @@ class TermModel:
         own = self.columns.design_source == term
         if np.isin(self.status(term), ("constant", "collinear")).all():
             return np.nan
+        if not self.cox.shrinkage:
+            # With no more events than columns, any model fits perfectly.
+            return np.nan
         without = self.cox.without(own)
         if term not in self.columns.knots or term in self.forced:
             return self.cox.p_against(without)
@@ -136,13 +143,39 @@ class TermModel:
         lines = self.cox.without(self.columns.nonlinear)
         return lines.p_against(lines.without(np.ones(len(lines.beta), dtype=np.bool_)))
 
-    def related(self, term: int, others: list[int]) -> list[int]:
-        """Those of the others for which a term could stand in."""
+    def related(self, term: int) -> list[int]:
+        """The other terms for which one could stand in."""
         design, source = self.cox.designs[0], self.columns.design_source
-        centred = design - design.mean(axis=0)
-        unit = centred / np.maximum(np.linalg.norm(centred, axis=0), 1e-300)
-        correlation = np.abs(unit.T @ unit[:, source == term]).max(axis=1)
-        return [k for k in others if k != term and correlation[source == k].max() >= _RELATED]
+        unit = standardise(design)[0]
+        correlation = np.abs(unit.T @ unit[:, source == term]).max(axis=1) / len(unit)
+        return [k for k in self.terms if k != term and correlation[source == k].max() >= _RELATED]
+
+    def with_splines(self, terms: list[int]) -> "TermModel":
+        """The model in which those of some terms that are lines are splines, as events allow."""
+        n_events, knots = int(self.sets.event.sum()), dict(self.columns.knots)
+        width = len(self.columns.design_source)
+        for term in terms:
+            if term in knots or term in self.columns.levels:
+                continue
+            own = place_knots(self.tables[0][:, term], n_events)
+            if len(own) and n_events >= FEWEST_EVENTS_A_COLUMN * (width + len(own) - 2):
+                knots[term] = own
+                width += len(own) - 2
+        return replace(self, columns=replace(self.columns, knots=knots), tables=self.tables[_SOME])
+
+    def matter_without(self, term: int, others: list[int]) -> list[int]:
+        """Those of the others that have P <= 0.05 once a term is gone, in one imputation."""
+        source = self.columns.design_source
+        design = self.columns.expand(self.tables[0])
+        fit = fit_cox(self.sets, design * (source != term), self.efron)
+
+        def wald_p(other: int) -> float:
+            own = (source == other) & (fit.status == "ok")
+            chi2 = fit.beta[own] @ np.linalg.solve(fit.covariance[np.ix_(own, own)], fit.beta[own])
+            return float(chdtrc(own.sum(), chi2))
+
+        # One without an estimate may matter too.
+        return [other for other in others if not wald_p(other) > LEVEL]
 
     def sample(self) -> Sample:
         """The first imputation's terms that have an estimate, under the user's names."""

@@ -170,8 +170,8 @@ def find(case: Case) -> Finding:
             f"search), {among}. It seems to change steadily with {finding.found[0]}.",
             _add_slope(finding, case, steady),
             overall,
-            "A line fits the data better than any subgroup that was searched, so a cut would be "
-            "only a convenience. This is a hypothesis for the next trial.",
+            "The evidence is stronger for a line than for any subgroup that was searched, so a cut "
+            "would be only a convenience. This is a hypothesis for the next trial.",
             changes,
         )
     elif p is not None and real:
