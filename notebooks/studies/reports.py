@@ -88,8 +88,7 @@ def conclusions(rng, question, truth, n, effect):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", survkit.DataWarning)
         report = report_on(rng, question, n, effect)
-        negative, unsure = (report.conclusion.startswith(w) for w in ("No ", "Inconclusive"))
-        row = {"positive": not (negative or unsure), "negative": negative, "inconclusive": unsure}
+        row = {name: report.verdict == name for name in ("positive", "negative", "inconclusive")}
         if question == "box" and report.model.rule_ is not None:
             row |= covers(rng, report, effect)
     return row

@@ -17,7 +17,7 @@ class CoxRegression(Linear):
     ----------
     splines : "auto" or sequence of column names
         Numbers to fit as restricted cubic splines. "auto" takes each whose effect departs from a
-        line at P < 0.05. A report allows for such bends whether or not this is set.
+        line at P < 0.01. A report allows for such bends whether or not this is set.
     hazard : {"cause", "subdistribution"}
         Where y marks competing events: censor them, or fit Fine and Gray's model of the incidence.
     ties : {"efron", "breslow"}

@@ -10,7 +10,7 @@ from scipy.special import ndtri
 from survkit.classic._regression import TimeTrends
 from survkit.classic._subgroups import subgroup_effects
 from survkit.core._curve_plots import draw_groups_at_risk
-from survkit.core._errors import DataError, listing
+from survkit.core._errors import DataError, is_efron, listing
 from survkit.core._plotting import BLUE, COLOURS, GREY, RED, axes, new_figure, plain, ratio_axis
 from survkit.core._rule import level_text
 from survkit.core._types import Names, Ties
@@ -113,7 +113,7 @@ def plot_proportional_hazards(
     >>> survkit.plot_proportional_hazards(data.X, data.y, "karno").get_ylabel()
     'Log hazard ratio of karno'
     """
-    return draw_time_trend(TimeTrends.of(prepare(X, y), ties), column, ax)
+    return draw_time_trend(TimeTrends.of(prepare(X, y), is_efron(ties)), column, ax)
 
 
 def draw_time_trend(fit: TimeTrends, column: Hashable, ax: Axes | None) -> Axes:

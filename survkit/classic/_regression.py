@@ -164,9 +164,9 @@ class TimeTrends:
     clock: Floats
 
     @classmethod
-    def of(cls, sample: Sample, ties: Ties) -> "TimeTrends":
+    def of(cls, sample: Sample, efron: bool) -> "TimeTrends":
         """Fit the columns that have an estimate."""
-        sample, efron = _narrow(sample), is_efron(ties)
+        sample = _narrow(sample)
         sets, fit = sample.sets, finite_fit(sample.sets, sample.X, efron)
         if not (ok := fit.status == "ok").all():
             message = f"{listing(sample.names[~ok])} is {' or '.join(np.unique(fit.status[~ok]))}"
@@ -246,4 +246,4 @@ def proportional_hazards_test(X: Any, y: Any, *, ties: Ties = "efron") -> pd.Dat
     celltype  14.147   3  0.003
     global    30.185   5  0.000
     """
-    return TimeTrends.of(prepare(X, y), ties).table()
+    return TimeTrends.of(prepare(X, y), is_efron(ties)).table()

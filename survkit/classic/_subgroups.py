@@ -6,16 +6,19 @@ import numpy as np
 import pandas as pd
 from scipy.stats import rankdata
 
+from survkit.classic._regression import TimeTrends
 from survkit.core._cox import ratio_interval, side_by_side
-from survkit.core._errors import is_efron, listing, warn
+from survkit.core._errors import QUIET, DataError, is_efron, listing, switched_on, warn
 from survkit.core._redeal import NullModel
 from survkit.core._rule import level_text, printable
 from survkit.core._types import Bools, Floats, Ints, Names, Ties
+from survkit.data._columns import Columns
 from survkit.data._filled import complete_cases
 from survkit.data._outcome import check_pairing, check_treatment
-from survkit.data._sample import Trial, prepare
+from survkit.data._sample import Sample, Trial, prepare
 
 _MOST_LEVELS, _FEWEST_EVENTS = 5, 10
+_DRIFT_LEVEL = 0.05
 
 
 def _levels(x: Floats, names: list[Any] | None) -> tuple[dict[str, Bools], Floats]:
@@ -46,20 +49,35 @@ def _pooled(terms: Floats, event: Bools) -> Floats:
     return 1.0 * (codes[:, None] == np.unique(codes)[1:])
 
 
-def _interaction_p(trial: Trial, terms: Floats, efron: bool) -> float:
+def _changes_with_time(trial: Trial, efron: bool) -> bool:
+    """Whether the treatment's hazard ratio drifts, by the score test of proportional hazards."""
+    design = pd.DataFrame(side_by_side(trial.treated, trial.adjusting))
+    columns = Columns.learn(design)
+    sample = Sample(design.to_numpy(), trial.sets, columns, columns.names, None, True, False)
+    try:
+        with switched_on(QUIET):
+            return bool(TimeTrends.of(sample, efron).table()["p"].iloc[0] < _DRIFT_LEVEL)
+    except DataError:
+        return False
+
+
+def _interaction_p(trial: Trial, terms: Floats, efron: bool, by_arm: bool) -> float:
     """The score test of the treatment times `terms`, beside their main effects."""
     if not terms.shape[1]:
         return np.nan
-    sets, products = trial.sets, terms * trial.treated[:, None]
+    products = terms * trial.treated[:, None]
     main = side_by_side(trial.treated, terms, trial.adjusting)
+    baselines = np.zeros(len(terms), dtype=np.int64)
     if terms.shape[1] > 1:
         # Estimating many main effects inflates the test, so each level gets its own baseline.
-        sets = sets.divided(_level_numbers(terms))
-        main, products = (
-            side_by_side(trial.treated, trial.adjusting)[sets.order],
-            products[sets.order],
-        )
-    return NullModel(sets, main, main, efron).score_p(products)
+        baselines = _level_numbers(terms)
+        main = side_by_side(trial.treated, trial.adjusting)
+    if by_arm:
+        # Baselines for both arm and level would leave no interaction to test.
+        baselines = trial.treated.astype(np.int64)
+        main = side_by_side(terms, trial.adjusting)
+    sets = trial.sets.divided(baselines)
+    return NullModel(sets, main[sets.order], main, efron).score_p(products[sets.order])
 
 
 def holm(p: Floats) -> Floats:
@@ -104,7 +122,8 @@ def subgroup_effects(
     DataFrame
         By ``variable`` and ``level``, after a first row for everyone: ``n``, ``events``, the hazard
         ratio ``hr`` and its 95% limits ``lower`` and ``upper``. ``p_interaction`` is the variable's
-        score test, and ``p_adjusted`` allows for their number by Holm's method.
+        score test, and ``p_adjusted`` allows for their number by Holm's method. If the treatment's
+        effect changes with time, at P < 0.05, the tests give each arm its own baseline hazard.
 
     References
     ----------
@@ -129,6 +148,7 @@ def subgroup_effects(
     sample = sample.shaped_to_adjust(adjust, "adjust", splines, efron, treated)
     trial = Trial(sample.X, sample.columns, sample.sets, treated).adjusted(sample, adjust, efron)
     groups = [(-1, "Everyone", "", np.ones(len(treated), dtype=np.bool_))]
+    by_arm = sample.sets.can_divide and _changes_with_time(trial, efron)
     p, thin = np.empty(len(sample.names)), list[Any]()
     for j, name in enumerate(sample.names):
         levels, terms = _levels(sample.X[:, j], sample.columns.levels.get(j))
@@ -140,7 +160,7 @@ def subgroup_effects(
             terms, thin = pooled, [*thin, name]
         if terms.shape[1] >= 10 and sample.sets.event.sum() < 30 * terms.shape[1]:
             warn(f"{name!r} has many small levels, so its P runs too small. Merge them into a few.")
-        p[j] = _interaction_p(trial, terms, efron)
+        p[j] = _interaction_p(trial, terms, efron, by_arm)
     if thin:
         warn(
             f"Some levels of {listing(thin)} have under {_FEWEST_EVENTS} events, too few for a "

@@ -18,7 +18,7 @@ from survkit.core._splines import nonlinear_columns, place_knots
 from survkit.core._types import Array, Bools, Floats, Ints
 
 # A number becomes a spline if the test of its departure from a line has a P below this.
-NONLINEAR_LEVEL = 0.05
+NONLINEAR_LEVEL = 0.01
 # The same for an adjusting number: if a tested column follows its bend, and if none does.
 _FOLLOWED_LEVEL, _UNFOLLOWED_LEVEL = 0.4, 0.001
 # With fewer events for each column than this, likelihood-ratio tests reject too often.

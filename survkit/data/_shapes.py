@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from survkit.core._errors import DataError, listing
+from survkit.core._errors import REFITTING, DataError, listing
 from survkit.core._risk_sets import RiskSets
 from survkit.core._splines import place_knots
 from survkit.core._terms import FEWEST_EVENTS_A_COLUMN, PooledCox, find_splines
@@ -28,8 +28,9 @@ def with_named_splines(columns: Columns, sets: RiskSets, codes: Floats, names: A
                 f"splines names {listing(columns.names[[j]])}, which is categorical, so each "
                 "level has its own effect already. Leave it out of splines."
             )
-        knots[j] = place_knots(codes[:, j], int(sets.event.sum()))
-        if not len(knots[j]):
+        if len(own := place_knots(codes[:, j], int(sets.event.sum()))):
+            knots[j] = own
+        elif not REFITTING.get():
             raise DataError(
                 f"splines names {listing(columns.names[[j]])}, which has fewer than three "
                 "values, so it cannot bend. Leave it out of splines."

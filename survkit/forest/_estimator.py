@@ -323,6 +323,8 @@ class ForestSearch(SubgroupEstimator):
             table["p_heterogeneity"] = [self._heterogeneity, np.nan]
             # New columns go last, so it is the heading that leads with the verdict.
             table.columns.name = f"Heterogeneity P = {self._heterogeneity:.2g}"
+            if self._steady is not None and self._heterogeneity <= 0.05:
+                table.columns.name += f", steadily with {self._columns.names[self._steady]}"
         if notes := [words for column, words in _NOTES.items() if column in table]:
             table["note"] = [*notes, ""][:2]
         return table

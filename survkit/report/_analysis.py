@@ -25,7 +25,6 @@ from survkit.core._errors import (
 )
 from survkit.core._folds import make_folds
 from survkit.data._outcome import risk_sets
-from survkit.data._shapes import is_auto
 from survkit.evaluate._validate import compare, validation
 from survkit.files._data import SurvivalData
 from survkit.report._finding import adjusting
@@ -277,9 +276,7 @@ def _gain(
         return None
     # The clinic gets the same curves, or a marker that follows one would seem to add to it.
     columns = fit.last._columns
-    splines: Any = [fit.source(name) for name in columns.names[sorted(columns.knots)]]
-    if is_auto(fit.last.splines):
-        splines = "auto"
+    splines = [fit.source(name) for name in columns.names[sorted(columns.knots)]]
     cox = CoxRegression(splines=splines, hazard=fit.last.hazard, ties=fit.last.ties)
     if data.X[clinical].isna().any(axis=None):
         cox = make_pipeline(Imputer(), cox)

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from survkit.classic._regression import TimeTrends
-from survkit.core._errors import QUIET, DataError, switched_on
+from survkit.core._errors import QUIET, DataError, is_efron, switched_on
 from survkit.data._sample import Sample
 from survkit.evaluate._validate import FOLD_INFLATION
 from survkit.report import _figures
@@ -95,7 +95,7 @@ def add_hazards_check(finding: Finding, case: Case, sample: Sample) -> str:
     """Test the sample's terms for a drift over time. Return a caution if one drifts, else ""."""
     try:
         with switched_on(QUIET):
-            trends = TimeTrends.of(sample, case.setting("ties", "efron"))
+            trends = TimeTrends.of(sample, is_efron(case.setting("ties", "efron")))
     except DataError as error:
         finding.cautions.append(f"Proportional hazards could not be checked. {error}")
         return ""

@@ -312,7 +312,8 @@ def find(case: Case) -> Finding:
     finding.methods.append(_method(case, model))
     if len(table) > _figures.MOST_RATIOS:
         table = table.sort_values("P", kind="stable")[: _figures.MOST_RATIOS]
-    finding.figures["Hazard ratios"] = partial(_figures.ratios, table, _kind(case))
+    kind = _kind(case) + when(len(model.tables) > 1, ", with gaps imputed")
+    finding.figures["Hazard ratios"] = partial(_figures.ratios, table, kind)
     _add_curves(finding, case, results)
 
     by_cause = case.fit.last.hazard == "cause"

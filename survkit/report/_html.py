@@ -20,7 +20,7 @@ STYLE = """
 .survkit table { border-collapse: collapse; margin: 0.3em 0; line-height: 1.35; }
 .survkit th, .survkit td { padding: 0.25em 0.6em; text-align: left; vertical-align: top;
   border-bottom: 1px solid #8884; overflow-wrap: break-word; }
-.survkit tbody th { font-weight: normal; min-width: 8em; }
+.survkit tbody th { font-weight: normal; min-width: 11em; }
 .survkit thead th { vertical-align: bottom; border-bottom: 2px solid #8888; }
 .survkit .numbers { overflow-x: auto; }
 .survkit .numbers .number { text-align: right; font-variant-numeric: tabular-nums; }

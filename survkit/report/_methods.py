@@ -28,7 +28,7 @@ CITE = {
 }
 SPLINES = (
     "A number entered as a restricted cubic spline if a likelihood-ratio test of its departure "
-    "from a line gave P < 0.05, and otherwise as a line."
+    "from a line gave P < 0.01, and otherwise as a line."
 )
 
 

@@ -111,7 +111,8 @@ def _add_slope(finding: Finding, case: Case, j: int) -> str:
     table = pd.DataFrame(ratios(rows), pd.Index(labels, name="Patients with"), RATIO)
     note = (
         "At the 10th, 50th and 90th percentiles. The steepest of all the covariates' lines was "
-        "kept, so it looks steeper than the truth."
+        "kept, so it looks steeper than the truth. The line is straight in the patients' ranks, "
+        "so its picture is steepest where they are most crowded."
     )
     finding.tables.append(Table(f"The treatment's effect along {name}", table, note))
     shown = ascending[len(x) // 50 : len(x) - len(x) // 50]

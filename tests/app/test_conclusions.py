@@ -124,7 +124,7 @@ def test_factors_are_given_for_a_round_step_and_allow_for_their_number():
         (simulated(25, p=200), survkit.CompoundCovariate(), {}, "Inconclusive"),
         (mirrored(simulated(200)), survkit.CopulaCox(0), {}, "No factor was found"),
         (simulated(400, lambda X: X.m0), survkit.CopulaCox(0), {}, "1 of the 6 factors stays"),
-        (GBSG, survkit.ForestSearch(), {"n_permutations": 199}, "No evidence was found"),
+        (GBSG, survkit.ForestSearch(), {"n_permutations": 999}, "No evidence was found"),
         (GBSG, survkit.ForestSearch(), {}, "Inconclusive"),
         (GBSG, survkit.ForestSearch(min_size=686), {"n_permutations": 99}, "Inconclusive"),
         (GBSG, survkit.baselines.GRF(), {}, "Inconclusive"),
@@ -283,3 +283,13 @@ def test_a_report_made_by_hand_or_added_to_keeps_its_meaning():
     assert again.conclusion.startswith("Patients with cd4 <= 2.83")
     again.warnings.append("A note of mine.")
     assert "A note of mine." in again.to_html()
+
+
+def test_an_effect_that_slides_is_called_steady_and_drawn():
+    data = simulated(900, lambda X: 0.5 * X.arm * X.m1, p=3)
+    report = reported(data, survkit.ForestSearch(n_splits=20), n_permutations=199)
+    assert report.found == ("m1",) and "change steadily with m1" in report.conclusion
+    lower, upper = report.tables["The treatment's effect along m1"][RATIO[1:]].to_numpy().T
+    truth = np.exp(0.5 * data.X.m1.quantile([0.1, 0.5, 0.9]))
+    assert ((lower < truth) & (truth < upper)).all() and "hazard ratio along m1" in report.to_html()
+    assert report.model.summary().columns.name.endswith("steadily with m1")

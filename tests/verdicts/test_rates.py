@@ -69,3 +69,7 @@ def test_true_genes_still_predict(run):
 def test_the_intervals_of_validation_hold(run, case):
     rows = run("intervals", case, 25)
     assert all(at_least(0.9, rows[name]) for name in ("held out", "external", "difference"))
+
+
+def test_an_effect_that_changes_with_time_is_no_heterogeneity(run):
+    assert all(at_most(0.05, flags) for flags in run("heterogeneity", "hazards cross", 40).values())

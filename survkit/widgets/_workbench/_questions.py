@@ -74,7 +74,10 @@ _KNOWN: tuple[Any, str] = ([], "What the clinic already knows. The rest must add
 # typed, and None takes the estimator's default. The first of each method is always in sight.
 _SETTINGS: dict[str, dict[str, tuple[Any, str]]] = {
     GROUPS: {"by": ((None,), f"The treatment, or a column with 2 to {MOST_GROUPS} values.")},
-    "CoxRegression": _HAZARD,
+    "CoxRegression": {
+        "splines": (((), "auto"), "For prediction. The report's tests always allow for curves."),
+        **_HAZARD,
+    },
     "BumpHunter": {
         "risk": (("high", "low"), "The end of the risk to search."),
         "adjust": _ADJUST,
@@ -124,6 +127,7 @@ _GUIDED: dict[str, dict[str, Any]] = {
     "BumpHunter": {"n_permutations": 999},
     "CompoundCovariate": {"threshold": "0.001 0.01 0.05"},
     "CopulaCox": {"alpha": "0"},
+    "CoxRegression": {"splines": "auto"},
     "ForestSearch": {"n_permutations": 999, "select": "interaction"},
 }
 
