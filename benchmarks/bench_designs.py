@@ -89,6 +89,22 @@ def screen_in_r() -> Job:
     return r_job(_ADJUSTED_LOOP, X=data.X.to_numpy(), time=data.time, event=data.event)
 
 
+def cox_report() -> Job:
+    """Fifteen related covariates, of which five matter, and each lacks a tenth of its values."""
+    rng = np.random.default_rng(0)
+    z = 0.55 * rng.normal(size=(500, 1)) + 0.83 * rng.normal(size=(500, 15))
+    X = pd.DataFrame(z).add_prefix("x")
+    X = X.assign(x0=np.exp(X["x0"]), x14=pd.cut(X["x14"], 4, labels=list("abcd")))
+    failure = rng.exponential(np.exp(-0.4 * z[:, :5].sum(axis=1)))
+    censoring = rng.uniform(0, 3, 500)
+    table = X.mask(rng.random(X.shape) < 0.1)
+    table = table.assign(time=np.minimum(failure, censoring), event=failure < censoring)
+    roles = {"time": "time", "event": "event", "covariates": list(X)}
+    data = survkit.SurvivalData.from_frame(table, **roles, missing="keep")
+    cox = survkit.baselines.CoxRegression()
+    return lambda: survkit.report.analyse(data, cox, random_state=0).to_html()
+
+
 def boxes() -> Job:
     data = survkit.simulate.planted_box(n=500, p=7, random_state=0)
     y = survkit.make_y(data.time, data.event, strata=np.arange(500) % 3)
@@ -109,6 +125,7 @@ CASES = [
     Case(_SCREEN, screen, {"R coxph.fit loop": screen_in_r}),
     Case(f"{_SCREEN}, and entry", partial(screen, late=True)),
     Case(f"{_SCREEN}, subdistribution hazard", partial(screen, hazard="subdistribution")),
+    Case("Cox report with its page, 500 × 15 with gaps", cox_report),
     Case("Bump hunting, 500 × 6, three strata, one adjusting column", boxes),
     Case("Forest Search, GBSG, 1000 resamples, two strata, one adjusting column", subgroups),
 ]

@@ -83,7 +83,8 @@ table.round(3)
 # `event` will do.
 
 # %%
-curve = survkit.kaplan_meier(six).set_index("time")
+outcome = six[["time", "event"]]
+curve = survkit.kaplan_meier(outcome).set_index("time")
 assert np.allclose(curve.survival[table.index], table.survival)
 curve.loc[[1, 6]].round(2)
 
@@ -113,7 +114,7 @@ z = (observed - expected) / np.sqrt(variance)
 print(f"observed {observed}, expected {expected:.1f}, z = {z:.2f}")
 
 # %%
-test = survkit.logrank(six, six.x)
+test = survkit.logrank(outcome, six.x)
 assert np.isclose(test.z, z)
 test.round(3)
 
@@ -158,7 +159,7 @@ ax.set(xlabel="β, the log hazard ratio", ylabel="Partial likelihood", title=f"T
 plt.show()
 
 # %%
-fit = survkit.cox_regression(six[["x"]], six)
+fit = survkit.cox_regression(six[["x"]], outcome)
 assert abs(fit.beta["x"] - best) < 0.001
 fit.round(3)
 

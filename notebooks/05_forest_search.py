@@ -216,7 +216,8 @@ plt.show()
 # ## The verdict
 #
 # The question is whether the treatment's effect *differs* between patients. `p_heterogeneity_`
-# answers it. It fits one hazard ratio for everyone, allowing for the strongest covariates. Each
+# answers it. It fits a model in which the effect is the same for everyone, though it may change with
+# time, and which allows for the strongest covariates. Each
 # patient then gets a score $r_i$: her observed minus expected events, times her arm (1 if treated,
 # 0 if not) less her chance of being treated, so that it is positive if she fared badly on treatment
 # or well on control. If $v_i$ is its variance, and candidate $S$ holds the share $s$ of all the
@@ -226,8 +227,10 @@ plt.show()
 # \max_S \; \frac{\sum_{i \in S} r_i - s \sum_i r_i}{\sqrt{s (1 - s) \sum_i v_i}}.
 # $$
 #
-# The test draws new outcomes from the one-ratio model, and P is the share of draws whose maximum is
-# as large. Taking the maximum in every draw pays for the search.
+# An effect may also slide with a covariate, where no cut does it justice. So a second statistic
+# takes the steepest straight line. The test draws new outcomes from the model of one effect, and P
+# is the share of draws in which either statistic stands out as much. Taking the maximum in every
+# draw pays for the search.
 #
 # **Predict.** In GBSG the winner's naive interval, which ignores the search, lies well above 1.
 # Will the test agree?
@@ -246,7 +249,7 @@ print(f"P against no effect in anyone: {checked.p_value_:.2f}")
 checked.estimates_[["n", "hr", "hr_corrected", "lower", "upper"]].round(2)
 
 # %% [markdown]
-# With the slides' cuts the test seems to agree. But cuts such as age 43 and `er <= 0` were proposed
+# It does not. The slides' cuts come nearer, but cuts such as age 43 and `er <= 0` were proposed
 # by trees that had seen these outcomes, and the test pays only for the search that it is shown. The
 # default cuts, quartiles and means, owe nothing to the outcomes, and their P is the one to report:
 # these data do not establish that the effect differs.

@@ -180,8 +180,8 @@ print(f"heterogeneity P = {search.p_heterogeneity_:.2f}")
 search.estimates_[["n", "hr", "hr_corrected", "lower", "upper"]].round(2)
 
 # %% [markdown]
-# **Predict.** The hazard ratio is large, and above 2 even after correction. But its interval
-# includes 1, and the heterogeneity P is unimpressive. Will the harm show again in fresh patients?
+# **Predict.** The heterogeneity P is small, and the hazard ratio is above 2 even after correction,
+# though its interval includes 1. Will this subgroup's harm show again in fresh patients?
 
 # %%
 inside = search.rule_.contains(fresh.X)
@@ -193,7 +193,8 @@ print(f"hazard ratio in the found subgroup, among fresh patients: {again:.2f}")
 # %% [markdown]
 # The search found the wrong subgroup. Among thousands of candidates, one was luckier than the true
 # one, and in new patients its hazard ratio falls from 3.5 to 1.2. The bootstrap removed only part
-# of the winner's luck. The heterogeneity P and the corrected interval both gave warning.
+# of the winner's luck, though its interval gave warning. The heterogeneity P was right that the
+# effect differs somewhere. It covers every candidate, and does not vouch for the one that won.
 #
 # The consistency rule favours a high hazard ratio, which small groups reach by luck. Another rule
 # takes the candidate whose effect differs from everyone else's by the most standard errors, which a
@@ -205,8 +206,8 @@ other.fit(X[clinical], y, treatment=cohort.treatment)
 print(f"found: {other.rule_}, overlap {overlap(other, truth['harm_rule']):.2f}")
 
 # %% [markdown]
-# That is almost exactly the true subgroup, though the P value, which covers every candidate, is the
-# same: the trial alone could not have told us so.
+# That is almost exactly the true subgroup. Both rules have the same P value, so it could not have
+# told us which to believe.
 #
 # Was the default search unlucky, or the trial too small? A simulation can say. Here are twelve more
 # trials of this size, and twelve that are three times larger.

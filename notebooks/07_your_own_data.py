@@ -186,13 +186,15 @@ diary[diary["Patient No"] == 1002]
 # $$
 #
 # `repeated="visits"` applies this rule, and `join` adds the register by identifier. An event is dated
-# to the visit that found it, so with sparse visits every time runs late.
+# to the visit that found it, so with sparse visits every time runs late. We also name the
+# `covariates` that were known at the start. Without that, a report calls any finding *provisional*.
 
 # %%
 visit_roles = {"id": "Patient No", "repeated": "visits", "time": "Date", "time_unit": "months"}
 visit_roles |= {"event": "Finding", "event_value": "Relapse", "join": register}
 arms = {"treatment": "Arm", "treated_value": "hormonal"}
-trial = survkit.SurvivalData.from_frame(diary, **visit_roles, **arms)
+baseline = ["age", "grade", "nodes", "pgr"]
+trial = survkit.SurvivalData.from_frame(diary, **visit_roles, **arms, covariates=baseline)
 assert np.allclose(trial.time, gbsg.time) and (trial.event == gbsg.event).all()
 trial
 
@@ -224,7 +226,7 @@ report
 
 # %%
 search = survkit.ForestSearch(select="interaction")
-harm = survkit.report.analyse(trial, search, n_permutations=199, random_state=0)
+harm = survkit.report.analyse(trial, search, n_permutations=999, random_state=0)
 print(f"The search returned: {harm.model.rule_}")
 harm
 
@@ -378,7 +380,8 @@ warnings.simplefilter("default", survkit.DataWarning)
 
 # %% [markdown]
 # ```python
-# data = survkit.read("trial.xlsx", time="Months", event="Status", event_value="Dead")
+# data = survkit.read("trial.xlsx", time="Months", event="Status", event_value="Dead",
+#                     covariates=["Age", "Stage", "Bilirubin"])
 # report = survkit.report.analyse(data, survkit.baselines.CoxRegression(), random_state=0)
 # report.save("trial_report.html")
 # ```

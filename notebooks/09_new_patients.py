@@ -57,7 +57,8 @@ five
 # %%
 pairs = [(i, j) for i in five.index[five.event == 1] for j in five.index[five.time > five.time[i]]]
 right = pd.Series({i + j: five.risk[i] > five.risk[j] for i, j in pairs})
-assert np.isclose(right.mean(), survkit.concordance(five, five.risk))
+outcome = five[["time", "event"]]
+assert np.isclose(right.mean(), survkit.concordance(outcome, five.risk))
 print(f"{right.sum()} of {len(right)} pairs are right; wrong: {', '.join(right.index[~right])}")
 
 # %% [markdown]
@@ -91,7 +92,7 @@ print(f"Brier score at five years: {brier:.3f}")
 
 # %%
 survival = np.column_stack([1 - five.risk, 1 - five.risk])
-assert np.isclose(brier, survkit.evaluate.integrated_brier(five, survival, times=[4, 5]))
+assert np.isclose(brier, survkit.evaluate.integrated_brier(outcome, survival, times=[4, 5]))
 
 # %% [markdown]
 # ## From Rotterdam to Germany
@@ -307,7 +308,7 @@ gains[["c_index", "c_lower", "c_upper", "difference", "lower", "upper"]].round(2
 
 # %% tags=["solution"]
 halved = five.risk / 2
-c_halved = survkit.concordance(five, halved)
+c_halved = survkit.concordance(outcome, halved)
 brier_halved = np.mean(weight * ((five.time <= 5) - halved) ** 2)
 print(f"c {c_halved:.3f}, Brier score {brier_halved:.3f}")
 

@@ -76,7 +76,8 @@ print(f"observed {observed}, expected {deaths / 2:.0f}, z = {z:.2f}, P = {2 * no
 # arithmetic was Breslow's rule for ties, so we ask for that.
 
 # %%
-by_library = survkit.subgroup_effects(tiny[["marker"]], tiny, tiny.treated, ties="breslow")
+outcome = tiny[["time", "event"]]
+by_library = survkit.subgroup_effects(tiny[["marker"]], outcome, tiny.treated, ties="breslow")
 assert np.allclose(by_library.hr, [1, 3 / 8, 8 / 3])
 assert np.allclose(by_library.p_interaction["marker"], 2 * norm.sf(z))
 by_library.round(3)
@@ -238,13 +239,14 @@ survkit.widgets.Panel(draw, controls)
 #
 # Forest Search, from lesson 5, has a test that pays for such looking. It computes an interaction
 # statistic $z_S$ for each candidate subgroup $S$, and takes the largest. Then it draws $B$ sets of
-# outcomes from a model with one hazard ratio for everyone, and takes the largest again in each:
+# outcomes from a model with one effect for everyone, and takes the largest again in each:
 #
 # $$
 # M = \max_S z_S, \qquad P = \frac{1 + \#\{\, b : M_b \ge M \,\}}{1 + B}.
 # $$
 #
-# This is `p_heterogeneity_`. It looks in one direction, harm or benefit, and allows for the
+# This is the heart of `p_heterogeneity_`, which also tries a trend in each number, and pays for
+# those too. It looks for subgroups in one direction, harm or benefit, and allows for the
 # prognostic covariates, so it differs from the planned test even on a single cut. Here it prices
 # our slider. `search` fits twice only to save time: once for the winner, and once for P.
 
@@ -266,7 +268,7 @@ pd.DataFrame.from_dict(priced, orient="index").round(3)
 
 # %% [markdown]
 # For the single cut this test gives 0.009, where the planned one gave 0.0005, so compare only the
-# two rows. Their winner is the same, but with 17 cuts P rises to 0.065, before we pay for the other
+# two rows. Their winner is the same, but with 17 cuts P rises to 0.037, before we pay for the other
 # columns that we looked at. Now the default search, which cuts every covariate at its quartiles and
 # mean, and tries the conditions singly and in pairs.
 #
@@ -285,11 +287,11 @@ pd.DataFrame.from_dict(searched, orient="index").round(3)
 # %% [markdown]
 # Both prostate winners involve age, and their hazard ratios are far more dramatic than those of the
 # planned halves. Yet the evidence is weaker. Double the smaller P, since we looked in two
-# directions, and it is 0.07, where the planned list gave 0.002. The search had to pay for 2126
-# rules, and it chops a trend into yes and no. The second condition in each winner, on tumour size
+# directions, and it is 0.02, where the planned list gave 0.002. The search had to pay for 2126
+# rules. What evidence it has comes from the trend with age, not from either winner. The second condition in each winner, on tumour size
 # (`sz`) or an index of stage and grade (`sg`), may be mere luck.
 #
-# In GBSG the winners look about as dramatic, and both P values are large. **A winner's hazard ratio
+# In GBSG the winners look about as dramatic, and neither P value is small. **A winner's hazard ratio
 # cannot tell you whether it is real.** Plan what you can reason out in advance, and keep the search
 # for what nobody foresaw.
 #

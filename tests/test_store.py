@@ -17,7 +17,7 @@ from survkit.baselines import CoxRegression
 
 DATA = survkit.datasets.load_veteran()
 X, Y = DATA.X, DATA.y
-# Files of format version 1, each beside what it predicted for the first twenty patients.
+# Files of each format version, each beside what it predicted for the first twenty patients.
 STORED = ROOT / "tests" / "stored"
 SETTINGS = {
     "BumpHunter": {"n_repeats": 2, "risk": "low", "directions": {"karno": 1}, "n_boxes": 2},
@@ -174,3 +174,8 @@ def test_a_pickle_or_no_file_is_refused(tmp_path):
     (tmp_path / "a.json").write_bytes(pickle.dumps(CoxRegression()))
     with pytest.raises(DataError, match="a pickle is not opened"):
         survkit.load(tmp_path / "a.json")
+
+
+def test_a_file_of_version_2_keeps_its_spline():
+    expected = json.loads((STORED / "predictions.json").read_text("utf-8"))["spline"]
+    assert survkit.load(STORED / "spline.json").predict(X[:20]).tolist() == pytest.approx(expected)

@@ -15,7 +15,7 @@ EXERCISES = {
                     "The c-index does not scale with the risks. Has any pair changed its order?",
                 ),
                 Mistake(
-                    "c_halved = survkit.concordance(five, 1 - halved)",
+                    "c_halved = survkit.concordance(outcome, 1 - halved)",
                     0.14286,
                     "You gave the chance of staying well. Higher must mean riskier.",
                 ),

@@ -1,6 +1,7 @@
 """The compound covariate predictor."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -24,7 +25,7 @@ from survkit.core._errors import (
 from survkit.core._folds import make_folds
 from survkit.core._resample import generator, parallel_results, resample
 from survkit.core._types import Array, Floats, Hazard, Names, Seed, Ties
-from survkit.data._sample import SCREENED, Sample
+from survkit.data._sample import REFITTING, SCREENED, Sample
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -163,13 +164,7 @@ class CompoundCovariate(TransformerMixin, Linear):
             coef *= slope
             coef[adjusts] = own
         self._set_coef(sample, coef, screen.efron, adjusts)
-        # A Wald test has no P for such a gene, so only the score test can show that it is weak.
-        lost = (self.tests_["status"] == "infinite") & ~(self.tests_["p"] >= self.threshold_)
-        if lost.any():
-            warn_of_failure(
-                f"The estimate is infinite for {listing(self.tests_.index[lost])}, as when its "
-                "carriers have no events, so it gets no weight. See tests_."
-            )
+        self._warn_of_separation(sample, screen)
         if not self.selected_:
             outcome = "every patient gets the same risk"
             if adjusts.any():
@@ -177,6 +172,20 @@ class CompoundCovariate(TransformerMixin, Linear):
             warn(
                 f"No column is selected at P < {self.threshold_:g}, so {outcome}. See tests_, or "
                 "raise the threshold."
+            )
+
+    def _warn_of_separation(self, sample: Sample, screen: Screen) -> None:
+        """Name any gene that would stand out among them all, had it a finite weight."""
+        infinite = self.tests_.index[self.tests_["status"] == "infinite"]
+        if not len(infinite) or REFITTING.get():
+            return
+        # Such a gene has no Wald test, but it has a score test.
+        genes = sample.X[:, sample.names.isin(infinite)]
+        p = replace(screen, wald=False).run(sample.sets, genes).p
+        if len(lost := infinite[p * len(self.tests_) < 0.05]):
+            warn_of_failure(
+                f"The estimate is infinite for {listing(lost)}, as when its carriers have no "
+                "events, so it gets no weight though it stands out. See tests_."
             )
 
     def _frozen(self) -> dict[str, Any]:
