@@ -18,6 +18,7 @@
 # - account for every row and column that was left out;
 # - recognise a column that leaks the outcome;
 # - turn visit records and a second table into one row a patient;
+# - use a landmark for a covariate that changes, and so avoid immortal time;
 # - read a report's conclusion, and tell a negative result from an inconclusive one.
 
 # %%
@@ -123,7 +124,7 @@ attempt(na_values="not measured")
 # Two columns have gaps, and they are of different kinds. Thirteen tumours were not measured. But
 # `site`, the place of the relapse, is empty for everyone who stayed well. It is not a fact about
 # the patient at entry: it is the outcome, under another name. Such a column **leaks** the outcome.
-# We could pass `exclude`, as the message says, but let us see what `missing="drop"` does.
+# The reader has tried `exclude` before offering it. We could pass that, but let us see what `missing="drop"` does.
 #
 # **Predict.** Many programs drop every row that has a gap. Who would be left here, and what would
 # their survival curve look like?
@@ -199,6 +200,49 @@ assert np.allclose(trial.time, gbsg.time) and (trial.event == gbsg.event).all()
 trial
 
 # %% [markdown]
+# ## A covariate that changes
+#
+# Some covariates are acquired during follow-up. We make one up that does nothing: each woman is
+# given a date for a scan, drawn at random within four years, and has it if she is still well and
+# in the study on that date. Files record such a change in **(start, stop] rows**: one row for the
+# time before it, and one for the time after.
+
+# %%
+scan_month = np.random.default_rng(1).uniform(0, 48, len(gbsg))
+was_scanned = scan_month < gbsg.time
+women = pd.DataFrame({"id": table["Patient No"], "stop": gbsg.time, "relapse": gbsg.event})
+never = women[~was_scanned].assign(start=0, scanned=0)
+before = women.assign(start=0, stop=scan_month, relapse=False, scanned=0)[was_scanned]
+after = women.assign(start=scan_month, scanned=1)[was_scanned]
+spells = pd.concat([never, before, after]).sort_values(["id", "start"])
+spells[["id", "start", "stop", "scanned", "relapse"]].head(4).round(1)
+
+# %% [markdown]
+# **Predict.** The scan does nothing. What is the hazard ratio of the women who ever had one?
+
+# %%
+ever = survkit.cox_regression(pd.DataFrame({"ever scanned": was_scanned}), gbsg.y)
+ever[["hr", "lower", "upper"]].round(2)
+
+# %% [markdown]
+# It seems a wonder cure. But a woman had to stay well until her scan to be counted as scanned, so
+# that group is credited with time in which none of them could have relapsed: **immortal time**.
+#
+# A **landmark** removes it. Take the women who are still at risk at 24 months, group them as they
+# stood on that day, and start the clock there.
+
+# %%
+spell_roles = {"id": "id", "entry": "start", "time": "stop", "event": "relapse"}
+at_two_years = survkit.SurvivalData.from_frame(
+    spells, **spell_roles, repeated="intervals", landmark=24, covariates=["scanned"]
+)
+print(f"{len(at_two_years)} women are at risk at the landmark.")
+survkit.cox_regression(at_two_years.X, at_two_years.y)[["hr", "lower", "upper"]].round(2)
+
+# %% [markdown]
+# The interval now holds 1. The price is that the answer speaks only of women who reach two years,
+# and ignores later scans. Choose the landmark before you look at the outcomes.
+#
 # ## A report
 #
 # The diary gave back the trial's own outcomes. Now ask of it the trial's own question. A report's

@@ -16,7 +16,7 @@ import warnings
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit
+from scipy import special
 from sklearn.pipeline import make_pipeline
 
 import survkit
@@ -102,7 +102,7 @@ def with_gaps(rng, table, z, words):
         "gaps by value": z,
     }
     for cause in (causes[word] for word in words if word in causes):
-        chance = expit(1.5 * cause - 1.2) if cause.any() else 0.3
+        chance = special.expit(1.5 * cause - 1.2) if cause.any() else 0.3
         table["severity"] = table["severity"].mask(rng.random(len(z)) < chance)
     return table
 

@@ -62,8 +62,9 @@ class CoxRegression(Linear):
         fit = finite_fit(sample.sets, sample.X, efron)
         if (infinite := fit.status == "infinite").any():
             warn_of_failure(
-                f"The estimate is infinite for {listing(sample.names[infinite])}, as when a level "
-                "has no events, so that column is left out. Merge rare levels, or use RidgeCox."
+                f"The estimate is infinite for {listing(sample.names[infinite])}, as when a level, "
+                "or the first level that it is compared with, has no events. The column is left "
+                "out, which merges those two levels. Merge rare levels yourself, or use RidgeCox."
             )
         if "unconverged" in fit.status:
             warn_of_failure("The Cox model did not converge. Look for extreme values.")

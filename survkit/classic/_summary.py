@@ -140,7 +140,8 @@ def survival_summary(
 
         - ``n`` and ``events``.
         - ``median``, with 95% limits ``median_lower`` and ``median_upper`` from the curve's
-          log-log band. Where the curve rests at one half, it is the midpoint.
+          log-log band. Where the curve rests at one half, it is the midpoint, as in R's
+          ``quantile``.
         - ``follow_up``: the median follow-up, by the reverse Kaplan-Meier method.
         - ``rmst`` and ``rmst_se``: the restricted mean survival time, and its standard error.
         - For each time, such as 12: ``survival_12``, ``lower_12`` and ``upper_12``.

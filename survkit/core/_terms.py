@@ -163,14 +163,16 @@ def find_splines(
             return 1.0, base
         return float(np.nan_to_num(larger.p_against(base), nan=1.0)), larger
 
+    lines = model.designs[0]
+
     def level(j: int) -> float:
         if tested is None:
             return NONLINEAR_LEVEL
-        followed = _follows(tested, added[j][0], lines)
+        followed = follows_bend(tested, added[j][0], lines)
         return _FOLLOWED_LEVEL if followed else _UNFOLLOWED_LEVEL
 
     alone = {j: with_spline(model, j)[0] for j in added}
-    chosen, lines = {}, model.designs[0]
+    chosen = {}
     for j in sorted(alone, key=alone.__getitem__):
         if alone[j] >= _FOLLOWED_LEVEL:
             break
@@ -184,7 +186,7 @@ def find_splines(
     return chosen
 
 
-def _follows(tested: Floats, bend: Floats, design: Floats) -> bool:
+def follows_bend(tested: Floats, bend: Floats, design: Floats) -> bool:
     """Whether any tested column clearly correlates with a bend, beyond what the design explains."""
     known = standardise(design)[0]
     bend = standardise(bend)[0]

@@ -43,6 +43,16 @@ class Solution:
     evidence: dict[str, float] = field(default_factory=dict)
 
 
+def _whitening(Z: Floats) -> Floats:
+    """What makes unpenalized columns uncorrelated, if they are too alike for the solver.
+
+    A spline's often are. Their scores are all zero in any basis, so the solution is the same.
+    """
+    if Z.shape[1] < 2 or np.linalg.cond(Z) < 30:
+        return np.eye(Z.shape[1])
+    return np.asarray(np.linalg.inv(np.linalg.qr(Z, mode="r")) * np.sqrt(len(Z)))
+
+
 class DantzigPath:
     """Solves one data set at any gamma, starting from the lasso at the same gamma.
 
@@ -63,10 +73,18 @@ class DantzigPath:
                 break
         # A column without an estimate of its own is left out, as a constant is.
         model.Z[:, self.status != "ok"] = 0
-        self.null[columns] = fit.beta
+        self._free, self._mixing = columns, _whitening(model.Z[:, columns])
+        model.Z[:, columns] = model.Z[:, columns] @ self._mixing
+        self.null[columns] = np.linalg.solve(self._mixing, fit.beta)
         self.cost = np.ones(model.p)
         self.cost[columns] = 0
         self.gamma_max = float(np.abs(model.score(model.at(self.null)) * self.cost).max())
+
+    def coefficients(self, betas: Floats) -> Floats:
+        """Solutions, one a row, on the columns' own scale."""
+        betas = betas.copy()
+        betas[:, self._free] = betas[:, self._free] @ self._mixing.T
+        return betas / self.model.scale
 
     def grid(self, gammas: Any) -> Floats:
         """Read a `gammas` setting: None, a count, or the values themselves."""
@@ -213,5 +231,5 @@ def dantzig_path(
     grid = np.unique(given)[::-1]
     solutions = list(path.solve(grid))
     warn_unsolved(grid, solutions)
-    coef = np.array([solution.beta for solution in solutions]) / path.model.scale
+    coef = path.coefficients(np.array([solution.beta for solution in solutions]))
     return pd.DataFrame(coef, pd.Index(grid, name="gamma"), sample.names).loc[given]

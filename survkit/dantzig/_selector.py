@@ -147,8 +147,8 @@ class DantzigCox(Linear):
         warn_unsolved(grid, solutions)
 
         by_gamma, scale = partial(pd.DataFrame, index=index, columns=sample.names), path.model.scale
-        self.coef_path_ = by_gamma(beta / scale)
-        self.lasso_path_ = by_gamma(np.array([each.lasso for each in solutions]) / scale)
+        self.coef_path_ = by_gamma(path.coefficients(beta))
+        self.lasso_path_ = by_gamma(path.coefficients(np.array([each.lasso for each in solutions])))
         self.score_path_ = by_gamma(np.array([each.score for each in solutions]))
         self.scale_ = pd.Series(scale, sample.names, name="scale")
         self.status_ = pd.Series(path.status, sample.names, name="status")

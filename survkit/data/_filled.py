@@ -47,6 +47,29 @@ def filled_rows(X: Any, names: Any) -> dict[Any, Bools]:
     return found
 
 
+def _is_current(X: pd.DataFrame, filled: dict[Any, Bools]) -> bool:
+    """The record gives positions, which are stale if rows were chosen or sorted since."""
+    return all(
+        len(rows) == len(X) and X[name][rows].nunique() == 1 for name, rows in filled.items()
+    )
+
+
+def with_gaps(X: pd.DataFrame) -> pd.DataFrame:
+    """X as it was before an `Imputer` filled it, if that can be told."""
+    filled = filled_rows(X, X.columns)
+    if not filled or not _is_current(X, filled):
+        return X
+    frame = unmarked(X)
+    for name, rows in filled.items():
+        frame[name] = frame[name].mask(rows)
+    return frame
+
+
+def lists_rows(cv: Any) -> bool:
+    """Whether folds name their rows, and so fit only a table that has them all."""
+    return isinstance(cv, list | tuple) or hasattr(cv, "test_fold")
+
+
 def complete_cases(
     X: Any, y: Any, names: Any, treatment: Any = None, cv: Any = None
 ) -> tuple[Any, Any, Any]:
@@ -61,11 +84,7 @@ def complete_cases(
         f"Gaps in {listing(filled)} were filled with one value, which does not adjust for the "
         "true one"
     )
-    # The record gives positions, which are stale if rows were chosen or sorted since.
-    traced = all(
-        len(rows) == len(X) and X[name][rows].nunique() == 1 for name, rows in filled.items()
-    )
-    if not traced or isinstance(cv, list | tuple) or len(y) != len(X):
+    if not _is_current(X, filled) or lists_rows(cv) or len(y) != len(X):
         warn(f"{cause}, so an idle marker can seem to matter. Leave those patients out first.")
         return X, y, treatment
     check_pairing(X, y, treatment)

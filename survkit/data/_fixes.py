@@ -1,20 +1,36 @@
-"""Refusals that carry their fixes, so that the workbench can offer each as a button."""
+"""Refusals that carry their fixes, for the reader to try and the workbench to offer as buttons."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 from survkit.core._errors import DataError
 
-# Keywords of the reader. A list or a mapping adds to what was given.
+# Keywords of the reader. `where`, `exclude` and `na_values` add to what was given.
 Fix = dict[str, Any]
 
 
-def fixable(message: str, *fixes: Fix) -> DataError:
-    """A refusal that any one of `fixes` would settle."""
+class Candidate(NamedTuple):
+    """A fix, and the case in which it is right, as in "If the rows are visits"."""
+
+    fix: Fix
+    condition: str = ""
+    # Offered only if the rows cannot be made into one a patient.
+    last_resort: bool = False
+
+
+def fixable(message: str, *candidates: Fix | Candidate) -> DataError:
+    """A refusal that one of the `candidates` may settle."""
     error = DataError(message)
-    vars(error)["_fixes"] = fixes
+    vars(error)["_candidates"] = [
+        each if isinstance(each, Candidate) else Candidate(each) for each in candidates
+    ]
     return error
 
 
+def candidates_of(error: BaseException) -> list[Candidate] | None:
+    """What may settle a refusal; None if it is no matter of settings."""
+    return vars(error).get("_candidates")
+
+
 def fixes_of(error: BaseException) -> tuple[Fix, ...]:
-    """What would settle a refusal, if settings alone can."""
-    return tuple(vars(error).get("_fixes", ()))
+    """The candidates' settings."""
+    return tuple(each.fix for each in candidates_of(error) or ())

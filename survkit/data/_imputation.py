@@ -156,15 +156,16 @@ class _Chain:
             if not variable.is_category and n_events >= FEWEST_EVENTS_A_COLUMN * (width + 2):
                 variable.allow_curve(n_events)
 
-    def _matrix(self, table: str, beside: Floats) -> tuple[Floats, Ints]:
-        """Each patient's rows of one of the variables' tables, and each column's variable."""
-        blocks = [getattr(each, table)[each.codes] for each in self.variables.values()] + [beside]
+    def _matrix(self, blocks: list[Floats]) -> tuple[Floats, Ints]:
+        """Join a block for each variable and one more. Also give each column's variable, or -1."""
         return np.hstack(blocks), np.repeat([*self.variables, -1], [b.shape[1] for b in blocks])
 
     def advance(self) -> None:
         """Draw the models, and then every gap."""
-        design, term = self._matrix("as_term", self._treatment)
-        predictors, owner = self._matrix("as_predictor", self._background)
+        terms = [each.as_term[each.codes] for each in self.variables.values()]
+        design, term = self._matrix([*terms, self._treatment])
+        encoded = [each.as_predictor[each.codes] for each in self.variables.values()]
+        predictors, owner = self._matrix([*encoded, self._background])
         for outcome in self._outcomes:
             outcome.redraw(design, self._rng)
         for j, variable in self.variables.items():

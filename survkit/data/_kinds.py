@@ -38,7 +38,7 @@ _UNNAMED = re.compile(r"Unnamed: \d+(\.\d+)?|\.\.\.\d+|__index_level_\d+__|")
 _COUNTERS = frozenset(
     {"X", "V1", "#", "index", "level_0", "row", "rownames", "obs", "Obs", "No", "no"}
 )
-_WITH_UNIT = re.compile(r"([<>≤≥~$€£]?) ?-?\d[\d.,]* ?([^\d\s][^\d]{0,9}[23]?)?")
+_WITH_UNIT = re.compile(r"([<>≤≥~$€£]?) ?-?\d[\d.,]* ?((?!/\d)[^\d\s][^\d]{0,9}[23]?)?")
 
 
 def is_unnamed(name: Any) -> bool:

@@ -12,7 +12,7 @@ from survkit.core._risk_sets import DESIGNS, RiskSets
 from survkit.core._rule import level_text
 from survkit.core._types import Array, Bools, Floats, Ints
 from survkit.data._cells import each, folded, label, number
-from survkit.data._fixes import fixable
+from survkit.data._fixes import Candidate, fixable
 
 TIE_TOLERANCE = 1e-9
 _MEANINGS = {
@@ -93,7 +93,11 @@ def check_flags(values: Any, name: str, keyword: str) -> Bools:
         raise fixable(
             f"Column {name!r} holds {tally(column)}, not 0 and 1. Say which value is {meaning} "
             f"with {keyword}= in survkit.read or SurvivalData.from_frame, or recode the column.",
-            *({keyword: label(value)} for value in held if len(held) <= 4),
+            *(
+                Candidate({keyword: label(value)}, f"If {meaning} is {label(value)}")
+                for value in held
+                if len(held) <= 6
+            ),
         )
     return np.asarray(flags == 1)
 

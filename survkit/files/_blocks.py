@@ -13,6 +13,7 @@ import pandas as pd
 
 from survkit.core._types import Array, Bools, Floats
 from survkit.data._cells import MISSING, is_number, number
+from survkit.files._stores import NumberStore, TextStore, unpacked
 
 # A leading zero, or more digits than a float holds, marks a code.
 _PLAIN = re.compile(
@@ -57,17 +58,18 @@ class Body:
     def __init__(self, plain: Bools, mark: str) -> None:
         self.plain, self.mark = plain, mark
         self._lines: list[int] = []
-        # Unlike a list of arrays, this grows in place, and is never held twice.
-        self._numbers = bytearray()
-        self._texts: list[Array] = []
         self._odd: dict[int, dict[int, Any]] = {}
         # The marks for a missing value that this file has been seen to use.
         self._gaps: set[str] = set()
 
     def add(self, block: Block) -> None:
+        numbers = block.numbers.reshape(len(block.lines), -1)
+        texts = block.texts.reshape(len(block.lines), -1)
+        if not self._lines:
+            self._numbers, self._texts = NumberStore(numbers), TextStore(texts)
         self._lines += block.lines
-        self._numbers += block.numbers.tobytes()
-        self._texts.append(block.texts.ravel())
+        self._numbers.add(numbers)
+        self._texts.add(texts)
 
     def add_rows(self, lines: Collection[int], cells: Array) -> None:
         """Add rows as they are written."""
@@ -157,18 +159,23 @@ class Body:
     def frame(self, header: list[Any]) -> pd.DataFrame:
         """All the rows, indexed by their numbers in the file."""
         index = pd.Index(np.array(self._lines))
-        numbers = np.frombuffer(self._numbers).reshape(len(index), self.plain.sum())
-        frame = pd.DataFrame(numbers, index, copy=False)
+        numbers = self._numbers.frame(index)
         for k, cells in self._odd.items():
-            column = numbers[:, k].astype(object)
+            column = unpacked(numbers.iloc[:, k]).to_numpy(object)
             column[list(cells)] = list(cells.values())
-            frame.isetitem(k, pd.Series(column, index, dtype=object))
-        texts = np.concatenate(self._texts).reshape(len(index), (~self.plain).sum())
-        self._texts.clear()
+            numbers.isetitem(k, pd.Series(column, index, dtype=object))
+        frame = self._with_texts(numbers)
+        frame.columns = pd.Index(header, dtype=object)
+        return frame
+
+    def _with_texts(self, numbers: pd.DataFrame) -> pd.DataFrame:
+        texts, places = self._texts.columns(numbers.index), np.flatnonzero(~self.plain)
+        if self._texts.packed:
+            order = np.argsort(np.append(np.flatnonzero(self.plain), places))
+            return pd.concat([numbers, *texts], axis=1).iloc[:, order]
         with warnings.catch_warnings():
             # Joining the parts, as pandas advises, would copy the numbers.
             warnings.simplefilter("ignore", pd.errors.PerformanceWarning)
-            for k, j in enumerate(np.flatnonzero(~self.plain)):
-                frame.insert(j, -1 - k, pd.Series(texts[:, k], index, dtype=object))
-        frame.columns = pd.Index(header, dtype=object)
-        return frame
+            for k, j in enumerate(places):
+                numbers.insert(j, -1 - k, texts[k])
+        return numbers

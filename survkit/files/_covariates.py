@@ -111,7 +111,7 @@ class Covariates:
 
     def screen(self, time: Floats, event: Floats) -> None:
         """Leave out what is no covariate, unless the user named it; warn of what is doubtful."""
-        self.leaks = _suspects.leaking(self.names, ~np.isnan(self.matrix), event, self.log)
+        self.leaks = _suspects.leaking(self.names, self.matrix, event, self.log)
         if self.automatic and len(self.sheet) < self.sheet.size:
             self._leave_out(self._made_constant(), "has one value in the rows that were chosen")
         for k, kind in self.unusable.items():
@@ -130,7 +130,7 @@ class Covariates:
         evidence = _end_points.Evidence(self.names, self.matrix, numeric, time, event)
         found = {k: why for k, why in evidence.end_points().items() if self.kept[k]}
         self._drop_end_points(found)
-        if not self.roles.entry and self.sheet.options.repeated != "visits":
+        if not self.roles.entry and not self.sheet.options.follows_rows:
             entries = [k for k in evidence.entries() if self.kept[k] and k not in found]
             self._propose_entry(list(self.names[entries]) if self.automatic else [], time)
 
@@ -147,12 +147,13 @@ class Covariates:
         ]
 
     def _refuse_infinite(self) -> None:
-        if (infinite := np.isinf(self.matrix) & self.kept).any():
-            k = infinite.any(axis=0).argmax()
+        extremes = np.array([np.fmin.reduce(self.matrix), np.fmax.reduce(self.matrix)])
+        for k in np.flatnonzero(np.isinf(extremes).any(axis=0) & self.kept):
+            infinite = np.isinf(self.matrix[:, k])
             column = pd.Series(self.matrix[:, k], self.sheet.raw(self.positions[k]).index)
             raise DataError(
-                f"Column {self.names[k]!r} has {counted(infinite[:, k].sum(), 'infinite value')}: "
-                f"{offenders(column, infinite[:, k])}. "
+                f"Column {self.names[k]!r} has {counted(infinite.sum(), 'infinite value')}: "
+                f"{offenders(column, infinite)}. "
                 "Correct the cells, or list the value in na_values."
             )
 
@@ -161,6 +162,7 @@ class Covariates:
             self._leave_out(found, "another end point, or the outcome over again")
         groups = defaultdict(list)
         for k, why in found.items():
+            self.log.doubtful.setdefault(self.names[k], why)
             if not self.leaks[k]:
                 groups[why].append(self.names[k])
         signs = {why: f"{listing(names, 8)} {why}" for why, names in groups.items()}
@@ -183,7 +185,8 @@ class Covariates:
                 values = numbers_in(sheet.column(j), sheet.mark(j))
                 names = [name, *names] if _end_points.is_entry(name, values, time) else names
         if names:
-            self.log.warn(
+            self.log.doubtful |= dict.fromkeys(names, "is always before the end of follow-up")
+            self.log.doubt(
                 f"Column {listing(dict.fromkeys(names))} is always before the end of follow-up, as "
                 "a time of entry is. If it was measured during follow-up, name it in exclude. If "
                 "patients came under observation only then, ignoring that flatters survival: pass "
@@ -192,8 +195,8 @@ class Covariates:
 
     def gaps(self) -> dict[int, Bools]:
         """The rows in which each column is missing, for those that stay and have any."""
-        gaps = np.isnan(self.matrix)
-        return {self.positions[k]: gaps[:, k] for k in np.flatnonzero(gaps.any(axis=0) & self.kept)}
+        gappy = np.flatnonzero(np.isnan(np.minimum.reduce(self.matrix)) & self.kept)
+        return {self.positions[k]: np.isnan(self.matrix[:, k]) for k in gappy}
 
     def finish(self, rows: Bools, index: pd.Index) -> tuple[pd.DataFrame, Floats]:
         """The covariates of the rows that stay, as a frame and as a matrix."""
@@ -205,7 +208,8 @@ class Covariates:
             for part in chunks(len(kept), len(rows)):
                 matrix[:, part] = self.matrix[:, kept[part]][rows]
         _suspects.warn_of_mangled(names, self.log)
-        _suspects.warn_of_sentinels(names, matrix, self.log)
+        _suspects.warn_of_sentinels(names, matrix, self.log.warn)
+        _suspects.note_day_numbers(names, matrix, self.log)
         _suspects.warn_of_codes(
             names.where(~np.isin(kept, list(self.categories)), None), matrix, self.log
         )
@@ -223,7 +227,7 @@ class Covariates:
 
 
 def _counts_rows(sheet: Sheet, j: int) -> bool:
-    column = sheet.frames[sheet.owner[j]].iloc[:, sheet.place[j]].rename(sheet.names[j])
+    column = sheet.stored(j)
     first = sheet.place[j] == 0 and len(column) >= 20
     return bool(first or _kinds.may_identify(column.name)) and _kinds.counts_rows(column)
 

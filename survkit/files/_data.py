@@ -8,15 +8,18 @@ import numpy as np
 import pandas as pd
 
 from survkit._pickles import Stamped
-from survkit.core._errors import DataError, counted, listing, warn
+from survkit.core._errors import DataError, counted, listing, plain_value, warn
 from survkit.core._frames import is_frame
 from survkit.core._markup import as_text
 from survkit.core._types import Array, Names
 from survkit.data._columns import Columns, to_pandas, typed
+from survkit.data._filled import unmarked, with_gaps
 from survkit.data._outcome import check_same_rows, check_treatment, design_of, make_y
 from survkit.files._frame import Reading, interpret
 from survkit.files._options import ReadOptions
 from survkit.files._table import Table
+
+_MOST_PROPOSED = 100
 
 
 class SurvivalData(Stamped):
@@ -75,6 +78,8 @@ class SurvivalData(Stamped):
     _flow: tuple[tuple[str, str, int, int], ...] = ()
     _words: Mapping[str, str] = {}
     _unnamed: tuple[Hashable, ...] = ()
+    _doubtful: Mapping[Hashable, str] = {}
+    _doubts: tuple[str, ...] = ()
 
     def __init__(
         self,
@@ -130,7 +135,8 @@ class SurvivalData(Stamped):
         id: Hashable | None = None,
         join: Any = None,
         where: Mapping[Any, Any] | None = None,
-        repeated: Literal["raise", "first", "visits"] = "raise",
+        repeated: Literal["raise", "first", "merge", "visits", "intervals"] = "raise",
+        landmark: float | None = None,
         missing: Literal["raise", "drop", "keep"] = "raise",
         exclude: Names | None = None,
         categorical: Names | Mapping[Any, Any] | None = None,
@@ -151,6 +157,7 @@ class SurvivalData(Stamped):
         time : name, or (start, end)
             A column of durations, or two columns of dates.
         event : name
+            A column of statuses, or of the event's date, which is blank where there was none.
         event_value : value or list, optional
             What marks an event, unless the column is 0/1, true/false or yes/no. Every other
             value is a censoring.
@@ -169,19 +176,31 @@ class SurvivalData(Stamped):
         treated_value : value, optional
             The treated arm, unless the column is 0/1, true/false or yes/no.
         covariates : list of names, optional
-            By default all other columns but identifiers, dates, free text, empty ones and other
-            end points.
+            Those that were known when follow-up began. By default all other columns but
+            identifiers, dates, free text, empty ones and other end points; a report then calls
+            any finding provisional.
         id : name, optional
             The patient identifier. It becomes the index of `X`.
         join : path, DataFrame or list of them, optional
             More tables, whose columns are added by matching `id`.
         where : mapping, optional
             For each of some columns, the value or list of values to keep. It acts after the join.
-        repeated : {"raise", "first", "visits"}
-            What to do if a patient has several rows. "first" takes the first, provided that all
-            agree on the outcome. With "visits", `time` is the number or date of each visit and
-            `event` the status then. Covariates are those of the first visit, and time runs from it
-            to the first with the event, or else to the last with a known status.
+        repeated : {"raise", "first", "merge", "visits", "intervals"}
+            What a patient's several rows are.
+
+            - "first": they repeat her outcome, and the first is taken.
+            - "merge": they are parts of one record. Blanks give way, and a conflict in the outcome
+              is refused.
+            - "visits": `time` is the number or date of each visit, and `event` the status then.
+              Time runs from the first to the first with the event, or else to the last with a
+              known status.
+            - "intervals": each row runs from `entry` to `time`. She is followed to her first
+              event or her last exit.
+
+            Covariates are those of her first row, unless there is a `landmark`.
+        landmark : float, optional
+            With "visits" or "intervals": keep those who are at risk at this time, give each
+            covariate its last known value by then, and count time from it.
         missing : {"raise", "drop", "keep"}
             Refuse missing values, drop the rows that have them, or keep those of covariates for
             `survkit.Imputer`. With "keep", a row that lacks its outcome, design, treatment or
@@ -212,7 +231,8 @@ class SurvivalData(Stamped):
         ...     {"months": [5, 8, 2], "status": ["Dead", "Alive", "Dead"], "age": [61, 54, "NA"]}
         ... )
         >>> survkit.SurvivalData.from_frame(
-        ...     frame, time="months", event="status", event_value="Dead", missing="drop"
+        ...     frame, time="months", event="status", event_value="Dead", covariates=["age"],
+        ...     missing="drop",
         ... )
         Rows: 3 read, 2 kept, 1 dropped
         Events: 1, with 1 censored
@@ -238,20 +258,20 @@ class SurvivalData(Stamped):
         data.X = typed(parts.X) if parts.X.shape[1] else parts.X
         data.notes, data._dropped = list(dict.fromkeys(parts.log.notes)), parts.log.dropped
         data._flow, data._words = tuple(parts.log.flow), parts.log.words
-        data._unnamed = parts.log.unnamed
+        data._unnamed, data._doubtful = parts.log.unnamed, parts.log.doubtful
+        data._doubts = tuple(dict.fromkeys(parts.log.doubts))
         data.n_read = data._flow[0][2]
         return data
 
     def _complete_in(self, names: list[Hashable]) -> "SurvivalData":
         """The patients who have all of these covariates, with the others in the account."""
-        known = self.X[names].notna().all(axis=1).to_numpy()
-        if known.all():
+        if not names:
             return self
-        lacking = listing(name for name in names if self.X[name].isna().any())
+        known, lacking = with_gaps(self.X)[names].notna().all(axis=1).to_numpy(), listing(names)
         if not self.event[known].any():
             raise DataError(f"No patient who has {lacking} has an event. Do without the column.")
         part = copy.copy(self)
-        part.X, part.y = self.X[known], self.y[known]
+        part.X, part.y = unmarked(self.X)[known], self.y[known]
         part.time, part.event = part.y["time"], part.y["event"]
         part.treatment = None if self.treatment is None else self.treatment[known]
         lost = [("row", label, f"missing {lacking}") for label in self.X.index[~known]]
@@ -320,7 +340,8 @@ class SurvivalData(Stamped):
         lost = sum(kind == "row" for kind, _, _ in self._dropped)
         rows = f"{self.n_read} read, {n} kept, {lost} dropped" if self.n_read > n else str(n)
         if (merged := self.n_read - n - lost) > 0:
-            rows += f", {merged} merged into a first visit"
+            by_visit = not self._flow or any("visits" in step[0] for step in self._flow)
+            rows += f", {merged} merged into a first {'visit' if by_visit else 'row'}"
         others = 0 if self.competing is None else int(self.competing.sum())
         rivals = "" if self.competing is None else f"{others} competing and "
         flow = [
@@ -368,7 +389,24 @@ class SurvivalData(Stamped):
             facts.append(("Dropped", f"{counted(len(names), kind)} ({listing(names)}): {reason}"))
         if len(groups) > 12:
             facts.append(("Dropped", "more, all listed in the attribute dropped"))
-        return facts + [("Note", note) for note in self.notes]
+        return facts + [("Note", note) for note in self.notes] + self._proposal()
+
+    def _proposal(self) -> list[tuple[str, str]]:
+        """If nobody named the covariates: a list to paste, and the doubtful columns apart."""
+        if not self._unnamed:
+            return []
+        plain = [plain_value(name) for name in self._unnamed if name not in self._doubtful]
+        listed = repr(plain)
+        if len(plain) > _MOST_PROPOSED:
+            listed = f"[{listing(plain, 3)}], as from list(data.X)"
+        proposal = (
+            "Not named, so a finding will be provisional. Keep only those that were known when "
+            f"follow-up began, and pass covariates={listed}"
+        )
+        doubtful = [("Doubtful", f"{name!r} {why}") for name, why in self._doubtful.items()]
+        if len(doubtful) > _MOST_PROPOSED:
+            doubtful[_MOST_PROPOSED:] = [("Doubtful", f"{len(doubtful) - _MOST_PROPOSED} more")]
+        return [("Covariates", proposal), *doubtful]
 
     def __repr__(self) -> str:
         lines = [f"{title}: {text}" for title, text in self._facts()]

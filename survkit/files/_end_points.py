@@ -91,9 +91,7 @@ class Evidence:
                     "often equals the time, as another end point's does",
                     difference,
                 )
-        found |= dict.fromkeys(
-            np.flatnonzero(np.abs(self.corr) > 0.9999).tolist(), "repeats the time"
-        )
+        found |= dict.fromkeys(self._copies_of_time(), "repeats the time")
         for k in np.flatnonzero(self.coded).tolist():
             if reason := self._beside_event(k):
                 found.setdefault(k, reason)
@@ -104,6 +102,15 @@ class Evidence:
             if _named(_PLAINLY, name) or (_named(_PERHAPS, name) and self._is_related(k)):
                 found.setdefault(k, "is named like another end point")
         return dict(sorted(found.items()))
+
+    def _copies_of_time(self) -> list[int]:
+        """The columns that are the time in another unit, or from another origin."""
+        copies: list[int] = np.flatnonzero(np.abs(self.corr) > 0.9999).tolist()
+        steps = np.diff(np.sort(self.time))
+        if copies and np.allclose(steps, steps[0]):
+            # Times that count up evenly lie on a line with any other column that does.
+            return [k for k in copies if self._beside_time(k) is not None]
+        return copies
 
     def _beside_time(self, k: int) -> Floats | None:
         """If a column is often the time, in some unit, and else on one side: where it differs."""

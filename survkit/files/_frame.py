@@ -1,23 +1,26 @@
 """From a table as it came to covariates, times and events: the steps, in order."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from survkit.core._errors import DataError, counted, listing
-from survkit.core._types import Array, Bools, Floats, Ints
+from survkit.core._errors import QUIET, DataError, counted, listing, switched_on
+from survkit.core._types import Array, Bools, Ints
 from survkit.data._outcome import check_time, make_y
-from survkit.files import _missing, _patients, _suspects, _times
+from survkit.files import _follow_up, _missing, _patients, _shapes, _suspects, _times
+from survkit.files._advice import Attempt, advised
 from survkit.files._covariates import Covariates
 from survkit.files._log import Log
 from survkit.files._options import ReadOptions, several
 from survkit.files._repeats import refuse_repeats
 from survkit.files._roles import Roles, as_index, as_labels, read_status, read_treatment
-from survkit.files._select import join_tables, keep_where, refuse_crossed
+from survkit.files._select import join_tables, keep_where, open_joined, refuse_crossed
 from survkit.files._sheet import Sheet
 from survkit.files._source import FileSource
 from survkit.files._table import Table
+
+_CELLS_OF_A_WHOLE_TRIAL = 100_000
 
 
 @dataclass(frozen=True)
@@ -31,34 +34,145 @@ class Reading:
 
 
 def interpret(table: Table, options: ReadOptions, source: FileSource | None = None) -> Reading:
-    """Read a table under the user's settings, or say why it cannot be read.
+    """Read a table under the user's settings, or say why it cannot be read, and what would do.
 
     `source` says how to open the files of `join`.
     """
     if not len(table.frame):
         raise DataError("The table has no rows of data. Give one row a patient below the header.")
-    sheet = Sheet(table, options, Log(list(table.notes)))
-    pairs = join_tables(sheet, source or FileSource(decimal=options.decimal))
-    steps = {"read" if options.join is None else "read and joined": sheet.rows} | keep_where(sheet)
-    refuse_crossed(sheet, pairs)
-    roles = Roles.find(sheet)
-    _settle_marks(sheet, roles)
-    if options.repeated == "raise":
-        refuse_repeats(sheet, roles)
-    outcome = _read_outcome(sheet, roles, steps)
-    if options.repeated == "visits":
-        outcome = _patients.from_visits(sheet, roles, outcome)
-    elif options.repeated == "first":
-        outcome = _patients.first_rows(sheet, roles, outcome)
-        refuse_repeats(sheet, roles)
-    if not roles.censor_time:
-        _times.refuse_split_times(sheet, roles, outcome)
-    if roles.treatment:
-        outcome = outcome.assign(treatment=read_treatment(sheet, roles.treatment[0]))
-    covariates = Covariates(sheet, roles)
-    covariates.screen(outcome["time"].to_numpy(), outcome["event"].to_numpy())
-    keep = _settle_gaps(sheet, roles, outcome, covariates)
-    return _assemble(sheet, roles, outcome[keep], covariates, keep)
+    others = list(open_joined(options, source or FileSource(decimal=options.decimal)))
+    reader = _Reader(table, others, options)
+    try:
+        reader.check()
+    except DataError as refusal:
+        raise advised(refusal, reader.step, options, reader.trial) from None
+    return _assemble(reader.sheet, reader.roles, reader.outcome, reader.covariates, reader.keep)
+
+
+class _Reader:
+    """One reading of some tables. `step` counts the steps that it has passed."""
+
+    sheet: Sheet
+
+    def __init__(self, table: Table, others: list[tuple[str, Table]], options: ReadOptions):
+        self._table, self._others, self._options = table, others, options
+        self._log = Log(list(table.notes))
+        # In a trial: the reading that was refused, whose work need not be done again.
+        self._refused: _Reader | None = None
+        self._pairs: dict[str, pd.DataFrame] | None = None
+        self._has_no_repeats = False
+        self._left: tuple[int, int] | tuple[None, None] = (None, None)
+        self.step = 0
+
+    def check(self) -> None:
+        """Take every step that can end in a refusal."""
+        for step in (
+            self._join,
+            self._read_outcome,
+            self._one_row_a_patient,
+            self._read_treatment,
+            self._read_covariates,
+            self._settle_gaps,
+            self._check_outcome,
+        ):
+            step()
+            self.step += 1
+
+    def trial(self, options: ReadOptions) -> Attempt:
+        """Read the same tables under other settings, in silence."""
+        other = _Reader(self._table, self._others, options)
+        other._refused, other._log = self, Log(silent=True)
+        try:
+            with switched_on(QUIET):
+                other.check()
+        except DataError as refusal:
+            return Attempt(other.step, refusal, *other._left)
+        return Attempt(other.step, None, *other._left)
+
+    def _as_refused(self, *settings: str) -> "_Reader | None":
+        """The refused reading, if this is a trial that changes none of some settings."""
+        refused = self._refused
+        if refused is None:
+            return None
+        same = all(getattr(self._options, s) is getattr(refused._options, s) for s in settings)
+        return refused if same else None
+
+    def _count(self) -> None:
+        self._left = len(self.outcome), int((self.outcome["event"] == 1).sum())
+
+    def _join(self) -> None:
+        settings = ("na_values", "id") if self._others else ("na_values",)
+        refused = self._as_refused(*settings)
+        if (
+            refused
+            and refused._pairs is not None
+            and self._options.id in (None, *refused.sheet.original)
+        ):
+            self.sheet, self._pairs = refused.sheet.again(self._options, self._log), refused._pairs
+        else:
+            self.sheet = Sheet(self._table, self._options, self._log)
+            self._pairs = join_tables(self.sheet, self._others)
+        self._steps = {"read and joined" if self._others else "read": self.sheet.rows}
+        self._steps |= keep_where(self.sheet)
+        refuse_crossed(self.sheet, self._pairs)
+        self.roles = Roles.find(self.sheet)
+        if self._refused:
+            self.roles = _for_trial(self.sheet, self.roles)
+
+    def _read_outcome(self) -> None:
+        sheet, roles = self.sheet, self.roles
+        _settle_marks(sheet, roles)
+        if sheet.options.repeated == "merge":
+            _patients.fill_from_other_rows(sheet, roles)
+        if sheet.options.repeated == "raise":
+            if _times.is_dated(sheet, roles):
+                # One column of dates makes a time only over several rows.
+                refuse_repeats(sheet, roles)
+            _shapes.refuse_event_columns(sheet, roles)
+            _shapes.check_counts(sheet, roles)
+        self.outcome = _read_outcome(sheet, roles, self._steps)
+
+    def _one_row_a_patient(self) -> None:
+        sheet, roles, repeated = self.sheet, self.roles, self._options.repeated
+        if repeated == "visits":
+            self.outcome = _follow_up.from_visits(sheet, roles, self.outcome)
+        elif repeated == "intervals":
+            self.outcome = _follow_up.from_intervals(sheet, roles, self.outcome)
+        elif repeated != "raise":
+            self.outcome = _patients.first_rows(sheet, roles, self.outcome)
+        refused = self._as_refused("id", "repeated", "where", "time", "strata")
+        if not sheet.options.follows_rows and not (refused and refused._has_no_repeats):
+            refuse_repeats(sheet, roles)
+        self._has_no_repeats = True
+        self._count()
+
+    def _read_treatment(self) -> None:
+        if not self.roles.censor_time:
+            _times.refuse_split_times(self.sheet, self.roles, self.outcome)
+        if self.roles.treatment:
+            treatment = read_treatment(self.sheet, self.roles.treatment[0])
+            self.outcome = self.outcome.assign(treatment=treatment)
+
+    def _read_covariates(self) -> None:
+        self.covariates = Covariates(self.sheet, self.roles)
+        self.covariates.screen(self.outcome["time"].to_numpy(), self.outcome["event"].to_numpy())
+        _shapes.doubt_weights(self.sheet, self.roles)
+
+    def _settle_gaps(self) -> None:
+        self.keep = _settle_gaps(self.sheet, self.roles, self.outcome, self.covariates)
+        self.outcome = self.outcome[self.keep]
+        self._count()
+
+    def _check_outcome(self) -> None:
+        _check_times(self.sheet, self.roles, self.outcome)
+
+
+def _for_trial(sheet: Sheet, roles: Roles) -> Roles:
+    """In a large table, try only the covariates that could stop a reading or lose it patients."""
+    columns = roles.covariates
+    if len(sheet) * len(columns) <= _CELLS_OF_A_WHOLE_TRIAL:
+        return roles
+    return replace(roles, covariates=columns[sheet.troublesome()[columns]])
 
 
 def _settle_marks(sheet: Sheet, roles: Roles) -> None:
@@ -70,7 +184,8 @@ def _settle_marks(sheet: Sheet, roles: Roles) -> None:
 def _read_outcome(sheet: Sheet, roles: Roles, steps: dict[str, Ints]) -> pd.DataFrame:
     """Each row's ``time`` and ``event``, and any ``entry`` and ``competing``; NaN where missing."""
     (j,) = roles.event
-    outcome = pd.DataFrame(read_status(sheet, j) | _times.read_times(sheet, roles))
+    outcome = pd.DataFrame(read_status(sheet, roles) | _times.read_times(sheet, roles))
+    _times.doubt_event_dates(sheet, roles, outcome)
     if roles.censor_time:
         _times.merge_times(sheet, roles, outcome)
     # Only now is it known which values are events, and so how many each step left.
@@ -85,7 +200,12 @@ def _read_outcome(sheet: Sheet, roles: Roles, steps: dict[str, Ints]) -> pd.Data
 def _outcome_gaps(sheet: Sheet, roles: Roles, outcome: pd.DataFrame) -> dict[int, Bools]:
     """Where the columns with a role lack a value that is needed."""
     others = (
-        roles.time + roles.censor_time + roles.entry + roles.strata + roles.treatment + roles.id
+        roles.time
+        + roles.censor_time
+        + (roles.entry if "entry" in outcome else [])
+        + roles.strata
+        + roles.treatment
+        + roles.id
     )
     gaps = {j: sheet.column(j).isna().to_numpy(copy=True) for j in others}
     unknown = outcome["event"].isna().to_numpy()
@@ -93,9 +213,9 @@ def _outcome_gaps(sheet: Sheet, roles: Roles, outcome: pd.DataFrame) -> dict[int
         censored = outcome["censored"].to_numpy()
         gaps[roles.time[-1]] &= ~censored & ~unknown
         gaps[roles.censor_time[0]] &= censored
-    return (
-        {j: gaps.pop(j) for j in roles.time + roles.censor_time} | {roles.event[0]: unknown} | gaps
-    )
+    # The event's date may be the time too, and is then never unknown.
+    status = {} if roles.event[0] in roles.time else {roles.event[0]: unknown}
+    return {j: gaps.pop(j) for j in roles.time + roles.censor_time} | status | gaps
 
 
 def _settle_gaps(
@@ -111,10 +231,7 @@ def _settle_gaps(
     leaks = covariates.leaks & covariates.kept
     exclude = several(sheet.options.exclude)
     if leaks.any() and not lost:
-        fix = (
-            f"Leave out {listing(covariates.names[leaks])}, which leaks the outcome: pass "
-            f"exclude={[*exclude, *covariates.names[leaks]]!r}"
-        )
+        fix = f"Leave out {listing(covariates.names[leaks])}, which leaks the outcome"
     told = {*covariates.positions[leaks], *(roles.outcome if lost else ())}
     untold = {j: rows for j, rows in (needed | optional).items() if j not in told and rows.any()}
     uneven = _missing.uneven_gaps(names, untold, event)
@@ -127,8 +244,10 @@ def _settle_gaps(
         fillable=bool(optional),
         settles=[{"exclude": list(covariates.names[leaks])}] * (not lost),
     )
+    for j in (j for j, rows in optional.items() if rows.mean() > 0.5):
+        sheet.log.doubtful.setdefault(names[j], "is blank for most patients")
     if lost:
-        sheet.log.warn(f"{lost}.")
+        sheet.log.doubt(f"{lost}.")
     if uneven:
         effect = (
             f"Dropping rows lost {(event[~keep] == 1).sum()} of the {(event == 1).sum()} events, "
@@ -140,33 +259,37 @@ def _settle_gaps(
         advice = f" To do without, pass exclude={exclude!r}." * bool(
             uneven.keys() & optional.keys()
         )
-        sheet.log.warn(f"Column {'; '.join(list(uneven.values())[:5])}. {effect}.{advice}")
+        for j in uneven.keys() & optional.keys():
+            sheet.log.doubtful.setdefault(names[j], "is missing mostly in one outcome")
+        tell = sheet.log.doubt if not keep.all() else sheet.log.warn
+        tell(f"Column {'; '.join(list(uneven.values())[:5])}. {effect}.{advice}")
     return keep
 
 
-def _checked_times(sheet: Sheet, roles: Roles, outcome: pd.DataFrame) -> Floats:
-    """The times, with a refusal that blames the column and the row that a bad one came from."""
+def _check_times(sheet: Sheet, roles: Roles, outcome: pd.DataFrame) -> None:
+    """Refuse a bad time, blaming the column and the row that it came from; or a lack of events."""
     time = outcome["time"].to_numpy()
     censored = np.asarray(outcome.get("censored", np.zeros(len(time), dtype=np.bool_)))
     for j, rows in zip(roles.time[-1:] + roles.censor_time, (~censored, censored), strict=False):
         if not ((time[rows] >= 0) & np.isfinite(time[rows])).all():
             check_time(pd.Series(time, sheet.column(j).index)[rows], sheet.names[j])
         if rows.any():
-            _suspects.warn_of_sentinels(pd.Index([sheet.names[j]]), time[rows, None], sheet.log)
-    return time
+            _suspects.warn_of_sentinels(
+                pd.Index([sheet.names[j]]), time[rows, None], sheet.log.doubt
+            )
+    if not outcome["event"].any():
+        raise DataError(
+            f"No events in column {sheet.names[roles.event[0]]!r}, in the "
+            f"{counted(len(outcome), 'row')} that can be used. Say which value marks an event with "
+            "event_value."
+        )
 
 
 def _assemble(
     sheet: Sheet, roles: Roles, outcome: pd.DataFrame, covariates: Covariates, keep: Bools
 ) -> Reading:
-    rows, event = sheet.index, outcome["event"].to_numpy()
-    time = _checked_times(sheet, roles, outcome)
-    if not event.any():
-        rest = "" if keep.all() else " that have no missing values"
-        raise DataError(
-            f"No events in column {sheet.names[roles.event[0]]!r}, in {counted(len(event), 'row')}"
-            f"{rest}. Say which value marks an event with event_value."
-        )
+    rows = sheet.index
+    time, event = outcome["time"].to_numpy(), outcome["event"].to_numpy()
     # Named and indexed as in the file, so that a refusal points at its rows.
     design = {
         name: outcome[name].set_axis(rows).rename(sheet.options.entry if name == "entry" else None)
@@ -180,11 +303,12 @@ def _assemble(
             _suspects.warn_of_spellings(name, labels.unique(), sheet.log)
             if labels.dtype.kind in "iuf":
                 values = labels.to_numpy(np.float64)[:, None]
-                _suspects.warn_of_sentinels(pd.Index([name]), values, sheet.log)
+                _suspects.warn_of_sentinels(pd.Index([name]), values, sheet.log.warn)
     y = make_y(pd.Series(time, rows), event, **design)
     index = pd.RangeIndex(len(rows)) if sheet.tables[0].from_file else rows
     X, matrix = covariates.finish(keep, as_index(sheet.column(roles.id[0])) if roles.id else index)
     if covariates.automatic:
         sheet.log.unnamed = tuple(X.columns)
-    _suspects.warn_of_copied_rows(matrix, y["time"], event, rows, sheet.log)
+    if not roles.id:
+        _suspects.warn_of_copied_rows(matrix, y["time"], event, rows, sheet.log)
     return Reading(X, y, outcome["treatment"].to_numpy() if roles.treatment else None, sheet.log)

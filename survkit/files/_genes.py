@@ -109,6 +109,8 @@ def joined(
     log.flow += data._flow or [("with clinical data", "patient", len(data), int(data.event.sum()))]
     log.words |= data._words
     log.unnamed = data._unnamed if clinical else ()
+    log.doubtful |= data._doubtful
+    log.doubts += data._doubts
     labels, columns = _split(table, data.X.index.name, ids, log)
     frame = table.frame
     side = ["" if pd.isna(name) else label(name) for name in labels]
@@ -164,7 +166,7 @@ def _split(table: Table, id_name: Any, ids: list[str], log: Log) -> tuple[pd.Ind
     frame = table.frame
     if not len(frame) or not frame.shape[1]:
         raise DataError("The gene matrix is empty. Give a table of genes and patients.")
-    first, everything = frame.iloc[:, 0], np.arange(frame.shape[1])
+    first, everything = table.column(0), np.arange(frame.shape[1])
     indexed = frame.index.name is not None or frame.index.dtype.kind not in "iu"
     if indexed and not table.from_file:
         return frame.index, everything
@@ -173,20 +175,20 @@ def _split(table: Table, id_name: Any, ids: list[str], log: Log) -> tuple[pd.Ind
     counter = int(is_unnamed(label(first.name)) and counts_rows(first))
     if id_name is not None and namesakes:
         j = namesakes[0]
-        return pd.Index(frame.iloc[:, j]), everything[(everything != j) & (everything >= counter)]
+        return pd.Index(table.column(j)), everything[(everything != j) & (everything >= counter)]
     if _has_names(first):
         return pd.Index(first), everything[1:]
     # A first column of numbers is row numbers or gene numbers, unless it is measurements.
     header = [label(name) for name in frame.columns]
     patients = max((way(ids, header)[0] for way in _WAYS.values()), key=lambda at: (at >= 0).sum())
     written = np.setdiff1d(np.flatnonzero([t.kind not in "biuf" for t in frame.dtypes]), patients)
-    named = next((j for j in written if _has_names(frame.iloc[:, j])), None)
+    named = next((j for j in written if _has_names(table.column(j))), None)
     numbering = frame.shape[1] > 2 and counts_rows(first)
     numbers_name = (table.from_file or may_identify(first.name)) and not numbering
     if named is not None and (
-        not numbers_name or 0 in patients or _names_patients(frame.iloc[:, named], ids)
+        not numbers_name or 0 in patients or _names_patients(table.column(named), ids)
     ):
-        return pd.Index(frame.iloc[:, named]), np.setdiff1d(everything[numbering:], [named])
+        return pd.Index(table.column(named)), np.setdiff1d(everything[numbering:], [named])
     if table.from_file and 0 in patients and (patients >= 0).sum() > 1:
         raise DataError(
             "The gene matrix has no names for its genes: its first column, "
@@ -306,7 +308,9 @@ def _numbers(table: Table, rows: Any, columns: Ints, blanks: Any, decimal: str |
         values[:, part] = frame.iloc[:, columns[part]].to_numpy(np.float64, na_value=np.nan)[rows]
     if len(blanks):
         values[np.isin(values, [number(mark) for mark in blanks])] = np.nan
-    written = {k: tidy(frame.iloc[rows, columns[k]], blanks) for k in np.flatnonzero(~numeric)}
+    written = {
+        k: tidy(table.column(columns[k]).iloc[rows], blanks) for k in np.flatnonzero(~numeric)
+    }
     mark = decimal or decimal_mark(written.values(), table.semicolons)
     fix = "A gene matrix holds only numbers: correct the cells, or list the mark in na_values."
     for k, column in written.items():

@@ -14,7 +14,7 @@ from survkit.data._cells import MISSING, clean, decimal_mark, folded, is_number
 from survkit.data._dates import is_date
 from survkit.files._blocks import Block, Body, plain_columns
 from survkit.files._log import Log
-from survkit.files._table import Table
+from survkit.files._table import FIXED_WIDTH, Table
 from survkit.files._text import Row, TextRows
 
 # The header and the notation are judged on at least this much of the top of a table.
@@ -112,10 +112,11 @@ def to_table(
     if _lacks_row_names(header, [cells for _, cells in body]):
         header = ["", *header]
         log.notes.append("The header is one name short, so the first column is row names.")
-    rows = _data_rows(chain(body, rest), header, log)
+    rows = _data_rows(chain(body, rest), header, log, text is not None and text.separator == " ")
     frame = _collect(rows, header, decimal, text, log)
     semicolons = text is not None and text.separator == ";"
-    return Table(_without_total(frame, log), tuple(log.notes), semicolons, from_file=True)
+    frame = _without_total(frame, log)
+    return Table(frame, tuple(log.notes), semicolons, from_file=True, packed=True)
 
 
 def _lacks_row_names(header: list[Any], body: list[list[Any]]) -> bool:
@@ -128,11 +129,16 @@ def _lacks_row_names(header: list[Any], body: list[list[Any]]) -> bool:
     return len(set(names)) == len(names) and (counting or not _has_numbers(names))
 
 
-def _data_rows(rows: Iterable[Any], header: list[Any], log: Log) -> Iterator[Any]:
+def _data_rows(rows: Iterable[Any], header: list[Any], log: Log, spaced: bool) -> Iterator[Any]:
     """Check each row's width, and hold back the lines of text below the table."""
     width = len(header)
     named = max((j + 1 for j, name in enumerate(header) if name != ""), default=0)
     pending: list[Row] = []
+    hint = (
+        "Put quotes round a value that holds the separator, such as a number with a decimal comma."
+    )
+    if spaced:
+        hint = f"The file was cut at its spaces, which loses blank cells. {FIXED_WIDTH}"
     for row in rows:
         if not isinstance(row, Block):
             filled = _filled(row[1])
@@ -146,8 +152,7 @@ def _data_rows(rows: Iterable[Any], header: list[Any], log: Log) -> Iterator[Any
             if len(cells) < named or next(_filled(cells[width:]), None) is not None:
                 raise DataError(
                     f"Row {line} has {counted(len(cells), 'cell')} but the header has {width}: "
-                    f"{listing(cells, 8)}. Give every row one cell a column, and put quotes round "
-                    "a value that holds the separator, such as a number with a decimal comma."
+                    f"{listing(cells, 8)}. Give every row one cell a column. {hint}"
                 )
             yield line, cells if len(cells) == width else (cells + [""] * width)[:width]
         pending = []

@@ -20,14 +20,27 @@ class Log:
     words: dict[str, str] = field(default_factory=dict)
     # The covariates that were taken only because nobody said which to take.
     unnamed: tuple[Any, ...] = ()
+    # By column, why it may be no covariate.
+    doubtful: dict[Any, str] = field(default_factory=dict)
+    # Warnings that the times, the events or the rows may not be what they seem.
+    doubts: list[str] = field(default_factory=list)
+    # In a trial of some advice, nobody will read the account.
+    silent: bool = False
+
+    def doubt(self, message: str) -> None:
+        """Warn of the outcome. A report's conclusion repeats this."""
+        self.doubts.append(message)
+        self.warn(message)
 
     def warn(self, message: str) -> None:
         self.notes.append(message)
-        warn(message)
+        if not self.silent:
+            warn(message)
 
     def step(self, title: str, noun: str, event: Any) -> None:
         """Record what a step left, given the event of each row."""
         self.flow.append((title, noun, len(event), int((event == 1).sum())))
 
     def drop(self, kind: str, names: Iterable[Any], reason: str) -> None:
-        self.dropped += [(kind, plain_value(name), reason) for name in names]
+        if not self.silent:
+            self.dropped += [(kind, plain_value(name), reason) for name in names]

@@ -9,7 +9,7 @@ from scipy.special import ndtr
 
 from survkit.core._errors import counted, listing, offenders
 from survkit.core._types import Bools, Floats
-from survkit.data._fixes import Fix, fixable
+from survkit.data._fixes import Candidate, Fix, fixable
 from survkit.files._sheet import Sheet
 
 
@@ -56,21 +56,20 @@ def complete_rows(
             f"{names[k]!r} has {counts[k]} ({offenders(sheet.raw(columns[k]), matrix[:, k])})"
             for k in worst[:8]
         ] + [f"and {len(worst) - 8} more columns"] * (len(worst) > 8)
-        usual = "Fill them in, or leave columns out with exclude"
-        fixes: list[Fix] = [{"missing": "drop"}] * bool(keep.any())
-        if keep.any():
-            usual += f', or pass missing="drop" to keep the other {counted(keep.sum(), "row")}'
-            usual += f" and lose {cost}"
-        if fillable and sheet.options.missing != "keep":
-            usual += '. For survkit.Imputer to fill the gaps in covariates, pass missing="keep"'
-            fixes.insert(0, {"missing": "keep"})
+        candidates = list(map(Candidate, settles))
+        if not fix:
+            fix = "Fill them in, or leave columns out with exclude"
+            candidates = [Candidate({"missing": "drop"}, f"To drop those rows and lose {cost}")]
+            if fillable:
+                keeping = "To keep the gaps in covariates, for a report or survkit.Imputer to fill"
+                candidates.insert(0, Candidate({"missing": "keep"}, keeping))
         raise fixable(
             f"Values are missing in {(~keep).sum()} of {counted(len(keep), 'row')}: "
-            f"{'; '.join(shown)}. {fix or usual}.",
-            *(settles if fix else fixes),
+            f"{'; '.join(shown)}. {fix}.",
+            *candidates,
         )
     reasons: dict[bytes, str] = {}
-    for name, row in zip(sheet.index[~keep], matrix[~keep], strict=True):
+    for name, row in () if log.silent else zip(sheet.index[~keep], matrix[~keep], strict=True):
         if (key := row.tobytes()) not in reasons:
             reasons[key] = f"missing {listing(names[row], 3)}"
         log.drop("row", [name], reasons[key])
@@ -80,7 +79,7 @@ def complete_rows(
             f"{listing(names[worst])} had to be dropped, with {cost}."
         )
     elif keep.mean() < 0.5 and not fix:
-        log.warn(
+        log.doubt(
             f"Dropping rows with missing values kept only {keep.sum()} of {len(keep)}, and lost "
             f"{cost}. Consider leaving out {names[worst[0]]!r}, which lacks the most, or "
             'missing="keep".'

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from survkit.core._errors import DataError, check_choice
+from survkit.core._errors import DataError, check_choice, check_number
 from survkit.files._spans import DAYS
 
 
@@ -35,6 +35,7 @@ class ReadOptions:
     join: Any = None
     where: Any = None
     repeated: str = "raise"
+    landmark: float | None = None
     missing: str = "raise"
     exclude: Any = None
     categorical: Any = None
@@ -50,7 +51,7 @@ class ReadOptions:
 
     def __post_init__(self) -> None:
         check_choice("missing", self.missing, ("raise", "drop", "keep"))
-        check_choice("repeated", self.repeated, ("raise", "first", "visits"))
+        check_choice("repeated", self.repeated, ("raise", "first", "merge", "visits", "intervals"))
         check_choice("decimal", self.decimal, (None, ".", ","))
         check_choice("dayfirst", self.dayfirst, (None, True, False))
         check_choice("time_unit", self.time_unit, DAYS)
@@ -73,8 +74,23 @@ class ReadOptions:
         if self.id is None and (self.join is not None or self.repeated != "raise"):
             setting = "join" if self.join is not None else f'repeated="{self.repeated}"'
             raise DataError(f"{setting} needs the column that identifies patients. Name it in id=.")
-        if self.repeated == "visits" and self.censor_time is not None:
+        if self.follows_rows and self.censor_time is not None:
             raise DataError(
-                'With repeated="visits", patients are censored at their last visit. Leave '
-                'censor_time out or, if each row repeats the outcome, pass repeated="first".'
+                f'With repeated="{self.repeated}", patients are censored at their last visit or '
+                "row. Leave censor_time out or, if each row repeats the outcome, pass "
+                'repeated="first".'
             )
+        if self.repeated == "intervals" and self.entry is None:
+            raise DataError('repeated="intervals" needs the start of each row. Name it in entry=.')
+        if self.landmark is not None:
+            check_number("landmark", self.landmark, 0)
+            if not self.follows_rows:
+                raise DataError(
+                    "landmark takes the covariates as they stood then, from several rows a "
+                    'patient. Pass id= and repeated="intervals" or "visits".'
+                )
+
+    @property
+    def follows_rows(self) -> bool:
+        """Whether a patient's rows follow her through time."""
+        return self.repeated in ("visits", "intervals")

@@ -1,15 +1,14 @@
-"""From several rows a patient to one."""
+"""From several rows that share a patient's outcome to one."""
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from survkit.core._errors import DataError, counted, listing, offenders
+from survkit.core._errors import counted, listing, offenders
 from survkit.core._types import Ints
-from survkit.data._fixes import fixable
-from survkit.files._missing import complete_rows
 from survkit.files._repeats import Groups, refusal
-from survkit.files._roles import Roles, as_index
+from survkit.files._roles import Roles
 from survkit.files._sheet import Sheet, chunks
 
 
@@ -33,6 +32,28 @@ def first_rows(sheet: Sheet, roles: Roles, outcome: pd.DataFrame) -> pd.DataFram
                 roles,
                 groups,
             )
+    warn_of_changing_roles(sheet, roles, groups)
+    if varying := changing(sheet, roles.covariates, groups):
+        sheet.log.notes.append(
+            f"A patient's rows differ in {listing(varying, 8)}. The first row's values were taken."
+        )
+    if sheet.options.repeated == "merge":
+        sheet.log.step("by merging their rows", "patient", outcome["event"][~groups.later])
+    else:
+        sheet.log.drop("row", sheet.index[groups.later], "a later row of the same patient")
+        sheet.log.step("by taking first rows", "patient", outcome["event"][~groups.later])
+    sheet.keep(~groups.later)
+    return outcome[~groups.later]
+
+
+def fill_from_other_rows(sheet: Sheet, roles: Roles) -> None:
+    """Give each blank the first value that the same patient has in that column."""
+    groups = Groups(sheet.column(roles.id[0]))
+    sheet.fill_blanks(np.arange(len(sheet)), groups.first)
+
+
+def warn_of_changing_roles(sheet: Sheet, roles: Roles, groups: Groups) -> None:
+    """Warn if a patient's treatment or stratum differs between her rows."""
     for j in roles.treatment + roles.strata:
         if (differs := groups.varies_in(sheet.column(j))).any():
             sheet.log.warn(
@@ -40,85 +61,13 @@ def first_rows(sheet: Sheet, roles: Roles, outcome: pd.DataFrame) -> pd.DataFram
                 f"{offenders(sheet.column(j), differs)}. The first row's value was taken; to "
                 "choose another, use where=."
             )
-    if changing := _changing(sheet, roles.covariates, groups):
-        sheet.log.notes.append(
-            f"A patient's rows differ in {listing(changing, 8)}. The first row's values were taken."
-        )
-    sheet.log.drop("row", sheet.index[groups.later], "a later row of the same patient")
-    sheet.keep(~groups.later)
-    sheet.log.step("by taking first rows", "patient", outcome["event"][~groups.later])
-    return outcome[~groups.later]
 
 
-def _changing(sheet: Sheet, columns: Ints, groups: Groups) -> list[Any]:
+def changing(sheet: Sheet, columns: Ints, groups: Groups) -> list[Any]:
+    """The names of those columns that differ between some patient's rows."""
     parts = (columns[chunk] for chunk in chunks(len(columns), len(sheet)))
     varying = [j for part in parts for j in part[groups.varies(sheet.numbers(part)).any(axis=0)]]
     varying += [
         j for j in columns[~sheet.numeric[columns]] if groups.varies_in(sheet.column(j)).any()
     ]
     return list(sheet.names[sorted(varying)])
-
-
-def from_visits(sheet: Sheet, roles: Roles, outcome: pd.DataFrame) -> pd.DataFrame:
-    """Keep each patient's first visit, with the time to the event or to the last known status."""
-    # A visit with no patient or no time has no place; one with no status has.
-    gaps = {j: sheet.column(j).isna().to_numpy() for j in roles.id + roles.time}
-    outcome = outcome[complete_rows(sheet, gaps, outcome["event"].to_numpy(), "row")]
-    log, groups = sheet.log, Groups(sheet.column(roles.id[0]))
-    ended = (outcome["event"] == 1) | outcome.get("competing", False)
-    visits = outcome.assign(patient=groups.codes, ended=ended).reset_index(drop=True)
-    visits = visits.sort_values(["patient", "time"])
-    first, known = visits.drop_duplicates("patient"), visits[visits["event"].notna()]
-    last = pd.concat([known[known["ended"]], known[::-1], first]).drop_duplicates("patient")
-    last = last.sort_values("patient").set_axis(first.index)
-    result = last[outcome.columns].assign(time=last["time"] - first["time"])
-    if "entry" in result:
-        result["entry"] = (first["entry"] - first["time"]).clip(lower=0)
-    followed, clock = (result["time"] > 0).to_numpy(), sheet.names[roles.time[-1]]
-    if not (result["event"][followed] == 1).any():
-        name = sheet.names[roles.event[0]]
-        cause = f"Nobody's {name!r} turns to the event after their first {clock!r}."
-        if not (visits["event"] == 1).any():
-            raise DataError(
-                f"{cause} No visit has it: check event_value, and that where keeps the visits that "
-                "do."
-            )
-        if groups.later.any():
-            raise refusal(cause, sheet, roles, groups)
-        raise fixable(f"{cause} Leave repeated out.", {"repeated": "raise"})
-    log.notes.append(
-        f"Time runs from each patient's first {clock!r} to the first with the event, or else to "
-        "the last with a known status. Covariates are those of the first visit."
-    )
-    _doubt_visits(sheet, roles, visits, last)
-    for rows, reason in (
-        (last["event"] == 1, "had the event at the first visit"),
-        (last["ended"] & (last["event"] == 0), "had a competing event at the first visit"),
-        (~last["ended"], "has no later visit with a known status"),
-    ):
-        patients = as_index(groups.column.iloc[first.index[rows & ~followed]])
-        log.drop("row", patients, f"a patient, named by {patients.name!r}, who {reason}")
-    log.step("from their visits", "patient", result["event"])
-    sheet.keep(first.index[followed].to_numpy())
-    log.step("with follow-up after the first visit", "patient", result["event"][followed])
-    return result[followed]
-
-
-def _doubt_visits(sheet: Sheet, roles: Roles, visits: pd.DataFrame, last: pd.DataFrame) -> None:
-    """Tell of rows that share a visit, and of patients whose event did not last."""
-    ids, patient = sheet.column(roles.id[0]), visits["patient"].to_numpy()
-    if (twice := visits.duplicated(["patient", "time"])).any():
-        sheet.log.warn(
-            f"A patient's {sheet.names[roles.time[-1]]!r} repeats in "
-            f"{counted(twice.sum(), 'row')}: "
-            f"{offenders(ids, twice.sort_index().to_numpy())}. An event in any of them counts, and "
-            "covariates come from the one that stands first. To choose among them, use where=."
-        )
-    after = (visits["time"] > last["time"].to_numpy()[patient]) & (visits["event"] == 0)
-    after &= ~visits["ended"] & (last["event"].to_numpy()[patient] == 1)
-    if after.any():
-        names = as_index(ids.iloc[visits.index[after]]).unique()
-        sheet.log.notes.append(
-            f"The event was followed by a visit without it for {counted(len(names), 'patient')} "
-            f"({listing(names)}). The first event counts."
-        )

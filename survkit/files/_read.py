@@ -28,7 +28,8 @@ def read(
     id: Hashable | None = None,
     join: Any = None,
     where: Mapping[Any, Any] | None = None,
-    repeated: Literal["raise", "first", "visits"] = "raise",
+    repeated: Literal["raise", "first", "merge", "visits", "intervals"] = "raise",
+    landmark: float | None = None,
     missing: Literal["raise", "drop", "keep"] = "raise",
     exclude: Names | None = None,
     categorical: Names | Mapping[Any, Any] | None = None,
@@ -52,7 +53,7 @@ def read(
     path : str or Path
     time, event, event_value, treatment, treated_value, covariates, id, missing
         As in `SurvivalData.from_frame`.
-    censor_time, join, where, repeated
+    censor_time, join, where, repeated, landmark
         As in `SurvivalData.from_frame`. `encoding` and `max_megabytes` apply to a joined file too.
     entry, strata, competing_value, exclude, categorical, na_values, decimal, dayfirst, time_unit
         As in `SurvivalData.from_frame`.

@@ -1,17 +1,18 @@
 """Several rows for one patient: noticing them, and saying what to do."""
 
 import re
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from survkit.core._errors import DataError, counted, listing, offenders
+from survkit.core._errors import TO_LIFELINES, DataError, counted, listing, offenders
 from survkit.core._types import Bools, Floats, Ints
 from survkit.data import _kinds
-from survkit.data._cells import SAMPLE, distinct, is_number, label, labels_in, numbers_in
-from survkit.data._dates import holds_dates
-from survkit.data._fixes import Fix, fixable
+from survkit.data._cells import SAMPLE, distinct, each, is_number, label, labels_in, numbers_in
+from survkit.data._dates import day_number, holds_dates
+from survkit.data._fixes import Candidate, fixable
 from survkit.files._roles import Roles
 from survkit.files._sheet import Sheet
 
@@ -86,7 +87,7 @@ def refuse_repeats(sheet: Sheet, roles: Roles) -> None:
                 f"{groups.describe()} {sign}If the column does not identify patients, name it in "
                 "exclude."
             )
-            raise refusal(cause, sheet, roles, groups, id=column.name)
+            raise refusal(cause, sheet, roles, groups)
         if not doubt and (shared := _shared(sheet, roles, groups)):
             doubt = (
                 f"Rows with one value of {column.name!r} share their {listing(shared)} too often "
@@ -94,7 +95,7 @@ def refuse_repeats(sheet: Sheet, roles: Roles) -> None:
                 f"id={column.name!r}."
             )
     if doubt:
-        sheet.log.warn(doubt)
+        sheet.log.doubt(doubt)
 
 
 def _candidates(sheet: Sheet, roles: Roles) -> list[pd.Series]:
@@ -189,32 +190,103 @@ def _shared(sheet: Sheet, roles: Roles, groups: Groups) -> list[Any]:
     return []
 
 
-def refusal(cause: str, sheet: Sheet, roles: Roles, groups: Groups, **first: Any) -> DataError:
-    """Add the arguments that would leave one row a patient, after any that must go `first`."""
-    prefix = "".join(f"{name}={value!r}, " for name, value in first.items())
-    start = f"{cause} The methods need one row a patient"
-    start += ", and the join gave some several." if sheet.size > len(sheet.frames[0]) else "."
-    if not any(groups.varies_in(sheet.column(j)).any() for j in roles.outcome):
-        message = f'{start} Their rows agree on the outcome: pass {prefix}repeated="first".'
-        return fixable(message, first | {"repeated": "first"})
-    time = sheet.column(roles.time[-1])
-    from_zero = 2 * (numbers_in(time) == 0).sum() > groups.count
+def refusal(cause: str, sheet: Sheet, roles: Roles, groups: Groups) -> DataError:
+    """Refuse the rows of `groups`, with a candidate fix for each shape that they may have."""
+    name = groups.column.name
+    is_id = bool(roles.id) and sheet.names[roles.id[0]] == name
+    named = {} if is_id else {"id": name}
+    message = f"{cause} The methods need one row a patient"
+    from_join = sheet.size > len(sheet.tables[0].frame)
+    message += ", and the join gave some several." if from_join else "."
+    in_parts = _in_parts(sheet, roles, groups)
+    if not in_parts and not any(groups.varies_in(sheet.column(j)).any() for j in roles.outcome):
+        agreeing = "Their rows agree on the outcome. To take the first"
+        return fixable(message, Candidate(named | {"repeated": "first"}, agreeing))
+
+    from_zero = 2 * (numbers_in(sheet.column(roles.time[-1])) == 0).sum() > groups.count
     if from_zero and (steady := _steady_time(sheet, roles, groups)) is not None:
+        condition = f"Each row repeats a final status. If {steady!r} is the time that goes with it"
         return fixable(
-            f"{start} Each row repeats a final status, and {steady!r} may be the time that goes "
-            f'with it: pass time={steady!r}, {prefix}repeated="first".',
-            first | {"time": steady, "repeated": "first"},
+            message, Candidate({"time": steady, **named, "repeated": "first"}, condition)
         )
-    ways: dict[str, Fix] = {}
-    if sheet.options.repeated != "visits":
-        ways[f'If the rows are visits, pass {prefix}repeated="visits"'] = {"repeated": "visits"}
-    if not from_zero and (where := _splitter(sheet, roles, groups)):
-        way = f"To take one kind of row, such as one end point, pass {prefix}where={where!r}"
-        ways[way] = {"where": where}
-    if len(roles.time) == 1 and holds_dates(time):
-        ways = dict(reversed(ways.items()))
-    message = ". ".join([f"{start} Their rows differ in the outcome", *ways])
-    return fixable(f"{message}.", *(first | fix for fix in ways.values()))
+    candidates = []
+    if in_parts:
+        merge = named | {"repeated": "merge"}
+        candidates.append(Candidate(merge, "If the rows are parts of one record"))
+    if (start := start_column(sheet, roles, groups)) is not None or roles.entry:
+        entry = {} if roles.entry else {"entry": start}
+        intervals = named | entry | {"repeated": "intervals"}
+        candidates.append(Candidate(intervals, "If they are (start, stop] rows"))
+    candidates.append(Candidate(named | {"repeated": "visits"}, "If the rows are visits"))
+    if not from_zero and start is None:
+        if where := _splitter(sheet, roles, groups):
+            (column,) = sheet.find(list(where), "where")
+            kinds = listing(map(label, distinct(sheet.column(column))[1]), 12)
+            condition = f"To take one kind of row, such as one end point, from among {kinds}"
+            candidates.append(Candidate(named | _one_row(sheet) | {"where": where}, condition))
+        candidates += _as_separate_patients(sheet, roles, name, is_id)
+    message += (
+        " Their rows differ in the outcome. Paired organs and matched sets are clusters, and one "
+        f"patient's several events are recurrent. {TO_LIFELINES}"
+    )
+    return fixable(message, *candidates)
+
+
+def _one_row(sheet: Sheet) -> dict[str, Any]:
+    """The settings that withdraw any `repeated` that was given."""
+    withdrawn: dict[str, Any] = {} if sheet.options.repeated == "raise" else {"repeated": "raise"}
+    return withdrawn if sheet.options.landmark is None else withdrawn | {"landmark": None}
+
+
+def _as_separate_patients(sheet: Sheet, roles: Roles, name: Any, is_id: bool) -> list[Candidate]:
+    """Fixes for rows that each have a follow-up of their own, in sets that `name` marks."""
+    candidates = []
+    identifiers = (j for j in roles.free if _kinds.names_patients(sheet.names[j]))
+    own = next((sheet.names[j] for j in identifiers if sheet.column(j).is_unique), None)
+    if own is not None:
+        condition = f"If {own!r} identifies the patients, and their sets do not matter"
+        candidates.append(Candidate({"id": own} | _one_row(sheet), condition, last_resort=True))
+    fix = {"id": own} if is_id or own is not None else {}
+    strata = [*sheet.names[roles.strata], name]
+    fix |= _one_row(sheet) | {"strata": strata if roles.strata else name}
+    condition = "To compare paired organs, or the members of a matched set, within their sets"
+    return [*candidates, Candidate(fix, condition, last_resort=True)]
+
+
+def _in_parts(sheet: Sheet, roles: Roles, groups: Groups) -> bool:
+    """Whether some patient has a part of her outcome in one row, and a blank there in another."""
+    for j in roles.outcome + roles.entry:
+        blank = sheet.column(j).isna().to_numpy()
+        if (blank != blank[groups.first]).any():
+            return True
+    return False
+
+
+def start_column(sheet: Sheet, roles: Roles, groups: Groups) -> Any:
+    """The name of a column that starts each row where the patient's row before it ended."""
+    if len(roles.time) > 1 or not groups.later.any():
+        return None
+
+    def clock(j: int) -> Floats:
+        column = sheet.column(j).iloc[rows]
+        return (
+            each(column, partial(day_number, order="ymd"), np.nan, float)
+            if dated
+            else numbers_in(column, sheet.mark(j))
+        )
+
+    rows = np.flatnonzero(np.isin(groups.first, groups.first[groups.later][:SAMPLE]))
+    dated = holds_dates(sheet.column(roles.time[0]))
+    time = clock(roles.time[0])
+    order = np.lexsort((time, groups.first[rows]))
+    rows, time = rows[order], time[order]
+    follows = np.diff(groups.first[rows]) == 0
+    for j in [*roles.entry, *roles.free[:200]]:
+        start = clock(j)
+        joins = np.isclose(start[1:], time[:-1], rtol=1e-9)[follows]
+        if joins.mean() >= 0.75 and np.mean(start < time) >= 0.9 and (start[1:][follows] > 0).any():
+            return sheet.names[j]
+    return None
 
 
 def _splitter(sheet: Sheet, roles: Roles, groups: Groups) -> dict[Any, Any]:
@@ -230,7 +302,7 @@ def _splitter(sheet: Sheet, roles: Roles, groups: Groups) -> dict[Any, Any]:
     if not found or -2 * min(found)[0] < groups.count:
         return {}
     *_, j, value = min(found)
-    return {**(sheet.options.where or {}), sheet.names[j]: value}
+    return {sheet.names[j]: value}
 
 
 def _steady_time(sheet: Sheet, roles: Roles, groups: Groups) -> Any:
@@ -238,6 +310,8 @@ def _steady_time(sheet: Sheet, roles: Roles, groups: Groups) -> Any:
     if len(roles.time) == 1 and not groups.varies_in(sheet.column(roles.event[0])).any():
         visit, reach = numbers_in(sheet.column(roles.time[0])), {}
         for j in roles.free[:200]:
+            if sheet.names[j] == groups.column.name or _kinds.may_identify(sheet.names[j]):
+                continue
             values = numbers_in(sheet.column(j))
             if np.mean(values >= visit) > 0.95 and not groups.varies(values).any():
                 reach[sheet.names[j]] = np.nanmean(values)

@@ -4,7 +4,7 @@ import difflib
 import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
-from itertools import combinations
+from itertools import combinations, islice
 from typing import Any
 
 import numpy as np
@@ -12,8 +12,9 @@ import pandas as pd
 
 from survkit.core._errors import DataError, counted, listing, offenders
 from survkit.core._types import Array, Floats, Ints
-from survkit.data._cells import distinct, folded, label, labels_in
-from survkit.data._fixes import fixable
+from survkit.data._cells import distinct, each, folded, label, labels_in
+from survkit.data._dates import holds_dates, is_compact, is_date, is_serial
+from survkit.data._fixes import Candidate, fixable
 from survkit.data._outcome import check_flags, check_two_arms, code, tally
 from survkit.files._log import Log
 from survkit.files._options import several
@@ -51,6 +52,11 @@ class Roles:
         options, names = sheet.options, sheet.names
         roles = {role: sheet.find(getattr(options, role), role) for role in _ROLES}
         taken = [j for positions in roles.values() for j in positions]
+        if roles["event"] == roles["time"][-1:] and (
+            roles["censor_time"] or len(roles["time"]) > 1
+        ):
+            # The date of the event says both whether and when.
+            taken.remove(roles["event"][0])
         excluded = sheet.find(options.exclude, "exclude")
         named = sheet.find(options.covariates, "covariates")
         if not (used := pd.Index([*taken, *named])).is_unique:
@@ -143,9 +149,25 @@ def _named(sheet: Sheet, j: int, keyword: str) -> list[Any] | None:
     return matching(column, chosen, sheet.labels(j), keyword)
 
 
-def read_status(sheet: Sheet, j: int) -> dict[str, Array]:
+def event_is_date(sheet: Sheet, roles: Roles) -> bool:
+    """Whether the event's column says when it happened, and is blank if it did not."""
+    (j,) = roles.event
+    if sheet.options.event_value is not None or sheet.options.competing_value is not None:
+        return False
+    column = sheet.column(j)
+    serial = len(roles.time) > 1 and bool(column.count()) and is_serial(column)
+    return j in roles.time or serial or holds_dates(column)
+
+
+def read_status(sheet: Sheet, roles: Roles) -> dict[str, Array]:
     """``event`` as 1, 0 or NaN, and any ``competing`` as a mask."""
+    (j,) = roles.event
     column, log, status = sheet.column(j), sheet.log, {}
+    if event_is_date(sheet, roles):
+        _refuse_other_than_dates(column, is_time=j in roles.time)
+        log.words["event"] = f"{column.name} is filled"
+        log.notes.append(f"The event happened where {column.name!r} is filled.")
+        return {"event": column.notna().to_numpy(np.float64)}
     name, chosen = column.name, _named(sheet, j, "event_value")
     rival = np.zeros(len(column), dtype=np.bool_)
     if (rivals := _named(sheet, j, "competing_value")) is not None:
@@ -169,16 +191,34 @@ def read_status(sheet: Sheet, j: int) -> dict[str, Array]:
         censored = f"; censored: {listing(others, 8)}" if others else ""
         log.notes.append(f"In {name!r}, the event is {listing(events)}{censored}.")
     if chosen is None and any(_NO_EVENT.fullmatch(folded(text)) for text in [name, *events]):
-        log.warn(
-            f"In column {name!r}, {listing(events)} was read as the event, though it seems to mean "
-            "no event. Say which value is the event with event_value"
-            + (f", as in event_value={label(others[0])!r}." if others else ".")
+        raise fixable(
+            f"In column {name!r}, {listing(events)} seems to mark those without the event, but "
+            f"files differ in this. It holds {tally(column)}. Say which is the event with "
+            "event_value.",
+            *(
+                Candidate({"event_value": label(v)}, f"If the event is {label(v)}")
+                for v in [*others, *events]
+            ),
         )
     if marks := [value for value in others if code(value) in SENTINELS]:
         _warn_counted_censored(column, marks, log)
     if len(set(map(code, others))) > 1:
         _check_censored(column, events, [v for v in others if isinstance(code(v), str)], log)
     return {"event": np.where(rival, 0, flags), **status}
+
+
+def _refuse_other_than_dates(column: pd.Series, is_time: bool) -> None:
+    """A word such as "alive" among the dates would count as an event."""
+    if is_time or is_serial(column) or is_compact(column):
+        return
+    if (stray := ~each(column, is_date, True, bool)).any():
+        raise fixable(
+            f"Column {column.name!r} holds the event's dates, but also {offenders(column, stray)}.",
+            Candidate(
+                {"na_values": list(map(label, column[stray].unique()[:4]))},
+                "If that means no event",
+            ),
+        )
 
 
 def _check_censored(column: pd.Series, events: list[Any], others: list[Any], log: Log) -> None:
@@ -216,7 +256,7 @@ def _warn_counted_censored(
     column: pd.Series, values: list[Any], log: Log, events: Collection[Any] = ()
 ) -> None:
     example = f", as in event_value=[{listing(events, 20)}]" if events else ""
-    log.warn(
+    log.doubt(
         f"In column {column.name!r}, {tally(column[column.isin(values)])} counted as censored. "
         f"If that is wrong, list such values in na_values or in event_value{example}."
     )
@@ -231,11 +271,9 @@ def read_treatment(sheet: Sheet, j: int) -> Floats:
         except DataError as error:
             named = set(map(code, several(chosen)))
             arms = sorted(distinct(column)[1], key=lambda arm: code(arm) not in named)
-            where = {**(sheet.options.where or {}), column.name: list(map(label, arms[:2]))}
-            fix = f" To compare two of them, pass for example where={where!r}." * (len(arms) > 2)
-            pairs = combinations(map(label, arms), 2) if 2 < len(arms) <= 4 else ()
-            fixes = ({"where": {column.name: list(pair)}} for pair in pairs)
-            raise fixable(f"{error}{fix}", *fixes) from None
+            pairs = combinations(map(label, arms), 2) if len(arms) > 2 else ()
+            fixes = [{"where": {column.name: list(pair)}} for pair in islice(pairs, 6)]
+            raise fixable(str(error), *fixes) from None
         if chosen is not None:
             chosen = matching(column, chosen, sheet.labels(j), "treated_value")
     flags = _read_flags(column, chosen, sheet.labels(j), "treated_value")

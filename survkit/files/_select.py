@@ -14,25 +14,27 @@ from survkit.core._frames import is_frame
 from survkit.core._types import Bools, Ints
 from survkit.data._cells import each, folded, label, labels_in
 from survkit.data._columns import to_pandas
-from survkit.data._fixes import fixable
+from survkit.data._fixes import Candidate, fixable
 from survkit.data._kinds import counts_rows, is_unnamed
 from survkit.data._outcome import code, tally
-from survkit.files._options import several
+from survkit.files._options import ReadOptions, several
 from survkit.files._roles import matching
 from survkit.files._sheet import Sheet
 from survkit.files._source import FileSource
 from survkit.files._table import Table
 
 _MOST_PAIRS = 20_000_000
+# Where rows share one outcome, it does not matter how they are paired.
+_ONE_RECORD = ("first", "merge")
 
 
-def join_tables(sheet: Sheet, source: FileSource) -> dict[str, pd.DataFrame]:
+def join_tables(sheet: Sheet, others: list[tuple[str, Table]]) -> dict[str, pd.DataFrame]:
     """Add the columns of each table of `join`. Every row of the first table stays.
 
     Return, by table, the pair of rows that each row of the result was made from.
     """
     made: dict[str, pd.DataFrame] = {}
-    for title, table in _opened(sheet.options.join, source, sheet.options.id):
+    for title, table in others:
         sheet.log.notes += [f"In {title}: {note}" for note in table.notes]
         other = Sheet(table, sheet.options, sheet.log)
         try:
@@ -62,7 +64,7 @@ def join_tables(sheet: Sheet, source: FileSource) -> dict[str, pd.DataFrame]:
 
 def refuse_crossed(sheet: Sheet, made: dict[str, pd.DataFrame]) -> None:
     """Refuse a join of several rows to several that `where` has not settled."""
-    for title, pairs in made.items() if sheet.options.repeated != "first" else ():
+    for title, pairs in made.items() if sheet.options.repeated not in _ONE_RECORD else ():
         kept = pairs.iloc[sheet.rows]
         counts = kept[kept["key"].duplicated(keep=False)].groupby("key", sort=False).nunique()
         if len(crossed := counts.index[(counts > 1).all(axis=1)]):
@@ -77,7 +79,9 @@ def _unpaired(title: str, patients: pd.Index) -> DataError:
     )
 
 
-def _opened(join: Any, source: FileSource, key: Any) -> Iterator[tuple[str, Table]]:
+def open_joined(options: ReadOptions, source: FileSource) -> Iterator[tuple[str, Table]]:
+    """The tables of `join`, each with what to call it."""
+    join, key = options.join, options.id
     items = join if isinstance(join, list | tuple) else [] if join is None else [join]
     for k, item in enumerate(items, 1):
         if isinstance(item, str | os.PathLike):
@@ -119,7 +123,7 @@ def _pairs(sheet: Sheet, other: Sheet, key: int, title: str) -> pd.DataFrame:
         )
     ours, absent = ours[shared], ours.index[~shared]
     crossed = ours.index[(ours > 1) & (theirs[ours.index] > 1)]
-    vague = not options.where and options.repeated != "first"
+    vague = not options.where and options.repeated not in _ONE_RECORD
     if len(crossed) and (vague or ours @ theirs[ours.index] > _MOST_PAIRS):
         raise _unpaired(title, crossed)
     extra = theirs.index.difference(ours.index, sort=False)
@@ -128,8 +132,15 @@ def _pairs(sheet: Sheet, other: Sheet, key: int, title: str) -> pd.DataFrame:
         for names, source in ((absent, "the first table"), (extra, title))
     ]
     message = f"Joined by {options.id!r}: {len(ours)} patients in both, {parts[0]}, {parts[1]}."
-    outcomes_lost = len(extra) and folded(options.event) not in map(folded, sheet.original)
-    (sheet.log.warn if len(absent) or outcomes_lost else sheet.log.notes.append)(message)
+    has_event = folded(options.event) in map(folded, sheet.original)
+    # A table of the event's dates lists only those who had it.
+    by_date = folded(options.event) in map(folded, several(options.time))
+    if len(extra) and (by_date or not has_event):
+        sheet.log.doubt(f"{message} Only those of the first table were kept.")
+    elif len(absent) and (has_event or not by_date):
+        sheet.log.warn(message)
+    else:
+        sheet.log.notes.append(message)
     return left.merge(right, "left", "key")
 
 
@@ -157,13 +168,10 @@ def _reconcile(sheet: Sheet, other: Sheet, twins: dict[int, int], theirs: Ints, 
             sheet.owner[j], sheet.place[j] = len(sheet.tables) - 1, k
             sheet.numeric[j] = other.numeric[k]
     if clashes:
-        fix = "Rename it in one of them"
-        if spare := not needed & set(map(folded, clashes)):
-            fix += f", or pass exclude={[*several(options.exclude), *clashes]!r}"
         raise fixable(
             f"Column {listing(clashes)} is also in {title}, with other values: "
-            f"{next(iter(clashes.values()))}. {fix}.",
-            *[{"exclude": list(clashes)}] * spare,
+            f"{next(iter(clashes.values()))}. Rename it in one of them.",
+            Candidate({"exclude": list(clashes)}, "To do without it"),
         )
 
 

@@ -1,7 +1,9 @@
 """The table that is being read: its columns by name, and the rows that are still in play."""
 
+import copy
 import difflib
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,14 +11,18 @@ import pandas as pd
 
 from survkit.core._errors import DataError, listing, plain_value
 from survkit.core._types import Bools, Floats, Ints
-from survkit.data._cells import SAMPLE, decimal_mark, folded, label, number, tidy
+from survkit.data._cells import SAMPLE, decimal_mark, folded, label, number, numbers_in, tidy
 from survkit.data._kinds import kind_of
 from survkit.files._log import Log
 from survkit.files._options import ReadOptions, several
-from survkit.files._table import Table, column_names, labelled
+from survkit.files._table import FIXED_WIDTH, Table, column_names, labelled
 
 # Work on a large table goes this many cells at a time, so that it needs no second copy.
 _CHUNK_CELLS = 1 << 18
+# So many columns of text are kept once they are tidy.
+_MOST_REMEMBERED = 200
+# So many are enough to show a table's decimal mark.
+_MOST_FOR_A_MARK = 1000
 
 
 def chunks(count: int, length: int) -> Iterator[slice]:
@@ -36,7 +42,7 @@ class Sheet:
         if options.id is not None and options.id == frame.index.name and options.id not in frame:
             frame = frame.copy(deep=False)
             frame[options.id] = frame.index
-        self.tables, self.frames = [table], [frame]
+        self.tables = [replace(table, frame=frame)]
         # For each table, its row in each row of the sheet, or -1. None if they are the same.
         self.matches: list[Ints | None] = [None]
         # Each column's table, and its position there.
@@ -51,6 +57,9 @@ class Sheet:
         self.marks: list[str] = []
         self._tidy: dict[tuple[int, int], pd.Series] = {}
         self._folded = pd.Index([])
+        # For a column whose blanks were filled, the row that each row takes its cell from.
+        self._donors: dict[int, Ints] = {}
+        self._troublesome: list[Bools] = []
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -59,7 +68,6 @@ class Sheet:
         """Pair rows with those of a sheet of one table, and take over some of its columns."""
         self.matches = [*(own if match is None else match[own] for match in self.matches), theirs]
         self.tables += other.tables
-        self.frames += other.frames
         self.owner = np.append(self.owner, np.full(len(columns), len(self.tables) - 1))
         self.place = np.append(self.place, other.place[columns])
         self.names = np.append(self.names, other.names[columns])
@@ -71,11 +79,43 @@ class Sheet:
         """Go on with some of the rows."""
         self.rows, self._all_rows = self.rows[rows], False
 
+    def again(self, options: ReadOptions, log: Log) -> "Sheet":
+        """The same joined tables with all their rows, to be read under other settings."""
+        other = copy.copy(self)
+        other.options, other.log, other.names = options, log, self.names.copy()
+        other.rows, other._all_rows = np.arange(self.size), True
+        other.marks, other._donors = [], {}
+        return other
+
+    def fill_blanks(self, rows: Ints, patients: Ints) -> None:
+        """Let each blank among some rows take the first value that its patient has in them."""
+        everyone = np.arange(len(self.names))
+        for part in chunks(len(everyone), len(self)):
+            columns = everyone[part]
+            gappy = np.isnan(self.numbers(columns)[rows]).any(axis=0)
+            for j in columns[gappy].tolist():
+                self._fill_column(j, rows, patients)
+
+    def _fill_column(self, j: int, rows: Ints, patients: Ints) -> None:
+        try:
+            blank = self.column(j).isna().to_numpy()[rows]
+        except DataError:
+            # A column of lists is no obstacle unless it is wanted.
+            return
+        if not blank.any():
+            return
+        sources = pd.Series(self.rows[rows]).mask(blank).groupby(patients).transform("first")
+        found = blank & sources.notna().to_numpy()
+        if found.any():
+            donors = self._donors.setdefault(j, np.arange(self.size))
+            donors[self.rows[rows[found]]] = sources[found]
+
     @property
     def index(self) -> pd.Index:
         """The rows' labels, which in a file are their numbers."""
         rows = self._rows_of(0)
-        return self.frames[0].index if rows is None else self.frames[0].index[rows]
+        index = self.tables[0].frame.index
+        return index if rows is None else index[rows]
 
     def find(self, wanted: Any, setting: str) -> list[int]:
         """The columns that a setting names. From now on they have the setting's spelling."""
@@ -90,6 +130,8 @@ class Sheet:
         if key not in index:
             close = difflib.get_close_matches(key, list(index), 1)
             hint = f"Did you mean {self.original[list(index).index(close[0])]!r}? " if close else ""
+            if len(index) == 1 and self.tables[0].from_file:
+                hint = f"The file has no separator. {FIXED_WIDTH} "
             elsewhere = setting not in ("id", "exclude") and self.options.join is None
             raise DataError(
                 f"{setting} names {plain_value(name)!r}, but there is no such column. {hint}"
@@ -113,6 +155,9 @@ class Sheet:
 
     def _taken(self, column: pd.Series, j: int, whole: bool) -> pd.Series:
         rows = self._rows_of(self.owner[j], whole)
+        if j in self._donors and not whole:
+            match, donors = self.matches[self.owner[j]], self._donors[j][self.rows]
+            rows = donors if match is None else match[donors]
         if rows is not None:
             column = column.iloc[rows]
             if (absent := rows < 0).any():
@@ -121,22 +166,27 @@ class Sheet:
                 column = column.mask(absent).set_axis(labels)
         return pd.Series(column, name=self.names[j], copy=False)
 
+    def stored(self, j: int) -> pd.Series:
+        """A column as it is written, with every row of its own table."""
+        column = self.tables[self.owner[j]].column(self.place[j])
+        return pd.Series(column, name=self.names[j], copy=False)
+
     def raw(self, j: int) -> pd.Series:
         """A column as it is written."""
-        return self._taken(self.frames[self.owner[j]].iloc[:, self.place[j]], j, False)
+        return self._taken(self.stored(j), j, False)
 
     def column(self, j: int, whole: bool = False) -> pd.Series:
         """A tidy column; if `whole`, with the rows that are out of play."""
         if (key := (self.owner[j], self.place[j])) in self._tidy:
             return self._taken(self._tidy[key], j, whole)
-        column = pd.Series(self.frames[key[0]].iloc[:, key[1]], name=self.names[j], copy=False)
+        column = self.stored(j)
         # A missing value may be declared by its code or by its label.
         labels, marks = self.labels(j), set(map(label, self.blanks))
         pairs = [pair for pair in labels.items() if marks & set(map(label, pair))]
         column = tidy(column, [*self.blanks, *(part for pair in pairs for part in pair)])
         if pairs and not isinstance(column.dtype, pd.CategoricalDtype):
             column = labelled(column, labels)
-        if not self.numeric[j]:
+        if not self.numeric[j] and len(self._tidy) < _MOST_REMEMBERED:
             self._tidy[key] = column
         return self._taken(column, j, whole)
 
@@ -144,30 +194,45 @@ class Sheet:
         """The label of each code, if the column's file has any."""
         if not (labels := self.tables[self.owner[j]].labels):
             return {}
-        return labels.get(self.frames[self.owner[j]].columns[self.place[j]], {})
+        return labels.get(self.tables[self.owner[j]].frame.columns[self.place[j]], {})
 
     def numbers(self, columns: Ints) -> Floats:
         """A fresh matrix of those of the columns that are stored as numbers; NaN for the rest."""
         matrix = np.full((len(self), len(columns)), np.nan, order="F")
         blanks = [number(mark) for mark in self.blanks]
-        for table, frame in enumerate(self.frames):
+        for table, frame in enumerate(each.frame for each in self.tables):
             own = np.flatnonzero((self.owner[columns] == table) & self.numeric[columns])
             rows = self._rows_of(table)
             places = self.place[columns[own]]
+            if 10 * len(places) < frame.shape[1]:
+                frame, places = frame.iloc[:, places], np.arange(len(places))
             for part in chunks(len(self), frame.shape[1]):
                 some = frame.iloc[part if rows is None else rows[part]]
                 values = some.iloc[:, places].to_numpy(float, na_value=np.nan)
-                if blanks:
-                    values = np.where(np.isin(values, blanks), np.nan, values)
-                matrix[part, own] = values
+                # R's NA is a signalling NaN, which would make numpy warn at each use.
+                gaps = np.isnan(values) | np.isin(values, blanks) if blanks else np.isnan(values)
+                matrix[part, own] = np.where(gaps, np.nan, values) if gaps.any() else values
             if rows is not None:
                 matrix[np.ix_(rows < 0, own)] = np.nan
+        for k, j in enumerate(columns.tolist() if self._donors else ()):
+            if j in self._donors and self.numeric[j]:
+                matrix[:, k] = numbers_in(self.column(j))
         return matrix
+
+    def troublesome(self) -> Bools:
+        """Mark the columns that are not numbers throughout. The copies of a sheet share this."""
+        if not self._troublesome:
+            everyone, whole = np.arange(len(self.names)), self.again(self.options, self.log)
+            parts = (everyone[part] for part in chunks(len(everyone), self.size // 16))
+            found = [~np.isfinite(whole.numbers(part)).all(axis=0) for part in parts]
+            self._troublesome.append(np.concatenate(found))
+        return self._troublesome[0]
 
     def settle_marks(self, columns: list[int]) -> None:
         """Find each table's decimal mark, from those of the columns that are numbers as text."""
         for k, table in enumerate(self.tables):
-            texts = (self.column(j) for j in columns if self.owner[j] == k and not self.numeric[j])
+            own = [j for j in columns if self.owner[j] == k and not self.numeric[j]]
+            texts = map(self.column, own[:_MOST_FOR_A_MARK])
             written = (c for c in texts if kind_of(c.iloc[:SAMPLE]) in ("numbers", "empty"))
             self.marks.append(self.options.decimal or decimal_mark(written, table.semicolons))
         if "," in self.marks:

@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from survkit.data._cells import folded, is_number
 from survkit.data._dates import is_mangled
 from survkit.data._kinds import names_codes
 from survkit.files._log import Log
+from survkit.files._sheet import chunks
 
 SENTINELS = (-9999, -999, -99, 999, 9999, 99999)
 # Words for a death, as they are once folded. Values alone cannot tell a synonym from a third state.
@@ -25,26 +26,31 @@ DEATH = re.compile(
 )
 
 
-def leaking(names: pd.Index, filled: Bools, event: Floats, log: Log) -> Bools:
+def leaking(names: pd.Index, X: Floats, event: Floats, log: Log) -> Bools:
     """Find the columns that are filled only for those with an event, or only for the others."""
     leaks = np.zeros(len(names), dtype=np.bool_)
-    if filled.all():
+    if not np.isnan(np.minimum.reduce(X)).any():
         return leaks
+    # For each column, how many of the censored have it, and how many of those with the event.
+    sizes, counts = [np.sum(event == flag) for flag in (0, 1)], np.zeros((2, len(names)))
+    for part in chunks(len(names), len(X)):
+        filled = ~np.isnan(X[:, part])
+        counts[:, part] = [filled[event == flag].sum(axis=0) for flag in (0, 1)]
     for flag, group in ((1, "who had the event"), (0, "who were censored")):
-        inside, outside = filled[event == flag], filled[event == 1 - flag]
-        if len(inside) < 2 or len(outside) < 2:
+        if min(sizes) < 2:
             break
-        count = inside.sum(axis=0)
+        inside, outside = counts[flag], counts[1 - flag]
         # A sparse column must be filled often enough that chance is no explanation.
-        unlikely = (len(inside) / (len(inside) + len(outside))) ** count < 0.001
-        found = (count >= max(2, len(inside) / 2)) & (outside.mean(axis=0) <= 0.05)
-        found |= unlikely & ~outside.any(axis=0)
+        unlikely = (sizes[flag] / sum(sizes)) ** inside < 0.001
+        found = (inside >= max(2, sizes[flag] / 2)) & (outside <= 0.05 * sizes[1 - flag])
+        found |= unlikely & (outside == 0)
         if found.any():
             log.warn(
                 f"Column {listing(names[found])} is filled only, or almost only, for patients "
                 f"{group}, so it leaks the outcome, and dropping rows with missing values would "
                 "keep just those patients. It should not be a covariate."
             )
+        log.doubtful |= dict.fromkeys(names[found], f"is filled only for patients {group}")
         leaks |= found
     return leaks
 
@@ -67,7 +73,7 @@ def warn_of_copied_rows(X: Floats, time: Floats, event: Floats, rows: pd.Index, 
     # Covariates that bear on the outcome make such rows several times commoner than that.
     if pairs[0] and pdtrc(pairs[0] - 1, 8 * expected) < 1e-3:
         copies = pd.Index(both).duplicated()
-        log.warn(
+        log.doubt(
             f"Copies of earlier rows, in the outcome and every covariate, stand in "
             f"{counted(copies.sum(), 'row')} ({listing(rows[copies])}): too many for chance. They "
             "were kept. If they are the same patients, remove them, or name the patients' column "
@@ -75,7 +81,7 @@ def warn_of_copied_rows(X: Floats, time: Floats, event: Floats, rows: pd.Index, 
         )
 
 
-def warn_of_sentinels(names: pd.Index, X: Floats, log: Log) -> None:
+def warn_of_sentinels(names: pd.Index, X: Floats, warn: Callable[[str], None]) -> None:
     """Warn of values such as -999 that stand far from all the others."""
     found = []
     for extreme in (np.fmin.reduce(X), np.fmax.reduce(X)):
@@ -85,7 +91,7 @@ def warn_of_sentinels(names: pd.Index, X: Floats, log: Log) -> None:
                 rows = counted(np.sum(X[:, j] == extreme[j]), "row")
                 found.append(f"{names[j]!r} holds {extreme[j]:g} in {rows}")
     if found:
-        log.warn(
+        warn(
             f"Column {'; '.join(found[:5])}, far from its other values. If that marks a missing "
             "value, list it in na_values."
         )
@@ -98,11 +104,21 @@ def warn_of_codes(names: pd.Index, X: Floats, log: Log) -> None:
         for j, name in enumerate(names)
         if names_codes(name) and not (X[:, j] % 1 > 0).any() and pd.Series(X[:, j]).nunique() > 2
     ]
+    log.doubtful |= dict.fromkeys(coded, "is named like an identifier")
     if coded:
         log.warn(
             f"Column {listing(coded)} is named like an identifier, but repeats, so it was kept as "
             "a number. Name it in id, exclude or categorical if it is no quantity."
         )
+
+
+def note_day_numbers(names: pd.Index, X: Floats, log: Log) -> None:
+    """Note whole numbers that are all spreadsheet dates from 1968 to 2036."""
+    in_range = (np.fmin.reduce(X) >= 25_000) & (np.fmax.reduce(X) <= 50_000)
+    dates = [names[j] for j in np.flatnonzero(in_range) if not (X[:, j] % 1 > 0).any()]
+    if dates and len(X) >= 20:
+        log.doubtful |= dict.fromkeys(dates, "may be dates, as a spreadsheet numbers them")
+        log.notes.append(f"Column {listing(dates)} may be dates, but was kept as numbers.")
 
 
 def warn_of_serial(name: Any, x: Floats, log: Log) -> None:
@@ -115,6 +131,7 @@ def warn_of_serial(name: Any, x: Floats, log: Log) -> None:
     ):
         return
     if pd.Index(x).is_unique:
+        log.doubtful[name] = "never repeats, like a patient's number"
         log.warn(
             f"Column {name!r} comes first and never repeats, like a patient's number, but was kept "
             f"as a covariate. If it is no quantity, pass id={name!r}."

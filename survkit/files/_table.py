@@ -9,6 +9,9 @@ import pandas as pd
 
 from survkit.data._cells import clean, label
 from survkit.files._log import Log
+from survkit.files._stores import unpacked
+
+FIXED_WIDTH = 'If its columns have a fixed width, see "Fixed-width text" in docs/data.md.'
 
 
 @dataclass(frozen=True)
@@ -21,6 +24,13 @@ class Table:
     # By column, the label of each code in an SPSS, Stata or R file.
     labels: Mapping[Any, Mapping[Any, str]] = field(default_factory=dict)
     from_file: bool = False
+    # Whether columns may be held packed, as those of a text file or a sheet may.
+    packed: bool = False
+
+    def column(self, j: int) -> pd.Series:
+        """A column as it is written."""
+        column = self.frame.iloc[:, j]
+        return unpacked(column) if self.packed else column
 
 
 def column_names(header: Any) -> pd.Index:

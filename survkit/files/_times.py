@@ -9,10 +9,10 @@ from survkit.core._errors import DataError, counted, offenders
 from survkit.core._types import Bools, Floats
 from survkit.data._cells import folded, numbers_in, to_numbers
 from survkit.data._dates import holds_dates, is_serial
-from survkit.data._fixes import fixable
+from survkit.data._fixes import Candidate, fixable
 from survkit.data._kinds import may_be_date
 from survkit.files._log import Log
-from survkit.files._roles import Roles
+from survkit.files._roles import Roles, event_is_date
 from survkit.files._sheet import Sheet
 from survkit.files._spans import DAYS, day_numbers, days_since
 
@@ -37,7 +37,7 @@ def read_times(sheet: Sheet, roles: Roles) -> dict[str, Floats]:
             log.notes.append(f"Entry is the {unit} from {start.name!r} to {entry.name!r}.")
         days = days_since([start, *columns.values()], options.dayfirst, log)
         times = dict(zip(columns, days / DAYS[unit], strict=True))
-    elif options.repeated == "visits" and _are_dates(last, unit):
+    elif options.follows_rows and is_dated(sheet, roles):
         log.notes.append(f"Time is in {unit}.")
         days = day_numbers(list(columns.values()), options.dayfirst, log)
         times = dict(zip(columns, days / DAYS[unit], strict=True))
@@ -55,10 +55,36 @@ def read_times(sheet: Sheet, roles: Roles) -> dict[str, Floats]:
     return times
 
 
-def _are_dates(column: pd.Series, unit: str) -> bool:
-    return holds_dates(column) or (
-        (may_be_date(column.name) or unit != "days") and is_serial(column)
-    )
+def is_dated(sheet: Sheet, roles: Roles) -> bool:
+    """Whether `time` is a single column of dates."""
+    if len(roles.time) > 1:
+        return False
+    column = sheet.column(roles.time[0])
+    hinted = may_be_date(column.name) or sheet.options.time_unit != "days"
+    return holds_dates(column) or (hinted and is_serial(column))
+
+
+def doubt_event_dates(sheet: Sheet, roles: Roles, outcome: pd.DataFrame) -> None:
+    """Where the event is given by its date, check that the time ends there."""
+    (j,) = roles.event
+    if not event_is_date(sheet, roles) or sheet.options.follows_rows:
+        return
+    had, name = outcome["event"].to_numpy() == 1, sheet.names[j]
+    if had.all():
+        sheet.log.doubt(
+            f"Every row has a date in {name!r}. If the table lists only those with the event, "
+            "start from a table of everyone, and add this one with join=."
+        )
+    if len(roles.time) == 1 or j in roles.time:
+        return
+    dated = _as_times(sheet, roles, j)
+    if dated is not None and (differs := had & (dated != outcome["time"].to_numpy())).any():
+        start, end = sheet.names[roles.time]
+        raise fixable(
+            f"The event's date in {name!r} is not the end of follow-up in {end!r} in "
+            f"{counted(differs.sum(), 'row')}: {offenders(sheet.raw(j), differs)}.",
+            Candidate({"time": (start, name), "censor_time": end}, "To end at the event"),
+        )
 
 
 def _amounts(column: pd.Series, mark: str, unit: str) -> Floats:
@@ -100,7 +126,7 @@ def _entry(
     if dated or column.dtype.kind == "m":
         log.notes.append(f"Entry, in {column.name!r}, is taken to be in {unit}.")
     if (early := entry < 0).any():
-        log.warn(
+        log.doubt(
             f"Column {column.name!r} is negative in {counted(early.sum(), 'row')}: "
             f"{offenders(column, early)}. They are at risk from the start; if that marks a missing "
             "value, list it in na_values."
@@ -118,14 +144,14 @@ def merge_times(sheet: Sheet, roles: Roles, outcome: pd.DataFrame) -> None:
     censored = (event == 0) & ~(timed & (rival | np.isnan(last)))
     sheet.log.notes.append(f"Time is {own.name!r} for an event, and otherwise {other.name!r}.")
     if (late := (event == 1) & (last > time)).any():
-        sheet.log.warn(
+        sheet.log.doubt(
             f"Column {other.name!r} is after the event in {own.name!r} in "
             f"{counted(late.sum(), 'row')}: {offenders(other, late)}. The event's time was used; "
             "if the event is death, one of the two is wrong."
         )
     odd = (event == 0) & timed & ~np.asarray(rival) & (time != last)
     if odd.any():
-        sheet.log.warn(
+        sheet.log.doubt(
             f"Column {own.name!r} gives the time of an event in {counted(odd.sum(), 'row')} with "
             f"no event: {offenders(own, odd)}. They count as censored, at {other.name!r} if that "
             "is filled. Check their status, and event_value."
@@ -166,19 +192,19 @@ def refuse_split_times(sheet: Sheet, roles: Roles, outcome: pd.DataFrame) -> Non
     other = sheet.names[max(found, key=found.__getitem__)]
     first, second = (own, other) if of_event else (other, own)
     start = [sheet.names[j] for j in roles.time[:-1]]
-    fix = f"time={(*start, first) if start else first!r}, censor_time={second!r}"
+    time_setting = (*start, first) if start else first
     if not lacking.any():
-        return sheet.log.warn(
+        return sheet.log.doubt(
             f"Column {other!r} is filled only for those with the event, and is later than {own!r}. "
-            f"If it is the time of the event, pass {fix}."
+            f"If it is the time of the event, pass time={time_setting!r}, censor_time={second!r}."
         )
     group = f"{spared.sum()} censored patients" if of_event else f"{had.sum()} events"
     raise fixable(
         f"Column {own!r} is missing for {lacking.sum()} of the {group} "
         f"({offenders(sheet.raw(roles.time[-1]), lacking)}), whose time seems to be in "
-        f"{other!r}. Dropping them would distort every curve. Unless that column is something "
-        f"else, to be named in exclude, pass {fix}.",
-        {"time": first, "censor_time": second},
+        f"{other!r}. Dropping them would distort every curve. If that column is something "
+        "else, name it in exclude.",
+        Candidate({"time": time_setting, "censor_time": second}, "To use both"),
     )
 
 

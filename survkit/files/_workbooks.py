@@ -14,6 +14,7 @@ from survkit.core._errors import counted, listing
 from survkit.files._formats import optional, pick
 from survkit.files._grid import head_of, row_naming, to_table
 from survkit.files._log import Log
+from survkit.files._ods import check_extent
 from survkit.files._table import Table
 from survkit.files._text import Row
 
@@ -65,6 +66,8 @@ def _loaders(content: bytes, suffix: str) -> dict[str, Any]:
             book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
         return {sheet.title: partial(_from_openpyxl, openpyxl, sheet) for sheet in book.worksheets}
     calamine = optional("python_calamine", "python-calamine", ".xls and .ods workbooks")
+    if suffix == ".ods":
+        check_extent(content)
     book = calamine.load_workbook(io.BytesIO(content))
     return {name: partial(_from_calamine, book, name) for name in book.sheet_names}
 
@@ -98,7 +101,7 @@ def read_workbook(
             "the others. To leave rows out, use where=."
         )
     frame.columns = pd.Index(_header(list(frame.columns), cells, span, frame.index.min()), object)
-    return Table(frame, tuple(log.notes), from_file=True)
+    return Table(frame, tuple(log.notes), from_file=True, packed=True)
 
 
 def _unmerged(cells: _Cells) -> _Cells:

@@ -13,7 +13,6 @@ from scipy.stats import rankdata
 
 from survkit.core._cox import side_by_side, standardise
 from survkit.core._redeal import EVENTS_A_COLUMN, NullModel
-from survkit.core._resample import permutation_p
 from survkit.core._splines import nonlinear_columns
 from survkit.core._stopping import checkpoint
 from survkit.core._terms import PooledCox, find_splines
@@ -132,8 +131,9 @@ class Interactions:
         # the larger settles ties.
         p_values = rankdata(-np.vstack([observed, drawn])[:, :2], "max", axis=0) / (count + 1)
         weighted = p_values * [1, _LINE_HANDICAP]
-        smaller = weighted.min(axis=1) + weighted.max(axis=1) / (_LINE_HANDICAP * (count + 2))
-        p = float(permutation_p(-smaller[0], -smaller[1:]))
+        pairs = np.sort(weighted, axis=1)
+        place = np.unique(pairs, axis=0, return_inverse=True)[1].ravel()
+        p = float(np.mean(place <= place[0]))
         subgroup_p, line_p = p_values[0]
         if max(subgroup_p, line_p) <= max(0.01, 1 / (count + 1)):
             # The draws cannot tell two such small P values apart.

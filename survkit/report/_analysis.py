@@ -24,6 +24,7 @@ from survkit.core._errors import (
     warn,
 )
 from survkit.core._folds import make_folds
+from survkit.data._filled import lists_rows, with_gaps
 from survkit.data._outcome import risk_sets
 from survkit.evaluate._validate import compare, validation
 from survkit.files._data import SurvivalData
@@ -169,10 +170,12 @@ def run(
     if not data.X.shape[1]:
         raise DataError("The data have no covariates. Choose at least one.")
     check_count("n_permutations", n_permutations)
-    given, required = data, _gappy_adjusters(data.X, estimator)
+    given, required = data, _gappy_adjusters(with_gaps(data.X), estimator)
     data, given_cv = given._complete_in(required), cv
     if required:
-        estimator, cv = _with_folds_among(estimator, cv, given.X[required].notna().all(axis=1))
+        estimator, cv = _with_folds_among(
+            estimator, cv, with_gaps(given.X)[required].notna().all(axis=1)
+        )
     if isinstance(cv, int):
         # Folds that cannot be made are refused now, and not after a long fit.
         make_folds(cv, risk_sets(data.y), np.random.default_rng(0))
@@ -258,9 +261,11 @@ def _with_folds_among(estimator: Any, cv: Any, kept: pd.Series) -> tuple[Any, An
     number = np.cumsum(is_kept) - 1
 
     def renumbered(folds: Any) -> Any:
-        if not isinstance(folds, list | tuple):
+        if not lists_rows(folds):
             return folds
-        return [tuple(number[rows][is_kept[rows]] for rows in fold) for fold in folds]
+        pairs = folds if isinstance(folds, list | tuple) else folds.split()
+        pairs = [tuple(number[rows][is_kept[rows]] for rows in pair) for pair in pairs]
+        return [(train, test) for train, test in pairs if len(test)]
 
     own = estimator.get_params()
     folds = {name: renumbered(own[name]) for name in own if name.split("__")[-1] == "cv"}

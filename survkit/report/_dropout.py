@@ -74,10 +74,11 @@ def find(case: Case) -> Finding:
         if anywhere[:, j].any() and not holds[0, j]
     ]
     among, span = f"among {case.population}", f"Kendall's tau from 0 to {tau[-1]:.2g}"
-    lost = (
+    lost = when(
+        shaky,
         "Associated if dropout is independent, but only up to the dependence in brackets: "
-        f"{joined(shaky, 5, '; ')}."
-    ) * bool(shaky)
+        f"{joined(shaky, 5, '; ')}.",
+    )
     shown = when(
         hidden,
         "Associated only if dropout is informative, from the dependence in brackets: "

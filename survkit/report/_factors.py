@@ -1,5 +1,6 @@
 """Which factors matter?"""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property, partial
 
@@ -70,36 +71,52 @@ class _Results:
     def with_status(self, status: str) -> list[int]:
         return [term for term in self.model.terms if status in self.model.status(term)]
 
+    @cached_property
+    def uncompared(self) -> list[int]:
+        """The terms that vary, but never within a risk set, as a pair's age does not."""
+        model = self.model
+        return [
+            term
+            for term in model.terms
+            if (model.status(term) == "constant").all()
+            and term not in model.redundant
+            and len(np.unique(model.observed(term))) > 1
+        ]
+
 
 def _kind(case: Case) -> str:
     fine_gray = case.fit.last.hazard == "subdistribution" and case.data.competing is not None
     return "Subdistribution hazard ratio" if fine_gray else "Hazard ratio"
 
 
-def _doubt(model: TermModel, term: int) -> str:
-    """Test a term again with more care for its confounders, and say so if it then fails.
+def _second_tests(model: TermModel, term: int) -> Iterator[tuple[TermModel, str]]:
+    """Models that take more care of a term's confounders, each with what it would show.
 
-    A marker takes up whatever the model misses of a confounder that it follows. That may be a bend
-    too slight to be chosen, or the error of an imputation, as when the high values are missing.
+    A marker takes up whatever the model misses of a confounder that it follows: a bend too slight
+    to be chosen, the error of an imputation, or the little that a near copy adds.
     """
-    related, name = model.related(term), model.names[term]
-    careful = model.with_splines(related)
-    imputed = [other for other in related if model.gaps[:, other].any()]
-    if imputed and (confounders := careful.matter_without(term, imputed)):
-        measured = np.asarray(~model.gaps[:, confounders].any(axis=1))
-        if model.sets.event[measured].any() and careful.among(measured).p(term) <= LEVEL:
-            return ""
-        return (
-            f"{name} is not counted, since its evidence rests on imputed values of "
-            f"{joined(model.names[confounders])}: it does not hold where they were measured."
-        )
-    curved = sorted(set(careful.columns.knots) - set(model.columns.knots))
-    if not curved or careful.p(term) <= LEVEL:
-        return ""
-    return (
-        f"{name} is not counted, since its evidence goes when {joined(model.names[curved])}, which "
-        "it follows, may act in a curve."
-    )
+    names, related, quick = model.names, model.related(term), model.quick()
+    confounders = quick.with_splines(related).matter_without(term, related) if related else []
+    followed = [other for other in confounders if model.follows_bend_of(term, other)]
+    curved = quick.with_splines(followed)
+    if added := sorted(set(curved.columns.knots) - set(model.columns.knots)):
+        yield curved, f"when {joined(names[added])}, which it follows, may act in a curve"
+    if imputed := [other for other in confounders if model.gaps[:, other].any()]:
+        measured = np.asarray(~model.gaps[:, imputed].any(axis=1))
+        where = f"among the patients who have {joined(names[imputed])} measured, and not imputed"
+        yield quick.among(measured), where
+    if copies := [other for other, twins in model.redundant.items() if term not in twins]:
+        yield quick.with_redundant(copies), f"when {joined(names[copies])} is kept in the model"
+
+
+def _doubt(model: TermModel, term: int) -> str:
+    """Say so if a term fails a second test."""
+    for other, where in _second_tests(model, term):
+        p = other.p(term) if other.sets.event.any() else np.nan
+        if np.isnan(p) or p > LEVEL:
+            result = "cannot be tested" if np.isnan(p) else f"has only {p_text(p)}"
+            return f"{model.names[term]} is not counted, since it {result} {where}."
+    return ""
 
 
 def _orders_perfectly(model: TermModel, term: int) -> bool:
@@ -108,18 +125,45 @@ def _orders_perfectly(model: TermModel, term: int) -> bool:
     return is_number and "infinite" in model.status(term)
 
 
+def _why_not_negative(case: Case, results: _Results, drifts: bool) -> str:
+    """The first reason that finding nothing shows little, if there is one."""
+    model, complete = results.model, results.complete_cases
+    width = model.cox.fits[0].rank
+    _, lower_c, upper_c = _checks.held_out_c(case)
+    passed = (holm(results.p) <= LEVEL).any()
+    if "unconverged" in model.cox.status:
+        return "the model did not converge"
+    if passed and case.events < FEWEST_EVENTS_A_COLUMN * width:
+        return (
+            "with under five events a coefficient a small P counts only if the model is finite "
+            "and predicts for held-out patients, and that is not shown"
+        )
+    reasons = [
+        (results.with_status("infinite"), "a factor has no finite estimate"),
+        (results.uncompared, "a factor could not be tested"),
+        (passed, "a factor passed its first test, but not a more careful one"),
+        (model.redundant or results.with_status("collinear"), "some factors overlap"),
+        (complete and (holm(complete.p) <= LEVEL).any(), "one stands out in the complete cases"),
+        (lower_c > 0.5, "the factors predict together, though none stands out"),
+        (too_few(case.events), too_few(case.events)),
+        (case.events < 10 * width, "there are too few events for so many factors"),
+        (model.p_overall() <= LEVEL, "the factors matter together, though none alone"),
+        (not upper_c < _checks.USEFUL_C, "a useful model is not ruled out"),
+        (drifts, "an effect changes over time, which this model can miss"),
+    ]
+    return next((reason for holds, reason in reasons if holds), "")
+
+
 def _conclude(finding: Finding, case: Case, results: _Results, drifts: bool) -> None:
     model, adjusted = results.model, holm(results.p)
     names, width = model.names, model.cox.fits[0].rank
-    _, lower_c, upper_c = _checks.held_out_c(case)
+    lower_c = _checks.held_out_c(case)[1]
     infinite = results.with_status("infinite")
     ranked = np.argsort(results.p, kind="stable").tolist()
     clear = [k for k in ranked if adjusted[k] <= LEVEL and not _orders_perfectly(model, k)]
     if case.events < FEWEST_EVENTS_A_COLUMN * width:
         # The tests reject too often here, so the model must also predict, and have converged.
         clear = clear if lower_c > 0.5 and not infinite else []
-    complete = results.complete_cases
-    in_complete_cases = complete is not None and (holm(complete.p) <= LEVEL).any()
     doubts = {term: _doubt(model, term) for term in clear}
     found = [term for term in clear if not doubts[term]]
 
@@ -128,12 +172,16 @@ def _conclude(finding: Finding, case: Case, results: _Results, drifts: bool) -> 
     together = _checks.concordance_sentence(case, subject)
     among = f"among {case.population}"
     if found:
-        finding.found = tuple(dict.fromkeys(map(model.covariate, sorted(found))))
+        finding.found = case.fit.sources(model.columns.names[sorted(found)])
+        opening = (
+            f"{len(found)} of the {len(names)} factors {'is' if len(found) == 1 else 'are'} "
+            "associated with the outcome, allowing for the others and for their number"
+        )
+        if len(names) == 1:
+            opening = "The one factor is associated with the outcome"
         finding.say(
             "positive",
-            f"{len(found)} of the {counted(len(names), 'factor')} "
-            f"{'is' if len(found) == 1 else 'are'} associated with the outcome, allowing for the "
-            f"others and for their number, {among}: {joined(names[found], 8)}.",
+            f"{opening}, {among}: {joined(names[found], 8)}.",
             f"{_kind(case)}s, where above 1 means that the event comes sooner: "
             f"{listed_ratios(results.rows_of(found))}.",
             _shapes(model, [k for k in found if k in model.columns.knots]),
@@ -144,17 +192,7 @@ def _conclude(finding: Finding, case: Case, results: _Results, drifts: bool) -> 
         finding.deny(
             f"No factor was found to matter, of the {len(names)} tried, {among}",
             f"no factor is shown to matter, of the {len(names)} tried, {among}",
-            when("unconverged" in model.cox.status, "the model did not converge")
-            or when(infinite, "a factor has no finite estimate")
-            or when(clear, "a factor passed its first test, but not a more careful one")
-            or when(model.redundant or results.with_status("collinear"), "some factors overlap")
-            or when(in_complete_cases, "a factor stands out in the complete cases")
-            or when(lower_c > 0.5, "the factors predict together, though none stands out")
-            or too_few(case.events)
-            or when(case.events < 10 * width, "there are too few events for so many factors")
-            or when(model.p_overall() <= LEVEL, "the factors matter together, though none alone")
-            or when(not upper_c < _checks.USEFUL_C, "a useful model is not ruled out")
-            or when(drifts, "an effect changes over time, which this model can miss"),
+            _why_not_negative(case, results, drifts),
             when(
                 np.isfinite(adjusted).any(),
                 f"Allowing for their number, the best has {p_text(np.fmin.reduce(adjusted))}.",
@@ -197,6 +235,11 @@ def _failures(results: _Results) -> list[str]:
             "group has no events, or a column gives the outcome away. Such a factor may matter a "
             "great deal: compare its groups' curves."
         )
+    if results.uncompared:
+        sentences.append(
+            f"There is no test of {joined(model.names[results.uncompared])}: patients who are "
+            "compared with each other, as those of one stratum are, never differ in that."
+        )
     repeats = [
         f"{model.names[term]}, which all but repeats {joined(model.names[others])}"
         for term, others in sorted(model.redundant.items())
@@ -211,6 +254,16 @@ def _failures(results: _Results) -> list[str]:
             "has no ratio, and the ratios of the factors that fix it include its effect."
         )
     return sentences
+
+
+def _moved_references(case: Case, model: TermModel) -> list[str]:
+    first = {j: levels[0] for j, levels in case.fit.last._columns.levels.items() if levels}
+    return [
+        f"The levels of {model.names[j]} are compared with {levels[0]}, since its first level, "
+        f"{first[j]}, has too few events. To choose the reference, read it with categorical=."
+        for j, levels in model.columns.levels.items()
+        if j in first and levels[0] != first[j]
+    ]
 
 
 def _add_imputation(finding: Finding, case: Case, results: _Results) -> None:
@@ -285,13 +338,11 @@ def _method(case: Case, model: TermModel) -> str:
             " With so few events for each coefficient, each statistic was multiplied by one minus "
             "the ratio of coefficients to events."
         )
-    measured = when(
-        model.gaps.any(), ", among the patients in whom those that matter were measured"
-    )
+    measured = when(model.gaps.any(), ", and among the patients in whom those were measured")
     return (
         f"{text} P values were adjusted for their number by Holm's method {CITE['holm']}. A "
         "covariate was counted only if its P was also at most 0.05 with splines in the covariates "
-        f"that correlate with it{measured}."
+        f"that predict the outcome and whose curves it could stand in for{measured}."
     )
 
 
@@ -332,6 +383,7 @@ def find(case: Case) -> Finding:
                 " There were too few to look for more curves, so other numbers act in lines.",
             )
         )
+    finding.cautions += _moved_references(case, model)
     finding.cautions.append(ASSOCIATION)
     finding.curves = _checks.held_out_curves(case)
     _checks.add_performance(finding, case)

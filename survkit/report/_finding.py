@@ -77,12 +77,16 @@ class Finding:
     def say(self, verdict: Verdict, *sentences: str) -> None:
         self.verdict, self.sentences = verdict, list(filter(None, sentences))
 
+    def doubt(self, unshown: str, reason: str, *sentences: str) -> None:
+        """Say that nothing is shown, and why that is no negative result."""
+        why = f"This is not a negative result, because {reason}."
+        self.say("inconclusive", f"Inconclusive: {unshown}.", why, *sentences)
+
     def deny(self, negative: str, unshown: str, doubt: str, *sentences: str) -> None:
         """Say that nothing was found; or, given a doubt, only that nothing is shown."""
         self.unshown = unshown
         if doubt:
-            why = f"This is not a negative result, because {doubt}."
-            self.say("inconclusive", f"Inconclusive: {unshown}.", why, *sentences)
+            self.doubt(unshown, doubt, *sentences)
         else:
             self.say("negative", f"{negative}.", *sentences)
 

@@ -15,6 +15,7 @@ from survkit.core._risk_sets import RiskSets
 from survkit.core._rule import level_text
 from survkit.core._types import Array
 from survkit.data._columns import Columns
+from survkit.data._filled import with_gaps
 from survkit.data._outcome import risk_sets
 from survkit.data._sample import prepare
 from survkit.files._data import SurvivalData
@@ -48,7 +49,7 @@ def groups_of(data: SurvivalData, by: Hashable) -> pd.Series:
             raise DataError("There is no treatment to compare. Name the column of the groups.")
         return pd.Series(data.treatment, name="the treatment")
     (j,) = Columns(data.X.columns, {}, {}, True).positions([by], "by")
-    column = data.X.iloc[:, j].reset_index(drop=True)
+    column = with_gaps(data.X).iloc[:, j].reset_index(drop=True)
     if not 2 <= (count := column.nunique()) <= MOST_GROUPS:
         raise DataError(
             f"Column {by!r} has {counted(count, 'value')} ({listing(column.dropna().unique())}), "
@@ -88,7 +89,9 @@ def _risks(groups: dict[Any, RiskSets], unit: str) -> pd.DataFrame:
 def _mean_differences(groups: dict[Any, RiskSets], reference: Any, unit: str) -> Table:
     """Each group's restricted mean, less that of the reference."""
     horizon = round_horizon(groups)
-    summary = summarise(groups, np.empty(0), horizon)
+    # The table of risks has warned of any group that is not followed for long enough.
+    with switched_on(QUIET):
+        summary = summarise(groups, np.empty(0), horizon)
     others, base = summary.drop(index=[reference]), summary.loc[reference]
     difference = others["rmst"] - base["rmst"]
     se = np.hypot(others["rmst_se"], base["rmst_se"])

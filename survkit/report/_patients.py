@@ -32,9 +32,11 @@ def group_outcomes(y: Array, labels: pd.Categorical) -> dict[Any, RiskSets]:
 
 def round_horizon(groups: dict[Any, RiskSets], share: float = 0.9) -> float:
     """A round time near the earliest of the groups' quantiles, and within their follow-up."""
-    quantile = min(np.quantile(group.time, share) for group in groups.values())
-    end = min(group.end for group in groups.values())
-    start = min(0 if group.entry is None else group.entry.min() for group in groups.values())
+    # A handful of patients must not cut everyone else's follow-up short.
+    large = [group for group in groups.values() if len(group) >= 10] or list(groups.values())
+    quantile = min(np.quantile(group.time, share) for group in large)
+    end = min(group.end for group in large)
+    start = min(0 if group.entry is None else group.entry.min() for group in large)
     for digits in (1, 2, 3):
         time = float(f"{quantile:.{digits}g}")
         if time <= end and abs(time - quantile) <= 0.2 * (quantile - start):

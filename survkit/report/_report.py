@@ -1,5 +1,6 @@
 """A finished analysis, in words and as a page."""
 
+import copy
 import os
 import warnings
 from dataclasses import dataclass, field, replace
@@ -15,6 +16,7 @@ from survkit._pickles import Stamped
 from survkit.core._errors import FAILED, DataWarning, counted, plain_value
 from survkit.core._types import Array
 from survkit.core._write import write
+from survkit.data._filled import with_gaps
 from survkit.files._data import SurvivalData
 from survkit.report import (
     _box,
@@ -65,16 +67,19 @@ def _qualify(finding: Finding, case: Case, failures: list[str]) -> None:
         finding.found = ()
     if finding.verdict == "negative" and failures:
         cause = failures[0].partition(FAILED)[2].strip()
-        finding.deny("", finding.unshown, "part of the fit failed", cause, *finding.sentences[1:])
+        finding.doubt(finding.unshown, "part of the fit failed", cause, *finding.sentences[1:])
     if finding.verdict == "positive" and (filled := _filled_adjusters(case)):
         finding.found = ()
-        finding.deny(
-            "",
+        finding.doubt(
             f"the result is not established, among {case.population}",
             f"gaps in {joined(filled)} were filled with one value, which does not adjust for it",
             "Run it again without the patients who lack that.",
         )
     unnamed = set(case.data._unnamed) - {case.settings.get("by")}
+    # What could overturn the verdict comes straight after it.
+    finding.sentences[1:1] = [
+        f"The reading of the data left a doubt. {d}" for d in case.data._doubts
+    ]
     if doubtful := [name for name in finding.found if name in unnamed]:
         finding.verdict = "provisional"
         finding.sentences.insert(
@@ -82,6 +87,13 @@ def _qualify(finding: Finding, case: Case, failures: list[str]) -> None:
             f"This is provisional: it rests on {joined(doubtful, 12)}, which nobody named as a "
             "covariate. A column that was recorded after follow-up began can only seem to predict. "
             "Name those that were known at the start, with covariates=, and run it again.",
+        )
+    elif unnamed and case.model is not None:
+        used = joined((name for name in case.data._unnamed), 12)
+        finding.sentences.insert(
+            1,
+            f"Nobody named the covariates, so the analysis took {used}. Check that each was known "
+            "when follow-up began, and name them with covariates=.",
         )
 
 
@@ -145,6 +157,10 @@ class Report(Stamped):
     @cached_property
     def _found(self) -> tuple[Case, Finding]:
         data = self.data._complete_in(list(self._required))
+        if self.model is None or isinstance(self.model, survkit.baselines.CoxRegression):
+            # These tests must not take the values that an Imputer filled in for measurements.
+            data = copy.copy(data)
+            data.X = with_gaps(data.X)
         case = Case(
             data, self.model, self.check, self.p_value, self.settings, self._high, self._gain
         )

@@ -1,6 +1,6 @@
 """The Cox model behind a report: each covariate as one term, with one test and its ratios."""
 
-from collections.abc import Hashable
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -13,7 +13,13 @@ from survkit.core._cox import fit_cox, standardise
 from survkit.core._errors import is_efron
 from survkit.core._risk_sets import RiskSets
 from survkit.core._splines import nonlinear_columns, place_knots
-from survkit.core._terms import FEWEST_EVENTS_A_COLUMN, PooledCox, p_after_choice, redundant_terms
+from survkit.core._terms import (
+    FEWEST_EVENTS_A_COLUMN,
+    PooledCox,
+    follows_bend,
+    p_after_choice,
+    redundant_terms,
+)
 from survkit.core._types import Array, Bools, Floats
 from survkit.data._columns import Columns, typed
 from survkit.data._imputation import imputations
@@ -27,8 +33,8 @@ from survkit.report._unwrap import Unwrapped
 _ENOUGH_EVENTS = 10
 # One covariate can stand in for another if their columns correlate by this much.
 _RELATED = 0.2
-# The imputations that choose the splines and serve for second tests, where all would be slow.
-_SOME = slice(None, None, 3)
+# So many of the imputations choose the splines and serve for second tests, where all would be slow.
+_QUICK_IMPUTATIONS = 7
 
 
 class Contrast(NamedTuple):
@@ -55,6 +61,11 @@ def reference_first(column: pd.Series, event: Bools) -> list[Any]:
     if len(levels) and events[0] < needed:
         levels.insert(0, levels.pop(int(events.argmax())))
     return levels
+
+
+def _without(table: Floats, terms: Collection[int]) -> Floats:
+    """The table with some covariates made constant, so that they take no part in a fit."""
+    return table * ~np.isin(np.arange(table.shape[1]), list(terms))
 
 
 @dataclass(frozen=True)
@@ -93,15 +104,13 @@ class TermModel:
         columns = replace(columns, levels=levels)
         tables = [columns.codes(frame, sets.order) for frame in frames]
         redundant = redundant_terms(sets, columns.expand(tables[0]), columns.design_source)
-        for table in tables:
-            # A constant column takes no part in a fit.
-            table[:, list(redundant)] = 0
+        used = [_without(table, redundant) for table in tables]
         if not is_auto(cox.splines):
             named = columns.positions(cox.splines, "splines")
             kept = columns.names[[j for j in named if j not in redundant]]
-            columns = with_named_splines(columns, sets, np.vstack(tables), kept)
+            columns = with_named_splines(columns, sets, np.vstack(used), kept)
         forced = frozenset(columns.knots)
-        columns = with_needed_splines(columns, sets, tables[_SOME], efron)
+        columns = with_needed_splines(columns, sets, used[:_QUICK_IMPUTATIONS], efron)
         return cls(fit, sets, tables, gaps[sets.order], columns, efron, redundant, forced)
 
     def among(self, rows: Bools) -> "TermModel":
@@ -113,7 +122,7 @@ class TermModel:
     @cached_property
     def cox(self) -> PooledCox:
         """The model of all the terms."""
-        designs = [self.columns.expand(table) for table in self.tables]
+        designs = [self.columns.expand(_without(table, self.redundant)) for table in self.tables]
         return PooledCox.fit(self.sets, designs, self.efron)
 
     @property
@@ -161,21 +170,42 @@ class TermModel:
             if len(own) and n_events >= FEWEST_EVENTS_A_COLUMN * (width + len(own) - 2):
                 knots[term] = own
                 width += len(own) - 2
-        return replace(self, columns=replace(self.columns, knots=knots), tables=self.tables[_SOME])
+        return replace(self, columns=replace(self.columns, knots=knots))
+
+    def follows_bend_of(self, term: int, other: int) -> bool:
+        """Whether a term could stand in for a bend in another, which the model has as a line."""
+        if other in self.columns.knots or other in self.columns.levels:
+            return False
+        values = self.tables[0][:, other]
+        knots = place_knots(values, int(self.sets.event.sum()))
+        if not len(knots):
+            return False
+        design, own = self.cox.designs[0], self.columns.design_source == term
+        return follows_bend(design[:, own], nonlinear_columns(values, knots), design[:, ~own])
+
+    def quick(self) -> "TermModel":
+        """The model on fewer of the imputations."""
+        return replace(self, tables=self.tables[:_QUICK_IMPUTATIONS])
+
+    def with_redundant(self, terms: list[int]) -> "TermModel":
+        """The model with some of the terms that were left out."""
+        return replace(self, redundant={k: v for k, v in self.redundant.items() if k not in terms})
 
     def matter_without(self, term: int, others: list[int]) -> list[int]:
         """Those of the others that have P <= 0.05 once a term is gone, in one imputation."""
         source = self.columns.design_source
-        design = self.columns.expand(self.tables[0])
+        design = self.columns.expand(_without(self.tables[0], self.redundant))
         fit = fit_cox(self.sets, design * (source != term), self.efron)
 
         def wald_p(other: int) -> float:
             own = (source == other) & (fit.status == "ok")
+            if not own.any():
+                # One without an estimate may matter too.
+                return 0.0
             chi2 = fit.beta[own] @ np.linalg.solve(fit.covariance[np.ix_(own, own)], fit.beta[own])
             return float(chdtrc(own.sum(), chi2))
 
-        # One without an estimate may matter too.
-        return [other for other in others if not wald_p(other) > LEVEL]
+        return [other for other in others if wald_p(other) <= LEVEL]
 
     def sample(self) -> Sample:
         """The first imputation's terms that have an estimate, under the user's names."""
@@ -192,12 +222,6 @@ class TermModel:
             if (names := pd.Index([getattr(each, kind) for each in described])).is_unique:
                 return names
         return pd.Index([f"{name} ({k})" for k, name in enumerate(names, 1)])
-
-    def covariate(self, term: int) -> Hashable:
-        """The user's column behind a term."""
-        name = self.columns.names[term]
-        source = self.fit.source(name)
-        return name if source is None else source
 
     def observed(self, term: int) -> Floats:
         """A number's values that were not imputed, in ascending order."""

@@ -158,7 +158,7 @@ def test_refusals_lead_from_a_trial_s_tables_to_two_arms(cohort, trial, load, tm
     for words, more in (
         ("join=", {"join": tmp_path / "adsl.csv"}),
         ("where={'PARAMCD': 'OS'}.$", {"where": {"PARAMCD": "OS"}}),
-        (r"where={'PARAMCD': 'OS', 'ARM': \['High', 'Placebo'\]}.$", {}),
+        (r"where={'PARAMCD': 'OS', 'ARM': \['High', 'Placebo'\]}", {}),
     ):
         with pytest.raises(DataError, match=words):
             load(events, **settings)
@@ -254,6 +254,7 @@ BY_VISIT = {"event_value": "Dementia", "id": "RID", "repeated": "visits"}
 
 
 @pytest.mark.parametrize("dated", [False, True])
+@pytest.mark.filterwarnings("ignore:Left out")
 def test_visits_give_baseline_covariates_and_the_first_event(load, dated):
     dates = pd.Timestamp("2020-01-01") + pd.to_timedelta(VISITS.time * 7, "D")
     table, unit = (VISITS.assign(time=dates), "weeks") if dated else (VISITS, "days")
@@ -269,6 +270,7 @@ def test_visits_give_baseline_covariates_and_the_first_event(load, dated):
     ]
 
 
+@pytest.mark.filterwarnings("ignore:Left out")
 def test_visits_combine_with_a_design_a_join_and_gaps(load):
     people = pd.DataFrame({"RID": [4, 2, 1, 3, 5], "site": [*"ABAAB"], "joined": [3, 8, 0, 0, 0]})
     data = load(
@@ -284,6 +286,7 @@ def test_visits_combine_with_a_design_a_join_and_gaps(load):
     assert data.strata.tolist() == [*"ABA"] and data.X["apoe"].isna().tolist() == [0, 1, 0]
 
 
+@pytest.mark.filterwarnings("ignore:Left out")
 def test_visits_that_have_no_place_or_share_one_are_told_of(load):
     undated = VISITS.assign(time=VISITS.time.mask(VISITS.index == 0))
     with pytest.raises(DataError, match="'time' has 1"):
@@ -293,6 +296,7 @@ def test_visits_that_have_no_place_or_share_one_are_told_of(load):
         load(pd.concat([VISITS, VISITS[:1]], ignore_index=True), **BY_VISIT)
 
 
+@pytest.mark.filterwarnings("ignore:Left out. 42 patients")
 def test_the_pbc_visits():
     visits, deaths = pd.read_csv(PBC), {"event": "status", "event_value": 2, "id": "id"}
     for settings in ({"time": "futime"}, {"time": "day"}, {"time": "day", "repeated": "visits"}):

@@ -187,7 +187,7 @@ def test_value_labels_make_categories_and_name_events(b, tmp_path, suffix):
         data = read(b, labels, **settings)
         assert (data.event == b["event"]).all()
     assert data.X["x"].cat.categories.tolist() == ["small", "large"]
-    with pytest.warns(DataWarning, match="'Alive' was read as the event"):
+    with pytest.raises(DataError, match="'Alive' seems to mark those without the event"):
         read(b, {"event": {1: "Alive", 0: "Dead"}})
     with pytest.raises(DataError, match="event_value"):
         read(b.assign(event=b["event"] + 1), {"event": {1: "Alive", 2: "Dead"}})

@@ -39,6 +39,8 @@ def test_the_display_accounts_for_rows_and_columns(b):
         "Dropped: 1 column ('ID'): an identifier or row number",
         "Dropped: 1 row (5): missing 'site'",
         "Note: In 'arm', treated is 'B'; control: 'A'.",
+        "Covariates: Not named, so a finding will be provisional. Keep only those that were known "
+        "when follow-up began, and pass covariates=['x', 'site']",
     ]
     assert "&lt;b&gt;Six" in data._repr_html_() and data.treatment.tolist() == [0, 1, 0, 1, 0]
 
@@ -93,7 +95,6 @@ def test_unusable_columns_are_left_out_or_refused_if_named(b, load, assert_b, na
     [
         ({"age": [61, -999, 54, 70, 48, 66]}, {}, "'age' holds -999 in 1 row"),
         ({"sex": ["male", "Male", "female"] * 2}, {}, "'Male', 'male'"),
-        ({"CNSR": [0, 1, 0, 0, 1, 0]}, {"event": "CNSR"}, "seems to mean no event"),
         ({"event": ["Dead", "Alive", "Daed"] * 2}, {"event_value": "Dead"}, "'Daed'.*as censored"),
         ({"event": ["Dead", "Alive", "unknown"] * 2}, {"event_value": "Dead"}, "'unknown'"),
     ],

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from scipy.stats import t
 from sklearn.compose import make_column_transformer
 from sklearn.impute import SimpleImputer
-from sklearn.model_selection import KFold
+from sklearn.model_selection import KFold, PredefinedSplit
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
@@ -19,7 +19,7 @@ from survkit.baselines import CoxRegression
 from survkit.core._terms import PooledCox
 from survkit.data._imputation import imputations
 from survkit.data._outcome import risk_sets
-from survkit.report import analyse
+from survkit.report import analyse, compare_groups
 
 pytestmark = pytest.mark.filterwarnings("ignore::survkit.DataWarning")
 
@@ -134,3 +134,14 @@ def test_a_mostly_blank_category_is_not_filled_quietly():
     X = pd.DataFrame({"gene": ["missense", "nonsense", "missense", *[None] * 17]})
     with pytest.warns(DataWarning, match="'gene' is blank for most"):
         survkit.Imputer().fit(X)
+
+
+def test_data_that_were_filled_beforehand_are_reported_with_their_gaps():
+    data, _ = cohort(3)
+    known = data.X.severity.notna()
+    X = survkit.Imputer().fit_transform(data.X.assign(high=(data.X.marker > 0).where(known)))
+    filled = survkit.SurvivalData(X, data.time, data.event)
+    assert analyse(filled, CoxRegression(), random_state=0).found == ("severity",)
+    folds = PredefinedSplit(np.where(known, np.arange(500) % 3, 3))
+    for report in (compare_groups(filled, "high"), analyse(filled, METHODS[0], cv=folds)):
+        assert f"among {known.sum()} patients" in report.conclusion

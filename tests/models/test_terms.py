@@ -5,7 +5,7 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import random_data, reference
+from helpers import ROOT, random_data, reference
 from numpy.testing import assert_allclose
 
 import survkit
@@ -161,3 +161,34 @@ def test_an_order_of_levels_is_checked():
     for order, words in (([0, 5], "'10', which categorical does not list"), ([0, 5, 5], "twice")):
         with pytest.raises(DataError, match=words):
             read(order)
+
+
+def test_the_dantzig_selector_is_certified_beside_the_spline_of_a_skewed_column():
+    table = pd.read_csv(ROOT / "tests/io/files/pbc_visits.csv").query("day == 0")
+    covariates = table[["bili", "age", "albumin", "protime", "ast"]]
+    y = survkit.make_y(table.futime, table.status == 2)
+    model = survkit.DantzigCox(unpenalized=["bili", "age"], splines="bili", random_state=0)
+    assert model.fit(covariates, y).selected_ and model.path_["certified"].all()
+    cox = CoxRegression(splines="bili").fit(covariates, y)
+    assert_allclose(model.set_params(gamma=0).fit(covariates, y).coef_, cox.coef_, rtol=1e-4)
+
+
+def test_leaving_out_a_near_copy_names_no_marker():
+    rng = np.random.default_rng(0)
+    age, year = rng.normal(60, 13, 500), rng.uniform(0, 4, 500)
+    table = pd.DataFrame({"age": age, "born": year - age, "marker": year + rng.normal(0, 0.6, 500)})
+    data = survkit.SurvivalData(table, rng.exponential(np.exp(-0.5 * year)), np.ones(500))
+    report = analyse(data, CoxRegression(), random_state=0)
+    assert report.verdict == "inconclusive" and "when born is kept" in report.conclusion
+
+
+def test_a_factor_that_pairs_share_is_untested_and_not_negative():
+    rng = np.random.default_rng(0)
+    pair = np.arange(600) // 2
+    table = pd.DataFrame(
+        {"pair": pair, "age": rng.normal(size=300)[pair], "x": rng.normal(size=600)}
+    )
+    table = table.assign(time=rng.exponential(np.exp(-table.age)), event=1)
+    data = survkit.SurvivalData.from_frame(table, time="time", event="event", strata="pair")
+    report = analyse(data, CoxRegression(), random_state=0)
+    assert report.verdict == "inconclusive" and "There is no test of age" in report.conclusion

@@ -122,7 +122,7 @@ def test_stored_rule_searches_draw_every_figure():
 @each_release
 def test_stored_data_reports_and_unfitted_estimators_open_whole(release):
     data, report = stored(release, "SurvivalData"), stored(release, "Report")
-    assert repr(data) == repr(DATA) and data.dropped.equals(DATA.dropped)
+    assert repr(DATA).startswith(repr(data)) and data.dropped.equals(DATA.dropped)
     # pandas 3 holds the levels in its own type of text.
     assert data.X.to_csv() == DATA.X.to_csv() and (data.y == DATA.y).all()
     assert data.X.dtypes.astype(str).tolist() == DATA.X.dtypes.astype(str).tolist()

@@ -11,6 +11,7 @@ from survkit.data._cells import folded, label
 from survkit.data._dates import holds_dates
 from survkit.data._fixes import Fix
 from survkit.data._kinds import kind_of, names_patients
+from survkit.files._options import several
 
 _ENDS = 100
 _END_POINT = r"os|pfs|dfs|dss|pfi|dfi|rfs|efs"
@@ -83,6 +84,8 @@ _FIXES: dict[str, Callable[[Any], str]] = {
     "repeated": {
         "first": "Take each patient's first row",
         "visits": "The rows are visits",
+        "merge": "The rows are parts of one record",
+        "intervals": "The rows are (start, stop] intervals",
         "raise": "There is one row a patient",
     }.__getitem__,
     "dayfirst": lambda first: f"The {'day' if first else 'month'} comes first",
@@ -99,9 +102,12 @@ _FIXES: dict[str, Callable[[Any], str]] = {
     "genes_sheet": lambda name: f"Open the sheet {name!r}" if name else "Name no sheet",
     "genes_in": "The genes are in {}".format,
     "time_unit": lambda _: "Keep the column's own unit",
-    "time": "Time is in {!r}".format,
+    "time": lambda time: f"Time is in {several(time)[-1]!r}",
     "censor_time": "Last contact is in {!r}".format,
-    "id": "{!r} identifies patients".format,
+    "id": lambda name: "No identifier" if name is None else f"{name!r} identifies patients",
+    "entry": "Each row starts at {!r}".format,
+    "strata": lambda names: f"Compare within {listing(several(names))}",
+    "landmark": lambda _: "No landmark",
 }
 
 

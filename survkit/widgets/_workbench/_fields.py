@@ -81,8 +81,11 @@ def sections() -> dict[str, dict[str, Field]]:
                 "Visits: time runs from the first to the event.",
                 ("ask me", "raise"),
                 ("take the first", "first"),
+                ("they are parts of one record", "merge"),
                 ("they are visits", "visits"),
+                ("they are (start, stop] rows", "intervals"),
             ),
+            "landmark": Field(Text, "Landmark", "Start at this time, with the values known then."),
         },
         "Codes and dates": {
             "more_events": _many("Other values that mark the event", _SEVERAL),

@@ -6,10 +6,11 @@ from pathlib import Path
 from typing import Any
 
 import ipywidgets
+import numpy as np
 import pandas as pd
 
 from survkit.core._errors import DataError
-from survkit.data._cells import folded, label, tidy
+from survkit.data._cells import folded, label, number, tidy
 from survkit.data._dates import holds_dates
 from survkit.data._fixes import Fix, fixable, fixes_of
 from survkit.files._data import SurvivalData
@@ -67,8 +68,8 @@ class SourceForm:
         rows["More files: a second table, a gene matrix"] = ipywidgets.VBox(tables)
         self.columns_view = [main, folded_away(rows)]
         self.table: Table | None = None
-        # By name, each column's frame and position: the first, if several have that name.
-        self._places: dict[Any, tuple[pd.DataFrame, int]] = {}
+        # By name, each column's table and position: the first, if several have that name.
+        self._places: dict[Any, tuple[Table, int]] = {}
         self._valued: dict[str, Any] = {}
         self._dated = False
 
@@ -101,12 +102,12 @@ class SourceForm:
         """A tidy column, from the first table that has it."""
         if name not in self._places:
             return pd.Series([], dtype=object)
-        frame, j = self._places[name]
-        return tidy(frame.iloc[:, j]).rename(name)
+        table, j = self._places[name]
+        return tidy(table.column(j)).rename(name)
 
     def _add_columns(self, table: Table) -> None:
         for j, name in enumerate(column_names(table.frame.columns)):
-            self._places.setdefault(name, (table.frame, j))
+            self._places.setdefault(name, (table, j))
 
     def open(self) -> None:
         """Open the files, and offer their columns and values."""
@@ -170,6 +171,15 @@ class SourceForm:
             elif key == "exclude":
                 offered = [name for _, name in c[key].options]
                 c[key].value = tuple(name for name in offered if name in (*c[key].value, *value))
+            elif key == "strata":
+                c[key].value = tuple(several(value))
+            elif key == "landmark":
+                c[key].value = ""
+            elif key == "time":
+                c[key].value = several(value)[-1]
+            elif key == "entry" and fix.get("repeated") == "intervals":
+                # The control of that name holds the start date.
+                c["late_entry"].value = value
             else:
                 c[key].value = value
             if key in _VALUES_OF.values():
@@ -224,6 +234,8 @@ class SourceForm:
         options |= {key: value[key] for key, unset in _UNSET.items() if value[key] != unset}
         options |= {"na_values": self._marks() or None, "join": join or None}
         options["where"] = self._where(value) or None
+        if landmark := self._text("landmark"):
+            options["landmark"] = landmark if np.isnan(number(landmark)) else number(landmark)
         return {key: setting for key, setting in options.items() if setting is not None}
 
     def _where(self, value: dict[str, Any]) -> dict[Any, list[Any]]:

@@ -1,0 +1,105 @@
+"""Advice that is tried before it is offered.
+
+A refusal comes with candidate fixes. Each is applied to the table, and is offered only if the
+reading then gets further. A fix that leaves it at the same step must add a setting, not change
+one, and must lead on from there. So following the advice can never go round in a circle.
+"""
+
+from collections.abc import Callable
+from dataclasses import fields, replace
+from typing import Any, NamedTuple
+
+from survkit.core._errors import DataError, counted
+from survkit.data._fixes import Candidate, Fix, candidates_of, fixable
+from survkit.files._options import ReadOptions, several
+
+# More fixes than this in a row, all at one step, are not followed.
+_DEEPEST = 4
+_DEFAULTS = {field.name: field.default for field in fields(ReadOptions)}
+_ADDING = ("where", "exclude", "na_values")
+
+
+class Attempt(NamedTuple):
+    """How far a reading got, any refusal there, and the patients and events that it had by then."""
+
+    step: int
+    refusal: DataError | None
+    patients: int | None
+    events: int | None
+
+
+Trial = Callable[[ReadOptions], Attempt]
+
+
+def keywords(options: ReadOptions, fix: Fix) -> Fix:
+    """What to pass for a fix: with what was given already, where the fix adds to it."""
+    whole = dict(fix)
+    if "where" in fix:
+        whole["where"] = {**(options.where or {}), **fix["where"]}
+    for name in fix.keys() & {"exclude", "na_values"}:
+        whole[name] = list(dict.fromkeys([*several(getattr(options, name)), *fix[name]]))
+    return whole
+
+
+def _only_adds(options: ReadOptions, fix: Fix) -> bool:
+    def is_new(name: str) -> bool:
+        given = getattr(options, name)
+        return name in _ADDING or given is None or given == _DEFAULTS[name] or given == fix[name]
+
+    return all(map(is_new, fix))
+
+
+def _leads_on(
+    trial: Trial, options: ReadOptions, fix: Fix, step: int, depth: int = _DEEPEST
+) -> Attempt | None:
+    """The attempt that gets past `step` by way of this fix, if there is one."""
+    settings = keywords(options, fix)
+    if all(getattr(options, name) == value for name, value in settings.items()):
+        return None
+    try:
+        fixed = replace(options, **settings)
+    except DataError:
+        return None
+    attempt = trial(fixed)
+    if attempt.refusal is None or attempt.step > step:
+        return attempt
+    if attempt.step < step or not depth or not _only_adds(options, fix):
+        return None
+    for each in candidates_of(attempt.refusal) or ():
+        if _only_adds(fixed, each.fix) and _leads_on(trial, fixed, each.fix, step, depth - 1):
+            # The counts depend on the next choice.
+            return Attempt(step, attempt.refusal, None, None)
+    return None
+
+
+def _spelt(name: str, value: Any) -> str:
+    is_word = name in ("repeated", "missing", "decimal", "time_unit")
+    return f'{name}="{value}"' if is_word else f"{name}={value!r}"
+
+
+def _sentence(options: ReadOptions, candidate: Candidate, attempt: Attempt) -> str:
+    settings = keywords(options, candidate.fix)
+    call = ", ".join(_spelt(name, value) for name, value in settings.items())
+    if attempt.patients is None or attempt.events is None:
+        return f"{candidate.condition or 'To go on'} (another question follows), pass {call}."
+    left = f"{counted(attempt.patients, 'patient')} with {counted(attempt.events, 'event')}"
+    if candidate.condition:
+        return f"{candidate.condition} ({left}), pass {call}."
+    return f"For {left}, pass {call}."
+
+
+def advised(refusal: DataError, step: int, options: ReadOptions, trial: Trial) -> DataError:
+    """The refusal, with those of its candidates that work, and what each would leave."""
+    candidates = candidates_of(refusal)
+    if candidates is None:
+        return refusal
+    offers: list[tuple[Candidate, Attempt]] = []
+    for candidate in candidates:
+        if candidate.last_resort and any("repeated" in each.fix for each, _ in offers):
+            continue
+        if attempt := _leads_on(trial, options, candidate.fix, step):
+            offers.append((candidate, attempt))
+    advice = [_sentence(options, *offer) for offer in offers]
+    if candidates and not offers:
+        advice = ["No setting of the reader was found that settles this: change the table first."]
+    return fixable(" ".join([str(refusal), *advice]), *(candidate for candidate, _ in offers))
