@@ -249,7 +249,7 @@ survkit.cox_regression(at_two_years.X, at_two_years.y)[["hr", "lower", "upper"]]
 # *conclusion* says what was found, among how many, how large it is, and whether it passed its check.
 
 # %%
-survkit.report.compare_groups(trial)
+print(survkit.report.compare_groups(trial))
 
 # %% [markdown]
 # That comparison was planned, so one test settles it. A search needs more. `survkit.report.analyse`
@@ -258,7 +258,7 @@ survkit.report.compare_groups(trial)
 
 # %%
 report = survkit.report.analyse(trial, survkit.BumpHunter(), n_permutations=199, random_state=0)
-report
+print(report)
 
 # %% [markdown]
 # The held-out hazard ratio is the one to quote, with the last line's caution that it is an average
@@ -272,7 +272,7 @@ report
 search = survkit.ForestSearch(select="interaction")
 harm = survkit.report.analyse(trial, search, n_permutations=999, random_state=0)
 print(f"The search returned: {harm.model.rule_}")
-harm
+print(harm)
 
 # %% [markdown]
 # It returns one, and the conclusion does not even name it, since a trial with one effect for everyone
@@ -281,7 +281,7 @@ harm
 
 # %%
 few = survkit.SurvivalData(trial.X[:60], trial.time[:60], trial.event[:60])
-survkit.report.analyse(few, survkit.BumpHunter(), n_permutations=199, random_state=0)
+print(survkit.report.analyse(few, survkit.BumpHunter(), n_permutations=199, random_state=0))
 
 # %% [markdown]
 # The two checks disagree. The small P says that some box stands out, but the held-out interval

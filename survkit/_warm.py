@@ -10,6 +10,7 @@ from typing import IO, Any
 
 import survkit
 from survkit.core._cache_folders import writable_folder
+from survkit.core._processes import apart_from_users_folder
 
 _started = False
 
@@ -26,8 +27,6 @@ def start() -> None:
     else:
         # Jupyter's stop button signals the notebook's whole process group.
         apart = {"process_group": 0}
-    # It must find this survkit, and take one core at most.
-    settings = {"PYTHONPATH": os.pathsep.join(sys.path), "OMP_NUM_THREADS": "1"}
     # If no process can start, each kernel still compiles on first use.
     with suppress(OSError):
         process = subprocess.Popen(
@@ -35,7 +34,8 @@ def start() -> None:
             stdin=subprocess.DEVNULL,
             stdout=subprocess.DEVNULL,
             stderr=subprocess.DEVNULL,
-            env=os.environ | settings,
+            # It should take one core at most.
+            **apart_from_users_folder(OMP_NUM_THREADS="1"),
             **apart,
         )
         threading.Thread(target=process.wait, daemon=True).start()

@@ -15,6 +15,7 @@ import survkit
 from survkit import _warm
 from survkit.core._bundled import bundled
 from survkit.core._cache_folders import writable_folder
+from survkit.core._processes import apart_from_users_folder
 
 __all__ = ["main"]
 
@@ -68,11 +69,17 @@ def _copy(source: Path, folder: Path, student: bool) -> tuple[int, list[Path]]:
 
 
 def _launch(
-    program: str, arguments: Sequence[str], folder: Path, *, as_root: Sequence[str] = ()
+    program: str,
+    arguments: Sequence[str],
+    folder: Path,
+    *,
+    as_root: Sequence[str] = (),
+    module: str = "",
 ) -> int:
     """Run a Jupyter program, named by its module, in `folder`, while the kernels compile.
 
     `as_root` holds the options without which it would refuse root, a container's usual user.
+    `module` is run in the program's place, if it is given.
     """
     lacking = [name for name in (program, "ipywidgets") if not importlib.util.find_spec(name)]
     if lacking:
@@ -82,7 +89,7 @@ def _launch(
         )
     root = hasattr(os, "geteuid") and os.geteuid() == 0
     extra = [option for option in as_root if root and option not in arguments]
-    command = [sys.executable, "-m", program, *arguments, *extra]
+    command = [sys.executable, "-P", "-m", module or program, *arguments, *extra]
     sys.stdout.flush()
     os.chdir(folder)
     _warm.start()
@@ -131,7 +138,10 @@ def _workbench(chosen: argparse.Namespace, options: list[str]) -> int:
     os.environ["JUPYTER_CONFIG_PATH"] = os.pathsep.join(paths)
     page, fixed = own / "page.ipynb", ["--token", "--Voila.ip=127.0.0.1"]
     print("Open the address below if no browser does. Ctrl-C here closes the workbench.")
-    return _launch("voila", [*fixed, *options, "--", str(page)], Path.cwd())
+    # The server and its kernels stay out of the user's folder, which may hold anything.
+    os.environ.update(apart_from_users_folder()["env"])
+    server = "survkit.widgets._workbench._server"
+    return _launch("voila", [*fixed, *options, "--", str(page)], own, module=server)
 
 
 def _compile(chosen: argparse.Namespace, options: list[str]) -> int:

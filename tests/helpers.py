@@ -1,6 +1,8 @@
 """Data that many tests share."""
 
+import html
 import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -57,3 +59,29 @@ def at_risk_matrix(y):
     if "strata" in names:
         at_risk &= y["strata"] == y["strata"][:, None]
     return at_risk
+
+
+def shown(widget):
+    own = widget.value if type(widget).__name__ == "HTML" else ""
+    text = html.unescape(re.sub("<[^>]*>", " ", own))
+    return text + " ".join(map(shown, getattr(widget, "children", ())))
+
+
+def choose(bench, **values):
+    for name, value in values.items():
+        bench.controls[name].value = value
+
+
+def buttons(widget):
+    own = [widget] if hasattr(widget, "click") else []
+    return own + [each for child in getattr(widget, "children", ()) for each in buttons(child)]
+
+
+def press(bench, words):
+    (button,) = (each for each in buttons(bench) if words in each.description)
+    button.click()
+
+
+def run(bench):
+    bench.controls["run"].click()
+    return bench.report

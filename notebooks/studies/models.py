@@ -272,3 +272,27 @@ def summary(rng, case):
 
 
 study(summary, ["30", "200", "200, entry", "200, competing"])
+
+# %% [markdown]
+# A report of groups gives the difference between their risks at a round time. Here two groups of
+# the given size have rates of 1 and 0.5, or of a tenth of that if events are rare.
+
+
+# %%
+def difference(rng, case):
+    n, other = 2 * int(case.split(", ")[0]), 0.5 * ("competing" in case)
+    rates, group = np.array([1, 0.5]) * (0.1 if "rare" in case else 1), np.arange(n) % 2
+    entry = rng.uniform(-0.5, 0.5, n).clip(0) * ("entry" in case)
+    failure, censoring = rng.exponential(1 / (rates[group] + other)), rng.uniform(0.5, 4, n)
+    ended, wanted = failure < censoring, rng.random(n) < rates[group] / (rates[group] + other)
+    design = {"entry": entry, "competing": ended & ~wanted}
+    time = entry + np.minimum(failure, censoring)
+    data = survkit.SurvivalData(pd.DataFrame({"group": group}), time, ended & wanted, **design)
+    row = survkit.report.compare_groups(data, "group").tables["Absolute differences"].iloc[0]
+    horizon = float(row.index[0].split("time ")[1].split(",")[0])
+    risks = 100 * rates / (rates + other) * (1 - np.exp(-horizon * (rates + other)))
+    truth = (risks[1] - risks[0]) * (1 if row.name == "group 1 less group 0" else -1)
+    return {"covers": row.iloc[1] <= truth <= row.iloc[2] if row.notna().all() else np.nan}
+
+
+study(difference, ["30", "200", "100, rare", "200, entry", "200, competing"])

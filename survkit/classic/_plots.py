@@ -18,7 +18,7 @@ from survkit.data._outcome import group_masks, risk_sets
 from survkit.data._sample import prepare
 
 
-def _curves(y: Any, groups: Any, ax: Axes | None, incidence: bool) -> Axes:
+def _curves(y: Any, groups: Any, ax: Axes | None, incidence: bool, at_risk: bool = True) -> Axes:
     sets = risk_sets(y, groups=groups)
     if groups is None and "strata" in sets.designs and len(sets.labels) <= len(COLOURS):
         masks = {f"Stratum {label}": sets.codes == k for k, label in enumerate(sets.labels)}
@@ -29,11 +29,13 @@ def _curves(y: Any, groups: Any, ax: Axes | None, incidence: bool) -> Axes:
         isinstance(k, str) for k in masks
     ):
         masks = {f"{name} = {level_text(label)}": rows for label, rows in masks.items()}
-    draw_groups_at_risk(ax := axes(ax), sets, masks, incidence)
+    draw_groups_at_risk(ax := axes(ax), sets, masks, incidence, at_risk)
     return ax
 
 
-def plot_kaplan_meier(y: Any, groups: Any = None, *, ax: Axes | None = None) -> Axes:
+def plot_kaplan_meier(
+    y: Any, groups: Any = None, *, at_risk: bool = True, ax: Axes | None = None
+) -> Axes:
     """Draw Kaplan-Meier curves with 95% bands, above a table of those at risk.
 
     Short strokes mark the censorings. The table follows any limits and ticks that you then give
@@ -45,6 +47,8 @@ def plot_kaplan_meier(y: Any, groups: Any = None, *, ax: Axes | None = None) -> 
     groups : array-like, optional
         A label for each patient; one curve a label. By default one curve a stratum, if there are
         at most six. A curve that pools strata says so.
+    at_risk : bool
+        False leaves out the table.
     ax : Axes, optional
 
     Returns
@@ -57,7 +61,7 @@ def plot_kaplan_meier(y: Any, groups: Any = None, *, ax: Axes | None = None) -> 
     >>> data = survkit.datasets.load_veteran()
     >>> ax = survkit.plot_kaplan_meier(data.y, data.X["celltype"])
     """
-    return _curves(y, groups, ax, incidence=False)
+    return _curves(y, groups, ax, incidence=False, at_risk=at_risk)
 
 
 def plot_cumulative_incidence(y: Any, groups: Any = None, *, ax: Axes | None = None) -> Axes:

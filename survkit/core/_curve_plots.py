@@ -66,7 +66,11 @@ def draw_group(
 
 
 def draw_groups_at_risk(
-    ax: Axes, sets: RiskSets, groups: Mapping[Any, Bools], incidence: bool = False
+    ax: Axes,
+    sets: RiskSets,
+    groups: Mapping[Any, Bools],
+    incidence: bool = False,
+    table: bool = True,
 ) -> None:
     """Draw curves with 95% bands and censoring marks, above a table of those at risk."""
     shown = [
@@ -76,8 +80,9 @@ def draw_groups_at_risk(
         draw_group(ax, sets, rows, band=True, incidence=incidence, color=ink, label=plain(label))
     ax.set_xlim(left=(origin := _origin(sets)))
     ax.legend(frameon=False)
-    lines = [TableRow(_short(label), ink, sets.subset(rows)) for ink, label, rows in shown]
-    RiskTable(ax, lines, origin)
+    if table:
+        lines = [TableRow(_short(label), ink, sets.subset(rows)) for ink, label, rows in shown]
+        RiskTable(ax, lines, origin)
 
 
 def _short(label: Any) -> str:

@@ -1,5 +1,6 @@
 """What all figures share. Only plot modules import this, because it loads matplotlib."""
 
+import io
 import textwrap
 from typing import Any
 
@@ -31,6 +32,14 @@ class Figure(matplotlib.figure.Figure):
 
         plt.close(self)
         return {}
+
+
+class LooseFigure(matplotlib.figure.Figure):
+    """A figure that a notebook can show even if pyplot has never been used."""
+
+    def _repr_png_(self) -> bytes:
+        self.savefig(buffer := io.BytesIO(), format="png")
+        return buffer.getvalue()
 
 
 def colour(index: int) -> str:

@@ -1,24 +1,62 @@
 """Writing files, never over one that exists unless asked."""
 
+import os
+import shutil
+import uuid
 from pathlib import Path
 from typing import Any
 
 from survkit.core._errors import DataError, check_choice
 
 
-def write(path: Any, suffixes: tuple[str, ...], content: bytes, overwrite: bool) -> Path:
-    """Write a new file. The fixed suffix keeps a slip from replacing the user's data."""
+def _create(file: Path, content: bytes) -> None:
+    stream = file.open("xb")
+    try:
+        with stream:
+            stream.write(content)
+    except BaseException:
+        file.unlink()
+        raise
+
+
+def _replace(file: Path, content: bytes) -> None:
+    """The old file stays whole until the new one is, even if the disk fills."""
+    # A file that is read-only could be replaced, but is not meant to be.
+    file.open("ab").close()
+    draft = file.with_name(f".{uuid.uuid4().hex}.part")
+    _create(draft, content)
+    try:
+        shutil.copymode(file, draft)
+        os.replace(draft, file)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def _exists(path: Any) -> DataError:
+    return DataError(f"{str(path)!r} already exists. Choose another name, or ask to overwrite it.")
+
+
+def check_free(path: Any, suffixes: tuple[str, ...], overwrite: bool) -> Path:
+    """Refuse a path that is taken. The fixed suffix keeps a slip from replacing the user's data."""
     check_choice("overwrite", overwrite, (True, False))
     file = Path(path).expanduser()
     if file.suffix.lower() not in suffixes:
         raise DataError(f"{str(path)!r} is not a name for this file. End it in {suffixes[0]}.")
+    if not overwrite and os.path.lexists(file):
+        raise _exists(path)
+    return file
+
+
+def write(path: Any, suffixes: tuple[str, ...], content: bytes, overwrite: bool) -> Path:
+    """Write a file whole, or leave things as they were."""
+    file = check_free(path, suffixes, overwrite)
     try:
-        with file.open("wb" if overwrite else "xb") as stream:
-            stream.write(content)
+        if overwrite and file.exists():
+            _replace(file.resolve(), content)
+        else:
+            _create(file, content)
     except FileExistsError:
-        raise DataError(
-            f"{str(path)!r} already exists. Choose another name, or ask to overwrite it."
-        ) from None
+        raise _exists(path) from None
     except OSError as error:
         raise DataError(
             f"{str(path)!r} cannot be written ({error.strerror}). Choose a folder that exists "

@@ -15,6 +15,8 @@ class Candidate(NamedTuple):
     condition: str = ""
     # Offered only if the rows cannot be made into one a patient.
     last_resort: bool = False
+    # Once it has been tried: the patients and events that it leaves, in words.
+    leaves: str = ""
 
 
 def fixable(message: str, *candidates: Fix | Candidate) -> DataError:
@@ -29,6 +31,11 @@ def fixable(message: str, *candidates: Fix | Candidate) -> DataError:
 def candidates_of(error: BaseException) -> list[Candidate] | None:
     """What may settle a refusal; None if it is no matter of settings."""
     return vars(error).get("_candidates")
+
+
+def cause_of(error: BaseException) -> str:
+    """A refusal's message without its advice."""
+    return str(vars(error).get("_cause", error))
 
 
 def fixes_of(error: BaseException) -> tuple[Fix, ...]:

@@ -29,6 +29,7 @@ _PATIENT = re.compile(
     r"(id|identifier|no|nr|num|number|code|barcode)|patient|subject|participant"
     r"|(u?subj|pt|p|r|record)?id|identifier|pt(no|num)|pidnum|mrn|seqn"
 )
+_CENTRE = re.compile(r"inst(itution)?|cent(re|er)|site|hospital", re.IGNORECASE)
 _ANY_ID = re.compile(
     r"(?i:(^|[\W_])(id|uuid|barcode)|^sample(id)?"
     r"|^(study|trial|hospital|record|registry|sample)[\W_]?(no|nr|num|number)\.?)$|[a-z]I[dD]$"
@@ -54,6 +55,11 @@ def names_patients(name: Any) -> bool:
 def names_codes(name: Any) -> bool:
     """Whether a name says that the column identifies something: a sample, a site or a study."""
     return isinstance(name, str) and bool(_ANY_ID.search(name))
+
+
+def names_centres(name: Any) -> bool:
+    """Whether a name says that the column is where patients were seen."""
+    return isinstance(name, str) and bool(_CENTRE.fullmatch(name))
 
 
 def may_identify(name: Any) -> bool:

@@ -7,6 +7,7 @@ import pandas as pd
 from survkit.core._bundled import bundled
 from survkit.core._errors import DataError, check_choice
 from survkit.files._data import SurvivalData
+from survkit.files._origin import recorded
 
 _DAYS_A_MONTH = 30.4375
 
@@ -23,6 +24,7 @@ def _data(
     return SurvivalData(X, table["time"], table["event"] == event, treatment, description, **design)
 
 
+@recorded
 def load_wihs(subset: Literal["all", "paper"] = "all", *, competing: bool = False) -> SurvivalData:
     """Years to AIDS or death in the Women's Interagency HIV Study.
 
@@ -63,6 +65,7 @@ def load_wihs(subset: Literal["all", "paper"] = "all", *, competing: bool = Fals
     )
 
 
+@recorded
 def load_lung(split: Literal["all", "train", "test"] = "all") -> SurvivalData:
     """Months to death in non-small-cell lung cancer, with 97 pre-screened genes.
 
@@ -93,6 +96,7 @@ def load_lung(split: Literal["all", "train", "test"] = "all") -> SurvivalData:
     )
 
 
+@recorded
 def load_breast(cohort: Literal["vantveer", "nki", "nki70"] = "vantveer") -> SurvivalData:
     """Gene expression and outcome, in years, in one of three overlapping breast cancer cohorts.
 
@@ -125,6 +129,7 @@ def load_breast(cohort: Literal["vantveer", "nki", "nki70"] = "vantveer") -> Sur
     return _data(table, f"Node-positive {source}: years to metastasis or death.")
 
 
+@recorded
 def load_gbsg() -> SurvivalData:
     """Months to recurrence or death in the German Breast Cancer Study Group's trial.
 
@@ -146,6 +151,7 @@ def load_gbsg() -> SurvivalData:
     return _data(table, f"GBSG trial (Schumacher et al. 1994): {about}", treatment=treatment)
 
 
+@recorded
 def load_veteran() -> SurvivalData:
     """Days to death in the Veterans' Administration lung cancer trial.
 
@@ -166,6 +172,7 @@ def load_veteran() -> SurvivalData:
     return _data(table, f"Veterans' lung cancer trial {about}", treatment=treatment)
 
 
+@recorded
 def load_actg175() -> SurvivalData:
     """Days to CD4 decline, AIDS or death in two arms of the ACTG 175 trial.
 
@@ -190,6 +197,7 @@ def load_actg175() -> SurvivalData:
     )
 
 
+@recorded
 def load_paquid(*, competing: bool = False) -> SurvivalData:
     """Years to dementia in the PAQUID cohort.
 
@@ -215,6 +223,7 @@ def load_paquid(*, competing: bool = False) -> SurvivalData:
     return _data(table, about, competing=table["event"] == 2 if competing else None)
 
 
+@recorded
 def load_myeloma() -> SurvivalData:
     """Days from diagnosis to death in multiple myeloma, with delayed entry.
 
@@ -234,6 +243,7 @@ def load_myeloma() -> SurvivalData:
     return _data(table, about, entry=entry)
 
 
+@recorded
 def load_ovarian() -> SurvivalData:
     """Days to relapse in four ovarian cancer studies, each a stratum, with 158 pre-screened genes.
 
@@ -255,6 +265,7 @@ def load_ovarian() -> SurvivalData:
     return _data(table, f"Ovarian cancer (Ganzfried et al. 2013): {about}", strata=study)
 
 
+@recorded
 def load_prostate() -> SurvivalData:
     """Months to death in a randomised trial of oestrogen for prostate cancer.
 
@@ -297,6 +308,7 @@ def load_prostate() -> SurvivalData:
     return data
 
 
+@recorded
 def load_rotterdam() -> SurvivalData:
     """Months to recurrence or death in the Rotterdam tumour bank, the end point of `load_gbsg`.
 

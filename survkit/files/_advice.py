@@ -77,15 +77,20 @@ def _spelt(name: str, value: Any) -> str:
     return f'{name}="{value}"' if is_word else f"{name}={value!r}"
 
 
-def _sentence(options: ReadOptions, candidate: Candidate, attempt: Attempt) -> str:
-    settings = keywords(options, candidate.fix)
-    call = ", ".join(_spelt(name, value) for name, value in settings.items())
+def _leaves(attempt: Attempt) -> str:
     if attempt.patients is None or attempt.events is None:
-        return f"{candidate.condition or 'To go on'} (another question follows), pass {call}."
-    left = f"{counted(attempt.patients, 'patient')} with {counted(attempt.events, 'event')}"
-    if candidate.condition:
-        return f"{candidate.condition} ({left}), pass {call}."
-    return f"For {left}, pass {call}."
+        return ""
+    return f"{counted(attempt.patients, 'patient')} with {counted(attempt.events, 'event')}"
+
+
+def _sentence(options: ReadOptions, offer: Candidate) -> str:
+    settings = keywords(options, offer.fix)
+    call = ", ".join(_spelt(name, value) for name, value in settings.items())
+    if not offer.leaves:
+        return f"{offer.condition or 'To go on'} (another question follows), pass {call}."
+    if offer.condition:
+        return f"{offer.condition} ({offer.leaves}), pass {call}."
+    return f"For {offer.leaves}, pass {call}."
 
 
 def advised(refusal: DataError, step: int, options: ReadOptions, trial: Trial) -> DataError:
@@ -93,13 +98,15 @@ def advised(refusal: DataError, step: int, options: ReadOptions, trial: Trial) -
     candidates = candidates_of(refusal)
     if candidates is None:
         return refusal
-    offers: list[tuple[Candidate, Attempt]] = []
+    offers: list[Candidate] = []
     for candidate in candidates:
-        if candidate.last_resort and any("repeated" in each.fix for each, _ in offers):
+        if candidate.last_resort and any("repeated" in each.fix for each in offers):
             continue
         if attempt := _leads_on(trial, options, candidate.fix, step):
-            offers.append((candidate, attempt))
-    advice = [_sentence(options, *offer) for offer in offers]
+            offers.append(candidate._replace(leaves=_leaves(attempt)))
+    cause = str(refusal)
     if candidates and not offers:
-        advice = ["No setting of the reader was found that settles this: change the table first."]
-    return fixable(" ".join([str(refusal), *advice]), *(candidate for candidate, _ in offers))
+        cause += " No setting of the reader was found that settles this: change the table first."
+    error = fixable(" ".join([cause, *(_sentence(options, each) for each in offers)]), *offers)
+    vars(error)["_cause"] = cause
+    return error

@@ -17,6 +17,7 @@ from survkit.data._filled import unmarked, with_gaps
 from survkit.data._outcome import check_same_rows, check_treatment, design_of, make_y
 from survkit.files._frame import Reading, interpret
 from survkit.files._options import ReadOptions
+from survkit.files._origin import Call
 from survkit.files._table import Table
 
 _MOST_PROPOSED = 100
@@ -80,6 +81,7 @@ class SurvivalData(Stamped):
     _unnamed: tuple[Hashable, ...] = ()
     _doubtful: Mapping[Hashable, str] = {}
     _doubts: tuple[str, ...] = ()
+    _origin: tuple[Call, ...] = ()
 
     def __init__(
         self,

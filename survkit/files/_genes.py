@@ -21,6 +21,7 @@ from survkit.files._data import SurvivalData
 from survkit.files._frame import Reading
 from survkit.files._log import Log
 from survkit.files._options import several
+from survkit.files._origin import calls, changed, located
 from survkit.files._repeats import BARCODE
 from survkit.files._sheet import chunks
 from survkit.files._source import MAX_MEGABYTES, FileSource
@@ -80,6 +81,7 @@ def join_genes(
     a    0.3    0.4
     b    0.1    0.2
     """
+    keywords = changed(join_genes, locals())
     check_choice("genes_in", genes_in, (None, "rows", "columns"))
     check_choice("clinical", clinical, (True, False))
     check_choice("missing", missing, ("raise", "drop", "keep"))
@@ -91,7 +93,10 @@ def join_genes(
             sheet=sheet, encoding=encoding, decimal=decimal, max_megabytes=max_megabytes
         )
         table = source.open(genes)
-    return joined(data, table, genes_in, clinical, missing, na_values, decimal)
+    result = joined(data, table, genes_in, clinical, missing, na_values, decimal)
+    if data._origin and (own := calls("join_genes", located(genes), **keywords)):
+        result._origin = data._origin + own
+    return result
 
 
 def joined(

@@ -11,6 +11,8 @@ from survkit.files._repeats import Groups, refusal
 from survkit.files._roles import Roles
 from survkit.files._sheet import Sheet, chunks
 
+LATER_ROW = "a later row of the same patient"
+
 
 def first_rows(sheet: Sheet, roles: Roles, outcome: pd.DataFrame) -> pd.DataFrame:
     """Keep each patient's first row, provided that the others agree with it on the outcome."""
@@ -40,7 +42,7 @@ def first_rows(sheet: Sheet, roles: Roles, outcome: pd.DataFrame) -> pd.DataFram
     if sheet.options.repeated == "merge":
         sheet.log.step("by merging their rows", "patient", outcome["event"][~groups.later])
     else:
-        sheet.log.drop("row", sheet.index[groups.later], "a later row of the same patient")
+        sheet.log.drop("row", sheet.index[groups.later], LATER_ROW)
         sheet.log.step("by taking first rows", "patient", outcome["event"][~groups.later])
     sheet.keep(~groups.later)
     return outcome[~groups.later]

@@ -9,6 +9,7 @@ from survkit.core._types import Names
 from survkit.files._data import SurvivalData
 from survkit.files._frame import interpret
 from survkit.files._options import ReadOptions, several
+from survkit.files._origin import calls, changed, located
 from survkit.files._source import MAX_MEGABYTES, FileSource
 
 
@@ -80,11 +81,15 @@ def read(
     >>> data.time.tolist(), data.event.tolist()
     ([5.5, 8.0], [True, False])
     """
-    options = ReadOptions.among(locals())
+    given = dict(locals())
+    options = ReadOptions.among(given)
     source = FileSource(
         sheet=sheet, encoding=encoding, decimal=decimal, max_megabytes=max_megabytes
     )
     # With a join, the outcome may be in the other table.
     wanted = [*several(time), event] if join is None else several(id)
     parts = interpret(source.open(path, wanted), options, source)
-    return SurvivalData._from_parts(parts, Path(path).name if description is None else description)
+    data = SurvivalData._from_parts(parts, Path(path).name if description is None else description)
+    keywords = changed(read, given | {"join": located(join)})
+    data._origin = calls("read", located(path), **keywords)
+    return data

@@ -149,6 +149,11 @@ def _named(sheet: Sheet, j: int, keyword: str) -> list[Any] | None:
     return matching(column, chosen, sheet.labels(j), keyword)
 
 
+def tells_of_no_event(text: Any) -> bool:
+    """Whether a column's name, or a value, is a word for those who had no event."""
+    return bool(_NO_EVENT.fullmatch(folded(text)))
+
+
 def event_is_date(sheet: Sheet, roles: Roles) -> bool:
     """Whether the event's column says when it happened, and is blank if it did not."""
     (j,) = roles.event
@@ -165,7 +170,7 @@ def read_status(sheet: Sheet, roles: Roles) -> dict[str, Array]:
     column, log, status = sheet.column(j), sheet.log, {}
     if event_is_date(sheet, roles):
         _refuse_other_than_dates(column, is_time=j in roles.time)
-        log.words["event"] = f"{column.name} is filled"
+        log.words["event"] = f"dated in {column.name}"
         log.notes.append(f"The event happened where {column.name!r} is filled.")
         return {"event": column.notna().to_numpy(np.float64)}
     name, chosen = column.name, _named(sheet, j, "event_value")
@@ -186,11 +191,11 @@ def read_status(sheet: Sheet, roles: Roles) -> dict[str, Array]:
     events, others = (list(column[flags == flag].unique()) for flag in (1, 0))
     said = " or ".join(map(label, events))
     worded = all(isinstance(code(value), str) for value in events)
-    log.words["event"] = said if worded else f"{name} = {said}"
+    log.words["event"] = said if worded else f"coded {said} in {name}"
     if chosen is not None or sheet.labels(j):
         censored = f"; censored: {listing(others, 8)}" if others else ""
         log.notes.append(f"In {name!r}, the event is {listing(events)}{censored}.")
-    if chosen is None and any(_NO_EVENT.fullmatch(folded(text)) for text in [name, *events]):
+    if chosen is None and any(map(tells_of_no_event, [name, *events])):
         raise fixable(
             f"In column {name!r}, {listing(events)} seems to mark those without the event, but "
             f"files differ in this. It holds {tally(column)}. Say which is the event with "
@@ -280,7 +285,7 @@ def read_treatment(sheet: Sheet, j: int) -> Floats:
     for arm, flag in (("treated", 1), ("control", 0)):
         for value in column[flags == flag][:1]:
             bare = isinstance(code(value), str)
-            sheet.log.words[arm] = label(value) if bare else f"{column.name} = {label(value)}"
+            sheet.log.words[arm] = label(value) if bare else f"{column.name} {label(value)}"
     if chosen is not None or sheet.labels(j):
         treated, control = (listing(column[flags == flag].unique()) for flag in (1, 0))
         sheet.log.notes.append(f"In {column.name!r}, treated is {treated}; control: {control}.")

@@ -13,7 +13,7 @@ from survkit.core._errors import counted, listing
 from survkit.core._types import Bools, Floats
 from survkit.data._cells import folded, is_number
 from survkit.data._dates import is_mangled
-from survkit.data._kinds import names_codes
+from survkit.data._kinds import names_centres, names_codes
 from survkit.files._log import Log
 from survkit.files._sheet import chunks
 
@@ -102,7 +102,9 @@ def warn_of_codes(names: pd.Index, X: Floats, log: Log) -> None:
     coded = [
         name
         for j, name in enumerate(names)
-        if names_codes(name) and not (X[:, j] % 1 > 0).any() and pd.Series(X[:, j]).nunique() > 2
+        if (names_codes(name) or names_centres(name))
+        and not (X[:, j] % 1 > 0).any()
+        and pd.Series(X[:, j]).nunique() > 2
     ]
     log.doubtful |= dict.fromkeys(coded, "is named like an identifier")
     if coded:

@@ -43,6 +43,7 @@ def analyse(
     n_permutations: int = 0,
     random_state: int | None = None,
     time_unit: str | None = None,
+    event_name: str | None = None,
     n_jobs: int | None = None,
     progress: bool = False,
 ) -> Report:
@@ -74,6 +75,8 @@ def analyse(
         seed, or else one that is drawn. Either way the page records it.
     time_unit : str, optional
         What to call the unit of time. By default it is taken from the reading of the data.
+    event_name : str, optional
+        What to call the event, such as "death". By default it is described by its code.
     n_jobs : int, optional
     progress : bool
 
@@ -93,14 +96,26 @@ def analyse(
     '<!DOCTYPE html>'
     """
     check = {"cv": cv, "n_permutations": n_permutations, "random_state": random_state}
-    report = run(data, estimator, **check, time_unit=time_unit, n_jobs=n_jobs, progress=progress)
+    report = run(
+        data,
+        estimator,
+        **check,
+        time_unit=time_unit,
+        event_name=event_name,
+        n_jobs=n_jobs,
+        progress=progress,
+    )
     for message in report.warnings:
         warn(message)
     return report
 
 
 def compare_groups(
-    data: SurvivalData, by: Hashable = None, *, time_unit: str | None = None
+    data: SurvivalData,
+    by: Hashable = None,
+    *,
+    time_unit: str | None = None,
+    event_name: str | None = None,
 ) -> Report:
     """Compare a few groups by their curves, a test and hazard ratios, ready to save as a page.
 
@@ -112,7 +127,7 @@ def compare_groups(
     by : name, optional
         A covariate with two to six values; by default the treatment. Patients who lack it are left
         out, and counted.
-    time_unit : str, optional
+    time_unit, event_name : str, optional
         As in `analyse`.
 
     Returns
@@ -127,24 +142,28 @@ def compare_groups(
     >>> report.tables["Hazard ratios"].round(2).values.tolist()
     [[0.69, 0.54, 0.89]]
     """
-    report = run_groups(data, by, time_unit=time_unit)
+    report = run_groups(data, by, time_unit=time_unit, event_name=event_name)
     for message in report.warnings:
         warn(message)
     return report
 
 
-def _check_data(data: SurvivalData, time_unit: str | None) -> dict[str, str]:
-    """Refuse what is not data. Return the unit as a setting, if there is one."""
+def _check_data(data: SurvivalData, **words: str | None) -> dict[str, str]:
+    """Refuse what is not data. Return those of the user's words that were given, as settings."""
     if not isinstance(data, SurvivalData):
         raise DataError("data must be a SurvivalData, from survkit.read or from_frame.")
-    if not isinstance(time_unit, str | None):
-        raise DataError(f"time_unit={time_unit!r} is not a name. Give a word, such as 'months'.")
-    return {"time_unit": time_unit} if time_unit else {}
+    for name, word in words.items():
+        if not isinstance(word, str | None):
+            example = "months" if name == "time_unit" else "death"
+            raise DataError(f"{name}={word!r} is not a name. Give a word, such as {example!r}.")
+    return {name: word for name, word in words.items() if word}
 
 
-def run_groups(data: SurvivalData, by: Hashable, *, time_unit: str | None = None) -> Report:
+def run_groups(
+    data: SurvivalData, by: Hashable, *, time_unit: str | None = None, event_name: str | None = None
+) -> Report:
     """`compare_groups`, keeping warnings in the report alone."""
-    settings = {"by": by, **_check_data(data, time_unit)}
+    settings = {"by": by, **_check_data(data, time_unit=time_unit, event_name=event_name)}
     known = (groups := groups_of(data, by)).notna().to_numpy()
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", DataWarning)
@@ -160,16 +179,18 @@ def run(
     n_permutations: int,
     random_state: int | None,
     time_unit: str | None = None,
+    event_name: str | None = None,
     n_jobs: int | None = None,
     progress: bool = False,
     tell: Callable[[str], None] = lambda _: None,
 ) -> Report:
     """`analyse`, keeping warnings in the report alone, and telling which stage has begun."""
-    unit = _check_data(data, time_unit)
+    unit = _check_data(data, time_unit=time_unit, event_name=event_name)
     check_estimator(estimator)
     if not data.X.shape[1]:
         raise DataError("The data have no covariates. Choose at least one.")
     check_count("n_permutations", n_permutations)
+    as_given = clone(estimator)
     given, required = data, _gappy_adjusters(with_gaps(data.X), estimator)
     data, given_cv = given._complete_in(required), cv
     if required:
@@ -242,6 +263,7 @@ def run(
     if required:
         settings["cv"] = given_cv
     report = Report(given, model, check, p_value, settings | unit, messages)
+    report._estimator = as_given
     report._high, report._gain, report._required = high, gain, tuple(required)
     return report
 

@@ -48,17 +48,22 @@ def find(case: Case) -> Finding:
         "On held-out patients, the hazard ratio of the group that the search picks against "
         f"everyone else is {with_interval(held)}",
     )
-    finding, doubt = Finding("Who is at extreme risk?"), weakness(p, case.draws)
+    finding, doubt = Finding("Who is at extreme risk?", template="box"), weakness(p, case.draws)
     doubt = doubt or when(case.high is None and np.isnan(lower_c), "it has no held-out interval")
     rejects = doubt == "" and p is not None and p <= LEVEL
+    no_gain = f"{size}, where 1 is no difference."
+    if not size:
+        no_gain = _checks.concordance_sentence(case, "the search")
     if rules and held_up and not doubt and (rejects or p is None):
         finding.say(
             "positive",
-            f"Patients with {in_words(rules)} are at {side} risk than the rest, {among}, and this "
-            "held up on held-out patients.",
+            [
+                f"Patients with {in_words(rules)} are at {side} risk than the rest, {among}, and "
+                "this held up on held-out patients.",
+                f"{size}." if size else _checks.concordance_sentence(case, "the search"),
+            ],
             f"They are {counted(inside.sum(), 'patient')} ({inside.mean():.0%}), with "
             f"{counted((inside & event).sum(), 'event')}.",
-            f"{size}." if size else _checks.concordance_sentence(case, "the search"),
             f"On the data that the rule was fitted to, the ratio is {own[0]:.2f}, which flatters.",
             tested or "No permutation test was run.",
             "The held-out patients are from this same study, so the cuts need confirming "
@@ -68,19 +73,29 @@ def find(case: Case) -> Finding:
         finding.curves = [Curves("On the data that the rule was fitted to", finding.split)]
         finding.found = case.fit.sources(name for rule in hunter.rules_ for name in rule.covariates)
         terms = case.beside_adjusting("being in the group", inside)
-        finding.sentences.append(_checks.add_hazards_check(finding, case, terms))
+        finding.qualify(_checks.add_hazards_check(finding, case, terms))
+    elif rejects and p is not None:
+        finding.say(
+            "inconclusive",
+            [
+                f"Inconclusive: risk does vary with the covariates ({p_text(p)}, allowing for all "
+                f"the rules that were tried), {among}, but the search could not say reliably in "
+                "whom.",
+                no_gain,
+            ],
+            when(rules, "Its rule did not hold up on held-out patients: do not report it."),
+            "To see which covariates carry the risk, ask which factors matter.",
+        )
     else:
         finding.deny(
             f"No group at {side} risk was found, {among}",
             f"no group is shown to be at {side} risk, {among}",
-            when(rejects, "the test finds that risk varies, though no rule held up")
-            or doubt
+            doubt
             or when(held_up and p is not None, "the test and the held-out patients disagree")
             or too_few(case.events)
             or when(p is None and not _rules_out(held, low), "no permutation test was run"),
+            no_gain,
             tested,
-            f"{size}, where 1 is no difference." if size else "",
-            "" if size else _checks.concordance_sentence(case, "the search"),
             when(
                 rules, "A search often finds a rule in noise: do not report the one that it gave."
             ),

@@ -1,12 +1,16 @@
 """The checks that several questions share: held-out performance and proportional hazards."""
 
 from functools import partial
+from typing import cast
 
 import numpy as np
+import pandas as pd
 
 from survkit.classic._regression import TimeTrends
 from survkit.core._errors import QUIET, DataError, is_efron, switched_on
+from survkit.data._outcome import risk_sets
 from survkit.data._sample import Sample
+from survkit.evaluate._predictions import default_horizon
 from survkit.evaluate._validate import FOLD_INFLATION
 from survkit.report import _figures
 from survkit.report._finding import (
@@ -57,7 +61,7 @@ def concordance_sentence(case: Case, subject: str) -> str:
     shown = f"{c:.2f}" if np.isnan(lower) else with_interval(limits, "{:.2f}".format)
     return (
         f"On held-out patients the concordance of {subject} is {shown}, where 0.5 is chance and 1 "
-        f"is perfect; on the patients it learned from it is {case.check['c_index'].iloc[0]:.2f}."
+        "is perfect."
     )
 
 
@@ -66,6 +70,25 @@ def held_out_ratio(case: Case, lower_risk: bool = False) -> list[float]:
     if case.high is None:
         return [np.nan] * 3
     return case.ratio(case.high == (not lower_risk), ~np.isnan(case.high), FOLD_INFLATION)
+
+
+def _with_horizons(case: Case) -> pd.DataFrame:
+    """`validate`'s measures as text, each with the time that it runs to."""
+    horizon = case.moment(default_horizon(risk_sets(case.data.y)))
+    check = cast(pd.DataFrame, case.check).iloc[:2].reindex(columns=list(_MEASURES))
+    concordances = [
+        f"{c:.3f}" + when(np.isfinite(lower), f" ({lower:.3f} to {upper:.3f})")
+        for c, lower, upper in check[["c_index", "c_lower", "c_upper"]].to_numpy()
+    ]
+    rows = {"Concordance (c-index; 95% CI), over all follow-up": concordances}
+    for name, ending in (
+        ("auc", f", at {horizon}"),
+        ("ibs", f", to {horizon}"),
+        ("calibration_slope", ""),
+    ):
+        if check[name].notna().any():
+            rows[_MEASURES[name] + ending] = [when(np.isfinite(v), f"{v:.3f}") for v in check[name]]
+    return pd.DataFrame.from_dict(rows, "index", columns=[OWN, HELD]).rename_axis("Measure")
 
 
 def add_performance(finding: Finding, case: Case) -> None:
@@ -77,11 +100,12 @@ def add_performance(finding: Finding, case: Case) -> None:
     note = (
         "Believe the held-out column: each patient there was judged by a model built without "
         "them. A concordance or area of 0.5 is chance, and 1 is perfect. The Brier score is an "
-        "error, to be compared only with another model's. It and the area run to the time by which "
+        "error, to be compared only with another model's. The horizon is the time by which "
         "nine patients in ten have had the event or left. A calibration slope below 1, where there "
         "is one, means that the predicted risks are too far apart."
     )
-    finding.performance.append(Table("Prediction", table.rename_axis("Measure"), note))
+    table = table.rename_axis("Measure")
+    finding.performance.append(Table("Prediction", table, note, shown=_with_horizons(case)))
     folds = case.settings["cv"]
     finding.methods.append(
         f"The whole procedure was repeated in {f'{folds}-fold ' * isinstance(folds, int)}"
@@ -115,7 +139,9 @@ def add_hazards_check(finding: Finding, case: Case, sample: Sample) -> str:
             "so one ratio is only an average over the follow-up."
         )
         finding.cautions.append(caution)
-        finding.figures["The hazard ratio over time"] = partial(_figures.drift, trends, case.unit)
+        finding.figures["The hazard ratio over time"] = partial(
+            _figures.drift, trends, case.in_unit("Time")
+        )
     note = "No sign that a hazard ratio changes over time, though this test cannot prove it."
     finding.hazards = Table("Proportional hazards", table.rename_axis("Effect of"), caution or note)
     return caution

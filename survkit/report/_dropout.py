@@ -42,7 +42,7 @@ def _limits(steps: pd.Series, beta: Floats, se: Floats) -> Floats:
 
 def find(case: Case) -> Finding:
     """Each factor alone, from independent censoring to strongly dependent."""
-    table, finding = case.fit.last.sensitivity_, Finding(DROPOUT)
+    table, finding = case.fit.last.sensitivity_, Finding(DROPOUT, template="dropout")
     width = len(case.fit.last.coef_)
     tau, beta, se, p = (
         table[name].to_numpy().reshape(-1, width) for name in ("tau", "coef", "se", "p")
@@ -89,21 +89,26 @@ def find(case: Case) -> Finding:
         finding.found = case.fit.covariates(order[:firm])
         finding.say(
             "positive",
-            f"{firm} of the {counted(width, 'factor')} {'stays' if firm == 1 else 'stay'} "
-            f"associated with the outcome however strongly dropout depends on it ({span}), "
-            f"{among}.",
-            sizes,
+            [
+                f"{firm} of the {counted(width, 'factor')} {'stays' if firm == 1 else 'stay'} "
+                f"associated with the outcome however strongly dropout depends on it ({span}), "
+                f"{among}.",
+                sizes,
+            ],
             lost,
             shown,
         )
     elif found or hidden:
         finding.say(
             "inconclusive",
-            f"Inconclusive: {among}, the answer depends on how informative dropout is, which the "
-            f"data cannot show. No factor holds over the whole range ({span}).",
+            [
+                f"Inconclusive: {among}, the answer depends on how informative dropout is, which "
+                "the data cannot show.",
+                f"No factor holds over the whole range ({span}).",
+                when(found, sizes),
+            ],
             lost,
             shown,
-            when(found, sizes),
         )
     else:
         finding.deny(
@@ -113,14 +118,16 @@ def find(case: Case) -> Finding:
             f"That is so at every dependence of dropout on the outcome ({span}).",
         )
     if not found:
-        finding.sentences.append(_checks.concordance_sentence(case, "their combined score"))
+        finding.qualify(_checks.concordance_sentence(case, "their combined score"))
     note = (
         "Each factor is taken alone. The first four columns assume independent dropout. "
         "Dependence is Kendall's tau: at 0 leaving says nothing of the outcome, and near 1 those "
         "who leave were about to have the event. The last column is blank for a factor that is not "
         "associated even at 0."
     )
-    finding.tables = [Table("Hazard ratios", result, note)]
+    factors = [case.fit.term(j).covariate for j in range(width)]
+    in_order = result.iloc[np.argsort(order)]
+    finding.tables = [Table("Hazard ratios", result, note, factors, in_order)]
     top = order[:4]
     finding.figures["Hazard ratios as dropout grows more informative"] = partial(
         _figures.sensitivity, tau, limits[:, :, top], independent.index[top]

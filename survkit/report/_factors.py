@@ -52,6 +52,12 @@ class _Results:
         tests = {"P": self.p[terms], P_ADJUSTED: holm(self.p)[terms]}
         return pd.DataFrame(ratios, labels, RATIO).assign(**tests)
 
+    @property
+    def factors(self) -> list[str]:
+        """The covariate of each row of the table."""
+        fit, names = self.model.fit, self.model.columns.names
+        return [fit.column(names[each.term]).covariate for each in self.contrasts]
+
     @cached_property
     def complete_cases(self) -> "_Results | None":
         """The same among those who lack nothing; None if that is everyone, or too few."""
@@ -140,8 +146,8 @@ def _why_not_negative(case: Case, results: _Results, drifts: bool) -> str:
         )
     reasons = [
         (results.with_status("infinite"), "a factor has no finite estimate"),
+        (passed, "it is not borne out by a more careful one"),
         (results.uncompared, "a factor could not be tested"),
-        (passed, "a factor passed its first test, but not a more careful one"),
         (model.redundant or results.with_status("collinear"), "some factors overlap"),
         (complete and (holm(complete.p) <= LEVEL).any(), "one stands out in the complete cases"),
         (lower_c > 0.5, "the factors predict together, though none stands out"),
@@ -181,12 +187,26 @@ def _conclude(finding: Finding, case: Case, results: _Results, drifts: bool) -> 
             opening = "The one factor is associated with the outcome"
         finding.say(
             "positive",
-            f"{opening}, {among}: {joined(names[found], 8)}.",
-            f"{_kind(case)}s, where above 1 means that the event comes sooner: "
-            f"{listed_ratios(results.rows_of(found))}.",
+            [
+                f"{opening}, {among}: {joined(names[found], 8)}.",
+                f"{_kind(case)}s, where above 1 means that the event comes sooner: "
+                f"{listed_ratios(results.rows_of(found))}.",
+            ],
             _shapes(model, [k for k in found if k in model.columns.knots]),
             together,
             when(lower_c <= 0.5, "So that model is not shown to predict for new patients."),
+        )
+    elif (adjusted <= LEVEL).any():
+        passed = [k for k in ranked if adjusted[k] <= LEVEL]
+        finding.say(
+            "inconclusive",
+            [
+                f"Inconclusive: {joined(names[passed], 8)} may be associated with the outcome, "
+                f"{among}.",
+                f"The first test gives {p_text(adjusted[passed[0]])} at best, but cannot be relied "
+                f"on, because {_why_not_negative(case, results, drifts)}.",
+            ],
+            together,
         )
     else:
         finding.deny(
@@ -199,7 +219,7 @@ def _conclude(finding: Finding, case: Case, results: _Results, drifts: bool) -> 
             ),
             together,
         )
-    finding.sentences += filter(None, doubts.values())
+    finding.qualify(*doubts.values())
     if straight:
         finding.cautions.append(
             "The held-out check is of the model as it was given, with a straight line in "
@@ -270,7 +290,7 @@ def _add_imputation(finding: Finding, case: Case, results: _Results) -> None:
     """Say what was imputed, and set the complete cases beside it."""
     model, gaps = results.model, case.data.X.isna()
     finding.imputed = True
-    finding.sentences.append(
+    finding.qualify(
         f"Gaps in {counted(gaps.any().sum(), 'covariate')}, for "
         f"{counted(gaps.any(axis=1).sum(), 'patient')}, were imputed {len(model.tables)} times, "
         "and the tests and intervals allow for that."
@@ -295,11 +315,13 @@ def _add_imputation(finding: Finding, case: Case, results: _Results) -> None:
         f"{counted(int(sets.event.sum()), 'event')}."
     )
     table = results.complete_cases.table
-    finding.tables.append(Table("Hazard ratios in the complete cases", table, note))
+    finding.tables.append(
+        Table("Hazard ratios in the complete cases", table, note, results.factors)
+    )
     imputed, measured = results.table[RATIO].to_numpy().T, table[RATIO].to_numpy().T
     apart = _outside(imputed, measured) & _outside(measured, imputed)
     if (apart := apart & (results.table[P_ADJUSTED] <= LEVEL)).any():
-        finding.sentences.append(
+        finding.qualify(
             "The complete cases give clearly other ratios, so these depend on what is assumed of "
             f"the gaps: {listed_ratios(table[apart], 3)}."
         )
@@ -348,7 +370,7 @@ def _method(case: Case, model: TermModel) -> str:
 
 def find(case: Case) -> Finding:
     """One Cox model, with one test for each covariate, allowing for their number."""
-    model, finding = TermModel.of(case), Finding("Which factors matter?")
+    model, finding = TermModel.of(case), Finding("Which factors matter?", template="factors")
     results = _Results(model, [each for term in model.terms for each in model.contrasts(term)])
     table = results.table
     note = (
@@ -359,7 +381,7 @@ def find(case: Case) -> Finding:
         note += " A blank row has no estimate: it is constant, repeats others, or is infinite."
     if _kind(case) != "Hazard ratio":
         note += f" {SUBDISTRIBUTION}"
-    finding.tables = [Table("Hazard ratios", table, note)]
+    finding.tables = [Table("Hazard ratios", table, note, results.factors)]
     finding.methods.append(_method(case, model))
     if len(table) > _figures.MOST_RATIOS:
         table = table.sort_values("P", kind="stable")[: _figures.MOST_RATIOS]
@@ -370,7 +392,7 @@ def find(case: Case) -> Finding:
     by_cause = case.fit.last.hazard == "cause"
     drift = _checks.add_hazards_check(finding, case, model.sample()) if by_cause else ""
     _conclude(finding, case, results, bool(drift))
-    finding.sentences += [*_failures(results), drift]
+    finding.qualify(*_failures(results), drift)
     if len(model.tables) > 1:
         _add_imputation(finding, case, results)
     width = model.cox.fits[0].rank

@@ -15,11 +15,9 @@ _WIDTH = 7.0
 
 def _figure(height: float, columns: int = 1, rows: int = 1) -> tuple[Any, list[Any]]:
     """A figure that pyplot does not know of, so that no notebook shows it twice."""
-    from matplotlib.figure import Figure
+    from survkit.core._plotting import LooseFigure, axes
 
-    from survkit.core._plotting import axes
-
-    figure = Figure((_WIDTH, height), layout="constrained")
+    figure = LooseFigure((_WIDTH, height), layout="constrained")
     return figure, [axes(ax) for ax in figure.subplots(rows, columns, squeeze=False).flat]
 
 
@@ -29,7 +27,7 @@ def _plain(text: Any, most: int = 60) -> str:
     return plain(text if len(text := str(text)) <= most else f"{text[: most - 1]}…")
 
 
-def curves(y: Array, labels: Any, title: str, unit: str) -> Any:
+def curves(y: Array, labels: Any, title: str, time: str) -> Any:
     """Curves with their bands and numbers at risk."""
     from survkit.core._curve_plots import draw_groups_at_risk
 
@@ -39,18 +37,18 @@ def curves(y: Array, labels: Any, title: str, unit: str) -> Any:
     draw_groups_at_risk(
         ax, sets, {name: (labels == name)[sets.order] for name in labels.categories}
     )
-    ax.set_xlabel(_plain(f"Time ({unit})"))
-    ax.set_ylabel(ax.get_ylabel().replace("Survival", "Share free of the event"))
+    ax.set_xlabel(_plain(time))
+    ax.set_ylabel(ax.get_ylabel().replace("Survival", "Event-free survival"))
     ax.set_title(_plain(title), fontsize="medium")
     return figure
 
 
-def drift(trends: TimeTrends, unit: str) -> Any:
+def drift(trends: TimeTrends, time: str) -> Any:
     """The log hazard ratio that changes most, over time."""
     from survkit.classic._plots import draw_time_trend
 
     figure, (ax,) = _figure(3.2)
-    draw_time_trend(trends, None, ax).set_xlabel(_plain(f"Time ({unit})"))
+    draw_time_trend(trends, None, ax).set_xlabel(_plain(time))
     return figure
 
 
@@ -104,7 +102,16 @@ def ratios(table: pd.DataFrame, kind: str = "Hazard ratio") -> Any:
         ax.errorbar(hr[ok], np.flatnonzero(ok), xerr=spread, fmt="s", color=BLUE, ms=4)
     ratio_axis(ax)
     ax.set_yticks(range(len(table)), [_plain(name, 45) for name in table.index], fontsize="small")
-    ax.set(ylim=(len(table) - 0.5, -0.5), xlabel=f"{kind} (95% interval)")
+    ax.set(ylim=(len(table) - 0.5, -0.5), xlabel=f"{kind} (95% CI)")
+    return figure
+
+
+def subgroups(table: pd.DataFrame) -> Any:
+    """A forest plot of a table like that of `subgroup_effects`."""
+    from survkit.classic._plots import plot_subgroup_effects
+
+    figure, (ax,) = _figure(1.2 + 0.22 * len(table))
+    plot_subgroup_effects(table, ax=ax)
     return figure
 
 
@@ -118,6 +125,6 @@ def sensitivity(tau: Floats, limits: Floats, names: pd.Index) -> Any:
         ax.fill_between(tau, lower, upper, color=BLUE, alpha=0.15, linewidth=0)
         ax.axhline(1, color="black", linewidth=0.8, linestyle=":")
         ax.set_title(_plain(name, 88 // len(names)), fontsize="small")
-    panels[0].set_ylabel("Hazard ratio (95% interval)")
+    panels[0].set_ylabel("Hazard ratio (95% CI)")
     figure.supxlabel("Dependence of dropout on the outcome (Kendall's tau)", fontsize="medium")
     return figure

@@ -1,7 +1,7 @@
 """What a report is written from, what it finds, and the wording that its questions share."""
 
 import re
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Literal, NamedTuple
@@ -15,6 +15,7 @@ from survkit.core._rule import Rule, level_text
 from survkit.core._types import Array, Bools, Floats
 from survkit.data._sample import Sample, prepare
 from survkit.files._data import SurvivalData
+from survkit.report._checklists import REMARK, Checklist
 from survkit.report._unwrap import Unwrapped
 
 Verdict = Literal["positive", "provisional", "negative", "inconclusive"]
@@ -36,6 +37,10 @@ class Table(NamedTuple):
     title: str
     frame: pd.DataFrame
     note: str = ""
+    # Each row's factor, if rows are to stand under those as levels.
+    factors: Sequence[str] = ()
+    # What the page prints, if that is not the frame.
+    shown: pd.DataFrame | None = None
 
 
 class Curves(NamedTuple):
@@ -48,11 +53,12 @@ class Curves(NamedTuple):
 
 @dataclass
 class Finding:
-    """One question's answer. The first sentence is the verdict."""
+    """One question's answer, in at most three sentences, and what qualifies it."""
 
     question: str
     verdict: Verdict = "inconclusive"
-    sentences: list[str] = field(default_factory=list)
+    answer: list[str] = field(default_factory=list)
+    qualifiers: list[str] = field(default_factory=list)
     # The user's covariates that a positive verdict rests on.
     found: tuple[Hashable, ...] = ()
     # Whether its tests come from multiple imputation, and not from one filling of the gaps.
@@ -68,27 +74,36 @@ class Finding:
     methods: list[str] = field(default_factory=list)
     # Each patient's column of the baseline table.
     split: Any = None
+    checklist: Checklist = REMARK
+    # The name of its notebook's template.
+    template: str = ""
 
     # What stands above a negative conclusion.
     nothing: str = "A negative result"
     # What a negative conclusion would say if it were inconclusive.
     unshown: str = ""
 
-    def say(self, verdict: Verdict, *sentences: str) -> None:
-        self.verdict, self.sentences = verdict, list(filter(None, sentences))
+    def say(self, verdict: Verdict, answer: list[str], *qualifiers: str) -> None:
+        """Give the verdict. A positive answer leaves room for one more sentence."""
+        self.verdict, self.answer = verdict, list(filter(None, answer))
+        self.qualifiers = []
+        self.qualify(*qualifiers)
 
-    def doubt(self, unshown: str, reason: str, *sentences: str) -> None:
+    def qualify(self, *points: str) -> None:
+        self.qualifiers += filter(None, points)
+
+    def doubt(self, unshown: str, reason: str, size: str, *qualifiers: str) -> None:
         """Say that nothing is shown, and why that is no negative result."""
         why = f"This is not a negative result, because {reason}."
-        self.say("inconclusive", f"Inconclusive: {unshown}.", why, *sentences)
+        self.say("inconclusive", [f"Inconclusive: {unshown}.", why, size], *qualifiers)
 
-    def deny(self, negative: str, unshown: str, doubt: str, *sentences: str) -> None:
+    def deny(self, negative: str, unshown: str, doubt: str, size: str, *qualifiers: str) -> None:
         """Say that nothing was found; or, given a doubt, only that nothing is shown."""
         self.unshown = unshown
         if doubt:
-            self.doubt(unshown, doubt, *sentences)
+            self.doubt(unshown, doubt, size, *qualifiers)
         else:
-            self.say("negative", f"{negative}.", *sentences)
+            self.say("negative", [f"{negative}.", size], *qualifiers)
 
 
 @dataclass(frozen=True)
@@ -113,13 +128,17 @@ class Case:
         words = {"control": "Control", "treated": "Treated"}
         if not self.data._words and (said := _DESCRIBED.search(self.data.description)):
             words |= {"unit": said[1], "event": said[2]}
-        unit = self.settings.get("time_unit")
-        return words | dict(self.data._words) | ({"unit": unit} if unit else {})
+        given = {"unit": self.settings.get("time_unit"), "event": self.settings.get("event_name")}
+        return words | dict(self.data._words) | {key: word for key, word in given.items() if word}
 
-    @property
-    def unit(self) -> str:
-        column = self.words.get("time")
-        return self.words.get("unit", f"units of {column}" if column else "the data's own units")
+    def in_unit(self, heading: str) -> str:
+        """A heading with the unit of time, if that is known."""
+        return f"{heading} ({self.words['unit']})" if "unit" in self.words else heading
+
+    def moment(self, time: float) -> str:
+        """``5 years`` or, with no unit known, ``time 5``."""
+        shown = f"{time:,.0f}" if time >= 1000 else f"{time:.4g}"
+        return f"{shown} {self.words['unit']}" if "unit" in self.words else f"time {shown}"
 
     @property
     def events(self) -> int:
@@ -137,10 +156,7 @@ class Case:
     @property
     def population(self) -> str:
         event = f" ({self.words['event']})" if "event" in self.words else ""
-        had = self.data.event
-        if (by := self.settings.get("by")) is not None:
-            had = had[self.data.X[by].notna().to_numpy()]
-        return f"{counted(len(had), 'patient')} with {counted(int(had.sum()), 'event')}{event}"
+        return f"{counted(len(self.data), 'patient')} with {counted(self.events, 'event')}{event}"
 
     def setting(self, name: str, default: Any) -> Any:
         """One of the last estimator's settings, if it has it."""
@@ -200,7 +216,7 @@ def too_few(events: int, needed: int = _FEW_EVENTS) -> str:
 def number(value: float) -> str:
     """Two decimals, or more where a ratio would otherwise read as 0 or 1."""
     if not 0.1 <= abs(value) < 100:
-        return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.2g}"
+        return f"{value:,.0f}" if abs(value) >= 100 else f"{value:#.2g}"
     return f"{value:.3f}" if 0 < abs(value - 1) < 0.005 else f"{value:.2f}"
 
 
@@ -218,7 +234,9 @@ def told_apart(values: Floats) -> list[str]:
 
 def p_number(p: float) -> str:
     """Enough figures to show on which side of 0.05 it lies."""
-    return "< 0.001" if p < 0.001 else f"{p:.3g}" if abs(p - LEVEL) < 0.001 else f"{p:.2g}"
+    if p < 0.001:
+        return "< 0.001"
+    return f"{p:.3g}" if abs(p - LEVEL) < 0.001 else f"{p:#.2g}"
 
 
 def p_text(p: float) -> str:
@@ -231,7 +249,7 @@ def with_interval(values: Iterable[float], style: Callable[[float], str] = numbe
     estimate, lower, upper = values
     if not np.isfinite([estimate, lower, upper]).all():
         return "not estimable"
-    return f"{style(estimate)} (95% interval {style(lower)} to {style(upper)})"
+    return f"{style(estimate)} (95% CI {style(lower)} to {style(upper)})"
 
 
 def listed_ratios(table: pd.DataFrame, most: int = 5) -> str:

@@ -19,6 +19,8 @@ from survkit.data._filled import with_gaps
 from survkit.data._outcome import risk_sets
 from survkit.data._sample import prepare
 from survkit.files._data import SurvivalData
+from survkit.report import _arms
+from survkit.report._checklists import CONSORT, OR_CONSORT, REMARK
 from survkit.report._checks import add_hazards_check
 from survkit.report._finding import (
     LEVEL,
@@ -70,23 +72,22 @@ def p_between(y: Array, groups: pd.Series, incidence: bool) -> float:
     return float((gray_test if incidence else logrank)(y, pd.Categorical(groups).codes)["p"])
 
 
-def _risks(groups: dict[Any, RiskSets], unit: str) -> pd.DataFrame:
+def _risks(case: Case, groups: dict[Any, RiskSets], at: float) -> pd.DataFrame:
     """Each group's counts, and its risk at a round time that all the groups reach."""
-    at = round_horizon(groups, 0.75)
     summary = summarise(groups, np.array([at]), at)
     survival, lower, upper = summary.iloc[:, -3:].to_numpy().T
     table = {
         "Patients": summary["n"],
         "Events": summary["events"],
-        f"Median time to the event ({unit})": summary["median"],
-        f"Had the event by {at:g} {unit} (%)": 100 * (1 - survival),
+        case.in_unit("Median time to the event"): summary["median"],
+        f"Had the event by {case.moment(at)} (%)": 100 * (1 - survival),
         "Lower 95% limit": 100 * (1 - upper),
         "Upper 95% limit": 100 * (1 - lower),
     }
     return pd.DataFrame(table).rename_axis("Group")
 
 
-def _mean_differences(groups: dict[Any, RiskSets], reference: Any, unit: str) -> Table:
+def _mean_differences(case: Case, groups: dict[Any, RiskSets], reference: Any) -> Table:
     """Each group's restricted mean, less that of the reference."""
     horizon = round_horizon(groups)
     # The table of risks has warned of any group that is not followed for long enough.
@@ -97,14 +98,14 @@ def _mean_differences(groups: dict[Any, RiskSets], reference: Any, unit: str) ->
     se = np.hypot(others["rmst_se"], base["rmst_se"])
     table = pd.DataFrame(
         {
-            f"Difference ({unit})": difference,
+            case.in_unit("Difference"): difference,
             "Lower 95% limit": difference - ndtri(0.975) * se,
             "Upper 95% limit": difference + ndtri(0.975) * se,
         }
     )
     table.index = pd.Index([f"{name} less {reference}" for name in others.index], name="Comparison")
     note = (
-        f"The mean time free of the event, up to {horizon:g} {unit}. Unlike a hazard ratio, it "
+        f"The mean time free of the event, up to {case.moment(horizon)}. Unlike a hazard ratio, it "
         "keeps its meaning if the effect changes with time. It does not allow for any strata."
     )
     return Table("Differences in the restricted mean", table, note)
@@ -114,14 +115,14 @@ def find(case: Case) -> Finding:
     """Compare the groups that the settings name."""
     data, by = case.data, case.settings["by"]
     groups = groups_of(data, by)
-    known, incidence = groups.notna().to_numpy(), by_incidence(data)
+    incidence = by_incidence(data)
     split = case.arms if by is None else pd.Categorical(groups).remove_unused_categories()
     if by is not None:
         named = groups.dtype.kind in "biuf"
-        split = split.rename_categories(lambda level: f"{by} = " * named + level_text(level))
-    y, labels, p = data.y[known], split[known], float(case.p_value or 0)
+        split = split.rename_categories(lambda level: f"{by} " * named + level_text(level))
+    y, labels, p = data.y, split, float(case.p_value or 0)
     order = pd.Categorical(groups).remove_unused_categories().categories
-    positions = order.get_indexer(reference_first(groups[known], y["event"]))
+    positions = order.get_indexer(reference_first(groups, y["event"]))
     first, *others = labels.categories[positions]
     X = pd.DataFrame({"the group": labels.reorder_categories([first, *others])})
     with switched_on(QUIET):
@@ -130,7 +131,9 @@ def find(case: Case) -> Finding:
     ratios = fit[["hr", "lower", "upper"]].set_axis([f"{each} against {first}" for each in others])
     ratios = ratios.set_axis(RATIO, axis=1).rename_axis("Comparison")
 
-    finding = Finding("Do these groups differ?", split=split, found=() if by is None else (by,))
+    finding = Finding(
+        "Do these groups differ?", template="groups", split=split, found=() if by is None else (by,)
+    )
     drifts = "" if incidence else add_hazards_check(finding, case, prepare(X, y))
     test, events = "Gray's test" if incidence else "log-rank test", int(y["event"].sum())
     between = f"{others[0]} and {first}" if by is None else f"the groups of {by}"
@@ -138,12 +141,15 @@ def find(case: Case) -> Finding:
     between += when(stratified, ", compared within each stratum")
     tested = f"({test}, {p_text(p)}), among {case.population}"
     kind = "subdistribution hazard ratio" if incidence else "hazard ratio"
-    size = (
-        f"The {kind} is {listed_ratios(ratios)}. Above 1, the event comes sooner; below 1, later."
-    )
+    size = f"The {kind} is {listed_ratios(ratios)}; above 1, the event comes sooner."
     narrow = (ratios[RATIO[1]] > 0.5).all() and (ratios[RATIO[2]] < 2).all()
     if p <= LEVEL and events >= _FEWEST_EVENTS:
-        finding.say("positive", f"The outcome differs between {between} {tested}.", size)
+        finding.say("positive", [f"The outcome differs between {between} {tested}.", size])
+    elif p <= LEVEL:
+        opening = f"Inconclusive: the outcome seems to differ between {between} {tested}"
+        finding.say(
+            "inconclusive", [f"{opening}, but that is too few events to trust the test.", size]
+        )
     else:
         finding.deny(
             f"No difference was found between {between} {tested}",
@@ -152,17 +158,17 @@ def find(case: Case) -> Finding:
             or when(drifts, "the difference changes over time, which this test can miss")
             or when(not narrow, "a doubling or a halving of the hazard is not ruled out"),
             size,
-            "Any ratio inside the interval remains possible.",
         )
-    finding.sentences.append(drifts)
-    if not known.all():
-        finding.sentences.append(
-            f"Left out for lack of {by}: {counted((~known).sum(), 'patient')}, with "
-            f"{counted(case.events - events, 'event')}."
-        )
-        finding.methods.append(finding.sentences[-1])
+    finding.qualify(
+        drifts,
+        when(
+            len(others) > 1,
+            "The P is for all the groups; the intervals do not allow for their number.",
+        ),
+    )
     parts = group_outcomes(y, labels)
-    risks = _risks(parts, case.unit)
+    at = round_horizon(parts, 0.75)
+    risks = _risks(case, parts, at)
     if (risks["Events"] < 5).any():
         finding.cautions.append(
             "A group has fewer than five events, so the P value and the intervals are rough."
@@ -172,18 +178,25 @@ def find(case: Case) -> Finding:
         "were randomised, a difference may come from other ways in which they differ: see the "
         "baseline table."
     )
-    note = "A median is blank if half the group has not had the event."
-    if stratified:
-        finding.curve_note = (
-            "The strata are pooled here, so the picture can differ from the test's."
-        )
-        note += f" {finding.curve_note}"
+    finding.curve_note = when(
+        stratified, "The strata are pooled here, so the picture can differ from the test's."
+    )
+    differences = {
+        f"{name} less {first}": _arms.risk_difference(parts[name], parts[first], at)
+        for name in others
+    }
     finding.tables = [
-        Table("The groups", risks, note),
+        Table("The groups", risks, finding.curve_note),
         Table("Hazard ratios", ratios, when(incidence, SUBDISTRIBUTION)),
-        _mean_differences(parts, first, case.unit),
+        _arms.differences_table(case, differences, at, "From the curves."),
+        _mean_differences(case, parts, first),
     ]
-    finding.curves = [Curves("", labels, known)]
+    finding.curves = [Curves("", labels)]
+    if by is None:
+        finding.checklist = CONSORT
+        _arms.add_subgroups(finding, case)
+    else:
+        finding.checklist = REMARK._replace(points=(*REMARK.points, OR_CONSORT))
     model = f"Fine and Gray's model {CITE['fine']}" if incidence else f"a Cox model {CITE['cox']}"
     test = f"{test} {CITE['gray']}" if incidence else f"the {test}"
     finding.methods.insert(

@@ -12,7 +12,6 @@ import numpy as np
 import pandas as pd
 
 import survkit
-from survkit.report._finding import p_number
 
 MAX_ROWS = 100
 _PACKAGES = ("numpy", "scipy", "pandas", "scikit-learn", "numba", "highspy", "matplotlib")
@@ -24,6 +23,7 @@ STYLE = """
 .survkit thead th { vertical-align: bottom; border-bottom: 2px solid #8888; }
 .survkit .numbers { overflow-x: auto; }
 .survkit .numbers .number { text-align: right; font-variant-numeric: tabular-nums; }
+.survkit .numbers td.number { white-space: nowrap; }
 .survkit .beside { display: flex; flex-wrap: wrap; gap: 0 2.5em; font-size: 0.9em; }
 .survkit .beside > div { flex: 1 1 16em; min-width: 0; }
 .survkit .warning { border-left: 4px solid #D55E00; padding: 0.2em 0.7em; }
@@ -33,6 +33,7 @@ STYLE = """
 .survkit .conclusion.positive { border-left-color: #0072B2; }
 .survkit .conclusion.inconclusive, .survkit .conclusion.provisional { border-left-color: #E69F00; }
 .survkit .verdict { font-size: 0.85em; letter-spacing: 0.06em; text-transform: uppercase; }
+.survkit .conclusion ul { margin: 0.4em 0; } .survkit .conclusion li { margin: 0.2em 0; }
 .survkit .lead { font-size: 1.1em; font-weight: 600; }
 .survkit img { display: block; width: 44em; max-width: 100%; margin-top: 1em; }
 .survkit p, .survkit li { line-height: 1.5; margin: 0.5em 0; overflow-wrap: anywhere; }
@@ -68,25 +69,17 @@ def cell(value: Any) -> str:
     return f"{value:,}" if type(value) is int else str(value)
 
 
-def table(frame: pd.DataFrame, most: int = MAX_ROWS) -> str:
-    """A table of results, to three figures."""
-    shown, head, columns = frame.head(most), text(frame.index.name or "", "th"), []
-    for name, values in shown.items():
-        style = "number" * (name not in ("Reason", "Which"))
-        is_p = values.dtype.kind == "f" and str(name).split(",")[0] == "P"
-        cells = [
-            p_number(value).replace(" ", "\xa0") if is_p and value >= 0 else cell(value)
-            for value in values
-        ]
-        head += text(name, "th", style)
-        columns.append([text(each, "td", style) for each in cells])
-    rows = "".join(
-        f"<tr>{text(name, 'th')}{''.join(cells)}</tr>"
-        for name, *cells in zip(shown.index, *columns, strict=True)
-    )
-    rest = text(f"The first {most} of {len(frame):,} rows.") if len(frame) > most else ""
-    whole = f"<table><thead><tr>{head}</tr></thead><tbody>{rows}</tbody></table>"
-    return f'<div class="numbers">{whole}</div>{rest}'
+def grid(headings: list[str], rows: Iterable[list[str]], numeric: list[bool]) -> str:
+    """A table of texts, whose first column names the rows. `numeric` marks each of the others."""
+    styles = ["number" if each else "" for each in numeric]
+
+    def line(cells: list[str], tag: str) -> str:
+        rest = (text(each, tag, style) for each, style in zip(cells[1:], styles, strict=True))
+        return f"<tr>{text(cells[0], 'th')}{''.join(rest)}</tr>"
+
+    body = "".join(line(row, "td") for row in rows)
+    whole = f"<table><thead>{line(headings, 'th')}</thead><tbody>{body}</tbody></table>"
+    return f'<div class="numbers">{whole}</div>'
 
 
 def bullets(items: Iterable[Any]) -> str:

@@ -16,6 +16,7 @@ _LABELS: dict[str, tuple[str, dict[Any, str]]] = {
     "by": ("Groups", {None: "the treatment's arms"}),
     "closed_form": ("Approximate the splits", {}),
     "consistency": ("Share of splits that must agree", {}),
+    "control": ("Control group", {None: "automatic"}),
     "cv": ("Folds", {}),
     "d0": ("Constant added to standard errors", {}),
     "direction": ("Look for", {"harm": "harm, or less benefit", "benefit": "more benefit"}),

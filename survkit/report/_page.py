@@ -1,10 +1,11 @@
 """The order of a report's page."""
 
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from typing import Any
 
 from survkit.core._errors import DataWarning
-from survkit.report import _figures, _html, _labels, _methods, _patients
+from survkit.report import _figures, _html, _labels, _methods, _patients, _tables
 from survkit.report._finding import Case, Finding, Table
 
 _VERDICTS = {
@@ -12,24 +13,43 @@ _VERDICTS = {
     "provisional": "A provisional finding",
     "inconclusive": "Inconclusive",
 }
-_OF_THE_RUN = ("progress", "n_jobs", "time_unit")
+_OF_THE_RUN = ("progress", "n_jobs", "time_unit", "event_name")
 
 
-def _tables(tables: Iterable[Table], titles: bool = True) -> str:
+def _printed(tables: Iterable[Table], titles: bool = True) -> str:
     return "".join(
         _html.together(
-            _html.text(title, "h3") * titles, _html.table(frame), _html.text(note, style="note")
+            _html.text(table.title, "h3") * titles,
+            _tables.as_html(table),
+            _html.text(table.note, style="note"),
         )
-        for title, frame, note in tables
+        for table in tables
     )
 
 
 def conclusion(finding: Finding) -> str:
     """The box that opens the page."""
-    first, *rest = filter(None, finding.sentences)
+    first, *rest = finding.answer
     parts = [_html.text(_VERDICTS.get(finding.verdict, finding.nothing), style="verdict")]
     parts += [_html.text(first, style="lead"), *map(_html.text, rest)]
+    if finding.qualifiers:
+        parts.append(_html.bullets(finding.qualifiers))
     return f'<div class="conclusion {finding.verdict}">{"".join(parts)}</div>'
+
+
+def curve_figures(case: Case, finding: Finding) -> dict[str, Any]:
+    """The figures of survival curves, by title."""
+    figures = {}
+    for title, labels, rows in finding.curves:
+        figure = _figures.curves(case.data.y[rows], labels, title, case.in_unit("Time"))
+        figures[f"Curves: {title}" if title else "Curves"] = figure
+    return figures
+
+
+def _left_to_the_authors(finding: Finding) -> str:
+    name, scope, points = finding.checklist
+    opening = f"{name} is the reporting guideline for {scope}. Among other things, it asks for:"
+    return _html.text(opening) + _html.bullets(points)
 
 
 def _settings(case: Case) -> str:
@@ -51,34 +71,36 @@ def _settings(case: Case) -> str:
     return _html.beside(method, run)
 
 
-def body(case: Case, finding: Finding, code: str) -> dict[str, str]:
+def body(case: Case, finding: Finding, code: str, other_runs: Sequence[str]) -> dict[str, str]:
     """The sections after the conclusion, by heading."""
     data = case.data
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", DataWarning)
-        curves = []
-        for title, labels, rows in finding.curves:
-            figure = _figures.curves(data.y[rows], labels, title, case.unit)
-            curves.append(_html.image(figure, f"{figure.axes[0].get_ylabel()}. {title}"))
+        curves = [
+            _html.image(figure, f"{figure.axes[0].get_ylabel()}. {title}")
+            for title, figure in curve_figures(case, finding).items()
+        ]
         figures = {name: _html.image(draw(), name) for name, draw in finding.figures.items()}
     drawn = [str(each.message) for each in caught if each.category is DataWarning]
-    hazards = _tables(filter(None, [finding.hazards]), titles=False)
+    hazards = _printed(filter(None, [finding.hazards]), titles=False)
     hazards += figures.pop("The hazard ratio over time", "")
     bands = _html.text(
-        f"The bands are 95% intervals for each time. {finding.curve_note}", style="note"
+        f"The bands are pointwise 95% confidence intervals. {finding.curve_note}", style="note"
     )
     notes = _html.text("How the data were read", "h3") + _html.bullets(data.notes)
     sections = {
-        "Patients": _tables(_patients.account(case, finding)),
+        "Patients": _printed(_patients.account(case, finding)),
         "Curves": "".join(curves[:-1]) + _html.together(curves[-1], bands),
-        "Results": _tables(finding.tables) + "".join(figures.values()),
-        "Performance, held out and not": _tables(finding.performance),
+        "Results": _printed(finding.tables) + "".join(figures.values()),
+        "Performance, held out and not": _printed(finding.performance),
         "Proportional hazards check": hazards,
         "Cautions": _html.bullets(dict.fromkeys([*finding.cautions, *drawn]))
         + notes * bool(data.notes),
+        "Other analyses of this file": _html.bullets(other_runs) if other_runs else "",
         "Methods": _html.text(_methods.paragraph(case, finding)),
         "To repeat this run": _html.text(code, "pre") * bool(code),
         "Settings and versions": _settings(case),
+        "What the authors must still supply": _left_to_the_authors(finding),
     }
     return {heading: part for heading, part in sections.items() if part}
 

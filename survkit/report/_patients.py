@@ -1,5 +1,7 @@
 """Who was analysed: the flow of patients, and the baseline table."""
 
+from collections import Counter
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -13,8 +15,11 @@ from survkit.core._risk_sets import RiskSets
 from survkit.core._rule import level_text
 from survkit.core._types import Array
 from survkit.data._outcome import sort_outcomes
-from survkit.report._finding import Case, Finding, Table, when
+from survkit.files._data import SurvivalData
+from survkit.files._patients import LATER_ROW
+from survkit.report._finding import Case, Finding, Table, joined, when
 from survkit.report._html import cell
+from survkit.report._tables import same_decimals
 
 _MOST_COVARIATES = 40
 
@@ -49,9 +54,6 @@ def _flow(case: Case) -> list[Table]:
     data = case.data
     steps = [(f"{noun.capitalize()}s {step}", n, events) for step, noun, n, events in data._flow]
     steps.append(("Patients analysed", len(data), case.events))
-    if (by := case.settings.get("by")) is not None and (gaps := data.X[by].isna()).any():
-        steps[-1] = ("Patients kept", *steps[-1][1:])
-        steps.append((f"Patients analysed, with a known {by}", sum(~gaps), data.event[~gaps].sum()))
     table = pd.DataFrame(steps, columns=["Step", "Number", "Events"]).set_index("Step")
     design = [f"{title}: {text}." for title, text in data._facts() if title in ("Entry", "Strata")]
     tables = [Table("Patient flow", table, " ".join(design))]
@@ -77,11 +79,11 @@ def _count(flags: Any) -> str:
     return f"{np.sum(flags):,} ({share:.{int(0 < min(share, 1 - share) < 0.01)}%})"
 
 
-def _spread(values: Any) -> str:
+def _spread(values: Any, style: Callable[[float], str] = cell) -> str:
     if not len(values):
         return ""
     quartiles = np.quantile(np.asarray(values, dtype=np.float64), [0.5, 0.25, 0.75])
-    return "{} [{}, {}]".format(*map(cell, quartiles))
+    return "{} [{}, {}]".format(*map(style, quartiles))
 
 
 def _reached(time: float) -> str:
@@ -103,23 +105,20 @@ def _survival(case: Case, split: Any) -> Table:
     compared = case.model is None or isinstance(case.fit.last, SubgroupEstimator)
     labels = split if compared else pd.Categorical(["Everyone"] * len(case.data))
     groups = group_outcomes(case.data.y, labels)
-    horizon, unit = round_horizon(groups), case.unit
+    horizon = round_horizon(groups)
     # The curves give any warning of their own.
     with switched_on(QUIET):
         summary = summarise(groups, np.empty(0), horizon)
     headings = {
-        "median": f"Median time to the event ({unit})",
+        "median": case.in_unit("Median time to the event"),
         "median_lower": "Lower 95% limit",
         "median_upper": "Upper 95% limit",
-        "follow_up": f"Median follow-up ({unit})",
-        "rmst": f"Restricted mean to {horizon:g} {unit}",
+        "follow_up": case.in_unit("Median follow-up"),
+        "rmst": f"Restricted mean to {case.moment(horizon)}",
         "rmst_se": "Its standard error",
     }
     table = summary[list(headings)].rename(columns=headings).rename_axis("Group")
-    note = (
-        "A blank is a time that was not reached. The restricted mean is the mean time free of the "
-        "event, up to the time shown."
-    )
+    note = "The restricted mean is the mean time free of the event, up to the time shown."
     if case.data.competing is not None:
         note += " Here a patient with a competing event counts as free of the event from then on."
     if case.data.entry is not None:
@@ -131,11 +130,12 @@ def _described(column: pd.Series, groups: list[Any]) -> list[list[str]]:
     name, parts = column.name, [column[rows].dropna() for rows in groups]
     levels = column.dropna().drop_duplicates().sort_values()
     if column.dtype.kind in "biuf" and len(levels) > 4:
-        rows = [[f"{name}", *map(_spread, parts)]]
+        style = same_decimals(np.quantile(column.dropna(), [0.25, 0.5, 0.75]))
+        rows = [[f"{name}", *(_spread(part, style) for part in parts)]]
     else:
         rows = [
             [f"{name}: {level_text(level)}", *(_count(part == level) for part in parts)]
-            for level in (levels[1:] if set(levels) == {0, 1} else levels)
+            for level in levels
         ]
     if column.isna().any():
         rows.append([f"{name}: missing", *(_count(column[each].isna()) for each in groups)])
@@ -156,18 +156,42 @@ def _baseline(case: Case, split: Any) -> Table:
     if data.competing is not None:
         rows.append(["Had a competing event", *(_count(data.competing[each]) for each in groups)])
     if data.entry is not None:
-        rows.append([f"Entry ({case.unit})", *(_spread(data.entry[each]) for each in groups)])
-    title = f"Follow-up time ({case.unit})"
+        rows.append([case.in_unit("Entry"), *(_spread(data.entry[each]) for each in groups)])
+    title = case.in_unit("Follow-up time")
     rows.append([title, *(_follow_up(data.y[each]) for each in groups)])
+    factors, described = [row[0] for row in rows], [column for _, column in X.items()]
     if data.strata is not None and len(set(data.strata)) <= 12:
-        rows += _described(pd.Series(data.strata, dtype="category", name="Stratum"), groups)
-    rows += [row for _, column in X.items() for row in _described(column, groups)]
-    note = "Counts (share of those with a known value), or medians [quartiles]."
+        described.insert(0, pd.Series(data.strata, dtype="category", name="Stratum"))
+    for column in described:
+        own = _described(column, groups)
+        rows += own
+        factors += [str(column.name)] * len(own)
+    note = "n (% of those with a known value), or median [quartiles]; missing is a % of all."
     note += " Follow-up is by the reverse Kaplan-Meier method."
     if data.X.shape[1] > X.shape[1]:
         note += f" It shows {X.shape[1]} of the {data.X.shape[1]:,} covariates."
     index = pd.Index([row[0] for row in rows], name="Characteristic")
-    return Table("Baseline table", pd.DataFrame([row[1:] for row in rows], index, names), note)
+    frame = pd.DataFrame([row[1:] for row in rows], index, names)
+    return Table("Baseline table", frame, note, factors)
+
+
+def exclusions(data: SurvivalData) -> str:
+    """Say who was left out on the way from the file to the analysis, if anyone was."""
+    reasons = Counter(reason for kind, _, reason in data._dropped if kind == "row")
+    reasons.pop(LATER_ROW, None)
+    if not reasons:
+        return ""
+    lacking = [reason for reason in reasons if reason.startswith("missing ")]
+    if len(lacking) > 1:
+        commonest = max(lacking, key=reasons.__getitem__).removeprefix("missing ")
+        reasons[f"missing a value, most often {commonest}"] = sum(map(reasons.pop, lacking))
+    parts = [f"{count:,} ({reason})" for reason, count in reasons.most_common()]
+    total = counted(
+        reasons.total(), "row" if data.n_read > len(data) + reasons.total() else "patient"
+    )
+    if len(parts) == 1:
+        return f"Left out: {total} ({next(iter(reasons))})."
+    return f"Left out: {total}, of which {joined(parts, 4, '; ')}."
 
 
 def account(case: Case, finding: Finding) -> list[Table]:

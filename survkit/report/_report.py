@@ -13,7 +13,8 @@ import pandas as pd
 import survkit
 from survkit._base import SubgroupEstimator
 from survkit._pickles import Stamped
-from survkit.core._errors import FAILED, DataWarning, counted, plain_value
+from survkit.core._errors import FAILED, QUIET, DataWarning, counted, plain_value, switched_on
+from survkit.core._markup import untypeset
 from survkit.core._types import Array
 from survkit.core._write import write
 from survkit.data._filled import with_gaps
@@ -23,13 +24,15 @@ from survkit.report import (
     _dropout,
     _factors,
     _groups,
+    _html,
     _methods,
+    _notebook,
     _page,
     _patients,
     _score,
     _trial,
 )
-from survkit.report._finding import Case, Finding, Table, Verdict, adjusting, joined
+from survkit.report._finding import Case, Finding, Table, Verdict, adjusting, joined, when
 
 
 def _is_trial(case: Case) -> bool:
@@ -67,7 +70,8 @@ def _qualify(finding: Finding, case: Case, failures: list[str]) -> None:
         finding.found = ()
     if finding.verdict == "negative" and failures:
         cause = failures[0].partition(FAILED)[2].strip()
-        finding.doubt(finding.unshown, "part of the fit failed", cause, *finding.sentences[1:])
+        size = " ".join(finding.answer[1:])
+        finding.doubt(finding.unshown, "part of the fit failed", size, cause, *finding.qualifiers)
     if finding.verdict == "positive" and (filled := _filled_adjusters(case)):
         finding.found = ()
         finding.doubt(
@@ -76,30 +80,32 @@ def _qualify(finding: Finding, case: Case, failures: list[str]) -> None:
             "Run it again without the patients who lack that.",
         )
     unnamed = set(case.data._unnamed) - {case.settings.get("by")}
-    # What could overturn the verdict comes straight after it.
-    finding.sentences[1:1] = [
-        f"The reading of the data left a doubt. {d}" for d in case.data._doubts
-    ]
+    # What could overturn the verdict comes first.
+    first = [f"The reading of the data left a doubt. {doubt}" for doubt in case.data._doubts]
     if doubtful := [name for name in finding.found if name in unnamed]:
         finding.verdict = "provisional"
-        finding.sentences.insert(
+        finding.answer.insert(
             1,
             f"This is provisional: it rests on {joined(doubtful, 12)}, which nobody named as a "
-            "covariate. A column that was recorded after follow-up began can only seem to predict. "
-            "Name those that were known at the start, with covariates=, and run it again.",
+            "covariate.",
+        )
+        first.append(
+            "A column that was recorded after follow-up began can only seem to predict. Name as "
+            "covariates those that were known at the start, and run it again."
         )
     elif unnamed and case.model is not None:
-        used = joined((name for name in case.data._unnamed), 12)
-        finding.sentences.insert(
-            1,
-            f"Nobody named the covariates, so the analysis took {used}. Check that each was known "
-            "when follow-up began, and name them with covariates=.",
+        first.append(
+            f"Nobody named the covariates, so the analysis took {joined(case.data._unnamed, 12)}. "
+            "Check that each was known when follow-up began, and name them."
         )
+    finding.qualifiers[:0] = first
 
 
 @dataclass(repr=False, eq=False)
 class Report(Stamped):
     """A result beside its check, for a clinician to read. `analyse` or `compare_groups` makes one.
+
+    Jupyter shows its whole page, and ``print`` its conclusion.
 
     Attributes
     ----------
@@ -110,11 +116,14 @@ class Report(Stamped):
         The covariates that a positive or provisional verdict rests on; otherwise empty. It is
         empty too where only the treatment's arms were compared.
     conclusion : str
-        What was found, in how many patients, its size, and whether it survived the check.
+        What was found, in how many patients, and its size, in at most three sentences. Beneath
+        them is a list of what qualifies that.
     methods : str
         A paragraph with citations, for a paper.
     tables : dict of str to DataFrame
         The page's tables, whole and unrounded, by title.
+    figures : dict of str to matplotlib.figure.Figure
+        The page's figures, by title. ``savefig`` writes one as SVG or PDF.
     data : SurvivalData
     model : estimator or None
         Fitted to all the patients, but for any who lack a column that it adjusts for. If
@@ -153,10 +162,18 @@ class Report(Stamped):
     _gain: pd.DataFrame | None = field(default=None, init=False)
     # The adjusting columns for lack of which some patients were left out.
     _required: tuple[Any, ...] = field(default=(), init=False)
+    # The estimator as it was given, unfitted.
+    _estimator: Any = field(default=None, init=False)
+    # A line for each earlier run of the workbench on the same file.
+    _other_runs: tuple[str, ...] = field(default=(), init=False)
 
     @cached_property
     def _found(self) -> tuple[Case, Finding]:
-        data = self.data._complete_in(list(self._required))
+        by = self.settings.get("by")
+        required = list(self._required)
+        if by is not None and with_gaps(self.data.X)[by].isna().any():
+            required = [by]
+        data = self.data._complete_in(required)
         if self.model is None or isinstance(self.model, survkit.baselines.CoxRegression):
             # These tests must not take the values that an Imputer filled in for measurements.
             data = copy.copy(data)
@@ -168,16 +185,19 @@ class Report(Stamped):
             warnings.simplefilter("always", DataWarning)
             finding = _answer(case)
         _qualify(finding, case, [text for text in self.warnings if FAILED in text])
+        left_out = [_patients.exclusions(self.data)]
         if lost := len(self.data) - len(data):
-            finding.sentences.append(
-                f"Left out for lack of {joined(self._required)}, which the analysis adjusts for: "
+            left_out.append(
+                f"Left out for lack of {joined(required)}"
+                f"{when(by is None, ', which the analysis adjusts for')}: "
                 f"{counted(lost, 'patient')}, with "
                 f"{counted(int(self.data.event.sum()) - case.events, 'event')}."
             )
-            finding.methods.append(finding.sentences[-1])
+        finding.qualify(*left_out)
+        finding.methods += left_out
         gaps = data.X.isna()
         if self.model is not None and gaps.any(axis=None) and not finding.imputed:
-            finding.sentences.append(
+            finding.qualify(
                 f"Gaps were filled in {counted(gaps.any().sum(), 'covariate')}, for "
                 f"{counted(gaps.any(axis=1).sum(), 'patient')}, and the intervals do not allow for "
                 "that."
@@ -203,6 +223,11 @@ class Report(Stamped):
             # This page is the very analysis that such a warning asks for.
             raised = [text for text in raised if "sensitivity_" not in text]
         last = "This is one analysis. If others were tried, the best will look better than it is."
+        if self._other_runs:
+            last = (
+                f"This is one of {len(self._other_runs) + 1} analyses of this file, and its P "
+                "values do not allow for the others, which are listed below."
+            )
         return case, replace(finding, cautions=[*dict.fromkeys(raised), last])
 
     def __getstate__(self) -> dict[str, Any]:
@@ -211,7 +236,16 @@ class Report(Stamped):
         return state
 
     def __repr__(self) -> str:
-        return "\n".join(filter(None, self._written[1].sentences))
+        return self.conclusion
+
+    def _repr_html_(self) -> str:
+        case, finding = self._written
+        sections = {finding.question: _page.conclusion(finding)} | self._body()
+        page = f'<style>{_html.STYLE}</style><div class="survkit">{_html.headed(sections)}</div>'
+        return untypeset(page)
+
+    def _body(self) -> dict[str, str]:
+        return _page.body(*self._written, self.code, self._other_runs)
 
     @property
     def verdict(self) -> Verdict:
@@ -225,8 +259,9 @@ class Report(Stamped):
 
     @property
     def conclusion(self) -> str:
-        """What was found, and how far to believe it."""
-        return " ".join(filter(None, self._written[1].sentences))
+        """The answer, and beneath it a list of what qualifies it."""
+        finding = self._found[1]
+        return "\n- ".join([" ".join(finding.answer), *finding.qualifiers])
 
     @property
     def methods(self) -> str:
@@ -241,6 +276,14 @@ class Report(Stamped):
         tables += [*finding.performance, finding.hazards]
         return {table.title: table.frame.copy() for table in tables if table is not None}
 
+    @property
+    def figures(self) -> dict[str, Any]:
+        """The page's figures, by title, drawn afresh."""
+        case, finding = self._written
+        with switched_on(QUIET):
+            others = {title: draw() for title, draw in finding.figures.items()}
+            return _page.curve_figures(case, finding) | others
+
     def to_html(self) -> str:
         """The page: the conclusion, the patients, the results, their checks and the methods.
 
@@ -249,7 +292,7 @@ class Report(Stamped):
         str
             It holds its own figures, runs no script and loads nothing.
         """
-        return _page.whole(*self._written, _page.body(*self._written, self.code))
+        return _page.whole(*self._written, self._body())
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
         """Write the page to a file.
@@ -266,3 +309,33 @@ class Report(Stamped):
         Path
         """
         return write(path, (".html", ".htm"), self.to_html().encode("utf-8", "replace"), overwrite)
+
+    def save_notebook(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
+        """Write the analysis as a notebook to work in, with its decisions, figures and checks.
+
+        Data from `survkit.read` are read again from their file. Whatever cannot be written as code,
+        such as data that were made or changed in Python, is saved beside the notebook in a pickle,
+        with a warning.
+
+        Parameters
+        ----------
+        path : str or Path
+            Ends in ``.ipynb``.
+        overwrite : bool
+            Without it, a file that exists is refused.
+
+        Returns
+        -------
+        Path
+
+        Examples
+        --------
+        >>> import pathlib, tempfile, survkit
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     file = pathlib.Path(folder, "trial.csv")
+        ...     survkit.datasets.load_gbsg().to_frame().to_csv(file, index=False)
+        ...     data = survkit.read(file, time="time", event="event", treatment="treatment")
+        ...     survkit.report.compare_groups(data).save_notebook(file.with_suffix(".ipynb")).name
+        'trial.ipynb'
+        """
+        return _notebook.save(self, path, overwrite)

@@ -9,6 +9,7 @@ from survkit._linear import Linear
 from survkit.core._errors import counted
 from survkit.data._sample import prepare
 from survkit.report import _checks, _methods
+from survkit.report._checklists import TRIPOD
 from survkit.report._finding import (
     LEVEL,
     Case,
@@ -68,7 +69,7 @@ def _against_chance(finding: Finding, case: Case) -> None:
     tested = "" if p is None else f"Against shuffled outcomes, {p_text(p)}."
     if not doubt and (lower > 0.5 if p is None else p <= LEVEL):
         opening = f"The model predicts the outcome better than chance, {among}, and this held up"
-        return finding.say("positive", f"{opening} on held-out patients.", size, tested)
+        return finding.say("positive", [f"{opening} on held-out patients.", size], tested)
     finding.deny(
         f"No predictive value was found, {among}: the model failed on held-out patients",
         f"the model is not shown to predict, {among}",
@@ -92,7 +93,7 @@ def _against_clinic(finding: Finding, case: Case, gain: pd.DataFrame) -> None:
     among = f"among {case.population}"
     if lower > 0:
         opening = f"The other covariates improve prediction beyond {clinical}, {among}"
-        finding.say("positive", f"{opening}, and this held up on held-out patients.", size)
+        finding.say("positive", [f"{opening}, and this held up on held-out patients.", size])
     else:
         finding.deny(
             f"No gain was found from adding the other covariates to {clinical}, {among}",
@@ -121,7 +122,11 @@ def _against_clinic(finding: Finding, case: Case, gain: pd.DataFrame) -> None:
 
 def find(case: Case) -> Finding:
     """Judge any prognostic model by its held-out concordance."""
-    last, finding = case.fit.last, Finding("Do these covariates predict the outcome?")
+    last, finding = (
+        case.fit.last,
+        Finding("Do these covariates predict the outcome?", template="score"),
+    )
+    finding.checklist = TRIPOD
     finding.methods.append(_methods.of_score(last))
     _checks.add_performance(finding, case)
     if case.gain is not None:
@@ -135,7 +140,7 @@ def find(case: Case) -> Finding:
                 "shuffles of the outcomes."
             )
         if finding.verdict == "positive":
-            finding.sentences.append(
+            finding.qualify(
                 "It was not compared with a model of clinical factors alone, so it may add nothing "
                 "to them."
             )
@@ -147,15 +152,15 @@ def find(case: Case) -> Finding:
         selected = list(dict.fromkeys(case.fit.term(j).covariate for j in columns))
         finding.found = case.fit.covariates(columns)
         if not selected:
-            finding.sentences.append("The method selected no covariate.")
+            finding.qualify("The method selected no covariate.")
         elif real:
-            finding.sentences.insert(
-                2,
+            finding.qualifiers.insert(
+                0,
                 f"The score uses {counted(len(selected), 'selected covariate')}, by weight: "
                 f"{joined(selected)}. The check is of the score as a whole, not of each of them.",
             )
         else:
-            finding.sentences.append(
+            finding.qualify(
                 "Such a method selects covariates even from noise, so do not report its list as a "
                 "finding."
             )

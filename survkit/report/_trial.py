@@ -10,9 +10,10 @@ from survkit.core._cox import ratio_interval, side_by_side
 from survkit.core._errors import counted, is_efron
 from survkit.core._splines import nonlinear_columns, place_knots
 from survkit.core._terms import PooledCox
-from survkit.core._types import Floats, Ints
+from survkit.core._types import Bools, Floats, Ints
 from survkit.forest._estimator import DRAWS
-from survkit.report import _checks, _figures
+from survkit.report import _arms, _checks, _figures
+from survkit.report._checklists import CONSORT
 from survkit.report._finding import (
     LEVEL,
     RATIO,
@@ -30,7 +31,9 @@ from survkit.report._finding import (
     when,
     with_interval,
 )
+from survkit.report._html import cell
 from survkit.report._methods import CITE
+from survkit.report._patients import group_outcomes, round_horizon
 
 # An interaction takes about four times the events of a main effect.
 _FEW_EVENTS = 100
@@ -83,7 +86,8 @@ def _add_stability(finding: Finding, case: Case, effects: pd.DataFrame) -> None:
         "how stable the subgroup is, and is not a test. One that is due to chance is seldom found "
         "again, and its ratio may even reverse."
     )
-    finding.performance.append(Table("Stability", table.rename_axis("Measure"), note))
+    table = table.rename_axis("Measure")
+    finding.performance.append(Table("Stability", table, note, shown=table.map(cell)))
     finding.methods.append("The subgroup's stability was assessed by cross-validating the search.")
 
 
@@ -123,9 +127,21 @@ def _add_slope(finding: Finding, case: Case, j: int) -> str:
     )
     return (
         f"The hazard ratio of {meaning} runs from {with_interval(table.iloc[0])} at {labels[0]} to "
-        f"{with_interval(table.iloc[2])} at {labels[2]}, its 10th and 90th percentiles. Above 1 "
+        f"{with_interval(table.iloc[2])} at {labels[2]}, its 10th and 90th percentiles; above 1 "
         f"favours {case.words['control']}."
     )
+
+
+def _absolute_differences(case: Case, parts: dict[str, Bools]) -> Table:
+    """The arms' difference in risk, in everyone and in some parts of the trial."""
+    y, arms, rows = case.data.y, case.arms, {}
+    time = round_horizon(group_outcomes(y, arms), 0.75)
+    for name, inside in ({"Everyone": np.ones(len(y), dtype=np.bool_)} | parts).items():
+        control, treated = group_outcomes(y[inside], arms[inside]).values()
+        rows[name] = _arms.risk_difference(treated, control, time)
+    note = f"Each is {case.words['treated']} less {case.words['control']}."
+    note += when(parts, " The search flatters the subgroup's.")
+    return _arms.differences_table(case, rows, time, note)
 
 
 def find(case: Case) -> Finding:
@@ -134,8 +150,8 @@ def find(case: Case) -> Finding:
     p, draws = getattr(search, "_heterogeneity", None), case.draws or DRAWS
     harm, words = case.setting("direction", "harm") == "harm", case.words
     sought = "less well or does harm" if harm else "better"
-    finding = Finding("Does the treatment harm or help someone?", split=case.arms)
-    finding.nothing = "No subgroup found"
+    finding = Finding("Does the treatment harm or help someone?", template="trial", split=case.arms)
+    finding.nothing, finding.checklist = "No subgroup found", CONSORT
     allowing = joined(adjusting(search, "adjust"))
     among = f"among {case.population}" + f", allowing for {allowing}" * bool(allowing)
     _, lower, upper = overall = effects.loc["Everyone", RATIO]
@@ -163,19 +179,26 @@ def find(case: Case) -> Finding:
         "The effect also changes over time, which in strata this small makes the test err more "
         "often.",
     )
-    if p is not None and steady is not None:
+    opening = ""
+    if p is not None:
+        opening = (
+            f"The treatment's effect differs between patients ({p_text(p)}, allowing for the whole "
+            f"search), {among}"
+        )
+    if steady is not None:
         finding.found = case.fit.sources([case.fit.frame.columns[steady]])
         finding.say(
             "positive",
-            f"The treatment's effect differs between patients ({p_text(p)}, allowing for the whole "
-            f"search), {among}. It seems to change steadily with {finding.found[0]}.",
-            _add_slope(finding, case, steady),
+            [
+                f"{opening}, and seems to change steadily with {finding.found[0]}.",
+                _add_slope(finding, case, steady),
+            ],
             overall,
             "The evidence is stronger for a line than for any subgroup that was searched, so a cut "
             "would be only a convenience. This is a hypothesis for the next trial.",
             changes,
         )
-    elif p is not None and real:
+    elif real:
         finding.found = case.fit.sources(search.rule_.covariates)
         size = f"{with_interval(effects.loc[_OWN, RATIO])}, which the search flatters"
         if _CORRECTED in effects.index:
@@ -183,15 +206,23 @@ def find(case: Case) -> Finding:
             size += f", or {corrected} after a partial correction"
         finding.say(
             "positive",
-            f"The treatment's effect differs between patients ({p_text(p)}, allowing for the whole "
-            f"search), {among}. It seems that the treatment works {sought} in patients with "
-            f"{rule}.",
-            f"In these {effects['Patients'][_OWN]} patients, with {effects['Events'][_OWN]} "
-            f"events, the hazard ratio is {size}. In everyone else it is "
-            f"{with_interval(effects.loc['Everyone else', RATIO])}. Above 1 favours "
-            f"{words['control']}.",
+            [
+                f"{opening}, and it seems that the treatment works {sought} in patients with "
+                f"{rule}.",
+                f"In these {effects['Patients'][_OWN]} patients, with {effects['Events'][_OWN]} "
+                f"events, the hazard ratio is {size}; in everyone else it is "
+                f"{with_interval(effects.loc['Everyone else', RATIO])}, where above 1 favours "
+                f"{words['control']}.",
+            ],
             overall,
             "The test does not vouch for this exact rule: it is a hypothesis for the next trial.",
+            changes,
+        )
+    elif differs:
+        finding.say(
+            "inconclusive",
+            [f"Inconclusive: t{opening[1:]}, but no rule shows reliably in whom.", overall],
+            when(rule, "The search's own subgroup does not stand out: do not report it."),
             changes,
         )
     else:
@@ -201,13 +232,10 @@ def find(case: Case) -> Finding:
             f"no subgroup is shown {target}",
             when(not getattr(search, "n_searched_", 1), "no subgroup was large enough to search")
             or when(p is None, "whether the effect differs was not tested")
-            or when(
-                differs, "the effect does differ between patients, though no rule shows in whom"
-            )
             or weakness(p, draws)
             or too_few(case.events, _FEW_EVENTS),
-            tested,
             overall,
+            tested,
             when(
                 rule,
                 "A search often finds a subgroup by chance: do not report the one that it gave.",
@@ -224,10 +252,13 @@ def find(case: Case) -> Finding:
         )
         title = "The subgroup" if real else "The subgroup that was tried, which is not a finding"
         finding.tables.append(Table(title, effects[1:], note))
+    parts = {}
     if real:
         inside = search.predict(case.fit.X) == 1
         parts = {"The subgroup": inside, "Everyone else": ~inside}
         finding.curves += [Curves(name, case.arms[rows], rows) for name, rows in parts.items()]
+    finding.tables.append(_absolute_differences(case, parts))
+    _arms.add_subgroups(finding, case)
     finding.cautions.append(
         "The arms are taken to be randomised, and the covariates to be measured before treatment. "
         "If the baseline table shows them to differ in something that matters, allow for it. "

@@ -18,6 +18,8 @@ from survkit.data._filled import unmarked
 # Steps from these modules never see the outcome, so tests on what they pass on keep their level.
 _BLIND = ("sklearn.preprocessing", "sklearn.impute", "sklearn.compose", "sklearn.pipeline")
 
+_FEW_VALUES = 5
+
 
 class Origin(NamedTuple):
     """The user's column, or level of one, that a transformed column rises or falls with."""
@@ -226,6 +228,9 @@ class Unwrapped:
             return Term(shown, label, origin.slope * np.ptp(values), sd)
         size = np.floor(np.log10(2 * (sd / abs(origin.slope) or 1))) if rounded else 0
         step = 10.0 ** (max(size, 0) if (values % 1 == 0).all() else size)
+        if rounded and 2 < len(values) <= _FEW_VALUES:
+            # A score such as 0, 0.5, 1 has no smaller step than its own.
+            step = max(step, float(f"{np.diff(values).min():.3g}"))
         return Term(shown, f"{shown}, per {step:,g}" if rounded else shown, origin.slope * step, sd)
 
     @cached_property

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from survkit.bump._hunter import BumpHunter
 from survkit.bump._plots import plot_profile, plot_survival
 from survkit.files._data import SurvivalData
-from survkit.widgets._panel import Panel
+from survkit.widgets._panel import Panel, filled
 
 
 def bump_panel(data: SurvivalData, **settings: Any) -> Panel:
@@ -36,11 +36,12 @@ def bump_panel(data: SurvivalData, **settings: Any) -> Panel:
     >>> panel.message.value
     'Step 1: cd4 &lt;= 8.52...'
     """
+    X = filled(data)
     start = BumpHunter(**{"refine": False, "n_repeats": 5, "random_state": 0, **settings})
 
     @lru_cache(maxsize=64)
     def fitted(**chosen: Any) -> BumpHunter:
-        return BumpHunter(**{**start.get_params(), **chosen}).fit(data.X, data.y)
+        return BumpHunter(**{**start.get_params(), **chosen}).fit(X, data.y)
 
     followed: dict[str, Any] = {}
 

@@ -19,10 +19,10 @@ from survkit.core._errors import DataError, candidates
 from survkit.core._plotting import GREY, axes, colour, plain
 from survkit.core._resample import generator
 from survkit.core._risk_sets import RiskSets, step_values
-from survkit.core._types import Floats, Seed
+from survkit.core._types import Floats, Names, Seed
 from survkit.data._outcome import group_masks
 from survkit.files._data import SurvivalData
-from survkit.widgets._panel import Panel
+from survkit.widgets._panel import Panel, filled
 
 _THRESHOLDS = (0.001, 0.002, 0.005, 0.01, 0.015, 0.02, 0.03, 0.04, 0.05, 0.075, 0.1, 0.15, 0.2)
 _TAUS = np.arange(19) / 20
@@ -30,7 +30,11 @@ _MOST_GROUPS = 6
 
 
 def gene_selection_panel(
-    data: SurvivalData, *, thresholds: Sequence[float] = _THRESHOLDS, random_state: Seed = 0
+    data: SurvivalData,
+    *,
+    thresholds: Sequence[float] = _THRESHOLDS,
+    random_state: Seed = 0,
+    adjust: Names = (),
 ) -> Panel:
     """See which genes pass a threshold, and what cross-validation makes of it.
 
@@ -41,6 +45,8 @@ def gene_selection_panel(
         The slider's P values.
     random_state : int, optional
         Deals the folds.
+    adjust : sequence of column names
+        Columns that every gene's test allows for.
 
     Returns
     -------
@@ -55,6 +61,7 @@ def gene_selection_panel(
     >>> panel.message.value[:28]
     '16 of 97 genes pass P &lt; 0'
     """
+    X = filled(data)
     grid = candidates("thresholds", thresholds, 0, 1, "(]")
     seed = (
         random_state if isinstance(random_state, int) else generator(random_state).integers(2**31)
@@ -65,8 +72,10 @@ def gene_selection_panel(
         # Warnings are kept with the fit, so that a redraw from the cache shows them too.
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
-            model = CompoundCovariate(grid, test=test, cv=folds, random_state=int(seed))
-            return model.fit(data.X, data.y), [str(warning.message) for warning in caught]
+            model = CompoundCovariate(
+                grid, test=test, cv=folds, adjust=adjust, random_state=int(seed)
+            )
+            return model.fit(X, data.y), [str(warning.message) for warning in caught]
 
     def draw(panels: list[Axes], test: Test, threshold: float, folds: int) -> str:
         model, notes = fit(test, folds)

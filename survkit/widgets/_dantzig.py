@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from survkit.dantzig._plots import plot_path, plot_scores
 from survkit.dantzig._selector import DantzigCox
 from survkit.files._data import SurvivalData
-from survkit.widgets._panel import Panel
+from survkit.widgets._panel import Panel, filled
 
 _MOST_NAMES = 6
 
@@ -53,7 +53,7 @@ def dantzig_panel(
     >>> panel.message.value[:33]
     'γ = 0.3 selects 1 of 4705 columns'
     """
-    model = DantzigCox("theory", gammas=gammas, unpenalized=unpenalized).fit(data.X, data.y)
+    model = DantzigCox("theory", gammas=gammas, unpenalized=unpenalized).fit(filled(data), data.y)
 
     def draw(panels: list[Axes], gamma: float, lasso: bool) -> str:
         plot_path(model, lasso=lasso, gamma=gamma, ax=panels[0])

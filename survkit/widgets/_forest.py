@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from survkit.files._data import SurvivalData
 from survkit.forest._estimator import ForestSearch
 from survkit.forest._plots import plot_candidates, plot_survival
-from survkit.widgets._panel import Panel
+from survkit.widgets._panel import Panel, filled
 
 
 def forest_panel(data: SurvivalData, **settings: Any) -> Panel:
@@ -36,13 +36,14 @@ def forest_panel(data: SurvivalData, **settings: Any) -> Panel:
     >>> panel.message.value
     'er &lt;= 0: n = 82, hazard ratio 1.95...'
     """
+    X = filled(data)
     start = ForestSearch(**{"n_splits": 500, "random_state": 0, **settings})
     benefit = start.direction == "benefit"
 
     @lru_cache(maxsize=64)
     def fitted(**chosen: Any) -> ForestSearch:
         search = ForestSearch(**{**start.get_params(), **chosen})
-        return search.fit(data.X, data.y, treatment=data.treatment)
+        return search.fit(X, data.y, treatment=data.treatment)
 
     def draw(axes: list[Axes], **chosen: Any) -> str:
         search = fitted(**chosen)

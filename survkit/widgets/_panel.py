@@ -6,19 +6,30 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 import ipywidgets
+import pandas as pd
 from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.scale import LinearScale
 
-from survkit.core._errors import DataError, DataWarning
+from survkit._imputer import Imputer
+from survkit.core._errors import DataError, DataWarning, warn
 from survkit.core._markup import as_text
+from survkit.files._data import SurvivalData
 from survkit.widgets._picture import png
 from survkit.widgets._still import display_with_still
 
 # JupyterLab handles controls in a thread of their own, and panels share a renderer.
 _ONE_AT_A_TIME = threading.RLock()
+
+
+def filled(data: SurvivalData) -> pd.DataFrame:
+    """The covariates, with any gaps filled once, as a report's search has them."""
+    if not data.X.isna().any(axis=None):
+        return data.X
+    warn("The panel fills each gap with the median, or the commonest value.")
+    return Imputer().fit_transform(data.X)
 
 
 def _wiped(ax: Axes) -> Axes:

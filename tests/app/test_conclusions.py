@@ -67,7 +67,7 @@ def test_groups_match_lifelines():
         *(100 - 100 * np.array([curve.predict(at), *limits[::-1]])),
     ]
     assert row.iloc[2:].tolist() == pytest.approx(expected)
-    for words in ("686 patients with 299 events", "0.69 (95% interval 0.54 to 0.89)"):
+    for words in ("686 patients with 299 events", "0.69 (95% CI 0.54 to 0.89)"):
         assert words in report.conclusion
 
 
@@ -79,7 +79,7 @@ def test_groups_under_competing_events_and_with_gaps():
     frame = GBSG.X.assign(t=GBSG.time, e=GBSG.event, grade=GBSG.X.grade.mask(GBSG.X.index < 7))
     gappy = survkit.SurvivalData.from_frame(frame, time="t", event="e", missing="keep")
     report = compare_groups(gappy, "grade")
-    assert "lack of grade: 7 patients" in report.conclusion and "units of t" in report.to_html()
+    assert "lack of grade: 7 patients" in report.conclusion and "by time " in report.to_html()
     assert "among 679 patients" in report.conclusion and "analysed 679" in report.methods
     assert report.tables["Patient flow"]["Number"].iloc[-1] == 679
     for by, words in (("age", "2 to 6 groups"), ("absent", "not in X"), (None, "no treatment")):
@@ -212,12 +212,12 @@ def test_a_cox_model_of_selected_genes_gets_no_p_values():
 
 
 @pytest.mark.parametrize(
-    "name, unit", [("OS_MONTHS", "months"), ("SurvDays", "days"), ("Monday", "units of Monday")]
+    "name, unit", [("OS_MONTHS", "months"), ("SurvDays", "days"), ("Monday", None)]
 )
 def test_the_unit_of_time_comes_from_the_columns_name(name, unit):
     frame = pd.DataFrame({name: GBSG.time, "e": GBSG.event, "arm": GBSG.treatment})
     data = survkit.SurvivalData.from_frame(frame, time=name, event="e", treatment="arm")
-    assert f"Follow-up time ({unit})" in compare_groups(data).to_html()
+    assert f">Follow-up time{f' ({unit})' if unit else ''}<" in compare_groups(data).to_html()
     assert "Follow-up time (cycles)" in compare_groups(data, time_unit="cycles").to_html()
 
 

@@ -34,7 +34,7 @@ def test_the_check_is_that_of_validate(data, report):
 
 def test_the_page_is_complete_and_self_contained(report):
     page = report.to_html()
-    held_out = f"the model is {report.check['c_index'].iloc[1]:.2f} (95% interval"
+    held_out = f"the model is {report.check['c_index'].iloc[1]:.2f} (95% CI"
     for words in ("Simulated", ">120</td>", "P value to keep", "4321", np.__version__, held_out):
         assert words in page
     assert re.findall(r'(?:src|href)="(.{14})', page) == ["data:image/png"]

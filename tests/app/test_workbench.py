@@ -1,13 +1,12 @@
 """The workbench, driven through its controls."""
 
 import datetime
-import html
 import inspect
-import re
 
 import numpy as np
 import pandas as pd
 import pytest
+from helpers import buttons, choose, press, run, shown
 
 import survkit
 from survkit.widgets._workbench import _questions, _work
@@ -18,30 +17,9 @@ COLUMNS = {"time": "Months", "event": "Status", "event_value": "Dead"}
 ARMS = {"treatment": "Arm", "treated_value": "2"}
 
 
-def shown(widget):
-    own = widget.value if type(widget).__name__ == "HTML" else ""
-    text = html.unescape(re.sub("<[^>]*>", " ", own))
-    return text + " ".join(map(shown, getattr(widget, "children", ())))
-
-
-def choose(bench, **values):
-    for name, value in values.items():
-        bench.controls[name].value = value
-
-
 def upload(bench, name, content):
     file = {"name": name, "type": "", "size": len(content), "content": memoryview(content)}
     choose(bench, upload=({**file, "last_modified": datetime.datetime.now(datetime.UTC)},))
-
-
-def buttons(widget):
-    own = [widget] if hasattr(widget, "click") else []
-    return own + [each for child in getattr(widget, "children", ()) for each in buttons(child)]
-
-
-def press(bench, words):
-    (button,) = (each for each in buttons(bench) if words in each.description)
-    button.click()
 
 
 def opened(tmp_path, table, **values):
@@ -53,11 +31,6 @@ def opened(tmp_path, table, **values):
 def click_in_a_browser(bench):
     bench.controls["run"]._handle_custom_msg({"event": "click"}, [])
     return bench._worker
-
-
-def run(bench):
-    bench.controls["run"].click()
-    return bench.report
 
 
 def assert_repeats(report):
@@ -142,10 +115,10 @@ def test_what_was_read_follows_the_controls(bench):
         ({"time": "celltype"}, "should hold numbers"),
         ({"covariates": ("Months",)}, "no covariates"),
         ({"genes": "it's a trial.csv"}, "no identifiers"),
-        ({"peel_fraction": 0.0}, "peel_fraction=0.0 is out of range"),
-        ({"cv": 1}, "cv=1 is out of range"),
-        ({"random_state": -1}, "random_state=-1"),
-        ({"n_permutations": -1}, "n_permutations=-1"),
+        ({"peel_fraction": 0.0}, "“Share removed at a step” set to 0.0 is out of range"),
+        ({"cv": 1}, "“Folds” set to 1 is out of range"),
+        ({"random_state": -1}, "“Seed” set to -1"),
+        ({"n_permutations": -1}, "P value” set to -1"),
         ({"method": "CopulaCox", "alpha": "0,5"}, "with a decimal point"),
         ({"method": "ForestSearch", "treatment": None}, "needs a treatment"),
     ],

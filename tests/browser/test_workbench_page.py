@@ -8,6 +8,8 @@ import html
 import io
 import os
 import re
+import shlex
+import shutil
 import subprocess
 import sys
 import time
@@ -20,10 +22,13 @@ import nbclient
 import nbformat
 import numpy as np
 import pandas as pd
+import psutil
 import pytest
 
 import survkit
 
+ADDRESS = re.compile(r"http://\S+token=\w+")
+FILES = Path(__file__).parents[1] / "io" / "files"
 HOSTILE = "<img src=x onerror=window.ran=1> $x^$"
 
 
@@ -55,34 +60,59 @@ def folder(tmp_path_factory):
     return folder
 
 
-@pytest.fixture(scope="module")
-def server(playwright, folder):
-    """The address, with its token, that the command prints."""
+TRAP = "import pathlib; pathlib.Path(__file__).with_name('ran').touch()"
+
+
+@pytest.fixture
+def served(playwright, folder, tmp_path):
+    """The command's process, started in a folder that holds traps, and the address it prints."""
+    for name in ("random.py", "json.py", "voila.py", "sitecustomize.py", "openpyxl.py"):
+        (folder / name).write_text(TRAP)
+    (folder / "voila.json").write_text('{"Voila": {"token": ""}}')
+    (folder / "matplotlibrc").write_text("savefig.dpi: -1")
     places = ("JUPYTER_CONFIG_DIR", "JUPYTER_DATA_DIR", "JUPYTER_RUNTIME_DIR", "IPYTHONDIR")
-    environment = os.environ | {name: str(folder / name) for name in places}
-    start = [sys.executable, "-c", "import sys, survkit.cli; sys.exit(survkit.cli.main())"]
-    command, log = [*start, "workbench", "my trial.xlsx", "--", "--no-browser"], folder / "log"
+    environment = os.environ | {name: str(tmp_path / name) for name in places}
+    # In place of a browser: a program that notes what it was asked to open.
+    note = "import pathlib, sys; pathlib.Path(sys.argv[1]).write_text(sys.argv[2])"
+    environment["BROWSER"] = (
+        shlex.join([sys.executable, "-P", "-c", note, str(tmp_path / "opened")]) + " %s"
+    )
+    start = [sys.executable, "-P", "-c", "import sys, survkit.cli; sys.exit(survkit.cli.main())"]
+    log = tmp_path / "log"
     with log.open("w") as stream:
         process = subprocess.Popen(
-            command, env=environment, cwd=folder, stdout=stream, stderr=stream
+            [*start, "workbench", "my trial.xlsx"],
+            env=environment,
+            cwd=folder,
+            stdout=stream,
+            stderr=stream,
         )
         try:
-            deadline = time.monotonic() + 120
-            while not (found := re.search(r"http://\S+token=\w+", log.read_text("utf-8"))):
-                assert time.monotonic() < deadline and process.poll() is None, log.read_text(
-                    "utf-8"
-                )
-                time.sleep(0.2)
-            yield found[0]
+            wait_for(lambda: ADDRESS.search(log.read_text("utf-8")) or process.poll() is not None)
+            assert process.poll() is None, log.read_text("utf-8")
+            yield psutil.Process(process.pid), ADDRESS.search(log.read_text("utf-8"))[0]
         finally:
             process.terminate()
             try:
                 process.wait(30)
             except subprocess.TimeoutExpired:
                 process.kill()
+    assert not (folder / "ran").exists()
 
 
-@pytest.fixture(scope="module")
+def wait_for(condition):
+    deadline = time.monotonic() + 120
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.2)
+
+
+@pytest.fixture
+def server(served):
+    return served[1]
+
+
+@pytest.fixture
 def address(server):
     return server.split("?")[0]
 
@@ -114,6 +144,20 @@ class User:
     def control(self, label):
         return self.bench.get_by_label(label, exact=True).locator("visible=true")
 
+    def chooses(self, label, option):
+        """Pick an option, and wait until the page has dealt with that."""
+        self.control(label).select_option(label=option)
+        self.page.wait_for_timeout(700)
+
+    def types(self, label, text):
+        self.control(label).fill(text)
+        self.control(label).press("Enter")
+
+    def uploads(self, path):
+        with self.page.expect_file_chooser() as chooser:
+            self.bench.get_by_role("button", name="or choose a file").first.click()
+        chooser.value.set_files(path)
+
     def downloads(self, words):
         with self.page.expect_download() as download:
             self.bench.get_by_role("link", name=words).click()
@@ -121,7 +165,7 @@ class User:
         return Path(download.value.path()).read_bytes()
 
     def runs(self, words, state):
-        """Check the three downloads against each other, and return the notebook."""
+        """Check the downloads against each other, and return the notebook."""
         self.presses("Run")
         self.expect(self.bench.locator(".conclusion, .warning")).to_be_visible()
         assert words in self.bench.locator(".conclusion, .warning").inner_text()
@@ -132,10 +176,14 @@ class User:
         nbformat.validate(notebook)
         names = {"display": repr}
         with contextlib.redirect_stdout(io.StringIO()):
-            for cell in notebook.cells[1::2]:
-                exec(cell.source, names)
+            for cell in notebook.cells:
+                if cell.cell_type == "code" and "report" not in names:
+                    exec(cell.source, names)
         report = names["report"]
-        assert all(sentence in page for sentence in [*repr(report).split("\n"), report.methods])
+        answer, *qualifiers = report.conclusion.split("\n- ")
+        assert all(words in page for words in [*answer.split(". "), *qualifiers, report.methods])
+        figures = zipfile.ZipFile(io.BytesIO(self.downloads("Download its figures"))).namelist()
+        assert sorted(name[-3:] for name in figures) == sorted(["svg", "pdf"] * len(report.figures))
         for name, table in zip(tables.namelist(), report.tables.values(), strict=True):
             saved = pd.read_csv(tables.open(name), index_col=0, float_precision="round_trip")
             numbers = table.select_dtypes("number")
@@ -155,9 +203,8 @@ def test_the_server_is_on_loopback_and_needs_its_token(server, address):
 
 @pytest.mark.filterwarnings("ignore::survkit.DataWarning")
 def test_each_question_goes_from_an_untidy_spreadsheet_to_its_downloads(
-    playwright, page, server, folder, monkeypatch
+    playwright, page, server, folder, tmp_path, monkeypatch
 ):
-    monkeypatch.chdir(folder)
     user = User(page, playwright.expect, server)
     user.sees("my trial.xlsx: 400 rows and 8 columns", "1 proposal")
     user.asks("Do these groups differ?")
@@ -168,7 +215,7 @@ def test_each_question_goes_from_an_untidy_spreadsheet_to_its_downloads(
     user.presses("Keep them, and fill in the gaps")
     user.sees("Do these match what you know", "3 read")
 
-    notebook = user.runs("between Arm = 2 and Arm = 1", "4 groups")
+    notebook = user.runs("between Arm 2 and Arm 1", "4 groups")
     nbclient.execute(notebook, timeout=300)
     user.asks("Which factors matter?")
     user.runs(f"for {HOSTILE}, per 10", "5 factors")
@@ -185,6 +232,8 @@ def test_each_question_goes_from_an_untidy_spreadsheet_to_its_downloads(
         user.bench.get_by_role("button", name="or choose a file").last.click()
     chooser.value.set_files(folder / "genes.csv")
     user.sees("400 in both")
+    shutil.copy(folder / "genes.csv", tmp_path)
+    monkeypatch.chdir(tmp_path)
     user.runs("No gain was found from adding the other covariates", "9 genes")
     assert page.evaluate("window.ran") is None
 
@@ -203,5 +252,99 @@ def test_an_example_runs_and_a_long_run_stops_with_the_choices_in_place(playwrig
     user.control("Folds").fill("1")
     user.control("Seed").click()
     user.presses("Run")
-    user.sees("On this page, cv is “Folds”", "12 error")
+    user.sees("“Folds” set to 1 is out of range", "12 error")
     playwright.expect(user.control("Random draws for the P value")).to_have_value("999999")
+
+
+def test_the_browser_that_opens_is_let_in(playwright, page, server, tmp_path):
+    wait_for(lambda: (tmp_path / "opened").exists() and (tmp_path / "opened").read_text())
+    opened = (tmp_path / "opened").read_text()
+    assert "token" not in opened
+    assert (
+        f"url={server}" in Path(urllib.request.url2pathname(opened[len("file://") :])).read_text()
+    )
+
+
+def test_a_reload_ends_the_kernel_and_its_work_and_restores_the_choices(playwright, page, served):
+    process, server = served
+    user = User(page, playwright.expect, server)
+    user.asks("Does the treatment harm or help someone?")
+    for words in ("Yes, use these", "'2' marks the treated", "as missing", "Leave them out"):
+        user.presses(words)
+    user.opens("More settings")
+    user.control("Random draws for the P value").fill("9999999")
+    user.control("Folds").click()
+    user.presses("Run")
+    user.sees(re.compile(r"Fitting: .*%"))
+    started = [each for each in process.children(True) if "_warm" not in " ".join(each.cmdline())]
+    assert len(started) == 2
+    page.reload()
+    user.sees("Your choices have been restored")
+    user.sees("400 read, 398 kept", "13 restored")
+    user.opens("More settings")
+    playwright.expect(user.control("Random draws for the P value")).to_have_value("9999999")
+    wait_for(lambda: not any(each.is_running() and each.status() != "zombie" for each in started))
+
+
+def test_an_oversize_upload_is_refused_and_the_next_is_read(playwright, page, server, tmp_path):
+    with (large := tmp_path / "large.csv").open("wb") as file:
+        file.truncate(230_000_000)
+    user = User(page, playwright.expect, server)
+    user.sees("my trial.xlsx: 400 rows")
+    user.uploads(large)
+    user.sees("That is 230.0 MB, and at most 200 MB", "14 oversize")
+    user.uploads(FILES / "lung.csv")
+    user.sees("lung.csv: 228 rows")
+    assert "at most 200 MB" not in user.bench.inner_text()
+    user.presses("Yes, use these")
+    user.presses("'2' marks the event")
+    user.sees("Values are missing")
+    page.reload()
+    user.sees("Choose lung.csv again")
+    user.uploads(FILES / "lung.csv")
+    user.sees("Values are missing")
+
+
+def test_three_spreadsheets_in_a_row_give_the_numbers_of_r(playwright, page, server, tmp_path):
+    for name in ("pbc", "lung", "colon"):
+        pd.read_csv(FILES / f"{name}.csv").to_excel(tmp_path / f"{name}.xlsx", index=False)
+    user = User(page, playwright.expect, server)
+
+    def opens(name):
+        user.types("File", str(tmp_path / f"{name}.xlsx"))
+        user.sees(f"{name}.xlsx: ")
+        user.presses("Yes, use these")
+
+    def concludes(words, state):
+        user.presses("Run")
+        playwright.expect(user.bench.locator(".conclusion")).to_contain_text(words)
+        user.sees(words, state)
+
+    user.asks("Which factors matter?")
+    opens("pbc")
+    user.chooses("Status 2 is", "the event")
+    user.chooses("Status 1 is", "a competing event")
+    user.types("Name of the event", "death")
+    for name in ("age", "sex", "edema"):
+        user.control(name).check()
+        page.wait_for_timeout(700)
+    user.chooses("Reference level of sex", "m")
+    user.sees("161, with 25 competing")
+    concludes("418 patients with 161 events (death)", "15 pbc")
+    user.sees("0.73 (0.47 to 1.13)")
+
+    user.asks("Do these groups differ?")
+    opens("lung")
+    user.presses("'2' marks the event")
+    user.presses("Leave them out")
+    user.sees("165, with 63 censored")
+    user.chooses("Groups", "sex")
+    concludes("P = 0.0013), among 228 patients", "16 lung")
+    user.sees("0.59 (0.42 to 0.82)")
+
+    opens("colon")
+    user.presses("etype '2'")
+    user.presses("Keep them")
+    user.chooses("Control group", "Obs")
+    concludes("P = 0.0029), among 929 patients", "17 colon")
+    user.sees("0.69 (0.55 to 0.87)")

@@ -11,7 +11,9 @@ import pytest
 import survkit
 from survkit import DataError, DataWarning
 
-pytestmark = pytest.mark.filterwarnings("error::survkit.DataWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "error::survkit.DataWarning", "ignore:Left out. .* no follow-up after the first visit"
+)
 
 PBC = Path(__file__).parent / "files" / "pbc_visits.csv"
 
@@ -254,7 +256,6 @@ BY_VISIT = {"event_value": "Dementia", "id": "RID", "repeated": "visits"}
 
 
 @pytest.mark.parametrize("dated", [False, True])
-@pytest.mark.filterwarnings("ignore:Left out")
 def test_visits_give_baseline_covariates_and_the_first_event(load, dated):
     dates = pd.Timestamp("2020-01-01") + pd.to_timedelta(VISITS.time * 7, "D")
     table, unit = (VISITS.assign(time=dates), "weeks") if dated else (VISITS, "days")
@@ -270,7 +271,6 @@ def test_visits_give_baseline_covariates_and_the_first_event(load, dated):
     ]
 
 
-@pytest.mark.filterwarnings("ignore:Left out")
 def test_visits_combine_with_a_design_a_join_and_gaps(load):
     people = pd.DataFrame({"RID": [4, 2, 1, 3, 5], "site": [*"ABAAB"], "joined": [3, 8, 0, 0, 0]})
     data = load(
@@ -286,7 +286,6 @@ def test_visits_combine_with_a_design_a_join_and_gaps(load):
     assert data.strata.tolist() == [*"ABA"] and data.X["apoe"].isna().tolist() == [0, 1, 0]
 
 
-@pytest.mark.filterwarnings("ignore:Left out")
 def test_visits_that_have_no_place_or_share_one_are_told_of(load):
     undated = VISITS.assign(time=VISITS.time.mask(VISITS.index == 0))
     with pytest.raises(DataError, match="'time' has 1"):
@@ -296,7 +295,6 @@ def test_visits_that_have_no_place_or_share_one_are_told_of(load):
         load(pd.concat([VISITS, VISITS[:1]], ignore_index=True), **BY_VISIT)
 
 
-@pytest.mark.filterwarnings("ignore:Left out. 42 patients")
 def test_the_pbc_visits():
     visits, deaths = pd.read_csv(PBC), {"event": "status", "event_value": 2, "id": "id"}
     for settings in ({"time": "futime"}, {"time": "day"}, {"time": "day", "repeated": "visits"}):

@@ -9,7 +9,7 @@ import pandas as pd
 from survkit.core._errors import DataError, listing
 from survkit.data._cells import folded, label
 from survkit.data._dates import holds_dates
-from survkit.data._fixes import Fix
+from survkit.data._fixes import Candidate, Fix
 from survkit.data._kinds import kind_of, names_patients
 from survkit.files._options import several
 
@@ -111,19 +111,7 @@ _FIXES: dict[str, Callable[[Any], str]] = {
 }
 
 
-def fix_words(fix: Fix) -> str:
+def fix_words(offer: Candidate) -> str:
     """What a fix's button says."""
-    return ". ".join(_FIXES[key](value) for key, value in fix.items())
-
-
-def key_to(message: str, controls: Mapping[str, Any]) -> str:
-    """Say which controls a message means by its keywords."""
-    # The reader's entry is late entry. The control of that name holds the start date.
-    labels = {name: getattr(each, "description", "") for name, each in controls.items()}
-    labels |= {"entry": labels["late_entry"], "where": "Filter"}
-    meant = [
-        f"{name} is “{words}”"
-        for name, words in labels.items()
-        if re.search(rf"\b{name}\b" if "_" in name else rf"\b{name}=|(in|with) {name}\b", message)
-    ]
-    return f"On this page, {'; '.join(meant)}." if meant else ""
+    words = ". ".join(_FIXES[key](value) for key, value in offer.fix.items())
+    return f"{words} ({offer.leaves})" if offer.leaves else words

@@ -3,6 +3,7 @@
 import os
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,7 @@ import ipywidgets
 import survkit
 from survkit import _warm
 from survkit.core._errors import DataError, DataWarning
-from survkit.data._fixes import Fix, fixes_of
+from survkit.data._fixes import Fix, candidates_of, cause_of
 from survkit.files._data import SurvivalData
 from survkit.report import _html
 from survkit.report._report import Report
@@ -21,15 +22,16 @@ from survkit.widgets._workbench._controls import (
     STYLE,
     Field,
     button,
-    call,
     folded_away,
     heading,
     row,
     show,
     write,
 )
+from survkit.widgets._workbench._files import upload_guard
 from survkit.widgets._workbench._questions import GROUPS, QUESTIONS, QuestionForm
 from survkit.widgets._workbench._source import SourceForm
+from survkit.widgets._workbench._wording import Wording
 from survkit.widgets._workbench._work import Job, Outcome, Worker
 
 
@@ -62,8 +64,9 @@ class Workbench(ipywidgets.VBox):
     ----------
     controls : dict
         By name: ``question``, or ``method`` for an estimator's name; its settings, ``cv``,
-        ``n_permutations`` and ``random_state``; ``path``, ``upload``, ``genes`` and the keywords of
-        `survkit.read`, where ``entry`` is the start date and ``late_entry`` the reader's entry;
+        ``n_permutations`` and ``random_state``; ``unit`` and ``event_name``; ``path``, ``upload``,
+        ``genes`` and the keywords of `survkit.read`,
+        where ``entry`` is the start date and ``late_entry`` the reader's entry;
         ``report_path`` and ``overwrite``; and the buttons ``confirm``, ``run``, ``stop`` and
         ``save``. Set a ``value``, or call ``click``, which returns when the work is done.
     data : SurvivalData or None
@@ -92,8 +95,13 @@ class Workbench(ipywidgets.VBox):
         self._worker: Worker | None = None
         self._example: tuple[str, tuple[str, ...]] | None = None
         self._proposal: tuple[Any, Fix] = (None, {})
+        # By its code, a line for each run; and the file that they were of.
+        self._runs: dict[str, str] = {}
+        self._runs_of: Any = None
+        # Called after each change, for a page that keeps its choices.
+        self._on_change: Callable[[], None] = lambda: None
         self._busy, self._suggested = False, ""
-        self._form, self._asked = SourceForm(), QuestionForm()
+        self._form, self._asked = SourceForm(self._on_table), QuestionForm()
         self._report_path = Field(ipywidgets.Text, "Report's path", "Ends in .html.", "34em")
         c = self._own = {
             "confirm": button("Yes, use these", button_style="primary"),
@@ -112,7 +120,7 @@ class Workbench(ipywidgets.VBox):
         for each in self._form.controls.values():
             each.observe(lambda change: self._on_source(change["owner"]), "value")
         for each in self._asked.every_control:
-            each.observe(lambda _: self._on_setting(), "value")
+            each.observe(lambda _: self._on_question(), "value")
         c["confirm"].on_click(lambda _: self._on_fix(self._unconfirmed()))
         c["run"].on_click(self._on_run)
         c["stop"].on_click(lambda _: self._on_stop())
@@ -150,6 +158,7 @@ class Workbench(ipywidgets.VBox):
         self._saving = folded_away({"Save the report to a folder instead": saving})
         return [
             ipywidgets.HTML(f"<style>{_html.STYLE}{STYLE}</style><h2>1. Ask a question</h2>"),
+            upload_guard(),
             self._asked.question,
             areas["about"],
             heading("2. Open your data", "They are read by Python, and sent nowhere else."),
@@ -165,17 +174,14 @@ class Workbench(ipywidgets.VBox):
     def _fail(self, area: str, error: BaseException) -> None:
         if isinstance(error, KeyboardInterrupt):
             error = DataError("Stopped.")
-        self.error, words = error, str(error)  # type: ignore[assignment]
+        self.error, words = error, cause_of(error)  # type: ignore[assignment]
         if not isinstance(error, DataError):
             words = f"survkit did not expect this failure. {type(error).__name__}: {error}"
         offered = []
-        for fix in fixes_of(error) if area in self._fixes else ():
-            offered.append(button(_advice.fix_words(fix), button_style="primary"))
-            offered[-1].on_click(lambda _, fix=fix: self._on_fix(fix))
-        words = words.replace(" in survkit.read or SurvivalData.from_frame", "")
-        key = _advice.key_to(words, self.controls)
-        markup = _html.text(words, style="warning") + _html.text(key, style="note") * bool(key)
-        write(self._areas[area], markup)
+        for offer in (candidates_of(error) or ()) if area in self._fixes else ():
+            offered.append(button(_advice.fix_words(offer), button_style="primary"))
+            offered[-1].on_click(lambda _, fix=offer.fix: self._on_fix(fix))
+        write(self._areas[area], _html.text(Wording(self.controls).text(words), style="warning"))
         if offered:
             self._fixes[area].children = offered
 
@@ -204,6 +210,16 @@ class Workbench(ipywidgets.VBox):
             self._read()
         finally:
             self._busy = False
+        self._on_change()
+
+    def _on_table(self, change: Callable[[], None]) -> None:
+        self._on_source(None, change)
+
+    def _on_question(self) -> None:
+        # Groups are read in a way of their own.
+        if self._asked.comparison != self._form.comparison:
+            self._on_source(None)
+        self._on_setting()
 
     def _on_fix(self, fix: Fix) -> None:
         self._on_source(None, lambda: self._form.apply(fix))
@@ -224,8 +240,17 @@ class Workbench(ipywidgets.VBox):
         write(self._areas["file"], _html.text("Opening...") if form.name else "")
         self._example = None if form.name else self._example
         opened = bool(form.name) and self._attempt("file", self._open)
-        if opened or self._example:
+        # Reading may withdraw a choice of groups that this file does not have.
+        for _ in range(2 if opened or self._example else 0):
+            form.comparison = self._asked.comparison
             self._attempt("read", self._summary)
+            if form.comparison == self._asked.comparison:
+                break
+        form.comparison = self._asked.comparison
+        if opened:
+            with warnings.catch_warnings(), suppress(TypeError):
+                warnings.simplefilter("ignore", DataWarning)
+                form.show_tables()
         show(form.file_settings, form.name)
         show(self._columns, opened)
         show(self._steps, opened or self._example)
@@ -263,11 +288,25 @@ class Workbench(ipywidgets.VBox):
         else:
             return _html.text("Choose the time and event columns.")
         self.data, path = data, self._own["report_path"]
-        self._asked.offer(data, clinical)
+        form, source = self._form, self._example or self._form.identity
+        arms = None if self._example else form.many_arms
+        self._asked.offer(data, clinical, source, data.treatment is not None or arms is not None)
+        by = (self._asked.comparison or [None])[0]
+        by = arms if by is None else by
+        self._asked.offer_controls(by, [] if self._example or by is None else form.levels(by))
+        if source != self._runs_of:
+            self._runs, self._runs_of = {}, source
         if path.value in ("", self._suggested):
             path.value = self._suggested = f"{self._stem}_report.html"
         about = data.description if self._example else "Do these match what you know of the study?"
-        return _html.text(about, "h3") + _html.facts(data._facts())
+        wording = Wording(self.controls)
+        # The table of covariates has what the account would say of naming them.
+        facts = [
+            (title, wording.text(text) if title == "Note" else text)
+            for title, text in data._facts()
+            if title not in ("Covariates", "Doubtful")
+        ]
+        return _html.text(about, "h3") + _html.facts(facts)
 
     @property
     def _stem(self) -> str:
@@ -293,6 +332,8 @@ class Workbench(ipywidgets.VBox):
         c["confirm"].layout.width = "12em"
         for area in ("result", "saved"):
             write(self._areas[area], "")
+        if not self._busy:
+            self._on_change()
 
     def _settle(self, report: Report | None, worker: Worker | None = None) -> None:
         """Put the page at rest, with or without a report; or, given a worker, at work."""
@@ -311,13 +352,12 @@ class Workbench(ipywidgets.VBox):
         if self.data is None:
             raise DataError("No data have been read yet. Finish steps 2 and 3 first.")
         settings, check = self._asked.chosen()
-        if self._example:
-            loader, arguments = self._example
-            reading = [call(f"data = survkit.datasets.{loader}", *map(repr, arguments))]
-        else:
-            reading = self._form.code()
-            check |= {"time_unit": self._form.unit} if self._form.unit else {}
-        return Job(self.data, reading, self._asked.method.value, settings, check, self._stem)
+        form, method = self._form, self._asked.method.value
+        if not self._example:
+            check |= {"time_unit": form.unit, "event_name": form.event_name}
+            if method == GROUPS and check["by"] is None:
+                check["by"] = form.many_arms
+        return Job(self.data, method, settings, check, self._stem, form.has_uploads, self._runs)
 
     def _on_run(self, pressed: _RunButton) -> None:
         # The file may have been edited since it was opened.
@@ -340,7 +380,10 @@ class Workbench(ipywidgets.VBox):
 
     def _shown(self, outcome: Outcome) -> str:
         self._settle(outcome.report)
-        return outcome.markup
+        self._runs[outcome.report.code] = outcome.line
+        self._on_change()
+        in_words = Wording(self.controls).markup
+        return in_words(outcome.conclusion) + outcome.downloads + in_words(outcome.body)
 
     def _finish(self, outcome: Outcome | Exception) -> None:
         if isinstance(outcome, Outcome):
@@ -357,7 +400,8 @@ class Workbench(ipywidgets.VBox):
         if self.report is None:
             raise DataError("There is no result to save. Press Run first.")
         c = self._own
-        path = self.report.save(c["report_path"].value.strip(), overwrite=c["overwrite"].value)
+        path = self._form.file.folder / os.path.expanduser(c["report_path"].value.strip())
+        path = self.report.save(path, overwrite=c["overwrite"].value)
         # Leave to overwrite is given for one save.
         c["overwrite"].value = False
         return _html.text(f"Saved {path.resolve()}")

@@ -21,6 +21,8 @@ STYLE = """
 .survkit .widget-html-content { min-width: 0; }
 .survkit .widget-radio { height: auto; } .survkit .widget-radio-box { margin-bottom: 0; }
 .survkit .widget-radio-box label { font-size: 1.1em; height: auto; line-height: 1.7; }
+.survkit .unlabelled .widget-label { position: absolute; clip-path: inset(50%); }
+.survkit .widget-gridbox .widget-html-content { line-height: 1.3; align-self: center; }
 .survkit h2 { margin: 1em 0 0.2em; font-size: 1.35em; }
 .survkit a.download { display: inline-block; margin: 0.6em 0.6em 0.2em 0; padding: 0.2em 1em;
   border-radius: 3px; background: #0072B2; color: white; text-decoration: none; }
@@ -86,10 +88,3 @@ def offer(choice: Any, options: list[tuple[str, Any]]) -> None:
             choice.value = tuple(value for value in before if value in values)
         else:
             choice.index = values.index(before) if before in values else 0
-
-
-def call(target: str, *arguments: str, **keywords: Any) -> str:
-    """Write a call as Python, on one line if it fits."""
-    parts = [*arguments, *(f"{name}={value!r}" for name, value in keywords.items())]
-    line = f"{target}({', '.join(parts)})"
-    return line if len(line) <= 88 else f"{target}(\n    " + ",\n    ".join(parts) + ",\n)"

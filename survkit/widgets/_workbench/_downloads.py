@@ -1,8 +1,7 @@
-"""What a user takes away: the report, its tables, and a notebook that repeats the run."""
+"""What a user takes away: the report, its tables and figures, and a notebook."""
 
 import base64
 import io
-import json
 import re
 import zipfile
 
@@ -23,44 +22,25 @@ def tables(report: Report) -> bytes:
     return buffer.getvalue()
 
 
-def notebook(report: Report, reading: list[str], analysing: list[str]) -> bytes:
-    """The run as cells, ending with a check against this conclusion."""
-    cells = [
-        "# A survkit analysis\n\nThis notebook repeats a run of the workbench. First, the data.",
-        "\n".join(["import survkit\n", *reading, "data"]),
-        "The analysis, with the same settings and seed.",
-        "\n".join([*analysing, "report"]),
-        "Its tables. To write the page again, call `report.save('report.html')`.",
-        "for title, table in report.tables.items():\n    print(title)\n    display(table)",
-        "This fails if the conclusion has changed, as it may with other data or another version.",
-        f"expected = {report.conclusion!r}\n"
-        'assert report.conclusion == expected, "The workbench concluded otherwise."',
-    ]
-    code: dict[str, object] = {"cell_type": "code", "execution_count": None, "outputs": []}
-    content = {
-        "cells": [
-            {"id": f"cell-{k}", "metadata": {}, "source": source}
-            | (code if k % 2 else {"cell_type": "markdown"})
-            for k, source in enumerate(cells)
-        ],
-        "metadata": {
-            "kernelspec": {"name": "python3", "display_name": "Python 3", "language": "python"}
-        },
-        "nbformat": 4,
-        "nbformat_minor": 5,
-    }
-    return json.dumps(content, indent=1).encode()
+def figures(report: Report) -> bytes:
+    """Each figure as SVG and as PDF, in a zip archive."""
+    with zipfile.ZipFile(buffer := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
+        for k, (title, figure) in enumerate(report.figures.items(), 1):
+            for kind in ("svg", "pdf"):
+                figure.savefig(drawn := io.BytesIO(), format=kind)
+                archive.writestr(f"{k}_{_slug(title).lower()[:50]}.{kind}", drawn.getvalue())
+                # The layout is settled, and working it out takes most of the time.
+                figure.set_layout_engine("none")
+    return buffer.getvalue()
 
 
-def links(stem: str, report: Report, page: str, reading: list[str], analysing: list[str]) -> str:
+def links(stem: str, report: Report, page: str, notebook: bytes) -> str:
     """Links that hold their files, so that no server has to offer them."""
     files = {
         "Download the report": ("report.html", page.encode("utf-8", "replace")),
         "Download its tables": ("tables.zip", tables(report)),
-        "Download a notebook that repeats it": (
-            "analysis.ipynb",
-            notebook(report, reading, analysing),
-        ),
+        "Download its figures": ("figures.zip", figures(report)),
+        "Download a notebook to work in": ("analysis.ipynb", notebook),
     }
     anchors = "".join(
         f'<a class="download" download="{_slug(stem)}_{name}" '

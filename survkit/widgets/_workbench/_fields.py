@@ -50,11 +50,12 @@ def sections() -> dict[str, dict[str, Field]]:
             "time_unit": Field(
                 Dropdown, "Count the time in", "For a time made from dates.", options=list(DAYS)
             ),
-            "unit": Field(Text, "Unit of time", "For the report, if the name does not say it."),
+            "unit": Field(Text, "Unit of time", "For the report, such as: days."),
             "event": _one("Event", "The column that says who had the event."),
             "event_value": _one("Value that marks the event", "Any other value is a censoring."),
+            "event_name": Field(Text, "Name of the event", "For the report, such as: death."),
             "id": _one("Patient identifier", "Needed for a second table, genes or visits."),
-            "treatment": _one("Treatment", "A trial's arms. It is then not a covariate."),
+            "treatment": _one("Treatment", "A trial's arms. Two are then not a covariate."),
             "treated_value": _one("Value that marks the treated", "The other arm is the control."),
             "missing": _one(
                 "Missing values",
@@ -64,7 +65,7 @@ def sections() -> dict[str, dict[str, Field]]:
                 ("fill them in", "keep"),
             ),
         },
-        "Covariates: which columns to use": {
+        "Covariates as lists, for a wide table": {
             "covariates": _many("Use only these", f"With none, all usable ones. {_SEVERAL}", 7),
             "exclude": _many("Leave these out", "Anything not known when follow-up began.", 7),
             "categorical": _many("Treat as categories", "Codes that look like numbers.", 7),

@@ -1,5 +1,7 @@
 """A place for a file: typed as a path, or uploaded."""
 
+import html
+import os
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +15,13 @@ from survkit.widgets._workbench._controls import Field, row
 NOTEBOOK_MEGABYTES = 9
 
 
+def upload_guard() -> ipywidgets.HTML:
+    """An invisible picture that runs upload_guard.js, since a widget's scripts are not run."""
+    script = html.escape(Path(__file__).with_name("upload_guard.js").read_text("utf-8"))
+    blank = "data:image/gif;base64,R0lGODlhAQABAAAAACH5BAEKAAEALAAAAAABAAEAAAICTAEAOw=="
+    return ipywidgets.HTML(f'<img src="{blank}" alt="" style="display: none" onload="{script}">')
+
+
 class FilePicker:
     """A path and an upload button, of which the one used last counts."""
 
@@ -21,6 +30,9 @@ class FilePicker:
         self.path, self.several = field.control, several
         layout = {"width": "auto", "margin": "2em 0 0"}
         self.upload = ipywidgets.FileUpload(multiple=several, layout=layout)
+        self.upload.add_class("survkit-upload")
+        # Where a relative path starts; by default, in the working folder.
+        self.folder = Path()
         self.allow(NOTEBOOK_MEGABYTES)
         self.view = row(field, self.upload)
         self._uploaded: list[Upload] = []
@@ -47,15 +59,8 @@ class FilePicker:
     def files(self) -> list[str | Upload]:
         """The uploads, or the paths as typed, less the quotes that Windows copies."""
         typed = self.path.value.split(";") if self.several else [self.path.value]
-        return [*self._uploaded] or [path for each in typed if (path := each.strip().strip("\"'"))]
-
-    @property
-    def located(self) -> list[str | Upload]:
-        """`files` for code that may be run from another folder."""
-        return [
-            each if isinstance(each, Upload) else str(Path(each).expanduser().absolute())
-            for each in self.files
-        ]
+        paths = filter(None, (each.strip().strip("\"'") for each in typed))
+        return [*self._uploaded] or [str(self.folder / os.path.expanduser(each)) for each in paths]
 
     def open(self, source: FileSource) -> list[Table]:
         """The files' tables, opened again only if a file or the way to open it has changed."""

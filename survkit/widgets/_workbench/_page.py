@@ -2,22 +2,108 @@
 
 import json
 import os
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
 
 import ipywidgets
+from traitlets import TraitError
 
+from survkit.core._errors import DataError
+from survkit.files._source import Upload
+from survkit.report import _html
+from survkit.widgets._workbench import _session
 from survkit.widgets._workbench._bench import Workbench
+from survkit.widgets._workbench._controls import write
 
 # voila.json lets a message be this large.
 _MEGABYTES = 200
+_PATHS = ("path", "join", "genes")
+
+
+def _set(controls: dict[str, Any], values: dict[str, Any]) -> None:
+    """Set what can be set. A value may no longer be on offer, if the file has changed."""
+    for name, value in values.items():
+        with suppress(TraitError, KeyError):
+            controls[name].value = value
+
+
+class _Keeper:
+    """Keeps a workbench's choices, and gives them back to the page that follows a reload."""
+
+    def __init__(self, bench: Workbench, notice: ipywidgets.HTML) -> None:
+        self._bench, self._notice = bench, notice
+        # Choices that wait for their file, which was uploaded and is gone.
+        self._waiting: dict[str, Any] | None = None
+
+    def _state(self) -> dict[str, Any]:
+        bench, form = self._bench, self._bench._form
+        uploads = [f.name for each in form.pickers for f in each.files if isinstance(f, Upload)]
+        return {
+            "name": form.name,
+            "uploads": uploads,
+            "example": bench._example,
+            "form": {name: form.controls[name].value for name in (*_PATHS, *form.fields)},
+            "references": dict(form.references),
+            "question": bench._asked.question.value,
+            "asked": {name: each.value for name, each in bench._asked.controls.items()},
+            "runs": bench._runs,
+        }
+
+    def on_change(self) -> None:
+        name, waiting = self._bench._form.name, self._waiting
+        if waiting is not None and not name and self._bench._example is None:
+            return
+        self._waiting = None
+        if waiting is not None and name == waiting["name"]:
+            self._restore(waiting)
+        _session.remember(self._state())
+
+    def resume(self, state: dict[str, Any]) -> None:
+        if state["name"] not in state["uploads"]:
+            return self._restore(state)
+        self._waiting = state
+        words = f"A chosen file does not outlast a reload. Choose {state['name']} again, and your "
+        write(self._notice, _html.text(f"{words}choices will return.", style="warning"))
+
+    def _restore(self, state: dict[str, Any]) -> None:
+        bench, form = self._bench, self._bench._form
+
+        def set_form() -> None:
+            bench._example = state["example"]
+            # Opening offers the columns, and choosing those offers their values.
+            for _ in range(3):
+                _set(form.controls, state["form"])
+                with suppress(DataError):
+                    if form.name:
+                        form.open()
+            form.references.update(state["references"])
+
+        bench._on_source(None, set_form)
+        if state["question"] is not None:
+            _set(bench._asked.controls, {"question": state["question"]})
+            _set(bench._asked.controls, {"score": state["asked"]["score"]})
+            _set(bench._asked.controls, state["asked"])
+        bench._runs = state["runs"]
+        words = "Your choices have been restored. Press Run to see the result again."
+        if others := [name for name in state["uploads"] if name != state["name"]]:
+            words += f" First choose {', '.join(others)} again."
+        write(self._notice, _html.text(words, style="note"))
 
 
 def page() -> ipywidgets.VBox:
-    """The workbench under a title, in the folder where the command was given."""
+    """The workbench under a title. Paths start in the folder where the command was given."""
     given = json.loads(os.environ.get("SURVKIT_WORKBENCH", "{}"))
-    os.chdir(given.get("folder", "."))
-    bench = Workbench(given.get("file"))
+    bench, notice = Workbench(), ipywidgets.HTML()
     for picker in bench._form.pickers:
         picker.allow(_MEGABYTES)
-    bench.children = [ipywidgets.HTML("<h1>survkit workbench</h1>"), *bench.children]
+        picker.folder = Path(given.get("folder", ""))
+    keeper, state = _Keeper(bench, notice), _session.recall()
+    if state is not None:
+        keeper.resume(state)
+    elif given.get("file"):
+        bench.controls["path"].value = given["file"]
+    bench._on_change = keeper.on_change
+    bench.children = [ipywidgets.HTML("<h1>survkit workbench</h1>"), notice, *bench.children]
     bench.layout.width, bench.layout.margin = "100%", "0 auto 4em"
     return ipywidgets.VBox([bench])

@@ -73,7 +73,10 @@ _KNOWN: tuple[Any, str] = ([], "What the clinic already knows. The rest must add
 # By setting: how it starts, and its help. A tuple gives the choices, a list means columns, text is
 # typed, and None takes the estimator's default. The first of each method is always in sight.
 _SETTINGS: dict[str, dict[str, tuple[Any, str]]] = {
-    GROUPS: {"by": ((None,), f"The treatment, or a column with 2 to {MOST_GROUPS} values.")},
+    GROUPS: {
+        "by": ((None,), f"The treatment, or a column with 2 to {MOST_GROUPS} values."),
+        "control": ((None,), "The others are compared with this one."),
+    },
     "CoxRegression": {
         "splines": (((), "auto"), "For prediction. The report's tests always allow for curves."),
         **_HAZARD,
@@ -132,14 +135,9 @@ _GUIDED: dict[str, dict[str, Any]] = {
 }
 
 
-def path_of(method: str) -> str:
-    """Where an estimator is, below `survkit`."""
-    return f"baselines.{method}" if method == "CoxRegression" else method
-
-
 def estimator(method: str, **settings: Any) -> Any:
     """An estimator by name."""
-    return getattr(survkit.baselines if "." in path_of(method) else survkit, method)(**settings)
+    return getattr(survkit.baselines if method == "CoxRegression" else survkit, method)(**settings)
 
 
 def _fields(method: str) -> dict[str, Field]:
@@ -201,7 +199,9 @@ class QuestionForm:
         self._guided: set[str] = set()
         self._clinical: tuple[Any, ...] = ()
         # The file, and by method the chosen columns that for now are no covariates of it.
-        self._source, self._away = "", dict[str, set[Any]]()
+        self._source: Any = None
+        self._away: dict[str, set[Any]] = {}
+        self._controls_of: Any = None
         self._following = False
         self.question.observe(self._on_question, "value")
         self._score.control.observe(self._on_question, "value")
@@ -249,7 +249,7 @@ class QuestionForm:
             self._score.control.value = method
         self._following = False
         fields = [*self._fields[method].values(), *self._check.values()]
-        shown = int(method not in _ALL_FOLDED)
+        shown = 2 if method == GROUPS else int(method not in _ALL_FOLDED)
         self._main.children = [*[self._score] * scored, *fields[:shown]]
         self._more.children = fields[shown:]
         show(self.view.children[1], method != GROUPS)
@@ -262,11 +262,12 @@ class QuestionForm:
             if method in self._guided and {*choice.value} == {*before} & {*offered}:
                 choice.value = tuple(name for name in now if name in offered)
 
-    def offer(self, data: SurvivalData, clinical: list[Any]) -> None:
+    def offer(self, data: SurvivalData, clinical: list[Any], source: Any, has_arms: bool) -> None:
         """Offer the covariates that were read. A choice among them lasts as long as its file."""
         options, offered = named(data.X.columns), set(data.X.columns)
-        if moved := self._source != data.description:
-            self._source, self._clinical, self._away = data.description, (), {}
+        if moved := self._source != source:
+            self._source, self._clinical, self._away = source, (), {}
+            self._fields[GROUPS]["by"].control.index = 0
         for method, fields in self._fields.items():
             for choice in (fields[name].control for name in fields.keys() & _COLUMNS):
                 wanted = set() if moved else {*choice.value, *self._away.get(method, ())}
@@ -274,10 +275,25 @@ class QuestionForm:
                 choice.value = tuple(name for _, name in options if name in wanted)
                 self._away[method] = wanted - offered
         few = [pair for pair in options if 2 <= data.X[pair[1]].nunique() <= MOST_GROUPS]
-        arms = _labels.value_text("by", None) if data.treatment is not None else ""
+        arms = _labels.value_text("by", None) if has_arms else ""
         offer(self._fields[GROUPS]["by"].control, [(arms, None), *few])
         self._preselect(self._clinical, tuple(clinical))
         self._clinical = tuple(clinical)
+
+    @property
+    def comparison(self) -> tuple[Any, str | None] | None:
+        """If the question is of groups: their column and the control group, where chosen."""
+        fields = self._fields[GROUPS]
+        chosen = fields["by"].control.value, fields["control"].control.value
+        return chosen if self.method.value == GROUPS else None
+
+    def offer_controls(self, column: Any, levels: list[str]) -> None:
+        """Offer the levels of the groups' column as the control group."""
+        field = self._fields[GROUPS]["control"]
+        if column != self._controls_of:
+            self._controls_of, field.control.index = column, 0
+        offer(field.control, [("automatic", None), *((level, level) for level in levels)])
+        show(field, levels)
 
     def chosen(self) -> tuple[dict[str, Any], dict[str, Any]]:
         """The method's settings that differ from its defaults, and those of its check."""

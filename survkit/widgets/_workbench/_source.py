@@ -1,6 +1,7 @@
 """The workbench's data: files, their columns' roles, and the calls that read them."""
 
 import os
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -9,20 +10,24 @@ import ipywidgets
 import numpy as np
 import pandas as pd
 
-from survkit.core._errors import DataError
+from survkit.core._errors import QUIET, DataError, switched_on
 from survkit.data._cells import folded, label, number, tidy
 from survkit.data._dates import holds_dates
 from survkit.data._fixes import Fix, fixable, fixes_of
+from survkit.data._outcome import code
 from survkit.files._data import SurvivalData
 from survkit.files._frame import interpret
 from survkit.files._genes import joined
+from survkit.files._log import Log
 from survkit.files._options import ReadOptions, several
+from survkit.files._origin import calls, located
+from survkit.files._roles import tells_of_no_event
 from survkit.files._source import MAX_MEGABYTES, FileSource, Upload
 from survkit.files._table import Table, column_names
 from survkit.report import _html
+from survkit.widgets._workbench._columns import described, levels_of
 from survkit.widgets._workbench._controls import (
     MOST_LISTED,
-    call,
     folded_away,
     named,
     offer,
@@ -31,6 +36,7 @@ from survkit.widgets._workbench._controls import (
 )
 from survkit.widgets._workbench._fields import FILTERS, MANY, SINGLE, sections
 from survkit.widgets._workbench._files import FilePicker
+from survkit.widgets._workbench._tables import Change, Column, CovariateTable, StatusTable
 
 _MOST_VALUES = 200
 # By control, the one whose column's values it offers.
@@ -39,13 +45,16 @@ _VALUES_OF = {
     "treated_value": "treatment",
     **{f"{name}_values": name for name in FILTERS},
 }
+_OF_THE_FILE = ("sheet", "encoding", "decimal")
+# With more than these, the lists take the place of the tables.
+_MOST_STATUSES, _MOST_COLUMNS = 12, 60
 _UNSET = {"time_unit": "days", "missing": "raise", "repeated": "raise"}
 
 
 class SourceForm:
-    """The controls that say what to read. `read` follows them, and `code` says the same."""
+    """The controls that say what to read. `read` follows them."""
 
-    def __init__(self) -> None:
+    def __init__(self, change: Change) -> None:
         self.file = FilePicker("File", "One row a patient: Excel, CSV, SPSS, Stata, SAS or R.")
         self.join = FilePicker(
             "Second table",
@@ -66,7 +75,18 @@ class SourceForm:
         )
         main, tables = rows.pop("main"), [self.join.view, self.genes.view, rows.pop("genes")]
         rows["More files: a second table, a gene matrix"] = ipywidgets.VBox(tables)
-        self.columns_view = [main, folded_away(rows)]
+        self._unset = {name: field.control.value for name, field in self.fields.items()}
+        # By category, the level that the others are compared with.
+        self.references: dict[Any, str] = {}
+        self.statuses = StatusTable(self.controls, change)
+        self.covariates = CovariateTable(self.controls, self.references, change)
+        self.columns_view = [main, self.statuses, self.covariates, folded_away(rows)]
+        # If the question is of groups: their column, or None for the arms; and the control group.
+        self.comparison: tuple[Any, str | None] | None = None
+        # The file and sheet that the choices are for, and the settings that it was opened with.
+        self.identity: Any = None
+        self._opened_with: dict[str, Any] = {}
+        self._described: tuple[Any, list[Column]] = (None, [])
         self.table: Table | None = None
         # By name, each column's table and position: the first, if several have that name.
         self._places: dict[Any, tuple[Table, int]] = {}
@@ -109,10 +129,32 @@ class SourceForm:
         for j, name in enumerate(column_names(table.frame.columns)):
             self._places.setdefault(name, (table, j))
 
+    def _forget_another_file(self) -> None:
+        """A choice that was made for one table may mean the opposite in the next."""
+        if self.identity in (None, (self.file.files, self._text("sheet"))):
+            return
+        same_file = self.identity[0] == self.file.files
+        for name, unset in self._unset.items():
+            control = self.controls[name]
+            # A way of opening that was typed since is meant for the new file.
+            if name in _OF_THE_FILE and (same_file or control.value != self._opened_with[name]):
+                continue
+            if name != "max_megabytes":
+                control.value = unset
+        for picker in (self.join, self.genes):
+            picker.clear()
+        self.controls["covariates"].options = ()
+        self.references.clear()
+        self.identity = None
+
     def open(self) -> None:
         """Open the files, and offer their columns and values."""
-        c, source, self.table = self.controls, self._file_source(), None
+        self.table = None
+        self._forget_another_file()
+        c, source = self.controls, self._file_source()
         (self.table,) = self.file.open(source)
+        self.identity = (self.file.files, self._text("sheet"))
+        self._opened_with = {name: c[name].value for name in _OF_THE_FILE}
         self._places = {}
         self._add_columns(self.table)
         try:
@@ -139,7 +181,7 @@ class SourceForm:
             if self._valued.get(key) != c[role].value:
                 self._valued[key], c[key].index = c[role].value, 0 if single else ()
             column = self.column(c[role].value)
-            values = sorted(set(map(label, column.dropna().unique())))[:_MOST_VALUES]
+            values = levels_of(column)[:_MOST_VALUES]
             blank = [("(blank)", None)] * bool(role in FILTERS and column.isna().any())
             first = [("1, true or yes", None)] if single else blank
             offer(c[key], [*first, *((value, value) for value in values)])
@@ -148,11 +190,67 @@ class SourceForm:
         clock = (self.name, c["time"].value)
         if (earlier := self._valued.get("unit", clock)) != clock and earlier[1] is not None:
             c["unit"].value = ""
+        if self._valued.setdefault("event_name", c["event"].value) not in (None, c["event"].value):
+            c["event_name"].value = ""
+        self._valued["event_name"] = c["event"].value
         self._valued["unit"], time = clock, self.column(c["time"].value)
         dated = c["entry"].value is not None or (time.count() and holds_dates(time))
         show(self.fields["time_unit"], dated or c["time_unit"].value != "days")
         show(self.fields["unit"], not dated)
         self._dated = bool(dated)
+
+    @property
+    def event_name(self) -> str | None:
+        return self._text("event_name") or None
+
+    @property
+    def many_arms(self) -> Any:
+        """The treatment's column, if groups are being compared and it has more than two arms."""
+        name = self.controls["treatment"].value
+        if self.comparison is None or name is None:
+            return None
+        return name if len(self.levels(name)) > 2 else None
+
+    def levels(self, name: Any) -> list[str]:
+        """A column's values, less any that are marked as missing or filtered out."""
+        c = self.controls
+        kept = [c[f"{key}_values"].value for key in FILTERS if c[key].value == name]
+        levels = [level for level in levels_of(self.column(name)) if level not in self._marks()]
+        return [level for level in levels if all(level in values for values in kept)]
+
+    def show_tables(self) -> None:
+        """Bring the tables of statuses and of covariates up to date."""
+        c, status = self.controls, self.column(self.controls["event"].value)
+        few = status.nunique() <= _MOST_STATUSES and not holds_dates(status)
+        levels = levels_of(status) if few else []
+        counts = status.dropna().map(label).value_counts() if few else {}
+        implied = [level for level in levels if code(level) == 1]
+        if not {code(level) for level in levels} <= {0, 1} or tells_of_no_event(status.name):
+            implied = []
+        self.statuses.update({level: int(counts[level]) for level in levels}, implied)
+        for name in ("event_value", "more_events", "competing_value") if levels else ():
+            show(self.fields[name], False)
+        roles = {*(c[key].value for key in SINGLE), *c["strata"].value}
+        free = [name for name in self.names if name not in roles]
+        wanted = self.is_complete() and len(free) <= _MOST_COLUMNS
+        self.covariates.update(self._describe(free) if wanted else [])
+
+    def _describe(self, names: list[Any]) -> list[Column]:
+        """Read with every column, to hear the reader's doubts of those that are not ticked too."""
+        log = Log()
+        options: dict[str, Any]
+        try:
+            options = self._options(self.join.files) | {"missing": "keep"}
+        except DataError:
+            options = {}
+        options = {key: value for key, value in options.items() if key not in MANY[:3]}
+        if self._described[0] != (key := (id(self.table), names, options)):
+            with suppress(DataError), switched_on(QUIET):
+                if options and self.table is not None:
+                    log = interpret(self.table, ReadOptions(**options), self._file_source()).log
+            cells = {name: tidy(self.column(name), self._marks()) for name in names}
+            self._described = (key, described(cells, log))
+        return self._described[1]
 
     @property
     def unit(self) -> str | None:
@@ -204,9 +302,11 @@ class SourceForm:
                 size += f" The {title}: {', '.join(Path(each).name for each in picker.files)}."
         if frame.shape[1] > MOST_LISTED:
             size += f" The lists below offer the first and last {MOST_LISTED // 2}."
-        corner = frame.iloc[:3, :14].rename_axis("Row").astype(object)
+        corner = frame.iloc[:3, :14].astype(object)
         corner = corner.map(lambda cell: "" if pd.isna(cell) is True else label(cell)[:30])
-        return _html.text(size) + _html.table(corner)
+        rows = [[str(row), *cells] for row, *cells in corner.itertuples()]
+        headings = ["Row", *map(str, corner.columns)]
+        return _html.text(size) + _html.grid(headings, rows, [True] * corner.shape[1])
 
     def is_complete(self) -> bool:
         """Whether there is enough to try reading."""
@@ -218,7 +318,9 @@ class SourceForm:
     def _options(self, join: list[str | Upload]) -> dict[str, Any]:
         value = {name: each.value for name, each in self.controls.items()}
         dated = value["entry"] is not None
-        options = {"time": (value["entry"], value["time"]) if dated else value["time"]}
+        options: dict[str, Any] = {
+            "time": (value["entry"], value["time"]) if dated else value["time"]
+        }
         plain = "event event_value censor_time treatment treated_value id decimal dayfirst"
         options |= {key: value[key] for key in plain.split()} | {"entry": value["late_entry"]}
         if value["more_events"]:
@@ -236,7 +338,33 @@ class SourceForm:
         options["where"] = self._where(value) or None
         if landmark := self._text("landmark"):
             options["landmark"] = landmark if np.isnan(number(landmark)) else number(landmark)
+        references = dict(self.references)
+        if self.comparison is not None:
+            self._for_groups(options, references)
+        if references:
+            options["categorical"] = self._in_order(options["categorical"] or [], references)
         return {key: setting for key, setting in options.items() if setting is not None}
+
+    def _for_groups(self, options: dict[str, Any], references: dict[Any, str]) -> None:
+        """Change the options for a comparison of groups, which uses only their own column."""
+        by, control = self.comparison or (None, None)
+        if options.get("missing") == "drop":
+            options["missing"] = "keep"
+        if (arms := self.many_arms) is not None:
+            options["treatment"] = options["treated_value"] = None
+            if options["covariates"] is not None:
+                options["covariates"] = [arms, *options["covariates"]]
+        by = arms if by is None else by
+        if by is not None and control is not None:
+            references[by] = control
+
+    def _in_order(self, declared: list[Any], references: dict[Any, str]) -> dict[Any, Any]:
+        """The categories, each with its reference level first if it has one."""
+        orders: dict[Any, Any] = dict.fromkeys(declared)
+        for name, first in references.items():
+            if first in (levels := self.levels(name)):
+                orders[name] = [first, *(level for level in levels if level != first)]
+        return orders
 
     def _where(self, value: dict[str, Any]) -> dict[Any, list[Any]]:
         where: dict[Any, list[Any]] = {}
@@ -263,9 +391,13 @@ class SourceForm:
         """What `code` would read, and the clinical columns that stand beside any gene matrix."""
         if self.table is None or not self.is_complete():
             raise DataError("Open a file, and choose its time and event columns.")
-        options = ReadOptions(**self._options(self.join.files))
+        settings = self._options(self.join.files)
+        options = ReadOptions(**settings)
         parts = interpret(self.table, options, self._file_source())
         data = SurvivalData._from_parts(parts, self.name)
+        if "join" in settings:
+            settings["join"] = located(settings["join"])
+        data._origin = calls("read", located(self.file.files[0]), **settings, **self._source())
         try:
             matrices = self.genes.open(FileSource(**self._gene_source(), decimal=options.decimal))
         except DataError as error:
@@ -273,17 +405,14 @@ class SourceForm:
             raise fixable(f"The gene matrix: {error}", *sheets) from None
         for genes in matrices:
             clinical = list(data.X.columns) if self.controls["clinical"].value else []
-            return joined(data, genes, **self._join_options()), clinical
+            both = joined(data, genes, **self._join_options())
+            keywords = self._join_options() | self._gene_source()
+            both._origin = data._origin + calls(
+                "join_genes", located(self.genes.files[0]), **keywords
+            )
+            return both, clinical
         return data, []
 
-    def code(self) -> list[str]:
-        """The lines of Python that read the same data."""
-        files = [file for picker in self.pickers for file in picker.files]
-        lines = ["# Put the uploaded files beside this code, or give their paths."]
-        lines *= any(isinstance(file, Upload) for file in files)
-        options = self._options(self.join.located) | self._source()
-        lines.append(call("data = survkit.read", repr(self.file.located[0]), **options))
-        for path in self.genes.located:
-            options = self._join_options() | self._gene_source()
-            lines.append(call("data = survkit.join_genes", "data", repr(path), **options))
-        return lines
+    @property
+    def has_uploads(self) -> bool:
+        return any(isinstance(file, Upload) for picker in self.pickers for file in picker.files)

@@ -1,7 +1,6 @@
 """One run of the workbench, here or in a process of its own that can be stopped at once."""
 
 import logging
-import os
 import pickle
 import subprocess
 import sys
@@ -14,14 +13,15 @@ from dataclasses import dataclass
 from typing import IO, Any, NamedTuple, cast
 
 from survkit.core._errors import DataError, DataWarning
+from survkit.core._processes import apart_from_users_folder
 from survkit.core._resample import watcher
 from survkit.files._data import SurvivalData
-from survkit.report import _html, _page
+from survkit.report import _code, _html, _notebook, _page
 from survkit.report._analysis import run, run_groups
+from survkit.report._finding import joined, p_text
 from survkit.report._report import Report
-from survkit.widgets._workbench._controls import call
 from survkit.widgets._workbench._downloads import links
-from survkit.widgets._workbench._questions import GROUPS, estimator, path_of
+from survkit.widgets._workbench._questions import GROUPS, estimator
 
 # Told what is being done, and the share of it that is done, if that is known.
 Tell = Callable[[str, float | None], None]
@@ -31,27 +31,47 @@ class Outcome(NamedTuple):
     """A report, and what the workbench shows of it."""
 
     report: Report
-    markup: str
+    conclusion: str
+    downloads: str
+    body: str
+    # This run in a line, for the reports of later ones.
+    line: str
+
+
+def _line(report: Report) -> str:
+    case, finding = report._found
+    by = report.settings.get("by")
+    used = f"Covariates: {joined(report.data.X.columns, 8)}"
+    if report.model is None:
+        used = f"Groups: {'the arms' if by is None else by}"
+    else:
+        used += f". Method: {_code.method(report._estimator).removeprefix('method = survkit.')}"
+    p = "" if report.p_value is None else f" ({p_text(report.p_value)})"
+    return (
+        f"{finding.question} {used}. Among {case.population}, the result was {report.verdict}{p}."
+    )
 
 
 @dataclass(frozen=True)
 class Job:
-    """Data with the lines that read them, a method with its settings, and those of the check."""
+    """Data, a method with its settings, and those of the check."""
 
     data: SurvivalData
-    reading: list[str]
     method: str
     settings: dict[str, Any]
     check: dict[str, Any]
     stem: str
+    has_uploads: bool
+    # By its code, a line for each earlier run on this file.
+    runs: dict[str, str]
 
-    def _lines(self) -> list[str]:
-        if self.method == GROUPS:
-            return [call("report = survkit.report.compare_groups", "data", **self.check)]
-        return [
-            call(f"method = survkit.{path_of(self.method)}", **self.settings),
-            call("report = survkit.report.analyse", "data", "method", **self.check),
-        ]
+    def _lines(self, report: Report, explain: bool) -> tuple[list[str], list[str]]:
+        """The statements that read the data, and those that analyse them."""
+        reading = _code.reading(self.data._origin, explain)
+        if self.has_uploads:
+            reading.insert(0, "# Put the uploaded files beside this code, or give their paths.")
+        method = [] if report.model is None else [_code.method(report._estimator, explain)]
+        return reading, [*method, _code.analysis(report.settings, explain)]
 
     def work(self, tell: Tell) -> Outcome:
         """Analyse, and write the page and the downloads."""
@@ -72,15 +92,17 @@ class Job:
                 method = estimator(self.method, **self.settings)
                 report = run(self.data, method, **self.check, tell=begin)
             begin("Writing the report")
-            report.code = "\n".join(["import survkit\n", *self.reading, *self._lines()])
-            report.code += "\nprint(report)"
+            reading, analysis = self._lines(report, explain=False)
+            report.code = "\n".join(["import survkit\n", *reading, *analysis, "print(report)"])
+            report._other_runs = tuple(v for code, v in self.runs.items() if code != report.code)
             case, finding = report._written
-            body = _page.body(case, finding, report.code)
-            page = _page.whole(case, finding, body)
-            downloads = links(self.stem, report, page, self.reading, self._lines())
+            body = report._body()
+            notebook = _notebook.content(report, *self._lines(report, explain=True))
+            downloads = links(self.stem, report, _page.whole(case, finding, body), notebook)
         finally:
             watcher.reset(token)
-        return Outcome(report, _page.conclusion(finding) + downloads + _html.headed(body))
+        conclusion = _page.conclusion(finding)
+        return Outcome(report, conclusion, downloads, _html.headed(body), _line(report))
 
 
 class Worker:
@@ -89,10 +111,10 @@ class Worker:
     def __init__(self, job: Job, tell: Tell, finish: Callable[[Outcome | Exception], None]) -> None:
         self._log = tempfile.TemporaryFile()  # noqa: SIM115 (the thread closes it)
         command = [sys.executable, "-P", "-c", f"from {__name__} import serve; serve()"]
-        # The kernel may have found survkit on a path of its own.
-        environment = os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
         pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
-        self._process = subprocess.Popen(command, env=environment, stderr=self._log, **pipes)
+        self._process = subprocess.Popen(
+            command, stderr=self._log, **pipes, **apart_from_users_folder()
+        )
         self._stopped, self._lock = False, threading.RLock()
         self.thread = threading.Thread(target=self._follow, args=(job, tell, finish), daemon=True)
 

@@ -1,0 +1,111 @@
+"""What a report of a trial's arms adds: absolute differences, and the forest plot of subgroups."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from survkit.classic._subgroups import holm, subgroup_effects
+from survkit.classic._summary import summarise
+from survkit.core._errors import QUIET, DataError, switched_on
+from survkit.core._risk_sets import RiskSets
+from survkit.data._filled import with_gaps
+from survkit.report import _figures
+from survkit.report._finding import P_ADJUSTED, RATIO, Case, Finding, Table, adjusting, joined, when
+
+# Beyond these a forest plot is no longer read.
+_MOST_VARIABLES, _MOST_LEVELS = 20, 8
+
+
+def risk_difference(group: RiskSets, reference: RiskSets, time: float) -> list[float]:
+    """How many more in a hundred have had the event by a time, with 95% limits.
+
+    The limits combine those of the two curves, by Newcombe's (1998) square-and-add method.
+    """
+    if min(group.end, reference.end) < time:
+        return [np.nan] * 3
+    with switched_on(QUIET):
+        summary = summarise({0: group, 1: reference}, np.array([time]), time)
+    (own, own_low, own_high), (base, base_low, base_high) = summary.iloc[:, -3:].to_numpy()
+    difference = base - own
+    if {own, base} & {0.0, 1.0}:
+        # A curve that has not moved, or has run out, has no limits to combine.
+        return [100 * difference, np.nan, np.nan]
+    below = np.hypot(base - base_low, own_high - own)
+    above = np.hypot(base_high - base, own - own_low)
+    return [100 * difference, 100 * (difference - below), 100 * (difference + above)]
+
+
+def differences_table(case: Case, rows: dict[str, list[float]], time: float, note: str) -> Table:
+    """Differences in risk, each from `risk_difference`."""
+    heading = f"Difference in risk by {case.moment(time)}, per 100"
+    frame = pd.DataFrame.from_dict(rows, "index", columns=[heading, *RATIO[1:]])
+    note += " Above 0, more have had the event. Nothing is adjusted for, and any strata are pooled."
+    return Table("Absolute differences", frame.rename_axis("Comparison"), note)
+
+
+def _effects_by(case: Case, name: Any, adjust: list[Any]) -> pd.DataFrame:
+    """The table of `subgroup_effects` for one variable, among those who have it."""
+    X = with_gaps(case.data.X)[list(dict.fromkeys([name, *adjust]))]
+    known = X.notna().all(axis=1).to_numpy()
+    table = subgroup_effects(
+        X[known], case.data.y[known], np.asarray(case.data.treatment)[known], adjust=adjust
+    )
+    # The variable is the first, after the row for everyone.
+    return table.iloc[: 1 + sum(variable == name for variable, _ in table.index[1:])]
+
+
+def add_subgroups(finding: Finding, case: Case) -> None:
+    """Table and draw the treatment's effect in each covariate's subgroups."""
+    X = with_gaps(case.data.X)
+    adjust = [] if case.model is None else adjusting(case.fit.last, "adjust")
+    if X.shape[1] > _MOST_VARIABLES:
+        finding.cautions.append(
+            f"With over {_MOST_VARIABLES} covariates, their subgroups were not drawn. Name fewer."
+        )
+        return
+    parts, passed_over = [], []
+    for name, column in X.items():
+        try:
+            if column.dtype.kind not in "biuf" and column.nunique() > _MOST_LEVELS:
+                passed_over.append(name)
+            elif column.nunique() > 1:
+                with switched_on(QUIET):
+                    parts.append(_effects_by(case, name, adjust).iloc[1:])
+        except DataError:
+            passed_over.append(name)
+    if not parts:
+        return
+    everyone = [
+        len(case.data),
+        case.events,
+        *case.ratio(np.asarray(case.data.treatment) == 1),
+        np.nan,
+        np.nan,
+    ]
+    adjusted = holm(np.array([part["p_interaction"].iloc[0] for part in parts]))
+    first = pd.DataFrame(
+        [everyone], pd.MultiIndex.from_tuples([("Everyone", "")]), parts[0].columns
+    )
+    table = pd.concat(
+        [first, *(t.assign(p_adjusted=p) for t, p in zip(parts, adjusted, strict=True))]
+    )
+    labels = [f"{name}: {level}" if level else name for name, level in table.index]
+    frame = table.set_axis(["Patients", "Events", *RATIO, "P, interaction", P_ADJUSTED], axis=1)
+    note = (
+        f"Each ratio is {case.words['treated']} against {case.words['control']}, among those who "
+        "have the variable. A number is cut at its median, but tested for a trend. Judge a "
+        "subgroup by the last column, and not by whether its interval leaves out 1. These "
+        "subgroups count as planned only if the protocol names them."
+        + when(case.data.competing is not None, " These ratios are cause-specific.")
+        + when(passed_over, f" Not shown, for too many or too small levels: {joined(passed_over)}.")
+    )
+    factors = [str(name) for name, _ in table.index]
+    frame = frame.set_axis(pd.Index(labels, name="Subgroup"))
+    finding.tables.append(Table("The treatment's effect by subgroup", frame, note, factors))
+    finding.figures["Forest plot of the subgroups"] = partial(_figures.subgroups, table)
+    finding.methods.append(
+        "The effect was also estimated within subgroups of each covariate, with score tests of "
+        "interaction adjusted by Holm's method."
+    )

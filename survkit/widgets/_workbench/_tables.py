@@ -1,0 +1,182 @@
+"""Two tables of controls: what each status means, and which columns are covariates.
+
+Each only shows and sets the form's own controls, which remain the one record of the choices.
+"""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any, NamedTuple
+
+import ipywidgets
+
+from survkit.report import _html
+from survkit.widgets._workbench._controls import button, row, show, write
+
+# Applies a change to the form's controls, and then reads the data once.
+Change = Callable[[Callable[[], None]], None]
+EVENT, CENSORED, COMPETING, UNSAID = "the event", "censored", "a competing event", "choose..."
+NUMBER, CATEGORY = "number", "category"
+
+
+def _text(words: Any, tag: str = "span", style: str = "") -> ipywidgets.HTML:
+    write(area := ipywidgets.HTML(), _html.text(words, tag, style))
+    return area
+
+
+def _choice(label: str, options: list[Any], value: Any) -> ipywidgets.Dropdown:
+    """A dropdown whose label only a screen reader sees."""
+    choice = ipywidgets.Dropdown(options=options, value=value, description=label)
+    choice.layout.width = "auto"
+    choice.add_class("unlabelled")
+    return choice
+
+
+class _Table(ipywidgets.VBox):
+    """Rows of controls, made again only when what they should show has changed."""
+
+    def __init__(self, title: str, about: str, columns: str, change: Change) -> None:
+        layout = {"grid_template_columns": columns, "grid_gap": "0 1em", "align_items": "center"}
+        self._grid, self._change = ipywidgets.GridBox(layout=layout), change
+        self._shown: Any = None
+        self.children: tuple[Any, ...]
+        super().__init__([_text(title, "h3"), _text(about, "p", "note"), self._grid])
+
+    def _fill(self, state: Any, cells: Callable[[], list[Any]]) -> None:
+        show(self, state)
+        if state != self._shown:
+            old, self._shown = self._grid.children, state
+            self._grid.children = cells() if state else []
+            for widget in old:
+                widget.close()
+
+    def _on(self, control: Any, action: Callable[[Any], None]) -> Any:
+        control.observe(lambda event: self._change(partial(action, event["new"])), "value")
+        return control
+
+
+class StatusTable(_Table):
+    """One row for each value of the event's column."""
+
+    def __init__(self, controls: Mapping[str, Any], change: Change) -> None:
+        about = "A competing event rules the event out, as a death does a relapse."
+        super().__init__("What each status means", about, "max-content max-content 14em", change)
+        self._controls = controls
+
+    def _events(self) -> list[str]:
+        first = self._controls["event_value"].value
+        return [] if first is None else [first, *self._controls["more_events"].value]
+
+    def update(self, counts: Mapping[str, int], implied: list[str]) -> None:
+        """Show some values with their rows. `implied` is the event where none need be named."""
+        events, rivals = self._events() or implied, self._controls["competing_value"].value
+        meanings = dict.fromkeys(counts, CENSORED if events else UNSAID)
+        meanings |= dict.fromkeys(rivals, COMPETING) | dict.fromkeys(events, EVENT)
+
+        def cells() -> list[Any]:
+            made = []
+            for value, count in counts.items():
+                options = [EVENT, CENSORED, COMPETING] if events else [UNSAID, EVENT, COMPETING]
+                choice = _choice(f"Status {value} is", options, meanings[value])
+                self._on(choice, partial(self._set, value, events))
+                made += [_text(value), _text(f"{count:,} rows"), choice]
+            return made
+
+        self._fill([(value, counts[value], meanings[value]) for value in counts], cells)
+
+    def _set(self, value: str, events: list[str], meaning: str) -> None:
+        c = self._controls
+        events = [each for each in events if each != value]
+        rivals = [each for each in c["competing_value"].value if each != value]
+        if meaning == EVENT:
+            events.append(value)
+        elif meaning == COMPETING:
+            rivals.append(value)
+        c["event_value"].value = events[0] if events else None
+        c["more_events"].value, c["competing_value"].value = tuple(events[1:]), tuple(rivals)
+
+
+class Column(NamedTuple):
+    """What the table says of a column. It has `levels` if it has few enough to be a category."""
+
+    name: Any
+    is_text: bool
+    levels: tuple[str, ...]
+    gaps: int
+    doubt: str
+
+
+class CovariateTable(_Table):
+    """One row for each column that has no other role."""
+
+    def __init__(self, controls: Mapping[str, Any], references: dict[Any, str], change: Change):
+        about = (
+            "Tick those that were known when follow-up began. Until you tick any, every usable "
+            "column is tried, and a finding is only provisional."
+        )
+        super().__init__("Covariates", about, "minmax(8em, max-content) 8em 11em 4em 1fr", change)
+        self._controls, self._references = controls, references
+        self._columns: list[Column] = []
+        tick, untick = button("Tick all that raise no doubt"), button("Untick all")
+        tick.on_click(lambda _: change(self._tick_undoubted))
+        untick.on_click(lambda _: change(partial(setattr, controls["covariates"], "value", ())))
+        self.children += (row(tick, untick),)
+
+    def update(self, columns: list[Column]) -> None:
+        self._columns, c = columns, self._controls
+        ticked = set(c["covariates"].value) - set(c["exclude"].value)
+        state = [
+            (
+                each,
+                each.name in ticked,
+                each.name in c["categorical"].value,
+                self._references.get(each.name),
+            )
+            for each in columns
+        ]
+        headings = ("Column", "Kind", "Reference level", "Gaps", "Doubts")
+
+        def cells() -> list[Any]:
+            rows = (self._row(*each) for each in state)
+            return [*(_text(each, "b") for each in headings), *(w for each in rows for w in each)]
+
+        self._fill(state, cells)
+
+    def _row(self, column: Column, ticked: bool, declared: bool, reference: Any) -> list[Any]:
+        name, is_category = column.name, declared or column.is_text
+        tick = ipywidgets.Checkbox(ticked, description=str(name), indent=False)
+        tick.layout.width = "auto"
+        kind = _choice(f"Kind of {name}", [NUMBER, CATEGORY], CATEGORY if is_category else NUMBER)
+        kind.disabled = column.is_text or not column.levels
+        options = [("automatic", None), *((level, level) for level in column.levels)]
+        first = _choice(
+            f"Reference level of {name}", options, reference if reference in column.levels else None
+        )
+        first.layout.visibility = None if is_category and column.levels else "hidden"
+        self._on(tick, partial(self._tick, name))
+        self._on(kind, partial(self._set_kind, name))
+        self._on(first, partial(self._set_reference, name))
+        return [tick, kind, first, _text(f"{column.gaps:,}"), _text(column.doubt, style="note")]
+
+    def _mark(self, control: str, name: Any, chosen: bool) -> None:
+        choice = self._controls[control]
+        names = {*choice.value, name} if chosen else {*choice.value} - {name}
+        choice.value = tuple(each for _, each in choice.options if each in names)
+
+    def _tick(self, name: Any, chosen: bool) -> None:
+        self._mark("covariates", name, chosen)
+        if chosen:
+            self._mark("exclude", name, False)
+
+    def _tick_undoubted(self) -> None:
+        for column in self._columns:
+            if not column.doubt:
+                self._tick(column.name, True)
+
+    def _set_kind(self, name: Any, kind: str) -> None:
+        self._mark("categorical", name, kind == CATEGORY)
+        self._references.pop(name, None)
+
+    def _set_reference(self, name: Any, level: str | None) -> None:
+        self._references.pop(name, None)
+        if level is not None:
+            self._references[name] = level
