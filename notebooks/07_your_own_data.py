@@ -247,6 +247,7 @@ survkit.cox_regression(at_two_years.X, at_two_years.y)[["hr", "lower", "upper"]]
 #
 # The diary gave back the trial's own outcomes. Now ask of it the trial's own question. A report's
 # *conclusion* says what was found, among how many, how large it is, and whether it passed its check.
+# Printing a report gives just that; a cell that ends in one shows its whole page.
 
 # %%
 print(survkit.report.compare_groups(trial))
@@ -261,7 +262,7 @@ report = survkit.report.analyse(trial, survkit.BumpHunter(), n_permutations=199,
 print(report)
 
 # %% [markdown]
-# The held-out hazard ratio is the one to quote, with the last line's caution that it is an average
+# The held-out hazard ratio is the one to quote, with the list's caution that it is an average
 # over time, as for grade in lesson 0. None of the 199 draws matched the data, which gives the
 # smallest P that they allow, 1/200.
 #
@@ -304,12 +305,11 @@ page.name, survkit.load(model).rule_
 #
 # The panel below does all of this without code, and `survkit workbench` opens it as a page of its
 # own. It starts on our untidy file. Choose a question, confirm the columns, and answer each refusal
-# with one of its buttons. Then press *Run*, and download the report, its tables, or a notebook that
-# repeats it.
+# with one of its buttons. Then press *Run*, and download the report, its tables and figures, or a
+# notebook to go on working in.
 #
 # **Predict.** Under *Do these groups differ?*, you will be asked what to do with the thirteen
-# missing tumour sizes. Does the comparison of the arms, drawn below, need them? Which answer
-# repeats the report that we made above?
+# missing tumour sizes. Will your answer change the comparison of the arms, drawn below?
 
 # %%
 arm = np.where(trial.treatment, "hormonal", "none")
@@ -320,8 +320,8 @@ plt.show()
 survkit.widgets.Workbench(path)
 
 # %% [markdown]
-# It needs only the arm and the outcome, so keep them: that repeats our report on all 686 women.
-# Leaving them out barely moves the hazard ratio here, but loses thirteen women for nothing.
+# No. The comparison needs only the arm and the outcome, and the workbench leaves a patient out only
+# for a column that the analysis uses. So either answer repeats our report on all 686 women.
 #
 # The panel makes it easy to try many questions and settings. Each check covers one run, and knows
 # nothing of the others. If you try twenty and report the best, its P value flatters it, just as the
@@ -428,6 +428,7 @@ warnings.simplefilter("default", survkit.DataWarning)
 #                     covariates=["Age", "Stage", "Bilirubin"])
 # report = survkit.report.analyse(data, survkit.baselines.CoxRegression(), random_state=0)
 # report.save("trial_report.html")
+# report.save_notebook("trial_analysis.ipynb")
 # ```
 #
 # `read` takes delimited text, workbooks, Parquet, and the files of SAS, SPSS, Stata and R. If a

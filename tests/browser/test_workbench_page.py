@@ -265,6 +265,11 @@ def test_the_browser_that_opens_is_let_in(playwright, page, server, tmp_path):
     )
 
 
+def is_worker(process):
+    with contextlib.suppress(psutil.Error):
+        return "serve()" in " ".join(process.cmdline())
+
+
 def test_a_reload_ends_the_kernel_and_its_work_and_restores_the_choices(playwright, page, served):
     process, server = served
     user = User(page, playwright.expect, server)
@@ -276,8 +281,10 @@ def test_a_reload_ends_the_kernel_and_its_work_and_restores_the_choices(playwrig
     user.control("Folds").click()
     user.presses("Run")
     user.sees(re.compile(r"Fitting: .*%"))
-    started = [each for each in process.children(True) if "_warm" not in " ".join(each.cmdline())]
-    assert len(started) == 2
+    (worker,) = (
+        each for kernel in process.children() for each in kernel.children() if is_worker(each)
+    )
+    started = [worker, worker.parent()]
     page.reload()
     user.sees("Your choices have been restored")
     user.sees("400 read, 398 kept", "13 restored")

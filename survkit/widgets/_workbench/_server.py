@@ -8,7 +8,7 @@ import webbrowser
 from pathlib import Path
 from typing import Any
 
-from voila.app import Voila
+import voila.app
 from voila.tornado.handler import TornadoVoilaHandler
 
 # As in `_session`, whose import would load the whole library into the server.
@@ -16,14 +16,16 @@ _SESSION = "SURVKIT_SESSION"
 
 
 class _Page(TornadoVoilaHandler):
-    def prepare(self) -> Any:
+    async def get(self, path: str | None = None) -> None:
         # Reading the token sets its cookie. Without that, the request by which a closing tab ends
         # its kernel is refused.
         _ = self.xsrf_token
-        return super().prepare()
+        await super().get(path)
 
 
-class _Server(Voila):
+class Voila(voila.app.Voila):
+    """It keeps the name, by which options and voila.json refer to it."""
+
     def init_handlers(self) -> list[Any]:
         return [
             (pattern, _Page if handler is TornadoVoilaHandler else handler, *rest)
@@ -45,4 +47,4 @@ class _Server(Voila):
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory(prefix="survkit-") as session:
         os.environ[_SESSION] = session
-        _Server.launch_instance()
+        Voila.launch_instance()
