@@ -82,6 +82,7 @@ class SurvivalData(Stamped):
     _doubtful: Mapping[Hashable, str] = {}
     _doubts: tuple[str, ...] = ()
     _origin: tuple[Call, ...] = ()
+    _rows: pd.Index | None = None
 
     def __init__(
         self,
@@ -262,7 +263,7 @@ class SurvivalData(Stamped):
         data._flow, data._words = tuple(parts.log.flow), parts.log.words
         data._unnamed, data._doubtful = parts.log.unnamed, parts.log.doubtful
         data._doubts = tuple(dict.fromkeys(parts.log.doubts))
-        data.n_read = data._flow[0][2]
+        data.n_read, data._rows = data._flow[0][2], parts.log.rows
         return data
 
     def _complete_in(self, names: list[Hashable]) -> "SurvivalData":
@@ -276,7 +277,9 @@ class SurvivalData(Stamped):
         part.X, part.y = unmarked(self.X)[known], self.y[known]
         part.time, part.event = part.y["time"], part.y["event"]
         part.treatment = None if self.treatment is None else self.treatment[known]
-        lost = [("row", label, f"missing {lacking}") for label in self.X.index[~known]]
+        from_file = self._rows is not None and len(self._rows) == len(known)
+        labels = np.asarray(self._rows if from_file else self.X.index)[~known].tolist()
+        lost = [("row", label, f"missing {lacking}") for label in labels]
         part._dropped = self._dropped + lost
         step = (f"with a known {lacking}", "patient", len(part), int(part.event.sum()))
         part._flow = (*self._flow, step)

@@ -307,6 +307,8 @@ def _assemble(
     y = make_y(pd.Series(time, rows), event, **design)
     index = pd.RangeIndex(len(rows)) if sheet.tables[0].from_file else rows
     X, matrix = covariates.finish(keep, as_index(sheet.column(roles.id[0])) if roles.id else index)
+    if sheet.tables[0].from_file:
+        sheet.log.rows = rows
     if covariates.automatic:
         sheet.log.unnamed = tuple(X.columns)
     if not roles.id:

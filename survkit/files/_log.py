@@ -24,6 +24,8 @@ class Log:
     doubtful: dict[Any, str] = field(default_factory=dict)
     # Warnings that the times, the events or the rows may not be what they seem.
     doubts: list[str] = field(default_factory=list)
+    # Each patient's row in her file, if she came from one.
+    rows: Any = None
     # In a trial of some advice, nobody will read the account.
     silent: bool = False
 

@@ -12,7 +12,17 @@ from survkit.core._errors import QUIET, DataError, switched_on
 from survkit.core._risk_sets import RiskSets
 from survkit.data._filled import with_gaps
 from survkit.report import _figures
-from survkit.report._finding import P_ADJUSTED, RATIO, Case, Finding, Table, adjusting, joined, when
+from survkit.report._finding import (
+    LEVEL,
+    P_ADJUSTED,
+    RATIO,
+    Case,
+    Finding,
+    Table,
+    adjusting,
+    joined,
+    when,
+)
 
 # Beyond these a forest plot is no longer read.
 _MOST_VARIABLES, _MOST_LEVELS = 20, 8
@@ -104,6 +114,13 @@ def add_subgroups(finding: Finding, case: Case) -> None:
     factors = [str(name) for name, _ in table.index]
     frame = frame.set_axis(pd.Index(labels, name="Subgroup"))
     finding.tables.append(Table("The treatment's effect by subgroup", frame, note, factors))
+    differing = table.index[table["p_adjusted"] <= LEVEL].get_level_values(0).unique()
+    if len(differing) and not finding.found:
+        finding.qualify(
+            "In a separate test of each covariate, the effect seems to differ by "
+            f"{joined(differing)}: see the subgroups. That is a hypothesis, unless the protocol "
+            "planned it."
+        )
     finding.figures["Forest plot of the subgroups"] = partial(_figures.subgroups, table)
     finding.methods.append(
         "The effect was also estimated within subgroups of each covariate, with score tests of "

@@ -135,14 +135,22 @@ def add_hazards_check(finding: Finding, case: Case, sample: Sample) -> str:
         own = tests["p"].iloc[:-1]
         whose = when(several, f" of {joined(own.index[own <= max(own.min(), LEVEL)])}")
         caution = (
-            f"The hazard ratio{whose} changes over time ({p_text(p)} for proportional hazards), "
-            "so one ratio is only an average over the follow-up."
+            f"The hazard ratio{whose} changes over time ({p_text(p)} for proportional hazards"
+            f"{when(several, ' in all the factors together')}), so one ratio is only an average "
+            "over the follow-up."
         )
         finding.cautions.append(caution)
         finding.figures["The hazard ratio over time"] = partial(
             _figures.drift, trends, case.in_unit("Time")
         )
-    note = "No sign that a hazard ratio changes over time, though this test cannot prove it."
+    note = (
+        f"The test{when(several, ' of all together')} does not show that a hazard ratio changes "
+        "over time, though it cannot rule that out."
+        + when(
+            several and (tests["p"] <= LEVEL).any(),
+            " The other P values do not allow for their number.",
+        )
+    )
     finding.hazards = Table("Proportional hazards", table.rename_axis("Effect of"), caution or note)
     return caution
 

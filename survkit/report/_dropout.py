@@ -120,7 +120,7 @@ def find(case: Case) -> Finding:
     if not found:
         finding.qualify(_checks.concordance_sentence(case, "their combined score"))
     note = (
-        "Each factor is taken alone. The first four columns assume independent dropout. "
+        "Each factor is taken alone. The hazard ratio and its P assume independent dropout. "
         "Dependence is Kendall's tau: at 0 leaving says nothing of the outcome, and near 1 those "
         "who leave were about to have the event. The last column is blank for a factor that is not "
         "associated even at 0."

@@ -21,6 +21,7 @@ from survkit.report._finding import (
     Case,
     Finding,
     Table,
+    above_one,
     joined,
     listed_ratios,
     p_text,
@@ -30,7 +31,7 @@ from survkit.report._finding import (
 from survkit.report._methods import CITE, SPLINES
 from survkit.report._terms import Contrast, TermModel
 
-_MOST_CURVES = 9
+_MOST_CURVES, _MOST_QUOTED = 9, 5
 
 
 @dataclass(frozen=True)
@@ -185,13 +186,15 @@ def _conclude(finding: Finding, case: Case, results: _Results, drifts: bool) -> 
         )
         if len(names) == 1:
             opening = "The one factor is associated with the outcome"
+        whose = "The weakest of these has" if len(found) > 1 else "Its test gives"
         finding.say(
             "positive",
             [
                 f"{opening}, {among}: {joined(names[found], 8)}.",
-                f"{_kind(case)}s, where above 1 means that the event comes sooner: "
-                f"{listed_ratios(results.rows_of(found))}.",
+                f"{_kind(case)}s, where above 1 means that "
+                f"{above_one(_kind(case) != 'Hazard ratio')}: {_sizes(results, found)}.",
             ],
+            f"{whose} {p_text(adjusted[found].max())}{when(len(names) > 1, ', Holm-adjusted')}.",
             _shapes(model, [k for k in found if k in model.columns.knots]),
             together,
             when(lower_c <= 0.5, "So that model is not shown to predict for new patients."),
@@ -225,6 +228,17 @@ def _conclude(finding: Finding, case: Case, results: _Results, drifts: bool) -> 
             "The held-out check is of the model as it was given, with a straight line in "
             f'{joined(names[sorted(straight)])}. To predict with the curves, set splines="auto".'
         )
+
+
+def _sizes(results: _Results, terms: list[int]) -> str:
+    """The terms' ratios in words. If there are too many, each term keeps its most extreme."""
+    rows = results.rows_of(terms)
+    if len(rows) <= _MOST_QUOTED or len(rows) == len(terms):
+        return listed_ratios(rows, _MOST_QUOTED)
+    tables = [results.rows_of([term]) for term in terms]
+    distances = [np.nan_to_num(np.abs(np.log(table[RATIO[0]].to_numpy()))) for table in tables]
+    rows = pd.concat(t.iloc[[d.argmax()]] for t, d in zip(tables, distances, strict=True))
+    return f"{listed_ratios(rows, _MOST_QUOTED)}, taking each factor's most extreme"
 
 
 def _shapes(model: TermModel, splines: list[int]) -> str:

@@ -194,6 +194,11 @@ def adjusting(estimator: Any, *settings: str) -> list[Any]:
     return [names] if isinstance(names, str) else list(() if names is None else names)
 
 
+def above_one(subdistribution: bool) -> str:
+    """What a ratio above 1 means."""
+    return "more patients come to have the event" if subdistribution else "the event comes sooner"
+
+
 def when(condition: Any, text: str) -> str:
     """The text, or nothing."""
     return text if condition else ""

@@ -30,6 +30,7 @@ from survkit.report._finding import (
     Curves,
     Finding,
     Table,
+    above_one,
     listed_ratios,
     p_text,
     too_few,
@@ -141,7 +142,7 @@ def find(case: Case) -> Finding:
     between += when(stratified, ", compared within each stratum")
     tested = f"({test}, {p_text(p)}), among {case.population}"
     kind = "subdistribution hazard ratio" if incidence else "hazard ratio"
-    size = f"The {kind} is {listed_ratios(ratios)}; above 1, the event comes sooner."
+    size = f"The {kind} is {listed_ratios(ratios)}; above 1, {above_one(incidence)}."
     narrow = (ratios[RATIO[1]] > 0.5).all() and (ratios[RATIO[2]] < 2).all()
     if p <= LEVEL and events >= _FEWEST_EVENTS:
         finding.say("positive", [f"The outcome differs between {between} {tested}.", size])
@@ -185,10 +186,21 @@ def find(case: Case) -> Finding:
         f"{name} less {first}": _arms.risk_difference(parts[name], parts[first], at)
         for name in others
     }
+    apart = any(lower > 0 or upper < 0 for _, lower, upper in differences.values())
+    if apart and p > LEVEL:
+        finding.qualify(
+            f"The risks by {case.moment(at)} do seem to differ, but that is one time of many, and "
+            "the test is of the whole follow-up."
+        )
     finding.tables = [
         Table("The groups", risks, finding.curve_note),
         Table("Hazard ratios", ratios, when(incidence, SUBDISTRIBUTION)),
-        _arms.differences_table(case, differences, at, "From the curves."),
+        _arms.differences_table(
+            case,
+            differences,
+            at,
+            "From the curves, at a round time near the upper quartile of follow-up.",
+        ),
         _mean_differences(case, parts, first),
     ]
     finding.curves = [Curves("", labels)]

@@ -73,7 +73,8 @@ def paragraph(case: Case, finding: Finding) -> str:
     data, designs = case.data, risk_sets(case.data.y).designs
     rows = f", from {counted(data.n_read, 'row')} read" * (data.n_read > len(data))
     unit = f", with time in {case.words['unit']}" if "unit" in case.words else ""
-    unit += f" (column {case.words['time']})" if "time" in case.words else ""
+    if "time" in case.words:
+        unit += f"{'' if unit else ', with time'} from the column {case.words['time']}"
     parts = [f"We analysed {case.population}{rows}{unit}."]
     if "entry" in designs:
         parts.append("Patients were at risk only from their entry to the study.")
@@ -106,5 +107,8 @@ def paragraph(case: Case, finding: Finding) -> str:
     ending = f"Analyses used survkit {survkit.__version__}" + f", with seed {seed}" * (
         seed is not None
     )
-    parts.append("Median follow-up was estimated by the reverse Kaplan-Meier method.")
+    parts.append(
+        "Intervals for curves and medians were made on the log-log scale, and median follow-up was "
+        "estimated by the reverse Kaplan-Meier method."
+    )
     return " ".join(filter(None, [*parts, *finding.methods, f"{ending}."]))

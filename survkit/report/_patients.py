@@ -68,7 +68,13 @@ def _flow(case: Case) -> list[Table]:
             for (kind, reason), names in groups
         ]
         table = pd.DataFrame(rows, columns=["Left out", "Reason", "Which"]).set_index("Left out")
-        tables.append(Table("Left out", table))
+        tables.append(
+            Table(
+                "Left out",
+                table,
+                "A file's rows are numbered as a spreadsheet shows them, with the header.",
+            )
+        )
     return tables
 
 
@@ -146,6 +152,8 @@ def _baseline(case: Case, split: Any) -> Table:
     """The covariates and the follow-up, in everyone and in each part of `split`."""
     data = case.data
     X = data.X if case.gain is None else data.X[case.gain.attrs["clinical"]]
+    if (by := case.settings.get("by")) is not None:
+        X = X.drop(columns=[by])
     # Beyond a page of them they are genes, of which a few show the scale.
     X = X if X.shape[1] <= _MOST_COVARIATES else X.iloc[:, :10]
     names, groups = ["Everyone"], [np.ones(len(data), dtype=np.bool_)]
@@ -168,7 +176,7 @@ def _baseline(case: Case, split: Any) -> Table:
         factors += [str(column.name)] * len(own)
     note = "n (% of those with a known value), or median [quartiles]; missing is a % of all."
     note += " Follow-up is by the reverse Kaplan-Meier method."
-    if data.X.shape[1] > X.shape[1]:
+    if data.X.shape[1] - (by is not None) > X.shape[1]:
         note += f" It shows {X.shape[1]} of the {data.X.shape[1]:,} covariates."
     index = pd.Index([row[0] for row in rows], name="Characteristic")
     frame = pd.DataFrame([row[1:] for row in rows], index, names)
@@ -179,19 +187,22 @@ def exclusions(data: SurvivalData) -> str:
     """Say who was left out on the way from the file to the analysis, if anyone was."""
     reasons = Counter(reason for kind, _, reason in data._dropped if kind == "row")
     reasons.pop(LATER_ROW, None)
-    if not reasons:
-        return ""
     lacking = [reason for reason in reasons if reason.startswith("missing ")]
     if len(lacking) > 1:
         commonest = max(lacking, key=reasons.__getitem__).removeprefix("missing ")
         reasons[f"missing a value, most often {commonest}"] = sum(map(reasons.pop, lacking))
-    parts = [f"{count:,} ({reason})" for reason, count in reasons.most_common()]
-    total = counted(
-        reasons.total(), "row" if data.n_read > len(data) + reasons.total() else "patient"
-    )
-    if len(parts) == 1:
-        return f"Left out: {total} ({next(iter(reasons))})."
-    return f"Left out: {total}, of which {joined(parts, 4, '; ')}."
+    # A row that a filter or a gap removed may have been one of a patient's several.
+    were_patients = ("without missing values", "patient") in [step[:2] for step in data._flow]
+    parts = []
+    for reason, count in reasons.most_common():
+        if reason.startswith("a patient, named by"):
+            parts.append(f"{counted(count, 'patient')} (each {reason.rpartition(', who ')[2]})")
+        else:
+            is_gap = reason.startswith("missing ") and "where selects by" not in reason
+            parts.append(
+                f"{counted(count, 'patient' if is_gap and were_patients else 'row')} ({reason})"
+            )
+    return when(parts, f"Left out: {joined(parts, 4, '; ')}.")
 
 
 def account(case: Case, finding: Finding) -> list[Table]:

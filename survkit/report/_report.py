@@ -18,6 +18,7 @@ from survkit.core._markup import untypeset
 from survkit.core._types import Array
 from survkit.core._write import write
 from survkit.data._filled import with_gaps
+from survkit.data._outcome import risk_sets
 from survkit.files._data import SurvivalData
 from survkit.report import (
     _box,
@@ -64,6 +65,15 @@ def _filled_adjusters(case: Case) -> list[Any]:
     return [name for name in names if case.data.X[name].isna().any()]
 
 
+def _is_cause_specific(finding: Finding, case: Case) -> bool:
+    """Whether the conclusion quotes hazard ratios in which a competing event was censored."""
+    if "competing" not in risk_sets(case.data.y).designs or finding.template == "score":
+        return False
+    if case.model is None:
+        return not _groups.by_incidence(case.data)
+    return bool(case.setting("hazard", "cause") == "cause")
+
+
 def _qualify(finding: Finding, case: Case, failures: list[str]) -> None:
     """Apply the rules that hold for the verdict of every question."""
     if finding.verdict != "positive":
@@ -78,6 +88,15 @@ def _qualify(finding: Finding, case: Case, failures: list[str]) -> None:
             f"the result is not established, among {case.population}",
             f"gaps in {joined(filled)} were filled with one value, which does not adjust for it",
             "Run it again without the patients who lack that.",
+        )
+    if case.gain is None and case.draws and case.p_value and case.p_value < 1.5 / (case.draws + 1):
+        finding.qualify(
+            f"No random draw was as extreme, so that P is the smallest that {case.draws} can give."
+        )
+    if _is_cause_specific(finding, case):
+        finding.qualify(
+            "The hazard ratios are cause-specific: they compare rates among those who are still "
+            "free of both events, and not how many come to have this one."
         )
     unnamed = set(case.data._unnamed) - {case.settings.get("by")}
     # What could overturn the verdict comes first.

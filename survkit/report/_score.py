@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+import survkit
 from survkit._linear import Linear
 from survkit.core._errors import counted
 from survkit.data._sample import prepare
@@ -28,6 +29,8 @@ from survkit.report._finding import (
 _USEFUL_GAIN = 0.03
 # With fewer, a screen selects nothing even if genes matter, and the interval is narrow round zero.
 _EVENTS_FOR_GAIN = 100
+# Standard deviations that differ by this factor are not those of genes on one platform.
+_UNLIKE_SCALES = 10
 _SLIGHT = "Covariates with a slight effect could have been missed."
 _PER_SD = "Weight per standard deviation"
 
@@ -120,6 +123,24 @@ def _against_clinic(finding: Finding, case: Case, gain: pd.DataFrame) -> None:
     )
 
 
+def _doubt_scales(finding: Finding, case: Case) -> None:
+    """Weights that are test statistics let the column with the largest units swamp the others."""
+    last = case.fit.last
+    if not isinstance(last, survkit.CompoundCovariate) or (weights := _weights(case)) is None:
+        return
+    by_statistic = last.weights == "z" or (last.weights is None and last.test == "score")
+    spreads = [case.fit.term(j).sd for j in weights[1]]
+    if not by_statistic or not spreads or max(spreads) <= _UNLIKE_SCALES * min(spreads):
+        return
+    if finding.verdict == "negative":
+        reason = "the covariates' units decided their weights"
+        finding.doubt(finding.unshown, reason, *finding.answer[1:2])
+    finding.qualify(
+        "The selected covariates are on very different scales, so those with the largest numbers "
+        'swamp the score. Run it again with weights="beta".'
+    )
+
+
 def find(case: Case) -> Finding:
     """Judge any prognostic model by its held-out concordance."""
     last, finding = (
@@ -144,6 +165,7 @@ def find(case: Case) -> Finding:
                 "It was not compared with a model of clinical factors alone, so it may add nothing "
                 "to them."
             )
+    _doubt_scales(finding, case)
     real = finding.verdict == "positive"
     # A model without weights, such as a forest, may use any column.
     finding.found = tuple(case.data.X.columns)
@@ -169,6 +191,8 @@ def find(case: Case) -> Finding:
             "meant to be a higher risk. The weights are not hazard ratios, and another sample "
             "would give another list."
         )
+        if getattr(getattr(last, "_columns", None), "knots", None):
+            note += " The parts of a spline cannot be used by hand: predict with the saved model."
         title = "The score" if real else "The score that was tried, which is not a finding"
         finding.tables += [Table(title, table, note)] * bool(len(table))
         if real and isinstance(last, Linear) and case.setting("hazard", "cause") == "cause":

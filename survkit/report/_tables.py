@@ -30,6 +30,9 @@ def same_decimals(values: Any) -> Callable[[float], str]:
     decimals = 0
     if (values % 1).any():
         decimals = int(np.clip(2 - np.floor(np.log10(values.max())), 0, 8))
+        if values.max() < 1000 and not (2 * values % 1).any():
+            # A median between two whole times.
+            decimals = 1
     return lambda value: f"{value:,.{decimals}f}"
 
 
@@ -43,10 +46,10 @@ def _with_limits(block: pd.DataFrame) -> _Column:
 
     cells = []
     for estimate, lower, upper in block.to_numpy(np.float64):
-        if np.isnan(estimate) or (np.isnan(lower) and np.isnan(upper) and not lacking):
+        if np.isnan(lower) or (np.isnan(estimate) and not lacking):
             cells.append(shown(estimate))
         else:
-            cells.append(f"{style(estimate)} ({shown(lower)} to {shown(upper)})")
+            cells.append(f"{shown(estimate)} ({shown(lower)} to {shown(upper)})")
     heading = f"{name[:-1]}; 95% CI)" if name.endswith(")") else f"{name} (95% CI)"
     return _Column(heading, cells)
 

@@ -221,7 +221,10 @@ def find(case: Case) -> Finding:
     elif differs:
         finding.say(
             "inconclusive",
-            [f"Inconclusive: t{opening[1:]}, but no rule shows reliably in whom.", overall],
+            [
+                f"Inconclusive: t{opening[1:]}, but the search found no subgroup that stands out.",
+                overall,
+            ],
             when(rule, "The search's own subgroup does not stand out: do not report it."),
             changes,
         )
@@ -281,6 +284,9 @@ def _method(case: Case, draws: int, allowing: str) -> str:
         f"A subgroup with {'less' if search.direction == 'harm' else 'more'} benefit was sought by "
         f"Forest Search {CITE['forest']}, among {counted(search.n_searched_, 'rule')} of up to "
         f"{counted(search.max_factors, 'condition')} with at least {search.min_size} patients."
+    )
+    text += (
+        " To be named, a subgroup's hazard ratio also had to pass a threshold, as in the settings."
     )
     if draws:
         text += (

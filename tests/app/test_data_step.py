@@ -90,6 +90,7 @@ def test_three_arms_are_compared_with_the_chosen_control():
     choose(bench, control="Obs")
     report = run(bench)
     assert len(report.data) == 929 and report.p_value == pytest.approx(0.002904348)
+    assert "Left out: 929 rows ('etype' is not '2')" in report.conclusion
     ratios = report.tables["Hazard ratios"]["Hazard ratio"].to_dict()
     assert ratios == pytest.approx(
         {"Lev against Obs": 0.97371418, "Lev+5FU against Obs": 0.68955399}
@@ -123,3 +124,13 @@ def test_a_report_lists_the_other_runs_on_its_file():
 )
 def test_keywords_become_controls_but_the_users_text_stays(message, words):
     assert Wording(survkit.widgets.Workbench().controls).text(message) == words
+
+
+def test_a_columns_name_stays_text_in_the_tables(tmp_path):
+    name = "<img src=x> $x^$"
+    (tmp_path / "a.csv").write_text(f"time,event,{name}\n1,1,<b>\n2,0,c\n3,1,c\n")
+    bench = survkit.widgets.Workbench(tmp_path / "a.csv")
+    tick = control(bench, name)
+    assert not tick.description_allow_html
+    tick.value = True
+    assert bench.controls["covariates"].value == (name,)

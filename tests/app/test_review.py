@@ -101,3 +101,22 @@ def test_a_failed_write_leaves_things_as_they_were(tmp_path, exists):
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
     assert [each.read_text() for each in tmp_path.iterdir()] == ["mine"] * exists
+
+
+def test_a_row_that_is_left_out_has_its_number_in_the_file():
+    report = compare_groups(survkit.read(FILES / "lung.csv", **ROLES), "ph.ecog")
+    # R has the gap in its row 14, which is below a header.
+    assert report.tables["Left out"]["Which"].tolist() == ["15"]
+
+
+def test_cause_specific_ratios_are_called_so():
+    data = survkit.read(FILES / "pbc.csv", **ROLES, competing_value=1, covariates=["age", "sex"])
+    assert "cause-specific" in analyse(data, CoxRegression(), cv=2).conclusion
+    fine_gray = analyse(data, CoxRegression(hazard="subdistribution"), cv=2).conclusion
+    assert "cause-specific" not in fine_gray and "sooner" not in fine_gray
+
+
+def test_a_score_swamped_by_one_columns_units_is_never_negative():
+    data = survkit.read(FILES / "pbc.csv", **ROLES, covariates=["age", "albumin", "chol", "edema"])
+    report = analyse(data, survkit.CompoundCovariate(adjust=["age"]), cv=3, random_state=0)
+    assert report.verdict != "negative" and 'weights="beta"' in report.conclusion

@@ -334,7 +334,6 @@ def test_three_spreadsheets_in_a_row_give_the_numbers_of_r(playwright, page, ser
     user.types("Name of the event", "death")
     for name in ("age", "sex", "edema"):
         user.control(name).check()
-        page.wait_for_timeout(700)
     user.chooses("Reference level of sex", "m")
     user.sees("161, with 25 competing")
     concludes("418 patients with 161 events (death)", "15 pbc")

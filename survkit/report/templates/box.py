@@ -19,7 +19,7 @@ report = survkit.report.analyse(data, method, n_permutations=999, random_state=0
 # fitted.py
 
 # %%
-print(f"The search returned: {method.rule_}. The verdict on it is {report.verdict}.")
+print(f"The search returned: {method.rule_ or 'no rule'}. The verdict is {report.verdict}.")
 method.summary()
 
 # %% [markdown]
@@ -55,6 +55,9 @@ survkit.widgets.bump_panel(data, **kept_settings)
 for table in report.tables.values():
     if "On held-out patients" in [*table.index, *table.columns]:
         display(table.round(2))
+
+# %% [markdown]
+# These few numbers stand for this run, to compare with the first.
 
 # %% tags=["numbers"]
 numbers = {

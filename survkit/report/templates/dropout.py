@@ -49,6 +49,9 @@ survkit.widgets.censoring_panel(data)
 print(f"{1 - data.event.mean():.0%} of the patients are censored.")
 report.tables["Prediction"].round(3)
 
+# %% [markdown]
+# These few numbers stand for this run, to compare with the first.
+
 # %% tags=["numbers"]
 numbers = {
     "patients": len(report.data),

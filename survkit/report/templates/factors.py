@@ -64,6 +64,9 @@ for title in ("Prediction", "Proportional hazards", "Hazard ratios in the comple
     if title in report.tables:
         display(report.tables[title].round(3))
 
+# %% [markdown]
+# These few numbers stand for this run, to compare with the first.
+
 # %% tags=["numbers"]
 numbers = {
     "patients": len(report.data),

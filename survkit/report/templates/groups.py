@@ -70,6 +70,9 @@ for title in ("Proportional hazards", "Differences in the restricted mean"):
     if title in report.tables:
         display(report.tables[title].round(3))
 
+# %% [markdown]
+# These few numbers stand for this run, to compare with the first.
+
 # %% tags=["numbers"]
 numbers = {
     "patients": report.tables["The groups"]["Patients"].sum(),

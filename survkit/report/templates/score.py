@@ -64,6 +64,9 @@ for title in ("Prediction", "What the other covariates add"):
     if title in report.tables:
         display(report.tables[title].round(3))
 
+# %% [markdown]
+# These few numbers stand for this run, to compare with the first.
+
 # %% tags=["numbers"]
 numbers = {
     "patients": len(report.data),

@@ -25,7 +25,7 @@ report = survkit.report.analyse(data, method, n_permutations=999, random_state=0
 # %%
 display(report.tables["The treatment's effect"].round(2))
 display(report.tables["Absolute differences"].round(1))
-print(f"The search returned: {method.rule_}. The verdict on it is {report.verdict}.")
+print(f"The search returned: {method.rule_ or 'no rule'}. The verdict is {report.verdict}.")
 
 # %% [markdown]
 # ## The figures
@@ -58,6 +58,9 @@ survkit.widgets.forest_panel(data, **{name: getattr(method, name) for name in na
 for title in ("Stability", "Proportional hazards"):
     if title in report.tables:
         display(report.tables[title].round(2))
+
+# %% [markdown]
+# These few numbers stand for this run, to compare with the first.
 
 # %% tags=["numbers"]
 effect = report.tables["The treatment's effect"].iloc[0]

@@ -230,6 +230,8 @@ class SourceForm:
         self.statuses.update({level: int(counts[level]) for level in levels}, implied)
         for name in ("event_value", "more_events", "competing_value") if levels else ():
             show(self.fields[name], False)
+        if self.many_arms is not None:
+            show(self.fields["treated_value"], False)
         roles = {*(c[key].value for key in SINGLE), *c["strata"].value}
         free = [name for name in self.names if name not in roles]
         wanted = self.is_complete() and len(free) <= _MOST_COLUMNS

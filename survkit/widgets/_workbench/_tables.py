@@ -113,49 +113,46 @@ class CovariateTable(_Table):
             "Tick those that were known when follow-up began. Until you tick any, every usable "
             "column is tried, and a finding is only provisional."
         )
-        super().__init__("Covariates", about, "minmax(8em, max-content) 8em 11em 4em 1fr", change)
+        super().__init__("Covariates", about, "minmax(8em, max-content) 8em 11em 6em 1fr", change)
         self._controls, self._references = controls, references
         self._columns: list[Column] = []
+        self._rows: dict[Any, tuple[Any, Any, Any]] = {}
         tick, untick = button("Tick all that raise no doubt"), button("Untick all")
         tick.on_click(lambda _: change(self._tick_undoubted))
         untick.on_click(lambda _: change(partial(setattr, controls["covariates"], "value", ())))
         self.children += (row(tick, untick),)
 
     def update(self, columns: list[Column]) -> None:
+        """Show some columns. Their controls are kept if they can be, so that no click is lost."""
         self._columns, c = columns, self._controls
+        self._fill(columns, self._cells)
         ticked = set(c["covariates"].value) - set(c["exclude"].value)
-        state = [
-            (
-                each,
-                each.name in ticked,
-                each.name in c["categorical"].value,
-                self._references.get(each.name),
+        for column in columns:
+            tick, kind, reference = self._rows[column.name]
+            is_category = column.is_text or column.name in c["categorical"].value
+            chosen = self._references.get(column.name)
+            tick.value = column.name in ticked
+            kind.value = CATEGORY if is_category else NUMBER
+            reference.value = chosen if chosen in column.levels else None
+            reference.layout.visibility = None if is_category and column.levels else "hidden"
+
+    def _cells(self) -> list[Any]:
+        headings = ("Column", "Kind", "Reference level", "Blank rows", "Doubts")
+        cells, self._rows = [_text(each, "b") for each in headings], {}
+        for name, is_text, levels, gaps, doubt in self._columns:
+            tick = ipywidgets.Checkbox(
+                description=str(name), indent=False, layout={"width": "auto"}
             )
-            for each in columns
-        ]
-        headings = ("Column", "Kind", "Reference level", "Gaps", "Doubts")
-
-        def cells() -> list[Any]:
-            rows = (self._row(*each) for each in state)
-            return [*(_text(each, "b") for each in headings), *(w for each in rows for w in each)]
-
-        self._fill(state, cells)
-
-    def _row(self, column: Column, ticked: bool, declared: bool, reference: Any) -> list[Any]:
-        name, is_category = column.name, declared or column.is_text
-        tick = ipywidgets.Checkbox(ticked, description=str(name), indent=False)
-        tick.layout.width = "auto"
-        kind = _choice(f"Kind of {name}", [NUMBER, CATEGORY], CATEGORY if is_category else NUMBER)
-        kind.disabled = column.is_text or not column.levels
-        options = [("automatic", None), *((level, level) for level in column.levels)]
-        first = _choice(
-            f"Reference level of {name}", options, reference if reference in column.levels else None
-        )
-        first.layout.visibility = None if is_category and column.levels else "hidden"
-        self._on(tick, partial(self._tick, name))
-        self._on(kind, partial(self._set_kind, name))
-        self._on(first, partial(self._set_reference, name))
-        return [tick, kind, first, _text(f"{column.gaps:,}"), _text(column.doubt, style="note")]
+            kind = _choice(f"Kind of {name}", [NUMBER, CATEGORY], NUMBER)
+            kind.disabled = is_text or not levels
+            options = [("automatic", None), *((level, level) for level in levels)]
+            reference = _choice(f"Reference level of {name}", options, None)
+            self._on(tick, partial(self._tick, name))
+            self._on(kind, partial(self._set_kind, name))
+            self._on(reference, partial(self._set_reference, name))
+            self._rows[name] = (tick, kind, reference)
+            cells += [tick, kind, reference, _text(f"{gaps:,}"), _text(doubt, style="note")]
+        return cells
 
     def _mark(self, control: str, name: Any, chosen: bool) -> None:
         choice = self._controls[control]
