@@ -222,7 +222,7 @@ def find(case: Case) -> Finding:
         finding.say(
             "inconclusive",
             [
-                f"Inconclusive: t{opening[1:]}, but the search found no subgroup that stands out.",
+                f"Inconclusive: t{opening[1:]}, but the search did not show in whom.",
                 overall,
             ],
             when(rule, "The search's own subgroup does not stand out: do not report it."),
