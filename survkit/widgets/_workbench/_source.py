@@ -1,4 +1,4 @@
-"""The workbench's data: files, their columns' roles, and the calls that read them."""
+"""The workbench's data: its files, and the controls that follow them."""
 
 import os
 from contextlib import suppress
@@ -7,11 +7,10 @@ from pathlib import Path
 from typing import Any
 
 import ipywidgets
-import numpy as np
 import pandas as pd
 
 from survkit.core._errors import QUIET, DataError, switched_on
-from survkit.data._cells import folded, label, number, tidy
+from survkit.data._cells import folded, label, tidy
 from survkit.data._dates import holds_dates
 from survkit.data._fixes import Fix, fixable, fixes_of
 from survkit.data._outcome import code
@@ -22,9 +21,10 @@ from survkit.files._log import Log
 from survkit.files._options import ReadOptions, several
 from survkit.files._origin import calls, located
 from survkit.files._roles import tells_of_no_event
-from survkit.files._source import MAX_MEGABYTES, FileSource, Upload
-from survkit.files._table import Table, column_names
+from survkit.files._source import FileSource, Upload
+from survkit.files._table import Table
 from survkit.report import _html
+from survkit.widgets._workbench._choices import Choices
 from survkit.widgets._workbench._columns import described, levels_of
 from survkit.widgets._workbench._controls import (
     MOST_LISTED,
@@ -48,10 +48,9 @@ _VALUES_OF = {
 _OF_THE_FILE = ("sheet", "encoding", "decimal")
 # With more than these, the lists take the place of the tables.
 _MOST_STATUSES, _MOST_COLUMNS = 12, 60
-_UNSET = {"time_unit": "days", "missing": "raise", "repeated": "raise"}
 
 
-class SourceForm:
+class SourceForm(Choices):
     """The controls that say what to read. `read` follows them."""
 
     def __init__(self, change: Change) -> None:
@@ -64,7 +63,7 @@ class SourceForm:
         self.genes = FilePicker("Gene matrix", "Genes in rows or columns, matched by identifier.")
         parts = sections()
         self.fields = {name: field for part in parts.values() for name, field in part.items()}
-        self.controls = {name: field.control for name, field in self.fields.items()}
+        super().__init__({name: field.control for name, field in self.fields.items()})
         self.controls |= {"path": self.file.path, "upload": self.file.upload}
         for name in ("join", "genes"):
             picker = getattr(self, name)
@@ -76,20 +75,14 @@ class SourceForm:
         main, tables = rows.pop("main"), [self.join.view, self.genes.view, rows.pop("genes")]
         rows["More files: a second table, a gene matrix"] = ipywidgets.VBox(tables)
         self._unset = {name: field.control.value for name, field in self.fields.items()}
-        # By category, the level that the others are compared with.
-        self.references: dict[Any, str] = {}
         self.statuses = StatusTable(self.controls, change)
         self.covariates = CovariateTable(self.controls, self.references, change)
         self.columns_view = [main, self.statuses, self.covariates, folded_away(rows)]
-        # If the question is of groups: their column, or None for the arms; and the control group.
-        self.comparison: tuple[Any, str | None] | None = None
         # The file and sheet that the choices are for, and the settings that it was opened with.
         self.identity: Any = None
         self._opened_with: dict[str, Any] = {}
         self._described: tuple[Any, list[Column]] = (None, [])
         self.table: Table | None = None
-        # By name, each column's table and position: the first, if several have that name.
-        self._places: dict[Any, tuple[Table, int]] = {}
         self._valued: dict[str, Any] = {}
         self._dated = False
 
@@ -101,33 +94,6 @@ class SourceForm:
     @property
     def pickers(self) -> list[FilePicker]:
         return [self.file, self.join, self.genes]
-
-    def _text(self, name: str) -> str:
-        return str(self.controls[name].value).strip()
-
-    def _source(self) -> dict[str, Any]:
-        given: dict[str, Any] = {k: text for k in ("sheet", "encoding") if (text := self._text(k))}
-        limit = self.controls["max_megabytes"].value
-        return given | ({} if limit == MAX_MEGABYTES else {"max_megabytes": limit})
-
-    def _file_source(self) -> FileSource:
-        return FileSource(**self._source(), decimal=self.controls["decimal"].value)
-
-    @property
-    def names(self) -> list[Any]:
-        """The columns of the main table and of those joined to it."""
-        return list(self._places)
-
-    def column(self, name: Any) -> pd.Series:
-        """A tidy column, from the first table that has it."""
-        if name not in self._places:
-            return pd.Series([], dtype=object)
-        table, j = self._places[name]
-        return tidy(table.column(j)).rename(name)
-
-    def _add_columns(self, table: Table) -> None:
-        for j, name in enumerate(column_names(table.frame.columns)):
-            self._places.setdefault(name, (table, j))
 
     def _forget_another_file(self) -> None:
         """A choice that was made for one table may mean the opposite in the next."""
@@ -198,25 +164,6 @@ class SourceForm:
         show(self.fields["time_unit"], dated or c["time_unit"].value != "days")
         show(self.fields["unit"], not dated)
         self._dated = bool(dated)
-
-    @property
-    def event_name(self) -> str | None:
-        return self._text("event_name") or None
-
-    @property
-    def many_arms(self) -> Any:
-        """The treatment's column, if groups are being compared and it has more than two arms."""
-        name = self.controls["treatment"].value
-        if self.comparison is None or name is None:
-            return None
-        return name if len(self.levels(name)) > 2 else None
-
-    def levels(self, name: Any) -> list[str]:
-        """A column's values, less any that are marked as missing or filtered out."""
-        c = self.controls
-        kept = [c[f"{key}_values"].value for key in FILTERS if c[key].value == name]
-        levels = [level for level in levels_of(self.column(name)) if level not in self._marks()]
-        return [level for level in levels if all(level in values for values in kept)]
 
     def show_tables(self) -> None:
         """Bring the tables of statuses and of covariates up to date."""
@@ -313,81 +260,6 @@ class SourceForm:
     def is_complete(self) -> bool:
         """Whether there is enough to try reading."""
         return None not in (self.table, self.controls["time"].value, self.controls["event"].value)
-
-    def _marks(self) -> list[str]:
-        return [mark.strip() for mark in self._text("na_values").split(";") if mark.strip()]
-
-    def _options(self, join: list[str | Upload]) -> dict[str, Any]:
-        value = {name: each.value for name, each in self.controls.items()}
-        dated = value["entry"] is not None
-        options: dict[str, Any] = {
-            "time": (value["entry"], value["time"]) if dated else value["time"]
-        }
-        plain = "event event_value censor_time treatment treated_value id decimal dayfirst"
-        options |= {key: value[key] for key in plain.split()} | {"entry": value["late_entry"]}
-        if value["more_events"]:
-            if value["event_value"] is None:
-                raise DataError("Choose the value that marks the event before any other values.")
-            options["event_value"] = [*dict.fromkeys([value["event_value"], *value["more_events"]])]
-        options |= {key: list(value[key]) or None for key in ("strata", "competing_value")}
-        # Selecting everything means everything else.
-        roles = [*(value[key] for key in SINGLE), *value["strata"]]
-        options |= {key: [n for n in value[key] if n not in roles] or None for key in MANY[:3]}
-        if value["covariates"] and options["covariates"] is None:
-            options["covariates"] = []
-        options |= {key: value[key] for key, unset in _UNSET.items() if value[key] != unset}
-        options |= {"na_values": self._marks() or None, "join": join or None}
-        options["where"] = self._where(value) or None
-        if landmark := self._text("landmark"):
-            options["landmark"] = landmark if np.isnan(number(landmark)) else number(landmark)
-        references = dict(self.references)
-        if self.comparison is not None:
-            self._for_groups(options, references)
-        if references:
-            options["categorical"] = self._in_order(options["categorical"] or [], references)
-        return {key: setting for key, setting in options.items() if setting is not None}
-
-    def _for_groups(self, options: dict[str, Any], references: dict[Any, str]) -> None:
-        """Change the options for a comparison of groups, which uses only their own column."""
-        by, control = self.comparison or (None, None)
-        if options.get("missing") == "drop":
-            options["missing"] = "keep"
-        if (arms := self.many_arms) is not None:
-            options["treatment"] = options["treated_value"] = None
-            if options["covariates"] is not None:
-                options["covariates"] = [arms, *options["covariates"]]
-        by = arms if by is None else by
-        if by is not None and control is not None:
-            references[by] = control
-
-    def _in_order(self, declared: list[Any], references: dict[Any, str]) -> dict[Any, Any]:
-        """The categories, each with its reference level first if it has one."""
-        orders: dict[Any, Any] = dict.fromkeys(declared)
-        for name, first in references.items():
-            if first in (levels := self.levels(name)):
-                orders[name] = [first, *(level for level in levels if level != first)]
-        return orders
-
-    def _where(self, value: dict[str, Any]) -> dict[Any, list[Any]]:
-        where: dict[Any, list[Any]] = {}
-        for key in FILTERS:
-            if (name := value[key]) is None:
-                continue
-            if name in where or not value[f"{key}_values"]:
-                raise DataError(f"Choose the values of {name!r} to keep, in one filter.")
-            where[name] = list(value[f"{key}_values"])
-        return where
-
-    def _join_options(self) -> dict[str, Any]:
-        c = self.controls
-        options = self._options([]) | {"genes_in": c["genes_in"].value}
-        options["clinical"] = None if c["clinical"].value else False
-        keys = ("genes_in", "clinical", "missing", "na_values", "decimal")
-        return {key: options[key] for key in keys if options.get(key) is not None}
-
-    def _gene_source(self) -> dict[str, Any]:
-        source = self._source() | {"sheet": self._text("genes_sheet") or None}
-        return {key: value for key, value in source.items() if value is not None}
 
     def read(self) -> tuple[SurvivalData, list[Any]]:
         """What `code` would read, and the clinical columns that stand beside any gene matrix."""
