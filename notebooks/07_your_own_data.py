@@ -253,7 +253,10 @@ survkit.cox_regression(at_two_years.X, at_two_years.y)[["hr", "lower", "upper"]]
 print(survkit.report.compare_groups(trial))
 
 # %% [markdown]
-# That comparison was planned, so one test settles it. A search needs more. `survkit.report.analyse`
+# That comparison was planned, so one test settles it. The remark on `pgr` was not, and
+# [lesson 10](10_treatment_effects.ipynb) shows how to weigh such a thing.
+#
+# A search needs more. `survkit.report.analyse`
 # fits any method, and then fits it again without each fold, to predict patients whom it has not seen.
 # With `n_permutations` it also asks what noise alone achieves.
 
