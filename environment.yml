@@ -26,6 +26,7 @@ dependencies:
   - voila>=0.5.8
   # The formats extra
   - openpyxl>=3.1
+  - psutil>=5.9
   - pyarrow>=16
   - pyreadstat>=1.3.3
   - python-calamine>=0.3

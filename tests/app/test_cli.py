@@ -92,7 +92,7 @@ def test_jupyter_starts_in_the_folder_after_the_warm_up(source, monkeypatch, use
     monkeypatch.setattr(os, "execv", lambda _, command: sys.exit([*steps, *command[1:]]))
     with pytest.raises(SystemExit) as started:
         cli.main(["lab", *flags, "--", "--port=9000"])
-    assert started.value.code == ["warm", "-m", "jupyterlab", *expected]
+    assert started.value.code == ["warm", "-P", "-m", "jupyterlab", *expected]
     assert os.getcwd() == str(source.parent / "survkit-lessons")
 
 

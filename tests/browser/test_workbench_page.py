@@ -218,7 +218,7 @@ def test_each_question_goes_from_an_untidy_spreadsheet_to_its_downloads(
     notebook = user.runs("between Arm 2 and Arm 1", "4 groups")
     nbclient.execute(notebook, timeout=300)
     user.asks("Which factors matter?")
-    user.runs(f"for {HOSTILE}, per 10", "5 factors")
+    user.runs(f"for {HOSTILE}", "5 factors")
     user.asks("Who is at extreme risk?")
     user.runs("at higher risk than the rest", "6 risk")
     user.asks("Does the treatment harm or help someone?")
