@@ -35,7 +35,7 @@ def test_hand_worked_case(ties, beta):
 def test_fit_residuals_and_curves_match_r(ties):
     data = survkit.datasets.load_veteran()
     model = Linear()
-    sample = model._prepare(data.X, data.y)
+    sample = model._adopt(model._prepare(data.X, data.y))
     fit = fit_cox(sample.sets, sample.X, ties == "efron")
     assert_allclose(fit.beta, R[ties]["beta"], rtol=1e-6)
     assert_allclose(fit.se, R[ties]["se"], rtol=1e-6)
