@@ -91,8 +91,8 @@ def find(case: Case) -> Finding:
             "positive",
             [
                 f"{firm} of the {counted(width, 'factor')} {'stays' if firm == 1 else 'stay'} "
-                f"associated with the outcome however strongly dropout depends on it ({span}), "
-                f"{among}.",
+                "associated with the outcome at every dependence of dropout on it that was tried "
+                f"({span}), {among}.",
                 sizes,
             ],
             lost,

@@ -199,7 +199,7 @@ def find(case: Case) -> Finding:
             case,
             differences,
             at,
-            "From the curves, at a round time near the upper quartile of follow-up.",
+            "From the curves, at a round time near the upper quartile of the observed times.",
         ),
         _mean_differences(case, parts, first),
     ]

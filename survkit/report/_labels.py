@@ -65,7 +65,11 @@ _LABELS: dict[str, tuple[str, dict[Any, str]]] = {
     "unpenalized": ("Factors allowed for", {}),
     "weights": (
         "Weights",
-        {"beta": "log hazard ratios", "z": "test statistics", None: "those of the test"},
+        {
+            "beta": "each test's estimate of the effect",
+            "z": "test statistics",
+            None: "those of the test",
+        },
     ),
 }
 _VALUES = {"cv": "cross-validated", "auto": "automatic", None: "none"}

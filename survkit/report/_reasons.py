@@ -51,7 +51,7 @@ REASONS = {
     "peel_fraction": "The share removed at each step. Smaller is more thorough, and slower.",
     "threshold": "The P value at which a gene is kept. Of a list, cross-validation picks one.",
     "test": "The test of each gene. The score test is quicker, and gives nearly the same.",
-    "weights": "Log hazard ratios suit columns in different units; test statistics do not.",
+    "weights": "Estimates of the effect suit columns in different units; test statistics do not.",
     "gamma": 'A larger bound selects fewer genes. "cv" chooses it by cross-validation.',
     "alpha": "The dependence for the combined score. The report covers the whole range anyway.",
     "direction": "One run tests one direction, so decide before you look.",

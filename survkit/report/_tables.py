@@ -11,7 +11,11 @@ from survkit.report import _html
 from survkit.report._finding import P_ADJUSTED, RATIO, Table, number, p_number
 
 _LIMITS = RATIO[1:]
-_HEADINGS = {P_ADJUSTED: "P, Holm-adjusted"}
+_HEADINGS = {
+    P_ADJUSTED: "P, Holm-adjusted",
+    "Lowest limit at any dependence": "Lowest limit at any dependence tried",
+    "Highest limit at any dependence": "Highest limit at any dependence tried",
+}
 _WORDS = ("Reason", "Which")
 # Spaces survive a paste into a word processor, where a style's indent does not.
 _INDENT = "\xa0" * 4
