@@ -36,8 +36,3 @@ def candidates_of(error: BaseException) -> list[Candidate] | None:
 def cause_of(error: BaseException) -> str:
     """A refusal's message without its advice."""
     return str(vars(error).get("_cause", error))
-
-
-def fixes_of(error: BaseException) -> tuple[Fix, ...]:
-    """The candidates' settings."""
-    return tuple(each.fix for each in candidates_of(error) or ())

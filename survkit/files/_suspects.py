@@ -29,16 +29,16 @@ DEATH = re.compile(
 def leaking(names: pd.Index, X: Floats, event: Floats, log: Log) -> Bools:
     """Find the columns that are filled only for those with an event, or only for the others."""
     leaks = np.zeros(len(names), dtype=np.bool_)
-    if not np.isnan(np.minimum.reduce(X)).any():
+    sizes = [np.sum(event == flag) for flag in (0, 1)]
+    has_gaps = np.isnan(np.minimum.reduce(X)).any()
+    if not has_gaps or min(sizes) < 2:
         return leaks
     # For each column, how many of the censored have it, and how many of those with the event.
-    sizes, counts = [np.sum(event == flag) for flag in (0, 1)], np.zeros((2, len(names)))
+    counts = np.zeros((2, len(names)))
     for part in chunks(len(names), len(X)):
         filled = ~np.isnan(X[:, part])
         counts[:, part] = [filled[event == flag].sum(axis=0) for flag in (0, 1)]
     for flag, group in ((1, "who had the event"), (0, "who were censored")):
-        if min(sizes) < 2:
-            break
         inside, outside = counts[flag], counts[1 - flag]
         # A sparse column must be filled often enough that chance is no explanation.
         unlikely = (sizes[flag] / sum(sizes)) ** inside < 0.001

@@ -55,15 +55,15 @@ def differences_table(case: Case, rows: dict[str, list[float]], time: float, not
     return Table("Absolute differences", frame.rename_axis("Comparison"), note)
 
 
-def _effects_by(case: Case, name: Any, adjust: list[Any]) -> pd.DataFrame:
-    """The table of `subgroup_effects` for one variable, among those who have it."""
-    X = with_gaps(case.data.X)[list(dict.fromkeys([name, *adjust]))]
-    known = X.notna().all(axis=1).to_numpy()
-    table = subgroup_effects(
-        X[known], case.data.y[known], np.asarray(case.data.treatment)[known], adjust=adjust
-    )
-    # The variable is the first, after the row for everyone.
-    return table.iloc[: 1 + sum(variable == name for variable, _ in table.index[1:])]
+def _effects_by(case: Case, X: pd.DataFrame, name: Any, adjust: list[Any]) -> pd.DataFrame:
+    """One variable's rows of `subgroup_effects`, among those who have it."""
+    used = X[list(dict.fromkeys([name, *adjust]))]
+    known = used.notna().all(axis=1).to_numpy()
+    treatment = np.asarray(case.data.treatment)[known]
+    table = subgroup_effects(used[known], case.data.y[known], treatment, adjust=adjust)
+    # The first row is for everyone.
+    subgroups = table.iloc[1:]
+    return subgroups[[variable == name for variable, _ in subgroups.index]]
 
 
 def add_subgroups(finding: Finding, case: Case) -> None:
@@ -82,25 +82,20 @@ def add_subgroups(finding: Finding, case: Case) -> None:
                 passed_over.append(name)
             elif column.nunique() > 1:
                 with switched_on(QUIET):
-                    parts.append(_effects_by(case, name, adjust).iloc[1:])
+                    parts.append(_effects_by(case, X, name, adjust))
         except DataError:
             passed_over.append(name)
     if not parts:
         return
-    everyone = [
-        len(case.data),
-        case.events,
-        *case.ratio(np.asarray(case.data.treatment) == 1),
-        np.nan,
-        np.nan,
-    ]
+    overall = case.ratio(np.asarray(case.data.treatment) == 1)
+    everyone = pd.DataFrame(
+        [[len(case.data), case.events, *overall, np.nan, np.nan]],
+        index=pd.MultiIndex.from_tuples([("Everyone", "")]),
+        columns=parts[0].columns,
+    )
     adjusted = holm(np.array([part["p_interaction"].iloc[0] for part in parts]))
-    first = pd.DataFrame(
-        [everyone], pd.MultiIndex.from_tuples([("Everyone", "")]), parts[0].columns
-    )
-    table = pd.concat(
-        [first, *(t.assign(p_adjusted=p) for t, p in zip(parts, adjusted, strict=True))]
-    )
+    parts = [part.assign(p_adjusted=p) for part, p in zip(parts, adjusted, strict=True)]
+    table = pd.concat([everyone, *parts])
     labels = [f"{name}: {level}" if level else name for name, level in table.index]
     frame = table.set_axis(["Patients", "Events", *RATIO, "P, interaction", P_ADJUSTED], axis=1)
     note = (

@@ -74,6 +74,11 @@ def _is_cause_specific(finding: Finding, case: Case) -> bool:
     return bool(case.setting("hazard", "cause") == "cause")
 
 
+def _is_smallest_possible_p(case: Case) -> bool:
+    """A permutation P is a multiple of 1 / (draws + 1). The extra half allows for rounding."""
+    return bool(case.draws and case.p_value and case.p_value < 1.5 / (case.draws + 1))
+
+
 def _qualify(finding: Finding, case: Case, failures: list[str]) -> None:
     """Apply the rules that hold for the verdict of every question."""
     if finding.verdict != "positive":
@@ -89,7 +94,7 @@ def _qualify(finding: Finding, case: Case, failures: list[str]) -> None:
             f"gaps in {joined(filled)} were filled with one value, which does not adjust for it",
             "Run it again without the patients who lack that.",
         )
-    if case.gain is None and case.draws and case.p_value and case.p_value < 1.5 / (case.draws + 1):
+    if case.gain is None and _is_smallest_possible_p(case):
         finding.qualify(
             f"No random draw was as extreme, so that P is the smallest that {case.draws} can give."
         )

@@ -65,10 +65,10 @@ class Workbench(ipywidgets.VBox):
     controls : dict
         By name: ``question``, or ``method`` for an estimator's name; its settings, ``cv``,
         ``n_permutations`` and ``random_state``; ``unit`` and ``event_name``; ``path``, ``upload``,
-        ``genes`` and the keywords of `survkit.read`,
-        where ``entry`` is the start date and ``late_entry`` the reader's entry;
-        ``report_path`` and ``overwrite``; and the buttons ``confirm``, ``run``, ``stop`` and
-        ``save``. Set a ``value``, or call ``click``, which returns when the work is done.
+        ``genes`` and the keywords of `survkit.read`, where ``entry`` is the start date and
+        ``late_entry`` the reader's entry; ``report_path`` and ``overwrite``; and the buttons
+        ``confirm``, ``run``, ``stop`` and ``save``. Set a ``value``, or call ``click``, which
+        returns when the work is done.
     data : SurvivalData or None
     report : survkit.report.Report or None
         The last run. Its ``code`` repeats it.
@@ -240,13 +240,14 @@ class Workbench(ipywidgets.VBox):
         write(self._areas["file"], _html.text("Opening...") if form.name else "")
         self._example = None if form.name else self._example
         opened = bool(form.name) and self._attempt("file", self._open)
-        # Reading may withdraw a choice of groups that this file does not have.
-        for _ in range(2 if opened or self._example else 0):
-            form.comparison = self._asked.comparison
-            self._attempt("read", self._summary)
-            if form.comparison == self._asked.comparison:
-                break
         form.comparison = self._asked.comparison
+        if opened or self._example:
+            self._attempt("read", self._summary)
+            # Reading may withdraw a choice of groups that this file does not have.
+            if form.comparison != self._asked.comparison:
+                form.comparison = self._asked.comparison
+                self._attempt("read", self._summary)
+                form.comparison = self._asked.comparison
         if opened:
             with warnings.catch_warnings(), suppress(TypeError):
                 warnings.simplefilter("ignore", DataWarning)
@@ -291,8 +292,8 @@ class Workbench(ipywidgets.VBox):
         form, source = self._form, self._example or self._form.identity
         arms = None if self._example else form.many_arms
         self._asked.offer(data, clinical, source, data.treatment is not None or arms is not None)
-        by = (self._asked.comparison or [None])[0]
-        by = arms if by is None else by
+        chosen, _ = self._asked.comparison or (None, None)
+        by = arms if chosen is None else chosen
         self._asked.offer_controls(by, [] if self._example or by is None else form.levels(by))
         if source != self._runs_of:
             self._runs, self._runs_of = {}, source

@@ -12,7 +12,7 @@ import pandas as pd
 from survkit.core._errors import QUIET, DataError, switched_on
 from survkit.data._cells import folded, label, tidy
 from survkit.data._dates import holds_dates
-from survkit.data._fixes import Fix, fixable, fixes_of
+from survkit.data._fixes import Fix, candidates_of, fixable
 from survkit.data._outcome import code
 from survkit.files._data import SurvivalData
 from survkit.files._frame import interpret
@@ -275,7 +275,8 @@ class SourceForm(Choices):
         try:
             matrices = self.genes.open(FileSource(**self._gene_source(), decimal=options.decimal))
         except DataError as error:
-            sheets = ({"genes_sheet": fix["sheet"]} for fix in fixes_of(error) if "sheet" in fix)
+            fixes = (each.fix for each in candidates_of(error) or ())
+            sheets = ({"genes_sheet": fix["sheet"]} for fix in fixes if "sheet" in fix)
             raise fixable(f"The gene matrix: {error}", *sheets) from None
         for genes in matrices:
             clinical = list(data.X.columns) if self.controls["clinical"].value else []
