@@ -98,7 +98,8 @@ class Workbench(ipywidgets.VBox):
         # By its code, a line for each run; and the file that they were of.
         self._runs: dict[str, str] = {}
         self._runs_of: Any = None
-        # Called after each change, for a page that keeps its choices.
+        # For a page that keeps its choices: called before the slow part of a change, and after it.
+        self._before_reading: Callable[[], None] = lambda: None
         self._on_change: Callable[[], None] = lambda: None
         self._busy, self._suggested = False, ""
         self._form, self._asked = SourceForm(self._on_table), QuestionForm()
@@ -242,6 +243,7 @@ class Workbench(ipywidgets.VBox):
         opened = bool(form.name) and self._attempt("file", self._open)
         form.comparison = self._asked.comparison
         if opened or self._example:
+            self._before_reading()
             self._attempt("read", self._summary)
             # Reading may withdraw a choice of groups that this file does not have.
             if form.comparison != self._asked.comparison:

@@ -50,6 +50,11 @@ class _Keeper:
             "runs": bench._runs,
         }
 
+    def remember(self) -> None:
+        """Keep the choices at once, since a reload ends this process wherever it has got to."""
+        if self._waiting is None:
+            _session.remember(self._state())
+
     def on_change(self) -> None:
         name, waiting = self._bench._form.name, self._waiting
         if waiting is not None and not name and self._bench._example is None:
@@ -57,7 +62,7 @@ class _Keeper:
         self._waiting = None
         if waiting is not None and name == waiting["name"]:
             self._restore(waiting)
-        _session.remember(self._state())
+        self.remember()
 
     def resume(self, state: dict[str, Any]) -> None:
         if state["name"] not in state["uploads"]:
@@ -103,6 +108,7 @@ def page() -> ipywidgets.VBox:
         keeper.resume(state)
     elif given.get("file"):
         bench.controls["path"].value = given["file"]
+    bench._before_reading = keeper.remember
     bench._on_change = keeper.on_change
     bench.children = [ipywidgets.HTML("<h1>survkit workbench</h1>"), notice, *bench.children]
     bench.layout.width, bench.layout.margin = "100%", "0 auto 4em"
