@@ -13,6 +13,14 @@ _warm._started = True
 
 
 @pytest.fixture(autouse=True)
+def _few_simulated_studies(request, monkeypatch):
+    """Every negative report simulates its power, which only a few tests look at."""
+    if not request.node.get_closest_marker("full_power"):
+        monkeypatch.setattr("survkit.report._could_have_seen._SETS", 1)
+        monkeypatch.setattr("survkit.report._could_have_seen._FEWER_SETS", 1)
+
+
+@pytest.fixture(autouse=True)
 def _close_figures():
     yield
     if pyplot := sys.modules.get("matplotlib.pyplot"):

@@ -19,7 +19,7 @@ METADATA = {
 
 
 def sources() -> list[Path]:
-    return sorted([*NOTEBOOKS.glob("[0-9][0-9]_*.py"), *NOTEBOOKS.glob("studies/*.py")])
+    return sorted([*NOTEBOOKS.glob("[0-9][0-9]_*.py"), *NOTEBOOKS.glob("studies/[!_]*.py")])
 
 
 def shrunk(png: str) -> str:

@@ -11,6 +11,8 @@ from . import studies as studies
 from . import widgets as widgets
 from ._exercises._check import check_exercise as check_exercise
 from ._imputer import Imputer as Imputer
+from ._power._plots import plot_power as plot_power
+from ._power._simulation import power as power
 from ._store import load as load
 from ._store import save as save
 from .bump import BumpHunter as BumpHunter

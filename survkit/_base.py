@@ -1,8 +1,9 @@
 """What all estimators share: the scikit-learn protocol, prediction and scoring."""
 
 import functools
-from collections.abc import Callable, Mapping
-from typing import Any, Self, TypeVar, cast
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal, Self, TypeVar, cast
 
 import numpy as np
 from sklearn.base import BaseEstimator
@@ -48,6 +49,26 @@ def _refuse_weights(sample_weight: Any) -> None:
         raise DataError(f"survkit takes no case weights. {TO_LIFELINES}")
 
 
+@dataclass(frozen=True)
+class Sought:
+    """The kind of effect that an estimator looks for, and how it tests for one."""
+
+    kind: Literal["score", "box", "subgroup"] = "score"
+    # The attribute with the P value of its own test, which `n_permutations` asks for.
+    test: str | None = None
+    # Settings that save time: those that leave both that test and the rule as they are, and those
+    # that leave only the test.
+    for_test: Mapping[str, Any] = field(default_factory=dict)
+    test_only: Mapping[str, Any] = field(default_factory=dict)
+    # 1 for a higher hazard, and -1 for a lower.
+    sign: int = 1
+    # For a rule: the covariates that it may use, if not all; the ends that it may keep, as in
+    # `BumpHunter.directions`; and the most conditions that it may have.
+    covariates: Sequence[Any] | None = None
+    directions: Mapping[Any, int] = field(default_factory=dict)
+    most_conditions: int = 2
+
+
 class Estimator(Stamped, BaseEstimator):
     """Remembers the columns that it was fitted on."""
 
@@ -64,6 +85,17 @@ class Estimator(Stamped, BaseEstimator):
     @property
     def _adjusting(self) -> Any:
         return () if self._adjusts_by is None else getattr(self, self._adjusts_by)
+
+    @property
+    def _adjusting_names(self) -> list[Any]:
+        """`_adjusting` as a list. A fit refuses a setting that is no list, with its own words."""
+        named = self._adjusting
+        if isinstance(named, str):
+            return [named]
+        return list(named) if np.iterable(named) else []
+
+    def _sought(self) -> Sought:
+        return Sought()
 
     def _complete_cases(self, X: Any, y: Any, treatment: Any = None) -> tuple[Any, Any, Any]:
         return complete_cases(X, y, self._adjusting, treatment, getattr(self, "cv", None))
@@ -87,12 +119,18 @@ class Estimator(Stamped, BaseEstimator):
         sample = self._shaped(sample, treated)
         self._columns, self._deferred = sample.columns, {}
         self.__dict__.pop("_loaded", None)
+        for name in list(vars(self)):
+            if isinstance(getattr(type(self), name, None), functools.cached_property):
+                del self.__dict__[name]
         self.n_features_in_ = len(sample.columns.names)
         self.feature_names_in_ = sample.columns.names.to_numpy(dtype=object)
         return sample
 
     def _defer(self, name: str, compute: Callable[[], Any]) -> None:
-        """Leave a costly attribute, which many never read, until it is first read or pickled."""
+        """Leave a costly attribute that needs the training data until it is read or pickled.
+
+        One that needs only what the fit keeps anyway is a `cached_property`.
+        """
         self.__dict__.pop(name, None)
         self._deferred = {**self._deferred, name: compute}
 
@@ -217,6 +255,9 @@ class SubgroupEstimator(Estimator):
 
     def _fit(self, trial: Trial, sample: Sample) -> None:
         raise NotImplementedError
+
+    def _sought(self) -> Sought:
+        return Sought("subgroup")
 
     def predict(self, X: Any) -> Ints:
         """Say who is in the subgroup.

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from survkit._base import Prognostic
+from survkit._gene_lists import ListNoise, screened_list
 from survkit.core._cox import finite_fit, fit_cox
 from survkit.core._curves import Baseline
 from survkit.core._errors import QUIET, DataError, counted, listing, offenders, switched_on, warn
@@ -60,6 +61,7 @@ class Linear(Prognostic):
     ) -> None:
         """Store the coefficients, and what curves need. The columns `kept` were never selected."""
         self.coef_ = pd.Series(coef, index=sample.names, name="coef")
+        self._list_noise: ListNoise | None = None
         if (frozen := self._frozen()) is None:
             log_hazard = Likelihood(sample.sets, sample.X @ coef, efron).log_baseline()
             self._hazards = Hazards(coef.copy(), Baseline.of(sample.sets, log_hazard))
@@ -68,6 +70,25 @@ class Linear(Prognostic):
         twin = type(self)(**self.get_params() | quiet | frozen)
         kept = np.zeros(len(coef), dtype=np.bool_) if kept is None else kept
         self._defer("_hazards", partial(twin._calibrate, sample, coef * ~kept, efron, kept))
+
+    def _set_screened(
+        self,
+        sample: Sample,
+        listed: Bools,
+        efron: bool,
+        kept: Bools | None = None,
+        threshold: float | None = None,
+    ) -> None:
+        """After `_set_coef`: say that some columns were chosen by a test of each."""
+        self._defer("_list_noise", partial(screened_list, sample, efron, listed, kept, threshold))
+
+    def _noise(self) -> ListNoise | None:
+        """What its list owes to chance; None if it makes none, or was stored without this."""
+        return getattr(self, "_list_noise", None)
+
+    def _with_noise(self, summary: pd.DataFrame) -> pd.DataFrame:
+        noise = self._noise()
+        return summary if noise is None else noise.beside(summary)
 
     def _regress(
         self, sets: RiskSets, Z: Floats, score: Floats, efron: bool
@@ -146,10 +167,13 @@ class Linear(Prognostic):
         Returns
         -------
         DataFrame
+            If the columns were selected, it is headed by how many chance alone would give, and
+            has each one's ``expected_false`` and whether it ``stands_out``, as in `DantzigCox`.
         """
         self._check_fitted()
         used = self.coef_[self.coef_ != 0]
-        return used.sort_values(key=abs, ascending=False, kind="stable").to_frame()
+        table = used.sort_values(key=abs, ascending=False, kind="stable").to_frame()
+        return self._with_noise(table)
 
     def plot(self) -> "Figure":
         """Draw the largest coefficients.

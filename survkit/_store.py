@@ -10,13 +10,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from sklearn.pipeline import Pipeline, make_pipeline
+from sklearn.pipeline import make_pipeline
 from sklearn.utils.validation import check_is_fitted
 
 import survkit
 from survkit._base import SubgroupEstimator
 from survkit._imputer import Imputer
 from survkit._linear import Hazards, Linear
+from survkit._pipelines import parts_of
 from survkit.core._curves import Baseline
 from survkit.core._errors import DataError, listing, plain_value, warn
 from survkit.core._risk_sets import step_values
@@ -29,7 +30,7 @@ _FORMAT, _VERSION = "survkit-model", 2
 # The fitted attributes that are kept beside the weights or rules, where an estimator has them.
 _RESULTS = (
     *("selected_", "unpenalized_", "_adjusted", "threshold_", "a_", "alpha_", "tau_", "gamma_"),
-    *("n_steps_", "p_value_", "p_heterogeneity_"),
+    *("n_steps_", "p_value_", "p_heterogeneity_", "p_shape_", "hr_bound_"),
 )
 _AGAIN = "Get another copy, or save the model again."
 
@@ -168,7 +169,7 @@ def _settings_out(model: Any) -> dict[str, Any]:
 
 
 def _model_out(model: Any, times: Any) -> dict[str, Any]:
-    results = {name: _encoded(vars(model)[name]) for name in _RESULTS if name in vars(model)}
+    results = {name: _encoded(getattr(model, name)) for name in _RESULTS if hasattr(model, name)}
     stored: dict[str, Any] = {"estimator": type(model).__name__, "settings": _settings_out(model)}
     stored |= {"columns": _columns_out(model._columns), "results": results}
     if isinstance(model, Linear):
@@ -263,8 +264,7 @@ def save(
     ...     survkit.save(hunter, f"{folder}/box.json").name
     'box.json'
     """
-    model = getattr(model, "best_estimator_", model)
-    *before, last = [step for _, step in model.steps] if isinstance(model, Pipeline) else [model]
+    last, before, _ = parts_of(model)
     if type(last) not in _estimators().values() or [*map(type, before)] not in ([], [Imputer]):
         given = " then ".join(type(step).__name__ for step in [*before, last])
         raise DataError(

@@ -43,6 +43,11 @@ def validation(n_jobs):
     return survkit.validate(model, X, Y, n_repeats=2, n_permutations=4, n_jobs=n_jobs, **SEEDED)
 
 
+def power(n_jobs):
+    data = survkit.SurvivalData(X, Y["time"], Y["event"])
+    return survkit.power(survkit.BumpHunter(cv=None), data, n_sets=4, n_jobs=n_jobs, **SEEDED)
+
+
 @pytest.fixture(scope="module")
 def client():
     settings = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
@@ -57,7 +62,7 @@ def tasks_run(client):
     return sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values())
 
 
-@pytest.mark.parametrize("job", [bump, compound, dantzig, forest, validation])
+@pytest.mark.parametrize("job", [bump, compound, dantzig, forest, validation, power])
 def test_two_worker_processes_match_one_core(client, job):
     before = tasks_run(client)
     with joblib.parallel_config(backend="dask"):

@@ -11,39 +11,18 @@
 # computes those again.
 
 # %%
-import os
-import warnings
 
 import numpy as np
 import pandas as pd
+from _running import study_of
 from scipy import special
 from sklearn.pipeline import make_pipeline
 
 import survkit
-from survkit import studies
 from survkit.baselines import CoxRegression
 from survkit.report import analyse
 
-FULL = os.environ.get("SURVKIT_STUDY") == "full"
-
-
-def study(replicate, cases):
-    name = f"models_{replicate.__name__}"
-
-    def quietly(rng, case):
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", survkit.DataWarning)
-            return replicate(rng, case)
-
-    options = {"n_jobs": -1, "checkpoint": f"checkpoints/{name}.jsonl"} if FULL else {"n_jobs": 1}
-    scenarios = [{"case": case} for case in cases]
-    results = studies.run(quietly, scenarios, 500 if FULL else 1, **options)
-    assert list(results["case"].unique()) == list(cases)
-    if FULL:
-        summary = studies.summarise(results, "case").query("n > 0")
-        summary.to_csv(f"results/{name}.csv", index=False, float_format="%.6g")
-    stored = pd.read_csv(f"results/{name}.csv")
-    return stored.pivot_table("mean", "case", "measure", sort=False).round(3)
+study = study_of("models")
 
 
 # %%

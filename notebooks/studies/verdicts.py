@@ -8,58 +8,18 @@
 #
 # Run as it is, the notebook tries the code on one replicate, then shows the stored results of 500,
 # in which a rate near 0.05 has a Monte Carlo error of 0.01. `python scripts/run_studies.py
-# verdicts` computes those again.
+# verdicts` computes those again. The code of the designs is in `_designs.py`, beside this notebook.
 
 # %%
-import os
-import warnings
-
 import numpy as np
 import pandas as pd
+from _designs import CHANGES, cohort, follow, genes, holds, jaccard, trial
+from _running import study_of
 
 import survkit
-from survkit import baselines, compound, dantzig, simulate, studies
+from survkit import baselines, compound, dantzig, simulate
 
-FULL = os.environ.get("SURVKIT_STUDY") == "full"
-
-
-def study(replicate, cases):
-    name = f"verdicts_{replicate.__name__}"
-
-    def quietly(rng, case):
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", survkit.DataWarning)
-            return replicate(rng, case)
-
-    options = {"n_jobs": -1, "checkpoint": f"checkpoints/{name}.jsonl"} if FULL else {"n_jobs": 1}
-    results = studies.run(
-        quietly, [{"case": case} for case in cases], 500 if FULL else 1, **options
-    )
-    assert list(results["case"].unique()) == list(cases)
-    if FULL:
-        summary = studies.summarise(results, "case").query("n > 0")
-        summary.to_csv(f"results/{name}.csv", index=False, float_format="%.6g")
-    stored = pd.read_csv(f"results/{name}.csv")
-    return stored.pivot_table("mean", "case", "measure", sort=False).round(3)
-
-
-# %%
-def follow(rng, rate, *, entry=0.0, end=3.0, **design):
-    """Exponential times after entry, censored uniformly."""
-    failure, censoring = rng.exponential(1 / rate), end * rng.random(len(rate))
-    late = {"entry": entry} if np.any(entry) else {}
-    return survkit.make_y(
-        entry + np.minimum(failure, censoring), failure < censoring, **late, **design
-    )
-
-
-def holds(lower, truth, upper):
-    return bool(lower <= truth <= upper)
-
-
-def jaccard(found, truth):
-    return (found & truth).sum() / (found | truth).sum()
-
+study = study_of("verdicts")
 
 # %% [markdown]
 # ## Does the treatment's effect differ?
@@ -75,45 +35,6 @@ def jaccard(found, truth):
 # effect is the same for everyone, but changes at one time after the start: it wanes from 0.5 to 1,
 # is delayed from 1 to 0.4, or crosses from 2 to 0.4. Patients at low risk live to meet the later
 # effect, which a model with one hazard ratio would take for an interaction.
-
-
-# %%
-CHANGES = {"effect wanes": (0.5, 1), "effect delayed": (1, 0.4), "hazards cross": (2, 0.4)}
-
-
-def changing(rng, rate, treated, early, late, at=0.4):
-    """Outcomes when the treatment's hazard ratio is `early` until one time, and then `late`."""
-    before, after = rate * early**treated, rate * late**treated
-    hazard, censoring = rng.exponential(size=len(rate)), 3 * rng.random(len(rate))
-    failure = np.where(hazard < before * at, hazard / before, at + (hazard - before * at) / after)
-    return survkit.make_y(np.minimum(failure, censoring), failure < censoring)
-
-
-# %%
-def trial(rng, case, n=800):
-    if case.startswith("GBSG"):
-        data = simulate.gbsg_trial(hr=None, design=case[6:], random_state=rng)
-        return data.X, data.y, data.treatment, None
-    X = pd.DataFrame(np.c_[rng.normal(size=(n, 4)), rng.random((n, 2)) < 0.5]).add_prefix("x")
-    harmed = ((X.x0 > 0.524) & (X.x4 > 0)).to_numpy()
-    confounded = case in ("strata", "entry", "adjusted")
-    share = 1 / (1 + np.exp(-X.x0)) if confounded else 0.25 if "1:3" in case else 0.5
-    treated = np.asarray(rng.random(n) < share)
-    ratio = {"0.7": 0.7, "1": 1, "1.75 in 15%": np.where(harmed, 1.75, 0.7)}.get(case, 1.3)
-    eta = X[["x0", "x1", "x2", "x4"]].to_numpy() @ [0.6, -0.5, 0.4, 0.5]
-    design = {"end": 0.3} if "few events" in case else {}
-    if case == "prognosis not linear":
-        eta = eta + 1.0 * harmed + 0.4 * X.x1.to_numpy() ** 2
-    if case == "effect slides":
-        ratio = 0.7 * np.exp(0.28 * X.x3.to_numpy())
-    if case in CHANGES:
-        return X, changing(rng, np.exp(eta), treated, *CHANGES[case]), treated, None
-    if case == "strata":
-        design["strata"] = np.digitize(X.x0, [-0.5, 0.5])
-        eta = eta + 0.7 * design["strata"] - 1
-    if case == "entry":
-        design["entry"] = (0.5 + 0.3 * X.x0.to_numpy() + rng.normal(0, 0.3, n)).clip(0)
-    return X, follow(rng, np.exp(eta) * ratio**treated, **design), treated, harmed
 
 
 # %%
@@ -191,31 +112,6 @@ study(search, ["0.7", "1", "1.3", "1.75 in 15%"])
 
 
 # %%
-def cohort(rng, case, n=300):
-    u, wide = rng.normal(size=n), rng.uniform(0.4, 0.62)
-    X = pd.DataFrame(rng.random((n, 100 if case == "noise, 100 markers" else 6))).add_prefix("x")
-    rate, design = np.ones(n), {"end": 2.5}
-    if case.startswith(("adjusted", "strata", "entry")):
-        X = X.add(0.4 * u, axis=0)
-    if case == "adjusted":
-        X["age"], rate = u, np.exp(0.8 * u)
-    elif case.startswith("adjusted"):
-        X["age"], rate = np.exp(u) if "skewed" in case else u, np.exp(1.5 * u)
-    elif case == "strata":
-        design["strata"] = np.digitize(u, [-0.5, 0.5])
-        rate = np.exp(design["strata"] - 1.0)
-    elif case == "entry":
-        design["entry"] = (0.5 + 0.4 * u).clip(0)
-    elif case == "follow-up differs":
-        design["end"] = 2.5 * np.exp(4 * (X.x0.to_numpy() - 0.5))
-    elif case.startswith("power"):
-        low = {"corner": 1 - wide, "interior": rng.uniform(0.1, 0.9 - wide)}[case[7:]]
-        rate += (X.x0.between(low, low + wide) & (X.x1 < 0.25 / wide)).to_numpy()
-    y = follow(rng, rate, **design)
-    return X, survkit.make_y(np.ceil(2 * y["time"]), y["event"]) if "times" in case else y
-
-
-# %%
 def boxes(rng, case):
     X, y = cohort(rng, case)
     hunter = survkit.BumpHunter(cv=None, refine=False, n_permutations=199, random_state=rng)
@@ -280,11 +176,6 @@ study(recovery, ["corner, 2", "interior, 2", "corner, 4", "interior, 4"])
 
 
 # %%
-def genes(rng, case, n, p=200):
-    X = pd.DataFrame(rng.normal(size=(n, p))).add_prefix("g")
-    return X, follow(rng, np.exp(0.5 * (case == "signal") * X.to_numpy()[:, :5].sum(axis=1)))
-
-
 MODELS = {
     "CompoundCovariate": survkit.CompoundCovariate([0.01, 0.05, 0.1]),
     "CompoundShrinkage": survkit.CompoundShrinkage([0, 0.3, 0.6, 0.9], threshold=0.05),

@@ -1,5 +1,8 @@
 """Ordinary Cox regression as an estimator."""
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 
 from survkit._linear import Linear
@@ -53,6 +56,16 @@ class CoxRegression(Linear):
     def _shaped(self, sample: Sample, treated: Bools | None) -> Sample:
         everything = np.arange(len(sample.columns.names))
         return sample.with_splines(self.splines, is_efron(self.ties), everything)
+
+    @classmethod
+    def _like(cls, model: Any, rename: Callable[[Any], Any] = lambda name: name) -> "CoxRegression":
+        """The model of a fit's adjusting columns alone, with the same curves and likelihood.
+
+        Without the same curves, a marker that follows one would seem to add to it.
+        """
+        columns = model._columns
+        splines = [rename(name) for name in columns.names[sorted(columns.knots)]]
+        return cls(splines=splines, hazard=model.hazard, ties=model.ties)
 
     def _fit(self, sample: Sample) -> None:
         efron = is_efron(self.ties)

@@ -1,16 +1,20 @@
 """Threshold gradient descent for the Cox model."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 from itertools import islice
 from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
+from survkit._gene_lists import bounded_list
 from survkit.baselines._linear import TunedBaseline
 from survkit.core._errors import candidates, check_choice, check_count, check_number
+from survkit.core._noise import NoiseScores
 from survkit.core._scaled import ScaledCox
 from survkit.core._types import Floats, Seed, Ties
+from survkit.data._sample import Sample
 
 _STEPS = [0, 1, 2, 3, 5, 7, 10, 15, 20, 30, 40, 50, 70, 100, 140, 200]
 
@@ -106,6 +110,13 @@ class GradientDescentCox(TunedBaseline):
 
     def _frozen(self) -> dict[str, Any]:
         return {"threshold": self.threshold_, "n_steps": self.n_steps_}
+
+    def _describe_list(self, sample: Sample, model: ScaledCox, beta: Floats) -> None:
+        if self.threshold_:
+            # A column moves once its score is near the largest, so the scores left are its bound.
+            bound = self.threshold_ * float(np.abs(model.score(model.at(beta))).max())
+            noise = NoiseScores(model)
+            self._defer("_list_noise", partial(bounded_list, sample.names, noise, beta, bound))
 
     def _path(self, grid: pd.Index, model: ScaledCox) -> Floats:
         path: list[Floats] = []

@@ -29,6 +29,10 @@ class LinearBaseline(Linear):
         beta = self._estimate(model, sample.X)
         self._set_coef(sample, beta / model.scale, model.efron)
         self.selected_ = list(sample.names[beta != 0])
+        self._describe_list(sample, model, beta)
+
+    def _describe_list(self, sample: Sample, model: ScaledCox, beta: Floats) -> None:
+        """Say how the columns were selected, if they were."""
 
 
 class TunedBaseline(LinearBaseline):

@@ -1,17 +1,21 @@
 """Ridge and lasso Cox regression."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
+from survkit._gene_lists import bounded_list
 from survkit.baselines._linear import TunedBaseline
 from survkit.core._errors import candidates
 from survkit.core._lasso import lasso
+from survkit.core._noise import NoiseScores
 from survkit.core._scaled import ScaledCox
 from survkit.core._stopping import stoppable
 from survkit.core._types import Floats, Seed, Ties
+from survkit.data._sample import Sample
 
 _GRID_POINTS = 25
 _MAX_STEPS = 100
@@ -168,6 +172,10 @@ class LassoCox(_Penalised):
 
     def _frozen(self) -> dict[str, Any]:
         return {"penalty": self.penalty_}
+
+    def _describe_list(self, sample: Sample, model: ScaledCox, beta: Floats) -> None:
+        noise = NoiseScores(model)
+        self._defer("_list_noise", partial(bounded_list, sample.names, noise, beta, self.penalty_))
 
     def _span(self, model: ScaledCox) -> tuple[float, float]:
         top = max(np.abs(model.score(model.at(np.zeros(model.p)))).max(), 1e-9)

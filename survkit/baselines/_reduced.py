@@ -10,6 +10,7 @@ from survkit.core._errors import check_count, warn
 from survkit.core._scaled import ScaledCox
 from survkit.core._types import Floats, Ties
 from survkit.core._univariate import ColumnModels
+from survkit.data._sample import Sample
 
 
 def _joint_fit(model: ScaledCox, columns: Floats, setting: str) -> Floats:
@@ -57,6 +58,9 @@ class TopGenesCox(LinearBaseline):
 
     def _frozen(self) -> dict[str, Any]:
         return {}
+
+    def _describe_list(self, sample: Sample, model: ScaledCox, beta: Floats) -> None:
+        self._set_screened(sample, beta != 0, model.efron)
 
     def _estimate(self, model: ScaledCox, X: Floats) -> Floats:
         count = check_count("n_genes", self.n_genes, 1)

@@ -99,7 +99,9 @@ class SupervisedPCA(_Screened, Linear):
         return {"n_features": self.n_features_}
 
     def _fit(self, sample: Sample) -> None:
-        self._set_coef(sample, self._tuned(sample)[0], True)
+        coef, _ = self._tuned(sample)
+        self._set_coef(sample, coef, True)
+        self._set_screened(sample, coef != 0, True)
 
 
 class SupervisedClustering(_Screened):

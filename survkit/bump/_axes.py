@@ -70,6 +70,16 @@ class BoxAxes:
         """Each covariate's first axis."""
         return np.flatnonzero(np.diff(self.source, prepend=-1))
 
+    def codes(self, j: int) -> Floats:
+        """Covariate j's values, or its level numbers."""
+        own = self.Z[:, self.source == j]
+        return own.argmax(axis=1).astype(np.float64) if j in self.columns.levels else own[:, 0]
+
+    def frame(self, names: list[Any]) -> pd.DataFrame:
+        """Some of the covariates, as a rule reads them."""
+        positions = self.columns.positions(names, "A rule").tolist()
+        return self.columns.decoded({j: self.codes(j) for j in positions}, len(self.Z))
+
     def covariate(self, axis: int) -> Any:
         """The name of the column that an axis comes from."""
         return self.columns.names[self.source[axis]]

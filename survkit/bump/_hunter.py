@@ -3,17 +3,19 @@
 from collections.abc import Mapping
 from copy import deepcopy
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
 
-from survkit._base import Prognostic
+from survkit._base import Prognostic, Sought
 from survkit.bump import _tables
+from survkit.bump._edges import box_edges
 from survkit.bump._measure import INFINITE, LRT, SIGNED_LRT, SUPPORT
 from survkit.bump._search import BoxSearch, Peeling, finite_mean
 from survkit.bump._settings import check_settings
+from survkit.bump._shape import shape_p
 from survkit.core._errors import check_count, warn
 from survkit.core._resample import generator, permutation_p, resample
 from survkit.core._rule import Rule
@@ -59,7 +61,7 @@ class BumpHunter(Prognostic):
     one_se : bool
         Take the first step within one standard deviation, over the repeats, of the best.
     n_permutations : int
-        Null draws for `p_value_`.
+        Null draws for `p_value_` and `p_shape_`.
     primsrc_compatible : bool
         Follow the R package PRIMsrc, which reproduces the paper but finds worse boxes. There is no
         refinement, and a direction not given is chosen on all rows unless ``directions="auto"``.
@@ -104,6 +106,14 @@ class BumpHunter(Prognostic):
         Does any box differ from the rest, in the direction of `risk`? It comes from a scan of the
         boxes on one or two covariates, and does not vouch for each face of `rule_`. In the
         compatible mode it is the paper's test, which varies widely with the seed.
+    p_shape_ : float or None
+        Threshold or slope? Its null is that each covariate's effect is a smooth curve, and that the
+        effects add. Unless it is small, `rule_` is only a convenient way to divide a slope. It is
+        computed when first read.
+    edges_ : DataFrame
+        One row a numeric condition of `rule_`: its ``covariate`` and ``cut``, and the 95% range
+        from ``lower`` to ``upper`` in which a true threshold lies, with the other conditions held.
+        A range that reaches the end of the data says that the condition may not be needed.
 
     References
     ----------
@@ -111,6 +121,8 @@ class BumpHunter(Prognostic):
     survival bump hunting using recursive peeling methods. arXiv:1501.03856.
 
     Friedman J, Fisher N (1999). Bump hunting in high-dimensional data. Stat Comput 9:123-143.
+
+    Hansen BE (2000). Sample splitting and threshold estimation. Econometrica 68:575-603.
 
     Examples
     --------
@@ -123,6 +135,8 @@ class BumpHunter(Prognostic):
 
     _indicators = False
     _adjusts_by = "adjust"
+    # The number of draws for `p_shape_`, and their seed.
+    _shape_draws: tuple[int, int] | None = None
 
     def __init__(
         self,
@@ -187,8 +201,31 @@ class BumpHunter(Prognostic):
         if search.cv is not None:
             self._report(search, runs, sample.index)
         self._cover(search, whole, rng)
+        self._shape_draws = None
         if self.n_permutations:
             self._test(search, runs, rng)
+            self._shape_draws = (self.n_permutations, int(rng.integers(2**63)))
+
+    @cached_property
+    def p_shape_(self) -> float | None:
+        """The P value of a smooth additive model, against a box that stands out from it."""
+        search = self._search
+        if self._shape_draws is None:
+            return None
+        count, seed = self._shape_draws
+        return shape_p(search, count, np.random.default_rng(seed), **self._workers())
+
+    @cached_property
+    def edges_(self) -> pd.DataFrame:
+        """The 95% range of each numeric cut of `rule_`."""
+        return box_edges(self._search, self.rule_, self._inside)
+
+    def _sought(self) -> Sought:
+        # PRIMsrc's test is of the cross-validation itself.
+        test_only = {} if self.primsrc_compatible else {"cv": None, "refine": False, "n_boxes": 1}
+        directions = self.directions if isinstance(self.directions, Mapping) else {}
+        sign = 1 if self.risk == "high" else -1
+        return Sought("box", "p_value_", test_only=test_only, sign=sign, directions=directions)
 
     def _tune(
         self, search: BoxSearch, rng: np.random.Generator
@@ -319,7 +356,8 @@ class BumpHunter(Prognostic):
         -------
         DataFrame
             One row a box, measured on the training rows that earlier boxes left, which flatters
-            it. The first also has the held-out ``cv_lrt`` and ``cv_lhr``, and ``p_value``.
+            it. The first also has the held-out ``cv_lrt`` and ``cv_lhr``, ``p_value`` and
+            ``p_shape``.
         """
         self._check_fitted()
         table = pd.DataFrame(self._boxes, index=pd.RangeIndex(1, len(self._boxes) + 1, name="box"))
@@ -329,6 +367,8 @@ class BumpHunter(Prognostic):
             )
         if self.p_value_ is not None:
             table.loc[1, "p_value"] = self.p_value_
+        if self.p_shape_ is not None:
+            table.loc[1, "p_shape"] = self.p_shape_
         return table
 
     def plot(self) -> "Figure":

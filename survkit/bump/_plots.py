@@ -305,6 +305,22 @@ def _span(rule: Rule | None, name: Hashable, values: Floats) -> tuple[float, flo
     return low, high
 
 
+def _draw_edges(
+    ax: Axes, edges: pd.DataFrame, names: list[Any], spans: list[tuple[float, float]]
+) -> None:
+    """Shade the range of each cut that is in view, along its own side of the box."""
+    shown = [edge for edge in edges.itertuples() if edge.covariate in names]
+    for edge in shown:
+        extent = list(spans)
+        extent[names.index(edge.covariate)] = edge.lower, edge.upper
+        (left, right), (bottom, top) = extent
+        band = Rectangle((left, bottom), right - left, top - bottom, zorder=2.5)
+        band.set(color="black", alpha=0.22, linewidth=0)
+        ax.add_patch(band)
+    if shown:
+        ax.legend([band], ["95% range of the cut"], fontsize="small", loc="upper right")
+
+
 def plot_box(
     hunter: Fitted,
     x: Hashable = None,
@@ -314,6 +330,8 @@ def plot_box(
     ax: Axes | None = None,
 ) -> Axes:
     """Draw a box over a scatter of two covariates. Filled points are events.
+
+    The chosen box has a grey band on each edge: that cut's 95% range, from ``edges_``.
 
     Parameters
     ----------
@@ -345,8 +363,7 @@ def plot_box(
         values: Any = sets.time
         if name is not None:
             j = int(columns.positions([name], "The scatter")[0])
-            values = box_axes.Z[:, box_axes.source == j]
-            values = values.argmax(axis=1) if j in columns.levels else values[:, 0]
+            values = box_axes.codes(j)
             if j in columns.levels:
                 axis.set_ticks(range(len(columns.levels[j])), map(plain, columns.levels[j]))
                 values = values + np.random.default_rng(j).uniform(-0.25, 0.25, len(values))
@@ -360,6 +377,8 @@ def plot_box(
     (left, right), (bottom, top) = spans
     if rule and any(op in (">", "<=") and name in names for name, op, _ in rule.conditions):
         ax.add_patch(Rectangle((left, bottom), right - left, top - bottom, fill=False, zorder=3))
+    if step is None:
+        _draw_edges(ax, hunter.edges_, names, spans)
     ax.set_title("No box found" if rule is None else wrapped(rule), fontsize="medium")
     return ax
 

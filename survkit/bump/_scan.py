@@ -40,8 +40,11 @@ class Ranges:
     cuts: Floats  # (range, face of these axes)
 
     @classmethod
-    def of(cls, box_axes: BoxAxes, axes: Ints, allowed: Bools) -> "Ranges":
-        """Runs of sextiles, within the directions `allowed`; or each level, and all but each."""
+    def of(cls, box_axes: BoxAxes, axes: Ints, allowed: Bools, fine: bool) -> "Ranges":
+        """Runs of sextiles, within the directions `allowed`; or each level, and all but each.
+
+        If `fine`, a run that reaches either end may also stop half way between two sextiles.
+        """
         if box_axes.level[axes[0]] >= 0:
             one = np.eye(len(axes))
             kept = np.vstack([one, 1 - one])[: {1: 0, 2: 2}.get(len(axes))]
@@ -50,13 +53,16 @@ class Ranges:
         x, (raises, lowers) = box_axes.Z[:, axes[0]], allowed[axes[0]]
         values, counts = np.unique(x, return_counts=True)
         gaps = np.arange(len(values) - 1)
-        if len(values) > _BINS:
+        n_bins = 2 * _BINS if fine else _BINS
+        if len(values) > n_bins:
             # The gaps nearest to the sextiles, which ties cannot push to one side.
-            distance = np.abs(np.cumsum(counts)[:-1, None] / len(x) - np.arange(1, _BINS) / _BINS)
+            distance = np.abs(np.cumsum(counts)[:-1, None] / len(x) - np.arange(1, n_bins) / n_bins)
             gaps = np.unique(distance.argmin(axis=0))
         low, high = np.triu_indices(len(gaps) + 1)
         faces = 1 * (low > 0) + (high < len(gaps))
         used = (faces > 0) & (raises | (low == 0)) & (lowers | (high == len(gaps)))
+        if len(gaps) >= _BINS:
+            used &= (faces == 1) | ((low % 2 == 0) & (high % 2 == 1))
         low, high, bins = low[used], high[used], np.arange(len(gaps) + 1)
         cuts = np.column_stack(
             [np.append(-np.inf, values[gaps + 1])[low], -np.append(values[gaps], np.inf)[high]]
@@ -140,7 +146,10 @@ class BoxScan:
         sets: RiskSets,
         adjusting: Floats | None,
         min_support: float,
+        *,
+        fine: bool = False,
     ) -> None:
+        self._fine = fine
         self._box_axes, self._allowed, self._min_rows = box_axes, allowed, min_support * len(sets)
         codes = sets.codes * (len(sets.edges) <= _MOST_STRATA)
         basis = np.linalg.qr(side_by_side(codes[:, None] == np.unique(codes), adjusting))[0]
@@ -152,7 +161,7 @@ class BoxScan:
     def _of(self, j: int) -> Ranges:
         if j not in self._ranges:
             axes = np.arange(*np.searchsorted(self._box_axes.source, [j, j + 1]))
-            self._ranges[j] = Ranges.of(self._box_axes, axes, self._allowed)
+            self._ranges[j] = Ranges.of(self._box_axes, axes, self._allowed, self._fine)
         return self._ranges[j]
 
     def _grid(self, covariates: tuple[int, ...]) -> Grid:

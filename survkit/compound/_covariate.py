@@ -164,6 +164,7 @@ class CompoundCovariate(TransformerMixin, Linear):
             coef *= slope
             coef[adjusts] = own
         self._set_coef(sample, coef, screen.efron, adjusts)
+        self._set_screened(sample, kept, screen.efron, adjusts, self.threshold_)
         self._warn_of_separation(sample, screen)
         if not self.selected_:
             outcome = "every patient gets the same risk"
@@ -285,10 +286,16 @@ class CompoundCovariate(TransformerMixin, Linear):
         return pd.Index(names, tupleize_cols=False).to_numpy(dtype=object)
 
     def summary(self) -> pd.DataFrame:
-        """Any adjusting columns, then the genes by P value: weights (``coef``) and tests."""
+        """Any adjusting columns, then the genes by P value: weights (``coef``) and tests.
+
+        It is headed by how many of the genes chance alone would give. ``expected_false`` is how
+        many idle genes would be as strong as this one. Of those marked ``stands_out``, at most a
+        tenth are expected to be idle.
+        """
         self._check_fitted()
         names = [*self._adjusted, *self.selected_]
-        return pd.concat([self.coef_.loc[names], self.tests_.reindex(names)], axis=1)
+        table = pd.concat([self.coef_.loc[names], self.tests_.reindex(names)], axis=1)
+        return self._with_noise(table)
 
     def plot(self) -> "Figure":
         """Draw the volcano plot, beside the CVL profile if the threshold was tuned."""

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from survkit.compound._shared import statuses, two_sided
-from survkit.core._errors import DataError, check_choice, check_number, is_efron
+from survkit.core._cox import standardise
+from survkit.core._errors import DataError, check_choice, check_number, is_efron, listing, warn
 from survkit.core._nested_fits import nested_fits
 from survkit.core._risk_sets import RiskSets
 from survkit.core._types import Array, Bools, Floats, Hazard, Names, Ties
@@ -19,6 +20,8 @@ from survkit.data._sample import Sample, check_pair, sorted_sample
 from survkit.data._shapes import is_auto
 
 Test = Literal["wald", "score"]
+_MANY_TESTS, _MOST_CHECKED = 50, 200
+_HEAVY_TAILS, _FEW_PATIENTS = 8, 50
 
 
 @dataclass(frozen=True)
@@ -195,8 +198,30 @@ def univariate_cox(
         and is_auto(splines)
         and (table := screen.table_in_place(X, sets, columns)) is not None
     ):
-        return table
+        return _checked_tails(table, columns.align(X))
     sample = sorted_sample(X, sets, columns)
     sample = sample.shaped_to_adjust(adjust, "adjust", splines, screen.efron)
     screen, mask = screen.adjusted(sample, adjust)
-    return screen.table(sample).loc[~mask].copy()
+    table = screen.table(sample).loc[~mask].copy()
+    return _checked_tails(table, pd.DataFrame(sample.X, columns=sample.names, copy=False))
+
+
+def _checked_tails(table: pd.DataFrame, X: pd.DataFrame) -> pd.DataFrame:
+    """Warn of discoveries that rest on a few patients, whose P values are far too small."""
+    q, p = table["q"].to_numpy(), table["p"].to_numpy()
+    # A few tests need no extreme tail, and the very smallest P values can afford the error.
+    found = np.flatnonzero((q <= 0.1) & (p < 0.001) & (p > 1e-10))[:_MOST_CHECKED]
+    if len(table) < _MANY_TESTS or not len(found):
+        return table
+    names = table.index[found]
+    squares = standardise(X[names].to_numpy(np.float64))[0] ** 2
+    kurtosis = np.mean(squares**2, axis=0)
+    # For a 0/1 marker, n over its kurtosis is about the number of carriers.
+    doubtful = (kurtosis > _HEAVY_TAILS) & (len(X) / kurtosis < _FEW_PATIENTS)
+    if doubtful.any():
+        warn(
+            f"{listing(names[doubtful])}: a few patients hold the extreme values, which makes p "
+            "and q far too small. Take logarithms or ranks of skewed columns, or go by stands_out "
+            "in the summary of CompoundCovariate, which allows for this."
+        )
+    return table

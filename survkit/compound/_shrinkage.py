@@ -136,6 +136,8 @@ class CompoundShrinkage(Linear):
             drift = point.solve(point.tilt)
             variances = variances + drift**2 * (2 + point.tilt @ drift / sharpness) / sharpness
         self._set_coef(sample, mixture.coef(point.beta), efron)
+        if self.threshold is not None:
+            self._set_screened(sample, mixture.used, efron, threshold=self.threshold)
         self.se_ = pd.Series(mixture.coef(np.sqrt(variances), np.nan), sample.names, name="se")
         self.status_ = pd.Series(statuses(mixture.limit), sample.names, name="status")
         warn_unweighted(self.status_)
@@ -159,10 +161,11 @@ class CompoundShrinkage(Linear):
         """By column: ``coef``, ``se``, 95% limits ``lower`` and ``upper``, z, p and status.
 
         With a `threshold`, the columns not selected are left out, and the P values of the rest
-        flatter them.
+        flatter them. What the list owes to chance is then added, as in `CompoundCovariate`.
         """
         self._check_fitted()
-        return weight_table(self.coef_, self.se_, self.status_)[self.status_ != "not selected"]
+        table = weight_table(self.coef_, self.se_, self.status_)
+        return self._with_noise(table[self.status_ != "not selected"])
 
     def plot(self) -> "Figure":
         """Draw the weights, beside the profile of a if it was tuned."""

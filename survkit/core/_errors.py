@@ -56,6 +56,10 @@ class DataWarning(UserWarning):
     """
 
 
+class SlowWarning(DataWarning):
+    """Work that will take long. It must reach the user at once, and belongs in no report."""
+
+
 def plain_value(value: Any) -> Any:
     """Unwrap a numpy scalar, whose repr would show its type."""
     return value.item() if isinstance(value, np.generic) else value
@@ -87,22 +91,41 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}" + ("" if count == 1 else "s")
 
 
-def warn(message: str) -> None:
+def warn(message: str, category: type[DataWarning] = DataWarning) -> None:
     """Issue a DataWarning that points at the user's own line."""
     if QUIET.get():
         return
     if (held := HELD_WARNINGS.get()) is not None:
-        held.append(message)
+        if category is DataWarning:
+            held.append(message)
         return
     level, frame = 1, inspect.currentframe()
     while frame is not None and f"{frame.f_globals.get('__name__')}.".startswith(_MACHINERY):
         level, frame = level + 1, frame.f_back
-    warnings.warn(message, DataWarning, stacklevel=level)
+    warnings.warn(message, category, stacklevel=level)
 
 
 def warn_of_failure(message: str) -> None:
     """Warn that part of a fit has no answer. A report that hears this is never negative."""
     warn(f"{FAILED} {message}")
+
+
+@contextmanager
+def collected_warnings() -> Iterator[list[str]]:
+    """Keep the texts of a block's warnings, and show none but an estimate of time."""
+    texts: list[str] = []
+    show = warnings.showwarning
+
+    def collect(message: Any, category: type[Warning], *place: Any) -> None:
+        if category is SlowWarning:
+            show(message, category, *place)
+        else:
+            texts.append(str(message))
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", DataWarning)
+        warnings.showwarning = collect  # type: ignore[assignment]
+        yield texts
 
 
 @contextmanager

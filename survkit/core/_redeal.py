@@ -37,6 +37,11 @@ class _Deck(NamedTuple):
     by_entry: Ints
     risks: Floats  # (row, 2): of the event, and of censoring
 
+    @classmethod
+    def of(cls, sets: RiskSets, eta: Floats, censoring: Floats) -> "_Deck":
+        risks = np.column_stack([whole_risks(eta), whole_risks(censoring)])
+        return cls(sets.start, sets.event, sets.first, np.argsort(sets.first), risks)
+
 
 @kernel
 def _change(tree: Floats, risks: Floats, row: int, sign: float) -> None:
@@ -49,8 +54,11 @@ def _change(tree: Floats, risks: Floats, row: int, sign: float) -> None:
 
 
 @kernel
-def _residuals(deck: _Deck, uniforms: Floats, efron: bool) -> tuple[Floats, Bools]:
-    """Martingale residuals and events (draw, row). Each deal makes its own risk sets."""
+def _residuals(deck: _Deck, uniforms: Floats, efron: bool) -> tuple[Floats, Bools, Ints]:
+    """Martingale residuals and events (draw, row), and who got each outcome in the last draw.
+
+    Each deal makes its own risk sets.
+    """
     n, size = len(deck.event), 1
     while size <= n:
         size *= 2
@@ -81,7 +89,19 @@ def _residuals(deck: _Deck, uniforms: Floats, efron: bool) -> tuple[Floats, Bool
             for k in range(deck.start[g], deck.start[g + 1]):
                 own = hazard - spared * deck.event[k]
                 out[draw, dealt[k]] += deck.event[k] - own * deck.risks[dealt[k], 0]
-    return out, events
+    return out, events, dealt
+
+
+def redeal(sets: RiskSets, eta: Floats, censoring: Floats, rng: np.random.Generator) -> Ints:
+    """The row that gets each sorted outcome, given log risks of the event and of censoring."""
+    return _residuals(_Deck.of(sets, eta, censoring), rng.random((1, len(sets))), False)[2]
+
+
+def with_strongest(sets: RiskSets, known: Floats, X: Floats, efron: bool) -> Floats:
+    """Some known columns, and as many of the most prognostic of X as the events leave room for."""
+    room = max(int(sets.event.sum()) // EVENTS_A_COLUMN - known.shape[1], 0)
+    chosen = np.sort(ColumnModels(sets, X, efron, None, known).strongest()[:room])
+    return np.column_stack([known, X[:, chosen]])
 
 
 class NullModel:
@@ -114,7 +134,8 @@ class NullModel:
         left = np.einsum("ij,ij->j", new, self._state.curvature(new))
         return np.asarray(left / np.maximum(self._state.expected @ terms**2, 1e-12))
 
-    def _censoring(self) -> Floats:
+    def censoring(self) -> Floats:
+        """Each row's log risk of censoring."""
         sets, censored = self.sets, ~self.sets.event
         if (most := int(censored.sum()) // EVENTS_A_COLUMN) == 0:
             return np.zeros(len(sets))
@@ -138,7 +159,8 @@ class NullModel:
         )
         for first in range(0, size, stride):
             part = slice(first, first + stride)
-            dealt[part], events[part] = _residuals(deck, rng.random(dealt[part].shape), self.efron)
+            uniforms = rng.random(dealt[part].shape)
+            dealt[part], events[part], _ = _residuals(deck, uniforms, self.efron)
         return statistic(dealt - dealt @ self.Z @ self._refit, events)
 
     def draw(
@@ -147,8 +169,7 @@ class NullModel:
         """The statistic of the data, and of `count` draws, each refitted by one step."""
         sets = self.sets
         size = min(max(_BATCH_CELLS // len(sets) // (1 + self.Z.shape[1]), 1), 250, count)
-        risks = np.column_stack([whole_risks(self.eta), whole_risks(self._censoring())])
-        deck = _Deck(sets.start, sets.event, sets.first, np.argsort(sets.first), risks)
+        deck = _Deck.of(sets, self.eta, self.censoring())
         observed = statistic(self.residual[None], sets.event[None])[0]
         task = partial(self._batch, deck, statistic, size)
         drawn = resample(task, -(-count // size), rng, label="Null draws", **options)

@@ -4,12 +4,13 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import suppress
 from contextvars import ContextVar
+from time import monotonic
 from typing import Any, TypeVar
 
 import numpy as np
 from joblib import Parallel, delayed, effective_n_jobs
 
-from survkit.core._errors import DataError, check_count
+from survkit.core._errors import DataError, SlowWarning, check_count, warn
 from survkit.core._stopping import checkpoint
 from survkit.core._types import Array, Seed
 from survkit.core._workers import Batch, Caller
@@ -19,8 +20,40 @@ R = TypeVar("R")
 
 # Enough batches to balance the workers and move the bar; few enough to keep joblib's cost small.
 _BATCHES = 64
+# The batches of long work stay this small, so that its time can be estimated early.
+_LARGEST_BATCH = 16
+_SECONDS_TO_JUDGE, _LONG_SECONDS = 5, 600
 # Told (label, done, total) as this thread's resampling goes on, for a bar that is not tqdm's.
 watcher: ContextVar[Callable[[str, int, int], None] | None] = ContextVar("watcher", default=None)
+
+
+class _Forecast:
+    """Warns once, as soon as it is clear that a loop will take long."""
+
+    def __init__(self, label: str, total: int) -> None:
+        self._label, self._total = label or "The work", total
+        # When the first results came, and how many. Those may have waited for the compiler.
+        self._first: tuple[float, int] | None = None
+        self._has_warned = False
+
+    def update(self, done: int) -> None:
+        now = monotonic()
+        if self._first is None:
+            self._first = now, done
+        elapsed, since = now - self._first[0], done - self._first[1]
+        if self._has_warned or elapsed < _SECONDS_TO_JUDGE:
+            return
+        seconds = elapsed / since * (self._total - done)
+        if seconds > _LONG_SECONDS:
+            self._has_warned = True
+            length = (
+                f"{seconds / 3600:.1f} hours" if seconds > 5400 else f"{seconds / 60:.0f} minutes"
+            )
+            warn(
+                f"{self._label} will take about {length} more, going by the first {done:,} of "
+                f"{self._total:,}. Interrupt it to ask for fewer, or for more workers with n_jobs.",
+                SlowWarning,
+            )
 
 
 def generator(random_state: Seed) -> np.random.Generator:
@@ -49,6 +82,7 @@ def parallel_results(
     if n_jobs is not None and (not isinstance(n_jobs, int | np.integer) or n_jobs == 0):
         raise DataError(f"n_jobs={n_jobs!r} is not a number of workers. Use 1 or more, or -1.")
     caller, watch, done = Caller(), watcher.get(), 0
+    forecast = _Forecast(label, len(items))
     bar: Any = None
     if progress:
         from tqdm.auto import tqdm
@@ -66,7 +100,7 @@ def parallel_results(
     if len(items) < 2 or effective_n_jobs(n_jobs) == 1:
         results: Any = (Batch([alone(item)]) for item in items)
     else:
-        size = batch_size or -(-len(items) // _BATCHES)
+        size = batch_size or min(-(-len(items) // _BATCHES), _LARGEST_BATCH)
         prefer = "processes" if processes else "threads"
         results = Parallel(n_jobs=n_jobs, prefer=prefer, return_as="generator")(
             delayed(caller.run)(task, items[i : i + size]) for i in range(0, len(items), size)
@@ -75,10 +109,11 @@ def parallel_results(
         for batch in results:
             checkpoint()
             values = batch.received()
+            done += len(values)
+            forecast.update(done)
             if bar is not None:
                 bar.update(len(values))
             if watch is not None and len(items) > 1:
-                done += len(values)
                 watch(label, done, len(items))
             yield from values
     finally:

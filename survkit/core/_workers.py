@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from survkit.core._errors import FLAGS, HELD_WARNINGS, DataWarning, warn
+from survkit.core._errors import FLAGS, HELD_WARNINGS, DataWarning, SlowWarning, warn
 from survkit.core._stopping import ABANDONED, checkpoint
 
 
@@ -58,7 +58,8 @@ def _recording(warned: list[str | _Foreign]) -> Iterator[None]:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         yield
-    for each in caught:
+    # The caller estimates the time of the whole.
+    for each in (each for each in caught if each.category is not SlowWarning):
         text, ours = str(each.message), each.category is DataWarning
         warned.append(text if ours else _Foreign(text, each.category, each.filename, each.lineno))
 

@@ -8,20 +8,40 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 import pandas as pd
 
+from survkit._gene_lists import bounded_list
 from survkit._linear import Linear
 from survkit.core._errors import DataError, check_choice, check_number, is_efron
 from survkit.core._folds import make_folds
+from survkit.core._noise import STANDS_OUT, NoiseScores
 from survkit.core._resample import generator
 from survkit.core._scaled import warn_of_untried
 from survkit.core._types import Bools, Floats, Hazard, Names, Seed, Ties
-from survkit.dantzig._path import DantzigPath, checked_path, warn_unsolved
-from survkit.dantzig._tuning import FoldPaths, generalised_cv, search
+from survkit.dantzig._path import DantzigPath, Solution, checked_path, warn_unsolved
+from survkit.dantzig._tuning import FoldPaths, down_to_noise, generalised_cv, search
 from survkit.data._sample import Sample
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _EVIDENCE = ["max_score", "lp_gap", "l1", "lasso_l1"]
+
+
+def _path_table(grid: Floats, solutions: list[Solution], kept: Bools) -> pd.DataFrame:
+    """By gamma: the size of the list, and the certificates."""
+    index = pd.Index(grid, name="gamma")
+    status = np.array([each.status for each in solutions])
+    table = pd.DataFrame([each.evidence for each in solutions], index, _EVIDENCE, dtype=float)
+    counts = pd.Series([np.count_nonzero(each.beta[~kept]) for each in solutions], index, "Int64")
+    table.insert(0, "n_selected", counts.where(status == "ok"))
+    return table.assign(certified=status == "ok", status=status)
+
+
+def _with_expected_false(table: pd.DataFrame, betas: Floats, noise: NoiseScores) -> pd.DataFrame:
+    """Add how many of each list chance alone would give, which is at most all of it."""
+    expected = np.full(len(table), np.nan)
+    for k in np.flatnonzero(table["certified"]):
+        expected[k] = min(noise.expected(table.index[k], betas[k]), table["n_selected"].iloc[k])
+    return table.assign(expected_false=expected)
 
 
 class DantzigCox(Linear):
@@ -35,10 +55,15 @@ class DantzigCox(Linear):
 
     Parameters
     ----------
-    gamma : "cv", "gcv", "theory" or float
-        "cv" takes the highest cross-validated likelihood among `gammas`. "gcv" is the paper's
-        generalised cross-validation, which overfits. "theory" is sqrt(log(p) / n), for p
-        penalised columns. 0 is the Cox estimate, where that exists.
+    gamma : "cv", "fdr", "gcv", "theory" or float
+        "cv" takes the highest cross-validated likelihood among `gammas`: it predicts best, but
+        much of its list is noise. "fdr" takes the longest list in which at most the share `fdr` is
+        expected to be noise, which may be empty. "gcv" is the paper's generalised cross-validation,
+        which overfits. "theory" is sqrt(log(p) / n), for p penalised columns. 0 is the Cox
+        estimate, where that exists.
+    fdr : float
+        The false discovery rate for ``gamma="fdr"``. A false gene is one that is unrelated to the
+        outcome: one that stands in for a true gene is not counted.
     unpenalized : sequence of column names
         Covariates that always stay, with their scores held at zero. A categorical keeps all its
         levels.
@@ -48,7 +73,8 @@ class DantzigCox(Linear):
     gammas : int or sequence of float, optional
         The path, as in `dantzig_path`. By default a fixed gamma is solved alone and tuning takes
         20 values, but "cv" stops once the likelihood is 10 below its best, and goes further while
-        it is still rising. Given values, or a count, are all solved.
+        it is still rising, and "fdr" steps down until the list is far too noisy. Given values,
+        or a count, are all solved.
     cv : int, splitter or list of (train, test)
     hazard : {"cause", "subdistribution"}
         Where y marks competing events: censor them, or fit Fine and Gray's model of the incidence.
@@ -71,7 +97,8 @@ class DantzigCox(Linear):
     path_ : DataFrame
         By gamma, largest first: ``n_selected``; the certificates' ``max_score``, ``lp_gap``, and
         ``l1`` beside ``lasso_l1``; ``certified``; and ``status``, "ok" or what failed. Tuning adds
-        ``cvl``, or ``df`` and ``gcv``.
+        ``cvl``, or ``df`` and ``gcv``. Last is ``expected_false``: how many of the selected
+        columns chance alone would give.
     coef_path_, lasso_path_, score_path_ : DataFrame
         By gamma and column: the coefficients, the lasso's, and the scores U.
     scale_ : Series
@@ -88,6 +115,9 @@ class DantzigCox(Linear):
     Candès E, Tao T (2007). The Dantzig selector: statistical estimation when p is much larger than
     n. Ann Stat 35:2313-2351.
 
+    Miller RE, Breheny P (2019). Marginal false discovery rate control for likelihood-based
+    penalized regression models. Biom J 61:889-901.
+
     Examples
     --------
     >>> import survkit
@@ -101,8 +131,9 @@ class DantzigCox(Linear):
 
     def __init__(
         self,
-        gamma: Literal["cv", "gcv", "theory"] | float = "cv",
+        gamma: Literal["cv", "fdr", "gcv", "theory"] | float = "cv",
         *,
+        fdr: float = 0.1,
         unpenalized: Sequence[Hashable] = (),
         splines: Names = "auto",
         gammas: int | Sequence[float] | Floats | None = None,
@@ -114,6 +145,7 @@ class DantzigCox(Linear):
         progress: bool = False,
     ) -> None:
         self.gamma = gamma
+        self.fdr = fdr
         self.unpenalized = unpenalized
         self.splines = splines
         self.gammas = gammas
@@ -127,35 +159,55 @@ class DantzigCox(Linear):
     def _fit(self, sample: Sample) -> None:
         efron = is_efron(self.ties)
         kept = sample.named(self.unpenalized, "unpenalized")
-        fixed, path = self._fixed_gamma(sample, kept), checked_path(sample, efron, kept)
-        grid, criteria = np.unique(path.grid(self.gammas))[::-1], {}
-        if fixed is not None:
-            grid = np.array([fixed]) if self.gammas is None else np.union1d(grid, [fixed])[::-1]
-        elif self.gamma == "cv":
-            grid, criteria["cvl"] = self._cross_validate(sample, path, kept, grid)
-        solutions = list(path.solve(grid))
-        beta = np.array([solution.beta for solution in solutions])
-        if self.gamma == "gcv":
-            rows = [generalised_cv(path.model, *pair) for pair in zip(grid, beta, strict=True)]
-            criteria["df"], criteria["gcv"] = np.transpose(rows)
-        index, status = pd.Index(grid, name="gamma"), np.array([each.status for each in solutions])
-        table = pd.DataFrame([each.evidence for each in solutions], index, _EVIDENCE, dtype=float)
-        counts = pd.Series((beta[:, ~kept] != 0).sum(axis=1), index, "Int64")
-        table.insert(0, "n_selected", counts.where(status == "ok"))
-        self.path_ = table.assign(certified=status == "ok", status=status, **criteria)
-        self.gamma_, self.gamma_max_ = self._choose(fixed), path.gamma_max
+        fixed = self._fixed_gamma(sample, kept)
+        fdr = check_number("fdr", self.fdr, 0, 1, ends="()")
+        path = checked_path(sample, efron, kept)
+        noise = NoiseScores(path.model, kept, path.null, fdr if self.gamma == "fdr" else STANDS_OUT)
+        grid, solutions, criteria = self._solve(sample, path, noise, fixed)
+        betas = np.array([solution.beta for solution in solutions])
+        table = _path_table(grid, solutions, kept).assign(**criteria)
+        self._defer("path_", partial(_with_expected_false, table, betas, noise))
+        self.gamma_ = self._choose(table, fixed)
+        self.gamma_max_ = path.gamma_max
         warn_unsolved(grid, solutions)
 
-        by_gamma, scale = partial(pd.DataFrame, index=index, columns=sample.names), path.model.scale
-        self.coef_path_ = by_gamma(path.coefficients(beta))
+        by_gamma = partial(pd.DataFrame, index=table.index, columns=sample.names)
+        self.coef_path_ = by_gamma(path.coefficients(betas))
         self.lasso_path_ = by_gamma(path.coefficients(np.array([each.lasso for each in solutions])))
         self.score_path_ = by_gamma(np.array([each.score for each in solutions]))
-        self.scale_ = pd.Series(scale, sample.names, name="scale")
+        self.scale_ = pd.Series(path.model.scale, sample.names, name="scale")
         self.status_ = pd.Series(path.status, sample.names, name="status")
         coef = self.coef_path_.loc[self.gamma_].to_numpy(copy=True)
         self.selected_ = list(sample.names[(coef != 0) & ~kept])
         self.unpenalized_ = list(sample.names[kept])
         self._set_coef(sample, coef, efron, kept)
+        if self.gamma_:
+            beta = betas[table.index.get_loc(self.gamma_)]
+            self._defer(
+                "_list_noise", partial(bounded_list, sample.names, noise, beta, self.gamma_)
+            )
+
+    def _solve(
+        self, sample: Sample, path: DantzigPath, noise: NoiseScores, fixed: float | None
+    ) -> tuple[Floats, list[Solution], dict[str, Floats]]:
+        """The gammas that the settings call for, descending; their solutions; any criteria."""
+        if self.gamma == "fdr" and self.gammas is None:
+            solved = down_to_noise(path, noise, self.fdr)
+            return np.array(list(solved)), list(solved.values()), {}
+        grid, criteria = np.unique(path.grid(self.gammas))[::-1], {}
+        if fixed is not None:
+            grid = np.array([fixed]) if self.gammas is None else np.union1d(grid, [fixed])[::-1]
+        elif self.gamma == "fdr":
+            # The empty list must be on offer.
+            grid = np.union1d(grid, [path.gamma_max])[::-1]
+        elif self.gamma == "cv":
+            grid, criteria["cvl"] = self._cross_validate(sample, path, noise.kept, grid)
+        solutions = list(path.solve(grid))
+        if self.gamma == "gcv":
+            pairs = zip(grid, solutions, strict=True)
+            rows = [generalised_cv(path.model, gamma, each.beta) for gamma, each in pairs]
+            criteria["df"], criteria["gcv"] = np.transpose(rows)
+        return grid, solutions, criteria
 
     def _frozen(self) -> dict[str, Any] | None:
         # With no bound this is Cox regression, which selects nothing.
@@ -166,7 +218,7 @@ class DantzigCox(Linear):
             raise DataError("gamma is one value. To tune over a list, pass it as gammas.")
         if not isinstance(self.gamma, str):
             return check_number("gamma", self.gamma, 0)
-        check_choice("gamma", self.gamma, ("cv", "gcv", "theory"))
+        check_choice("gamma", self.gamma, ("cv", "fdr", "gcv", "theory"))
         theory = math.sqrt(math.log(max((~kept).sum(), 1)) / len(sample.sets))
         return theory if self.gamma == "theory" else None
 
@@ -178,14 +230,20 @@ class DantzigCox(Linear):
         cvl_at = partial(paths.cvl, self._workers(processes=True))
         return search(grid, cvl_at) if self.gammas is None else (grid, cvl_at(grid))
 
-    def _choose(self, fixed: float | None) -> float:
-        table = self.path_
+    def _choose(self, table: pd.DataFrame, fixed: float | None) -> float:
         if fixed is not None:
             if (status := table["status"][fixed]) != "ok":
                 raise DataError(
                     f"gamma={fixed:g} has no certified solution: {status}. Use a larger gamma."
                 )
             return fixed
+        if self.gamma == "fdr":
+            solved = self.path_[table["certified"]]
+            sizes = solved["n_selected"][
+                solved["expected_false"] <= self.fdr * solved["n_selected"]
+            ]
+            # Of equally long lists, the one that is shrunk least.
+            return float(sizes[::-1].idxmax())
         merit = table["cvl"] if self.gamma == "cv" else -table["gcv"]
         merit = merit.where(table["certified"])
         if merit.isna().all():
@@ -202,6 +260,9 @@ class DantzigCox(Linear):
         -------
         DataFrame
             ``coef``, ``coef_per_sd``, the ``score`` U, and whether it is ``unpenalized``.
+            ``expected_false`` is how many idle columns would be as strong as this one. Of those
+            marked ``stands_out``, at most a tenth are expected to be idle. The heading says how
+            many of the whole list chance alone would give.
         """
         self._check_fitted()
         table = self.coef_.to_frame().assign(
@@ -210,7 +271,7 @@ class DantzigCox(Linear):
             unpenalized=self.coef_.index.isin(self.unpenalized_),
         )
         order = table["coef_per_sd"][self.selected_].abs().sort_values(ascending=False)
-        return table.loc[[*self.unpenalized_, *order.index]]
+        return self._with_noise(table.loc[[*self.unpenalized_, *order.index]])
 
     def plot(self) -> "Figure":
         """Draw the scores against their band, with the paths and the tuning curve if there are any.

@@ -8,10 +8,11 @@ import numpy as np
 
 from survkit.core._folds import Folds
 from survkit.core._likelihood import held_out_loglik
+from survkit.core._noise import NoiseScores
 from survkit.core._resample import parallel_results
 from survkit.core._scaled import ScaledCox
 from survkit.core._types import Bools, Floats
-from survkit.dantzig._path import DantzigPath
+from survkit.dantzig._path import DantzigPath, Solution
 from survkit.data._sample import Sample
 
 _BLOCK = 2
@@ -19,6 +20,8 @@ _BLOCK = 2
 _FALL = 10.0
 # The folds keep their standardised copies of X while those hold no more cells than this.
 _KEPT_CELLS = 20_000_000
+# What each gamma is multiplied by in the search for the longest list: far from it, and near it.
+_LONG_STEP, _SHORT_STEP = 0.8, 0.97
 
 
 class FoldPaths:
@@ -70,6 +73,27 @@ def search(grid: Floats, cvl_at: Callable[[Floats], Floats]) -> tuple[Floats, Fl
         if len(cvl) >= planned and np.nanargmax(cvl) < first:
             break
     return grid[: len(cvl)], cvl
+
+
+def down_to_noise(path: DantzigPath, noise: NoiseScores, fdr: float) -> dict[float, Solution]:
+    """Solve ever smaller gammas, until the share of noise expected is far beyond `fdr`."""
+    gamma, start, solutions = path.gamma_max, None, {}
+    n_candidates = np.sum((path.status == "ok") & ~noise.kept)
+    while True:
+        (solution,) = path.solve(np.array([gamma]), start)
+        solutions[gamma] = solution
+        if np.isnan(solution.lasso).any():
+            break
+        # The lasso stands in for a solution that could not be certified.
+        beta = solution.beta if solution.status == "ok" else solution.lasso
+        n_selected = np.count_nonzero(beta[~noise.kept])
+        is_hopeless = noise.expected(gamma, beta) > fdr * min(2 * n_selected + 10, n_candidates)
+        if is_hopeless or n_selected == n_candidates or gamma <= path.gamma_max / 1000:
+            break
+        is_far = noise.expected(_LONG_STEP * gamma, beta) < fdr / 2
+        gamma *= _LONG_STEP if is_far else _SHORT_STEP
+        start = solution.lasso
+    return solutions
 
 
 def generalised_cv(model: ScaledCox, gamma: float, beta: Floats) -> tuple[float, float]:

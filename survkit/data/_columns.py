@@ -1,6 +1,6 @@
 """Covariates as checked matrices, and the schema that matches new data to a fit."""
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any
@@ -205,6 +205,15 @@ class Columns:
             if j in self.knots:
                 names += [str(name) + "'" * k for k in range(1, len(self.knots[j]) - 1)]
         return pd.Index(names)
+
+    def decoded(self, codes: Mapping[int, Floats], n: int) -> pd.DataFrame:
+        """Some covariates of n rows, from their `codes` by position, as a rule reads them."""
+        frame = pd.DataFrame(index=range(n))
+        for j, own in codes.items():
+            frame[self.names[j]] = own
+            if j in self.levels:
+                frame[self.names[j]] = pd.Categorical.from_codes(own.astype(int), self.levels[j])
+        return frame
 
     def members(self, X: Any, rules: list[Rule]) -> Ints:
         """1 for the rows of X that meet any of the rules, else 0."""

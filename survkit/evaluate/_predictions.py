@@ -13,6 +13,7 @@ from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import has_fit_parameter
 
 from survkit._linear import Linear
+from survkit._pipelines import parts_of
 from survkit.core._cox import fit_cox
 from survkit.core._curves import Baseline, warn_of_collapse
 from survkit.core._errors import DataError, check_estimator, check_number, switched_on
@@ -137,9 +138,11 @@ class Validation:
     def _predict(
         self, fitted: Any, train: Ints, X: Any, tested: tuple[RiskSets, Ints], times: Floats | None
     ) -> Predictions:
-        (model, X), (sets, rows) = _unwrapped(fitted, X), tested
+        sets, rows = tested
+        parts = parts_of(fitted)
+        model, X = parts.last, parts.passed(X)
         risk_of = getattr(model, "_risk", model.predict)
-        own = np.asarray(risk_of(_unwrapped(fitted, _rows(self.X, train))[1]), dtype=np.float64)
+        own = np.asarray(risk_of(parts.passed(_rows(self.X, train))), dtype=np.float64)
         risk = np.asarray(risk_of(X), dtype=np.float64)
         eta = brier = at_horizon = np.full(len(rows), np.nan)
         if times is not None:
@@ -205,13 +208,6 @@ def _is_sksurv(estimator: Any) -> bool:
     )
 
 
-def _unwrapped(model: Any, X: Any) -> tuple[Any, Any]:
-    """The estimator at the heart of a pipeline or search, and X as it reaches it."""
-    if isinstance(model, Pipeline):
-        return _unwrapped(model[-1], model[:-1].transform(X) if len(model) > 1 else X)
-    return _unwrapped(model.best_estimator_, X) if hasattr(model, "best_estimator_") else (model, X)
-
-
 def _check_refittable(estimator: Any, treatment: Any) -> None:
     check_estimator(estimator)
     for name, value in estimator.get_params().items():
@@ -220,9 +216,8 @@ def _check_refittable(estimator: Any, treatment: Any) -> None:
                 f"The estimator's own {name} lists row numbers, which mean nothing inside a fold. "
                 "Give it a number of folds or a splitter."
             )
-    last = estimator[-1] if isinstance(estimator, Pipeline) else estimator
-    passes_on = hasattr(last, "estimator") or has_fit_parameter(last, "treatment")
-    if treatment is not None and not passes_on:
+    last = parts_of(estimator).last
+    if treatment is not None and not has_fit_parameter(last, "treatment"):
         raise DataError(
             f"{type(last).__name__} takes no treatment. Leave it out, or make it a column of X."
         )

@@ -58,9 +58,24 @@ def _measures(pool: Predictions, horizon: float) -> dict[str, float]:
 def _row(pools: list[Predictions], horizon: float, inflation: float) -> dict[str, float]:
     """The pools' mean measures, with the c-index's interval on the logit scale."""
     row = pd.DataFrame([_measures(pool, horizon) for pool in pools]).mean().to_dict()
-    c, variance = row["c_index"], inflation * row.pop("variance")
+    lower, upper = _c_limits(row["c_index"], inflation * row.pop("variance"))
+    return row | {"c_lower": lower, "c_upper": upper}
+
+
+def _c_limits(c: float, variance: float) -> tuple[float, float]:
     margin = _Z * np.sqrt(variance) / max(c * (1 - c), 1e-12)
-    return row | {"c_lower": expit(logit(c) - margin), "c_upper": expit(logit(c) + margin)}
+    return expit(logit(c) - margin), expit(logit(c) + margin)
+
+
+def holds_up(job: Validation, rival: Validation | None, cv: int, rng: np.random.Generator) -> bool:
+    """Whether the held-out c-index is clearly above chance, or a rival's on the same folds."""
+    folds = make_folds(cv, job.sets, rng)
+    c, influence = _concordance(job.held_out(folds, rng, curves=False)[0])
+    if rival is None:
+        return bool(_c_limits(c, FOLD_INFLATION * float(influence @ influence))[0] > 0.5)
+    rival_c, rival_influence = _concordance(rival.held_out(folds, rng, curves=False)[0])
+    variance = FOLD_INFLATION * np.sum((influence - rival_influence) ** 2)
+    return bool(c - rival_c > _Z * np.sqrt(variance))
 
 
 def _repeat(job: Validation, cv: Any, rng: np.random.Generator) -> list[Predictions]:

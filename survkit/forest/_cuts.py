@@ -40,6 +40,15 @@ def automatic_cuts(X: Floats, columns: Columns, j: int) -> list[float]:
     return [printable(x, cut) for cut in cuts]
 
 
+def with_deciles(cuts: Cuts, X: Floats, columns: Columns) -> Cuts:
+    """The cuts, and each number's deciles."""
+    merged = dict(cuts)
+    for j in cuts.keys() - columns.levels.keys():
+        deciles = np.quantile(X[:, j], np.arange(1, 10) / 10)
+        merged[j] = distinct_cuts(X[:, j], [*cuts[j], *deciles])
+    return merged
+
+
 def read_cuts(cuts: Any, X: Floats, columns: Columns) -> Cuts:
     """Check the `cuts` setting, and find all the cuts that do not depend on outcomes."""
     if isinstance(cuts, str) and cuts in ("auto", "grf"):

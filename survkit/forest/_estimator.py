@@ -1,13 +1,13 @@
 """The Forest Search estimator."""
 
 from collections.abc import Mapping
-from functools import partial
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
 
-from survkit._base import SubgroupEstimator
+from survkit._base import Sought, SubgroupEstimator
 from survkit.core._cox import ratio_interval
 from survkit.core._errors import is_efron, listing, warn
 from survkit.core._resample import generator, resample
@@ -16,6 +16,8 @@ from survkit.core._types import Names, Seed, Ties
 from survkit.data._sample import Sample, Trial
 from survkit.forest import _honesty
 from survkit.forest._bitsets import BETA, EVENTS, EVENTS_TREATED, SE, SIZE
+from survkit.forest._bound import lowest_effect
+from survkit.forest._interaction import Interactions
 from survkit.forest._selection import SubgroupSearch, picks, strength
 from survkit.forest._settings import check_settings
 
@@ -94,6 +96,14 @@ class ForestSearch(SubgroupEstimator):
         The verdict: does the treatment's effect differ, in the direction sought, in any candidate,
         or change steadily with any number searched? Its null is one effect for everyone, which may
         change with time. It allows for the whole search.
+    hr_bound_ : float or None
+        With 95% confidence, the subgroup's hazard ratio is at least this; at most this, if benefit
+        is sought. It allows for the whole search, and needs no bootstrap. It does not say that the
+        other patients differ.
+    edges_ : DataFrame
+        One row a numeric condition of `rule_`: its ``covariate`` and ``cut``, and the 95% range
+        from ``lower`` to ``upper`` in which the effect changes, with the other conditions held.
+        A range that reaches the end of the data says that the condition may not be needed.
     candidates_ : DataFrame
         All that pass the screen, best first: ``rule n events events_treated hr consistency``, the
         ``se`` of log ``hr``, and a ``status``: "selected", "consistent", "screened" or "infinite".
@@ -108,7 +118,8 @@ class ForestSearch(SubgroupEstimator):
         The share of resamples that found a subgroup. The corrections average over these.
     p_value_ : float or None
         The permutation P against no effect in anyone; 1 if nothing was found. It is small too if
-        the treatment harms everyone alike.
+        the treatment harms everyone alike. It repeats the search for each shuffle, so it is
+        computed only when first read.
     stability_ : DataFrame or None
         By repeat: the share of folds that ``found`` a subgroup; the ``n`` patients put in one when
         held out; their ``sensitivity``, ``ppv`` and ``agreement`` against `rule_`; and the hazard
@@ -124,6 +135,8 @@ class ForestSearch(SubgroupEstimator):
     ----------
     León LF. Exploratory subgroup identification in the heterogeneous Cox model: a relatively simple
     approach. Slides.
+
+    Hansen BE (2000). Sample splitting and threshold estimation. Econometrica 68:575-603.
 
     Examples
     --------
@@ -198,7 +211,8 @@ class ForestSearch(SubgroupEstimator):
         self._sign = 1 if self.direction == "harm" else -1
         # A stream each, so that asking for one result never changes another.
         seeds = generator(self.random_state).integers(2**63, size=5)
-        splitting, resampling, permuting, folding, dealing = map(np.random.default_rng, seeds)
+        splitting, resampling, _, folding, dealing = map(np.random.default_rng, seeds)
+        self._shuffles = (self.n_permutations, int(seeds[2]))
         self._select(search, splitting)
         self._estimate(search, resampling)
         # A corrected estimate is never shown without the test, so a bootstrap runs it too.
@@ -209,18 +223,54 @@ class ForestSearch(SubgroupEstimator):
                 count, dealing, **self._workers()
             )
         self.p_heterogeneity_ = self._heterogeneity if self.n_permutations else None
-        self.p_value_: float | None = 1.0 if self.n_permutations else None
-        if self.n_permutations and self.rule_ is not None:
-            z = strength(search.trial, self._inside, search.efron)
-            self.p_value_ = _honesty.permutation_test(
-                search, z, self.n_permutations, permuting, **self._workers()
-            )
         self.stability_ = self.cv_membership_ = None
         if self.cv is not None:
             task = partial(_honesty.held_out, search, self.cv)
             runs = resample(task, self.n_repeats, folding, label="Stability", **self._workers())
             self.stability_, share = _honesty.stability(search, self._inside, self._sign, runs)
             self.cv_membership_ = pd.Series(trial.sets.unsort(share), sample.index, name="share")
+
+    @cached_property
+    def p_value_(self) -> float | None:
+        """The permutation P against no effect in anyone."""
+        search, (count, seed) = self._search, self._shuffles
+        if not count:
+            return None
+        if self.rule_ is None:
+            return 1.0
+        z = strength(search.trial, self._inside, search.efron)
+        rng = np.random.default_rng(seed)
+        return _honesty.permutation_test(search, z, count, rng, **self._workers())
+
+    @cached_property
+    def hr_bound_(self) -> float | None:
+        """The 95% bound on the subgroup's hazard ratio, on the side towards no effect."""
+        search = self._search
+        if self.rule_ is None:
+            return None
+        lowest = lowest_effect(search.trial, search.efron, self._inside, *search.choosable())
+        return float(np.exp(self._sign * lowest))
+
+    @cached_property
+    def edges_(self) -> pd.DataFrame:
+        """The 95% range of each numeric cut of `rule_`."""
+        trial, names = self._search.trial, [] if self.rule_ is None else self.rule_.covariates
+        positions = trial.columns.positions(names, "A rule").tolist()
+        covariates = trial.columns.decoded({j: trial.X[:, j] for j in positions}, len(trial.X))
+        return Interactions(trial, self._search.efron).cut_ranges(self.rule_, covariates)
+
+    def _sought(self) -> Sought:
+        # The test is of every candidate, so a screen that none passes only spares the splits.
+        test_only = {"screen_hr": 1000, "cuts": "auto" if self.cuts == "grf" else self.cuts}
+        return Sought(
+            "subgroup",
+            "p_heterogeneity_",
+            for_test={"n_bootstrap": 0, "cv": None},
+            test_only=test_only,
+            sign=1 if self.direction == "harm" else -1,
+            covariates=list(self.cuts) if isinstance(self.cuts, Mapping) else None,
+            most_conditions=self.max_factors,
+        )
 
     def _select(self, search: SubgroupSearch, rng: np.random.Generator) -> None:
         """Table the candidates and choose one."""
@@ -303,7 +353,7 @@ class ForestSearch(SubgroupEstimator):
             Headed by the heterogeneity P, after a test or a bootstrap. The ``rule``, or why none
             was found; the naive estimates; and whichever were asked for of the corrected estimates,
             ``p_value`` against no effect in anyone and the held-out ``cv_hr`` (a median). Last are
-            ``p_heterogeneity`` and a ``note`` on reading the others.
+            ``p_heterogeneity``, a ``note`` on reading the others, and ``hr_bound``.
         """
         self._check_fitted()
         table = self.estimates_[["n", "events", "hr", "naive_lower", "naive_upper"]].copy()
@@ -327,6 +377,8 @@ class ForestSearch(SubgroupEstimator):
                 table.columns.name += f", steadily with {self._columns.names[self._steady]}"
         if notes := [words for column, words in _NOTES.items() if column in table]:
             table["note"] = [*notes, ""][:2]
+        if self.hr_bound_ is not None:
+            table["hr_bound"] = [self.hr_bound_, np.nan]
         return table
 
     def plot(self) -> "Figure":

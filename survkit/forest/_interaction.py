@@ -9,15 +9,17 @@ from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy.stats import rankdata
 
 from survkit.core._cox import side_by_side, standardise
-from survkit.core._redeal import EVENTS_A_COLUMN, NullModel
+from survkit.core._edges import cut_ranges
+from survkit.core._redeal import NullModel, with_strongest
+from survkit.core._rule import Rule
 from survkit.core._splines import nonlinear_columns
 from survkit.core._stopping import checkpoint
 from survkit.core._terms import PooledCox, find_splines
 from survkit.core._types import Array, Bools, Floats, Ints
-from survkit.core._univariate import ColumnModels
 from survkit.data._sample import Trial
 
 _CHUNK_CELLS = 4_000_000
@@ -44,9 +46,7 @@ class Interactions:
     def __init__(self, trial: Trial, efron: bool, *, flexible: bool = False) -> None:
         sets, X = trial.sets, trial.columns.expand(trial.X)
         known = side_by_side(trial.treated, trial.adjusting)
-        room = max(int(sets.event.sum()) // EVENTS_A_COLUMN - known.shape[1], 0)
-        chosen = np.sort(ColumnModels(sets, X, efron, None, known).strongest()[:room])
-        design = np.column_stack([known, X[:, chosen]])
+        design = with_strongest(sets, known, X, efron)
         null_sets = sets.by_arm(trial.treated) if flexible else sets.subset()
         order = null_sets.order
         if flexible:
@@ -82,8 +82,13 @@ class Interactions:
 
     def z(self, masks: Bools, picks: Ints) -> Floats:
         """Each candidate's statistic: positive if the treatment does more harm inside it."""
-        parts = [self._observed.z(members)[:, 0] for members in _members(masks, picks, 1)]
+        parts = [self._observed.z(members)[:, 0] for members in member_chunks(masks, picks, 1)]
         return np.concatenate([np.empty(0), *parts])
+
+    def cut_ranges(self, rule: Rule | None, covariates: pd.DataFrame) -> pd.DataFrame:
+        """The range of each cut of a rule, by the square of `z` at every value of its covariate."""
+        parts = side_by_side(self._observed.score, self._observed.variance)
+        return cut_ranges(rule, covariates, parts, _chi2_between_sides)
 
     def _spread(self, modifiers: Array) -> Floats:
         """The standard deviation that each modifier's z has once the null model is fitted.
@@ -100,7 +105,7 @@ class Interactions:
         """For each draw: the best subgroup's z, the best line's |z|, and which line that is."""
         rows = self._rows(residuals, events)
         best_subgroup, done = np.full(len(residuals), -np.inf), 0
-        for members in _members(family.masks, family.picks, len(residuals)):
+        for members in member_chunks(family.masks, family.picks, len(residuals)):
             z = rows.z(members) / family.subgroup_spread[done : done + len(members), None]
             best_subgroup = np.maximum(best_subgroup, z.max(axis=0))
             done += len(members)
@@ -122,7 +127,7 @@ class Interactions:
         # On its own scale, a skewed covariate's few largest values would pose as an interaction.
         ranks = [rankdata(x) / len(x) - 0.5 for x in numbers.values()]
         lines = np.array(ranks or [np.zeros(masks.shape[1])])
-        spreads = [self._spread(members) for members in _members(masks, picks, 1)]
+        spreads = [self._spread(members) for members in member_chunks(masks, picks, 1)]
         subgroup_spread = np.concatenate(spreads).astype(np.float32)
         family = _Family(masks, picks, subgroup_spread, lines, self._spread(lines))
         observed, drawn = self.null.draw(partial(self._largest, family), count, rng, **options)
@@ -141,6 +146,14 @@ class Interactions:
         else:
             line_wins = line_p < subgroup_p
         return Heterogeneity(p, list(numbers)[int(best_line)] if numbers and line_wins else None)
+
+
+def _chi2_between_sides(sums: Floats) -> Floats:
+    """From running sums of the score and its variance; 0 where the first side fares better."""
+    score, variance = sums.T
+    share = variance / max(variance[-1], 1e-12)
+    excess = np.maximum(score - share * score[-1], 0)
+    return np.asarray(excess**2 / (np.maximum(variance * (1 - share), 0) + 1e-3))
 
 
 class _Family(NamedTuple):
@@ -170,7 +183,7 @@ class _Rows(NamedTuple):
         return np.asarray(excess / np.sqrt(np.maximum(squares - mean * weighted, 0) + 1e-3))
 
 
-def _members(masks: Bools, picks: Ints, n_draws: int) -> Iterator[Bools]:
+def member_chunks(masks: Bools, picks: Ints, n_draws: int) -> Iterator[Bools]:
     """The candidates' masks, a run of them at a time."""
     # A pick of -1 is no condition.
     masks = np.vstack([masks, np.ones(masks.shape[1], dtype=np.bool_)])

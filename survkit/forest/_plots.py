@@ -65,8 +65,19 @@ def plot_candidates(search: Fitted, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
+def _draw_bound(ax: Axes, bound: float, sign: int, y: int) -> None:
+    """An arrow from the bound, towards the ratios that it allows."""
+    tip = bound * 2.0**sign
+    ax.plot([bound, tip], [y, y], "|-", color=BLUE, markevery=[0], markersize=10)
+    ax.plot(tip, y, ">" if sign > 0 else "<", color=BLUE)
+    text = f"{'at least' if sign > 0 else 'at most'} {bound:.2f}"
+    ax.text(np.sqrt(bound * tip), y - 0.15, text, ha="center", size="small")
+
+
 def plot_estimates(search: Fitted, *, ax: Axes | None = None) -> Axes:
     """Draw a forest plot of the naive hazard ratios and, after a bootstrap, the corrected ones.
+
+    An arrow starts at ``hr_bound_``, the subgroup's 95% bound that allows for the search.
 
     Parameters
     ----------
@@ -99,6 +110,9 @@ def plot_estimates(search: Fitted, *, ax: Axes | None = None) -> Axes:
                 ax.errorbar(hr, y, xerr=[[hr - lower], [upper - hr]], fmt="s", color=shade)
                 ax.text(hr, y - 0.15, text, ha="center", size="small")
                 labels.append(f"{group.capitalize()},\n{kind}" if found else "Everyone")
+        if group == "subgroup" and found and np.isfinite(search.hr_bound_):
+            _draw_bound(ax, search.hr_bound_, search._sign, len(labels))
+            labels.append("Subgroup,\n95% bound")
     if not labels:
         return say(ax, f"{NO_SUBGROUP}, and no finite hazard ratio")
     ratio_axis(ax)

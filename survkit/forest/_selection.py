@@ -24,7 +24,7 @@ from survkit.forest._bitsets import (
     screen,
     split_failures,
 )
-from survkit.forest._cuts import Conditions, Cuts, check_size
+from survkit.forest._cuts import Conditions, Cuts, check_size, with_deciles
 from survkit.forest._interaction import Heterogeneity, Interactions
 
 # Candidates split in one task.
@@ -129,13 +129,26 @@ class SubgroupSearch:
         model = Interactions(trial.subset(rows), self.efron)
         return model.z(conditions.masks[:, rows], table[:, PICKS:].astype(np.int64))
 
+    def _large_enough(self, masks: Bools, limits: Thresholds) -> Ints:
+        """The picks of every rule that has the patients and events, whatever its hazard ratio."""
+        packed = PackedTrial.of(self.trial, masks, self.trial.everyone, self.efron)
+        table, _ = self._passing(packed, limits._replace(screen_hr=0.0))
+        return table[:, PICKS:].astype(np.int64)
+
+    def choosable(self) -> tuple[Bools, Ints]:
+        """The conditions' masks, and the picks of every rule that the search could have chosen."""
+        trial, conditions = self.trial, self._fixed
+        if self.tree_depth:
+            # Trees can propose a cut anywhere, which the deciles stand for.
+            cuts = with_deciles(self.cuts, trial.X, trial.columns)
+            conditions = Conditions.of(cuts, trial.X, trial.columns)
+        return conditions.masks, self._large_enough(conditions.masks, self._limits)
+
     def heterogeneity(self, count: int, rng: np.random.Generator, **options: Any) -> Heterogeneity:
         """Test every candidate, screened or not. Trees' cuts saw the outcomes, so stay out."""
         trial, masks = self.trial, self._fixed.masks
-        packed = PackedTrial.of(trial, masks, trial.everyone, self.efron)
         model = Interactions(trial, self.efron, flexible=True)
-        limits = self._limits._replace(screen_hr=0.0)
-        tested = self._passing(packed, limits)[0][:, PICKS:].astype(np.int64)
+        tested = self._large_enough(masks, self._limits)
         # A covariate with two values, or a factor, has no line beyond its subgroups.
         numbers = {
             j: trial.X[:, j]
@@ -146,7 +159,7 @@ class SubgroupSearch:
         if result.p <= 0.05:
             return result
         # The stronger an effect, the fewer events in one arm.
-        every = self._passing(packed, limits._replace(min_events=0))[0][:, PICKS:].astype(np.int64)
+        every = self._large_enough(masks, self._limits._replace(min_events=0))
         z = model.z(masks, every)
         if (
             len(z)

@@ -69,7 +69,7 @@ def _effects_by(case: Case, X: pd.DataFrame, name: Any, adjust: list[Any]) -> pd
 def add_subgroups(finding: Finding, case: Case) -> None:
     """Table and draw the treatment's effect in each covariate's subgroups."""
     X = with_gaps(case.data.X)
-    adjust = [] if case.model is None else adjusting(case.fit.last, "adjust")
+    adjust = [] if case.model is None else adjusting(case.fit.last)
     if X.shape[1] > _MOST_VARIABLES:
         finding.cautions.append(
             f"With over {_MOST_VARIABLES} covariates, their subgroups were not drawn. Name fewer."

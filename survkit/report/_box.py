@@ -5,8 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from survkit.bump._shape import shape_p
 from survkit.core._errors import counted
 from survkit.report import _checks
+from survkit.report._cuts import Cuts
 from survkit.report._finding import (
     LEVEL,
     RATIO,
@@ -25,105 +27,176 @@ from survkit.report._finding import (
     with_interval,
 )
 from survkit.report._methods import CITE
+from survkit.report._smooth import SmoothModel
+
+_DRAWS, _FEWEST_DRAWS = 999, 19
+_SHAPE_METHOD = (
+    "A threshold was tested by a scan of boxes against an additive Cox model with restricted cubic "
+    f"splines, and each cut's range came from the likelihood ratio {CITE['hansen']}."
+)
 
 
 def find(case: Case) -> Finding:
     """A box is a finding if the test rejects and the rule holds on held-out patients."""
-    if case.p_value is None and case.fit.is_blind and case.fit.last.p_value_ is not None:
+    hunter = case.fit.last
+    if case.p_value is None and case.fit.is_blind and hunter.p_value_ is not None:
         # Inside a pipeline whose steps never see the outcomes, the hunter's own test stands.
-        settings = case.settings | {"n_permutations": case.fit.last.n_permutations}
-        case = replace(case, p_value=case.fit.last.p_value_, settings=settings)
-    hunter, event, p = case.fit.last, case.data.event, case.p_value
-    low, rules = hunter.risk == "low", [case.fit.rule(rule) for rule in hunter.rules_]
-    inside, side = hunter.predict(case.fit.X) == 1, "lower" if low else "higher"
-    own, held = case.ratio(inside), _checks.held_out_ratio(case, low)
-    held_up, lower_c = held[2] < 1 if low else held[1] > 1, _checks.held_out_c(case)[1]
-    # A report that `analyse` did not make knows only the table of its check.
-    held_up = lower_c > 0.5 if case.high is None else held_up
-    allowing = joined(case.fit.source(name) or name for name in adjusting(hunter, "adjust"))
-    among = f"among {case.population}" + f", allowing for {allowing}" * bool(allowing)
-    tested = "" if p is None else f"Allowing for all the rules that were tried, {p_text(p)}."
-    size = when(
-        np.isfinite(held).all(),
-        "On held-out patients, the hazard ratio of the group that the search picks against "
-        f"everyone else is {with_interval(held)}",
-    )
-    finding, doubt = Finding("Who is at extreme risk?", template="box"), weakness(p, case.draws)
-    doubt = doubt or when(case.high is None and np.isnan(lower_c), "it has no held-out interval")
-    rejects = doubt == "" and p is not None and p <= LEVEL
-    no_gain = f"{size}, where 1 is no difference."
-    if not size:
-        no_gain = _checks.concordance_sentence(case, "the search")
-    if rules and held_up and not doubt and (rejects or p is None):
-        finding.say(
-            "positive",
-            [
-                f"Patients with {in_words(rules)} are at {side} risk than the rest, {among}, and "
-                "this held up on held-out patients.",
-                f"{size}." if size else _checks.concordance_sentence(case, "the search"),
-            ],
-            f"They are {counted(inside.sum(), 'patient')} ({inside.mean():.0%}), with "
-            f"{counted((inside & event).sum(), 'event')}.",
-            f"On the data that the rule was fitted to, the ratio is {own[0]:.2f}, which flatters.",
-            tested or "No permutation test was run.",
-            "The held-out patients are from this same study, so the cuts need confirming "
-            "elsewhere.",
-        )
-        finding.split = labelled(inside, "Everyone else", "In the group")
-        finding.curves = [Curves("On the data that the rule was fitted to", finding.split)]
-        finding.found = case.fit.sources(name for rule in hunter.rules_ for name in rule.covariates)
-        terms = case.beside_adjusting("being in the group", inside)
-        finding.qualify(_checks.add_hazards_check(finding, case, terms))
+        settings = case.settings | {"n_permutations": hunter.n_permutations}
+        case = replace(case, p_value=hunter.p_value_, settings=settings)
+    box, p = _Box(case), case.p_value
+    finding = Finding("Who is at extreme risk?", template="box", has_power=True)
+    finding.methods.append(_method(case, box.side, box.allowing))
+    doubt = weakness(p, case.draws) or when(box.is_unchecked, "it has no held-out interval")
+    rejects = not doubt and p is not None and p <= LEVEL
+    if box.rules and box.held_up and not doubt and (rejects or p is None):
+        _affirm(finding, case, box)
     elif rejects and p is not None:
         finding.say(
             "inconclusive",
             [
                 f"Inconclusive: risk does vary with the covariates ({p_text(p)}, allowing for all "
-                f"the rules that were tried), {among}, but the search could not say reliably in "
-                "whom.",
-                no_gain,
+                f"the rules that were tried), {box.among}, but the search could not say reliably "
+                "in whom.",
+                box.held_out_sentence(", where 1 is no difference"),
             ],
-            when(rules, "Its rule did not hold up on held-out patients: do not report it."),
+            when(box.rules, "Its rule did not hold up on held-out patients: do not report it."),
             "To see which covariates carry the risk, ask which factors matter.",
         )
     else:
         finding.deny(
-            f"No group at {side} risk was found, {among}",
-            f"no group is shown to be at {side} risk, {among}",
+            f"No group at {box.side} risk was found, {box.among}",
+            f"no group is shown to be at {box.side} risk, {box.among}",
             doubt
-            or when(held_up and p is not None, "the test and the held-out patients disagree")
+            or when(box.held_up and p is not None, "the test and the held-out patients disagree")
             or too_few(case.events)
-            or when(p is None and not _rules_out(held, low), "no permutation test was run"),
-            no_gain,
-            tested,
+            or when(p is None and not _rules_out(box.held, box.low), "no permutation test was run"),
+            box.held_out_sentence(", where 1 is no difference"),
+            box.tested,
             when(
-                rules, "A search often finds a rule in noise: do not report the one that it gave."
+                box.rules,
+                "A search often finds a rule in noise: do not report the one that it gave.",
             ),
             "A small group, or a slight difference, could have been missed.",
         )
-    if rules:
-        rows = {_checks.OWN: [inside.sum(), (inside & event).sum(), own[0], np.nan, np.nan]}
-        if case.high is not None:
-            placed = case.high == (not low)
-            rows[_checks.HELD] = [placed.sum(), (placed & event).sum(), *held]
-        table = pd.DataFrame.from_dict(rows, "index", columns=["Patients", "Events", *RATIO])
-        real = finding.verdict == "positive"
-        note = (
-            f"The rule: {in_words(rules)}. Each ratio is against everyone else. For the held-out "
-            "row the search was run again without each fold, so its rule varied from fold to fold."
-        )
-        title = "The group" if real else "The rule that was tried, which is not a finding"
-        finding.tables = [Table(title, table.rename_axis("Measured"), note)]
-        finding.cautions += [
-            "The cuts are approximate, and risk may rise smoothly across them. The check is of the "
-            "search as a whole, not of each condition in the rule.",
-            _checks.SAME_STUDY,
-        ] * real
-    finding.curves += _checks.held_out_curves(case, *_names(low))
-    finding.cautions += ["The curves do not allow for other factors."] * bool(allowing)
-    finding.methods.insert(0, _method(case, side, allowing))
+    if box.rules:
+        finding.tables.insert(0, _table(case, box, finding.verdict == "positive"))
+    finding.curves += _checks.held_out_curves(case, *_names(box.low))
+    if box.allowing:
+        finding.cautions.append("The survival curves do not allow for other factors.")
     _checks.add_performance(finding, case)
     return finding
+
+
+class _Box:
+    """The rules in the user's units, their hazard ratios, and the words for them."""
+
+    def __init__(self, case: Case) -> None:
+        hunter, p = case.fit.last, case.p_value
+        self._case = case
+        self.low = hunter.risk == "low"
+        self.side = "lower" if self.low else "higher"
+        self.rules = [case.fit.rule(rule) for rule in hunter.rules_]
+        self.inside = hunter.predict(case.fit.X) == 1
+        self.own_ratio = case.ratio(self.inside)[0]
+        self.held = _checks.held_out_ratio(case, self.low)
+        _, lower, upper = self.held
+        self.held_up = upper < 1 if self.low else lower > 1
+        _, lower_c, _ = _checks.held_out_c(case)
+        if case.high is None:
+            # A report that `analyse` did not make knows only the table of its check.
+            self.held_up = lower_c > 0.5
+        self.is_unchecked = case.high is None and np.isnan(lower_c)
+        self.allowing = joined(case.fit.source(name) or name for name in adjusting(hunter))
+        self.among = f"among {case.population}" + when(
+            self.allowing, f", allowing for {self.allowing}"
+        )
+        self.tested = (
+            "" if p is None else f"Allowing for all the rules that were tried, {p_text(p)}."
+        )
+
+    def held_out_sentence(self, ending: str = "") -> str:
+        if not np.isfinite(self.held).all():
+            return _checks.concordance_sentence(self._case, "the search")
+        return (
+            "On held-out patients, the hazard ratio of the group that the search picks against "
+            f"everyone else is {with_interval(self.held)}{ending}."
+        )
+
+
+def _affirm(finding: Finding, case: Case, box: _Box) -> None:
+    """Say what was found: a threshold, or a slope that the rule only divides."""
+    hunter, inside = case.fit.last, box.inside
+    cuts, smooth = Cuts(case), SmoothModel(case)
+    rule = ", or ".join(filter(None, [cuts.in_words(), in_words(box.rules[1:])]))
+    group = f"atients with {rule} are at {box.side} risk than the rest"
+    opening = f"P{group}, {box.among}, and this held up on held-out patients."
+    shape = []
+    if smooth.curved:
+        p_shape = _shape_p(case)
+        finding.methods.append(_SHAPE_METHOD)
+        finding.tables += cuts.tables()
+        if p_shape > LEVEL:
+            opening = (
+                f"Risk {smooth.in_words()}, {box.among}, with no sign of a threshold; the "
+                "difference in risk held up on held-out patients."
+            )
+            shape = [
+                f"As a convenience only: p{group}.",
+                f"A smooth curve fits as well as any box ({p_text(p_shape)} for a threshold), so "
+                "report the curve, and not the cut. That does not rule a threshold out.",
+            ]
+            smooth.add_curves(finding)
+        else:
+            shape = [
+                f"Smooth curves that add up do not explain the risk ({p_text(p_shape)}): there is "
+                "a threshold or a sharp bend, or covariates act together."
+            ]
+    finding.say(
+        "positive",
+        [opening, box.held_out_sentence()],
+        *shape,
+        cuts.doubt(),
+        f"The group has {counted(inside.sum(), 'patient')} ({inside.mean():.0%}), with "
+        f"{counted((inside & case.data.event).sum(), 'event')}.",
+        f"On the data that the rule was fitted to, the ratio is {box.own_ratio:.2f}, which "
+        "flatters.",
+        box.tested or "No permutation test was run.",
+        "The held-out patients are from this same study, so the finding needs confirming "
+        "elsewhere.",
+    )
+    finding.split = labelled(inside, "Everyone else", "In the group")
+    finding.curves = [Curves("On the data that the rule was fitted to", finding.split)]
+    finding.found = case.fit.sources(name for each in hunter.rules_ for name in each.covariates)
+    terms = case.beside_adjusting("being in the group", inside)
+    finding.qualify(_checks.add_hazards_check(finding, case, terms))
+    finding.cautions += [
+        "The check is of the search as a whole, not of each condition in the rule.",
+        _checks.SAME_STUDY,
+    ]
+
+
+def _shape_p(case: Case) -> float:
+    """The hunter's `p_shape_`. No rule is worded without it, so it is run here if need be."""
+    hunter = case.fit.last
+    if hunter.p_shape_ is not None and hunter.n_permutations >= _FEWEST_DRAWS:
+        return float(hunter.p_shape_)
+    rng = np.random.default_rng(case.settings.get("random_state", 0))
+    return shape_p(hunter._search, _DRAWS, rng)
+
+
+def _table(case: Case, box: _Box, is_real: bool) -> Table:
+    event, inside = case.data.event, box.inside
+    rows = {_checks.OWN: [inside.sum(), (inside & event).sum(), box.own_ratio, np.nan, np.nan]}
+    if case.high is not None:
+        placed = case.high == (not box.low)
+        rows[_checks.HELD] = [placed.sum(), (placed & event).sum(), *box.held]
+    table = pd.DataFrame.from_dict(rows, "index", columns=["Patients", "Events", *RATIO])
+    note = (
+        f"The rule: {in_words(box.rules)}. Each ratio is against everyone else. For the held-out "
+        "row the search was run again without each fold, so its rule varied from fold to fold."
+    )
+    title = "The group" if is_real else "The rule that was tried, which is not a finding"
+    return Table(title, table.rename_axis("Measured"), note)
 
 
 def _rules_out(held: list[float], low: bool) -> bool:

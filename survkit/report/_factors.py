@@ -347,16 +347,9 @@ def _outside(first: Floats, second: Floats) -> Bools:
 
 
 def _add_curves(finding: Finding, case: Case, results: _Results) -> None:
-    model, curves = results.model, []
-    for term in sorted(model.columns.knots, key=lambda k: results.p[k])[:_MOST_CURVES]:
-        name = model.columns.names[term]
-        low, median, high = model.percentiles(term, [0.02, 0.5, 0.98])
-        grid = np.linspace(low, high, 100)
-        ratios = model.cox.ratios(model.between(term, grid, median))
-        x, patients = (
-            model.fit.in_users_units(name, each) for each in (grid, model.observed(term))
-        )
-        curves.append(_figures.RatioCurve(model.fit.plain_name(name), x, ratios, patients))
+    model = results.model
+    clearest = sorted(model.columns.knots, key=lambda k: results.p[k])[:_MOST_CURVES]
+    curves = [model.curve(term) for term in clearest]
     if curves:
         draw = partial(_figures.ratio_curves, curves, f"{_kind(case)} against the median")
         finding.figures["The effects that are not straight lines"] = draw

@@ -9,6 +9,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 import pandas as pd
 
+from survkit._base import Estimator
 from survkit.core._cox import fit_cox, ratio_interval
 from survkit.core._errors import counted, is_efron
 from survkit.core._rule import Rule, level_text
@@ -77,6 +78,8 @@ class Finding:
     checklist: Checklist = REMARK
     # The name of its notebook's template.
     template: str = ""
+    # Whether, if it shows nothing, it should say what the study could have shown.
+    has_power: bool = False
 
     # What stands above a negative conclusion.
     nothing: str = "A negative result"
@@ -164,7 +167,7 @@ class Case:
 
     def beside_adjusting(self, name: str, values: Any, rows: Any = slice(None)) -> Sample:
         """One column, and after it the terms that the method adjusts for, in some rows."""
-        terms = self.fit.frame[adjusting(self.fit.last, "adjust")].reset_index(drop=True)
+        terms = self.fit.frame[adjusting(self.fit.last)].reset_index(drop=True)
         while name in terms:
             name += " "
         terms.insert(0, name, np.asarray(values, dtype=np.float64))
@@ -188,10 +191,9 @@ class Case:
         return [float(each) for each in limits]
 
 
-def adjusting(estimator: Any, *settings: str) -> list[Any]:
-    """The columns that the first of these settings names."""
-    names = next((getattr(estimator, each) for each in settings if hasattr(estimator, each)), ())
-    return [names] if isinstance(names, str) else list(() if names is None else names)
+def adjusting(estimator: Any) -> list[Any]:
+    """The columns that an estimator adjusts for; none if it is another library's."""
+    return estimator._adjusting_names if isinstance(estimator, Estimator) else []
 
 
 def above_one(subdistribution: bool) -> str:

@@ -21,7 +21,11 @@ _LABELS: dict[str, tuple[str, dict[Any, str]]] = {
     "d0": ("Constant added to standard errors", {}),
     "direction": ("Look for", {"harm": "harm, or less benefit", "benefit": "more benefit"}),
     "directions": ("Ends to peel from", {}),
-    "gamma": ("Bound on the score", {"gcv": "generalised cross-validation"}),
+    "fdr": ("False discovery rate, if that sets the bound", {}),
+    "gamma": (
+        "Bound on the score",
+        {"gcv": "generalised cross-validation", "fdr": "set by the false discovery rate"},
+    ),
     "gammas": ("Bounds tried", {None: "automatic"}),
     "hazard": (
         "Competing events",

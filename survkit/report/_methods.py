@@ -6,7 +6,7 @@ import survkit
 from survkit.core._errors import counted
 from survkit.data._outcome import risk_sets
 from survkit.data._shapes import is_auto
-from survkit.report._finding import Case, Finding, adjusting, joined
+from survkit.report._finding import Case, Finding, adjusting, joined, when
 
 CITE = {
     "aalen": "(Aalen and Johansen 1978, Scand J Stat 5:141-150)",
@@ -20,10 +20,12 @@ CITE = {
     "forest": "(León, Exploratory subgroup identification in the heterogeneous Cox model)",
     "grambsch": "(Grambsch and Therneau 1994, Biometrika 81:515-526)",
     "gray": "(Gray 1988, Ann Stat 16:1141-1154)",
+    "hansen": "(Hansen 2000, Econometrica 68:575-603)",
     "harrell": "(Harrell and others 1982, JAMA 247:2543-2546)",
     "holm": "(Holm 1979, Scand J Stat 6:65-70)",
     "kaplan": "(Kaplan and Meier 1958, J Am Stat Assoc 53:457-481)",
     "meng": "(Meng and Rubin 1992, Biometrika 79:103-111)",
+    "miller": "(after Miller and Breheny 2019, Biom J 61:889-901)",
     "shrinkage": "(Emura, Chen and Chen 2012, PLoS One 7:e47627)",
 }
 SPLINES = (
@@ -49,14 +51,16 @@ def of_score(model: Any) -> str:
     if isinstance(model, survkit.DantzigCox):
         return (
             f"Covariates were selected by the Dantzig selector for the Cox model "
-            f"{CITE['dantzig']}, with a bound of {model.gamma_:.3g} on the score."
+            f"{CITE['dantzig']}, with a bound of {model.gamma_:.3g} on the score"
+            + when(model.gamma == "fdr", f", for a false discovery rate of {model.fdr:g}")
+            + "."
         )
     return f"A prognostic model was fitted by {type(model).__name__}."
 
 
 def _adjustment(model: Any) -> str:
     """How the columns of `adjust` or `unpenalized` entered the model, if there are any."""
-    if not adjusting(model, "adjust", "unpenalized") or not hasattr(model, "splines"):
+    if not adjusting(model) or not hasattr(model, "splines"):
         return ""
     columns = model._columns
     curved = joined(columns.names[sorted(columns.knots)], 20)

@@ -52,7 +52,11 @@ REASONS = {
     "threshold": "The P value at which a gene is kept. Of a list, cross-validation picks one.",
     "test": "The test of each gene. The score test is quicker, and gives nearly the same.",
     "weights": "Estimates of the effect suit columns in different units; test statistics do not.",
-    "gamma": 'A larger bound selects fewer genes. "cv" chooses it by cross-validation.',
+    "gamma": (
+        'A larger bound selects fewer genes. "cv" chooses it to predict best, and "fdr" for a list '
+        "that is mostly real."
+    ),
+    "fdr": 'With gamma="fdr", the share of noise genes that the list may be expected to hold.',
     "alpha": "The dependence for the combined score. The report covers the whole range anyway.",
     "direction": "One run tests one direction, so decide before you look.",
     "select": "Which of the candidate subgroups is named.",

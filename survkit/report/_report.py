@@ -2,7 +2,6 @@
 
 import copy
 import os
-import warnings
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -13,7 +12,14 @@ import pandas as pd
 import survkit
 from survkit._base import SubgroupEstimator
 from survkit._pickles import Stamped
-from survkit.core._errors import FAILED, QUIET, DataWarning, counted, plain_value, switched_on
+from survkit.core._errors import (
+    FAILED,
+    QUIET,
+    collected_warnings,
+    counted,
+    plain_value,
+    switched_on,
+)
 from survkit.core._markup import untypeset
 from survkit.core._types import Array
 from survkit.core._write import write
@@ -33,6 +39,7 @@ from survkit.report import (
     _score,
     _trial,
 )
+from survkit.report._could_have_seen import add_power
 from survkit.report._finding import Case, Finding, Table, Verdict, adjusting, joined, when
 
 
@@ -61,7 +68,7 @@ def _filled_adjusters(case: Case) -> list[Any]:
     """Adjusting columns with gaps, which remain if a step renamed them, or in an old report."""
     if case.model is None:
         return []
-    names = case.fit.sources(adjusting(case.fit.last, "adjust", "unpenalized"))
+    names = case.fit.sources(adjusting(case.fit.last))
     return [name for name in names if case.data.X[name].isna().any()]
 
 
@@ -205,8 +212,7 @@ class Report(Stamped):
         case = Case(
             data, self.model, self.check, self.p_value, self.settings, self._high, self._gain
         )
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", DataWarning)
+        with collected_warnings() as raised:
             finding = _answer(case)
         _qualify(finding, case, [text for text in self.warnings if FAILED in text])
         left_out = [_patients.exclusions(self.data)]
@@ -236,12 +242,26 @@ class Report(Stamped):
                 "The treatment played no part in this analysis. To allow for it, read its column "
                 "as a covariate."
             )
-        finding.cautions += [str(each.message) for each in caught]
+        finding.cautions += raised
+        return case, finding
+
+    @cached_property
+    def _explained(self) -> tuple[Case, Finding]:
+        """`_found`, with the study's power, which takes seconds and changes no verdict."""
+        case, finding = self._found
+        if finding.has_power and finding.verdict in ("negative", "inconclusive"):
+            finding = replace(
+                finding,
+                qualifiers=list(finding.qualifiers),
+                performance=list(finding.performance),
+                methods=list(finding.methods),
+            )
+            add_power(finding, case)
         return case, finding
 
     @property
     def _written(self) -> tuple[Case, Finding]:
-        case, finding = self._found
+        case, finding = self._explained
         raised = [*finding.cautions, *self.warnings]
         if finding.question == _dropout.DROPOUT:
             # This page is the very analysis that such a warning asks for.
@@ -257,6 +277,7 @@ class Report(Stamped):
     def __getstate__(self) -> dict[str, Any]:
         state = super().__getstate__()
         state.pop("_found", None)
+        state.pop("_explained", None)
         return state
 
     def __repr__(self) -> str:
@@ -284,7 +305,7 @@ class Report(Stamped):
     @property
     def conclusion(self) -> str:
         """The answer, and beneath it a list of what qualifies it."""
-        finding = self._found[1]
+        finding = self._explained[1]
         return "\n- ".join([" ".join(finding.answer), *finding.qualifiers])
 
     @property

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 import survkit
+from survkit._gene_lists import ListNoise
 from survkit._linear import Linear
 from survkit.core._errors import counted
 from survkit.data._sample import prepare
@@ -33,11 +34,28 @@ _EVENTS_FOR_GAIN = 100
 _UNLIKE_SCALES = 10
 _SLIGHT = "Covariates with a slight effect could have been missed."
 _PER_SD = "Weight per standard deviation"
+_STANDS_OUT = "Stands out"
 
 
 def clinical_columns(estimator: Any) -> list[Any]:
     """The columns that a linear model always keeps, beside those that it selects."""
-    return adjusting(estimator, "adjust", "unpenalized") if isinstance(estimator, Linear) else []
+    return adjusting(estimator) if isinstance(estimator, Linear) else []
+
+
+def _noise(estimator: Any) -> ListNoise | None:
+    return estimator._noise() if isinstance(estimator, Linear) else None
+
+
+def _chance_sentence(noise: ListNoise, table: pd.DataFrame) -> str:
+    """How much of the list is noise, and which of it is not."""
+    names = table.index[table[_STANDS_OUT] == "yes"]
+    chance = f"Chance alone could give {noise.count_in_words} of the {len(noise.genes):,} selected"
+    if not len(names):
+        return f"{chance}, and none of them stands out by itself."
+    verb = "stands" if len(names) == 1 else "stand"
+    return (
+        f"{chance}. At a false discovery rate of 10%, {len(names):,} {verb} out: {joined(names)}."
+    )
 
 
 def _weights(case: Case) -> tuple[pd.DataFrame, list[int]] | None:
@@ -60,6 +78,9 @@ def _weights(case: Case) -> tuple[pd.DataFrame, list[int]] | None:
     kept = frame.columns[source].isin(clinical_columns(last))
     if kept.any():
         table["Role"] = np.where(kept, "Clinical", "Selected")
+    if (noise := _noise(last)) is not None:
+        genes = noise.genes.reindex(last.coef_.index[used])
+        table[_STANDS_OUT] = np.where(genes["stands_out"].eq(True), "yes", "")
     order = np.lexsort((-table[_PER_SD].abs().to_numpy(), kept))
     return table.iloc[order], used[order][~kept[order]].tolist()
 
@@ -148,6 +169,7 @@ def find(case: Case) -> Finding:
         Finding("Do these covariates predict the outcome?", template="score"),
     )
     finding.checklist = TRIPOD
+    finding.has_power = True
     finding.methods.append(_methods.of_score(last))
     _checks.add_performance(finding, case)
     if case.gain is not None:
@@ -191,6 +213,17 @@ def find(case: Case) -> Finding:
             "meant to be a higher risk. The weights are not hazard ratios, and another sample "
             "would give another list."
         )
+        if selected and (noise := _noise(last)) is not None:
+            place = 1 if real else len(finding.qualifiers)
+            finding.qualifiers.insert(place, _chance_sentence(noise, table))
+            note += (
+                " Of those that stand out, at most one in ten is expected to be unrelated to the "
+                "outcome. Any of them may still only follow a covariate that matters."
+            )
+            finding.methods.append(
+                "The number of idle covariates that would be as strong as each was estimated from "
+                f"shuffled martingale residuals {_methods.CITE['miller']}."
+            )
         if getattr(getattr(last, "_columns", None), "knots", None):
             note += " The parts of a spline cannot be used by hand: predict with the saved model."
         title = "The score" if real else "The score that was tried, which is not a finding"

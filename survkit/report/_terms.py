@@ -26,6 +26,7 @@ from survkit.data._imputation import imputations
 from survkit.data._outcome import risk_sets
 from survkit.data._sample import Sample
 from survkit.data._shapes import is_auto, with_named_splines, with_needed_splines
+from survkit.report._figures import RatioCurve
 from survkit.report._finding import LEVEL, Case, told_apart
 from survkit.report._unwrap import Unwrapped
 
@@ -238,6 +239,16 @@ class TermModel:
     def percentiles(self, term: int, shares: list[float]) -> Floats:
         """Observed values at some shares of the way up."""
         return np.asarray(np.quantile(self.observed(term), shares, method="nearest"))
+
+    def curve(self, term: int) -> RatioCurve:
+        """A spline's hazard ratios against the median, in the user's units."""
+        name = self.columns.names[term]
+        low, median, high = self.percentiles(term, [0.02, 0.5, 0.98])
+        grid = np.linspace(low, high, 100)
+        ratios = self.cox.ratios(self.between(term, grid, median))
+        x = self.fit.in_users_units(name, grid)
+        patients = self.fit.in_users_units(name, self.observed(term))
+        return RatioCurve(self.fit.plain_name(name), x, ratios, patients)
 
     def turns(self, term: int) -> bool:
         """Whether a spline is clearly higher, or lower, at both ends than somewhere between."""

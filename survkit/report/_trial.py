@@ -14,6 +14,7 @@ from survkit.core._types import Bools, Floats, Ints
 from survkit.forest._estimator import DRAWS
 from survkit.report import _arms, _checks, _figures
 from survkit.report._checklists import CONSORT
+from survkit.report._cuts import Cuts
 from survkit.report._finding import (
     LEVEL,
     RATIO,
@@ -24,6 +25,7 @@ from survkit.report._finding import (
     adjusting,
     in_words,
     joined,
+    number,
     p_text,
     told_apart,
     too_few,
@@ -38,6 +40,10 @@ from survkit.report._patients import group_outcomes, round_horizon
 # An interaction takes about four times the events of a main effect.
 _FEW_EVENTS = 100
 _OWN, _CORRECTED = "The subgroup, as found", "The subgroup, partly corrected for the search"
+_BOUND_METHOD = (
+    "The bound on the subgroup's hazard ratio holds for all the candidates at once, by multiplier "
+    f"resampling, and each cut's range came from its interaction statistic {CITE['hansen']}."
+)
 
 
 def _effects(case: Case) -> pd.DataFrame:
@@ -67,6 +73,19 @@ def _stands_out(effects: pd.DataFrame, harm: bool) -> bool:
     with np.errstate(divide="ignore", invalid="ignore"):
         beta, _, upper = np.log(effects.loc[[_OWN, "Everyone else"], RATIO].to_numpy(np.float64)).T
         return bool((beta[0] - beta[1]) * (1 if harm else -1) > np.hypot(*(upper - beta)))
+
+
+def _bound_sentence(bound: float, harm: bool) -> str:
+    """What is left of the subgroup's hazard ratio once the search is allowed for."""
+    if not np.isfinite(bound):
+        return ""
+    effect = "harm" if harm else "benefit"
+    is_shown = bound > 1 if harm else bound < 1
+    return (
+        f"Allowing for the search, the subgroup's hazard ratio is at {'least' if harm else 'most'} "
+        f"{number(bound)} (one-sided 95% bound), so {effect} there is "
+        f"{when(not is_shown, 'not ')}shown."
+    )
 
 
 def _add_stability(finding: Finding, case: Case, effects: pd.DataFrame) -> None:
@@ -152,7 +171,8 @@ def find(case: Case) -> Finding:
     sought = "less well or does harm" if harm else "better"
     finding = Finding("Does the treatment harm or help someone?", template="trial", split=case.arms)
     finding.nothing, finding.checklist = "No subgroup found", CONSORT
-    allowing = joined(adjusting(search, "adjust"))
+    finding.has_power = True
+    allowing = joined(adjusting(search))
     among = f"among {case.population}" + f", allowing for {allowing}" * bool(allowing)
     _, lower, upper = overall = effects.loc["Everyone", RATIO]
     favours = "shows no clear difference between the arms"
@@ -200,6 +220,7 @@ def find(case: Case) -> Finding:
         )
     elif real:
         finding.found = case.fit.sources(search.rule_.covariates)
+        cuts = Cuts(case)
         size = f"{with_interval(effects.loc[_OWN, RATIO])}, which the search flatters"
         if _CORRECTED in effects.index:
             corrected = with_interval(effects.loc[_CORRECTED, RATIO])
@@ -208,12 +229,14 @@ def find(case: Case) -> Finding:
             "positive",
             [
                 f"{opening}, and it seems that the treatment works {sought} in patients with "
-                f"{rule}.",
+                f"{cuts.in_words()}.",
                 f"In these {effects['Patients'][_OWN]} patients, with {effects['Events'][_OWN]} "
                 f"events, the hazard ratio is {size}; in everyone else it is "
                 f"{with_interval(effects.loc['Everyone else', RATIO])}, where above 1 favours "
                 f"{words['control']}.",
             ],
+            _bound_sentence(search.hr_bound_, harm),
+            cuts.doubt(),
             overall,
             "The test does not vouch for this exact rule: it is a hypothesis for the next trial.",
             changes,
@@ -258,6 +281,8 @@ def find(case: Case) -> Finding:
     parts = {}
     if real:
         inside = search.predict(case.fit.X) == 1
+        finding.tables += cuts.tables()
+        finding.methods.append(_BOUND_METHOD)
         parts = {"The subgroup": inside, "Everyone else": ~inside}
         finding.curves += [Curves(name, case.arms[rows], rows) for name, rows in parts.items()]
     finding.tables.append(_absolute_differences(case, parts))

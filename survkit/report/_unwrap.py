@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from sklearn.pipeline import Pipeline
 
 from survkit._imputer import Imputer
+from survkit._pipelines import Parts, parts_of
 from survkit.core._rule import Condition, Rule, level_text, tidy_cut
 from survkit.core._types import Bools, Floats
 from survkit.data._columns import as_frame
@@ -40,15 +40,6 @@ class Term(NamedTuple):
     sd: float
 
 
-def innermost(model: Any) -> Any:
-    """The estimator at the heart of pipelines and searches, fitted or not."""
-    if isinstance(model, Pipeline):
-        return innermost(model[-1])
-    if hasattr(model, "best_estimator_"):
-        return innermost(model.best_estimator_)
-    return model
-
-
 @dataclass(frozen=True)
 class Unwrapped:
     """The `last` estimator, X as it reaches it, and the steps and tuning before it."""
@@ -61,16 +52,8 @@ class Unwrapped:
 
     @classmethod
     def of(cls, model: Any, original: pd.DataFrame) -> "Unwrapped":
-        X, steps, tuned = original, list[Any](), dict[str, Any]()
-        while model is not innermost(model):
-            if isinstance(model, Pipeline):
-                for _, step in model.steps[:-1]:
-                    if step not in (None, "passthrough"):
-                        X, steps = step.transform(X), [*steps, step]
-                model = model[-1]
-            else:
-                model, tuned = model.best_estimator_, tuned | model.best_params_
-        return cls(model, X, original, steps, tuned)
+        parts = parts_of(model)
+        return cls(parts.last, parts.passed(original), original, parts.steps, parts.tuned)
 
     @cached_property
     def frame(self) -> pd.DataFrame:
@@ -79,9 +62,7 @@ class Unwrapped:
 
     def passed(self, X: pd.DataFrame) -> pd.DataFrame:
         """Like `frame`, for another version of the user's table."""
-        for step in self.steps:
-            X = step.transform(X)
-        return as_frame(X)
+        return as_frame(Parts(self.last, self.steps, self.tuned).passed(X))
 
     @property
     def transforms(self) -> list[Any]:

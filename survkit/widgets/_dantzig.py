@@ -22,6 +22,8 @@ def _describe(model: DantzigCox, gamma: float) -> str:
         f"γ = {gamma:.3g} selects {row.n_selected} of {len(sizes)} columns, with norm "
         f"{row.l1:.2f}. The lasso selects {rival}, with norm {row.lasso_l1:.2f}."
     )
+    if names:
+        text += f" Chance alone would give {row.expected_false:.1f} of the {row.n_selected}."
     return f"{text} Largest: {', '.join(names)}." if names else text
 
 

@@ -55,7 +55,8 @@ def forest_panel(data: SurvivalData, **settings: Any) -> Panel:
         best = search.candidates_.iloc[0]
         return (
             f"{search.rule_}: n = {best['n']}, hazard ratio {best['hr']:.2f} uncorrected, "
-            f"consistency {best['consistency']:.2f}. {counts}"
+            f"consistency {best['consistency']:.2f}. Allowing for the search, the ratio is "
+            f"{'at most' if benefit else 'at least'} {search.hr_bound_:.2f} (95% bound). {counts}"
         )
 
     def threshold(ratio: float, low: float, high: float, label: str) -> ipywidgets.FloatSlider:

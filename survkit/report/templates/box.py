@@ -23,6 +23,13 @@ print(f"The search returned: {method.rule_ or 'no rule'}. The verdict is {report
 method.summary()
 
 # %% [markdown]
+# Unless `p_shape` is small, a smooth curve describes the risk as well as the box does. If there is a
+# threshold, it lies in these ranges, with 95% confidence.
+
+# %%
+method.edges_
+
+# %% [markdown]
 # ## The figures
 #
 # First the search's own view: how the box fared on held-out patients at each step, where it lies,
@@ -87,3 +94,10 @@ for seed in (1, 2, 3):
 # %%
 if data.X.shape[1] <= 40:
     print(survkit.report.analyse(data, survkit.baselines.CoxRegression(), random_state=0))
+
+# %% [markdown]
+# To plan a larger study, see how often it would find a group. Raise `n_sets` for a precise answer.
+
+# %%
+quick = clone(method).set_params(cv=None)
+survkit.power(quick, data, hazard_ratios=[2], n=2 * len(data), n_sets=10, random_state=0).round(2)

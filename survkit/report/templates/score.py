@@ -20,7 +20,7 @@ report = survkit.report.analyse(data, method, random_state=0)
 
 # %% [markdown]
 # A patient's score is the sum of each value times its weight. The weights are not hazard ratios,
-# and another sample of patients would give another list.
+# and another sample of patients would give another list. Name only those that stand out.
 
 # %%
 for title, table in report.tables.items():

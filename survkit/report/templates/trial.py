@@ -28,6 +28,14 @@ display(report.tables["Absolute differences"].round(1))
 print(f"The search returned: {method.rule_ or 'no rule'}. The verdict is {report.verdict}.")
 
 # %% [markdown]
+# How sure is that? The bound allows for the search, and each range says how far a cut could move.
+
+# %%
+if isinstance(method, survkit.ForestSearch) and method.rule_ is not None:
+    print(f"The 95% bound on the subgroup's hazard ratio is {method.hr_bound_:.2f}.")
+    display(method.edges_)
+
+# %% [markdown]
 # ## The figures
 #
 # First the search's own view. Its subgroup was chosen for looking extreme, so it will.

@@ -102,7 +102,7 @@ _SETTINGS: dict[str, dict[str, tuple[Any, str]]] = {
     "CopulaCox": {"alpha": ("cv", "Clayton's alpha, or cv. The report covers the whole range.")},
     "DantzigCox": {
         "unpenalized": _KNOWN,
-        "gamma": ("cv", "Larger selects fewer; cv chooses by cross-validation."),
+        "gamma": ("cv", "Larger selects fewer. cv predicts best; fdr keeps noise to a tenth."),
         **_HAZARD,
     },
     "ForestSearch": {

@@ -1,0 +1,54 @@
+"""How far each cut of a rule could move: the cuts that fit nearly as well as the best.
+
+Hansen BE (2000). Sample splitting and threshold estimation. Econometrica 68:575-603.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+from survkit.core._rule import Rule
+from survkit.core._types import Floats
+
+# Hansen's Table I: the 95th percentile of the likelihood ratio between the best and the true cut.
+_CRITICAL_VALUE = 7.35
+# From the sums (cut, part) up to each cut, of which the last holds everyone, to the chi-square
+# between the two sides of each.
+Statistic = Callable[[Floats], Floats]
+
+
+def cut_ranges(
+    rule: Rule | None, covariates: pd.DataFrame, parts: Floats, statistic: Statistic
+) -> pd.DataFrame:
+    """A 95% range for each numeric cut of a rule, with its other conditions held.
+
+    The two sides of a cut are compared among the patients who meet those other conditions, since
+    the rest may differ from both. `parts` has a row for each patient, which the statistic sums.
+    """
+    conditions = () if rule is None else rule.conditions
+    rows = []
+    for k, (name, operator, cut) in enumerate(conditions):
+        if operator not in (">", "<="):
+            continue
+        others = Rule(conditions[:k] + conditions[k + 1 :])
+        eligible = others.contains(covariates)
+        x = covariates[name].to_numpy(np.float64)[eligible]
+        # Turned so that the condition keeps the low values.
+        sign = 1 if operator == "<=" else -1
+        limits = sign * _plausible_range(sign * x, parts[eligible], statistic)
+        rows.append((name, cut, min(*limits, cut), max(*limits, cut)))
+    table = pd.DataFrame(rows, columns=["covariate", "cut", "lower", "upper"], dtype=object)
+    return table.astype({"cut": float, "lower": float, "upper": float})
+
+
+def _plausible_range(x: Floats, parts: Floats, statistic: Statistic) -> Floats:
+    """The lowest and the highest c at which the group x <= c fits nearly as well as at any."""
+    order = np.argsort(x)
+    values, counts = np.unique(x, return_counts=True)
+    sums = np.cumsum(parts[order], axis=0)[np.cumsum(counts) - 1]
+    chi2 = statistic(sums)
+    plausible = np.flatnonzero(chi2 >= chi2.max() - _CRITICAL_VALUE)
+    # A cut anywhere short of the next value makes the same group.
+    next_value = min(plausible[-1] + 1, len(values) - 1)
+    return np.asarray(values[[plausible[0], next_value]])

@@ -1,0 +1,87 @@
+"""How many columns would reach a score by chance alone.
+
+The count is of columns that are unrelated to the outcome, after Miller and Breheny (2019). They
+take each score to be normal, which fails for skewed or rare markers. Here the scores' null
+distribution comes from shuffling the martingale residuals, which also keeps any correlation.
+"""
+
+from functools import cached_property
+
+import numpy as np
+
+from survkit.core._scaled import ScaledCox
+from survkit.core._stopping import checkpoint
+from survkit.core._types import Bools, Floats
+
+# The share of noise that is expected among the columns which are said to stand out.
+STANDS_OUT = 0.1
+# Enough shuffles are drawn for this many to reach a score whose expected count is the share.
+_REACHING, _MOST_SHUFFLES = 50, 20_000
+# Null scores are counted in bins, of this many standard deviations.
+_BIN_WIDTH, _N_BINS = 0.005, 4000
+_CELLS_A_BATCH = 2_000_000
+
+
+class NoiseScores:
+    """The scores U of a model's columns, if none but those `kept` had any effect.
+
+    `null` is the fit of the kept columns alone. Counts are precise down to about `share`.
+    By default no column is kept.
+    """
+
+    def __init__(
+        self,
+        model: ScaledCox,
+        kept: Bools | None = None,
+        null: Floats | None = None,
+        share: float = STANDS_OUT,
+    ) -> None:
+        self.model = model
+        self.kept = np.zeros(model.p, dtype=np.bool_) if kept is None else kept
+        self.null = np.zeros(model.p) if null is None else null
+        self._n_shuffles = min(round(_REACHING / min(share, STANDS_OUT)), _MOST_SHUFFLES)
+
+    @cached_property
+    def _residual(self) -> Floats:
+        return self.model.at(self.null).residual
+
+    def _unexplained(self) -> Floats:
+        """The columns that are not kept, less what strata and the kept columns explain."""
+        Z = self.model.Z.copy()
+        for _, rows in self.model.sets.strata():
+            Z[rows] -= Z[rows].mean(axis=0)
+        known, others = Z[:, self.kept], Z[:, ~self.kept]
+        return np.asarray(others - known @ (np.linalg.pinv(known) @ others))
+
+    @cached_property
+    def _reaching(self) -> Floats:
+        """At each bin's lower edge, the mean number of null scores beyond it."""
+        sets, rng = self.model.sets, np.random.default_rng(0)
+        Z = self._unexplained()
+        # An order that tied patients do not take from the file, so that no count depends on it.
+        order = np.lexsort((self.model.Z.sum(axis=1).round(8), sets.event, sets.slot))
+        Z = Z[order].astype(np.float32)
+        in_bins = self._residual[order] / (np.linalg.norm(self._residual) or 1) / _BIN_WIDTH
+        in_bins = in_bins.astype(np.float32)
+        counts, batch = np.zeros(_N_BINS), max(_CELLS_A_BATCH // max(Z.shape), 1)
+        for first in range(0, self._n_shuffles, batch):
+            checkpoint()
+            size = min(batch, self._n_shuffles - first)
+            shuffled = np.array([in_bins[sets.shuffle(rng)] for _ in range(size)])
+            bins = np.minimum(np.abs(shuffled @ Z), _N_BINS - 1).astype(np.intp)
+            counts += np.bincount(bins.ravel(), minlength=_N_BINS)
+        return np.cumsum(counts[::-1])[::-1] / self._n_shuffles
+
+    def expected(self, score: Floats | float, beta: Floats) -> Floats:
+        """How many idle columns would reach a score, in the model with the coefficients `beta`."""
+        # Effects that are in the model leave smaller residuals, and so smaller null scores.
+        spread = max(float(np.linalg.norm(self.model.at(beta).residual)), 1e-6) / self.model.n
+        edges = _BIN_WIDTH * np.arange(_N_BINS)
+        return np.asarray(np.interp(score / spread, edges, self._reaching))
+
+
+def standing_out(expected: Floats) -> Bools:
+    """Benjamini and Hochberg's rule, given how many idle columns would be as strong as each."""
+    ordered = np.sort(expected)
+    passing = ordered[ordered <= STANDS_OUT * np.arange(1, len(ordered) + 1)]
+    return np.asarray(expected <= passing.max(initial=-1))
