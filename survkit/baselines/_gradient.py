@@ -1,17 +1,14 @@
 """Threshold gradient descent for the Cox model."""
 
 from collections.abc import Iterator, Sequence
-from functools import partial
 from itertools import islice
 from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
-from survkit._gene_lists import bounded_list
 from survkit.baselines._linear import TunedBaseline
 from survkit.core._errors import candidates, check_choice, check_count, check_number
-from survkit.core._noise import NoiseScores
 from survkit.core._scaled import ScaledCox
 from survkit.core._types import Floats, Seed, Ties
 from survkit.data._sample import Sample
@@ -113,10 +110,7 @@ class GradientDescentCox(TunedBaseline):
 
     def _describe_list(self, sample: Sample, model: ScaledCox, beta: Floats) -> None:
         if self.threshold_:
-            # A column moves once its score is near the largest, so the scores left are its bound.
-            bound = self.threshold_ * float(np.abs(model.score(model.at(beta))).max())
-            noise = NoiseScores(model)
-            self._defer("_list_noise", partial(bounded_list, sample.names, noise, beta, bound))
+            self._set_screened(sample, beta != 0, model.efron)
 
     def _path(self, grid: pd.Index, model: ScaledCox) -> Floats:
         path: list[Floats] = []

@@ -42,7 +42,8 @@ def test_fdr_takes_the_longest_list_within_its_share(fdr, gammas):
     fit = survkit.DantzigCox("fdr", fdr=fdr, gammas=gammas).fit(*expression(0))
     path = fit.path_
     allowed = path[path["expected_false"] <= fdr * path["n_selected"]]
-    assert len(fit.selected_) == allowed["n_selected"].max() < path["n_selected"].max()
+    assert len(fit.selected_) == allowed["n_selected"].max()
+    assert path.index[-1] not in allowed.index
     assert fit.gamma_ in allowed.index and set(fit.selected_) >= TRUE
 
 
@@ -105,8 +106,8 @@ def test_every_list_says_what_it_owes_to_chance(model):
 
 
 def test_a_screen_expects_its_threshold_of_all_genes():
-    table = survkit.CompoundCovariate(0.04, cv=None).fit(*expression(0)).summary()
-    assert table.columns.name == f"By chance: about 12 of {len(table)}"
+    table = survkit.CompoundCovariate(0.02, cv=None).fit(*expression(0)).summary()
+    assert table.columns.name == f"By chance: about 6 of {len(table)}"
 
 
 def test_a_model_that_selects_nothing_out_has_no_count():

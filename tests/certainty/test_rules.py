@@ -96,7 +96,10 @@ def test_ranges_follow_units_and_not_the_order_of_rows(kind, design):
 
     first, second = edges(X, np.arange(400)), edges(100 * X + 7, np.arange(400)[::-1])
     assert len(first) and list(first) == ["covariate", "cut", "lower", "upper"]
-    np.testing.assert_allclose(100 * first[["lower", "upper"]] + 7, second[["lower", "upper"]])
+    # A range may end at the rule's own cut, which is rounded within a gap between two patients.
+    for ours, theirs in zip(first.itertuples(), second.itertuples(), strict=True):
+        x = X[ours.covariate]
+        assert x.between(*ours[-2:]).equals((100 * x + 7).between(*theirs[-2:]))
 
 
 def test_no_rule_has_no_ranges_and_no_bound():
