@@ -44,7 +44,7 @@ def check_contents(wheel: Path) -> None:
 
 def check_lessons(folder: Path) -> None:
     source = ROOT / "notebooks"
-    patterns = ("*.py", "*.ipynb", "exercises/*.ipynb", "studies/*.ipynb", "studies/results/*.csv")
+    patterns = ("*.py", "*.ipynb", "exercises/*.ipynb", "studies/*.*", "studies/results/*.csv")
     expected = [path.relative_to(source) for pattern in patterns for path in source.glob(pattern)]
     if absent := [str(name) for name in expected if not (folder / name).is_file()]:
         sys.exit(f"survkit lab did not copy {', '.join(absent)}.")

@@ -9,12 +9,14 @@ from . import report as report
 from . import simulate as simulate
 from . import studies as studies
 from . import widgets as widgets
-from ._exercises._check import check_exercise as check_exercise
+from ._exercises import check_exercise as check_exercise
 from ._imputer import Imputer as Imputer
 from ._power._plots import plot_power as plot_power
 from ._power._simulation import power as power
 from ._store import load as load
 from ._store import save as save
+from ._support._errors import DataError as DataError
+from ._support._errors import DataWarning as DataWarning
 from .bump import BumpHunter as BumpHunter
 from .classic._groups import gray_test as gray_test
 from .classic._groups import logrank as logrank
@@ -34,8 +36,6 @@ from .compound import CompoundShrinkage as CompoundShrinkage
 from .compound import CopulaCox as CopulaCox
 from .compound import copula_graphic as copula_graphic
 from .compound import univariate_cox as univariate_cox
-from .core._errors import DataError as DataError
-from .core._errors import DataWarning as DataWarning
 from .core._rule import Rule as Rule
 from .dantzig import DantzigCox as DantzigCox
 from .dantzig import dantzig_path as dantzig_path

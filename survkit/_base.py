@@ -10,11 +10,11 @@ from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
 
 from survkit._pickles import Stamped
+from survkit._support._errors import TO_LIFELINES, DataError, is_efron
+from survkit._support._types import Array, Bools, Ints
 from survkit.classic._regression import concordance
-from survkit.core._errors import TO_LIFELINES, DataError, is_efron
 from survkit.core._rule import Rule
 from survkit.core._two_groups import logrank_z
-from survkit.core._types import Array, Bools, Ints
 from survkit.core._univariate import ColumnModels
 from survkit.data._columns import Columns
 from survkit.data._filled import complete_cases
@@ -79,6 +79,10 @@ class Estimator(Stamped, BaseEstimator):
     _refuses: tuple[str, ...] = ()
     # The setting that names the columns to adjust for, if there is one.
     _adjusts_by: str | None = None
+    # The question that a report asks of it: "score", "box", "trial", "factors" or "dropout".
+    _question = "score"
+    # The fitted attributes that `save` keeps beside the weights or rules.
+    _saved: tuple[str, ...] = ()
     _deferred: Mapping[str, Callable[[], Any]] = {}
     _loaded = False
 
@@ -96,6 +100,10 @@ class Estimator(Stamped, BaseEstimator):
 
     def _sought(self) -> Sought:
         return Sought()
+
+    def _method_sentence(self) -> str:
+        """How this fit was made, with its citation, for a report's paragraph of methods."""
+        return f"A prognostic model was fitted by {type(self).__name__}."
 
     def _complete_cases(self, X: Any, y: Any, treatment: Any = None) -> tuple[Any, Any, Any]:
         return complete_cases(X, y, self._adjusting, treatment, getattr(self, "cv", None))
@@ -216,14 +224,32 @@ class Prognostic(Estimator):
         return self.predict(X)
 
 
-class SubgroupEstimator(Estimator):
-    """Finds `rule_`, or None, in a two-arm trial."""
+class FindsRules:
+    """What `save` and `load` need of an estimator whose result is a rule, or several."""
 
     rule_: Rule | None
-    _inside: Bools
-    # 1 where harm is sought, and -1 for benefit.
+    # 1 where harm or high risk is sought, and -1 for benefit or low risk.
     _sign = 1
+
+    @property
+    def _rules(self) -> list[Rule]:
+        return [] if self.rule_ is None else [self.rule_]
+
+    def _restore(self, rules: list[Rule], sign: int) -> None:
+        self.rule_ = rules[0] if rules else None
+        self._sign = sign
+
+
+class SubgroupEstimator(FindsRules, Estimator):
+    """Finds `rule_`, or None, in a two-arm trial."""
+
+    _inside: Bools
     _indicators = False
+    _question = "trial"
+    # The P value of a test that the effect differs, if one was run; and the position of a covariate
+    # with which the effect changes steadily, if that test says so.
+    _heterogeneity: float | None = None
+    _steady: int | None = None
     # With scikit-learn's metadata routing on, a search passes the treatment to both.
     __metadata_request__fit = {"treatment": True}
     __metadata_request__score = {"treatment": True}
@@ -259,6 +285,17 @@ class SubgroupEstimator(Estimator):
     def _sought(self) -> Sought:
         return Sought("subgroup")
 
+    def _had_candidates(self) -> bool:
+        """Whether any subgroup was large enough to be considered."""
+        return True
+
+    def _corrected(self) -> list[float] | None:
+        """The subgroup's hazard ratio and limits after a correction for the search, if any."""
+        return None
+
+    def _method_sentence(self) -> str:
+        return f"A subgroup was sought by {type(self).__name__}, with no test."
+
     def predict(self, X: Any) -> Ints:
         """Say who is in the subgroup.
 
@@ -273,7 +310,7 @@ class SubgroupEstimator(Estimator):
             1 inside `rule_`, else 0; all 0 if no subgroup was found.
         """
         self._check_fitted()
-        return self._columns.members(X, [] if self.rule_ is None else [self.rule_])
+        return self._columns.members(X, self._rules)
 
     def score(self, X: Any, y: Any, treatment: Any = None, sample_weight: None = None) -> float:
         """Test the subgroup on other patients: the log-rank z between its two arms.

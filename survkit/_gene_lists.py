@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from survkit._support._types import Bools, Floats
 from survkit.core._cox import finite_fit
 from survkit.core._noise import STANDS_OUT, NoiseScores, standing_out
 from survkit.core._scaled import ScaledCox
-from survkit.core._types import Bools, Floats
 from survkit.data._sample import Sample
 
 

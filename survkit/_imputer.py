@@ -9,9 +9,9 @@ from sklearn.impute import SimpleImputer
 from sklearn.utils.validation import check_is_fitted
 
 from survkit._pickles import Stamped
-from survkit.core._errors import DataError, listing, plain_value, warn
+from survkit._support._errors import DataError, listing, plain_value, warn
+from survkit._support._types import Bools, Floats
 from survkit.core._rule import level_text
-from survkit.core._types import Bools, Floats
 from survkit.data._cells import each, tidy
 from survkit.data._columns import Columns, as_numbers, typed
 from survkit.data._filled import mark_filled

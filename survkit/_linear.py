@@ -9,13 +9,21 @@ import pandas as pd
 
 from survkit._base import Prognostic
 from survkit._gene_lists import ListNoise, screened_list
+from survkit._support._errors import (
+    QUIET,
+    DataError,
+    counted,
+    listing,
+    offenders,
+    switched_on,
+    warn,
+)
+from survkit._support._types import Bools, Floats, Ints
 from survkit.core._cox import finite_fit, fit_cox
 from survkit.core._curves import Baseline
-from survkit.core._errors import QUIET, DataError, counted, listing, offenders, switched_on, warn
 from survkit.core._folds import make_folds
 from survkit.core._likelihood import Likelihood
 from survkit.core._risk_sets import RiskSets
-from survkit.core._types import Bools, Floats, Ints
 from survkit.data._outcome import check_horizons, check_same_rows, check_strata
 from survkit.data._sample import REFITTING, Sample
 
@@ -56,6 +64,10 @@ class Linear(Prognostic):
         """Settings that repeat this fit without its tuning; None if it needs no calibrating."""
         return None
 
+    def _weights_ignore_units(self) -> bool:
+        """Whether a column's weight stays the same in other units, as a test statistic does."""
+        return False
+
     def _set_coef(
         self, sample: Sample, coef: Floats, efron: bool, kept: Bools | None = None
     ) -> None:
@@ -66,8 +78,10 @@ class Linear(Prognostic):
             log_hazard = Likelihood(sample.sets, sample.X @ coef, efron).log_baseline()
             self._hazards = Hazards(coef.copy(), Baseline.of(sample.sets, log_hazard))
             return
-        quiet = {"progress": False, "n_jobs": None} if hasattr(self, "progress") else {}
-        twin = type(self)(**self.get_params() | quiet | frozen)
+        settings = self.get_params() | frozen
+        if "progress" in settings:
+            settings |= {"progress": False, "n_jobs": None}
+        twin = type(self)(**settings)
         kept = np.zeros(len(coef), dtype=np.bool_) if kept is None else kept
         self._defer("_hazards", partial(twin._calibrate, sample, coef * ~kept, efron, kept))
 
@@ -182,7 +196,7 @@ class Linear(Prognostic):
         -------
         Figure
         """
-        from survkit.core._plotting import bar_figure
+        from survkit._draw._plotting import bar_figure
 
         self._check_fitted()
         return bar_figure(self.coef_, "Coefficient")

@@ -34,7 +34,7 @@ class Stamped:
         return {**vars(self), "_format": FORMAT}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        from survkit.core._errors import DataError
+        from survkit._support._errors import DataError
 
         vars(self).update(state)
         if (stamp := vars(self).pop("_format", 0)) > FORMAT:
@@ -43,6 +43,9 @@ class Stamped:
             _add_new_settings(self)
         if stamp < 1:
             _from_unstamped(self)
+        if stamp < 2 and "trajectory_" in vars(self):
+            # Bump hunting kept its direction only in its search.
+            vars(self)["_sign"] = int(vars(self)["_search"].sign)
 
 
 def _add_new_settings(stored: Any) -> None:

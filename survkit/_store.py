@@ -14,30 +14,25 @@ from sklearn.pipeline import make_pipeline
 from sklearn.utils.validation import check_is_fitted
 
 import survkit
-from survkit._base import SubgroupEstimator
+from survkit._base import FindsRules
 from survkit._imputer import Imputer
 from survkit._linear import Hazards, Linear
 from survkit._pipelines import parts_of
+from survkit._support._errors import DataError, listing, plain_value, warn
+from survkit._support._write import write
 from survkit.core._curves import Baseline
-from survkit.core._errors import DataError, listing, plain_value, warn
 from survkit.core._risk_sets import step_values
 from survkit.core._rule import Rule, level_text
-from survkit.core._write import write
 from survkit.data._columns import Columns
 from survkit.data._outcome import check_horizons
 
 _FORMAT, _VERSION = "survkit-model", 2
-# The fitted attributes that are kept beside the weights or rules, where an estimator has them.
-_RESULTS = (
-    *("selected_", "unpenalized_", "_adjusted", "threshold_", "a_", "alpha_", "tau_", "gamma_"),
-    *("n_steps_", "p_value_", "p_heterogeneity_", "p_shape_", "hr_bound_"),
-)
 _AGAIN = "Get another copy, or save the model again."
 
 
 def _estimators() -> dict[str, type]:
     """The only classes that a file can name."""
-    kinds = (Linear, SubgroupEstimator, survkit.BumpHunter)
+    kinds = (Linear, FindsRules)
     packages: list[Any] = [survkit, survkit.baselines]
     found = [getattr(each, name) for each in packages for name in each.__all__ if name[0].isupper()]
     return {kind.__name__: kind for kind in found if issubclass(kind, kinds)}
@@ -169,7 +164,10 @@ def _settings_out(model: Any) -> dict[str, Any]:
 
 
 def _model_out(model: Any, times: Any) -> dict[str, Any]:
-    results = {name: _encoded(getattr(model, name)) for name in _RESULTS if hasattr(model, name)}
+    # A model that was loaded from an earlier release's file lacks the newer results.
+    results = {
+        name: _encoded(getattr(model, name)) for name in model._saved if hasattr(model, name)
+    }
     stored: dict[str, Any] = {"estimator": type(model).__name__, "settings": _settings_out(model)}
     stored |= {"columns": _columns_out(model._columns), "results": results}
     if isinstance(model, Linear):
@@ -177,23 +175,21 @@ def _model_out(model: Any, times: Any) -> dict[str, Any]:
             "coef": _encoded(model.coef_),
             "curves": _curves_out(model._hazards, times),
         }
-    rules = getattr(model, "rules_", [] if model.rule_ is None else [model.rule_])
     stored["rules"] = [
         [
             [_encoded(name), op, [*map(_level, value)] if op.endswith("in") else _level(value)]
             for name, op, value in rule.conditions
         ]
-        for rule in rules
+        for rule in model._rules
     ]
-    sign = model._search.sign if hasattr(model, "trajectory_") else model._sign
-    return stored | {"sign": int(sign)}
+    return stored | {"sign": int(model._sign)}
 
 
 def _model_in(stored: Mapping[str, Any]) -> Any:
     settings = {name: _decoded(value) for name, value in stored["settings"].items()}
     model = _estimators()[stored["estimator"]](**settings)
     columns, results = _columns_in(model, stored["columns"]), stored["results"]
-    vars(model).update({name: _decoded(results[name]) for name in _RESULTS if name in results})
+    vars(model).update({name: _decoded(results[name]) for name in model._saved if name in results})
     model._loaded = True
     if isinstance(model, Linear):
         names = columns.design_names
@@ -202,9 +198,9 @@ def _model_in(stored: Mapping[str, Any]) -> Any:
         return model
     rules = [Rule(rule) for rule in _decoded(stored["rules"])]
     columns.positions([name for rule in rules for name in rule.covariates], "A rule")
-    model.rule_, model._sign = rules[0] if rules else None, {1: 1, -1: -1}[stored["sign"]]
-    if isinstance(model, survkit.BumpHunter):
-        model.rules_ = rules
+    if stored["sign"] not in (1, -1):
+        raise ValueError("The sign is neither 1 nor -1.")
+    model._restore(rules, stored["sign"])
     return model
 
 

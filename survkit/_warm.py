@@ -9,8 +9,8 @@ from contextlib import suppress
 from typing import IO, Any
 
 import survkit
-from survkit.core._cache_folders import writable_folder
-from survkit.core._processes import apart_from_users_folder
+from survkit._runtime._cache_folders import writable_folder
+from survkit._runtime._processes import apart_from_users_folder
 
 _started = False
 

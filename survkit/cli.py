@@ -13,14 +13,16 @@ from pathlib import Path
 
 import survkit
 from survkit import _warm
-from survkit.core._bundled import bundled
-from survkit.core._cache_folders import writable_folder
-from survkit.core._processes import apart_from_users_folder
+from survkit._runtime._cache_folders import writable_folder
+from survkit._runtime._processes import apart_from_users_folder
+from survkit._support._bundled import bundled
 
 __all__ = ["main"]
 
 _FIRST = "00_start_here.ipynb"
 _STUDENT = "exercises"
+# The self-checks read survkit's own answers, so a copy of those would only mislead.
+_NOT_COPIED = ("__pycache__", "checkpoints", "answers")
 # What was last copied, which tells a lesson that is merely old from one that the user changed.
 _RECORD = ".survkit-lessons.json"
 
@@ -34,8 +36,8 @@ def _lessons(source: Path, student: bool) -> list[list[Path]]:
     groups = defaultdict(list)
     for path in sorted((source / _STUDENT if student else source).rglob("*")):
         name = path.relative_to(source)
-        passing = any(part[0] in "._" or part == "checkpoints" for part in name.parts)
-        if path.is_file() and not passing:
+        is_skipped = any(part.startswith(".") or part in _NOT_COPIED for part in name.parts)
+        if path.is_file() and not is_skipped:
             groups[name.with_suffix(".py") if name.suffix == ".ipynb" else name].append(name)
     return list(groups.values())
 

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from survkit.core._errors import DataError, check_count, plain_value
-from survkit.core._resample import parallel_results
+from survkit._runtime._resample import parallel_results
+from survkit._support._errors import DataError, check_count, plain_value
 
 __all__ = ["run", "summarise"]
 

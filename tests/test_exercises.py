@@ -17,8 +17,8 @@ import pytest
 from helpers import ROOT
 
 import survkit
-from survkit._exercises import _check
-from survkit._exercises._check import Answer, Mistake, exercises
+from survkit import _exercises
+from survkit._exercises import Answer, Mistake, exercises
 
 LESSONS = sorted(ROOT.glob("notebooks/[0-9][0-9]_*.py"))
 each_lesson = pytest.mark.parametrize("source", LESSONS, ids=lambda path: path.stem)
@@ -205,13 +205,13 @@ def test_checks_are_narrow_and_give_nothing_away(source):
 )
 def test_an_answer_may_come_in_any_form(right, given, expected, monkeypatch):
     answer = Answer("x", right, "General.", [Mistake("x = -1", -1, "Particular.")])
-    monkeypatch.setattr(_check, "exercises", lambda lesson: {1: [answer]})
+    monkeypatch.setattr(_exercises, "exercises", lambda lesson: {1: [answer]})
     assert expected in said(0, 1, {"x": given})
 
 
 def test_an_object_that_cannot_be_read_gets_a_hint(monkeypatch):
     answer = Answer("x", 3, "Fit it.", read=lambda fit: fit.step_)
-    monkeypatch.setattr(_check, "exercises", lambda lesson: {1: [answer]})
+    monkeypatch.setattr(_exercises, "exercises", lambda lesson: {1: [answer]})
     assert said(0, 1, {"x": survkit.BumpHunter()}).endswith("object asked for. Fit it.")
 
 

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from survkit._base import Estimator
+from survkit._support._types import Array, Floats, Ints
 from survkit.core._cox import side_by_side
 from survkit.core._redeal import NullModel, redeal, with_strongest
-from survkit.core._types import Array, Floats, Ints
 from survkit.data._outcome import design_of, make_y, sort_outcomes
 from survkit.data._sample import prepare
 

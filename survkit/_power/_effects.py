@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from survkit._base import Sought
-from survkit.core._errors import DataError, warn
+from survkit._linear import Linear
+from survkit._support._errors import DataError, warn
+from survkit._support._types import Bools, Floats
 from survkit.core._rule import Condition, Rule
-from survkit.core._types import Bools, Floats
 from survkit.data._columns import Columns
 
 # How many covariates have an effect in a score.
@@ -54,7 +55,7 @@ class Slopes:
 
     def overlap(self, fitted: Any, X: pd.DataFrame) -> float:
         """Jaccard's index between the covariates planted and those selected, if that is known."""
-        if not (hasattr(fitted, "coef_") and hasattr(fitted, "_columns")):
+        if not isinstance(fitted, Linear):
             return np.nan
         columns: Columns = fitted._columns
         used = columns.design_source[fitted.coef_.to_numpy() != 0]

@@ -3,8 +3,8 @@
 import pandas as pd
 from matplotlib.axes import Axes
 
-from survkit.core._errors import DataError
-from survkit.core._plotting import BLUE, GREY, RED, axes
+from survkit._draw._plotting import BLUE, GREY, RED, axes
+from survkit._support._errors import DataError
 
 _RATIOS = {
     "box": "Hazard ratio of {share:.0%} of the patients against the rest",

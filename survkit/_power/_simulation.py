@@ -16,8 +16,8 @@ from survkit._imputer import Imputer
 from survkit._pipelines import parts_of
 from survkit._power._cohort import Cohort
 from survkit._power._effects import N_ACTIVE, Group, Slopes, draw_groups, draw_slopes
-from survkit.baselines import CoxRegression
-from survkit.core._errors import (
+from survkit._runtime._resample import generator, resample
+from survkit._support._errors import (
     QUIET,
     REFITTING,
     DataError,
@@ -29,8 +29,8 @@ from survkit.core._errors import (
     switched_on,
     warn,
 )
-from survkit.core._resample import generator, resample
-from survkit.core._types import Floats, Seed
+from survkit._support._types import Floats, Seed
+from survkit.baselines import CoxRegression
 from survkit.data._filled import unmarked, with_gaps
 from survkit.evaluate._predictions import Validation
 from survkit.evaluate._validate import holds_up

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from survkit._linear import Linear
+from survkit._support._errors import DataError, is_efron, listing, warn_of_failure
+from survkit._support._types import Bools, Hazard, Names, Ties
 from survkit.classic._regression import warn_of_redundant
 from survkit.core._cox import finite_fit
-from survkit.core._errors import DataError, is_efron, listing, warn_of_failure
-from survkit.core._types import Bools, Hazard, Names, Ties
 from survkit.data._sample import Sample
 
 
@@ -45,6 +45,8 @@ class CoxRegression(Linear):
     >>> round(survkit.baselines.CoxRegression().fit(data.X, data.y).score(data.X, data.y), 2)
     0.74
     """
+
+    _question = "factors"
 
     def __init__(
         self, *, splines: Names = (), hazard: Hazard = "cause", ties: Ties = "efron"

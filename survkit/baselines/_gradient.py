@@ -7,10 +7,10 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
+from survkit._support._errors import candidates, check_choice, check_count, check_number
+from survkit._support._types import Floats, Seed, Ties
 from survkit.baselines._linear import TunedBaseline
-from survkit.core._errors import candidates, check_choice, check_count, check_number
 from survkit.core._scaled import ScaledCox
-from survkit.core._types import Floats, Seed, Ties
 from survkit.data._sample import Sample
 
 _STEPS = [0, 1, 2, 3, 5, 7, 10, 15, 20, 30, 40, 50, 70, 100, 140, 200]
@@ -72,6 +72,8 @@ class GradientDescentCox(TunedBaseline):
     >>> survkit.baselines.GradientDescentCox(1.0, n_steps=1).fit(data.X, data.y).selected_
     ['AL080059']
     """
+
+    _saved = ("selected_", "threshold_", "n_steps_")
 
     def __init__(
         self,

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from survkit._runtime._resample import generator
+from survkit._support._errors import DataError, check_count, check_number
+from survkit._support._types import Floats, Seed
 from survkit.baselines._leaves import LeafEstimator
-from survkit.core._errors import DataError, check_count, check_number
-from survkit.core._resample import generator
-from survkit.core._types import Floats, Seed
 from survkit.data._outcome import sorted_like
 from survkit.data._sample import Sample, Trial
 from survkit.trees._axes import TreeAxes

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from survkit._base import SubgroupEstimator
-from survkit.core._errors import check_count, check_number
+from survkit._support._errors import check_count, check_number
+from survkit._support._types import Floats
 from survkit.core._risk_sets import DESIGNS
 from survkit.core._rule import NO_SUBGROUP
-from survkit.core._types import Floats
 from survkit.trees._axes import TreeAxes, Turn
 
 if TYPE_CHECKING:
@@ -71,8 +71,8 @@ class LeafEstimator(SubgroupEstimator):
         -------
         Figure
         """
-        from survkit.core._curve_plots import draw_arms
-        from survkit.core._plotting import GREY, RED, new_figure, wrapped
+        from survkit._draw._curve_plots import draw_arms
+        from survkit._draw._plotting import GREY, RED, new_figure, wrapped
 
         self._check_fitted()
         figure, (ax, inside, outside) = new_figure(3)

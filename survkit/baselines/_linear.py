@@ -8,11 +8,11 @@ import pandas as pd
 from sklearn.base import clone
 
 from survkit._linear import Linear
-from survkit.core._errors import DataError, is_efron
+from survkit._runtime._resample import generator
+from survkit._support._errors import DataError, is_efron
+from survkit._support._types import Floats, Seed, Ties
 from survkit.core._folds import make_folds
-from survkit.core._resample import generator
 from survkit.core._scaled import ScaledCox, path_cvl, warn_of_untried
-from survkit.core._types import Floats, Seed, Ties
 from survkit.data._sample import Sample
 
 
@@ -20,6 +20,7 @@ class LinearBaseline(Linear):
     """A comparator that estimates its coefficients on standardised columns."""
 
     ties: Ties
+    _saved: tuple[str, ...] = ("selected_",)
 
     def _estimate(self, model: ScaledCox, X: Floats) -> Floats:
         raise NotImplementedError

@@ -8,17 +8,18 @@ import numpy as np
 import pandas as pd
 
 from survkit._gene_lists import bounded_list
+from survkit._runtime._stopping import stoppable
+from survkit._support._errors import candidates
+from survkit._support._types import Floats, Seed, Ties
 from survkit.baselines._linear import TunedBaseline
-from survkit.core._errors import candidates
 from survkit.core._lasso import lasso
+from survkit.core._likelihood import Likelihood
+from survkit.core._newton import maximise
 from survkit.core._noise import NoiseScores
 from survkit.core._scaled import ScaledCox
-from survkit.core._stopping import stoppable
-from survkit.core._types import Floats, Seed, Ties
 from survkit.data._sample import Sample
 
 _GRID_POINTS = 25
-_MAX_STEPS = 100
 
 
 class _Penalised(TunedBaseline):
@@ -53,20 +54,21 @@ class _Penalised(TunedBaseline):
 
 def _ridge(model: ScaledCox, scores: Floats, penalty: float, theta: Floats) -> Floats:
     """Newton's method on the principal component `scores`, from `theta`."""
-    weight, state = model.n * penalty, model.likelihood(scores @ theta)
-    for _ in range(_MAX_STEPS):
-        slope = state.residual @ scores - weight * theta
-        step = np.linalg.solve(state.information(scores) + weight * np.eye(len(theta)), slope)
-        if step @ slope < 1e-9:
-            return theta + step
-        floor = state.loglik - weight / 2 * theta @ theta
-        for _ in range(40):
-            trial, step = theta + step, step / 2
-            state = model.likelihood(scores @ trial)
-            if state.loglik - weight / 2 * trial @ trial >= floor:
-                break
-        theta = trial
-    return np.full(len(theta), np.nan)
+    weight = model.n * penalty
+
+    def at(theta: Floats) -> Likelihood:
+        return model.likelihood(scores @ theta)
+
+    def value(theta: Floats, state: Likelihood) -> float:
+        return state.loglik - weight / 2 * float(theta @ theta)
+
+    def direction(theta: Floats, state: Likelihood) -> tuple[Floats, Floats]:
+        gradient = state.residual @ scores - weight * theta
+        information = state.information(scores) + weight * np.eye(len(theta))
+        return gradient, np.asarray(np.linalg.solve(information, gradient), np.float64)
+
+    summit = maximise(theta, at(theta), at, value, direction, 1e-9)
+    return summit.beta + summit.step if summit.converged else np.full(len(theta), np.nan)
 
 
 class RidgeCox(_Penalised):

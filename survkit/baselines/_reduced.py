@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from survkit._support._errors import check_count, warn
+from survkit._support._types import Floats, Ties
 from survkit.baselines._linear import LinearBaseline
 from survkit.core._cox import fit_cox
-from survkit.core._errors import check_count, warn
 from survkit.core._scaled import ScaledCox
-from survkit.core._types import Floats, Ties
 from survkit.core._univariate import ColumnModels
 from survkit.data._sample import Sample
 

@@ -9,14 +9,14 @@ from sklearn.cluster import KMeans
 
 from survkit._base import Prognostic
 from survkit._linear import Linear
+from survkit._runtime._resample import generator
+from survkit._runtime._stopping import stoppable
+from survkit._support._errors import check_count
+from survkit._support._types import Bools, Floats, Ints, Seed
 from survkit.baselines._cox import CoxRegression  # noqa: F401 (released pickles look for it here)
 from survkit.baselines._tuning import best_by_concordance
 from survkit.core._cox import finite_fit, standardise
-from survkit.core._errors import check_count
-from survkit.core._resample import generator
-from survkit.core._stopping import stoppable
 from survkit.core._two_groups import logrank_z
-from survkit.core._types import Bools, Floats, Ints, Seed
 from survkit.core._univariate import ColumnModels
 from survkit.data._sample import Sample
 
@@ -183,6 +183,6 @@ class SupervisedClustering(_Screened):
         -------
         Figure
         """
-        from survkit.core._plotting import bar_figure
+        from survkit._draw._plotting import bar_figure
 
         return bar_figure(self.summary()["gap"], "Riskier centre minus the other (SD)")

@@ -7,12 +7,12 @@ import pandas as pd
 from joblib import effective_n_jobs
 
 from survkit._base import Prognostic
+from survkit._runtime._resample import generator
+from survkit._runtime._stopping import items_per_call, stoppable
+from survkit._support._errors import check_count
+from survkit._support._types import Array, Floats, Seed
 from survkit.baselines._optional import sksurv
 from survkit.baselines._tuning import best_by_concordance
-from survkit.core._errors import check_count
-from survkit.core._resample import generator
-from survkit.core._stopping import STRIDE, stoppable
-from survkit.core._types import Array, Floats, Seed
 from survkit.data._outcome import make_y
 from survkit.data._sample import Sample
 
@@ -66,7 +66,7 @@ class _Trees(Prognostic):
         -------
         Figure
         """
-        from survkit.core._plotting import bar_figure
+        from survkit._draw._plotting import bar_figure
 
         return bar_figure(self.summary()["splits"], "Splits")
 
@@ -186,7 +186,7 @@ class SurvivalForest(_Trees):
         )
         # A warm start grows the same trees a few at a time, so few grow on after Ctrl-C.
         steps, outcome = n * n * p**0.5, make_y(sample.sets.time, sample.sets.event)
-        size = effective_n_jobs(self.n_jobs) * max(int(100 * STRIDE / steps), 4)
+        size = effective_n_jobs(self.n_jobs) * max(items_per_call(steps / 100), 4)
         for grown in range(0, n_trees, size):
             forest.set_params(n_estimators=min(grown + size, n_trees))
             stoppable(steps * min(size, n_trees), forest.fit, sample.X, outcome)

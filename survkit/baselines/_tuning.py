@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from survkit._support._types import Array, Bools
 from survkit.core._concordance import harrell_c
 from survkit.core._folds import make_folds
 from survkit.core._risk_sets import RiskSets
-from survkit.core._types import Array, Bools
 
 
 def best_by_concordance(

@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 from sklearn.tree import DecisionTreeRegressor
 
+from survkit._runtime._resample import generator
+from survkit._runtime._stopping import stoppable
+from survkit._support._errors import check_count, check_number
+from survkit._support._types import Array, Bools, Floats, Seed
 from survkit.baselines._leaves import LeafEstimator
-from survkit.core._errors import check_count, check_number
-from survkit.core._resample import generator
 from survkit.core._risk_sets import RiskSets
-from survkit.core._stopping import stoppable
-from survkit.core._types import Array, Bools, Floats, Seed
 from survkit.data._outcome import check_horizons
 from survkit.data._sample import Sample, Trial
 from survkit.trees._axes import TreeAxes, Turn

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from survkit._support._types import Array, Floats, Ints
 from survkit.core._rule import Condition, Rule, tidy_cut
-from survkit.core._types import Array, Floats, Ints
 from survkit.data._columns import Columns
 
 

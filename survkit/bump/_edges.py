@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 from scipy.special import rel_entr
 
+from survkit._support._types import Bools, Floats
 from survkit.bump._search import BoxSearch
 from survkit.core._cox import finite_fit, side_by_side
 from survkit.core._edges import cut_ranges
 from survkit.core._likelihood import Likelihood
 from survkit.core._rule import Rule
-from survkit.core._types import Bools, Floats
 
 
 def box_edges(search: BoxSearch, rule: Rule | None, inside: Bools) -> pd.DataFrame:

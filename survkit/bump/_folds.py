@@ -5,15 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from survkit._runtime._jit import kernel
+from survkit._runtime._stopping import items_per_call
+from survkit._support._types import Array, Bools, Floats, Ints
 from survkit.bump._axes import Faces
 from survkit.bump._measure import BoxSettings
 from survkit.bump._peel import CRITERIA, Path, peel
 from survkit.core._counts import FollowUp, rows_of
-from survkit.core._jit import kernel
-from survkit.core._types import Array, Bools, Floats, Ints
-
-# Rows times faces times steps in one call, which Ctrl-C cannot interrupt.
-_CELLS_A_CALL = 20_000_000
 
 
 class FoldSetup(NamedTuple):
@@ -58,7 +56,7 @@ def train_folds(
     )
     # A hazard ratio takes several passes.
     cells = faces.values.size * len(active) * (8 if CRITERIA[settings.criterion] == "lhr" else 1)
-    steps, stride = 0, max(_CELLS_A_CALL // cells, 1)
+    steps, stride = 0, items_per_call(cells / 2)
     while True:
         most = steps + stride
         steps = _peel_folds(faces, follow_up, folds, settings, paths, steps, most)

@@ -9,17 +9,17 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 import pandas as pd
 
-from survkit._base import Prognostic, Sought
+from survkit._base import FindsRules, Prognostic, Sought
+from survkit._runtime._resample import generator, permutation_p, resample
+from survkit._support._errors import check_count, warn
+from survkit._support._types import Floats, Ints, Names, Seed, Ties
 from survkit.bump import _tables
 from survkit.bump._edges import box_edges
 from survkit.bump._measure import INFINITE, LRT, SIGNED_LRT, SUPPORT
 from survkit.bump._search import BoxSearch, Peeling, finite_mean
 from survkit.bump._settings import check_settings
 from survkit.bump._shape import shape_p
-from survkit.core._errors import check_count, warn
-from survkit.core._resample import generator, permutation_p, resample
 from survkit.core._rule import Rule
-from survkit.core._types import Floats, Ints, Names, Seed, Ties
 from survkit.data._sample import Sample
 
 if TYPE_CHECKING:
@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 _BEYOND_CHANCE = 25.0
 
 
-class BumpHunter(Prognostic):
+class BumpHunter(FindsRules, Prognostic):
     """Find a box of patients at extreme risk, by peeling the others away.
 
     Parameters
@@ -135,6 +135,8 @@ class BumpHunter(Prognostic):
 
     _indicators = False
     _adjusts_by = "adjust"
+    _question = "box"
+    _saved = ("n_steps_", "p_value_", "p_shape_")
     # The number of draws for `p_shape_`, and their seed.
     _shape_draws: tuple[int, int] | None = None
 
@@ -191,6 +193,7 @@ class BumpHunter(Prognostic):
 
     def _fit(self, sample: Sample) -> None:
         search = self._search = check_settings(self, sample)
+        self._sign = int(search.sign)
         rng = generator(self.random_state)
         self._path = search.whole(refined=False)
         self.trajectory_ = _tables.trajectory(search, self._path)
@@ -331,8 +334,15 @@ class BumpHunter(Prognostic):
 
     def _risk(self, X: Any) -> Ints:
         inside = self.predict(X)
-        sign = self._sign if self._loaded else self._search.sign
-        return inside if sign > 0 else 1 - inside
+        return inside if self._sign > 0 else 1 - inside
+
+    @property
+    def _rules(self) -> list[Rule]:
+        return self.rules_
+
+    def _restore(self, rules: list[Rule], sign: int) -> None:
+        super()._restore(rules, sign)
+        self.rules_ = rules
 
     def rule_at(self, step: int) -> Rule:
         """The unrefined box at one step of `trajectory_`.

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from survkit._runtime._jit import inline_kernel, kernel
+from survkit._support._types import Array, Bools, Floats
 from survkit.core._counts import Counts, FollowUp, event_free, recount, rows_of, tally
-from survkit.core._jit import inline_kernel, kernel
 from survkit.core._two_groups import group_z, log_hazard_ratio, score_information
-from survkit.core._types import Array, Bools, Floats
 
 END_POINTS = ("support", "z", "lrt", "lhr", "cer", "meft", "mefp", "efp", "eft")
 # Two more columns stay inside the library: the chi-square with the hunt's sign, and the share of

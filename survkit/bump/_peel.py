@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from survkit._runtime._jit import inline_kernel, kernel
+from survkit._support._types import Array, Bools, Floats, Ints
 from survkit.bump._axes import Faces
 from survkit.bump._measure import BoxSettings, box_lhr, keep
 from survkit.core._counts import Counts, FollowUp, copy_counts, recount, rows_of, tally
-from survkit.core._jit import inline_kernel, kernel
 from survkit.core._two_groups import group_z
-from survkit.core._types import Array, Bools, Floats, Ints
 
 CRITERIA = ("lrt", "chs", "lhr")
 _LRT, _CHS, _LHR = range(3)

@@ -9,11 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Rectangle
 from matplotlib.ticker import MaxNLocator
 
-from survkit.bump._measure import END_POINTS
-from survkit.bump._tables import finite_mean, finite_sd
-from survkit.core._curve_plots import draw_group, mark_unadjusted
-from survkit.core._errors import check_choice, check_count
-from survkit.core._plotting import (
+from survkit._draw._curve_plots import draw_group, mark_unadjusted
+from survkit._draw._plotting import (
     BLUE,
     GREY,
     RED,
@@ -26,8 +23,11 @@ from survkit.core._plotting import (
     say,
     wrapped,
 )
+from survkit._support._errors import check_choice, check_count
+from survkit._support._types import Bools, Fitted, Floats
+from survkit.bump._measure import END_POINTS
+from survkit.bump._tables import finite_mean, finite_sd
 from survkit.core._rule import Rule
-from survkit.core._types import Bools, Fitted, Floats
 
 _NEEDS_CV = "This figure needs cross-validation:\nfit with cv=5."
 _MOST_TRACES = 6

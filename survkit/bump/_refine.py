@@ -9,16 +9,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from survkit._runtime._jit import inline_kernel, kernel
+from survkit._runtime._stopping import in_parts
+from survkit._support._types import Array, Bools, Floats, Ints
 from survkit.bump._axes import Faces
 from survkit.core._counts import rows_of
-from survkit.core._jit import inline_kernel, kernel
-from survkit.core._types import Array, Bools, Floats, Ints
 
 # What each further level of a categorical costs, once its first has paid the full penalty.
 _LEVEL_PENALTY = 2.0
 _MOST_SWEEPS = 50
-# Rows times faces times steps in one call, which Ctrl-C cannot interrupt.
-_CELLS_A_CALL = 20_000_000
 
 
 class ExcessEvents(NamedTuple):
@@ -201,6 +200,6 @@ def refine(cuts: Floats, faces: Faces, excess: ExcessEvents, fold: Training) -> 
     """
     first, last, best = np.full((3, cuts.shape[1]), math.inf)
     trail = _Trail(first, last, np.empty(_MOST_SWEEPS * len(best) + 1), np.zeros(1, np.int64))
-    value, stride = 0.0, max(_CELLS_A_CALL // faces.values.size, 1)
-    for step in range(0, len(cuts), stride):
-        value = _refine_steps(cuts[step : step + stride], faces, excess, fold, trail, best, value)
+    value = 0.0
+    for steps in in_parts(len(cuts), faces.values.size / 2):
+        value = _refine_steps(cuts[steps], faces, excess, fold, trail, best, value)

@@ -11,11 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from survkit._runtime._jit import as_matrix, vector_exp, vector_kernel
+from survkit._runtime._stopping import in_parts
+from survkit._support._types import Array, Bools, Floats, Ints
 from survkit.bump._axes import BoxAxes
 from survkit.core._cox import side_by_side
-from survkit.core._jit import as_matrix, vector_exp, vector_kernel
 from survkit.core._risk_sets import RiskSets
-from survkit.core._types import Array, Bools, Floats, Ints
 
 _BINS = 6
 # With more covariates than this, each set of residuals pairs only its best few.
@@ -25,8 +26,6 @@ _ALL_PAIRED, _BEST_PAIRED = 12, 6
 _SINGLE, _SECOND_EDGE, _EFFECT_SD = 0.1, 0.35, 0.8
 # Allowing for more strata than this in a box's scale costs more time than it gains power.
 _MOST_STRATA = 30
-# Products in one call, which Ctrl-C cannot interrupt.
-_WORK_A_CALL = 200_000_000
 
 
 @dataclass(frozen=True)
@@ -199,9 +198,8 @@ class BoxScan:
 
         def visit(j: int, k: int) -> None:
             grid = self._grid((j,) if k < 0 else (j, k))
-            stride = max(_WORK_A_CALL // (len(grid.cell) + len(grid.cost) * grid.first.shape[1]), 1)
-            for first in range(0, count, stride):
-                part = slice(first, first + stride)
+            products = len(grid.cell) + len(grid.cost) * grid.first.shape[1]
+            for part in in_parts(count, products / 20):
                 _visit(grid, j, k, residuals[part], paired[part], found[part], box[part])
 
         for j in np.flatnonzero(paired.any(axis=0)).tolist():

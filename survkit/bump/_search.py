@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from survkit._support._errors import DataError
+from survkit._support._types import Array, Bools, Floats, Ints
 from survkit.bump._axes import BoxAxes, Faces
 from survkit.bump._folds import FoldSetup, members, train_folds
 from survkit.bump._measure import CER, LHR, SIGNED_LRT, BoxSettings, curve_points, measure
@@ -15,13 +17,11 @@ from survkit.bump._refine import ExcessEvents, Training, refine
 from survkit.bump._scan import BoxScan
 from survkit.core._counts import FollowUp, whole_risks
 from survkit.core._cox import finite_fit
-from survkit.core._errors import DataError
 from survkit.core._folds import make_folds
 from survkit.core._likelihood import Likelihood
 from survkit.core._redeal import NullModel
 from survkit.core._risk_sets import RiskSets
 from survkit.core._two_groups import logrank_z
-from survkit.core._types import Array, Bools, Floats, Ints
 from survkit.core._univariate import ColumnModels
 
 

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from survkit._support._errors import DataError, check_choice, check_count, check_number, is_efron
+from survkit._support._types import Bools
 from survkit.bump._axes import BoxAxes
 from survkit.bump._peel import CRITERIA
 from survkit.bump._search import BoxSearch
 from survkit.core._curves import warn_of_collapse
-from survkit.core._errors import DataError, check_choice, check_count, check_number, is_efron
-from survkit.core._types import Bools
 from survkit.data._outcome import check_horizons
 from survkit.data._sample import Sample
 

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 from scipy.stats import rankdata
 
+from survkit._support._types import Bools, Floats
 from survkit.bump._axes import BoxAxes
 from survkit.bump._scan import BoxScan
 from survkit.bump._search import BoxSearch
 from survkit.core._cox import side_by_side
 from survkit.core._redeal import EVENTS_A_COLUMN, NullModel
 from survkit.core._splines import nonlinear_columns, place_knots
-from survkit.core._types import Bools, Floats
 from survkit.core._univariate import ColumnModels
 
 # With its outer knots further in, a spline misses the tails of a U, where a box then stands out.

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from survkit._runtime._resample import permutation_p
+from survkit._support._types import Array, Floats, Ints
 from survkit.bump._folds import lowest_members
 from survkit.bump._measure import END_POINTS, INFINITE, SIGNED_LRT, SUPPORT
 from survkit.bump._search import BoxSearch, Peeling, finite_mean
-from survkit.core._resample import permutation_p
 from survkit.core._rule import Rule
-from survkit.core._types import Array, Floats, Ints
 
 NO_BOX = {"rule": "no box found", "n": 0, "events": 0}
 

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc, ndtr
 
-from survkit.core._errors import DataError, listing, warn
+from survkit._support._errors import DataError, listing, warn
+from survkit._support._types import Bools, Floats
 from survkit.core._risk_sets import RiskSets
 from survkit.core._two_groups import logrank_z
-from survkit.core._types import Bools, Floats
 from survkit.data._outcome import group_masks, risk_sets
 
 

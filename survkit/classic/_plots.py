@@ -7,13 +7,14 @@ import numpy as np
 from matplotlib.axes import Axes
 from scipy.special import ndtri
 
+from survkit._draw._curve_plots import draw_groups_at_risk
+from survkit._draw._plotting import BLUE, COLOURS, GREY, RED, axes, new_figure, plain, ratio_axis
+from survkit._support._errors import DataError, is_efron, listing
+from survkit._support._types import Names, Ties
 from survkit.classic._regression import TimeTrends
 from survkit.classic._subgroups import subgroup_effects
-from survkit.core._curve_plots import draw_groups_at_risk
-from survkit.core._errors import DataError, is_efron, listing
-from survkit.core._plotting import BLUE, COLOURS, GREY, RED, axes, new_figure, plain, ratio_axis
+from survkit.core._influence import schoenfeld
 from survkit.core._rule import level_text
-from survkit.core._types import Names, Ties
 from survkit.data._outcome import group_masks, risk_sets
 from survkit.data._sample import prepare
 
@@ -127,7 +128,7 @@ def draw_time_trend(fit: TimeTrends, column: Hashable, ax: Axes | None) -> Axes:
     sets, p = fit.sets, fit.table()["p"].to_numpy()[fit.source]
     clock, time = fit.clock[sets.slot[sets.event]], sets.time[sets.event]
     variance = len(clock) * np.linalg.inv(fit.state.information(fit.Z))
-    scaled = fit.state.schoenfeld(fit.Z)[sets.event] @ variance
+    scaled = schoenfeld(fit.state, fit.Z)[sets.event] @ variance
     named = [
         column is None or column in (name, fit.covariates[j])
         for name, j in zip(fit.names, fit.source, strict=True)

@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc, ndtr
 
+from survkit._support._errors import DataError, is_efron, listing, warn, warn_of_failure
+from survkit._support._types import Floats, Hazard, Ints, Ties
 from survkit.core._concordance import harrell_c
 from survkit.core._cox import CoxFit, finite_fit, fit_cox, ratio_interval, standardise
 from survkit.core._curves import warn_of_collapse
-from survkit.core._errors import DataError, is_efron, listing, warn, warn_of_failure
 from survkit.core._likelihood import Likelihood
 from survkit.core._risk_sets import RiskSets, step_values
 from survkit.core._terms import redundant_terms
-from survkit.core._types import Floats, Hazard, Ints, Ties
 from survkit.data._filled import filled_rows
 from survkit.data._outcome import risk_sets, sorted_like
 from survkit.data._sample import Sample, prepare

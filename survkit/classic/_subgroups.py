@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 from scipy.stats import rankdata
 
+from survkit._support._errors import QUIET, DataError, is_efron, listing, switched_on, warn
+from survkit._support._types import Bools, Floats, Ints, Names, Ties
 from survkit.classic._regression import TimeTrends
 from survkit.core._cox import ratio_interval, side_by_side
-from survkit.core._errors import QUIET, DataError, is_efron, listing, switched_on, warn
 from survkit.core._redeal import NullModel
 from survkit.core._rule import level_text, printable
-from survkit.core._types import Bools, Floats, Ints, Names, Ties
 from survkit.data._columns import Columns
 from survkit.data._filled import complete_cases
 from survkit.data._outcome import check_pairing, check_treatment

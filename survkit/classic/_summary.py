@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from survkit._support._errors import DataError, check_number, listing, warn
+from survkit._support._types import Array, Floats
 from survkit.core._curves import curve_table
-from survkit.core._errors import DataError, check_number, listing, warn
 from survkit.core._risk_sets import RiskSets, step_values
 from survkit.core._rule import level_text
-from survkit.core._types import Array, Floats
 from survkit.data._outcome import group_masks, risk_sets
 
 _ROUNDING = 1e-9

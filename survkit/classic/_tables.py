@@ -4,8 +4,8 @@ from typing import Any
 
 import pandas as pd
 
+from survkit._support._errors import warn
 from survkit.core._curves import curve_table
-from survkit.core._errors import warn
 from survkit.core._risk_sets import RiskSets
 from survkit.data._outcome import risk_sets
 

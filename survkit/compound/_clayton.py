@@ -12,18 +12,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from survkit._runtime._jit import kernel
+from survkit._runtime._stopping import items_per_call
+from survkit._support._types import Floats, Ints
 from survkit.core._cox import standardise
-from survkit.core._jit import kernel
 from survkit.core._risk_sets import RiskSets
-from survkit.core._types import Floats, Ints
 from survkit.core._univariate import separation
 
 # Kendall's tau from 0 to 0.9: the values to tune over, and the stepping stones to any other.
 _TAUS = np.linspace(0, 0.9, 20)
 ALPHAS = 2 * _TAUS / (1 - _TAUS)
 
-# Rows times fits in one call, which Ctrl-C cannot interrupt.
-_ROWS_A_CALL = 100_000
 _MAX_STEPS = 300
 # The slots of the unknowns in hand. Slots 0 and 1 are the hazards of the event and of censoring;
 # the last column holds the score.
@@ -215,7 +214,7 @@ class Clayton:
         """The estimates at each ascending alpha, and all the unknowns at the last."""
         stones = np.union1d(ALPHAS[alphas[-1] > ALPHAS], alphas)
         theta, out = self._null.copy(), np.empty((len(stones), 4))
-        gene, stride = GeneRuns(self._bounds, self._kind, z.copy()), _ROWS_A_CALL // len(z) + 1
+        gene, stride = GeneRuns(self._bounds, self._kind, z.copy()), items_per_call(100 * len(z))
         for k in range(0, len(stones), stride):
             _follow(gene, theta, stones[k : k + stride], out[k : k + stride])
         return out[np.searchsorted(stones, alphas)], theta

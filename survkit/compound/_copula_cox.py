@@ -8,15 +8,15 @@ import numpy as np
 import pandas as pd
 
 from survkit._linear import Linear
+from survkit._runtime._resample import generator, parallel_results
+from survkit._support._errors import DataError, candidates, warn
+from survkit._support._types import Bools, Floats, Ints, Seed
 from survkit.compound._clayton import ALPHAS, Clayton
 from survkit.compound._copulas import HIGHEST_ALPHA, tau_from_alpha
 from survkit.compound._shared import statuses, warn_unweighted, weight_table
 from survkit.core._concordance import harrell_c
-from survkit.core._errors import DataError, candidates, warn
 from survkit.core._folds import make_folds
-from survkit.core._resample import generator, parallel_results
 from survkit.core._risk_sets import DESIGNS, RiskSets
-from survkit.core._types import Bools, Floats, Ints, Seed
 from survkit.core._univariate import separation
 from survkit.data._sample import Sample
 
@@ -106,6 +106,8 @@ class CopulaCox(Linear):
 
     _refuses = tuple(DESIGNS)
 
+    _saved = ("alpha_", "tau_")
+
     def __init__(
         self,
         alpha: Literal["cv"] | float | Sequence[float] | Floats = "cv",
@@ -153,6 +155,11 @@ class CopulaCox(Linear):
                 "sensitivity_."
             )
         warn_unweighted(self.status_)
+
+    @property
+    def _question(self) -> str:  # type: ignore[override]
+        # The pickle of an earlier release may have no fits at other values of tau.
+        return "score" if self.sensitivity_ is None else "dropout"
 
     def _frozen(self) -> dict[str, Any]:
         return {"alpha": self.alpha_}

@@ -8,8 +8,8 @@ from typing import Any, Literal
 import numpy as np
 from scipy.special import spence
 
-from survkit.core._errors import DataError, check_choice, check_number
-from survkit.core._types import Floats
+from survkit._support._errors import DataError, check_choice, check_number
+from survkit._support._types import Floats
 
 Copula = Literal["clayton", "gumbel", "frank"]
 

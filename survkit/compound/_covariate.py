@@ -10,10 +10,9 @@ import pandas as pd
 from sklearn.base import TransformerMixin
 
 from survkit._linear import Linear
-from survkit.compound._cvl import GeneSelection, false_discoveries, fold_terms, null_cvl
-from survkit.compound._screen import Screen, Test
-from survkit.core._cox import finite_fit
-from survkit.core._errors import (
+from survkit._runtime._resample import generator, parallel_results, resample
+from survkit._support._citations import CITE
+from survkit._support._errors import (
     DataError,
     candidates,
     check_choice,
@@ -22,9 +21,11 @@ from survkit.core._errors import (
     warn,
     warn_of_failure,
 )
+from survkit._support._types import Array, Floats, Hazard, Names, Seed, Ties
+from survkit.compound._cvl import GeneSelection, false_discoveries, fold_terms, null_cvl
+from survkit.compound._screen import Screen, Test
+from survkit.core._cox import finite_fit
 from survkit.core._folds import make_folds
-from survkit.core._resample import generator, parallel_results, resample
-from survkit.core._types import Array, Floats, Hazard, Names, Seed, Ties
 from survkit.data._sample import REFITTING, SCREENED, Sample
 
 if TYPE_CHECKING:
@@ -104,6 +105,7 @@ class CompoundCovariate(TransformerMixin, Linear):
 
     _adjusted: Sequence[Any] = ()
     _adjusts_by = "adjust"
+    _saved = ("selected_", "_adjusted", "threshold_")
 
     def __init__(
         self,
@@ -188,6 +190,17 @@ class CompoundCovariate(TransformerMixin, Linear):
                 f"The estimate is infinite for {listing(lost)}, as when its carriers have no "
                 "events, so it gets no weight though it stands out. See tests_."
             )
+
+    def _weights_ignore_units(self) -> bool:
+        return self.weights == "z" or (self.weights is None and self.test == "score")
+
+    def _method_sentence(self) -> str:
+        test = "Wald" if self.test == "wald" else "score"
+        allowing = ", allowing for the clinical factors," if self._adjusted else ""
+        return (
+            f"Covariates with P < {self.threshold_:g} in a Cox {test} test of each{allowing} were "
+            f"summed into a compound covariate {CITE['compound']}."
+        )
 
     def _frozen(self) -> dict[str, Any]:
         return {"threshold": self.threshold_, "cv": None, "n_permutations": 0}

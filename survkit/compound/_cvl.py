@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from survkit._runtime._stopping import stoppable
+from survkit._support._types import Bools, Floats, Ints
 from survkit.compound._screen import Screen
 from survkit.core._likelihood import held_out_loglik
 from survkit.core._risk_sets import RiskSets
-from survkit.core._stopping import stoppable
-from survkit.core._types import Bools, Floats, Ints
 from survkit.core._univariate import ColumnModels
 
 

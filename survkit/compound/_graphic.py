@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from survkit._runtime._resample import generator, permutation_p, resample
+from survkit._support._errors import DataError, check_count
+from survkit._support._types import Array, Bools, Floats, Seed
 from survkit.compound._copulas import FAMILIES, Copula, check_dependence
-from survkit.core._errors import DataError, check_count
-from survkit.core._resample import generator, permutation_p, resample
 from survkit.core._risk_sets import RiskSets
-from survkit.core._types import Array, Bools, Floats, Seed
 from survkit.data._outcome import risk_sets, two_group_masks
 
 

@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from survkit._support._errors import DataError
+from survkit._support._types import Bools, Floats
 from survkit.compound._shared import two_sided
 from survkit.core._cox import standardise
-from survkit.core._errors import DataError
 from survkit.core._likelihood import Likelihood
 from survkit.core._risk_sets import RiskSets
-from survkit.core._types import Bools, Floats
 from survkit.core._univariate import ColumnModels, separation
 
 _MAX_STEPS = 200

@@ -10,13 +10,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FormatStrFormatter, LogLocator, NullLocator
 
-from survkit.classic._groups import logrank
-from survkit.classic._regression import concordance
-from survkit.compound._copulas import Copula, alpha_from_tau
-from survkit.compound._graphic import graphic_curve, plain_sets
-from survkit.core._curve_plots import draw_curve, draw_groups_at_risk
-from survkit.core._errors import check_count, check_number
-from survkit.core._plotting import (
+from survkit._draw._curve_plots import draw_curve, draw_groups_at_risk
+from survkit._draw._plotting import (
     BLUE,
     GREEN,
     GREY,
@@ -28,7 +23,12 @@ from survkit.core._plotting import (
     plain,
     say,
 )
-from survkit.core._types import Fitted
+from survkit._support._errors import check_count, check_number
+from survkit._support._types import Fitted
+from survkit.classic._groups import logrank
+from survkit.classic._regression import concordance
+from survkit.compound._copulas import Copula, alpha_from_tau
+from survkit.compound._graphic import graphic_curve, plain_sets
 from survkit.data._outcome import risk_sets, sorted_like
 
 _ESTIMATES = {"wald": "Log hazard ratio", "score": "One-step weight S / V"}

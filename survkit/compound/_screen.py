@@ -1,18 +1,17 @@
 """Wald and score tests, one gene at a time."""
 
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
+from survkit._support._errors import DataError, check_choice, check_number, is_efron, listing, warn
+from survkit._support._types import Array, Bools, Floats, Hazard, Names, Ties
 from survkit.compound._shared import statuses, two_sided
 from survkit.core._cox import standardise
-from survkit.core._errors import DataError, check_choice, check_number, is_efron, listing, warn
-from survkit.core._nested_fits import nested_fits
 from survkit.core._risk_sets import RiskSets
-from survkit.core._types import Array, Bools, Floats, Hazard, Names, Ties
+from survkit.core._tiles import TOO_STEEP, TiledColumns
 from survkit.core._univariate import ColumnModels, separation
 from survkit.data._columns import Columns
 from survkit.data._filled import complete_cases
@@ -92,14 +91,19 @@ class Screen:
         """
         if not (self.wald and sets.nested and not columns.levels):
             return None
-        if (cells := columns.align(X).to_numpy()).dtype == np.float64:
-            with suppress(FloatingPointError):
-                weight = sets.weights()
-                beta, information = nested_fits(sets, cells, self.efron, weight, is_sorted=False)
-                z = beta / (se := 1 / np.sqrt(information))
-                tests = ColumnTests(beta, se, z, two_sided(z))
-                return self._table(tests, beta, statuses(beta), columns.names)
-        return None
+        cells = columns.align(X).to_numpy()
+        if cells.dtype != np.float64:
+            return None
+        try:
+            tiles = TiledColumns(sets, cells, self.efron, sets.row_counts(), is_sorted=False)
+            beta, information = tiles.fits()
+        except FloatingPointError:
+            return None
+        if (information == TOO_STEEP).any():
+            return None
+        se = 1 / np.sqrt(information)
+        tests = ColumnTests(beta, se, beta / se, two_sided(beta / se))
+        return self._table(tests, beta, statuses(beta), columns.names)
 
     def _table(
         self, tests: ColumnTests, limit: Floats, status: Array, names: pd.Index

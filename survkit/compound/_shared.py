@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri
 
-from survkit.core._errors import listing, warn, warn_of_failure
-from survkit.core._types import Array, Floats
+from survkit._support._errors import listing, warn, warn_of_failure
+from survkit._support._types import Array, Floats
 
 _STATUSES = np.array(["ok", "infinite", "constant"], dtype=object)
 

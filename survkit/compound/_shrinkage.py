@@ -8,14 +8,15 @@ import numpy as np
 import pandas as pd
 
 from survkit._linear import Linear
+from survkit._runtime._resample import generator, parallel_results
+from survkit._support._citations import CITE
+from survkit._support._errors import DataError, candidates, check_number, is_efron, warn
+from survkit._support._types import Bools, Floats, Seed, Ties
 from survkit.compound._mixture import Mixture
 from survkit.compound._shared import statuses, warn_unweighted, weight_table
 from survkit.core._cox import fit_cox
-from survkit.core._errors import DataError, candidates, check_number, is_efron, warn
 from survkit.core._folds import Folds, make_folds
 from survkit.core._likelihood import held_out_loglik
-from survkit.core._resample import generator, parallel_results
-from survkit.core._types import Bools, Floats, Seed, Ties
 from survkit.data._sample import Sample
 
 if TYPE_CHECKING:
@@ -90,6 +91,8 @@ class CompoundShrinkage(Linear):
     {'DLG2': 1.35, 'LCK': -0.85}
     """
 
+    _saved = ("selected_", "a_")
+
     def __init__(
         self,
         a: Literal["cv"] | float | Sequence[float] | Floats = "cv",
@@ -148,6 +151,12 @@ class CompoundShrinkage(Linear):
                 f"No column is selected at P < {self.threshold:g}, so every patient gets the same "
                 "risk. Raise the threshold."
             )
+
+    def _method_sentence(self) -> str:
+        return (
+            f"A score was fitted by compound shrinkage {CITE['shrinkage']}, with a weight of "
+            f"{self.a_:g} on the joint likelihood."
+        )
 
     def _frozen(self) -> dict[str, Any]:
         return {"a": self.a_}

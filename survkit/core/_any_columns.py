@@ -6,22 +6,22 @@ Each is measured from its value at the last event, which makes a constant column
 
 import numpy as np
 
+from survkit._runtime._jit import vector_exp, vector_kernel
+from survkit._support._types import Array, Floats
 from survkit.core._graph import RiskGraph, highest, to_rows, to_sets
-from survkit.core._jit import vector_exp, vector_kernel
 from survkit.core._likelihood import tie_fraction
-from survkit.core._types import Array, Floats
 
-_BLOCK = 64
+BLOCK = 64
 
 
 @vector_kernel
-def _sums(graph: RiskGraph, weight: Floats, Z: Floats, risk: Floats, tilted: Floats) -> Floats:
+def _sums(graph: RiskGraph, count: Floats, Z: Floats, risk: Floats, tilted: Floats) -> Floats:
     """Sums (term, node, model) of risk times each of Z, the column itself (`tilted`), and 1."""
     q, feed = Z.shape[1], np.empty(len(graph.rows))
     total = np.zeros((q + 2, graph.n_nodes, risk.shape[1]))
     for a in range(q + 2):
         for e in range(len(feed)):
-            feed[e] = graph.feed[e] * weight[graph.rows[e]] * (Z[graph.rows[e], a] if a < q else 1)
+            feed[e] = graph.feed[e] * count[graph.rows[e]] * (Z[graph.rows[e], a] if a < q else 1)
         to_sets(graph, feed, graph.link, tilted if a == q else risk, total[a])
     return total
 
@@ -41,7 +41,7 @@ def _take_means(out: Floats, m: Floats) -> None:
 
 @vector_kernel
 def _block(
-    graph: RiskGraph, weight: Floats, Z: Floats, x: Floats, beta: Floats, efron: bool
+    graph: RiskGraph, count: Floats, Z: Floats, x: Floats, beta: Floats, efron: bool
 ) -> tuple[Floats, Floats, Floats]:
     """For the models of x (row, model): what the risk sets' means take from the information and
     score, as (term, term or score, model); the expected events; and those times x.
@@ -52,20 +52,20 @@ def _block(
         for j in range(width):
             risk[i, j] = value = vector_exp(risk[i, j] + beta[q, j] * x[i, j])
             tilted[i, j] = value * x[i, j]
-    total, out = _sums(graph, weight, Z, risk, tilted), np.zeros((d, d + 1, width))
+    total, out = _sums(graph, count, Z, risk, tilted), np.zeros((d, d + 1, width))
     hazard, exposure = np.zeros((graph.n_nodes, width)), np.zeros((n, width))
     dying, mean = np.zeros((d + 1, width)), np.zeros((d, 4, width))
     inverse, spared, held = np.empty(width), np.zeros(width), 0
     for g in range(len(graph.events)):
         tied, first, stop = 0.0, graph.events[g, 0], graph.events[g, 1]
         for i in range(first, stop):
-            tied += weight[i]
+            tied += count[i]
             for j in range(width):
-                out[q, d, j] += weight[i] * x[i, j]
+                out[q, d, j] += count[i] * x[i, j]
         stop = stop if efron and tied > 1 else first
         for i in range(first, stop):
             for a in range(d + 1):
-                factor = weight[i] * (Z[i, a] if a < q else 1.0)
+                factor = count[i] * (Z[i, a] if a < q else 1.0)
                 for j in range(width):
                     dying[a, j] += factor * (tilted[i, j] if a == q else risk[i, j])
         for k in range(int(tied)):
@@ -87,14 +87,14 @@ def _block(
                 _take_means(out, mean)
         for i in range(first, stop):
             for j in range(width):
-                exposure[i, j] = -weight[i] * spared[j]
+                exposure[i, j] = -count[i] * spared[j]
         if stop > first:
             dying[:], spared[:] = 0.0, 0.0
     mean[:, held:] = 0.0
     _take_means(out, mean)
     feed = graph.feed.copy()
     for e in range(len(feed)):
-        feed[e] *= weight[graph.rows[e]]
+        feed[e] *= count[graph.rows[e]]
     to_rows(graph, feed, graph.link, hazard, exposure)
     for i in range(n):
         for j in range(width):
@@ -106,7 +106,7 @@ def _block(
 @vector_kernel
 def derivatives(
     graph: RiskGraph,
-    weight: Floats,
+    count: Floats,
     X: Floats,
     Z: Floats,
     columns: Array,
@@ -120,15 +120,15 @@ def derivatives(
     observed, products = np.zeros(q + 1), np.empty((q * q, n))
     for g in range(len(graph.events)):
         for i in range(graph.events[g, 0], graph.events[g, 1]):
-            origin = i if weight[i] else origin
+            origin = i if count[i] else origin
             for a in range(q):
-                observed[a] += weight[i] * Z[i, a]
+                observed[a] += count[i] * Z[i, a]
     for k in range(q * q):
         for i in range(n):
             products[k, i] = Z[i, k // q] * Z[i, k % q]
     out, reach = np.empty((q + 1, q + 3, len(columns))), np.zeros(len(columns))
-    for first in range(0, len(columns), _BLOCK):
-        own, far = columns[first : first + _BLOCK], reach[first : first + _BLOCK]
+    for first in range(0, len(columns), BLOCK):
+        own, far = columns[first : first + BLOCK], reach[first : first + BLOCK]
         x, zero, square = np.empty((n, len(own))), np.empty(len(own)), np.zeros(len(own))
         for j in range(len(own)):
             zero[j] = X[origin, own[j]]
@@ -141,7 +141,7 @@ def derivatives(
             for j in range(0 if adjacent else len(own)):
                 x[i, j] = X[i, own[j]] - zero[j]
         part, expected, tilted = _block(
-            graph, weight, Z, x, beta[:, first : first + _BLOCK].copy(), efron
+            graph, count, Z, x, beta[:, first : first + BLOCK].copy(), efron
         )
         for i in range(n):
             for j in range(len(own)):
@@ -160,20 +160,20 @@ def derivatives(
 
 
 @vector_kernel
-def bounded(graph: RiskGraph, weight: Floats, X: Floats) -> Floats:
+def bounded(graph: RiskGraph, count: Floats, X: Floats) -> Floats:
     """Rows of flags: some event lies below the top of its risk set; some lies above the bottom."""
     out = np.zeros((2, X.shape[1]))
-    for first in range(0, X.shape[1], _BLOCK):
-        width = min(_BLOCK, X.shape[1] - first)
+    for first in range(0, X.shape[1], BLOCK):
+        width = min(BLOCK, X.shape[1] - first)
         x, below = np.empty((len(X), 2 * width)), np.zeros(2 * width)
         for i in range(len(X)):
             row = X[i, first : first + width]
             for j in range(width):
                 x[i, j], x[i, width + j] = row[j], -row[j]
-        top = highest(graph, weight, x)
+        top = highest(graph, count, x)
         for g in range(len(graph.events)):
             for i in range(graph.events[g, 0], graph.events[g, 1]):
-                for j in range(2 * width if weight[i] else 0):
+                for j in range(2 * width if count[i] else 0):
                     below[j] = 1.0 if x[i, j] < top[g, j] else below[j]
         for j in range(width):
             out[0, first + j], out[1, first + j] = below[j], below[width + j]

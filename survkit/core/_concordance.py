@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from survkit.core._jit import kernel
+from survkit._runtime._jit import kernel
+from survkit._support._types import Array, Bools, Floats, Ints
 from survkit.core._risk_sets import RiskSets
-from survkit.core._types import Array, Bools, Floats, Ints
 
 
 @kernel

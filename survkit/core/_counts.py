@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from survkit.core._jit import inline_kernel, kernel
-from survkit.core._types import Array, Bools, Floats
+from survkit._runtime._jit import inline_kernel, kernel
+from survkit._support._types import Array, Bools, Floats
 
 
 class FollowUp(NamedTuple):

@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import ndtri
 
+from survkit._support._types import Array, Bools, Floats
+from survkit.core._influence import influence
 from survkit.core._likelihood import Likelihood
+from survkit.core._newton import maximise
 from survkit.core._risk_sets import RiskSets
-from survkit.core._types import Array, Bools, Floats
 
-_MAX_STEPS = 100
-_MAX_HALVINGS = 80
 # Newton's method stops when a step would gain less than half of this in log-likelihood.
 _TOLERANCE = 1e-10
 
@@ -48,13 +48,13 @@ class CoxFit:
         return np.where(self.status == "ok", self.beta, unfitted)
 
 
-def standardise(X: Floats, weight: Array | None = None) -> tuple[Floats, Floats, Floats]:
+def standardise(X: Floats, count: Array | None = None) -> tuple[Floats, Floats, Floats]:
     """Return centred columns of unit population variance, their means and their scales.
 
-    The moments come from the rows that `weight` counts. A column that is constant in those rows
+    The moments come from the rows that `count` counts. A column that is constant in those rows
     becomes zeros, with a scale of one.
     """
-    share = np.ones(len(X)) if weight is None else np.asarray(weight, dtype=np.float64)
+    share = np.ones(len(X)) if count is None else np.asarray(count, dtype=np.float64)
     share = share / share.sum()
     # Subtracting a counted row first makes a constant column exactly zero.
     origin = X[np.argmax(share > 0)]
@@ -109,13 +109,13 @@ def fit_cox(
     sets: RiskSets,
     X: Floats,
     efron: bool,
-    weight: Array | None = None,
+    count: Array | None = None,
     *,
     start: Floats | None = None,
 ) -> CoxFit:
     """Maximise the partial likelihood over the columns of X, given in sorted row order."""
-    Z, _, scale = standardise(X, weight)
-    state = null = Likelihood(sets, np.zeros(len(sets)), efron, weight)
+    Z, _, scale = standardise(X, count)
+    null = Likelihood(sets, np.zeros(len(sets)), efron, count)
     information = null.information(Z)
     # A column that varies only between strata has no information but the rounding of its sums.
     floor = max(1e-9, 1e-11 * null.expected.sum())
@@ -125,31 +125,28 @@ def fit_cox(
         Z = Z.take(kept, axis=1)
         information = information[np.ix_(kept, kept)]
     whitening = np.linalg.inv(np.linalg.cholesky(information)).T
-    beta = np.zeros(len(kept))
-    if start is not None:
-        proposed = (start * scale)[kept]
-        trial = Likelihood(sets, Z @ proposed, efron, weight)
-        if trial.loglik > null.loglik:
-            beta, state = proposed, trial
-            information = state.information(Z)
+    null_information = information
+    covariance = np.empty((0, 0))
 
-    converged = False
-    for _ in range(_MAX_STEPS):
+    def at(beta: Floats) -> Likelihood:
+        return Likelihood(sets, Z @ beta, efron, count)
+
+    def direction(_: Floats, state: Likelihood) -> tuple[Floats, Floats]:
+        nonlocal covariance
+        information = null_information if state is null else state.information(Z)
         covariance = _inverse(information, whitening)
         score = Z.T @ state.residual
-        step = covariance @ score
-        converged = float(step @ score) < _TOLERANCE
-        if converged:
-            break
-        for _ in range(_MAX_HALVINGS):
-            trial = Likelihood(sets, Z @ (beta + step), efron, weight)
-            if trial.loglik >= state.loglik - max(1e-9, -1e-14 * state.loglik):
-                break
-            step = step / 2
-        else:
-            break
-        beta, state = beta + step, trial
-        information = state.information(Z)
+        return score, covariance @ score
+
+    beta, state = np.zeros(len(kept)), null
+    if start is not None:
+        proposed = (start * scale)[kept]
+        trial = at(proposed)
+        if trial.loglik > null.loglik:
+            beta, state = proposed, trial
+    beta, state, step, converged = maximise(
+        beta, state, at, lambda _, state: state.loglik, direction, _TOLERANCE
+    )
 
     diverging = _diverging(Z, np.diag(covariance), np.sum(whitening**2, axis=1))
     status[kept] = np.where(diverging, "infinite", "ok" if converged else "unconverged")
@@ -157,7 +154,7 @@ def fit_cox(
         beta = beta + step
     if sets.subdistribution:
         # Weighted rows are no longer independent terms of a likelihood.
-        effects = state.influence(Z) @ covariance
+        effects = influence(state, Z) @ covariance
         covariance = effects.T @ effects
     estimate = np.zeros(len(scale))
     estimate[kept] = beta
@@ -168,20 +165,20 @@ def fit_cox(
     return CoxFit(estimate / scale, whole, status, state.loglik, null.loglik)
 
 
-def finite_fit(sets: RiskSets, X: Floats, efron: bool, weight: Array | None = None) -> CoxFit:
+def finite_fit(sets: RiskSets, X: Floats, efron: bool, count: Array | None = None) -> CoxFit:
     """`fit_cox`, without as few columns as leave the rest finite. Their `beta` is then zero."""
-    fit = fit_cox(sets, X, efron, weight)
+    fit = fit_cox(sets, X, efron, count)
     left_out = np.zeros(X.shape[1], dtype=np.bool_)
     # A column that diverges by itself can take the others with it, so it goes first.
     for j in np.flatnonzero(fit.status == "infinite"):
-        left_out[j] = fit_cox(sets, X[:, [j]], efron, weight).status[0] == "infinite"
+        left_out[j] = fit_cox(sets, X[:, [j]], efron, count).status[0] == "infinite"
     if left_out.any():
-        fit = fit_cox(sets, X * ~left_out, efron, weight)
+        fit = fit_cox(sets, X * ~left_out, efron, count)
     while "infinite" in fit.status:
         # If a first level has no events, this merges it with the safest of the others.
         effect = np.abs(fit.beta) * np.ptp(X, axis=0)
         left_out[np.argmin(np.where(fit.status == "infinite", effect, np.inf))] = True
-        fit = fit_cox(sets, X * ~left_out, efron, weight)
+        fit = fit_cox(sets, X * ~left_out, efron, count)
     return replace(fit, status=np.where(left_out, "infinite", fit.status))
 
 

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from survkit.core._errors import DataError, counted, listing, warn
+from survkit._support._errors import DataError, counted, listing, warn
+from survkit._support._types import Array, Floats, Ints
 from survkit.core._risk_sets import RiskSets, step_values
 from survkit.core._rule import level_text
-from survkit.core._types import Array, Floats, Ints
 
 
 def collapse(sets: RiskSets) -> str:

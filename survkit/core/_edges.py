@@ -8,8 +8,8 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
+from survkit._support._types import Floats
 from survkit.core._rule import Rule
-from survkit.core._types import Floats
 
 # Hansen's Table I: the 95th percentile of the likelihood ratio between the best and the true cut.
 _CRITICAL_VALUE = 7.35

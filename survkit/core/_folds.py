@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from survkit.core._errors import DataError, check_count
+from survkit._support._errors import DataError, check_count
+from survkit._support._types import Bools, Ints
 from survkit.core._risk_sets import SMALL_STRATUM, RiskSets
-from survkit.core._types import Bools, Ints
 
 
 @dataclass(frozen=True)

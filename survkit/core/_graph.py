@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from survkit.core._jit import vector_kernel
-from survkit.core._types import Array, Floats, Ints
+from survkit._runtime._jit import kernel, vector_kernel
+from survkit._support._types import Array, Floats, Ints
 
 
 class RiskGraph(NamedTuple):
@@ -45,22 +45,36 @@ def chains(low: Ints, high: Ints, events: Ints, edges: Ints) -> RiskGraph:
     return _unweighted([rows, high[rows] - 1], [later, later - 1], events, len(events))
 
 
+@kernel
+def _spanning_branches(low: Ints, high: Ints, m: int, rows: Array, nodes: Array) -> int:
+    """List each row beside the fewest branches that hold just its sets ``low:high``; count them.
+
+    Branch b divides into 2b and 2b + 1, and set g is the leaf m + g. As nodes the leaves come
+    first, so branch b is node (b + m) mod 2m.
+    """
+    listed = 0
+    for row in range(len(low)):
+        left, right = low[row] + m, high[row] + m
+        while left < right:
+            # An end that would bring in a sibling from outside the range is taken by itself.
+            for branch, is_taken in ((left, left & 1), (right - 1, right & 1)):
+                rows[listed] = row
+                nodes[listed] = branch - m if branch >= m else branch + m
+                listed += is_taken
+            left, right = (left + 1) >> 1, right >> 1
+    return listed
+
+
 def tree(low: Ints, high: Ints, events: Ints) -> RiskGraph:
     """For rows in any sets ``low:high``: each feeds the few branches of a tree that span them."""
-    m, rows, fed, branches = len(events), np.arange(len(low)), [], []
-    # Branch b divides into 2b and 2b + 1, and set g is the leaf m + g.
-    low, high = low + m, high + m
-    while len(rows):
-        rows, low, high = (each[low < high] for each in (rows, low, high))
-        fed += [rows[low & 1 > 0], rows[high & 1 > 0]]
-        branches += [low[low & 1 > 0], high[high & 1 > 0] - 1]
-        low, high = (low + 1) >> 1, high >> 1
-    node, child = np.roll(np.arange(2 * m), m), np.arange(2, 2 * m)
-    rows, nodes = np.concatenate(fed), node[np.concatenate(branches)]
-    by_row = np.argsort(rows, kind="stable")
-    return _unweighted(
-        [rows[by_row], nodes[by_row]], [node[child // 2], node[child]], events, 2 * m
-    )
+    m = len(events)
+    most = 2 * int(np.ceil(np.log2(np.maximum(high - low, 0) + 2)).sum()) + 1
+    rows, nodes = np.empty((2, most), np.uint32)
+    listed = _spanning_branches(low, high, m, rows, nodes)
+    node = np.roll(np.arange(2 * m), m)
+    child = np.arange(2, 2 * m)
+    links = [node[child // 2], node[child]]
+    return _unweighted([rows[:listed], nodes[:listed]], links, events, 2 * m)
 
 
 def carrying(chain: RiskGraph, rows: Ints, slots: Ints, G: Floats, edges: Ints) -> RiskGraph:
@@ -108,12 +122,12 @@ def to_rows(graph: RiskGraph, feed: Floats, link: Floats, U: Floats, out: Floats
 
 
 @vector_kernel
-def highest(graph: RiskGraph, weight: Floats, V: Floats) -> Floats:
+def highest(graph: RiskGraph, count: Floats, V: Floats) -> Floats:
     """Like `to_sets`, but the largest value among the rows that count."""
     out = np.full((graph.n_nodes, V.shape[1]), -math.inf)
     for e in range(len(graph.rows)):
         i, g = graph.rows[e], graph.nodes[e]
-        for j in range(V.shape[1] if weight[i] else 0):
+        for j in range(V.shape[1] if count[i] else 0):
             out[g, j] = V[i, j] if V[i, j] > out[g, j] else out[g, j]
     for e in range(len(graph.source)):
         i, g = graph.source[e], graph.target[e]

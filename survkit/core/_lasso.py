@@ -2,17 +2,15 @@
 
 import numpy as np
 
-from survkit.core._jit import kernel, vector_kernel
+from survkit._runtime._jit import kernel, vector_kernel
+from survkit._runtime._stopping import checkpoint, items_per_call
+from survkit._support._types import Floats, Ints
 from survkit.core._scaled import ScaledCox
-from survkit.core._stopping import checkpoint
-from survkit.core._types import Floats, Ints
 
 _TOLERANCE = 1e-10
 _MAX_STEPS = 200
 # Sweeps of coordinate descent before each exact step, and the most rounds of the two.
 _SWEEPS, _ROUNDS = 200, 10
-# Cells times sweeps in one call, which Ctrl-C cannot interrupt.
-_CELLS_A_CALL = 300_000_000
 
 
 @kernel
@@ -40,7 +38,7 @@ def largest(values: Floats, floor: float, most: int) -> Ints:
 
 def _descend(J: Floats, score: Floats, penalty: Floats, beta: Floats, tolerance: float) -> None:
     """Coordinate descent on the penalised quadratic; `score` and `beta` change in place."""
-    stride = _CELLS_A_CALL // (J.size + 1) + 1
+    stride = items_per_call(J.size / 30)
     for _ in range(_ROUNDS):
         for done in range(0, _SWEEPS, stride):
             if _sweep(J, score, penalty, beta, tolerance, min(stride, _SWEEPS - done)):
@@ -91,25 +89,50 @@ def _sweep(
     return False
 
 
+def _working_set(beta: Floats, score: Floats, penalty: Floats) -> tuple[Ints, float]:
+    """The columns in the model and those most eager to enter; and how far beta is from the lasso.
+
+    At the lasso, a column in the model has a score equal to its penalty, and no other exceeds its.
+    """
+    used = (beta != 0).nonzero()[0]
+    excess = np.abs(score) - penalty
+    excess[used] = np.abs(score[used] - penalty[used] * np.sign(beta[used]))
+    error = float(excess.max())
+    excess[used] = 0
+    entering = largest(excess, _TOLERANCE / 2, 10 + len(used) // 2)
+    return np.sort(np.append(used, entering)), error
+
+
 def lasso(model: ScaledCox, penalty: Floats, start: Floats) -> tuple[Floats, bool]:
     """Maximise loglik / n - sum(penalty * |beta|); also say whether the steps converged."""
-    beta, (state, score) = start.copy(), model.scored(start)
+    beta = start.copy()
+    state, score = model.scored(start)
+    last_error = np.inf
     for _ in range(_MAX_STEPS):
-        used, excess = (beta != 0).nonzero()[0], np.abs(score) - penalty
-        excess[used] = np.abs(score[used] - penalty[used] * np.sign(beta[used]))
-        if (error := float(excess.max())) < _TOLERANCE:
+        columns, error = _working_set(beta, score, penalty)
+        if error < _TOLERANCE:
             return beta, True
-        excess[used] = 0
-        columns = np.sort(np.append(used, largest(excess, _TOLERANCE / 2, 10 + len(used) // 2)))
-        Z, old, price = model.Z.take(columns, 1), beta[columns], penalty[columns]
-        new, accuracy = old.copy(), max(min(error, 0.01) * error, _TOLERANCE / 100)
-        _descend(state.information(Z) / model.n, score[columns], price, new, accuracy)
-        floor = state.loglik / model.n - price @ np.abs(old) - 1e-13
+        if model.is_tall:
+            # An earlier matrix will do, for as long as each step makes good progress.
+            J = model.recent_information(state, renew=error > last_error / 2)[
+                np.ix_(columns, columns)
+            ]
+        else:
+            J = state.information(model.Z.take(columns, 1)) / model.n
+        proposed = beta[columns]
+        accuracy = max(min(error, 0.01) * error, _TOLERANCE / 100)
+        _descend(J, score[columns], penalty[columns], proposed, accuracy)
+        new = np.zeros(len(beta))
+        new[columns] = proposed
+        # Halve the step until the objective does not fall.
+        floor = state.loglik / model.n - penalty @ np.abs(beta) - 1e-13
         for _ in range(40):
-            state = model.likelihood(Z @ new)
-            if state.loglik / model.n - price @ np.abs(new) >= floor:
+            state = model.at(new)
+            if state.loglik / model.n - penalty @ np.abs(new) >= floor:
                 break
-            new = (old + new) / 2
-        beta[columns] = new
-        state, score = model.scored(beta, state)
+            new = (beta + new) / 2
+        state, new_score = model.scored(new, state)
+        if model.is_tall:
+            model.learn_from_step(new - beta, score - new_score)
+        beta, score, last_error = new, new_score, error
     return beta, False

@@ -9,9 +9,9 @@ from functools import cached_property
 
 import numpy as np
 
+from survkit._runtime._stopping import checkpoint
+from survkit._support._types import Bools, Floats
 from survkit.core._scaled import ScaledCox
-from survkit.core._stopping import checkpoint
-from survkit.core._types import Bools, Floats
 
 # The share of noise that is expected among the columns which are said to stand out.
 STANDS_OUT = 0.1

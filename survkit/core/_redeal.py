@@ -12,20 +12,19 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import chdtrc, ndtri
 
+from survkit._runtime._jit import kernel
+from survkit._runtime._resample import permutation_p, resample
+from survkit._runtime._stopping import in_parts
+from survkit._support._types import Bools, Floats, Ints
 from survkit.core._counts import whole_risks
 from survkit.core._cox import finite_fit, side_by_side, standardise
-from survkit.core._jit import kernel
 from survkit.core._likelihood import Likelihood, tie_fraction
-from survkit.core._resample import permutation_p, resample
 from survkit.core._risk_sets import RiskSets
-from survkit.core._types import Bools, Floats, Ints
 from survkit.core._univariate import ColumnModels
 
 # A null model takes at most one chosen column for this many events.
 EVENTS_A_COLUMN = 10
 _BATCH_CELLS = 10_000_000
-# Rows times draws in one call, which Ctrl-C cannot interrupt.
-_CELLS_A_CALL = 500_000
 # From residuals and events (draw, row) to one number, or one row, a draw.
 Statistic = Callable[[Floats, Bools], Floats]
 
@@ -152,13 +151,9 @@ class NullModel:
         self, deck: _Deck, statistic: Statistic, size: int, rng: np.random.Generator
     ) -> Floats:
         n = len(self.sets)
-        dealt, events, stride = (
-            np.empty((size, n)),
-            np.empty((size, n), np.bool_),
-            _CELLS_A_CALL // n + 1,
-        )
-        for first in range(0, size, stride):
-            part = slice(first, first + stride)
+        dealt = np.empty((size, n))
+        events = np.empty((size, n), np.bool_)
+        for part in in_parts(size, 20 * n):
             uniforms = rng.random(dealt[part].shape)
             dealt[part], events[part], _ = _residuals(deck, uniforms, self.efron)
         return statistic(dealt - dealt @ self.Z @ self._refit, events)

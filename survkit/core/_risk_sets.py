@@ -12,11 +12,12 @@ from typing import Any
 
 import numpy as np
 
+from survkit._runtime._jit import kernel
+from survkit._support._errors import DataError
+from survkit._support._types import Array, Bools, Floats, Ints
 from survkit.core import _graph
 from survkit.core._counts import Counts, FollowUp, event_free, tally
-from survkit.core._errors import DataError
 from survkit.core._graph import RiskGraph
-from survkit.core._types import Array, Bools, Floats, Ints
 
 DESIGNS = {"entry": "delayed entry", "strata": "strata", "competing": "competing events"}
 # Dividing a stratum of fewer rows would leave its parts with little or nothing to compare.
@@ -29,7 +30,7 @@ class RiskSets:
 
     Rows ``start[g]:start[g + 1]`` end in slot g, `slot` gives each row's g, and sorted row i was
     row ``order[i]`` of the input. `stratum` numbers the `labels`. A fold, resample or subgroup is a
-    `weight` on these rows: how many times each one counts.
+    `count` on these rows: how many times each one counts.
 
     A competing event is a censoring, unless `subdistribution` keeps its row in later risk sets.
     """
@@ -87,9 +88,9 @@ class RiskSets:
         result[self.order] = values
         return result
 
-    def weights(self, weight: Array | None = None) -> Floats:
-        """Turn None, a mask or counts into the weights that kernels take."""
-        return np.ones(len(self)) if weight is None else np.array(weight, dtype=np.float64)
+    def row_counts(self, count: Array | None = None) -> Floats:
+        """Turn None, a mask or counts into what kernels take: how often each row counts."""
+        return np.ones(len(self)) if count is None else np.array(count, dtype=np.float64)
 
     @cached_property
     def times(self) -> Floats:
@@ -114,10 +115,9 @@ class RiskSets:
     @cached_property
     def first(self) -> Ints:
         """The first slot in which each row is at risk."""
-        times = np.unique(self.times)
-        passed = 0 if self.entry is None else np.searchsorted(times, self.entry, "right")
-        keys = self.codes[self.start[:-1]] * len(times) + np.searchsorted(times, self.times)
-        return np.searchsorted(keys, self.codes * len(times) + passed)
+        if self.entry is None:
+            return np.repeat(self.edges[:-1], np.diff(self.start[self.edges]))
+        return _first_slots(self.times, self.edges, self.start, self.entry)
 
     @cached_property
     def designs(self) -> list[str]:
@@ -203,19 +203,19 @@ class RiskSets:
         """In one stratum: Kaplan-Meier's curve, or one minus the incidence if events compete."""
         return event_free(self.counts(rows), self.counts(rows, self.any_event).events)
 
-    def censorings(self, weight: Array | None = None) -> Counts:
+    def censorings(self, count: Array | None = None) -> Counts:
         """Count those at risk and the censorings, which competing events are not."""
-        rows = None if weight is None else np.repeat(np.arange(len(self)), weight.astype(np.int64))
+        rows = None if count is None else np.repeat(np.arange(len(self)), count.astype(np.int64))
         return self.counts(rows, self.follow_up._replace(event=~self.any_event.event))
 
-    def graph(self, weight: Array | None = None) -> RiskGraph:
+    def graph(self, count: Array | None = None) -> RiskGraph:
         """The risk sets as the summing kernels take them.
 
         Fine and Gray's depend on the censoring, which is learned from the rows that count.
         """
         if not self.subdistribution or self.competing is None:
             return self._graph
-        at_risk, censored, _ = self.censorings(weight)
+        at_risk, censored, _ = self.censorings(count)
         uncensored = np.roll(self.accumulate(np.multiply, 1 - censored / np.maximum(at_risk, 1)), 1)
         uncensored[self.edges[:-1]] = 1
         rows = np.flatnonzero(self.competing & ~np.isin(self.slot + 1, self.edges))
@@ -232,6 +232,17 @@ class RiskSets:
         if "entry" in self.designs:
             return _graph.tree(low, before[self.slot + 1], events)
         return _graph.chains(low, before[self.slot + 1], events, before[self.edges])
+
+
+@kernel
+def _first_slots(times: Floats, edges: Ints, start: Ints, entry: Floats) -> Ints:
+    """For each sorted row, the first slot of its stratum whose time is after its entry."""
+    out = np.empty(len(entry), np.int64)
+    for s in range(len(edges) - 1):
+        own_times = times[edges[s] : edges[s + 1]]
+        for row in range(start[edges[s]], start[edges[s + 1]]):
+            out[row] = edges[s] + np.searchsorted(own_times, entry[row], side="right")
+    return out
 
 
 def _sorting(keys: list[Array]) -> Ints:

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from survkit.core._errors import DataError, check_choice, listing, plain_value
-from survkit.core._frames import is_frame
-from survkit.core._types import Bools, Floats
+from survkit._support._errors import DataError, check_choice, listing, plain_value
+from survkit._support._frames import is_frame
+from survkit._support._types import Bools, Floats
 
 Condition = tuple[Hashable, str, Any]
 

@@ -6,14 +6,16 @@ from typing import Any
 
 import numpy as np
 
+from survkit._runtime._jit import as_matrix
+from survkit._runtime._resample import parallel_results
+from survkit._support._errors import listing, warn_of_failure
+from survkit._support._types import Bools, Floats
 from survkit.core._cox import standardise
-from survkit.core._errors import listing, warn_of_failure
 from survkit.core._folds import Folds
-from survkit.core._jit import as_matrix
 from survkit.core._likelihood import Likelihood, held_out_loglik
-from survkit.core._resample import parallel_results
 from survkit.core._risk_sets import RiskSets
-from survkit.core._types import Bools, Floats
+
+_TALL = 20
 
 
 class ScaledCox:
@@ -28,6 +30,9 @@ class ScaledCox:
         self.Z, _, self.scale = standardise(as_matrix(X), train)
         self.n, self.p = len(X) if train is None else int(train.sum()), X.shape[1]
         self._last: tuple[Floats, Likelihood, Floats] | None = None
+        # With many rows for each column, the information is costly and changes slowly.
+        self.is_tall = self.n >= _TALL * self.p
+        self._information: Floats | None = None
 
     def predictor(self, beta: Floats) -> Floats:
         """Z times a vector, quickly if it is sparse."""
@@ -52,6 +57,24 @@ class ScaledCox:
             state = state or self.at(beta)
             self._last = beta.copy(), state, self.score(state)
         return self._last[1:]
+
+    def recent_information(self, state: Likelihood, *, renew: bool) -> Floats:
+        """The information of all the columns: at `state` if `renew`, or else as last known."""
+        if renew or self._information is None:
+            self._information = state.information(self.Z) / self.n
+        return self._information
+
+    def learn_from_step(self, step: Floats, fall_in_score: Floats) -> None:
+        """Bring `recent_information` up to date from one step's effect, by the BFGS formula."""
+        J = self._information
+        if J is None:
+            return
+        predicted = J @ step
+        observed_curvature, predicted_curvature = fall_in_score @ step, predicted @ step
+        # The effect of a tiny step is mostly rounding.
+        if min(observed_curvature, predicted_curvature) > 1e-20:
+            J += np.outer(fall_in_score, fall_in_score / observed_curvature)
+            J -= np.outer(predicted, predicted / predicted_curvature)
 
 
 CoefficientPath = Callable[[ScaledCox], Floats]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from survkit.core._types import Floats
+from survkit._support._types import Floats
 
 # With fewer events than this, a spline gets three knots and not four.
 _EVENTS_FOR_FOUR_KNOTS = 100

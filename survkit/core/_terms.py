@@ -11,11 +11,11 @@ from functools import cached_property
 import numpy as np
 from scipy.special import chdtrc, chdtri, fdtrc, stdtrit
 
+from survkit._support._types import Array, Bools, Floats, Ints
 from survkit.core._cox import CoxFit, fit_cox, standardise
 from survkit.core._likelihood import Likelihood
 from survkit.core._risk_sets import RiskSets
 from survkit.core._splines import nonlinear_columns, place_knots
-from survkit.core._types import Array, Bools, Floats, Ints
 
 # A number becomes a spline if the test of its departure from a line has a P below this.
 NONLINEAR_LEVEL = 0.01

@@ -5,8 +5,8 @@ Every kernel compares the `Counts` of a `group` with those of `both` groups toge
 
 import math
 
+from survkit._runtime._jit import inline_kernel, kernel, vector_kernel
 from survkit.core._counts import Counts
-from survkit.core._jit import inline_kernel, kernel, vector_kernel
 from survkit.core._likelihood import tie_fraction
 
 

@@ -1,54 +1,77 @@
-"""One Cox model for each column of X, whose rows are sorted like the risk sets."""
+"""One Cox model for each column of X, whose rows are sorted like the risk sets.
+
+`_tiles` does the plain case quickly. `_any_columns` does any design, and any adjusting columns.
+"""
 
 import itertools
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from survkit.core import _any_columns, _nested_columns
+from survkit._runtime._jit import as_matrix
+from survkit._runtime._stopping import in_parts
+from survkit._support._types import Array, Floats, Ints
+from survkit.core import _any_columns
 from survkit.core._cox import finite_fit
-from survkit.core._jit import as_matrix
+from survkit.core._influence import influence, robust_errors
 from survkit.core._likelihood import Likelihood
-from survkit.core._nested_fits import nested_fits
 from survkit.core._risk_sets import RiskSets
-from survkit.core._types import Array, Floats, Ints
+from survkit.core._tiles import HIGHEST_ETA, TOO_STEEP, TiledColumns
 
 _MAX_STEPS = 200
 # The last step, in standard errors. It is still taken, so the estimate is far closer than this.
 _TOLERANCE = 1e-5
-# A column whose predictor may pass this is left to `Likelihood`, which cannot overflow.
-_HIGHEST_ETA = 300.0
+# Wide data are copied this many columns at a time.
 _CHUNK = 2048
-# Cells of X in one call of a kernel, which Ctrl-C cannot interrupt.
-_CELLS_A_CALL = 20_000_000
 
 
-def _spans(n: int, p: int) -> list[slice]:
-    """Runs of p columns, for n cells of work a column."""
-    width = max(_CELLS_A_CALL // n, 64)
-    return [slice(first, min(first + width, p)) for first in range(0, max(p, 1), width)]
-
-
-def separation(sets: RiskSets, X: Array, weight: Array | None = None) -> Floats:
+def separation(sets: RiskSets, X: Array, count: Array | None = None) -> Floats:
     """Where each column's estimate lies, found without fitting.
 
     0 if it is finite; +inf or -inf if every event has the highest, or the lowest, value of its
     risk set; NaN if the column is constant among those at risk.
     """
-    X, counted = as_matrix(X), sets.weights(weight)
+    X = as_matrix(X)
+    counted = sets.row_counts(count)
     if sets.nested:
-        outcomes = sets.start, sets.event, counted
-        parts = [_nested_columns.bounded(*outcomes, X, s.start, s.stop) for s in _spans(*X.shape)]
-    else:
-        graph = sets.graph(weight)
-        spans = _spans(len(graph.rows) + len(X), X.shape[1])
-        parts = [_any_columns.bounded(graph, counted, as_matrix(X[:, s])) for s in spans]
-    below, above = np.hstack(parts) > 0
-    return np.where(below, np.where(above, 0.0, -np.inf), np.where(above, np.inf, np.nan))
+        return TiledColumns(sets, X, False, counted).separation()
+    graph = sets.graph(count)
+    flags = np.empty((2, X.shape[1]))
+    for columns in in_parts(X.shape[1], (len(graph.rows) + len(X)) / 2, _any_columns.BLOCK):
+        flags[:, columns] = _any_columns.bounded(graph, counted, as_matrix(X[:, columns]))
+    below_top, above_bottom = flags > 0
+    return np.select(
+        [below_top & above_bottom, below_top, above_bottom], [0, -np.inf, np.inf], np.nan
+    )
+
+
+class _Derivatives(NamedTuple):
+    """Of several models, which are the last axis. The column's own term is the last term."""
+
+    information: Floats  # (term, term, model)
+    score: Floats  # (term, model)
+    # The column's sum of squares over the expected events, which shows what is mere rounding.
+    square: Floats
+    # How far the column lies from its origin, at most.
+    reach: Floats
+
+    def solved(self) -> tuple[Floats, Floats]:
+        """The scores and informations (term, model) once each is made free of the other terms.
+
+        This is Gauss-Jordan elimination, in all the models at once. The ratio is Newton's step.
+        """
+        information, score = self.information.copy(), self.score.copy()
+        for pivot, other in itertools.permutations(range(len(score)), 2):
+            divisor = information[pivot, pivot]
+            ratio = np.zeros(len(divisor))
+            np.divide(information[other, pivot], divisor, out=ratio, where=divisor != 0)
+            information[other, pivot:] -= ratio * information[pivot, pivot:]
+            score[other] -= ratio * score[pivot]
+        return score, np.diagonal(information).T
 
 
 class ColumnModels:
-    """Each column's model, with the `adjusting` columns in it, on the rows that `weight` counts.
+    """Each column's model, with the `adjusting` columns in it, on the rows that `count` counts.
 
     Coefficients are (term, model), with the column's own term last. `Z` holds those of the
     adjusting columns that have a finite estimate in these rows, and `null` is their model alone.
@@ -59,71 +82,85 @@ class ColumnModels:
         sets: RiskSets,
         X: Array,
         efron: bool,
-        weight: Array | None = None,
+        count: Array | None = None,
         adjusting: Floats | None = None,
     ) -> None:
-        self.sets, self.X, self.efron, self.weight = sets, as_matrix(X), efron, sets.weights(weight)
-        self.Z, self.null = np.empty((len(X), 0)), np.zeros(1)
+        self.sets = sets
+        self.X = as_matrix(X)
+        self.efron = efron
+        self.count = sets.row_counts(count)
+        self.Z = np.empty((len(X), 0))
+        self.null = np.zeros(1)
         if adjusting is not None:
-            fit = finite_fit(sets, adjusting, efron, weight)
+            fit = finite_fit(sets, adjusting, efron, count)
             used = fit.status == "ok"
             self.Z = as_matrix((adjusting - np.median(adjusting, axis=0))[:, used])
             self.null = np.append(fit.beta[used], 0.0)
-        self._fused = sets.nested and adjusting is None
+        self._tiles = None
+        if sets.nested and adjusting is None:
+            self._tiles = TiledColumns(sets, self.X, efron, self.count)
 
-    def _design(self, j: Any) -> Floats:
-        return np.column_stack([self.Z, self.X[:, j] - np.median(self.X[:, j])])
+    def _likelihood(self, eta: Floats) -> Likelihood:
+        return Likelihood(self.sets, eta, self.efron, self.count)
 
-    def _state(self, eta: Floats) -> Likelihood:
-        return Likelihood(self.sets, eta, self.efron, self.weight)
-
-    def _derivatives(self, beta: Floats, columns: Ints) -> tuple[Floats, Floats]:
-        graph, own = self.sets.graph(self.weight), columns.astype(np.uint32)
-        parts = [
-            _any_columns.derivatives(
-                graph, self.weight, self.X, self.Z, own[s], as_matrix(beta[:, s]), self.efron
+    def _derivatives(self, beta: Floats, columns: Ints) -> _Derivatives:
+        """Of the models of some columns, each at its own column of `beta`."""
+        graph, n_terms = self.sets.graph(self.count), len(beta)
+        out = np.empty((n_terms, n_terms + 2, len(columns)))
+        reach = np.empty(len(columns))
+        steps = (len(graph.rows) + len(self.X)) * n_terms / 2
+        for part in in_parts(len(columns), steps, _any_columns.BLOCK):
+            own = columns[part].astype(np.uint32)
+            out[..., part], reach[part] = _any_columns.derivatives(
+                graph, self.count, self.X, self.Z, own, as_matrix(beta[:, part]), self.efron
             )
-            for s in _spans((len(graph.rows) + len(self.X)) * len(beta), len(own))
-        ]
-        out, reach = (np.concatenate(each, axis=-1) for each in zip(*parts, strict=True))
-        extent = np.abs(beta[-1]) * reach + np.ptp(self.Z, axis=0) @ np.abs(beta[:-1])
-        for j in np.flatnonzero(extent > _HIGHEST_ETA):
-            state = self._state((x := self._design(columns[j])) @ beta[:, j])
-            out[:, :-2, j], out[:, -2, j] = state.information(x), state.residual @ x
-            out[:, -1, j] = state.expected @ x**2
-        return out, reach
+        result = _Derivatives(out[:, :n_terms], out[:, n_terms], out[-1, -1], reach)
+        # Where the risks could overflow, `Likelihood` takes over, one model at a time.
+        largest_eta = np.abs(beta[-1]) * reach + np.ptp(self.Z, axis=0) @ np.abs(beta[:-1])
+        for k in np.flatnonzero(largest_eta > HIGHEST_ETA):
+            x = self.X[:, columns[k]]
+            design = np.column_stack([self.Z, x - np.median(x)])
+            likelihood = self._likelihood(design @ beta[:, k])
+            result.information[..., k] = likelihood.information(design)
+            result.score[:, k] = likelihood.residual @ design
+            result.square[k] = likelihood.expected @ design[:, -1] ** 2
+        return result
 
     def slopes(self, beta: Floats) -> tuple[Floats, Floats]:
         """Each column's score and information at its entry of `beta`, net of the adjusting columns.
 
         Both are exactly 0 for a column that is constant, or that repeats the adjusting columns.
         """
-        if self._fused:
-            outcomes = self.sets.start, self.sets.event, self.weight
-            parts = [
-                _nested_columns.derivatives(*outcomes, self.X, s.start, beta[s].copy(), self.efron)
-                for s in _spans(*self.X.shape)
-            ]
-            score, information = parts[0] if len(parts) == 1 else np.hstack(parts)
-            return score, information
+        if self._tiles is None:
+            return self._slopes_of(np.arange(len(beta)), beta)
+        score, information = self._tiles.slopes(beta)
+        steep = np.flatnonzero(information == TOO_STEEP)
+        if len(steep):
+            score[steep], information[steep] = self._slopes_of(steep, beta[steep])
+        return score, information
+
+    def _slopes_of(self, columns: Ints, beta: Floats) -> tuple[Floats, Floats]:
         at = np.vstack([np.outer(self.null[:-1], np.ones(len(beta))), beta])
-        information, score, square = _diagonalised(self._derivatives(at, np.arange(len(beta)))[0])[
-            -1, -3:
-        ]
-        informative = (information > 1e-10 * square) | (beta != 0)
-        return score * informative, information * informative
+        derivatives = self._derivatives(at, columns)
+        score, information = derivatives.solved()
+        is_informative = (information[-1] > 1e-10 * derivatives.square) | (beta != 0)
+        return score[-1] * is_informative, information[-1] * is_informative
 
     def score_tests(self) -> tuple[Floats, Floats, Floats]:
         """Each column's score and information at zero, and the score's variance."""
         score, information = self.slopes(np.zeros(self.X.shape[1]))
         if not self.sets.subdistribution:
             return score, information, information
-        state, variances = self._state(self.Z @ self.null[:-1]), []
-        projection = np.linalg.solve(state.information(self.Z), state.curvature(self.Z).T)
+        # Fine and Gray's variance is the robust one, of the part of a column that Z leaves.
+        null = self._likelihood(self.Z @ self.null[:-1])
+        projection = np.linalg.solve(null.information(self.Z), null.curvature(self.Z).T)
+        variance = np.empty(len(score))
         for first in range(0, len(score), _CHUNK):
-            x = self.X[:, first : first + _CHUNK] - self.X[-1, first : first + _CHUNK]
-            variances.append((state.influence(x - self.Z @ (projection @ x)) ** 2).sum(axis=0))
-        return score, information, np.concatenate(variances) * (information > 0)
+            columns = slice(first, first + _CHUNK)
+            x = self.X[:, columns] - self.X[-1, columns]
+            parts = influence(null, x - self.Z @ (projection @ x))
+            variance[columns] = np.einsum("ij,ij->j", parts, parts)
+        return score, information, variance * (information > 0)
 
     def wald_fits(self) -> tuple[Floats, Floats]:
         """The estimates, and each column's standard error: robust for a subdistribution hazard.
@@ -131,48 +168,89 @@ class ColumnModels:
         A column that separates has an infinite estimate, and one that adds nothing NaN. Their
         errors are NaN, and their other terms those of `null`.
         """
-        if self._fused:
-            own, information = nested_fits(self.sets, self.X, self.efron, self.weight)
-            return own[None], 1 / np.sqrt(information)
-        limit = separation(self.sets, self.X, self.weight)
-        beta, information = self._newton(limit)
-        beta[:, limit != 0] = self.null[:, None]
+        if self._tiles is None:
+            return self._fits_of(
+                np.arange(self.X.shape[1]), separation(self.sets, self.X, self.count)
+            )
+        beta, information = self._tiles.fits()
+        steep = np.flatnonzero(information == TOO_STEEP)
+        information[steep] = np.nan
+        se = 1 / np.sqrt(information)
+        if len(steep):
+            (beta[steep],), se[steep] = self._fits_of(steep, np.zeros(len(steep)))
+        return beta[None], se
+
+    def _fits_of(self, columns: Ints, limit: Floats) -> tuple[Floats, Floats]:
+        """`wald_fits` of some columns, given their `separation`."""
+        beta, information = self._newton(columns, limit)
+        has_fit = limit == 0
+        beta[:, ~has_fit] = self.null[:, None]
         beta[-1] += limit
-        se = 1 / np.sqrt(np.where(limit == 0, information, np.nan))
-        for j in np.flatnonzero(limit == 0) if self.sets.subdistribution else ():
-            state = self._state((x := self._design(j)) @ beta[:, j])
-            se[j] = np.linalg.norm(state.influence(x) @ np.linalg.inv(state.information(x))[-1])
+        se = np.full(len(columns), np.nan)
+        if not self.sets.subdistribution:
+            se[has_fit] = 1 / np.sqrt(information[has_fit])
+            return beta, se
+        fitted = np.flatnonzero(has_fit)
+        for first in range(0, len(fitted), _CHUNK):
+            part = fitted[first : first + _CHUNK]
+            se[part] = self._robust_errors(columns[part], beta[:, part])
         return beta, se
 
+    def _robust_errors(self, columns: Ints, beta: Floats) -> Floats:
+        """The sandwich standard errors of some columns' estimates."""
+        information = self._derivatives(beta, columns).information.transpose(2, 0, 1)
+        # An estimate's error is the score of this combination of its model's terms.
+        weights = np.linalg.inv(information)[:, -1]
+        x = self.X.T[columns]
+        x -= x.mean(axis=1, keepdims=True)
+        etas = beta[:-1].T @ self.Z.T + beta[-1, :, None] * x
+        combinations = weights[:, :-1] @ self.Z.T + weights[:, -1:] * x
+        return robust_errors(self.sets, self.count, etas, combinations, self.efron)
+
     @np.errstate(divide="ignore", invalid="ignore")
-    def _newton(self, limit: Floats) -> tuple[Floats, Floats]:
-        """Fit the columns whose `limit` is 0, and change it for any that prove to have no fit."""
-        beta, information = np.outer(self.null, np.ones(len(limit))), np.zeros(len(limit))
+    def _newton(self, columns: Ints, limit: Floats) -> tuple[Floats, Floats]:
+        """Fit the columns whose `limit` is 0, and change it for any that prove to have no fit.
+
+        All the models step together, and each leaves `active` when it is done.
+        """
+        beta = np.outer(self.null, np.ones(len(limit)))
+        own_information = np.zeros(len(limit))
         active = np.flatnonzero(limit == 0)
-        step, gain = np.zeros((len(beta), len(active))), np.zeros(len(active))
-        for count in range(_MAX_STEPS):
+        # The last step, and the likelihood's slope along it where it began.
+        step = np.zeros((len(beta), len(active)))
+        slope = np.zeros(len(active))
+        for iteration in range(_MAX_STEPS):
             if not len(active):
                 break
-            out, reach = self._derivatives(now := beta[:, active], active)
-            score, out = out[:, -2].copy(), _diagonalised(out)
-            newton, information[active] = out[:, -2] / np.diagonal(out).T, out[-1, -3]
-            # Where the slope has turned steeply down, go back half way.
-            back = ~((step * score).sum(axis=0) >= -gain / 2)
-            moving = back | (np.abs((newton * score).sum(axis=0)) > _TOLERANCE**2)
-            flat = ~back & ~(out[-1, -3] > 1e-10 * out[-1, -1])
+            now = beta[:, active]
+            derivatives = self._derivatives(now, columns[active])
+            score, reach = derivatives.score, derivatives.reach
+            net_score, information = derivatives.solved()
+            newton = net_score / information
+            own_information[active] = information[-1]
+            # Where the slope has turned steeply down, the step overshot: go back half way.
+            overshot = ~((step * score).sum(axis=0) >= -slope / 2)
+            is_moving = overshot | (np.abs((newton * score).sum(axis=0)) > _TOLERANCE**2)
             if len(beta) > 1:
-                # Where the likelihood has levelled off but Newton strides on, there is no maximum.
-                strides = np.abs(newton[-1]) > 1e-3 * np.maximum(np.abs(now[-1]), 1 / reach)
-                lost = flat | (strides & ~moving)
-                limit[active[lost]] = np.copysign(np.inf, now[-1, lost]) if count else np.nan
-                moving &= ~lost
+                # Beside other terms, a column can separate though it does not alone. The likelihood
+                # then levels off, while Newton's steps stay long.
+                is_flat = ~overshot & ~(information[-1] > 1e-10 * derivatives.square)
+                is_long = np.abs(newton[-1]) > 1e-3 * np.maximum(np.abs(now[-1]), 1 / reach)
+                no_fit = is_flat | (is_long & ~is_moving)
+                limit[active[no_fit]] = (
+                    np.copysign(np.inf, now[-1, no_fit]) if iteration else np.nan
+                )
+                is_moving &= ~no_fit
+            # No step may do more than double a coefficient, and add 4 to a log risk.
             newton /= np.maximum(np.abs(newton[-1]) / (4 / reach + np.abs(now[-1])), 1)
-            step = np.where(back, step / 2, newton)
-            gain = np.where(back, gain / 2, (step * score).sum(axis=0))
-            beta[:, active] = now + np.where(back, -step, step)
-            active, step, gain = active[moving], step[:, moving], gain[moving]
+            step = np.where(overshot, step / 2, newton)
+            slope = np.where(overshot, slope / 2, (step * score).sum(axis=0))
+            beta[:, active] = now + np.where(overshot, -step, step)
+            active = active[is_moving]
+            step = step[:, is_moving]
+            slope = slope[is_moving]
         limit[active] = np.copysign(np.inf, beta[-1, active])
-        return beta, information
+        return beta, own_information
 
     def score_z(self) -> Floats:
         """Each column's score statistic; 0 for one that has no test."""
@@ -182,11 +260,3 @@ class ColumnModels:
     def strongest(self) -> Ints:
         """The columns in descending order of their score statistics."""
         return np.argsort(-np.abs(self.score_z()), kind="stable")
-
-
-def _diagonalised(out: Floats) -> Floats:
-    """Make each model's information diagonal, by row operations that its score follows."""
-    for a, b in itertools.permutations(range(len(out)), 2):
-        ratio = np.divide(out[b, a], out[a, a], out=np.zeros(out.shape[2]), where=out[a, a] != 0)
-        out[b, a:-1] -= ratio * out[a, a:-1]
-    return out

@@ -10,15 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from survkit.core._jit import kernel, vector_kernel
-from survkit.core._types import Floats, Ints
+from survkit._runtime._jit import kernel, vector_kernel
+from survkit._runtime._stopping import items_per_call
+from survkit._support._types import Floats, Ints
 from survkit.dantzig._problem import Iterate, Problem
 from survkit.dantzig._program import Block, Vertex
 
 # Beyond this many, or a third of the free columns, the next linear program gets there sooner.
 _PIVOTS = 20
-# Cells times pivots in one call, which Ctrl-C cannot interrupt.
-_CELLS_A_CALL = 20_000_000
 
 
 class _Factors(NamedTuple):
@@ -251,7 +250,7 @@ def bend(
         origin, cost = point.beta[block.columns], problem.cost[block.columns]
         bound, sign = problem.bound[block.rows], np.copysign(1.0, vertex.beta)
         quadratic = _Quadratic(H, block.J, origin, cost, bound, sign, radius)
-        most, stride = max(_PIVOTS, n_free // 3), max(_CELLS_A_CALL // max(factors.W.size, 1), 1)
+        most, stride = max(_PIVOTS, n_free // 3), items_per_call(factors.W.size / 2)
         # A large factorisation is begun in parts, and `_pivot` finishes it.
         for done in range(stride, n_held, stride):
             _triangulate(factors, done)

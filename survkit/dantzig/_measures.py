@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from scipy.special import chdtrc
 
+from survkit._support._errors import DataError, is_efron, listing
+from survkit._support._types import Ties
 from survkit.core._cox import CoxFit, fit_cox
-from survkit.core._errors import DataError, is_efron, listing
 from survkit.core._likelihood import Likelihood
-from survkit.core._types import Ties
 from survkit.data._outcome import risk_sets, sorted_like
 
 

@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from survkit.core._cox import fit_cox
-from survkit.core._errors import (
+from survkit._support._errors import (
     DataError,
     check_count,
     check_number,
@@ -18,12 +17,13 @@ from survkit.core._errors import (
     warn,
     warn_of_failure,
 )
+from survkit._support._types import Bools, Floats, Hazard, Ties
+from survkit.core._cox import fit_cox
 from survkit.core._lasso import lasso
 from survkit.core._scaled import ScaledCox
-from survkit.core._types import Bools, Floats, Hazard, Ties
 from survkit.core._univariate import separation
-from survkit.dantzig._problem import Problem, iterate
-from survkit.dantzig._solver import descend
+from survkit.dantzig._problem import Iterate, Problem, gap_of_lasso, iterate
+from survkit.dantzig._solver import GAP_SOUGHT, descend
 from survkit.data._filled import complete_cases
 from survkit.data._sample import Sample, prepare
 
@@ -109,7 +109,7 @@ class DantzigPath:
                 continue
             start, eta, status = found, self.model.predictor(found), "ok"
             first = iterate(problem, found, eta, self.model.scored(found)[1])
-            point, gap = descend(problem, first) if first.norm else (first, 0.0)
+            point, gap = self._from_lasso(problem, first)
             if not point.violation <= max(_BOUND_TOLERANCE * gamma, _ZERO):
                 status = "a score breaks the bound"
             elif not gap <= _GAP_TOLERANCE:
@@ -120,6 +120,18 @@ class DantzigPath:
             evidence |= {"l1": point.norm, "lasso_l1": first.norm}
             beta, score = (point.beta, point.score) if status == "ok" else (missing, missing)
             yield Solution(beta, score, start, status, evidence)
+
+    def _from_lasso(self, problem: Problem, lasso: Iterate) -> tuple[Iterate, float]:
+        """The solution that the lasso's leads to, and its `gap`."""
+        if lasso.norm == 0:
+            return lasso, 0.0
+        if self.model.is_tall:
+            # With many rows the two are often the same, which is quicker to prove than to find.
+            state, _ = self.model.scored(lasso.beta)
+            gap = gap_of_lasso(problem, lasso, self.model.recent_information(state, renew=True))
+            if gap < GAP_SOUGHT:
+                return lasso, gap
+        return descend(problem, lasso)
 
     def _lasso(self, gamma: float, start: Floats) -> Floats | None:
         model = self.model

@@ -8,8 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from survkit.core._errors import DataError, check_count, check_number, is_efron, listing
-from survkit.core._plotting import (
+from survkit._draw._plotting import (
     BLUE,
     COLOURS,
     GREEN,
@@ -21,8 +20,9 @@ from survkit.core._plotting import (
     plain,
     say,
 )
+from survkit._support._errors import DataError, check_count, check_number, is_efron, listing
+from survkit._support._types import Fitted, Ties
 from survkit.core._scaled import ScaledCox
-from survkit.core._types import Fitted, Ties
 from survkit.dantzig._path import dantzig_path
 from survkit.data._sample import prepare
 

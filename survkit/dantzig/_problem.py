@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from survkit._runtime._jit import kernel, vector_kernel
+from survkit._support._types import Floats, Ints
 from survkit.core._graph import RiskGraph
-from survkit.core._jit import kernel, vector_kernel
 from survkit.core._likelihood import curvature, evaluate
 from survkit.core._scaled import ScaledCox
-from survkit.core._types import Floats, Ints
 
 
 class Problem(NamedTuple):
@@ -25,16 +25,16 @@ class Problem(NamedTuple):
     bound: Floats
     Z: Floats
     graph: RiskGraph
-    weight: Floats
+    count: Floats
     observed: Floats
     efron: bool
     n: int
 
     @classmethod
     def of(cls, model: ScaledCox, cost: Floats, gamma: float) -> "Problem":
-        graph, weight = model.sets.graph(model.train), model.sets.weights(model.train)
-        observed = weight * model.sets.event
-        return cls(cost, gamma * cost, model.Z, graph, weight, observed, model.efron, model.n)
+        graph, count = model.sets.graph(model.train), model.sets.row_counts(model.train)
+        observed = count * model.sets.event
+        return cls(cost, gamma * cost, model.Z, graph, count, observed, model.efron, model.n)
 
 
 class Iterate(NamedTuple):
@@ -66,7 +66,7 @@ def iterate(problem: Problem, beta: Floats, eta: Floats, score: Floats) -> Itera
 @kernel
 def residuals(problem: Problem, eta: Floats) -> Floats:
     """The martingale residuals over n, whose product with Z is the score."""
-    out = evaluate(problem.graph, problem.weight, eta, problem.efron)[5]
+    out = evaluate(problem.graph, problem.count, eta, problem.efron).expected
     for i in range(len(out)):
         out[i] = (problem.observed[i] - out[i]) / problem.n
     return out
@@ -75,10 +75,9 @@ def residuals(problem: Problem, eta: Floats) -> Floats:
 @kernel
 def curved(problem: Problem, eta: Floats, V: Floats) -> Floats:
     """W V / n, where the information is J = Z' W Z / n."""
-    _, _, feed, link, own, expected, sums = evaluate(
-        problem.graph, problem.weight, eta, problem.efron
-    )
-    out, share = curvature(problem.graph, feed, link, own, expected, sums, V), 1 / problem.n
+    state = evaluate(problem.graph, problem.count, eta, problem.efron)
+    out = curvature(problem.graph, state, V)
+    share = 1 / problem.n
     for i in range(len(out)):
         for j in range(out.shape[1]):
             out[i, j] *= share
@@ -173,6 +172,25 @@ def gap(problem: Problem, point: Iterate, rows: Ints, dual: Floats) -> float:
         WZ = curved(problem, point.eta, Z := gather(problem.Z, kept))
         change = np.linalg.lstsq(Z.T @ WZ, pulled @ Z)[0]
         pulled, lowest = pulled - WZ @ change, lowest - change @ point.score[kept]
-    pull = products(problem.Z, pulled, pulled, False)[0]
-    lowest += pull @ point.beta
-    return max(1 - float(lowest / max(np.abs(pull).max(), 1.0)) / point.norm, 0.0)
+    return _share_saved(point, lowest, products(problem.Z, pulled, pulled, False)[0])
+
+
+def gap_of_lasso(problem: Problem, lasso: Iterate, J: Floats) -> float:
+    """`gap` at the lasso's solution, given the whole information J there.
+
+    Each column in the model holds its own score at the bound, which determines the multipliers.
+    """
+    used = np.flatnonzero((lasso.beta != 0) | (problem.cost == 0))
+    slopes = problem.cost[used] * np.sign(lasso.beta[used])
+    try:
+        dual = np.linalg.solve(J[np.ix_(used, used)], slopes)
+    except np.linalg.LinAlgError:
+        return 1.0
+    lowest = dual @ lasso.score[used] - np.abs(dual) @ problem.bound[used]
+    return _share_saved(lasso, lowest, J[:, used] @ dual)
+
+
+def _share_saved(point: Iterate, lowest: float, pull: Floats) -> float:
+    """Finish the bound of weak duality. `pull` is J times the multipliers, and may not exceed 1."""
+    lowest += float(pull @ point.beta)
+    return max(1 - lowest / max(float(np.abs(pull).max()), 1.0) / point.norm, 0.0)

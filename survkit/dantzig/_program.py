@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from survkit.core._jit import kernel
+from survkit._runtime._jit import kernel
+from survkit._support._types import Array, Bools, Floats, Ints
 from survkit.core._lasso import largest
-from survkit.core._types import Array, Bools, Floats, Ints
 from survkit.dantzig._problem import Iterate, Problem, cross, curved, gather, products, times
 from survkit.dantzig._simplex import BASIC, LOWER, UPPER, Tableau, new_tableau, simplex
 

@@ -10,12 +10,13 @@ import pandas as pd
 
 from survkit._gene_lists import bounded_list
 from survkit._linear import Linear
-from survkit.core._errors import DataError, check_choice, check_number, is_efron
+from survkit._runtime._resample import generator
+from survkit._support._citations import CITE
+from survkit._support._errors import DataError, check_choice, check_number, is_efron
+from survkit._support._types import Bools, Floats, Hazard, Names, Seed, Ties
 from survkit.core._folds import make_folds
 from survkit.core._noise import STANDS_OUT, NoiseScores
-from survkit.core._resample import generator
 from survkit.core._scaled import warn_of_untried
-from survkit.core._types import Bools, Floats, Hazard, Names, Seed, Ties
 from survkit.dantzig._path import DantzigPath, Solution, checked_path, warn_unsolved
 from survkit.dantzig._tuning import FoldPaths, down_to_noise, generalised_cv, search
 from survkit.data._sample import Sample
@@ -128,6 +129,7 @@ class DantzigCox(Linear):
     """
 
     _adjusts_by = "unpenalized"
+    _saved = ("selected_", "unpenalized_", "gamma_")
 
     def __init__(
         self,
@@ -208,6 +210,13 @@ class DantzigCox(Linear):
             rows = [generalised_cv(path.model, gamma, each.beta) for gamma, each in pairs]
             criteria["df"], criteria["gcv"] = np.transpose(rows)
         return grid, solutions, criteria
+
+    def _method_sentence(self) -> str:
+        aim = f", for a false discovery rate of {self.fdr:g}" if self.gamma == "fdr" else ""
+        return (
+            "Covariates were selected by the Dantzig selector for the Cox model "
+            f"{CITE['dantzig']}, with a bound of {self.gamma_:.3g} on the score{aim}."
+        )
 
     def _frozen(self) -> dict[str, Any] | None:
         # With no bound this is Cox regression, which selects nothing.

@@ -11,15 +11,14 @@ from typing import Any, NamedTuple
 import highspy
 import numpy as np
 
-from survkit.core._jit import kernel, vector_kernel
-from survkit.core._types import Floats, Ints
+from survkit._runtime._jit import kernel, vector_kernel
+from survkit._runtime._stopping import items_per_call
+from survkit._support._types import Floats, Ints
 
 LOWER, BASIC, UPPER = range(3)
 _OPTIMAL, _UNFINISHED, _FAILED = range(3)
 _TOLERANCE = 1e-9
 _PIVOTS_A_VARIABLE = 10
-# Cells times pivots in one call, which Ctrl-C cannot interrupt.
-_CELLS_A_CALL = 100_000_000
 _HIGHS_OPTIONS = {
     "output_flag": False,
     "presolve": "off",
@@ -176,7 +175,7 @@ def _pivot(tableau: Tableau, count: int) -> int:
 def simplex(tableau: Tableau) -> bool:
     """Solve a program in place, and say whether it has a solution."""
     most = _PIVOTS_A_VARIABLE * len(tableau.x)
-    stride, outcome = max(min(_CELLS_A_CALL // tableau.T.size, most), 1), _UNFINISHED
+    stride, outcome = min(items_per_call(tableau.T.size / 10), most), _UNFINISHED
     while outcome == _UNFINISHED and most > 0:
         outcome, most = _pivot(tableau, stride), most - stride
     return outcome == _OPTIMAL or _highs(tableau)

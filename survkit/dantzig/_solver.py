@@ -4,8 +4,8 @@ from collections import deque
 
 import numpy as np
 
-from survkit.core._jit import kernel
-from survkit.core._types import Floats, Ints
+from survkit._runtime._jit import kernel
+from survkit._support._types import Floats, Ints
 from survkit.dantzig._curved import bend
 from survkit.dantzig._problem import (
     Iterate,
@@ -23,7 +23,7 @@ _MAX_STEPS = 400
 _FIRST_RADIUS = 0.1
 _MEMORY = 4
 # Far tighter than the certificates ask, which costs a step or so.
-_VIOLATION, _GAP = 1e-11, 1e-7
+_VIOLATION, GAP_SOUGHT = 1e-11, 1e-7
 _ROUNDING = 1e-12
 
 
@@ -78,7 +78,7 @@ def descend(problem: Problem, point: Iterate) -> tuple[Iterate, float]:
         held, inverse = bend(problem, point, block, step, H, radius)
         corrected, plain, move = _trials(problem, point, block, step, held, inverse)
         feasible = corrected.violation < _VIOLATION
-        if feasible and (left := gap(problem, corrected, block.rows, step.dual)) < _GAP:
+        if feasible and (left := gap(problem, corrected, block.rows, step.dual)) < GAP_SOUGHT:
             return corrected, left
         repair = point.violation - step.slack
         rise = plain.norm + float(move @ H @ move) / 2 - point.norm

@@ -8,9 +8,9 @@ import pandas as pd
 from sklearn.base import clone
 
 from survkit._linear import Linear
-from survkit.core._errors import DataError, check_count, check_number, switched_on, warn
-from survkit.core._resample import generator, resample
-from survkit.core._types import Array, Ints, Seed
+from survkit._runtime._resample import generator, resample
+from survkit._support._errors import DataError, check_count, check_number, switched_on, warn
+from survkit._support._types import Array, Ints, Seed
 from survkit.data._columns import as_frame
 from survkit.data._outcome import check_y
 from survkit.data._sample import REFITTING, prepare

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from survkit._runtime._resample import parallel_results
+from survkit._support._types import Bools, Floats
 from survkit.core._folds import Folds
 from survkit.core._likelihood import held_out_loglik
 from survkit.core._noise import NoiseScores
-from survkit.core._resample import parallel_results
 from survkit.core._scaled import ScaledCox
-from survkit.core._types import Bools, Floats
 from survkit.dantzig._path import DantzigPath, Solution
 from survkit.data._sample import Sample
 

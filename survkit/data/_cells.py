@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from survkit.core._errors import DataError, counted, offenders
-from survkit.core._types import Array, Floats, Ints
+from survkit._support._errors import DataError, counted, offenders
+from survkit._support._types import Array, Floats, Ints
 from survkit.data._fixes import fixable
 
 # "None", "null", "-" and "unknown" are absent on purpose: each is a real level of some covariate.

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from survkit.core._errors import DataError, counted, listing, offenders
-from survkit.core._frames import is_frame
+from survkit._support._errors import DataError, counted, listing, offenders
+from survkit._support._frames import is_frame
+from survkit._support._types import Bools, Floats, Ints
 from survkit.core._rule import Condition, Rule, default_names, level_text
 from survkit.core._splines import nonlinear_columns
-from survkit.core._types import Bools, Floats, Ints
 from survkit.data._cells import tidy, to_numbers
 from survkit.data._kinds import as_covariate, is_identifier, may_identify, unusable
 

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from survkit.core._errors import DataError, counted, listing, warn
-from survkit.core._types import Bools
+from survkit._support._errors import DataError, counted, listing, warn
+from survkit._support._types import Bools
 from survkit.data._outcome import check_pairing, check_treatment, check_y
 
 _KEY = "survkit_filled"

@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from survkit.core._errors import DataError
+from survkit._support._errors import DataError
 
 # Keywords of the reader. `where`, `exclude` and `na_values` add to what was given.
 Fix = dict[str, Any]

@@ -15,12 +15,12 @@ import pandas as pd
 from scipy.special import ndtri, softmax
 from scipy.stats import rankdata
 
+from survkit._support._types import Array, Floats, Ints
 from survkit.core._cox import fit_cox, side_by_side, standardise
 from survkit.core._likelihood import Likelihood
 from survkit.core._risk_sets import SMALL_STRATUM, RiskSets
 from survkit.core._splines import nonlinear_columns, place_knots
 from survkit.core._terms import FEWEST_EVENTS_A_COLUMN
-from survkit.core._types import Array, Floats, Ints
 
 N_IMPUTATIONS = 20
 _PROPOSALS = 10

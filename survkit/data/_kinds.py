@@ -7,7 +7,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from survkit.core._errors import DataError, counted, listing, offenders
+from survkit._support._errors import DataError, counted, listing, offenders
 from survkit.data._cells import (
     SAMPLE,
     distinct,

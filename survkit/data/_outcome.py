@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from survkit.core._errors import TO_LIFELINES, DataError, counted, listing, offenders, warn
+from survkit._support._errors import TO_LIFELINES, DataError, counted, listing, offenders, warn
+from survkit._support._types import Array, Bools, Floats, Ints
 from survkit.core._risk_sets import DESIGNS, RiskSets
 from survkit.core._rule import level_text
-from survkit.core._types import Array, Bools, Floats, Ints
 from survkit.data._cells import each, folded, label, number
 from survkit.data._fixes import Candidate, fixable
 
@@ -145,8 +145,12 @@ def _check_entry(values: Any, time: Floats) -> Floats:
     entry = _numbers(column := _series(values, name), name, -np.inf)
     # An entry that equals a time but for rounding ties with it.
     times = np.unique(time)
-    for side in (0, 1):
-        near = times[np.clip(np.searchsorted(times, entry) - side, 0, len(times) - 1)]
+    # Searching in order stays in the cache.
+    order = np.argsort(entry)
+    after = np.empty(len(entry), dtype=np.intp)
+    after[order] = np.searchsorted(times, entry[order])
+    for neighbour in (after, after - 1):
+        near = times[np.clip(neighbour, 0, len(times) - 1)]
         entry = np.where(np.abs(entry - near) <= TIE_TOLERANCE * near, near, entry)
     if (late := entry >= time).any():
         raise DataError(

@@ -6,12 +6,12 @@ from typing import Any, cast
 import numpy as np
 import pandas as pd
 
+from survkit._support._errors import REFITTING, DataError, check_choice, listing, warn
+from survkit._support._types import Bools, Floats, Ints, Names
 from survkit.core._counts import FollowUp, whole_risks
 from survkit.core._cox import CoxFit, finite_fit, fit_cox, side_by_side
-from survkit.core._errors import REFITTING, DataError, check_choice, listing, warn
 from survkit.core._risk_sets import RiskSets
 from survkit.core._two_groups import log_hazard_ratio
-from survkit.core._types import Bools, Floats, Ints, Names
 from survkit.core._univariate import separation
 from survkit.data._columns import Columns
 from survkit.data._outcome import check_same_rows, risk_sets

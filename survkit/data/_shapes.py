@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from survkit.core._errors import REFITTING, DataError, listing
+from survkit._support._errors import REFITTING, DataError, listing
+from survkit._support._types import Floats
 from survkit.core._risk_sets import RiskSets
 from survkit.core._splines import place_knots
 from survkit.core._terms import FEWEST_EVENTS_A_COLUMN, PooledCox, find_splines
-from survkit.core._types import Floats
 from survkit.data._columns import Columns
 
 

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from survkit.core._errors import check_count
-from survkit.core._resample import generator
+from survkit._runtime._resample import generator
+from survkit._support._errors import check_count
+from survkit._support._types import Floats, Seed
 from survkit.core._rule import Rule
-from survkit.core._types import Floats, Seed
 from survkit.data._outcome import make_y
 from survkit.files._data import SurvivalData
 

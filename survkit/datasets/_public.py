@@ -4,8 +4,8 @@ from typing import Any, Literal
 
 import pandas as pd
 
-from survkit.core._bundled import bundled
-from survkit.core._errors import DataError, check_choice
+from survkit._support._bundled import bundled
+from survkit._support._errors import DataError, check_choice
 from survkit.files._data import SurvivalData
 from survkit.files._origin import recorded
 

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from survkit._support._errors import DataError
+from survkit._support._types import Floats, Ints
 from survkit.core._curves import warn_of_collapse
-from survkit.core._errors import DataError
 from survkit.core._risk_sets import RiskSets
-from survkit.core._types import Floats, Ints
 from survkit.data._outcome import check_horizons, risk_sets
 
 # Rows whose curves are held at once: few enough to stay in the cache.

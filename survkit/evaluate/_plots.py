@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from survkit._draw._plotting import BLUE, GREY, axes
+from survkit._runtime._resample import generator
+from survkit._support._errors import DataError, check_count, counted, warn
+from survkit._support._types import Seed
 from survkit.core._curves import curve_table
-from survkit.core._errors import DataError, check_count, counted, warn
 from survkit.core._folds import make_folds
-from survkit.core._plotting import BLUE, GREY, axes
-from survkit.core._resample import generator
 from survkit.core._risk_sets import step_values
-from survkit.core._types import Seed
 from survkit.evaluate._predictions import Validation
 
 

@@ -14,15 +14,15 @@ from sklearn.utils.validation import has_fit_parameter
 
 from survkit._linear import Linear
 from survkit._pipelines import parts_of
+from survkit._runtime._resample import parallel_results
+from survkit._support._errors import DataError, check_estimator, check_number, switched_on
+from survkit._support._frames import is_frame
+from survkit._support._types import Array, Bools, Floats, Ints
 from survkit.core._cox import fit_cox
 from survkit.core._curves import Baseline, warn_of_collapse
-from survkit.core._errors import DataError, check_estimator, check_number, switched_on
 from survkit.core._folds import Folds
-from survkit.core._frames import is_frame
 from survkit.core._likelihood import Likelihood
-from survkit.core._resample import parallel_results
 from survkit.core._risk_sets import RiskSets
-from survkit.core._types import Array, Bools, Floats, Ints
 from survkit.data._columns import typed
 from survkit.data._outcome import (
     check_horizons,

@@ -9,14 +9,14 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, logit, ndtri
 
+from survkit._runtime._resample import generator, permutation_p, resample
+from survkit._support._errors import DataError, check_count, counted, warn
+from survkit._support._types import Floats, Seed
 from survkit.core._concordance import concordance_influence, harrell_c
 from survkit.core._cox import fit_cox
-from survkit.core._errors import DataError, check_count, counted, warn
 from survkit.core._folds import make_folds
-from survkit.core._resample import generator, permutation_p, resample
 from survkit.core._risk_sets import RiskSets, shuffle_within
 from survkit.core._two_groups import logrank_z
-from survkit.core._types import Floats, Seed
 from survkit.data._columns import Columns, as_frame
 from survkit.data._outcome import check_horizons, risk_sets
 from survkit.evaluate._measures import area_under_curve

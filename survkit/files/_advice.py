@@ -9,7 +9,7 @@ from collections.abc import Callable
 from dataclasses import fields, replace
 from typing import Any, NamedTuple
 
-from survkit.core._errors import DataError, counted
+from survkit._support._errors import DataError, counted
 from survkit.data._fixes import Candidate, Fix, candidates_of, fixable
 from survkit.files._options import ReadOptions, several
 

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from survkit.core._types import Array, Bools, Floats
+from survkit._support._types import Array, Bools, Floats
 from survkit.data._cells import MISSING, is_number, number
 from survkit.files._stores import NumberStore, TextStore, unpacked
 

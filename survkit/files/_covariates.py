@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from survkit.core._errors import DataError, counted, listing, offenders, warn
-from survkit.core._types import Bools, Floats
+from survkit._support._errors import DataError, counted, listing, offenders, warn
+from survkit._support._types import Bools, Floats
 from survkit.data import _kinds
 from survkit.data._cells import SAMPLE, distinct, folded, label, numbers_in, to_numbers
 from survkit.files import _end_points, _suspects

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from survkit._pickles import Stamped
-from survkit.core._errors import DataError, counted, listing, plain_value, warn
-from survkit.core._frames import is_frame
-from survkit.core._markup import as_text
-from survkit.core._types import Array, Names
+from survkit._support._errors import DataError, counted, listing, plain_value, warn
+from survkit._support._frames import is_frame
+from survkit._support._markup import as_text
+from survkit._support._types import Array, Names
 from survkit.data._columns import Columns, to_pandas, typed
 from survkit.data._filled import unmarked, with_gaps
 from survkit.data._outcome import check_same_rows, check_treatment, design_of, make_y

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc, xlogy
 
-from survkit.core._types import Bools, Floats
+from survkit._support._types import Bools, Floats
 from survkit.data._kinds import MAX_LEVELS
 from survkit.files._sheet import chunks
 

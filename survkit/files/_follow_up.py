@@ -5,7 +5,7 @@ from collections.abc import Hashable
 import numpy as np
 import pandas as pd
 
-from survkit.core._errors import TO_LIFELINES, DataError, counted, listing, offenders
+from survkit._support._errors import TO_LIFELINES, DataError, counted, listing, offenders
 from survkit.data._fixes import Candidate, fixable
 from survkit.files._missing import complete_rows
 from survkit.files._patients import changing, warn_of_changing_roles

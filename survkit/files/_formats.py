@@ -5,7 +5,7 @@ import io
 from collections.abc import Callable
 from typing import Any
 
-from survkit.core._errors import DataError, listing
+from survkit._support._errors import DataError, listing
 from survkit.data._cells import folded
 from survkit.data._fixes import fixable
 from survkit.files._log import Log

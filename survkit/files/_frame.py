@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from survkit.core._errors import QUIET, DataError, counted, listing, switched_on
-from survkit.core._types import Array, Bools, Ints
+from survkit._support._errors import QUIET, DataError, counted, listing, switched_on
+from survkit._support._types import Array, Bools, Ints
 from survkit.data._outcome import check_time, make_y
 from survkit.files import _follow_up, _missing, _patients, _shapes, _suspects, _times
 from survkit.files._advice import Attempt, advised

@@ -9,9 +9,9 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from survkit.core._errors import DataError, check_choice, counted, listing, offenders
-from survkit.core._frames import is_frame
-from survkit.core._types import Floats, Ints
+from survkit._support._errors import DataError, check_choice, counted, listing, offenders
+from survkit._support._frames import is_frame
+from survkit._support._types import Floats, Ints
 from survkit.data._cells import decimal_mark, folded, is_number, label, number, tidy, to_numbers
 from survkit.data._columns import to_pandas
 from survkit.data._fixes import fixable

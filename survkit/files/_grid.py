@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from survkit.core._errors import DataError, counted, listing
+from survkit._support._errors import DataError, counted, listing
 from survkit.data._cells import MISSING, clean, decimal_mark, folded, is_number
 from survkit.data._dates import is_date
 from survkit.files._blocks import Block, Body, plain_columns

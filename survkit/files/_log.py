@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
-from survkit.core._errors import plain_value, warn
+from survkit._support._errors import plain_value, warn
 
 
 @dataclass

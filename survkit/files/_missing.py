@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-from survkit.core._errors import counted, listing, offenders
-from survkit.core._types import Bools, Floats
+from survkit._support._errors import counted, listing, offenders
+from survkit._support._types import Bools, Floats
 from survkit.data._fixes import Candidate, Fix, fixable
 from survkit.files._sheet import Sheet
 

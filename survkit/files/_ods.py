@@ -7,7 +7,7 @@ import io
 import zipfile
 from xml.parsers import expat
 
-from survkit.core._errors import DataError
+from survkit._support._errors import DataError
 
 _TABLE = "urn:oasis:names:tc:opendocument:xmlns:table:1.0 "
 _VALUE_TYPE = "urn:oasis:names:tc:opendocument:xmlns:office:1.0 value-type"

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from survkit.core._errors import DataError, check_choice, check_number
+from survkit._support._errors import DataError, check_choice, check_number
 from survkit.files._spans import DAYS
 
 

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from survkit.core._errors import counted, listing, offenders
-from survkit.core._types import Ints
+from survkit._support._errors import counted, listing, offenders
+from survkit._support._types import Ints
 from survkit.files._repeats import Groups, refusal
 from survkit.files._roles import Roles
 from survkit.files._sheet import Sheet, chunks

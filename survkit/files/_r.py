@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from survkit.core._errors import DataError
+from survkit._support._errors import DataError
 from survkit.data._cells import folded
 from survkit.files._formats import optional, pick
 from survkit.files._log import Log

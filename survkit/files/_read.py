@@ -5,7 +5,7 @@ from collections.abc import Hashable, Mapping
 from pathlib import Path
 from typing import Any, Literal
 
-from survkit.core._types import Names
+from survkit._support._types import Names
 from survkit.files._data import SurvivalData
 from survkit.files._frame import interpret
 from survkit.files._options import ReadOptions, several

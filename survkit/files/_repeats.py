@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from survkit.core._errors import TO_LIFELINES, DataError, counted, listing, offenders
-from survkit.core._types import Bools, Floats, Ints
+from survkit._support._errors import TO_LIFELINES, DataError, counted, listing, offenders
+from survkit._support._types import Bools, Floats, Ints
 from survkit.data import _kinds
 from survkit.data._cells import SAMPLE, distinct, each, is_number, label, labels_in, numbers_in
 from survkit.data._dates import day_number, holds_dates

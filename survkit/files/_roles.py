@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from survkit.core._errors import DataError, counted, listing, offenders
-from survkit.core._types import Array, Floats, Ints
+from survkit._support._errors import DataError, counted, listing, offenders
+from survkit._support._types import Array, Floats, Ints
 from survkit.data._cells import distinct, each, folded, label, labels_in
 from survkit.data._dates import holds_dates, is_compact, is_date, is_serial
 from survkit.data._fixes import Candidate, fixable

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from survkit.core._errors import DataError, counted, listing, offenders
-from survkit.core._frames import is_frame
-from survkit.core._types import Bools, Ints
+from survkit._support._errors import DataError, counted, listing, offenders
+from survkit._support._frames import is_frame
+from survkit._support._types import Bools, Ints
 from survkit.data._cells import each, folded, label, labels_in
 from survkit.data._columns import to_pandas
 from survkit.data._fixes import Candidate, fixable

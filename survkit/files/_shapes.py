@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from survkit.core._errors import TO_LIFELINES, DataError, listing
+from survkit._support._errors import TO_LIFELINES, DataError, listing
 from survkit.data._cells import distinct, numbers_in
 from survkit.data._outcome import code, tally
 from survkit.files._roles import Roles

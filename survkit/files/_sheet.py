@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from survkit.core._errors import DataError, listing, plain_value
-from survkit.core._types import Bools, Floats, Ints
+from survkit._support._errors import DataError, listing, plain_value
+from survkit._support._types import Bools, Floats, Ints
 from survkit.data._cells import SAMPLE, decimal_mark, folded, label, number, numbers_in, tidy
 from survkit.data._kinds import kind_of
 from survkit.files._log import Log

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from survkit.core._errors import DataError, check_number, listing
+from survkit._support._errors import DataError, check_number, listing
 from survkit.data._fixes import fixable
 from survkit.files import _formats
 from survkit.files._grid import head_of, to_table

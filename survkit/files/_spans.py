@@ -5,8 +5,8 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from survkit.core._errors import DataError, counted, offenders
-from survkit.core._types import Floats
+from survkit._support._errors import DataError, counted, offenders
+from survkit._support._types import Floats
 from survkit.data._cells import each, numbers_in
 from survkit.data._dates import day_number, is_date, is_serial, is_unordered
 from survkit.data._fixes import fixable

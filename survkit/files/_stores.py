@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from survkit.core._types import Array, Floats
+from survkit._support._types import Array, Floats
 
 # Numbers are packed if this share of the first rows' columns fit in two bytes.
 _MOSTLY = 0.9

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import pdtrc
 
-from survkit.core._errors import counted, listing
-from survkit.core._types import Bools, Floats
+from survkit._support._errors import counted, listing
+from survkit._support._types import Bools, Floats
 from survkit.data._cells import folded, is_number
 from survkit.data._dates import is_mangled
 from survkit.data._kinds import names_centres, names_codes

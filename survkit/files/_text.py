@@ -11,7 +11,7 @@ from functools import cache
 from itertools import accumulate, chain, islice
 from typing import Any
 
-from survkit.core._errors import DataError
+from survkit._support._errors import DataError
 from survkit.files._log import Log
 
 # A row's number in the file, and its cells.

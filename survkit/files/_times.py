@@ -5,8 +5,8 @@ import re
 import numpy as np
 import pandas as pd
 
-from survkit.core._errors import DataError, counted, offenders
-from survkit.core._types import Bools, Floats
+from survkit._support._errors import DataError, counted, offenders
+from survkit._support._types import Bools, Floats
 from survkit.data._cells import folded, numbers_in, to_numbers
 from survkit.data._dates import holds_dates, is_serial
 from survkit.data._fixes import Candidate, fixable

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from survkit.core._errors import counted, listing
+from survkit._support._errors import counted, listing
 from survkit.files._formats import optional, pick
 from survkit.files._grid import head_of, row_naming, to_table
 from survkit.files._log import Log

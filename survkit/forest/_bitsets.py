@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from survkit._runtime._jit import kernel
+from survkit._runtime._stopping import items_per_call
+from survkit._support._types import Array, Bools, Floats, Ints
 from survkit.core._counts import Counts, FollowUp, tally
-from survkit.core._jit import kernel
-from survkit.core._stopping import STRIDE
 from survkit.core._two_groups import log_hazard_ratio, score_information
-from survkit.core._types import Array, Bools, Floats, Ints
 from survkit.data._sample import Trial
 from survkit.forest._halves import LANES, SCORE_TOLERANCE, Subgroup, failed_deals, failed_splits
 
@@ -148,7 +148,7 @@ def screen(trial: PackedTrial, max_factors: int, limits: Thresholds) -> tuple[Fl
     tables, tried, depth = [], 0, 0
     while depth >= 0:
         # Fitting a candidate takes a few passes over its rows.
-        table, count, depth = _walk(trial, limits, stack, picks, depth, 1 + STRIDE // (4 * n))
+        table, count, depth = _walk(trial, limits, stack, picks, depth, items_per_call(4 * n))
         tables.append(table.copy())  # A view would keep the unused rows.
         tried += count
     return np.concatenate(tables), tried
@@ -218,7 +218,9 @@ def split_failures(
     """
     failures, place = np.full(len(table), -1, dtype=np.int64), (0, 0, 0, allowed, -1)
     while place[0] < len(table):
-        place = _split(table, tier, trial, limits, seeds, race, (failures, place, STRIDE))
+        place = _split(
+            table, tier, trial, limits, seeds, race, (failures, place, items_per_call(1))
+        )
     return failures
 
 

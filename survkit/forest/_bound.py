@@ -9,9 +9,10 @@ errors reaches in one draw of twenty.
 import numpy as np
 from scipy.special import ndtri
 
+from survkit._support._types import Bools, Floats, Ints
 from survkit.core._cox import finite_fit, side_by_side
+from survkit.core._influence import influence
 from survkit.core._likelihood import Likelihood
-from survkit.core._types import Bools, Floats, Ints
 from survkit.data._sample import Trial
 from survkit.forest._interaction import member_chunks
 
@@ -27,15 +28,15 @@ def lowest_effect(trial: Trial, efron: bool, inside: Bools, masks: Bools, picks:
     They were chosen among the candidates. Each of those is a row of `picks`, which numbers `masks`.
     """
     beta, se = trial.effect(np.flatnonzero(inside), efron)
-    influence = _influence(trial, efron).astype(np.float32)
+    parts = _treatment_influence(trial, efron).astype(np.float32)
     n_draws = int(np.clip(_PRODUCTS / max(len(picks), 1) / len(inside), _FEWEST_DRAWS, _MOST_DRAWS))
     # A fixed seed makes the bound a function of the data.
     multipliers = np.random.default_rng(0).standard_normal((len(inside), n_draws), np.float32)
-    multipliers *= influence[:, None]
+    multipliers *= parts[:, None]
     largest = np.full(n_draws, -np.inf)
     for members in member_chunks(masks, picks, n_draws):
         weights = members.astype(np.float32)
-        spread = np.sqrt(np.maximum(weights @ influence**2, 1e-12))
+        spread = np.sqrt(np.maximum(weights @ parts**2, 1e-12))
         errors = weights @ multipliers / spread[:, None]
         largest = np.maximum(largest, errors.max(axis=0))
     # Having been chosen can only cost a subgroup.
@@ -43,8 +44,8 @@ def lowest_effect(trial: Trial, efron: bool, inside: Bools, masks: Bools, picks:
     return float(beta - critical_value * se)
 
 
-def _influence(trial: Trial, efron: bool) -> Floats:
+def _treatment_influence(trial: Trial, efron: bool) -> Floats:
     """Each patient's part in the treatment's score, in the model of the whole trial."""
     terms = side_by_side(trial.adjusting, trial.treated)
     eta = terms @ finite_fit(trial.sets, terms, efron).beta
-    return Likelihood(trial.sets, eta, efron).influence(terms[:, -1:])[:, 0]
+    return influence(Likelihood(trial.sets, eta, efron), terms[:, -1:])[:, 0]

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from survkit.core._errors import DataError, listing, plain_value, warn
+from survkit._support._errors import DataError, listing, plain_value, warn
+from survkit._support._types import Bools, Floats, Ints
 from survkit.core._rule import Condition, Rule, level_text, printable
-from survkit.core._types import Bools, Floats, Ints
 from survkit.data._columns import Columns, by_name, worded
 
 # Cuts by column position. A categorical's are its level numbers.

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr
 
-from survkit.core._errors import DataError, check_number
+from survkit._support._errors import DataError, check_number
 
 
 def detection_probability(

@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 
 from survkit._base import Sought, SubgroupEstimator
+from survkit._runtime._resample import generator, resample
+from survkit._support._citations import CITE
+from survkit._support._errors import counted, is_efron, listing, warn
+from survkit._support._types import Names, Seed, Ties
 from survkit.core._cox import ratio_interval
-from survkit.core._errors import is_efron, listing, warn
-from survkit.core._resample import generator, resample
 from survkit.core._rule import NO_SUBGROUP
-from survkit.core._types import Names, Seed, Ties
 from survkit.data._sample import Sample, Trial
 from survkit.forest import _honesty
 from survkit.forest._bitsets import BETA, EVENTS, EVENTS_TREATED, SE, SIZE
@@ -149,8 +150,7 @@ class ForestSearch(SubgroupEstimator):
     """
 
     _adjusts_by = "adjust"
-    # The position of a covariate with which the effect changes steadily, if the test says so.
-    _steady: int | None = None
+    _saved = ("p_value_", "p_heterogeneity_", "hr_bound_")
 
     def __init__(
         self,
@@ -270,6 +270,23 @@ class ForestSearch(SubgroupEstimator):
             sign=1 if self.direction == "harm" else -1,
             covariates=list(self.cuts) if isinstance(self.cuts, Mapping) else None,
             most_conditions=self.max_factors,
+        )
+
+    def _had_candidates(self) -> bool:
+        return bool(self.n_searched_)
+
+    def _corrected(self) -> list[float] | None:
+        if self.bootstrap_found_ is None:
+            return None
+        return list(self.estimates_.loc["subgroup", ["hr_corrected", "lower", "upper"]])
+
+    def _method_sentence(self) -> str:
+        return (
+            f"A subgroup with {'less' if self.direction == 'harm' else 'more'} benefit was sought "
+            f"by Forest Search {CITE['forest']}, among {counted(self.n_searched_, 'rule')} of up "
+            f"to {counted(self.max_factors, 'condition')} with at least {self.min_size} patients. "
+            "To be named, a subgroup's hazard ratio also had to pass a threshold, as in the "
+            "settings."
         )
 
     def _select(self, search: SubgroupSearch, rng: np.random.Generator) -> None:

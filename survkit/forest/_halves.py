@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from survkit._runtime._jit import inline_kernel, kernel
+from survkit._support._types import Array, Ints
 from survkit.core._counts import Counts, FollowUp, recount, tally
-from survkit.core._jit import inline_kernel, kernel
 from survkit.core._likelihood import tie_fraction
 from survkit.core._risk_sets import SMALL_STRATUM
 from survkit.core._two_groups import score_information
-from survkit.core._types import Array, Ints
 
 # A score that is zero but for rounding reaches the ratio.
 SCORE_TOLERANCE = 1e-9

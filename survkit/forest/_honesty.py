@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from survkit.core._errors import warn
+from survkit._runtime._resample import permutation_p, resample
+from survkit._support._errors import warn
+from survkit._support._types import Array, Bools, Floats
 from survkit.core._folds import make_folds
-from survkit.core._resample import permutation_p, resample
-from survkit.core._types import Array, Bools, Floats
 from survkit.forest._jackknife import jackknife
 from survkit.forest._selection import SubgroupSearch, strength
 

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from survkit.core._errors import DataError, warn
-from survkit.core._types import Array, Floats
+from survkit._support._errors import DataError, warn
+from survkit._support._types import Array, Floats
 
 
 def infinitesimal_jackknife(counts: Any, values: Any) -> pd.Series:

@@ -6,9 +6,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from survkit.core._curve_plots import draw_arms
-from survkit.core._errors import check_choice, check_number
-from survkit.core._plotting import (
+from survkit._draw._curve_plots import draw_arms
+from survkit._draw._plotting import (
     BLUE,
     GREY,
     RED,
@@ -19,8 +18,9 @@ from survkit.core._plotting import (
     ratio_axis,
     say,
 )
+from survkit._support._errors import check_choice, check_number
+from survkit._support._types import Fitted
 from survkit.core._rule import NO_SUBGROUP
-from survkit.core._types import Fitted
 from survkit.forest._detection import detection_probability
 from survkit.forest._honesty import GROUPS
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from survkit.core._errors import DataError, check_count
+from survkit._support._errors import DataError, check_count
 from survkit.data._columns import Columns
 from survkit.data._sample import Trial
 from survkit.forest._cuts import Cuts, distinct_cuts

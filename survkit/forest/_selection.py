@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr
 
-from survkit.core._errors import warn
-from survkit.core._resample import parallel_results
-from survkit.core._stopping import stoppable
-from survkit.core._types import Array, Bools, Floats, Ints
+from survkit._runtime._resample import parallel_results
+from survkit._runtime._stopping import stoppable
+from survkit._support._errors import warn
+from survkit._support._types import Array, Bools, Floats, Ints
 from survkit.data._sample import Trial
 from survkit.forest._bitsets import (
     BETA,

@@ -2,8 +2,8 @@
 
 from dataclasses import replace
 
-from survkit.core._errors import DataError, check_choice, check_count, check_number, is_efron
-from survkit.core._types import Fitted
+from survkit._support._errors import DataError, check_choice, check_count, check_number, is_efron
+from survkit._support._types import Fitted
 from survkit.data._sample import Trial
 from survkit.forest._cuts import check_size, read_cuts
 from survkit.forest._selection import SubgroupSearch

@@ -5,7 +5,7 @@ from typing import Any
 
 from sklearn.base import clone
 
-from survkit.core._errors import FAILED, DataError, collected_warnings, warn
+from survkit._support._errors import FAILED, DataError, collected_warnings, warn
 from survkit.files._data import SurvivalData
 from survkit.report._groups import by_incidence, groups_of, p_between
 from survkit.report._plan import Plan

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from survkit._support._errors import QUIET, DataError, switched_on
 from survkit.classic._subgroups import holm, subgroup_effects
 from survkit.classic._summary import summarise
-from survkit.core._errors import QUIET, DataError, switched_on
 from survkit.core._risk_sets import RiskSets
 from survkit.data._filled import with_gaps
 from survkit.report import _figures

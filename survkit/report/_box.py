@@ -5,8 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from survkit._support._citations import CITE
+from survkit._support._errors import counted
 from survkit.bump._shape import shape_p
-from survkit.core._errors import counted
 from survkit.report import _checks
 from survkit.report._cuts import Cuts
 from survkit.report._finding import (
@@ -26,7 +27,6 @@ from survkit.report._finding import (
     when,
     with_interval,
 )
-from survkit.report._methods import CITE
 from survkit.report._smooth import SmoothModel
 
 _DRAWS, _FEWEST_DRAWS = 999, 19

@@ -6,8 +6,9 @@ from typing import cast
 import numpy as np
 import pandas as pd
 
+from survkit._support._citations import CITE
+from survkit._support._errors import QUIET, DataError, is_efron, switched_on
 from survkit.classic._regression import TimeTrends
-from survkit.core._errors import QUIET, DataError, is_efron, switched_on
 from survkit.data._outcome import risk_sets
 from survkit.data._sample import Sample
 from survkit.evaluate._predictions import default_horizon
@@ -25,7 +26,6 @@ from survkit.report._finding import (
     when,
     with_interval,
 )
-from survkit.report._methods import CITE
 
 # About what established clinical models reach: an interval that includes it rules out little.
 USEFUL_C = 0.65

@@ -10,7 +10,7 @@ from sklearn.base import clone
 import survkit
 from survkit._base import Estimator
 from survkit._power._simulation import Study
-from survkit.core._errors import QUIET, DataError, counted, switched_on
+from survkit._support._errors import QUIET, DataError, counted, switched_on
 from survkit.report._finding import Case, Finding, Table
 
 # The ratio that is tried first, then the one for a study that finds it, and for one that does not.

@@ -6,8 +6,8 @@ from collections.abc import Hashable
 import numpy as np
 import pandas as pd
 
+from survkit._support._types import Floats
 from survkit.core._rule import Rule, level_text
-from survkit.core._types import Floats
 from survkit.report._finding import Case, Table, in_words, joined
 
 # Rounding a cut may move this share of the patients across it.

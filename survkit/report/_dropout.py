@@ -5,10 +5,11 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from survkit._support._citations import CITE
+from survkit._support._errors import counted
+from survkit._support._types import Floats
 from survkit.classic._subgroups import holm
 from survkit.core._cox import ratio_interval
-from survkit.core._errors import counted
-from survkit.core._types import Floats
 from survkit.report import _checks, _figures
 from survkit.report._finding import (
     ASSOCIATION,
@@ -24,7 +25,6 @@ from survkit.report._finding import (
     too_few,
     when,
 )
-from survkit.report._methods import CITE
 
 DROPOUT = "What if dropout is informative?"
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from survkit.core._write import write
+from survkit._support._write import write
 
 
 def _inert(cell: Any) -> Any:

@@ -7,10 +7,11 @@ from functools import cached_property, partial
 import numpy as np
 import pandas as pd
 
+from survkit._support._citations import CITE
+from survkit._support._errors import counted
+from survkit._support._types import Bools, Floats
 from survkit.classic._subgroups import holm
-from survkit.core._errors import counted
 from survkit.core._terms import FEWEST_EVENTS_A_COLUMN
-from survkit.core._types import Bools, Floats
 from survkit.report import _checks, _figures
 from survkit.report._finding import (
     ASSOCIATION,
@@ -28,7 +29,7 @@ from survkit.report._finding import (
     too_few,
     when,
 )
-from survkit.report._methods import CITE, SPLINES
+from survkit.report._methods import SPLINES
 from survkit.report._terms import Contrast, TermModel
 
 _MOST_CURVES, _MOST_QUOTED = 9, 5

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from survkit._support._types import Array, Floats
 from survkit.classic._regression import TimeTrends
-from survkit.core._types import Array, Floats
 from survkit.data._outcome import risk_sets
 
 MOST_RATIOS = 30
@@ -15,21 +15,21 @@ _WIDTH = 7.0
 
 def _figure(height: float, columns: int = 1, rows: int = 1) -> tuple[Any, list[Any]]:
     """A figure that pyplot does not know of, so that no notebook shows it twice."""
-    from survkit.core._plotting import LooseFigure, axes
+    from survkit._draw._plotting import LooseFigure, axes
 
     figure = LooseFigure((_WIDTH, height), layout="constrained")
     return figure, [axes(ax) for ax in figure.subplots(rows, columns, squeeze=False).flat]
 
 
 def _plain(text: Any, most: int = 60) -> str:
-    from survkit.core._plotting import plain
+    from survkit._draw._plotting import plain
 
     return plain(text if len(text := str(text)) <= most else f"{text[: most - 1]}…")
 
 
 def curves(y: Array, labels: Any, title: str, time: str) -> Any:
     """Curves with their bands and numbers at risk."""
-    from survkit.core._curve_plots import draw_groups_at_risk
+    from survkit._draw._curve_plots import draw_groups_at_risk
 
     sets = risk_sets(y)
     labels = pd.Categorical(["Everyone"] * len(y)) if labels is None else labels
@@ -65,7 +65,7 @@ def ratio_curves(curves: list[RatioCurve], meaning: str) -> Any:
     """Hazard ratios with their 95% bands, each along one covariate."""
     from matplotlib.ticker import LogLocator, NullFormatter
 
-    from survkit.core._plotting import BLUE, GREY
+    from survkit._draw._plotting import BLUE, GREY
 
     columns = 2 if len(curves) == 4 else min(len(curves), 3)
     rows = -(-len(curves) // columns)
@@ -93,7 +93,7 @@ def ratio_curves(curves: list[RatioCurve], meaning: str) -> Any:
 
 def ratios(table: pd.DataFrame, kind: str = "Hazard ratio") -> Any:
     """A forest plot of a table whose first columns are a hazard ratio and its limits."""
-    from survkit.core._plotting import BLUE, ratio_axis
+    from survkit._draw._plotting import BLUE, ratio_axis
 
     figure, (ax,) = _figure(0.9 + 0.24 * len(table))
     hr, lower, upper = table.iloc[:, :3].to_numpy().T
@@ -117,7 +117,7 @@ def subgroups(table: pd.DataFrame) -> Any:
 
 def sensitivity(tau: Floats, limits: Floats, names: pd.Index) -> Any:
     """Hazard ratios and their limits, shaped (3, tau, factor), against the dependence."""
-    from survkit.core._plotting import BLUE
+    from survkit._draw._plotting import BLUE
 
     figure, panels = _figure(2.6, len(names))
     for ax, name, (hr, lower, upper) in zip(panels, names, limits.transpose(2, 0, 1), strict=True):

@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 
 from survkit._base import Estimator
+from survkit._support._errors import counted, is_efron
+from survkit._support._types import Array, Bools, Floats
 from survkit.core._cox import fit_cox, ratio_interval
-from survkit.core._errors import counted, is_efron
 from survkit.core._rule import Rule, level_text
-from survkit.core._types import Array, Bools, Floats
 from survkit.data._sample import Sample, prepare
 from survkit.files._data import SurvivalData
 from survkit.report._checklists import REMARK, Checklist

@@ -7,13 +7,14 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
+from survkit._support._citations import CITE
+from survkit._support._errors import QUIET, DataError, counted, listing, switched_on
+from survkit._support._types import Array
 from survkit.classic._groups import gray_test, logrank
 from survkit.classic._regression import cox_regression
 from survkit.classic._summary import summarise
-from survkit.core._errors import QUIET, DataError, counted, listing, switched_on
 from survkit.core._risk_sets import RiskSets
 from survkit.core._rule import level_text
-from survkit.core._types import Array
 from survkit.data._columns import Columns
 from survkit.data._filled import with_gaps
 from survkit.data._outcome import risk_sets
@@ -36,7 +37,6 @@ from survkit.report._finding import (
     too_few,
     when,
 )
-from survkit.report._methods import CITE
 from survkit.report._patients import group_outcomes, round_horizon
 from survkit.report._terms import reference_first
 

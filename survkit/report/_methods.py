@@ -1,66 +1,23 @@
-"""The methods paragraph: its citations, and the parts that all questions share."""
+"""The methods paragraph: the parts that all questions share."""
 
 from typing import Any
 
 import survkit
-from survkit.core._errors import counted
+from survkit._support._citations import CITE
+from survkit._support._errors import counted
 from survkit.data._outcome import risk_sets
 from survkit.data._shapes import is_auto
-from survkit.report._finding import Case, Finding, adjusting, joined, when
+from survkit.report._finding import Case, Finding, adjusting, joined
 
-CITE = {
-    "aalen": "(Aalen and Johansen 1978, Scand J Stat 5:141-150)",
-    "bartlett": "(after Bartlett and others 2015, Stat Methods Med Res 24:462-487)",
-    "bump": "(Dazard, Choe, LeBlanc and Rao 2015, arXiv:1501.03856)",
-    "compound": "(Emura, Matsui and Chen 2019, Comput Methods Programs Biomed 168:21-37)",
-    "copula": "(Emura and Chen 2016, Stat Methods Med Res 25:2840-2857)",
-    "cox": "(Cox 1972, J R Stat Soc B 34:187-220)",
-    "dantzig": "(Antoniadis, Fryzlewicz and Letué 2010, Scand J Stat 37:531-552)",
-    "fine": "(Fine and Gray 1999, J Am Stat Assoc 94:496-509)",
-    "forest": "(León, Exploratory subgroup identification in the heterogeneous Cox model)",
-    "grambsch": "(Grambsch and Therneau 1994, Biometrika 81:515-526)",
-    "gray": "(Gray 1988, Ann Stat 16:1141-1154)",
-    "hansen": "(Hansen 2000, Econometrica 68:575-603)",
-    "harrell": "(Harrell and others 1982, JAMA 247:2543-2546)",
-    "holm": "(Holm 1979, Scand J Stat 6:65-70)",
-    "kaplan": "(Kaplan and Meier 1958, J Am Stat Assoc 53:457-481)",
-    "meng": "(Meng and Rubin 1992, Biometrika 79:103-111)",
-    "miller": "(after Miller and Breheny 2019, Biom J 61:889-901)",
-    "shrinkage": "(Emura, Chen and Chen 2012, PLoS One 7:e47627)",
-}
 SPLINES = (
     "A number entered as a restricted cubic spline if a likelihood-ratio test of its departure "
     "from a line gave P < 0.01, and otherwise as a line."
 )
 
 
-def of_score(model: Any) -> str:
-    """How a prognostic model was built."""
-    if isinstance(model, survkit.CompoundCovariate):
-        test = "Wald" if model.test == "wald" else "score"
-        return (
-            f"Covariates with P < {model.threshold_:g} in a Cox {test} test of each"
-            f"{', allowing for the clinical factors,' * bool(model._adjusted)} were summed into a "
-            f"compound covariate {CITE['compound']}."
-        )
-    if isinstance(model, survkit.CompoundShrinkage):
-        return (
-            f"A score was fitted by compound shrinkage {CITE['shrinkage']}, with a weight of "
-            f"{model.a_:g} on the joint likelihood."
-        )
-    if isinstance(model, survkit.DantzigCox):
-        return (
-            f"Covariates were selected by the Dantzig selector for the Cox model "
-            f"{CITE['dantzig']}, with a bound of {model.gamma_:.3g} on the score"
-            + when(model.gamma == "fdr", f", for a false discovery rate of {model.fdr:g}")
-            + "."
-        )
-    return f"A prognostic model was fitted by {type(model).__name__}."
-
-
 def _adjustment(model: Any) -> str:
     """How the columns of `adjust` or `unpenalized` entered the model, if there are any."""
-    if not adjusting(model) or not hasattr(model, "splines"):
+    if not adjusting(model):
         return ""
     columns = model._columns
     curved = joined(columns.names[sorted(columns.knots)], 20)

@@ -20,8 +20,8 @@ import numpy as np
 from sklearn.base import clone
 
 import survkit
-from survkit.core._errors import QUIET, DataError, switched_on, warn
-from survkit.core._write import check_free, write
+from survkit._support._errors import QUIET, DataError, switched_on, warn
+from survkit._support._write import check_free, write
 from survkit.files._data import SurvivalData
 from survkit.files._origin import literal
 from survkit.report import _code

@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from survkit.core._errors import DataWarning
+from survkit._support._errors import DataWarning
 from survkit.report import _figures, _html, _labels, _methods, _patients, _tables
 from survkit.report._finding import Case, Finding, Table
 

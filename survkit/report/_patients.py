@@ -9,11 +9,11 @@ import pandas as pd
 
 from survkit._base import SubgroupEstimator
 from survkit._imputer import Imputer
+from survkit._support._errors import QUIET, counted, switched_on
+from survkit._support._types import Array
 from survkit.classic._summary import follow_up_quantile, summarise
-from survkit.core._errors import QUIET, counted, switched_on
 from survkit.core._risk_sets import RiskSets
 from survkit.core._rule import level_text
-from survkit.core._types import Array
 from survkit.data._outcome import sort_outcomes
 from survkit.files._data import SurvivalData
 from survkit.files._patients import LATER_ROW

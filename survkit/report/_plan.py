@@ -14,10 +14,10 @@ from sklearn.utils.validation import has_fit_parameter
 from survkit._base import Estimator
 from survkit._imputer import Imputer
 from survkit._pipelines import parts_of
+from survkit._support._errors import DataError, check_count, check_estimator
+from survkit._support._types import Floats
 from survkit.baselines import CoxRegression
-from survkit.core._errors import DataError, check_count, check_estimator
 from survkit.core._folds import make_folds
-from survkit.core._types import Floats
 from survkit.data._filled import lists_rows, with_gaps
 from survkit.data._outcome import risk_sets
 from survkit.evaluate._validate import compare, validation

@@ -10,9 +10,9 @@ from typing import Any
 import pandas as pd
 
 import survkit
-from survkit._base import SubgroupEstimator
+from survkit._base import Estimator
 from survkit._pickles import Stamped
-from survkit.core._errors import (
+from survkit._support._errors import (
     FAILED,
     QUIET,
     collected_warnings,
@@ -20,9 +20,9 @@ from survkit.core._errors import (
     plain_value,
     switched_on,
 )
-from survkit.core._markup import untypeset
-from survkit.core._types import Array
-from survkit.core._write import write
+from survkit._support._markup import untypeset
+from survkit._support._types import Array
+from survkit._support._write import write
 from survkit.data._filled import with_gaps
 from survkit.data._outcome import risk_sets
 from survkit.files._data import SurvivalData
@@ -42,26 +42,26 @@ from survkit.report import (
 from survkit.report._could_have_seen import add_power
 from survkit.report._finding import Case, Finding, Table, Verdict, adjusting, joined, when
 
+_QUESTIONS = {
+    "trial": _trial.find,
+    "box": _box.find,
+    "factors": _factors.find,
+    "dropout": _dropout.find,
+    "score": _score.find,
+}
 
-def _is_trial(case: Case) -> bool:
-    return isinstance(case.fit.last, SubgroupEstimator)
+
+def _question(case: Case) -> str:
+    """The question that the method says it answers. Another library's model gives a score."""
+    question = case.fit.last._question if isinstance(case.fit.last, Estimator) else "score"
+    # After a step that has seen the outcomes, only the held-out check means anything.
+    if question in ("factors", "dropout") and not case.fit.is_blind:
+        return "score"
+    return question
 
 
 def _answer(case: Case) -> Finding:
-    """Ask the question that the method answers."""
-    if case.model is None:
-        return _groups.find(case)
-    last = case.fit.last
-    if _is_trial(case):
-        return _trial.find(case)
-    if isinstance(last, survkit.BumpHunter):
-        return _box.find(case)
-    # After a step that has seen the outcomes, only the held-out check means anything.
-    if isinstance(last, survkit.baselines.CoxRegression) and case.fit.is_blind:
-        return _factors.find(case)
-    if isinstance(last, survkit.CopulaCox) and case.fit.is_blind and last.sensitivity_ is not None:
-        return _dropout.find(case)
-    return _score.find(case)
+    return _groups.find(case) if case.model is None else _QUESTIONS[_question(case)](case)
 
 
 def _filled_adjusters(case: Case) -> list[Any]:
@@ -237,7 +237,11 @@ class Report(Stamped):
                 "The method saw transformed covariates. Cuts and weights are turned back into the "
                 "original units, except where they are marked as transformed or derived."
             )
-        if self.model is not None and self.data.treatment is not None and not _is_trial(case):
+        if (
+            self.model is not None
+            and self.data.treatment is not None
+            and _question(case) != "trial"
+        ):
             finding.cautions.append(
                 "The treatment played no part in this analysis. To allow for it, read its column "
                 "as a covariate."

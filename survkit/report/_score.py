@@ -5,12 +5,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-import survkit
+from survkit._base import Estimator
 from survkit._gene_lists import ListNoise
 from survkit._linear import Linear
-from survkit.core._errors import counted
+from survkit._support._citations import CITE
+from survkit._support._errors import counted
 from survkit.data._sample import prepare
-from survkit.report import _checks, _methods
+from survkit.report import _checks
 from survkit.report._checklists import TRIPOD
 from survkit.report._finding import (
     LEVEL,
@@ -61,7 +62,9 @@ def _chance_sentence(noise: ListNoise, table: pd.DataFrame) -> str:
 def _weights(case: Case) -> tuple[pd.DataFrame, list[int]] | None:
     """The weights in the user's units, largest first, and the design columns that were selected."""
     last, frame = case.fit.last, case.fit.frame
-    coef, own = np.asarray(getattr(last, "coef_", ())), hasattr(last, "_columns")
+    # Another library's linear model has `coef_` too.
+    coef = np.asarray(getattr(last, "coef_", ()))
+    own = isinstance(last, Estimator)
     if coef.ndim != 1 or not len(coef) or not (own or len(coef) == frame.shape[1]):
         return None
     used = np.flatnonzero(coef)
@@ -147,11 +150,13 @@ def _against_clinic(finding: Finding, case: Case, gain: pd.DataFrame) -> None:
 def _doubt_scales(finding: Finding, case: Case) -> None:
     """Weights that are test statistics let the column with the largest units swamp the others."""
     last = case.fit.last
-    if not isinstance(last, survkit.CompoundCovariate) or (weights := _weights(case)) is None:
+    if not (isinstance(last, Linear) and last._weights_ignore_units()):
         return
-    by_statistic = last.weights == "z" or (last.weights is None and last.test == "score")
+    weights = _weights(case)
+    if weights is None:
+        return
     spreads = [case.fit.term(j).sd for j in weights[1]]
-    if not by_statistic or not spreads or max(spreads) <= _UNLIKE_SCALES * min(spreads):
+    if not spreads or max(spreads) <= _UNLIKE_SCALES * min(spreads):
         return
     if finding.verdict == "negative":
         reason = "the covariates' units decided their weights"
@@ -170,7 +175,10 @@ def find(case: Case) -> Finding:
     )
     finding.checklist = TRIPOD
     finding.has_power = True
-    finding.methods.append(_methods.of_score(last))
+    if isinstance(last, Estimator):
+        finding.methods.append(last._method_sentence())
+    else:
+        finding.methods.append(f"A prognostic model was fitted by {type(last).__name__}.")
     _checks.add_performance(finding, case)
     if case.gain is not None:
         finding.question = "Which genes predict, beyond what the clinic knows?"
@@ -222,9 +230,9 @@ def find(case: Case) -> Finding:
             )
             finding.methods.append(
                 "The number of idle covariates that would be as strong as each was estimated from "
-                f"shuffled martingale residuals {_methods.CITE['miller']}."
+                f"shuffled martingale residuals {CITE['miller']}."
             )
-        if getattr(getattr(last, "_columns", None), "knots", None):
+        if case.fit.columns is not None and case.fit.columns.knots:
             note += " The parts of a spline cannot be used by hand: predict with the saved model."
         title = "The score" if real else "The score that was tried, which is not a finding"
         finding.tables += [Table(title, table, note)] * bool(len(table))

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from survkit.core._errors import is_efron
+from survkit._support._errors import is_efron
 from survkit.core._splines import place_knots
 from survkit.data._columns import Columns
 from survkit.data._outcome import risk_sets

@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
+from survkit._support._errors import is_efron
+from survkit._support._types import Array, Bools, Floats
 from survkit.core._cox import fit_cox, standardise
-from survkit.core._errors import is_efron
 from survkit.core._risk_sets import RiskSets
 from survkit.core._splines import nonlinear_columns, place_knots
 from survkit.core._terms import (
@@ -20,7 +21,6 @@ from survkit.core._terms import (
     p_after_choice,
     redundant_terms,
 )
-from survkit.core._types import Array, Bools, Floats
 from survkit.data._columns import Columns, typed
 from survkit.data._imputation import imputations
 from survkit.data._outcome import risk_sets

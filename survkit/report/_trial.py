@@ -6,11 +6,12 @@ import numpy as np
 import pandas as pd
 from scipy.stats import rankdata
 
+from survkit._support._citations import CITE
+from survkit._support._errors import is_efron
+from survkit._support._types import Bools, Floats, Ints
 from survkit.core._cox import ratio_interval, side_by_side
-from survkit.core._errors import counted, is_efron
 from survkit.core._splines import nonlinear_columns, place_knots
 from survkit.core._terms import PooledCox
-from survkit.core._types import Bools, Floats, Ints
 from survkit.forest._estimator import DRAWS
 from survkit.report import _arms, _checks, _figures
 from survkit.report._checklists import CONSORT
@@ -34,7 +35,6 @@ from survkit.report._finding import (
     with_interval,
 )
 from survkit.report._html import cell
-from survkit.report._methods import CITE
 from survkit.report._patients import group_outcomes, round_horizon
 
 # An interaction takes about four times the events of a main effect.
@@ -61,8 +61,8 @@ def _effects(case: Case) -> pd.DataFrame:
         ]
         for name, group in groups.items()
     }
-    if getattr(search, "bootstrap_found_", None) is not None:
-        corrected = search.estimates_.loc["subgroup", ["hr_corrected", "lower", "upper"]]
+    corrected = search._corrected()
+    if corrected is not None:
         rows[_CORRECTED] = [*rows[_OWN][:2], *corrected]
     table = pd.DataFrame.from_dict(rows, "index", columns=["Patients", "Events", *RATIO])
     return table.rename_axis("Patients in")
@@ -166,7 +166,7 @@ def _absolute_differences(case: Case, parts: dict[str, Bools]) -> Table:
 def find(case: Case) -> Finding:
     """The test of heterogeneity decides, since a search of any trial finds something."""
     search, effects = case.fit.last, _effects(case)
-    p, draws = getattr(search, "_heterogeneity", None), case.draws or DRAWS
+    p, draws = search._heterogeneity, case.draws or DRAWS
     harm, words = case.setting("direction", "harm") == "harm", case.words
     sought = "less well or does harm" if harm else "better"
     finding = Finding("Does the treatment harm or help someone?", template="trial", split=case.arms)
@@ -192,7 +192,7 @@ def find(case: Case) -> Finding:
         else f"The test of whether the effect differs between patients gives {p_text(p)}."
     )
     differs = p is not None and p <= LEVEL
-    steady = getattr(search, "_steady", None) if differs else None
+    steady = search._steady if differs else None
     real = differs and steady is None and bool(rule) and _stands_out(effects, harm)
     changes = when(
         drifts and not search._trial.sets.can_divide,
@@ -256,7 +256,7 @@ def find(case: Case) -> Finding:
         finding.deny(
             f"No evidence was found of a subgroup {target}",
             f"no subgroup is shown {target}",
-            when(not getattr(search, "n_searched_", 1), "no subgroup was large enough to search")
+            when(not search._had_candidates(), "no subgroup was large enough to search")
             or when(p is None, "whether the effect differs was not tested")
             or weakness(p, draws)
             or too_few(case.events, _FEW_EVENTS),
@@ -303,16 +303,7 @@ def _method(case: Case, draws: int, allowing: str) -> str:
         f"The treatment's hazard ratio was estimated by a Cox model {CITE['cox']}"
         f"{f', allowing for {allowing}' * bool(allowing)}. "
     )
-    if not hasattr(search, "candidates_"):
-        return f"{text}A subgroup was sought by {type(search).__name__}, with no test."
-    text += (
-        f"A subgroup with {'less' if search.direction == 'harm' else 'more'} benefit was sought by "
-        f"Forest Search {CITE['forest']}, among {counted(search.n_searched_, 'rule')} of up to "
-        f"{counted(search.max_factors, 'condition')} with at least {search.min_size} patients."
-    )
-    text += (
-        " To be named, a subgroup's hazard ratio also had to pass a threshold, as in the settings."
-    )
+    text += search._method_sentence()
     if draws:
         text += (
             " Heterogeneity was tested by the largest standardised interaction score over the "
@@ -320,6 +311,6 @@ def _method(case: Case, draws: int, allowing: str) -> str:
             f"{draws} sets of outcomes drawn under one effect for all"
             f"{when(search._trial.sets.can_divide, ', which could change with time')}."
         )
-    if search.bootstrap_found_ is not None:
+    if search._corrected() is not None:
         text += f" The subgroup's ratio was corrected by {search.n_bootstrap} bootstrap searches."
     return text

@@ -8,11 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from survkit._base import Estimator
 from survkit._imputer import Imputer
 from survkit._pipelines import Parts, parts_of
+from survkit._support._types import Bools, Floats
 from survkit.core._rule import Condition, Rule, level_text, tidy_cut
-from survkit.core._types import Bools, Floats
-from survkit.data._columns import as_frame
+from survkit.data._columns import Columns, as_frame
 from survkit.data._filled import unmarked
 
 # Steps from these modules never see the outcome, so tests on what they pass on keep their level.
@@ -54,6 +55,11 @@ class Unwrapped:
     def of(cls, model: Any, original: pd.DataFrame) -> "Unwrapped":
         parts = parts_of(model)
         return cls(parts.last, parts.passed(original), original, parts.steps, parts.tuned)
+
+    @property
+    def columns(self) -> Columns | None:
+        """The last estimator's terms, unless it is another library's."""
+        return self.last._columns if isinstance(self.last, Estimator) else None
 
     @cached_property
     def frame(self) -> pd.DataFrame:
@@ -178,7 +184,7 @@ class Unwrapped:
 
     def term(self, j: int, *, rounded: bool = True) -> Term:
         """Design column j in words. `rounded` is as in `column`."""
-        columns = getattr(self.last, "_columns", None)
+        columns = self.columns
         k = self._design_source[j]
         name, part = self.frame.columns[k], j - np.searchsorted(self._design_source, k)
         whole = self.column(name, rounded=rounded)
@@ -216,5 +222,5 @@ class Unwrapped:
 
     @cached_property
     def _design_source(self) -> Any:
-        columns = getattr(self.last, "_columns", None)
+        columns = self.columns
         return np.arange(self.frame.shape[1]) if columns is None else columns.design_source

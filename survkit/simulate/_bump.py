@@ -7,10 +7,10 @@ import pandas as pd
 from scipy.optimize import brentq
 from scipy.special import exprel
 
-from survkit.core._errors import check_choice, check_count, check_number
-from survkit.core._resample import generator
+from survkit._runtime._resample import generator
+from survkit._support._errors import check_choice, check_count, check_number
+from survkit._support._types import Seed
 from survkit.core._rule import Rule, default_names
-from survkit.core._types import Seed
 from survkit.files._data import SurvivalData
 
 _COEFFICIENTS = {"1": (12, -15, -5), "1b": (12, -15, -5), "2": (12, -15, 0), "3": (0, 0, 0)}

@@ -5,9 +5,9 @@ import math
 import numpy as np
 import pandas as pd
 
-from survkit.core._errors import check_count, check_number
-from survkit.core._resample import generator
-from survkit.core._types import Seed
+from survkit._runtime._resample import generator
+from survkit._support._errors import check_count, check_number
+from survkit._support._types import Seed
 from survkit.files._data import SurvivalData
 
 

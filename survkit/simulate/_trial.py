@@ -7,10 +7,10 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from survkit.core._errors import check_choice, check_count, check_number
-from survkit.core._resample import generator
+from survkit._runtime._resample import generator
+from survkit._support._errors import check_choice, check_count, check_number
+from survkit._support._types import Seed
 from survkit.core._rule import Rule
-from survkit.core._types import Seed
 from survkit.datasets import load_gbsg
 from survkit.files._data import SurvivalData
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from survkit._support._types import Array, Bools, Floats, Ints
 from survkit.core._rule import Rule, printable
-from survkit.core._types import Array, Bools, Floats, Ints
 from survkit.data._columns import Columns, by_name, worded
 
 # A turn on the way to a leaf: the axis, the cut as a rank, and whether the path goes above it.

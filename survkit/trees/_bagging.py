@@ -8,8 +8,8 @@ import sklearn
 from scipy import sparse
 from sklearn.tree import DecisionTreeRegressor
 
-from survkit.core._stopping import stoppable
-from survkit.core._types import Array, Bools, Floats, Ints
+from survkit._runtime._stopping import stoppable
+from survkit._support._types import Array, Bools, Floats, Ints
 
 # Distinct patients in a leaf: enough for a survival curve.
 _SURVIVAL_LEAF = 30

@@ -10,10 +10,10 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from survkit.core._errors import DataError
-from survkit.core._jit import kernel
-from survkit.core._stopping import STRIDE, stoppable
-from survkit.core._types import Floats, Ints
+from survkit._runtime._jit import kernel
+from survkit._runtime._stopping import items_per_call, stoppable
+from survkit._support._errors import DataError
+from survkit._support._types import Floats, Ints
 from survkit.trees._axes import TreeAxes, Turn
 
 MAX_CUTS = 255
@@ -93,7 +93,7 @@ class PolicyTrees:
             search = partial(_best_root, cells, self._start, scores, deep)
             steps = cells.size + self._longest * int(self._start[-1]) if deep else 1
             # Each call lists the rows again, so it takes several axes.
-            size = max(STRIDE // max(steps, 1), 8)
+            size = max(items_per_call(steps), 8)
             for first in range(0, len(self._every), size):
                 axes = self._every[first : first + size]
                 found = stoppable(steps * len(axes), search, axes, best[0], self._tolerance)

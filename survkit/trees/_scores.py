@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from survkit.core._errors import DataError
+from survkit._support._errors import DataError
+from survkit._support._types import Array, Bools, Floats, Ints
 from survkit.core._risk_sets import RiskSets
-from survkit.core._types import Array, Bools, Floats, Ints
 from survkit.data._sample import Trial
 from survkit.trees._bagging import neighbour_shares
 

@@ -9,17 +9,17 @@ import ipywidgets
 import numpy as np
 from matplotlib.axes import Axes
 
+from survkit._draw._curve_plots import draw_curve
+from survkit._draw._plotting import GREY, axes, colour, plain
+from survkit._runtime._resample import generator
+from survkit._support._errors import DataError, candidates
+from survkit._support._types import Floats, Names, Seed
 from survkit.compound._copulas import Copula, alpha_from_tau
 from survkit.compound._covariate import CompoundCovariate
 from survkit.compound._graphic import graphic_curve, plain_sets
 from survkit.compound._plots import plot_cvl, plot_volcano
 from survkit.compound._screen import Test
-from survkit.core._curve_plots import draw_curve
-from survkit.core._errors import DataError, candidates
-from survkit.core._plotting import GREY, axes, colour, plain
-from survkit.core._resample import generator
 from survkit.core._risk_sets import RiskSets, step_values
-from survkit.core._types import Floats, Names, Seed
 from survkit.data._outcome import group_masks
 from survkit.files._data import SurvivalData
 from survkit.widgets._panel import Panel, filled

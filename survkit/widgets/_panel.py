@@ -14,8 +14,8 @@ from matplotlib.figure import Figure
 from matplotlib.scale import LinearScale
 
 from survkit._imputer import Imputer
-from survkit.core._errors import DataError, DataWarning, warn
-from survkit.core._markup import as_text
+from survkit._support._errors import DataError, DataWarning, warn
+from survkit._support._markup import as_text
 from survkit.files._data import SurvivalData
 from survkit.widgets._picture import png
 from survkit.widgets._still import display_with_still

@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.backends.backend_agg import RendererAgg
 from matplotlib.figure import Figure
 
-from survkit.core._types import Array
+from survkit._support._types import Array
 
 _MOST_TEXTS = 2000
 

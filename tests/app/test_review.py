@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import survkit
+from survkit._support import _write
 from survkit.baselines import CoxRegression
-from survkit.core import _write
 from survkit.report import analyse, compare_groups
 
 pytestmark = pytest.mark.filterwarnings("ignore::survkit.DataWarning")

@@ -112,7 +112,6 @@ def test_one_step_a_call_gives_the_same_hunt(monkeypatch, settings):
     data = survkit.simulate.planted_box(n=300, p=4, random_state=1)
     hunter = BumpHunter(n_repeats=2, n_permutations=9, random_state=0, **settings)
     whole = hunter.fit(data.X, data.y).profile_, hunter.trajectory_, hunter.p_value_
-    for name in ("_folds._CELLS", "_refine._CELLS", "_scan._WORK"):
-        monkeypatch.setattr(f"survkit.bump.{name}_A_CALL", 1)
+    monkeypatch.setattr("survkit._runtime._stopping.STRIDE", 1)
     assert hunter.fit(data.X, data.y).profile_.equals(whole[0])
     assert hunter.trajectory_.equals(whole[1]) and hunter.p_value_ == whole[2]

@@ -15,7 +15,7 @@ import survkit
 from survkit._base import Sought
 from survkit._power._cohort import Cohort
 from survkit._power._effects import draw_groups
-from survkit.core import _resample
+from survkit._runtime import _resample
 from survkit.report import analyse
 
 HUNTER = survkit.BumpHunter(cv=None, refine=False)

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy.stats import false_discovery_control
 
 import survkit
-from survkit.core._jit import vector_exp
+from survkit._runtime._jit import vector_exp
 from survkit.core._likelihood import Likelihood
 from survkit.core._univariate import ColumnModels, separation
 from survkit.data._outcome import risk_sets
@@ -168,7 +168,7 @@ def test_bad_settings_are_named(options):
 @pytest.mark.parametrize("ties", ["efron", "breslow"])
 @pytest.mark.parametrize("layout", ["C", "F", "strided"])
 def test_wald_fits_solve_each_columns_likelihood(monkeypatch, layout, ties):
-    monkeypatch.setattr("survkit.core._nested_fits._CELLS_A_CALL", 1)
+    monkeypatch.setattr("survkit._runtime._stopping.STRIDE", 1)
     rng = np.random.default_rng(0)
     X = np.column_stack([rng.normal(size=(400, 40)), rng.lognormal(0, 2, size=(400, 30))])
     y = survkit.make_y(np.ceil(rng.exponential(np.exp(X[:, 0])) * 50), rng.random(400) < 0.7)

@@ -10,17 +10,17 @@ import pytest
 from helpers import ROOT
 from jupyter_client.manager import start_new_kernel
 
-from survkit.core import _cache, _cache_folders
+from survkit._runtime import _cache, _cache_folders
 
 FILES = {
     "_constant.py": "STEP = 1\n",
     "_other.py": "UNUSED = 1\n",
     "_inner.py": (
-        "from survkit._constant import (\n    STEP,\n)\nfrom survkit.core._jit import kernel\n"
+        "from survkit._constant import (\n    STEP,\n)\nfrom survkit._runtime._jit import kernel\n"
         "@kernel\ndef inner(x):\n    return x + STEP\n"
     ),
     "_outer.py": (
-        "from survkit import _inner\nfrom survkit.core._jit import kernel\n"
+        "from survkit import _inner\nfrom survkit._runtime._jit import kernel\n"
         "@kernel\ndef outer(x):\n    return 10 * _inner.inner(x)\n"
     ),
 }
@@ -31,7 +31,8 @@ CALL = "from survkit._outer import outer; print(outer(1), len(outer.stats.cache_
 def package(tmp_path):
     """A survkit that is only the compiling machinery and two tiny kernels."""
     folder = tmp_path / "survkit"
-    shutil.copytree(ROOT / "survkit" / "core", folder / "core", ignore=lambda *_: ["__pycache__"])
+    for name in ("_runtime", "_support"):
+        shutil.copytree(ROOT / "survkit" / name, folder / name, ignore=lambda *_: ["__pycache__"])
     for name, text in {"__init__.py": "", **FILES}.items():
         (folder / name).write_text(text, "utf-8")
     return folder
@@ -72,6 +73,24 @@ def test_an_install_that_takes_no_files(package):
     home.unlink()
     assert run(package)[0] == "20 1" and len(list(home.rglob("*.nbc"))) == 2
     assert run(package) == ("20 0", "")
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        "del numba.core.registry.CPUDispatcher",
+        "del numba.core.compiler.CompileResult._rebuild",
+        "numba.core.event.register = None",
+    ],
+)
+def test_other_internals_of_numba_give_plain_kernels_and_one_warning(package, change):
+    # numba itself has been loaded by then, and goes on working.
+    code = f"import numba.core.registry; numba.njit(lambda: 1)(); {change}; {CALL}"
+    command = [sys.executable, "-P", "-W", "always", "-c", code]
+    done = subprocess.run(command, env=environment(package), capture_output=True, text=True)
+    assert done.stdout.split()[:1] == ["20"], done.stderr
+    assert done.stderr.count("RuntimeWarning: survkit does not know") == 1
+    assert not list(package.rglob("*.nbc"))
 
 
 def test_a_user_may_have_no_home(monkeypatch):

@@ -5,7 +5,7 @@ import pytest
 from helpers import random_data
 
 import survkit
-from survkit.core import _fonts
+from survkit._draw import _fonts
 
 X, Y = random_data(0)
 

@@ -5,8 +5,8 @@ from sklearn.exceptions import NotFittedError
 from sklearn.model_selection import StratifiedKFold
 
 import survkit
+from survkit._runtime._resample import generator, permutation_p, resample
 from survkit.core._folds import make_folds
-from survkit.core._resample import generator, permutation_p, resample
 from survkit.data._outcome import risk_sets
 
 X, Y = random_data(0, n=103)

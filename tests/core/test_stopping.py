@@ -1,9 +1,12 @@
 """Ctrl-C arrives as KeyboardInterrupt, and workers warn as the caller would."""
 
 import _thread
+import faulthandler
 import signal
+import sys
 import threading
 import warnings
+from types import FunctionType
 from typing import NamedTuple
 
 import joblib
@@ -12,11 +15,11 @@ import pytest
 from numba.core import event
 
 from survkit import DataWarning
-from survkit.core import _errors
-from survkit.core._errors import QUIET, REFITTING, switched_on, warn
-from survkit.core._jit import kernel
-from survkit.core._resample import parallel_results, watcher
-from survkit.core._stopping import aside, checkpoint
+from survkit._runtime._jit import kernel
+from survkit._runtime._resample import parallel_results, watcher
+from survkit._runtime._stopping import aside, checkpoint
+from survkit._support import _errors
+from survkit._support._errors import QUIET, REFITTING, switched_on, warn
 
 
 @pytest.fixture(autouse=True)
@@ -125,14 +128,37 @@ def test_a_watcher_sees_progress_and_can_stop_it(n_jobs):
     assert seen == [("Work", 1, 50), ("Work", 2, 50)]
 
 
-@pytest.mark.parametrize("backend, n_jobs", [("threading", 1), ("threading", 2), ("loky", 2)])
-def test_warnings_do_not_depend_on_the_workers(backend, n_jobs):
-    def ours(item):
-        warn(f"Item {item}")
-        return _errors.REFITTING.get()
+def _ours(item):
+    warn(f"Item {item}")
+    return _errors.REFITTING.get()
 
-    def theirs(item):
-        return np.log(np.zeros(1))
+
+def _theirs(item):
+    return np.log(np.zeros(1))
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="faulthandler cannot register there")
+def test_a_handler_that_was_set_in_c_survives_a_kernel(tmp_path):
+    with (tmp_path / "trace").open("w") as file:
+        faulthandler.register(signal.SIGINT, file)
+        try:
+            spin(np.ones(3))
+            signal.raise_signal(signal.SIGINT)
+        except KeyboardInterrupt:
+            pytest.fail("Python's handler took the place of the one in C.")
+        finally:
+            faulthandler.unregister(signal.SIGINT)
+    assert "test_a_handler" in (tmp_path / "trace").read_text("utf-8")
+
+
+@pytest.mark.parametrize(
+    "backend, n_jobs", [("threading", 1), ("threading", 2), ("loky", 2), ("multiprocessing", 2)]
+)
+def test_warnings_do_not_depend_on_the_workers(backend, n_jobs):
+    # loky's workers cannot import this file, so they get copies, which are sent whole.
+    ours, theirs = _ours, _theirs
+    if backend == "loky":
+        ours, theirs = (FunctionType(each.__code__, globals()) for each in (ours, theirs))
 
     def run(task, action="always"):
         with warnings.catch_warnings(record=True) as caught, joblib.parallel_config(backend):

@@ -41,12 +41,12 @@ def test_a_program_without_a_solution():
 
 
 @pytest.mark.parametrize(
-    "setting", ["_simplex._PIVOTS_A_VARIABLE", "_simplex._CELLS_A_CALL", "_curved._CELLS_A_CALL"]
+    "setting", ["dantzig._simplex._PIVOTS_A_VARIABLE", "_runtime._stopping.STRIDE"]
 )
 def test_highs_and_one_pivot_a_call_give_the_same_path(monkeypatch, setting):
     X, y = random_data(0, n=40, p=60)
     path = survkit.dantzig_path(X, y, 4, unpenalized=["x1"]).to_numpy()
-    monkeypatch.setattr(f"survkit.dantzig.{setting}", 0)
+    monkeypatch.setattr(f"survkit.{setting}", 0)
     assert survkit.dantzig_path(X, y, 4, unpenalized=["x1"]).to_numpy() == pytest.approx(path)
 
 

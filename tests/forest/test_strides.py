@@ -5,17 +5,13 @@ import pandas as pd
 import pytest
 
 import survkit
-from survkit.baselines import _trees
-from survkit.core import _stopping
-from survkit.forest import _bitsets
-from survkit.trees import _policy
+from survkit._runtime import _stopping
 
 TRIAL = survkit.simulate.gbsg_trial(400, hr=3, random_state=0)
 
 
 def shorten(monkeypatch):
-    for module in (_stopping, _bitsets, _policy, _trees):
-        monkeypatch.setattr(module, "STRIDE", 1)
+    monkeypatch.setattr(_stopping, "STRIDE", 1)
 
 
 @pytest.mark.parametrize("late", [False, True])

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from survkit.core._errors import DataError, listing
+from survkit._support._errors import DataError, listing
 from survkit.data._cells import folded, label
 from survkit.data._dates import holds_dates
 from survkit.data._fixes import Candidate, Fix

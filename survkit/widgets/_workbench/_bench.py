@@ -11,7 +11,7 @@ import ipywidgets
 
 import survkit
 from survkit import _warm
-from survkit.core._errors import DataError, DataWarning
+from survkit._support._errors import DataError, DataWarning
 from survkit.data._fixes import Fix, candidates_of, cause_of
 from survkit.files._data import SurvivalData
 from survkit.report import _html

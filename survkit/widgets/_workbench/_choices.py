@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from survkit.core._errors import DataError
+from survkit._support._errors import DataError
 from survkit.data._cells import number, tidy
 from survkit.files._source import MAX_MEGABYTES, FileSource, Upload
 from survkit.files._table import Table, column_names

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from survkit.core._errors import DataError
+from survkit._support._errors import DataError
 from survkit.data._cells import is_number, label, number
 from survkit.data._kinds import MAX_LEVELS, kind_of
 from survkit.files._log import Log

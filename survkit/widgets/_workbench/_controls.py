@@ -4,7 +4,7 @@ from typing import Any
 
 import ipywidgets
 
-from survkit.core._markup import untypeset
+from survkit._support._markup import untypeset
 from survkit.report import _html
 
 STYLE = """

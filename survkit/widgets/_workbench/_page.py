@@ -9,7 +9,7 @@ from typing import Any
 import ipywidgets
 from traitlets import TraitError
 
-from survkit.core._errors import DataError
+from survkit._support._errors import DataError
 from survkit.files._source import Upload
 from survkit.report import _html
 from survkit.widgets._workbench import _session

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import ipywidgets
 
 import survkit
-from survkit.core._errors import DataError
+from survkit._support._errors import DataError
 from survkit.files._data import SurvivalData
 from survkit.report import _labels
 from survkit.report._groups import MOST_GROUPS

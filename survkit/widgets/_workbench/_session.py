@@ -6,8 +6,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from survkit.core._errors import DataError
-from survkit.core._write import write
+from survkit._support._errors import DataError
+from survkit._support._write import write
 
 # Names a folder that only this user can open, and that the server removes when it ends.
 VARIABLE = "SURVKIT_SESSION"

@@ -9,7 +9,7 @@ from typing import Any
 import ipywidgets
 import pandas as pd
 
-from survkit.core._errors import QUIET, DataError, switched_on
+from survkit._support._errors import QUIET, DataError, switched_on
 from survkit.data._cells import folded, label, tidy
 from survkit.data._dates import holds_dates
 from survkit.data._fixes import Fix, candidates_of, fixable

@@ -12,9 +12,9 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import IO, Any, NamedTuple, cast
 
-from survkit.core._errors import DataError, DataWarning
-from survkit.core._processes import apart_from_users_folder
-from survkit.core._resample import watcher
+from survkit._runtime._processes import apart_from_users_folder
+from survkit._runtime._resample import watcher
+from survkit._support._errors import DataError, DataWarning
 from survkit.files._data import SurvivalData
 from survkit.report import _code, _html, _notebook, _page
 from survkit.report._analysis import run, run_groups

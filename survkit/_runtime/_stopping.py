@@ -2,8 +2,10 @@
 
 # `signal` wraps these calls in conversions that cost twenty times as much.
 import _signal
+import ctypes
+import sys
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextvars import ContextVar, copy_context
 from types import FrameType
 from typing import Any, TypeVar
@@ -17,10 +19,49 @@ STRIDE = 10_000_000
 ABANDONED: ContextVar[threading.Event | None] = ContextVar("abandoned", default=None)
 
 
+def items_per_call(steps_each: float) -> int:
+    """How many items one call of a kernel may take. A step is about ten nanoseconds of work."""
+    return max(int(STRIDE // max(steps_each, 1e-3)), 1)
+
+
+def in_parts(count: int, steps_each: float, multiple: int = 1) -> Iterator[slice]:
+    """Divide some items into runs that each take one call. A run's length is a `multiple`."""
+    size = multiple * items_per_call(multiple * steps_each)
+    for first in range(0, count, size):
+        yield slice(first, min(first + size, count))
+
+
 def checkpoint() -> None:
     """End this thread's work if it was abandoned. Every call of a kernel passes one."""
     if (flag := ABANDONED.get()) is not None and flag.is_set():
         raise KeyboardInterrupt
+
+
+if sys.platform == "win32":
+    _get = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.c_int)(("PyOS_getsig", ctypes.pythonapi))
+    _set = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.c_int, ctypes.c_void_p)(
+        ("PyOS_setsig", ctypes.pythonapi)
+    )
+
+    def _system_handler() -> Any:
+        return _get(_signal.SIGINT)
+
+    def _restore_system_handler(saved: Any) -> None:
+        _set(_signal.SIGINT, saved)
+
+else:
+    _sigaction = ctypes.PyDLL(None).sigaction
+    # Larger than any system's `struct sigaction`.
+    _Action = ctypes.c_char * 256
+
+    def _system_handler() -> Any:
+        """The handler that the system calls, which a C library may have set without Python."""
+        saved = _Action()
+        _sigaction(_signal.SIGINT, None, saved)
+        return saved
+
+    def _restore_system_handler(saved: Any) -> None:
+        _sigaction(_signal.SIGINT, saved, None)
 
 
 class _Held:
@@ -45,20 +86,19 @@ def shielded(call: Callable[..., R], arguments: tuple[Any, ...], options: dict[s
     of arrays then ends in a SystemError, and a NamedTuple in a segmentation fault.
     """
     checkpoint()
-    if not callable(_signal.getsignal(_signal.SIGINT)):
+    # Only the main thread runs Python's handlers.
+    is_main = threading.get_ident() == threading.main_thread().ident
+    if not is_main or not callable(_signal.getsignal(_signal.SIGINT)):
         return call(*arguments, **options)
+    in_system = _system_handler()
     held = _Held()
+    held.handler = _signal.signal(_signal.SIGINT, held)
     try:
-        held.handler = _signal.signal(_signal.SIGINT, held)
-    except ValueError:  # Only the main thread has handlers.
-        pass
-    else:
-        try:
-            return call(*arguments, **options)
-        finally:
-            _signal.signal(_signal.SIGINT, held.handler)
-            held.deliver()
-    return call(*arguments, **options)
+        return call(*arguments, **options)
+    finally:
+        _signal.signal(_signal.SIGINT, held.handler)
+        _restore_system_handler(in_system)
+        held.deliver()
 
 
 def aside(call: Callable[..., R], *arguments: Any, daemon: bool = True) -> R:

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from survkit.core._types import Array, Floats
+from survkit._support._types import Array, Floats
 
 # Set during refits whose warnings would only repeat those of the fit, or speak of a part of it.
 QUIET = ContextVar("quiet", default=False)

@@ -1,6 +1,6 @@
 """Answers and likely mistakes for lesson 08."""
 
-from survkit._exercises._check import Answer, Mistake
+from survkit._exercises import Answer, Mistake
 
 EXERCISES = {
     1: [

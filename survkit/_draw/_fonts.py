@@ -7,7 +7,7 @@ from matplotlib import font_manager, rcParams
 from matplotlib.axes import Axes
 from matplotlib.text import Text
 
-from survkit.core._errors import warn
+from survkit._support._errors import warn
 
 # A title or tick takes its fonts when the axes are made, which is before its text is known.
 OPEN_AXES: WeakSet[Axes] = WeakSet()

@@ -9,11 +9,12 @@ from typing import Any, TypeVar
 
 import numpy as np
 from joblib import Parallel, delayed, effective_n_jobs
+from joblib.parallel import get_active_backend
 
-from survkit.core._errors import DataError, SlowWarning, check_count, warn
-from survkit.core._stopping import checkpoint
-from survkit.core._types import Array, Seed
-from survkit.core._workers import Batch, Caller
+from survkit._runtime._stopping import checkpoint
+from survkit._runtime._workers import Batch, Caller
+from survkit._support._errors import DataError, SlowWarning, check_count, warn
+from survkit._support._types import Array, Seed
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -102,9 +103,8 @@ def parallel_results(
     else:
         size = batch_size or min(-(-len(items) // _BATCHES), _LARGEST_BATCH)
         prefer = "processes" if processes else "threads"
-        results = Parallel(n_jobs=n_jobs, prefer=prefer, return_as="generator")(
-            delayed(caller.run)(task, items[i : i + size]) for i in range(0, len(items), size)
-        )
+        calls = (delayed(caller.run)(task, items[i : i + size]) for i in range(0, len(items), size))
+        results = _as_they_finish(calls, n_jobs, prefer)
     try:
         for batch in results:
             checkpoint()
@@ -123,6 +123,13 @@ def parallel_results(
             results.throw(CancelledError())
         if bar is not None:
             bar.close()
+
+
+def _as_they_finish(calls: Iterator[Any], n_jobs: int | None, prefer: str) -> Iterator[Batch]:
+    """The calls' results in order; all at the end, if the backend can give them no sooner."""
+    backend, _ = get_active_backend(prefer=prefer)
+    return_as = "generator" if backend.supports_return_generator else "list"
+    yield from Parallel(n_jobs=n_jobs, prefer=prefer, return_as=return_as)(calls)
 
 
 class _Seeded:

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from survkit._draw._plotting import colour, plain, say, wrapped
+from survkit._draw._risk_table import RiskTable, TableRow
+from survkit._support._types import Array, Bools, Fitted
 from survkit.core._curves import curve_table
-from survkit.core._plotting import colour, plain, say, wrapped
 from survkit.core._risk_sets import RiskSets
-from survkit.core._risk_table import RiskTable, TableRow
 from survkit.core._rule import NO_SUBGROUP
-from survkit.core._types import Array, Bools, Fitted
 
 _MOST_MARKS = 200
 

@@ -21,7 +21,7 @@ import numba
 import numpy as np
 from numba.core import caching, compiler, serialize
 
-from survkit.core._cache_folders import cache_folders, writable_folder
+from survkit._runtime._cache_folders import cache_folders, writable_folder
 
 # At the top level only: a kernel cannot use what a function imports.
 _IMPORT = re.compile(r"^(?:from ([\w.]+) )?import (\([^)]*\)|.*)", re.MULTILINE)

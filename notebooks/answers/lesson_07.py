@@ -1,6 +1,6 @@
 """Answers and likely mistakes for lesson 07."""
 
-from survkit._exercises._check import Answer, Mistake
+from survkit._exercises import Answer, Mistake
 
 _DATES = "dated = survkit.SurvivalData.from_frame(spans, time=('entered', 'left'), event='died', "
 

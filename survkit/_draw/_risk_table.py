@@ -7,8 +7,8 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.text import Annotation
 
+from survkit._support._types import Floats
 from survkit.core._risk_sets import RiskSets
-from survkit.core._types import Floats
 
 
 class TableRow(NamedTuple):

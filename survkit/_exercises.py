@@ -1,13 +1,14 @@
 """Mark an exercise's answers, and recognise its likely mistakes."""
 
-import importlib
-import importlib.util
+import runpy
 from collections.abc import Callable, Mapping, Sequence
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from survkit.core._errors import DataError
+from survkit._support._bundled import bundled
+from survkit._support._errors import DataError
 
 
 class Mistake(NamedTuple):
@@ -29,10 +30,15 @@ class Answer(NamedTuple):
     within: float = 0.001  # Relative, so numbers need four significant figures.
 
 
+@cache
 def exercises(lesson: int) -> dict[int, list[Answer]]:
     """A lesson's answers, by the number of the exercise."""
-    module = f"{__package__}.lesson_{str(lesson).zfill(2)}"
-    return importlib.import_module(module).EXERCISES if importlib.util.find_spec(module) else {}
+    # Always survkit's own copy, so that nothing in the student's folder is run.
+    name = f"lesson_{str(lesson).zfill(2)}.py"
+    for path in (bundled("notebooks") / "answers").glob("*.py"):
+        if path.name == name:
+            return dict(runpy.run_path(str(path))["EXERCISES"])
+    return {}
 
 
 def _like(value: Any, model: Any) -> Any:

@@ -6,7 +6,7 @@ import uuid
 from pathlib import Path
 from typing import Any
 
-from survkit.core._errors import DataError, check_choice
+from survkit._support._errors import DataError, check_choice
 
 
 def _create(file: Path, content: bytes) -> None:

@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from survkit.core._errors import FLAGS, HELD_WARNINGS, DataWarning, SlowWarning, warn
-from survkit.core._stopping import ABANDONED, checkpoint
+from survkit._runtime._stopping import ABANDONED, checkpoint
+from survkit._support._errors import FLAGS, HELD_WARNINGS, DataWarning, SlowWarning, warn
 
 
 class _Foreign(NamedTuple):

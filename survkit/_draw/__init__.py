@@ -1,0 +1,1 @@
+"""What all figures share. Importing any of its modules loads matplotlib."""

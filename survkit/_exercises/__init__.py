@@ -1,1 +1,0 @@
-"""The lessons' self-checks: the marking in ``_check``, and one module of answers a lesson."""

@@ -1,0 +1,1 @@
+"""Compiling, its cache, stopping and workers. Nothing else uses numba's internals."""

@@ -1,0 +1,80 @@
+"""The one way that survkit compiles a hot loop."""
+
+import math
+import warnings
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+
+from survkit._support._types import Array, Floats
+
+F = TypeVar("F", bound=Callable[..., Any])
+_LOG_2 = math.log(2)
+_TAYLOR = tuple(1 / math.factorial(k) for k in range(12, -1, -1))
+
+
+def _plain_njit(function: Callable[..., Any], options: dict[str, Any]) -> Any:
+    return numba.jit(**options)(function)
+
+
+def _choose_compiler() -> Callable[[Callable[..., Any], dict[str, Any]], Any]:
+    """survkit's own dispatcher; or, if numba's internals are not as it expects, numba's."""
+    try:
+        from survkit._runtime._dispatcher import dispatcher
+
+        dispatcher(_plain_njit, {"nopython": True})
+    except Exception as error:
+        warnings.warn(
+            f"survkit does not know this version of numba, {numba.__version__} ({error}). Results "
+            "are the same, but every session compiles again, and Ctrl-C may end Python. Upgrade "
+            "survkit, or install an older numba.",
+            RuntimeWarning,
+            stacklevel=2,
+        )
+        return _plain_njit
+    return dispatcher
+
+
+_compile = _choose_compiler()
+
+
+def kernel(function: F, **options: Any) -> F:
+    """Compile on first call, cache on disk, release the GIL and divide as numpy does."""
+    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+        return function
+    options |= {"nopython": True, "nogil": True, "error_model": "numpy"}
+    return cast(F, _compile(function, options))
+
+
+def vector_kernel(function: F) -> F:
+    """Compile like `kernel`, and let sums be reordered so that they vectorise."""
+    return kernel(function, fastmath={"reassoc", "contract", "nsz"})
+
+
+def inline_kernel(function: F) -> F:
+    """Compile like `kernel`, for a short loop inside a hot one, where a call would cost as much."""
+    return kernel(function, forceinline=True)
+
+
+def as_matrix(X: Array) -> Floats:
+    """X in the one type that kernels are compiled for, copied only if need be."""
+    X = np.ascontiguousarray(X, np.float64)
+    return X if X.flags.writeable else X.copy()
+
+
+@vector_kernel
+def vector_exp(x: float) -> float:
+    """exp(x), written out, since the C library's would stop the loop around it from vectorising.
+
+    With x = k log 2 + r, it is 2 ** k times the Taylor series of exp(r).
+    """
+    x = min(max(x, -700.0), 700.0)
+    k = np.floor(x * (1 / _LOG_2) + 0.5)
+    r = x - k * _LOG_2
+    series = 0.0
+    for coefficient in _TAYLOR:
+        series = series * r + coefficient
+    # A float whose exponent bits hold k + 1023 is 2 ** k.
+    return series * np.int64((np.int64(np.int32(k)) + 1023) << 52).view(np.float64)

@@ -1,0 +1,1 @@
+"""Errors, type names, and small helpers that every layer may use."""
