@@ -5,6 +5,7 @@ from . import dantzig as dantzig
 from . import datasets as datasets
 from . import evaluate as evaluate
 from . import forest as forest
+from . import plain as plain
 from . import report as report
 from . import simulate as simulate
 from . import studies as studies

@@ -125,7 +125,8 @@ class Estimator(Stamped, BaseEstimator):
     def _adopt(self, sample: Sample, treated: Bools | None = None) -> Sample:
         """Shape the sample's terms, and remember them."""
         sample = self._shaped(sample, treated)
-        self._columns, self._deferred = sample.columns, {}
+        self._columns = sample.columns
+        self._deferred = {}
         self.__dict__.pop("_loaded", None)
         for name in list(vars(self)):
             if isinstance(getattr(type(self), name, None), functools.cached_property):
@@ -334,16 +335,19 @@ class SubgroupEstimator(FindsRules, Estimator):
         """
         _refuse_weights(sample_weight)
         check_pairing(X, y, treatment)
-        inside, sets = self.predict(X) == 1, risk_sets(y)
+        inside = self.predict(X) == 1
+        sets = risk_sets(y)
         if len(inside) != len(sets):
             raise DataError(f"X has {len(inside)} rows but y has {len(sets)}. Give one a patient.")
-        treated, inside = check_treatment(treatment, len(sets))[sets.order] == 1, inside[sets.order]
+        treated = check_treatment(treatment, len(sets))[sets.order] == 1
+        inside = inside[sets.order]
         mask = np.isin(
             self._columns.design_source,
             self._columns.positions(self._adjusting, "adjust"),
         )
         if mask.any() and inside.any():
-            Z, efron = self._columns.design(X, sets.order)[:, mask], is_efron(self.ties)
+            Z = self._columns.design(X, sets.order)[:, mask]
+            efron = is_efron(self.ties)
             z = ColumnModels(sets, treated[:, None], efron, inside, Z).score_z()[0]
         else:
             z = logrank_z(sets.counts(treated & inside), sets.counts(inside))

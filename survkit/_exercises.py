@@ -136,7 +136,8 @@ def check_exercise(lesson: int, exercise: int, variables: Mapping[str, Any]) -> 
             f"Choose from {', '.join(map(str, known))}." if known else "There is no such lesson."
         )
         raise DataError(f"Lesson {lesson!r} has no exercise {exercise!r}. {choice}")
-    lines, missing = [], []
+    lines = []
+    missing = []
     for answer in known[exercise]:
         given = variables.get(answer.name)
         if given is None or given is ...:

@@ -43,7 +43,8 @@ def screened_list(
 ) -> ListNoise:
     """Of genes that were tested one at a time: those with P below a threshold, or the best few."""
     kept = np.zeros_like(listed) if kept is None else kept
-    model, null = ScaledCox(sample.sets, sample.X, efron), np.zeros(len(listed))
+    model = ScaledCox(sample.sets, sample.X, efron)
+    null = np.zeros(len(listed))
     if kept.any():
         null[kept] = finite_fit(sample.sets, model.Z[:, kept], efron).beta
     strength = np.abs(model.score(model.at(null)))
@@ -57,9 +58,11 @@ def screened_list(
 
 def bounded_list(names: pd.Index, noise: NoiseScores, beta: Floats, bound: float) -> ListNoise:
     """Of genes that entered one model together, each because its score would pass a bound."""
-    model, listed = noise.model, (beta != 0) & ~noise.kept
+    model = noise.model
+    listed = (beta != 0) & ~noise.kept
     state = model.at(beta)
-    score, Z = model.score(state), model.Z[:, listed]
+    score = model.score(state)
+    Z = model.Z[:, listed]
     # To first order, the score that a gene would have if it alone were taken out of the model.
     score[listed] += np.sum(Z * state.curvature(Z), axis=0) / model.n * beta[listed]
     strength = np.where(listed, np.maximum(np.abs(score), bound), np.abs(score))

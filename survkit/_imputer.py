@@ -94,7 +94,8 @@ class Imputer(Stamped, OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
                 fills[part] = SimpleImputer(strategy=strategy).fit(matrix[:, part]).statistics_
         for j, levels in columns.levels.items():
             fills[j] = plain_value([*levels, *columns.unseen[j], None][int(fills[j])])
-        self._columns, self._dtypes = columns, {j: frame.dtypes.iloc[j] for j in columns.levels}
+        self._columns = columns
+        self._dtypes = {j: frame.dtypes.iloc[j] for j in columns.levels}
         self.statistics_ = pd.Series(fills, columns.names, name="fill")
         self._summary = pd.DataFrame(
             {
@@ -122,7 +123,8 @@ class Imputer(Stamped, OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
             With the fit's columns, and the rows of X.
         """
         check_is_fitted(self)
-        frame, fills = self._columns.align(X), self.statistics_.to_numpy(copy=True)
+        frame = self._columns.align(X)
+        fills = self.statistics_.to_numpy(copy=True)
         matrix = _numbers(frame, self._columns)
         fills[list(self._dtypes)] = 0
         empty = frame.isna().all().to_numpy() & (self._summary["share"].to_numpy() < 0.5)

@@ -114,7 +114,8 @@ class Linear(Prognostic):
 
     def _held_out(self, sample: Sample, kept: Bools) -> Floats:
         """Each row's score from a refit without it, in units of that refit's own scores."""
-        held, failures = np.zeros(len(sample.X)), []
+        held = np.zeros(len(sample.X))
+        failures = []
         if sample.sets.event.sum() < 2:
             return held
         folds = make_folds(min(_FOLDS, len(held)), sample.sets, np.random.default_rng(0))
@@ -136,8 +137,10 @@ class Linear(Prognostic):
 
     def _calibrate(self, sample: Sample, weights: Floats, efron: bool, kept: Bools) -> Hazards:
         """Give the score the slope that it earns on held-out rows: from 0 to that on its own."""
-        score, Z = _weighted_sum(sample.X, weights), sample.X[:, kept]
-        centre, spread = score.mean(), score.std() or np.inf
+        score = _weighted_sum(sample.X, weights)
+        Z = sample.X[:, kept]
+        centre = score.mean()
+        spread = score.std() or np.inf
         beta, log_hazard = own = self._regress(sample.sets, Z, (score - centre) / spread, efron)
         if beta[-1]:
             beta, log_hazard = self._regress(sample.sets, Z, self._held_out(sample, kept), efron)
@@ -224,7 +227,8 @@ class Linear(Prognostic):
         DataFrame
             One row a patient, one column a time.
         """
-        eta, baseline = self._log_hazard_ratio(X), self._hazards.baseline
+        eta = self._log_hazard_ratio(X)
+        baseline = self._hazards.baseline
         times = check_horizons(times, baseline.times.max())
         if (only := self._hazards.only) is not None and not np.isin(times, only).all():
             raise DataError(f"This model was saved for the times {listing(only, 12)}. Use those.")
@@ -240,7 +244,8 @@ class Linear(Prognostic):
         return pd.DataFrame(survival, index=index, columns=pd.Index(times, name="time"))
 
     def _find_strata(self, X: Any, strata: Any, times: Floats) -> Ints:
-        baseline, n = self._hazards.baseline, np.shape(X)[0]
+        baseline = self._hazards.baseline
+        n = np.shape(X)[0]
         if strata is None:
             return baseline.find(None, n)
         check_same_rows(X, strata, "strata")

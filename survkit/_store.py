@@ -26,7 +26,8 @@ from survkit.core._rule import Rule, level_text
 from survkit.data._columns import Columns
 from survkit.data._outcome import check_horizons
 
-_FORMAT, _VERSION = "survkit-model", 2
+_FORMAT = "survkit-model"
+_VERSION = 2
 _AGAIN = "Get another copy, or save the model again."
 
 
@@ -95,12 +96,15 @@ def _columns_in(model: Any, stored: Mapping[str, Any]) -> Columns:
         for each in stored.get("splines", [])
     }
     model._columns = Columns(names, levels, unseen, bool(stored["by_name"]), knots)
-    model.n_features_in_, model.feature_names_in_ = len(names), names.to_numpy(dtype=object)
+    model.n_features_in_ = len(names)
+    model.feature_names_in_ = names.to_numpy(dtype=object)
     return model._columns
 
 
 def _curves_out(hazards: Hazards, wanted: Any) -> dict[str, Any]:
-    baseline, only, strata = hazards.baseline, hazards.only, []
+    baseline = hazards.baseline
+    only = hazards.only
+    strata = []
     if wanted is None and only is None:
         warn(
             "Exact curves have a step at each event, from which a determined reader can work out "
@@ -114,7 +118,8 @@ def _curves_out(hazards: Hazards, wanted: Any) -> dict[str, Any]:
         if not len(only) or (hazards.only is not None and not np.isin(only, hazards.only).all()):
             raise DataError("times must be one or more times at which the model has a curve.")
     for start, end in zip(baseline.edges[:-1], baseline.edges[1:], strict=True):
-        times, log_hazard = baseline.times[start:end], baseline.log_hazard[start:end]
+        times = baseline.times[start:end]
+        log_hazard = baseline.log_hazard[start:end]
         # A curve needs only its steps and its end, so the other censoring times stay private.
         steps = log_hazard != np.append(-np.inf, log_hazard[:-1])
         kept = np.union1d(times[steps], times[-1:]) if only is None else only
@@ -147,7 +152,8 @@ def _curves_in(stored: Mapping[str, Any], width: int) -> Hazards:
 
 
 def _settings_out(model: Any) -> dict[str, Any]:
-    settings, lost = {}, []
+    settings = {}
+    lost = []
     for name, value in model.get_params(deep=False).items():
         try:
             if name == "cv" and isinstance(value, list | tuple):
@@ -188,7 +194,8 @@ def _model_out(model: Any, times: Any) -> dict[str, Any]:
 def _model_in(stored: Mapping[str, Any]) -> Any:
     settings = {name: _decoded(value) for name, value in stored["settings"].items()}
     model = _estimators()[stored["estimator"]](**settings)
-    columns, results = _columns_in(model, stored["columns"]), stored["results"]
+    columns = _columns_in(model, stored["columns"])
+    results = stored["results"]
     vars(model).update({name: _decoded(results[name]) for name in model._saved if name in results})
     model._loaded = True
     if isinstance(model, Linear):

@@ -44,7 +44,9 @@ def start() -> None:
 def compile_kernels() -> None:
     """Make small calls that reach the kernels, in the order in which the lessons need them."""
     trial = survkit.simulate.gbsg_trial(300, hr=3, random_state=0)
-    X, y, arm = trial.X, trial.y, trial.treatment
+    X = trial.X
+    y = trial.y
+    arm = trial.treatment
     late = survkit.make_y(trial.time, trial.event, entry=trial.time / 4)
     seeded: dict[str, Any] = {"random_state": 0}
     with warnings.catch_warnings():

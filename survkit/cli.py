@@ -52,7 +52,9 @@ def _recorded(folder: Path) -> dict[str, str]:
 def _copy(source: Path, folder: Path, student: bool) -> tuple[int, list[Path]]:
     """Copy what is new or untouched. Return how many lessons were written, and those kept."""
     folder.mkdir(parents=True, exist_ok=True)
-    record, written, kept = _recorded(folder), 0, []
+    record = _recorded(folder)
+    written = 0
+    kept = []
     for names in _lessons(source, student):
         ours = {name: _digest(source / name) for name in names}
         theirs = {name: _digest(folder / name) for name in names if (folder / name).exists()}
@@ -105,7 +107,8 @@ def _launch(
 
 
 def _lab(chosen: argparse.Namespace, options: list[str]) -> int:
-    source, folder = bundled("notebooks").resolve(), Path(chosen.folder).expanduser().resolve()
+    source = bundled("notebooks").resolve()
+    folder = Path(chosen.folder).expanduser().resolve()
     if folder != source and folder.is_relative_to(source):
         sys.exit(f"{folder} is inside survkit's own lessons. Choose another folder.")
     lessons = Path(_STUDENT if chosen.student else "")
@@ -138,7 +141,8 @@ def _workbench(chosen: argparse.Namespace, options: list[str]) -> int:
     # internet.
     paths = [str(own), *filter(None, [os.environ.get("JUPYTER_CONFIG_PATH")])]
     os.environ["JUPYTER_CONFIG_PATH"] = os.pathsep.join(paths)
-    page, fixed = own / "page.ipynb", ["--token", "--Voila.ip=127.0.0.1"]
+    page = own / "page.ipynb"
+    fixed = ["--token", "--Voila.ip=127.0.0.1"]
     print("Open the address below if no browser does. Ctrl-C here closes the workbench.")
     # The server and its kernels stay out of the user's folder, which may hold anything.
     os.environ.update(apart_from_users_folder()["env"])

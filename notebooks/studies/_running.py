@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from functools import partial
+from functools import partial, wraps
 
 import pandas as pd
 
@@ -20,6 +20,7 @@ def study_of(notebook):
 def _study(notebook, replicate, cases):
     name = f"{notebook}_{replicate.__name__}"
 
+    @wraps(replicate)
     def quietly(rng, case):
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", survkit.DataWarning)

@@ -49,12 +49,11 @@ def draw_group(
     """Draw the curve of a mask on the sorted rows: the incidence, if asked or if events compete."""
     if not rows.any():
         return
-    group, incidence = (
-        sets.subset(rows, stratum=None, labels=()),
-        incidence or "competing" in sets.designs,
-    )
+    group = sets.subset(rows, stratum=None, labels=())
+    incidence = incidence or "competing" in sets.designs
     pools = bool(np.ptp(sets.codes[rows])) or ax.get_ylabel().endswith("pooled")
-    table, start = curve_table(group, incidence), (_origin(group), float(not incidence))
+    table = curve_table(group, incidence)
+    start = (_origin(group), float(not incidence))
     curve = table["incidence" if incidence else "survival"].to_numpy()
     draw_curve(ax, group.times, curve, start, **style)
     if band:
@@ -103,9 +102,11 @@ def draw_arms(ax: Axes, search: Fitted, group: str, at_risk: bool = True) -> Axe
     if group == "subgroup" and search.rule_ is None:
         return say(ax, NO_SUBGROUP)
     if group == "subgroup":
-        rows, title = search._inside, wrapped(search.rule_)
+        rows = search._inside
+        title = wrapped(search.rule_)
     else:
-        rows, title = ~search._inside, "Everyone" if search.rule_ is None else "Everyone else"
+        rows = ~search._inside
+        title = "Everyone" if search.rule_ is None else "Everyone else"
     arms = {"Control": rows & ~trial.treated, "Treated": rows & trial.treated}
     ax.set_title(f"{title} (n = {rows.sum()})", fontsize="medium")
     if at_risk:

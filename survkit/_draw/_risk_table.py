@@ -27,7 +27,9 @@ class RiskTable(Artist):
 
     def __init__(self, ax: Axes, rows: list[TableRow], origin: float) -> None:
         super().__init__()
-        self._ax, self._rows, self._origin = ax, rows, origin
+        self._ax = ax
+        self._rows = rows
+        self._origin = origin
         self._labels = [self._text("At risk", 0, label=True)]
         for line, row in enumerate(rows, start=1):
             self._labels.append(self._text(row.label, line, label=True, color=row.colour))

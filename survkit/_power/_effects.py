@@ -84,14 +84,17 @@ def draw_groups(
     rng: np.random.Generator,
 ) -> list[Group]:
     """Up to `count` rules of one or two conditions, each met by about `share` of X."""
-    groups, nearest, nearest_share = [], None, np.inf
+    groups = []
+    nearest = None
+    nearest_share = np.inf
     for _ in range(_RULES_TRIED):
         group = Group(_draw_rule(X, names, sought, share, rng))
         own = group.exposure(X).mean()
         if abs(own - share) <= _NEAR * min(share, 1 - share):
             groups.append(group)
         elif own < 1 and abs(own - share) < abs(nearest_share - share):
-            nearest, nearest_share = group, own
+            nearest = group
+            nearest_share = own
         if len(groups) == count:
             break
     if groups:

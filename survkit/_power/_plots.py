@@ -38,7 +38,8 @@ def plot_power(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
         isinstance(table, pd.DataFrame) and {"found", "lower", "upper", "overlap"} <= set(table)
     ):
         raise DataError("table must be the result of survkit.power.")
-    ax, about = axes(ax), table.attrs
+    ax = axes(ax)
+    about = table.attrs
     ax.axhline(_USUAL_TARGET, color=GREY, linewidth=0.8, linestyle=":")
     ax.fill_between(
         table.index, table["lower"], table["upper"], color=BLUE, alpha=0.15, linewidth=0

@@ -53,7 +53,8 @@ def _source(name: str) -> tuple[str, set[str]]:
 
 def source_key(name: str) -> str:
     """A digest of a module and of the survkit modules that it imports, directly or not."""
-    digests, waiting = dict[str, str](), {name}
+    digests = dict[str, str]()
+    waiting = {name}
     while waiting:
         name = waiting.pop()
         digests[name], imports = _source(name)
@@ -120,7 +121,8 @@ class KernelCache(caching.NullCache):
         # Dynamic globals are addresses in this process.
         if cres.library.has_dynamic_globals or (folder := writable_folder()) is None:
             return
-        content, draft = serialize.dumps(cres._reduce()), folder / f"{uuid.uuid4().hex}.tmp"
+        content = serialize.dumps(cres._reduce())
+        draft = folder / f"{uuid.uuid4().hex}.tmp"
         # A full disk costs only the next run's time.
         with suppress(OSError):
             try:

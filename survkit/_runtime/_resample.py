@@ -23,7 +23,8 @@ R = TypeVar("R")
 _BATCHES = 64
 # The batches of long work stay this small, so that its time can be estimated early.
 _LARGEST_BATCH = 16
-_SECONDS_TO_JUDGE, _LONG_SECONDS = 5, 600
+_SECONDS_TO_JUDGE = 5
+_LONG_SECONDS = 600
 # Told (label, done, total) as this thread's resampling goes on, for a bar that is not tqdm's.
 watcher: ContextVar[Callable[[str, int, int], None] | None] = ContextVar("watcher", default=None)
 
@@ -32,7 +33,8 @@ class _Forecast:
     """Warns once, as soon as it is clear that a loop will take long."""
 
     def __init__(self, label: str, total: int) -> None:
-        self._label, self._total = label or "The work", total
+        self._label = label or "The work"
+        self._total = total
         # When the first results came, and how many. Those may have waited for the compiler.
         self._first: tuple[float, int] | None = None
         self._has_warned = False
@@ -41,7 +43,8 @@ class _Forecast:
         now = monotonic()
         if self._first is None:
             self._first = now, done
-        elapsed, since = now - self._first[0], done - self._first[1]
+        elapsed = now - self._first[0]
+        since = done - self._first[1]
         if self._has_warned or elapsed < _SECONDS_TO_JUDGE:
             return
         seconds = elapsed / since * (self._total - done)
@@ -82,7 +85,9 @@ def parallel_results(
     """
     if n_jobs is not None and (not isinstance(n_jobs, int | np.integer) or n_jobs == 0):
         raise DataError(f"n_jobs={n_jobs!r} is not a number of workers. Use 1 or more, or -1.")
-    caller, watch, done = Caller(), watcher.get(), 0
+    caller = Caller()
+    watch = watcher.get()
+    done = 0
     forecast = _Forecast(label, len(items))
     bar: Any = None
     if progress:
@@ -134,7 +139,8 @@ def _as_they_finish(calls: Iterator[Any], n_jobs: int | None, prefer: str) -> It
 
 class _Seeded:
     def __init__(self, task: Callable[[np.random.Generator], Any], root: int) -> None:
-        self.task, self.root = task, root
+        self.task = task
+        self.root = root
 
     def __call__(self, index: int) -> Any:
         return self.task(np.random.default_rng([self.root, index]))

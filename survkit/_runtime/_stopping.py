@@ -107,7 +107,8 @@ def aside(call: Callable[..., R], *arguments: Any, daemon: bool = True) -> R:
     The call then runs on to its end or its next checkpoint. Python's exit waits for that only if
     `daemon` is false.
     """
-    done, abandoned = threading.Event(), threading.Event()
+    done = threading.Event()
+    abandoned = threading.Event()
     results: list[R] = []
     errors: list[BaseException] = []
 

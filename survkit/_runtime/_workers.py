@@ -60,7 +60,8 @@ def _recording(warned: list[str | _Foreign]) -> Iterator[None]:
         yield
     # The caller estimates the time of the whole.
     for each in (each for each in caught if each.category is not SlowWarning):
-        text, ours = str(each.message), each.category is DataWarning
+        text = str(each.message)
+        ours = each.category is DataWarning
         warned.append(text if ours else _Foreign(text, each.category, each.filename, each.lineno))
 
 
@@ -68,7 +69,8 @@ class Caller:
     """What workers take from the thread that calls for them."""
 
     def __init__(self) -> None:
-        self._pid, self._numpy = os.getpid(), np.geterr()
+        self._pid = os.getpid()
+        self._numpy = np.geterr()
         self._flags = [flag.get() for flag in FLAGS]
         self._abandoned: threading.Event | None = threading.Event()
 
@@ -89,7 +91,8 @@ class Caller:
         for flag, value in zip(FLAGS, self._flags, strict=True):
             flag.set(value)
         ABANDONED.set(self._abandoned)
-        values, warned = [], list[str | _Foreign]()
+        values = []
+        warned = list[str | _Foreign]()
         # Threads share the caller's filters, which catch_warnings would change under it.
         shared = os.getpid() == self._pid
         HELD_WARNINGS.set(warned if shared else None)

@@ -99,9 +99,11 @@ def warn(message: str, category: type[DataWarning] = DataWarning) -> None:
         if category is DataWarning:
             held.append(message)
         return
-    level, frame = 1, inspect.currentframe()
+    level = 1
+    frame = inspect.currentframe()
     while frame is not None and f"{frame.f_globals.get('__name__')}.".startswith(_MACHINERY):
-        level, frame = level + 1, frame.f_back
+        level = level + 1
+        frame = frame.f_back
     warnings.warn(message, category, stacklevel=level)
 
 

@@ -22,7 +22,8 @@ def _descent(model: ScaledCox, threshold: float, rate: float) -> Iterator[Floats
     state = model.at(beta)
     while True:
         yield beta
-        score, floor = model.score(state), state.loglik - 1e-10
+        score = model.score(state)
+        floor = state.loglik - 1e-10
         step = rate * score * (np.abs(score) >= threshold * np.abs(score).max())
         # Many correlated columns moving at once can overshoot.
         while not (state := model.at(beta + step)).loglik >= floor:
@@ -104,7 +105,8 @@ class GradientDescentCox(TunedBaseline):
         thresholds = candidates("threshold", self.threshold, 0, 1)[::-1]
         grid = pd.MultiIndex.from_product([thresholds, steps], names=["threshold", "n_steps"])
         (threshold, n_steps), beta = self._tune(model, X, grid)
-        self.threshold_, self.n_steps_ = float(threshold), int(n_steps)
+        self.threshold_ = float(threshold)
+        self.n_steps_ = int(n_steps)
         return beta
 
     def _frozen(self) -> dict[str, Any]:

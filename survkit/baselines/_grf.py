@@ -94,7 +94,8 @@ class GRF(LeafEstimator):
         check_depth(axes, check_count("max_depth", self.max_depth, 1, 3), "max_depth or max_cuts")
         fraction = check_number("horizon_fraction", self.horizon_fraction, 0, 1, ends="(]")
         self.horizon_ = fraction * common_horizon(trial)
-        n_trees, rng = check_count("n_trees", self.n_trees, 1), generator(self.random_state)
+        n_trees = check_count("n_trees", self.n_trees, 1)
+        rng = generator(self.random_state)
         scores = restricted_mean_scores(
             trial, axes.matrix, self.horizon_, self._propensity(trial), n_trees, rng
         )

@@ -52,7 +52,8 @@ class LeafEstimator(SubgroupEstimator):
             estimate is corrected for the search.
         """
         self._check_fitted()
-        trial, groups = self._trial, [self._inside, ~self._inside]
+        trial = self._trial
+        groups = [self._inside, ~self._inside]
         scores = pd.Series(self.scores_[trial.sets.order])
         rules = [NO_SUBGROUP, "everyone"]
         table = {

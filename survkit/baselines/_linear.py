@@ -48,7 +48,8 @@ class TunedBaseline(LinearBaseline):
 
     def _tune(self, model: ScaledCox, X: Floats, grid: pd.Index) -> tuple[Any, Floats]:
         """Set `profile_`, and return the best setting and its coefficients."""
-        best, self.profile_ = 0, None
+        best = 0
+        self.profile_ = None
         if len(grid) > 1:
             folds = make_folds(self.cv, model.sets, generator(self.random_state))
             options = self._workers(processes=True)

@@ -126,7 +126,8 @@ class RidgeCox(_Penalised):
         kept = squares > 1e-12 * max(squares[-1], 1.0)
         axes = Z.T @ (vectors[:, kept] / np.sqrt(squares[kept])) if wide else vectors[:, kept]
         axes[~Z.any(axis=0)] = 0
-        scores, path = model.Z @ axes, [np.zeros(kept.sum())]
+        scores = model.Z @ axes
+        path = [np.zeros(kept.sum())]
         for penalty in grid:
             path.append(_ridge(model, scores, penalty, np.nan_to_num(path[-1])))
         return np.array(path[1:]) @ axes.T
@@ -184,7 +185,8 @@ class LassoCox(_Penalised):
         return top, top * (0.01 if model.p < model.n else 0.1)
 
     def _path(self, grid: pd.Index, model: ScaledCox) -> Floats:
-        path, beta = np.full((len(grid), model.p), np.nan), np.zeros(model.p)
+        path = np.full((len(grid), model.p), np.nan)
+        beta = np.zeros(model.p)
         for row, penalty in zip(path, grid, strict=True):
             beta, converged = lasso(model, np.full(model.p, penalty), beta)
             if converged:

@@ -111,7 +111,8 @@ class PLSCox(LinearBaseline):
         return {}
 
     def _estimate(self, model: ScaledCox, X: Floats) -> Floats:
-        weights, components = np.zeros((model.p, 0)), np.zeros((model.n, 0))
+        weights = np.zeros((model.p, 0))
+        components = np.zeros((model.n, 0))
         for _ in range(check_count("n_components", self.n_components, 1)):
             slopes = fit_cox(model.sets, components, model.efron).beta
             weight = model.score(model.likelihood(components @ slopes))

@@ -42,12 +42,14 @@ class _Screened(Prognostic):
     def _train(self, sample: Sample, count: int, rows: Bools, seed: int) -> tuple[Floats, float]:
         top = ColumnModels(sample.sets, sample.X, True, rows).strongest()[:count]
         Z, mean, scale = standardise(sample.X.take(top, axis=1), rows)
-        coef, (weights, offset) = np.zeros(len(sample.names)), self._rule(sample, Z, rows, seed)
+        coef = np.zeros(len(sample.names))
+        weights, offset = self._rule(sample, Z, rows, seed)
         coef[top] = weights / scale
         return coef, float(offset - coef[top] @ mean)
 
     def _tuned(self, sample: Sample) -> tuple[Floats, float]:
-        rng, (n, p) = generator(self.random_state), sample.X.shape
+        rng = generator(self.random_state)
+        n, p = sample.X.shape
         seed = int(rng.integers(2**31))
 
         def risks(count: int, rows: Bools) -> Floats:
@@ -137,7 +139,8 @@ class SupervisedClustering(_Screened):
             return np.zeros(Z.shape[1]), 0.0
         first, second = KMeans(2, n_init=3, random_state=seed).fit(Z[rows]).cluster_centers_
         # The nearer of two centres is a side of one plane.
-        weights, offset = second - first, (first @ first - second @ second) / 2
+        weights = second - first
+        offset = (first @ first - second @ second) / 2
         nearer_second = rows & (Z @ weights + offset > 0)
         sign = np.sign(logrank_z(sample.sets.counts(nearer_second), sample.sets.counts(rows)))
         return sign * weights, sign * offset

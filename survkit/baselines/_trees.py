@@ -33,7 +33,8 @@ class _Trees(Prognostic):
     def _keep(self, sample: Sample, model: Any, trees: list[Any]) -> None:
         splits = np.concatenate([tree.tree_.feature for tree in trees])
         counts = np.bincount(splits[splits >= 0], minlength=len(sample.names))
-        self.model_, self._splits = model, pd.Series(counts, index=sample.names, name="splits")
+        self.model_ = model
+        self._splits = pd.Series(counts, index=sample.names, name="splits")
 
     def predict(self, X: Any) -> Floats:
         """The expected number of events, summed over the training times; higher is riskier.
@@ -115,7 +116,8 @@ class SurvivalTree(_Trees):
 
     def _fit(self, sample: Sample) -> None:
         rng = generator(self.random_state)
-        outcome, seed = make_y(sample.sets.time, sample.sets.event), int(rng.integers(2**31))
+        outcome = make_y(sample.sets.time, sample.sets.event)
+        seed = int(rng.integers(2**31))
         settings = {"min_samples_leaf": check_count("min_leaf", self.min_leaf, 1)}
 
         def grow(leaves: int, rows: Array | slice) -> Any:
@@ -176,7 +178,8 @@ class SurvivalForest(_Trees):
         self.n_jobs = n_jobs
 
     def _fit(self, sample: Sample) -> None:
-        n_trees, (n, p) = check_count("n_trees", self.n_trees, 1), sample.X.shape
+        n_trees = check_count("n_trees", self.n_trees, 1)
+        n, p = sample.X.shape
         forest = sksurv("ensemble").RandomSurvivalForest(
             warm_start=True,
             min_samples_leaf=check_count("min_leaf", self.min_leaf, 1),
@@ -185,7 +188,8 @@ class SurvivalForest(_Trees):
             low_memory=True,
         )
         # A warm start grows the same trees a few at a time, so few grow on after Ctrl-C.
-        steps, outcome = n * n * p**0.5, make_y(sample.sets.time, sample.sets.event)
+        steps = n * n * p**0.5
+        outcome = make_y(sample.sets.time, sample.sets.event)
         size = effective_n_jobs(self.n_jobs) * max(items_per_call(steps / 100), 4)
         for grown in range(0, n_trees, size):
             forest.set_params(n_estimators=min(grown + size, n_trees))

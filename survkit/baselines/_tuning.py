@@ -19,7 +19,8 @@ def best_by_concordance(
     rng: np.random.Generator,
 ) -> int:
     """The first best candidate; `risks(candidate, train)` fits on `train` and scores every row."""
-    folds, totals = make_folds(cv, sets, rng), np.zeros(len(candidates))
+    folds = make_folds(cv, sets, rng)
+    totals = np.zeros(len(candidates))
     for train, test in zip(folds.train, folds.test, strict=True):
         held_out = sets.subset(test)
         totals += np.nan_to_num([harrell_c(held_out, risks(c, train)[test]) for c in candidates])

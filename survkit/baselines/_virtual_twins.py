@@ -23,7 +23,8 @@ _LEAST_UNCENSORED = 0.1
 def unbiased_times(sets: RiskSets) -> Floats:
     """Fan and Gijbels' transform: times without censoring that have the same mean."""
     # The chance of being uncensored on the way to each distinct time.
-    (at_risk, events, _), censored = sets.counts(), sets.censorings().events
+    at_risk, events, _ = sets.counts()
+    censored = sets.censorings().events
     staying = np.cumprod(1 - censored / np.maximum(at_risk - events, 1))
     uncensored = np.maximum(np.append(1, staying[:-1]), _LEAST_UNCENSORED)
     integral = np.cumsum(np.diff(sets.times, prepend=0) / uncensored)[sets.slot]
@@ -43,7 +44,8 @@ def _with_products(Z: Array, treated: Bools) -> Array:
 def _paths(tree: Any, node: int = 0) -> list[list[Turn]]:
     if tree.children_left[node] < 0:
         return [[]]
-    axis, rank = int(tree.feature[node]), int(tree.threshold[node])
+    axis = int(tree.feature[node])
+    rank = int(tree.threshold[node])
     children = {False: tree.children_left[node], True: tree.children_right[node]}
     return [
         [(axis, rank, upper), *rest]
@@ -136,7 +138,8 @@ class VirtualTwins(LeafEstimator):
 
     def _differences(self, Z: Array, treated: Bools, outcome: Bools) -> Floats:
         """Treated minus control; a patient's own arm is predicted by trees that left her out."""
-        own, twin = _with_products(Z, treated), _with_products(Z, ~treated)
+        own = _with_products(Z, treated)
+        twin = _with_products(Z, ~treated)
         rng = generator(self.random_state)
         as_is, swapped, left_out = np.zeros((3, len(Z)))
         for tree, counts in grow(own, outcome.astype(np.float64), self.n_trees, 1, rng):

@@ -16,7 +16,8 @@ from survkit.core._rule import Rule
 
 def box_edges(search: BoxSearch, rule: Rule | None, inside: Bools) -> pd.DataFrame:
     """Judge each cut by the events in its box, against those expected had the box no effect."""
-    sets, terms = search.sets, side_by_side(search.adjusting, inside)
+    sets = search.sets
+    terms = side_by_side(search.adjusting, inside)
     # The baseline hazard comes from the model with the box. Without it, the box's early events
     # would pass for the baseline's.
     beta = finite_fit(sets, terms, search.efron).beta

@@ -45,7 +45,8 @@ def train_folds(
     The result is as long as the shortest path, and ends before a step that holds fewer than
     `min_tested` of the test rows.
     """
-    shape, previous = folds.train.shape, np.zeros((len(active), len(faces.values) + 1))
+    shape = folds.train.shape
+    previous = np.zeros((len(active), len(faces.values) + 1))
     paths = Path(
         active,
         folds.train,
@@ -56,7 +57,8 @@ def train_folds(
     )
     # A hazard ratio takes several passes.
     cells = faces.values.size * len(active) * (8 if CRITERIA[settings.criterion] == "lhr" else 1)
-    steps, stride = 0, items_per_call(cells / 2)
+    steps = 0
+    stride = items_per_call(cells / 2)
     while True:
         most = steps + stride
         steps = _peel_folds(faces, follow_up, folds, settings, paths, steps, most)
@@ -88,14 +90,17 @@ def _peel_folds(
 def _boxes(
     values: Floats, test: Bools, min_tested: float, paths: Path, length: int
 ) -> tuple[Ints, Floats]:
-    n_folds, held = len(test), np.zeros(length + 1)
-    peeled, cut = np.empty((n_folds, length + 1), np.int64), np.empty((n_folds, length + 1))
+    n_folds = len(test)
+    held = np.zeros(length + 1)
+    peeled = np.empty((n_folds, length + 1), np.int64)
+    cut = np.empty((n_folds, length + 1))
     for k in range(n_folds):
         rows = rows_of(test[k])
         size = len(rows)
         peeled[k, 0] = -1
         for step in range(1, length + 1):
-            peeled[k, step], cut[k, step] = paths.face[k, step - 1], paths.cut[k, step - 1]
+            peeled[k, step] = paths.face[k, step - 1]
+            cut[k, step] = paths.cut[k, step - 1]
             kept = 0
             for position in range(size):
                 i = rows[kept] = rows[position]
@@ -122,7 +127,8 @@ def members(cuts: Floats, values: Floats, test: Bools) -> Bools:
         misses = np.zeros(len(rows), dtype=np.int64)
         for step in range(n_steps):
             for f in range(n_faces):
-                old, new = cuts[k, max(step - 1, 0), f], cuts[k, step, f]
+                old = cuts[k, max(step - 1, 0), f]
+                new = cuts[k, step, f]
                 for position in range(len(rows) if new != old else 0):
                     value = values[f, rows[position]]
                     misses[position] += int(value < new) - int(value < old)

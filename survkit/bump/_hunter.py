@@ -235,7 +235,8 @@ class BumpHunter(FindsRules, Prognostic):
     ) -> tuple[Peeling, list[Peeling], Floats, int]:
         """Return the run on all rows, the replicates, their criterion and the chosen step."""
         whole = search.whole(refined=search.refine)
-        runs, workers = [whole], self._workers()
+        runs = [whole]
+        workers = self._workers()
         if search.cv is not None:
             count = 1 if isinstance(search.cv, list | tuple) else self.n_repeats
             runs = resample(search.cross_validate, count, rng, label="Cross-validation", **workers)
@@ -276,7 +277,8 @@ class BumpHunter(FindsRules, Prognostic):
         self.rules_: list[Rule] = []
         self._inside = whole.inside[self.n_steps_] & bool(self.n_steps_)
         boxes: list[Any] = []
-        step, sets = self.n_steps_, search.sets
+        step = self.n_steps_
+        sets = search.sets
         while step and (rule := search.box_axes.rule(whole.axes, whole.cuts[0, step])):
             inside = whole.inside[step]
             # The best of what is left may be no more extreme than the cohort as a whole.
@@ -292,7 +294,8 @@ class BumpHunter(FindsRules, Prognostic):
         self._boxes = boxes or [_tables.NO_BOX]
 
     def _test(self, search: BoxSearch, runs: list[Peeling], rng: np.random.Generator) -> None:
-        count, options = self.n_permutations, self._workers()
+        count = self.n_permutations
+        options = self._workers()
         # PRIMsrc's test repeats the cross-validation for each shuffle, as each step's own P does.
         task = partial(search.permuted, runs[0].setup)
 

@@ -74,13 +74,16 @@ def curve_points(
 ) -> None:
     """Fill in the end points that come from each step's survival curve."""
     for step in range(len(inside)):
-        row, rows = out[step], rows_of(inside[step])
+        row = out[step]
+        rows = rows_of(inside[step])
         box = tally(follow_up, rows)
-        survival, level = event_free(box, tally(any_event, rows).events), 1.0
+        survival = event_free(box, tally(any_event, rows).events)
+        level = 1.0
         for g in range(len(times)):
             level = survival[g] if times[g] <= horizon else level
             if box.at_risk[g] > 0:
-                row[MEFT], row[MEFP] = times[g], survival[g]
+                row[MEFT] = times[g]
+                row[MEFP] = survival[g]
                 if survival[g] <= probability + 1e-12 and math.isnan(row[EFT]):
                     row[EFT] = times[g]
         row[EFP] = level if row[MEFT] >= horizon or row[MEFP] == 0 else math.nan
@@ -91,23 +94,24 @@ def measure(
     inside: Bools, tested: Bools, follow_up: FollowUp, settings: BoxSettings, with_lhr: bool
 ) -> Floats:
     """End points of each step's box, a row of `inside`, against the rest of those `tested`."""
-    out, rows = np.full((len(inside), N_COLUMNS), math.nan), rows_of(tested)
-    both, members = tally(follow_up, rows), np.empty(len(rows) + 1, dtype=np.uint32)
-    box, nobody, zeros = (
-        tally(follow_up, rows[:0]),
-        tally(follow_up, rows[:0]),
-        np.zeros(follow_up.n_slots),
-    )
+    out = np.full((len(inside), N_COLUMNS), math.nan)
+    rows = rows_of(tested)
+    both = tally(follow_up, rows)
+    members = np.empty(len(rows) + 1, dtype=np.uint32)
+    box = tally(follow_up, rows[:0])
+    nobody = tally(follow_up, rows[:0])
+    zeros = np.zeros(follow_up.n_slots)
     for step in range(len(inside)):
         size = keep(members, rows, inside[step])
         recount(box, nobody, follow_up, members[:size], 1.0, zeros)
-        z, lhr = (
-            group_z(box, both, settings.efron),
-            box_lhr(box, both, settings) if with_lhr else 0.0,
-        )
+        z = group_z(box, both, settings.efron)
+        lhr = box_lhr(box, both, settings) if with_lhr else 0.0
         orientation = math.copysign(1.0, lhr) if settings.compatible else settings.sign
         row = out[step]
-        row[SUPPORT], row[Z], row[LRT], row[LHR] = size / len(rows), z, z * z, lhr
+        row[SUPPORT] = size / len(rows)
+        row[Z] = z
+        row[LRT] = z * z
+        row[LHR] = lhr
         row[SIGNED_LRT] = z * z if settings.compatible else settings.sign * z * abs(z)
         row[INFINITE] = math.isinf(lhr)
         row[CER] = (1 - orientation * _somers_d(box, both)) / 2 if 0 < size < len(rows) else 1.0

@@ -30,7 +30,12 @@ class Path(NamedTuple):
 @kernel
 def _hazard_summary(box: Counts, compatible: bool) -> float:
     """The paper's CHS is the event count; PRIMsrc sums the hazard over distinct times instead."""
-    n1, d1, events, hazard, total, tied = box.at_risk, box.events, 0.0, 0.0, 0.0, False
+    n1 = box.at_risk
+    d1 = box.events
+    events = 0.0
+    hazard = 0.0
+    total = 0.0
+    tied = False
     for g in range(len(n1)):
         events += d1[g]
         leaving = n1[g] - (n1[g + 1] if g + 1 < len(n1) else 0.0)
@@ -52,14 +57,23 @@ def _row_terms(
     away changes it by w r (2b - n) - w r². A row's terms are its excess, and its sums of
     w (2b - n) and of w.
     """
-    sums, excess, variance = np.zeros((follow_up.n_slots + 1, 3)), 0.0, 0.0
+    sums = np.zeros((follow_up.n_slots + 1, 3))
+    excess = 0.0
+    variance = 0.0
     hazard = linear = weight = 0.0
     for g in range(follow_up.n_slots):
-        n, d, b = max(both.at_risk[g], 1.0), both.events[g], box.at_risk[g]
+        n = max(both.at_risk[g], 1.0)
+        d = both.events[g]
+        b = box.at_risk[g]
         w = d * (n - d) / (n * n * max(n - 1, 1.0))
-        excess, variance = excess + box.events[g] - d / n * b, variance + w * b * (n - b)
-        hazard, linear, weight = hazard + d / n, linear + w * (2 * b - n), weight + w
-        sums[g + 1, 0], sums[g + 1, 1], sums[g + 1, 2] = hazard, linear, weight
+        excess = excess + box.events[g] - d / n * b
+        variance = variance + w * b * (n - b)
+        hazard = hazard + d / n
+        linear = linear + w * (2 * b - n)
+        weight = weight + w
+        sums[g + 1, 0] = hazard
+        sums[g + 1, 1] = linear
+        sums[g + 1, 2] = weight
     for i in rows:
         first = follow_up.first[i] if len(follow_up.first) else np.uint32(0)
         for k in range(3):
@@ -73,11 +87,9 @@ def _highest_z(terms: Floats, rows: Array, excess: float, variance: float, sign:
     """A bound on the signed log-rank statistic of the box less some rows, from those rows alone."""
     weight = 0.0
     for i in rows:
-        excess, variance, weight = (
-            excess - terms[i, 0],
-            variance + terms[i, 1],
-            weight + terms[i, 2],
-        )
+        excess = excess - terms[i, 0]
+        variance = variance + terms[i, 1]
+        weight = weight + terms[i, 2]
     # The sum of w r² lies between zero and this.
     least = variance - len(rows) * weight
     if least < 1e-3:
@@ -101,9 +113,14 @@ def peel(
     """
     criterion, fraction, sign, compatible, efron = settings
     active, train, inside, path_face, path_cut, previous = path
-    values, used, rows = faces.values, rows_of(active), rows_of(inside)
-    size, both, box = len(rows), tally(follow_up, rows_of(train)), tally(follow_up, rows)
-    candidate, leader = tally(follow_up, rows[:0]), tally(follow_up, rows[:0])
+    values = faces.values
+    used = rows_of(active)
+    rows = rows_of(inside)
+    size = len(rows)
+    both = tally(follow_up, rows_of(train))
+    box = tally(follow_up, rows)
+    candidate = tally(follow_up, rows[:0])
+    leader = tally(follow_up, rows[:0])
     zeros = np.zeros(follow_up.n_slots)
     # Each face's in-box rows, kept in ascending u.
     ranked = np.empty((len(used), size + 1), dtype=np.uint32)
@@ -113,7 +130,9 @@ def peel(
         previous[-1] = sign * _hazard_summary(both, compatible)
     # Most candidates are ruled out by a bound, which spares them a pass over the slots.
     bounded = criterion == _LRT and not compatible and len(follow_up.risk) == 0
-    terms, excess, variance = np.empty((len(train), 3)), 0.0, 0.0
+    terms = np.empty((len(train), 3))
+    excess = 0.0
+    variance = 0.0
     while size >= min_rows and steps < most:
         current = previous[-1]
         if bounded and len(used):
@@ -121,7 +140,11 @@ def peel(
         place = (size - 1) * fraction
         low = int(place + 1e-9)
         between = place - low if place - low > 1e-9 else 0.0
-        best_rate, best, best_cut, best_count, best_value = -math.inf, -1, 0.0, 0, 0.0
+        best_rate = -math.inf
+        best = -1
+        best_cut = 0.0
+        best_count = 0
+        best_value = 0.0
         for a in range(len(used)):
             f = used[a]
             cut = values[f, ranked[a, low]]
@@ -157,7 +180,11 @@ def peel(
                 rate = (value - (previous[a] if compatible else current)) / count
                 previous[a] = value
                 if rate > best_rate and not math.isinf(value):
-                    best_rate, best, best_cut, best_count, best_value = rate, a, cut, count, value
+                    best_rate = rate
+                    best = a
+                    best_cut = cut
+                    best_count = count
+                    best_value = value
                     copy_counts(leader, candidate)
         if best < 0:
             break
@@ -170,6 +197,8 @@ def peel(
                 ranked[a, kept] = i = ranked[a, position]
                 kept += np.uint64(inside[i])
         size -= best_count
-        path_face[steps], path_cut[steps], previous[-1] = used[best], best_cut, best_value
+        path_face[steps] = used[best]
+        path_cut[steps] = best_cut
+        previous[-1] = best_value
         steps += 1
     return steps

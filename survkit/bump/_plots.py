@@ -44,7 +44,8 @@ def _against_support(ax: Axes, label: str) -> Axes:
 
 def _verdict(hunter: Fitted, mean: Floats, sd: Floats, best: int, most: str) -> str:
     """Which step was chosen, and why."""
-    search, step = hunter._search, hunter.n_steps_
+    search = hunter._search
+    step = hunter.n_steps_
     if search.compatible and search.cv is None:
         return f"Step {step} is chosen: the last, as in PRIMsrc"
     if not best:
@@ -83,15 +84,20 @@ def plot_profile(hunter: Fitted, *, ax: Axes | None = None) -> Axes:
     >>> ax = survkit.bump.plot_profile(survkit.BumpHunter().fit(data.X, data.y))
     """
     hunter._check_fitted()
-    ax, search, step = axes(ax), hunter._search, hunter.n_steps_
+    ax = axes(ax)
+    search = hunter._search
+    step = hunter.n_steps_
     # An earlier release's pickle lacks the refined boxes of all the rows.
     whole = getattr(hunter, "_whole", None) if search.refine else hunter._path
     # The criterion is 0 at chance and higher where better; the axis has its usual scale.
     chance = 0.5 if search.tune_by == "cer" else 0.0
     sign = {"lrt": 1, "cer": -1, "lhr": search.sign}[search.tune_by]
     criterion = hunter._criterion[:, : len(hunter.trajectory_)]
-    mean, sd = finite_mean(criterion), finite_sd(criterion)
-    shown, steps, best = chance + sign * mean, np.arange(len(mean)), int(search.best_step(mean))
+    mean = finite_mean(criterion)
+    sd = finite_sd(criterion)
+    shown = chance + sign * mean
+    steps = np.arange(len(mean))
+    best = int(search.best_step(mean))
     if search.cv is not None and whole is not None:
         path = chance + sign * search.criterion(whole.points)[1:]
         ax.plot(1 + np.arange(len(path)), path, ":", color=GREY, label="Training rows")
@@ -146,7 +152,9 @@ def plot_trajectory(hunter: Fitted, of: Hashable = "lrt", *, ax: Axes | None = N
     >>> ax = survkit.bump.plot_trajectory(hunter, "cd4")
     """
     hunter._check_fitted()
-    profile, box, path = hunter._profile, hunter.cv_box_, hunter.trajectory_
+    profile = hunter._profile
+    box = hunter.cv_box_
+    path = hunter.trajectory_
     covariates: list[Any] = [] if box is None else list(box.index.unique("covariate"))
     if box is None and of in hunter._search.box_axes.columns.names:
         return say(axes(ax), _NEEDS_CV)
@@ -279,16 +287,20 @@ def plot_survival(
     >>> ax = survkit.bump.plot_survival(hunter, 5, held_out=True)
     """
     hunter._check_fitted()
-    ax, sets = axes(ax), hunter._search.sets
+    ax = axes(ax)
+    sets = hunter._search.sets
     if not held_out:
         rule, inside = _box(hunter, step)
-        outside, title = ~inside, "No box found" if rule is None else "On the training rows"
+        outside = ~inside
+        title = "No box found" if rule is None else "On the training rows"
     elif hunter.cv_membership_ is None:
         return say(ax, _NEEDS_CV)
     else:
         shares = hunter.cv_membership_.to_numpy()[sets.order]
         at = hunter.n_steps_ if step is None else check_count("step", step, 0, shares.shape[1] - 1)
-        inside, outside, title = shares[:, at] >= 0.5, shares[:, at] < 0.5, "Held out"
+        inside = shares[:, at] >= 0.5
+        outside = shares[:, at] < 0.5
+        title = "Held out"
     draw_group(ax, sets, inside, color=RED, label=f"Inside (n = {inside.sum()})")
     draw_group(ax, sets, outside, color=BLUE, label=f"Outside (n = {outside.sum()})")
     ax.set_title(title if step is None else f"{title}, step {step}")
@@ -353,12 +365,15 @@ def plot_box(
     >>> ax = survkit.bump.plot_box(survkit.BumpHunter().fit(data.X, data.y), "cd4", "age")
     """
     rule, inside = _box(hunter, step)
-    ax, box_axes, sets = axes(ax), hunter._search.box_axes, hunter._search.sets
+    ax = axes(ax)
+    box_axes = hunter._search.box_axes
+    sets = hunter._search.sets
     columns = box_axes.columns
     spare = [*(rule.covariates if rule else []), *columns.names[:2]]
     spare = [name for name in dict.fromkeys(spare) if name not in (x, y)]
     names = [spare.pop(0) if name is None and spare else name for name in (x, y)]
-    points, spans = [], []
+    points = []
+    spans = []
     for name, axis in zip(names, (ax.xaxis, ax.yaxis), strict=True):
         values: Any = sets.time
         if name is not None:

@@ -75,13 +75,17 @@ def _best_cut(
     `sums` holds the running observed and expected events. Both only rise, so one corner bounds the
     score of a whole run of cuts, and most runs are passed over.
     """
-    total, sign, cut = excess.total, excess.sign, math.nan
-    position, stride = min_rows - 1, 16
+    total = excess.total
+    sign = excess.sign
+    cut = math.nan
+    position = min_rows - 1
+    stride = 16
     while position < len(rows) - 1:
         end = min(position + stride, len(rows) - 1) - 1
         most, least = (end, position) if sign > 0 else (position, end)
         if _cannot_beat(sums[most, 0], sums[least, 1], total, sign, to_beat):
-            position, stride = end + 1, stride + stride // 2 + 1
+            position = end + 1
+            stride = stride + stride // 2 + 1
         elif end > position:
             stride = (end - position + 3) // 4
         else:
@@ -89,7 +93,8 @@ def _best_cut(
             score = _likelihood_ratio(sums[position, 0], sums[position, 1], total, sign)
             if below < above and score > to_beat:
                 middle = (above + below) / 2
-                to_beat, cut = score, middle if middle > below else above
+                to_beat = score
+                cut = middle if middle > below else above
             position += 1
     return cut, to_beat
 
@@ -117,11 +122,19 @@ def _settle(
     """Refine a box in place and return its value; -inf if it only leads where the last one did."""
     values, order, block = faces
     event, hazard, total, sign = excess
-    used, train, min_rows, penalty = rows_of(fold.active), fold.train, fold.min_rows, fold.penalty
-    misses, rows = np.empty(len(train), np.int32), np.empty(len(train) + 1, np.uint32)
-    sums, in_block = np.empty((len(train), 2)), np.zeros(len(box), np.int64)
+    used = rows_of(fold.active)
+    train = fold.train
+    min_rows = fold.min_rows
+    penalty = fold.penalty
+    misses = np.empty(len(train), np.int32)
+    rows = np.empty(len(train) + 1, np.uint32)
+    sums = np.empty((len(train), 2))
+    in_block = np.zeros(len(box), np.int64)
     # Where the last refinement stood at this turn, and how many faces differ from that and its end.
-    shadow, from_shadow, from_last, charge = trail.first.copy(), 0, 0, 0.0
+    shadow = trail.first.copy()
+    from_shadow = 0
+    from_last = 0
+    charge = 0.0
     for i in range(len(train)):
         misses[i] = not train[i]
     for f in range(len(box)):
@@ -132,7 +145,11 @@ def _settle(
             _move(misses, values[f], -math.inf, box[f])
             charge += _LEVEL_PENALTY if in_block[block[f]] else penalty
             in_block[block[f]] += 1
-    score, turn, settled, count, mirror = -1.0, 0, 0, 0, -1
+    score = -1.0
+    turn = 0
+    settled = 0
+    count = 0
+    mirror = -1
     while settled < len(used) and turn <= _MOST_SWEEPS * len(used):
         f = int(np.int64(used[turn % len(used)]))
         old = box[f]
@@ -146,7 +163,8 @@ def _settle(
         for k in range(count):
             observed += event[rows[k]]
             expected += hazard[rows[k]]
-            sums[k, 0], sums[k, 1] = observed, expected
+            sums[k, 0] = observed
+            sums[k, 1] = expected
         in_block[block[f]] -= old > -math.inf
         cost = _LEVEL_PENALTY if in_block[block[f]] else penalty
         without = _likelihood_ratio(observed, expected, total, sign)
@@ -154,7 +172,8 @@ def _settle(
         floor = max(without + cost, score - 1e-9)
         new, score = _best_cut(values[f], rows[:count], sums, excess, min_rows, floor)
         if math.isnan(new):
-            new, score = -math.inf, without
+            new = -math.inf
+            score = without
         _move(misses, values[f], -math.inf, new)
         in_block[block[f]] += new > -math.inf
         charge += cost * (int(new > -math.inf) - int(old > -math.inf))
@@ -163,8 +182,11 @@ def _settle(
         theirs = trail.cuts[turn] if turn < trail.length[0] else trail.last[f]
         from_shadow += int(new != theirs) - int(old != shadow[f])
         from_last += int(new != trail.last[f]) - int(old != trail.last[f])
-        box[f], shadow[f], trail.cuts[turn] = new, theirs, new
-        turn, settled = turn + 1, settled + 1 if new == old else 1
+        box[f] = new
+        shadow[f] = theirs
+        trail.cuts[turn] = new
+        turn = turn + 1
+        settled = settled + 1 if new == old else 1
         if from_shadow == 0 or (from_last == 0 and new != old):
             trail.length[0] = turn if from_shadow else max(turn, trail.length[0])
             return -math.inf

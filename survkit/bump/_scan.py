@@ -20,10 +20,13 @@ from survkit.core._risk_sets import RiskSets
 
 _BINS = 6
 # With more covariates than this, each set of residuals pairs only its best few.
-_ALL_PAIRED, _BEST_PAIRED = 12, 6
+_ALL_PAIRED = 12
+_BEST_PAIRED = 6
 # The prior: the share of boxes on one covariate, the odds of a second edge on a covariate, and the
 # spread of a box's log hazard ratio.
-_SINGLE, _SECOND_EDGE, _EFFECT_SD = 0.1, 0.35, 0.8
+_SINGLE = 0.1
+_SECOND_EDGE = 0.35
+_EFFECT_SD = 0.8
 # Allowing for more strata than this in a box's scale costs more time than it gains power.
 _MOST_STRATA = 30
 
@@ -49,7 +52,8 @@ class Ranges:
             kept = np.vstack([one, 1 - one])[: {1: 0, 2: 2}.get(len(axes))]
             cuts = np.where(np.repeat(kept, 2, axis=1) + [1, 0] * len(axes), -np.inf, -0.5)
             return cls(box_axes.Z[:, axes].argmax(axis=1), kept, np.ones(len(kept)), axes, cuts)
-        x, (raises, lowers) = box_axes.Z[:, axes[0]], allowed[axes[0]]
+        x = box_axes.Z[:, axes[0]]
+        raises, lowers = allowed[axes[0]]
         values, counts = np.unique(x, return_counts=True)
         gaps = np.arange(len(values) - 1)
         n_bins = 2 * _BINS if fine else _BINS
@@ -62,7 +66,9 @@ class Ranges:
         used = (faces > 0) & (raises | (low == 0)) & (lowers | (high == len(gaps)))
         if len(gaps) >= _BINS:
             used &= (faces == 1) | ((low % 2 == 0) & (high % 2 == 1))
-        low, high, bins = low[used], high[used], np.arange(len(gaps) + 1)
+        low = low[used]
+        high = high[used]
+        bins = np.arange(len(gaps) + 1)
         cuts = np.column_stack(
             [np.append(-np.inf, values[gaps + 1])[low], -np.append(values[gaps], np.inf)[high]]
         )
@@ -87,7 +93,8 @@ class Grid(NamedTuple):
 def _box_sums(cell: Array, first: Floats, second: Floats, values: Floats) -> Floats:
     """Sum one value a row over each box."""
     width, n_ranges = second.shape
-    cells, strips = np.zeros(first.shape[1] * width), np.zeros((first.shape[1], n_ranges))
+    cells = np.zeros(first.shape[1] * width)
+    strips = np.zeros((first.shape[1], n_ranges))
     out = np.zeros((len(first), n_ranges))
     for i in range(len(cell)):
         cells[cell[i]] += values[i]
@@ -112,13 +119,16 @@ def _visit(
     for draw in range(len(residuals)):
         if not (paired[draw, j] and (k < 0 or paired[draw, k])):
             continue
-        scores, best, total = _box_sums(grid.cell, grid.first, grid.second, residuals[draw]), 0, 0.0
+        scores = _box_sums(grid.cell, grid.first, grid.second, residuals[draw])
+        best = 0
+        total = 0.0
         for b in range(len(scores)):
             scores[b] = max(scores[b] * grid.scale[b], 0.0) ** 2 - grid.cost[b]
         top = -math.inf
         for b in range(len(scores)):
             if scores[b] > top:
-                best, top = b, scores[b]
+                best = b
+                top = scores[b]
         if top == -math.inf:
             continue
         for b in range(len(scores)):
@@ -128,7 +138,9 @@ def _visit(
         if k < 0:
             found[draw, 2 + j] = total
         if top > found[draw, 0] + 1e-9:
-            found[draw, 0], box[draw, 0, 0], box[draw, 1, 0] = top, j, k
+            found[draw, 0] = top
+            box[draw, 0, 0] = j
+            box[draw, 1, 0] = k
             box[draw, 0, 1], box[draw, 1, 1] = divmod(best, grid.second.shape[1])
 
 
@@ -149,11 +161,14 @@ class BoxScan:
         fine: bool = False,
     ) -> None:
         self._fine = fine
-        self._box_axes, self._allowed, self._min_rows = box_axes, allowed, min_support * len(sets)
+        self._box_axes = box_axes
+        self._allowed = allowed
+        self._min_rows = min_support * len(sets)
         codes = sets.codes * (len(sets.edges) <= _MOST_STRATA)
         basis = np.linalg.qr(side_by_side(codes[:, None] == np.unique(codes), adjusting))[0]
         self._basis = as_matrix(basis.T)
-        self._event_share, self.n_covariates = sets.event.mean(), len(box_axes.columns.names)
+        self._event_share = sets.event.mean()
+        self.n_covariates = len(box_axes.columns.names)
         self._ranges: dict[int, Ranges] = {}
         self._grids: dict[tuple[int, ...], Grid] = {}
 
@@ -171,7 +186,8 @@ class BoxScan:
         prior: Array = np.array([share / math.comb(self.n_covariates, len(parts))])
         for part in parts:
             prior = np.outer(prior, part.prior / part.prior.sum()).ravel()
-        cell, second = parts[0].bins, np.ones((1, 1))
+        cell = parts[0].bins
+        second = np.ones((1, 1))
         if len(parts) == 2:
             second = as_matrix(parts[1].kept.T)
             cell = cell * len(second) + parts[1].bins
@@ -192,8 +208,10 @@ class BoxScan:
         Return the log of the summed Bayes factors, and the best box as two (covariate, range). The
         second is -1 for a box on one covariate, and both are if there is no box.
         """
-        count, residuals = len(residuals), as_matrix(residuals)
-        found, box = np.full((count, 2 + self.n_covariates), -np.inf), np.full((count, 2, 2), -1)
+        count = len(residuals)
+        residuals = as_matrix(residuals)
+        found = np.full((count, 2 + self.n_covariates), -np.inf)
+        box = np.full((count, 2, 2), -1)
         paired = np.ones((count, self.n_covariates), np.bool_) if among is None else among.copy()
 
         def visit(j: int, k: int) -> None:

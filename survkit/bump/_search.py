@@ -215,7 +215,8 @@ class BoxSearch:
     ) -> Floats:
         """Refine each fold's boxes in place. The scan's box stands in for step 0 meanwhile."""
         cuts[:, 0] = starts.reshape(len(cuts), -1)
-        sizes, totals = setup.train.sum(axis=1).tolist(), (setup.train & event).sum(axis=1).tolist()
+        sizes = setup.train.sum(axis=1).tolist()
+        totals = (setup.train & event).sum(axis=1).tolist()
         for k, train in enumerate(setup.train):
             penalty = math.log(max(sizes[k], 2) * len(self.box_axes.columns.names))
             excess = ExcessEvents(event, setup.expected[k], float(totals[k]), self.sign)
@@ -224,23 +225,28 @@ class BoxSearch:
         return cuts
 
     def _run(self, setup: FoldSetup, refined: bool, shuffle: Ints | None) -> Peeling:
-        follow_up, reported = self._follow_up, shuffle is None
+        follow_up = self._follow_up
+        reported = shuffle is None
         if shuffle is not None:
-            follow_up, setup = follow_up.take(shuffle), setup.take(shuffle)
+            follow_up = follow_up.take(shuffle)
+            setup = setup.take(shuffle)
         active = self._choose_faces(setup, shuffle)
         if refined:
             starts = self._starts(setup, follow_up.event, active)
         if self.n_screened is None:
-            axes, faces = np.arange(active.shape[1]), self.box_axes.all_faces
+            axes = np.arange(active.shape[1])
+            faces = self.box_axes.all_faces
         else:
             axes = np.flatnonzero(active.any(axis=(0, 2)))
-            active, faces = active.take(axes, axis=1), self.box_axes.faces(axes)
+            active = active.take(axes, axis=1)
+            faces = self.box_axes.faces(axes)
         active = active.reshape(len(active), -1)
         peeled, cuts = train_folds(faces, active, follow_up, setup, self._settings)
         if refined:
             cuts = self._refined(starts[:, axes], cuts, faces, active, follow_up.event, setup)
         with_lhr = reported or self.tune_by == "lhr" or (self.compatible and self.tune_by == "cer")
-        inside, points = members(cuts, faces.values, setup.test), []
+        inside = members(cuts, faces.values, setup.test)
+        points = []
         for k, tested in enumerate([setup.tested] if self.combined else list(setup.test)):
             own = inside if self.combined else members(cuts[k, None], faces.values, tested[None])
             points.append(measure(own, tested, follow_up, self._settings, with_lhr))

@@ -37,8 +37,10 @@ def check_settings(hunter: Any, sample: Sample) -> BoxSearch:
         sample.sets.refuse("primsrc_compatible=True", ["entry", "strata"], "Use the default mode")
         if mask.any():
             raise DataError("primsrc_compatible=True cannot adjust. Use the default mode.")
-    (n, p), sets = sample.X.shape, sample.sets
-    box_axes, compatible = BoxAxes.of(sample.X, sample.columns), bool(hunter.primsrc_compatible)
+    n, p = sample.X.shape
+    sets = sample.sets
+    box_axes = BoxAxes.of(sample.X, sample.columns)
+    compatible = bool(hunter.primsrc_compatible)
     n_screened = hunter.max_covariates
     if n_screened == "auto":
         n_screened = max(1, int(n / math.log(max(n, 2)))) if p > n else None

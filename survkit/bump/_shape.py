@@ -44,7 +44,8 @@ def _smooth_terms(search: BoxSearch) -> dict[int, Floats]:
     Taking the rule's covariates instead would favour those whose noise looks most like a box.
     """
     box_axes = search.box_axes
-    n_axes, n_events = len(box_axes.source), int(search.sets.event.sum())
+    n_axes = len(box_axes.source)
+    n_events = int(search.sets.event.sum())
     # The distance from the middle rank shows a U, which a line would miss.
     off_centre = np.abs(rankdata(box_axes.Z, axis=0) - (len(box_axes.Z) + 1) / 2)
     shapes = np.hstack([box_axes.Z, off_centre])

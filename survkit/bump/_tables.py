@@ -44,9 +44,11 @@ def _by_step(points: Floats, suffix: str = "") -> pd.DataFrame:
 
 def trajectory(search: BoxSearch, run: Peeling) -> pd.DataFrame:
     """The path on all the rows."""
-    box_axes, peels = search.box_axes, [(None, None, np.nan, None)]
+    box_axes = search.box_axes
+    peels = [(None, None, np.nan, None)]
     for step, face in enumerate(run.peeled[0, 1:], start=1):
-        axis, cut = run.axes[face // 2], run.cuts[0, step, face]
+        axis = run.axes[face // 2]
+        cut = run.cuts[0, step, face]
         if box_axes.level[axis] >= 0:
             peel = ("!=", np.nan, box_axes.level_name(axis))
         else:
@@ -54,16 +56,15 @@ def trajectory(search: BoxSearch, run: Peeling) -> pd.DataFrame:
         peels.append((box_axes.covariate(axis), *peel))  # type: ignore[arg-type]
     table = pd.DataFrame(peels, columns=["covariate", "keeps", "cut", "level"], dtype=object)
     table = table.astype({"cut": float}).drop(columns=[] if box_axes.columns.levels else "level")
-    table["n"], table["events"] = (
-        run.inside.sum(axis=1),
-        (run.inside & search.sets.event).sum(axis=1),
-    )
+    table["n"] = run.inside.sum(axis=1)
+    table["events"] = (run.inside & search.sets.event).sum(axis=1)
     return table.join(_by_step(run.points)).rename_axis("step")
 
 
 def usage(search: BoxSearch, runs: Sequence[Peeling]) -> pd.DataFrame:
     """The share of the folds that peel each covariate at each step."""
-    length, names = common_length(runs), search.box_axes.columns.names
+    length = common_length(runs)
+    names = search.box_axes.columns.names
     counts = np.zeros((length, len(names)))
     for run in runs:
         covariates = search.box_axes.source[run.axes[run.peeled[:, 1:length] // 2]]
@@ -76,7 +77,8 @@ def usage(search: BoxSearch, runs: Sequence[Peeling]) -> pd.DataFrame:
 def profile(search: BoxSearch, runs: Sequence[Peeling], used: pd.DataFrame) -> pd.DataFrame:
     """Held-out end points by step: means and standard deviations over the replicates."""
     points = stack([run.points for run in runs], common_length(runs))
-    mean, sd = finite_mean(points), finite_sd(points)
+    mean = finite_mean(points)
+    sd = finite_sd(points)
     table = _by_step(mean).join(_by_step(sd, "_sd"))
     most_used = [None, *(shares.idxmax() for _, shares in used[1:].iterrows())]
     table.insert(0, "covariate", pd.Series(most_used, dtype=object))
@@ -99,14 +101,16 @@ def _edges(search: BoxSearch, run: Peeling, axes: Ints, values: Floats, order: I
 def box(search: BoxSearch, runs: Sequence[Peeling]) -> pd.DataFrame:
     """The mean and standard deviation of each edge, by step and covariate."""
     if search.n_screened is None:
-        axes, faces = np.arange(len(search.box_axes.source)), search.box_axes.all_faces
+        axes = np.arange(len(search.box_axes.source))
+        faces = search.box_axes.all_faces
     else:
         uses = Counter(a for run in runs for a in run.axes[run.peeled[:, 1:] // 2].flat)
         axes = np.array(sorted(int(a) for a, _ in uses.most_common(search.n_screened)) or [0])
         faces = search.box_axes.faces(axes)
     values, order, _ = faces
     edges = stack([_edges(search, run, axes, values, order) for run in runs], common_length(runs))
-    mean, sd = finite_mean(edges).reshape(-1, 2), finite_sd(edges).reshape(-1, 2)
+    mean = finite_mean(edges).reshape(-1, 2)
+    sd = finite_sd(edges).reshape(-1, 2)
     steps = pd.RangeIndex(edges.shape[1], name="step")
     return pd.DataFrame(
         {
@@ -145,7 +149,8 @@ def with_p_values(
 
 def box_row(search: BoxSearch, run: Peeling, step: int, rule: Rule) -> dict[str, Any]:
     """One line of the summary."""
-    inside, points = run.inside[step], dict(zip(END_POINTS, run.points[step], strict=False))
+    inside = run.inside[step]
+    points = dict(zip(END_POINTS, run.points[step], strict=False))
     counts = {"n": inside.sum(), "events": (inside & search.sets.event).sum()}
     shown = {name: points[name] for name in ("lrt", "lhr", "cer", "meft", "mefp")}
     if search.adjusting is not None:

@@ -23,7 +23,8 @@ def _chi_square(excess: Floats, covariance: Floats, name: str) -> pd.Series:
     """A group that is never at risk beside another adds no degree of freedom."""
     values, vectors = np.linalg.eigh(covariance)
     used = values > 1e-10 * max(values[-1], 1e-2)
-    chi2, df = np.sum((excess @ vectors[:, used]) ** 2 / values[used]), used.sum()
+    chi2 = np.sum((excess @ vectors[:, used]) ** 2 / values[used])
+    df = used.sum()
     if not df:
         warn("The groups are never at risk together at an event, so they cannot be compared.")
     return pd.Series({"chi2": chi2, "df": df, "p": chdtrc(df, chi2) if df else 1.0}, name=name)
@@ -60,11 +61,10 @@ def logrank(y: Any, groups: Any) -> pd.Series:
     8.56
     """
     sets = risk_sets(y, groups=groups)
-    (n, d, _), counts = sets.counts(), [sets.counts(rows) for rows in _masks(sets, groups)]
-    share, spread = (
-        np.array([each.at_risk / n for each in counts]),
-        d * (n - d) / np.maximum(n - 1, 1),
-    )
+    n, d, _ = sets.counts()
+    counts = [sets.counts(rows) for rows in _masks(sets, groups)]
+    share = np.array([each.at_risk / n for each in counts])
+    spread = d * (n - d) / np.maximum(n - 1, 1)
     excess = np.array([each.events.sum() for each in counts]) - share @ d
     result = _chi_square(excess, np.diag(share @ spread) - share * spread @ share.T, "logrank")
     if len(counts) > 2:
@@ -84,13 +84,16 @@ def _gray_terms(sets: RiskSets, masks: list[Bools]) -> tuple[Floats, Floats]:
     other = np.array([sets.counts(rows, sets.any_event).events for rows in masks]) - d
     alive = np.cumprod(1 - _ratio(d + other, n), axis=1)
     before = np.column_stack([np.ones(len(n)), alive[:, :-1]])
-    jumps, events = before * _ratio(d, n), d.sum(axis=0)
+    jumps = before * _ratio(d, n)
+    events = d.sum(axis=0)
     # Those who would be uncensored had nobody failed, and those of them still free of the event.
     seen = _ratio(n, before)
-    free, all_seen = seen * (1 - np.cumsum(jumps, axis=1) + jumps), seen.sum(axis=0)
+    free = seen * (1 - np.cumsum(jumps, axis=1) + jumps)
+    all_seen = seen.sum(axis=0)
     excess = (d - events * _ratio(free, free.sum(axis=0))).sum(axis=1)
     rise = events / all_seen
-    left, covariance = 1 - np.cumsum(rise), np.zeros((len(n), len(n)))
+    left = 1 - np.cumsum(rise)
+    covariance = np.zeros((len(n), len(n)))
     for r in range(len(n)):
         direct = seen * ((np.arange(len(n)) == r)[:, None] - seen[r] / all_seen)
         steps = direct * _ratio(rise, left + rise)

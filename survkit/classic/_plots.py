@@ -125,8 +125,10 @@ def draw_time_trend(fit: TimeTrends, column: Hashable, ax: Axes | None) -> Axes:
     """`plot_proportional_hazards`, for a model that is fitted already."""
     from scipy.interpolate import CubicSpline
 
-    sets, p = fit.sets, fit.table()["p"].to_numpy()[fit.source]
-    clock, time = fit.clock[sets.slot[sets.event]], sets.time[sets.event]
+    sets = fit.sets
+    p = fit.table()["p"].to_numpy()[fit.source]
+    clock = fit.clock[sets.slot[sets.event]]
+    time = sets.time[sets.event]
     variance = len(clock) * np.linalg.inv(fit.state.information(fit.Z))
     scaled = schoenfeld(fit.state, fit.Z)[sets.event] @ variance
     named = [
@@ -139,7 +141,8 @@ def draw_time_trend(fit: TimeTrends, column: Hashable, ax: Axes | None) -> Axes:
         )
     drift = np.abs((clock - clock.mean()) @ scaled) / np.sqrt(variance.diagonal())
     j = np.lexsort((-drift, p, np.logical_not(named)))[0]
-    values, ax = fit.beta[j] + scaled[:, j] / fit.scale[j], axes(ax)
+    values = fit.beta[j] + scaled[:, j] / fit.scale[j]
+    ax = axes(ax)
     ax.plot(clock, values, ".", color=GREY, markersize=4, alpha=0.5, label="Events")
     if len(knots := np.unique(np.quantile(clock, np.linspace(0, 1, 4), method="nearest"))) > 1:
         basis = CubicSpline(knots, np.eye(len(knots)), bc_type="natural")
@@ -203,7 +206,9 @@ def plot_subgroup_effects(
     if ax is None:
         figure, (ax,) = new_figure()
         figure.set_size_inches(8.4, 1.2 + 0.27 * len(table))
-    ax, labels, previous = axes(ax), [], None
+    ax = axes(ax)
+    labels = []
+    previous = None
     beside: dict[str, Any] = {
         "transform": ax.get_yaxis_transform(),
         "va": "center",

@@ -139,7 +139,8 @@ def cox_regression(
             f"Gaps in {listing(filled)} were filled with one value, so these P values and "
             "intervals are wrong. survkit.report.analyse imputes many times, as a test needs."
         )
-    beta, z = fit.limits, fit.limits / fit.se
+    beta = fit.limits
+    z = fit.limits / fit.se
     hr, lower, upper = ratio_interval(beta, fit.se)
     table = {"beta": beta, "se": fit.se, "hr": hr, "z": z, "p": 2 * ndtr(-abs(z))}
     return pd.DataFrame(table, sample.names).assign(status=fit.status, lower=lower, upper=upper)
@@ -167,7 +168,8 @@ class TimeTrends:
     def of(cls, sample: Sample, efron: bool) -> "TimeTrends":
         """Fit the columns that have an estimate."""
         sample = _narrow(sample)
-        sets, fit = sample.sets, finite_fit(sample.sets, sample.X, efron)
+        sets = sample.sets
+        fit = finite_fit(sample.sets, sample.X, efron)
         if not (ok := fit.status == "ok").all():
             message = f"{listing(sample.names[~ok])} is {' or '.join(np.unique(fit.status[~ok]))}"
             if not ok.any():
@@ -177,7 +179,8 @@ class TimeTrends:
         whole = sets.subset(stratum=None, labels=(), competing=None)
         warn_of_collapse(whole)
         clock = 1 - step_values(whole.times, whole.survival(), sets.times, 1, before=True)
-        state, columns = Likelihood(sets, Z @ (fit.beta[ok] * scale), efron), sample.columns
+        state = Likelihood(sets, Z @ (fit.beta[ok] * scale), efron)
+        columns = sample.columns
         return cls(
             sets,
             state,
@@ -193,13 +196,13 @@ class TimeTrends:
     def table(self) -> pd.DataFrame:
         """The score test of adding each covariate times the clock, and then all of them."""
         clock = self.clock - self.clock[self.sets.slot[self.sets.event]].mean()
-        once, twice = self.state.times_weighted(clock), self.state.times_weighted(clock**2)
-        score, cross, own = (
-            once.residual @ self.Z,
-            once.information(self.Z),
-            twice.information(self.Z),
-        )
-        net, rows = own - cross @ np.linalg.solve(self.state.information(self.Z), cross), []
+        once = self.state.times_weighted(clock)
+        twice = self.state.times_weighted(clock**2)
+        score = once.residual @ self.Z
+        cross = once.information(self.Z)
+        own = twice.information(self.Z)
+        net = own - cross @ np.linalg.solve(self.state.information(self.Z), cross)
+        rows = []
         for part in [*(self.source == j for j in range(len(self.covariates))), self.source >= 0]:
             values, vectors = np.linalg.eigh(net[np.ix_(part, part)])
             used = values > 1e-9 * max(own.diagonal()[part].max(initial=0), 1e-3)

@@ -82,7 +82,8 @@ def _interaction_p(trial: Trial, terms: Floats, efron: bool, by_arm: bool) -> fl
 
 def holm(p: Floats) -> Floats:
     """P values that allow for their number; NaN stays NaN."""
-    order, adjusted = np.argsort(p)[: np.count_nonzero(~np.isnan(p))], np.full(len(p), np.nan)
+    order = np.argsort(p)[: np.count_nonzero(~np.isnan(p))]
+    adjusted = np.full(len(p), np.nan)
     adjusted[order] = np.minimum(np.maximum.accumulate(p[order] * np.arange(len(order), 0, -1)), 1)
     return adjusted
 
@@ -149,7 +150,8 @@ def subgroup_effects(
     trial = Trial(sample.X, sample.columns, sample.sets, treated).adjusted(sample, adjust, efron)
     groups = [(-1, "Everyone", "", np.ones(len(treated), dtype=np.bool_))]
     by_arm = sample.sets.can_divide and _changes_with_time(trial, efron)
-    p, thin = np.empty(len(sample.names)), list[Any]()
+    p = np.empty(len(sample.names))
+    thin = list[Any]()
     for j, name in enumerate(sample.names):
         levels, terms = _levels(sample.X[:, j], sample.columns.levels.get(j))
         groups += [(j, name, level, rows) for level, rows in levels.items()]
@@ -157,7 +159,8 @@ def subgroup_effects(
             np.isin(terms, (0, 1)).all()
             and (pooled := _pooled(terms, sample.sets.event)).shape != terms.shape
         ):
-            terms, thin = pooled, [*thin, name]
+            terms = pooled
+            thin = [*thin, name]
         if terms.shape[1] >= 10 and sample.sets.event.sum() < 30 * terms.shape[1]:
             warn(f"{name!r} has many small levels, so its P runs too small. Merge them into a few.")
         p[j] = _interaction_p(trial, terms, efron, by_arm)

@@ -66,7 +66,8 @@ def _restricted_mean(group: RiskSets, horizon: float) -> tuple[float, float]:
 
 
 def _row(group: RiskSets, times: Floats, horizon: float) -> dict[str, Any]:
-    curve, end = event_free_curve(group), _known_until(group)
+    curve = event_free_curve(group)
+    end = _known_until(group)
     # Before the first event the formula gives an interval of no width, which is no interval.
     curve.loc[curve["survival"] == 1, ["lower", "upper"]] = np.nan
     # Once the curve is at zero, its upper limit is only carried forward.

@@ -26,7 +26,10 @@ ALPHAS = 2 * _TAUS / (1 - _TAUS)
 _MAX_STEPS = 300
 # The slots of the unknowns in hand. Slots 0 and 1 are the hazards of the event and of censoring;
 # the last column holds the score.
-_GAMMA, _BETA, _NEW, _SCORE = 2, 3, 4, 5
+_GAMMA = 2
+_BETA = 3
+_NEW = 4
+_SCORE = 5
 
 
 class GeneRuns(NamedTuple):
@@ -40,7 +43,8 @@ class GeneRuns(NamedTuple):
 @kernel
 def _patients(gene: GeneRuns, theta: Floats, alpha: float, terms: Floats) -> float:
     """The log-likelihood. Fills `terms` with A, B, and the shares of D that they account for."""
-    (bounds, kind, x), runs = gene, len(gene.kind)
+    bounds, kind, x = gene
+    runs = len(gene.kind)
     log_event = log_censoring = -math.inf
     loglik = 0.0
     for m in range(runs):
@@ -55,13 +59,15 @@ def _patients(gene: GeneRuns, theta: Floats, alpha: float, terms: Floats) -> flo
         for i in range(bounds[m], bounds[m + 1]):
             A = math.exp(log_event + theta[runs] * x[i])
             B = math.exp(log_censoring + theta[runs + 1] * x[i])
-            high, low = alpha * max(A, B), alpha * min(A, B)
+            high = alpha * max(A, B)
+            low = alpha * min(A, B)
             ratio = math.exp(low - high)
             rest = -ratio * math.expm1(-low)
             log_D = high + math.log1p(rest)
             loglik += log_jump + theta[runs + kind[m]] * x[i] + alpha * (B if kind[m] else A)
             loglik -= (1 + 1 / alpha) * log_D
-            terms[i, 0], terms[i, 1] = A, B
+            terms[i, 0] = A
+            terms[i, 1] = B
             terms[i, 2] = (1.0 if A > B else ratio) / (1 + rest)
             terms[i, 3] = (ratio if A > B else 1.0) / (1 + rest)
     return loglik
@@ -87,8 +93,11 @@ def _newton_step(
     gene: GeneRuns, theta: Floats, alpha: float, terms: Floats, damping: float, step: Floats
 ) -> tuple[float, float]:
     """Fill `step`, and return the Newton decrement and beta's variance; NaN if not concave."""
-    (bounds, kind, x), runs = gene, len(gene.kind)
-    front, rows, latest = np.zeros((5, 6)), np.empty((runs + 4, 6)), np.empty(2)
+    bounds, kind, x = gene
+    runs = len(gene.kind)
+    front = np.zeros((5, 6))
+    rows = np.empty((runs + 4, 6))
+    latest = np.empty(2)
     latest[0] = latest[1] = -math.inf
     # Before its first run a hazard is a dummy. The ridge holds an effect that nothing informs.
     front[0, 0] = front[1, 1] = 1.0
@@ -97,11 +106,14 @@ def _newton_step(
     for m in range(runs + 4):
         slot = kind[m] if m < runs else m - runs
         if m < runs:
-            count, odds = bounds[m + 1] - bounds[m], 1 / math.expm1(theta[m] - latest[slot])
-            latest[slot], link = theta[m], count * odds * (1 + odds)
+            count = bounds[m + 1] - bounds[m]
+            odds = 1 / math.expm1(theta[m] - latest[slot])
+            latest[slot] = theta[m]
+            link = count * odds * (1 + odds)
             front[slot, slot] += link
             front[slot, _SCORE] -= count * odds
-            front[_NEW, _NEW], front[_NEW, _SCORE] = link, count * (1 + odds)
+            front[_NEW, _NEW] = link
+            front[_NEW, _SCORE] = count * (1 + odds)
             front[slot, _NEW] = front[_NEW, slot] = -link
         pivot = _eliminate(front, slot, rows[m])
         if not pivot > 0:
@@ -110,13 +122,16 @@ def _newton_step(
         if m >= runs:
             continue
         for k in range(6):
-            front[slot, k], front[_NEW, k] = front[_NEW, k], 0.0
+            front[slot, k] = front[_NEW, k]
+            front[_NEW, k] = 0.0
         for j in range(4):
-            front[j, slot], front[j, _NEW] = front[j, _NEW], 0.0
+            front[j, slot] = front[j, _NEW]
+            front[j, _NEW] = 0.0
         for i in range(bounds[m], bounds[m + 1]):
             cross = -alpha * (1 + alpha) * terms[i, 0] * terms[i, 1] * terms[i, 2] * terms[i, 3]
             for side in range(2):
-                hazard, share = terms[i, side], terms[i, 2 + side]
+                hazard = terms[i, side]
+                share = terms[i, 2 + side]
                 own = 1.0 if side == slot else 0.0
                 slope = hazard * (alpha * own - (1 + alpha) * share)
                 curve = (1 + alpha) * hazard * (alpha * hazard * share * (1 - share) + damping)
@@ -139,14 +154,17 @@ def _newton_step(
         for k in range(5):
             value -= rows[m, k] * known[k]
         known[slot] = value
-    step[runs], step[runs + 1] = known[_BETA], known[_GAMMA]
+    step[runs] = known[_BETA]
+    step[runs + 1] = known[_GAMMA]
     return decrement, 1 / pivot
 
 
 @kernel
 def _maximise(gene: GeneRuns, theta: Floats, alpha: float) -> tuple[float, float]:
     """Move `theta` to a maximum. Returns its log-likelihood, and beta's variance or else NaN."""
-    terms, step, trial = np.empty((len(gene.x), 4)), np.empty(len(theta)), np.empty(len(theta))
+    terms = np.empty((len(gene.x), 4))
+    step = np.empty(len(theta))
+    trial = np.empty(len(theta))
     loglik = _patients(gene, theta, alpha, terms)
     for _ in range(_MAX_STEPS):
         # The likelihood is not concave everywhere: damp the step until it points uphill.
@@ -158,7 +176,8 @@ def _maximise(gene: GeneRuns, theta: Floats, alpha: float) -> tuple[float, float
             damping = max(4 * damping, 1e-3)
         if decrement < 1e-12 and damping == 0:
             return loglik, variance
-        length, reached = 1.0, -math.inf
+        length = 1.0
+        reached = -math.inf
         while not reached >= loglik + 0.1 * length * decrement - 1e-12 * abs(loglik):
             if length < 1e-12 or not decrement >= 0:
                 return loglik, math.nan
@@ -178,7 +197,10 @@ def _follow(gene: GeneRuns, theta: Floats, alphas: Floats, out: Floats) -> None:
     for k in range(len(alphas)):
         # The formulas keep their precision as alpha nears zero, but cannot take zero itself.
         loglik, variance = _maximise(gene, theta, max(alphas[k], 1e-12))
-        out[k, 0], out[k, 1], out[k, 2], out[k, 3] = theta[-2], variance, theta[-1], loglik
+        out[k, 0] = theta[-2]
+        out[k, 1] = variance
+        out[k, 2] = theta[-1]
+        out[k, 3] = loglik
 
 
 @dataclass(frozen=True)
@@ -213,8 +235,10 @@ class Clayton:
     def _path(self, z: Floats, alphas: Floats) -> tuple[Floats, Floats]:
         """The estimates at each ascending alpha, and all the unknowns at the last."""
         stones = np.union1d(ALPHAS[alphas[-1] > ALPHAS], alphas)
-        theta, out = self._null.copy(), np.empty((len(stones), 4))
-        gene, stride = GeneRuns(self._bounds, self._kind, z.copy()), items_per_call(100 * len(z))
+        theta = self._null.copy()
+        out = np.empty((len(stones), 4))
+        gene = GeneRuns(self._bounds, self._kind, z.copy())
+        stride = items_per_call(100 * len(z))
         for k in range(0, len(stones), stride):
             _follow(gene, theta, stones[k : k + stride], out[k : k + stride])
         return out[np.searchsorted(stones, alphas)], theta
@@ -236,7 +260,8 @@ class Clayton:
         """A predictor's slope, and the log baseline hazard of the event at each distinct time."""
         Z, mean, scale = standardise(risk[:, None])
         theta = self._path(Z[:, 0], np.array([alpha]))[1]
-        slope, events = theta[-2] / scale[0], np.flatnonzero(self._kind == 0)
+        slope = theta[-2] / scale[0]
+        events = np.flatnonzero(self._kind == 0)
         baseline = np.full(len(self.sets.times), -np.inf)
         baseline[self.sets.slot[self._bounds[events]]] = theta[events] - slope * mean[0]
         return float(slope), np.maximum.accumulate(baseline)

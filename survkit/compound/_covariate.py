@@ -159,7 +159,8 @@ class CompoundCovariate(TransformerMixin, Linear):
         self.threshold_ = float(thresholds[np.argmax(self.cvl_["cvl"].to_numpy())])
         kept = p < self.threshold_
         self.selected_ = sample.names[np.argsort(p, kind="stable")[: kept.sum()]].tolist()
-        coef, self.tests_ = np.where(kept, weight, 0.0), self.tests_.loc[~adjusts].copy()
+        coef = np.where(kept, weight, 0.0)
+        self.tests_ = self.tests_.loc[~adjusts].copy()
         if screen.adjusting is not None:
             terms = np.column_stack([screen.adjusting, sample.X @ coef])
             *own, slope = finite_fit(sample.sets, terms, screen.efron).beta
@@ -206,7 +207,8 @@ class CompoundCovariate(TransformerMixin, Linear):
         return {"threshold": self.threshold_, "cv": None, "n_permutations": 0}
 
     def _profile(self, selection: GeneSelection) -> pd.DataFrame:
-        rng, thresholds = generator(self.random_state), selection.thresholds
+        rng = generator(self.random_state)
+        thresholds = selection.thresholds
         options = self._workers()
         cvl = rcvl1 = rcvl2 = permuted = np.full(len(thresholds), np.nan)
         self.null_cvl_ = np.nan

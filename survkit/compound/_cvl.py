@@ -36,7 +36,8 @@ class GeneSelection:
 
 def fold_terms(selection: GeneSelection, train: Bools) -> tuple[Floats, Bools, bool]:
     """One fold's rows of CVL, RCVL1 and RCVL2; the columns it cannot test; whether it separates."""
-    sets, efron = selection.sets, selection.screen.efron
+    sets = selection.sets
+    efron = selection.screen.efron
     tests = selection.screen.run(sets, selection.X, train)
     untested = np.isnan(tests.p) | np.isnan(selection.p)
     weight = np.where(untested, 0, tests.z if selection.by_z else tests.beta)
@@ -58,7 +59,9 @@ def fold_terms(selection: GeneSelection, train: Bools) -> tuple[Floats, Bools, b
 
 def null_cvl(selection: GeneSelection, trains: list[Bools]) -> float:
     """The CVL of no genes: the same risk for all, or the adjusting columns alone."""
-    sets, screen, total = selection.sets, selection.screen, 0.0
+    sets = selection.sets
+    screen = selection.screen
+    total = 0.0
     for train in trains:
         null = ColumnModels(sets, selection.X, screen.efron, train, screen.adjusting)
         total += held_out_loglik(sets, [null.Z @ null.null[:-1]], screen.efron, train)[0]
@@ -67,6 +70,7 @@ def null_cvl(selection: GeneSelection, trains: list[Bools]) -> float:
 
 def false_discoveries(selection: GeneSelection, rng: np.random.Generator) -> Ints:
     """How many columns pass each threshold once their genes are shuffled within strata."""
-    X, rows = selection.X, selection.sets.shuffle(rng)
+    X = selection.X
+    rows = selection.sets.shuffle(rng)
     shuffled = stoppable(X.size, lambda: X.take(rows, axis=0))
     return selection.count(selection.screen.run(selection.sets, shuffled).p)

@@ -69,7 +69,8 @@ def copula_graphic(
     >>> survkit.copula_graphic(y, "clayton", 1).survival.round(3).tolist()
     [0.75, 0.75, 0.3, 0.3]
     """
-    alpha, sets = check_dependence(copula, alpha, tau), plain_sets(y, "copula_graphic")
+    alpha = check_dependence(copula, alpha, tau)
+    sets = plain_sets(y, "copula_graphic")
     return pd.DataFrame({"time": sets.times, "survival": graphic_curve(sets, copula, alpha)})
 
 
@@ -148,10 +149,8 @@ def copula_graphic_test(
     >>> result[["area", "p"]].round(2).to_dict()
     {'area': 5.27, 'p': 0.28}
     """
-    alpha, sets = (
-        check_dependence(copula, alpha, tau),
-        plain_sets(y, "copula_graphic_test", groups=groups),
-    )
+    alpha = check_dependence(copula, alpha, tau)
+    sets = plain_sets(y, "copula_graphic_test", groups=groups)
     check_count("n_permutations", n_permutations, 1)
     _, group = two_group_masks(sets, groups).values()
     horizon, first, last, between = observed = _areas(sets, copula, alpha, group)

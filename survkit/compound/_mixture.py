@@ -19,7 +19,9 @@ class MixtureState:
     """The mixture's score and information H at `beta`, with weight `a` on the joint model."""
 
     def __init__(self, sets: RiskSets, Z: Floats, efron: bool, a: float, beta: Floats) -> None:
-        self.Z, self.a, self.beta = Z, a, beta
+        self.Z = Z
+        self.a = a
+        self.beta = beta
         self.joint = Likelihood(sets, Z @ beta, efron)
         own_score, own_information = ColumnModels(sets, Z, efron).slopes(beta)
         # The derivative of the score in a.
@@ -66,7 +68,8 @@ class Mixture:
         rows: Bools | None = None,
         threshold: float | None = None,
     ) -> None:
-        self.sets, self.efron = (sets if rows is None else sets.subset(rows)), efron
+        self.sets = sets if rows is None else sets.subset(rows)
+        self.efron = efron
         self.limit = separation(sets, X, rows)
         self.used = self.limit == 0
         if threshold is not None:
@@ -100,7 +103,8 @@ class Mixture:
                 half = at(point.beta + step / 2)
                 if step @ (half.score + trial.score) > 0:
                     break
-                step, trial = step / 2, half
+                step = step / 2
+                trial = half
             point = trial
         raise DataError(
             f"The shrinkage fit did not converge at a={a:g}. Select fewer columns first, or "

@@ -45,7 +45,8 @@ def main_figure(fitted: Any, *plots: Callable[..., Axes] | None) -> Figure:
 
 def _label_points(ax: Axes, x: pd.Series, y: pd.Series) -> None:
     """Name points from the top down, passing over any whose name would cover an earlier one."""
-    width, height = np.ptp(ax.get_xlim()), np.ptp(ax.get_ylim())
+    width = np.ptp(ax.get_xlim())
+    height = np.ptp(ax.get_ylim())
     placed: list[tuple[float, float]] = []
     for name, a, b in zip(x.index, x, y, strict=True):
         if all(abs(a - c) > 0.16 * width or abs(b - d) > 0.045 * height for c, d in placed):
@@ -75,19 +76,21 @@ def plot_volcano(fitted: Fitted, *, threshold: float | None = None, ax: Axes | N
     >>> ax = survkit.compound.plot_volcano(survkit.univariate_cox(data.X, data.y))
     """
     if isinstance(fitted, pd.DataFrame):
-        table, default, test = fitted, 0.05, fitted.attrs.get("test")
+        table = fitted
+        default = 0.05
+        test = fitted.attrs.get("test")
     else:
         fitted._check_fitted()
-        table, default, test = (
-            fitted.tests_,
-            fitted.threshold_,
-            fitted.tests_.attrs.get("test", fitted.test),
-        )
+        table = fitted.tests_
+        default = fitted.threshold_
+        test = fitted.tests_.attrs.get("test", fitted.test)
     cut = check_number("threshold", default if threshold is None else threshold, 0, 1, ends="(]")
-    ax, usable = axes(ax), table[table["status"] == "ok"].sort_values("p")
+    ax = axes(ax)
+    usable = table[table["status"] == "ok"].sort_values("p")
     if usable.empty:
         return say(ax, "No column has a finite estimate.")
-    beta, height = usable["beta"], -np.log10(usable["p"].clip(lower=1e-300))
+    beta = usable["beta"]
+    height = -np.log10(usable["p"].clip(lower=1e-300))
     kept = usable["p"] < cut
     for rows, colour in ((~kept, GREY), (kept & (beta > 0), RED), (kept & (beta <= 0), BLUE)):
         ax.plot(beta[rows], height[rows], "o", color=colour, markersize=4, alpha=0.75)
@@ -102,7 +105,8 @@ def plot_volcano(fitted: Fitted, *, threshold: float | None = None, ax: Axes | N
 
 
 def _draw_profile(ax: Axes, x: Any, y: Any, best: int, label: str) -> None:
-    x, y = np.asarray(x), np.asarray(y)
+    x = np.asarray(x)
+    y = np.asarray(y)
     ax.plot(x, y, ".-", color=BLUE)
     ax.plot(x[best], y[best], "^", color=RED, markersize=9, label=label)
     ax.legend(frameon=False)
@@ -128,7 +132,8 @@ def plot_cvl(fitted: Fitted, *, ax: Axes | None = None) -> Axes:
     >>> ax = survkit.compound.plot_cvl(model)
     """
     fitted._check_fitted()
-    ax, table = axes(ax), fitted.cvl_
+    ax = axes(ax)
+    table = fitted.cvl_
     if table["cvl"].isna().all():
         return say(ax, "There is no CVL with cv=None.")
     thresholds = table.index.to_numpy()
@@ -171,7 +176,8 @@ def plot_shrinkage_profile(fitted: Fitted, *, ax: Axes | None = None) -> Axes:
     >>> ax = survkit.compound.plot_shrinkage_profile(model)
     """
     fitted._check_fitted()
-    ax, table = axes(ax), fitted.profile_
+    ax = axes(ax)
+    table = fitted.profile_
     if table is None:
         return say(ax, f"a was fixed at {fitted.a_:g}.")
     best = table.index.get_loc(fitted.a_)
@@ -200,7 +206,8 @@ def plot_alpha_profile(fitted: Fitted, *, ax: Axes | None = None) -> Axes:
     >>> ax = survkit.compound.plot_alpha_profile(model)
     """
     fitted._check_fitted()
-    ax, table = axes(ax), fitted.profile_
+    ax = axes(ax)
+    table = fitted.profile_
     if table is None:
         return say(ax, f"alpha was fixed at {fitted.alpha_:g}.")
     ax.axhline(0.5, color=GREY, linestyle="--", linewidth=1, label="Chance")
@@ -285,7 +292,8 @@ def plot_prognosis_groups(fitted: Any, X: Any, y: Any, *, ax: Axes | None = None
     >>> survkit.compound.plot_prognosis_groups(model, test.X, test.y).get_title()
     'Log-rank P = 0.452, c = 0.56'
     """
-    sets, risk = risk_sets(y, X=X), np.asarray(fitted.predict(X))
+    sets = risk_sets(y, X=X)
+    risk = np.asarray(fitted.predict(X))
     high = risk > np.median(risk)
     poor = sorted_like(sets, high, "The prediction for X")
     ax = axes(ax)

@@ -19,8 +19,10 @@ from survkit.data._sample import Sample, check_pair, sorted_sample
 from survkit.data._shapes import is_auto
 
 Test = Literal["wald", "score"]
-_MANY_TESTS, _MOST_CHECKED = 50, 200
-_HEAVY_TAILS, _FEW_PATIENTS = 8, 50
+_MANY_TESTS = 50
+_MOST_CHECKED = 200
+_HEAVY_TAILS = 8
+_FEW_PATIENTS = 50
 
 
 @dataclass(frozen=True)
@@ -68,7 +70,9 @@ class Screen:
             score, information, variance = models.score_tests()
             root = np.sqrt(np.where(variance > 0, variance, np.nan))
             information = np.where(variance > 0, information, np.nan)
-            beta, se, z = score / information, root / information, score / (root + self.d0)
+            beta = score / information
+            se = root / information
+            z = score / (root + self.d0)
         return ColumnTests(beta, se, z, two_sided(z))
 
     def table(self, sample: Sample) -> pd.DataFrame:
@@ -196,7 +200,8 @@ def univariate_cox(
     """
     X, y, _ = complete_cases(X, y, adjust)
     sets, columns = check_pair(X, y, hazard)
-    screen, plain = Screen.check(test, d0, ties), not len(columns.positions(adjust, "adjust"))
+    screen = Screen.check(test, d0, ties)
+    plain = not len(columns.positions(adjust, "adjust"))
     if (
         plain
         and is_auto(splines)
@@ -212,7 +217,8 @@ def univariate_cox(
 
 def _checked_tails(table: pd.DataFrame, X: pd.DataFrame) -> pd.DataFrame:
     """Warn of discoveries that rest on a few patients, whose P values are far too small."""
-    q, p = table["q"].to_numpy(), table["p"].to_numpy()
+    q = table["q"].to_numpy()
+    p = table["p"].to_numpy()
     # A few tests need no extreme tail, and the very smallest P values can afford the error.
     found = np.flatnonzero((q <= 0.1) & (p < 0.001) & (p > 1e-10))[:_MOST_CHECKED]
     if len(table) < _MANY_TESTS or not len(found):

@@ -33,6 +33,7 @@ def warn_unweighted(status: pd.Series) -> None:
 
 def weight_table(coef: pd.Series, se: pd.Series, status: pd.Series) -> pd.DataFrame:
     """Weights with their Wald intervals and tests."""
-    margin, z = ndtri(0.975) * se, coef / se
+    margin = ndtri(0.975) * se
+    z = coef / se
     table = {"coef": coef, "se": se, "lower": coef - margin, "upper": coef + margin}
     return pd.DataFrame({**table, "z": z, "p": two_sided(z.to_numpy()), "status": status})

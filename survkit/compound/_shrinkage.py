@@ -113,12 +113,15 @@ class CompoundShrinkage(Linear):
         self.progress = progress
 
     def _fit(self, sample: Sample) -> None:
-        efron, grid = is_efron(self.ties), candidates("a", self.a, 0, 1, grid=_GRID)
+        efron = is_efron(self.ties)
+        grid = candidates("a", self.a, 0, 1, grid=_GRID)
         if len(grid) > 1 and grid[-1] == 1:
             raise DataError("a=1 may have no fit in a fold. Tune over values below 1.")
         if self.threshold is not None:
             check_number("threshold", self.threshold, 0, 1, ends="(]")
-        self.a_, self.profile_, sharpness = float(grid[0]), None, 0.0
+        self.a_ = float(grid[0])
+        self.profile_ = None
+        sharpness = 0.0
         if len(grid) > 1:
             folds = make_folds(self.cv, sample.sets, generator(self.random_state))
             cvl = self._cvl(sample, folds, grid)

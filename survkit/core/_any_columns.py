@@ -17,7 +17,8 @@ BLOCK = 64
 @vector_kernel
 def _sums(graph: RiskGraph, count: Floats, Z: Floats, risk: Floats, tilted: Floats) -> Floats:
     """Sums (term, node, model) of risk times each of Z, the column itself (`tilted`), and 1."""
-    q, feed = Z.shape[1], np.empty(len(graph.rows))
+    q = Z.shape[1]
+    feed = np.empty(len(graph.rows))
     total = np.zeros((q + 2, graph.n_nodes, risk.shape[1]))
     for a in range(q + 2):
         for e in range(len(feed)):
@@ -46,18 +47,28 @@ def _block(
     """For the models of x (row, model): what the risk sets' means take from the information and
     score, as (term, term or score, model); the expected events; and those times x.
     """
-    (n, q), width = Z.shape, x.shape[1]
-    risk, tilted, d = Z @ beta[:q], np.empty((n, width)), q + 1
+    n, q = Z.shape
+    width = x.shape[1]
+    risk = Z @ beta[:q]
+    tilted = np.empty((n, width))
+    d = q + 1
     for i in range(n):
         for j in range(width):
             risk[i, j] = value = vector_exp(risk[i, j] + beta[q, j] * x[i, j])
             tilted[i, j] = value * x[i, j]
-    total, out = _sums(graph, count, Z, risk, tilted), np.zeros((d, d + 1, width))
-    hazard, exposure = np.zeros((graph.n_nodes, width)), np.zeros((n, width))
-    dying, mean = np.zeros((d + 1, width)), np.zeros((d, 4, width))
-    inverse, spared, held = np.empty(width), np.zeros(width), 0
+    total = _sums(graph, count, Z, risk, tilted)
+    out = np.zeros((d, d + 1, width))
+    hazard = np.zeros((graph.n_nodes, width))
+    exposure = np.zeros((n, width))
+    dying = np.zeros((d + 1, width))
+    mean = np.zeros((d, 4, width))
+    inverse = np.empty(width)
+    spared = np.zeros(width)
+    held = 0
     for g in range(len(graph.events)):
-        tied, first, stop = 0.0, graph.events[g, 0], graph.events[g, 1]
+        tied = 0.0
+        first = graph.events[g, 0]
+        stop = graph.events[g, 1]
         for i in range(first, stop):
             tied += count[i]
             for j in range(width):
@@ -89,7 +100,8 @@ def _block(
             for j in range(width):
                 exposure[i, j] = -count[i] * spared[j]
         if stop > first:
-            dying[:], spared[:] = 0.0, 0.0
+            dying[:] = 0.0
+            spared[:] = 0.0
     mean[:, held:] = 0.0
     _take_means(out, mean)
     feed = graph.feed.copy()
@@ -116,8 +128,10 @@ def derivatives(
     """For Z with each of some columns: each term's information, score and second moment, as
     (term, term and two more, model); and how far each column reaches from its origin.
     """
-    (n, q), origin = Z.shape, 0
-    observed, products = np.zeros(q + 1), np.empty((q * q, n))
+    n, q = Z.shape
+    origin = 0
+    observed = np.zeros(q + 1)
+    products = np.empty((q * q, n))
     for g in range(len(graph.events)):
         for i in range(graph.events[g, 0], graph.events[g, 1]):
             origin = i if count[i] else origin
@@ -126,10 +140,14 @@ def derivatives(
     for k in range(q * q):
         for i in range(n):
             products[k, i] = Z[i, k // q] * Z[i, k % q]
-    out, reach = np.empty((q + 1, q + 3, len(columns))), np.zeros(len(columns))
+    out = np.empty((q + 1, q + 3, len(columns)))
+    reach = np.zeros(len(columns))
     for first in range(0, len(columns), BLOCK):
-        own, far = columns[first : first + BLOCK], reach[first : first + BLOCK]
-        x, zero, square = np.empty((n, len(own))), np.empty(len(own)), np.zeros(len(own))
+        own = columns[first : first + BLOCK]
+        far = reach[first : first + BLOCK]
+        x = np.empty((n, len(own)))
+        zero = np.empty(len(own))
+        square = np.zeros(len(own))
         for j in range(len(own)):
             zero[j] = X[origin, own[j]]
         # Neighbouring columns are copied in vector steps.
@@ -147,7 +165,8 @@ def derivatives(
             for j in range(len(own)):
                 square[j] += tilted[i, j] * x[i, j]
                 far[j] = abs(x[i, j]) if abs(x[i, j]) > far[j] else far[j]
-        among, beside = products @ expected, Z.T @ tilted
+        among = products @ expected
+        beside = Z.T @ tilted
         for a in range(q + 1):
             for b in range(a + 1):
                 for j in range(len(own)):
@@ -165,16 +184,19 @@ def bounded(graph: RiskGraph, count: Floats, X: Floats) -> Floats:
     out = np.zeros((2, X.shape[1]))
     for first in range(0, X.shape[1], BLOCK):
         width = min(BLOCK, X.shape[1] - first)
-        x, below = np.empty((len(X), 2 * width)), np.zeros(2 * width)
+        x = np.empty((len(X), 2 * width))
+        below = np.zeros(2 * width)
         for i in range(len(X)):
             row = X[i, first : first + width]
             for j in range(width):
-                x[i, j], x[i, width + j] = row[j], -row[j]
+                x[i, j] = row[j]
+                x[i, width + j] = -row[j]
         top = highest(graph, count, x)
         for g in range(len(graph.events)):
             for i in range(graph.events[g, 0], graph.events[g, 1]):
                 for j in range(2 * width if count[i] else 0):
                     below[j] = 1.0 if x[i, j] < top[g, j] else below[j]
         for j in range(width):
-            out[0, first + j], out[1, first + j] = below[j], below[width + j]
+            out[0, first + j] = below[j]
+            out[1, first + j] = below[width + j]
     return out

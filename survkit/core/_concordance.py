@@ -32,8 +32,10 @@ def _as_events(start: Ints, event: Bools, rank: Ints, first: Ints, late: Ints) -
     `late` orders the rows by their `first` slot, and is empty if that is 0 for all.
     """
     # A Fenwick tree over risk ranks holds those others.
-    tree, out = np.zeros(len(rank) + 1, dtype=np.int64), np.zeros((2, len(rank)))
-    held, waiting = 0, len(late) - 1
+    tree = np.zeros(len(rank) + 1, dtype=np.int64)
+    out = np.zeros((2, len(rank)))
+    held = 0
+    waiting = len(late) - 1
     for g in range(len(start) - 2, -1, -1):
         for i in range(start[g], start[g + 1]):
             if not event[i]:
@@ -49,14 +51,17 @@ def _as_events(start: Ints, event: Bools, rank: Ints, first: Ints, late: Ints) -
                 held += 1
         while waiting >= 0 and first[late[waiting]] == g:
             _add(tree, rank[late[waiting]], -1)
-            held, waiting = held - 1, waiting - 1
+            held = held - 1
+            waiting = waiting - 1
     return out
 
 
 @kernel
 def _among_first(event_ranks: Ints, rank: Ints, seen: Ints, by_seen: Ints) -> Floats:
     """Each row's credit as the survivor, against the first ``seen[i]`` events."""
-    tree, out, held = np.zeros(len(rank) + 1, dtype=np.int64), np.empty(len(rank)), 0
+    tree = np.zeros(len(rank) + 1, dtype=np.int64)
+    out = np.empty(len(rank))
+    held = 0
     for i in by_seen:
         while held < seen[i]:
             _add(tree, event_ranks[held], 1)
@@ -85,7 +90,8 @@ def harrell_c(sets: RiskSets, risk: Array) -> float:
 def concordance_influence(sets: RiskSets, risk: Array) -> tuple[float, Floats]:
     """Harrell's c, and each row's part in its error: their squares add up to its variance."""
     rank, (credit, pairs), c = _event_terms(sets, risk)
-    total, before = max(pairs.sum(), 1), np.append(0, np.cumsum(sets.event))[sets.start]
+    total = max(pairs.sum(), 1)
+    before = np.append(0, np.cumsum(sets.event))[sets.start]
     for sign, seen in ((1, before[sets.slot + ~sets.event]), (-1, before[sets.first])):
         credit = credit + sign * _among_first(rank[sets.event], rank, seen, np.argsort(seen))
         pairs = pairs + sign * seen

@@ -75,7 +75,8 @@ def recount(
         out.events[follow_up.slot[i]] += sign * follow_up.event[i]
     for position in range(0 if plain else len(rows)):
         i = rows[position]
-        last, risk = follow_up.slot[i], sign * (follow_up.risk[i] if len(out.dying) else 1.0)
+        last = follow_up.slot[i]
+        risk = sign * (follow_up.risk[i] if len(out.dying) else 1.0)
         zeros[last] += risk
         out.events[last] += sign * follow_up.event[i]
         if len(out.dying):
@@ -86,14 +87,16 @@ def recount(
     for back in range(follow_up.n_slots):
         late = np.uint64(follow_up.n_slots - 1 - back)
         total += zeros[late]
-        out.at_risk[late], zeros[late] = base.at_risk[late] + total, 0.0
+        out.at_risk[late] = base.at_risk[late] + total
+        zeros[late] = 0.0
 
 
 @inline_kernel
 def copy_counts(out: Counts, counts: Counts) -> None:
     """Overwrite `out`."""
     for g in range(len(out.events)):
-        out.at_risk[g], out.events[g] = counts.at_risk[g], counts.events[g]
+        out.at_risk[g] = counts.at_risk[g]
+        out.events[g] = counts.events[g]
     for g in range(len(out.dying)):
         out.dying[g] = counts.dying[g]
 
@@ -113,7 +116,9 @@ def event_free(counts: Counts, ended: Floats) -> Floats:
 
     With one cause this is exactly Kaplan and Meier's estimate.
     """
-    out, alive, elsewhere = np.empty(len(ended)), 1.0, 0.0
+    out = np.empty(len(ended))
+    alive = 1.0
+    elsewhere = 0.0
     for g in range(len(out)):
         at_risk = max(counts.at_risk[g], 1.0)
         elsewhere += alive * (ended[g] - counts.events[g]) / at_risk

@@ -76,7 +76,8 @@ def _independent(information: Floats, floor: float) -> list[int]:
     with suppress(np.linalg.LinAlgError):
         if (np.diag(np.linalg.cholesky(information)) ** 2 > needed).all():
             return list(range(len(needed)))
-    rest, kept = information.copy(), []
+    rest = information.copy()
+    kept = []
     for j in range(len(rest)):
         if rest[j, j] > needed[j]:
             kept.append(j)
@@ -138,12 +139,14 @@ def fit_cox(
         score = Z.T @ state.residual
         return score, covariance @ score
 
-    beta, state = np.zeros(len(kept)), null
+    beta = np.zeros(len(kept))
+    state = null
     if start is not None:
         proposed = (start * scale)[kept]
         trial = at(proposed)
         if trial.loglik > null.loglik:
-            beta, state = proposed, trial
+            beta = proposed
+            state = trial
     beta, state, step, converged = maximise(
         beta, state, at, lambda _, state: state.loglik, direction, _TOLERANCE
     )

@@ -50,13 +50,15 @@ def curve_table(sets: RiskSets, incidence: bool) -> pd.DataFrame:
         before = np.append(1, alive[:-1])
         value = np.minimum(np.cumsum(before * d / n), 1)
         # The delta method's sum over earlier times, expanded in powers of the later value.
-        cross, own = before * d / n**2, before**2 * d * (n - d) / n**3
+        cross = before * d / n**2
+        own = before**2 * d * (n - d) / n**3
         variance = value**2 * np.cumsum(greenwood) - 2 * value * np.cumsum(
             value * greenwood + cross
         )
         variance += np.cumsum(value**2 * greenwood + 2 * value * cross + own)
     else:
-        value, variance = alive, alive**2 * np.cumsum(greenwood)
+        value = alive
+        variance = alive**2 * np.cumsum(greenwood)
     inner = (value > 0) & (value < 1 - 1e-12)
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         spread = np.exp(ndtri(0.975) * np.sqrt(np.maximum(variance, 0)) / (value * -np.log(value)))
@@ -104,10 +106,8 @@ class Baseline:
             raise DataError(
                 "This fit had no strata. Leave strata out, or fit to a y that has them."
             )
-        known, (codes, given) = (
-            {level_text(v): k for k, v in enumerate(self.labels)},
-            pd.factorize(strata),
-        )
+        known = {level_text(v): k for k, v in enumerate(self.labels)}
+        codes, given = pd.factorize(strata)
         return np.array([known.get(level_text(label), -1) for label in given])[codes]
 
     def survival(self, eta: Floats, times: Floats, strata: Ints) -> Floats:

@@ -27,12 +27,14 @@ def _deal(sets: RiskSets, n_folds: int, rng: np.random.Generator) -> Ints:
 
     Where there are many small strata, such as matched pairs, each of those goes whole to one fold.
     """
-    shuffled, labels = rng.permutation(len(sets)), np.empty(len(sets), dtype=np.int64)
+    shuffled = rng.permutation(len(sets))
+    labels = np.empty(len(sets), dtype=np.int64)
     hand = np.lexsort((sets.codes[shuffled], ~sets.event[shuffled]))
     labels[shuffled[hand]] = np.arange(len(sets)) % n_folds
     small = np.flatnonzero(np.isin(np.bincount(sets.codes), range(1, SMALL_STRATUM)))
     if len(small) >= n_folds:
-        fold, whole = np.zeros(sets.codes.max() + 1, np.int64), np.isin(sets.codes, small)
+        fold = np.zeros(sets.codes.max() + 1, np.int64)
+        whole = np.isin(sets.codes, small)
         fold[rng.permutation(small)] = np.arange(len(small)) % n_folds
         labels[whole] = fold[sets.codes[whole]]
     return labels

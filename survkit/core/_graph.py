@@ -31,7 +31,8 @@ class RiskGraph(NamedTuple):
 
 
 def _unweighted(feeds: list[Array], links: list[Array], events: Ints, n_nodes: int) -> RiskGraph:
-    (rows, nodes), (source, target) = np.array(feeds, np.uint32), np.array(links, np.uint32)
+    rows, nodes = np.array(feeds, np.uint32)
+    source, target = np.array(links, np.uint32)
     return RiskGraph(
         rows, nodes, np.ones(len(rows)), source, target, np.ones(len(source)), events, n_nodes
     )
@@ -39,7 +40,8 @@ def _unweighted(feeds: list[Array], links: list[Array], events: Ints, n_nodes: i
 
 def chains(low: Ints, high: Ints, events: Ints, edges: Ints) -> RiskGraph:
     """For rows in the sets ``low:high``, where `low` is one of the `edges` between strata."""
-    rows, continues = np.flatnonzero(high > low), np.ones(len(events) + 1, dtype=np.bool_)
+    rows = np.flatnonzero(high > low)
+    continues = np.ones(len(events) + 1, dtype=np.bool_)
     continues[edges] = False
     later = np.flatnonzero(continues)[::-1]
     return _unweighted([rows, high[rows] - 1], [later, later - 1], events, len(events))
@@ -84,13 +86,15 @@ def carrying(chain: RiskGraph, rows: Ints, slots: Ints, G: Floats, edges: Ints) 
     rows that are carried into set g.
     """
     m = len(G)
-    sets, onward = np.arange(m), np.setdiff1d(np.arange(m), edges)
+    sets = np.arange(m)
+    onward = np.setdiff1d(np.arange(m), edges)
     source = np.concatenate([chain.source + m, 2 * m + onward - 1, m + sets, 2 * m + sets])
     target = np.concatenate([chain.target + m, 2 * m + onward, sets, sets])
     feeds = [np.append(chain.rows, rows), np.append(chain.nodes + m, 2 * m + slots + 1)]
     graph = _unweighted(feeds, [source, target], chain.events, 3 * m)
     # G reaches zero only after the last of the rows that count.
-    graph.feed[len(chain.rows) :], graph.link[-m:] = 1 / np.maximum(G[slots], 1e-12), G
+    graph.feed[len(chain.rows) :] = 1 / np.maximum(G[slots], 1e-12)
+    graph.link[-m:] = G
     return graph
 
 
@@ -98,11 +102,15 @@ def carrying(chain: RiskGraph, rows: Ints, slots: Ints, G: Floats, edges: Ints) 
 def to_sets(graph: RiskGraph, feed: Floats, link: Floats, V: Floats, out: Floats) -> Floats:
     """Sum V's rows into zeros `out` at each node, times the factors `feed` and `link`."""
     for e in range(len(feed)):
-        i, g, factor = graph.rows[e], graph.nodes[e], feed[e]
+        i = graph.rows[e]
+        g = graph.nodes[e]
+        factor = feed[e]
         for j in range(V.shape[1] if factor else 0):
             out[g, j] += factor * V[i, j]
     for e in range(len(link)):
-        i, g, factor = graph.source[e], graph.target[e], link[e]
+        i = graph.source[e]
+        g = graph.target[e]
+        factor = link[e]
         for j in range(V.shape[1]):
             out[g, j] += factor * out[i, j]
     return out
@@ -112,11 +120,15 @@ def to_sets(graph: RiskGraph, feed: Floats, link: Floats, V: Floats, out: Floats
 def to_rows(graph: RiskGraph, feed: Floats, link: Floats, U: Floats, out: Floats) -> None:
     """The transpose: add to each row of `out` the sum of U over its risk sets. U is overwritten."""
     for e in range(len(link) - 1, -1, -1):
-        i, g, factor = graph.source[e], graph.target[e], link[e]
+        i = graph.source[e]
+        g = graph.target[e]
+        factor = link[e]
         for j in range(U.shape[1]):
             U[i, j] += factor * U[g, j]
     for e in range(len(feed)):
-        i, g, factor = graph.rows[e], graph.nodes[e], feed[e]
+        i = graph.rows[e]
+        g = graph.nodes[e]
+        factor = feed[e]
         for j in range(U.shape[1] if factor else 0):
             out[i, j] += factor * U[g, j]
 
@@ -126,11 +138,13 @@ def highest(graph: RiskGraph, count: Floats, V: Floats) -> Floats:
     """Like `to_sets`, but the largest value among the rows that count."""
     out = np.full((graph.n_nodes, V.shape[1]), -math.inf)
     for e in range(len(graph.rows)):
-        i, g = graph.rows[e], graph.nodes[e]
+        i = graph.rows[e]
+        g = graph.nodes[e]
         for j in range(V.shape[1] if count[i] else 0):
             out[g, j] = V[i, j] if V[i, j] > out[g, j] else out[g, j]
     for e in range(len(graph.source)):
-        i, g = graph.source[e], graph.target[e]
+        i = graph.source[e]
+        g = graph.target[e]
         for j in range(V.shape[1]):
             out[g, j] = out[i, j] if out[i, j] > out[g, j] else out[g, j]
     return out

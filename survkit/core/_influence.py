@@ -97,7 +97,8 @@ def _through_censoring(graph: RiskGraph, state: State, censoring: _Censoring, X:
         later[g, p] = state.sums[g, ONE_BY_D]
     to_rows(graph, state.feed, state.link, later, np.zeros((n, p + 1)))
     # By slot: the effect of one censoring there, and the sum so far of the effects expected.
-    effect, expected = np.empty((m, p)), np.empty((m, p))
+    effect = np.empty((m, p))
+    expected = np.empty((m, p))
     for g in range(m):
         carried = 2 * m + g
         censoring_hazard = censoring.censored[g] / censoring.at_risk[g]
@@ -141,7 +142,9 @@ def schoenfeld(likelihood: Likelihood, X: Floats) -> Floats:
 
 def influence(likelihood: Likelihood, X: Floats) -> Floats:
     """Each row's part in the score of X. Their squares sum to the score's robust variance."""
-    graph, state, count = likelihood.graph, likelihood.state, likelihood.count
+    graph = likelihood.graph
+    state = likelihood.state
+    count = likelihood.count
     censoring = _Censoring.of(likelihood.sets, count)
     out = np.empty(X.shape)
     for first in range(0, X.shape[1], _BLOCK):
@@ -168,8 +171,10 @@ def _robust_errors(
 
 def robust_errors(sets: RiskSets, count: Floats, etas: Floats, xs: Floats, efron: bool) -> Floats:
     """The norm of `influence` in many models, each with its own row of `etas` and of `xs`."""
-    graph, censoring = sets.graph(count), _Censoring.of(sets, count)
-    etas, xs = as_matrix(etas), as_matrix(xs)
+    graph = sets.graph(count)
+    censoring = _Censoring.of(sets, count)
+    etas = as_matrix(etas)
+    xs = as_matrix(xs)
     out = np.empty(len(etas))
     for part in in_parts(len(etas), 30 * len(sets)):
         out[part] = _robust_errors(graph, count, censoring, etas[part], xs[part], efron)

@@ -10,14 +10,16 @@ from survkit.core._scaled import ScaledCox
 _TOLERANCE = 1e-10
 _MAX_STEPS = 200
 # Sweeps of coordinate descent before each exact step, and the most rounds of the two.
-_SWEEPS, _ROUNDS = 200, 10
+_SWEEPS = 200
+_ROUNDS = 10
 
 
 @kernel
 def largest(values: Floats, floor: float, most: int) -> Ints:
     """Positions of the values above `floor`, or of the `most` largest of them."""
     # A heap, with the smallest so far at node 1.
-    heap, places = np.full(most + 2, floor), np.full(most + 2, -1)
+    heap = np.full(most + 2, floor)
+    places = np.full(most + 2, -1)
     heap[-1] = np.inf
     for j in range(len(values)):
         if values[j] > floor:
@@ -26,8 +28,11 @@ def largest(values: Floats, floor: float, most: int) -> Ints:
                 child = 2 * node + (heap[2 * node + 1] < heap[2 * node])
                 if heap[child] >= values[j]:
                     break
-                heap[node], places[node], node = heap[child], places[child], child
-            heap[node], places[node] = values[j], j
+                heap[node] = heap[child]
+                places[node] = places[child]
+                node = child
+            heap[node] = values[j]
+            places[node] = j
             floor = heap[1]
     count = 0
     for j in places:
@@ -134,5 +139,7 @@ def lasso(model: ScaledCox, penalty: Floats, start: Floats) -> tuple[Floats, boo
         state, new_score = model.scored(new, state)
         if model.is_tall:
             model.learn_from_step(new - beta, score - new_score)
-        beta, score, last_error = new, new_score, error
+        beta = new
+        score = new_score
+        last_error = error
     return beta, False

@@ -82,7 +82,8 @@ def _scaled_risks(graph: RiskGraph, count: Floats, eta: Floats) -> tuple[Floats,
 @kernel
 def evaluate(graph: RiskGraph, count: Floats, eta: Floats, efron: bool) -> State:
     """The likelihood of rows that each count `count` times, and have the log risks `eta`."""
-    n, n_sets = len(eta), len(graph.events)
+    n = len(eta)
+    n_sets = len(graph.events)
     shift, feed, link = _scaled_risks(graph, count, eta)
     total_risk = to_sets(graph, feed, link, np.ones((n, 1)), np.zeros((graph.n_nodes, 1)))
     sums = np.zeros((n_sets, 5))
@@ -189,7 +190,9 @@ class Likelihood:
 
     def times_weighted(self, factor: Floats) -> "Likelihood":
         """The derivatives of a likelihood in which each slot's term counts `factor` times."""
-        sets, state, graph = self.sets, self.state, self.graph
+        sets = self.sets
+        state = self.state
+        graph = self.graph
         sums = state.sums * factor[sets.slot[graph.events[:, 0]], None]
         hazard = np.zeros((graph.n_nodes, 1))
         hazard[: len(sums), 0] = sums[:, ONE_BY_D]
@@ -228,7 +231,8 @@ def _held_out(
 
 def held_out_loglik(sets: RiskSets, etas: Any, efron: bool, train: Array) -> Floats:
     """What the rows outside `train` add to the log-likelihood of each predictor: the CVL's term."""
-    graph, trained = sets.graph(), sets.graph(train)
+    graph = sets.graph()
+    trained = sets.graph(train)
     count = sets.row_counts(train)
     etas = np.array(etas, np.float64, order="C")
     out = np.empty(len(etas))

@@ -16,9 +16,11 @@ from survkit.core._scaled import ScaledCox
 # The share of noise that is expected among the columns which are said to stand out.
 STANDS_OUT = 0.1
 # Enough shuffles are drawn for this many to reach a score whose expected count is the share.
-_REACHING, _MOST_SHUFFLES = 50, 20_000
+_REACHING = 50
+_MOST_SHUFFLES = 20_000
 # Null scores are counted in bins, of this many standard deviations.
-_BIN_WIDTH, _N_BINS = 0.005, 4000
+_BIN_WIDTH = 0.005
+_N_BINS = 4000
 _CELLS_A_BATCH = 2_000_000
 
 
@@ -50,20 +52,23 @@ class NoiseScores:
         Z = self.model.Z.copy()
         for _, rows in self.model.sets.strata():
             Z[rows] -= Z[rows].mean(axis=0)
-        known, others = Z[:, self.kept], Z[:, ~self.kept]
+        known = Z[:, self.kept]
+        others = Z[:, ~self.kept]
         return np.asarray(others - known @ (np.linalg.pinv(known) @ others))
 
     @cached_property
     def _reaching(self) -> Floats:
         """At each bin's lower edge, the mean number of null scores beyond it."""
-        sets, rng = self.model.sets, np.random.default_rng(0)
+        sets = self.model.sets
+        rng = np.random.default_rng(0)
         Z = self._unexplained()
         # An order that tied patients do not take from the file, so that no count depends on it.
         order = np.lexsort((self.model.Z.sum(axis=1).round(8), sets.event, sets.slot))
         Z = Z[order].astype(np.float32)
         in_bins = self._residual[order] / (np.linalg.norm(self._residual) or 1) / _BIN_WIDTH
         in_bins = in_bins.astype(np.float32)
-        counts, batch = np.zeros(_N_BINS), max(_CELLS_A_BATCH // max(Z.shape), 1)
+        counts = np.zeros(_N_BINS)
+        batch = max(_CELLS_A_BATCH // max(Z.shape), 1)
         for first in range(0, self._n_shuffles, batch):
             checkpoint()
             size = min(batch, self._n_shuffles - first)

@@ -45,7 +45,9 @@ class _Deck(NamedTuple):
 @kernel
 def _change(tree: Floats, risks: Floats, row: int, sign: float) -> None:
     """Add a row to, or take it from, a Fenwick tree of each risk, whose totals are in row 0."""
-    event, censoring, node = sign * risks[row, 0], sign * risks[row, 1], row + 1
+    event = sign * risks[row, 0]
+    censoring = sign * risks[row, 1]
+    node = row + 1
     tree[0, 0], tree[0, 1] = tree[0, 0] + event, tree[0, 1] + censoring
     while node < len(tree):
         tree[node, 0], tree[node, 1] = tree[node, 0] + event, tree[node, 1] + censoring
@@ -58,29 +60,42 @@ def _residuals(deck: _Deck, uniforms: Floats, efron: bool) -> tuple[Floats, Bool
 
     Each deal makes its own risk sets.
     """
-    n, size = len(deck.event), 1
+    n = len(deck.event)
+    size = 1
     while size <= n:
         size *= 2
-    out, tree, dealt = np.zeros(uniforms.shape), np.zeros((size, 2)), np.empty(n, dtype=np.int64)
+    out = np.zeros(uniforms.shape)
+    tree = np.zeros((size, 2))
+    dealt = np.empty(n, dtype=np.int64)
     events = np.empty(uniforms.shape, dtype=np.bool_)
     for draw in range(len(out)):
-        hazard, entered = 0.0, 0
+        hazard = 0.0
+        entered = 0
         for g in range(len(deck.start) - 1):
             while entered < n and deck.first[deck.by_entry[entered]] <= g:
                 row = deck.by_entry[entered]
                 _change(tree, deck.risks, row, 1.0)
-                out[draw, row], entered = hazard * deck.risks[row, 0], entered + 1
-            total, dying, tied, spared = tree[0, 0], 0.0, 0, 0.0
+                out[draw, row] = hazard * deck.risks[row, 0]
+                entered = entered + 1
+            total = tree[0, 0]
+            dying = 0.0
+            tied = 0
+            spared = 0.0
             for k in range(deck.start[g], deck.start[g + 1]):
                 kind = 0 if deck.event[k] else 1
-                row, rest, step = 0, uniforms[draw, k] * tree[0, kind], size // 2
+                row = 0
+                rest = uniforms[draw, k] * tree[0, kind]
+                step = size // 2
                 while step:
                     passes = tree[row + step, kind] <= rest
                     rest -= tree[row + step, kind] * passes
-                    row, step = row + step * passes, step // 2
+                    row = row + step * passes
+                    step = step // 2
                 _change(tree, deck.risks, row, -1.0)
-                dealt[k], events[draw, row] = row, deck.event[k]
-                dying, tied = dying + deck.event[k] * deck.risks[row, 0], tied + deck.event[k]
+                dealt[k] = row
+                events[draw, row] = deck.event[k]
+                dying = dying + deck.event[k] * deck.risks[row, 0]
+                tied = tied + deck.event[k]
             for k in range(tied):
                 fraction = tie_fraction(k, float(tied), efron)
                 hazard += 1 / (total - fraction * dying)
@@ -111,7 +126,10 @@ class NullModel:
 
     def __init__(self, sets: RiskSets, Z: Floats, others: Floats, efron: bool) -> None:
         fit = finite_fit(sets, Z, efron)
-        self.sets, self.others, self.efron, self.eta = sets, others, efron, Z @ fit.beta
+        self.sets = sets
+        self.others = others
+        self.efron = efron
+        self.eta = Z @ fit.beta
         self.Z = (Z - Z.mean(axis=0))[:, fit.status == "ok"]
         self._state = state = Likelihood(sets, self.eta, efron)
         self.residual = state.residual
@@ -135,7 +153,8 @@ class NullModel:
 
     def censoring(self) -> Floats:
         """Each row's log risk of censoring."""
-        sets, censored = self.sets, ~self.sets.event
+        sets = self.sets
+        censored = ~self.sets.event
         if (most := int(censored.sum()) // EVENTS_A_COLUMN) == 0:
             return np.zeros(len(sets))
         # On a clock of slots, in which an event leaves before a censoring at the same time.

@@ -49,7 +49,8 @@ class RiskSets:
     @classmethod
     def sort(cls, time: Array, event: Array, **design: Any) -> "RiskSets":
         """Sort checked outcomes, with any of the fields from `entry` on."""
-        time, event = np.asarray(time, dtype=np.float64), np.asarray(event, dtype=np.bool_)
+        time = np.asarray(time, dtype=np.float64)
+        event = np.asarray(event, dtype=np.bool_)
         keys = [time] if design.get("stratum") is None else [time, design["stratum"]]
         order = _sorting([~event, *keys])
         new = np.ones(len(time), dtype=np.bool_)
@@ -259,7 +260,8 @@ def _take(columns: dict[str, Any], rows: Array | slice) -> dict[str, Any]:
 
 def shuffle_within(groups: Ints, rng: np.random.Generator) -> Ints:
     """A permutation that gives each position another of the same group."""
-    drawn, result = rng.permutation(len(groups)), np.empty(len(groups), dtype=np.int64)
+    drawn = rng.permutation(len(groups))
+    result = np.empty(len(groups), dtype=np.int64)
     if not groups.any():
         return drawn
     result[np.argsort(groups, kind="stable")] = drawn[np.argsort(groups[drawn], kind="stable")]

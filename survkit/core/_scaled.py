@@ -26,9 +26,12 @@ class ScaledCox:
     """
 
     def __init__(self, sets: RiskSets, X: Floats, efron: bool, train: Bools | None = None) -> None:
-        self.sets, self.efron, self.train = sets, efron, train
+        self.sets = sets
+        self.efron = efron
+        self.train = train
         self.Z, _, self.scale = standardise(as_matrix(X), train)
-        self.n, self.p = len(X) if train is None else int(train.sum()), X.shape[1]
+        self.n = len(X) if train is None else int(train.sum())
+        self.p = X.shape[1]
         self._last: tuple[Floats, Likelihood, Floats] | None = None
         # With many rows for each column, the information is costly and changes slowly.
         self.is_tall = self.n >= _TALL * self.p
@@ -70,7 +73,8 @@ class ScaledCox:
         if J is None:
             return
         predicted = J @ step
-        observed_curvature, predicted_curvature = fall_in_score @ step, predicted @ step
+        observed_curvature = fall_in_score @ step
+        predicted_curvature = predicted @ step
         # The effect of a tiny step is mostly rounding.
         if min(observed_curvature, predicted_curvature) > 1e-20:
             J += np.outer(fall_in_score, fall_in_score / observed_curvature)

@@ -27,7 +27,9 @@ def place_knots(x: Floats, n_events: int) -> Floats:
 def nonlinear_columns(x: Floats, knots: Floats) -> Floats:
     """The columns that a spline adds to x itself, in x's units: two fewer than the knots."""
     cubes = np.maximum(x[:, None] - knots, 0) ** 3
-    inner, next_to_last, last = knots[:-2], knots[-2], knots[-1]
+    inner = knots[:-2]
+    next_to_last = knots[-2]
+    last = knots[-1]
     # These multiples of the last two cubes cancel the curvature beyond the last knot.
     tail = cubes[:, [-2]] * (last - inner) - cubes[:, [-1]] * (next_to_last - inner)
     columns = cubes[:, :-2] - tail / (last - next_to_last)

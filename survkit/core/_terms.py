@@ -20,7 +20,8 @@ from survkit.core._splines import nonlinear_columns, place_knots
 # A number becomes a spline if the test of its departure from a line has a P below this.
 NONLINEAR_LEVEL = 0.01
 # The same for an adjusting number: if a tested column follows its bend, and if none does.
-_FOLLOWED_LEVEL, _UNFOLLOWED_LEVEL = 0.4, 0.001
+_FOLLOWED_LEVEL = 0.4
+_UNFOLLOWED_LEVEL = 0.001
 # With fewer events for each column than this, likelihood-ratio tests reject too often.
 FEWEST_EVENTS_A_COLUMN = 5
 # A model is crowded if it has fewer events than this for each column.
@@ -147,7 +148,8 @@ def find_splines(
     be sure of still misleads if one of those follows it, and otherwise does no harm.
     """
     n_events = int(model.sets.event.sum())
-    knots, added = {}, {}
+    knots = {}
+    added = {}
     for j in candidates:
         columns = [design[:, j] for design in model.designs]
         knots[j] = place_knots(np.concatenate(columns), n_events)
@@ -226,13 +228,15 @@ def redundant_terms(sets: RiskSets, design: Floats, source: Ints) -> dict[int, l
     # A little on the diagonal lets exact copies be inverted too.
     correlation += 1e-9 * np.eye(len(scale))
     source = source[varies]
-    inverse, found = np.linalg.inv(correlation), {}
+    inverse = np.linalg.inv(correlation)
+    found = {}
     for term in np.unique(source)[::-1].tolist():
         own = source == term
         block = np.ix_(own, own)
         variance_inflation = np.linalg.eigvals(inverse[block] @ correlation[block]).real
         if variance_inflation.min() * _REDUNDANT > 1:
-            source, overlap = source[~own], correlation[np.ix_(~own, own)]
+            source = source[~own]
+            overlap = correlation[np.ix_(~own, own)]
             correlation = correlation[np.ix_(~own, ~own)]
             inverse = np.linalg.inv(correlation)
             weights = np.abs(inverse @ overlap).max(axis=1)

@@ -22,13 +22,15 @@ from survkit._support._types import Bools, Floats, Ints
 from survkit.core._risk_sets import RiskSets
 
 # A log risk beyond this could overflow here. The column's information is then given as TOO_STEEP.
-HIGHEST_ETA, TOO_STEEP = 300.0, -1.0
+HIGHEST_ETA = 300.0
+TOO_STEEP = -1.0
 
 _WIDTH = 64
 _MAX_STEPS = 200
 # A fit ends with a step below this many standard errors, or with one that changes no log hazard
 # ratio by more than `_LAST_STEP`. That is still taken, and leaves an error under its square.
-_TOLERANCE, _LAST_STEP = 1e-9, 3e-5
+_TOLERANCE = 1e-9
+_LAST_STEP = 3e-5
 # The Taylor series of exp(x / 8), highest power first.
 _TAYLOR = tuple(8.0**-k / math.factorial(k) for k in range(9, -1, -1))
 _SEPARATION, _SLOPES, _FIT = range(3)
@@ -48,11 +50,11 @@ _TOP, _BOTTOM, _BELOW_TOP, _ABOVE_BOTTOM, _NOT_FINITE, _EXTENT_END = range(0, 6 
 
 
 class _Outcomes(NamedTuple):
-    """Sorted rows ``start[g]:start[g + 1]`` end at the g-th time, and each counts `count` times."""
+    """Sorted rows ``start[g]:start[g + 1]`` end at the g-th time."""
 
     start: Ints
     event: Bools
-    count: Floats
+    times_counted: Floats
     efron: bool
 
 
@@ -353,8 +355,8 @@ class TiledColumns:
         if not is_sorted:
             place = sets.unsort(place)
             origin = int(sets.order[origin])
-        steps = (1, n) if by_column else (p, 1)
-        self._layout = _Layout(*steps, place, origin)
+        row_step, column_step = (1, n) if by_column else (p, 1)
+        self._layout = _Layout(row_step, column_step, place, origin)
         self._outcomes = _Outcomes(sets.start, sets.event, count, efron)
 
     def _run(self, job: int, beta: Floats | float = 0.0) -> Floats:

@@ -13,7 +13,10 @@ from survkit.core._likelihood import tie_fraction
 @vector_kernel
 def logrank_z(group: Counts, both: Counts) -> float:
     """Signed log-rank statistic: positive if the group has more events than expected."""
-    n1, d1, n, d = group.at_risk, group.events, both.at_risk, both.events
+    n1 = group.at_risk
+    d1 = group.events
+    n = both.at_risk
+    d = both.events
     excess = variance = 0.0
     for g in range(len(n)):
         # Without branches this vectorises; a time with one or none at risk still adds nothing.
@@ -26,7 +29,10 @@ def logrank_z(group: Counts, both: Counts) -> float:
 @kernel
 def score_information(group: Counts, both: Counts, beta: float, efron: bool) -> tuple[float, float]:
     """Cox score and information at the log hazard ratio `beta`."""
-    ratio, score, information, weighted = math.exp(beta), 0.0, 0.0, len(both.dying) > 0
+    ratio = math.exp(beta)
+    score = 0.0
+    information = 0.0
+    weighted = len(both.dying) > 0
     for g in range(len(both.events)):
         score += group.events[g]
         for k in range(int(both.events[g])):
@@ -64,7 +70,10 @@ def log_hazard_ratio(group: Counts, both: Counts, efron: bool) -> tuple[float, f
         return math.nan, math.nan
     if not (bounded_below and bounded_above):
         return (math.inf if bounded_below else -math.inf), math.nan
-    beta, low, high, information = 0.0, -math.inf, math.inf, 0.0
+    beta = 0.0
+    low = -math.inf
+    high = math.inf
+    information = 0.0
     for _ in range(100):
         score, information = score_information(group, both, beta, efron)
         step = min(max(score / information, -2.0), 2.0)

@@ -60,7 +60,8 @@ class _Derivatives(NamedTuple):
 
         This is Gauss-Jordan elimination, in all the models at once. The ratio is Newton's step.
         """
-        information, score = self.information.copy(), self.score.copy()
+        information = self.information.copy()
+        score = self.score.copy()
         for pivot, other in itertools.permutations(range(len(score)), 2):
             divisor = information[pivot, pivot]
             ratio = np.zeros(len(divisor))
@@ -105,7 +106,8 @@ class ColumnModels:
 
     def _derivatives(self, beta: Floats, columns: Ints) -> _Derivatives:
         """Of the models of some columns, each at its own column of `beta`."""
-        graph, n_terms = self.sets.graph(self.count), len(beta)
+        graph = self.sets.graph(self.count)
+        n_terms = len(beta)
         out = np.empty((n_terms, n_terms + 2, len(columns)))
         reach = np.empty(len(columns))
         steps = (len(graph.rows) + len(self.X)) * n_terms / 2
@@ -224,7 +226,8 @@ class ColumnModels:
                 break
             now = beta[:, active]
             derivatives = self._derivatives(now, columns[active])
-            score, reach = derivatives.score, derivatives.reach
+            score = derivatives.score
+            reach = derivatives.reach
             net_score, information = derivatives.solved()
             newton = net_score / information
             own_information[active] = information[-1]

@@ -48,10 +48,13 @@ class _Quadratic(NamedTuple):
 def _rotate(kept: Floats, cleared: Floats, column: int) -> None:
     length = math.sqrt(kept[column] ** 2 + cleared[column] ** 2)
     if length > 0:
-        cosine, sine = kept[column] / length, cleared[column] / length
+        cosine = kept[column] / length
+        sine = cleared[column] / length
         for k in range(len(kept)):
-            a, b = kept[k], cleared[k]
-            kept[k], cleared[k] = cosine * a + sine * b, cosine * b - sine * a
+            a = kept[k]
+            b = cleared[k]
+            kept[k] = cosine * a + sine * b
+            cleared[k] = cosine * b - sine * a
     cleared[column] = 0.0
 
 
@@ -89,7 +92,8 @@ def _dot(a: Floats, b: Floats) -> float:
 @kernel
 def _slopes(problem: _Quadratic, beta: Floats) -> tuple[Floats, Floats]:
     """The gradient of the curved term, and that of the whole objective."""
-    curved, slope = np.zeros(len(beta)), np.zeros(len(beta))
+    curved = np.zeros(len(beta))
+    slope = np.zeros(len(beta))
     for j in range(len(beta)):
         _add(curved, beta[j] - problem.origin[j], problem.H[j])
     for j in range(len(beta)):
@@ -100,10 +104,14 @@ def _slopes(problem: _Quadratic, beta: Floats) -> tuple[Floats, Floats]:
 @kernel
 def _newton(null: Floats, H: Floats, slope: Floats) -> Floats:
     """The best step along some rows of W, in the same form."""
-    count, m = len(null), null.shape[1] - len(H)
-    reduced, along, step = np.zeros((count, count)), np.zeros(count), np.zeros(null.shape[1])
+    count = len(null)
+    m = null.shape[1] - len(H)
+    reduced = np.zeros((count, count))
+    along = np.zeros(count)
+    step = np.zeros(null.shape[1])
     for a in range(count):
-        bent, along[a] = np.zeros(len(H)), _dot(null[a, m:], slope)
+        bent = np.zeros(len(H))
+        along[a] = _dot(null[a, m:], slope)
         for j in range(len(H)):
             _add(bent, null[a, m + j], H[j])
         for b in range(count):
@@ -122,8 +130,15 @@ def _newton(null: Floats, H: Floats, slope: Floats) -> Floats:
 @kernel
 def _advance(vertex: Vertex, problem: _Quadratic, factors: _Factors, step: Floats) -> bool:
     """Take the step, or go as far as the first limit and hold it; say whether one was met."""
-    beta, score, side, (W, held, counts) = vertex.beta, vertex.score, vertex.side, factors
-    m, tiny, length, first, end = len(score), 0.0, 1.0, -1, 0.0
+    beta = vertex.beta
+    score = vertex.score
+    side = vertex.side
+    W, held, counts = factors
+    m = len(score)
+    tiny = 0.0
+    length = 1.0
+    first = -1
+    end = 0.0
     for j in range(len(beta)):
         tiny = max(tiny, 1e-9 * abs(step[m + j]))
     for j in range(len(beta)):
@@ -135,24 +150,29 @@ def _advance(vertex: Vertex, problem: _Quadratic, factors: _Factors, step: Float
                 limit = 0.0
             room = max((limit - beta[j]) / rate, 0.0)
             if room < length:
-                length, first, end = room, m + j, limit
+                length = room
+                first = m + j
+                end = limit
     for i in range(m):
         rate = -step[i]
         if side[i] == 0 and abs(rate) > tiny:
             room = max((math.copysign(problem.bound[i], rate) - score[i]) / rate, 0.0)
             if room < length:
-                length, first = room, i
+                length = room
+                first = i
     _add(beta, length, step[m:])
     for i in range(m):
         score[i] -= length * step[i] * (side[i] == 0)
     if first >= m:
-        beta[first - m], vertex.free[first - m] = end, False
+        beta[first - m] = end
+        vertex.free[first - m] = False
         counts[1] -= 1
         # Gather the column into the last direction, which is then dropped.
         for r in range(counts[1] - 1, -1, -1):
             _rotate(W[counts[1]], W[r], first)
     elif first >= 0:
-        side[first], held[counts[0]] = -math.copysign(1.0, step[first]), first
+        side[first] = -math.copysign(1.0, step[first])
+        held[counts[0]] = first
         counts[0] += 1
     return first >= 0
 
@@ -160,15 +180,22 @@ def _advance(vertex: Vertex, problem: _Quadratic, factors: _Factors, step: Float
 @kernel
 def _release(vertex: Vertex, problem: _Quadratic, factors: _Factors) -> bool:
     """Find the multipliers, and let go of whatever holds the norm up most, if anything does."""
-    J, beta, dual, (W, held, counts) = problem.J, vertex.beta, vertex.dual, factors
-    (curved, slope), m, pull = _slopes(problem, beta), len(dual), np.zeros(len(beta))
+    J = problem.J
+    beta = vertex.beta
+    dual = vertex.dual
+    W, held, counts = factors
+    curved, slope = _slopes(problem, beta)
+    m = len(dual)
+    pull = np.zeros(len(beta))
     for i in range(m):
         dual[i] = 0.0
     for c in range(counts[0] - 1, -1, -1):
         if W[c, held[c]] != 0:
             dual[held[c]] = (_dot(W[c, m:], slope) - _dot(W[c, :m], dual)) / W[c, held[c]]
             _add(pull, dual[held[c]], J[held[c]])
-    most, best, way = 1e-8, -1, 0.0
+    most = 1e-8
+    best = -1
+    way = 0.0
     for sign in (1.0, -1.0):
         for j in range(len(beta)):
             gain = sign * (pull[j] - curved[j]) - problem.cost[j] * (
@@ -176,11 +203,15 @@ def _release(vertex: Vertex, problem: _Quadratic, factors: _Factors) -> bool:
             )
             room = problem.radius - sign * (beta[j] - problem.origin[j])
             if gain > most and not vertex.free[j] and room > 1e-12:
-                most, best, way = gain, j, sign
+                most = gain
+                best = j
+                way = sign
     for c in range(counts[0]):
         gain = -vertex.side[held[c]] * dual[held[c]]
         if gain > most and problem.bound[held[c]] > 0:
-            most, best, way = gain, c, 0.0
+            most = gain
+            best = c
+            way = 0.0
     if way:
         vertex.free[best] = True
         problem.sign[best] = math.copysign(1.0, beta[best]) if beta[best] else way
@@ -198,7 +229,8 @@ def _pivot(vertex: Vertex, problem: _Quadratic, factors: _Factors, count: int) -
     """Make up to `count` pivots, and say whether they reached the lowest point."""
     _triangulate(factors, factors.counts[0])
     for _ in range(count):
-        null, met = factors.W[factors.counts[0] : factors.counts[1]], False
+        null = factors.W[factors.counts[0] : factors.counts[1]]
+        met = False
         if len(null):
             step = _newton(null, problem.H, _slopes(problem, vertex.beta)[1])
             met = _advance(vertex, problem, factors, step)
@@ -210,8 +242,10 @@ def _pivot(vertex: Vertex, problem: _Quadratic, factors: _Factors, count: int) -
 
 @kernel
 def _factors(J: Floats, vertex: Vertex) -> _Factors:
-    (m, k), counts = J.shape, np.zeros(2, np.int64)
-    W, held = np.zeros((k, m + k)), np.zeros(m, np.int64)
+    m, k = J.shape
+    counts = np.zeros(2, np.int64)
+    W = np.zeros((k, m + k))
+    held = np.zeros(m, np.int64)
     for i in range(m):
         if vertex.side[i]:
             held[counts[0]] = i
@@ -247,10 +281,13 @@ def bend(
     factors = _factors(block.J, vertex)
     n_held, n_free = factors.counts.tolist()
     if solvable := n_held <= n_free:
-        origin, cost = point.beta[block.columns], problem.cost[block.columns]
-        bound, sign = problem.bound[block.rows], np.copysign(1.0, vertex.beta)
+        origin = point.beta[block.columns]
+        cost = problem.cost[block.columns]
+        bound = problem.bound[block.rows]
+        sign = np.copysign(1.0, vertex.beta)
         quadratic = _Quadratic(H, block.J, origin, cost, bound, sign, radius)
-        most, stride = max(_PIVOTS, n_free // 3), items_per_call(factors.W.size / 2)
+        most = max(_PIVOTS, n_free // 3)
+        stride = items_per_call(factors.W.size / 2)
         # A large factorisation is begun in parts, and `_pivot` finishes it.
         for done in range(stride, n_held, stride):
             _triangulate(factors, done)

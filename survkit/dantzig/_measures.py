@@ -13,7 +13,8 @@ from survkit.data._outcome import risk_sets, sorted_like
 
 
 def _regress(y: Any, risk: Any, ties: Ties) -> tuple[CoxFit, Likelihood]:
-    sets, efron = risk_sets(y, risk=risk), is_efron(ties)
+    sets = risk_sets(y, risk=risk)
+    efron = is_efron(ties)
     values = sorted_like(sets, risk, "risk")
     if values.dtype.kind not in "biuf" or not np.isfinite(values).all():
         raise DataError(f"risk holds {listing(values, 3)}. Give finite numbers, one a patient.")

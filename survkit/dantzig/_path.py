@@ -28,7 +28,8 @@ from survkit.data._filled import complete_cases
 from survkit.data._sample import Sample, prepare
 
 GRID_POINTS = 20
-_BOUND_TOLERANCE, _GAP_TOLERANCE = 1e-6, 1e-4
+_BOUND_TOLERANCE = 1e-6
+_GAP_TOLERANCE = 1e-4
 _ZERO = 1e-10
 
 
@@ -61,10 +62,12 @@ class DantzigPath:
     """
 
     def __init__(self, model: ScaledCox, kept: Bools) -> None:
-        self.model, self.null = model, np.zeros(model.p)
+        self.model = model
+        self.null = np.zeros(model.p)
         self.status = np.where(model.Z.any(axis=0), "ok", "constant").astype(object)
         limit = separation(model.sets, model.Z, model.train)
-        self.status[np.isinf(limit)], self.status[np.isnan(limit)] = "infinite", "constant"
+        self.status[np.isinf(limit)] = "infinite"
+        self.status[np.isnan(limit)] = "constant"
         while True:
             columns = np.flatnonzero(kept & (self.status == "ok"))
             fit = fit_cox(model.sets, model.Z[:, columns], model.efron, model.train)
@@ -73,7 +76,8 @@ class DantzigPath:
                 break
         # A column without an estimate of its own is left out, as a constant is.
         model.Z[:, self.status != "ok"] = 0
-        self._free, self._mixing = columns, _whitening(model.Z[:, columns])
+        self._free = columns
+        self._mixing = _whitening(model.Z[:, columns])
         model.Z[:, columns] = model.Z[:, columns] @ self._mixing
         self.null[columns] = np.linalg.solve(self._mixing, fit.beta)
         self.cost = np.ones(model.p)
@@ -100,14 +104,17 @@ class DantzigPath:
 
     def solve(self, gammas: Floats, start: Floats | None = None) -> Iterator[Solution]:
         """Yield the solution at each of the descending `gammas`; `start` is an earlier lasso."""
-        start, missing = self.null if start is None else start, np.full(self.model.p, np.nan)
+        start = self.null if start is None else start
+        missing = np.full(self.model.p, np.nan)
         for gamma in gammas:
             problem = Problem.of(self.model, self.cost, float(gamma))
             if (found := self._lasso(gamma, start)) is None:
                 status = "the lasso did not converge" if gamma else "the Cox estimate is infinite"
                 yield Solution(missing, missing, missing, status)
                 continue
-            start, eta, status = found, self.model.predictor(found), "ok"
+            start = found
+            eta = self.model.predictor(found)
+            status = "ok"
             first = iterate(problem, found, eta, self.model.scored(found)[1])
             point, gap = self._from_lasso(problem, first)
             if not point.violation <= max(_BOUND_TOLERANCE * gamma, _ZERO):
@@ -142,7 +149,8 @@ class DantzigPath:
             return beta if converged else None
         if model.Z.any(axis=0).sum() >= model.n:
             return None
-        varying, beta = np.flatnonzero(self.status == "ok"), np.zeros(model.p)
+        varying = np.flatnonzero(self.status == "ok")
+        beta = np.zeros(model.p)
         fit = fit_cox(model.sets, model.Z[:, varying], model.efron, model.train)
         beta[varying] = fit.beta
         return None if (fit.status == "infinite").any() else beta

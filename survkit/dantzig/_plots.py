@@ -73,14 +73,17 @@ def plot_path(
     >>> model = survkit.DantzigCox("theory", gammas=5).fit(data.X, data.y)
     >>> ax = survkit.dantzig.plot_path(model, lasso=True)
     """
-    gamma, ax = _on_path(fitted, gamma), axes(ax)
+    gamma = _on_path(fitted, gamma)
+    ax = axes(ax)
     if len(fitted.path_) < 2:
         return say(ax, "One gamma has no path.\nFit with gammas=20.")
     both = np.array([fitted.coef_path_, fitted.lasso_path_]) * fitted.scale_.to_numpy()
     both[:, :, fitted.coef_.index.isin(fitted.unpenalized_)] = 0
-    size, path = np.abs(np.nan_to_num(both)), both[int(lasso)]
+    size = np.abs(np.nan_to_num(both))
+    path = both[int(lasso)]
     named = np.argsort(-size.sum(axis=(0, 1)), kind="stable")[: len(COLOURS) - 1]
-    gammas, used = fitted.path_.index.to_numpy(), size.any(axis=(0, 1))
+    gammas = fitted.path_.index.to_numpy()
+    used = size.any(axis=(0, 1))
     lines = [np.column_stack([gammas, path[:, j]]) for j in np.flatnonzero(used) if j not in named]
     ax.add_collection(LineCollection(lines, colors=GREY, linewidths=0.6, alpha=0.5))
     for j, shade in zip(named[used[named]], COLOURS, strict=False):
@@ -116,11 +119,10 @@ def plot_scores(fitted: Fitted, *, gamma: float | None = None, ax: Axes | None =
     >>> data = survkit.datasets.load_breast()
     >>> ax = survkit.dantzig.plot_scores(survkit.DantzigCox(0.25).fit(data.X, data.y))
     """
-    gamma, ax = _on_path(fitted, gamma), axes(ax)
-    score, kept = (
-        fitted.score_path_.loc[gamma].to_numpy(),
-        fitted.coef_.index.isin(fitted.unpenalized_),
-    )
+    gamma = _on_path(fitted, gamma)
+    ax = axes(ax)
+    score = fitted.score_path_.loc[gamma].to_numpy()
+    kept = fitted.coef_.index.isin(fitted.unpenalized_)
     selected = (fitted.coef_path_.loc[gamma].to_numpy() != 0) & ~kept
     ax.axhspan(-gamma, gamma, color=SKY, alpha=0.2, linewidth=0)
     groups = [
@@ -160,7 +162,8 @@ def plot_tuning(fitted: Fitted, *, ax: Axes | None = None) -> Axes:
     >>> data = survkit.datasets.load_veteran()
     >>> ax = survkit.dantzig.plot_tuning(survkit.DantzigCox("gcv").fit(data.X, data.y))
     """
-    gamma, ax = _on_path(fitted, None), axes(ax)
+    gamma = _on_path(fitted, None)
+    ax = axes(ax)
     labels = {"cvl": "CVL (higher is better)", "gcv": "GCV (lower is better)"}
     for name in labels.keys() & set(fitted.path_):
         ax.plot(fitted.path_[name], ".-", color=BLUE)
@@ -192,7 +195,8 @@ def plot_frequencies(table: pd.DataFrame, *, most: int = 20, ax: Axes | None = N
     >>> table = survkit.dantzig.selection_frequencies(model, data.X, data.y, n_subsamples=5)
     >>> ax = survkit.dantzig.plot_frequencies(table)
     """
-    used, ax = table[table["frequency"] > 0], axes(ax)
+    used = table[table["frequency"] > 0]
+    ax = axes(ax)
     shown = used.nlargest(check_count("most", most, 1), "frequency")
     if shown.empty:
         return say(ax, "Nothing was ever selected.")
@@ -230,7 +234,8 @@ def plot_feasible_region(
     >>> data = survkit.datasets.load_gbsg()
     >>> ax = survkit.dantzig.plot_feasible_region(data.X[["size", "nodes"]], data.y, 0.05)
     """
-    sample, gamma = prepare(X, y), check_number("gamma", gamma, 0, ends="()")
+    sample = prepare(X, y)
+    gamma = check_number("gamma", gamma, 0, ends="()")
     if len(sample.names) != 2:
         raise DataError(f"X gives {len(sample.names)} columns. A region can be drawn for two.")
     model = ScaledCox(sample.sets, sample.X, is_efron(ties))

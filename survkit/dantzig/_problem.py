@@ -25,14 +25,15 @@ class Problem(NamedTuple):
     bound: Floats
     Z: Floats
     graph: RiskGraph
-    count: Floats
+    row_counts: Floats
     observed: Floats
     efron: bool
     n: int
 
     @classmethod
     def of(cls, model: ScaledCox, cost: Floats, gamma: float) -> "Problem":
-        graph, count = model.sets.graph(model.train), model.sets.row_counts(model.train)
+        graph = model.sets.graph(model.train)
+        count = model.sets.row_counts(model.train)
         observed = count * model.sets.event
         return cls(cost, gamma * cost, model.Z, graph, count, observed, model.efron, model.n)
 
@@ -54,7 +55,10 @@ class Iterate(NamedTuple):
 @vector_kernel
 def iterate(problem: Problem, beta: Floats, eta: Floats, score: Floats) -> Iterate:
     """Measure a point. Its norm is NaN if a coefficient or a score is."""
-    cost, bound, norm, violation = problem.cost, problem.bound, 0.0, 0.0
+    cost = problem.cost
+    bound = problem.bound
+    norm = 0.0
+    violation = 0.0
     for j in range(len(beta)):
         norm += cost[j] * abs(beta[j]) + 0 * score[j]
     for j in range(len(beta)):
@@ -66,7 +70,7 @@ def iterate(problem: Problem, beta: Floats, eta: Floats, score: Floats) -> Itera
 @kernel
 def residuals(problem: Problem, eta: Floats) -> Floats:
     """The martingale residuals over n, whose product with Z is the score."""
-    out = evaluate(problem.graph, problem.count, eta, problem.efron).expected
+    out = evaluate(problem.graph, problem.row_counts, eta, problem.efron).expected
     for i in range(len(out)):
         out[i] = (problem.observed[i] - out[i]) / problem.n
     return out
@@ -75,7 +79,7 @@ def residuals(problem: Problem, eta: Floats) -> Floats:
 @kernel
 def curved(problem: Problem, eta: Floats, V: Floats) -> Floats:
     """W V / n, where the information is J = Z' W Z / n."""
-    state = evaluate(problem.graph, problem.count, eta, problem.efron)
+    state = evaluate(problem.graph, problem.row_counts, eta, problem.efron)
     out = curvature(problem.graph, state, V)
     share = 1 / problem.n
     for i in range(len(out)):
@@ -118,19 +122,36 @@ def products(Z: Floats, u: Floats, v: Floats, upwards: bool | np.bool_) -> tuple
 
     A pass that goes the other way from the last one begins with rows that are still in the cache.
     """
-    first, second = np.zeros(Z.shape[1]), np.zeros(Z.shape[1])
-    rows, count = np.zeros(len(Z) + 4, np.int64), 0
+    first = np.zeros(Z.shape[1])
+    second = np.zeros(Z.shape[1])
+    rows = np.zeros(len(Z) + 4, np.int64)
+    count = 0
     left, right = np.zeros(len(rows)), np.zeros(len(rows))
     for k in range(len(Z)):
         i = len(Z) - 1 - k if upwards else k
         if u[i] != 0 or v[i] != 0:
-            rows[count], left[count], right[count], count = i, u[i], v[i], count + 1
+            rows[count] = i
+            left[count] = u[i]
+            right[count] = v[i]
+            count = count + 1
     for k in range(0, count, 4):
-        a, b, c, d = Z[rows[k]], Z[rows[k + 1]], Z[rows[k + 2]], Z[rows[k + 3]]
-        u0, u1, u2, u3 = left[k], left[k + 1], left[k + 2], left[k + 3]
-        v0, v1, v2, v3 = right[k], right[k + 1], right[k + 2], right[k + 3]
+        a = Z[rows[k]]
+        b = Z[rows[k + 1]]
+        c = Z[rows[k + 2]]
+        d = Z[rows[k + 3]]
+        u0 = left[k]
+        u1 = left[k + 1]
+        u2 = left[k + 2]
+        u3 = left[k + 3]
+        v0 = right[k]
+        v1 = right[k + 1]
+        v2 = right[k + 2]
+        v3 = right[k + 3]
         for j in range(len(first)):
-            z0, z1, z2, z3 = a[j], b[j], c[j], d[j]
+            z0 = a[j]
+            z1 = b[j]
+            z2 = c[j]
+            z3 = d[j]
             first[j] += u0 * z0 + u1 * z1 + u2 * z2 + u3 * z3
             second[j] += v0 * z0 + v1 * z1 + v2 * z2 + v3 * z3
     return first, second
@@ -142,12 +163,14 @@ def bending(problem: Problem, eta: Floats, direction: Floats, Z: Floats) -> Floa
 
     It is minus the change in J along `dual`.
     """
-    longest, moved = 1e-6, np.empty(len(eta))
+    longest = 1e-6
+    moved = np.empty(len(eta))
     for value in direction:
         longest = max(longest, abs(value))
     for i in range(len(eta)):
         moved[i] = eta[i] + 1e-6 / longest * direction[i]
-    change, after = curved(problem, eta, Z), curved(problem, moved, Z)
+    change = curved(problem, eta, Z)
+    after = curved(problem, moved, Z)
     for i in range(len(Z)):
         for j in range(Z.shape[1]):
             change[i, j] -= after[i, j]
@@ -171,7 +194,8 @@ def gap(problem: Problem, point: Iterate, rows: Ints, dual: Floats) -> float:
     if len(kept := (problem.cost == 0).nonzero()[0]):
         WZ = curved(problem, point.eta, Z := gather(problem.Z, kept))
         change = np.linalg.lstsq(Z.T @ WZ, pulled @ Z)[0]
-        pulled, lowest = pulled - WZ @ change, lowest - change @ point.score[kept]
+        pulled = pulled - WZ @ change
+        lowest = lowest - change @ point.score[kept]
     return _share_saved(point, lowest, products(problem.Z, pulled, pulled, False)[0])
 
 
@@ -187,7 +211,7 @@ def gap_of_lasso(problem: Problem, lasso: Iterate, J: Floats) -> float:
     except np.linalg.LinAlgError:
         return 1.0
     lowest = dual @ lasso.score[used] - np.abs(dual) @ problem.bound[used]
-    return _share_saved(lasso, lowest, J[:, used] @ dual)
+    return _share_saved(lasso, float(lowest), J[:, used] @ dual)
 
 
 def _share_saved(point: Iterate, lowest: float, pull: Floats) -> float:

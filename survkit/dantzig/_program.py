@@ -56,15 +56,23 @@ class _Sets(NamedTuple):
 def _choose(sets: _Sets, point: Iterate, cost: Floats, bound: Floats) -> None:
     """Start the working sets afresh."""
     rows, variables, row_status, status, pull, _ = sets
-    beta, score, p, held, used = point.beta, point.score, len(rows), 0, 0
-    excess, size = np.empty(p), np.empty(p)
+    beta = point.beta
+    score = point.score
+    p = len(rows)
+    held = 0
+    used = 0
+    excess = np.empty(p)
+    size = np.empty(p)
     for j in range(p):
-        excess[j], size[j] = abs(score[j]) - bound[j], abs(pull[j])
+        excess[j] = abs(score[j]) - bound[j]
+        size[j] = abs(pull[j])
     for j in range(p):
         rows[j] = (row_status[j] != BASIC) | (cost[j] == 0)
-        held, used = held + (row_status[j] != BASIC) + (cost[j] == 0), used + (beta[j] != 0)
+        held = held + (row_status[j] != BASIC) + (cost[j] == 0)
+        used = used + (beta[j] != 0)
     for first, sign in ((0, 1.0), (p, -1.0)):
-        part, basis = variables[first:], status[first:]
+        part = variables[first:]
+        basis = status[first:]
         for j in range(p):
             part[j] = (basis[j] == BASIC) | (sign * beta[j] > 0) | (cost[j] == 0)
     spare = sets.spare[0] = _BATCH + held // 2
@@ -77,10 +85,12 @@ def _choose(sets: _Sets, point: Iterate, cost: Floats, bound: Floats) -> None:
 @kernel
 def _marked(first: Bools, second: Bools) -> Ints:
     """Where either mask is set."""
-    out, count = np.empty(len(first), np.int64), 0
+    out = np.empty(len(first), np.int64)
+    count = 0
     for j in range(len(first)):
         if first[j] | second[j]:
-            out[count], count = j, count + 1
+            out[count] = j
+            count = count + 1
     return out[:count]
 
 
@@ -90,38 +100,48 @@ def _program(
 ) -> tuple[Block, Tableau, Ints]:
     """The program on the working sets, and each variable's number and place among the columns."""
     p = len(sets.rows)
-    rows, columns = _marked(sets.rows, sets.rows), _marked(sets.variables[:p], sets.variables[p:])
+    rows = _marked(sets.rows, sets.rows)
+    columns = _marked(sets.variables[:p], sets.variables[p:])
     left, right = gather(problem.Z, rows), gather(problem.Z, columns)
     WZ = curved(problem, point.eta, right)
-    J, m, k, parts = cross(left, WZ), len(rows), 0, np.empty((2 * len(columns), 2), np.int64)
+    J = cross(left, WZ)
+    m = len(rows)
+    k = 0
+    parts = np.empty((2 * len(columns), 2), np.int64)
     for first in (0, p):
         for c in range(len(columns)):
             if sets.variables[first + columns[c]]:
-                parts[k, 0], parts[k, 1], k = first + columns[c], c, k + 1
-    A, status = np.empty((m + 1, k + 1)), np.empty(k + 1 + m, np.int64)
-    low, high, sign, beta = (
-        np.zeros(k + 1 + m),
-        np.empty(k + 1 + m),
-        np.empty(k),
-        np.empty(len(J.T)),
-    )
+                parts[k, 0] = first + columns[c]
+                parts[k, 1] = c
+                k = k + 1
+    A = np.empty((m + 1, k + 1))
+    status = np.empty(k + 1 + m, np.int64)
+    low = np.zeros(k + 1 + m)
+    high = np.empty(k + 1 + m)
+    sign = np.empty(k)
+    beta = np.empty(len(J.T))
     for v in range(k):
-        j, sign[v] = columns[parts[v, 1]], 1.0 if parts[v, 0] < p else -1.0
-        A[m, v], status[v], now = problem.cost[j], sets.status[parts[v, 0]], sign[v] * point.beta[j]
-        low[v], high[v], beta[parts[v, 1]] = (
-            max(now - radius, 0),
-            max(now + radius, 0),
-            point.beta[j],
-        )
+        j = columns[parts[v, 1]]
+        sign[v] = 1.0 if parts[v, 0] < p else -1.0
+        A[m, v] = problem.cost[j]
+        status[v] = sets.status[parts[v, 0]]
+        now = sign[v] * point.beta[j]
+        low[v] = max(now - radius, 0)
+        high[v] = max(now + radius, 0)
+        beta[parts[v, 1]] = point.beta[j]
     # The last variable keeps a share of each row's violation, so staying put is feasible.
-    A[m, k], high[k], status[k] = _ELASTIC_COST, point.violation, sets.status[-1]
+    A[m, k] = _ELASTIC_COST
+    high[k] = point.violation
+    status[k] = sets.status[-1]
     at_point = times(J, beta)
     for r in range(m):
-        score, bound = point.score[rows[r]], problem.bound[rows[r]]
+        score = point.score[rows[r]]
+        bound = problem.bound[rows[r]]
         for v in range(k):
             A[r, v] = sign[v] * J[r, np.uint64(parts[v, 1])]
         A[r, k] = (score - min(max(score, -bound), bound)) / max(point.violation, 1e-300)
-        low[k + 1 + r], high[k + 1 + r] = score + at_point[r] - bound, score + at_point[r] + bound
+        low[k + 1 + r] = score + at_point[r] - bound
+        high[k + 1 + r] = score + at_point[r] + bound
         status[k + 1 + r] = sets.row_status[rows[r]]
     return Block(rows, columns, J, left, right, WZ), new_tableau(A, low, high, status), parts[:k]
 
@@ -129,16 +149,23 @@ def _program(
 @kernel
 def _vertex(sets: _Sets, rows: Ints, width: int, solved: Tableau, parts: Ints) -> Vertex:
     """Read a solution, and keep its basis."""
-    p, k, x, status = len(sets.rows), len(parts), solved.x, solved.status
-    beta, free = np.zeros(width), np.zeros(width, np.bool_)
+    p = len(sets.rows)
+    k = len(parts)
+    x = solved.x
+    status = solved.status
+    beta = np.zeros(width)
+    free = np.zeros(width, np.bool_)
     for v in range(k):
         beta[parts[v, 1]] += x[v] if parts[v, 0] < p else -x[v]
         free[parts[v, 1]] |= status[v] == BASIC
         sets.status[parts[v, 0]] = BASIC if status[v] == BASIC else LOWER
-    sets.status[-1], score, side = status[k], np.empty(len(rows)), np.empty(len(rows))
+    sets.status[-1] = status[k]
+    score = np.empty(len(rows))
+    side = np.empty(len(rows))
     for r in range(len(rows)):
         v = k + 1 + r
-        sets.row_status[rows[r]], side[r] = status[v], BASIC - status[v]
+        sets.row_status[rows[r]] = status[v]
+        side[r] = BASIC - status[v]
         score[r] = (solved.low[v] + solved.high[v]) / 2 - x[v]
     return Vertex(beta, score, solved.dual, side, free, max(x[k], 0.0))
 
@@ -154,24 +181,31 @@ def _widen(
     parts: Ints,
 ) -> Vertex | None:
     """The vertex; or None, after letting in the worst rows and variables that would change it."""
-    vertex, most = _vertex(sets, block.rows, len(block.columns), solved, parts), sets.spare[0]
-    beta, score, cost, bound, rows = point.beta, point.score, problem.cost, problem.bound, sets.rows
-    p, step = len(beta), np.empty(len(vertex.beta))
+    vertex = _vertex(sets, block.rows, len(block.columns), solved, parts)
+    most = sets.spare[0]
+    beta = point.beta
+    score = point.score
+    cost = problem.cost
+    bound = problem.bound
+    rows = sets.rows
+    p = len(beta)
+    step = np.empty(len(vertex.beta))
     for c in range(len(step)):
         step[c] = vertex.beta[c] - beta[block.columns[c]]
     pulled = curved(problem, point.eta, times(block.left, vertex.dual).reshape(-1, 1)).ravel()
-    (pull, excess), gain = (
-        products(problem.Z, pulled, times(block.WZ, step), np.bool_(False)),
-        np.empty(2 * p),
-    )
+    pull, excess = products(problem.Z, pulled, times(block.WZ, step), np.bool_(False))
+    gain = np.empty(2 * p)
     for j in range(p):
-        excess[j], sets.pull[j] = (abs(score[j] - excess[j]) - bound[j]) * (not rows[j]), pull[j]
+        excess[j] = (abs(score[j] - excess[j]) - bound[j]) * (not rows[j])
+        sets.pull[j] = pull[j]
     for first, sign in ((0, 1.0), (p, -1.0)):
-        part, known = gain[first:], sets.variables[first:]
+        part = gain[first:]
+        known = sets.variables[first:]
         for j in range(p):
             # A part of the opposite sign is out of reach of a coefficient beyond the radius.
             part[j] = (sign * pull[j] - cost[j]) * ((sign * beta[j] > -radius) & (not known[j]))
-    new_rows, new_variables = largest(excess, vertex.slack + 1e-9, most), largest(gain, 1e-8, most)
+    new_rows = largest(excess, vertex.slack + 1e-9, most)
+    new_variables = largest(gain, 1e-8, most)
     for j in new_rows:
         rows[j] = True
     for j in new_variables:
@@ -190,11 +224,14 @@ class LinearProgram:
     """
 
     def __init__(self, problem: Problem, start: Iterate) -> None:
-        p, used = len(start.beta), (start.beta != 0).nonzero()[0]
-        row_status, status = np.full(p, BASIC, np.int8), np.full(2 * p + 1, LOWER, np.int8)
+        p = len(start.beta)
+        used = (start.beta != 0).nonzero()[0]
+        row_status = np.full(p, BASIC, np.int8)
+        status = np.full(2 * p + 1, LOWER, np.int8)
         # The lasso is a vertex: each nonzero coefficient holds its own score at the bound.
         negative = start.beta[used] < 0
-        status[used + p * negative], row_status[used] = BASIC, np.where(negative, UPPER, LOWER)
+        status[used + p * negative] = BASIC
+        row_status[used] = np.where(negative, UPPER, LOWER)
         pull = start.score / max(problem.bound.max(), 1e-9)
         self._problem = problem
         masks = np.empty(p, np.bool_), np.empty(2 * p, np.bool_)
@@ -202,7 +239,8 @@ class LinearProgram:
 
     def solve(self, point: Iterate, radius: float) -> tuple[Block, Vertex] | None:
         """The smallest norm within `radius` of the point; None if none is found."""
-        problem, sets = self._problem, self._sets
+        problem = self._problem
+        sets = self._sets
         _choose(sets, point, problem.cost, problem.bound)
         while True:
             block, tableau, parts = _program(problem, point, radius, sets)

@@ -196,7 +196,8 @@ class DantzigCox(Linear):
         if self.gamma == "fdr" and self.gammas is None:
             solved = down_to_noise(path, noise, self.fdr)
             return np.array(list(solved)), list(solved.values()), {}
-        grid, criteria = np.unique(path.grid(self.gammas))[::-1], {}
+        grid = np.unique(path.grid(self.gammas))[::-1]
+        criteria = {}
         if fixed is not None:
             grid = np.array([fixed]) if self.gammas is None else np.union1d(grid, [fixed])[::-1]
         elif self.gamma == "fdr":

@@ -51,9 +51,12 @@ class Tableau(NamedTuple):
 @kernel
 def new_tableau(A: Floats, low: Floats, high: Floats, status: Ints) -> Tableau:
     """A program, ready to solve."""
-    k, names = A.shape[1], np.empty(len(low), np.int64)
+    k = A.shape[1]
+    names = np.empty(len(low), np.int64)
     # Columns of zeros spare the vectorised loops their slow last few turns.
-    T, x, dual = np.zeros((len(A), k + -k % 16)), np.zeros(len(low)), np.zeros(len(A) - 1)
+    T = np.zeros((len(A), k + -k % 16))
+    x = np.zeros(len(low))
+    dual = np.zeros(len(A) - 1)
     for r in range(len(A)):
         for j in range(k):
             T[r, j] = A[r, j]
@@ -64,13 +67,17 @@ def new_tableau(A: Floats, low: Floats, high: Floats, status: Ints) -> Tableau:
 
 @vector_kernel
 def _exchange(tableau: Tableau, r: int, j: int) -> None:
-    T, row = tableau.T, np.empty(tableau.T.shape[1])
-    inverse, T[r, j] = -1 / T[r, j], -1.0
+    T = tableau.T
+    row = np.empty(tableau.T.shape[1])
+    inverse = -1 / T[r, j]
+    T[r, j] = -1.0
     for c in range(len(row)):
-        row[c], T[r, c] = T[r, c] * inverse, 0.0
+        row[c] = T[r, c] * inverse
+        T[r, c] = 0.0
     T[r, j] = 1.0
     for i in range(len(T)):
-        factor, T[i, j] = T[i, j], 0.0
+        factor = T[i, j]
+        T[i, j] = 0.0
         for c in range(len(row)):
             T[i, c] += factor * row[c]
     tableau.basic[r], tableau.others[j] = tableau.others[j], tableau.basic[r]
@@ -85,15 +92,21 @@ def _leaving(tableau: Tableau, at: Floats) -> int:
         if abs(T[-1, j]) > _TOLERANCE:
             status[v] = LOWER if T[-1, j] > 0 else UPPER
         at[j] = x[v] = low[v] if status[v] == LOWER else high[v]
-    best, steepest = -1, 0.0
+    best = -1
+    steepest = 0.0
     for r in range(len(basic)):
-        v, value, square = basic[r], 0.0, 1.0
+        v = basic[r]
+        value = 0.0
+        square = 1.0
         for j in range(len(at)):
             value += T[r, j] * at[j]
             square += T[r, j] * T[r, j]
-        x[v], status[v], beyond = value, BASIC, max(low[v] - value, value - high[v])
+        x[v] = value
+        status[v] = BASIC
+        beyond = max(low[v] - value, value - high[v])
         if beyond > _TOLERANCE and beyond * beyond > steepest * square:
-            best, steepest = r, beyond * beyond / square
+            best = r
+            steepest = beyond * beyond / square
     return best
 
 
@@ -109,7 +122,8 @@ def _entering(tableau: Tableau, r: int, rates: Floats) -> int:
         rates[j] = direction * T[r, j] * (BASIC - status[v]) * (high[v] > low[v])
     while True:
         # Harris's test: of the columns that tie but for rounding, take the largest pivot.
-        limit, best = math.inf, -1
+        limit = math.inf
+        best = -1
         for j in range(len(others)):
             if rates[j] > _TOLERANCE:
                 limit = min(limit, (abs(T[-1, j]) + _TOLERANCE / 1000) / rates[j])
@@ -123,12 +137,15 @@ def _entering(tableau: Tableau, r: int, rates: Floats) -> int:
         beyond -= rates[best] * (high[v] - low[v])
         if beyond <= _TOLERANCE:
             return best
-        status[v], rates[best] = UPPER - status[v], 0.0
+        status[v] = UPPER - status[v]
+        rates[best] = 0.0
 
 
 @vector_kernel
 def _finish(tableau: Tableau) -> int:
-    A, x, k = tableau.A, tableau.x, len(tableau.others)
+    A = tableau.A
+    x = tableau.x
+    k = len(tableau.others)
     for j in range(k):
         if tableau.others[j] >= k:
             tableau.dual[tableau.others[j] - k] = tableau.T[-1, j]
@@ -145,13 +162,18 @@ def _finish(tableau: Tableau) -> int:
 @kernel
 def _pivot(tableau: Tableau, count: int) -> int:
     """Make up to `count` pivots: first into the basis that `status` asks for, and then onwards."""
-    T, basic, others, status = tableau.T, tableau.basic, tableau.others, tableau.status
+    T = tableau.T
+    basic = tableau.basic
+    others = tableau.others
+    status = tableau.status
     for j in range(len(others)):
         if status[others[j]] == BASIC:
-            best, largest = -1, 1e-7
+            best = -1
+            largest = 1e-7
             for r in range(len(basic)):
                 if status[basic[r]] != BASIC and abs(T[r, j]) > largest:
-                    best, largest = r, abs(T[r, j])
+                    best = r
+                    largest = abs(T[r, j])
             if best < 0:
                 status[others[j]] = LOWER
                 continue
@@ -175,9 +197,11 @@ def _pivot(tableau: Tableau, count: int) -> int:
 def simplex(tableau: Tableau) -> bool:
     """Solve a program in place, and say whether it has a solution."""
     most = _PIVOTS_A_VARIABLE * len(tableau.x)
-    stride, outcome = min(items_per_call(tableau.T.size / 10), most), _UNFINISHED
+    stride = min(items_per_call(tableau.T.size / 10), most)
+    outcome = _UNFINISHED
     while outcome == _UNFINISHED and most > 0:
-        outcome, most = _pivot(tableau, stride), most - stride
+        outcome = _pivot(tableau, stride)
+        most = most - stride
     return outcome == _OPTIMAL or _highs(tableau)
 
 
@@ -198,8 +222,11 @@ def _highs(tableau: Tableau) -> bool:
     highs.run()
     if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
         return False
-    solution, basic = highs.getSolution(), highs.getBasicVariables()[1]
-    x[:k], x[k:], dual[:] = solution.col_value, solution.row_value, solution.row_dual
+    solution = highs.getSolution()
+    basic = highs.getBasicVariables()[1]
+    x[:k] = solution.col_value
+    x[k:] = solution.row_value
+    dual[:] = solution.row_dual
     status[:] = np.where(x - low > high - x, UPPER, LOWER)
     status[np.where(basic >= 0, basic, k - 1 - basic)] = BASIC
     return True

@@ -23,7 +23,8 @@ _MAX_STEPS = 400
 _FIRST_RADIUS = 0.1
 _MEMORY = 4
 # Far tighter than the certificates ask, which costs a step or so.
-_VIOLATION, GAP_SOUGHT = 1e-11, 1e-7
+_VIOLATION = 1e-11
+GAP_SOUGHT = 1e-7
 _ROUNDING = 1e-12
 
 
@@ -32,11 +33,15 @@ def _trials(
     problem: Problem, point: Iterate, block: Block, step: Vertex, held: Ints, inverse: Floats
 ) -> tuple[Iterate, Iterate, Floats]:
     """The step's end, pulled back on to the held constraints; its end as it is; and the step."""
-    own, move = np.empty(len(step.beta)), np.empty(len(step.beta))
+    own = np.empty(len(step.beta))
+    move = np.empty(len(step.beta))
     for c in range(len(own)):
-        own[c], move[c] = step.beta[c], step.beta[c] - point.beta[block.columns[c]]
-    change, eta = times(block.J, move), times(block.right, own)
-    plain_eta, plain = eta, residuals(problem, eta)
+        own[c] = step.beta[c]
+        move[c] = step.beta[c] - point.beta[block.columns[c]]
+    change = times(block.J, move)
+    eta = times(block.right, own)
+    plain_eta = eta
+    plain = residuals(problem, eta)
     residual = plain
     for _ in range(2):
         for h in range(len(held)):
@@ -49,9 +54,11 @@ def _trials(
             own[c] = 0.0 if abs(own[c]) < _ROUNDING else own[c]
         eta = times(block.right, own)
         residual = residuals(problem, eta)
-    pulled, beta = np.zeros(len(point.beta)), np.zeros(len(point.beta))
+    pulled = np.zeros(len(point.beta))
+    beta = np.zeros(len(point.beta))
     for c in range(len(own)):
-        pulled[block.columns[c]], beta[block.columns[c]] = own[c], step.beta[c]
+        pulled[block.columns[c]] = own[c]
+        beta[block.columns[c]] = step.beta[c]
     score, plain_score = products(problem.Z, residual, plain, np.bool_(True))
     return (
         iterate(problem, pulled, eta, score),
@@ -66,9 +73,13 @@ def descend(problem: Problem, point: Iterate) -> tuple[Iterate, float]:
     A step must bring the merit, norm + price * violation, below the highest of the last few
     iterates. So they cannot cycle, yet a good step may briefly break a constraint.
     """
-    program, recent = LinearProgram(problem, point), deque([point], _MEMORY)
-    rows, dual, direction = np.zeros(0, np.int64), np.zeros(0), None
-    radius, price = _FIRST_RADIUS, 0.0
+    program = LinearProgram(problem, point)
+    recent = deque([point], _MEMORY)
+    rows = np.zeros(0, np.int64)
+    dual = np.zeros(0)
+    direction = None
+    radius = _FIRST_RADIUS
+    price = 0.0
     for _ in range(_MAX_STEPS):
         if radius < 1e-9 or (solved := program.solve(point, radius)) is None:
             break
@@ -89,13 +100,15 @@ def descend(problem: Problem, point: Iterate) -> tuple[Iterate, float]:
         elif repair > _ROUNDING:
             price = max(price, 1.5 * rise / repair)
         trial = min(corrected, plain, key=lambda each: each.merit(price))
-        promised, gained = price * repair - rise, point.merit(price) - trial.merit(price)
+        promised = price * repair - rise
+        gained = point.merit(price) - trial.merit(price)
         length = float(np.abs(move).max(initial=0))
         margin = max(each.merit(price) for each in recent) - trial.merit(price)
         if promised > -_ROUNDING and margin > 0.01 * promised - _ROUNDING:
             recent.append(point := trial)
             if repaired:
-                rows, dual = block.rows, step.dual
+                rows = block.rows
+                dual = step.dual
                 direction = block.left @ dual if dual.any() else None
             growth = 2 if gained > promised / 2 else 1 if gained > 0 else 0.7
             radius = max(growth * length, radius / 10, 1e-5)

@@ -25,7 +25,8 @@ def _refit(
     rng: np.random.Generator,
 ) -> pd.Series | DataError:
     drawn = [rng.permutation(rows)[: int(np.ceil(fraction * len(rows)))] for rows in classes]
-    rows, model = np.sort(np.concatenate(drawn)), clone(estimator)
+    rows = np.sort(np.concatenate(drawn))
+    model = clone(estimator)
     if "random_state" in model.get_params() and model.random_state is None:
         model.set_params(random_state=int(rng.integers(2**31)))
     try:
@@ -85,8 +86,10 @@ def selection_frequencies(
         raise DataError(f"{estimator!r} has no coefficients. Give one such as DantzigCox().")
     check_count("n_subsamples", n_subsamples, 1)
     check_number("fraction", fraction, 0, 1, ends="()")
-    sample, frame = prepare(X, y), as_frame(X)
-    order, event = sample.sets.order, sample.sets.event
+    sample = prepare(X, y)
+    frame = as_frame(X)
+    order = sample.sets.order
+    event = sample.sets.event
     task = partial(_refit, estimator, frame, check_y(y), [order[event], order[~event]], fraction)
     options = {"n_jobs": n_jobs, "progress": progress, "label": "Subsamples", "processes": True}
     results = resample(task, n_subsamples, generator(random_state), **options)

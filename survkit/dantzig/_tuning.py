@@ -21,14 +21,18 @@ _FALL = 10.0
 # The folds keep their standardised copies of X while those hold no more cells than this.
 _KEPT_CELLS = 20_000_000
 # What each gamma is multiplied by in the search for the longest list: far from it, and near it.
-_LONG_STEP, _SHORT_STEP = 0.8, 0.97
+_LONG_STEP = 0.8
+_SHORT_STEP = 0.97
 
 
 class FoldPaths:
     """The cross-validated likelihood down a grid that is given a few values at a time."""
 
     def __init__(self, sample: Sample, efron: bool, kept: Bools, folds: Folds) -> None:
-        self._sets, self._X, self._efron, self._kept = sample.sets, sample.X, efron, kept
+        self._sets = sample.sets
+        self._X = sample.X
+        self._efron = efron
+        self._kept = kept
         self._train = folds.train
         self._starts: list[Floats | None] = [None] * len(folds.train)
         self._paths: dict[int, DantzigPath] = {}
@@ -38,7 +42,10 @@ class FoldPaths:
         return vars(self) | {"_paths": {}}
 
     def _fold(self, gammas: Floats, k: int) -> tuple[Floats, Floats | None]:
-        sets, efron, train, start = self._sets, self._efron, self._train[k], self._starts[k]
+        sets = self._sets
+        efron = self._efron
+        train = self._train[k]
+        start = self._starts[k]
         path = self._paths.get(k) or DantzigPath(ScaledCox(sets, self._X, efron, train), self._kept)
         if self._X.size * len(self._train) <= _KEPT_CELLS:
             self._paths[k] = path
@@ -50,7 +57,8 @@ class FoldPaths:
 
     def cvl(self, options: dict[str, Any], gammas: Floats) -> Floats:
         """NaN where some fold has no certified solution. `options` go to `parallel_results`."""
-        task, folds = partial(self._fold, gammas), range(len(self._train))
+        task = partial(self._fold, gammas)
+        folds = range(len(self._train))
         results = list(parallel_results(task, folds, label="Folds", **options))
         self._starts = [start for _, start in results]
         return np.asarray(np.sum([terms for terms, _ in results], axis=0))
@@ -61,7 +69,8 @@ def search(grid: Floats, cvl_at: Callable[[Floats], Floats]) -> tuple[Floats, Fl
 
     While the best is among the last scored, the grid goes on, at most to a hundredth of its top.
     """
-    planned, cvl = len(grid), np.zeros(0)
+    planned = len(grid)
+    cvl = np.zeros(0)
     if planned > 1:
         more = grid[-1] * (grid[1] / grid[0]) ** np.arange(1, 100)
         grid = np.append(grid, more[more >= grid[0] / 100])
@@ -77,7 +86,9 @@ def search(grid: Floats, cvl_at: Callable[[Floats], Floats]) -> tuple[Floats, Fl
 
 def down_to_noise(path: DantzigPath, noise: NoiseScores, fdr: float) -> dict[float, Solution]:
     """Solve ever smaller gammas, until the share of noise expected is far beyond `fdr`."""
-    gamma, start, solutions = path.gamma_max, None, {}
+    gamma = path.gamma_max
+    start = None
+    solutions = {}
     n_candidates = np.sum((path.status == "ok") & ~noise.kept)
     while True:
         (solution,) = path.solve(np.array([gamma]), start)
@@ -103,7 +114,8 @@ def generalised_cv(model: ScaledCox, gamma: float, beta: Floats) -> tuple[float,
     """
     if np.isnan(beta).any():
         return np.nan, np.nan
-    state, root = model.at(beta), model.Z * np.where(beta == 0, 1, beta)
+    state = model.at(beta)
+    root = model.Z * np.where(beta == 0, 1, beta)
     # Both products have the same nonzero eigenvalues, so take the smaller.
     product = state.curvature(root @ root.T) if model.p > model.n else state.information(root)
     product *= gamma / model.n

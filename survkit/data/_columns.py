@@ -102,11 +102,13 @@ class Columns:
     def learn(cls, X: Any) -> "Columns":
         """Read the schema of training data."""
         frame = typed(X)
-        levels, unseen = {}, {}
+        levels = {}
+        unseen = {}
         for j in _not_numeric(frame):
             column = pd.Categorical(frame.iloc[:, j])
             seen = column.categories.isin(column)
-            levels[j], unseen[j] = list(column.categories[seen]), list(column.categories[~seen])
+            levels[j] = list(column.categories[seen])
+            unseen[j] = list(column.categories[~seen])
         return cls(frame.columns, levels, unseen, is_frame(X))
 
     def align(self, X: Any) -> pd.DataFrame:
@@ -241,7 +243,8 @@ class Columns:
         def renumbered(by_position: dict[int, Any]) -> dict[int, Any]:
             return {int(position[j]): value for j, value in by_position.items() if kept[j]}
 
-        levels, unseen = renumbered(self.levels), renumbered(self.unseen)
+        levels = renumbered(self.levels)
+        unseen = renumbered(self.unseen)
         return Columns(self.names[kept], levels, unseen, self.named, renumbered(self.knots))
 
     def _level_numbers(self, column: pd.Series, j: int) -> Floats:

@@ -67,7 +67,8 @@ def day_number(cell: Any, order: str) -> float:
         if "first" in parts:
             names = [{"d": "day", "m": "month", "y": "year"}[letter] for letter in order]
             parts.update(zip(names, (parts["first"], parts["second"], parts["year"]), strict=True))
-        month, year = parts["month"], int(parts["year"])
+        month = parts["month"]
+        year = int(parts["year"])
         if len(parts["year"]) < 2:
             return np.nan
         if year < 100:

@@ -106,7 +106,8 @@ class _Outcome:
 
     def redraw(self, design: Floats, rng: np.random.Generator) -> None:
         """Fit the model to the table as it now stands, and draw from the estimate's error."""
-        sets, self.beta = self._sets, np.zeros(design.shape[1])
+        sets = self._sets
+        self.beta = np.zeros(design.shape[1])
         # With hardly more events than columns, a fit would only learn the outcomes by heart.
         if sets.event.sum() >= 2 * design.shape[1]:
             fit = fit_cox(sets, design[sets.order], False, start=self._estimate)

@@ -109,7 +109,8 @@ def kind_of(column: pd.Series) -> Kind:
         return "dates"
     codes, values = distinct(column)
     step = 1 + len(values) // SAMPLE
-    values, counts = values[::step], np.bincount(codes[codes >= 0])[::step]
+    values = values[::step]
+    counts = np.bincount(codes[codes >= 0])[::step]
     numeric = np.array([is_number(value) for value in values])
     if isinstance(column.dtype, pd.CategoricalDtype):
         # R makes a factor of a number column that holds one stray word.

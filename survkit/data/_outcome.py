@@ -89,7 +89,8 @@ def check_flags(values: Any, name: str, keyword: str) -> Bools:
     else:
         flags = each(column, code, None, object)
     if not ((flags == 0) | (flags == 1)).all():
-        meaning, held = _MEANINGS[keyword], column.dropna().unique()
+        meaning = _MEANINGS[keyword]
+        held = column.dropna().unique()
         raise fixable(
             f"Column {name!r} holds {tally(column)}, not 0 and 1. Say which value is {meaning} "
             f"with {keyword}= in survkit.read or SurvivalData.from_frame, or recode the column.",

@@ -114,10 +114,12 @@ class Sample:
         """Check `adjust`. Return its columns of X as a mask, and as a design if there are any."""
         if not (mask := self.named(adjust, "adjust")).any():
             return mask, None
-        Z, names = self.X[:, mask], self.names[mask]
+        Z = self.X[:, mask]
+        names = self.names[mask]
         if not self.indicators:
             own = self.columns.only(mask)
-            Z, names = own.expand(Z), own.design_names
+            Z = own.expand(Z)
+            names = own.design_names
         status = fit_cox(self.sets, Z, efron).status
         for kind in filter(status.__contains__, _UNUSABLE):
             named = listing(names[status == kind])
@@ -130,7 +132,8 @@ class Sample:
 def check_pair(X: Any, y: Any, hazard: str) -> tuple[RiskSets, Columns]:
     """Check all of the training data but the cells of X."""
     check_choice("hazard", hazard, ("cause", "subdistribution"))
-    sets, columns = risk_sets(y), Columns.learn(X)
+    sets = risk_sets(y)
+    columns = Columns.learn(X)
     if hazard == "subdistribution":
         if sets.competing is None:
             warn(

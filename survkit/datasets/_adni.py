@@ -11,7 +11,8 @@ from survkit.data._outcome import make_y
 from survkit.files._data import SurvivalData
 
 _VISITS = np.array([6.0, 12, 18, 24, 36, 48, 60, 72])
-_REGIONS, _FEATURES_A_REGION = 30, 10
+_REGIONS = 30
+_FEATURES_A_REGION = 10
 # The log hazard ratio for one unit, and the value at which it adds nothing.
 _EFFECTS = {
     "apoe4": (0.40, 0.5),
@@ -22,11 +23,16 @@ _EFFECTS = {
     "ptau": (0.011, 36.0),
     **dict.fromkeys(["img_015", "img_085", "img_155", "img_225"], (-0.30, 0.0)),
 }
-_RISK_RULE, _RISK_RATIO = Rule([("ravlt", "<=", 28), ("hippocampus", "<=", 6500)]), 4.0
-_HARM_RULE, _HARM_RATIO, _BENEFIT_RATIO = Rule([("apoe4", ">", 0), ("age", ">", 72)]), 3.0, 0.7
+_RISK_RULE = Rule([("ravlt", "<=", 28), ("hippocampus", "<=", 6500)])
+_RISK_RATIO = 4.0
+_HARM_RULE = Rule([("apoe4", ">", 0), ("age", ">", 72)])
+_HARM_RATIO = 3.0
+_BENEFIT_RATIO = 0.7
 # Weibull scale and shape, set so that the shares diagnosed by 12 and 24 months are as published.
-_MONTHS, _SHAPE = 65.0, 1.55
-_DROPOUT_MONTHS, _DROPOUT_TAU = 90.0, 0.4
+_MONTHS = 65.0
+_SHAPE = 1.55
+_DROPOUT_MONTHS = 90.0
+_DROPOUT_TAU = 0.4
 
 
 def _skewed(z: Floats, mean: float, sd: float) -> Floats:
@@ -139,5 +145,6 @@ def load_adni_like(random_state: Seed = 0, *, n: int = 800) -> SurvivalData:
         "dropout_tau": _DROPOUT_TAU,
     }
     about = "Simulated ADNI-like cohort: months from mild cognitive impairment to dementia."
-    time, event = np.minimum(diagnosis, last_attended), diagnosis <= last_attended
+    time = np.minimum(diagnosis, last_attended)
+    event = diagnosis <= last_attended
     return SurvivalData(X, time, event, treated, about, truth)

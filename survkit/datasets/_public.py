@@ -56,7 +56,8 @@ def load_wihs(subset: Literal["all", "paper"] = "all", *, competing: bool = Fals
     if competing:
         haart = "Starting HAART is a competing event."
     if subset == "paper":
-        table, haart = table[table["event"] != 1], "Women who started HAART are left out."
+        table = table[table["event"] != 1]
+        haart = "Women who started HAART are left out."
     return _data(
         table,
         f"WIHS (Bacon et al. 2005): years to AIDS or death. {haart}",
@@ -218,7 +219,8 @@ def load_paquid(*, competing: bool = False) -> SurvivalData:
     449
     """
     check_choice("competing", competing, (True, False))
-    table, death = _table("paquid.csv"), "a competing event" if competing else "a censoring"
+    table = _table("paquid.csv")
+    death = "a competing event" if competing else "a censoring"
     about = f"PAQUID (Dartigues et al. 1992): years to dementia. Death without dementia is {death}."
     return _data(table, about, competing=table["event"] == 2 if competing else None)
 

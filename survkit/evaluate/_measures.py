@@ -23,7 +23,8 @@ def _weights(sets: RiskSets, times: Floats) -> Callable[[Ints], Floats]:
     """
     strata = [stratum for _, stratum in sets.strata()]
     staying, known = np.empty((2, len(strata), len(times)))
-    leaving, followed = np.empty(len(sets)), np.zeros(len(times))
+    leaving = np.empty(len(sets))
+    followed = np.zeros(len(times))
     for k, stratum in enumerate(strata):
         part = sets.subset(stratum) if len(strata) > 1 else sets
         at_risk, ended, _ = part.counts(follow_up=part.any_event)
@@ -55,10 +56,12 @@ def brier_terms(
 
     `survival` gives the curves of a run of those rows.
     """
-    weights, (terms, last) = _weights(sets, times), np.empty((2, len(rows)))
+    weights = _weights(sets, times)
+    terms, last = np.empty((2, len(rows)))
     for first in range(0, len(rows), _BLOCK):
         block = slice(first, first + _BLOCK)
-        own, curves = rows[block], survival(block)
+        own = rows[block]
+        curves = survival(block)
         free = (sets.time[own, None] > times) | ~sets.event[own, None]
         terms[block] = np.trapezoid(weights(own) * (curves - free) ** 2, times, axis=1)
         last[block] = curves[:, -1]
@@ -71,10 +74,13 @@ def area_under_curve(sets: RiskSets, rows: Ints, risk: Floats, horizon: float) -
     Pairs stay within strata. At the very end of follow-up, it is read just before.
     """
     time = np.array([horizon if horizon < sets.end else np.nextafter(sets.end, 0)])
-    weight, case = _weights(sets, time)(rows)[:, 0], sets.event[rows] & (sets.time[rows] <= time)
-    codes, rank = sets.codes[rows], np.unique(risk, return_inverse=True)[1]
+    weight = _weights(sets, time)(rows)[:, 0]
+    case = sets.event[rows] & (sets.time[rows] <= time)
+    codes = sets.codes[rows]
+    rank = np.unique(risk, return_inverse=True)[1]
     place = np.unique(codes * len(rows) + rank, return_inverse=True)[1]
-    tied, controls = np.bincount(place, weight * ~case), np.bincount(codes, weight * ~case)
+    tied = np.bincount(place, weight * ~case)
+    controls = np.bincount(codes, weight * ~case)
     below = (np.cumsum(tied) - tied / 2)[place] - (np.cumsum(controls) - controls)[codes]
     pairs = (weight * case) @ controls[codes]
     return float((weight * case) @ below / pairs) if pairs else np.nan

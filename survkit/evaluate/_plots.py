@@ -50,9 +50,11 @@ def plot_calibration(
     >>> survkit.evaluate.plot_calibration(model, data.X, data.y, 36, random_state=0).get_xlabel()
     'Predicted risk by time 36, held out'
     """
-    job, rng = Validation.check(estimator, X, y, None, horizon), generator(random_state)
+    job = Validation.check(estimator, X, y, None, horizon)
+    rng = generator(random_state)
     check_count("n_groups", n_groups, 1, len(job.y))
-    pools, end = job.held_out(make_folds(cv, job.sets, rng), rng), job.times[-1]
+    pools = job.held_out(make_folds(cv, job.sets, rng), rng)
+    end = job.times[-1]
     risk = (
         pd.concat([pd.Series(pool.at_horizon, pool.rows) for pool in pools]).groupby(level=0).mean()
     )
@@ -62,7 +64,8 @@ def plot_calibration(
         warn(
             f"{counted(unseen, 'patient')} had no training row in their stratum, and are not drawn."
         )
-    risk, points = risk.dropna(), []
+    risk = risk.dropna()
+    points = []
     for _, group in risk.groupby(np.ceil(risk.rank(pct=True) * n_groups)):
         sets = job.sets.subset(group.index.to_numpy(), stratum=None, labels=())
         table = curve_table(sets, incidence=True)
@@ -78,7 +81,8 @@ def plot_calibration(
             for name in ("incidence", "lower", "upper")
         )
         points.append([group.mean(), *observed])
-    (predicted, seen, lower, upper), ax = np.transpose(points), axes(ax)
+    predicted, seen, lower, upper = np.transpose(points)
+    ax = axes(ax)
     ax.plot([0, 1], [0, 1], color=GREY, linestyle="--", linewidth=1)
     ax.plot(predicted, seen, "o-", color=BLUE)
     ax.vlines(predicted, lower, upper, color=BLUE)

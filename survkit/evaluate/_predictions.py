@@ -83,13 +83,15 @@ class Validation:
         """Refuse what cannot be refitted and measured."""
         _check_refittable(estimator, treatment)
         check_pairing(X, y, treatment)
-        frame, y = typed(X), check_y(y)
+        frame = typed(X)
+        y = check_y(y)
         if len(frame) != len(y):
             raise DataError(
                 f"X has {len(frame)} rows but y has {len(y)}. Give both one row a patient."
             )
         # As categoricals, text columns declare every level to every fold.
-        X, sets = frame if is_frame(X) else np.asarray(X), risk_sets(y)
+        X = frame if is_frame(X) else np.asarray(X)
+        sets = risk_sets(y)
         if _is_sksurv(estimator):
             sets.refuse("An estimator from scikit-survival", ["entry", "strata"])
         if treatment is not None:
@@ -132,7 +134,8 @@ class Validation:
 
     def predict_external(self, fitted: Any, X: Any, sets: RiskSets) -> Predictions:
         """Judge another study's patients by a fit to all of these."""
-        rows, times = (sets, sets.unsort(np.arange(len(sets)))), _grid(sets, self.times[-1])
+        rows = (sets, sets.unsort(np.arange(len(sets))))
+        times = _grid(sets, self.times[-1])
         return Predictions.pool([self._predict(fitted, np.arange(len(self.y)), X, rows, times)])
 
     def _predict(
@@ -140,7 +143,8 @@ class Validation:
     ) -> Predictions:
         sets, rows = tested
         parts = parts_of(fitted)
-        model, X = parts.last, parts.passed(X)
+        model = parts.last
+        X = parts.passed(X)
         risk_of = getattr(model, "_risk", model.predict)
         own = np.asarray(risk_of(parts.passed(_rows(self.X, train))), dtype=np.float64)
         risk = np.asarray(risk_of(X), dtype=np.float64)
@@ -169,7 +173,8 @@ class Validation:
         tested = np.ones(len(self.y), dtype=np.bool_)
 
         def judged(k: int) -> Predictions:
-            rows, test = np.sort(self.sets.order[folds.train[k]]), self.sets.order[folds.test[k]]
+            rows = np.sort(self.sets.order[folds.train[k]])
+            test = self.sets.order[folds.test[k]]
             return self.predict(self.fit(rows, rng), rows, test, curves=curves)
 
         # One after another, since they share the generator.
@@ -242,13 +247,15 @@ def _curves(
     `risks` are its predictions for both. The curves come a run of rows at a time, to spare memory.
     Each is level after the training follow-up, and NaN in a stratum that had no training row.
     """
-    own, times = risks[0][sets.order], np.minimum(times, sets.end)
+    own = risks[0][sets.order]
+    times = np.minimum(times, sets.end)
     if hasattr(model, "predict_survival") and not isinstance(model, Linear):
         extra = {} if strata is None else {"strata": strata}
         table = np.asarray(model.predict_survival(X, times, **extra))
         return np.log(-np.log(table[:, -1].clip(1e-12, 1 - 1e-12))), lambda run: table[run]
     if isinstance(model, Linear):
-        eta, baseline = model._log_hazard_ratio(X), model._hazards.baseline
+        eta = model._log_hazard_ratio(X)
+        baseline = model._hazards.baseline
     else:
         slope, baseline = _cox_curves(sets, own)
         eta = slope * risks[1]
@@ -278,6 +285,7 @@ def _standing(own: Floats, risk: Floats) -> tuple[Floats, Bools]:
         return risk, risk > 0
     ordered = np.sort(own)
     # Searching in order stays in the cache.
-    order, below = np.argsort(risk), np.empty(len(risk))
+    order = np.argsort(risk)
+    below = np.empty(len(risk))
     below[order] = sum(np.searchsorted(ordered, risk[order], side) for side in ("left", "right"))
     return below / (2 * len(own)), risk > np.median(own)

@@ -39,7 +39,8 @@ def _slope(pool: Predictions) -> float:
 
 
 def _measures(pool: Predictions, horizon: float) -> dict[str, float]:
-    tested, (c, influence) = pool.sets.subset(pool.rows), _concordance(pool)
+    tested = pool.sets.subset(pool.rows)
+    c, influence = _concordance(pool)
     if (unseen := np.isnan(pool.brier)).any():
         warn(
             f"The Brier score leaves out {counted(unseen.sum(), 'held-out patient')} whose stratum "
@@ -87,7 +88,8 @@ def _mean_c(pools: list[Predictions]) -> float:
 
 
 def _permuted_c(job: Validation, cv: Any, rng: np.random.Generator) -> list[float]:
-    shuffle, everyone = shuffle_within(job.sets.unsort(job.sets.codes), rng), np.arange(len(job.y))
+    shuffle = shuffle_within(job.sets.unsort(job.sets.codes), rng)
+    everyone = np.arange(len(job.y))
     job = replace(
         job, y=job.y[shuffle], treatment=None if job.treatment is None else job.treatment[shuffle]
     )
@@ -229,11 +231,13 @@ def validation(
     """`validate`, with the first pool of held-out predictions."""
     if external is not None:
         other, horizon = _check_external(external, y, horizon)
-    job, rng = Validation.check(estimator, X, y, treatment, horizon), generator(random_state)
+    job = Validation.check(estimator, X, y, treatment, horizon)
+    rng = generator(random_state)
     check_count("n_repeats", n_repeats, 1)
     check_count("n_permutations", n_permutations)
     run = partial(resample, rng=rng, n_jobs=n_jobs, progress=progress, processes=True)
-    everyone, end = np.arange(len(job.y)), job.times[-1]
+    everyone = np.arange(len(job.y))
+    end = job.times[-1]
     fitted = job.fit(everyone, rng)
     rows = {
         "apparent": _row([Predictions.pool([job.predict(fitted, everyone, everyone)])], end, np.nan)
@@ -260,13 +264,15 @@ def validation(
 def _on_same_folds(
     jobs: list[Validation], cv: Any, rng: np.random.Generator
 ) -> list[list[Predictions]]:
-    folds, seed = make_folds(cv, jobs[0].sets, rng), rng.integers(2**63)
+    folds = make_folds(cv, jobs[0].sets, rng)
+    seed = rng.integers(2**63)
     return [job.held_out(folds, np.random.default_rng(seed)) for job in jobs]
 
 
 def _gains(pool: Predictions, first: Predictions) -> list[float]:
     """The differences in c-index and Brier score, each followed by its variance."""
-    (c, influence), (base, base_influence) = _concordance(pool), _concordance(first)
+    c, influence = _concordance(pool)
+    base, base_influence = _concordance(first)
     errors = pd.Series(pool.brier - first.brier)
     return [c - base, np.sum((influence - base_influence) ** 2), errors.mean(), errors.sem() ** 2]
 
@@ -323,9 +329,11 @@ def compare(
         raise DataError('Give two or more estimators by name, as {"clinical": ..., "genes": ...}.')
     jobs = []
     for name, given in estimators.items():
-        estimator, own = given, X
+        estimator = given
+        own = X
         if isinstance(given, tuple) and len(given) == 2:
-            estimator, frame = given[0], as_frame(X)
+            estimator = given[0]
+            frame = as_frame(X)
             own = frame.iloc[
                 :, Columns(frame.columns, {}, {}, True).positions(given[1], repr(name))
             ]
@@ -336,7 +344,8 @@ def compare(
         "processes": True,
         "label": "Cross-validation",
     }
-    count, rows = check_count("n_repeats", n_repeats, 1), []
+    count = check_count("n_repeats", n_repeats, 1)
+    rows = []
     repeats = resample(partial(_on_same_folds, jobs, cv), count, generator(random_state), **options)
     by_estimator = [[pool for repeat in repeats for pool in repeat[k]] for k in range(len(jobs))]
     for pools in by_estimator:

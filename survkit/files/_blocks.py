@@ -56,7 +56,8 @@ class Body:
     """Gathers rows. The `plain` columns become numbers, but for cells that need a closer look."""
 
     def __init__(self, plain: Bools, mark: str) -> None:
-        self.plain, self.mark = plain, mark
+        self.plain = plain
+        self.mark = mark
         self._lines: list[int] = []
         self._odd: dict[int, dict[int, Any]] = {}
         # The marks for a missing value that this file has been seen to use.
@@ -66,7 +67,8 @@ class Body:
         numbers = block.numbers.reshape(len(block.lines), -1)
         texts = block.texts.reshape(len(block.lines), -1)
         if not self._lines:
-            self._numbers, self._texts = NumberStore(numbers), TextStore(texts)
+            self._numbers = NumberStore(numbers)
+            self._texts = TextStore(texts)
         self._lines += block.lines
         self._numbers.add(numbers)
         self._texts.add(texts)
@@ -80,7 +82,8 @@ class Body:
         self.add(Block(lines, numbers, cells[:, ~self.plain]))
 
     def _convert(self, cells: list[Any]) -> Floats:
-        other, width = "." if self.mark == "," else ",", int(self.plain.sum())
+        other = "." if self.mark == "," else ","
+        width = int(self.plain.sum())
         gaps = MISSING.intersection(cells)
         self._gaps |= gaps
         with suppress(TypeError, ValueError):
@@ -107,7 +110,8 @@ class Body:
         if aligned or unclosed or "\0" in text or separator == self.mark or not text.strip():
             return None
         settings: Any = {"delimiter": separator, "quotechar": '"', "comments": None, "ndmin": 2}
-        numeric, written = np.flatnonzero(self.plain), np.flatnonzero(~self.plain)
+        numeric = np.flatnonzero(self.plain)
+        written = np.flatnonzero(~self.plain)
         try:
             texts = np.empty((len(lines), 0), dtype=object)
             if len(written):
@@ -169,7 +173,8 @@ class Body:
         return frame
 
     def _with_texts(self, numbers: pd.DataFrame) -> pd.DataFrame:
-        texts, places = self._texts.columns(numbers.index), np.flatnonzero(~self.plain)
+        texts = self._texts.columns(numbers.index)
+        places = np.flatnonzero(~self.plain)
         if self._texts.packed:
             order = np.argsort(np.append(np.flatnonzero(self.plain), places))
             return pd.concat([numbers, *texts], axis=1).iloc[:, order]

@@ -32,8 +32,11 @@ class Covariates:
     """The covariates as one matrix, with NaN where missing and level numbers for categories."""
 
     def __init__(self, sheet: Sheet, roles: Roles) -> None:
-        self.sheet, self.roles, self.log = sheet, roles, sheet.log
-        self.positions, self.automatic = roles.covariates, sheet.options.covariates is None
+        self.sheet = sheet
+        self.roles = roles
+        self.log = sheet.log
+        self.positions = roles.covariates
+        self.automatic = sheet.options.covariates is None
         given = sheet.options.categorical
         declared = sheet.find(given, "categorical")
         # By position in the sheet, the order of levels that the user gave.
@@ -53,7 +56,8 @@ class Covariates:
                 self._read(k, j, "categories" if j in declared else None)
 
     def _read(self, k: int, j: int, kind: _kinds.Kind | None) -> None:
-        sheet, declared = self.sheet, kind is not None
+        sheet = self.sheet
+        declared = kind is not None
         column = sheet.column(j)
         kind = kind or _kinds.kind_of(column)
         # Row numbers have gaps once rows are chosen, so they are sought in the column's own table.
@@ -177,7 +181,8 @@ class Covariates:
             (self.log.warn if _end_points.COPIES & set(signs) else self.log.notes.append)(text)
 
     def _propose_entry(self, names: list[object], time: Floats) -> None:
-        sheet, chosen = self.sheet, set(self.positions.tolist())
+        sheet = self.sheet
+        chosen = set(self.positions.tolist())
         for j in self.roles.free:
             name = sheet.names[j]
             # In a small table, or outside the covariates, only the name can tell.
@@ -200,10 +205,13 @@ class Covariates:
 
     def finish(self, rows: Bools, index: pd.Index) -> tuple[pd.DataFrame, Floats]:
         """The covariates of the rows that stay, as a frame and as a matrix."""
-        matrix, kept, names = self.matrix, np.flatnonzero(self.kept), self.names[self.kept]
+        matrix = self.matrix
+        kept = np.flatnonzero(self.kept)
+        names = self.names[self.kept]
         if not (rows.all() and self.kept.all()):
             # What stays moves to the front of the same memory, so that it is not held twice.
-            flat, n = matrix.reshape(-1, order="F"), rows.sum()
+            flat = matrix.reshape(-1, order="F")
+            n = rows.sum()
             matrix = flat[: n * len(kept)].reshape(n, len(kept), order="F")
             for part in chunks(len(kept), len(rows)):
                 matrix[:, part] = self.matrix[:, kept[part]][rows]

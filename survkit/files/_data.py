@@ -259,22 +259,28 @@ class SurvivalData(Stamped):
         bare = pd.DataFrame(index=parts.X.index)
         data = cls(bare, y["time"], y["event"], parts.treatment, description, **design_of(y))
         data.X = typed(parts.X) if parts.X.shape[1] else parts.X
-        data.notes, data._dropped = list(dict.fromkeys(parts.log.notes)), parts.log.dropped
-        data._flow, data._words = tuple(parts.log.flow), parts.log.words
-        data._unnamed, data._doubtful = parts.log.unnamed, parts.log.doubtful
+        data.notes = list(dict.fromkeys(parts.log.notes))
+        data._dropped = parts.log.dropped
+        data._flow = tuple(parts.log.flow)
+        data._words = parts.log.words
+        data._unnamed = parts.log.unnamed
+        data._doubtful = parts.log.doubtful
         data._doubts = tuple(dict.fromkeys(parts.log.doubts))
-        data.n_read, data._rows = data._flow[0][2], parts.log.rows
+        data.n_read = data._flow[0][2]
+        data._rows = parts.log.rows
         return data
 
     def _complete_in(self, names: list[Hashable]) -> "SurvivalData":
         """The patients who have all of these covariates, with the others in the account."""
         if not names:
             return self
-        known, lacking = with_gaps(self.X)[names].notna().all(axis=1).to_numpy(), listing(names)
+        known = with_gaps(self.X)[names].notna().all(axis=1).to_numpy()
+        lacking = listing(names)
         if not self.event[known].any():
             raise DataError(f"No patient who has {lacking} has an event. Do without the column.")
         part = copy.copy(self)
-        part.X, part.y = unmarked(self.X)[known], self.y[known]
+        part.X = unmarked(self.X)[known]
+        part.y = self.y[known]
         part.time, part.event = part.y["time"], part.y["event"]
         part.treatment = None if self.treatment is None else self.treatment[known]
         from_file = self._rows is not None and len(self._rows) == len(known)
@@ -341,7 +347,9 @@ class SurvivalData(Stamped):
         return len(self.y)
 
     def _facts(self) -> list[tuple[str, str]]:
-        n, events, time = len(self), int(self.event.sum()), self.time
+        n = len(self)
+        events = int(self.event.sum())
+        time = self.time
         lost = sum(kind == "row" for kind, _, _ in self._dropped)
         rows = f"{self.n_read} read, {n} kept, {lost} dropped" if self.n_read > n else str(n)
         if (merged := self.n_read - n - lost) > 0:

@@ -54,8 +54,12 @@ class Evidence:
     ) -> None:
         rng = np.random.default_rng(0)
         rows = rng.permutation(np.flatnonzero(~np.isnan(time + event)))[:_MOST_ROWS]
-        self.names, self.X, self.numeric, self.rows = names, X, numeric, rows
-        self.time, self.event = time[rows], event[rows].astype(np.int64)
+        self.names = names
+        self.X = X
+        self.numeric = numeric
+        self.rows = rows
+        self.time = time[rows]
+        self.event = event[rows].astype(np.int64)
         # The rows are shuffled, so this is what chance alone would give.
         self.other_time = np.roll(self.time, 1)
         self.low, self.high, self.corr = np.full((3, len(names)), np.nan)
@@ -65,7 +69,8 @@ class Evidence:
 
     def _screen(self, part: slice) -> None:
         """Mark the few columns that deserve a closer look."""
-        X, time = self.X[self.rows, part], self.time[:, None]
+        X = self.X[self.rows, part]
+        time = self.time[:, None]
         low, high = self.low[part], self.high[part] = np.fmin.reduce(X), np.fmax.reduce(X)
         gaps = np.isnan(X)
         whole = ((np.round(X) == X) | gaps).all(axis=0) & (high - low <= MAX_LEVELS)
@@ -84,13 +89,12 @@ class Evidence:
 
     def end_points(self) -> dict[int, str]:
         """The columns that are another end point, each with what shows it."""
-        found, differences = {}, {}
+        found = {}
+        differences = {}
         for k in np.flatnonzero(self.timed).tolist():
             if (difference := self._beside_time(k)) is not None:
-                found[k], differences[k] = (
-                    "often equals the time, as another end point's does",
-                    difference,
-                )
+                found[k] = "often equals the time, as another end point's does"
+                differences[k] = difference
         found |= dict.fromkeys(self._copies_of_time(), "repeats the time")
         for k in np.flatnonzero(self.coded).tolist():
             if reason := self._beside_event(k):
@@ -125,7 +129,8 @@ class Evidence:
                 (np.abs(x * unit - time) <= share * time + slack) & (time > 0)
                 for time in (self.time, self.other_time)
             )
-            count, expected = same.sum(), chance.sum() + 1
+            count = same.sum()
+            expected = chance.sum() + 1
             least = (0.05 if unit == 1 else 0.2) * known.sum()
             if count < max(least, 2 * expected, expected + 5 * np.sqrt(expected)):
                 continue
@@ -144,7 +149,8 @@ class Evidence:
     def _beside_event(self, k: int) -> str:
         table = self._table(k)
         totals = table.sum(axis=0)
-        astray, pure = table.min(axis=1).sum(), (table.min(axis=1) == 0).any()
+        astray = table.min(axis=1).sum()
+        pure = (table.min(axis=1) == 0).any()
         if not totals.all() or 5 * len(table) > totals.sum():
             return ""
         if astray <= 0.03 * totals.min() and _p_value(table) < 1e-4 / len(self.names):
@@ -157,7 +163,8 @@ class Evidence:
         if 2 * table[level, flag] < totals[flag]:
             return ""
         # A risk factor so strong that it spares nobody would also bring the events forward.
-        codes, had = pd.factorize(self._column(k))[0], self.event == 1
+        codes = pd.factorize(self._column(k))[0]
+        had = self.event == 1
         ranks = pd.Series(self.time[had]).rank(pct=True)[codes[had] == level]
         early = flag == 1 and (0.5 - ranks.mean()) > 0.15 * (1 - len(ranks) / had.sum()) + 0.01
         return "" if early else "fixes the event for one of its two values"
@@ -167,7 +174,9 @@ class Evidence:
 
     def _statuses(self, k: int, differs: Floats) -> list[int]:
         """The yes-or-no column that best goes with another end point's time, and its twins."""
-        best, found, twins = 0.0, [], []
+        best = 0.0
+        found = []
+        twins = []
         for j in np.flatnonzero(self.coded).tolist():
             if len(self._table(j)) != 2:
                 continue
@@ -178,7 +187,8 @@ class Evidence:
             close = abs(j - k) == 1 or len(stem) >= 3
             merit = np.fmax(*phi) / 0.3 if close else phi[0] / 0.55
             if merit > max(best, 1) and np.fmax(*phi) ** 2 * x.count() > 12:
-                best, found = merit, [j]
+                best = merit
+                found = [j]
             twins += [j] * bool(phi[0] > 0.8 and x.count() >= 20)
         return found + twins
 
@@ -214,7 +224,9 @@ def _step(values: Floats) -> float:
 
 def _p_value(table: Floats) -> float:
     """The likelihood-ratio test of independence."""
-    rows, columns, total = table.sum(axis=1), table.sum(axis=0), table.sum()
+    rows = table.sum(axis=1)
+    columns = table.sum(axis=0)
+    total = table.sum()
     statistic = sum(
         sign * xlogy(n, n).sum() for sign, n in ((1, table), (-1, rows), (-1, columns), (1, total))
     )

@@ -28,7 +28,9 @@ class _Histories:
     def __init__(self, sheet: Sheet, roles: Roles, outcome: pd.DataFrame, needed: list[int]):
         gaps = {j: sheet.column(j).isna().to_numpy() for j in needed}
         outcome = outcome[complete_rows(sheet, gaps, outcome["event"].to_numpy(), "row")]
-        self.sheet, self.roles, self.columns = sheet, roles, outcome.columns
+        self.sheet = sheet
+        self.roles = roles
+        self.columns = outcome.columns
         self.groups = Groups(sheet.column(roles.id[0]))
         ended = (outcome["event"] == 1) | outcome.get("competing", False)
         rows = outcome.assign(patient=self.groups.codes, ended=ended).reset_index(drop=True)
@@ -66,7 +68,8 @@ class _Histories:
 
         `begun` marks the rows that start by then, and `covers` the patients who are observed then.
         """
-        sheet, landmark = self.sheet, self.sheet.options.landmark
+        sheet = self.sheet
+        landmark = self.sheet.options.landmark
         followed = result["time"] > landmark
         for patients, reason in (
             (~followed & (result["event"] == 1), "had the event by the landmark"),
@@ -99,7 +102,9 @@ class _Histories:
 
 def _not_visits(visits: _Histories) -> str:
     """What shows that the rows are not visits, if anything does."""
-    sheet, roles, rows = visits.sheet, visits.roles, visits.rows
+    sheet = visits.sheet
+    roles = visits.roles
+    rows = visits.rows
     clock = sheet.names[roles.time[-1]]
     if (start := start_column(sheet, roles, visits.groups)) is not None:
         return (
@@ -125,17 +130,21 @@ def _not_visits(visits: _Histories) -> str:
 
 def from_visits(sheet: Sheet, roles: Roles, outcome: pd.DataFrame) -> pd.DataFrame:
     """Keep each patient's first visit, with the time to the event or to the last known status."""
-    groups, timed = Groups(sheet.column(roles.id[0])), outcome["time"].notna().to_numpy()
+    groups = Groups(sheet.column(roles.id[0]))
+    timed = outcome["time"].notna().to_numpy()
     if 2 * (~timed).sum() >= groups.count and pd.Index(groups.first[timed]).is_unique:
         cause = "Many rows have no time, and no patient has two, so they are not visits."
         raise refusal(cause, sheet, roles, groups)
     # A visit with no patient or no time has no place; one with no status has.
     visits = _Histories(sheet, roles, outcome, roles.id + roles.time)
-    first, last, log = visits.first, visits.last, sheet.log
+    first = visits.first
+    last = visits.last
+    log = sheet.log
     result = last[visits.columns].assign(time=last["time"] - first["time"])
     if "entry" in result:
         result["entry"] = (first["entry"] - first["time"]).clip(lower=0)
-    followed, clock = result["time"] > 0, sheet.names[roles.time[-1]]
+    followed = result["time"] > 0
+    clock = sheet.names[roles.time[-1]]
     if cause := _not_visits(visits):
         raise visits.refuse(cause)
     if not (result["event"][followed] == 1).any():
@@ -189,7 +198,9 @@ def _no_new_event(visits: _Histories, clock: Hashable) -> DataError:
 
 def _doubt_visits(visits: _Histories) -> None:
     """Tell of rows that share a visit, and of patients whose event did not last."""
-    sheet, roles, rows = visits.sheet, visits.roles, visits.rows
+    sheet = visits.sheet
+    roles = visits.roles
+    rows = visits.rows
     if (twice := rows.duplicated(["patient", "time"])).any():
         sheet.log.warn(
             f"A patient's {sheet.names[roles.time[-1]]!r} repeats in "
@@ -210,7 +221,9 @@ def from_intervals(sheet: Sheet, roles: Roles, outcome: pd.DataFrame) -> pd.Data
     """Join each patient's (entry, time] rows, up to her first event or her last exit."""
     needed = roles.id + roles.time + roles.entry + roles.event
     spells = _Histories(sheet, roles, outcome, needed)
-    rows, first, last = spells.rows, spells.first, spells.last
+    rows = spells.rows
+    first = spells.first
+    last = spells.last
     origin = 0 * first["entry"]
     if is_dated(sheet, roles):
         sheet.log.notes.append("Time runs from the start of each patient's first row.")
@@ -237,8 +250,11 @@ def from_intervals(sheet: Sheet, roles: Roles, outcome: pd.DataFrame) -> pd.Data
 
 def _check_intervals(spells: _Histories) -> None:
     """Refuse rows that run backwards or overlap; tell of breaks, and of later events."""
-    sheet, rows, (start,) = spells.sheet, spells.rows, spells.roles.entry
-    name, slack = sheet.names[start], _ROUNDING * rows["time"].abs()
+    sheet = spells.sheet
+    rows = spells.rows
+    (start,) = spells.roles.entry
+    name = sheet.names[start]
+    slack = _ROUNDING * rows["time"].abs()
     if (backwards := rows["entry"] > rows["time"] + slack).any():
         raise DataError(
             f"Column {name!r} is after the end of its row in {counted(backwards.sum(), 'row')}: "

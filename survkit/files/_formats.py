@@ -56,7 +56,8 @@ def pick(names: list[str], fitting: list[str], sheet: Any, noun: str) -> str:
 def read_parquet(content: bytes, check_size: Callable[..., None], log: Log) -> Table:
     """Read Parquet, stopping as soon as it is known to unpack past the limit."""
     file = optional("pyarrow.parquet", "pyarrow", "Parquet").ParquetFile(io.BytesIO(content))
-    meta, arrow = file.metadata, optional("pyarrow", "pyarrow", "Parquet")
+    meta = file.metadata
+    arrow = optional("pyarrow", "pyarrow", "Parquet")
     check_size(8 * meta.num_rows * meta.num_columns)
     groups = map(meta.row_group, range(meta.num_row_groups))
     chunks = [group.column(j) for group in groups for j in range(meta.num_columns)]
@@ -65,7 +66,8 @@ def read_parquet(content: bytes, check_size: Callable[..., None], log: Log) -> T
     longest = max(
         (c.total_uncompressed_size for c in chunks if "BYTE_ARRAY" in c.physical_type), default=1
     )
-    batches, size = [], 0
+    batches = []
+    size = 0
     for batch in file.iter_batches(min(max(10**8 // max(longest, 1), 256), 65536)):
         check_size(size := size + batch.nbytes, "at least ")
         batches.append(batch)

@@ -55,7 +55,9 @@ class _Reader:
     sheet: Sheet
 
     def __init__(self, table: Table, others: list[tuple[str, Table]], options: ReadOptions):
-        self._table, self._others, self._options = table, others, options
+        self._table = table
+        self._others = others
+        self._options = options
         self._log = Log(list(table.notes))
         # In a trial: the reading that was refused, whose work need not be done again.
         self._refused: _Reader | None = None
@@ -81,7 +83,8 @@ class _Reader:
     def trial(self, options: ReadOptions) -> Attempt:
         """Read the same tables under other settings, in silence."""
         other = _Reader(self._table, self._others, options)
-        other._refused, other._log = self, Log(silent=True)
+        other._refused = self
+        other._log = Log(silent=True)
         try:
             with switched_on(QUIET):
                 other.check()
@@ -108,7 +111,8 @@ class _Reader:
             and refused._pairs is not None
             and self._options.id in (None, *refused.sheet.original)
         ):
-            self.sheet, self._pairs = refused.sheet.again(self._options, self._log), refused._pairs
+            self.sheet = refused.sheet.again(self._options, self._log)
+            self._pairs = refused._pairs
         else:
             self.sheet = Sheet(self._table, self._options, self._log)
             self._pairs = join_tables(self.sheet, self._others)
@@ -120,7 +124,8 @@ class _Reader:
             self.roles = _for_trial(self.sheet, self.roles)
 
     def _read_outcome(self) -> None:
-        sheet, roles = self.sheet, self.roles
+        sheet = self.sheet
+        roles = self.roles
         _settle_marks(sheet, roles)
         if sheet.options.repeated == "merge":
             _patients.fill_from_other_rows(sheet, roles)
@@ -133,7 +138,9 @@ class _Reader:
         self.outcome = _read_outcome(sheet, roles, self._steps)
 
     def _one_row_a_patient(self) -> None:
-        sheet, roles, repeated = self.sheet, self.roles, self._options.repeated
+        sheet = self.sheet
+        roles = self.roles
+        repeated = self._options.repeated
         if repeated == "visits":
             self.outcome = _follow_up.from_visits(sheet, roles, self.outcome)
         elif repeated == "intervals":
@@ -222,8 +229,11 @@ def _settle_gaps(
     sheet: Sheet, roles: Roles, outcome: pd.DataFrame, covariates: Covariates
 ) -> Bools:
     """Refuse missing values, or drop their rows, or keep those of covariates."""
-    event, names, mode = outcome["event"].to_numpy(), sheet.names, sheet.options.missing
-    needed, optional = _outcome_gaps(sheet, roles, outcome), covariates.gaps()
+    event = outcome["event"].to_numpy()
+    names = sheet.names
+    mode = sheet.options.missing
+    needed = _outcome_gaps(sheet, roles, outcome)
+    optional = covariates.gaps()
     fix = lost = _missing.lost_censorings(
         outcome["time"].rename(names[(roles.censor_time or roles.time)[-1]]),
         outcome["event"].rename(names[roles.event[0]]),
@@ -289,7 +299,8 @@ def _assemble(
     sheet: Sheet, roles: Roles, outcome: pd.DataFrame, covariates: Covariates, keep: Bools
 ) -> Reading:
     rows = sheet.index
-    time, event = outcome["time"].to_numpy(), outcome["event"].to_numpy()
+    time = outcome["time"].to_numpy()
+    event = outcome["event"].to_numpy()
     # Named and indexed as in the file, so that a refusal points at its rows.
     design = {
         name: outcome[name].set_axis(rows).rename(sheet.options.entry if name == "entry" else None)

@@ -121,7 +121,8 @@ def joined(
     side = ["" if pd.isna(name) else label(name) for name in labels]
     header = [label(name) for name in frame.columns[columns]]
     # pandas numbers an axis that has no names, and those numbers identify nobody.
-    across, down = header * _is_named(frame.columns), side * _is_named(labels)
+    across = header * _is_named(frame.columns)
+    down = side * _is_named(labels)
     in_rows, found = _match(ids, across, down, genes_in, log)
     samples, names = (header, pd.Index(side)) if in_rows else (side, pd.Index(header))
     shared = found >= 0
@@ -171,7 +172,8 @@ def _split(table: Table, id_name: Any, ids: list[str], log: Log) -> tuple[pd.Ind
     frame = table.frame
     if not len(frame) or not frame.shape[1]:
         raise DataError("The gene matrix is empty. Give a table of genes and patients.")
-    first, everything = table.column(0), np.arange(frame.shape[1])
+    first = table.column(0)
+    everything = np.arange(frame.shape[1])
     indexed = frame.index.name is not None or frame.index.dtype.kind not in "iu"
     if indexed and not table.from_file:
         return frame.index, everything
@@ -222,7 +224,8 @@ def _positions(
     ids: list[str], names: list[str], key: Callable[[str], str]
 ) -> tuple[Ints, list[str]]:
     """Where each identifier stands among the names, or -1; and those that stand there twice."""
-    wanted, keys = pd.Index(map(key, ids)), pd.Index(map(key, names))
+    wanted = pd.Index(map(key, ids))
+    keys = pd.Index(map(key, names))
     if not wanted.is_unique:
         return np.full(len(ids), -1), []
     first = np.flatnonzero(~keys.duplicated())
@@ -308,7 +311,8 @@ def _report_overlap(data: SurvivalData, shared: Any, extra: Any, log: Log) -> No
 def _numbers(table: Table, rows: Any, columns: Ints, blanks: Any, decimal: str | None) -> Floats:
     frame = table.frame
     numeric = np.array([dtype.kind in "biuf" for dtype in frame.dtypes], dtype=np.bool_)[columns]
-    values, plain = np.empty((len(frame.index[rows]), len(columns))), np.flatnonzero(numeric)
+    values = np.empty((len(frame.index[rows]), len(columns)))
+    plain = np.flatnonzero(numeric)
     for part in (plain[chunk] for chunk in chunks(len(plain), len(frame))):
         values[:, part] = frame.iloc[:, columns[part]].to_numpy(np.float64, na_value=np.nan)[rows]
     if len(blanks):

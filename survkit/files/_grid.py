@@ -18,7 +18,8 @@ from survkit.files._table import FIXED_WIDTH, Table
 from survkit.files._text import Row, TextRows
 
 # The header and the notation are judged on at least this much of the top of a table.
-_HEAD_CELLS, _HEAD_ROWS = 100_000, 30
+_HEAD_CELLS = 100_000
+_HEAD_ROWS = 30
 _TOTAL = re.compile(r"((grand)?totals?|sum|mean|average|median)\W*")
 
 
@@ -36,11 +37,14 @@ def _has_numbers(cells: list[Any]) -> bool:
 
 def head_of(rows: Iterator[Row]) -> list[Row]:
     """Take the first rows that are not blank, leaving the rest in the iterator."""
-    head, cells, count = [], 0, 0
+    head = []
+    cells = 0
+    count = 0
     for row in rows:
         if next(_filled(row[1]), None) is not None:
             head.append(row)
-            cells, count = cells + len(row[1]), count + (not _is_comment(row[1]))
+            cells = cells + len(row[1])
+            count = count + (not _is_comment(row[1]))
             if cells > _HEAD_CELLS and count > _HEAD_ROWS:
                 break
     return head
@@ -101,7 +105,8 @@ def to_table(
     if not head:
         raise DataError("The file is empty. Save it again, with a header and one row a patient.")
     top = _header_row(head, wanted)
-    (line, header), body = head[top], head[top + 1 :]
+    line, header = head[top]
+    body = head[top + 1 :]
     if top:
         log.notes.append(f"The header is row {line}; the text above it was passed over.")
     if not body:

@@ -15,12 +15,14 @@ from survkit.files._sheet import Sheet
 
 def lost_censorings(time: pd.Series, event: pd.Series) -> str:
     """Say so if the gaps in the outcome itself are the censored patients; else return ""."""
-    censored, gaps = event == 0, time.isna()
+    censored = event == 0
+    gaps = time.isna()
     if (gaps & censored).sum() >= max(2, censored.sum() / 2) and gaps[event == 1].mean() <= 0.05:
         column = time.name
         fix = "Give the censored patients their last follow-up, or name its column in censor_time="
     elif event.isna().sum() >= 2 and not censored.any():
-        column, fix = event.name, "Where a blank means no event, write 0"
+        column = event.name
+        fix = "Where a blank means no event, write 0"
     else:
         return ""
     return (
@@ -47,9 +49,13 @@ def complete_rows(
     gaps = {j: rows for j, rows in gaps.items() if rows.any()}
     if not gaps:
         return np.ones(len(sheet), dtype=np.bool_)
-    columns, matrix = np.array(list(gaps)), np.column_stack(list(gaps.values()))
-    names, keep, counts = sheet.names[columns], np.asarray(~matrix.any(axis=1)), matrix.sum(axis=0)
-    worst, log = np.argsort(-counts, kind="stable"), sheet.log
+    columns = np.array(list(gaps))
+    matrix = np.column_stack(list(gaps.values()))
+    names = sheet.names[columns]
+    keep = np.asarray(~matrix.any(axis=1))
+    counts = matrix.sum(axis=0)
+    worst = np.argsort(-counts, kind="stable")
+    log = sheet.log
     cost = f"{(event[~keep] == 1).sum()} of the {counted((event == 1).sum(), 'event')}"
     if sheet.options.missing == "raise" or not keep.any():
         shown = [
@@ -91,7 +97,9 @@ def complete_rows(
 
 def uneven_gaps(names: Any, gaps: Mapping[int, Bools], event: Floats) -> dict[int, str]:
     """Describe the columns that are missing mostly in one outcome, beyond chance."""
-    had, spared, found = event == 1, event == 0, {}
+    had = event == 1
+    spared = event == 0
+    found = {}
     sizes = np.array([had.sum(), spared.sum()])
     for j, rows in gaps.items() if sizes.all() else ():
         counts = np.array([rows[had].sum(), rows[spared].sum()])

@@ -13,14 +13,17 @@ _TABLE = "urn:oasis:names:tc:opendocument:xmlns:table:1.0 "
 _VALUE_TYPE = "urn:oasis:names:tc:opendocument:xmlns:office:1.0 value-type"
 _CELLS = (f"{_TABLE}table-cell", f"{_TABLE}covered-table-cell")
 # Sheets may span this many cells, and then so many more for each one that is written out.
-_FREE_CELLS, _CELLS_EACH = 500_000, 20
+_FREE_CELLS = 500_000
+_CELLS_EACH = 20
 
 
 class _Extent:
     """Follows the XML, and refuses the first filled cell that makes the sheets too large."""
 
     def __init__(self) -> None:
-        self._sheet, self._written, self._earlier_sheets = "", 0, 0
+        self._sheet = ""
+        self._written = 0
+        self._earlier_sheets = 0
         self._row = self._column = self._height = self._width = 0
 
     def start(self, tag: str, attributes: dict[str, str]) -> None:

@@ -20,7 +20,8 @@ def first_rows(sheet: Sheet, roles: Roles, outcome: pd.DataFrame) -> pd.DataFram
     blamed = {"time": roles.time[-1:] + roles.censor_time, "entry": roles.entry}
     for name in outcome.columns.drop("censored", errors="ignore"):
         if (differs := groups.varies(outcome[name].to_numpy())).any():
-            row, columns = differs.argmax(), blamed.get(name, roles.event)
+            row = differs.argmax()
+            columns = blamed.get(name, roles.event)
             j = (
                 columns[-1]
                 if "censored" in outcome and outcome["censored"].iloc[row]

@@ -95,7 +95,8 @@ def _columns(
     table: Any, prefix: str, convert: Convert, labels: dict[Any, Any]
 ) -> Iterator[pd.Series]:
     for own, node in zip(_attribute(table, "names", convert), table.value, strict=True):
-        name, classes = prefix + str(own), list(_attribute(node, "class", convert))
+        name = prefix + str(own)
+        classes = list(_attribute(node, "class", convert))
         if "Surv" in classes:
             raise DataError(
                 "The file has a Surv column. In R, store the time and the status as two plain "

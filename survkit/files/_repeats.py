@@ -34,7 +34,8 @@ class Groups:
         if len(values) and BARCODE.fullmatch(str(values[0])):
             patients = [m[1] if (m := BARCODE.fullmatch(str(v))) else v for v in values]
             codes = np.append(pd.factorize(np.array(patients, dtype=object))[0], -1)[codes]
-        self.codes, self.count = codes, int(codes.max()) + 1
+        self.codes = codes
+        self.count = int(codes.max()) + 1
         rows = np.arange(len(codes))
         # Codes are handed out in order of appearance.
         starts = np.flatnonzero(np.diff(np.maximum.accumulate(codes), prepend=-1) > 0)
@@ -100,7 +101,8 @@ def refuse_repeats(sheet: Sheet, roles: Roles) -> None:
 
 def _candidates(sheet: Sheet, roles: Roles) -> list[pd.Series]:
     """The columns that could be identifiers, those that are named like one first."""
-    found, free = [], roles.free
+    found = []
+    free = roles.free
     if (index := sheet.index).name is not None and index.name not in sheet.original:
         found.append(pd.Series(index, index, name=index.name))
     for k, j in enumerate(free):
@@ -138,7 +140,9 @@ def _chance(key: Ints) -> float:
 
 def _sign(sheet: Sheet, roles: Roles, groups: Groups) -> str | None:
     """What in the values says that the groups are patients, if anything does."""
-    later, column, outcome = groups.later, groups.column, _same_outcome(sheet, roles.outcome)
+    later = groups.later
+    column = groups.column
+    outcome = _same_outcome(sheet, roles.outcome)
     agree = (outcome == outcome[groups.first])[later]
     if agree.mean() >= 0.9:
         repeated = len(np.unique(groups.first[later][agree]))
@@ -171,7 +175,8 @@ def _in_step(groups: Groups, other: pd.Series, least: float = 0.9) -> bool:
 
 def _shared(sheet: Sheet, roles: Roles, groups: Groups) -> list[Any]:
     """What the groups have in common, as a patient's rows do. So may twins': this is no proof."""
-    later, time = groups.later, sheet.column(roles.time[-1])
+    later = groups.later
+    time = sheet.column(roles.time[-1])
     if later.sum() < 10 or groups.count < 10 or later.sum() > 20 * groups.count:
         return []
     codes = distinct(time)[0]
@@ -279,7 +284,8 @@ def start_column(sheet: Sheet, roles: Roles, groups: Groups) -> Any:
     dated = holds_dates(sheet.column(roles.time[0]))
     time = clock(roles.time[0])
     order = np.lexsort((time, groups.first[rows]))
-    rows, time = rows[order], time[order]
+    rows = rows[order]
+    time = time[order]
     follows = np.diff(groups.first[rows]) == 0
     for j in [*roles.entry, *roles.free[:200]]:
         start = clock(j)
@@ -308,7 +314,8 @@ def _splitter(sheet: Sheet, roles: Roles, groups: Groups) -> dict[Any, Any]:
 def _steady_time(sheet: Sheet, roles: Roles, groups: Groups) -> Any:
     """Where each visit repeats the final status, the name of the follow-up time that it repeats."""
     if len(roles.time) == 1 and not groups.varies_in(sheet.column(roles.event[0])).any():
-        visit, reach = numbers_in(sheet.column(roles.time[0])), {}
+        visit = numbers_in(sheet.column(roles.time[0]))
+        reach = {}
         for j in roles.free[:200]:
             if sheet.names[j] == groups.column.name or _kinds.may_identify(sheet.names[j]):
                 continue

@@ -49,7 +49,8 @@ class Roles:
     @classmethod
     def find(cls, sheet: Sheet) -> "Roles":
         """Find the columns that the settings name, and the candidate covariates."""
-        options, names = sheet.options, sheet.names
+        options = sheet.options
+        names = sheet.names
         roles = {role: sheet.find(getattr(options, role), role) for role in _ROLES}
         taken = [j for positions in roles.values() for j in positions]
         if roles["event"] == roles["time"][-1:] and (
@@ -106,7 +107,8 @@ def as_labels(column: pd.Series) -> pd.Series:
 
 def matching(column: pd.Series, chosen: Any, labels: Mapping[Any, str], keyword: str) -> list[Any]:
     """The column's values that a setting names. A labelled value may be named by either part."""
-    values, matched = distinct(column)[1], list[Any]()
+    values = distinct(column)[1]
+    matched = list[Any]()
     codes = [code(value) for value in values]
     partner = {**labels, **{text: value for value, text in labels.items()}}
     for wanted in several(chosen):
@@ -167,13 +169,16 @@ def event_is_date(sheet: Sheet, roles: Roles) -> bool:
 def read_status(sheet: Sheet, roles: Roles) -> dict[str, Array]:
     """``event`` as 1, 0 or NaN, and any ``competing`` as a mask."""
     (j,) = roles.event
-    column, log, status = sheet.column(j), sheet.log, {}
+    column = sheet.column(j)
+    log = sheet.log
+    status = {}
     if event_is_date(sheet, roles):
         _refuse_other_than_dates(column, is_time=j in roles.time)
         log.words["event"] = f"dated in {column.name}"
         log.notes.append(f"The event happened where {column.name!r} is filled.")
         return {"event": column.notna().to_numpy(np.float64)}
-    name, chosen = column.name, _named(sheet, j, "event_value")
+    name = column.name
+    chosen = _named(sheet, j, "event_value")
     rival = np.zeros(len(column), dtype=np.bool_)
     if (rivals := _named(sheet, j, "competing_value")) is not None:
         rival = status["competing"] = column.isin(rivals).to_numpy(np.bool_)
@@ -269,7 +274,8 @@ def _warn_counted_censored(
 
 def read_treatment(sheet: Sheet, j: int) -> Floats:
     """1 for treated, 0 for control, NaN where missing."""
-    column, chosen = sheet.column(j), sheet.options.treated_value
+    column = sheet.column(j)
+    chosen = sheet.options.treated_value
     if column.count():
         try:
             check_two_arms(column, column.name)

@@ -42,12 +42,14 @@ def join_tables(sheet: Sheet, others: list[tuple[str, Table]]) -> dict[str, pd.D
         except DataError as error:
             raise DataError(f"In {title}, {error} Give it the same name in both tables.") from None
         pairs = _pairs(sheet, other, key, title)
-        own, theirs = pairs["row_x"].to_numpy(), pairs["row_y"].fillna(-1).to_numpy(np.int64)
+        own = pairs["row_x"].to_numpy()
+        theirs = pairs["row_y"].fillna(-1).to_numpy(np.int64)
         made = {name: earlier.iloc[own] for name, earlier in made.items()} | {title: pairs}
         # Headers are matched as settings are, so AGE and Age are one column.
         known = {folded(name): j for j, name in enumerate(sheet.original)}
         known |= {name: j for j, name in enumerate(sheet.original)}
-        twins, new = {}, []
+        twins = {}
+        new = []
         for j, name in enumerate(other.original):
             twin = known.get(name, known.get(folded(name)))
             if twin is None:
@@ -81,7 +83,8 @@ def _unpaired(title: str, patients: pd.Index) -> DataError:
 
 def open_joined(options: ReadOptions, source: FileSource) -> Iterator[tuple[str, Table]]:
     """The tables of `join`, each with what to call it."""
-    join, key = options.join, options.id
+    join = options.join
+    key = options.id
     items = join if isinstance(join, list | tuple) else [] if join is None else [join]
     for k, item in enumerate(items, 1):
         if isinstance(item, str | os.PathLike):
@@ -114,7 +117,8 @@ def _pairs(sheet: Sheet, other: Sheet, key: int, title: str) -> pd.DataFrame:
         for column in (sheet.column(sheet.find([options.id], "id")[0]), other.column(key))
     )
     right = right.dropna()
-    ours, theirs = left["key"].value_counts(sort=False), right["key"].value_counts(sort=False)
+    ours = left["key"].value_counts(sort=False)
+    theirs = right["key"].value_counts(sort=False)
     if not (shared := ours.index.isin(theirs.index)).any():
         raise DataError(
             f"No value of {options.id!r} is shared with {title}: it has "
@@ -150,13 +154,16 @@ def _reconcile(sheet: Sheet, other: Sheet, twins: dict[int, int], theirs: Ints, 
     settings = ("time", "event", "censor_time", "entry", "strata", "treatment", "covariates")
     named = [name for setting in settings for name in several(getattr(options, setting))]
     needed = set(map(folded, [*named, *(options.where or {})]))
-    excluded, clashes = set(map(folded, several(options.exclude))), {}
+    excluded = set(map(folded, several(options.exclude)))
+    clashes = {}
     for j, k in twins.items():
         name = folded(sheet.names[j])
         if name not in needed and (name in excluded or options.covariates is not None):
             continue
-        column, twin = sheet.column(j), other.column(k)
-        first, second = _codes(column), np.append(_codes(twin), np.array([None]))[theirs]
+        column = sheet.column(j)
+        twin = other.column(k)
+        first = _codes(column)
+        second = np.append(_codes(twin), np.array([None]))[theirs]
         lacks = [(first != second) & pd.notna(values) for values in (second, first)]
         if lacks[0].any() and lacks[1].any():
             row = np.argmax(both if (both := lacks[0] & lacks[1]).any() else lacks[0])
@@ -165,7 +172,8 @@ def _reconcile(sheet: Sheet, other: Sheet, twins: dict[int, int], theirs: Ints, 
                 f"{offenders(twin, np.arange(len(twin)) == theirs[row])}"
             )
         elif lacks[0].any():
-            sheet.owner[j], sheet.place[j] = len(sheet.tables) - 1, k
+            sheet.owner[j] = len(sheet.tables) - 1
+            sheet.place[j] = k
             sheet.numeric[j] = other.numeric[k]
     if clashes:
         raise fixable(
@@ -191,7 +199,8 @@ def keep_where(sheet: Sheet) -> dict[str, Ints]:
     steps = {}
     for name, wanted in (sheet.options.where or {}).items():
         (j,) = sheet.find([name], "where")
-        column, wanted = sheet.column(j), several(wanted) if wanted is not None else [None]
+        column = sheet.column(j)
+        wanted = several(wanted) if wanted is not None else [None]
         kept = _having(sheet, j, wanted)
         step = f"where {name!r} is {listing(wanted, 8)}"
         if not kept.any():
@@ -210,7 +219,8 @@ def keep_where(sheet: Sheet) -> dict[str, Ints]:
 
 
 def _having(sheet: Sheet, j: int, wanted: list[Any]) -> Bools:
-    column, values = sheet.column(j), [value for value in wanted if not _is_blank(value)]
+    column = sheet.column(j)
+    values = [value for value in wanted if not _is_blank(value)]
     found = matching(sheet.column(j, whole=True), values, sheet.labels(j), "where")
     # Where the spelling given is in the table, others may be other things, as Aa and AA are.
     spelt = {label(value) for value in values} & set(map(label, found))

@@ -22,7 +22,8 @@ def recipe(heading: str) -> str:
 
 def check_counts(sheet: Sheet, roles: Roles) -> None:
     """Refuse an event column that counts the deaths at each of a run of times."""
-    column, options = sheet.column(roles.event[0]), sheet.options
+    column = sheet.column(roles.event[0])
+    options = sheet.options
     if options.competing_value is not None or len(roles.time) > 1:
         return
     counts = numbers_in(column.dropna())

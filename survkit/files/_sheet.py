@@ -38,7 +38,9 @@ class Sheet:
     """
 
     def __init__(self, table: Table, options: ReadOptions, log: Log) -> None:
-        frame, self.options, self.log = table.frame, options, log
+        frame = table.frame
+        self.options = options
+        self.log = log
         if options.id is not None and options.id == frame.index.name and options.id not in frame:
             frame = frame.copy(deep=False)
             frame[options.id] = frame.index
@@ -46,7 +48,8 @@ class Sheet:
         # For each table, its row in each row of the sheet, or -1. None if they are the same.
         self.matches: list[Ints | None] = [None]
         # Each column's table, and its position there.
-        self.owner, self.place = np.zeros(frame.shape[1], np.int64), np.arange(frame.shape[1])
+        self.owner = np.zeros(frame.shape[1], np.int64)
+        self.place = np.arange(frame.shape[1])
         self.original = column_names(frame.columns)
         self.names = self.original.to_numpy(copy=True)
         self.numeric = np.array([dtype.kind in "biuf" for dtype in frame.dtypes], dtype=np.bool_)
@@ -73,18 +76,24 @@ class Sheet:
         self.names = np.append(self.names, other.names[columns])
         self.numeric = np.append(self.numeric, other.numeric[columns])
         self.original = self.original.append(other.original[columns])
-        self.size, self.rows = len(own), np.arange(len(own))
+        self.size = len(own)
+        self.rows = np.arange(len(own))
 
     def keep(self, rows: Ints | Bools) -> None:
         """Go on with some of the rows."""
-        self.rows, self._all_rows = self.rows[rows], False
+        self.rows = self.rows[rows]
+        self._all_rows = False
 
     def again(self, options: ReadOptions, log: Log) -> "Sheet":
         """The same joined tables with all their rows, to be read under other settings."""
         other = copy.copy(self)
-        other.options, other.log, other.names = options, log, self.names.copy()
-        other.rows, other._all_rows = np.arange(self.size), True
-        other.marks, other._donors = [], {}
+        other.options = options
+        other.log = log
+        other.names = self.names.copy()
+        other.rows = np.arange(self.size)
+        other._all_rows = True
+        other.marks = []
+        other._donors = {}
         return other
 
     def fill_blanks(self, rows: Ints, patients: Ints) -> None:
@@ -122,11 +131,13 @@ class Sheet:
         return [self._find(name, setting) for name in several(wanted)]
 
     def _find(self, name: Any, setting: str) -> int:
-        index, key = self.original, name
+        index = self.original
+        key = name
         if key not in index:
             if len(self._folded) != len(index):
                 self._folded = pd.Index([folded(other) for other in index])
-            index, key = self._folded, folded(name)
+            index = self._folded
+            key = folded(name)
         if key not in index:
             close = difflib.get_close_matches(key, list(index), 1)
             hint = f"Did you mean {self.original[list(index).index(close[0])]!r}? " if close else ""
@@ -156,7 +167,8 @@ class Sheet:
     def _taken(self, column: pd.Series, j: int, whole: bool) -> pd.Series:
         rows = self._rows_of(self.owner[j], whole)
         if j in self._donors and not whole:
-            match, donors = self.matches[self.owner[j]], self._donors[j][self.rows]
+            match = self.matches[self.owner[j]]
+            donors = self._donors[j][self.rows]
             rows = donors if match is None else match[donors]
         if rows is not None:
             column = column.iloc[rows]
@@ -181,7 +193,8 @@ class Sheet:
             return self._taken(self._tidy[key], j, whole)
         column = self.stored(j)
         # A missing value may be declared by its code or by its label.
-        labels, marks = self.labels(j), set(map(label, self.blanks))
+        labels = self.labels(j)
+        marks = set(map(label, self.blanks))
         pairs = [pair for pair in labels.items() if marks & set(map(label, pair))]
         column = tidy(column, [*self.blanks, *(part for pair in pairs for part in pair)])
         if pairs and not isinstance(column.dtype, pd.CategoricalDtype):
@@ -205,7 +218,8 @@ class Sheet:
             rows = self._rows_of(table)
             places = self.place[columns[own]]
             if 10 * len(places) < frame.shape[1]:
-                frame, places = frame.iloc[:, places], np.arange(len(places))
+                frame = frame.iloc[:, places]
+                places = np.arange(len(places))
             for part in chunks(len(self), frame.shape[1]):
                 some = frame.iloc[part if rows is None else rows[part]]
                 values = some.iloc[:, places].to_numpy(float, na_value=np.nan)
@@ -222,7 +236,8 @@ class Sheet:
     def troublesome(self) -> Bools:
         """Mark the columns that are not numbers throughout. The copies of a sheet share this."""
         if not self._troublesome:
-            everyone, whole = np.arange(len(self.names)), self.again(self.options, self.log)
+            everyone = np.arange(len(self.names))
+            whole = self.again(self.options, self.log)
             parts = (everyone[part] for part in chunks(len(everyone), self.size // 16))
             found = [~np.isfinite(whole.numbers(part)).all(axis=0) for part in parts]
             self._troublesome.append(np.concatenate(found))

@@ -36,7 +36,8 @@ class NumberStore:
     """Rows of numbers. Unlike a list of arrays, it grows in place, and is never held twice."""
 
     def __init__(self, first: Floats) -> None:
-        self._width, self._count = first.shape[1], 0
+        self._width = first.shape[1]
+        self._count = 0
         self.packed = bool(self._width and np.mean(~_halved(first)[1]) >= _MOSTLY)
         self._bytes = bytearray()
         # By column: each run of rows that packing would change, and where it starts.

@@ -39,7 +39,8 @@ def leaking(names: pd.Index, X: Floats, event: Floats, log: Log) -> Bools:
         filled = ~np.isnan(X[:, part])
         counts[:, part] = [filled[event == flag].sum(axis=0) for flag in (0, 1)]
     for flag, group in ((1, "who had the event"), (0, "who were censored")):
-        inside, outside = counts[flag], counts[1 - flag]
+        inside = counts[flag]
+        outside = counts[1 - flag]
         # A sparse column must be filled often enough that chance is no explanation.
         unlikely = (sizes[flag] / sum(sizes)) ** inside < 0.001
         found = (inside >= max(2, sizes[flag] / 2)) & (outside <= 0.05 * sizes[1 - flag])

@@ -17,7 +17,8 @@ from survkit.files._log import Log
 # A row's number in the file, and its cells.
 Row = tuple[int, list[Any]]
 
-_FIRST_CHARACTERS, _BLOCK_CHARACTERS = 1 << 12, 1 << 19
+_FIRST_CHARACTERS = 1 << 12
+_BLOCK_CHARACTERS = 1 << 19
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -34,7 +35,8 @@ _CODE_PAGES = (
 
 
 def _first_bad_byte(content: bytes, encoding: str) -> int | None:
-    decoder, step = codecs.getincrementaldecoder(encoding)(), 1 << 22
+    decoder = codecs.getincrementaldecoder(encoding)()
+    step = 1 << 22
     for start in range(0, len(content), step):
         try:
             decoder.decode(content[start : start + step], start + step >= len(content))
@@ -126,7 +128,8 @@ class TextRows:
         self.at_once: Callable[[list[str], int, str], Any] | None = None
 
     def __iter__(self) -> Iterator[Any]:
-        line, source = 1 + self._skipped, chain(self._first[self._skipped :], self._stream)
+        line = 1 + self._skipped
+        source = chain(self._first[self._skipped :], self._stream)
         while lines := _some_lines(
             source, _BLOCK_CHARACTERS if self.at_once else _FIRST_CHARACTERS
         ):
@@ -135,7 +138,8 @@ class TextRows:
                 line += len(lines)
                 continue
             # A quoted value may run on past these lines.
-            reader, start = _reader(chain(lines, source), self.separator, True), line
+            reader = _reader(chain(lines, source), self.separator, True)
+            start = line
             try:
                 while reader.line_num < len(lines):
                     yield line, next(reader)

@@ -23,11 +23,15 @@ _UNIT = re.compile(r"(?:(?<![A-Za-z])|(?=[A-Z][a-z]))(?i:(day|week|month|year)s?
 
 def read_times(sheet: Sheet, roles: Roles) -> dict[str, Floats]:
     """``time`` and any ``censor_time`` and ``entry``, on one clock; NaN where missing."""
-    options, log, unit = sheet.options, sheet.log, sheet.options.time_unit
+    options = sheet.options
+    log = sheet.log
+    unit = sheet.options.time_unit
     ends = {"time": roles.time[-1]}
     ends |= {role: js[0] for role in ("censor_time", "entry") if (js := getattr(roles, role))}
     columns = {role: sheet.column(j) for role, j in ends.items()}
-    last, entry, times = columns["time"], columns.get("entry"), {}
+    last = columns["time"]
+    entry = columns.get("entry")
+    times = {}
     if len(roles.time) == 2:
         start = sheet.column(roles.time[0])
         log.notes.append(f"Time is the {unit} from {start.name!r} to {last.name!r}.")
@@ -47,7 +51,8 @@ def read_times(sheet: Sheet, roles: Roles) -> dict[str, Floats]:
     elif len(named := _UNIT.findall(str(last.name))) == 1:
         log.words["unit"] = f"{named[0].lower()}s"
     for role in (role for role in ends if role not in times):
-        column, mark = sheet.column(ends[role]), sheet.mark(ends[role])
+        column = sheet.column(ends[role])
+        mark = sheet.mark(ends[role])
         if role == "entry":
             times[role] = _entry(column, last, len(roles.time) == 2, mark, unit, log)
         else:
@@ -69,7 +74,8 @@ def doubt_event_dates(sheet: Sheet, roles: Roles, outcome: pd.DataFrame) -> None
     (j,) = roles.event
     if not event_is_date(sheet, roles) or sheet.options.follows_rows:
         return
-    had, name = outcome["event"].to_numpy() == 1, sheet.names[j]
+    had = outcome["event"].to_numpy() == 1
+    name = sheet.names[j]
     if had.all():
         sheet.log.doubt(
             f"Every row has a date in {name!r}. If the table lists only those with the event, "
@@ -136,9 +142,12 @@ def _entry(
 
 def merge_times(sheet: Sheet, roles: Roles, outcome: pd.DataFrame) -> None:
     """Take ``time`` from ``censor_time`` where there was no event, and mark that ``censored``."""
-    own, other = sheet.column(roles.time[-1]), sheet.column(roles.censor_time[0])
-    time, last = outcome["time"].to_numpy(), outcome.pop("censor_time").to_numpy()
-    event, timed = outcome["event"].to_numpy(), ~np.isnan(time)
+    own = sheet.column(roles.time[-1])
+    other = sheet.column(roles.censor_time[0])
+    time = outcome["time"].to_numpy()
+    last = outcome.pop("censor_time").to_numpy()
+    event = outcome["event"].to_numpy()
+    timed = ~np.isnan(time)
     rival = outcome["competing"].to_numpy() if "competing" in outcome else False
     # A competing event has a time of its own, if the column gives one.
     censored = (event == 0) & ~(timed & (rival | np.isnan(last)))
@@ -156,28 +165,35 @@ def merge_times(sheet: Sheet, roles: Roles, outcome: pd.DataFrame) -> None:
             f"no event: {offenders(own, odd)}. They count as censored, at {other.name!r} if that "
             "is filled. Check their status, and event_value."
         )
-    outcome["time"], outcome["censored"] = np.where(censored, last, time), censored
+    outcome["time"] = np.where(censored, last, time)
+    outcome["censored"] = censored
 
 
 def refuse_split_times(sheet: Sheet, roles: Roles, outcome: pd.DataFrame) -> None:
     """Refuse a time that lacks one outcome's rows, where another column has them."""
-    time, event = outcome["time"].to_numpy(), outcome["event"].to_numpy()
-    gaps, own = np.isnan(time), sheet.names[roles.time[-1]]
-    had, spared = event == 1, event == 0
+    time = outcome["time"].to_numpy()
+    event = outcome["event"].to_numpy()
+    gaps = np.isnan(time)
+    own = sheet.names[roles.time[-1]]
+    had = event == 1
+    spared = event == 0
     if not had.any() or spared.sum() < 2:
         return
     # Either `time` is the event's own, and we seek the last contact; or the other way round.
     of_event = gaps[spared].mean() >= 0.5 and gaps[had].mean() <= 0.2
     lacking = gaps & (spared if of_event else had)
-    found, some_spared = {}, np.flatnonzero(spared)[:: 1 + spared.sum() // 100]
+    found = {}
+    some_spared = np.flatnonzero(spared)[:: 1 + spared.sum() // 100]
     for j in roles.free if lacking.any() or len(roles.free) <= 500 else ():
         if not of_event and sheet.column(j).iloc[some_spared].count() > len(some_spared) / 2:
             continue
         filled = sheet.column(j).notna().to_numpy()
         if of_event:
-            fits, apart = filled[lacking].mean() >= 0.8, filled[had].mean() <= 0.5
+            fits = filled[lacking].mean() >= 0.8
+            apart = filled[had].mean() <= 0.5
         else:
-            fits, apart = filled[spared].mean() <= 0.05 and filled[had].mean() >= 0.8, False
+            fits = filled[spared].mean() <= 0.05 and filled[had].mean() >= 0.8
+            apart = False
         if not fits or (values := _as_times(sheet, roles, j)) is None:
             continue
         both = had & ~gaps & ~np.isnan(values)
@@ -210,7 +226,8 @@ def refuse_split_times(sheet: Sheet, roles: Roles, outcome: pd.DataFrame) -> Non
 
 def _as_times(sheet: Sheet, roles: Roles, j: int) -> Floats | None:
     """A column on the clock of `time`, if it can be."""
-    column, options = sheet.column(j), sheet.options
+    column = sheet.column(j)
+    options = sheet.options
     if len(roles.time) == 2:
         try:
             days = days_since([sheet.column(roles.time[0]), column], options.dayfirst, Log())

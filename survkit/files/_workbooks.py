@@ -86,7 +86,8 @@ def read_workbook(
     name = pick(list(heads), fitting, None, "sheet")
     if len(heads) > 1:
         log.notes.append(f"The sheet {name!r} was read.")
-    cells, span = sheets[name], spans[name]
+    cells = sheets[name]
+    span = spans[name]
     if strays := [
         f"{cell!r:.40} in row {line}, column {j}"
         for line, row in cells.rows.items()

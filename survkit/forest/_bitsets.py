@@ -80,12 +80,14 @@ def _pack(masks: Bools, rows: Ints) -> Array:
 @kernel
 def _rows(members: Array, among: Array) -> Array:
     """The bits that two bitsets share."""
-    rows, count = np.empty(64 * len(members), dtype=np.uint32), 0
+    rows = np.empty(64 * len(members), dtype=np.uint32)
+    count = 0
     for w in range(len(members)):
         word = members[w] & among[w]
         while word:
             rows[count] = 64 * w + _ones(word ^ (word - _ONE)) - 1
-            word, count = word & (word - _ONE), count + 1
+            word = word & (word - _ONE)
+            count = count + 1
     return rows[:count]
 
 
@@ -98,17 +100,23 @@ def _is_plain(follow_up: FollowUp) -> bool:
 def _count(members: Array, trial: PackedTrial, counts: Floats) -> tuple[Counts, Counts]:
     """Count the treated members, and all of them, at their event times; `counts` is the room."""
     if not _is_plain(trial.follow_up):
-        arm, both = _rows(members, trial.treated), _rows(members, members)
+        arm = _rows(members, trial.treated)
+        both = _rows(members, members)
         return tally(trial.follow_up, arm), tally(trial.follow_up, both)
-    g, last, before, treated_before = -1, -1, 0, 0
+    g = -1
+    last = -1
+    before = 0
+    treated_before = 0
     for w in range(len(members)):
-        word, treated = members[w], members[w] & trial.treated[w]
+        word = members[w]
+        treated = members[w] & trial.treated[w]
         events = word & trial.event[w]
         while events:
             through = events ^ (events - _ONE)
             time = int(np.int64(trial.follow_up.slot[64 * w + _ones(through) - 1]))
             if time != last:
-                g, last = g + 1, time
+                g = g + 1
+                last = time
                 counts[1, g] = counts[3, g] = 0.0
             counts[0, g] = treated_before + _ones(treated & through)
             counts[1, g] += (events & through & treated) != 0
@@ -117,7 +125,8 @@ def _count(members: Array, trial: PackedTrial, counts: Floats) -> tuple[Counts, 
             events &= events - _ONE
         before += _ones(word)
         treated_before += _ones(treated)
-    k, none = g + 1, counts[0, :0]
+    k = g + 1
+    none = counts[0, :0]
     return Counts(counts[0, :k], counts[1, :k], none), Counts(counts[2, :k], counts[3, :k], none)
 
 
@@ -142,10 +151,13 @@ def screen(trial: PackedTrial, max_factors: int, limits: Thresholds) -> tuple[Fl
     One that is too small or redundant stays so under any further condition, which prunes the walk.
     A `screen_hr` of 0 lists them all, without estimates.
     """
-    n, picks = len(trial.stratum), np.full(max_factors, -1, dtype=np.int64)
+    n = len(trial.stratum)
+    picks = np.full(max_factors, -1, dtype=np.int64)
     stack = np.zeros((max_factors + 1, len(trial.event)), dtype=np.uint64)
     stack[0] = _pack(np.ones((1, n), dtype=np.bool_), np.arange(n, dtype=np.int64))
-    tables, tried, depth = [], 0, 0
+    tables = []
+    tried = 0
+    depth = 0
     while depth >= 0:
         # Fitting a candidate takes a few passes over its rows.
         table, count, depth = _walk(trial, limits, stack, picks, depth, items_per_call(4 * n))
@@ -159,10 +171,15 @@ def _walk(
     trial: PackedTrial, limits: Thresholds, stack: Array, picks: Ints, depth: int, steps: int
 ) -> tuple[Floats, int, int]:
     """Take some steps of `screen` from `stack`, `picks` and `depth`, and leave them to go on."""
-    bits, max_factors, counts = trial.conditions, len(picks), np.empty((4, len(trial.stratum)))
-    table, found, tried = np.empty((min(steps, 4096), PICKS + max_factors)), 0, 0
+    bits = trial.conditions
+    max_factors = len(picks)
+    counts = np.empty((4, len(trial.stratum)))
+    table = np.empty((min(steps, 4096), PICKS + max_factors))
+    found = 0
+    tried = 0
     while depth >= 0 and steps > 0 and found < len(table):
-        picks[depth], steps = picks[depth] + 1, steps - 1
+        picks[depth] = picks[depth] + 1
+        steps = steps - 1
         if picks[depth] >= len(bits):
             depth -= 1
             continue
@@ -181,7 +198,9 @@ def _walk(
         if _redundant(bits, stack, picks, depth, size):
             continue
         tried += 1
-        passes, beta, se = limits.screen_hr == 0, math.nan, math.nan
+        passes = limits.screen_hr == 0
+        beta = math.nan
+        se = math.nan
         if not passes:
             arms = _count(stack[depth + 1], trial, counts)
             score, information = score_information(*arms, math.log(limits.screen_hr), limits.efron)
@@ -190,8 +209,11 @@ def _walk(
                 beta, se = log_hazard_ratio(*arms, limits.efron)
         if passes:
             row = table[found]
-            row[SIZE], row[EVENTS], row[EVENTS_TREATED] = size, events, events_treated
-            row[BETA], row[SE] = beta, se
+            row[SIZE] = size
+            row[EVENTS] = events
+            row[EVENTS_TREATED] = events_treated
+            row[BETA] = beta
+            row[SE] = se
             row[FACTORS] = depth + 1
             for j in range(max_factors):
                 row[PICKS + j] = picks[j] if j <= depth else -1
@@ -216,7 +238,8 @@ def split_failures(
     In a `race` the candidates come in order of preference, and each must beat the leader and be in
     the leader's `tier`. The last count that is not -1 is then the winner's.
     """
-    failures, place = np.full(len(table), -1, dtype=np.int64), (0, 0, 0, allowed, -1)
+    failures = np.full(len(table), -1, dtype=np.int64)
+    place = (0, 0, 0, allowed, -1)
     while place[0] < len(table):
         place = _split(
             table, tier, trial, limits, seeds, race, (failures, place, items_per_call(1))
@@ -236,8 +259,11 @@ def _split(
 ) -> _Place:
     """Go on with `split_failures` for about some number of steps, and return the new place."""
     failures, (c, used, failed, allowed, leader), stride = progress
-    bits, n, steps = trial.conditions, len(trial.stratum), 0
-    members, counts = np.empty(bits.shape[1], dtype=np.uint64), np.empty((4, n))
+    bits = trial.conditions
+    n = len(trial.stratum)
+    steps = 0
+    members = np.empty(bits.shape[1], dtype=np.uint64)
+    counts = np.empty((4, n))
     while c < len(table) and steps < stride:
         if allowed < 0 or (leader >= 0 and tier[c] != tier[leader]):
             c += 1
@@ -246,8 +272,10 @@ def _split(
             members[w] = bits[int(table[c, PICKS]), w]
             for j in range(1, int(table[c, FACTORS])):
                 members[w] &= bits[int(table[c, PICKS + j]), w]
-        arms, size = _count(members, trial, counts), int(table[c, SIZE])
-        some, spare = seeds[used : used + LANES * (1 + stride // (LANES * size))], allowed - failed
+        arms = _count(members, trial, counts)
+        size = int(table[c, SIZE])
+        some = seeds[used : used + LANES * (1 + stride // (LANES * size))]
+        spare = allowed - failed
         if _is_plain(trial.follow_up):
             failed += failed_splits(*arms, size, limits.split_hr, limits.efron, some, spare)
         else:
@@ -258,11 +286,15 @@ def _split(
                 _rows(members, trial.treated),
             )
             failed += failed_deals(own, limits.split_hr, limits.efron, some, spare)
-        used, steps = used + len(some), steps + n + size * len(some)
+        used = used + len(some)
+        steps = steps + n + size * len(some)
         if failed <= allowed and used == len(seeds):
             failures[c] = failed
             if race:
-                leader, allowed = c, failed - 1
+                leader = c
+                allowed = failed - 1
         if failed > allowed or used == len(seeds):
-            c, used, failed = c + 1, 0, 0
+            c = c + 1
+            used = 0
+            failed = 0
     return c, used, failed, allowed, leader

@@ -6,11 +6,14 @@ fitting a model. The bound lies as many standard errors below the estimate as th
 errors reaches in one draw of twenty.
 """
 
+import math
+
 import numpy as np
+from scipy.optimize import brentq
 from scipy.special import ndtri
 
 from survkit._support._types import Bools, Floats, Ints
-from survkit.core._cox import finite_fit, side_by_side
+from survkit.core._cox import finite_fit, fit_cox, side_by_side
 from survkit.core._influence import influence
 from survkit.core._likelihood import Likelihood
 from survkit.data._sample import Trial
@@ -27,7 +30,6 @@ def lowest_effect(trial: Trial, efron: bool, inside: Bools, masks: Bools, picks:
 
     They were chosen among the candidates. Each of those is a row of `picks`, which numbers `masks`.
     """
-    beta, se = trial.effect(np.flatnonzero(inside), efron)
     parts = _treatment_influence(trial, efron).astype(np.float32)
     n_draws = int(np.clip(_PRODUCTS / max(len(picks), 1) / len(inside), _FEWEST_DRAWS, _MOST_DRAWS))
     # A fixed seed makes the bound a function of the data.
@@ -41,7 +43,34 @@ def lowest_effect(trial: Trial, efron: bool, inside: Bools, masks: Bools, picks:
         largest = np.maximum(largest, errors.max(axis=0))
     # Having been chosen can only cost a subgroup.
     critical_value = max(np.quantile(largest, _LEVEL, method="higher"), ndtri(_LEVEL))
-    return float(beta - critical_value * se)
+    return _lower_limit(trial, efron, np.flatnonzero(inside), float(critical_value))
+
+
+def _lower_limit(trial: Trial, efron: bool, rows: Ints, z: float) -> float:
+    """The log hazard ratio that lies z below the estimate, by Wald's test and by the likelihood.
+
+    Wald's limit alone is too high where few patients are treated, so the lower of the two is kept.
+    """
+    part = trial.subset(rows)
+    terms = side_by_side(part.adjusting, part.treated)
+    fit = fit_cox(part.sets, terms, efron)
+    if fit.status[-1] != "ok":
+        return math.nan
+    # The adjusting coefficients follow the treatment's, as their covariance with it says.
+    one_se = fit.covariance[-1] / fit.se[-1]
+
+    # Where the model leaves out a strong covariate, the robust standard error can be the larger.
+    at_estimate = Likelihood(part.sets, terms @ fit.beta, efron)
+    z *= max(float(np.linalg.norm(influence(at_estimate, terms) @ one_se)), 1.0)
+
+    def excess(distance: float) -> float:
+        eta = terms @ (fit.beta - distance * one_se)
+        return 2 * (fit.loglik - Likelihood(part.sets, eta, efron).loglik) - z**2
+
+    distance = z
+    if excess(z) < 0:
+        distance = brentq(excess, z, 100 * z, xtol=1e-6) if excess(100 * z) > 0 else math.inf
+    return float(fit.beta[-1] - distance * fit.se[-1])
 
 
 def _treatment_influence(trial: Trial, efron: bool) -> Floats:

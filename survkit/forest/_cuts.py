@@ -22,7 +22,8 @@ _FEW_VALUES = 3
 
 def distinct_cuts(x: Floats, cuts: Iterable[float]) -> list[float]:
     """Keep the first of the cuts that divide x alike, and none that fail to divide it."""
-    ordered, kept = np.sort(x), dict[int, float]()
+    ordered = np.sort(x)
+    kept = dict[int, float]()
     for cut in cuts:
         kept.setdefault(int(np.searchsorted(ordered, cut, "right")), float(cut))
     return sorted(cut for below, cut in kept.items() if 0 < below < len(x))
@@ -116,7 +117,8 @@ class Conditions:
     def of(cls, cuts: Cuts, X: Floats, columns: Columns) -> "Conditions":
         """List them by name, with lower bounds first, which is also how a rule reads."""
         named: dict[Hashable, list[Any]] = {}
-        words, masks = [], []
+        words = []
+        masks = []
         for j in filter(cuts.__contains__, by_name(columns)):
             named[columns.names[j]] = [worded(columns, j, cut, True)[2] for cut in cuts[j]]
             for upper in (True, False):

@@ -44,7 +44,8 @@ def detection_probability(
     """
     screen = math.log(check_number("screen_hr", screen_hr, 0, ends="(]"))
     split = math.log(check_number("split_hr", split_hr, 0, ends="(]"))
-    beta, se = np.log(_positive("hr", hr)), 2 / np.sqrt(_positive("events", events))
+    beta = np.log(_positive("hr", hr))
+    se = 2 / np.sqrt(_positive("events", events))
     # The halves' mean M and half-difference are independent, so the chance is the integral of
     # 2 Phi((m - split) / se) - 1 over M's density from `start`: in standard units, a Gauss rule.
     start = np.clip((max(screen, split) - beta) / se, -8.5, 8.5)

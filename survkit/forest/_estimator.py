@@ -233,7 +233,8 @@ class ForestSearch(SubgroupEstimator):
     @cached_property
     def p_value_(self) -> float | None:
         """The permutation P against no effect in anyone."""
-        search, (count, seed) = self._search, self._shuffles
+        search = self._search
+        count, seed = self._shuffles
         if not count:
             return None
         if self.rule_ is None:
@@ -254,7 +255,8 @@ class ForestSearch(SubgroupEstimator):
     @cached_property
     def edges_(self) -> pd.DataFrame:
         """The 95% range of each numeric cut of `rule_`."""
-        trial, names = self._search.trial, [] if self.rule_ is None else self.rule_.covariates
+        trial = self._search.trial
+        names = [] if self.rule_ is None else self.rule_.covariates
         positions = trial.columns.positions(names, "A rule").tolist()
         covariates = trial.columns.decoded({j: trial.X[:, j] for j in positions}, len(trial.X))
         return Interactions(trial, self._search.efron).cut_ranges(self.rule_, covariates)
@@ -296,12 +298,16 @@ class ForestSearch(SubgroupEstimator):
         table, rates, self.n_searched_ = search.survey(
             conditions, rng, label="Splits", **self._workers()
         )
-        merit, by_interaction = rates, search.select == "interaction"
+        merit = rates
+        by_interaction = search.select == "interaction"
         if by_interaction:
             merit = search.interaction(search.trial, conditions, search.trial.everyone, table)
         order, qualifies = search.preference(table, merit)
-        table, rates, qualifies = table[order], rates[order], qualifies[order]
-        infinite, found = np.isinf(table[:, BETA]), qualifies.any()
+        table = table[order]
+        rates = rates[order]
+        qualifies = qualifies[order]
+        infinite = np.isinf(table[:, BETA])
+        found = qualifies.any()
         status = np.select(
             [infinite, rates >= search.consistency], ["infinite", "consistent"], "screened"
         )
@@ -328,12 +334,15 @@ class ForestSearch(SubgroupEstimator):
                 f"and were passed over: {listing(self.candidates_['rule'][infinite], 3)}. "
                 "Check whether a column leaks the outcome, or raise min_events."
             )
-        self.rule_, self._inside = None, np.zeros(len(search.trial.X), dtype=np.bool_)
+        self.rule_ = None
+        self._inside = np.zeros(len(search.trial.X), dtype=np.bool_)
         if found:
-            self.rule_, self._inside = rules[0], conditions.members(picks(table[0]))
+            self.rule_ = rules[0]
+            self._inside = conditions.members(picks(table[0]))
 
     def _estimate(self, search: SubgroupSearch, rng: np.random.Generator) -> None:
-        trial, groups = self._trial, np.array([self._inside, ~self._inside])
+        trial = self._trial
+        groups = np.array([self._inside, ~self._inside])
         hr, *naive = ratio_interval(*trial.effects(groups[0], trial.everyone, search.efron))
         beta = se = np.full((2, 2), np.nan)
         self.bootstrap_found_: float | None = None

@@ -55,14 +55,20 @@ def failed_splits(
     in turn joins half A with chance (places left in A) / (patients left), which makes all equal
     splits equally likely. Seeds are positive. Counting stops early once it passes `allowed`.
     """
-    work, state = np.empty(_END), np.empty(LANES, dtype=np.uint64)
-    n1, d1, n, d, failures = treated.at_risk, treated.events, both.at_risk, both.events, 0
+    work = np.empty(_END)
+    state = np.empty(LANES, dtype=np.uint64)
+    n1 = treated.at_risk
+    d1 = treated.events
+    n = both.at_risk
+    d = both.events
+    failures = 0
     for first in range(0, len(seeds), LANES):
         used = min(LANES, len(seeds) - first)
         for i in range(_END):
             work[i] = 0.0
         for lane in range(LANES):
-            state[lane], work[_WANTED + lane] = seeds[first + lane % used], size // 2
+            state[lane] = seeds[first + lane % used]
+            work[_WANTED + lane] = size // 2
         dealt = dealt_treated = 0
         for g in range(len(n)):
             # Those censored since the last time come first; in each kind, the treated lead.
@@ -79,11 +85,17 @@ def failed_splits(
                     work[_N1 + lane] += joins * arm
                     work[_D1 + lane] += joins * arm * dies
                     work[_D + lane] += joins * dies
-            dealt, dealt_treated = int(n[g]), int(n1[g])
-            all_n1, all_d1, all_n, all_d = n1[g], d1[g], n[g], d[g]
+            dealt = int(n[g])
+            dealt_treated = int(n1[g])
+            all_n1 = n1[g]
+            all_d1 = d1[g]
+            all_n = n[g]
+            all_d = d[g]
             for k in range(int(all_d)):
                 for lane in range(LANES):
-                    a_n1, a_d1, a_d = work[_N1 + lane], work[_D1 + lane], work[_D + lane]
+                    a_n1 = work[_N1 + lane]
+                    a_d1 = work[_D1 + lane]
+                    a_d = work[_D + lane]
                     a_n = size // 2 - work[_WANTED + lane]
                     u, v = _term(k, a_n1, a_d1, a_n, a_d, ratio, efron)
                     work[_SCORE_A + lane] += u
@@ -121,7 +133,8 @@ def _own_slots(follow_up: FollowUp, rows: Array) -> FollowUp:
         passed[follow_up.slot[i] + 1] |= follow_up.event[i]
     for g in range(follow_up.n_slots):
         passed[g + 1] += passed[g]
-    first, slot = follow_up.first.copy(), follow_up.slot.copy()
+    first = follow_up.first.copy()
+    slot = follow_up.slot.copy()
     for i in rows:
         slot[i] = passed[slot[i] + 1]
         if len(first):
@@ -135,34 +148,40 @@ def failed_deals(group: Subgroup, ratio: float, efron: bool, seeds: Ints, allowe
 
     A small stratum goes whole to either half.
     """
-    rows, n, follow_up = group.rows, len(group.rows), _own_slots(group.follow_up, group.rows)
-    stop, treated = np.full(n, n), np.zeros(len(group.stratum), dtype=np.bool_)
+    rows = group.rows
+    n = len(group.rows)
+    follow_up = _own_slots(group.follow_up, group.rows)
+    stop = np.full(n, n)
+    treated = np.zeros(len(group.stratum), dtype=np.bool_)
     for k in range(n - 2, -1, -1):
         stop[k] = stop[k + 1] if group.stratum[rows[k]] == group.stratum[rows[k + 1]] else k + 1
     for i in group.treated:
         treated[i] = True
-    whole_arm, whole, nobody = (
-        tally(follow_up, group.treated),
-        tally(follow_up, rows),
-        tally(follow_up, rows[:0]),
-    )
-    arm, both, zeros = (
-        tally(follow_up, rows[:0]),
-        tally(follow_up, rows[:0]),
-        np.zeros(follow_up.n_slots),
-    )
-    half, half_arm, failures = np.empty(n, np.uint32), np.empty(n, np.uint32), 0
+    whole_arm = tally(follow_up, group.treated)
+    whole = tally(follow_up, rows)
+    nobody = tally(follow_up, rows[:0])
+    arm = tally(follow_up, rows[:0])
+    both = tally(follow_up, rows[:0])
+    zeros = np.zeros(follow_up.n_slots)
+    half = np.empty(n, np.uint32)
+    half_arm = np.empty(n, np.uint32)
+    failures = 0
     for seed in seeds:
-        state, size, size_arm, wanted = np.uint64(seed), 0, 0, 0
+        state = np.uint64(seed)
+        size = 0
+        size_arm = 0
+        wanted = 0
         for k in range(n):
             if k == 0 or stop[k - 1] == k:
                 state, draw = _draw(state)
-                count, heads = stop[k] - k, int(draw < 2.0**30)
+                count = stop[k] - k
+                heads = int(draw < 2.0**30)
                 wanted += count * heads if count < min(SMALL_STRATUM, n) else (count + heads) // 2
             state, draw = _draw(state)
             joins = draw * (stop[k] - k) < (wanted - size) * 2.0**31
             half[size] = half_arm[size_arm] = rows[k]
-            size, size_arm = size + joins, size_arm + (joins & treated[rows[k]])
+            size = size + joins
+            size_arm = size_arm + (joins & treated[rows[k]])
         for sign in (1.0, -1.0):
             recount(
                 arm, nobody if sign > 0 else whole_arm, follow_up, half_arm[:size_arm], sign, zeros

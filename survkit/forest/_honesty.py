@@ -21,7 +21,8 @@ def _resampled(
     search: SubgroupSearch, inside: Bools, observed: Floats, rng: np.random.Generator
 ) -> tuple[Array, Floats | None]:
     """One resample's counts, and q1 and q2 (rows) for the subgroup and complement (columns)."""
-    trial, everyone = search.trial, search.trial.everyone
+    trial = search.trial
+    everyone = search.trial.everyone
     counts = np.bincount(rng.integers(len(everyone), size=len(everyone)), minlength=len(everyone))
     rows = np.repeat(everyone, counts)
     if (winner := search.winner(trial, rows, rng)) is None:
@@ -50,7 +51,9 @@ def bootstrap(
     counts, found = zip(*resample(task, count, rng, label="Bootstrap", **options), strict=True)
     q = np.array([np.full((2, 2), np.nan) if each is None else each for each in found])
     n_found = sum(each is not None for each in found)
-    beta, se, drawn = np.empty((2, 2)), np.empty((2, 2)), np.array(counts)
+    beta = np.empty((2, 2))
+    se = np.empty((2, 2))
+    drawn = np.array(counts)
     # Only q2 is recommended, so a user is warned about q2 alone.
     for which, group in np.ndindex(2, 2):
         result = jackknife(drawn, q[:, which, group], loud=which == 1)
@@ -83,8 +86,10 @@ def permutation_test(
 
 def held_out(search: SubgroupSearch, cv: Any, rng: np.random.Generator) -> tuple[Floats, float]:
     """How often each row is in the subgroup when held out, and the share of folds that find one."""
-    folds, trial = make_folds(cv, search.trial.sets, rng), search.trial
-    votes, found = np.zeros(len(trial.treated)), 0
+    folds = make_folds(cv, search.trial.sets, rng)
+    trial = search.trial
+    votes = np.zeros(len(trial.treated))
+    found = 0
     for train, test in zip(folds.train, folds.test, strict=True):
         if (winner := search.winner(trial, np.flatnonzero(train), rng)) is not None:
             votes += winner & test
@@ -99,8 +104,10 @@ def stability(
     """One row a result of `held_out`, and each sorted row's mean held-out membership."""
     table = []
     for share, found in runs:
-        tested, held = np.flatnonzero(np.isfinite(share)), share >= 0.5
-        both, full = np.sum(held & inside), inside[tested].sum()
+        tested = np.flatnonzero(np.isfinite(share))
+        held = share >= 0.5
+        both = np.sum(held & inside)
+        full = inside[tested].sum()
         hr = np.exp(sign * search.trial.effects(held, tested, search.efron)[0])
         table.append(
             {

@@ -44,7 +44,8 @@ class Interactions:
     """
 
     def __init__(self, trial: Trial, efron: bool, *, flexible: bool = False) -> None:
-        sets, X = trial.sets, trial.columns.expand(trial.X)
+        sets = trial.sets
+        X = trial.columns.expand(trial.X)
         known = side_by_side(trial.treated, trial.adjusting)
         design = with_strongest(sets, known, X, efron)
         null_sets = sets.by_arm(trial.treated) if flexible else sets.subset()
@@ -64,7 +65,8 @@ class Interactions:
     def _rows(self, residuals: Floats, events: Bools) -> "_Rows":
         residuals = residuals[:, self._to_trial_order]
         events = events[:, self._to_trial_order]
-        expected, starts = np.maximum(events - residuals, 1e-12), self._sets.start[self._sets.edges]
+        expected = np.maximum(events - residuals, 1e-12)
+        starts = self._sets.start[self._sets.edges]
         sums = np.add.reduceat(expected[..., None] * self._terms, starts[:-1], axis=1)
         means = sums / np.add.reduceat(expected, starts[:-1], axis=1)[..., None]
         terms = self._terms - np.repeat(means, np.diff(starts), axis=1)
@@ -104,7 +106,8 @@ class Interactions:
     def _largest(self, family: "_Family", residuals: Floats, events: Bools) -> Floats:
         """For each draw: the best subgroup's z, the best line's |z|, and which line that is."""
         rows = self._rows(residuals, events)
-        best_subgroup, done = np.full(len(residuals), -np.inf), 0
+        best_subgroup = np.full(len(residuals), -np.inf)
+        done = 0
         for members in member_chunks(family.masks, family.picks, len(residuals)):
             z = rows.z(members) / family.subgroup_spread[done : done + len(members), None]
             best_subgroup = np.maximum(best_subgroup, z.max(axis=0))

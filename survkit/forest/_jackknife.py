@@ -42,7 +42,8 @@ def infinitesimal_jackknife(counts: Any, values: Any) -> pd.Series:
     >>> print(survkit.forest.infinitesimal_jackknife(counts, counts @ x / 5)["se"].round(2))
     0.63
     """
-    counts, values = np.asarray(counts), np.asarray(values, dtype=np.float64)
+    counts = np.asarray(counts)
+    values = np.asarray(values, dtype=np.float64)
     if counts.ndim != 2 or values.shape != counts.shape[:1]:
         raise DataError(
             f"counts has shape {counts.shape} and values {values.shape}. Give one row of counts "

@@ -45,7 +45,8 @@ def plot_candidates(search: Fitted, *, ax: Axes | None = None) -> Axes:
     >>> ax = survkit.forest.plot_candidates(search)
     """
     search._check_fitted()
-    ax, table = axes(ax), search.candidates_
+    ax = axes(ax)
+    table = search.candidates_
     if table.empty:
         return say(ax, search._verdict().replace(": ", ":\n"))
     styles = {
@@ -96,7 +97,8 @@ def plot_estimates(search: Fitted, *, ax: Axes | None = None) -> Axes:
     >>> ax = survkit.forest.plot_estimates(search.fit(data.X, data.y, treatment=data.treatment))
     """
     search._check_fitted()
-    ax, found = axes(ax), search.rule_ is not None
+    ax = axes(ax)
+    found = search.rule_ is not None
     kinds = {
         "naive": (["hr", "naive_lower", "naive_upper"], GREY),
         "corrected": (["hr_corrected", "lower", "upper"], RED),
@@ -106,7 +108,8 @@ def plot_estimates(search: Fitted, *, ax: Axes | None = None) -> Axes:
         for kind, (columns, shade) in kinds.items():
             hr, lower, upper = row[columns]
             if np.isfinite([hr, lower, upper]).all():
-                y, text = len(labels), f"{hr:.2f} ({lower:.2f}, {upper:.2f})"
+                y = len(labels)
+                text = f"{hr:.2f} ({lower:.2f}, {upper:.2f})"
                 ax.errorbar(hr, y, xerr=[[hr - lower], [upper - hr]], fmt="s", color=shade)
                 ax.text(hr, y - 0.15, text, ha="center", size="small")
                 labels.append(f"{group.capitalize()},\n{kind}" if found else "Everyone")
@@ -188,7 +191,8 @@ def plot_detection(
     >>> ax = survkit.forest.plot_detection()
     """
     seen = 1 - check_number("censored", censored, 0, 1, ends="[)")
-    ax, hr = axes(ax), np.linspace(0.5, 3, 101)
+    ax = axes(ax)
+    hr = np.linspace(0.5, 3, 101)
     for index, size in enumerate(sizes):
         events = seen * check_number("sizes", size, 0, ends="(]")
         chance = detection_probability(hr, events, screen_hr=screen_hr, split_hr=split_hr)

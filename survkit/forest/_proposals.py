@@ -25,7 +25,8 @@ def with_tree_cuts(
         # As can happen in a resample. With no events in an arm, no cut could give a subgroup.
         return cuts
     scores = restricted_mean_scores(trial, axes.matrix, horizon, trial.treated.mean(), N_TREES, rng)
-    trees, merged = PolicyTrees(axes, scores), dict(cuts)
+    trees = PolicyTrees(axes, scores)
+    merged = dict(cuts)
     paths = (path for each in range(1, depth + 1) for path in trees.leaves(each))
     for j, cut in {axes.cut(axis, rank) for path in paths for axis, rank, _ in path}:
         if j not in trial.columns.levels:

@@ -137,7 +137,8 @@ class SubgroupSearch:
 
     def choosable(self) -> tuple[Bools, Ints]:
         """The conditions' masks, and the picks of every rule that the search could have chosen."""
-        trial, conditions = self.trial, self._fixed
+        trial = self.trial
+        conditions = self._fixed
         if self.tree_depth:
             # Trees can propose a cut anywhere, which the deciles stand for.
             cuts = with_deciles(self.cuts, trial.X, trial.columns)
@@ -146,7 +147,8 @@ class SubgroupSearch:
 
     def heterogeneity(self, count: int, rng: np.random.Generator, **options: Any) -> Heterogeneity:
         """Test every candidate, screened or not. Trees' cuts saw the outcomes, so stay out."""
-        trial, masks = self.trial, self._fixed.masks
+        trial = self.trial
+        masks = self._fixed.masks
         model = Interactions(trial, self.efron, flexible=True)
         tested = self._large_enough(masks, self._limits)
         # A covariate with two values, or a factor, has no line beyond its subgroups.

@@ -25,7 +25,8 @@ from survkit.report._finding import (
 )
 
 # Beyond these a forest plot is no longer read.
-_MOST_VARIABLES, _MOST_LEVELS = 20, 8
+_MOST_VARIABLES = 20
+_MOST_LEVELS = 8
 
 
 def risk_difference(group: RiskSets, reference: RiskSets, time: float) -> list[float]:
@@ -75,7 +76,8 @@ def add_subgroups(finding: Finding, case: Case) -> None:
             f"With over {_MOST_VARIABLES} covariates, their subgroups were not drawn. Name fewer."
         )
         return
-    parts, passed_over = [], []
+    parts = []
+    passed_over = []
     for name, column in X.items():
         try:
             if column.dtype.kind not in "biuf" and column.nunique() > _MOST_LEVELS:

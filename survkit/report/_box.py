@@ -29,7 +29,8 @@ from survkit.report._finding import (
 )
 from survkit.report._smooth import SmoothModel
 
-_DRAWS, _FEWEST_DRAWS = 999, 19
+_DRAWS = 999
+_FEWEST_DRAWS = 19
 _SHAPE_METHOD = (
     "A threshold was tested by a scan of boxes against an additive Cox model with restricted cubic "
     f"splines, and each cut's range came from the likelihood ratio {CITE['hansen']}."
@@ -43,7 +44,8 @@ def find(case: Case) -> Finding:
         # Inside a pipeline whose steps never see the outcomes, the hunter's own test stands.
         settings = case.settings | {"n_permutations": hunter.n_permutations}
         case = replace(case, p_value=hunter.p_value_, settings=settings)
-    box, p = _Box(case), case.p_value
+    box = _Box(case)
+    p = case.p_value
     finding = Finding("Who is at extreme risk?", template="box", has_power=True)
     finding.methods.append(_method(case, box.side, box.allowing))
     doubt = weakness(p, case.draws) or when(box.is_unchecked, "it has no held-out interval")
@@ -91,7 +93,8 @@ class _Box:
     """The rules in the user's units, their hazard ratios, and the words for them."""
 
     def __init__(self, case: Case) -> None:
-        hunter, p = case.fit.last, case.p_value
+        hunter = case.fit.last
+        p = case.p_value
         self._case = case
         self.low = hunter.risk == "low"
         self.side = "lower" if self.low else "higher"
@@ -125,8 +128,10 @@ class _Box:
 
 def _affirm(finding: Finding, case: Case, box: _Box) -> None:
     """Say what was found: a threshold, or a slope that the rule only divides."""
-    hunter, inside = case.fit.last, box.inside
-    cuts, smooth = Cuts(case), SmoothModel(case)
+    hunter = case.fit.last
+    inside = box.inside
+    cuts = Cuts(case)
+    smooth = SmoothModel(case)
     rule = ", or ".join(filter(None, [cuts.in_words(), in_words(box.rules[1:])]))
     group = f"atients with {rule} are at {box.side} risk than the rest"
     opening = f"P{group}, {box.among}, and this held up on held-out patients."
@@ -185,7 +190,8 @@ def _shape_p(case: Case) -> float:
 
 
 def _table(case: Case, box: _Box, is_real: bool) -> Table:
-    event, inside = case.data.event, box.inside
+    event = case.data.event
+    inside = box.inside
     rows = {_checks.OWN: [inside.sum(), (inside & event).sum(), box.own_ratio, np.nan, np.nan]}
     if case.high is not None:
         placed = case.high == (not box.low)

@@ -29,7 +29,8 @@ from survkit.report._finding import (
 
 # About what established clinical models reach: an interval that includes it rules out little.
 USEFUL_C = 0.65
-OWN, HELD = "On the patients it learned from", "On held-out patients"
+OWN = "On the patients it learned from"
+HELD = "On held-out patients"
 SAME_STUDY = (
     "Held-out patients come from this same study: each part was set aside in turn, and judged by a "
     "fit to the rest. That does not replace another study, and it is void if the covariates were "
@@ -123,8 +124,10 @@ def add_hazards_check(finding: Finding, case: Case, sample: Sample) -> str:
     except DataError as error:
         finding.cautions.append(f"Proportional hazards could not be checked. {error}")
         return ""
-    tests, names = trends.table(), sample.columns.names
-    p, several = tests["p"].iloc[-1], len(names) > 1
+    tests = trends.table()
+    names = sample.columns.names
+    p = tests["p"].iloc[-1]
+    several = len(names) > 1
     table = tests.set_axis([*map(str, names), "All together"]).iloc[: None if several else 1]
     table.columns = ["Chi-square", "Degrees of freedom", "P"]
     finding.methods.append(

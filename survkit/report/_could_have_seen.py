@@ -14,12 +14,16 @@ from survkit._support._errors import QUIET, DataError, counted, switched_on
 from survkit.report._finding import Case, Finding, Table
 
 # The ratio that is tried first, then the one for a study that finds it, and for one that does not.
-_RULE_RATIOS, _SCORE_RATIOS = (2, 1.5, 3), (1.5, 1.25, 2)
+_RULE_RATIOS = (2, 1.5, 3)
+_SCORE_RATIOS = (1.5, 1.25, 2)
 _ENOUGH_POWER = 0.8
 _SHARE = 0.2
 # A report must not keep its reader waiting, so data that are slow to analyse get fewer sets.
-_SETS, _FEWER_SETS, _DRAWS = 40, 20, 59
-_MANY_CELLS, _MANY_FOR_A_RULE = 100_000, 12
+_SETS = 40
+_FEWER_SETS = 20
+_DRAWS = 59
+_MANY_CELLS = 100_000
+_MANY_FOR_A_RULE = 12
 
 
 def add_power(finding: Finding, case: Case) -> None:
@@ -78,7 +82,8 @@ def _quick_estimator(case: Case) -> tuple[Any, bool]:
 
 
 def _simulated(estimator: Any, case: Case) -> tuple[pd.DataFrame, int]:
-    data, rng = copy.copy(case.data), np.random.default_rng(case.settings.get("random_state", 0))
+    data = copy.copy(case.data)
+    rng = np.random.default_rng(case.settings.get("random_state", 0))
     if case.fit.is_blind:
         data.X = case.fit.frame
     is_score = estimator._sought().kind == "score"

@@ -19,7 +19,8 @@ class Cuts:
 
     def __init__(self, case: Case) -> None:
         fit = case.fit
-        own, self.rule = fit.last.rule_, fit.rule(fit.last.rule_)
+        own = fit.last.rule_
+        self.rule = fit.rule(fit.last.rule_)
         edges = fit.last.edges_.itertuples()
         # By the condition's place in the rule: the range, and the covariate's values.
         self._ranges: dict[int, tuple[Floats, Floats]] = {}
@@ -27,7 +28,8 @@ class Cuts:
         for k, (name, operator, _) in enumerate(own.conditions):
             if operator not in (">", "<="):
                 continue
-            edge, x = next(edges), fit.frame[name].to_numpy(np.float64)
+            edge = next(edges)
+            x = fit.frame[name].to_numpy(np.float64)
             if len(np.unique(x)) < 3:
                 continue
             limits = np.sort(fit.in_users_units(name, np.array([edge.lower, edge.upper])))

@@ -42,13 +42,15 @@ def _limits(steps: pd.Series, beta: Floats, se: Floats) -> Floats:
 
 def find(case: Case) -> Finding:
     """Each factor alone, from independent censoring to strongly dependent."""
-    table, finding = case.fit.last.sensitivity_, Finding(DROPOUT, template="dropout")
+    table = case.fit.last.sensitivity_
+    finding = Finding(DROPOUT, template="dropout")
     width = len(case.fit.last.coef_)
     tau, beta, se, p = (
         table[name].to_numpy().reshape(-1, width) for name in ("tau", "coef", "se", "p")
     )
     steps = _steps(case)
-    tau, limits = tau[:, 0], _limits(steps, beta, se)
+    tau = tau[:, 0]
+    limits = _limits(steps, beta, se)
     independent = pd.DataFrame(limits[:, 0].T, steps.index, RATIO)
     # An effect holds up to a tau if it does at each one on the way, so it takes the largest P.
     either = np.nan_to_num(p, nan=1)
@@ -66,14 +68,17 @@ def find(case: Case) -> Finding:
         }
     )
     order = np.lexsort((p[0], ~anywhere.any(axis=0), -holds.sum(axis=0)))
-    result, firm, found = result.iloc[order], int(holds[-1].sum()), int(holds[0].sum())
+    result = result.iloc[order]
+    firm = int(holds[-1].sum())
+    found = int(holds[0].sum())
     shaky = [f"{name} (to {row[reach]:.2g})" for name, row in result[firm:found].iterrows()]
     hidden = [
         f"{independent.index[j]} (from {tau[anywhere[:, j].argmax()]:.2g})"
         for j in order
         if anywhere[:, j].any() and not holds[0, j]
     ]
-    among, span = f"among {case.population}", f"Kendall's tau from 0 to {tau[-1]:.2g}"
+    among = f"among {case.population}"
+    span = f"Kendall's tau from 0 to {tau[-1]:.2g}"
     lost = when(
         shaky,
         "Associated if dropout is independent, but only up to the dependence in brackets: "

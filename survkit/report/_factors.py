@@ -32,7 +32,8 @@ from survkit.report._finding import (
 from survkit.report._methods import SPLINES
 from survkit.report._terms import Contrast, TermModel
 
-_MOST_CURVES, _MOST_QUOTED = 9, 5
+_MOST_CURVES = 9
+_MOST_QUOTED = 5
 
 
 @dataclass(frozen=True)
@@ -57,7 +58,8 @@ class _Results:
     @property
     def factors(self) -> list[str]:
         """The covariate of each row of the table."""
-        fit, names = self.model.fit, self.model.columns.names
+        fit = self.model.fit
+        names = self.model.columns.names
         return [fit.column(names[each.term]).covariate for each in self.contrasts]
 
     @cached_property
@@ -103,7 +105,9 @@ def _second_tests(model: TermModel, term: int) -> Iterator[tuple[TermModel, str]
     A marker takes up whatever the model misses of a confounder that it follows: a bend too slight
     to be chosen, the error of an imputation, or the little that a near copy adds.
     """
-    names, related, quick = model.names, model.related(term), model.quick()
+    names = model.names
+    related = model.related(term)
+    quick = model.quick()
     confounders = quick.with_splines(related).matter_without(term, related) if related else []
     followed = [other for other in confounders if model.follows_bend_of(term, other)]
     curved = quick.with_splines(followed)
@@ -135,7 +139,8 @@ def _orders_perfectly(model: TermModel, term: int) -> bool:
 
 def _why_not_negative(case: Case, results: _Results, drifts: bool) -> str:
     """The first reason that finding nothing shows little, if there is one."""
-    model, complete = results.model, results.complete_cases
+    model = results.model
+    complete = results.complete_cases
     width = model.cox.fits[0].rank
     _, lower_c, upper_c = _checks.held_out_c(case)
     passed = (holm(results.p) <= LEVEL).any()
@@ -163,8 +168,10 @@ def _why_not_negative(case: Case, results: _Results, drifts: bool) -> str:
 
 
 def _conclude(finding: Finding, case: Case, results: _Results, drifts: bool) -> None:
-    model, adjusted = results.model, holm(results.p)
-    names, width = model.names, model.cox.fits[0].rank
+    model = results.model
+    adjusted = holm(results.p)
+    names = model.names
+    width = model.cox.fits[0].rank
     lower_c = _checks.held_out_c(case)[1]
     infinite = results.with_status("infinite")
     ranked = np.argsort(results.p, kind="stable").tolist()
@@ -261,7 +268,8 @@ def _shapes(model: TermModel, splines: list[int]) -> str:
 
 def _failures(results: _Results) -> list[str]:
     """Say which terms have no estimate of their own, and why."""
-    model, sentences = results.model, []
+    model = results.model
+    sentences = []
     if infinite := results.with_status("infinite"):
         rows = results.rows_of(infinite)
         labels = rows.index[rows[RATIO[0]].isna()]
@@ -303,7 +311,8 @@ def _moved_references(case: Case, model: TermModel) -> list[str]:
 
 def _add_imputation(finding: Finding, case: Case, results: _Results) -> None:
     """Say what was imputed, and set the complete cases beside it."""
-    model, gaps = results.model, case.data.X.isna()
+    model = results.model
+    gaps = case.data.X.isna()
     finding.imputed = True
     finding.qualify(
         f"Gaps in {counted(gaps.any().sum(), 'covariate')}, for "
@@ -333,7 +342,8 @@ def _add_imputation(finding: Finding, case: Case, results: _Results) -> None:
     finding.tables.append(
         Table("Hazard ratios in the complete cases", table, note, results.factors)
     )
-    imputed, measured = results.table[RATIO].to_numpy().T, table[RATIO].to_numpy().T
+    imputed = results.table[RATIO].to_numpy().T
+    measured = table[RATIO].to_numpy().T
     apart = _outside(imputed, measured) & _outside(measured, imputed)
     if (apart := apart & (results.table[P_ADJUSTED] <= LEVEL)).any():
         finding.qualify(
@@ -378,7 +388,8 @@ def _method(case: Case, model: TermModel) -> str:
 
 def find(case: Case) -> Finding:
     """One Cox model, with one test for each covariate, allowing for their number."""
-    model, finding = TermModel.of(case), Finding("Which factors matter?", template="factors")
+    model = TermModel.of(case)
+    finding = Finding("Which factors matter?", template="factors")
     results = _Results(model, [each for term in model.terms for each in model.contrasts(term)])
     table = results.table
     note = (

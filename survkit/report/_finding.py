@@ -88,7 +88,8 @@ class Finding:
 
     def say(self, verdict: Verdict, answer: list[str], *qualifiers: str) -> None:
         """Give the verdict. A positive answer leaves room for one more sentence."""
-        self.verdict, self.answer = verdict, list(filter(None, answer))
+        self.verdict = verdict
+        self.answer = list(filter(None, answer))
         self.qualifiers = []
         self.qualify(*qualifiers)
 

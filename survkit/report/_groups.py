@@ -94,7 +94,8 @@ def _mean_differences(case: Case, groups: dict[Any, RiskSets], reference: Any) -
     # The table of risks has warned of any group that is not followed for long enough.
     with switched_on(QUIET):
         summary = summarise(groups, np.empty(0), horizon)
-    others, base = summary.drop(index=[reference]), summary.loc[reference]
+    others = summary.drop(index=[reference])
+    base = summary.loc[reference]
     difference = others["rmst"] - base["rmst"]
     se = np.hypot(others["rmst_se"], base["rmst_se"])
     table = pd.DataFrame(
@@ -114,14 +115,17 @@ def _mean_differences(case: Case, groups: dict[Any, RiskSets], reference: Any) -
 
 def find(case: Case) -> Finding:
     """Compare the groups that the settings name."""
-    data, by = case.data, case.settings["by"]
+    data = case.data
+    by = case.settings["by"]
     groups = groups_of(data, by)
     incidence = by_incidence(data)
     split = case.arms if by is None else pd.Categorical(groups).remove_unused_categories()
     if by is not None:
         named = groups.dtype.kind in "biuf"
         split = split.rename_categories(lambda level: f"{by} " * named + level_text(level))
-    y, labels, p = data.y, split, float(case.p_value or 0)
+    y = data.y
+    labels = split
+    p = float(case.p_value or 0)
     order = pd.Categorical(groups).remove_unused_categories().categories
     positions = order.get_indexer(reference_first(groups, y["event"]))
     first, *others = labels.categories[positions]
@@ -136,7 +140,8 @@ def find(case: Case) -> Finding:
         "Do these groups differ?", template="groups", split=split, found=() if by is None else (by,)
     )
     drifts = "" if incidence else add_hazards_check(finding, case, prepare(X, y))
-    test, events = "Gray's test" if incidence else "log-rank test", int(y["event"].sum())
+    test = "Gray's test" if incidence else "log-rank test"
+    events = int(y["event"].sum())
     between = f"{others[0]} and {first}" if by is None else f"the groups of {by}"
     stratified = "strata" in risk_sets(y).designs
     between += when(stratified, ", compared within each stratum")

@@ -31,7 +31,8 @@ def _adjustment(model: Any) -> str:
 
 def paragraph(case: Case, finding: Finding) -> str:
     """The design, the handling of the data, the question's own methods, and the software."""
-    data, designs = case.data, risk_sets(case.data.y).designs
+    data = case.data
+    designs = risk_sets(case.data.y).designs
     rows = f", from {counted(data.n_read, 'row')} read" * (data.n_read > len(data))
     unit = f", with time in {case.words['unit']}" if "unit" in case.words else ""
     if "time" in case.words:

@@ -110,7 +110,8 @@ def save(report: Run, path: Any, overwrite: bool) -> Path:
     """Write the notebook, and beside it whatever cannot be written as code."""
     file = check_free(path, (".ipynb",), overwrite)
     kept: dict[str, Any] = {}
-    reading, analysis = ['data = kept["data"]'], []
+    reading = ['data = kept["data"]']
+    analysis = []
     if _can_be_read_again(report.data):
         reading = _code.reading(report.data._origin, explain=True)
     else:

@@ -133,7 +133,8 @@ def _survival(case: Case, split: Any) -> Table:
 
 
 def _described(column: pd.Series, groups: list[Any]) -> list[list[str]]:
-    name, parts = column.name, [column[rows].dropna() for rows in groups]
+    name = column.name
+    parts = [column[rows].dropna() for rows in groups]
     levels = column.dropna().drop_duplicates().sort_values()
     if column.dtype.kind in "biuf" and len(levels) > 4:
         style = same_decimals(np.quantile(column.dropna(), [0.25, 0.5, 0.75]))
@@ -156,9 +157,11 @@ def _baseline(case: Case, split: Any) -> Table:
         X = X.drop(columns=[by])
     # Beyond a page of them they are genes, of which a few show the scale.
     X = X if X.shape[1] <= _MOST_COVARIATES else X.iloc[:, :10]
-    names, groups = ["Everyone"], [np.ones(len(data), dtype=np.bool_)]
+    names = ["Everyone"]
+    groups = [np.ones(len(data), dtype=np.bool_)]
     for label in () if split is None else split.categories:
-        names, groups = [*names, label], [*groups, np.asarray(split == label)]
+        names = [*names, label]
+        groups = [*groups, np.asarray(split == label)]
     rows = [["Patients", *(f"{each.sum():,}" for each in groups)]]
     rows.append(["Had the event", *(_count(data.event[each]) for each in groups)])
     if data.competing is not None:
@@ -167,7 +170,8 @@ def _baseline(case: Case, split: Any) -> Table:
         rows.append([case.in_unit("Entry"), *(_spread(data.entry[each]) for each in groups)])
     title = case.in_unit("Follow-up time")
     rows.append([title, *(_follow_up(data.y[each]) for each in groups)])
-    factors, described = [row[0] for row in rows], [column for _, column in X.items()]
+    factors = [row[0] for row in rows]
+    described = [column for _, column in X.items()]
     if data.strata is not None and len(set(data.strata)) <= 12:
         described.insert(0, pd.Series(data.strata, dtype="category", name="Stratum"))
     for column in described:

@@ -185,7 +185,8 @@ def _needs_filling(X: pd.DataFrame, estimator: Any) -> bool:
     """Whether X has gaps that the estimator neither fills nor accepts."""
     if not X.isna().any(axis=None):
         return False
-    parts, last = estimator.get_params().values(), parts_of(estimator).last
+    parts = estimator.get_params().values()
+    last = parts_of(estimator).last
     accepts = hasattr(last, "__sklearn_tags__") and get_tags(last).input_tags.allow_nan
     return not accepts and not any(type(part).__name__.endswith("Imputer") for part in parts)
 

@@ -61,7 +61,8 @@ def _chance_sentence(noise: ListNoise, table: pd.DataFrame) -> str:
 
 def _weights(case: Case) -> tuple[pd.DataFrame, list[int]] | None:
     """The weights in the user's units, largest first, and the design columns that were selected."""
-    last, frame = case.fit.last, case.fit.frame
+    last = case.fit.last
+    frame = case.fit.frame
     # Another library's linear model has `coef_` too.
     coef = np.asarray(getattr(last, "coef_", ()))
     own = isinstance(last, Estimator)
@@ -90,7 +91,8 @@ def _weights(case: Case) -> tuple[pd.DataFrame, list[int]] | None:
 
 def _against_chance(finding: Finding, case: Case) -> None:
     c, lower, upper = _checks.held_out_c(case)
-    p, among = case.p_value, f"among {case.population}"
+    p = case.p_value
+    among = f"among {case.population}"
     doubt = weakness(p, case.draws) or when(np.isnan(c), "it was not checked on held-out patients")
     size = _checks.concordance_sentence(case, "the model")
     tested = "" if p is None else f"Against shuffled outcomes, {p_text(p)}."
@@ -169,10 +171,8 @@ def _doubt_scales(finding: Finding, case: Case) -> None:
 
 def find(case: Case) -> Finding:
     """Judge any prognostic model by its held-out concordance."""
-    last, finding = (
-        case.fit.last,
-        Finding("Do these covariates predict the outcome?", template="score"),
-    )
+    last = case.fit.last
+    finding = Finding("Do these covariates predict the outcome?", template="score")
     finding.checklist = TRIPOD
     finding.has_power = True
     if isinstance(last, Estimator):

@@ -18,7 +18,8 @@ class SmoothModel:
     """A Cox model with a spline for each number in a rule, beside its factors and `adjust`."""
 
     def __init__(self, case: Case) -> None:
-        hunter, sets = case.fit.last, risk_sets(case.data.y)
+        hunter = case.fit.last
+        sets = risk_sets(case.data.y)
         names = hunter.rule_.covariates
         frame = case.fit.frame[[*names, *hunter._adjusting_names]]
         columns = Columns.learn(frame)
@@ -43,7 +44,9 @@ class SmoothModel:
 
     def in_words(self) -> str:
         """How risk goes with each covariate, as in ``rises steadily as cd4 falls``."""
-        model, trends, bends = self._model, [], []
+        model = self._model
+        trends = []
+        bends = []
         for term in self.curved:
             name = model.columns.names[term]
             shown = model.fit.plain_name(name)

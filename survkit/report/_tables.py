@@ -90,7 +90,9 @@ def _factor_rows(
         return
     heading = [""] * len(columns)
     if labels[0] == factor:
-        heading, labels, cells = cells[0], labels[1:], cells[1:]
+        heading = cells[0]
+        labels = labels[1:]
+        cells = cells[1:]
     for j, column in enumerate(columns):
         if column.is_p and len({row[j] for row in cells}) == 1:
             heading[j] = cells[0][j]
@@ -110,7 +112,8 @@ def as_html(table: Table) -> str:
     """The first rows of a table. `Report.tables` has them all, as numbers."""
     whole = table.frame if table.shown is None else table.shown
     frame = whole.head(_html.MAX_ROWS)
-    columns, labels = list(_columns(frame)), list(map(str, frame.index))
+    columns = list(_columns(frame))
+    labels = list(map(str, frame.index))
     factors = table.factors or labels
     rows: list[list[str]] = []
     for factor, run in groupby(range(len(frame)), key=lambda k: factors[k]):

@@ -89,8 +89,11 @@ class TermModel:
     @classmethod
     def of(cls, case: Case) -> "TermModel":
         """Impute the gaps, choose the reference levels, and find the numbers that need splines."""
-        data, cox, fit = case.data, case.fit.last, case.fit
-        sets, efron = risk_sets(data.y), is_efron(cox.ties)
+        data = case.data
+        cox = case.fit.last
+        fit = case.fit
+        sets = risk_sets(data.y)
+        efron = is_efron(cox.ties)
         rng = np.random.default_rng(case.settings.get("random_state", 0))
         frames = [fit.passed(each) for each in imputations(data.X, sets, data.treatment, rng)]
         if cox.hazard == "subdistribution":
@@ -155,14 +158,16 @@ class TermModel:
 
     def related(self, term: int) -> list[int]:
         """The other terms for which one could stand in."""
-        design, source = self.cox.designs[0], self.columns.design_source
+        design = self.cox.designs[0]
+        source = self.columns.design_source
         unit = standardise(design)[0]
         correlation = np.abs(unit.T @ unit[:, source == term]).max(axis=1) / len(unit)
         return [k for k in self.terms if k != term and correlation[source == k].max() >= _RELATED]
 
     def with_splines(self, terms: list[int]) -> "TermModel":
         """The model in which those of some terms that are lines are splines, as events allow."""
-        n_events, knots = int(self.sets.event.sum()), dict(self.columns.knots)
+        n_events = int(self.sets.event.sum())
+        knots = dict(self.columns.knots)
         width = len(self.columns.design_source)
         for term in terms:
             if term in knots or term in self.columns.levels:
@@ -181,7 +186,8 @@ class TermModel:
         knots = place_knots(values, int(self.sets.event.sum()))
         if not len(knots):
             return False
-        design, own = self.cox.designs[0], self.columns.design_source == term
+        design = self.cox.designs[0]
+        own = self.columns.design_source == term
         return follows_bend(design[:, own], nonlinear_columns(values, knots), design[:, ~own])
 
     def quick(self) -> "TermModel":

@@ -39,7 +39,8 @@ from survkit.report._patients import group_outcomes, round_horizon
 
 # An interaction takes about four times the events of a main effect.
 _FEW_EVENTS = 100
-_OWN, _CORRECTED = "The subgroup, as found", "The subgroup, partly corrected for the search"
+_OWN = "The subgroup, as found"
+_CORRECTED = "The subgroup, partly corrected for the search"
 _BOUND_METHOD = (
     "The bound on the subgroup's hazard ratio holds for all the candidates at once, by multiplier "
     f"resampling, and each cut's range came from its interaction statistic {CITE['hansen']}."
@@ -49,7 +50,9 @@ _BOUND_METHOD = (
 def _effects(case: Case) -> pd.DataFrame:
     """The treatment's hazard ratio in everyone, and in and out of any subgroup."""
     search = case.fit.last
-    trial, efron, inside = search._trial, is_efron(case.setting("ties", "efron")), search._inside
+    trial = search._trial
+    efron = is_efron(case.setting("ties", "efron"))
+    inside = search._inside
     groups = {"Everyone": np.ones(len(inside), dtype=np.bool_)}
     if search.rule_ is not None:
         groups |= {_OWN: inside, "Everyone else": ~inside}
@@ -91,7 +94,8 @@ def _bound_sentence(bound: float, harm: bool) -> str:
 def _add_stability(finding: Finding, case: Case, effects: pd.DataFrame) -> None:
     if case.check is None or "found" not in case.check:
         return
-    held, own = case.check.median(), effects.reindex([_OWN, "Everyone else"])
+    held = case.check.median()
+    own = effects.reindex([_OWN, "Everyone else"])
     rows = {
         "Patients in the subgroup": [own["Patients"].iloc[0], held["n"]],
         "Hazard ratio in the subgroup": [own[RATIO[0]].iloc[0], held["hr"]],
@@ -112,7 +116,8 @@ def _add_stability(finding: Finding, case: Case, effects: pd.DataFrame) -> None:
 
 def _add_slope(finding: Finding, case: Case, j: int) -> str:
     """Table and draw the treatment's effect along a covariate, and say it in a sentence."""
-    trial, name = case.fit.last._trial, case.fit.frame.columns[j]
+    trial = case.fit.last._trial
+    name = case.fit.frame.columns[j]
     x = trial.X[:, j]
     # As in the test, the line runs through the covariate's ranks.
     rank = rankdata(x) / len(x) - 0.5
@@ -153,7 +158,9 @@ def _add_slope(finding: Finding, case: Case, j: int) -> str:
 
 def _absolute_differences(case: Case, parts: dict[str, Bools]) -> Table:
     """The arms' difference in risk, in everyone and in some parts of the trial."""
-    y, arms, rows = case.data.y, case.arms, {}
+    y = case.data.y
+    arms = case.arms
+    rows = {}
     time = round_horizon(group_outcomes(y, arms), 0.75)
     for name, inside in ({"Everyone": np.ones(len(y), dtype=np.bool_)} | parts).items():
         control, treated = group_outcomes(y[inside], arms[inside]).values()
@@ -165,12 +172,16 @@ def _absolute_differences(case: Case, parts: dict[str, Bools]) -> Table:
 
 def find(case: Case) -> Finding:
     """The test of heterogeneity decides, since a search of any trial finds something."""
-    search, effects = case.fit.last, _effects(case)
-    p, draws = search._heterogeneity, case.draws or DRAWS
-    harm, words = case.setting("direction", "harm") == "harm", case.words
+    search = case.fit.last
+    effects = _effects(case)
+    p = search._heterogeneity
+    draws = case.draws or DRAWS
+    harm = case.setting("direction", "harm") == "harm"
+    words = case.words
     sought = "less well or does harm" if harm else "better"
     finding = Finding("Does the treatment harm or help someone?", template="trial", split=case.arms)
-    finding.nothing, finding.checklist = "No subgroup found", CONSORT
+    finding.nothing = "No subgroup found"
+    finding.checklist = CONSORT
     finding.has_power = True
     allowing = joined(adjusting(search))
     among = f"among {case.population}" + f", allowing for {allowing}" * bool(allowing)

@@ -87,7 +87,8 @@ class Unwrapped:
         )
 
     def _candidates(self, name: Hashable) -> Iterator[tuple[Hashable, Any, Floats]]:
-        columns, j = self.original.columns, self.frame.columns.get_loc(name)
+        columns = self.original.columns
+        j = self.frame.columns.get_loc(name)
         likely = [name, str(name).split("__")[-1], *columns[j : j + 1]]
         for each in [*filter(columns.__contains__, likely), *columns]:
             column = self.original[each]
@@ -105,9 +106,11 @@ class Unwrapped:
         for source, level, x in self._candidates(name):
             known = ~np.isnan(x + z)
             order = np.argsort(x[known])
-            dx, dz = np.diff(x[known][order]), np.diff(z[known][order])
+            dx = np.diff(x[known][order])
+            dz = np.diff(z[known][order])
             tiny = 1e-9 * np.abs(dz).sum()
-            rising, falling = (dz >= -tiny).all(), (dz <= tiny).all()
+            rising = (dz >= -tiny).all()
+            falling = (dz <= tiny).all()
             if rising == falling or (np.abs(dz[dx == 0]) > tiny).any():
                 continue
             # One of two levels falls where the other rises, and the other reads better.
@@ -137,7 +140,8 @@ class Unwrapped:
             return (name if self.source(name) is not None else self._derived(name)), op, value
         origin = self.origin(name) if op[0] in "<>" else None
         if origin is not None:
-            meets, known = Rule([condition]).contains(self.frame), ~np.isnan(origin.x)
+            meets = Rule([condition]).contains(self.frame)
+            known = ~np.isnan(origin.x)
             upper = (op[0] == ">") == origin.rising
             low, high = origin.x[known & (meets != upper)], origin.x[known & (meets == upper)]
             if len(low) and len(high) and origin.level is not None:
@@ -186,7 +190,8 @@ class Unwrapped:
         """Design column j in words. `rounded` is as in `column`."""
         columns = self.columns
         k = self._design_source[j]
-        name, part = self.frame.columns[k], j - np.searchsorted(self._design_source, k)
+        name = self.frame.columns[k]
+        part = j - np.searchsorted(self._design_source, k)
         whole = self.column(name, rounded=rounded)
         if columns is not None and k in columns.levels:
             first, *others = columns.levels[k]
@@ -203,11 +208,13 @@ class Unwrapped:
         if self.frame[name].dtype.kind not in "biuf":
             shown = str(name) if self.source(name) is not None else self._derived(name)
             return Term(shown, shown, 1.0, np.nan)
-        origin, sd = self.origin(name), float(self.frame[name].std())
+        origin = self.origin(name)
+        sd = float(self.frame[name].std())
         if origin is None or origin.slope is None:
             shown = self._derived(name, origin)
             return Term(shown, f"{shown}, per 1" if rounded else shown, 1.0, sd)
-        shown, values = str(origin.name), np.unique(origin.x[~np.isnan(origin.x)])
+        shown = str(origin.name)
+        values = np.unique(origin.x[~np.isnan(origin.x)])
         if origin.level is not None:
             return Term(shown, f"{shown}: {origin.level}", origin.slope, sd)
         if len(values) == 2:

@@ -56,22 +56,27 @@ def bump_model(
     >>> survkit.simulate.bump_model("1b", random_state=0).truth["rule"]
     x1 >= 0.7 & x2 <= 0.2 & x3 <= 0.4
     """
-    name, rng = str(model), generator(random_state)
+    name = str(model)
+    rng = generator(random_state)
     check_choice("model", name, (*_COEFFICIENTS, "4"))
     check_number("censored", censored, 0.01, 0.99)
     n = (100 if name == "4" else 250) if n is None else check_count("n", n, 2)
     if name == "4":
-        values, coef = rng.normal(size=(n, 1000)), np.append(rng.uniform(-1, 1, 100), np.zeros(900))
+        values = rng.normal(size=(n, 1000))
+        coef = np.append(rng.uniform(-1, 1, 100), np.zeros(900))
     else:
-        values, coef = rng.uniform(size=(n, 3)), np.array(_COEFFICIENTS[name], dtype=np.float64)
+        values = rng.uniform(size=(n, 3))
+        coef = np.array(_COEFFICIENTS[name], dtype=np.float64)
     X = pd.DataFrame(values, columns=default_names(len(coef) + 1)[1:])
-    log_rate, truth = values @ coef, {"coef": pd.Series(coef, index=X.columns)}
+    log_rate = values @ coef
+    truth = {"coef": pd.Series(coef, index=X.columns)}
     if name == "1b":
         truth["rule"] = Rule([("x1", ">=", 0.7), ("x2", "<=", 0.2), ("x3", "<=", 0.4)])
         log_rate = np.where(truth["rule"].contains(X), log_rate, rng.uniform(size=n))
     # Someone with rate r is censored with probability (1 - exp(-r v)) / (r v).
     shift = brentq(lambda s: exprel(-3 * np.exp(log_rate + s)).mean() - censored, -100, 100)
-    failure, censoring = rng.exponential(np.exp(-log_rate - shift)), rng.uniform(0, 3, n)
+    failure = rng.exponential(np.exp(-log_rate - shift))
+    censoring = rng.uniform(0, 3, n)
     about = f"Simulated: model {name} of Dazard et al. (2015)."
     return SurvivalData(X, np.minimum(failure, censoring), failure <= censoring, None, about, truth)
 
@@ -110,7 +115,8 @@ def planted_box(
     """
     check_choice("box", box, ("corner", "interior"))
     check_number("hazard_ratio", hazard_ratio, 0, ends="(]")
-    rng, shape = generator(random_state), (check_count("n", n, 2), check_count("p", p, 2))
+    rng = generator(random_state)
+    shape = (check_count("n", n, 2), check_count("p", p, 2))
     X = pd.DataFrame(rng.uniform(size=shape), columns=default_names(p))
     first = [("x0", ">", 0.6)] if box == "corner" else [("x0", ">", 0.3), ("x0", "<=", 0.7)]
     rule = Rule([*first, ("x1", "<=", 0.4)])

@@ -55,14 +55,16 @@ def correlated_pathways(
     check_count("p", p, 2 * size)
     check_number("effect", effect, -2, 2)
     check_number("correlation", correlation, 0, 1)
-    rng, half_width = generator(random_state), math.sqrt(3)
+    rng = generator(random_state)
+    half_width = math.sqrt(3)
     X = rng.uniform(-half_width, half_width, (n, p))
     shared = rng.uniform(-half_width, half_width, (n, 2)).repeat(size, axis=1)
     X[:, : 2 * size] *= math.sqrt(1 - correlation)
     X[:, : 2 * size] += math.sqrt(correlation) * shared
     names = pd.Index([f"gene{j + 1}" for j in range(p)])
     coef = np.repeat([effect, -effect, 0.0], [size, size, p - 2 * size])
-    failure, censoring = rng.exponential(np.exp(-X @ coef)), rng.uniform(size=n)
+    failure = rng.exponential(np.exp(-X @ coef))
+    censoring = rng.uniform(size=n)
     return SurvivalData(
         pd.DataFrame(X, columns=names, copy=False),
         np.minimum(failure, censoring),
@@ -114,7 +116,8 @@ def dependent_censoring(
     check_number("effect", effect, -10, 10)
     check_number("censoring_effect", censoring_effect, -10, 10)
     check_number("censoring_rate", censoring_rate, 0, ends="(]")
-    rng, alpha = generator(random_state), 2 * tau / (1 - tau)
+    rng = generator(random_state)
+    alpha = 2 * tau / (1 - tau)
     x = rng.normal(size=n)
     first, second = rng.exponential(size=(2, n))
     if alpha > 0:

@@ -68,7 +68,8 @@ def dantzig_model(
     check_count("p", p, 1 if model == 1 else _INFORMATIVE)
     check_number("effect", effect, -1, 1)
     check_number("correlation", correlation, -1, 1, ends="()")
-    rng, coef = generator(random_state), np.zeros(p)
+    rng = generator(random_state)
+    coef = np.zeros(p)
     X = rng.standard_normal((n, p))
     if model == 1:
         X[:, 1:] *= math.sqrt(1 - correlation**2)
@@ -79,7 +80,8 @@ def dantzig_model(
         coef[:_INFORMATIVE] = effect
     mean = np.exp(3.5 * coef.sum() - X @ coef)
     # As in the paper, the genes scale the censoring time too; it is independent given them.
-    failure, censoring = rng.exponential(mean), rng.exponential(mean * (1 / _CENSORED - 1))
+    failure = rng.exponential(mean)
+    censoring = rng.exponential(mean * (1 / _CENSORED - 1))
     names = pd.Index([f"gene{j + 1}" for j in range(p)])
     informative = names[coef != 0].tolist()
     return SurvivalData(

@@ -40,7 +40,8 @@ _NULL, _HARM, _CENSORING = np.transpose(
         (0.70471685, 0.70781847, 0.015825),  # nodes
     ]
 ).tolist()
-_STRETCH, _LAST_MONTH = 1.5, 84.0
+_STRETCH = 1.5
+_LAST_MONTH = 84.0
 
 _gbsg = cache(load_gbsg)
 
@@ -88,7 +89,9 @@ def gbsg_trial(
     er <= 8 & meno <= 0
     """
     check_choice("design", design, ("randomised", "by_arm"))
-    n, rng, source = check_count("n", n, 2), generator(random_state), _gbsg()
+    n = check_count("n", n, 2)
+    rng = generator(random_state)
+    source = _gbsg()
     treatment = rng.permutation(n) % 2
     rows = rng.integers(len(source.X), size=n)
     for arm in (0, 1) if design == "by_arm" else ():
@@ -98,7 +101,8 @@ def gbsg_trial(
     high = np.column_stack([X[name].to_numpy() > cut for name, cut in _FACTORS.values()])
 
     scale, intercept, effect, *slopes = _NULL if hr is None else _HARM
-    prognosis, log_hr = ~high[:, :5] @ slopes, np.full(n, -effect / scale)
+    prognosis = ~high[:, :5] @ slopes
+    log_hr = np.full(n, -effect / scale)
     if hr is not None:
         log_hr[_HARMED.contains(X)] = math.log(check_number("hr", hr, 0, ends="(]"))
     failure = np.exp(intercept + prognosis - scale * log_hr * treatment) * rng.weibull(1 / scale, n)
@@ -118,5 +122,6 @@ def gbsg_trial(
     about = "no subgroup" if hr is None else f"a hazard ratio of {hr:g} where {_HARMED}"
     how = "randomised" if design == "randomised" else "drawn by arm"
     description = f"Simulated trial on GBSG covariates, {how}, in months, with {about}."
-    time, event = np.minimum(failure, censoring), failure <= censoring
+    time = np.minimum(failure, censoring)
+    event = failure <= censoring
     return SurvivalData(X, time, event, treatment, description, truth=truth)

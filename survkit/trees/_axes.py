@@ -30,7 +30,10 @@ class TreeAxes:
     @classmethod
     def of(cls, X: Floats, columns: Columns, max_cuts: int | None = None) -> "TreeAxes":
         """Rank the covariates; one with over `max_cuts` gaps keeps that many, at quantiles."""
-        ranks, values, source, level = [], [], [], []
+        ranks = []
+        values = []
+        source = []
+        level = []
         for j in by_name(columns):
             count = len(columns.levels.get(j, ()))
             for k in range(count == 2, count) if count else [-1]:
@@ -52,7 +55,9 @@ class TreeAxes:
 
     def cut(self, axis: int, rank: int) -> tuple[int, float]:
         """A split as a covariate's position and a value, or a level number."""
-        j, level, value = self.source[axis], self.level[axis], float(self.values[axis][rank])
+        j = self.source[axis]
+        level = self.level[axis]
+        value = float(self.values[axis][rank])
         return j, printable(self.X[:, j], value) if level < 0 else float(level)
 
     def members(self, path: list[Turn]) -> Bools:

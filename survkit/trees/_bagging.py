@@ -56,7 +56,9 @@ def neighbour_shares(
     n = len(Z)
     seen = np.column_stack([Z, treated]).astype(np.float32)
     both = np.column_stack([np.repeat(Z, 2, axis=0), np.tile([0, 1], n)]).astype(np.float32)
-    leaves, drawn, offset = [], [], 0
+    leaves = []
+    drawn = []
+    offset = 0
     for tree, counts in grow(seen, target, n_trees, _SURVIVAL_LEAF, rng):
         leaves.append(tree.tree_.apply(both).reshape(n, 2) + offset)
         drawn.append(counts)
@@ -68,8 +70,11 @@ def _shares(
     leaves: list[Ints], drawn: list[Ints], treated: Bools, cell: Ints, shape: tuple[int, int]
 ) -> Floats:
     """Pool the trees. `shape` counts the nodes of them all, and the cells."""
-    leaf, count, n = np.concatenate(leaves), np.concatenate(drawn), len(cell)
-    row, out = np.tile(np.arange(n), len(leaves)), count == 0
+    leaf = np.concatenate(leaves)
+    count = np.concatenate(drawn)
+    n = len(cell)
+    row = np.tile(np.arange(n), len(leaves))
+    out = count == 0
     own = np.where(treated[row], leaf[:, 1], leaf[:, 0])
     weight = count / np.bincount(own, count)[own]
     content = sparse.csr_array((weight, (own, cell[row])), shape)

@@ -46,31 +46,40 @@ def _best_root(
     Its first split is on one of `axes`.
     """
     n, width = cells.shape
-    whole, left = np.zeros(start[-1]), np.empty(start[-1])
+    whole = np.zeros(start[-1])
+    left = np.empty(start[-1])
     # The rows of each cell, as linked lists that count from 1.
-    head, following = np.zeros(start[-1], dtype=np.int64), np.empty((n, width), dtype=np.int64)
+    head = np.zeros(start[-1], dtype=np.int64)
+    following = np.empty((n, width), dtype=np.int64)
     total = 0.0
     for i in range(n):
         total += scores[i]
         for axis in range(width):
             whole[cells[i, axis]] += scores[i]
-            following[i, axis], head[cells[i, axis]] = head[cells[i, axis]], i + 1
+            following[i, axis] = head[cells[i, axis]]
+            head[cells[i, axis]] = i + 1
     best_axis = best_rank = -1
     for axis in axes:
         for cell in range(len(left)):
             left[cell] = 0.0
-        bound, below, moved = math.inf, 0.0, 0
+        bound = math.inf
+        below = 0.0
+        moved = 0
         for cell in range(start[axis], start[axis + 1]):
             i = head[cell] - 1
             while i >= 0:
                 for other in range(width if deep else 0):
                     left[cells[i, other]] += scores[i]
-                bound, below, moved = bound + abs(scores[i]), below + scores[i], moved + 1
+                bound = bound + abs(scores[i])
+                below = below + scores[i]
+                moved = moved + 1
                 i = following[i, axis] - 1
             if head[cell] and moved < n and bound > best:
                 bound = _stumps(left, whole, start) if deep else max(below, total - below)
                 if bound > best + tolerance:
-                    best, best_axis, best_rank = bound, axis, cell - start[axis]
+                    best = bound
+                    best_axis = axis
+                    best_rank = cell - start[axis]
     return best, best_axis, best_rank
 
 
@@ -78,7 +87,8 @@ class PolicyTrees:
     """The best trees for one set of scores. A split must gain something, so trees come pruned."""
 
     def __init__(self, axes: TreeAxes, scores: Floats) -> None:
-        self._axes, self._scores = axes, scores
+        self._axes = axes
+        self._scores = scores
         self._start = np.cumsum([0, *map(len, axes.values)], dtype=np.int64)
         self._cells = axes.ranks + self._start[:-1]
         self._every = np.arange(len(axes.values), dtype=np.int64)
@@ -87,7 +97,8 @@ class PolicyTrees:
 
     def _root(self, rows: Ints, depth: int) -> tuple[float, int, int]:
         """The best reward on some rows, and the first split, or -1; the shallowest wins a tie."""
-        cells, scores = self._cells[rows], self._scores[rows]
+        cells = self._cells[rows]
+        scores = self._scores[rows]
         best = (max(scores.sum(), 0.0), -1, -1)
         for deep in (False, True)[:depth]:
             search = partial(_best_root, cells, self._start, scores, deep)
@@ -99,7 +110,8 @@ class PolicyTrees:
                 found = stoppable(steps * len(axes), search, axes, best[0], self._tolerance)
                 best = found if found[1] >= 0 else best
         for axis in range(cells.shape[1] if depth > 2 else 0):
-            ranks, bound = self._axes.ranks[rows, axis], math.inf
+            ranks = self._axes.ranks[rows, axis]
+            bound = math.inf
             moved = np.bincount(ranks, np.abs(scores))
             for rank in np.unique(ranks)[:-1]:
                 bound += float(moved[rank])

@@ -11,7 +11,8 @@ from survkit.trees._bagging import neighbour_shares
 N_TREES = 200
 _MOST_STEPS = 60
 # Weights are capped at 1 / this, and each curve is steadied by a little of the whole trial's.
-_LEAST_UNCENSORED, _PRIOR = 0.05, 0.01
+_LEAST_UNCENSORED = 0.05
+_PRIOR = 0.01
 
 
 def common_horizon(trial: Trial) -> float:
@@ -90,13 +91,16 @@ def restricted_mean_scores(
             "mean survival. Check the events and the treatment."
         )
     times, cell = _steps(trial.sets, horizon)
-    rows, arm, step = np.arange(len(cell)), trial.treated.astype(np.int64), cell // 2
+    rows = np.arange(len(cell))
+    arm = trial.treated.astype(np.int64)
+    step = cell // 2
     event, censoring = (
         _curves(Z, cell, trial.treated, 2 * len(times), events, n_trees, rng)
         for events in (True, False)
     )
     expected = _expected(event, times)
-    own, censoring = expected[rows, arm], censoring[rows, arm]
+    own = expected[rows, arm]
+    censoring = censoring[rows, arm]
     weight = 1 / np.maximum(np.cumprod(1 - censoring, axis=1), _LEAST_UNCENSORED)
     # What was seen, or for the censored what was to be expected, weighted by the inverse chance of
     # seeing it; less the censoring martingale's compensator, which makes the score doubly robust.

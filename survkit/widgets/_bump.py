@@ -65,7 +65,8 @@ def bump_panel(data: SurvivalData, **settings: Any) -> Panel:
         return f"{text}, {profile['lrt'][step]:.1f} held out{unit}."
 
     def choice(name: str, label: str, *options: str) -> ipywidgets.Dropdown:
-        value, layout = getattr(start, name), {"width": "12em"}
+        value = getattr(start, name)
+        layout = {"width": "12em"}
         return ipywidgets.Dropdown(options=options, value=value, description=label, layout=layout)
 
     # Fitting first refuses bad settings before any control is built from them.

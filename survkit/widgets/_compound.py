@@ -142,9 +142,11 @@ def censoring_panel(data: SurvivalData, groups: Any = None) -> Panel:
 
     def draw(panels: list[Axes], tau: float, copula: Copula, time: float) -> str:
         left, right = map(axes, panels)
-        chosen, readings = int(np.argmin(abs(_TAUS - tau))), []
+        chosen = int(np.argmin(abs(_TAUS - tau)))
+        readings = []
         for index, (label, part) in enumerate(parts.items()):
-            family, ink = curves(copula)[index], colour(index)
+            family = curves(copula)[index]
+            ink = colour(index)
             draw_curve(left, part.times, family[0], color=ink, linestyle=":")
             draw_curve(left, part.times, family[chosen], color=ink, label=plain(label))
             at = [float(step_values(part.times, curve, np.array(time), 1)) for curve in family]

@@ -14,7 +14,8 @@ _MOST_NAMES = 6
 
 
 def _describe(model: DantzigCox, gamma: float) -> str:
-    row, kept = model.path_.loc[gamma], model.unpenalized_
+    row = model.path_.loc[gamma]
+    kept = model.unpenalized_
     sizes = (model.coef_path_.loc[gamma] * model.scale_).drop(kept).abs()
     names = [str(name) for name in sizes[sizes > 0].nlargest(_MOST_NAMES).index]
     rival = (model.lasso_path_.loc[gamma].drop(kept) != 0).sum()

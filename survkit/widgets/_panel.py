@@ -90,7 +90,8 @@ class Panel(ipywidgets.VBox):
     def __init__(
         self, draw: Callable[..., str], controls: Mapping[str, Any], columns: int = 2
     ) -> None:
-        self._draw, self._columns = draw, columns
+        self._draw = draw
+        self._columns = columns
         self.controls = dict(controls)
         self.figure = Figure(figsize=(4.8 * columns, 3.8), dpi=90)
         FigureCanvasAgg(self.figure)
@@ -143,9 +144,11 @@ class Panel(ipywidgets.VBox):
         with warnings.catch_warnings(record=True) as caught, rc_context({"axes.titley": 1.0}):
             warnings.simplefilter("always", DataWarning)
             try:
-                text, self.error = self._draw(axes, **values), None
+                text = self._draw(axes, **values)
+                self.error = None
             except DataError as error:
-                text, self.error = str(error), error
+                text = str(error)
+                self.error = error
                 self.figure.clear()
         lines = dict.fromkeys([text, *(str(warning.message) for warning in caught)])
         return "<br>".join(map(as_text, lines))

@@ -41,7 +41,8 @@ class _Renderer(RendererAgg):
             length, height, _ = self.get_text_width_height_descent(s, prop, ismath)
             margin = int(max(height, self.points_to_pixels(prop.get_size_in_points()))) + 3
             size = (int(length) + 2 * margin, 2 * margin)[:: -1 if angle else 1]
-            sheet, ink = RendererAgg(size[0], size[1], self.dpi), self.new_gc()
+            sheet = RendererAgg(size[0], size[1], self.dpi)
+            ink = self.new_gc()
             ink.set_foreground(gc.get_rgb())
             sheet.draw_text(ink, margin, size[1] - margin, s, prop, angle, ismath, mtext)
             self._stamps[key] = np.asarray(sheet.buffer_rgba())[::-1].copy(), margin

@@ -1,51 +1,50 @@
-"""The compiled search against slow, plain versions of its rules."""
+"""The compiled search against `survkit.plain`, and against the definitions of its end points."""
 
 import numpy as np
 import pytest
 from helpers import random_data
 from lifelines import KaplanMeierFitter, NelsonAalenFitter
+from sklearn.model_selection import PredefinedSplit
 
 import survkit
-from survkit import BumpHunter
+from survkit import BumpHunter, plain
 
 
-def statistic(y, inside, criterion):
+def statistic(time, event, box, criterion):
     if criterion == "lrt":
-        return survkit.logrank(y, inside).z if not inside.all() else 0.0
+        return plain.logrank(time, event, box)
     if criterion == "chs":
-        return y["event"][inside].sum()
-    return survkit.cox_regression(inside[:, None], y).beta.fillna(0).iloc[0]
+        return event[box].sum()
+    return np.nan_to_num(plain.CoxModel(time, event).fit(box)[0], posinf=np.inf, neginf=-np.inf)
 
 
-def plain_sizes(X, y, criterion, sign, min_rows):
-    inside, sizes = np.ones(len(y), bool), [len(y)]
-    while True:
-        boxes = [
-            inside & (u >= np.quantile(u[inside], 0.2).round(12))
-            for x in X.round(6).to_numpy().T
-            for u in (x, -x)
-        ]
-        now = statistic(y, inside, criterion)
-        rates = [
-            (sign * (statistic(y, box, criterion) - now) / (inside.sum() - box.sum()), box)
-            for box in boxes
-            if box.sum() >= min_rows
-        ]
-        if not (rates := [pair for pair in rates if np.isfinite(pair[0])]):
-            return sizes, inside
-        inside = max(rates, key=lambda pair: pair[0])[1]
-        sizes.append(inside.sum())
-
-
+@pytest.mark.parametrize("seed, decimals", [(3, 6), (4, 1), (5, 0)])
 @pytest.mark.parametrize("risk, sign", [("high", 1), ("low", -1)])
 @pytest.mark.parametrize("criterion", ["lrt", "chs", "lhr"])
-def test_peeling(criterion, risk, sign):
-    X, y = random_data(3, n=70, p=2)
+def test_peeling(criterion, risk, sign, seed, decimals):
+    X, y = random_data(seed, n=70, p=2)
+    X = X.round(decimals)
     settings = {"peel_fraction": 0.2, "min_support": 0.2, "refine": False, "cv": None}
     hunter = BumpHunter(peel_by=criterion, risk=risk, **settings).fit(X, y)
-    sizes, inside = plain_sizes(X, y, criterion, sign, 14)
-    assert list(hunter.trajectory_.n) == sizes
-    assert (hunter.rule_at(len(sizes) - 1).contains(X) == inside).all()
+    path = plain.peel(
+        X,
+        y["time"],
+        y["event"],
+        alpha=0.2,
+        min_support=0.2,
+        criterion=lambda *arguments: sign * statistic(*arguments, criterion),
+    )
+    boxes = np.logical_and.accumulate([step.keeps(X) for step in path])
+    assert list(hunter.trajectory_.n[1:]) == list(boxes.sum(axis=1))
+    assert (hunter.rule_at(len(path)).contains(X) == boxes[-1]).all()
+
+
+def test_cross_validation_on_the_lessons_data():
+    data, fold = survkit.datasets.load_wihs("paper"), np.arange(485) % 3
+    z = plain.cross_validate_peeling(data.X, data.time, data.event, fold)
+    profile = BumpHunter(cv=PredefinedSplit(fold), refine=False).fit(data.X, data.y).profile_
+    assert len(profile) > 10
+    np.testing.assert_allclose(profile["z"], z[: len(profile)], atol=1e-9)
 
 
 def test_end_points():
@@ -58,7 +57,7 @@ def test_end_points():
         assert row[["lrt", "lhr", "cer", "meft", "mefp", "efp", "eft"]].tolist() == pytest.approx(
             [
                 survkit.logrank(y, inside).chi2,
-                statistic(y, inside, "lhr"),
+                statistic(y["time"], y["event"], inside, "lhr"),
                 1 - survkit.concordance(y, inside),
                 last,
                 curve.predict(last),

@@ -4,10 +4,11 @@ import pytest
 from helpers import random_data
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
+from sklearn.model_selection import PredefinedSplit
 from sklearn.pipeline import make_pipeline
 
 import survkit
-from survkit import CompoundCovariate, CompoundShrinkage
+from survkit import CompoundCovariate, CompoundShrinkage, plain
 
 
 @pytest.mark.parametrize("test, best, count", [("wald", 0.0205, 7), ("score", 0.0275, 10)])
@@ -131,3 +132,14 @@ def test_noise_is_exposed_only_when_selection_is_inside_the_folds():
 def test_bad_settings_are_named(options):
     with pytest.raises(survkit.DataError, match=next(iter(options))):
         CompoundCovariate(**options).fit(*random_data(0))
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_weights_and_cvl_are_those_of_the_plain_version(seed):
+    X, y = random_data(seed, n=60, p=30, tied=seed % 2)
+    arrays, fold = (X, y["time"], y["event"]), np.arange(60) % 4
+    model = CompoundCovariate(0.1, cv=PredefinedSplit(fold)).fit(X, y)
+    assert_allclose(model.tests_[["z", "p"]].T, plain.screen(*arrays))
+    assert_allclose(model.coef_, plain.compound_covariate(*arrays, 0.1))
+    cvl = plain.cross_validated_likelihood(*arrays, fold, threshold=0.1)
+    assert model.cvl_["cvl"].item() == pytest.approx(cvl)

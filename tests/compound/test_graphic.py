@@ -109,3 +109,17 @@ def test_bad_settings_are_named(options, message):
 def test_the_test_needs_two_groups():
     with pytest.raises(survkit.DataError, match="exactly two"):
         copula_graphic_test(random_data(0)[1], np.arange(80) % 3, tau=0.5)
+
+
+@pytest.mark.parametrize(
+    ("copula", "phi", "inverse"),
+    [
+        ("clayton", lambda s: s**-2 - 1, lambda u: (1 + u) ** -0.5),
+        ("gumbel", lambda s: (-np.log(s)) ** 3, lambda u: np.exp(-np.cbrt(u))),
+    ],
+)
+@pytest.mark.parametrize("seed", range(3))
+def test_the_curve_is_that_of_the_plain_version(seed, copula, phi, inverse):
+    _, y = random_data(seed)
+    expected = survkit.plain.copula_graphic(y["time"], y["event"], phi, inverse)
+    assert_allclose(copula_graphic(y, copula, 2).T, expected)

@@ -6,30 +6,22 @@ from helpers import random_data, reference
 from scipy.optimize import linprog
 
 import survkit
-from survkit import DantzigCox
+from survkit import DantzigCox, plain
 from survkit.datasets import load_breast
 
 
 class Textbook:
-    """Efron's score and information, one event at a time."""
+    """The score and information of `survkit.plain`, on standardised columns."""
 
     def __init__(self, X, y, coef):
         X = np.asarray(X, dtype=float)
         sd = X.std(axis=0)
         self.Z, self.beta = (X - X.mean(axis=0)) / np.where(sd > 0, sd, 1), np.asarray(coef) * sd
-        risk, time, event = np.exp(self.Z @ self.beta), y["time"], y["event"]
-        shares = []
-        for moment in np.unique(time[event]):
-            dying = event & (time == moment)
-            for k in range(dying.sum()):
-                weight = risk * ((time >= moment) - dying * k / dying.sum())
-                shares.append(weight / weight.sum())
-        shares = np.array(shares)
-        self.U = (event - shares.sum(axis=0)) @ self.Z / len(X)
-        self.W = (np.diag(shares.sum(axis=0)) - shares.T @ shares) / len(X)
+        self._model = plain.CoxModel(y["time"], y["event"])
+        self.U = self._model.score(self.Z, self.Z @ self.beta) / len(X)
 
     def rows(self, which):
-        return self.Z[:, which].T @ self.W @ self.Z
+        return self._model.information(self.Z[:, which], self.Z, self.Z @ self.beta) / len(self.Z)
 
     def program(self, bound, cost, rows):
         """The linear program's optimum. Leaving rows out can only lower it."""
@@ -157,3 +149,14 @@ def test_an_unfinished_iteration_is_never_passed_off(monkeypatch, steps):
     assert model.path_["certified"].tolist() == [True, False]
     assert model.path_["status"][0.02] in ("the norm could be lower", "a score breaks the bound")
     assert model.coef_path_.loc[0.02].isna().all()
+
+
+@pytest.mark.parametrize("gamma", [0.1, 0.05])
+@pytest.mark.parametrize(("seed", "n"), [(0, 60), (1, 60), (2, 60), (3, 60), (4, 700), (5, 700)])
+def test_successive_linear_programs_reach_the_same_solution(seed, n, gamma):
+    X, y = random_data(seed, n, p=30)
+    # Columns that follow each other part the Dantzig selector from the lasso, even with many rows.
+    X = X.add(X["x1"] * (seed % 2), axis=0)
+    gamma *= np.sqrt(60 / n)
+    expected = plain.dantzig(X, y["time"], y["event"], gamma)
+    np.testing.assert_allclose(DantzigCox(gamma).fit(X, y).coef_, expected, atol=1e-4)

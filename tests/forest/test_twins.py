@@ -1,4 +1,4 @@
-"""The compiled search against slow, plain versions of it."""
+"""The compiled search against `survkit.plain`, and its splits against Cox fits."""
 
 import itertools
 from dataclasses import replace
@@ -7,11 +7,13 @@ import numpy as np
 import pytest
 
 import survkit
+from survkit import plain
 from survkit.core._counts import Counts
 from survkit.core._risk_sets import RiskSets
 from survkit.forest import _honesty
 from survkit.forest._halves import failed_splits
 from survkit.forest._selection import picks
+from survkit.plain.subgroups import log_hr, members
 
 SMALL = {"min_size": 20, "min_events": 3, "screen_hr": 1.2, "split_hr": 1.0, "n_splits": 100}
 
@@ -24,36 +26,60 @@ def cox(time, event, treated, ties="efron"):
     return survkit.cox_regression(treated[:, None] * 1.0, y, ties=ties).beta.iloc[0]
 
 
-def plain_candidates(data, cuts, ties):
-    """Each screened set of members, with its fewest conditions and its hazard ratio."""
-    masks = []
+def conditions_of(X, cuts):
+    conditions = {}
     for name, values in cuts.items():
         for value in values:
-            mask = (data.X[name] == value if name == "site" else data.X[name] <= value).to_numpy()
-            masks += [mask, ~mask]
-    found, everyone = {}, np.ones(len(data.X), bool)
-    for k in (1, 2, 3):
-        for chosen in itertools.combinations(masks, k):
-            inside = np.all(chosen, axis=0)
-            events = [np.sum(inside & data.event & (data.treatment == arm)) for arm in (0, 1)]
-            wider = [np.all([everyone, *rest], 0) for rest in itertools.combinations(chosen, k - 1)]
-            if inside.sum() < 20 or min(events) < 3 or min(map(np.sum, wider)) <= inside.sum() + 5:
-                continue
-            hr = np.exp(cox(data.time[inside], data.event[inside], data.treatment[inside], ties))
-            if hr >= 1.2:
-                found.setdefault(inside.tobytes(), (k, hr))
-    return found
+            meets = (X[name] == value if name == "site" else X[name] <= value).to_numpy()
+            conditions |= {f"{name} {value}": meets, f"not {name} {value}": ~meets}
+    return conditions
 
 
-@pytest.mark.parametrize(("seed", "ties"), [(0, "efron"), (1, "breslow")])
-def test_the_enumeration(fit, small_trial, seed, ties):
+@pytest.mark.parametrize("seed", [0, 1])
+def test_the_enumeration(fit, small_trial, seed):
     data = small_trial(seed)
-    search = fit(data, max_factors=3, ties=ties, **SMALL)
-    expected = plain_candidates(data, search.cuts_, ties)
+    search = fit(data, max_factors=3, **SMALL)
+    conditions = conditions_of(data.X, search.cuts_)
+    trial, settings = (data.time, data.event, data.treatment), SMALL | {"n_splits": 1}
+    found = plain.forest_search(conditions, *trial, max_factors=3, min_consistency=0, **settings)
+    expected = {members(conditions, each.rule).tobytes(): each for each in found}
     assert len(search.candidates_) == len(expected) > 20
     for row in search.candidates_.itertuples():
         twin = expected[row.rule.contains(data.X).tobytes()]
-        assert (len(row.rule.conditions), row.hr) == pytest.approx(twin)
+        assert (len(row.rule.conditions), row.hr) == pytest.approx((len(twin.rule), twin.hr))
+
+
+def test_breslows_ratios_are_those_of_a_cox_fit(fit, small_trial):
+    data = small_trial(1)
+    for row in fit(data, ties="breslow", **SMALL).candidates_.itertuples():
+        rows = row.rule.contains(data.X)
+        beta = cox(data.time[rows], data.event[rows], data.treatment[rows], "breslow")
+        assert np.log(row.hr) == pytest.approx(beta)
+
+
+def test_consistency_is_that_of_fitting_each_half(fit, small_trial):
+    data = small_trial(0)
+    row = fit(data, **SMALL | {"n_splits": 50_000}).candidates_.query("consistency < 0.8").iloc[0]
+    rows = row.rule.contains(data.X)
+    subgroup = data.time[rows], data.event[rows], data.treatment[rows]
+    rate = plain.consistency(*subgroup, split_hr=1.0, n_splits=500)
+    assert rate == pytest.approx(row.consistency, abs=3 * np.sqrt(0.25 / 500))
+
+
+def test_the_bootstrap_correction(fit, small_trial, monkeypatch):
+    data, drawn, resampled = small_trial(3), [], _honesty._resampled
+    monkeypatch.setattr(_honesty, "_resampled", lambda *a: drawn.append(resampled(*a)) or drawn[-1])
+    # The largest that passes the screen, so that the choice does not depend on random splits.
+    cuts = dict(list(fit(data, **SMALL).cuts_.items())[:1])
+    settings = SMALL | {"n_splits": 1, "max_factors": 1, "screen_hr": 2.5}
+    search = fit(data, cuts=cuts, select="largest", consistency=0, n_bootstrap=40, **settings)
+    resamples = [np.repeat(search._trial.sets.order, counts) for counts, _ in drawn]
+    trial = conditions_of(data.X, cuts), data.time, data.event, data.treatment
+    estimate, se = plain.bias_corrected(
+        *trial, resamples, min_consistency=0, prefer=lambda each: each.n, **settings
+    )
+    expected = search.estimates_.loc["subgroup", ["hr_corrected", "upper"]].tolist()
+    assert np.exp([estimate, estimate + 1.959964 * se]) == pytest.approx(expected)
 
 
 def failures(time, event, treated, ratio, ties, seeds):
@@ -129,26 +155,22 @@ def test_stopping_early_never_changes_the_winner(fit, small_trial, select, close
     assert outcomes == {True, False}
 
 
-def test_one_resample_follows_the_formulas(fit, small_trial):
+def test_the_complement_is_corrected_like_the_subgroup(fit, small_trial):
     data = small_trial(3)
     fitted = fit(data, closed_form=True, **SMALL)
-    order, inside = fitted._trial.sets.order, fitted.predict(data.X) == 1
-    observed = np.log(fitted.estimates_.hr.to_numpy())
-    counts, q = _honesty._resampled(
-        fitted._search, inside[order], observed, np.random.default_rng(0)
-    )
+    order, outside = fitted._trial.sets.order, fitted.predict(data.X) == 0
+    observed, rng = np.log(fitted.estimates_.hr.to_numpy()), np.random.default_rng(0)
+    counts, q = _honesty._resampled(fitted._search, ~outside[order], observed, rng)
     rows = np.repeat(order, counts)
     again = survkit.ForestSearch(cuts=fitted.cuts_, closed_form=True, **SMALL)
     again.fit(data.X.iloc[rows], data.y[rows], treatment=data.treatment[rows])
 
     def beta(group, rows):
-        rows = rows[group[rows]]
-        return cox(data.time[rows], data.event[rows], data.treatment[rows])
+        return log_hr(data.time, data.event, data.treatment, rows[group[rows]])
 
-    found = again.predict(data.X) == 1
-    for column, (h, h_b) in enumerate([(inside, found), (~inside, ~found)]):
-        q1 = beta(h, order) - (beta(h_b, rows) - beta(h_b, order))
-        assert q[:, column] == pytest.approx([q1, q1 - (beta(h, rows) - beta(h, order))])
+    left = again.predict(data.X) == 0
+    q1 = beta(outside, order) - (beta(left, rows) - beta(left, order))
+    assert q[:, 1] == pytest.approx([q1, q1 - (beta(outside, rows) - beta(outside, order))])
 
 
 def test_stability_is_a_refit_in_each_fold(fit, small_trial):

@@ -45,7 +45,8 @@ def _outcome(times: list[Any], few: Mapping[Any, list[str]]) -> Fix:
     stem = {name: _AFFIX.sub("", folded(name)) for name in [*times, *events]}
     pairs = [(time, event) for time in times for event in events if stem[time] == stem[event]]
     if len(pairs := [pair for pair in pairs if stem[pair[0]] == "os"] or pairs) == 1:
-        times, events = [pairs[0][0]], [pairs[0][1]]
+        times = [pairs[0][0]]
+        events = [pairs[0][1]]
     roles = {"time": times[0]} if len(times) == 1 else {}
     if len(events) == 1:
         values = said[events[0]]
@@ -55,7 +56,9 @@ def _outcome(times: list[Any], few: Mapping[Any, list[str]]) -> Fix:
 
 def proposed_roles(names: list[Any], column: Callable[[Any], pd.Series]) -> Fix:
     """Guesses from the names and values, which are used only once the user confirms them."""
-    kinds, few, dates = {}, {}, []
+    kinds = {}
+    few = {}
+    dates = []
     for name in dict.fromkeys([*names[:_ENDS], *names[-_ENDS:]]):
         try:
             kinds[name] = kind_of(cells := column(name))

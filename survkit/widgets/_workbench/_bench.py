@@ -101,8 +101,10 @@ class Workbench(ipywidgets.VBox):
         # For a page that keeps its choices: called before the slow part of a change, and after it.
         self._before_reading: Callable[[], None] = lambda: None
         self._on_change: Callable[[], None] = lambda: None
-        self._busy, self._suggested = False, ""
-        self._form, self._asked = SourceForm(self._on_table), QuestionForm()
+        self._busy = False
+        self._suggested = ""
+        self._form = SourceForm(self._on_table)
+        self._asked = QuestionForm()
         self._report_path = Field(ipywidgets.Text, "Report's path", "Ends in .html.", "34em")
         c = self._own = {
             "confirm": button("Yes, use these", button_style="primary"),
@@ -136,7 +138,10 @@ class Workbench(ipywidgets.VBox):
         return self._form.controls | self._own | self._asked.controls
 
     def _arranged(self) -> list[Any]:
-        c, areas, form, fixes = self._own, self._areas, self._form, self._fixes
+        c = self._own
+        areas = self._areas
+        form = self._form
+        fixes = self._fixes
         examples = [button(asked.example[0], tooltip=words) for words, asked in QUESTIONS.items()]
         for each in examples:
             each.on_click(lambda pressed: self._on_example(pressed.tooltip))
@@ -227,13 +232,16 @@ class Workbench(ipywidgets.VBox):
 
     def _on_example(self, question: str) -> None:
         _, loader, arguments, settings = QUESTIONS[question].example
-        self._example, self._asked.question.value = (loader, arguments), question
+        self._example = (loader, arguments)
+        self._asked.question.value = question
         self._on_source(None, self._form.file.clear)
         for name in settings.keys() & self.controls.keys():
             self.controls[name].value = settings[name]
 
     def _read(self) -> None:
-        form, self.data, self.error = self._form, None, None
+        form = self._form
+        self.data = None
+        self.error = None
         self._on_setting()
         for box in self._fixes.values():
             box.children = ()
@@ -268,7 +276,8 @@ class Workbench(ipywidgets.VBox):
 
     def _unconfirmed(self) -> Fix:
         """The proposed roles that are still open, and that no choice of the user's contradicts."""
-        c, roles = self._form.controls, dict(self._proposal[1])
+        c = self._form.controls
+        roles = dict(self._proposal[1])
         # Elsewhere the arm is more use as a covariate.
         if self._asked.question.value and self._asked.method.value not in (GROUPS, "ForestSearch"):
             roles["treatment"] = None
@@ -291,14 +300,16 @@ class Workbench(ipywidgets.VBox):
         else:
             return _html.text("Choose the time and event columns.")
         self.data, path = data, self._own["report_path"]
-        form, source = self._form, self._example or self._form.identity
+        form = self._form
+        source = self._example or self._form.identity
         arms = None if self._example else form.many_arms
         self._asked.offer(data, clinical, source, data.treatment is not None or arms is not None)
         chosen, _ = self._asked.comparison or (None, None)
         by = arms if chosen is None else chosen
         self._asked.offer_controls(by, [] if self._example or by is None else form.levels(by))
         if source != self._runs_of:
-            self._runs, self._runs_of = {}, source
+            self._runs = {}
+            self._runs_of = source
         if path.value in ("", self._suggested):
             path.value = self._suggested = f"{self._stem}_report.html"
         about = data.description if self._example else "Do these match what you know of the study?"
@@ -323,7 +334,8 @@ class Workbench(ipywidgets.VBox):
         if self._worker is not None:
             self._worker.stop()
         self._settle(None)
-        c, question = self._own, self._asked.question.value
+        c = self._own
+        question = self._asked.question.value
         about = QUESTIONS[question].about if question else "Choose one, or start from an example."
         write(self._areas["about"], _html.text(about, style="note"))
         show(self._asked.view, question and self.data is not None)
@@ -340,8 +352,11 @@ class Workbench(ipywidgets.VBox):
 
     def _settle(self, report: Report | None, worker: Worker | None = None) -> None:
         """Put the page at rest, with or without a report; or, given a worker, at work."""
-        c, self.report, self._worker = self._own, report, worker
-        c["save"].disabled, c["run"].disabled = report is None, worker is not None
+        c = self._own
+        self.report = report
+        self._worker = worker
+        c["save"].disabled = report is None
+        c["run"].disabled = worker is not None
         for widget, visible in ((self._saving, report), (c["stop"], worker), (self._bar, None)):
             show(widget, visible)
         write(self._areas["status"], "")
@@ -355,7 +370,8 @@ class Workbench(ipywidgets.VBox):
         if self.data is None:
             raise DataError("No data have been read yet. Finish steps 2 and 3 first.")
         settings, check = self._asked.chosen()
-        form, method = self._form, self._asked.method.value
+        form = self._form
+        method = self._asked.method.value
         if not self._example:
             check |= {"time_unit": form.unit, "event_name": form.event_name}
             if method == GROUPS and check["by"] is None:

@@ -28,7 +28,8 @@ def described(cells: Mapping[Any, pd.Series], log: Log) -> list[Column]:
             is_text = kind_of(column) == "categories"
             levels = levels_of(column) if column.nunique() <= MAX_LEVELS else []
         except (DataError, TypeError):
-            is_text, levels = False, []
+            is_text = False
+            levels = []
         doubt = doubts.get(name, "has one value" if len(levels) == 1 else "")
         columns.append(Column(name, is_text, tuple(levels), int(column.isna().sum()), doubt))
     return columns

@@ -75,14 +75,16 @@ def show(widget: Any, visible: Any) -> None:
 
 def named(names: Any) -> list[tuple[str, Any]]:
     """Columns as options. Of a very wide table, those at either end."""
-    names, half = list(names), MOST_LISTED // 2
+    names = list(names)
+    half = MOST_LISTED // 2
     return [(str(name), name) for name in names[:half] + names[half:][-half:]]
 
 
 def offer(choice: Any, options: list[tuple[str, Any]]) -> None:
     """Change what a control offers, keeping what is chosen where that is still on offer."""
     if tuple(options) != tuple(choice.options):
-        before, values = choice.value, [value for _, value in options]
+        before = choice.value
+        values = [value for _, value in options]
         choice.options = options
         if isinstance(choice, ipywidgets.SelectMultiple):
             choice.value = tuple(value for value in before if value in values)

@@ -27,7 +27,8 @@ class FilePicker:
 
     def __init__(self, label: str, about: str, *, several: bool = False) -> None:
         field = Field(ipywidgets.Text, label, about, "34em", placeholder="Type a path, then Enter")
-        self.path, self.several = field.control, several
+        self.path = field.control
+        self.several = several
         layout = {"width": "auto", "margin": "2em 0 0"}
         self.upload = ipywidgets.FileUpload(multiple=several, layout=layout)
         self.upload.add_class("survkit-upload")
@@ -43,7 +44,9 @@ class FilePicker:
         self.upload.description = f"or choose a file, up to {megabytes} MB"
 
     def clear(self) -> None:
-        self.path.value, self._uploaded, self._opened = "", [], []
+        self.path.value = ""
+        self._uploaded = []
+        self._opened = []
 
     def changed(self, control: Any) -> None:
         """Follow one of the two controls. An upload stays in memory."""

@@ -32,12 +32,14 @@ class _Keeper:
     """Keeps a workbench's choices, and gives them back to the page that follows a reload."""
 
     def __init__(self, bench: Workbench, notice: ipywidgets.HTML) -> None:
-        self._bench, self._notice = bench, notice
+        self._bench = bench
+        self._notice = notice
         # Choices that wait for their file, which was uploaded and is gone.
         self._waiting: dict[str, Any] | None = None
 
     def _state(self) -> dict[str, Any]:
-        bench, form = self._bench, self._bench._form
+        bench = self._bench
+        form = self._bench._form
         uploads = [f.name for each in form.pickers for f in each.files if isinstance(f, Upload)]
         return {
             "name": form.name,
@@ -56,7 +58,8 @@ class _Keeper:
             _session.remember(self._state())
 
     def on_change(self) -> None:
-        name, waiting = self._bench._form.name, self._waiting
+        name = self._bench._form.name
+        waiting = self._waiting
         if waiting is not None and not name and self._bench._example is None:
             return
         self._waiting = None
@@ -72,7 +75,8 @@ class _Keeper:
         write(self._notice, _html.text(f"{words}choices will return.", style="warning"))
 
     def _restore(self, state: dict[str, Any]) -> None:
-        bench, form = self._bench, self._bench._form
+        bench = self._bench
+        form = self._bench._form
 
         def set_form() -> None:
             bench._example = state["example"]
@@ -99,11 +103,13 @@ class _Keeper:
 def page() -> ipywidgets.VBox:
     """The workbench under a title. Paths start in the folder where the command was given."""
     given = json.loads(os.environ.get("SURVKIT_WORKBENCH", "{}"))
-    bench, notice = Workbench(), ipywidgets.HTML()
+    bench = Workbench()
+    notice = ipywidgets.HTML()
     for picker in bench._form.pickers:
         picker.allow(_MEGABYTES)
         picker.folder = Path(given.get("folder", ""))
-    keeper, state = _Keeper(bench, notice), _session.recall()
+    keeper = _Keeper(bench, notice)
+    state = _session.recall()
     if state is not None:
         keeper.resume(state)
     elif given.get("file"):
@@ -111,5 +117,6 @@ def page() -> ipywidgets.VBox:
     bench._before_reading = keeper.remember
     bench._on_change = keeper.on_change
     bench.children = [ipywidgets.HTML("<h1>survkit workbench</h1>"), notice, *bench.children]
-    bench.layout.width, bench.layout.margin = "100%", "0 auto 4em"
+    bench.layout.width = "100%"
+    bench.layout.margin = "0 auto 4em"
     return ipywidgets.VBox([bench])

@@ -141,7 +141,8 @@ def estimator(method: str, **settings: Any) -> Any:
 
 
 def _fields(method: str) -> dict[str, Field]:
-    defaults, fields = {} if method == GROUPS else estimator(method).get_params(), {}
+    defaults = {} if method == GROUPS else estimator(method).get_params()
+    fields = {}
     for name, (start, about) in _SETTINGS[method].items():
         words = "Clinical factors" if (start, about) == _KNOWN else _labels.label(name)
         if isinstance(start, tuple):
@@ -158,7 +159,8 @@ def _fields(method: str) -> dict[str, Field]:
                 ipywidgets.FloatText, words, about, value=defaults[name], step=0.01
             )
     if method != GROUPS:
-        quick, words = method in _QUICK_TO_PERMUTE, _labels.label("n_permutations")
+        quick = method in _QUICK_TO_PERMUTE
+        words = _labels.label("n_permutations")
         about = "More make it more exact." if quick else "Optional, and slow: 0 uses the interval."
         fields["n_permutations"] = Field(ipywidgets.IntText, words, about, value=199 * quick)
     return fields
@@ -194,7 +196,8 @@ class QuestionForm:
             options=list(QUESTIONS), value=None, layout={"width": "auto"}
         )
         self.method = ipywidgets.Dropdown(options=list(_SETTINGS), value="BumpHunter")
-        self._main, self._more = row(), row()
+        self._main = row()
+        self._more = row()
         self.view = ipywidgets.VBox([self._main, folded_away({"More settings": self._more})])
         self._guided: set[str] = set()
         self._clinical: tuple[Any, ...] = ()
@@ -241,7 +244,8 @@ class QuestionForm:
         self.method.value = method
 
     def _on_method(self, change: Any) -> None:
-        method, self._following = self.method.value, True
+        method = self.method.value
+        self._following = True
         ((question, asked),) = (pair for pair in QUESTIONS.items() if method in pair[1].methods)
         if change is not None:
             self.question.value = question
@@ -264,9 +268,12 @@ class QuestionForm:
 
     def offer(self, data: SurvivalData, clinical: list[Any], source: Any, has_arms: bool) -> None:
         """Offer the covariates that were read. A choice among them lasts as long as its file."""
-        options, offered = named(data.X.columns), set(data.X.columns)
+        options = named(data.X.columns)
+        offered = set(data.X.columns)
         if moved := self._source != source:
-            self._source, self._clinical, self._away = source, (), {}
+            self._source = source
+            self._clinical = ()
+            self._away = {}
             self._fields[GROUPS]["by"].control.index = 0
         for method, fields in self._fields.items():
             for choice in (fields[name].control for name in fields.keys() & _COLUMNS):
@@ -291,16 +298,19 @@ class QuestionForm:
         """Offer the levels of the groups' column as the control group."""
         field = self._fields[GROUPS]["control"]
         if column != self._controls_of:
-            self._controls_of, field.control.index = column, 0
+            self._controls_of = column
+            field.control.index = 0
         offer(field.control, [("automatic", None), *((level, level) for level in levels)])
         show(field, levels)
 
     def chosen(self) -> tuple[dict[str, Any], dict[str, Any]]:
         """The method's settings that differ from its defaults, and those of its check."""
-        method, c = self.method.value, self.controls
+        method = self.method.value
+        c = self.controls
         if method == GROUPS:
             return {}, {"by": c["by"].value}
-        defaults, settings = estimator(method).get_params(), {}
+        defaults = estimator(method).get_params()
+        settings = {}
         for name in _SETTINGS[method]:
             value = c[name].value
             if isinstance(c[name], ipywidgets.Text):

@@ -47,7 +47,8 @@ _VALUES_OF = {
 }
 _OF_THE_FILE = ("sheet", "encoding", "decimal")
 # With more than these, the lists take the place of the tables.
-_MOST_STATUSES, _MOST_COLUMNS = 12, 60
+_MOST_STATUSES = 12
+_MOST_COLUMNS = 60
 
 
 class SourceForm(Choices):
@@ -72,7 +73,8 @@ class SourceForm(Choices):
         self.file_settings = folded_away(
             {"If the file does not open as it should": rows.pop("file")}
         )
-        main, tables = rows.pop("main"), [self.join.view, self.genes.view, rows.pop("genes")]
+        main = rows.pop("main")
+        tables = [self.join.view, self.genes.view, rows.pop("genes")]
         rows["More files: a second table, a gene matrix"] = ipywidgets.VBox(tables)
         self._unset = {name: field.control.value for name, field in self.fields.items()}
         self.statuses = StatusTable(self.controls, change)
@@ -117,7 +119,8 @@ class SourceForm(Choices):
         """Open the files, and offer their columns and values."""
         self.table = None
         self._forget_another_file()
-        c, source = self.controls, self._file_source()
+        c = self.controls
+        source = self._file_source()
         (self.table,) = self.file.open(source)
         self.identity = (self.file.files, self._text("sheet"))
         self._opened_with = {name: c[name].value for name in _OF_THE_FILE}
@@ -145,7 +148,8 @@ class SourceForm(Choices):
             single = isinstance(c[key], ipywidgets.Dropdown)
             # A value chosen for one column may mean the opposite in another.
             if self._valued.get(key) != c[role].value:
-                self._valued[key], c[key].index = c[role].value, 0 if single else ()
+                self._valued[key] = c[role].value
+                c[key].index = 0 if single else ()
             column = self.column(c[role].value)
             values = levels_of(column)[:_MOST_VALUES]
             blank = [("(blank)", None)] * bool(role in FILTERS and column.isna().any())
@@ -167,7 +171,8 @@ class SourceForm(Choices):
 
     def show_tables(self) -> None:
         """Bring the tables of statuses and of covariates up to date."""
-        c, status = self.controls, self.column(self.controls["event"].value)
+        c = self.controls
+        status = self.column(self.controls["event"].value)
         few = status.nunique() <= _MOST_STATUSES and not holds_dates(status)
         levels = levels_of(status) if few else []
         counts = status.dropna().map(label).value_counts() if few else {}

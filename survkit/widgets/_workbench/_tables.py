@@ -14,8 +14,12 @@ from survkit.widgets._workbench._controls import button, row, show, write
 
 # Applies a change to the form's controls, and then reads the data once.
 Change = Callable[[Callable[[], None]], None]
-EVENT, CENSORED, COMPETING, UNSAID = "the event", "censored", "a competing event", "choose..."
-NUMBER, CATEGORY = "number", "category"
+EVENT = "the event"
+CENSORED = "censored"
+COMPETING = "a competing event"
+UNSAID = "choose..."
+NUMBER = "number"
+CATEGORY = "category"
 
 
 def _text(words: Any, tag: str = "span", style: str = "") -> ipywidgets.HTML:
@@ -36,7 +40,8 @@ class _Table(ipywidgets.VBox):
 
     def __init__(self, title: str, about: str, columns: str, change: Change) -> None:
         layout = {"grid_template_columns": columns, "grid_gap": "0 1em", "align_items": "center"}
-        self._grid, self._change = ipywidgets.GridBox(layout=layout), change
+        self._grid = ipywidgets.GridBox(layout=layout)
+        self._change = change
         self._shown: Any = None
         self.children: tuple[Any, ...]
         super().__init__([_text(title, "h3"), _text(about, "p", "note"), self._grid])
@@ -44,7 +49,8 @@ class _Table(ipywidgets.VBox):
     def _fill(self, state: Any, cells: Callable[[], list[Any]]) -> None:
         show(self, state)
         if state != self._shown:
-            old, self._shown = self._grid.children, state
+            old = self._grid.children
+            self._shown = state
             self._grid.children = cells() if state else []
             for widget in old:
                 widget.close()
@@ -68,7 +74,8 @@ class StatusTable(_Table):
 
     def update(self, counts: Mapping[str, int], implied: list[str]) -> None:
         """Show some values with their rows. `implied` is the event where none need be named."""
-        events, rivals = self._events() or implied, self._controls["competing_value"].value
+        events = self._events() or implied
+        rivals = self._controls["competing_value"].value
         meanings = dict.fromkeys(counts, CENSORED if events else UNSAID)
         meanings |= dict.fromkeys(rivals, COMPETING) | dict.fromkeys(events, EVENT)
 
@@ -92,7 +99,8 @@ class StatusTable(_Table):
         elif meaning == COMPETING:
             rivals.append(value)
         c["event_value"].value = events[0] if events else None
-        c["more_events"].value, c["competing_value"].value = tuple(events[1:]), tuple(rivals)
+        c["more_events"].value = tuple(events[1:])
+        c["competing_value"].value = tuple(rivals)
 
 
 class Column(NamedTuple):
@@ -114,10 +122,12 @@ class CovariateTable(_Table):
             "column is tried, and a finding is only provisional."
         )
         super().__init__("Covariates", about, "minmax(8em, max-content) 8em 11em 6em 1fr", change)
-        self._controls, self._references = controls, references
+        self._controls = controls
+        self._references = references
         self._columns: list[Column] = []
         self._rows: dict[Any, tuple[Any, Any, Any]] = {}
-        tick, untick = button("Tick all that raise no doubt"), button("Untick all")
+        tick = button("Tick all that raise no doubt")
+        untick = button("Untick all")
         tick.on_click(lambda _: change(self._tick_undoubted))
         untick.on_click(lambda _: change(partial(setattr, controls["covariates"], "value", ())))
         self.children += (row(tick, untick),)
@@ -138,7 +148,8 @@ class CovariateTable(_Table):
 
     def _cells(self) -> list[Any]:
         headings = ("Column", "Kind", "Reference level", "Blank rows", "Doubts")
-        cells, self._rows = [_text(each, "b") for each in headings], {}
+        cells = [_text(each, "b") for each in headings]
+        self._rows = {}
         for name, is_text, levels, gaps, doubt in self._columns:
             tick = ipywidgets.Checkbox(
                 description=str(name), indent=False, layout={"width": "auto"}

@@ -115,7 +115,8 @@ class Worker:
         self._process = subprocess.Popen(
             command, stderr=self._log, **pipes, **apart_from_users_folder()
         )
-        self._stopped, self._lock = False, threading.RLock()
+        self._stopped = False
+        self._lock = threading.RLock()
         self.thread = threading.Thread(target=self._follow, args=(job, tell, finish), daemon=True)
 
     def stop(self) -> None:
@@ -147,7 +148,8 @@ class Worker:
 
 def serve() -> None:
     """The worker's side: a job in, and its progress and outcome out."""
-    out, sys.stdout = sys.stdout.buffer, sys.stderr
+    out = sys.stdout.buffer
+    sys.stdout = sys.stderr
     warnings.simplefilter("ignore", DataWarning)
     last = ""
 
