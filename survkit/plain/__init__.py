@@ -4,6 +4,7 @@ These functions take plain arrays, and know nothing of categories, gaps or study
 analysis use the estimators, which give the same answers far sooner.
 """
 
+from survkit.plain._source import source
 from survkit.plain.bump_hunting import cross_validate_peeling, peel
 from survkit.plain.cox import CoxModel, logrank
 from survkit.plain.dantzig_selector import dantzig
@@ -28,4 +29,5 @@ __all__ = [
     "logrank",
     "peel",
     "screen",
+    "source",
 ]

@@ -86,9 +86,9 @@ def peel(
             smaller = box & candidate.keeps(X)
             if smaller.mean() < min_support:
                 continue
-            # Equation 6: the gain in z, for each unit of support that is lost.
-            support_lost = np.mean(box & ~smaller)
-            rate = (criterion(time, event, smaller) - z) / support_lost
+            # Equation 6: the gain in z, for each patient who is lost.
+            lost = box.sum() - smaller.sum()
+            rate = (criterion(time, event, smaller) - z) / lost
             if best_rate < rate < np.inf:
                 best, best_rate = candidate, rate
         if best is None:

@@ -83,6 +83,11 @@ def consistency(
     return agreeing / n_splits
 
 
+def most_consistent(subgroup: Subgroup) -> float:
+    """The slides' ground for preferring one subgroup to another."""
+    return subgroup.consistency
+
+
 def forest_search(
     conditions: Mapping[str, Any],
     time: Any,
@@ -94,7 +99,7 @@ def forest_search(
     min_events: int = 10,
     screen_hr: float = 1.5,
     min_consistency: float = 0.9,
-    prefer: Callable[[Subgroup], float] = lambda subgroup: subgroup.consistency,
+    prefer: Callable[[Subgroup], float] = most_consistent,
     **splitting: Any,
 ) -> list[Subgroup]:
     """Find the subgroups that are consistent with harm (the slide "identification criteria").
