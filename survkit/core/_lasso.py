@@ -1,10 +1,15 @@
-"""The Cox lasso, by proximal Newton steps on a working set of columns."""
+"""The Cox lasso, by proximal Newton steps on a working set of columns.
+
+Each step replaces the log-likelihood by a quadratic, with the score as its slope and the
+information J as its curvature, and maximises that less the penalty by coordinate descent.
+"""
 
 import numpy as np
 
 from survkit._runtime._jit import kernel, vector_kernel
 from survkit._runtime._stopping import checkpoint, items_per_call
 from survkit._support._types import Floats, Ints
+from survkit.core._likelihood import Likelihood
 from survkit.core._scaled import ScaledCox
 
 _TOLERANCE = 1e-10
@@ -25,6 +30,7 @@ def largest(values: Floats, floor: float, most: int) -> Ints:
         if values[j] > floor:
             node = 1
             while 2 * node <= most:
+                # The smaller child, without a branch.
                 child = 2 * node + (heap[2 * node + 1] < heap[2 * node])
                 if heap[child] >= values[j]:
                     break
@@ -34,6 +40,8 @@ def largest(values: Floats, floor: float, most: int) -> Ints:
             heap[node] = values[j]
             places[node] = j
             floor = heap[1]
+
+    # Close up the places that were filled. Adding the Boolean needs no branch.
     count = 0
     for j in places:
         places[count] = j
@@ -56,11 +64,14 @@ def _solve_with_fixed_signs(J: Floats, score: Floats, penalty: Floats, beta: Flo
 
     Between two near copies of a column, one coordinate at a time moves the weight a hair a sweep.
     """
-    while len(active := np.flatnonzero(beta)):
+    while beta.any():
+        active = np.flatnonzero(beta)
         checkpoint()
         slope = score[active] - penalty[active] * np.sign(beta[active])
         values, vectors = np.linalg.eigh(J[np.ix_(active, active)])
         step = vectors @ (slope @ vectors / np.maximum(values, 1e-13))
+
+        # Stop where the first penalised coefficient reaches zero.
         crosses = (penalty[active] > 0) & (beta[active] * (beta[active] + step) < 0)
         share_to_zero = np.divide(-beta[active], step, out=np.ones(len(step)), where=crosses)
         step *= share_to_zero.min()
@@ -75,13 +86,18 @@ def _solve_with_fixed_signs(J: Floats, score: Floats, penalty: Floats, beta: Flo
 def _sweep(
     J: Floats, score: Floats, penalty: Floats, beta: Floats, tolerance: float, count: int
 ) -> bool:
+    """Update each coefficient in turn, up to `count` times over, and keep `score` current.
+
+    True once no update in a sweep changes its own score by as much as `tolerance`.
+    """
     for _ in range(count):
         longest = 0.0
         for j in range(len(beta)):
             if J[j, j] <= 1e-14:
                 continue
-            pull = score[j] + J[j, j] * beta[j]
-            shrunk = max(pull - penalty[j], 0.0) + min(pull + penalty[j], 0.0)
+            # Soft-threshold the score that this column would have with a coefficient of zero.
+            score_at_zero = score[j] + J[j, j] * beta[j]
+            shrunk = max(score_at_zero - penalty[j], 0.0) + min(score_at_zero + penalty[j], 0.0)
             move = shrunk / J[j, j] - beta[j]
             if move != 0:
                 beta[j] = shrunk / J[j, j]
@@ -95,7 +111,7 @@ def _sweep(
 
 
 def _working_set(beta: Floats, score: Floats, penalty: Floats) -> tuple[Ints, float]:
-    """The columns in the model and those most eager to enter; and how far beta is from the lasso.
+    """The columns in the model and the likeliest to enter; and how far beta is from the lasso.
 
     At the lasso, a column in the model has a score equal to its penalty, and no other exceeds its.
     """
@@ -108,6 +124,14 @@ def _working_set(beta: Floats, score: Floats, penalty: Floats) -> tuple[Ints, fl
     return np.sort(np.append(used, entering)), error
 
 
+def _information(model: ScaledCox, state: Likelihood, columns: Ints, *, renew: bool) -> Floats:
+    """J on some columns. For a tall model an earlier matrix stands in, unless `renew`."""
+    if model.is_tall:
+        J = model.recent_information(state, renew=renew)
+        return J[np.ix_(columns, columns)]
+    return state.information(model.Z.take(columns, 1)) / model.n
+
+
 def lasso(model: ScaledCox, penalty: Floats, start: Floats) -> tuple[Floats, bool]:
     """Maximise loglik / n - sum(penalty * |beta|); also say whether the steps converged."""
     beta = start.copy()
@@ -117,18 +141,15 @@ def lasso(model: ScaledCox, penalty: Floats, start: Floats) -> tuple[Floats, boo
         columns, error = _working_set(beta, score, penalty)
         if error < _TOLERANCE:
             return beta, True
-        if model.is_tall:
-            # An earlier matrix will do, for as long as each step makes good progress.
-            J = model.recent_information(state, renew=error > last_error / 2)[
-                np.ix_(columns, columns)
-            ]
-        else:
-            J = state.information(model.Z.take(columns, 1)) / model.n
+
+        # An earlier matrix will do, for as long as each step makes good progress.
+        J = _information(model, state, columns, renew=error > last_error / 2)
         proposed = beta[columns]
         accuracy = max(min(error, 0.01) * error, _TOLERANCE / 100)
         _descend(J, score[columns], penalty[columns], proposed, accuracy)
         new = np.zeros(len(beta))
         new[columns] = proposed
+
         # Halve the step until the objective does not fall.
         floor = state.loglik / model.n - penalty @ np.abs(beta) - 1e-13
         for _ in range(40):
@@ -136,6 +157,7 @@ def lasso(model: ScaledCox, penalty: Floats, start: Floats) -> tuple[Floats, boo
             if state.loglik / model.n - penalty @ np.abs(new) >= floor:
                 break
             new = (beta + new) / 2
+
         state, new_score = model.scored(new, state)
         if model.is_tall:
             model.learn_from_step(new - beta, score - new_score)

@@ -15,6 +15,7 @@ from survkit.core._folds import Folds
 from survkit.core._likelihood import Likelihood, held_out_loglik
 from survkit.core._risk_sets import RiskSets
 
+# A model is tall if it has at least this many rows for each column.
 _TALL = 20
 
 
@@ -40,7 +41,9 @@ class ScaledCox:
     def predictor(self, beta: Floats) -> Floats:
         """Z times a vector, quickly if it is sparse."""
         used = (beta != 0).nonzero()[0]
-        return self.Z.take(used, 1) @ beta[used] if 8 * len(used) < self.p else self.Z @ beta
+        if 8 * len(used) < self.p:
+            return self.Z.take(used, 1) @ beta[used]
+        return self.Z @ beta
 
     def likelihood(self, eta: Floats) -> Likelihood:
         """The likelihood at a linear predictor."""
@@ -55,11 +58,18 @@ class ScaledCox:
         return (state.residual / self.n) @ self.Z
 
     def scored(self, beta: Floats, state: Likelihood | None = None) -> tuple[Likelihood, Floats]:
-        """`at`, unless given, and `score`. A path asks for a point again, so the last is kept."""
-        if self._last is None or not np.array_equal(self._last[0], beta):
-            state = state or self.at(beta)
-            self._last = beta.copy(), state, self.score(state)
-        return self._last[1:]
+        """The likelihood at beta, which is `state` if that is given, and the score there.
+
+        A path asks for a point again, so the last is kept.
+        """
+        if self._last is not None:
+            last_beta, last_state, last_score = self._last
+            if np.array_equal(last_beta, beta):
+                return last_state, last_score
+        state = state or self.at(beta)
+        score = self.score(state)
+        self._last = beta.copy(), state, score
+        return state, score
 
     def recent_information(self, state: Likelihood, *, renew: bool) -> Floats:
         """The information of all the columns: at `state` if `renew`, or else as last known."""
@@ -87,6 +97,7 @@ CoefficientPath = Callable[[ScaledCox], Floats]
 def _fold_terms(
     path: CoefficientPath, sets: RiskSets, X: Floats, efron: bool, train: Bools
 ) -> Floats:
+    """One fold's term of the cross-validated likelihood, for each row that `path` fits to it."""
     model = ScaledCox(sets, X, efron, train)
     return held_out_loglik(sets, [model.predictor(beta) for beta in path(model)], efron, train)
 

@@ -13,6 +13,7 @@ from survkit.data._outcome import risk_sets, sorted_like
 
 
 def _regress(y: Any, risk: Any, ties: Ties) -> tuple[CoxFit, Likelihood]:
+    """The Cox model on `risk` alone, and the likelihood at its estimate."""
     sets = risk_sets(y, risk=risk)
     efron = is_efron(ties)
     values = sorted_like(sets, risk, "risk")
@@ -82,4 +83,5 @@ def martingale_variance(y: Any, risk: Any, *, ties: Ties = "efron") -> float:
     >>> round(survkit.dantzig.martingale_variance(y, [1, 1, 1, 0, 0, 0]), 3)
     0.318
     """
-    return float(np.var(_regress(y, risk, ties)[1].residual, ddof=1))
+    _, state = _regress(y, risk, ties)
+    return float(np.var(state.residual, ddof=1))

@@ -35,7 +35,10 @@ _ZERO = 1e-10
 
 @dataclass(frozen=True)
 class Solution:
-    """One gamma's standardised coefficients and scores, which are NaN unless it is certified."""
+    """One gamma's standardised coefficients and scores, which are NaN unless it is certified.
+
+    `lasso` is where the search began. `status` is "ok", or says what failed.
+    """
 
     beta: Floats
     score: Floats
@@ -54,16 +57,31 @@ def _whitening(Z: Floats) -> Floats:
     return np.asarray(np.linalg.inv(np.linalg.qr(Z, mode="r")) * np.sqrt(len(Z)))
 
 
+def _certify(point: Iterate, gap: float, lasso_norm: float, gamma: float) -> str:
+    """Name the first certificate that a point fails, or give "ok". A NaN fails."""
+    if not point.violation <= max(_BOUND_TOLERANCE * gamma, _ZERO):
+        return "a score breaks the bound"
+    if not gap <= _GAP_TOLERANCE:
+        return "the norm could be lower"
+    if not point.norm <= lasso_norm * (1 + _BOUND_TOLERANCE) + _ZERO:
+        return "the lasso has a lower norm"
+    return "ok"
+
+
 class DantzigPath:
     """Solves one data set at any gamma, starting from the lasso at the same gamma.
 
     The problem is not convex. Starting from the neighbouring gamma's solution would make the
     answer depend on the grid; the lasso is convex, so its warm starts do not.
+
+    `kept` marks the unpenalized columns, and `null` is the fit of those alone. The model's Z is
+    changed in place.
     """
 
     def __init__(self, model: ScaledCox, kept: Bools) -> None:
         self.model = model
-        self.null = np.zeros(model.p)
+
+        # Find the columns without an estimate of their own. They are left out, as a constant is.
         self.status = np.where(model.Z.any(axis=0), "ok", "constant").astype(object)
         limit = separation(model.sets, model.Z, model.train)
         self.status[np.isinf(limit)] = "infinite"
@@ -74,11 +92,13 @@ class DantzigPath:
             self.status[columns] = fit.status
             if (fit.status == "ok").all():
                 break
-        # A column without an estimate of its own is left out, as a constant is.
         model.Z[:, self.status != "ok"] = 0
-        self._free = columns
+
+        self._unpenalized = columns
         self._mixing = _whitening(model.Z[:, columns])
         model.Z[:, columns] = model.Z[:, columns] @ self._mixing
+
+        self.null = np.zeros(model.p)
         self.null[columns] = np.linalg.solve(self._mixing, fit.beta)
         self.cost = np.ones(model.p)
         self.cost[columns] = 0
@@ -87,7 +107,7 @@ class DantzigPath:
     def coefficients(self, betas: Floats) -> Floats:
         """Solutions, one a row, on the columns' own scale."""
         betas = betas.copy()
-        betas[:, self._free] = betas[:, self._free] @ self._mixing.T
+        betas[:, self._unpenalized] = betas[:, self._unpenalized] @ self._mixing.T
         return betas / self.model.scale
 
     def grid(self, gammas: Any) -> Floats:
@@ -107,26 +127,29 @@ class DantzigPath:
         start = self.null if start is None else start
         missing = np.full(self.model.p, np.nan)
         for gamma in gammas:
-            problem = Problem.of(self.model, self.cost, float(gamma))
-            if (found := self._lasso(gamma, start)) is None:
+            found = self._lasso(gamma, start)
+            if found is None:
                 status = "the lasso did not converge" if gamma else "the Cox estimate is infinite"
                 yield Solution(missing, missing, missing, status)
                 continue
             start = found
-            eta = self.model.predictor(found)
-            status = "ok"
-            first = iterate(problem, found, eta, self.model.scored(found)[1])
+
+            problem = Problem.of(self.model, self.cost, float(gamma))
+            _, score = self.model.scored(found)
+            first = iterate(problem, found, self.model.predictor(found), score)
             point, gap = self._from_lasso(problem, first)
-            if not point.violation <= max(_BOUND_TOLERANCE * gamma, _ZERO):
-                status = "a score breaks the bound"
-            elif not gap <= _GAP_TOLERANCE:
-                status = "the norm could be lower"
-            elif not point.norm <= first.norm * (1 + _BOUND_TOLERANCE) + _ZERO:
-                status = "the lasso has a lower norm"
-            evidence = {"max_score": np.abs(point.score).max(), "lp_gap": gap}
-            evidence |= {"l1": point.norm, "lasso_l1": first.norm}
-            beta, score = (point.beta, point.score) if status == "ok" else (missing, missing)
-            yield Solution(beta, score, start, status, evidence)
+
+            status = _certify(point, gap, first.norm, gamma)
+            evidence = {
+                "max_score": np.abs(point.score).max(),
+                "lp_gap": gap,
+                "l1": point.norm,
+                "lasso_l1": first.norm,
+            }
+            if status == "ok":
+                yield Solution(point.beta, point.score, found, status, evidence)
+            else:
+                yield Solution(missing, missing, found, status, evidence)
 
     def _from_lasso(self, problem: Problem, lasso: Iterate) -> tuple[Iterate, float]:
         """The solution that the lasso's leads to, and its `gap`."""
@@ -141,6 +164,7 @@ class DantzigPath:
         return descend(problem, lasso)
 
     def _lasso(self, gamma: float, start: Floats) -> Floats | None:
+        """The lasso at a penalty of gamma, which at 0 is the Cox estimate; None if not found."""
         model = self.model
         if gamma >= self.gamma_max - _ZERO:
             return self.null
@@ -163,17 +187,19 @@ def checked_path(sample: Sample, efron: bool, kept: Bools) -> DantzigPath:
             f"unpenalized gives {kept.sum()} columns for {len(sample.sets)} rows. Name fewer."
         )
     path = DantzigPath(ScaledCox(sample.sets, sample.X, efron), kept)
-    if (infinite := kept & (path.status == "infinite")).any():
+    infinite = path.status == "infinite"
+    if (kept & infinite).any():
         raise DataError(
-            f"The unpenalized columns {listing(sample.names[infinite])} have infinite estimates, "
-            "so their scores cannot be zero. Leave them out, or merge their rare levels."
+            f"The unpenalized columns {listing(sample.names[kept & infinite])} have infinite "
+            "estimates, so their scores cannot be zero. Leave them out, or merge their rare levels."
         )
-    if (lost := kept & (path.status != "ok")).any():
+    lost = kept & (path.status != "ok")
+    if lost.any():
         warn(
             f"The unpenalized columns {listing(sample.names[lost])} are "
             f"{' or '.join(np.unique(path.status[lost]))}, and get a coefficient of zero."
         )
-    if (infinite := path.status == "infinite").any():
+    if infinite.any():
         warn_of_failure(
             f"The columns {listing(sample.names[infinite])} separate the events perfectly, so "
             "their estimates are infinite and they get no weight. Check whether they leak the "
@@ -185,7 +211,8 @@ def checked_path(sample: Sample, efron: bool, kept: Bools) -> DantzigPath:
 def warn_unsolved(gammas: Floats, solutions: list[Solution]) -> None:
     """Name the gammas that have no certified solution."""
     pairs = zip(gammas, solutions, strict=True)
-    if failed := [f"{gamma:.4g}: {each.status}" for gamma, each in pairs if each.status != "ok"]:
+    failed = [f"{gamma:.4g}: {each.status}" for gamma, each in pairs if each.status != "ok"]
+    if failed:
         warn(
             f"{len(failed)} of {len(gammas)} values of gamma have no certified solution, so their "
             f"coefficients are NaN: {listing(failed, 3)}. Larger values are easier to solve."

@@ -30,6 +30,7 @@ _MOST_POINTS = 2000
 
 
 def _on_path(fitted: Fitted, gamma: float | None) -> float:
+    """The certified gamma that matches this one but for rounding; for None, the chosen one."""
     fitted._check_fitted()
     if gamma is None:
         return fitted.gamma_
@@ -41,6 +42,7 @@ def _on_path(fitted: Fitted, gamma: float | None) -> float:
 
 
 def _gamma_axis(ax: Axes, gamma: float) -> None:
+    """Make the x axis run from large gammas to small, and mark one."""
     ax.axvline(gamma, color="black", linestyle="--", linewidth=1)
     ax.set_xlabel("γ (the model grows to the right)")
     ax.xaxis.set_inverted(True)
@@ -77,13 +79,17 @@ def plot_path(
     ax = axes(ax)
     if len(fitted.path_) < 2:
         return say(ax, "One gamma has no path.\nFit with gammas=20.")
+
+    # Indexed by method (Dantzig, lasso), gamma and column. Colours and limits come from both.
     both = np.array([fitted.coef_path_, fitted.lasso_path_]) * fitted.scale_.to_numpy()
     both[:, :, fitted.coef_.index.isin(fitted.unpenalized_)] = 0
     size = np.abs(np.nan_to_num(both))
-    path = both[int(lasso)]
+    dantzig_coef, lasso_coef = both
+    path = lasso_coef if lasso else dantzig_coef
     named = np.argsort(-size.sum(axis=(0, 1)), kind="stable")[: len(COLOURS) - 1]
     gammas = fitted.path_.index.to_numpy()
     used = size.any(axis=(0, 1))
+
     lines = [np.column_stack([gammas, path[:, j]]) for j in np.flatnonzero(used) if j not in named]
     ax.add_collection(LineCollection(lines, colors=GREY, linewidths=0.6, alpha=0.5))
     for j, shade in zip(named[used[named]], COLOURS, strict=False):
@@ -240,16 +246,21 @@ def plot_feasible_region(
         raise DataError(f"X gives {len(sample.names)} columns. A region can be drawn for two.")
     model = ScaledCox(sample.sets, sample.X, is_efron(ties))
     best, cox = dantzig_path(X, y, [gamma, 0], ties=ties).to_numpy() * model.scale
-    if np.isnan(norm := np.abs(best).sum()) or np.isnan(cox).any():
+    norm = np.abs(best).sum()
+    if np.isnan(norm) or np.isnan(cox).any():
         raise DataError("These columns have no certified, finite estimate. Choose two others.")
+
+    # The scores on a square grid that holds both the origin and the Cox estimate.
     half = 1.25 * max(*np.abs(cox), gamma)
     across, up = (np.linspace(-half, half, 61) + centre for centre in 0.6 * cox)
     scores = np.array([[model.score(model.at(np.array([a, b]))) for a in across] for b in up])
+
     ax = axes(ax)
     ax.contourf(across, up, np.abs(scores).max(axis=2), [0, gamma], colors=[SKY], alpha=0.4)
     for j, shade in enumerate((BLUE, GREEN)):
         ax.contour(across, up, scores[..., j], [-gamma, gamma], colors=[shade], linestyles="-")
         ax.plot([], [], color=shade, label=f"Score of {plain(sample.names[j])} = ±γ")
+    # The diamond of points whose norm is no larger than the solution's.
     ax.fill([norm, 0, -norm, 0], [0, norm, 0, -norm], color=RED, alpha=0.15)
     ax.plot(*best, "o", color=RED, label="Dantzig selector")
     ax.plot(*cox, "+", color="black", markersize=10, label="Cox estimate")

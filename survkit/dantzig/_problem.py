@@ -1,5 +1,9 @@
 """The constrained problem at one gamma, and the evidence that a point solves it.
 
+The problem is equation 7 of Antoniadis, Fryzlewicz and Letué (2010). This speeds up the scores U
+and the information J of `plain.dantzig` (their section 3.3, step 1). With Z the standardised
+columns, J = Z' W Z / n. Neither J nor W is formed: W is applied to the few vectors that are needed.
+
 A step's matrices are so small that Python around them would cost more than their arithmetic, so
 the solver's parts are kernels, and take the likelihood from core's.
 """
@@ -32,6 +36,7 @@ class Problem(NamedTuple):
 
     @classmethod
     def of(cls, model: ScaledCox, cost: Floats, gamma: float) -> "Problem":
+        """The problem for a model's training rows. An unpenalized column's bound is zero."""
         graph = model.sets.graph(model.train)
         count = model.sets.row_counts(model.train)
         observed = count * model.sets.event
@@ -47,9 +52,9 @@ class Iterate(NamedTuple):
     norm: float
     violation: float
 
-    def merit(self, price: float) -> float:
-        """The norm, plus a price on the violation."""
-        return self.norm + price * self.violation
+    def merit(self, penalty_parameter: float) -> float:
+        """The merit function, by which steps are judged: the norm, plus a penalised violation."""
+        return self.norm + penalty_parameter * self.violation
 
 
 @vector_kernel
@@ -60,6 +65,7 @@ def iterate(problem: Problem, beta: Floats, eta: Floats, score: Floats) -> Itera
     norm = 0.0
     violation = 0.0
     for j in range(len(beta)):
+        # Zero times a NaN score is NaN, which passes it on without a branch.
         norm += cost[j] * abs(beta[j]) + 0 * score[j]
     for j in range(len(beta)):
         if abs(score[j]) > bound[j]:
@@ -77,8 +83,8 @@ def residuals(problem: Problem, eta: Floats) -> Floats:
 
 
 @kernel
-def curved(problem: Problem, eta: Floats, V: Floats) -> Floats:
-    """W V / n, where the information is J = Z' W Z / n."""
+def apply_weights(problem: Problem, eta: Floats, V: Floats) -> Floats:
+    """W V / n, where W is minus the Hessian of the log-likelihood in the predictor `eta`."""
     state = evaluate(problem.graph, problem.row_counts, eta, problem.efron)
     out = curvature(problem.graph, state, V)
     share = 1 / problem.n
@@ -90,7 +96,7 @@ def curved(problem: Problem, eta: Floats, V: Floats) -> Floats:
 
 @kernel
 def gather(Z: Floats, columns: Ints) -> Floats:
-    """Some columns of a matrix."""
+    """``Z[:, columns]``. An unsigned index spares numba its test for a negative one."""
     out = np.empty((len(Z), len(columns)))
     for i in range(len(Z)):
         for c in range(len(columns)):
@@ -99,7 +105,7 @@ def gather(Z: Floats, columns: Ints) -> Floats:
 
 
 @vector_kernel
-def times(M: Floats, vector: Floats) -> Floats:
+def matvec(M: Floats, vector: Floats) -> Floats:
     """``M @ vector``."""
     out = np.empty(len(M))
     for i in range(len(M)):
@@ -117,36 +123,48 @@ def cross(A: Floats, B: Floats) -> Floats:
 
 
 @vector_kernel
-def products(Z: Floats, u: Floats, v: Floats, upwards: bool | np.bool_) -> tuple[Floats, Floats]:
+def two_products(
+    Z: Floats, u: Floats, v: Floats, upwards: bool | np.bool_
+) -> tuple[Floats, Floats]:
     """``u @ Z`` and ``v @ Z``. Reading Z is the cost, so it is read once, less held-out rows.
 
-    A pass that goes the other way from the last one begins with rows that are still in the cache.
+    `upwards` starts from the last row. A pass that goes the other way from the one before begins
+    with rows that are still in the cache. Kernels give it as `np.bool_`, since numba would compile
+    this again for each of the literals True and False.
     """
     first = np.zeros(Z.shape[1])
     second = np.zeros(Z.shape[1])
+
+    # List the rows that count. Zero weights pad the list to a multiple of four.
     rows = np.zeros(len(Z) + 4, np.int64)
+    u_listed = np.zeros(len(rows))
+    v_listed = np.zeros(len(rows))
     count = 0
-    left, right = np.zeros(len(rows)), np.zeros(len(rows))
     for k in range(len(Z)):
         i = len(Z) - 1 - k if upwards else k
         if u[i] != 0 or v[i] != 0:
             rows[count] = i
-            left[count] = u[i]
-            right[count] = v[i]
-            count = count + 1
+            u_listed[count] = u[i]
+            v_listed[count] = v[i]
+            count += 1
+
+    # Four rows at a time, so that the sums are loaded and stored a quarter as often.
     for k in range(0, count, 4):
         a = Z[rows[k]]
         b = Z[rows[k + 1]]
         c = Z[rows[k + 2]]
         d = Z[rows[k + 3]]
-        u0 = left[k]
-        u1 = left[k + 1]
-        u2 = left[k + 2]
-        u3 = left[k + 3]
-        v0 = right[k]
-        v1 = right[k + 1]
-        v2 = right[k + 2]
-        v3 = right[k + 3]
+
+        u0 = u_listed[k]
+        u1 = u_listed[k + 1]
+        u2 = u_listed[k + 2]
+        u3 = u_listed[k + 3]
+
+        v0 = v_listed[k]
+        v1 = v_listed[k + 1]
+        v2 = v_listed[k + 2]
+        v3 = v_listed[k + 3]
+
         for j in range(len(first)):
             z0 = a[j]
             z1 = b[j]
@@ -158,10 +176,11 @@ def products(Z: Floats, u: Floats, v: Floats, upwards: bool | np.bool_) -> tuple
 
 
 @kernel
-def bending(problem: Problem, eta: Floats, direction: Floats, Z: Floats) -> Floats:
-    """The Hessian of ``dual @ U`` on some columns Z, where `direction` is the predictor of `dual`.
+def lagrangian_hessian(problem: Problem, eta: Floats, direction: Floats, Z: Floats) -> Floats:
+    """The Hessian of the Lagrangian, norm + ``dual @ U``, on some columns Z.
 
-    It is minus the change in J along `dual`.
+    `direction` is the predictor of the multipliers `dual`. The norm has no curvature, so this is
+    minus the change in J along `dual`, which is found by a finite difference.
     """
     longest = 1e-6
     moved = np.empty(len(eta))
@@ -169,12 +188,15 @@ def bending(problem: Problem, eta: Floats, direction: Floats, Z: Floats) -> Floa
         longest = max(longest, abs(value))
     for i in range(len(eta)):
         moved[i] = eta[i] + 1e-6 / longest * direction[i]
-    change = curved(problem, eta, Z)
-    after = curved(problem, moved, Z)
+
+    change = apply_weights(problem, eta, Z)
+    after = apply_weights(problem, moved, Z)
     for i in range(len(Z)):
         for j in range(Z.shape[1]):
             change[i, j] -= after[i, j]
     H = cross(Z, change)
+
+    # Divide by the length of the move, and average away the asymmetry that rounding leaves.
     for a in range(len(H)):
         for b in range(a + 1):
             H[a, b] = H[b, a] = (H[a, b] + H[b, a]) * (longest / 2e-6)
@@ -189,14 +211,21 @@ def gap(problem: Problem, point: Iterate, rows: Ints, dual: Floats) -> float:
     """
     if point.norm == 0:
         return 0.0
-    pulled = curved(problem, point.eta, gather(problem.Z, rows) @ dual[:, None])[:, 0]
+    direction = gather(problem.Z, rows) @ dual[:, None]
+    weighted = apply_weights(problem, point.eta, direction).ravel()
     lowest = dual @ point.score[rows] - np.abs(dual) @ problem.bound[rows]
-    if len(kept := (problem.cost == 0).nonzero()[0]):
-        WZ = curved(problem, point.eta, Z := gather(problem.Z, kept))
-        change = np.linalg.lstsq(Z.T @ WZ, pulled @ Z)[0]
-        pulled = pulled - WZ @ change
-        lowest = lowest - change @ point.score[kept]
-    return _share_saved(point, lowest, products(problem.Z, pulled, pulled, False)[0])
+
+    # J times the multipliers must be zero at the unpenalized columns. Adjust theirs to make it so.
+    unpenalized = (problem.cost == 0).nonzero()[0]
+    if len(unpenalized):
+        Z = gather(problem.Z, unpenalized)
+        WZ = apply_weights(problem, point.eta, Z)
+        change, *_ = np.linalg.lstsq(Z.T @ WZ, weighted @ Z)
+        weighted = weighted - WZ @ change
+        lowest = lowest - change @ point.score[unpenalized]
+
+    J_dual, _ = two_products(problem.Z, weighted, weighted, False)
+    return _share_saved(point, float(lowest), J_dual)
 
 
 def gap_of_lasso(problem: Problem, lasso: Iterate, J: Floats) -> float:
@@ -214,7 +243,12 @@ def gap_of_lasso(problem: Problem, lasso: Iterate, J: Floats) -> float:
     return _share_saved(lasso, float(lowest), J[:, used] @ dual)
 
 
-def _share_saved(point: Iterate, lowest: float, pull: Floats) -> float:
-    """Finish the bound of weak duality. `pull` is J times the multipliers, and may not exceed 1."""
-    lowest += float(pull @ point.beta)
-    return max(1 - lowest / max(float(np.abs(pull).max()), 1.0) / point.norm, 0.0)
+def _share_saved(point: Iterate, lowest: float, J_dual: Floats) -> float:
+    """Finish the lower bound of weak duality, and give its shortfall as a share of the norm.
+
+    `lowest` is ``dual @ U - abs(dual) @ bound``, and `J_dual` is J times the multipliers `dual`.
+    """
+    lowest += float(J_dual @ point.beta)
+    # The multipliers are feasible once they are scaled so that no entry of `J_dual` exceeds 1.
+    scale = max(float(np.abs(J_dual).max()), 1.0)
+    return max(1 - lowest / scale / point.norm, 0.0)

@@ -1,4 +1,14 @@
-"""The linearised problem inside a trust region, solved on working sets."""
+"""The linearised problem inside a trust region, solved on working sets.
+
+This speeds up `linear_program` of `plain.dantzig`, which is steps 2 and 3 in section 3.3 of
+Antoniadis, Fryzlewicz and Letué (2010). Few constraints are active and few coefficients are
+nonzero, so the simplex method is given only the likely ones, and starts from the previous basis.
+
+A row is the constraint on one score. A variable is a part of a coefficient: the positive part of
+coefficient j is variable j, and its negative part is variable p + j. One more, the elastic
+variable, is the violation that a step leaves. `J_dual` is J times the rows' multipliers: a
+coefficient is worth moving where that exceeds its cost.
+"""
 
 from typing import NamedTuple
 
@@ -7,30 +17,41 @@ import numpy as np
 from survkit._runtime._jit import kernel
 from survkit._support._types import Array, Bools, Floats, Ints
 from survkit.core._lasso import largest
-from survkit.dantzig._problem import Iterate, Problem, cross, curved, gather, products, times
+from survkit.dantzig._problem import (
+    Iterate,
+    Problem,
+    apply_weights,
+    cross,
+    gather,
+    matvec,
+    two_products,
+)
 from survkit.dantzig._simplex import BASIC, LOWER, UPPER, Tableau, new_tableau, simplex
 
-# The price of leaving a unit of the present violation unrepaired.
+# The cost of leaving a unit of the present violation unrepaired.
 _ELASTIC_COST = 1e5
-_BATCH = 30
+_SMALLEST_BATCH = 30
+# A row of `parts` describes a working variable: its number, and its column's place in the block.
+_NUMBER, _COLUMN = range(2)
 
 
 class Block(NamedTuple):
-    """The working `rows` and `columns` of J, and those of Z, `left` and `right`."""
+    """J on the working `rows` and `columns`, and its factors: J is ``Z_rows.T @ WZ``."""
 
     rows: Ints
     columns: Ints
     J: Floats
-    left: Floats
-    right: Floats
-    WZ: Floats  # `right`, curved
+    Z_rows: Floats  # Z[:, rows]
+    Z_columns: Floats  # Z[:, columns]
+    WZ: Floats  # W @ Z_columns / n
 
 
 class Vertex(NamedTuple):
     """A solution of the linear program, on a block.
 
-    `score` holds the linearised scores there, and `slack` the violation that is left. `side` is
-    1 or -1 for a row held at that end of its bound, else 0; `free` marks the basic columns.
+    `score` holds the linearised scores there, `dual` the rows' multipliers, and `slack` the
+    violation that is left. `side` is 1 or -1 for a row that is active at that end of its bound,
+    else 0; `free` marks the basic columns.
     """
 
     beta: Floats
@@ -48,38 +69,45 @@ class _Sets(NamedTuple):
     variables: Bools
     row_status: Array
     status: Array  # the elastic variable's is last
-    pull: Floats
-    spare: Ints  # one number: how many more to let in at a time
+    J_dual: Floats
+    batch: Ints  # how many more to let in at a time; an array of one, so that kernels can set it
 
 
 @kernel
-def _choose(sets: _Sets, point: Iterate, cost: Floats, bound: Floats) -> None:
-    """Start the working sets afresh."""
-    rows, variables, row_status, status, pull, _ = sets
+def _start_sets(sets: _Sets, point: Iterate, cost: Floats, bound: Floats) -> None:
+    """Start the working sets afresh, for the program at a point."""
+    rows, variables, row_status, status, J_dual, _ = sets
     beta = point.beta
     score = point.score
     p = len(rows)
-    held = 0
-    used = 0
-    excess = np.empty(p)
-    size = np.empty(p)
-    for j in range(p):
-        excess[j] = abs(score[j]) - bound[j]
-        size[j] = abs(pull[j])
+
+    # Keep the last basis, the nonzero coefficients and the unpenalized columns. Unlike `or`, the
+    # operator | needs no branch.
+    n_active = 0
+    n_nonzero = 0
     for j in range(p):
         rows[j] = (row_status[j] != BASIC) | (cost[j] == 0)
-        held = held + (row_status[j] != BASIC) + (cost[j] == 0)
-        used = used + (beta[j] != 0)
+        n_active += row_status[j] != BASIC
+        n_active += cost[j] == 0
+        n_nonzero += beta[j] != 0
     for first, sign in ((0, 1.0), (p, -1.0)):
         part = variables[first:]
         basis = status[first:]
         for j in range(p):
             part[j] = (basis[j] == BASIC) | (sign * beta[j] > 0) | (cost[j] == 0)
-    spare = sets.spare[0] = _BATCH + held // 2
-    for j in largest(excess, -np.inf, held + spare):
+
+    # Add the rows that are nearest their bounds, and the variables that are nearest to entering.
+    excess = np.empty(p)
+    size = np.empty(p)
+    for j in range(p):
+        excess[j] = abs(score[j]) - bound[j]
+        size[j] = abs(J_dual[j])
+    batch = _SMALLEST_BATCH + n_active // 2
+    sets.batch[0] = batch
+    for j in largest(excess, -np.inf, n_active + batch):
         rows[j] = True
-    for j in largest(size, 0.5, used + spare):
-        variables[j + p * (pull[j] < 0)] = True
+    for j in largest(size, 0.5, n_nonzero + batch):
+        variables[p + j if J_dual[j] < 0 else j] = True
 
 
 @kernel
@@ -90,76 +118,122 @@ def _marked(first: Bools, second: Bools) -> Ints:
     for j in range(len(first)):
         if first[j] | second[j]:
             out[count] = j
-            count = count + 1
+            count += 1
     return out[:count]
+
+
+@kernel
+def _block(problem: Problem, point: Iterate, sets: _Sets) -> Block:
+    """The information at the point, on the working rows and the working variables' columns."""
+    p = len(sets.rows)
+    rows = _marked(sets.rows, sets.rows)
+    columns = _marked(sets.variables[:p], sets.variables[p:])
+    Z_rows = gather(problem.Z, rows)
+    Z_columns = gather(problem.Z, columns)
+    WZ = apply_weights(problem, point.eta, Z_columns)
+    return Block(rows, columns, cross(Z_rows, WZ), Z_rows, Z_columns, WZ)
+
+
+@kernel
+def _parts(variables: Bools, columns: Ints) -> Ints:
+    """A row for each variable in the mask: its `_NUMBER`, and its `_COLUMN` among `columns`."""
+    p = len(variables) // 2
+    parts = np.empty((2 * len(columns), 2), np.int64)
+    count = 0
+    for first in (0, p):
+        for c in range(len(columns)):
+            if variables[first + columns[c]]:
+                parts[count, _NUMBER] = first + columns[c]
+                parts[count, _COLUMN] = c
+                count += 1
+    return parts[:count]
+
+
+@kernel
+def _tableau(
+    problem: Problem, point: Iterate, radius: float, sets: _Sets, block: Block, parts: Ints
+) -> Tableau:
+    """The program on a block. Its variables are the k parts, the elastic one, and the m rows."""
+    p = len(sets.rows)
+    rows = block.rows
+    J = block.J
+    m = len(rows)
+    k = len(parts)
+
+    # The last row of A is the objective.
+    A = np.empty((m + 1, k + 1))
+    status = np.empty(k + 1 + m, np.int64)
+    low = np.zeros(k + 1 + m)
+    high = np.empty(k + 1 + m)
+
+    sign = np.empty(k)
+    beta = np.empty(len(block.columns))
+    for v in range(k):
+        number = parts[v, _NUMBER]
+        c = parts[v, _COLUMN]
+        j = block.columns[c]
+        sign[v] = 1.0 if number < p else -1.0
+        beta[c] = point.beta[j]
+        A[m, v] = problem.cost[j]
+        status[v] = sets.status[number]
+        # The trust region: a part stays within the radius of where it is, and is not negative.
+        now = sign[v] * point.beta[j]
+        low[v] = max(now - radius, 0)
+        high[v] = max(now + radius, 0)
+
+    # The elastic variable keeps a share of each row's violation, so staying put is feasible.
+    A[m, k] = _ELASTIC_COST
+    high[k] = point.violation
+    status[k] = sets.status[-1]
+
+    # Equation 7's constraint, linearised: J @ b is within the bound of U + J @ beta.
+    J_beta = matvec(J, beta)
+    for r in range(m):
+        score = point.score[rows[r]]
+        bound = problem.bound[rows[r]]
+        for v in range(k):
+            # An unsigned index spares numba its test for a negative one.
+            A[r, v] = sign[v] * J[r, np.uint64(parts[v, _COLUMN])]
+        beyond_bound = score - min(max(score, -bound), bound)
+        A[r, k] = beyond_bound / max(point.violation, 1e-300)
+        low[k + 1 + r] = score + J_beta[r] - bound
+        high[k + 1 + r] = score + J_beta[r] + bound
+        status[k + 1 + r] = sets.row_status[rows[r]]
+    return new_tableau(A, low, high, status)
 
 
 @kernel
 def _program(
     problem: Problem, point: Iterate, radius: float, sets: _Sets
 ) -> tuple[Block, Tableau, Ints]:
-    """The program on the working sets, and each variable's number and place among the columns."""
-    p = len(sets.rows)
-    rows = _marked(sets.rows, sets.rows)
-    columns = _marked(sets.variables[:p], sets.variables[p:])
-    left, right = gather(problem.Z, rows), gather(problem.Z, columns)
-    WZ = curved(problem, point.eta, right)
-    J = cross(left, WZ)
-    m = len(rows)
-    k = 0
-    parts = np.empty((2 * len(columns), 2), np.int64)
-    for first in (0, p):
-        for c in range(len(columns)):
-            if sets.variables[first + columns[c]]:
-                parts[k, 0] = first + columns[c]
-                parts[k, 1] = c
-                k = k + 1
-    A = np.empty((m + 1, k + 1))
-    status = np.empty(k + 1 + m, np.int64)
-    low = np.zeros(k + 1 + m)
-    high = np.empty(k + 1 + m)
-    sign = np.empty(k)
-    beta = np.empty(len(J.T))
-    for v in range(k):
-        j = columns[parts[v, 1]]
-        sign[v] = 1.0 if parts[v, 0] < p else -1.0
-        A[m, v] = problem.cost[j]
-        status[v] = sets.status[parts[v, 0]]
-        now = sign[v] * point.beta[j]
-        low[v] = max(now - radius, 0)
-        high[v] = max(now + radius, 0)
-        beta[parts[v, 1]] = point.beta[j]
-    # The last variable keeps a share of each row's violation, so staying put is feasible.
-    A[m, k] = _ELASTIC_COST
-    high[k] = point.violation
-    status[k] = sets.status[-1]
-    at_point = times(J, beta)
-    for r in range(m):
-        score = point.score[rows[r]]
-        bound = problem.bound[rows[r]]
-        for v in range(k):
-            A[r, v] = sign[v] * J[r, np.uint64(parts[v, 1])]
-        A[r, k] = (score - min(max(score, -bound), bound)) / max(point.violation, 1e-300)
-        low[k + 1 + r] = score + at_point[r] - bound
-        high[k + 1 + r] = score + at_point[r] + bound
-        status[k + 1 + r] = sets.row_status[rows[r]]
-    return Block(rows, columns, J, left, right, WZ), new_tableau(A, low, high, status), parts[:k]
+    """The block, the program and the `_parts` of the working sets, in one call from Python."""
+    block = _block(problem, point, sets)
+    parts = _parts(sets.variables, block.columns)
+    return block, _tableau(problem, point, radius, sets, block, parts), parts
 
 
 @kernel
-def _vertex(sets: _Sets, rows: Ints, width: int, solved: Tableau, parts: Ints) -> Vertex:
-    """Read a solution, and keep its basis."""
+def _vertex(sets: _Sets, rows: Ints, n_columns: int, solved: Tableau, parts: Ints) -> Vertex:
+    """Read the solution of a `_tableau`, and keep its basis in `sets`."""
     p = len(sets.rows)
     k = len(parts)
     x = solved.x
     status = solved.status
-    beta = np.zeros(width)
-    free = np.zeros(width, np.bool_)
+
+    # A coefficient is its positive part less its negative part.
+    beta = np.zeros(n_columns)
+    free = np.zeros(n_columns, np.bool_)
     for v in range(k):
-        beta[parts[v, 1]] += x[v] if parts[v, 0] < p else -x[v]
-        free[parts[v, 1]] |= status[v] == BASIC
-        sets.status[parts[v, 0]] = BASIC if status[v] == BASIC else LOWER
+        number = parts[v, _NUMBER]
+        c = parts[v, _COLUMN]
+        beta[c] += x[v] if number < p else -x[v]
+        free[c] |= status[v] == BASIC
+        sets.status[number] = BASIC if status[v] == BASIC else LOWER
+
+    slack = max(x[k], 0.0)
     sets.status[-1] = status[k]
+
+    # A row's variable rises as its score falls, so at LOWER the score is at the top of its band.
     score = np.empty(len(rows))
     side = np.empty(len(rows))
     for r in range(len(rows)):
@@ -167,11 +241,11 @@ def _vertex(sets: _Sets, rows: Ints, width: int, solved: Tableau, parts: Ints) -
         sets.row_status[rows[r]] = status[v]
         side[r] = BASIC - status[v]
         score[r] = (solved.low[v] + solved.high[v]) / 2 - x[v]
-    return Vertex(beta, score, solved.dual, side, free, max(x[k], 0.0))
+    return Vertex(beta, score, solved.dual, side, free, slack)
 
 
 @kernel
-def _widen(
+def _vertex_or_widen(
     problem: Problem,
     point: Iterate,
     radius: float,
@@ -180,32 +254,46 @@ def _widen(
     solved: Tableau,
     parts: Ints,
 ) -> Vertex | None:
-    """The vertex; or None, after letting in the worst rows and variables that would change it."""
+    """The vertex of a solved block, if no row or variable outside the block would change it.
+
+    Otherwise None, after adding the worst `sets.batch` of each to the working sets.
+    """
     vertex = _vertex(sets, block.rows, len(block.columns), solved, parts)
-    most = sets.spare[0]
     beta = point.beta
     score = point.score
     cost = problem.cost
     bound = problem.bound
     rows = sets.rows
+    batch = sets.batch[0]
     p = len(beta)
+
+    # J times the multipliers, and J times the step, over all p columns.
     step = np.empty(len(vertex.beta))
     for c in range(len(step)):
         step[c] = vertex.beta[c] - beta[block.columns[c]]
-    pulled = curved(problem, point.eta, times(block.left, vertex.dual).reshape(-1, 1)).ravel()
-    pull, excess = products(problem.Z, pulled, times(block.WZ, step), np.bool_(False))
-    gain = np.empty(2 * p)
+    direction = matvec(block.Z_rows, vertex.dual).reshape(-1, 1)
+    weighted = apply_weights(problem, point.eta, direction).ravel()
+    J_dual, J_step = two_products(problem.Z, weighted, matvec(block.WZ, step), np.bool_(False))
+
+    # The rows whose linearised scores break the bound. Here and below, multiplying by a Boolean
+    # passes over those that cannot be added, without a branch.
+    excess = J_step  # overwritten as it is read
     for j in range(p):
         excess[j] = (abs(score[j] - excess[j]) - bound[j]) * (not rows[j])
-        sets.pull[j] = pull[j]
+        sets.J_dual[j] = J_dual[j]
+    new_rows = largest(excess, vertex.slack + 1e-9, batch)
+
+    # The variables that would lower the norm, as their reduced cost is negative.
+    gain = np.empty(2 * p)
     for first, sign in ((0, 1.0), (p, -1.0)):
         part = gain[first:]
-        known = sets.variables[first:]
+        is_working = sets.variables[first:]
         for j in range(p):
             # A part of the opposite sign is out of reach of a coefficient beyond the radius.
-            part[j] = (sign * pull[j] - cost[j]) * ((sign * beta[j] > -radius) & (not known[j]))
-    new_rows = largest(excess, vertex.slack + 1e-9, most)
-    new_variables = largest(gain, 1e-8, most)
+            can_enter = (sign * beta[j] > -radius) & (not is_working[j])
+            part[j] = (sign * J_dual[j] - cost[j]) * can_enter
+    new_variables = largest(gain, 1e-8, batch)
+
     for j in new_rows:
         rows[j] = True
     for j in new_variables:
@@ -218,7 +306,6 @@ def _widen(
 class LinearProgram:
     """Solves one linear program after another, each from the basis of the one before.
 
-    A coefficient is split into a positive part, variable j, and a negative part, variable p + j.
     Only the variables and rows that may matter go to the simplex method; the rest are checked
     after each solve, in O(np), and added if they would change the answer.
     """
@@ -226,25 +313,34 @@ class LinearProgram:
     def __init__(self, problem: Problem, start: Iterate) -> None:
         p = len(start.beta)
         used = (start.beta != 0).nonzero()[0]
-        row_status = np.full(p, BASIC, np.int8)
-        status = np.full(2 * p + 1, LOWER, np.int8)
-        # The lasso is a vertex: each nonzero coefficient holds its own score at the bound.
         negative = start.beta[used] < 0
+
+        # The lasso is a vertex: each nonzero coefficient holds its own score at the bound.
+        status = np.full(2 * p + 1, LOWER, np.int8)
         status[used + p * negative] = BASIC
+        row_status = np.full(p, BASIC, np.int8)
         row_status[used] = np.where(negative, UPPER, LOWER)
-        pull = start.score / max(problem.bound.max(), 1e-9)
+
         self._problem = problem
-        masks = np.empty(p, np.bool_), np.empty(2 * p, np.bool_)
-        self._sets = _Sets(*masks, row_status, status, pull, np.zeros(1, np.int64))
+        self._sets = _Sets(
+            rows=np.empty(p, np.bool_),
+            variables=np.empty(2 * p, np.bool_),
+            row_status=row_status,
+            status=status,
+            # There are no multipliers yet, so the scores say which columns are near to entering.
+            J_dual=start.score / max(problem.bound.max(), 1e-9),
+            batch=np.zeros(1, np.int64),
+        )
 
     def solve(self, point: Iterate, radius: float) -> tuple[Block, Vertex] | None:
         """The smallest norm within `radius` of the point; None if none is found."""
         problem = self._problem
         sets = self._sets
-        _choose(sets, point, problem.cost, problem.bound)
+        _start_sets(sets, point, problem.cost, problem.bound)
         while True:
             block, tableau, parts = _program(problem, point, radius, sets)
             if not simplex(tableau):
                 return None
-            if vertex := _widen(problem, point, radius, sets, block, tableau, parts):
+            vertex = _vertex_or_widen(problem, point, radius, sets, block, tableau, parts)
+            if vertex is not None:
                 return block, vertex

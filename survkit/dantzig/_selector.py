@@ -163,6 +163,7 @@ class DantzigCox(Linear):
         kept = sample.named(self.unpenalized, "unpenalized")
         fixed = self._fixed_gamma(sample, kept)
         fdr = check_number("fdr", self.fdr, 0, 1, ends="()")
+
         path = checked_path(sample, efron, kept)
         noise = NoiseScores(path.model, kept, path.null, fdr if self.gamma == "fdr" else STANDS_OUT)
         grid, solutions, criteria = self._solve(sample, path, noise, fixed)
@@ -179,15 +180,15 @@ class DantzigCox(Linear):
         self.score_path_ = by_gamma(np.array([each.score for each in solutions]))
         self.scale_ = pd.Series(path.model.scale, sample.names, name="scale")
         self.status_ = pd.Series(path.status, sample.names, name="status")
+
         coef = self.coef_path_.loc[self.gamma_].to_numpy(copy=True)
         self.selected_ = list(sample.names[(coef != 0) & ~kept])
         self.unpenalized_ = list(sample.names[kept])
         self._set_coef(sample, coef, efron, kept)
         if self.gamma_:
             beta = betas[table.index.get_loc(self.gamma_)]
-            self._defer(
-                "_list_noise", partial(bounded_list, sample.names, noise, beta, self.gamma_)
-            )
+            list_noise = partial(bounded_list, sample.names, noise, beta, self.gamma_)
+            self._defer("_list_noise", list_noise)
 
     def _solve(
         self, sample: Sample, path: DantzigPath, noise: NoiseScores, fixed: float | None
@@ -224,34 +225,42 @@ class DantzigCox(Linear):
         return {"gamma": self.gamma_, "gammas": None} if self.gamma_ else None
 
     def _fixed_gamma(self, sample: Sample, kept: Bools) -> float | None:
+        """The gamma that the settings fix in advance; None if it is to be tuned."""
         if np.ndim(self.gamma):
             raise DataError("gamma is one value. To tune over a list, pass it as gammas.")
         if not isinstance(self.gamma, str):
             return check_number("gamma", self.gamma, 0)
         check_choice("gamma", self.gamma, ("cv", "fdr", "gcv", "theory"))
-        theory = math.sqrt(math.log(max((~kept).sum(), 1)) / len(sample.sets))
-        return theory if self.gamma == "theory" else None
+        if self.gamma != "theory":
+            return None
+        n_penalised = max((~kept).sum(), 1)
+        return math.sqrt(math.log(n_penalised) / len(sample.sets))
 
     def _cross_validate(
         self, sample: Sample, path: DantzigPath, kept: Bools, grid: Floats
     ) -> tuple[Floats, Floats]:
+        """The gammas that were scored, which by default may stop short of `grid` or pass it.
+
+        Also return the cross-validated likelihood of each.
+        """
         folds = make_folds(self.cv, sample.sets, generator(self.random_state))
         paths = FoldPaths(sample, path.model.efron, kept, folds)
         cvl_at = partial(paths.cvl, self._workers(processes=True))
         return search(grid, cvl_at) if self.gammas is None else (grid, cvl_at(grid))
 
     def _choose(self, table: pd.DataFrame, fixed: float | None) -> float:
+        """The gamma to use, from the table of the path. It must have a certified solution."""
         if fixed is not None:
-            if (status := table["status"][fixed]) != "ok":
+            status = table["status"][fixed]
+            if status != "ok":
                 raise DataError(
                     f"gamma={fixed:g} has no certified solution: {status}. Use a larger gamma."
                 )
             return fixed
         if self.gamma == "fdr":
             solved = self.path_[table["certified"]]
-            sizes = solved["n_selected"][
-                solved["expected_false"] <= self.fdr * solved["n_selected"]
-            ]
+            is_within_fdr = solved["expected_false"] <= self.fdr * solved["n_selected"]
+            sizes = solved["n_selected"][is_within_fdr]
             # Of equally long lists, the one that is shrunk least.
             return float(sizes[::-1].idxmax())
         merit = table["cvl"] if self.gamma == "cv" else -table["gcv"]

@@ -1,5 +1,7 @@
 """A dual simplex method for small dense programs in which every variable has two bounds.
 
+This speeds up the call of scipy's `linprog` in the `linear_program` of `plain.dantzig`.
+
 Any basis of such a program is dual feasible once its variables sit at the right ends, so the basis
 of a similar program is a start, and a few pivots finish. HiGHS takes longer than that to set up,
 and is kept for the programs on which this fails.
@@ -15,6 +17,8 @@ from survkit._runtime._jit import kernel, vector_kernel
 from survkit._runtime._stopping import items_per_call
 from survkit._support._types import Floats, Ints
 
+# A variable's status. In this order, BASIC - status is the way that it can move from its bound
+# (1, 0 or -1), and UPPER - status is its other bound.
 LOWER, BASIC, UPPER = range(3)
 _OPTIMAL, _UNFINISHED, _FAILED = range(3)
 _TOLERANCE = 1e-9
@@ -34,7 +38,8 @@ class Tableau(NamedTuple):
     """Minimise ``A[-1] @ x``. The variables are x and then ``A[:-1] @ x``, from `low` to `high`.
 
     `status` gives the basis to start from. Solving leaves the optimal one there, and fills in `x`
-    and the rows' `dual`. `T` gives the `basic` variables, and last the cost, from the `others`.
+    and the rows' `dual`. `T` gives the `basic` variables, and last the cost, from the `nonbasic`.
+    So its last row holds the reduced costs.
     """
 
     A: Floats
@@ -45,95 +50,123 @@ class Tableau(NamedTuple):
     dual: Floats
     T: Floats
     basic: Ints
-    others: Ints
+    nonbasic: Ints
 
 
 @kernel
 def new_tableau(A: Floats, low: Floats, high: Floats, status: Ints) -> Tableau:
     """A program, ready to solve."""
     k = A.shape[1]
-    names = np.empty(len(low), np.int64)
-    # Columns of zeros spare the vectorised loops their slow last few turns.
+    variables = np.empty(len(low), np.int64)
+    # Padding with zeros to a multiple of 16 columns saves the vectorised loops a slow remainder.
     T = np.zeros((len(A), k + -k % 16))
     x = np.zeros(len(low))
     dual = np.zeros(len(A) - 1)
     for r in range(len(A)):
         for j in range(k):
             T[r, j] = A[r, j]
-    for v in range(len(names)):
-        names[v] = v
-    return Tableau(A, low, high, status, x, dual, T, names[k:], names[:k])
+    for v in range(len(variables)):
+        variables[v] = v
+    basic = variables[k:]
+    nonbasic = variables[:k]
+    return Tableau(A, low, high, status, x, dual, T, basic, nonbasic)
 
 
 @vector_kernel
 def _exchange(tableau: Tableau, r: int, j: int) -> None:
+    """Pivot on ``T[r, j]``: the j-th nonbasic variable takes the place of the r-th basic one."""
     T = tableau.T
+
+    # Solve row r for the entering variable.
     row = np.empty(tableau.T.shape[1])
     inverse = -1 / T[r, j]
     T[r, j] = -1.0
     for c in range(len(row)):
         row[c] = T[r, c] * inverse
         T[r, c] = 0.0
+
+    # Substitute that into every row. Row r is made a unit vector, so it needs no special case.
     T[r, j] = 1.0
     for i in range(len(T)):
         factor = T[i, j]
         T[i, j] = 0.0
         for c in range(len(row)):
             T[i, c] += factor * row[c]
-    tableau.basic[r], tableau.others[j] = tableau.others[j], tableau.basic[r]
+    tableau.basic[r], tableau.nonbasic[j] = tableau.nonbasic[j], tableau.basic[r]
 
 
 @vector_kernel
-def _leaving(tableau: Tableau, at: Floats) -> int:
-    """Bring `x` up to date, and choose by steepest edge a row that is out of bounds; -1 if none."""
-    _, low, high, status, x, _, T, basic, others = tableau
-    for j in range(len(others)):
-        v = others[j]
+def _leaving(tableau: Tableau, nonbasic_x: Floats) -> int:
+    """Bring `x` up to date, and choose by steepest edge a row that is out of bounds; -1 if none.
+
+    `nonbasic_x` is scratch space, as wide as T and zero in its padding.
+    """
+    _, low, high, status, x, _, T, basic, nonbasic = tableau
+
+    # Each nonbasic variable sits at the end that its reduced cost favours.
+    for j in range(len(nonbasic)):
+        v = nonbasic[j]
         if abs(T[-1, j]) > _TOLERANCE:
             status[v] = LOWER if T[-1, j] > 0 else UPPER
-        at[j] = x[v] = low[v] if status[v] == LOWER else high[v]
+        x[v] = low[v] if status[v] == LOWER else high[v]
+        nonbasic_x[j] = x[v]
+
     best = -1
     steepest = 0.0
     for r in range(len(basic)):
         v = basic[r]
         value = 0.0
-        square = 1.0
-        for j in range(len(at)):
-            value += T[r, j] * at[j]
-            square += T[r, j] * T[r, j]
+        squared_length = 1.0
+        for j in range(len(nonbasic_x)):
+            value += T[r, j] * nonbasic_x[j]
+            squared_length += T[r, j] * T[r, j]
         x[v] = value
         status[v] = BASIC
         beyond = max(low[v] - value, value - high[v])
-        if beyond > _TOLERANCE and beyond * beyond > steepest * square:
+        if beyond > _TOLERANCE and beyond * beyond > steepest * squared_length:
             best = r
-            steepest = beyond * beyond / square
+            steepest = beyond * beyond / squared_length
     return best
 
 
 @kernel
 def _entering(tableau: Tableau, r: int, rates: Floats) -> int:
-    """The column that mends row r; those that would cross their range first just change ends."""
-    _, low, high, status, x, _, T, basic, others = tableau
+    """The column that brings row r within its bounds; -1 if none can. `rates` is scratch space.
+
+    This is the ratio test with bound flipping: a column that would cross its whole range first
+    just changes ends.
+    """
+    _, low, high, status, x, _, T, basic, nonbasic = tableau
     v = basic[r]
-    direction, beyond = (1, low[v] - x[v]) if x[v] < low[v] else (-1, x[v] - high[v])
-    status[v] = BASIC - direction
-    for j in range(len(others)):
-        v = others[j]
+    if x[v] < low[v]:
+        direction = 1
+        beyond = low[v] - x[v]
+        status[v] = LOWER
+    else:
+        direction = -1
+        beyond = x[v] - high[v]
+        status[v] = UPPER
+
+    # How fast each column mends the row. The Boolean rules out a fixed one, without a branch.
+    for j in range(len(nonbasic)):
+        v = nonbasic[j]
         rates[j] = direction * T[r, j] * (BASIC - status[v]) * (high[v] > low[v])
+
     while True:
         # Harris's test: of the columns that tie but for rounding, take the largest pivot.
         limit = math.inf
         best = -1
-        for j in range(len(others)):
+        for j in range(len(nonbasic)):
             if rates[j] > _TOLERANCE:
                 limit = min(limit, (abs(T[-1, j]) + _TOLERANCE / 1000) / rates[j])
-        for j in range(len(others)):
+        for j in range(len(nonbasic)):
             eligible = rates[j] > _TOLERANCE and abs(T[-1, j]) / rates[j] <= limit
             if eligible and (best < 0 or rates[j] > rates[best]):
                 best = j
         if best < 0:
             return best
-        v = others[best]
+
+        v = nonbasic[best]
         beyond -= rates[best] * (high[v] - low[v])
         if beyond <= _TOLERANCE:
             return best
@@ -143,12 +176,13 @@ def _entering(tableau: Tableau, r: int, rates: Floats) -> int:
 
 @vector_kernel
 def _finish(tableau: Tableau) -> int:
+    """Read off the rows' multipliers, and check `x` against A: `_OPTIMAL` or `_FAILED`."""
     A = tableau.A
     x = tableau.x
-    k = len(tableau.others)
+    k = len(tableau.nonbasic)
     for j in range(k):
-        if tableau.others[j] >= k:
-            tableau.dual[tableau.others[j] - k] = tableau.T[-1, j]
+        if tableau.nonbasic[j] >= k:
+            tableau.dual[tableau.nonbasic[j] - k] = tableau.T[-1, j]
     # A tableau that has passed through a nearly singular basis no longer stands for A.
     for r in range(len(A) - 1):
         error = x[k + r]
@@ -161,13 +195,18 @@ def _finish(tableau: Tableau) -> int:
 
 @kernel
 def _pivot(tableau: Tableau, count: int) -> int:
-    """Make up to `count` pivots: first into the basis that `status` asks for, and then onwards."""
+    """Make up to `count` pivots: first into the basis that `status` asks for, and then onwards.
+
+    Return `_OPTIMAL`, `_UNFINISHED` or `_FAILED`.
+    """
     T = tableau.T
     basic = tableau.basic
-    others = tableau.others
+    nonbasic = tableau.nonbasic
     status = tableau.status
-    for j in range(len(others)):
-        if status[others[j]] == BASIC:
+
+    # Swap each variable that should be basic with one that should not, on the largest pivot.
+    for j in range(len(nonbasic)):
+        if status[nonbasic[j]] == BASIC:
             best = -1
             largest = 1e-7
             for r in range(len(basic)):
@@ -175,18 +214,19 @@ def _pivot(tableau: Tableau, count: int) -> int:
                     best = r
                     largest = abs(T[r, j])
             if best < 0:
-                status[others[j]] = LOWER
+                status[nonbasic[j]] = LOWER
                 continue
             _exchange(tableau, best, j)
             count -= 1
             if count == 0:
                 return _UNFINISHED
-    room = np.zeros(T.shape[1])
+
+    scratch = np.zeros(T.shape[1])
     for _ in range(count):
-        row = _leaving(tableau, room)
+        row = _leaving(tableau, scratch)
         if row < 0:
             return _finish(tableau)
-        column = _entering(tableau, row, room)
+        column = _entering(tableau, row, scratch)
         if column < 0:
             return _FAILED
         _exchange(tableau, row, column)
@@ -201,32 +241,44 @@ def simplex(tableau: Tableau) -> bool:
     outcome = _UNFINISHED
     while outcome == _UNFINISHED and most > 0:
         outcome = _pivot(tableau, stride)
-        most = most - stride
+        most -= stride
     return outcome == _OPTIMAL or _highs(tableau)
 
 
 def _highs(tableau: Tableau) -> bool:
-    A, low, high, status, x, dual = tableau[:6]
+    """Do the work of `simplex` with HiGHS, from no basis."""
+    A, low, high, status, x, dual, *_ = tableau
     m, k = A[:-1].shape
     highs: Any = highspy.Highs()
     for name, value in _HIGHS_OPTIONS.items():
         highs.setOptionValue(name, value)
     highs.passModel(
-        *(k, m, k * m, int(highspy.MatrixFormat.kColwise), int(highspy.ObjSense.kMinimize), 0.0),
-        *(A[-1], low[:k], high[:k], low[k:], high[k:]),
-        np.arange(k, dtype=np.int32) * m,
-        np.tile(np.arange(m, dtype=np.int32), k),
-        A[:-1].T.ravel(),
-        np.zeros(k, dtype=np.int32),
+        k,  # columns
+        m,  # rows
+        k * m,  # entries
+        int(highspy.MatrixFormat.kColwise),
+        int(highspy.ObjSense.kMinimize),
+        0.0,  # the objective's constant
+        A[-1],  # and its coefficients
+        low[:k],  # the columns' bounds
+        high[:k],
+        low[k:],  # the rows' bounds
+        high[k:],
+        np.arange(k, dtype=np.int32) * m,  # where each column's entries start
+        np.tile(np.arange(m, dtype=np.int32), k),  # each entry's row
+        A[:-1].T.ravel(),  # and its value
+        np.zeros(k, dtype=np.int32),  # no column is an integer
     )
     highs.run()
     if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
         return False
+
     solution = highs.getSolution()
-    basic = highs.getBasicVariables()[1]
+    _, basic = highs.getBasicVariables()
     x[:k] = solution.col_value
     x[k:] = solution.row_value
     dual[:] = solution.row_dual
     status[:] = np.where(x - low > high - x, UPPER, LOWER)
+    # HiGHS numbers row r as -1 - r.
     status[np.where(basic >= 0, basic, k - 1 - basic)] = BASIC
     return True

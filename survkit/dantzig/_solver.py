@@ -1,26 +1,34 @@
-"""A convergent iteration for one gamma: linear program, second-order step, trust region."""
+"""A convergent iteration for one gamma: linear program, second-order step, trust region.
+
+This speeds up the loop of `plain.dantzig`, which solves equation 7 of Antoniadis, Fryzlewicz and
+Letué (2010) by the steps of their section 3.3. It starts from the lasso, and follows each linear
+program by a step that allows for the curvature of the scores, so it needs far fewer programs.
+"""
 
 from collections import deque
+from typing import NamedTuple
 
 import numpy as np
 
 from survkit._runtime._jit import kernel
 from survkit._support._types import Floats, Ints
-from survkit.dantzig._curved import bend
+from survkit.dantzig._active_set import second_order_step
 from survkit.dantzig._problem import (
     Iterate,
     Problem,
-    bending,
     gap,
     iterate,
-    products,
+    lagrangian_hessian,
+    matvec,
     residuals,
-    times,
+    two_products,
 )
 from survkit.dantzig._program import Block, LinearProgram, Vertex
 
 _MAX_STEPS = 400
 _FIRST_RADIUS = 0.1
+_SMALLEST_RADIUS = 1e-9
+# How many of the latest iterates a step is compared with.
 _MEMORY = 4
 # Far tighter than the certificates ask, which costs a step or so.
 _VIOLATION = 1e-11
@@ -28,90 +36,164 @@ GAP_SOUGHT = 1e-7
 _ROUNDING = 1e-12
 
 
+class _Proposal(NamedTuple):
+    """Two points that a step could end at, and what the quadratic model predicts of it."""
+
+    corrected: Iterate  # brought back on to the active constraints
+    uncorrected: Iterate
+    length: float  # the largest change in a coefficient
+    rise: float  # in the norm, with the term for curvature
+    repair: float  # the fall in the violation
+    is_full_repair: bool
+
+
 @kernel
-def _trials(
-    problem: Problem, point: Iterate, block: Block, step: Vertex, held: Ints, inverse: Floats
+def _trial_points(
+    problem: Problem, point: Iterate, block: Block, vertex: Vertex, active: Ints, inverse: Floats
 ) -> tuple[Iterate, Iterate, Floats]:
-    """The step's end, pulled back on to the held constraints; its end as it is; and the step."""
-    own = np.empty(len(step.beta))
-    move = np.empty(len(step.beta))
-    for c in range(len(own)):
-        own[c] = step.beta[c]
-        move[c] = step.beta[c] - point.beta[block.columns[c]]
-    change = times(block.J, move)
-    eta = times(block.right, own)
-    plain_eta = eta
-    plain = residuals(problem, eta)
-    residual = plain
+    """The vertex, corrected on to the active constraints; the vertex as it is; and the step to it.
+
+    Row a of `inverse` is the change in the block's coefficients that lowers the score of its row
+    ``active[a]`` by one, and leaves the other active scores alone.
+    """
+    block_beta = np.empty(len(vertex.beta))
+    step = np.empty(len(vertex.beta))
+    for c in range(len(block_beta)):
+        block_beta[c] = vertex.beta[c]
+        step[c] = vertex.beta[c] - point.beta[block.columns[c]]
+    J_step = matvec(block.J, step)
+    vertex_eta = matvec(block.Z_columns, block_beta)
+    vertex_residual = residuals(problem, vertex_eta)
+
+    # Two Newton corrections bring each active score to where the linearisation put it.
+    eta = vertex_eta
+    residual = vertex_residual
     for _ in range(2):
-        for h in range(len(held)):
-            miss = change[held[h]] - point.score[block.rows[held[h]]]
+        for a in range(len(active)):
+            row = active[a]
+            miss = J_step[row] - point.score[block.rows[row]]
             for i in range(len(eta)):
-                miss += residual[i] * block.left[i, held[h]]
-            for c in range(len(own)):
-                own[c] += miss * inverse[h, c]
-        for c in range(len(own)):
-            own[c] = 0.0 if abs(own[c]) < _ROUNDING else own[c]
-        eta = times(block.right, own)
+                miss += residual[i] * block.Z_rows[i, row]
+            for c in range(len(block_beta)):
+                block_beta[c] += miss * inverse[a, c]
+        for c in range(len(block_beta)):
+            block_beta[c] = 0.0 if abs(block_beta[c]) < _ROUNDING else block_beta[c]
+        eta = matvec(block.Z_columns, block_beta)
         residual = residuals(problem, eta)
-    pulled = np.zeros(len(point.beta))
+
+    # Measure both points over all p columns.
     beta = np.zeros(len(point.beta))
-    for c in range(len(own)):
-        pulled[block.columns[c]] = own[c]
-        beta[block.columns[c]] = step.beta[c]
-    score, plain_score = products(problem.Z, residual, plain, np.bool_(True))
-    return (
-        iterate(problem, pulled, eta, score),
-        iterate(problem, beta, plain_eta, plain_score),
-        move,
+    vertex_beta = np.zeros(len(point.beta))
+    for c in range(len(block_beta)):
+        beta[block.columns[c]] = block_beta[c]
+        vertex_beta[block.columns[c]] = vertex.beta[c]
+    score, vertex_score = two_products(problem.Z, residual, vertex_residual, np.bool_(True))
+    corrected = iterate(problem, beta, eta, score)
+    uncorrected = iterate(problem, vertex_beta, vertex_eta, vertex_score)
+    return corrected, uncorrected, step
+
+
+def _propose(
+    problem: Problem,
+    point: Iterate,
+    block: Block,
+    vertex: Vertex,
+    dual_eta: Floats | None,
+    radius: float,
+) -> _Proposal:
+    """Improve a linear program's vertex, in place, by the second-order step, and measure it.
+
+    The Hessian needs multipliers. `dual_eta` is Z times earlier ones; None takes the vertex's.
+    """
+    if dual_eta is None:
+        dual_eta = block.Z_rows @ vertex.dual
+    H = lagrangian_hessian(problem, point.eta, dual_eta, block.Z_columns)
+    active, inverse = second_order_step(problem, point, block, vertex, H, radius)
+    corrected, uncorrected, step = _trial_points(problem, point, block, vertex, active, inverse)
+    return _Proposal(
+        corrected,
+        uncorrected,
+        length=float(np.abs(step).max(initial=0)),
+        rise=uncorrected.norm + float(step @ H @ step) / 2 - point.norm,
+        repair=point.violation - vertex.slack,
+        is_full_repair=vertex.slack < _ROUNDING,
     )
+
+
+def _raised_penalty(penalty_parameter: float, proposal: _Proposal, dual: Floats) -> float:
+    """The merit function's penalty parameter, raised if need be so that the step lowers it."""
+    if proposal.is_full_repair:
+        # Only above the sum of the multipliers is a solution a minimum of the merit function.
+        return max(penalty_parameter, 1.2 * float(np.abs(dual).sum()))
+    if proposal.repair > _ROUNDING:
+        # A partial repair has no multipliers of use, so make the repair worth its rise.
+        return max(penalty_parameter, 1.5 * proposal.rise / proposal.repair)
+    return penalty_parameter
+
+
+def _judge(
+    proposal: _Proposal, recent: deque[Iterate], penalty_parameter: float, radius: float
+) -> tuple[Iterate | None, float]:
+    """The point to move to, or None to stay at the last of `recent`; and the next radius."""
+
+    def merit(point: Iterate) -> float:
+        return point.merit(penalty_parameter)
+
+    trial = min(proposal.corrected, proposal.uncorrected, key=merit)
+    predicted_fall = penalty_parameter * proposal.repair - proposal.rise
+    margin = max(map(merit, recent)) - merit(trial)
+    is_accepted = predicted_fall > -_ROUNDING and margin > 0.01 * predicted_fall - _ROUNDING
+    if not is_accepted:
+        return None, min(radius, proposal.length) / 3
+
+    actual_fall = merit(recent[-1]) - merit(trial)
+    if actual_fall > predicted_fall / 2:
+        growth = 2.0
+    elif actual_fall > 0:
+        growth = 1.0
+    else:
+        growth = 0.7
+    return trial, max(growth * proposal.length, radius / 10, 1e-5)
 
 
 def descend(problem: Problem, point: Iterate) -> tuple[Iterate, float]:
     """Iterate from the lasso's solution; return the last iterate and its `gap`.
 
-    A step must bring the merit, norm + price * violation, below the highest of the last few
-    iterates. So they cannot cycle, yet a good step may briefly break a constraint.
+    A step must bring the merit, norm + penalty_parameter * violation, below the highest of the
+    last few iterates. So they cannot cycle, yet a good step may briefly break a constraint.
     """
     program = LinearProgram(problem, point)
     recent = deque([point], _MEMORY)
-    rows = np.zeros(0, np.int64)
-    dual = np.zeros(0)
-    direction = None
     radius = _FIRST_RADIUS
-    price = 0.0
+    penalty_parameter = 0.0
+
+    # The multipliers of the last full repair that was accepted, their rows, and Z times them.
+    dual = np.zeros(0)
+    rows = np.zeros(0, np.int64)
+    dual_eta = None
+
     for _ in range(_MAX_STEPS):
-        if radius < 1e-9 or (solved := program.solve(point, radius)) is None:
+        if radius < _SMALLEST_RADIUS:
             break
-        block, step = solved
-        along = block.left @ step.dual if direction is None else direction
-        H = bending(problem, point.eta, along, block.right)
-        held, inverse = bend(problem, point, block, step, H, radius)
-        corrected, plain, move = _trials(problem, point, block, step, held, inverse)
-        feasible = corrected.violation < _VIOLATION
-        if feasible and (left := gap(problem, corrected, block.rows, step.dual)) < GAP_SOUGHT:
-            return corrected, left
-        repair = point.violation - step.slack
-        rise = plain.norm + float(move @ H @ move) / 2 - point.norm
-        # The price must outbid the multipliers. A partial repair has none of use, so there it
-        # must make the repair worth its rise.
-        if repaired := step.slack < _ROUNDING:
-            price = max(price, 1.2 * float(np.abs(step.dual).sum()))
-        elif repair > _ROUNDING:
-            price = max(price, 1.5 * rise / repair)
-        trial = min(corrected, plain, key=lambda each: each.merit(price))
-        promised = price * repair - rise
-        gained = point.merit(price) - trial.merit(price)
-        length = float(np.abs(move).max(initial=0))
-        margin = max(each.merit(price) for each in recent) - trial.merit(price)
-        if promised > -_ROUNDING and margin > 0.01 * promised - _ROUNDING:
-            recent.append(point := trial)
-            if repaired:
-                rows = block.rows
-                dual = step.dual
-                direction = block.left @ dual if dual.any() else None
-            growth = 2 if gained > promised / 2 else 1 if gained > 0 else 0.7
-            radius = max(growth * length, radius / 10, 1e-5)
-        else:
-            radius = min(radius, length) / 3
+        solved = program.solve(point, radius)
+        if solved is None:
+            break
+        block, vertex = solved
+        proposal = _propose(problem, point, block, vertex, dual_eta, radius)
+
+        if proposal.corrected.violation < _VIOLATION:
+            remaining_gap = gap(problem, proposal.corrected, block.rows, vertex.dual)
+            if remaining_gap < GAP_SOUGHT:
+                return proposal.corrected, remaining_gap
+
+        penalty_parameter = _raised_penalty(penalty_parameter, proposal, vertex.dual)
+        accepted, radius = _judge(proposal, recent, penalty_parameter, radius)
+        if accepted is None:
+            continue
+        point = accepted
+        recent.append(point)
+        if proposal.is_full_repair:
+            dual = vertex.dual
+            rows = block.rows
+            dual_eta = block.Z_rows @ dual if dual.any() else None
     return point, gap(problem, point, rows, dual)

@@ -24,6 +24,7 @@ def _refit(
     fraction: float,
     rng: np.random.Generator,
 ) -> pd.Series | DataError:
+    """The nonzero coefficients on a `fraction` of each class of rows, or why there is no fit."""
     drawn = [rng.permutation(rows)[: int(np.ceil(fraction * len(rows)))] for rows in classes]
     rows = np.sort(np.concatenate(drawn))
     model = clone(estimator)
@@ -90,16 +91,21 @@ def selection_frequencies(
     frame = as_frame(X)
     order = sample.sets.order
     event = sample.sets.event
-    task = partial(_refit, estimator, frame, check_y(y), [order[event], order[~event]], fraction)
+    classes = [order[event], order[~event]]
+    task = partial(_refit, estimator, frame, check_y(y), classes, fraction)
     options = {"n_jobs": n_jobs, "progress": progress, "label": "Subsamples", "processes": True}
     results = resample(task, n_subsamples, generator(random_state), **options)
+
     fits = [each for each in results if not isinstance(each, DataError)]
-    if errors := [each for each in results if isinstance(each, DataError)]:
+    errors = [each for each in results if isinstance(each, DataError)]
+    if errors:
         if not fits:
             raise errors[0]
         message = f"{len(errors)} of {n_subsamples} subsamples have no fit, and are not counted"
         warn(f"{message}. The first says: {errors[0]}")
-    coef = pd.concat([each for each in fits if len(each)] or fits[:1])
+
+    not_empty = [each for each in fits if len(each)]
+    coef = pd.concat(not_empty or fits[:1])
     terms = {"frequency": coef != 0, "positive": coef > 0, "negative": coef < 0, "coef": coef}
     totals = pd.DataFrame(terms, dtype=float).groupby(level=0, sort=False).sum()
     # Some fits may have made a spline of an unpenalized column, and so have more rows.

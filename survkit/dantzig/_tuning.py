@@ -42,17 +42,21 @@ class FoldPaths:
         return vars(self) | {"_paths": {}}
 
     def _fold(self, gammas: Floats, k: int) -> tuple[Floats, Floats | None]:
+        """Fold k's term of the CVL at each gamma, and the lasso that its next call starts from."""
         sets = self._sets
         efron = self._efron
         train = self._train[k]
         start = self._starts[k]
+
         path = self._paths.get(k) or DantzigPath(ScaledCox(sets, self._X, efron, train), self._kept)
         if self._X.size * len(self._train) <= _KEPT_CELLS:
             self._paths[k] = path
+
         etas = []
         for solution in path.solve(gammas, start):
             etas.append(path.model.predictor(solution.beta))
-            start = start if np.isnan(solution.lasso[0]) else solution.lasso
+            if not np.isnan(solution.lasso[0]):
+                start = solution.lasso
         return held_out_loglik(sets, etas, efron, train), start
 
     def cvl(self, options: dict[str, Any], gammas: Floats) -> Floats:
@@ -98,6 +102,7 @@ def down_to_noise(path: DantzigPath, noise: NoiseScores, fdr: float) -> dict[flo
         # The lasso stands in for a solution that could not be certified.
         beta = solution.beta if solution.status == "ok" else solution.lasso
         n_selected = np.count_nonzero(beta[~noise.kept])
+        # Too much noise even for a list that is over twice as long.
         is_hopeless = noise.expected(gamma, beta) > fdr * min(2 * n_selected + 10, n_candidates)
         if is_hopeless or n_selected == n_candidates or gamma <= path.gamma_max / 1000:
             break
@@ -115,6 +120,7 @@ def generalised_cv(model: ScaledCox, gamma: float, beta: Floats) -> tuple[float,
     if np.isnan(beta).any():
         return np.nan, np.nan
     state = model.at(beta)
+    # Z over the square root of V, but for signs.
     root = model.Z * np.where(beta == 0, 1, beta)
     # Both products have the same nonzero eigenvalues, so take the smaller.
     product = state.curvature(root @ root.T) if model.p > model.n else state.information(root)
