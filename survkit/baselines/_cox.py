@@ -20,7 +20,7 @@ class CoxRegression(Linear):
     ----------
     splines : "auto" or sequence of column names
         Numbers to fit as restricted cubic splines. "auto" takes each whose effect departs from a
-        line at P < 0.01. A report allows for such bends whether or not this is set.
+        line at P < 0.01. A report allows for such curves whether or not this is set.
     hazard : {"cause", "subdistribution"}
         Where y marks competing events: censor them, or fit Fine and Gray's model of the incidence.
     ties : {"efron", "breslow"}
@@ -56,6 +56,7 @@ class CoxRegression(Linear):
         self.ties = ties
 
     def _shaped(self, sample: Sample, treated: Bools | None) -> Sample:
+        """The sample with spline terms added, for which any column is eligible."""
         everything = np.arange(len(sample.columns.names))
         return sample.with_splines(self.splines, is_efron(self.ties), everything)
 
@@ -63,7 +64,8 @@ class CoxRegression(Linear):
     def _like(cls, model: Any, rename: Callable[[Any], Any] = lambda name: name) -> "CoxRegression":
         """The model of a fit's adjusting columns alone, with the same curves and likelihood.
 
-        Without the same curves, a marker that follows one would seem to add to it.
+        Without the same curves, a marker that follows one would seem to add to it. `rename` gives
+        the name that each of the fit's columns will have in this model's X.
         """
         columns = model._columns
         splines = [rename(name) for name in columns.names[sorted(columns.knots)]]
@@ -75,7 +77,8 @@ class CoxRegression(Linear):
         if p >= n:
             raise DataError(f"A Cox model cannot fit {p} columns to {n} rows. Use RidgeCox.")
         fit = finite_fit(sample.sets, sample.X, efron)
-        if (infinite := fit.status == "infinite").any():
+        infinite = fit.status == "infinite"
+        if infinite.any():
             warn_of_failure(
                 f"The estimate is infinite for {listing(sample.names[infinite])}, as when a level, "
                 "or the first level that it is compared with, has no events. The column is left "

@@ -24,10 +24,13 @@ def _descent(model: ScaledCox, threshold: float, rate: float) -> Iterator[Floats
         yield beta
         score = model.score(state)
         floor = state.loglik - 1e-10
-        step = rate * score * (np.abs(score) >= threshold * np.abs(score).max())
+        moves = np.abs(score) >= threshold * np.abs(score).max()
+        step = rate * score * moves
+        state = model.at(beta + step)
         # Many correlated columns moving at once can overshoot.
-        while not (state := model.at(beta + step)).loglik >= floor:
+        while not state.loglik >= floor:
             step = step / 2
+            state = model.at(beta + step)
         beta = beta + step
 
 
@@ -102,6 +105,7 @@ class GradientDescentCox(TunedBaseline):
         if isinstance(self.n_steps, str):
             check_choice("n_steps", self.n_steps, ["cv"])
         steps = _STEPS if self.n_steps == "cv" else [check_count("n_steps", self.n_steps)]
+        # The highest threshold moves the fewest columns, and the simplest fit comes first.
         thresholds = candidates("threshold", self.threshold, 0, 1)[::-1]
         grid = pd.MultiIndex.from_product([thresholds, steps], names=["threshold", "n_steps"])
         (threshold, n_steps), beta = self._tune(model, X, grid)
@@ -119,6 +123,7 @@ class GradientDescentCox(TunedBaseline):
     def _path(self, grid: pd.Index, model: ScaledCox) -> Floats:
         path: list[Floats] = []
         for threshold in grid.unique("threshold"):
+            # One descent serves all of this threshold's numbers of steps.
             wanted = [count for each, count in grid if each == threshold]
             steps = islice(_descent(model, threshold, self.learning_rate), wanted[-1] + 1)
             path += [beta for count, beta in enumerate(steps) if count in wanted]

@@ -1,4 +1,4 @@
-"""Subgroups from doubly robust scores and policy trees."""
+"""Subgroups from doubly robust scores and policy trees. See "GRF" in docs/methods/forest.md."""
 
 from typing import Any
 
@@ -95,19 +95,26 @@ class GRF(LeafEstimator):
         fraction = check_number("horizon_fraction", self.horizon_fraction, 0, 1, ends="(]")
         self.horizon_ = fraction * common_horizon(trial)
         n_trees = check_count("n_trees", self.n_trees, 1)
+
         rng = generator(self.random_state)
         scores = restricted_mean_scores(
             trial, axes.matrix, self.horizon_, self._propensity(trial), n_trees, rng
         )
         self.scores_ = trial.sets.unsort(scores)
+
         trees = PolicyTrees(axes, scores)
-        found = [(d, path) for d in range(1, self.max_depth + 1) for path in trees.leaves(d)]
-        paths = [path for _, path in found]
+        paths = []
+        depths = []
+        for depth in range(1, self.max_depth + 1):
+            for path in trees.leaves(depth):
+                paths.append(path)
+                depths.append(depth)
         leaves = leaf_table(axes, scores, paths)
-        leaves.insert(0, "depth", [depth for depth, _ in found])
+        leaves.insert(0, "depth", depths)
         self._choose(axes, leaves, paths)
 
     def _propensity(self, trial: Trial) -> float | Floats:
+        """The chance of being treated: one number, or one for each sorted row."""
         if self.propensity is None:
             return float(trial.treated.mean())
         if not pd.api.types.is_list_like(self.propensity):

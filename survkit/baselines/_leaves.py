@@ -33,6 +33,7 @@ class LeafEstimator(SubgroupEstimator):
         check_number("min_difference", self.min_difference, 0)
 
     def _choose(self, axes: TreeAxes, leaves: pd.DataFrame, paths: list[list[Turn]]) -> None:
+        """Set `rule_` and `leaves_`. The table `leaves` has one row for each of the `paths`."""
         # A tree with no split has one leaf, and everyone is not a subgroup.
         eligible = (leaves["n"] >= self.min_size) & np.array([bool(path) for path in paths])
         effects: Floats = leaves["effect"].where(eligible, np.inf).to_numpy()
@@ -55,13 +56,17 @@ class LeafEstimator(SubgroupEstimator):
         trial = self._trial
         groups = [self._inside, ~self._inside]
         scores = pd.Series(self.scores_[trial.sets.order])
-        rules = [NO_SUBGROUP, "everyone"]
+        if self.rule_ is None:
+            rules = [NO_SUBGROUP, "everyone"]
+        else:
+            rules = [str(self.rule_), "everyone else"]
+        log_hr, _ = trial.effects(self._inside, trial.everyone, efron=True)
         table = {
-            "rule": rules if self.rule_ is None else [str(self.rule_), "everyone else"],
+            "rule": rules,
             "n": [group.sum() for group in groups],
             "events": [trial.sets.event[group].sum() for group in groups],
             "effect": [scores[group].mean() for group in groups],
-            "hr": np.exp(trial.effects(self._inside, trial.everyone, True)[0]),
+            "hr": np.exp(log_hr),
         }
         return pd.DataFrame(table, index=["subgroup", "complement"])
 
@@ -79,7 +84,10 @@ class LeafEstimator(SubgroupEstimator):
         figure, (ax, inside, outside) = new_figure(3)
         leaves = self.leaves_.drop_duplicates("rule").sort_values("effect")
         large = leaves["n"] >= self.min_size
-        leaves = (leaves[large] if large.any() else leaves).head(_MOST_LEAVES)
+        if large.any():
+            leaves = leaves[large]
+        leaves = leaves.head(_MOST_LEAVES)
+
         labels = [wrapped(f"{leaf.rule} (n = {leaf.n})", 30) for leaf in leaves.itertuples()]
         ax.barh(range(len(leaves)), leaves["effect"], color=np.where(leaves["selected"], RED, GREY))
         ax.set_yticks(range(len(leaves)), labels, fontsize="small")
@@ -87,6 +95,7 @@ class LeafEstimator(SubgroupEstimator):
         ax.invert_yaxis()
         ax.set_xlabel(self._effect.replace(", ", ",\n"))
         ax.set_title("The leaves that most favour control", fontsize="medium")
+
         draw_arms(inside, self, "subgroup")
         draw_arms(outside, self, "complement")
         return figure

@@ -23,6 +23,7 @@ class LinearBaseline(Linear):
     _saved: tuple[str, ...] = ("selected_",)
 
     def _estimate(self, model: ScaledCox, X: Floats) -> Floats:
+        """The coefficients of `model`'s standardised columns. Folds are cut from the raw X."""
         raise NotImplementedError
 
     def _fit(self, sample: Sample) -> None:
@@ -33,7 +34,7 @@ class LinearBaseline(Linear):
         self._describe_list(sample, model, beta)
 
     def _describe_list(self, sample: Sample, model: ScaledCox, beta: Floats) -> None:
-        """Say how the columns were selected, if they were."""
+        """Record how any columns were selected, so that `summary` can allow for chance."""
 
 
 class TunedBaseline(LinearBaseline):
@@ -60,6 +61,8 @@ class TunedBaseline(LinearBaseline):
             warn_of_untried(str(grid.name), grid, cvl)
             best = int(np.nanargmax(cvl))
             self.profile_ = pd.DataFrame({"cvl": cvl}, index=grid)
+
+        # A fit may start from the one before, so follow the path as far as the best setting.
         beta = self._path(grid[: best + 1], model)[-1]
         if np.isnan(beta).any():
             raise DataError(f"The fit at {grid.name}={grid[best]:g} does not converge. Raise it.")

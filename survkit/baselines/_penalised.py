@@ -23,6 +23,8 @@ _GRID_POINTS = 25
 
 
 class _Penalised(TunedBaseline):
+    """What ridge and the lasso share: one penalty, tuned from the largest down."""
+
     def __init__(
         self,
         penalty: Literal["cv"] | float | Sequence[float] | Floats = "cv",
@@ -45,30 +47,51 @@ class _Penalised(TunedBaseline):
         raise NotImplementedError
 
     def _estimate(self, model: ScaledCox, X: Floats) -> Floats:
-        default = np.geomspace(*self._span(model), _GRID_POINTS)[::-1]
+        largest, smallest = self._span(model)
+        default = np.geomspace(largest, smallest, _GRID_POINTS)[::-1]
         grid = candidates("penalty", self.penalty, 0, np.inf, "()", default)[::-1]
         penalty, beta = self._tune(model, X, pd.Index(grid, name="penalty"))
         self.penalty_ = float(penalty)
         return beta
 
 
-def _ridge(model: ScaledCox, scores: Floats, penalty: float, theta: Floats) -> Floats:
-    """Newton's method on the principal component `scores`, from `theta`."""
+def _ridge(model: ScaledCox, components: Floats, penalty: float, theta: Floats) -> Floats:
+    """The ridge coefficients of the principal `components`, or NaN if there is no convergence.
+
+    Newton's method starts from `theta`.
+    """
     weight = model.n * penalty
 
     def at(theta: Floats) -> Likelihood:
-        return model.likelihood(scores @ theta)
+        return model.likelihood(components @ theta)
 
     def value(theta: Floats, state: Likelihood) -> float:
         return state.loglik - weight / 2 * float(theta @ theta)
 
     def direction(theta: Floats, state: Likelihood) -> tuple[Floats, Floats]:
-        gradient = state.residual @ scores - weight * theta
-        information = state.information(scores) + weight * np.eye(len(theta))
+        gradient = state.residual @ components - weight * theta
+        information = state.information(components) + weight * np.eye(len(theta))
         return gradient, np.asarray(np.linalg.solve(information, gradient), np.float64)
 
-    summit = maximise(theta, at(theta), at, value, direction, 1e-9)
-    return summit.beta + summit.step if summit.converged else np.full(len(theta), np.nan)
+    result = maximise(theta, at(theta), at, value, direction, 1e-9)
+    if not result.converged:
+        return np.full(len(theta), np.nan)
+    return result.beta + result.step
+
+
+def _principal_axes(model: ScaledCox) -> Floats:
+    """The right singular vectors of the training rows, one a column, without the null ones."""
+    Z = model.Z if model.train is None else model.Z[model.train]
+    wide = model.p > model.n
+    # Decompose the smaller of the two cross-products.
+    eigenvalues, vectors = np.linalg.eigh(Z @ Z.T if wide else Z.T @ Z)
+    kept = eigenvalues > 1e-12 * max(eigenvalues[-1], 1.0)
+    axes: Floats = vectors[:, kept]
+    if wide:
+        axes = Z.T @ (axes / np.sqrt(eigenvalues[kept]))
+    # Rounding must not give a constant column a coefficient.
+    axes[~Z.any(axis=0)] = 0
+    return axes
 
 
 class RidgeCox(_Penalised):
@@ -119,18 +142,16 @@ class RidgeCox(_Penalised):
         return stoppable(model.Z.size * min(model.Z.shape) / 100, self._solve, grid, model)
 
     def _solve(self, grid: pd.Index, model: ScaledCox) -> Floats:
-        Z = model.Z if model.train is None else model.Z[model.train]
-        wide = model.p > model.n
-        # The singular vectors, from the smaller of the two cross-products.
-        squares, vectors = np.linalg.eigh(Z @ Z.T if wide else Z.T @ Z)
-        kept = squares > 1e-12 * max(squares[-1], 1.0)
-        axes = Z.T @ (vectors[:, kept] / np.sqrt(squares[kept])) if wide else vectors[:, kept]
-        axes[~Z.any(axis=0)] = 0
-        scores = model.Z @ axes
-        path = [np.zeros(kept.sum())]
+        """The path, fitted on the principal components and turned back into coefficients."""
+        axes = _principal_axes(model)
+        components = model.Z @ axes
+        theta = np.zeros(axes.shape[1])
+        path = []
         for penalty in grid:
-            path.append(_ridge(model, scores, penalty, np.nan_to_num(path[-1])))
-        return np.array(path[1:]) @ axes.T
+            # Start from the fit before, or from zero if that failed.
+            theta = _ridge(model, components, penalty, np.nan_to_num(theta))
+            path.append(theta)
+        return np.array(path) @ axes.T
 
 
 class LassoCox(_Penalised):
@@ -181,8 +202,11 @@ class LassoCox(_Penalised):
         self._defer("_list_noise", partial(bounded_list, sample.names, noise, beta, self.penalty_))
 
     def _span(self, model: ScaledCox) -> tuple[float, float]:
-        top = max(np.abs(model.score(model.at(np.zeros(model.p)))).max(), 1e-9)
-        return top, top * (0.01 if model.p < model.n else 0.1)
+        # No column is selected once the penalty reaches the largest score at zero.
+        null_score = model.score(model.at(np.zeros(model.p)))
+        largest = max(np.abs(null_score).max(), 1e-9)
+        share = 0.01 if model.p < model.n else 0.1
+        return largest, largest * share
 
     def _path(self, grid: pd.Index, model: ScaledCox) -> Floats:
         path = np.full((len(grid), model.p), np.nan)

@@ -14,8 +14,10 @@ from survkit.data._sample import Sample
 
 
 def _joint_fit(model: ScaledCox, columns: Floats, setting: str) -> Floats:
+    """The coefficients of one Cox model on `columns`. A warning advises lowering `setting`."""
     fit = fit_cox(model.sets, columns, model.efron)
-    if (flawed := fit.status != "ok").any():
+    flawed = fit.status != "ok"
+    if flawed.any():
         warn(
             f"{flawed.sum()} of the Cox model's {len(flawed)} terms are "
             f"{' or '.join(np.unique(fit.status[flawed]))}, so their coefficients mean nothing. "
@@ -64,8 +66,10 @@ class TopGenesCox(LinearBaseline):
 
     def _estimate(self, model: ScaledCox, X: Floats) -> Floats:
         count = check_count("n_genes", self.n_genes, 1)
-        size = np.abs(np.divide(*ColumnModels(model.sets, model.Z, model.efron).wald_fits()))[0]
-        best = np.argsort(-size, kind="stable")[: min(count, np.isfinite(size).sum())]
+        (univariate,), se = ColumnModels(model.sets, model.Z, model.efron).wald_fits()
+        abs_z = np.abs(univariate / se)
+        n_kept = min(count, np.isfinite(abs_z).sum())
+        best = np.argsort(-abs_z, kind="stable")[:n_kept]
         beta = np.zeros(model.p)
         beta[best] = _joint_fit(model, model.Z[:, best], "n_genes")
         return beta
@@ -118,6 +122,7 @@ class PLSCox(LinearBaseline):
             weight = model.score(model.likelihood(components @ slopes))
             if np.abs(weight).max() < 1e-8:
                 break
+            # Make the new component orthogonal to the earlier ones, and give it unit variance.
             weight -= weights @ (model.Z @ weight @ components) / model.n
             weights = np.column_stack([weights, weight / np.std(model.Z @ weight)])
             components = model.Z @ weights

@@ -33,13 +33,15 @@ class _Screened(Prognostic):
         self.random_state = random_state
 
     def _rule(self, sample: Sample, Z: Floats, rows: Bools, seed: int) -> tuple[Floats, float]:
-        """Weights and an offset for the standardised, screened columns Z."""
+        """Weights and an offset for the standardised, screened columns Z, learnt from `rows`."""
         raise NotImplementedError
 
     def _risks(self, index: Floats) -> Floats:
+        """Turn the linear index, ``X @ coef + offset``, into the predicted risks."""
         return index
 
     def _train(self, sample: Sample, count: int, rows: Bools, seed: int) -> tuple[Floats, float]:
+        """Fit the `count` strongest columns on `rows`: a coefficient for all, and an offset."""
         top = ColumnModels(sample.sets, sample.X, True, rows).strongest()[:count]
         Z, mean, scale = standardise(sample.X.take(top, axis=1), rows)
         coef = np.zeros(len(sample.names))
@@ -48,6 +50,7 @@ class _Screened(Prognostic):
         return coef, float(offset - coef[top] @ mean)
 
     def _tuned(self, sample: Sample) -> tuple[Floats, float]:
+        """Set `n_features_`, and return the coefficients and offset of its fit to all the rows."""
         rng = generator(self.random_state)
         n, p = sample.X.shape
         seed = int(rng.integers(2**31))
@@ -94,8 +97,10 @@ class SupervisedPCA(_Screened, Linear):
 
     def _rule(self, sample: Sample, Z: Floats, rows: Bools, seed: int) -> tuple[Floats, float]:
         svd = partial(np.linalg.svd, full_matrices=False)
-        component = stoppable(Z.size * min(Z.shape) / 10, svd, Z[rows])[2][0]
-        return component * finite_fit(sample.sets, Z @ component[:, None], True, rows).beta, 0.0
+        _, _, axes = stoppable(Z.size * min(Z.shape) / 10, svd, Z[rows])
+        loadings = axes[0]
+        slope = finite_fit(sample.sets, Z @ loadings[:, None], True, rows).beta
+        return loadings * slope, 0.0
 
     def _frozen(self) -> dict[str, Any]:
         return {"n_features": self.n_features_}
@@ -142,6 +147,7 @@ class SupervisedClustering(_Screened):
         weights = second - first
         offset = (first @ first - second @ second) / 2
         nearer_second = rows & (Z @ weights + offset > 0)
+        # Make the positive side the riskier one.
         sign = np.sign(logrank_z(sample.sets.counts(nearer_second), sample.sets.counts(rows)))
         return sign * weights, sign * offset
 

@@ -23,14 +23,19 @@ _LEAVES = (2, 3, 4, 6, 8, 12, 16)
 
 
 def _predict(model: Any, X: Floats) -> Floats:
+    """A scikit-survival model's risks, in a call that Ctrl-C can interrupt."""
     # A single tree makes each row's whole curve on the way.
     return np.asarray(stoppable(len(X) * len(model.unique_times_), model.predict, X))
 
 
 class _Trees(Prognostic):
+    """What one tree and a forest share: prediction, and counts of the splits."""
+
     _refuses = ("entry", "strata")
 
     def _keep(self, sample: Sample, model: Any, trees: list[Any]) -> None:
+        """Store the fitted model, and count how often its `trees` split on each covariate."""
+        # A leaf has a negative feature number.
         splits = np.concatenate([tree.tree_.feature for tree in trees])
         counts = np.bincount(splits[splits >= 0], minlength=len(sample.names))
         self.model_ = model
@@ -124,11 +129,11 @@ class SurvivalTree(_Trees):
             tree = sksurv("tree").SurvivalTree(max_leaf_nodes=leaves, random_state=seed, **settings)
             return stoppable(sample.X.size * len(outcome), tree.fit, sample.X[rows], outcome[rows])
 
+        def risks(leaves: int, rows: Array) -> Floats:
+            return _predict(grow(leaves, rows), sample.X)
+
         if self.n_leaves == "cv":
-            self.n_leaves_ = best_by_concordance(
-                lambda leaves, rows: _predict(grow(leaves, rows), sample.X),
-                _LEAVES, sample.sets, self.cv, rng,
-            )  # fmt: skip
+            self.n_leaves_ = best_by_concordance(risks, _LEAVES, sample.sets, self.cv, rng)
         else:
             self.n_leaves_ = check_count("n_leaves", self.n_leaves, 2)
         tree = grow(self.n_leaves_, slice(None))
@@ -187,12 +192,15 @@ class SurvivalForest(_Trees):
             n_jobs=self.n_jobs,
             low_memory=True,
         )
-        # A warm start grows the same trees a few at a time, so few grow on after Ctrl-C.
-        steps = n * n * p**0.5
         outcome = make_y(sample.sets.time, sample.sets.event)
-        size = effective_n_jobs(self.n_jobs) * max(items_per_call(steps / 100), 4)
-        for grown in range(0, n_trees, size):
-            forest.set_params(n_estimators=min(grown + size, n_trees))
-            stoppable(steps * min(size, n_trees), forest.fit, sample.X, outcome)
+
+        # A warm start grows the same trees in batches, so that Ctrl-C stops the work soon.
+        steps_a_tree = n * n * p**0.5
+        batch = effective_n_jobs(self.n_jobs) * max(items_per_call(steps_a_tree / 100), 4)
+        for grown in range(0, n_trees, batch):
+            forest.set_params(n_estimators=min(grown + batch, n_trees))
+            stoppable(steps_a_tree * min(batch, n_trees), forest.fit, sample.X, outcome)
+
         # Threads would add the trees' predictions in an order that changes the last digits.
-        self._keep(sample, forest.set_params(n_jobs=1, warm_start=False), forest.estimators_)
+        forest.set_params(n_jobs=1, warm_start=False)
+        self._keep(sample, forest, forest.estimators_)

@@ -23,5 +23,8 @@ def best_by_concordance(
     totals = np.zeros(len(candidates))
     for train, test in zip(folds.train, folds.test, strict=True):
         held_out = sets.subset(test)
-        totals += np.nan_to_num([harrell_c(held_out, risks(c, train)[test]) for c in candidates])
+        for k, candidate in enumerate(candidates):
+            c_index = harrell_c(held_out, risks(candidate, train)[test])
+            # A fold with no comparable pair adds nothing.
+            totals[k] += np.nan_to_num(c_index)
     return candidates[int(np.argmax(totals))]

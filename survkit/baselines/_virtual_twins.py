@@ -1,4 +1,7 @@
-"""Subgroups from each patient's predicted outcome on the other arm."""
+"""Subgroups from each patient's predicted outcome on the other arm.
+
+See "Virtual twins" in docs/methods/forest.md.
+"""
 
 from typing import Any
 
@@ -21,12 +24,17 @@ _LEAST_UNCENSORED = 0.1
 
 
 def unbiased_times(sets: RiskSets) -> Floats:
-    """Fan and Gijbels' transform: times without censoring that have the same mean."""
+    """Fan and Gijbels' transform: times without censoring that have the same mean.
+
+    With G the chance of being uncensored, a time t becomes (1 + theta) times the integral of 1 / G
+    up to t, less theta * t / G(t) for an event. Theta is the largest that shortens no event's time.
+    """
     # The chance of being uncensored on the way to each distinct time.
     at_risk, events, _ = sets.counts()
     censored = sets.censorings().events
     staying = np.cumprod(1 - censored / np.maximum(at_risk - events, 1))
     uncensored = np.maximum(np.append(1, staying[:-1]), _LEAST_UNCENSORED)
+
     integral = np.cumsum(np.diff(sets.times, prepend=0) / uncensored)[sets.slot]
     weighted = sets.time / uncensored[sets.slot]
     # Before the first censoring, the ratio is 0 / 0 and theta makes no difference.
@@ -37,21 +45,23 @@ def unbiased_times(sets: RiskSets) -> Floats:
 
 
 def _with_products(Z: Array, treated: Bools) -> Array:
+    """The forest's columns: the arm, the covariates, and their products with each arm."""
     arm = treated[:, None]
     return np.hstack([arm, Z, Z * arm, Z * ~arm]).astype(np.float32)
 
 
 def _paths(tree: Any, node: int = 0) -> list[list[Turn]]:
+    """The path from `node` to each leaf below it, in a scikit-learn tree grown on ranks."""
     if tree.children_left[node] < 0:
         return [[]]
     axis = int(tree.feature[node])
     rank = int(tree.threshold[node])
     children = {False: tree.children_left[node], True: tree.children_right[node]}
-    return [
-        [(axis, rank, upper), *rest]
-        for upper, child in children.items()
-        for rest in _paths(tree, child)
-    ]
+    paths = []
+    for upper, child in children.items():
+        for rest in _paths(tree, child):
+            paths.append([(axis, rank, upper), *rest])
+    return paths
 
 
 class VirtualTwins(LeafEstimator):
@@ -122,10 +132,12 @@ class VirtualTwins(LeafEstimator):
         check_count("n_trees", self.n_trees, 1)
         check_number("horizon", self.horizon, 0, ends="(]")
         check_horizons(self.horizon, trial.sets.end, "horizon")
+
         axes = TreeAxes.of(trial.X, trial.columns)
         event_free = unbiased_times(trial.sets) > self.horizon
         scores = self._differences(axes.matrix, trial.treated, event_free)
         self.scores_ = trial.sets.unsort(scores)
+
         # Smaller leaves could never be chosen. As in R's rpart, a split must explain 1%.
         tree = DecisionTreeRegressor(
             max_depth=self.max_depth,
@@ -133,18 +145,25 @@ class VirtualTwins(LeafEstimator):
             ccp_alpha=0.01 * scores.var(),
             random_state=0,
         )
-        paths = _paths(stoppable(50 * axes.matrix.size, tree.fit, axes.matrix, scores).tree_)
+        stoppable(50 * axes.matrix.size, tree.fit, axes.matrix, scores)
+        paths = _paths(tree.tree_)
         self._choose(axes, leaf_table(axes, scores, paths).drop(columns="se"), paths)
 
     def _differences(self, Z: Array, treated: Bools, outcome: Bools) -> Floats:
-        """Treated minus control; a patient's own arm is predicted by trees that left her out."""
+        """Each patient's share of the trees that vote for `outcome`, treated minus control.
+
+        Her own arm is predicted by the trees that left her out. If none did, the difference is 0.
+        """
         own = _with_products(Z, treated)
         twin = _with_products(Z, ~treated)
         rng = generator(self.random_state)
-        as_is, swapped, left_out = np.zeros((3, len(Z)))
+        own_votes = np.zeros(len(Z))
+        twin_votes = np.zeros(len(Z))
+        times_left_out = np.zeros(len(Z))
         for tree, counts in grow(own, outcome.astype(np.float64), self.n_trees, 1, rng):
-            as_is += (tree.tree_.predict(own)[:, 0] > 0.5) * (counts == 0)
-            left_out += counts == 0
-            swapped += tree.tree_.predict(twin)[:, 0] > 0.5
-        difference = as_is / np.maximum(left_out, 1) - swapped / self.n_trees
-        return np.asarray(np.where(treated, difference, -difference) * (left_out > 0))
+            left_out = counts == 0
+            times_left_out += left_out
+            own_votes += (tree.tree_.predict(own)[:, 0] > 0.5) & left_out
+            twin_votes += tree.tree_.predict(twin)[:, 0] > 0.5
+        difference = own_votes / np.maximum(times_left_out, 1) - twin_votes / self.n_trees
+        return np.asarray(np.where(treated, difference, -difference) * (times_left_out > 0))

@@ -1,4 +1,8 @@
-"""The compound covariate predictor under dependent censoring."""
+"""The compound covariate predictor under dependent censoring.
+
+`_clayton` states the likelihood and maximises it. See also "Dependent censoring" in
+docs/methods/compound.md.
+"""
 
 from collections.abc import Sequence
 from functools import partial
@@ -35,15 +39,16 @@ def _held_out(sample: Sample, alphas: Floats, fold: tuple[Bools, Bools]) -> tupl
 
 
 def _sensitivity(sample: Sample, chosen: float) -> pd.DataFrame:
+    """The table `sensitivity_`: every column's fit at each of `ALPHAS` and at the chosen alpha."""
     alphas = np.union1d(ALPHAS, [chosen])
     fits = Clayton(sample.sets).fit(sample.X, alphas)
     index = pd.MultiIndex.from_product(
         [alphas, sample.names.to_flat_index()], names=["alpha", "column"]
     )
     se = pd.Series(fits.se.ravel(), index)
-    table = weight_table(pd.Series(fits.beta.ravel(), index).where(se.notna()), se, se).drop(
-        columns="status"
-    )
+    coef = pd.Series(fits.beta.ravel(), index).where(se.notna())
+    # This table has no status, so `se` only fills that argument's place.
+    table = weight_table(coef, se, status=se).drop(columns="status")
     table.insert(0, "tau", np.repeat(alphas / (alphas + 2), len(sample.names)))
     return table
 
@@ -132,12 +137,16 @@ class CopulaCox(Linear):
                 'copula_graphic also takes "gumbel" and "frank".'
             )
         alphas = candidates("alpha", self.alpha, 0, HIGHEST_ALPHA, grid=ALPHAS)
-        self.profile_ = self._tune(sample, alphas) if len(alphas) > 1 else None
-        best = 0 if self.profile_ is None else np.argmax(self.profile_["c_index"].to_numpy())
+        self.profile_ = None
+        best = 0
+        if len(alphas) > 1:
+            self.profile_ = self._tune(sample, alphas)
+            best = int(np.argmax(self.profile_["c_index"].to_numpy()))
         self.alpha_ = float(alphas[best])
         self.tau_ = tau_from_alpha(self.alpha_)
-        model = Clayton(sample.sets)
-        fits = model.fit(sample.X, np.array([self.alpha_]))
+
+        # The fits have one row for each alpha, so here only row 0.
+        fits = Clayton(sample.sets).fit(sample.X, np.array([self.alpha_]))
         status = statuses(fits.limit)
         status[(fits.limit == 0) & np.isnan(fits.se[0])] = "not converged"
         column = partial(pd.Series, index=sample.names)
@@ -148,6 +157,7 @@ class CopulaCox(Linear):
         self.censoring_coef_ = column(gamma, name="censoring_coef")
         self._set_coef(sample, fits.beta[0], False)
         self._defer("sensitivity_", partial(_sensitivity, sample, self.alpha_))
+
         if self.profile_ is not None:
             warn(
                 "The data say little about the dependence, yet se_, the intervals and the P "
@@ -167,16 +177,19 @@ class CopulaCox(Linear):
     def _regress(
         self, sets: RiskSets, Z: Floats, score: Floats, efron: bool
     ) -> tuple[Floats, Floats]:
+        """For survival curves: the score's slope and the log baseline hazard, under the copula."""
         slope, log_hazard = Clayton(sets).calibrate(score, cast(float, self.alpha))
         return np.array([slope]), log_hazard
 
     def _tune(self, sample: Sample, alphas: Floats) -> pd.DataFrame:
+        """The table `profile_`: the c-index of the pooled held-out risks at each alpha."""
         folds = make_folds(self.cv, sample.sets, generator(self.random_state))
         pairs = list(zip(folds.train, folds.test, strict=True))
         task = partial(_held_out, sample, alphas)
         results = parallel_results(task, pairs, label="Folds", **self._workers())
         risks, unweighted = zip(*results, strict=True)
-        rows = np.nonzero(folds.test)[1]
+
+        _, rows = np.nonzero(folds.test)
         pooled = RiskSets.sort(sample.sets.time[rows], sample.sets.event[rows])
         c_index = [harrell_c(pooled, risk[pooled.order]) for risk in np.hstack(risks)]
         if np.isnan(c_index[0]):
@@ -201,10 +214,9 @@ class CopulaCox(Linear):
         table = table.assign(censoring_coef=self.censoring_coef_, loglik=self.loglik_)
         if self.profile_ is None or self.sensitivity_ is None:
             return table
-        lower, upper = (
-            self.sensitivity_[side].to_numpy().reshape(-1, len(table))
-            for side in ("lower", "upper")
-        )
+        # One row for each alpha.
+        lower = self.sensitivity_["lower"].to_numpy().reshape(-1, len(table))
+        upper = self.sensitivity_["upper"].to_numpy().reshape(-1, len(table))
         return table.assign(lowest=np.fmin.reduce(lower), highest=np.fmax.reduce(upper))
 
     def plot(self) -> "Figure":
@@ -217,7 +229,10 @@ class CopulaCox(Linear):
 
 
 def _censoring_limit(sample: Sample) -> Floats:
-    """`separation` with censoring as the event, after the events of the same time have left."""
+    """0 where a column's effect on censoring is finite, ±inf where it is not, NaN for a constant.
+
+    Censoring is taken as the event, after the events of the same time have left.
+    """
     sets = sample.sets
     reverse = RiskSets.sort(2 * sets.slot + ~sets.event, ~sets.event)
     return separation(reverse, sample.X)

@@ -1,4 +1,7 @@
-"""Three Archimedean copulas: their generators, and Kendall's tau."""
+"""Three Archimedean copulas: their generators, and Kendall's tau.
+
+The formulas are tabulated under "Dependent censoring" in docs/methods/compound.md.
+"""
 
 import math
 from collections.abc import Callable
@@ -19,7 +22,10 @@ HIGHEST_ALPHA = 400.0
 
 @dataclass(frozen=True)
 class Family:
-    """A generator and its inverse, both through the generator's log, which cannot overflow."""
+    """A generator and its inverse, both through the generator's log, which cannot overflow.
+
+    `tau` gives Kendall's tau from alpha, and `signed` says whether alpha may be negative.
+    """
 
     log_generator: Callable[[Floats, float], Floats]
     inverse: Callable[[Floats, float], Floats]
@@ -27,8 +33,25 @@ class Family:
     signed: bool = False
 
 
+def _clayton_log_generator(s: Floats, alpha: float) -> Floats:
+    return np.log(-np.expm1(alpha * np.log(s))) - alpha * np.log(s)
+
+
+def _clayton_inverse(log_value: Floats, alpha: float) -> Floats:
+    return np.exp(-np.logaddexp(0, log_value) / alpha)
+
+
+def _gumbel_log_generator(s: Floats, alpha: float) -> Floats:
+    return (alpha + 1) * np.log(-np.log(s))
+
+
+def _gumbel_inverse(log_value: Floats, alpha: float) -> Floats:
+    return np.exp(-np.exp(log_value / (alpha + 1)))
+
+
 def _frank_log_generator(s: Floats, alpha: float) -> Floats:
     ratio = np.expm1(-alpha * s) / math.expm1(-alpha)
+    # This is 1 - ratio, computed without losing digits where the ratio is near 1.
     shortfall = np.exp(-alpha * s) * np.expm1(-alpha * (1 - s)) / math.expm1(-alpha)
     return np.log(-np.where(ratio < 0.5, np.log(ratio), np.log1p(-shortfall)))
 
@@ -41,6 +64,7 @@ def _frank_inverse(log_value: Floats, alpha: float) -> Floats:
 def _frank_tau(alpha: float) -> float:
     size = abs(alpha)
     if size < 0.05:
+        # The closed form cancels near zero, so use its series.
         return alpha / 9 - alpha**3 / 900
     # The integral of t / (exp(t) - 1) from 0 to size is a dilogarithm.
     integral = float(spence(math.exp(-size)))
@@ -48,21 +72,14 @@ def _frank_tau(alpha: float) -> float:
 
 
 FAMILIES = {
-    "clayton": Family(
-        lambda s, alpha: np.log(-np.expm1(alpha * np.log(s))) - alpha * np.log(s),
-        lambda log_value, alpha: np.exp(-np.logaddexp(0, log_value) / alpha),
-        lambda alpha: alpha / (alpha + 2),
-    ),
-    "gumbel": Family(
-        lambda s, alpha: (alpha + 1) * np.log(-np.log(s)),
-        lambda log_value, alpha: np.exp(-np.exp(log_value / (alpha + 1))),
-        lambda alpha: alpha / (alpha + 1),
-    ),
+    "clayton": Family(_clayton_log_generator, _clayton_inverse, lambda alpha: alpha / (alpha + 2)),
+    "gumbel": Family(_gumbel_log_generator, _gumbel_inverse, lambda alpha: alpha / (alpha + 1)),
     "frank": Family(_frank_log_generator, _frank_inverse, _frank_tau, signed=True),
 }
 
 
 def _check(copula: Any, name: str, value: Any, highest: float) -> float:
+    """Check the copula, and that the alpha or tau called `name` is within its range."""
     check_choice("copula", copula, FAMILIES)
     number = check_number(name, value, -highest, highest)
     if number < 0 and not FAMILIES[copula].signed:
@@ -124,8 +141,12 @@ def alpha_from_tau(tau: float, copula: Copula = "clayton") -> float:
     5.736
     """
     tau = _check(copula, "tau", tau, 0.99)
-    if copula != "frank" or tau == 0:
-        return (2 if copula == "clayton" else 1) * tau / (1 - tau)
+    if copula == "clayton":
+        return 2 * tau / (1 - tau)
+    if copula == "gumbel" or tau == 0:
+        return tau / (1 - tau)
+
+    # Frank's tau has no inverse in closed form.
     from scipy.optimize import brentq
 
     return float(brentq(lambda alpha: _frank_tau(alpha) - tau, -HIGHEST_ALPHA, HIGHEST_ALPHA))

@@ -1,4 +1,8 @@
-"""The compound covariate predictor."""
+"""The compound covariate predictor.
+
+This is the full version of `plain.compound_covariate`. Its speed comes from `_screen`, which tests
+many genes at a time, and from `_cvl`, which screens each fold once for all the thresholds.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -21,7 +25,7 @@ from survkit._support._errors import (
     warn,
     warn_of_failure,
 )
-from survkit._support._types import Array, Floats, Hazard, Names, Seed, Ties
+from survkit._support._types import Array, Bools, Floats, Hazard, Names, Seed, Ties
 from survkit.compound._cvl import GeneSelection, false_discoveries, fold_terms, null_cvl
 from survkit.compound._screen import Screen, Test
 from survkit.core._cox import finite_fit
@@ -30,6 +34,20 @@ from survkit.data._sample import REFITTING, SCREENED, Sample
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+
+def _adjusted_coef(sample: Sample, screen: Screen, weights: Floats, adjusts: Bools) -> Floats:
+    """Every column's coefficient, from one Cox model of the adjusting columns and the compound.
+
+    `adjusts` marks the adjusting columns. If there are none, the weights are returned as they are.
+    """
+    if screen.adjusting is None:
+        return weights
+    terms = np.column_stack([screen.adjusting, sample.X @ weights])
+    *adjusting_coef, slope = finite_fit(sample.sets, terms, screen.efron).beta
+    coef = weights * slope
+    coef[adjusts] = adjusting_coef
+    return np.asarray(coef)
 
 
 class CompoundCovariate(TransformerMixin, Linear):
@@ -145,29 +163,24 @@ class CompoundCovariate(TransformerMixin, Linear):
         check_count("n_permutations", self.n_permutations)
         if self.cv is None and len(thresholds) > 1:
             raise DataError("Choosing a threshold needs folds. Set cv, or give one threshold.")
+
         screen, adjusts = screen.adjusted(sample, self.adjust)
         self._adjusted = sample.names[adjusts].tolist()
         self.tests_ = screen.table(sample).assign(folds_untested=0)
-        usable = self.tests_["status"].to_numpy() == "ok"
-        column = self.weights or ("beta" if screen.wald else "z")
-        p = np.where(usable, self.tests_["p"], np.nan)
-        weight = np.where(usable, self.tests_[column], 0.0)
-        selection = GeneSelection(
-            sample.sets, sample.X, screen, column == "z", thresholds, p, weight
-        )
+        selection = self._selection(sample, screen, thresholds)
         self.cvl_ = self._profile(selection)
         self.threshold_ = float(thresholds[np.argmax(self.cvl_["cvl"].to_numpy())])
-        kept = p < self.threshold_
-        self.selected_ = sample.names[np.argsort(p, kind="stable")[: kept.sum()]].tolist()
-        coef = np.where(kept, weight, 0.0)
+
+        kept = selection.p < self.threshold_
+        strongest_first = np.argsort(selection.p, kind="stable")
+        self.selected_ = sample.names[strongest_first[: kept.sum()]].tolist()
         self.tests_ = self.tests_.loc[~adjusts].copy()
-        if screen.adjusting is not None:
-            terms = np.column_stack([screen.adjusting, sample.X @ coef])
-            *own, slope = finite_fit(sample.sets, terms, screen.efron).beta
-            coef *= slope
-            coef[adjusts] = own
+
+        weights = np.where(kept, selection.weight, 0.0)
+        coef = _adjusted_coef(sample, screen, weights, adjusts)
         self._set_coef(sample, coef, screen.efron, adjusts)
         self._set_screened(sample, kept, screen.efron, adjusts, self.threshold_)
+
         self._warn_of_separation(sample, screen)
         if not self.selected_:
             outcome = "every patient gets the same risk"
@@ -178,15 +191,24 @@ class CompoundCovariate(TransformerMixin, Linear):
                 "raise the threshold."
             )
 
+    def _selection(self, sample: Sample, screen: Screen, thresholds: Floats) -> GeneSelection:
+        """Read each usable gene's P value and weight from `tests_`."""
+        usable = self.tests_["status"].to_numpy() == "ok"
+        column = self.weights or ("beta" if screen.wald else "z")
+        p = np.where(usable, self.tests_["p"], np.nan)
+        weight = np.where(usable, self.tests_[column], 0.0)
+        return GeneSelection(sample.sets, sample.X, screen, column == "z", thresholds, p, weight)
+
     def _warn_of_separation(self, sample: Sample, screen: Screen) -> None:
-        """Name any gene that would stand out among them all, had it a finite weight."""
+        """Warn of genes that pass Bonferroni's test, but have an infinite estimate."""
         infinite = self.tests_.index[self.tests_["status"] == "infinite"]
         if not len(infinite) or REFITTING.get():
             return
         # Such a gene has no Wald test, but it has a score test.
         genes = sample.X[:, sample.names.isin(infinite)]
         p = replace(screen, wald=False).run(sample.sets, genes).p
-        if len(lost := infinite[p * len(self.tests_) < 0.05]):
+        lost = infinite[p * len(self.tests_) < 0.05]
+        if len(lost):
             warn_of_failure(
                 f"The estimate is infinite for {listing(lost)}, as when its carriers have no "
                 "events, so it gets no weight though it stands out. See tests_."
@@ -206,31 +228,41 @@ class CompoundCovariate(TransformerMixin, Linear):
     def _frozen(self) -> dict[str, Any]:
         return {"threshold": self.threshold_, "cv": None, "n_permutations": 0}
 
+    def _cross_validate(self, selection: GeneSelection, rng: np.random.Generator) -> Floats:
+        """Rows of CVL, RCVL1 and RCVL2 by threshold. Sets `null_cvl_` and ``folds_untested``."""
+        if self.cv is None:
+            self.null_cvl_ = np.nan
+            return np.full((3, len(selection.thresholds)), np.nan)
+
+        trains = list(make_folds(self.cv, selection.sets, rng).train)
+        task = partial(fold_terms, selection)
+        folds = parallel_results(task, trains, label="Folds", **self._workers())
+        terms, untested, separated = zip(*folds, strict=True)
+        self.null_cvl_ = null_cvl(selection, trains)
+        self.tests_["folds_untested"] = np.sum(untested, axis=0)
+        if any(separated):
+            warn(
+                f"In {sum(separated)} folds a compound covariate orders the training events "
+                "perfectly, and the null model stands in for it. There are too few events "
+                "to rely on cvl_."
+            )
+        return np.asarray(np.sum(terms, axis=0))
+
+    def _permuted_count(self, selection: GeneSelection, rng: np.random.Generator) -> Floats:
+        """The mean number of genes that pass each threshold once the patients are shuffled."""
+        if not self.n_permutations:
+            return np.full(len(selection.thresholds), np.nan)
+        task = partial(false_discoveries, selection)
+        counts = resample(task, self.n_permutations, rng, label="Permutations", **self._workers())
+        return np.asarray(np.mean(counts, axis=0))
+
     def _profile(self, selection: GeneSelection) -> pd.DataFrame:
+        """The table `cvl_`: likelihoods and false discovery rates, by threshold."""
         rng = generator(self.random_state)
         thresholds = selection.thresholds
-        options = self._workers()
-        cvl = rcvl1 = rcvl2 = permuted = np.full(len(thresholds), np.nan)
-        self.null_cvl_ = np.nan
-        if self.cv is not None:
-            trains = list(make_folds(self.cv, selection.sets, rng).train)
-            folds = parallel_results(
-                partial(fold_terms, selection), trains, label="Folds", **options
-            )
-            terms, untested, separated = (np.sum(part, axis=0) for part in zip(*folds, strict=True))
-            cvl, rcvl1, rcvl2 = terms
-            self.null_cvl_ = null_cvl(selection, trains)
-            self.tests_["folds_untested"] = untested
-            if separated:
-                warn(
-                    f"In {separated} folds a compound covariate orders the training events "
-                    "perfectly, and the null model stands in for it. There are too few events "
-                    "to rely on cvl_."
-                )
-        if self.n_permutations:
-            task = partial(false_discoveries, selection)
-            counts = resample(task, self.n_permutations, rng, label="Permutations", **options)
-            permuted = np.mean(counts, axis=0)
+        cvl, rcvl1, rcvl2 = self._cross_validate(selection, rng)
+        permuted = self._permuted_count(selection, rng)
+
         n_selected = selection.count(selection.p)
         found = np.where(n_selected > 0, n_selected, np.nan)
         expected = thresholds * np.count_nonzero(~np.isnan(selection.p))
@@ -304,8 +336,8 @@ class CompoundCovariate(TransformerMixin, Linear):
         """Any adjusting columns, then the genes by P value: weights (``coef``) and tests.
 
         It is headed by how many of the genes chance alone would give. ``expected_false`` is how
-        many idle genes would be as strong as this one. Of those marked ``stands_out``, at most a
-        tenth are expected to be idle.
+        many genes with no effect would be as strong as this one. Of those marked ``stands_out``, at
+        most a tenth are expected to have no effect.
         """
         self._check_fitted()
         names = [*self._adjusted, *self.selected_]

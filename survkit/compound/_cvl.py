@@ -1,4 +1,8 @@
-"""The cross-validated likelihood and the false discoveries of a screen, at many thresholds."""
+"""The cross-validated likelihood and the false discoveries of a screen, at many thresholds.
+
+This speeds up `plain.cross_validated_likelihood`. Each fold is screened once for all thresholds.
+Their compound covariates are the columns of one matrix, whose Cox slopes are fitted together.
+"""
 
 from dataclasses import dataclass
 
@@ -14,7 +18,10 @@ from survkit.core._univariate import ColumnModels
 
 @dataclass(frozen=True)
 class GeneSelection:
-    """The screen of all rows: `p` is NaN, and `weight` zero, for a column that is not usable."""
+    """The screen of all rows: `p` is NaN, and `weight` zero, for a column that is not usable.
+
+    `by_z` says whether the weights are z or beta. The `thresholds` ascend.
+    """
 
     sets: RiskSets
     X: Floats
@@ -35,24 +42,33 @@ class GeneSelection:
 
 
 def fold_terms(selection: GeneSelection, train: Bools) -> tuple[Floats, Bools, bool]:
-    """One fold's rows of CVL, RCVL1 and RCVL2; the columns it cannot test; whether it separates."""
+    """What the fold with these training rows adds to the cross-validated likelihoods.
+
+    Returns its terms of CVL, RCVL1 and RCVL2, as three rows with a column for each threshold; the
+    genes that it cannot test; and whether any compound covariate has an infinite slope in it.
+    """
     sets = selection.sets
     efron = selection.screen.efron
     tests = selection.screen.run(sets, selection.X, train)
     untested = np.isnan(tests.p) | np.isnan(selection.p)
-    weight = np.where(untested, 0, tests.z if selection.by_z else tests.beta)
+    fold_p = np.where(untested, np.nan, tests.p)
+    fold_weight = np.where(untested, 0, tests.z if selection.by_z else tests.beta)
     compounds = np.hstack(
         [
-            selection.compounds(np.where(untested, np.nan, tests.p), weight),
-            selection.compounds(selection.p, selection.weight),
-            selection.compounds(selection.p, weight),
+            selection.compounds(fold_p, fold_weight),  # CVL
+            selection.compounds(selection.p, selection.weight),  # RCVL1
+            selection.compounds(selection.p, fold_weight),  # RCVL2
         ]
     )
+
+    # Each compound's model has the coefficients of the adjusting columns, Z, and then its slope.
     models = ColumnModels(sets, compounds, efron, train, selection.screen.adjusting)
-    beta = models.wald_fits()[0]
+    beta, _ = models.wald_fits()
+    adjustment = models.Z @ beta[:-1]
     slopes = beta[-1]
     # With no genes, or no finite slope, the fold falls back on the null model.
-    predictors = (models.Z @ beta[:-1] + compounds * np.where(np.isfinite(slopes), slopes, 0)).T
+    finite_slopes = np.where(np.isfinite(slopes), slopes, 0)
+    predictors = (adjustment + compounds * finite_slopes).T
     terms = held_out_loglik(sets, predictors, efron, train)
     return terms.reshape(3, -1), untested, bool(np.isinf(slopes).any())
 
@@ -63,8 +79,10 @@ def null_cvl(selection: GeneSelection, trains: list[Bools]) -> float:
     screen = selection.screen
     total = 0.0
     for train in trains:
-        null = ColumnModels(sets, selection.X, screen.efron, train, screen.adjusting)
-        total += held_out_loglik(sets, [null.Z @ null.null[:-1]], screen.efron, train)[0]
+        models = ColumnModels(sets, selection.X, screen.efron, train, screen.adjusting)
+        adjustment = models.Z @ models.null[:-1]
+        (term,) = held_out_loglik(sets, [adjustment], screen.efron, train)
+        total += term
     return total
 
 

@@ -1,7 +1,11 @@
-"""Survival curves under dependent censoring, and a test between two of them."""
+"""Survival curves under dependent censoring, and a test between two of them.
+
+This is the full version of `plain.copula_graphic`. It counts the risk sets in one pass over sorted
+rows, and sums the generator's steps through their logs, so that strong dependence cannot overflow.
+"""
 
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -21,19 +25,24 @@ def graphic_curve(
     if abs(alpha) < 1e-8:
         return sets.survival(rows)
     family = FAMILIES[copula]
-    at_risk, events = sets.counts(rows)[:2]
+    at_risk, events, _ = sets.counts(rows)
     drops = events > 0
     with np.errstate(divide="ignore", invalid="ignore"):
         before = family.log_generator(at_risk[drops] / at_risk[0], alpha)
         after = family.log_generator((at_risk - events)[drops] / at_risk[0], alpha)
+        # With phi the generator, this is the log of the running sum of phi(after) - phi(before).
         total = np.logaddexp.accumulate(after + np.log(-np.expm1(before - after)))
         levels = np.clip(family.inverse(total, alpha), 0, 1)
     return np.append(1.0, levels)[np.cumsum(drops)]
 
 
 def plain_sets(y: Any, method: str, **paired: Any) -> RiskSets:
-    """Check an outcome for a copula method, which follows one event from time 0."""
-    (sets := risk_sets(y, **paired)).refuse(method)
+    """Check an outcome for a copula method, which follows one event from time 0.
+
+    `method` is named in the error. `paired` holds other arguments that need one row a patient.
+    """
+    sets = risk_sets(y, **paired)
+    sets.refuse(method)
     return sets
 
 
@@ -74,21 +83,34 @@ def copula_graphic(
     return pd.DataFrame({"time": sets.times, "survival": graphic_curve(sets, copula, alpha)})
 
 
-def _areas(sets: RiskSets, copula: Copula, alpha: float, group: Bools) -> Floats:
-    """The horizon, and the areas up to it: under the other curve, the group's, and between."""
+class _Areas(NamedTuple):
+    """The areas up to `horizon`: under the first group's curve, under the last's, and between."""
+
+    horizon: float
+    first: float
+    last: float
+    between: float
+
+
+def _areas(sets: RiskSets, copula: Copula, alpha: float, group: Bools) -> _Areas:
+    """Compare the curves of the two groups, as far as both are followed. `group` marks the last."""
     horizon = min(sets.time[group][-1], sets.time[~group][-1])
     widths = np.diff(np.minimum(sets.times, horizon), append=horizon)
-    other, own = (graphic_curve(sets, copula, alpha, rows) for rows in (~group, group))
+    first = graphic_curve(sets, copula, alpha, ~group)
+    last = graphic_curve(sets, copula, alpha, group)
+    # Both curves are 1 until the earliest time.
     start = sets.time[0]
-    return np.array(
-        [horizon, start + other @ widths, start + own @ widths, abs(own - other) @ widths]
+    return _Areas(
+        horizon, start + first @ widths, start + last @ widths, abs(last - first) @ widths
     )
 
 
-def _gaps(areas: Floats) -> Floats:
-    """The mean signed gap in size, and the mean absolute gap; shuffles differ in their horizons."""
-    horizon, other, own, between = areas
-    return np.array([abs(own - other), between]) / (horizon or 1)
+def _gaps(areas: _Areas) -> Floats:
+    """The two test statistics: the size of the curves' mean gap, and their mean absolute gap.
+
+    They are means, not areas, because shuffles differ in their horizons.
+    """
+    return np.array([abs(areas.last - areas.first), areas.between]) / (areas.horizon or 1)
 
 
 def _shuffled_gaps(
@@ -153,7 +175,8 @@ def copula_graphic_test(
     sets = plain_sets(y, "copula_graphic_test", groups=groups)
     check_count("n_permutations", n_permutations, 1)
     _, group = two_group_masks(sets, groups).values()
-    horizon, first, last, between = observed = _areas(sets, copula, alpha, group)
+    observed = _areas(sets, copula, alpha, group)
+    horizon, first, last, between = observed
     if horizon == 0:
         raise DataError("One group has no follow-up after time 0. Compare other groups.")
     null = resample(

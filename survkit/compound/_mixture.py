@@ -1,4 +1,8 @@
-"""Newton's method for a mixture of the joint Cox likelihood and the univariate ones."""
+"""Newton's method for a mixture of the joint Cox likelihood and the univariate ones.
+
+It maximises a * l(beta) + (1 - a) * sum_j l_j(beta_j), where l is the joint log-likelihood and l_j
+that of gene j alone. See "Shrinkage" in docs/methods/compound.md.
+"""
 
 from collections.abc import Iterator
 
@@ -23,18 +27,22 @@ class MixtureState:
         self.a = a
         self.beta = beta
         self.joint = Likelihood(sets, Z @ beta, efron)
-        own_score, own_information = ColumnModels(sets, Z, efron).slopes(beta)
+        univariate_score, univariate_information = ColumnModels(sets, Z, efron).slopes(beta)
         # The derivative of the score in a.
-        self.tilt = Z.T @ self.joint.residual - own_score
-        self.score = own_score + a * self.tilt
-        self.diagonal = (1 - a) * np.maximum(own_information, 1e-12)
+        self.score_in_a = Z.T @ self.joint.residual - univariate_score
+        self.score = univariate_score + a * self.score_in_a
+        # The univariate models' part of H.
+        self.diagonal = (1 - a) * np.maximum(univariate_information, 1e-12)
         self.wide = Z.shape[1] > len(Z)
 
     def _information(self) -> Floats:
         return np.asarray(self.a * self.joint.information(self.Z) + np.diag(self.diagonal))
 
-    def _through_rows(self, V: Floats) -> Floats:
-        # Woodbury's identity: with more genes than patients, solve among the patients.
+    def _solve_among_rows(self, V: Floats) -> Floats:
+        """The n-by-n solve of Woodbury's identity, for when the genes outnumber the patients.
+
+        With H = D + a Z' W Z and D diagonal, this is (I + a W Z D⁻¹ Z')⁻¹ a W V.
+        """
         scaled = self.Z / np.sqrt(self.diagonal)
         system = np.eye(len(V)) + self.a * self.joint.curvature(scaled @ scaled.T)
         return np.asarray(np.linalg.solve(system, self.a * self.joint.curvature(V)), np.float64)
@@ -43,21 +51,22 @@ class MixtureState:
         """Multiply by the inverse of H."""
         if not self.wide:
             return np.asarray(np.linalg.solve(self._information(), vector), np.float64)
-        plain = vector / self.diagonal
-        return plain - self._through_rows(self.Z @ plain) @ self.Z / self.diagonal
+        scaled = vector / self.diagonal
+        return scaled - self._solve_among_rows(self.Z @ scaled) @ self.Z / self.diagonal
 
     def variances(self) -> Floats:
         """The diagonal of the inverse of H."""
         if not self.wide:
             return np.diag(np.linalg.inv(self._information()))
         scaled = self.Z / self.diagonal
-        return 1 / self.diagonal - np.einsum("ij,ij->j", scaled, self._through_rows(scaled))
+        return 1 / self.diagonal - np.einsum("ij,ij->j", scaled, self._solve_among_rows(scaled))
 
 
 class Mixture:
     """The problem on some rows: the columns that have a finite univariate fit, standardised.
 
-    With a `threshold`, they must also pass a score test on these rows.
+    With a `threshold`, they must also pass a score test on these rows. `used` marks them, and
+    `limit` is 0 for a column with a finite fit, ±inf if it separates, and NaN if it is constant.
     """
 
     def __init__(
@@ -73,8 +82,10 @@ class Mixture:
         self.limit = separation(sets, X, rows)
         self.used = self.limit == 0
         if threshold is not None:
-            self.used &= two_sided(ColumnModels(sets, X, efron, rows).score_z()) < threshold
-        Z, _, self.scale = standardise((X if rows is None else X[rows])[:, self.used])
+            p = two_sided(ColumnModels(sets, X, efron, rows).score_z())
+            self.used &= p < threshold
+        training = X if rows is None else X[rows]
+        Z, _, self.scale = standardise(training[:, self.used])
         self.Z = np.ascontiguousarray(Z)
 
     def coef(self, beta: Floats, fill: float = 0.0) -> Floats:
@@ -90,7 +101,9 @@ class Mixture:
             return MixtureState(self.sets, self.Z, self.efron, a, beta)
 
         if a == 0:
-            return at(ColumnModels(self.sets, self.Z, self.efron).wald_fits()[0][-1])
+            (univariate,), _ = ColumnModels(self.sets, self.Z, self.efron).wald_fits()
+            return at(univariate)
+
         point = at(np.zeros(self.Z.shape[1]) if start is None else start)
         for _ in range(_MAX_STEPS):
             step = point.solve(point.score)

@@ -48,10 +48,15 @@ def _label_points(ax: Axes, x: pd.Series, y: pd.Series) -> None:
     width = np.ptp(ax.get_xlim())
     height = np.ptp(ax.get_ylim())
     placed: list[tuple[float, float]] = []
-    for name, a, b in zip(x.index, x, y, strict=True):
-        if all(abs(a - c) > 0.16 * width or abs(b - d) > 0.045 * height for c, d in placed):
-            placed.append((a, b))
-            ax.annotate(plain(name), (a, b), (4, 1), textcoords="offset points", fontsize=8)
+    for name, point_x, point_y in zip(x.index, x, y, strict=True):
+        is_clear = all(
+            abs(point_x - other_x) > 0.16 * width or abs(point_y - other_y) > 0.045 * height
+            for other_x, other_y in placed
+        )
+        if is_clear:
+            point = (point_x, point_y)
+            placed.append(point)
+            ax.annotate(plain(name), point, (4, 1), textcoords="offset points", fontsize=8)
 
 
 def plot_volcano(fitted: Fitted, *, threshold: float | None = None, ax: Axes | None = None) -> Axes:
@@ -89,6 +94,7 @@ def plot_volcano(fitted: Fitted, *, threshold: float | None = None, ax: Axes | N
     usable = table[table["status"] == "ok"].sort_values("p")
     if usable.empty:
         return say(ax, "No column has a finite estimate.")
+
     beta = usable["beta"]
     height = -np.log10(usable["p"].clip(lower=1e-300))
     kept = usable["p"] < cut
@@ -97,6 +103,7 @@ def plot_volcano(fitted: Fitted, *, threshold: float | None = None, ax: Axes | N
     ax.axhline(-np.log10(cut), color=GREY, linestyle="--", linewidth=1)
     ax.margins(x=0.16, y=0.08)
     _label_points(ax, beta[kept].iloc[:8], height[kept].iloc[:8])
+
     title = f"{kept.sum()} of {len(table)} pass P < {cut:.3g}"
     if len(usable) < len(table):
         title += f" ({len(table) - len(usable)} flagged)"
@@ -105,6 +112,7 @@ def plot_volcano(fitted: Fitted, *, threshold: float | None = None, ax: Axes | N
 
 
 def _draw_profile(ax: Axes, x: Any, y: Any, best: int, label: str) -> None:
+    """Draw a tuning criterion y against the setting x, and mark the point at position `best`."""
     x = np.asarray(x)
     y = np.asarray(y)
     ax.plot(x, y, ".-", color=BLUE)

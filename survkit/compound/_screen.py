@@ -1,4 +1,8 @@
-"""Wald and score tests, one gene at a time."""
+"""Wald and score tests, one gene at a time.
+
+This speeds up `plain.screen`. `ColumnModels` tests many columns in each pass over the sorted rows,
+and `Screen.table_in_place` spares the commonest case a sorted copy of X.
+"""
 
 from dataclasses import dataclass, replace
 from typing import Any, Literal
@@ -19,10 +23,12 @@ from survkit.data._sample import Sample, check_pair, sorted_sample
 from survkit.data._shapes import is_auto
 
 Test = Literal["wald", "score"]
-_MANY_TESTS = 50
-_MOST_CHECKED = 200
-_HEAVY_TAILS = 8
-_FEW_PATIENTS = 50
+
+# Limits for the warning of `_checked_tails`.
+_MANY_TESTS = 50  # a smaller screen is not checked
+_MOST_CHECKED = 200  # discoveries
+_HEAVY_TAILS = 8  # kurtosis
+_FEW_PATIENTS = 50  # who hold the extreme values
 
 
 @dataclass(frozen=True)
@@ -37,7 +43,10 @@ class ColumnTests:
 
 @dataclass(frozen=True)
 class Screen:
-    """Checked settings of a screen, ready to run on any rows."""
+    """Checked settings of a screen, ready to run on any rows.
+
+    `adjusting` holds the values of the columns that are in every model, if there are any.
+    """
 
     wald: bool
     d0: float
@@ -64,7 +73,8 @@ class Screen:
         """Test every column. The score statistic stays finite under separation."""
         models = ColumnModels(sets, X, self.efron, rows, self.adjusting)
         if self.wald:
-            (*_, beta), se = models.wald_fits()
+            estimates, se = models.wald_fits()
+            beta = estimates[-1]  # The rows before it belong to the adjusting columns.
             z = beta / se
         else:
             score, information, variance = models.score_tests()
@@ -81,11 +91,15 @@ class Screen:
         An adjusting column comes out as collinear, with no P value.
         """
         tests = self.run(sample.sets, sample.X)
+        # Infinite for a column that separates, NaN for one that has no test, and otherwise finite.
         limit = tests.beta if self.wald else separation(sample.sets, sample.X)
         limit = np.where(np.isnan(tests.beta), np.nan, limit)
         status = statuses(limit)
-        if self.adjusting is not None and len(idle := np.flatnonzero(np.isnan(limit))):
-            status[idle[~np.isnan(separation(sample.sets, sample.X[:, idle]))]] = "collinear"
+        untested = np.flatnonzero(np.isnan(limit))
+        if self.adjusting is not None and len(untested):
+            # A column that varies, yet has no test, repeats the adjusting columns.
+            varies = ~np.isnan(separation(sample.sets, sample.X[:, untested]))
+            status[untested[varies]] = "collinear"
         return self._table(tests, limit, status, sample.names)
 
     def table_in_place(self, X: Any, sets: RiskSets, columns: Columns) -> pd.DataFrame | None:
@@ -106,12 +120,14 @@ class Screen:
         if (information == TOO_STEEP).any():
             return None
         se = 1 / np.sqrt(information)
-        tests = ColumnTests(beta, se, beta / se, two_sided(beta / se))
+        z = beta / se
+        tests = ColumnTests(beta, se, z, two_sided(z))
         return self._table(tests, beta, statuses(beta), columns.names)
 
     def _table(
         self, tests: ColumnTests, limit: Floats, status: Array, names: pd.Index
     ) -> pd.DataFrame:
+        """Lay out the tests. Where `limit` is infinite or NaN, it is shown as the estimate."""
         finite = np.isfinite(limit)
         columns = {
             "beta": np.where(finite, tests.beta, limit),
@@ -127,6 +143,7 @@ class Screen:
 
 
 def _benjamini_hochberg(p: Floats) -> Floats:
+    """The q values, among the P values that are not NaN."""
     # scipy has this, but importing scipy.stats takes longer than a whole screen.
     count = np.count_nonzero(~np.isnan(p))
     descending = np.argsort(p)[:count][::-1]
@@ -201,13 +218,12 @@ def univariate_cox(
     X, y, _ = complete_cases(X, y, adjust)
     sets, columns = check_pair(X, y, hazard)
     screen = Screen.check(test, d0, ties)
-    plain = not len(columns.positions(adjust, "adjust"))
-    if (
-        plain
-        and is_auto(splines)
-        and (table := screen.table_in_place(X, sets, columns)) is not None
-    ):
-        return _checked_tails(table, columns.align(X))
+    is_adjusted = len(columns.positions(adjust, "adjust")) > 0
+    if not is_adjusted and is_auto(splines):
+        table = screen.table_in_place(X, sets, columns)
+        if table is not None:
+            return _checked_tails(table, columns.align(X))
+
     sample = sorted_sample(X, sets, columns)
     sample = sample.shaped_to_adjust(adjust, "adjust", splines, screen.efron)
     screen, mask = screen.adjusted(sample, adjust)
@@ -224,7 +240,8 @@ def _checked_tails(table: pd.DataFrame, X: pd.DataFrame) -> pd.DataFrame:
     if len(table) < _MANY_TESTS or not len(found):
         return table
     names = table.index[found]
-    squares = standardise(X[names].to_numpy(np.float64))[0] ** 2
+    Z, _, _ = standardise(X[names].to_numpy(np.float64))
+    squares = Z**2
     kurtosis = np.mean(squares**2, axis=0)
     # For a 0/1 marker, n over its kurtosis is about the number of carriers.
     doubtful = (kurtosis > _HEAVY_TAILS) & (len(X) / kurtosis < _FEW_PATIENTS)

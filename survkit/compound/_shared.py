@@ -12,6 +12,7 @@ _STATUSES = np.array(["ok", "infinite", "constant"], dtype=object)
 
 def statuses(limit: Floats) -> Array:
     """Name each column's state, from estimates that are infinite or NaN where there is none."""
+    # A look-up, so that thousands of columns share three strings.
     return _STATUSES[np.isinf(limit) + 2 * np.isnan(limit)]
 
 
@@ -24,6 +25,7 @@ def warn_unweighted(status: pd.Series) -> None:
     """Say which of the columns that the user chose were left out."""
     left_out = status[status != "ok"]
     if len(left_out):
+        # A constant column loses nothing by being left out, so it is not a failure.
         say = warn if (left_out == "constant").all() else warn_of_failure
         say(
             f"{len(left_out)} columns get no weight ({', '.join(left_out.unique())}): "

@@ -1,4 +1,8 @@
-"""The compound shrinkage predictor."""
+"""The compound shrinkage predictor.
+
+`_mixture` finds the weights at one value of a. This module tunes a, and allows for that in the
+standard errors. The formulas are under "Shrinkage" in docs/methods/compound.md.
+"""
 
 from collections.abc import Sequence
 from functools import partial
@@ -12,7 +16,7 @@ from survkit._runtime._resample import generator, parallel_results
 from survkit._support._citations import CITE
 from survkit._support._errors import DataError, candidates, check_number, is_efron, warn
 from survkit._support._types import Bools, Floats, Seed, Ties
-from survkit.compound._mixture import Mixture
+from survkit.compound._mixture import Mixture, MixtureState
 from survkit.compound._shared import statuses, warn_unweighted, weight_table
 from survkit.core._cox import fit_cox
 from survkit.core._folds import Folds, make_folds
@@ -28,17 +32,33 @@ _GRID = np.arange(40) / 40
 def _fold_profile(
     sample: Sample, efron: bool, threshold: float | None, grid: Floats, train: Bools
 ) -> Floats:
+    """What the fold with these training rows adds to the CVL, at each a in `grid`."""
     path = Mixture(sample.sets, sample.X, efron, train, threshold).path(grid)
     return held_out_loglik(sample.sets, [sample.X @ coef for coef in path], efron, train)
 
 
 def _check_joint_fit(mixture: Mixture) -> None:
+    """Refuse a = 1 unless the ordinary Cox model of all the columns has a finite fit."""
     n, p = mixture.Z.shape
     if p >= n or (fit_cox(mixture.sets, mixture.Z, mixture.efron).status != "ok").any():
         raise DataError(
             f"a=1 is one Cox model, which has no unique finite fit to these {p} columns and "
             f"{n} rows. Use an a below 1."
         )
+
+
+def _variances(point: MixtureState, cvl_curvature: float) -> Floats:
+    """The variances of the standardised weights, allowing for the tuning of a.
+
+    They are the diagonal of A H⁻¹ A', where A = I + H⁻¹ h h' / `cvl_curvature` and h is the score's
+    derivative in a. A curvature that is not positive means that a is taken as fixed.
+    """
+    variances = point.variances()
+    if cvl_curvature > 0:
+        h = point.score_in_a
+        beta_in_a = point.solve(h)  # The derivative of the weights in a.
+        variances = variances + beta_in_a**2 * (2 + h @ beta_in_a / cvl_curvature) / cvl_curvature
+    return variances
 
 
 class CompoundShrinkage(Linear):
@@ -119,28 +139,14 @@ class CompoundShrinkage(Linear):
             raise DataError("a=1 may have no fit in a fold. Tune over values below 1.")
         if self.threshold is not None:
             check_number("threshold", self.threshold, 0, 1, ends="(]")
-        self.a_ = float(grid[0])
-        self.profile_ = None
-        sharpness = 0.0
-        if len(grid) > 1:
-            folds = make_folds(self.cv, sample.sets, generator(self.random_state))
-            cvl = self._cvl(sample, folds, grid)
-            best = int(np.argmax(cvl))
-            self.a_ = float(grid[best])
-            self.profile_ = pd.DataFrame({"cvl": cvl}, index=pd.Index(grid, name="a"))
-            # At an end of the grid, a small change in the data leaves a where it is.
-            if 0 < best < len(grid) - 1:
-                gap = min(self.a_, 1 - self.a_) / 100
-                below, above = self._cvl(sample, folds, self.a_ + np.array([-gap, gap]))
-                sharpness = (2 * cvl[best] - below - above) / gap**2
+
+        cvl_curvature = self._choose_a(sample, grid)
         mixture = Mixture(sample.sets, sample.X, efron, None, self.threshold)
         if self.a_ == 1:
             _check_joint_fit(mixture)
         point = mixture.maximise(self.a_)
-        variances = point.variances()
-        if sharpness > 0:
-            drift = point.solve(point.tilt)
-            variances = variances + drift**2 * (2 + point.tilt @ drift / sharpness) / sharpness
+        variances = _variances(point, cvl_curvature)
+
         self._set_coef(sample, mixture.coef(point.beta), efron)
         if self.threshold is not None:
             self._set_screened(sample, mixture.used, efron, threshold=self.threshold)
@@ -155,6 +161,29 @@ class CompoundShrinkage(Linear):
                 "risk. Raise the threshold."
             )
 
+    def _choose_a(self, sample: Sample, grid: Floats) -> float:
+        """Set `a_` and `profile_`, and return minus the CVL's second derivative at `a_`.
+
+        That is given as 0 if a is fixed, or at an end of the grid.
+        """
+        if len(grid) == 1:
+            self.a_ = float(grid[0])
+            self.profile_ = None
+            return 0.0
+
+        folds = make_folds(self.cv, sample.sets, generator(self.random_state))
+        cvl = self._cvl(sample, folds, grid)
+        best = int(np.argmax(cvl))
+        self.a_ = float(grid[best])
+        self.profile_ = pd.DataFrame({"cvl": cvl}, index=pd.Index(grid, name="a"))
+        # At an end of the grid, a small change in the data leaves a where it is.
+        if best in (0, len(grid) - 1):
+            return 0.0
+
+        gap = min(self.a_, 1 - self.a_) / 100
+        below, above = self._cvl(sample, folds, self.a_ + np.array([-gap, gap]))
+        return float((2 * cvl[best] - below - above) / gap**2)
+
     def _method_sentence(self) -> str:
         return (
             f"A score was fitted by compound shrinkage {CITE['shrinkage']}, with a weight of "
@@ -165,6 +194,7 @@ class CompoundShrinkage(Linear):
         return {"a": self.a_}
 
     def _cvl(self, sample: Sample, folds: Folds, grid: Floats) -> Floats:
+        """The cross-validated likelihood at each a in `grid`."""
         task = partial(_fold_profile, sample, is_efron(self.ties), self.threshold, grid)
         terms = parallel_results(task, list(folds.train), label="Folds", **self._workers())
         return np.sum(list(terms), axis=0)

@@ -10,3 +10,4 @@ from ._public import load_prostate as load_prostate
 from ._public import load_rotterdam as load_rotterdam
 from ._public import load_veteran as load_veteran
 from ._public import load_wihs as load_wihs
+from ._public import pbc_visits as pbc_visits

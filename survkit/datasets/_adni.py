@@ -11,6 +11,7 @@ from survkit.data._outcome import make_y
 from survkit.files._data import SurvivalData
 
 _VISITS = np.array([6.0, 12, 18, 24, 36, 48, 60, 72])
+_AMYLOID_SHARE = 377 / 611
 _REGIONS = 30
 _FEATURES_A_REGION = 10
 # The log hazard ratio for one unit, and the value at which it adds nothing.
@@ -36,47 +37,76 @@ _DROPOUT_TAU = 0.4
 
 
 def _skewed(z: Floats, mean: float, sd: float) -> Floats:
-    """A log-normal score with this mean and standard deviation."""
+    """Turn a standard normal z into a log-normal score with this mean and standard deviation."""
     spread = np.sqrt(np.log1p((sd / mean) ** 2))
     return np.asarray(mean * np.exp(spread * z - spread**2 / 2))
 
 
 def _covariates(n: int, rng: np.random.Generator) -> pd.DataFrame:
-    amyloid = rng.random(n) < 377 / 611
+    """Draw the clinical and imaging columns, which four hidden traits make correlated."""
+    amyloid = rng.random(n) < _AMYLOID_SHARE
     impairment, atrophy, tangles = rng.normal(size=(3, n))
+    atrophy = 0.35 * impairment + np.sqrt(1 - 0.35**2) * atrophy
+    # 0.486 is the standard deviation of `amyloid`, so `tangles` keeps unit variance.
+    tangles = 0.8 * tangles + 0.6 * (amyloid - _AMYLOID_SHARE) / 0.486
 
-    def sharing(factor: Floats, loading: float) -> Floats:
-        return np.asarray(loading * factor + np.sqrt(1 - loading**2) * rng.normal(size=n))
+    def correlated(trait: Floats, correlation: float) -> Floats:
+        """Draw a standard score that has this correlation with a trait."""
+        return np.asarray(correlation * trait + np.sqrt(1 - correlation**2) * rng.normal(size=n))
 
     def by_amyloid(
         positive: tuple[float, float], negative: tuple[float, float], z: Floats
     ) -> Floats:
-        return np.where(amyloid, positive[0] + positive[1] * z, negative[0] + negative[1] * z)
+        """Scale z to the (mean, standard deviation) of the amyloid positive, or negative."""
+        mean = np.where(amyloid, positive[0], negative[0])
+        sd = np.where(amyloid, positive[1], negative[1])
+        return np.asarray(mean + sd * z)
 
-    atrophy = 0.35 * impairment + np.sqrt(1 - 0.35**2) * atrophy
-    tangles = 0.8 * tangles + 0.6 * (amyloid - 377 / 611) / 0.486
+    age = by_amyloid((73.5, 6.8), (70.9, 8.1), correlated(atrophy, 0.35))
+    female = rng.random(n) < 0.417
+    education = rng.normal(15.9, 3.0, n)
+    apoe4 = rng.random(n) < np.where(amyloid, 0.653, 0.231)
+
+    # Cognition and daily function.
+    mmse = by_amyloid((27.4, 1.8), (28.4, 1.5), -correlated(impairment, 0.55))
+    adas13 = 18.6 + 6.3 * correlated(impairment, 0.8)
+    cdr_sb = _skewed(correlated(impairment, 0.5), 1.5, 0.95)
+    faq = _skewed(correlated(impairment, 0.5), 4.3, 4.8)
+    ravlt = 30.7 - 9.0 * correlated(impairment, 0.7)
+
+    # Biomarkers.
+    hippocampus = by_amyloid((6631, 1064), (7242, 1142), -correlated(atrophy, 0.85))
+    abeta42 = by_amyloid((128, 25), (222, 38), rng.normal(size=n))
+    ttau = _skewed(correlated(tangles, 0.9), 103, 61)
+    ptau = _skewed(correlated(tangles, 0.9), 36, 18)
+
+    # Each is recorded within its range, and to its usual precision.
     clinical = {
-        "age": by_amyloid((73.5, 6.8), (70.9, 8.1), sharing(atrophy, 0.35)).clip(55, 90).round(1),
-        "female": rng.random(n) < 0.417,
-        "education": rng.normal(15.9, 3.0, n).clip(6, 20).round(),
-        "apoe4": rng.random(n) < np.where(amyloid, 0.653, 0.231),
-        "mmse": by_amyloid((27.4, 1.8), (28.4, 1.5), -sharing(impairment, 0.55))
-        .clip(0, 30)
-        .round(),
-        "adas13": (18.6 + 6.3 * sharing(impairment, 0.8)).clip(0).round(1),
-        "cdr_sb": (2 * _skewed(sharing(impairment, 0.5), 1.5, 0.95)).round().clip(1, 36) / 2,
-        "faq": np.floor(_skewed(sharing(impairment, 0.5), 4.3, 4.8)).clip(0, 30),
-        "ravlt": (30.7 - 9.0 * sharing(impairment, 0.7)).clip(0, 75).round(),
-        "hippocampus": by_amyloid((6631, 1064), (7242, 1142), -sharing(atrophy, 0.85)).round(),
-        "abeta42": by_amyloid((128, 25), (222, 38), rng.normal(size=n)).round(),
-        "ttau": _skewed(sharing(tangles, 0.9), 103, 61).round(),
-        "ptau": _skewed(sharing(tangles, 0.9), 36, 18).round(1),
+        "age": age.clip(55, 90).round(1),
+        "female": female,
+        "education": education.clip(6, 20).round(),
+        "apoe4": apoe4,
+        "mmse": mmse.clip(0, 30).round(),
+        "adas13": adas13.clip(0).round(1),
+        "cdr_sb": (2 * cdr_sb).round().clip(1, 36) / 2,  # half points
+        "faq": np.floor(faq).clip(0, 30),
+        "ravlt": ravlt.clip(0, 75).round(),
+        "hippocampus": hippocampus.round(),
+        "abeta42": abeta42.round(),
+        "ttau": ttau.round(),
+        "ptau": ptau.round(1),
     }
+    return pd.DataFrame(clinical, dtype=float).join(_imaging(atrophy, rng))
+
+
+def _imaging(atrophy: Floats, rng: np.random.Generator) -> pd.DataFrame:
+    """Draw features whose variance is 10% atrophy, 40% their region's, and 50% their own."""
+    n = len(atrophy)
     regions = np.repeat(rng.normal(size=(n, _REGIONS)), _FEATURES_A_REGION, axis=1)
     noise = rng.normal(size=regions.shape)
     imaging = -np.sqrt(0.1) * atrophy[:, None] + np.sqrt(0.4) * regions + np.sqrt(0.5) * noise
     names = [f"img_{j + 1:03}" for j in range(imaging.shape[1])]
-    return pd.DataFrame(clinical, dtype=float).join(pd.DataFrame(imaging.round(3), columns=names))
+    return pd.DataFrame(imaging.round(3), columns=names)
 
 
 def _linked_exponentials(n: int, rng: np.random.Generator) -> Floats:
@@ -121,17 +151,22 @@ def load_adni_like(random_state: Seed = 0, *, n: int = 800) -> SurvivalData:
     rng = generator(random_state)
     X = _covariates(check_count("n", n, 50), rng)
     treated = rng.permutation(n) % 2
+
     risk = np.log(_RISK_RATIO) * _RISK_RULE.contains(X)
     for name, (slope, centre) in _EFFECTS.items():
         risk += slope * (X[name].to_numpy() - centre)
     effect = np.where(_HARM_RULE.contains(X), _HARM_RATIO, _BENEFIT_RATIO) ** treated
+
     to_dementia, to_dropout = _linked_exponentials(n, rng)
     dementia = _MONTHS * (to_dementia / (np.exp(risk) * effect)) ** (1 / _SHAPE)
     # Everyone attends the first visit, and impaired patients leave sooner.
     dropout = _VISITS[0] + _DROPOUT_MONTHS * to_dropout / np.exp(risk / 2)
+
+    # Dementia is diagnosed at the next visit, and follow-up ends at the last one before dropout.
     diagnosis = np.append(_VISITS, np.inf)[np.searchsorted(_VISITS, dementia)]
     last_attended = _VISITS[np.searchsorted(_VISITS, dropout, "right") - 1]
     end = _VISITS[-1]
+
     slopes = pd.Series({name: slope for name, (slope, _) in _EFFECTS.items()})
     truth = {
         "coef": slopes.reindex(X.columns, fill_value=0.0),

@@ -19,6 +19,10 @@ def _table(name: str) -> pd.DataFrame:
 def _data(
     table: pd.DataFrame, description: str, event: int = 1, treatment: Any = None, **design: Any
 ) -> SurvivalData:
+    """Split a table into its ``time``, its ``event`` and covariates, which are all the rest.
+
+    `event` is the code of the event of interest. `design` is any entry, strata or competing events.
+    """
     # Copying gathers the columns into one block, which makes wide tables quick to convert.
     X = table.drop(columns=["time", "event"]).reset_index(drop=True).copy()
     return SurvivalData(X, table["time"], table["event"] == event, treatment, description, **design)
@@ -49,15 +53,18 @@ def load_wihs(subset: Literal["all", "paper"] = "all", *, competing: bool = Fals
     """
     check_choice("subset", subset, ("all", "paper"))
     table = _table("wihs.csv")
-    haart = "Starting HAART is a censoring."
     check_choice("competing", competing, (True, False))
     if competing and subset == "paper":
         raise DataError('subset="paper" drops the women with a competing event. Use subset="all".')
-    if competing:
-        haart = "Starting HAART is a competing event."
+
+    # In the file, event 1 is the start of HAART, and 2 is AIDS or death.
     if subset == "paper":
         table = table[table["event"] != 1]
         haart = "Women who started HAART are left out."
+    elif competing:
+        haart = "Starting HAART is a competing event."
+    else:
+        haart = "Starting HAART is a censoring."
     return _data(
         table,
         f"WIHS (Bacon et al. 2005): years to AIDS or death. {haart}",
@@ -88,8 +95,10 @@ def load_lung(split: Literal["all", "train", "test"] = "all") -> SurvivalData:
     check_choice("split", split, ("all", "train", "test"))
     table = _table("lung_genes.csv")
     train = table.pop("train") == 1
-    if split != "all":
-        table = table[train == (split == "train")]
+    if split == "train":
+        table = table[train]
+    elif split == "test":
+        table = table[~train]
     return _data(
         table,
         f"Lung cancer (Chen et al. 2007), {split} patients: months to death. "
@@ -240,7 +249,8 @@ def load_myeloma() -> SurvivalData:
     >>> print((survkit.datasets.load_myeloma().entry > 0).sum())
     1688
     """
-    entry = (table := _table("myeloma.csv")).pop("entry")
+    table = _table("myeloma.csv")
+    entry = table.pop("entry")
     about = "Multiple myeloma at the Mayo Clinic (Kyle 1997): days from diagnosis to death."
     return _data(table, about, entry=entry)
 
@@ -260,7 +270,8 @@ def load_ovarian() -> SurvivalData:
     >>> survkit.datasets.load_ovarian().X.shape
     (912, 159)
     """
-    study = (table := _table("ovarian.csv.gz")).pop("group")
+    table = _table("ovarian.csv.gz")
+    study = table.pop("group")
     about = (
         "days to relapse. Each study is a stratum, and the genes were already screened on outcome."
     )
@@ -293,10 +304,9 @@ def load_prostate() -> SurvivalData:
         "confined to bed",
     ]
     table["pf"] = pd.Categorical(table["pf"], activity, ordered=True)
-    table["ekg"] = pd.Categorical(
-        table["ekg"],
-        sorted(table["ekg"].dropna().unique(), key=lambda level: (level != "normal", level)),
-    )
+    # "normal" comes first, so that it is the reference level.
+    abnormal = sorted(set(table["ekg"].dropna()) - {"normal"})
+    table["ekg"] = pd.Categorical(table["ekg"], ["normal", *abnormal])
     about = (
         "Prostate cancer trial (Byar and Green 1980): months to death. "
         "1 or 5 mg of oestrogen (treated) against placebo or 0.2 mg."
@@ -327,10 +337,36 @@ def load_rotterdam() -> SurvivalData:
     1713
     """
     table = _table("rotterdam.csv")
-    days, recurred, later, died = (table.pop(name) for name in ("rtime", "recur", "dtime", "death"))
-    table["time"] = days.where((recurred == 1) | (died == 0), later) / _DAYS_A_MONTH
+    recurrence_days = table.pop("rtime")
+    recurred = table.pop("recur")
+    death_days = table.pop("dtime")
+    died = table.pop("death")
+
+    died_first = (recurred == 0) & (died == 1)
+    table["time"] = recurrence_days.mask(died_first, death_days) / _DAYS_A_MONTH
     table["event"] = recurred | died
     table["size"] = pd.Categorical(table["size"], ["<=20", "20-50", ">50"], ordered=True)
     return _data(
         table, "Rotterdam breast cancer (Royston and Altman 2013): months to recurrence or death."
     )
+
+
+def pbc_visits() -> pd.DataFrame:
+    """The Mayo Clinic's trial in primary biliary cholangitis, as a raw table with one row a visit.
+
+    It is for practice in reading data, so it is left as its source has it.
+
+    Returns
+    -------
+    DataFrame
+        ``futime`` is the days of follow-up. ``status`` is 0 for alive, 1 for a liver transplant and
+        2 for death. ``trt`` is 1 for D-penicillamine and 0 for placebo, and ``day`` is the visit's.
+
+    Examples
+    --------
+    >>> import survkit
+    >>> visits = survkit.datasets.pbc_visits()
+    >>> len(visits), visits["id"].nunique()
+    (1945, 312)
+    """
+    return _table("pbc_visits.csv")

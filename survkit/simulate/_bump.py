@@ -60,21 +60,30 @@ def bump_model(
     rng = generator(random_state)
     check_choice("model", name, (*_COEFFICIENTS, "4"))
     check_number("censored", censored, 0.01, 0.99)
-    n = (100 if name == "4" else 250) if n is None else check_count("n", n, 2)
+    if n is None:
+        n = 100 if name == "4" else 250
+    n = check_count("n", n, 2)
+
     if name == "4":
         values = rng.normal(size=(n, 1000))
         coef = np.append(rng.uniform(-1, 1, 100), np.zeros(900))
     else:
         values = rng.uniform(size=(n, 3))
         coef = np.array(_COEFFICIENTS[name], dtype=np.float64)
+    # The paper counts its covariates from x1.
     X = pd.DataFrame(values, columns=default_names(len(coef) + 1)[1:])
+
     log_rate = values @ coef
     truth = {"coef": pd.Series(coef, index=X.columns)}
     if name == "1b":
         truth["rule"] = Rule([("x1", ">=", 0.7), ("x2", "<=", 0.2), ("x3", "<=", 0.4)])
         log_rate = np.where(truth["rule"].contains(X), log_rate, rng.uniform(size=n))
-    # Someone with rate r is censored with probability (1 - exp(-r v)) / (r v).
-    shift = brentq(lambda s: exprel(-3 * np.exp(log_rate + s)).mean() - censored, -100, 100)
+
+    def excess_censored(shift: float) -> float:
+        # Someone with rate r is censored with probability (1 - exp(-r v)) / (r v), and v is 3.
+        return float(exprel(-3 * np.exp(log_rate + shift)).mean() - censored)
+
+    shift = brentq(excess_censored, -100, 100)
     failure = rng.exponential(np.exp(-log_rate - shift))
     censoring = rng.uniform(0, 3, n)
     about = f"Simulated: model {name} of Dazard et al. (2015)."
@@ -118,8 +127,11 @@ def planted_box(
     rng = generator(random_state)
     shape = (check_count("n", n, 2), check_count("p", p, 2))
     X = pd.DataFrame(rng.uniform(size=shape), columns=default_names(p))
-    first = [("x0", ">", 0.6)] if box == "corner" else [("x0", ">", 0.3), ("x0", "<=", 0.7)]
-    rule = Rule([*first, ("x1", "<=", 0.4)])
+    if box == "corner":
+        rule = Rule([("x0", ">", 0.6), ("x1", "<=", 0.4)])
+    else:
+        rule = Rule([("x0", ">", 0.3), ("x0", "<=", 0.7), ("x1", "<=", 0.4)])
+
     failure = rng.exponential(np.where(rule.contains(X), 1 / hazard_ratio, 1))
     censoring = rng.uniform(0, 2.5, n)
     about = f"Simulated: a hazard ratio of {hazard_ratio:g} where {rule}."

@@ -56,12 +56,14 @@ def correlated_pathways(
     check_number("effect", effect, -2, 2)
     check_number("correlation", correlation, 0, 1)
     rng = generator(random_state)
-    half_width = math.sqrt(3)
+
+    half_width = math.sqrt(3)  # Gives a uniform variable unit variance.
     X = rng.uniform(-half_width, half_width, (n, p))
-    shared = rng.uniform(-half_width, half_width, (n, 2)).repeat(size, axis=1)
+    pathway_term = rng.uniform(-half_width, half_width, (n, 2)).repeat(size, axis=1)
     X[:, : 2 * size] *= math.sqrt(1 - correlation)
-    X[:, : 2 * size] += math.sqrt(correlation) * shared
+    X[:, : 2 * size] += math.sqrt(correlation) * pathway_term
     names = pd.Index([f"gene{j + 1}" for j in range(p)])
+
     coef = np.repeat([effect, -effect, 0.0], [size, size, p - 2 * size])
     failure = rng.exponential(np.exp(-X @ coef))
     censoring = rng.uniform(size=n)
@@ -119,13 +121,16 @@ def dependent_censoring(
     rng = generator(random_state)
     alpha = 2 * tau / (1 - tau)
     x = rng.normal(size=n)
-    first, second = rng.exponential(size=(2, n))
+
+    # The cumulative hazards at which each patient has the event, and is censored.
+    to_event, to_censoring = rng.exponential(size=(2, n))
     if alpha > 0:
         # Invert the copula's conditional distribution, on the scale of cumulative hazards.
-        spread = np.log(np.expm1(second * alpha / (1 + alpha)))
-        second = np.logaddexp(0, alpha * first + spread) / alpha
-    failure = first * np.exp(-effect * x)
-    censoring = second * np.exp(-censoring_effect * x) / censoring_rate
+        log_factor = np.log(np.expm1(to_censoring * alpha / (1 + alpha)))
+        to_censoring = np.logaddexp(0, alpha * to_event + log_factor) / alpha
+    failure = to_event * np.exp(-effect * x)
+    censoring = to_censoring * np.exp(-censoring_effect * x) / censoring_rate
+
     truth = {
         "tau": tau,
         "alpha": alpha,

@@ -69,19 +69,24 @@ def dantzig_model(
     check_number("effect", effect, -1, 1)
     check_number("correlation", correlation, -1, 1, ends="()")
     rng = generator(random_state)
+
     coef = np.zeros(p)
     X = rng.standard_normal((n, p))
     if model == 1:
+        # An autoregression along the genes: each is `correlation` times the last, plus noise.
         X[:, 1:] *= math.sqrt(1 - correlation**2)
         X = lfilter([1], [1, -correlation], X, axis=1)
     else:
         X[:, :_INFORMATIVE] += np.where(np.arange(n) < n / 2, 3.0, 4.0)[:, None]
         X[:, _INFORMATIVE:] += 3.4
         coef[:_INFORMATIVE] = effect
+
+    # The informative genes average 3.5, so a typical patient's mean time is 1.
     mean = np.exp(3.5 * coef.sum() - X @ coef)
     # As in the paper, the genes scale the censoring time too; it is independent given them.
     failure = rng.exponential(mean)
     censoring = rng.exponential(mean * (1 / _CENSORED - 1))
+
     names = pd.Index([f"gene{j + 1}" for j in range(p)])
     informative = names[coef != 0].tolist()
     return SurvivalData(

@@ -9,7 +9,7 @@ import pandas as pd
 
 from survkit._runtime._resample import generator
 from survkit._support._errors import check_choice, check_count, check_number
-from survkit._support._types import Seed
+from survkit._support._types import Bools, Floats, Ints, Seed
 from survkit.core._rule import Rule
 from survkit.datasets import load_gbsg
 from survkit.files._data import SurvivalData
@@ -40,10 +40,18 @@ _NULL, _HARM, _CENSORING = np.transpose(
         (0.70471685, 0.70781847, 0.015825),  # nodes
     ]
 ).tolist()
-_STRETCH = 1.5
+# Censoring times are this many times as long as those fitted to GBSG.
+_CENSORING_MULTIPLE = 1.5
 _LAST_MONTH = 84.0
 
 _gbsg = cache(load_gbsg)
+
+
+def _censoring_times(treatment: Ints, low: Bools, rng: np.random.Generator) -> Floats:
+    """Draw from the Weibull model of censoring. `low` marks the factors at or below their cuts."""
+    scale, intercept, *slopes = _CENSORING
+    typical = _CENSORING_MULTIPLE * np.exp(intercept + np.column_stack([treatment, low]) @ slopes)
+    return np.asarray(np.minimum(typical * rng.weibull(1 / scale, len(treatment)), _LAST_MONTH))
 
 
 def gbsg_trial(
@@ -91,24 +99,25 @@ def gbsg_trial(
     check_choice("design", design, ("randomised", "by_arm"))
     n = check_count("n", n, 2)
     rng = generator(random_state)
+
     source = _gbsg()
     treatment = rng.permutation(n) % 2
     rows = rng.integers(len(source.X), size=n)
-    for arm in (0, 1) if design == "by_arm" else ():
-        chosen = treatment == arm
-        rows[chosen] = rng.choice(np.flatnonzero(source.treatment == arm), chosen.sum())
+    if design == "by_arm":
+        for arm in (0, 1):
+            chosen = treatment == arm
+            rows[chosen] = rng.choice(np.flatnonzero(source.treatment == arm), chosen.sum())
     X = source.X.iloc[rows].reset_index(drop=True)
     high = np.column_stack([X[name].to_numpy() > cut for name, cut in _FACTORS.values()])
 
     scale, intercept, effect, *slopes = _NULL if hr is None else _HARM
-    prognosis = ~high[:, :5] @ slopes
+    low = ~high[:, : len(slopes)]
+    prognosis = low @ slopes
     log_hr = np.full(n, -effect / scale)
     if hr is not None:
         log_hr[_HARMED.contains(X)] = math.log(check_number("hr", hr, 0, ends="(]"))
     failure = np.exp(intercept + prognosis - scale * log_hr * treatment) * rng.weibull(1 / scale, n)
-    spread, centre, *shifts = _CENSORING
-    usual = _STRETCH * np.exp(centre + np.column_stack([treatment, ~high[:, :5]]) @ shifts)
-    censoring = np.minimum(usual * rng.weibull(1 / spread, n), _LAST_MONTH)
+    censoring = _censoring_times(treatment, low, rng)
 
     truth = {
         "rule": None if hr is None else _HARMED,

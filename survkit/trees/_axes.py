@@ -12,9 +12,19 @@ from survkit.data._columns import Columns, by_name, worded
 Turn = tuple[int, int, bool]
 
 
+def _axis_levels(n_levels: int) -> list[int]:
+    """The levels of a covariate that get an axis each, or [-1] for a number, which has none."""
+    if n_levels == 0:
+        return [-1]
+    if n_levels == 2:
+        # The other level would only repeat the same split.
+        return [1]
+    return list(range(n_levels))
+
+
 @dataclass(frozen=True)
 class TreeAxes:
-    """One axis a numeric covariate and one a level, in the order of the covariates' names.
+    """An axis for each numeric covariate and for each level, in the order of the covariates' names.
 
     ``ranks[i, a]`` is row i's place among axis a's distinct `values`, so no tree depends on units.
     `source` is each axis's covariate and `level` its level number, or -1.
@@ -35,8 +45,7 @@ class TreeAxes:
         source = []
         level = []
         for j in by_name(columns):
-            count = len(columns.levels.get(j, ()))
-            for k in range(count == 2, count) if count else [-1]:
+            for k in _axis_levels(len(columns.levels.get(j, ()))):
                 x = X[:, j] if k < 0 else (X[:, j] == k).astype(np.float64)
                 distinct = np.unique(x)
                 if max_cuts is not None and len(distinct) > max_cuts + 1:
@@ -57,8 +66,9 @@ class TreeAxes:
         """A split as a covariate's position and a value, or a level number."""
         j = self.source[axis]
         level = self.level[axis]
-        value = float(self.values[axis][rank])
-        return j, printable(self.X[:, j], value) if level < 0 else float(level)
+        if level >= 0:
+            return j, float(level)
+        return j, printable(self.X[:, j], float(self.values[axis][rank]))
 
     def members(self, path: list[Turn]) -> Bools:
         """The rows that reach a leaf."""
@@ -69,8 +79,10 @@ class TreeAxes:
 
     def rule(self, path: list[Turn]) -> Rule:
         """A leaf in words. Of two turns the same way on an axis, the later is the tighter."""
-        last = {(axis, not upper): rank for axis, rank, upper in path}
-        return Rule(
-            worded(self.columns, *self.cut(axis, rank), not lower)
-            for (axis, lower), rank in sorted(last.items())
-        )
+        # Keyed so that an axis's lower limit sorts before its upper limit.
+        tightest = {(axis, not upper): rank for axis, rank, upper in path}
+        conditions = []
+        for (axis, below), rank in sorted(tightest.items()):
+            j, value = self.cut(axis, rank)
+            conditions.append(worded(self.columns, j, value, upper=not below))
+        return Rule(conditions)

@@ -16,6 +16,7 @@ _SURVIVAL_LEAF = 30
 
 
 def _fit(tree: DecisionTreeRegressor, Z: Array, target: Floats, counts: Ints) -> None:
+    """Fit a tree to the resample that draws each row `counts` times, skipping sklearn's checks."""
     with sklearn.config_context(skip_parameter_validation=True, assume_finite=True):
         tree.fit(Z, target, sample_weight=counts.astype(np.float64), check_input=False)
 
@@ -51,36 +52,47 @@ def neighbour_shares(
 ) -> Floats:
     """By row and arm, how the row's leaf mates would be spread over cells if it were on that arm.
 
-    Only the trees that left the row out count; if none did, its shares are all 0.
+    The trees are grown to predict `target`, and `cell` is each row's class of outcome, from 0 to
+    `n_cells` - 1. Only the trees that left the row out count; if none did, its shares are all 0.
     """
     n = len(Z)
-    seen = np.column_stack([Z, treated]).astype(np.float32)
-    both = np.column_stack([np.repeat(Z, 2, axis=0), np.tile([0, 1], n)]).astype(np.float32)
+    observed = np.column_stack([Z, treated]).astype(np.float32)
+    on_each_arm = np.column_stack([np.repeat(Z, 2, axis=0), np.tile([0, 1], n)]).astype(np.float32)
     leaves = []
     drawn = []
-    offset = 0
-    for tree, counts in grow(seen, target, n_trees, _SURVIVAL_LEAF, rng):
-        leaves.append(tree.tree_.apply(both).reshape(n, 2) + offset)
+    n_nodes = 0
+    for tree, counts in grow(observed, target, n_trees, _SURVIVAL_LEAF, rng):
+        # Nodes are numbered through the whole forest.
+        leaves.append(tree.tree_.apply(on_each_arm).reshape(n, 2) + n_nodes)
         drawn.append(counts)
-        offset += tree.tree_.node_count
-    return stoppable(100 * n * n_trees, _shares, leaves, drawn, treated, cell, (offset, n_cells))
+        n_nodes += tree.tree_.node_count
+    return stoppable(100 * n * n_trees, _shares, leaves, drawn, treated, cell, n_nodes, n_cells)
 
 
 def _shares(
-    leaves: list[Ints], drawn: list[Ints], treated: Bools, cell: Ints, shape: tuple[int, int]
+    leaves: list[Ints], drawn: list[Ints], treated: Bools, cell: Ints, n_nodes: int, n_cells: int
 ) -> Floats:
-    """Pool the trees. `shape` counts the nodes of them all, and the cells."""
+    """Pool the trees for `neighbour_shares`, by one product of sparse matrices.
+
+    For each tree, `leaves` has every row's leaf on each arm, and `drawn` how often it was drawn.
+    """
+    # These have one entry for each tree and row.
+    n = len(cell)
     leaf = np.concatenate(leaves)
     count = np.concatenate(drawn)
-    n = len(cell)
     row = np.tile(np.arange(n), len(leaves))
-    out = count == 0
-    own = np.where(treated[row], leaf[:, 1], leaf[:, 0])
-    weight = count / np.bincount(own, count)[own]
-    content = sparse.csr_array((weight, (own, cell[row])), shape)
-    visitor = (2 * row[out, None] + [0, 1]).ravel()
-    visits = sparse.csr_array(
-        (np.ones(len(visitor)), (visitor, leaf[out].ravel())), (2 * n, shape[0])
+
+    # By leaf: how the rows that were drawn into it are shared among the cells.
+    own_leaf = np.where(treated[row], leaf[:, 1], leaf[:, 0])
+    weight = count / np.bincount(own_leaf, count)[own_leaf]
+    leaf_shares = sparse.csr_array((weight, (own_leaf, cell[row])), (n_nodes, n_cells))
+
+    # By row and arm: the leaves that it reaches in the trees that left it out.
+    left_out = count == 0
+    row_and_arm = (2 * row[left_out, None] + [0, 1]).ravel()
+    reached = sparse.csr_array(
+        (np.ones(len(row_and_arm)), (row_and_arm, leaf[left_out].ravel())), (2 * n, n_nodes)
     )
-    shares = (visits @ content).toarray().reshape(n, 2, shape[1])
+
+    shares = (reached @ leaf_shares).toarray().reshape(n, 2, n_cells)
     return np.asarray(shares / np.maximum(shares.sum(axis=2, keepdims=True), 1))

@@ -1,11 +1,18 @@
 """Exact policy trees: whom to treat, so that the sum of their scores is largest.
 
+A tree's reward is the sum of the scores in the leaves that it treats, which are those whose sum is
+positive. See "GRF" in docs/methods/forest.md.
+
+A cell is one rank on one axis. The cells of all the axes are numbered together, so that those of
+axis a run from ``start[a]`` up to ``start[a + 1]``.
+
 Moving one patient across a cut changes the best reward below it by at most that patient's absolute
 score. So after a poor cut, the next ones are skipped until enough score has moved to catch up.
 """
 
 import math
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -21,19 +28,33 @@ MAX_CUTS = 255
 _MOST_COMBINATIONS = 3e11
 
 
+class _Root(NamedTuple):
+    """A tree's reward and its first split. The axis and rank are -1 if it has no split."""
+
+    reward: float
+    axis: int
+    rank: int
+
+
 @kernel
 def _stumps(left: Floats, whole: Floats, start: Ints) -> float:
-    """The best rewards of one split in `left` and one in the rest, from sums of scores by rank."""
+    """The best reward from one more split on each side of a cut.
+
+    `left` sums the scores in each cell over the rows on the cut's left, and `whole` over all rows.
+    """
     best_left = best_right = 0.0
     for axis in range(len(start) - 1):
-        a = b = low_a = high_a = low_b = high_b = 0.0
+        # Each side's running sum along this axis, and the lowest and highest that it has been.
+        sum_left = low_left = high_left = 0.0
+        sum_right = low_right = high_right = 0.0
         for cell in range(start[axis], start[axis + 1]):
-            a += left[cell]
-            b += whole[cell] - left[cell]
-            low_a, high_a = min(low_a, a), max(high_a, a)
-            low_b, high_b = min(low_b, b), max(high_b, b)
-        best_left = max(best_left, high_a, a - low_a)
-        best_right = max(best_right, high_b, b - low_b)
+            sum_left += left[cell]
+            sum_right += whole[cell] - left[cell]
+            low_left, high_left = min(low_left, sum_left), max(high_left, sum_left)
+            low_right, high_right = min(low_right, sum_right), max(high_right, sum_right)
+        # Treat the rows up to the highest running sum, or those after the lowest.
+        best_left = max(best_left, high_left, sum_left - low_left)
+        best_right = max(best_right, high_right, sum_right - low_right)
     return best_left + best_right
 
 
@@ -43,12 +64,13 @@ def _best_root(
 ) -> tuple[float, int, int]:
     """The reward, axis and rank of the best tree of depth 1, or 2 if `deep`, that beats `best`.
 
-    Its first split is on one of `axes`.
+    ``cells[i, a]`` is row i's cell on axis a. The first split is on one of `axes`, and must gain
+    more than `tolerance`. If none does, the axis and rank are -1.
     """
     n, width = cells.shape
     whole = np.zeros(start[-1])
     left = np.empty(start[-1])
-    # The rows of each cell, as linked lists that count from 1.
+    # The rows of each cell, as linked lists. Rows count from 1, so that 0 ends a list.
     head = np.zeros(start[-1], dtype=np.int64)
     following = np.empty((n, width), dtype=np.int64)
     total = 0.0
@@ -58,21 +80,24 @@ def _best_root(
             whole[cells[i, axis]] += scores[i]
             following[i, axis] = head[cells[i, axis]]
             head[cells[i, axis]] = i + 1
+
     best_axis = best_rank = -1
     for axis in axes:
         for cell in range(len(left)):
             left[cell] = 0.0
-        bound = math.inf
+        bound = math.inf  # The reward at the current cut can be no higher.
         below = 0.0
         moved = 0
         for cell in range(start[axis], start[axis + 1]):
+            # Move this cell's rows to the left of the cut.
             i = head[cell] - 1
             while i >= 0:
-                for other in range(width if deep else 0):
-                    left[cells[i, other]] += scores[i]
-                bound = bound + abs(scores[i])
-                below = below + scores[i]
-                moved = moved + 1
+                if deep:
+                    for other in range(width):
+                        left[cells[i, other]] += scores[i]
+                bound += abs(scores[i])
+                below += scores[i]
+                moved += 1
                 i = following[i, axis] - 1
             if head[cell] and moved < n and bound > best:
                 bound = _stumps(left, whole, start) if deep else max(below, total - below)
@@ -91,48 +116,65 @@ class PolicyTrees:
         self._scores = scores
         self._start = np.cumsum([0, *map(len, axes.values)], dtype=np.int64)
         self._cells = axes.ranks + self._start[:-1]
-        self._every = np.arange(len(axes.values), dtype=np.int64)
-        self._longest = max(map(len, axes.values), default=0)
+        self._all_axes = np.arange(len(axes.values), dtype=np.int64)
+        self._most_ranks = max(map(len, axes.values), default=0)
         self._tolerance = 1e-10 * np.abs(scores).sum()
 
-    def _root(self, rows: Ints, depth: int) -> tuple[float, int, int]:
-        """The best reward on some rows, and the first split, or -1; the shallowest wins a tie."""
+    def _root(self, rows: Ints, depth: int) -> _Root:
+        """The best tree of at most this depth on some rows. The shallowest wins a tie."""
+        best = _Root(max(self._scores[rows].sum(), 0.0), -1, -1)
+        if depth >= 1:
+            best = self._search_shallow(rows, best, deep=False)
+        if depth >= 2:
+            best = self._search_shallow(rows, best, deep=True)
+        if depth >= 3:
+            best = self._search_recursively(rows, best, depth)
+        return best
+
+    def _search_shallow(self, rows: Ints, best: _Root, *, deep: bool) -> _Root:
+        """The better of `best` and the best tree of depth 1, or of depth 2 if `deep`."""
         cells = self._cells[rows]
-        scores = self._scores[rows]
-        best = (max(scores.sum(), 0.0), -1, -1)
-        for deep in (False, True)[:depth]:
-            search = partial(_best_root, cells, self._start, scores, deep)
-            steps = cells.size + self._longest * int(self._start[-1]) if deep else 1
-            # Each call lists the rows again, so it takes several axes.
-            size = max(items_per_call(steps), 8)
-            for first in range(0, len(self._every), size):
-                axes = self._every[first : first + size]
-                found = stoppable(steps * len(axes), search, axes, best[0], self._tolerance)
-                best = found if found[1] >= 0 else best
-        for axis in range(cells.shape[1] if depth > 2 else 0):
+        search = partial(_best_root, cells, self._start, self._scores[rows], deep)
+        steps = cells.size + self._most_ranks * int(self._start[-1]) if deep else 1
+        # Each call lists the rows again, so it takes several axes.
+        batch = max(items_per_call(steps), 8)
+        for first in range(0, len(self._all_axes), batch):
+            axes = self._all_axes[first : first + batch]
+            found = _Root(*stoppable(steps * len(axes), search, axes, best.reward, self._tolerance))
+            if found.axis >= 0:
+                best = found
+        return best
+
+    def _search_recursively(self, rows: Ints, best: _Root, depth: int) -> _Root:
+        """The better of `best` and any first split with the best shallower tree on each side."""
+        sizes = np.abs(self._scores[rows])
+        for axis in range(len(self._all_axes)):
             ranks = self._axes.ranks[rows, axis]
-            bound = math.inf
-            moved = np.bincount(ranks, np.abs(scores))
+            moved = np.bincount(ranks, sizes)
+            bound = math.inf  # The reward at the current cut can be no higher.
             for rank in np.unique(ranks)[:-1]:
                 bound += float(moved[rank])
-                if bound > best[0]:
-                    sides = rows[ranks <= rank], rows[ranks > rank]
-                    bound = sum(self._root(side, depth - 1)[0] for side in sides)
-                    if bound > best[0] + self._tolerance:
-                        best = (bound, axis, int(rank))
+                if bound > best.reward:
+                    lower = self._root(rows[ranks <= rank], depth - 1)
+                    upper = self._root(rows[ranks > rank], depth - 1)
+                    bound = lower.reward + upper.reward
+                    if bound > best.reward + self._tolerance:
+                        best = _Root(bound, axis, int(rank))
         return best
 
     def leaves(self, depth: int, path: tuple[Turn, ...] = ()) -> list[list[Turn]]:
-        """The paths to the leaves of the best tree of at most this depth."""
-        _, axis, rank = self._root(np.flatnonzero(self._axes.members(list(path))), depth)
+        """The paths to the leaves of the best tree of at most this depth, grown below `path`."""
+        rows = np.flatnonzero(self._axes.members(list(path)))
+        _, axis, rank = self._root(rows, depth)
         if axis < 0:
             return [list(path)]
-        sides = ((*path, (axis, rank, upper)) for upper in (False, True))
-        return [leaf for side in sides for leaf in self.leaves(depth - 1, side)]
+        lower = self.leaves(depth - 1, (*path, (axis, rank, False)))
+        upper = self.leaves(depth - 1, (*path, (axis, rank, True)))
+        return lower + upper
 
 
 def check_depth(axes: TreeAxes, depth: int, advice: str) -> None:
-    """Refuse an exact search that would not end in reasonable time."""
+    """Refuse an exact search that would take too long. `advice` names the settings to lower."""
     count = sum(len(values) - 1 for values in axes.values)
     if count**depth > _MOST_COMBINATIONS:
         raise DataError(

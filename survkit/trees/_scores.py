@@ -1,4 +1,11 @@
-"""Doubly robust scores for the difference that treatment makes to restricted mean survival."""
+"""Doubly robust scores for the difference that treatment makes to restricted mean survival.
+
+With arm W, propensity e and predicted restricted means m0 and m1, a patient's score is
+
+    m1 - m0 + (W - e) / (e (1 - e)) * (Y - m_W),
+
+where Y is her restricted time, corrected for censoring. See "GRF" in docs/methods/forest.md.
+"""
 
 import numpy as np
 
@@ -17,8 +24,10 @@ _PRIOR = 0.01
 
 def common_horizon(trial: Trial) -> float:
     """The earlier of the two arms' last event times; 0 if an arm has no event."""
-    times = [trial.sets.time[trial.sets.event & (trial.treated == arm)] for arm in (False, True)]
-    return float(min(each.max(initial=0) for each in times))
+    sets = trial.sets
+    last_control = sets.time[sets.event & ~trial.treated].max(initial=0)
+    last_treated = sets.time[sets.event & trial.treated].max(initial=0)
+    return float(min(last_control, last_treated))
 
 
 def _steps(sets: RiskSets, horizon: float) -> tuple[Floats, Ints]:
@@ -31,12 +40,15 @@ def _steps(sets: RiskSets, horizon: float) -> tuple[Floats, Ints]:
     time = sets.time[early]
     _, step = np.unique(time, return_inverse=True)
     if len(time) and step[-1] >= _MOST_STEPS:
-        _, step = np.unique(
-            np.searchsorted(time, time) * _MOST_STEPS // len(time), return_inverse=True
-        )
+        # Pool by quantile, which keeps tied times together.
+        quantile = np.searchsorted(time, time) * _MOST_STEPS // len(time)
+        _, step = np.unique(quantile, return_inverse=True)
+
     first = time[np.searchsorted(step, np.unique(step))]
     # Adding offsets keeps a step of one time exactly at that time, and so tied with its censorings.
-    times = np.append(first + np.bincount(step, time - first[step]) / np.bincount(step), horizon)
+    mean_offset = np.bincount(step, time - first[step]) / np.bincount(step)
+    times = np.append(first + mean_offset, horizon)
+
     cell = 2 * np.searchsorted(times, sets.time, "right")
     cell[early] = 2 * step + 1
     cell[sets.time >= horizon] = 2 * len(times) - 1
@@ -58,14 +70,19 @@ def _curves(
     n_trees: int,
     rng: np.random.Generator,
 ) -> Floats:
-    """Out-of-bag hazards of an event, or of censoring, by row, arm and step."""
+    """Out-of-bag hazards by row, arm and step: of an event if `events`, and else of censoring.
+
+    `cell` is from `_steps`: odd for an event, even for a censoring, and last for the horizon.
+    """
     overall = _hazards(np.bincount(cell, minlength=n_cells).astype(np.float64))
-    counted = (np.arange(n_cells) % 2 == events) & (np.arange(n_cells) < n_cells - 1)
+    parity = 1 if events else 0
+    cells = np.arange(n_cells)
+    counted = (cells % 2 == parity) & (cells < n_cells - 1)
     # Least squares on martingale residuals splits much as the log-rank test does.
     residual = counted[cell] - np.cumsum(overall * counted)[cell]
     shares = neighbour_shares(Z, treated, residual, cell, n_cells, n_trees, rng)
     shares += _PRIOR * np.bincount(cell, minlength=n_cells) / len(cell)
-    return _hazards(shares)[..., int(events) :: 2]
+    return _hazards(shares)[..., parity::2]
 
 
 def _expected(hazard: Floats, times: Floats) -> Floats:
@@ -94,19 +111,25 @@ def restricted_mean_scores(
     rows = np.arange(len(cell))
     arm = trial.treated.astype(np.int64)
     step = cell // 2
-    event, censoring = (
-        _curves(Z, cell, trial.treated, 2 * len(times), events, n_trees, rng)
-        for events in (True, False)
-    )
-    expected = _expected(event, times)
+    n_cells = 2 * len(times)
+    event_hazard = _curves(Z, cell, trial.treated, n_cells, True, n_trees, rng)
+    censoring_hazard = _curves(Z, cell, trial.treated, n_cells, False, n_trees, rng)
+
+    # By row and step, on the row's own arm: the expected time, and the weight for being uncensored.
+    expected = _expected(event_hazard, times)
     own = expected[rows, arm]
-    censoring = censoring[rows, arm]
-    weight = 1 / np.maximum(np.cumprod(1 - censoring, axis=1), _LEAST_UNCENSORED)
+    uncensored = np.cumprod(1 - censoring_hazard[rows, arm], axis=1)
+    weight = 1 / np.maximum(uncensored, _LEAST_UNCENSORED)
+
     # What was seen, or for the censored what was to be expected, weighted by the inverse chance of
     # seeing it; less the censoring martingale's compensator, which makes the score doubly robust.
-    last = np.where(cell % 2, np.minimum(trial.sets.time, horizon), own[rows, step])
+    is_seen = cell % 2 == 1
+    outcome = np.where(is_seen, np.minimum(trial.sets.time, horizon), own[rows, step])
     exposed = np.arange(len(times)) <= step[:, None]
     compensator = np.sum(own * np.diff(weight, axis=1, prepend=1) * exposed, axis=1)
-    residual = last * weight[rows, step] - compensator - own[:, 0]
+    residual = outcome * weight[rows, step] - compensator - own[:, 0]
+
+    # Everyone is event-free before step 0, so the expected time there is the restricted mean.
+    mean_control, mean_treated = expected[:, :, 0].T
     contrast = (arm - propensity) / (propensity * (1 - propensity))
-    return np.asarray(expected[:, 1, 0] - expected[:, 0, 0] + contrast * residual)
+    return np.asarray(mean_treated - mean_control + contrast * residual)

@@ -59,7 +59,7 @@ def test_solving_among_patients_equals_solving_among_genes():
     inverse = np.linalg.inv(point._information())
     assert point.wide and np.abs(point.score).max() < 1e-7
     assert_allclose(point.variances(), np.diag(inverse))
-    assert_allclose(point.solve(point.tilt), inverse @ point.tilt)
+    assert_allclose(point.solve(point.score_in_a), inverse @ point.score_in_a)
 
 
 def test_a_predictor_of_enormous_spread_is_scored_exactly(plain_loglik):
