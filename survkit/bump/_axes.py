@@ -13,7 +13,10 @@ from survkit.data._columns import Columns
 
 
 class Faces(NamedTuple):
-    """A face keeps the rows whose value reaches its cut. A categorical's levels share a `block`."""
+    """The sides of a box. A face keeps the rows whose value reaches its cut.
+
+    A cut of -inf keeps every row. The faces that peel one categorical's levels share a `block`.
+    """
 
     values: Floats  # (face, row): an axis, or its negative
     order: Array  # (face, rank): the rows in ascending value
@@ -56,8 +59,8 @@ class BoxAxes:
         block = np.arange(len(values))
         block[1::2] = first_level
         order = np.empty(values.shape, np.uint32)
-        for face, u in enumerate(values):
-            order[face] = np.argsort(u, kind="stable")
+        for face, face_values in enumerate(values):
+            order[face] = np.argsort(face_values, kind="stable")
         return Faces(values, order, block)
 
     @cached_property
@@ -90,14 +93,16 @@ class BoxAxes:
 
     def labels(self, axes: Ints) -> pd.Index:
         """Names for tables; an indicator is ``column=level``."""
-        names = [
-            self.covariate(a) if self.level[a] < 0 else f"{self.covariate(a)}={self.level_name(a)}"
-            for a in axes
-        ]
+        names = []
+        for axis in axes:
+            name = self.covariate(axis)
+            if self.level[axis] >= 0:
+                name = f"{name}={self.level_name(axis)}"
+            names.append(name)
         return pd.Index(names, name="covariate", tupleize_cols=False)
 
     def rule(self, axes: Ints, cuts: Floats) -> Rule | None:
-        """Word one box, with each cut rounded as far as the data allow; None for no box."""
+        """One box as a rule, with each cut rounded as far as the data allow; None for no box."""
         if np.isposinf(cuts).any():
             return None
         conditions: list[Condition] = []
@@ -108,9 +113,10 @@ class BoxAxes:
                 peeled.setdefault(int(self.source[axis]), []).append(self.level_name(axis))
                 continue
             x = self.Z[:, axis]
-            above = x > -cuts[face] if face % 2 else x >= cuts[face]
+            keeps_low = face % 2 == 1
+            above = x > -cuts[face] if keeps_low else x >= cuts[face]
             cut = tidy_cut(x[~above].max(), x[above].min())
-            conditions.append((self.covariate(axis), "<=" if face % 2 else ">", cut))
+            conditions.append((self.covariate(axis), "<=" if keeps_low else ">", cut))
         for j, gone in peeled.items():
             kept = [level for level in self.columns.levels[j] if level not in gone]
             name = self.columns.names[j]

@@ -28,7 +28,10 @@ def box_edges(search: BoxSearch, rule: Rule | None, inside: Bools) -> pd.DataFra
 
 
 def _likelihood_ratio(sign: float, sums: Floats) -> Floats:
-    """The Poisson likelihood ratio between two sides; 0 if it points the wrong way."""
+    """The Poisson likelihood ratio between the sides of each cut; 0 if it points the wrong way.
+
+    The columns of `sums` are running sums of the observed and the expected events.
+    """
     observed, expected = sums.T
     total = observed[-1]
     expected = total * np.clip(expected / max(expected[-1], 1e-12), 1e-12, 1 - 1e-12)

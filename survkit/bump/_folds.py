@@ -1,4 +1,8 @@
-"""One cross-validation of the peeling, compiled."""
+"""One cross-validation of the peeling.
+
+This speeds up `plain.cross_validate_peeling`. No fold is peeled beyond the shortest path so far,
+and from one step to the next the n_held_out-out rows are compared only with the cuts that moved.
+"""
 
 import math
 from typing import NamedTuple
@@ -22,8 +26,8 @@ class FoldSetup(NamedTuple):
     expected: Floats  # each row's events under the null model; no folds if nothing needs them
     scores: Floats  # times an axis, these give the score whose sign directs it
     risk: Floats  # from the adjusting model; no folds if there is none
-    min_rows: Ints
-    min_tested: float
+    min_rows: Ints  # the fewest training rows in each fold's box
+    min_tested: float  # the fewest test rows in the folds' boxes together
 
     @property
     def tested(self) -> Bools:
@@ -46,23 +50,23 @@ def train_folds(
     `min_tested` of the test rows.
     """
     shape = folds.train.shape
-    previous = np.zeros((len(active), len(faces.values) + 1))
     paths = Path(
-        active,
-        folds.train,
-        folds.train.copy(),
-        np.empty(shape, np.int64),
-        np.empty(shape),
-        previous,
+        active=active,
+        train=folds.train,
+        inside=folds.train.copy(),
+        face=np.empty(shape, np.int64),
+        cut=np.empty(shape),
+        previous=np.zeros((len(active), len(faces.values) + 1)),
     )
-    # A hazard ratio takes several passes.
-    cells = faces.values.size * len(active) * (8 if CRITERIA[settings.criterion] == "lhr" else 1)
-    steps = 0
+    # Peel a few steps a call, so that Ctrl-C is heard. A hazard ratio takes several passes.
+    passes = 8 if CRITERIA[settings.criterion] == "lhr" else 1
+    cells = faces.values.size * len(active) * passes
     stride = items_per_call(cells / 2)
+    steps = 0
     while True:
-        most = steps + stride
-        steps = _peel_folds(faces, follow_up, folds, settings, paths, steps, most)
-        if steps < most:
+        last_step = steps + stride
+        steps = _peel_folds(faces, follow_up, folds, settings, paths, steps, last_step)
+        if steps < last_step:
             return _boxes(faces.values, folds.test, folds.min_tested, paths, steps)
 
 
@@ -74,24 +78,28 @@ def _peel_folds(
     settings: BoxSettings,
     paths: Path,
     steps: int,
-    most: int,
+    last_step: int,
 ) -> int:
-    """Take each fold's row of `paths` from step `steps` towards `most`; return the shortest."""
+    """Peel each fold's row of `paths` from step `steps`, to `last_step` at the furthest.
+
+    Return the length of the shortest path.
+    """
     for k in range(len(folds.train)):
         risk = folds.risk[k] if len(folds.risk) else follow_up.risk
         own = FollowUp(follow_up.first, follow_up.slot, follow_up.event, risk, follow_up.n_slots)
         active, train, inside, face, cut, previous = paths
         path = Path(active[k], train[k], inside[k], face[k], cut[k], previous[k])
-        most = peel(faces, own, folds.min_rows[k], settings, path, steps, most)
-    return most
+        last_step = peel(faces, own, folds.min_rows[k], settings, path, steps, last_step)
+    return last_step
 
 
 @kernel
 def _boxes(
     values: Floats, test: Bools, min_tested: float, paths: Path, length: int
 ) -> tuple[Ints, Floats]:
+    """Turn the first `length` steps of `paths` into the result of `train_folds`."""
     n_folds = len(test)
-    held = np.zeros(length + 1)
+    n_held_out = np.zeros(length + 1)
     peeled = np.empty((n_folds, length + 1), np.int64)
     cut = np.empty((n_folds, length + 1))
     for k in range(n_folds):
@@ -103,12 +111,17 @@ def _boxes(
             cut[k, step] = paths.cut[k, step - 1]
             kept = 0
             for position in range(size):
-                i = rows[kept] = rows[position]
+                # Every row is written, and only those kept are counted, which spares a branch.
+                i = rows[position]
+                rows[kept] = i
                 kept += values[peeled[k, step], i] >= cut[k, step]
             size = kept
-            held[step] += size
-    while length and held[length] < min_tested:
+            n_held_out[step] += size
+
+    while length and n_held_out[length] < min_tested:
         length -= 1
+
+    # A cut holds for all later steps, until its face is peeled again.
     cuts = np.full((n_folds, length + 1, len(values)), -math.inf)
     for k in range(n_folds):
         for step in range(1, length + 1):
@@ -124,12 +137,15 @@ def members(cuts: Floats, values: Floats, test: Bools) -> Bools:
     inside = np.zeros((n_steps, test.shape[1]), dtype=np.bool_)
     for k in range(n_folds):
         rows = rows_of(test[k])
+        # For each test row, the number of faces that exclude it.
         misses = np.zeros(len(rows), dtype=np.int64)
         for step in range(n_steps):
             for f in range(n_faces):
                 old = cuts[k, max(step - 1, 0), f]
                 new = cuts[k, step, f]
-                for position in range(len(rows) if new != old else 0):
+                if new == old:
+                    continue
+                for position in range(len(rows)):
                     value = values[f, rows[position]]
                     misses[position] += int(value < new) - int(value < old)
             for position in range(len(rows)):
@@ -142,7 +158,9 @@ def lowest_members(inside: Bools, values: Floats, order: Array) -> Floats:
     """Each face's lowest value among each step's rows: (step, face), and NaN for an empty box."""
     out = np.full((len(inside), len(values)), math.nan)
     for step in range(len(inside)):
-        for f in range(len(values) if len(rows_of(inside[step])) else 0):
+        if len(rows_of(inside[step])) == 0:
+            continue
+        for f in range(len(values)):
             for i in order[f]:
                 if inside[step, i]:
                     out[step, f] = values[f, i]

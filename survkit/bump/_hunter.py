@@ -25,6 +25,7 @@ from survkit.data._sample import Sample
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+# A log-rank chi-square that peeling is unlikely to reach in noise.
 _BEYOND_CHANCE = 25.0
 
 
@@ -197,6 +198,7 @@ class BumpHunter(FindsRules, Prognostic):
         rng = generator(self.random_state)
         self._path = search.whole(refined=False)
         self.trajectory_ = _tables.trajectory(search, self._path)
+
         whole, runs, self._criterion, self.n_steps_ = self._tune(search, rng)
         self._whole = whole
         self._profile = self.profile_ = self.cv_box_ = self.cv_membership_ = self.usage_ = None
@@ -204,6 +206,7 @@ class BumpHunter(FindsRules, Prognostic):
         if search.cv is not None:
             self._report(search, runs, sample.index)
         self._cover(search, whole, rng)
+
         self._shape_draws = None
         if self.n_permutations:
             self._test(search, runs, rng)
@@ -243,29 +246,20 @@ class BumpHunter(FindsRules, Prognostic):
         points = _tables.stack([run.points for run in runs], _tables.common_length(runs))
         criterion = search.criterion(points)
         mean = finite_mean(criterion)[: len(whole.points)]
-        step = (
-            len(mean) - 1
-            if search.compatible and search.cv is None
-            else int(search.best_step(mean))
-        )
+        if search.compatible and search.cv is None:
+            step = len(mean) - 1
+        else:
+            step = int(search.best_step(mean))
         if self.one_se and len(runs) < 2:
             advice = "one_se had no effect: it needs a number of folds in cv, and n_repeats > 1."
             warn(advice)
         elif self.one_se and step:
             floor = mean[step] - np.nan_to_num(_tables.finite_sd(criterion)[step])
             step = 1 + int(np.argmax(mean[1:] >= floor))
-        if whole.points[step, INFINITE]:
-            # A few patients without events can be peeled from any data, which needs no alarm.
-            if whole.points[step, SUPPORT] <= 0.5 or whole.points[step, LRT] > _BEYOND_CHANCE:
-                warn(
-                    f"The box {search.box_axes.rule(whole.axes, whole.cuts[0, step])} has an "
-                    "infinite hazard ratio (perfect separation), so it was passed over. Check "
-                    "whether a column leaks the outcome, or raise min_support."
-                )
-            step = int(np.flatnonzero(whole.points[:step, INFINITE] == 0)[-1])
-        return whole, runs, criterion, step
+        return whole, runs, criterion, _last_finite_step(search, whole, step)
 
     def _report(self, search: BoxSearch, runs: list[Peeling], index: pd.Index | None) -> None:
+        """Set the tables that come from the cross-validations in `runs`."""
         self.usage_ = _tables.usage(search, runs)
         self._profile = self.profile_ = _tables.profile(search, runs, self.usage_)
         self.cv_box_ = _tables.box(search, runs)
@@ -279,7 +273,10 @@ class BumpHunter(FindsRules, Prognostic):
         boxes: list[Any] = []
         step = self.n_steps_
         sets = search.sets
-        while step and (rule := search.box_axes.rule(whole.axes, whole.cuts[0, step])):
+        while step:
+            rule = search.box_axes.rule(whole.axes, whole.cuts[0, step])
+            if not rule:
+                break
             inside = whole.inside[step]
             # The best of what is left may be no more extreme than the cohort as a whole.
             if boxes and not search.stands_out(inside):
@@ -294,6 +291,7 @@ class BumpHunter(FindsRules, Prognostic):
         self._boxes = boxes or [_tables.NO_BOX]
 
     def _test(self, search: BoxSearch, runs: list[Peeling], rng: np.random.Generator) -> None:
+        """Set `p_value_`, from the scan or by PRIMsrc's test, and each step's P in `profile_`."""
         count = self.n_permutations
         options = self._workers()
         # PRIMsrc's test repeats the cross-validation for each shuffle, as each step's own P does.
@@ -305,13 +303,16 @@ class BumpHunter(FindsRules, Prognostic):
         if not search.compatible:
             scanning, shuffling = map(np.random.default_rng, rng.integers(2**63, size=2))
             self.p_value_ = search.scan_p(count, scanning, **options)
-            if (profile := self._profile) is not None:
+            profile = self._profile
+            if profile is not None:
                 self._defer(
                     "profile_",
                     lambda: _tables.with_p_values(profile, runs, shuffles(deepcopy(shuffling))),
                 )
             return
-        tables = [runs[0].points, *(null := shuffles(rng))]
+
+        null = shuffles(rng)
+        tables = [runs[0].points, *null]
         points = _tables.stack(tables, max(map(len, tables)))
         steps = search.best_step(search.criterion(points))
         chosen = points[np.arange(len(points)), steps, SIGNED_LRT]
@@ -395,3 +396,17 @@ class BumpHunter(FindsRules, Prognostic):
 
         self._check_fitted()
         return overview(self)
+
+
+def _last_finite_step(search: BoxSearch, whole: Peeling, step: int) -> int:
+    """`step`, or if its box has an infinite hazard ratio, the last one before it that has not."""
+    if not whole.points[step, INFINITE]:
+        return step
+    # A few patients without events can be peeled from any data, which needs no alarm.
+    if whole.points[step, SUPPORT] <= 0.5 or whole.points[step, LRT] > _BEYOND_CHANCE:
+        warn(
+            f"The box {search.box_axes.rule(whole.axes, whole.cuts[0, step])} has an "
+            "infinite hazard ratio (perfect separation), so it was passed over. Check "
+            "whether a column leaks the outcome, or raise min_support."
+        )
+    return int(np.flatnonzero(whole.points[:step, INFINITE] == 0)[-1])

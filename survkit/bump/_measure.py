@@ -1,4 +1,8 @@
-"""A box's end points, from counts. A permutation of the outcomes needs no new sort."""
+"""A box's end points, as defined under "End points" in docs/methods/bump.md.
+
+This speeds up `plain.logrank` on the boxes of a path. Every statistic comes from counts at the
+event times ("slots"), so neither a new box nor a permutation of the outcomes needs a sort.
+"""
 
 import math
 from typing import NamedTuple
@@ -11,8 +15,8 @@ from survkit.core._counts import Counts, FollowUp, event_free, recount, rows_of,
 from survkit.core._two_groups import group_z, log_hazard_ratio, score_information
 
 END_POINTS = ("support", "z", "lrt", "lhr", "cer", "meft", "mefp", "efp", "eft")
-# Two more columns stay inside the library: the chi-square with the hunt's sign, and the share of
-# the hazard ratios that were infinite.
+# Two more columns stay inside the library: the chi-square signed by the direction sought, and the
+# share of the hazard ratios that were infinite.
 SUPPORT, Z, LRT, LHR, CER, MEFT, MEFP, EFP, EFT, SIGNED_LRT, INFINITE = range(11)
 N_COLUMNS = 11
 
@@ -20,16 +24,17 @@ N_COLUMNS = 11
 class BoxSettings(NamedTuple):
     """What the kernels need to know. `sign` is 1 for high risk, and -1 for low."""
 
-    criterion: int
-    fraction: float
+    criterion: int  # a position in `_peel.CRITERIA`
+    fraction: float  # the share of the box that a step removes
     sign: float
-    compatible: bool
+    compatible: bool  # whether to follow PRIMsrc
     efron: bool
 
 
 @inline_kernel
 def keep(out: Array, rows: Array, mask: Bools) -> int:
     """Copy the rows that `mask` marks to the front of `out`, which may be `rows`; count them."""
+    # Writing every row spares a branch, and an unsigned index spares the test for a negative one.
     count = np.uint64(0)
     for i in rows:
         out[count] = i
@@ -43,22 +48,28 @@ def box_lhr(box: Counts, both: Counts, settings: BoxSettings) -> float:
     if settings.compatible:
         score, information = score_information(box, both, 0.0, settings.efron)
         return score / information if information > 1e-12 else 0.0
-    beta = log_hazard_ratio(box, both, settings.efron)[0]
+    beta, _ = log_hazard_ratio(box, both, settings.efron)
     return 0.0 if math.isnan(beta) else beta
 
 
 @kernel
 def _somers_d(box: Counts, both: Counts) -> float:
-    """2c - 1 for the box's indicator; a pair counts by its survivor's risk, if rows have any."""
+    """Somers' D, or 2c - 1, with the box's indicator as the risk score. `both` counts all rows.
+
+    In an adjusted model, each pair is weighted by its survivor's risk.
+    """
     excess = pairs = 0.0
     for g in range(len(box.events)):
-        own, dying = (
-            (box.dying[g], both.dying[g]) if len(box.dying) else (box.events[g], both.events[g])
-        )
-        excess += box.events[g] * (both.at_risk[g] - dying) - both.events[g] * (
-            box.at_risk[g] - own
-        )
-        pairs += both.events[g] * (both.at_risk[g] - dying)
+        if len(box.dying):
+            box_dying = box.dying[g]
+            all_dying = both.dying[g]
+        else:
+            box_dying = box.events[g]
+            all_dying = both.events[g]
+        box_survivors = box.at_risk[g] - box_dying
+        all_survivors = both.at_risk[g] - all_dying
+        excess += box.events[g] * all_survivors - both.events[g] * box_survivors
+        pairs += both.events[g] * all_survivors
     return excess / pairs if pairs > 0 else 0.0
 
 
@@ -72,21 +83,25 @@ def curve_points(
     horizon: float,
     probability: float,
 ) -> None:
-    """Fill in the end points that come from each step's survival curve."""
+    """Fill in the end points of `out` (step, end point) that come from each box's survival curve.
+
+    `inside` is (step, row). `any_event` counts competing events too.
+    """
     for step in range(len(inside)):
         row = out[step]
         rows = rows_of(inside[step])
         box = tally(follow_up, rows)
         survival = event_free(box, tally(any_event, rows).events)
-        level = 1.0
+        at_horizon = 1.0
         for g in range(len(times)):
-            level = survival[g] if times[g] <= horizon else level
+            if times[g] <= horizon:
+                at_horizon = survival[g]
             if box.at_risk[g] > 0:
                 row[MEFT] = times[g]
                 row[MEFP] = survival[g]
                 if survival[g] <= probability + 1e-12 and math.isnan(row[EFT]):
                     row[EFT] = times[g]
-        row[EFP] = level if row[MEFT] >= horizon or row[MEFP] == 0 else math.nan
+        row[EFP] = at_horizon if row[MEFT] >= horizon or row[MEFP] == 0 else math.nan
 
 
 @kernel
@@ -100,13 +115,14 @@ def measure(
     members = np.empty(len(rows) + 1, dtype=np.uint32)
     box = tally(follow_up, rows[:0])
     nobody = tally(follow_up, rows[:0])
-    zeros = np.zeros(follow_up.n_slots)
+    scratch = np.zeros(follow_up.n_slots)
     for step in range(len(inside)):
         size = keep(members, rows, inside[step])
-        recount(box, nobody, follow_up, members[:size], 1.0, zeros)
+        recount(box, nobody, follow_up, members[:size], 1.0, scratch)
         z = group_z(box, both, settings.efron)
         lhr = box_lhr(box, both, settings) if with_lhr else 0.0
         orientation = math.copysign(1.0, lhr) if settings.compatible else settings.sign
+
         row = out[step]
         row[SUPPORT] = size / len(rows)
         row[Z] = z

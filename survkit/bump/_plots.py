@@ -42,8 +42,12 @@ def _against_support(ax: Axes, label: str) -> Axes:
     return ax
 
 
-def _verdict(hunter: Fitted, mean: Floats, sd: Floats, best: int, most: str) -> str:
-    """Which step was chosen, and why."""
+def _verdict(hunter: Fitted, mean: Floats, sd: Floats, best: int, superlative: str) -> str:
+    """Which step was chosen, and why.
+
+    `mean` and `sd` are the criterion's by step, and `best` is where it peaks. `superlative` is
+    "highest" or "lowest", as the axis shows that peak.
+    """
     search = hunter._search
     step = hunter.n_steps_
     if search.compatible and search.cv is None:
@@ -56,10 +60,22 @@ def _verdict(hunter: Fitted, mean: Floats, sd: Floats, best: int, most: str) -> 
         return f"Step {step} is best, but has no box on all rows"
     if step == best:
         where = "training value" if search.cv is None else "held-out mean"
-        return f"Step {step} is chosen: the {most} {where}"
+        return f"Step {step} is chosen: the {superlative} {where}"
     if hunter.one_se and step == 1 + np.argmax(mean[1:] >= mean[best] - sd[best]):
         return f"Step {step} is chosen: the first within 1 SD of step {best}"
     return f"Step {step} is chosen: step {step + 1}'s hazard ratio is infinite"
+
+
+def _ring_same_boxes(ax: Axes, inside: Bools, heights: Floats, step: int) -> int:
+    """Count the steps whose box, a row of `inside`, is that of `step`; ring them if several."""
+    boxes = inside[: len(heights)]
+    same = np.flatnonzero((boxes == boxes[step]).all(axis=1))
+    if len(same) > 1:
+        consecutive = np.ptp(same) < len(same)
+        which = f"Steps {same[0]} to {same[-1]}" if consecutive else "These steps"
+        label = f"{which} refine to the same box"
+        ax.plot(same, heights[same], "o", color=RED, fillstyle="none", mew=0.8, label=label)
+    return len(same)
 
 
 def plot_profile(hunter: Fitted, *, ax: Axes | None = None) -> Axes:
@@ -89,6 +105,7 @@ def plot_profile(hunter: Fitted, *, ax: Axes | None = None) -> Axes:
     step = hunter.n_steps_
     # An earlier release's pickle lacks the refined boxes of all the rows.
     whole = getattr(hunter, "_whole", None) if search.refine else hunter._path
+
     # The criterion is 0 at chance and higher where better; the axis has its usual scale.
     chance = 0.5 if search.tune_by == "cer" else 0.0
     sign = {"lrt": 1, "cer": -1, "lhr": search.sign}[search.tune_by]
@@ -98,6 +115,7 @@ def plot_profile(hunter: Fitted, *, ax: Axes | None = None) -> Axes:
     shown = chance + sign * mean
     steps = np.arange(len(mean))
     best = int(search.best_step(mean))
+
     if search.cv is not None and whole is not None:
         path = chance + sign * search.criterion(whole.points)[1:]
         ax.plot(1 + np.arange(len(path)), path, ":", color=GREY, label="Training rows")
@@ -108,21 +126,19 @@ def plot_profile(hunter: Fitted, *, ax: Axes | None = None) -> Axes:
     ax.axhline(chance, color=GREY, linewidth=0.8)
     style: dict[str, Any] = {"color": GREY, "size": 8, "ha": "right", "va": "top"}
     ax.annotate("Chance", (1, chance), (0, -3), ax.get_yaxis_transform(), "offset points", **style)
+
     title = _verdict(hunter, mean, sd, best, "highest" if sign > 0 else "lowest")
     if hunter.rule_ is not None:
         ax.plot(step, shown[step], "*", color=RED, markersize=15, zorder=3, label="Chosen")
-        boxes = None if whole is None else whole.inside[: len(mean)]
-        same = steps[:0] if boxes is None else steps[(boxes == boxes[step]).all(axis=1)]
-        if len(same) > 1:
-            which = f"Steps {same[0]} to {same[-1]}" if np.ptp(same) < len(same) else "These steps"
-            label = f"{which} refine to the same box"
-            ax.plot(same, shown[same], "o", color=RED, fillstyle="none", mew=0.8, label=label)
+        n_same = 0 if whole is None else _ring_same_boxes(ax, whole.inside, shown, step)
         if step != best:
             ax.plot(best, shown[best], "D", color=BLUE, label=f"Best: step {best}")
-        elif len(same) == len(steps) - 1 > 1:
+        elif n_same > 1 and n_same == len(steps) - 1:
             title = f"All steps give the same box; step {step} scores best"
+
     names = {"lrt": "Log-rank chi-square", "cer": "Concordance error", "lhr": _lhr_name(hunter)}
-    ax.set(xlabel="Peeling step" + ", then refined" * search.refine, ylabel=names[search.tune_by])
+    xlabel = "Peeling step, then refined" if search.refine else "Peeling step"
+    ax.set(xlabel=xlabel, ylabel=names[search.tune_by])
     ax.set_title(title, fontsize="medium")
     ax.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10], integer=True))
     ax.locator_params(axis="y", nbins=6)
@@ -170,12 +186,12 @@ def plot_trajectory(hunter: Fitted, of: Hashable = "lrt", *, ax: Axes | None = N
             held = profile[1:]
             _band(ax, held["support"], held[of], held[f"{of}_sd"], BLUE, "held out")
     ax.legend(frameon=False, fontsize="small")
-    return _against_support(
-        ax, _lhr_name(hunter) if of == "lhr" and of not in covariates else plain(of)
-    )
+    label = _lhr_name(hunter) if of == "lhr" and of not in covariates else plain(of)
+    return _against_support(ax, label)
 
 
 def _band(ax: Axes, x: pd.Series, mean: pd.Series, sd: pd.Series, shade: str, label: str) -> None:
+    """Draw a mean, with one standard deviation shaded on either side."""
     ax.plot(x, mean, ".-", color=shade, label=label)
     ax.fill_between(x, mean - sd, mean + sd, color=shade, alpha=0.15, linewidth=0)
 
@@ -255,6 +271,7 @@ def plot_usage(hunter: Fitted, *, ax: Axes | None = None) -> Axes:
 
 
 def _box(hunter: Fitted, step: int | None) -> tuple[Rule | None, Bools]:
+    """The rule and the members of the unrefined box at `step`; of the chosen box if None."""
     hunter._check_fitted()
     if step is None:
         return hunter.rule_, hunter._inside
@@ -309,11 +326,14 @@ def plot_survival(
 
 
 def _span(rule: Rule | None, name: Hashable, values: Floats) -> tuple[float, float]:
+    """The box's limits on one covariate; an open side lies just beyond the `values`."""
     margin = 0.03 * (np.ptp(values) or 1)
     low, high = values.min() - margin, values.max() + margin
     for column, op, cut in rule.conditions if rule else ():
-        if column == name:
-            low, high = (cut if op == ">" else low), (cut if op == "<=" else high)
+        if column == name and op == ">":
+            low = cut
+        elif column == name and op == "<=":
+            high = cut
     return low, high
 
 
@@ -369,9 +389,12 @@ def plot_box(
     box_axes = hunter._search.box_axes
     sets = hunter._search.sets
     columns = box_axes.columns
+
+    # An axis that was not named takes the next of the rule's covariates, or of the first columns.
     spare = [*(rule.covariates if rule else []), *columns.names[:2]]
     spare = [name for name in dict.fromkeys(spare) if name not in (x, y)]
     names = [spare.pop(0) if name is None and spare else name for name in (x, y)]
+
     points = []
     spans = []
     for name, axis in zip(names, (ax.xaxis, ax.yaxis), strict=True):
@@ -385,6 +408,7 @@ def plot_box(
         axis.set_label_text("Time" if name is None else plain(name))
         points.append(values)
         spans.append(_span(rule, name, values))
+
     for rows, shade in ((~inside, BLUE), (inside, RED)):
         for event, fill in ((sets.event, shade), (~sets.event, "none")):
             shown = (values[rows & event] for values in points)

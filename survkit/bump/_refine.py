@@ -1,7 +1,11 @@
 """Pasting, taken further: move each face to its best cut, and drop those that do not pay.
 
 A box with O events where E were expected, out of D in all, scores the likelihood ratio
-2 [O log(O / E) + (D - O) log((D - O) / (D - E))], less a penalty for each face.
+2 [O log(O / E) + (D - O) log((D - O) / (D - E))], less a penalty for each face. See
+"Refinement" in docs/methods/bump.md; `survkit.plain` has no version of it.
+
+Two shortcuts leave the result unchanged. One bound rules out a whole run of cuts, and a step's
+refinement stops once it reaches a box that the previous step's went through.
 """
 
 import math
@@ -18,6 +22,8 @@ from survkit.core._counts import rows_of
 # What each further level of a categorical costs, once its first has paid the full penalty.
 _LEVEL_PENALTY = 2.0
 _MOST_SWEEPS = 50
+# The columns of the running sums of events.
+_OBSERVED, _EXPECTED = range(2)
 
 
 class ExcessEvents(NamedTuple):
@@ -30,7 +36,7 @@ class ExcessEvents(NamedTuple):
 
 
 class Training(NamedTuple):
-    """One fold's faces and rows, the fewest rows that a box may hold, and the price of a face."""
+    """One fold's faces and rows, the fewest rows that a box may hold, and each face's penalty."""
 
     active: Bools
     train: Bools
@@ -38,42 +44,53 @@ class Training(NamedTuple):
     penalty: float
 
 
-class _Trail(NamedTuple):
-    """The latest refinement: its first and last box, and the cut that each turn left."""
+class _History(NamedTuple):
+    """The previous refinement: its first and last box, and the cut that each turn left.
+
+    A turn is one visit to one face.
+    """
 
     first: Floats
     last: Floats
     cuts: Floats
-    length: Ints  # one number
+    length: Ints  # the number of turns, in an array so that a kernel can change it
 
 
 @inline_kernel
 def _likelihood_ratio(observed: float, expected: float, total: float, sign: float) -> float:
+    """The module's 2 [O log(O / E) + ...]; 0 unless O differs from E in the direction `sign`."""
     if sign * (observed - expected) <= 1e-9 or expected <= 0 or expected >= total:
         return 0.0
     rest = total - observed
     inside = observed * math.log(observed / expected) if observed > 0 else 0.0
-    return 2 * (inside + (rest * math.log(rest / (total - expected)) if rest > 0 else 0.0))
+    outside = rest * math.log(rest / (total - expected)) if rest > 0 else 0.0
+    return 2 * (inside + outside)
 
 
 @inline_kernel
-def _cannot_beat(observed: float, expected: float, total: float, sign: float, bar: float) -> bool:
-    low, high = min(observed, expected), total - max(observed, expected)
+def _cannot_beat(
+    observed: float, expected: float, total: float, sign: float, to_beat: float
+) -> bool:
+    """Whether the likelihood ratio of these events is sure to be under `to_beat`."""
+    low = min(observed, expected)
+    high = total - max(observed, expected)
     gap = sign * (observed - expected)
     # This bound on the ratio needs no logarithm.
-    if gap * abs(gap) * (low + high) < bar * low * high:
+    if gap * abs(gap) * (low + high) < to_beat * low * high:
         return True
-    return 0 < expected < total and _likelihood_ratio(observed, expected, total, sign) < bar - 1e-9
+    return (
+        0 < expected < total and _likelihood_ratio(observed, expected, total, sign) < to_beat - 1e-9
+    )
 
 
 @kernel
 def _best_cut(
-    u: Floats, rows: Array, sums: Floats, excess: ExcessEvents, min_rows: int, to_beat: float
+    values: Floats, rows: Array, sums: Floats, excess: ExcessEvents, min_rows: int, to_beat: float
 ) -> tuple[float, float]:
-    """The best cut among `rows`, in descending u, and its score; NaN unless it beats `to_beat`.
+    """The best cut of one face, and its score; the cut is NaN unless it beats `to_beat`.
 
-    `sums` holds the running observed and expected events. Both only rise, so one corner bounds the
-    score of a whole run of cuts, and most runs are passed over.
+    `rows` come in descending `values`, and `sums` holds their running observed and expected events.
+    Both only rise, so one corner bounds the score of a whole run of cuts, and most are skipped.
     """
     total = excess.total
     sign = excess.sign
@@ -83,14 +100,18 @@ def _best_cut(
     while position < len(rows) - 1:
         end = min(position + stride, len(rows) - 1) - 1
         most, least = (end, position) if sign > 0 else (position, end)
-        if _cannot_beat(sums[most, 0], sums[least, 1], total, sign, to_beat):
+        if _cannot_beat(sums[most, _OBSERVED], sums[least, _EXPECTED], total, sign, to_beat):
+            # Skip this run of cuts, and try a longer one.
             position = end + 1
             stride = stride + stride // 2 + 1
         elif end > position:
+            # Try a shorter run, down to a single cut.
             stride = (end - position + 3) // 4
         else:
-            above, below = u[rows[position]], u[rows[position + 1]]
-            score = _likelihood_ratio(sums[position, 0], sums[position, 1], total, sign)
+            above, below = values[rows[position]], values[rows[position + 1]]
+            score = _likelihood_ratio(
+                sums[position, _OBSERVED], sums[position, _EXPECTED], total, sign
+            )
             if below < above and score > to_beat:
                 middle = (above + below) / 2
                 to_beat = score
@@ -100,9 +121,12 @@ def _best_cut(
 
 
 @kernel
-def _move(misses: Array, u: Floats, old: float, new: float) -> None:
-    for i in range(len(u) if new != old else 0):
-        misses[i] += np.int32(u[i] < new) - np.int32(u[i] < old)
+def _move_cut(misses: Array, values: Floats, old: float, new: float) -> None:
+    """Update `misses`, the number of faces that exclude each row, as one face's cut moves."""
+    if new == old:
+        return
+    for i in range(len(values)):
+        misses[i] += np.int32(values[i] < new) - np.int32(values[i] < old)
 
 
 @kernel
@@ -110,63 +134,80 @@ def _descending(rows: Array, order: Array, misses: Array) -> int:
     """Fill `rows` with those that miss no face, from the end of `order`; count them."""
     count = np.uint64(0)
     for back in range(len(order)):
-        i = rows[count] = order[np.uint64(len(order) - 1 - back)]
+        # Writing every row spares a branch, and unsigned indices the test for a negative one.
+        i = order[np.uint64(len(order) - 1 - back)]
+        rows[count] = i
         count += np.uint64(misses[i] == 0)
     return int(np.int64(count))
 
 
 @kernel
-def _settle(
-    box: Floats, faces: Faces, excess: ExcessEvents, fold: Training, trail: _Trail
+def _refine_box(
+    box: Floats, faces: Faces, excess: ExcessEvents, fold: Training, history: _History
 ) -> float:
-    """Refine a box in place and return its value; -inf if it only leads where the last one did."""
+    """Refine a box's cuts in place, one face a turn, and return its score less its penalties.
+
+    Return -inf as soon as it is bound to end as the refinement in `history` did. Either way,
+    `history` is brought up to date.
+    """
     values, order, block = faces
     event, hazard, total, sign = excess
     used = rows_of(fold.active)
     train = fold.train
     min_rows = fold.min_rows
     penalty = fold.penalty
+
+    # A row is in the box if it misses no face. Being outside the training set counts as a miss.
     misses = np.empty(len(train), np.int32)
     rows = np.empty(len(train) + 1, np.uint32)
     sums = np.empty((len(train), 2))
-    in_block = np.zeros(len(box), np.int64)
-    # Where the last refinement stood at this turn, and how many faces differ from that and its end.
-    shadow = trail.first.copy()
-    from_shadow = 0
-    from_last = 0
-    charge = 0.0
+    cuts_in_block = np.zeros(len(box), np.int64)
+
+    # The previous refinement is replayed turn by turn. The counts are of the faces in which this
+    # box differs from the replayed one, and from that refinement's last.
+    replayed = history.first.copy()
+    n_unlike_replayed = 0
+    n_unlike_last = 0
+
+    total_penalty = 0.0
     for i in range(len(train)):
         misses[i] = not train[i]
     for f in range(len(box)):
-        trail.first[f] = box[f]
-        from_shadow += box[f] != shadow[f]
-        from_last += box[f] != trail.last[f]
+        history.first[f] = box[f]
+        n_unlike_replayed += box[f] != replayed[f]
+        n_unlike_last += box[f] != history.last[f]
         if box[f] > -math.inf:
-            _move(misses, values[f], -math.inf, box[f])
-            charge += _LEVEL_PENALTY if in_block[block[f]] else penalty
-            in_block[block[f]] += 1
+            _move_cut(misses, values[f], -math.inf, box[f])
+            total_penalty += _LEVEL_PENALTY if cuts_in_block[block[f]] else penalty
+            cuts_in_block[block[f]] += 1
+
     score = -1.0
     turn = 0
-    settled = 0
+    n_settled = 0
     count = 0
-    mirror = -1
-    while settled < len(used) and turn <= _MOST_SWEEPS * len(used):
+    opposite_face = -1
+    while n_settled < len(used) and turn <= _MOST_SWEEPS * len(used):
         f = int(np.int64(used[turn % len(used)]))
         old = box[f]
-        _move(misses, values[f], old, -math.inf)
-        if f == mirror and old == -math.inf:
+
+        # Lift this face, and sum the events along it among the rows that the other faces keep.
+        _move_cut(misses, values[f], old, -math.inf)
+        if f == opposite_face and old == -math.inf:
             for k in range(count // 2):
                 rows[k], rows[count - 1 - k] = rows[count - 1 - k], rows[k]
         else:
             count = _descending(rows, order[f], misses)
-        observed = expected = 0.0
+        observed = 0.0
+        expected = 0.0
         for k in range(count):
             observed += event[rows[k]]
             expected += hazard[rows[k]]
-            sums[k, 0] = observed
-            sums[k, 1] = expected
-        in_block[block[f]] -= old > -math.inf
-        cost = _LEVEL_PENALTY if in_block[block[f]] else penalty
+            sums[k, _OBSERVED] = observed
+            sums[k, _EXPECTED] = expected
+
+        # Put it back at its best cut, unless no cut gains more than the face costs.
+        cuts_in_block[block[f]] -= old > -math.inf
+        cost = _LEVEL_PENALTY if cuts_in_block[block[f]] else penalty
         without = _likelihood_ratio(observed, expected, total, sign)
         # The present cut is among the candidates, so nothing below the present score can win.
         floor = max(without + cost, score - 1e-9)
@@ -174,26 +215,28 @@ def _settle(
         if math.isnan(new):
             new = -math.inf
             score = without
-        _move(misses, values[f], -math.inf, new)
-        in_block[block[f]] += new > -math.inf
-        charge += cost * (int(new > -math.inf) - int(old > -math.inf))
+        _move_cut(misses, values[f], -math.inf, new)
+        cuts_in_block[block[f]] += new > -math.inf
+        total_penalty += cost * (int(new > -math.inf) - int(old > -math.inf))
         # If these rows are still the box, the axis's other face can take them in reverse.
-        mirror = f ^ 1 if new == -math.inf else -1
-        theirs = trail.cuts[turn] if turn < trail.length[0] else trail.last[f]
-        from_shadow += int(new != theirs) - int(old != shadow[f])
-        from_last += int(new != trail.last[f]) - int(old != trail.last[f])
+        opposite_face = f ^ 1 if new == -math.inf else -1
+
+        replayed_cut = history.cuts[turn] if turn < history.length[0] else history.last[f]
+        n_unlike_replayed += int(new != replayed_cut) - int(old != replayed[f])
+        n_unlike_last += int(new != history.last[f]) - int(old != history.last[f])
         box[f] = new
-        shadow[f] = theirs
-        trail.cuts[turn] = new
-        turn = turn + 1
-        settled = settled + 1 if new == old else 1
-        if from_shadow == 0 or (from_last == 0 and new != old):
-            trail.length[0] = turn if from_shadow else max(turn, trail.length[0])
+        replayed[f] = replayed_cut
+        history.cuts[turn] = new
+        turn += 1
+        n_settled = n_settled + 1 if new == old else 1
+        if n_unlike_replayed == 0 or (n_unlike_last == 0 and new != old):
+            history.length[0] = turn if n_unlike_replayed else max(turn, history.length[0])
             return -math.inf
-    trail.length[0] = turn
+
+    history.length[0] = turn
     for f in range(len(box)):
-        trail.last[f] = box[f]
-    return score - charge
+        history.last[f] = box[f]
+    return score - total_penalty
 
 
 @kernel
@@ -202,15 +245,23 @@ def _refine_steps(
     faces: Faces,
     excess: ExcessEvents,
     fold: Training,
-    trail: _Trail,
+    history: _History,
     best: Floats,
     best_value: float,
 ) -> float:
+    """Do `refine` for some steps. `best` is the best box so far, and is updated in place.
+
+    Return its value, which was `best_value` before these steps.
+    """
     for step in range(len(cuts)):
         box = cuts[step]
-        value = _settle(box, faces, excess, fold, trail)
+        value = _refine_box(box, faces, excess, fold, history)
+        is_better = value > best_value + 1e-9
         for f in range(len(box)):
-            box[f] = best[f] = box[f] if value > best_value + 1e-9 else best[f]
+            if is_better:
+                best[f] = box[f]
+            else:
+                box[f] = best[f]
         best_value = max(best_value, value)
     return best_value
 
@@ -221,7 +272,8 @@ def refine(cuts: Floats, faces: Faces, excess: ExcessEvents, fold: Training) -> 
     If no face pays for itself there is no box, and the step's cuts become +inf, which no row meets.
     """
     first, last, best = np.full((3, cuts.shape[1]), math.inf)
-    trail = _Trail(first, last, np.empty(_MOST_SWEEPS * len(best) + 1), np.zeros(1, np.int64))
+    most_turns = _MOST_SWEEPS * len(best) + 1
+    history = _History(first, last, cuts=np.empty(most_turns), length=np.zeros(1, np.int64))
     value = 0.0
     for steps in in_parts(len(cuts), faces.values.size / 2):
-        value = _refine_steps(cuts[steps], faces, excess, fold, trail, best, value)
+        value = _refine_steps(cuts[steps], faces, excess, fold, history, best, value)

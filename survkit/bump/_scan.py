@@ -2,6 +2,9 @@
 
 A box's score is its log Bayes factor against no effect, times its prior odds. The highest starts a
 refinement, and their sum is the test's statistic: many boxes near a true one then count together.
+The formula is under "The test" in docs/methods/bump.md; `survkit.plain` has no version of it.
+
+The rows are summed once into the cells of two covariates' bins, and every box from those cells.
 """
 
 import itertools
@@ -29,6 +32,13 @@ _SECOND_EDGE = 0.35
 _EFFECT_SD = 0.8
 # Allowing for more strata than this in a box's scale costs more time than it gains power.
 _MOST_STRATA = 30
+# The grids of pairs of covariates that are kept for reuse.
+_MOST_KEPT_PAIRS = 500
+# The columns of a draw's log scores: its best box, the total of all its boxes, and from `_ALONE` on
+# the total of the boxes on each covariate alone.
+_TOP, _TOTAL, _ALONE = range(3)
+# The two numbers that describe one side of a box.
+_COVARIATE, _RANGE = range(2)
 
 
 @dataclass(frozen=True)
@@ -48,32 +58,55 @@ class Ranges:
         If `fine`, a run that reaches either end may also stop half way between two sextiles.
         """
         if box_axes.level[axes[0]] >= 0:
-            one = np.eye(len(axes))
-            kept = np.vstack([one, 1 - one])[: {1: 0, 2: 2}.get(len(axes))]
-            cuts = np.where(np.repeat(kept, 2, axis=1) + [1, 0] * len(axes), -np.inf, -0.5)
-            return cls(box_axes.Z[:, axes].argmax(axis=1), kept, np.ones(len(kept)), axes, cuts)
+            return cls._of_levels(box_axes, axes)
         x = box_axes.Z[:, axes[0]]
-        raises, lowers = allowed[axes[0]]
         values, counts = np.unique(x, return_counts=True)
+        # Gap k lies between the values k and k + 1.
         gaps = np.arange(len(values) - 1)
         n_bins = 2 * _BINS if fine else _BINS
         if len(values) > n_bins:
             # The gaps nearest to the sextiles, which ties cannot push to one side.
-            distance = np.abs(np.cumsum(counts)[:-1, None] / len(x) - np.arange(1, n_bins) / n_bins)
+            share_below = np.cumsum(counts)[:-1, None] / len(x)
+            distance = np.abs(share_below - np.arange(1, n_bins) / n_bins)
             gaps = np.unique(distance.argmin(axis=0))
+
+        # A range runs from bin `low` to bin `high`, and needs a face at each end that it cuts.
         low, high = np.triu_indices(len(gaps) + 1)
-        faces = 1 * (low > 0) + (high < len(gaps))
-        used = (faces > 0) & (raises | (low == 0)) & (lowers | (high == len(gaps)))
+        n_faces = (low > 0).astype(np.int64) + (high < len(gaps))
+        may_cut_low, may_cut_high = allowed[axes[0]]
+        used = (n_faces > 0) & (may_cut_low | (low == 0)) & (may_cut_high | (high == len(gaps)))
         if len(gaps) >= _BINS:
-            used &= (faces == 1) | ((low % 2 == 0) & (high % 2 == 1))
+            used &= (n_faces == 1) | ((low % 2 == 0) & (high % 2 == 1))
         low = low[used]
         high = high[used]
+
+        lower_cuts = np.append(-np.inf, values[gaps + 1])[low]
+        upper_cuts = np.append(values[gaps], np.inf)[high]
         bins = np.arange(len(gaps) + 1)
-        cuts = np.column_stack(
-            [np.append(-np.inf, values[gaps + 1])[low], -np.append(values[gaps], np.inf)[high]]
+        kept = (low[:, None] <= bins) & (bins <= high[:, None])
+        return cls(
+            bins=np.searchsorted(values[gaps], x),
+            kept=kept.astype(np.float64),
+            prior=_SECOND_EDGE ** n_faces[used],
+            axes=axes,
+            cuts=np.column_stack([lower_cuts, -upper_cuts]),
         )
-        kept = 1.0 * ((low[:, None] <= bins) & (bins <= high[:, None]))
-        return cls(np.searchsorted(values[gaps], x), kept, _SECOND_EDGE ** faces[used], axes, cuts)
+
+    @classmethod
+    def _of_levels(cls, box_axes: BoxAxes, axes: Ints) -> "Ranges":
+        """Each level alone, and all levels but each. `axes` are the categorical's indicators."""
+        n_levels = len(axes)
+        alone = np.eye(n_levels)
+        if n_levels == 1:
+            kept = alone[:0]
+        elif n_levels == 2:
+            kept = alone
+        else:
+            kept = np.vstack([alone, 1 - alone])
+        # A level is removed by its odd face, which keeps the rows whose indicator is under a half.
+        cuts = np.full((len(kept), 2 * n_levels), -np.inf)
+        cuts[:, 1::2] = np.where(kept, -np.inf, -0.5)
+        return cls(box_axes.Z[:, axes].argmax(axis=1), kept, np.ones(len(kept)), axes, cuts)
 
 
 class Grid(NamedTuple):
@@ -91,39 +124,41 @@ class Grid(NamedTuple):
 
 @vector_kernel
 def _box_sums(cell: Array, first: Floats, second: Floats, values: Floats) -> Floats:
-    """Sum one value a row over each box."""
+    """Sum `values`, one a row, over each box. The other arguments are those of a `Grid`."""
     width, n_ranges = second.shape
     cells = np.zeros(first.shape[1] * width)
     strips = np.zeros((first.shape[1], n_ranges))
     out = np.zeros((len(first), n_ranges))
     for i in range(len(cell)):
         cells[cell[i]] += values[i]
+    # A strip is one bin of the first covariate, within one range of the second.
     for a in range(len(strips)):
         for b in range(width):
             for s in range(n_ranges):
                 strips[a, s] += cells[a * width + b] * second[b, s]
         for r in range(len(first)):
-            for s in range(n_ranges if first[r, a] else 0):
-                out[r, s] += strips[a, s]
+            if first[r, a]:
+                for s in range(n_ranges):
+                    out[r, s] += strips[a, s]
     return out.ravel()
 
 
 @vector_kernel
-def _visit(
-    grid: Grid, j: int, k: int, residuals: Floats, paired: Bools, found: Floats, box: Ints
+def _score_boxes(
+    grid: Grid, j: int, k: int, residuals: Floats, paired: Bools, log_scores: Floats, box: Ints
 ) -> None:
     """Score the boxes on covariates j and k, or on j alone if k is -1, in the draws that pair them.
 
-    A draw's row of `found` holds its top score, its total, and then each covariate's own total.
+    Each draw is a row of `residuals`, and of `paired`, which marks the covariates that it uses.
+    Its row of `log_scores` is updated, and so is its best box so far, in `box`.
     """
     for draw in range(len(residuals)):
         if not (paired[draw, j] and (k < 0 or paired[draw, k])):
             continue
         scores = _box_sums(grid.cell, grid.first, grid.second, residuals[draw])
-        best = 0
-        total = 0.0
         for b in range(len(scores)):
             scores[b] = max(scores[b] * grid.scale[b], 0.0) ** 2 - grid.cost[b]
+        best = 0
         top = -math.inf
         for b in range(len(scores)):
             if scores[b] > top:
@@ -131,17 +166,19 @@ def _visit(
                 top = scores[b]
         if top == -math.inf:
             continue
+
+        total = 0.0
         for b in range(len(scores)):
             total += vector_exp(scores[b] - top)
         total = top + math.log(total)
-        found[draw, 1] = np.logaddexp(found[draw, 1], total)
+        log_scores[draw, _TOTAL] = np.logaddexp(log_scores[draw, _TOTAL], total)
         if k < 0:
-            found[draw, 2 + j] = total
-        if top > found[draw, 0] + 1e-9:
-            found[draw, 0] = top
-            box[draw, 0, 0] = j
-            box[draw, 1, 0] = k
-            box[draw, 0, 1], box[draw, 1, 1] = divmod(best, grid.second.shape[1])
+            log_scores[draw, _ALONE + j] = total
+        if top > log_scores[draw, _TOP] + 1e-9:
+            log_scores[draw, _TOP] = top
+            box[draw, 0, _COVARIATE] = j
+            box[draw, 1, _COVARIATE] = k
+            box[draw, 0, _RANGE], box[draw, 1, _RANGE] = divmod(best, grid.second.shape[1])
 
 
 class BoxScan:
@@ -164,41 +201,48 @@ class BoxScan:
         self._box_axes = box_axes
         self._allowed = allowed
         self._min_rows = min_support * len(sets)
-        codes = sets.codes * (len(sets.edges) <= _MOST_STRATA)
-        basis = np.linalg.qr(side_by_side(codes[:, None] == np.unique(codes), adjusting))[0]
+
+        # An orthonormal basis for what the strata and the adjusting columns explain.
+        strata = sets.codes if len(sets.edges) <= _MOST_STRATA else np.zeros_like(sets.codes)
+        indicators = strata[:, None] == np.unique(strata)
+        basis, _ = np.linalg.qr(side_by_side(indicators, adjusting))
         self._basis = as_matrix(basis.T)
         self._event_share = sets.event.mean()
         self.n_covariates = len(box_axes.columns.names)
         self._ranges: dict[int, Ranges] = {}
         self._grids: dict[tuple[int, ...], Grid] = {}
 
-    def _of(self, j: int) -> Ranges:
+    def _ranges_of(self, j: int) -> Ranges:
+        """Covariate j's ranges, which are found once."""
         if j not in self._ranges:
             axes = np.arange(*np.searchsorted(self._box_axes.source, [j, j + 1]))
             self._ranges[j] = Ranges.of(self._box_axes, axes, self._allowed, self._fine)
         return self._ranges[j]
 
     def _grid(self, covariates: tuple[int, ...]) -> Grid:
+        """The boxes on one covariate or two, with all of their score that no draw changes."""
         if covariates in self._grids:
             return self._grids[covariates]
-        parts = [self._of(j) for j in covariates]
+        parts = [self._ranges_of(j) for j in covariates]
         share = _SINGLE if len(parts) == 1 else 1 - _SINGLE
         prior: Array = np.array([share / math.comb(self.n_covariates, len(parts))])
         for part in parts:
             prior = np.outer(prior, part.prior / part.prior.sum()).ravel()
+
         cell = parts[0].bins
         second = np.ones((1, 1))
         if len(parts) == 2:
             second = as_matrix(parts[1].kept.T)
             cell = cell * len(second) + parts[1].bins
         boxes = cell.astype(np.uint32), parts[0].kept, second
+
         size = _box_sums(*boxes, np.ones(len(cell)))
-        square = size - sum(_box_sums(*boxes, column) ** 2 for column in self._basis)
-        precision = self._event_share * square + _EFFECT_SD**-2
+        squared_length = size - sum(_box_sums(*boxes, column) ** 2 for column in self._basis)
+        precision = self._event_share * squared_length + _EFFECT_SD**-2
         cost = np.log(precision * _EFFECT_SD**2) / 2 - np.log(prior)
-        cost[(size < self._min_rows) | (square <= 1e-6)] = np.inf
+        cost[(size < self._min_rows) | (squared_length <= 1e-6)] = np.inf
         grid = Grid(*boxes, 1 / np.sqrt(2 * precision), cost)
-        if len(parts) == 1 or len(self._grids) < self.n_covariates + 500:
+        if len(parts) == 1 or len(self._grids) < self.n_covariates + _MOST_KEPT_PAIRS:
             self._grids[covariates] = grid
         return grid
 
@@ -210,7 +254,7 @@ class BoxScan:
         """
         count = len(residuals)
         residuals = as_matrix(residuals)
-        found = np.full((count, 2 + self.n_covariates), -np.inf)
+        log_scores = np.full((count, _ALONE + self.n_covariates), -np.inf)
         box = np.full((count, 2, 2), -1)
         paired = np.ones((count, self.n_covariates), np.bool_) if among is None else among.copy()
 
@@ -218,23 +262,26 @@ class BoxScan:
             grid = self._grid((j,) if k < 0 else (j, k))
             products = len(grid.cell) + len(grid.cost) * grid.first.shape[1]
             for part in in_parts(count, products / 20):
-                _visit(grid, j, k, residuals[part], paired[part], found[part], box[part])
+                _score_boxes(grid, j, k, residuals[part], paired[part], log_scores[part], box[part])
 
         for j in np.flatnonzero(paired.any(axis=0)).tolist():
             visit(j, -1)
         if paired.sum(axis=1).max() > _ALL_PAIRED:
-            weaker = np.argsort(-found[:, 2:], 1, "stable")[:, _BEST_PAIRED:]
+            weaker = np.argsort(-log_scores[:, _ALONE:], 1, "stable")[:, _BEST_PAIRED:]
             np.put_along_axis(paired, weaker, False, 1)
-        chosen = {tuple(row.nonzero()[0].tolist()) for row in paired}
-        for j, k in sorted({pair for row in chosen for pair in itertools.combinations(row, 2)}):
+        pairs: set[tuple[int, int]] = set()
+        for covariates in {tuple(np.flatnonzero(row).tolist()) for row in paired}:
+            pairs.update(itertools.combinations(covariates, 2))
+        for j, k in sorted(pairs):
             visit(j, k)
-        return found[:, 1], box
+        return log_scores[:, _TOTAL], box
 
     def cuts(self, boxes: Ints) -> Floats:
         """The boxes of `run` as cuts (box, axis, 2)."""
         cuts = np.full((len(boxes), *self._allowed.shape), -np.inf)
-        for own, box in zip(cuts, boxes.tolist(), strict=True):
-            for j, k in box:
-                if j >= 0:
-                    own[self._of(j).axes] = self._of(j).cuts[k].reshape(-1, 2)
+        for box_cuts, box in zip(cuts, boxes.tolist(), strict=True):
+            for covariate, kept_range in box:
+                if covariate >= 0:
+                    ranges = self._ranges_of(covariate)
+                    box_cuts[ranges.axes] = ranges.cuts[kept_range].reshape(-1, 2)
         return cuts

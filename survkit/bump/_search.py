@@ -1,4 +1,4 @@
-"""One hunt for one box: choose the faces in each fold, then peel, refine and judge."""
+"""One search for one box: choose the faces in each fold, then peel, refine and judge."""
 
 import math
 from dataclasses import dataclass, fields
@@ -38,7 +38,7 @@ class Peeling:
 
     setup: FoldSetup
     axes: Ints
-    peeled: Ints  # (fold, step)
+    peeled: Ints  # (fold, step): the face that was peeled
     cuts: Floats  # (fold, step, face)
     points: Floats  # (step, end point)
     inside: Bools  # (step, row)
@@ -54,11 +54,11 @@ class BoxSearch:
     allowed: Bools  # (axis, 2): which faces may be peeled
     undecided: Bools  # axes whose one direction is learned from the outcomes
     decide_in_folds: bool
-    n_screened: int | None
+    n_screened: int | None  # how many axes each fold keeps; None for all
     peel_by: str
     tune_by: str
-    sign: float
-    compatible: bool
+    sign: float  # 1 for high risk, and -1 for low
+    compatible: bool  # whether to follow PRIMsrc
     efron: bool
     fraction: float
     min_support: float
@@ -71,7 +71,8 @@ class BoxSearch:
 
     def whole(self, *, refined: bool) -> Peeling:
         """Train and judge on all the rows."""
-        return self._run(self._setup(self.present[None], self.present[None]), refined, None)
+        one_fold = self.present[None]
+        return self._run(self._setup(one_fold, one_fold), refined, None)
 
     def cross_validate(self, rng: np.random.Generator) -> Peeling:
         """Train and judge on one draw of the folds."""
@@ -98,7 +99,9 @@ class BoxSearch:
         return null.test(self._scan_statistic, count, rng, **options)
 
     def _scan_statistic(self, residuals: Floats, _: Bools) -> Floats:
-        return self._scan.run(self.sign * residuals)[0]
+        """The scan's statistic for each row of `residuals`."""
+        statistic, _boxes = self._scan.run(self.sign * residuals)
+        return statistic
 
     @cached_property
     def _scan(self) -> BoxScan:
@@ -110,14 +113,17 @@ class BoxSearch:
     def _starts(self, setup: FoldSetup, event: Bools, active: Bools) -> Floats:
         """Each fold's best box in a scan of its training rows, as cuts (fold, axis, 2)."""
         among = np.logical_or.reduceat(active.any(axis=2), self.box_axes.firsts, axis=1)
-        boxes = self._scan.run(self.sign * (setup.train * event - setup.expected), among)[1]
+        residuals = setup.train * event - setup.expected
+        _, boxes = self._scan.run(self.sign * residuals, among)
         return np.where(active, self._scan.cuts(boxes), -np.inf)
 
     def criterion(self, points: Floats) -> Floats:
         """The tuning criterion, turned so that higher is better."""
         if self.tune_by == "lrt":
             return points[..., SIGNED_LRT]
-        return 0.5 - points[..., CER] if self.tune_by == "cer" else self.sign * points[..., LHR]
+        if self.tune_by == "cer":
+            return 0.5 - points[..., CER]
+        return self.sign * points[..., LHR]
 
     def best_step(self, criterion: Floats) -> Ints:
         """The best step from 1 on; outside PRIMsrc's rules, 0 if none does better than chance."""
@@ -126,6 +132,7 @@ class BoxSearch:
         return np.argmax(usable, axis=-1)
 
     def _setup(self, train: Bools, test: Bools) -> FoldSetup:
+        """Work out what each fold needs of the outcomes. The masks are (fold, row)."""
         # Support is a share of all the rows, those that earlier boxes cover included.
         share = self.min_support * len(self.sets) / self.present.sum()
         fewest = 5 if self.compatible else 1
@@ -142,7 +149,8 @@ class BoxSearch:
                 [Likelihood(self.sets, eta, efron, rows).expected for eta, rows in folds]
             )
         if self.undecided.any():
-            folds = folds if self.decide_in_folds else [(self._offset(self.present), self.present)]
+            if not self.decide_in_folds:
+                folds = [(self._offset(self.present), self.present)]
             states = (Likelihood(self.sets, eta, self.efron, rows) for eta, rows in folds)
             scores = self.sign * np.array([state.residual for state in states])
         min_tested = float(max(share * test.sum() - 1e-9, fewest))
@@ -164,15 +172,20 @@ class BoxSearch:
     def joint_effect(self, inside: Bools, rows: Bools | None) -> tuple[float, float]:
         """A box's z and log hazard ratio, in one model with the adjusting columns."""
         model = ColumnModels(self.sets, inside[:, None], self.efron, rows, self.adjusting)
-        return model.score_z()[0], model.wald_fits()[0][-1, 0]
+        z = model.score_z()[0]
+        coefficients = model.wald_fits()[0]
+        # The box is the last term of the only model.
+        return z, coefficients[-1, 0]
 
     def stands_out(self, inside: Bools) -> bool:
         """Whether a box is more extreme than the whole cohort, and not just than the rows left."""
         if self.adjusting is not None:
-            return self.sign * self.joint_effect(inside, None)[0] > 0
+            z, _ = self.joint_effect(inside, None)
+            return self.sign * z > 0
         return self.sign * logrank_z(self.sets.counts(inside), self.sets.counts()) > 0
 
     def _add_curves(self, points: Floats, inside: Bools) -> None:
+        """Fill in the `points` that come from each step's survival curve, over all strata."""
         sets = self.sets.pooled
         outcomes = sets.follow_up, sets.any_event, sets.times
         curve_points(
@@ -188,15 +201,20 @@ class BoxSearch:
     def _directed(self) -> tuple[Bools, Bools]:
         """`allowed` if every undecided axis keeps its low values, and if its high ones."""
         decided = ~self.undecided[:, None]
-        return self.allowed & (decided | [False, True]), self.allowed & (decided | [True, False])
+        keeping_low = self.allowed & (decided | [False, True])
+        keeping_high = self.allowed & (decided | [True, False])
+        return keeping_low, keeping_high
 
     def _choose_faces(self, setup: FoldSetup, shuffle: Ints | None) -> Bools:
         """Direct and screen the axes for each fold: a mask (fold, axis, 2)."""
         active = np.empty((len(setup.train), *self.allowed.shape), dtype=np.bool_)
         active[:] = self.allowed
         if len(setup.scores):
-            active[:] = np.where((setup.scores @ self.box_axes.Z < 0)[..., None], *self._directed)
+            keeping_low, keeping_high = self._directed
+            slopes_down = setup.scores @ self.box_axes.Z < 0
+            active[:] = np.where(slopes_down[..., None], keeping_low, keeping_high)
         if self.n_screened is not None:
+            # The risk sets stay sorted, so the covariates take the inverse shuffle instead.
             back = slice(None) if shuffle is None else np.argsort(shuffle)
             Z = self.box_axes.Z[back]
             for faces, rows in zip(active, setup.train[:, back], strict=True):
@@ -225,6 +243,10 @@ class BoxSearch:
         return cuts
 
     def _run(self, setup: FoldSetup, refined: bool, shuffle: Ints | None) -> Peeling:
+        """Peel, perhaps refine, and measure the boxes of some folds.
+
+        `shuffle` permutes the outcomes for a test, which needs only some of the end points.
+        """
         follow_up = self._follow_up
         reported = shuffle is None
         if shuffle is not None:
@@ -233,6 +255,8 @@ class BoxSearch:
         active = self._choose_faces(setup, shuffle)
         if refined:
             starts = self._starts(setup, follow_up.event, active)
+
+        # After screening, only the axes that some fold kept are sorted.
         if self.n_screened is None:
             axes = np.arange(active.shape[1])
             faces = self.box_axes.all_faces
@@ -241,16 +265,31 @@ class BoxSearch:
             active = active.take(axes, axis=1)
             faces = self.box_axes.faces(axes)
         active = active.reshape(len(active), -1)
+
         peeled, cuts = train_folds(faces, active, follow_up, setup, self._settings)
         if refined:
             cuts = self._refined(starts[:, axes], cuts, faces, active, follow_up.event, setup)
-        with_lhr = reported or self.tune_by == "lhr" or (self.compatible and self.tune_by == "cer")
         inside = members(cuts, faces.values, setup.test)
-        points = []
-        for k, tested in enumerate([setup.tested] if self.combined else list(setup.test)):
-            own = inside if self.combined else members(cuts[k, None], faces.values, tested[None])
-            points.append(measure(own, tested, follow_up, self._settings, with_lhr))
-            if reported:
-                self._add_curves(points[k], own)
-        mean = points[0] if len(points) == 1 else finite_mean(np.array(points))
-        return Peeling(setup, axes, peeled, cuts, mean, inside)
+
+        if self.combined:
+            points = self._end_points(inside, setup.tested, follow_up, reported)
+        else:
+            by_fold = []
+            for k, tested in enumerate(setup.test):
+                fold_inside = members(cuts[k, None], faces.values, tested[None])
+                by_fold.append(self._end_points(fold_inside, tested, follow_up, reported))
+            points = by_fold[0] if len(by_fold) == 1 else finite_mean(np.array(by_fold))
+        return Peeling(setup, axes, peeled, cuts, points, inside)
+
+    def _end_points(
+        self, inside: Bools, tested: Bools, follow_up: FollowUp, reported: bool
+    ) -> Floats:
+        """Measure each step's box among the `tested` rows.
+
+        Unless they are to be `reported`, the slow end points that tuning can spare are left out.
+        """
+        with_lhr = reported or self.tune_by == "lhr" or (self.compatible and self.tune_by == "cer")
+        points = measure(inside, tested, follow_up, self._settings, with_lhr)
+        if reported:
+            self._add_curves(points, inside)
+        return points

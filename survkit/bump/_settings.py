@@ -1,4 +1,4 @@
-"""The checks that turn an estimator's settings into a hunt."""
+"""The checks that turn an estimator's settings into a `BoxSearch`."""
 
 import math
 from collections.abc import Mapping
@@ -28,15 +28,19 @@ def check_settings(hunter: Any, sample: Sample) -> BoxSearch:
     check_count("n_boxes", hunter.n_boxes, 1)
     check_count("n_repeats", hunter.n_repeats, 1)
     check_count("n_permutations", hunter.n_permutations)
-    mask, adjusting = sample.adjusting(hunter.adjust, is_efron(hunter.ties))
-    if mask.all():
+
+    is_adjusting, adjusting = sample.adjusting(hunter.adjust, is_efron(hunter.ties))
+    if is_adjusting.all():
         raise DataError("adjust names every column of X. Add the columns to make boxes of.")
-    if mask.any():
-        sample = replace(sample, X=sample.X[:, ~mask], columns=sample.columns.only(~mask))
+    if is_adjusting.any():
+        sample = replace(
+            sample, X=sample.X[:, ~is_adjusting], columns=sample.columns.only(~is_adjusting)
+        )
     if hunter.primsrc_compatible:
         sample.sets.refuse("primsrc_compatible=True", ["entry", "strata"], "Use the default mode")
-        if mask.any():
+        if is_adjusting.any():
             raise DataError("primsrc_compatible=True cannot adjust. Use the default mode.")
+
     n, p = sample.X.shape
     sets = sample.sets
     box_axes = BoxAxes.of(sample.X, sample.columns)
@@ -75,6 +79,7 @@ def check_settings(hunter: Any, sample: Sample) -> BoxSearch:
 
 
 def _check_directions(directions: Any, box_axes: BoxAxes, compatible: bool) -> tuple[Bools, Bools]:
+    """Return the faces (axis, 2) that may be peeled, and the axes whose direction is learned."""
     numeric = box_axes.level < 0
     allowed = np.column_stack([numeric, np.ones_like(numeric)])
     if not isinstance(directions, Mapping):

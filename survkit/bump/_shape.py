@@ -35,7 +35,9 @@ def shape_p(search: BoxSearch, count: int, rng: np.random.Generator, **options: 
 
 
 def _statistic(scan: BoxScan, sign: float, modelled: Bools, residuals: Floats, _: Bools) -> Floats:
-    return scan.run(sign * residuals, np.tile(modelled, (len(residuals), 1)))[0]
+    """The scan's statistic for each row of `residuals`, on the `modelled` covariates alone."""
+    statistic, _boxes = scan.run(sign * residuals, np.tile(modelled, (len(residuals), 1)))
+    return statistic
 
 
 def _smooth_terms(search: BoxSearch) -> dict[int, Floats]:
@@ -50,15 +52,16 @@ def _smooth_terms(search: BoxSearch) -> dict[int, Floats]:
     off_centre = np.abs(rankdata(box_axes.Z, axis=0) - (len(box_axes.Z) + 1) / 2)
     shapes = np.hstack([box_axes.Z, off_centre])
     ranked = ColumnModels(search.sets, shapes, search.efron, None, search.adjusting).strongest()
-    room = n_events // EVENTS_A_COLUMN
+    columns_left = n_events // EVENTS_A_COLUMN
     if search.adjusting is not None:
-        room -= search.adjusting.shape[1]
+        columns_left -= search.adjusting.shape[1]
     terms: dict[int, Floats] = {}
-    for j in list(dict.fromkeys(box_axes.source[ranked % n_axes].tolist()))[:_MOST_COVARIATES]:
+    strongest_first = list(dict.fromkeys(box_axes.source[ranked % n_axes].tolist()))
+    for j in strongest_first[:_MOST_COVARIATES]:
         columns = _term(box_axes, j, n_events)
-        if columns.shape[1] <= room or len(terms) < _FEWEST_COVARIATES:
+        if columns.shape[1] <= columns_left or len(terms) < _FEWEST_COVARIATES:
             terms[j] = columns
-            room -= columns.shape[1]
+            columns_left -= columns.shape[1]
     return dict(sorted(terms.items()))
 
 

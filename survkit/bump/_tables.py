@@ -1,5 +1,6 @@
 """Runs turned into the tables that a user reads."""
 
+import math
 from collections import Counter
 from collections.abc import Sequence
 from typing import Any
@@ -27,7 +28,7 @@ def stack(tables: Sequence[Array], length: int) -> Floats:
 
 def common_length(runs: Sequence[Peeling]) -> int:
     """Rows of a replicated table: the ceiling of the runs' mean length."""
-    return -(-sum(len(run.points) for run in runs) // len(runs))
+    return math.ceil(sum(len(run.points) for run in runs) / len(runs))
 
 
 def finite_sd(values: Floats) -> Floats:
@@ -38,6 +39,7 @@ def finite_sd(values: Floats) -> Floats:
 
 
 def _by_step(points: Floats, suffix: str = "") -> pd.DataFrame:
+    """The public end points as a table, with `suffix` after each name."""
     table = pd.DataFrame(points[:, : len(END_POINTS)], columns=END_POINTS)
     return table.add_suffix(suffix).rename_axis("step")
 
@@ -51,11 +53,16 @@ def trajectory(search: BoxSearch, run: Peeling) -> pd.DataFrame:
         cut = run.cuts[0, step, face]
         if box_axes.level[axis] >= 0:
             peel = ("!=", np.nan, box_axes.level_name(axis))
+        elif face % 2:
+            # Unlike -cut, this never gives a negative zero.
+            peel = ("<=", 0.0 - cut, None)
         else:
-            peel = ("<=", 0.0 - cut, None) if face % 2 else (">=", cut, None)
+            peel = (">=", cut, None)
         peels.append((box_axes.covariate(axis), *peel))  # type: ignore[arg-type]
     table = pd.DataFrame(peels, columns=["covariate", "keeps", "cut", "level"], dtype=object)
-    table = table.astype({"cut": float}).drop(columns=[] if box_axes.columns.levels else "level")
+    table = table.astype({"cut": float})
+    if not box_axes.columns.levels:
+        table = table.drop(columns="level")
     table["n"] = run.inside.sum(axis=1)
     table["events"] = (run.inside & search.sets.event).sum(axis=1)
     return table.join(_by_step(run.points)).rename_axis("step")
@@ -87,13 +94,16 @@ def profile(search: BoxSearch, runs: Sequence[Peeling], used: pd.DataFrame) -> p
 
 
 def _edges(search: BoxSearch, run: Peeling, axes: Ints, values: Floats, order: Ints) -> Floats:
-    """One replicate's box as (step, face): round the pooled test rows, or the folds' mean cuts."""
+    """One replicate's edges (step, face) on `axes`, whose faces have these `values` and `order`.
+
+    They enclose the pooled test rows, or else are the means of the folds' cuts.
+    """
     if search.combined:
         return lowest_members(run.inside, values, order)
     n_folds, n_steps, _ = run.cuts.shape
     cuts = np.full((n_folds, n_steps, len(axes), 2), -np.inf)
-    _, ours, theirs = np.intersect1d(axes, run.axes, return_indices=True)
-    cuts[:, :, ours] = run.cuts.reshape(n_folds, n_steps, -1, 2)[:, :, theirs]
+    _, in_axes, in_run = np.intersect1d(axes, run.axes, return_indices=True)
+    cuts[:, :, in_axes] = run.cuts.reshape(n_folds, n_steps, -1, 2)[:, :, in_run]
     cuts[np.isposinf(run.cuts).any(axis=2)] = np.nan
     return finite_mean(np.maximum(cuts.reshape(n_folds, n_steps, -1), values.min(axis=1)))
 
@@ -104,8 +114,11 @@ def box(search: BoxSearch, runs: Sequence[Peeling]) -> pd.DataFrame:
         axes = np.arange(len(search.box_axes.source))
         faces = search.box_axes.all_faces
     else:
-        uses = Counter(a for run in runs for a in run.axes[run.peeled[:, 1:] // 2].flat)
-        axes = np.array(sorted(int(a) for a, _ in uses.most_common(search.n_screened)) or [0])
+        uses: Counter[int] = Counter()
+        for run in runs:
+            uses.update(run.axes[run.peeled[:, 1:] // 2].ravel().tolist())
+        most_used = sorted(axis for axis, _ in uses.most_common(search.n_screened))
+        axes = np.array(most_used or [0])
         faces = search.box_axes.faces(axes)
     values, order, _ = faces
     edges = stack([_edges(search, run, axes, values, order) for run in runs], common_length(runs))
@@ -140,10 +153,10 @@ def with_p_values(
     length = common_length(runs)
     observed = stack([run.points[:, SIGNED_LRT] for run in runs], length).T
     permuted = stack([points[:, SIGNED_LRT] for points in null], length).T
-    p_values = [
-        float(permutation_p(ours[np.isfinite(ours)][0], theirs[np.isfinite(theirs)]))
-        for ours, theirs in zip(observed, permuted, strict=True)
-    ]
+    p_values = []
+    for replicates, draws in zip(observed, permuted, strict=True):
+        first = replicates[np.isfinite(replicates)][0]
+        p_values.append(float(permutation_p(first, draws[np.isfinite(draws)])))
     return profile.assign(p_value=p_values)
 
 

@@ -1,7 +1,11 @@
 """The search's hot loops, on subgroups held as one bit a patient, latest time first.
 
-In that order, those at risk at an event are the members up to it: a count of bits, which
-is why these loops do not call `tally`, unless there are strata, late entries or an offset.
+This speeds up `plain.forest_search`. Conditions are intersected 64 patients at a time, and those at
+risk at an event are the members up to it: a count of bits. `tally` is needed only for strata, late
+entries or an offset. A candidate is fitted only if its score at the screen's ratio is not negative.
+
+Two idioms recur: ``word & (word - 1)`` clears the lowest set bit, and ``word ^ (word - 1)`` is a
+mask of all the bits up to and including it.
 """
 
 import math
@@ -23,8 +27,11 @@ REDUNDANT_ROWS = 5
 SIZE, EVENTS, EVENTS_TREATED, BETA, SE, FACTORS, PICKS = range(7)
 
 _ONE = np.uint64(1)
-# The candidate, its seeds used and splits failed, the failures allowed, and the leader.
-_Place = tuple[int, int, int, int, int]
+# The rows of `_count`'s work array.
+_TREATED_AT_RISK, _TREATED_EVENTS, _ALL_AT_RISK, _ALL_EVENTS = range(4)
+# How far `split_failures` has got: the candidate, its seeds used and splits failed, the failures
+# allowed, and the best candidate so far.
+_Progress = tuple[int, int, int, int, int]
 
 
 class PackedTrial(NamedTuple):
@@ -58,7 +65,7 @@ class Thresholds(NamedTuple):
 
 
 @kernel
-def _ones(word: Any) -> int:
+def _count_bits(word: Any) -> int:
     # The compiler recognises this as its population-count instruction.
     count = 0
     while word:
@@ -78,33 +85,39 @@ def _pack(masks: Bools, rows: Ints) -> Array:
 
 
 @kernel
-def _rows(members: Array, among: Array) -> Array:
-    """The bits that two bitsets share."""
+def _shared_rows(members: Array, among: Array) -> Array:
+    """The positions of the bits that two bitsets share."""
     rows = np.empty(64 * len(members), dtype=np.uint32)
     count = 0
     for w in range(len(members)):
         word = members[w] & among[w]
         while word:
-            rows[count] = 64 * w + _ones(word ^ (word - _ONE)) - 1
-            word = word & (word - _ONE)
-            count = count + 1
+            rows[count] = 64 * w + _count_bits(word ^ (word - _ONE)) - 1
+            word &= word - _ONE
+            count += 1
     return rows[:count]
 
 
 @kernel
-def _is_plain(follow_up: FollowUp) -> bool:
+def _bits_suffice(follow_up: FollowUp) -> bool:
+    """Whether a risk set is a count of bits: there are no strata, late entries or offsets."""
     return len(follow_up.first) + len(follow_up.risk) == 0
 
 
 @kernel
 def _count(members: Array, trial: PackedTrial, counts: Floats) -> tuple[Counts, Counts]:
-    """Count the treated members, and all of them, at their event times; `counts` is the room."""
-    if not _is_plain(trial.follow_up):
-        arm = _rows(members, trial.treated)
-        both = _rows(members, members)
+    """Count the treated members, and all of them, at their event times.
+
+    The results may be views of `counts`, a work array of shape (4, patients).
+    """
+    if not _bits_suffice(trial.follow_up):
+        arm = _shared_rows(members, trial.treated)
+        both = _shared_rows(members, members)
         return tally(trial.follow_up, arm), tally(trial.follow_up, both)
+
     g = -1
     last = -1
+    # The members, and the treated ones, in the earlier words.
     before = 0
     treated_before = 0
     for w in range(len(members)):
@@ -112,34 +125,42 @@ def _count(members: Array, trial: PackedTrial, counts: Floats) -> tuple[Counts, 
         treated = members[w] & trial.treated[w]
         events = word & trial.event[w]
         while events:
-            through = events ^ (events - _ONE)
-            time = int(np.int64(trial.follow_up.slot[64 * w + _ones(through) - 1]))
+            up_to_event = events ^ (events - _ONE)
+            time = int(np.int64(trial.follow_up.slot[64 * w + _count_bits(up_to_event) - 1]))
             if time != last:
-                g = g + 1
+                g += 1
                 last = time
-                counts[1, g] = counts[3, g] = 0.0
-            counts[0, g] = treated_before + _ones(treated & through)
-            counts[1, g] += (events & through & treated) != 0
-            counts[2, g] = before + _ones(word & through)
-            counts[3, g] += 1.0
+                counts[_TREATED_EVENTS, g] = 0.0
+                counts[_ALL_EVENTS, g] = 0.0
+            counts[_TREATED_AT_RISK, g] = treated_before + _count_bits(treated & up_to_event)
+            counts[_TREATED_EVENTS, g] += (events & up_to_event & treated) != 0
+            counts[_ALL_AT_RISK, g] = before + _count_bits(word & up_to_event)
+            counts[_ALL_EVENTS, g] += 1.0
             events &= events - _ONE
-        before += _ones(word)
-        treated_before += _ones(treated)
-    k = g + 1
-    none = counts[0, :0]
-    return Counts(counts[0, :k], counts[1, :k], none), Counts(counts[2, :k], counts[3, :k], none)
+        before += _count_bits(word)
+        treated_before += _count_bits(treated)
+
+    n_times = g + 1
+    no_risks = counts[_TREATED_AT_RISK, :0]
+    return (
+        Counts(counts[_TREATED_AT_RISK, :n_times], counts[_TREATED_EVENTS, :n_times], no_risks),
+        Counts(counts[_ALL_AT_RISK, :n_times], counts[_ALL_EVENTS, :n_times], no_risks),
+    )
 
 
 @kernel
 def _redundant(bits: Array, stack: Array, picks: Ints, depth: int, size: int) -> bool:
-    """Whether leaving out one of the conditions ``picks[:depth + 1]`` adds too few rows."""
-    for out in range(depth, -1, -1):
+    """Whether leaving out one of the conditions ``picks[:depth + 1]`` adds too few rows to `size`.
+
+    ``stack[k]`` is the intersection of the first k of them, and `bits` has all the conditions.
+    """
+    for left_out in range(depth, -1, -1):
         wider = 0
         for w in range(bits.shape[1]):
-            word = stack[out, w]
-            for later in range(out + 1, depth + 1):
+            word = stack[left_out, w]
+            for later in range(left_out + 1, depth + 1):
                 word &= bits[picks[later], w]
-            wider += _ones(word)
+            wider += _count_bits(word)
         if wider - size <= REDUNDANT_ROWS:
             return True
     return False
@@ -148,7 +169,7 @@ def _redundant(bits: Array, stack: Array, picks: Ints, depth: int, size: int) ->
 def screen(trial: PackedTrial, max_factors: int, limits: Thresholds) -> tuple[Floats, int]:
     """Table the intersections whose hazard ratio passes the screen, and count those tried.
 
-    One that is too small or redundant stays so under any further condition, which prunes the walk.
+    One that is too small or redundant stays so under further conditions, which prunes the search.
     A `screen_hr` of 0 lists them all, without estimates.
     """
     n = len(trial.stratum)
@@ -160,17 +181,23 @@ def screen(trial: PackedTrial, max_factors: int, limits: Thresholds) -> tuple[Fl
     depth = 0
     while depth >= 0:
         # Fitting a candidate takes a few passes over its rows.
-        table, count, depth = _walk(trial, limits, stack, picks, depth, items_per_call(4 * n))
+        table, count, depth = _screen_steps(
+            trial, limits, stack, picks, depth, items_per_call(4 * n)
+        )
         tables.append(table.copy())  # A view would keep the unused rows.
         tried += count
     return np.concatenate(tables), tried
 
 
 @kernel
-def _walk(
+def _screen_steps(
     trial: PackedTrial, limits: Thresholds, stack: Array, picks: Ints, depth: int, steps: int
 ) -> tuple[Floats, int, int]:
-    """Take some steps of `screen` from `stack`, `picks` and `depth`, and leave them to go on."""
+    """Take some `steps` of `screen`'s depth-first search; return its table, rules tried and depth.
+
+    The present rule is the conditions ``picks[:depth + 1]``, and ``stack[k]`` is the intersection
+    of its first k. Both arrays are left ready for the next call. A depth of -1 means the end.
+    """
     bits = trial.conditions
     max_factors = len(picks)
     counts = np.empty((4, len(trial.stratum)))
@@ -178,25 +205,27 @@ def _walk(
     found = 0
     tried = 0
     while depth >= 0 and steps > 0 and found < len(table):
-        picks[depth] = picks[depth] + 1
-        steps = steps - 1
+        picks[depth] += 1
+        steps -= 1
         if picks[depth] >= len(bits):
             depth -= 1
             continue
-        size = events = events_treated = 0
+
+        size = 0
+        events = 0
+        events_treated = 0
         for w in range(bits.shape[1]):
             word = stack[depth, w] & bits[picks[depth], w]
             stack[depth + 1, w] = word
-            size += _ones(word)
-            events += _ones(word & trial.event[w])
-            events_treated += _ones(word & trial.event[w] & trial.treated[w])
-        if (
-            size < limits.min_size
-            or min(events_treated, events - events_treated) < limits.min_events
-        ):
+            size += _count_bits(word)
+            events += _count_bits(word & trial.event[w])
+            events_treated += _count_bits(word & trial.event[w] & trial.treated[w])
+        events_control = events - events_treated
+        if size < limits.min_size or min(events_treated, events_control) < limits.min_events:
             continue
         if _redundant(bits, stack, picks, depth, size):
             continue
+
         tried += 1
         passes = limits.screen_hr == 0
         beta = math.nan
@@ -231,41 +260,47 @@ def split_failures(
     limits: Thresholds,
     seeds: Ints,
     allowed: int,
-    race: bool,
+    winner_only: bool,
 ) -> Ints:
     """Count each candidate's failed splits; -1 for one with more than `allowed`.
 
-    In a `race` the candidates come in order of preference, and each must beat the leader and be in
-    the leader's `tier`. The last count that is not -1 is then the winner's.
+    With `winner_only`, the candidates come in order of preference, and each must beat the best so
+    far and share its `tier`. The last count that is not -1 is then the winner's.
     """
     failures = np.full(len(table), -1, dtype=np.int64)
-    place = (0, 0, 0, allowed, -1)
-    while place[0] < len(table):
-        place = _split(
-            table, tier, trial, limits, seeds, race, (failures, place, items_per_call(1))
+    progress = (0, 0, 0, allowed, -1)
+    candidate = 0
+    while candidate < len(table):
+        progress = _split_steps(
+            table, tier, trial, limits, seeds, winner_only, (failures, progress, items_per_call(1))
         )
+        candidate = progress[0]
     return failures
 
 
 @kernel
-def _split(
+def _split_steps(
     table: Floats,
     tier: Floats,
     trial: PackedTrial,
     limits: Thresholds,
     seeds: Ints,
-    race: bool,
-    progress: tuple[Ints, _Place, int],
-) -> _Place:
-    """Go on with `split_failures` for about some number of steps, and return the new place."""
-    failures, (c, used, failed, allowed, leader), stride = progress
+    winner_only: bool,
+    state: tuple[Ints, _Progress, int],
+) -> _Progress:
+    """Go on with `split_failures` for a while, and return how far it has got.
+
+    `state` holds the failures to fill in, the progress so far, and roughly how many steps to take.
+    """
+    failures, progress, stride = state
+    c, used, failed, allowed, best = progress
     bits = trial.conditions
     n = len(trial.stratum)
     steps = 0
     members = np.empty(bits.shape[1], dtype=np.uint64)
     counts = np.empty((4, n))
     while c < len(table) and steps < stride:
-        if allowed < 0 or (leader >= 0 and tier[c] != tier[leader]):
+        if allowed < 0 or (best >= 0 and tier[c] != tier[best]):
             c += 1
             continue
         for w in range(len(members)):
@@ -274,27 +309,30 @@ def _split(
                 members[w] &= bits[int(table[c, PICKS + j]), w]
         arms = _count(members, trial, counts)
         size = int(table[c, SIZE])
-        some = seeds[used : used + LANES * (1 + stride // (LANES * size))]
+
+        # As many whole sets of lanes as the stride allows, and at least one.
+        batch = seeds[used : used + LANES * (1 + stride // (LANES * size))]
         spare = allowed - failed
-        if _is_plain(trial.follow_up):
-            failed += failed_splits(*arms, size, limits.split_hr, limits.efron, some, spare)
+        if _bits_suffice(trial.follow_up):
+            failed += failed_splits(*arms, size, limits.split_hr, limits.efron, batch, spare)
         else:
             own = Subgroup(
                 trial.follow_up,
                 trial.stratum,
-                _rows(members, members),
-                _rows(members, trial.treated),
+                _shared_rows(members, members),
+                _shared_rows(members, trial.treated),
             )
-            failed += failed_deals(own, limits.split_hr, limits.efron, some, spare)
-        used = used + len(some)
-        steps = steps + n + size * len(some)
+            failed += failed_deals(own, limits.split_hr, limits.efron, batch, spare)
+        used += len(batch)
+        steps += n + size * len(batch)
+
         if failed <= allowed and used == len(seeds):
             failures[c] = failed
-            if race:
-                leader = c
+            if winner_only:
+                best = c
                 allowed = failed - 1
         if failed > allowed or used == len(seeds):
-            c = c + 1
+            c += 1
             used = 0
             failed = 0
-    return c, used, failed, allowed, leader
+    return c, used, failed, allowed, best

@@ -22,6 +22,7 @@ from survkit.forest._interaction import member_chunks
 _LEVEL = 0.95
 # The more candidates, the less their largest error varies, and the fewer draws it takes.
 _MOST_DRAWS, _FEWEST_DRAWS = 2000, 200
+# The multiplications that the draws may take, between those limits.
 _PRODUCTS = 4e9
 
 
@@ -64,12 +65,14 @@ def _lower_limit(trial: Trial, efron: bool, rows: Ints, z: float) -> float:
     z *= max(float(np.linalg.norm(influence(at_estimate, terms) @ one_se)), 1.0)
 
     def excess(distance: float) -> float:
+        """The likelihood ratio statistic, less z², this many standard errors below the estimate."""
         eta = terms @ (fit.beta - distance * one_se)
         return 2 * (fit.loglik - Likelihood(part.sets, eta, efron).loglik) - z**2
 
     distance = z
     if excess(z) < 0:
-        distance = brentq(excess, z, 100 * z, xtol=1e-6) if excess(100 * z) > 0 else math.inf
+        farthest = 100 * z
+        distance = brentq(excess, z, farthest, xtol=1e-6) if excess(farthest) > 0 else math.inf
     return float(fit.beta[-1] - distance * fit.se[-1])
 
 

@@ -64,33 +64,54 @@ def read_cuts(cuts: Any, X: Floats, columns: Columns) -> Cuts:
 
 
 def _given_cuts(X: Floats, columns: Columns, j: int, given: Any) -> list[float]:
+    """Check the values, or "auto", that the user gave for column j, and return its cuts."""
     if isinstance(given, str) and given == "auto":
         return automatic_cuts(X, columns, j)
     name = plain_value(columns.names[j])
     values = list(given) if pd.api.types.is_list_like(given) else [given]
     if j in columns.levels:
-        levels = columns.levels[j]
-        by_text = {level_text(level): level for level in levels + columns.unseen[j]}
-        values = [by_text.get(level_text(value), value) for value in values]
-        if unknown := [value for value in values if value not in levels + columns.unseen[j]]:
-            raise DataError(
-                f"cuts gives {listing(unknown)} for the categorical {name!r}. "
-                f"Choose from its levels: {listing(levels, 12)}."
-            )
-        idle = [value for value in values if value not in levels or len(levels) == 1]
-        cuts = sorted({float(levels.index(value)) for value in values if value not in idle})
-        cuts = cuts[-1:] if len(levels) == 2 else cuts
+        cuts, idle = _level_cuts(name, values, columns.levels[j], columns.unseen[j])
     else:
-        if bad := [v for v in values if not isinstance(v, Real) or not math.isfinite(v)]:
-            raise DataError(f'cuts gives {listing(bad)} for {name!r}. Give numbers, or "auto".')
-        idle = [value for value in values if not X[:, j].min() <= value < X[:, j].max()]
-        cuts = distinct_cuts(X[:, j], sorted(values))
+        cuts, idle = _numeric_cuts(name, values, X[:, j])
     if idle:
         warn(
             f"Cutting {name!r} at {listing(idle)} leaves every row on one side, so that was not "
             "searched. Check the values and their units."
         )
     return cuts
+
+
+def _level_cuts(
+    name: Hashable, values: list[Any], levels: list[Any], unseen: list[Any]
+) -> tuple[list[float], list[Any]]:
+    """The level numbers of a categorical's `values`, and the values that do not divide the rows.
+
+    The `unseen` levels are valid, but no row has them.
+    """
+    known = levels + unseen
+    by_text = {level_text(level): level for level in known}
+    values = [by_text.get(level_text(value), value) for value in values]
+    unknown = [value for value in values if value not in known]
+    if unknown:
+        raise DataError(
+            f"cuts gives {listing(unknown)} for the categorical {name!r}. "
+            f"Choose from its levels: {listing(levels, 12)}."
+        )
+    idle = [value for value in values if value not in levels or len(levels) == 1]
+    cuts = sorted({float(levels.index(value)) for value in values if value not in idle})
+    if len(levels) == 2:
+        # Both levels divide the rows alike.
+        cuts = cuts[-1:]
+    return cuts, idle
+
+
+def _numeric_cuts(name: Hashable, values: list[Any], x: Floats) -> tuple[list[float], list[Any]]:
+    """The distinct cuts of x among `values`, and the values that do not divide it."""
+    bad = [value for value in values if not isinstance(value, Real) or not math.isfinite(value)]
+    if bad:
+        raise DataError(f'cuts gives {listing(bad)} for {name!r}. Give numbers, or "auto".')
+    idle = [value for value in values if not x.min() <= value < x.max()]
+    return distinct_cuts(x, sorted(values)), idle
 
 
 def check_size(cuts: Cuts, max_factors: int, limit: int) -> None:
@@ -119,14 +140,16 @@ class Conditions:
         named: dict[Hashable, list[Any]] = {}
         words = []
         masks = []
-        for j in filter(cuts.__contains__, by_name(columns)):
-            named[columns.names[j]] = [worded(columns, j, cut, True)[2] for cut in cuts[j]]
+        for j in by_name(columns):
+            if j not in cuts:
+                continue
+            upper_sides = [worded(columns, j, cut, True) for cut in cuts[j]]
+            named[columns.names[j]] = [value for _, _, value in upper_sides]
             for upper in (True, False):
                 for cut in cuts[j]:
                     words.append(worded(columns, j, cut, upper))
-                    masks.append(
-                        (X[:, j] == cut if j in columns.levels else X[:, j] > cut) == upper
-                    )
+                    above = X[:, j] == cut if j in columns.levels else X[:, j] > cut
+                    masks.append(above if upper else ~above)
         return cls(named, words, np.array(masks, dtype=np.bool_).reshape(len(words), len(X)))
 
     def rule(self, picks: Ints) -> Rule:

@@ -50,14 +50,17 @@ def detection_probability(
     # 2 Phi((m - split) / se) - 1 over M's density from `start`: in standard units, a Gauss rule.
     start = np.clip((max(screen, split) - beta) / se, -8.5, 8.5)
     nodes, weights = np.polynomial.legendre.leggauss(64)
-    half = (8.5 - start[..., None]) / 2
-    m = start[..., None] + half * (nodes + 1)
-    both = np.maximum(2 * ndtr(m + ((beta - split) / se)[..., None]) - 1, 0)
-    chance = np.sum(half * weights * both * np.exp(-(m**2) / 2), axis=-1) / math.sqrt(2 * math.pi)
+    half_width = (8.5 - start[..., None]) / 2
+    m = start[..., None] + half_width * (nodes + 1)
+    both_pass = np.maximum(2 * ndtr(m + ((beta - split) / se)[..., None]) - 1, 0)
+    chance = np.sum(half_width * weights * both_pass * np.exp(-(m**2) / 2), axis=-1) / math.sqrt(
+        2 * math.pi
+    )
     return np.minimum(chance, 1) if chance.ndim else min(float(chance), 1.0)
 
 
 def _positive(name: str, values: Any) -> Any:
+    """The argument `name` as an array, once checked to hold only finite positive numbers."""
     array = np.asarray(values)
     if array.dtype.kind not in "iuf" or not (np.isfinite(array) & (array > 0)).all():
         raise DataError(f"{name}={values!r} is out of range. Use positive numbers.")

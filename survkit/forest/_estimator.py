@@ -25,6 +25,7 @@ from survkit.forest._settings import check_settings
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+# The null draws of the heterogeneity test, where it is run without being asked for.
 DRAWS = 999
 _NOTES = {
     "p_value": "p_value tests no effect in anyone",
@@ -113,8 +114,8 @@ class ForestSearch(SubgroupEstimator):
         Rows ``subgroup`` and ``complement``. ``n``, ``events`` and ``hr``, whose 95% interval
         ``naive_lower naive_upper`` ignores the search. From the bootstrap, else NaN:
         ``hr_corrected lower upper``, and the one-term correction ``hr_q1 lower_q1 upper_q1``, whose
-        interval is too narrow. Either removes only part of the winner's luck, so a corrected ratio
-        is no evidence that the effect differs.
+        interval is too narrow. Either removes only part of the selection bias, so a corrected
+        ratio is no evidence that the effect differs.
     bootstrap_found_ : float or None
         The share of resamples that found a subgroup. The corrections average over these.
     p_value_ : float or None
@@ -209,26 +210,37 @@ class ForestSearch(SubgroupEstimator):
         self._trial = trial = trial.adjusted(sample, self.adjust, is_efron(self.ties))
         search = self._search = check_settings(self, trial)
         self._sign = 1 if self.direction == "harm" else -1
+
         # A stream each, so that asking for one result never changes another.
         seeds = generator(self.random_state).integers(2**63, size=5)
-        splitting, resampling, _, folding, dealing = map(np.random.default_rng, seeds)
-        self._shuffles = (self.n_permutations, int(seeds[2]))
-        self._select(search, splitting)
-        self._estimate(search, resampling)
+        split_seed, bootstrap_seed, shuffle_seed, fold_seed, test_seed = seeds
+        self._shuffles = (self.n_permutations, int(shuffle_seed))
+        self._select(search, np.random.default_rng(split_seed))
+        self._estimate(search, np.random.default_rng(bootstrap_seed))
+        self._test_heterogeneity(search, np.random.default_rng(test_seed))
+        self._cross_validate(search, np.random.default_rng(fold_seed), sample.index)
+
+    def _test_heterogeneity(self, search: SubgroupSearch, rng: np.random.Generator) -> None:
+        """Set `p_heterogeneity_`, and note any covariate with which the effect changes steadily."""
+        count = self.n_permutations
         # A corrected estimate is never shown without the test, so a bootstrap runs it too.
-        count = self.n_permutations or DRAWS * (self.bootstrap_found_ is not None)
+        if not count and self.bootstrap_found_ is not None:
+            count = DRAWS
         self._heterogeneity = self._steady = None
         if count:
-            self._heterogeneity, self._steady = search.heterogeneity(
-                count, dealing, **self._workers()
-            )
+            self._heterogeneity, self._steady = search.heterogeneity(count, rng, **self._workers())
         self.p_heterogeneity_ = self._heterogeneity if self.n_permutations else None
+
+    def _cross_validate(
+        self, search: SubgroupSearch, rng: np.random.Generator, index: pd.Index | None
+    ) -> None:
+        """Set `stability_`, and `cv_membership_` with the patients' `index`."""
         self.stability_ = self.cv_membership_ = None
         if self.cv is not None:
             task = partial(_honesty.held_out, search, self.cv)
-            runs = resample(task, self.n_repeats, folding, label="Stability", **self._workers())
+            runs = resample(task, self.n_repeats, rng, label="Stability", **self._workers())
             self.stability_, share = _honesty.stability(search, self._inside, self._sign, runs)
-            self.cv_membership_ = pd.Series(trial.sets.unsort(share), sample.index, name="share")
+            self.cv_membership_ = pd.Series(self._trial.sets.unsort(share), index, name="share")
 
     @cached_property
     def p_value_(self) -> float | None:
@@ -306,20 +318,25 @@ class ForestSearch(SubgroupEstimator):
         table = table[order]
         rates = rates[order]
         qualifies = qualifies[order]
+
         infinite = np.isinf(table[:, BETA])
         found = qualifies.any()
         status = np.select(
             [infinite, rates >= search.consistency], ["infinite", "consistent"], "screened"
         )
-        status[: int(found)] = "selected"
+        if found:
+            status[0] = "selected"
         rules = [conditions.rule(picks(candidate)) for candidate in table]
-        counts = table[:, [SIZE, EVENTS, EVENTS_TREATED]].astype(np.int64).T
+        n, events, events_treated = table[:, [SIZE, EVENTS, EVENTS_TREATED]].astype(np.int64).T
+        if self._sign < 0:
+            # The search had the arms swapped.
+            events_treated = events - events_treated
         self.candidates_ = pd.DataFrame(
             {
                 "rule": pd.Series(rules, dtype=object),
-                "n": counts[0],
-                "events": counts[1],
-                "events_treated": counts[2] if self._sign > 0 else counts[1] - counts[2],
+                "n": n,
+                "events": events,
+                "events_treated": events_treated,
                 "hr": np.exp(self._sign * table[:, BETA]),
                 "consistency": rates,
                 "se": table[:, SE],
@@ -334,6 +351,7 @@ class ForestSearch(SubgroupEstimator):
                 f"and were passed over: {listing(self.candidates_['rule'][infinite], 3)}. "
                 "Check whether a column leaks the outcome, or raise min_events."
             )
+
         self.rule_ = None
         self._inside = np.zeros(len(search.trial.X), dtype=np.bool_)
         if found:
@@ -341,9 +359,12 @@ class ForestSearch(SubgroupEstimator):
             self._inside = conditions.members(picks(table[0]))
 
     def _estimate(self, search: SubgroupSearch, rng: np.random.Generator) -> None:
+        """Set `estimates_`: the naive hazard ratios and, after a bootstrap, the corrected ones."""
         trial = self._trial
         groups = np.array([self._inside, ~self._inside])
-        hr, *naive = ratio_interval(*trial.effects(groups[0], trial.everyone, search.efron))
+        naive = trial.effects(self._inside, trial.everyone, search.efron)
+        hr, naive_lower, naive_upper = ratio_interval(*naive)
+
         beta = se = np.full((2, 2), np.nan)
         self.bootstrap_found_: float | None = None
         if self.n_bootstrap and self.rule_ is not None:
@@ -351,10 +372,23 @@ class ForestSearch(SubgroupEstimator):
                 search, self._inside, self.n_bootstrap, rng, **self._workers()
             )
         q1, q2 = ratio_interval(self._sign * beta, se).swapaxes(0, 1)
-        names = "hr hr_corrected lower upper naive_lower naive_upper hr_q1 lower_q1 upper_q1"
-        columns = dict(zip(names.split(), [hr, *q2, *naive, *q1], strict=True))
-        sizes = {"n": groups.sum(axis=1), "events": (groups & trial.sets.event).sum(axis=1)}
-        self.estimates_ = pd.DataFrame(sizes | columns, index=_honesty.GROUPS)
+        hr_q1, lower_q1, upper_q1 = q1
+        hr_corrected, lower, upper = q2
+
+        columns = {
+            "n": groups.sum(axis=1),
+            "events": (groups & trial.sets.event).sum(axis=1),
+            "hr": hr,
+            "hr_corrected": hr_corrected,
+            "lower": lower,
+            "upper": upper,
+            "naive_lower": naive_lower,
+            "naive_upper": naive_upper,
+            "hr_q1": hr_q1,
+            "lower_q1": lower_q1,
+            "upper_q1": upper_q1,
+        }
+        self.estimates_ = pd.DataFrame(columns, index=_honesty.GROUPS)
 
     def _verdict(self) -> str:
         """The rule, or why there is none."""
@@ -401,7 +435,9 @@ class ForestSearch(SubgroupEstimator):
             table.columns.name = f"Heterogeneity P = {self._heterogeneity:.2g}"
             if self._steady is not None and self._heterogeneity <= 0.05:
                 table.columns.name += f", steadily with {self._columns.names[self._steady]}"
-        if notes := [words for column, words in _NOTES.items() if column in table]:
+        notes = [words for column, words in _NOTES.items() if column in table]
+        if notes:
+            # One note a row, and the second row may have none.
             table["note"] = [*notes, ""][:2]
         if self.hr_bound_ is not None:
             table["hr_bound"] = [self.hr_bound_, np.nan]

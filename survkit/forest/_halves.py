@@ -1,7 +1,10 @@
 """How often both halves of a random split reach a hazard ratio, from two-group counts.
 
-The likelihood is concave, so a half reaches a ratio when its score there is not negative, and no
-model is fitted. Splits run side by side in lanes, which the compiler turns into vector code.
+This speeds up `plain.consistency`. The likelihood is concave, so a half reaches a ratio when its
+score there is not negative, and no model is fitted. Splits run side by side in lanes, which the
+compiler turns into vector code.
+
+Of n patients at risk, n1 are treated; of the d events at that time, d1 are in the treated.
 """
 
 import math
@@ -20,29 +23,42 @@ from survkit.core._two_groups import score_information
 SCORE_TOLERANCE = 1e-9
 
 LANES = 32
-# Offsets into one work array, so that the compiler can see that its parts do not overlap.
-_WANTED, _N1, _D1, _D, _SCORE_A, _INFO_A, _SCORE_B, _INFO_B, _END = range(0, 9 * LANES, LANES)
+# The working numbers lie in one array, so that the compiler sees that they cannot overlap. Each
+# part has one number for each lane, and starts at one of these offsets.
+_PLACES_LEFT = 0  # in half A
+_N1 = LANES  # this and the next two: half A's counts at the present time
+_D1 = 2 * LANES
+_D = 3 * LANES
+_SCORE_A = 4 * LANES
+_INFO_A = 5 * LANES
+_SCORE_B = 6 * LANES
+_INFO_B = 7 * LANES
+_END = 8 * LANES
 
 
 @inline_kernel
-def _draw(x: Any) -> tuple[Any, float]:
+def _draw(state: Any) -> tuple[Any, float]:
     """Marsaglia's xorshift generator: its next state, and a whole number below 2**31."""
-    x ^= x << np.uint64(13)
-    x ^= x >> np.uint64(7)
-    x ^= x << np.uint64(17)
-    return x, float(np.int32(x >> np.uint64(33)))
+    state ^= state << np.uint64(13)
+    state ^= state >> np.uint64(7)
+    state ^= state << np.uint64(17)
+    return state, float(np.int32(state >> np.uint64(33)))
 
 
 @kernel
 def _term(
     k: int, n1: float, d1: float, n: float, d: float, ratio: float, efron: bool
 ) -> tuple[float, float]:
-    """A step of `score_information`, without a branch: zeros if the half has no k-th event."""
+    """What a time's k-th event adds to a half's score and information, at the hazard `ratio`.
+
+    This is a step of `score_information` without a branch: zeros if the half has no k-th event.
+    """
     fraction = tie_fraction(k, max(d, 1.0), efron)
     inside = ratio * (n1 - fraction * d1)
     share = inside / (inside + (n - n1) - fraction * (d - d1))
     share = share if k < d else 0.0
-    return (d1 if k == 0 else 0.0) - share, share * (1 - share)
+    observed = d1 if k == 0 else 0.0
+    return observed - share, share * (1 - share)
 
 
 @kernel
@@ -68,25 +84,29 @@ def failed_splits(
             work[i] = 0.0
         for lane in range(LANES):
             state[lane] = seeds[first + lane % used]
-            work[_WANTED + lane] = size // 2
-        dealt = dealt_treated = 0
+            work[_PLACES_LEFT + lane] = size // 2
+        placed = 0
+        placed_treated = 0
         for g in range(len(n)):
-            # Those censored since the last time come first; in each kind, the treated lead.
+            # Place those who join the risk set now: first the censored and then the events, with
+            # the treated first in each kind. Flags are 0.0 or 1.0, so the lanes need no branch.
             first_event = int(n[g] - d[g])
-            censored_end = dealt + int(n1[g] - d1[g]) - dealt_treated
-            for i in range(dealt, int(n[g])):
+            censored_end = placed + int(n1[g] - d1[g]) - placed_treated
+            for i in range(placed, int(n[g])):
                 dies = 1.0 if i >= first_event else 0.0
                 arm = 1.0 if i < censored_end or first_event <= i < first_event + d1[g] else 0.0
                 left = (size - i) / 2.0**31
                 for lane in range(LANES):
                     state[lane], draw = _draw(state[lane])
-                    joins = 1.0 if draw * left < work[_WANTED + lane] else 0.0
-                    work[_WANTED + lane] -= joins
+                    joins = 1.0 if draw * left < work[_PLACES_LEFT + lane] else 0.0
+                    work[_PLACES_LEFT + lane] -= joins
                     work[_N1 + lane] += joins * arm
                     work[_D1 + lane] += joins * arm * dies
                     work[_D + lane] += joins * dies
-            dealt = int(n[g])
-            dealt_treated = int(n1[g])
+            placed = int(n[g])
+            placed_treated = int(n1[g])
+
+            # Add this time's events to both scores. Half B is everyone less half A.
             all_n1 = n1[g]
             all_d1 = d1[g]
             all_n = n[g]
@@ -96,17 +116,19 @@ def failed_splits(
                     a_n1 = work[_N1 + lane]
                     a_d1 = work[_D1 + lane]
                     a_d = work[_D + lane]
-                    a_n = size // 2 - work[_WANTED + lane]
-                    u, v = _term(k, a_n1, a_d1, a_n, a_d, ratio, efron)
-                    work[_SCORE_A + lane] += u
-                    work[_INFO_A + lane] += v
-                    u, v = _term(
+                    a_n = size // 2 - work[_PLACES_LEFT + lane]
+                    score, information = _term(k, a_n1, a_d1, a_n, a_d, ratio, efron)
+                    work[_SCORE_A + lane] += score
+                    work[_INFO_A + lane] += information
+                    score, information = _term(
                         k, all_n1 - a_n1, all_d1 - a_d1, all_n - a_n, all_d - a_d, ratio, efron
                     )
-                    work[_SCORE_B + lane] += u
-                    work[_INFO_B + lane] += v
+                    work[_SCORE_B + lane] += score
+                    work[_INFO_B + lane] += information
             for lane in range(LANES):
-                work[_D1 + lane] = work[_D + lane] = 0.0
+                work[_D1 + lane] = 0.0
+                work[_D + lane] = 0.0
+
         for lane in range(used):
             score = min(work[_SCORE_A + lane], work[_SCORE_B + lane])
             information = min(work[_INFO_A + lane], work[_INFO_B + lane])
@@ -128,41 +150,48 @@ class Subgroup(NamedTuple):
 @kernel
 def _own_slots(follow_up: FollowUp, rows: Array) -> FollowUp:
     """The outcomes of some rows, over just the slots of their events and a first that has none."""
-    passed = np.zeros(follow_up.n_slots + 1, dtype=np.uint32)
+    n_before = np.zeros(follow_up.n_slots + 1, dtype=np.uint32)
+    # Mark the slots that have an event; then count the marked slots before each.
     for i in rows:
-        passed[follow_up.slot[i] + 1] |= follow_up.event[i]
+        n_before[follow_up.slot[i] + 1] |= follow_up.event[i]
     for g in range(follow_up.n_slots):
-        passed[g + 1] += passed[g]
+        n_before[g + 1] += n_before[g]
     first = follow_up.first.copy()
     slot = follow_up.slot.copy()
     for i in rows:
-        slot[i] = passed[slot[i] + 1]
+        slot[i] = n_before[slot[i] + 1]
         if len(first):
-            first[i] = passed[first[i]] + 1
-    return FollowUp(first, slot, follow_up.event, follow_up.risk, int(np.int64(passed[-1])) + 1)
+            first[i] = n_before[first[i]] + 1
+    return FollowUp(first, slot, follow_up.event, follow_up.risk, int(np.int64(n_before[-1])) + 1)
 
 
 @kernel
 def failed_deals(group: Subgroup, ratio: float, efron: bool, seeds: Ints, allowed: int) -> int:
-    """`failed_splits` under any design: each stratum is halved, by dealing out its actual rows.
+    """`failed_splits` under any design: each stratum is halved, by assigning its actual rows.
 
     A small stratum goes whole to either half.
     """
     rows = group.rows
     n = len(group.rows)
     follow_up = _own_slots(group.follow_up, group.rows)
-    stop = np.full(n, n)
-    treated = np.zeros(len(group.stratum), dtype=np.bool_)
+
+    # For each position in `rows`, where the next stratum begins.
+    stratum_end = np.full(n, n)
     for k in range(n - 2, -1, -1):
-        stop[k] = stop[k + 1] if group.stratum[rows[k]] == group.stratum[rows[k + 1]] else k + 1
+        same_stratum = group.stratum[rows[k]] == group.stratum[rows[k + 1]]
+        stratum_end[k] = stratum_end[k + 1] if same_stratum else k + 1
+    treated = np.zeros(len(group.stratum), dtype=np.bool_)
     for i in group.treated:
         treated[i] = True
+
+    # Counts of the treated ("arm") and of both arms, in the whole subgroup and in one half.
     whole_arm = tally(follow_up, group.treated)
     whole = tally(follow_up, rows)
     nobody = tally(follow_up, rows[:0])
     arm = tally(follow_up, rows[:0])
     both = tally(follow_up, rows[:0])
-    zeros = np.zeros(follow_up.n_slots)
+    scratch = np.zeros(follow_up.n_slots)
+
     half = np.empty(n, np.uint32)
     half_arm = np.empty(n, np.uint32)
     failures = 0
@@ -172,21 +201,29 @@ def failed_deals(group: Subgroup, ratio: float, efron: bool, seeds: Ints, allowe
         size_arm = 0
         wanted = 0
         for k in range(n):
-            if k == 0 or stop[k - 1] == k:
+            if k == 0 or stratum_end[k - 1] == k:
                 state, draw = _draw(state)
-                count = stop[k] - k
+                count = stratum_end[k] - k
                 heads = int(draw < 2.0**30)
-                wanted += count * heads if count < min(SMALL_STRATUM, n) else (count + heads) // 2
+                # A coin places a small stratum, or the odd row of a larger one.
+                if count < min(SMALL_STRATUM, n):
+                    wanted += count * heads
+                else:
+                    wanted += (count + heads) // 2
             state, draw = _draw(state)
-            joins = draw * (stop[k] - k) < (wanted - size) * 2.0**31
-            half[size] = half_arm[size_arm] = rows[k]
-            size = size + joins
-            size_arm = size_arm + (joins & treated[rows[k]])
+            joins = draw * (stratum_end[k] - k) < (wanted - size) * 2.0**31
+            # Every row is written, and only those that join are counted, which spares a branch.
+            half[size] = rows[k]
+            half_arm[size_arm] = rows[k]
+            size += joins
+            size_arm += joins & treated[rows[k]]
+
+        # One half is nobody plus these rows, and the other is the whole subgroup less them.
         for sign in (1.0, -1.0):
-            recount(
-                arm, nobody if sign > 0 else whole_arm, follow_up, half_arm[:size_arm], sign, zeros
-            )
-            recount(both, nobody if sign > 0 else whole, follow_up, half[:size], sign, zeros)
+            arm_base = nobody if sign > 0 else whole_arm
+            both_base = nobody if sign > 0 else whole
+            recount(arm, arm_base, follow_up, half_arm[:size_arm], sign, scratch)
+            recount(both, both_base, follow_up, half[:size], sign, scratch)
             score, information = score_information(arm, both, math.log(ratio), efron)
             if score < -SCORE_TOLERANCE or information < 1e-12:
                 failures += 1

@@ -1,4 +1,8 @@
-"""What the search owes to chance: the bootstrap, permutations and cross-validation."""
+"""The search repeated on bootstrap resamples, on shuffled arms and in cross-validation.
+
+`bootstrap` speeds up `plain.bias_corrected`: a resample's search stops splitting a candidate once
+it cannot win. For q1 and q2, see "Corrected estimates" in docs/methods/forest.md.
+"""
 
 from dataclasses import replace
 from functools import partial
@@ -20,12 +24,17 @@ GROUPS = ["subgroup", "complement"]
 def _resampled(
     search: SubgroupSearch, inside: Bools, observed: Floats, rng: np.random.Generator
 ) -> tuple[Array, Floats | None]:
-    """One resample's counts, and q1 and q2 (rows) for the subgroup and complement (columns)."""
+    """Search one resample. `observed` has the log hazard ratios of `inside` and of its complement.
+
+    Return how often each row was drawn, and q1 and q2 (rows) for the subgroup and its complement
+    (columns), or None for those if no subgroup is found.
+    """
     trial = search.trial
     everyone = search.trial.everyone
     counts = np.bincount(rng.integers(len(everyone), size=len(everyone)), minlength=len(everyone))
     rows = np.repeat(everyone, counts)
-    if (winner := search.winner(trial, rows, rng)) is None:
+    winner = search.winner(trial, rows, rng)
+    if winner is None:
         return counts.astype(np.uint8), None
     # In a stratum's small risk sets, Efron's rule would take a row's copies for tied deaths and
     # inflate the resample's ratio. Where real ties are rare, Breslow's does without it.
@@ -33,37 +42,46 @@ def _resampled(
     seldom_tied = "strata" in trial.sets.designs and np.count_nonzero(deaths) > 0.8 * deaths.sum()
     efron = search.efron and not seldom_tied
 
-    def luck(group: Bools) -> Floats:
-        return trial.effects(group, rows, efron)[0] - trial.effects(group, everyone, efron)[0]
+    def optimism(group: Bools) -> Floats:
+        in_resample, _ = trial.effects(group, rows, efron)
+        in_trial, _ = trial.effects(group, everyone, efron)
+        return in_resample - in_trial
 
     with np.errstate(invalid="ignore"):
-        q1 = observed - luck(winner)
-        q2 = q1 - luck(inside)
+        q1 = observed - optimism(winner)
+        q2 = q1 - optimism(inside)
     return counts.astype(np.uint8), np.array([q1, q2])
 
 
 def bootstrap(
     search: SubgroupSearch, inside: Bools, count: int, rng: np.random.Generator, **options: Any
 ) -> tuple[Floats, Floats, float]:
-    """Corrected log hazard ratios and standard errors, shaped like q, and the share that found."""
-    observed = search.trial.effects(inside, search.trial.everyone, search.efron)[0]
+    """Corrected log hazard ratios, their errors, and the share of resamples that found a subgroup.
+
+    The rows of n_in_both arrays are q1 and q2, and the columns are the subgroup and its complement.
+    """
+    observed, _ = search.trial.effects(inside, search.trial.everyone, search.efron)
     task = partial(_resampled, search, inside, observed)
     counts, found = zip(*resample(task, count, rng, label="Bootstrap", **options), strict=True)
     q = np.array([np.full((2, 2), np.nan) if each is None else each for each in found])
     n_found = sum(each is not None for each in found)
+
     beta = np.empty((2, 2))
     se = np.empty((2, 2))
     drawn = np.array(counts)
     # Only q2 is recommended, so a user is warned about q2 alone.
     for which, group in np.ndindex(2, 2):
-        result = jackknife(drawn, q[:, which, group], loud=which == 1)
-        beta[which, group], se[which, group] = result[:2]
+        estimate, error, _, _ = jackknife(drawn, q[:, which, group], loud=which == 1)
+        beta[which, group] = estimate
+        se[which, group] = error
+
+    lost = n_found - int(np.isfinite(q[:, 1]).all(axis=1).sum())
     if n_found < 2:
         warn(
             f"{n_found} of {count} resamples found a subgroup: too few for a corrected estimate. "
             "Raise n_bootstrap."
         )
-    elif lost := n_found - int(np.isfinite(q[:, 1]).all(axis=1).sum()):
+    elif lost:
         warn(
             f"{lost} of the {n_found} resamples that found a subgroup had no finite hazard ratio "
             "in it or its complement, and are left out of that correction. Raise min_events."
@@ -72,7 +90,9 @@ def bootstrap(
 
 
 def _permuted(search: SubgroupSearch, rng: np.random.Generator) -> float:
-    trial = replace(search.trial, treated=search.trial.treated[search.trial.sets.shuffle(rng)])
+    """Shuffle the arms, search again, and return the z of the subgroup selected."""
+    shuffle = search.trial.sets.shuffle(rng)
+    trial = replace(search.trial, treated=search.trial.treated[shuffle])
     return strength(trial, search.winner(trial, trial.everyone, rng), search.efron)
 
 
@@ -91,7 +111,8 @@ def held_out(search: SubgroupSearch, cv: Any, rng: np.random.Generator) -> tuple
     votes = np.zeros(len(trial.treated))
     found = 0
     for train, test in zip(folds.train, folds.test, strict=True):
-        if (winner := search.winner(trial, np.flatnonzero(train), rng)) is not None:
+        winner = search.winner(trial, np.flatnonzero(train), rng)
+        if winner is not None:
             votes += winner & test
             found += 1
     with np.errstate(invalid="ignore"):
@@ -106,18 +127,19 @@ def stability(
     for share, found in runs:
         tested = np.flatnonzero(np.isfinite(share))
         held = share >= 0.5
-        both = np.sum(held & inside)
-        full = inside[tested].sum()
-        hr = np.exp(sign * search.trial.effects(held, tested, search.efron)[0])
+        n_in_both = np.sum(held & inside)
+        n_in_rule = inside[tested].sum()
+        beta, _ = search.trial.effects(held, tested, search.efron)
+        hr, hr_complement = np.exp(sign * beta)
         table.append(
             {
                 "found": found,
                 "n": held.sum(),
-                "sensitivity": both / full if full else np.nan,
-                "ppv": both / held.sum() if held.any() else np.nan,
+                "sensitivity": n_in_both / n_in_rule if n_in_rule else np.nan,
+                "ppv": n_in_both / held.sum() if held.any() else np.nan,
                 "agreement": np.mean((held == inside)[tested]),
-                "hr": hr[0],
-                "hr_complement": hr[1],
+                "hr": hr,
+                "hr_complement": hr_complement,
             }
         )
     membership = pd.DataFrame([share for share, _ in runs]).mean().to_numpy()

@@ -1,7 +1,10 @@
 """Does the treatment's effect differ? Scores for its interaction with subgroups and with lines.
 
 A patient adds her martingale residual under the null model times her arm, less the arm that her
-stratum and covariates would lead one to expect.
+stratum and covariates would lead one to expect. See "The heterogeneity test" in
+docs/methods/forest.md.
+
+A candidate is a row of `picks`: the numbers of its conditions, which are the rows of `masks`.
 """
 
 from collections.abc import Iterator
@@ -24,7 +27,7 @@ from survkit.data._sample import Trial
 
 _CHUNK_CELLS = 4_000_000
 # A line's P value counts double, which gives the subgroups two thirds of the test's level.
-_LINE_HANDICAP = 2
+_LINE_P_FACTOR = 2
 
 
 class Heterogeneity(NamedTuple):
@@ -62,25 +65,33 @@ class Interactions:
         self._sets = sets
         self._flexible = flexible
 
-    def _rows(self, residuals: Floats, events: Bools) -> "_Rows":
+    def _patient_scores(self, residuals: Floats, events: Bools) -> "_PatientScores":
+        """Each patient's part in the scores, from the null model's arrays of shape (draw, row)."""
         residuals = residuals[:, self._to_trial_order]
         events = events[:, self._to_trial_order]
         expected = np.maximum(events - residuals, 1e-12)
+
+        # Centre the terms in each stratum, with the expected events as weights.
         starts = self._sets.start[self._sets.edges]
         sums = np.add.reduceat(expected[..., None] * self._terms, starts[:-1], axis=1)
         means = sums / np.add.reduceat(expected, starts[:-1], axis=1)[..., None]
         terms = self._terms - np.repeat(means, np.diff(starts), axis=1)
+
+        # Regress the treatment, the last term, on the others, and keep its residual.
         gram = (expected[..., None] * terms).transpose(0, 2, 1) @ terms
         slopes = np.linalg.pinv(gram[:, :-1, :-1], rcond=1e-10, hermitian=True) @ gram[:, :-1, -1:]
         arm = terms[..., -1] - (terms[..., :-1] @ slopes)[..., 0]
+
         # Observed and expected events are skewed in opposite ways, so their mean ranks subgroups
         # more fairly. A test takes the score's own variance, since its draws are skewed alike.
         variance = arm**2 * (expected if self._flexible else (events + expected) / 2)
-        return _Rows(arm.T, (arm * residuals).T.astype(np.float32), variance.T.astype(np.float32))
+        return _PatientScores(
+            arm.T, (arm * residuals).T.astype(np.float32), variance.T.astype(np.float32)
+        )
 
     @cached_property
-    def _observed(self) -> "_Rows":
-        return self._rows(self.null.residual[None], self.null.sets.event[None])
+    def _observed(self) -> "_PatientScores":
+        return self._patient_scores(self.null.residual[None], self.null.sets.event[None])
 
     def z(self, masks: Bools, picks: Ints) -> Floats:
         """Each candidate's statistic: positive if the treatment does more harm inside it."""
@@ -105,7 +116,7 @@ class Interactions:
 
     def _largest(self, family: "_Family", residuals: Floats, events: Bools) -> Floats:
         """For each draw: the best subgroup's z, the best line's |z|, and which line that is."""
-        rows = self._rows(residuals, events)
+        rows = self._patient_scores(residuals, events)
         best_subgroup = np.full(len(residuals), -np.inf)
         done = 0
         for members in member_chunks(family.masks, family.picks, len(residuals)):
@@ -135,13 +146,16 @@ class Interactions:
         family = _Family(masks, picks, subgroup_spread, lines, self._spread(lines))
         observed, drawn = self.null.draw(partial(self._largest, family), count, rng, **options)
         subgroup_z, line_z, best_line = observed
+
         # Both P values, for the data and for each draw. The smaller is then the statistic, and
         # the larger settles ties.
         p_values = rankdata(-np.vstack([observed, drawn])[:, :2], "max", axis=0) / (count + 1)
-        weighted = p_values * [1, _LINE_HANDICAP]
+        weighted = p_values * [1, _LINE_P_FACTOR]
         pairs = np.sort(weighted, axis=1)
-        place = np.unique(pairs, axis=0, return_inverse=True)[1].ravel()
+        _, place = np.unique(pairs, axis=0, return_inverse=True)
+        place = place.ravel()
         p = float(np.mean(place <= place[0]))
+
         subgroup_p, line_p = p_values[0]
         if max(subgroup_p, line_p) <= max(0.01, 1 / (count + 1)):
             # The draws cannot tell two such small P values apart.
@@ -169,7 +183,7 @@ class _Family(NamedTuple):
     line_spread: Floats
 
 
-class _Rows(NamedTuple):
+class _PatientScores(NamedTuple):
     """As (row, draw): the arm less its expectation, and the part in the score and its variance."""
 
     arm: Floats

@@ -53,15 +53,17 @@ def infinitesimal_jackknife(counts: Any, values: Any) -> pd.Series:
 
 
 def jackknife(counts: Array, values: Floats, *, loud: bool) -> tuple[float, float, float, int]:
-    """`infinitesimal_jackknife` on checked arrays."""
+    """`infinitesimal_jackknife` on checked arrays, as a tuple. It warns only if `loud`."""
     used = np.isfinite(values)
-    if (size := int(used.sum())) < 2:
+    size = int(used.sum())
+    if size < 2:
         return math.nan, math.nan, math.nan, size
     estimate = values[used].mean()
     residual = np.where(used, values - estimate, 0.0)
     # The residuals sum to zero, so the counts need no centring.
     raw = np.sum((np.einsum("b,bi->i", residual, counts) / size) ** 2)
-    variance = raw - counts.shape[1] / size * np.sum(residual**2) / size
+    monte_carlo_noise = counts.shape[1] / size * np.sum(residual**2) / size
+    variance = raw - monte_carlo_noise
     if variance <= 0 and loud:
         warn(
             f"{size} resamples are too few to separate the variance from their own noise, which "

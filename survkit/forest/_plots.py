@@ -56,7 +56,8 @@ def plot_candidates(search: Fitted, *, ax: Axes | None = None) -> Axes:
         "selected": ("Selected", RED, "*", 13),
     }
     for status, (label, shade, marker, size) in styles.items():
-        if len(part := table[table["status"] == status]):
+        part = table[table["status"] == status]
+        if len(part):
             ax.plot(part["n"], part["consistency"], marker, color=shade, ms=size, label=label)
     ax.axhline(search._search.consistency, color="black", linewidth=0.8, linestyle=":")
     ax.set(xlabel="Patients", ylabel="Consistency", ylim=(0, 1.05))
@@ -122,11 +123,8 @@ def plot_estimates(search: Fitted, *, ax: Axes | None = None) -> Axes:
     ax.set(ylim=(len(labels) - 0.5, -0.7), yticks=range(len(labels)), yticklabels=labels)
     title = "Treatment effect" if found else NO_SUBGROUP
     if search._heterogeneity is not None:
-        title += (
-            f": does it differ? P = {search._heterogeneity:.2g}"
-            if found
-            else f" (P = {search._heterogeneity:.2g})"
-        )
+        p_text = f"P = {search._heterogeneity:.2g}"
+        title += f": does it differ? {p_text}" if found else f" ({p_text})"
     if search.bootstrap_found_ is not None:
         title += "\nThe correction removes only part of the luck"
     ax.set_title(title, fontsize="medium")

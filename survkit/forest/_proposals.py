@@ -27,8 +27,11 @@ def with_tree_cuts(
     scores = restricted_mean_scores(trial, axes.matrix, horizon, trial.treated.mean(), N_TREES, rng)
     trees = PolicyTrees(axes, scores)
     merged = dict(cuts)
-    paths = (path for each in range(1, depth + 1) for path in trees.leaves(each))
-    for j, cut in {axes.cut(axis, rank) for path in paths for axis, rank, _ in path}:
+    splits: set[tuple[int, float]] = set()
+    for tree_depth in range(1, depth + 1):
+        for path in trees.leaves(tree_depth):
+            splits.update(axes.cut(axis, rank) for axis, rank, _ in path)
+    for j, cut in splits:
         if j not in trial.columns.levels:
             merged[j] = distinct_cuts(trial.X[:, j], [*merged[j], cut])
     return merged

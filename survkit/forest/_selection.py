@@ -37,12 +37,16 @@ def picks(candidate: Floats) -> Ints:
 
 
 def _ranked(keys: tuple[Array, ...]) -> Ints:
+    """The order that sorts by the last of `keys`, with ties settled by the earlier ones."""
     return stoppable(20 * len(keys) * len(keys[0]), np.lexsort, keys)
 
 
 def strength(trial: Trial, inside: Bools | None, efron: bool) -> float:
     """The statistic that permutations compare: the Wald z of the treatment in the subgroup."""
-    z = math.nan if inside is None else np.divide(*trial.effect(np.flatnonzero(inside), efron))
+    if inside is None:
+        return -math.inf
+    beta, se = trial.effect(np.flatnonzero(inside), efron)
+    z = np.divide(beta, se)
     return -math.inf if math.isnan(z) else float(z)
 
 
@@ -68,6 +72,7 @@ class SubgroupSearch:
 
     @cached_property
     def _fixed(self) -> Conditions:
+        """The conditions whose cuts do not depend on the outcomes."""
         return Conditions.of(self.cuts, self.trial.X, self.trial.columns)
 
     @property
@@ -87,7 +92,8 @@ class SubgroupSearch:
 
     def _passing(self, packed: PackedTrial, limits: Thresholds) -> tuple[Floats, int]:
         """The candidates within some limits, and how many rules were tried."""
-        return screen(packed, max(min(self.max_factors, len(packed.conditions)), 1), limits)
+        max_factors = max(min(self.max_factors, len(packed.conditions)), 1)
+        return screen(packed, max_factors, limits)
 
     def _screen(self, packed: PackedTrial) -> tuple[Floats, int]:
         """The screened candidates, in the order that settles equal consistencies."""
@@ -107,16 +113,19 @@ class SubgroupSearch:
         # Every candidate gets the same seeds, so its splits depend on its members alone.
         return rng.integers(1, 2**63, self.n_splits)
 
-    def _rates(self, packed: PackedTrial, seeds: Ints, race: bool, table: Floats) -> Floats:
-        """Each candidate's consistency; in a `race`, NaN as soon as it cannot win."""
+    def _rates(self, packed: PackedTrial, seeds: Ints, winner_only: bool, table: Floats) -> Floats:
+        """Each candidate's consistency; with `winner_only`, NaN as soon as it cannot win."""
         if self.closed_form:
             return np.asarray(np.maximum(2 * ndtr(self._margin(table)) - 1, 0))
         count = self.n_splits
-        allowed = math.ceil(count * (1 - self.consistency)) if race else count
-        while race and (count - allowed) / count < self.consistency:
-            allowed -= 1
+        allowed = count
+        if winner_only:
+            # The most failed splits that still leave a candidate consistent enough.
+            allowed = math.ceil(count * (1 - self.consistency))
+            while (count - allowed) / count < self.consistency:
+                allowed -= 1
         failures = split_failures(
-            table, self._tier(table), packed, self._limits, seeds, allowed, race
+            table, self._tier(table), packed, self._limits, seeds, allowed, winner_only
         )
         return np.where(failures < 0, np.nan, (count - failures) / count)
 
@@ -158,16 +167,18 @@ class SubgroupSearch:
             if j not in trial.columns.levels and len(np.unique(trial.X[:, j])) > 2
         }
         result = model.test(masks, tested, numbers, count, rng, **options)
-        if result.p <= 0.05:
-            return result
+        if result.p > 0.05:
+            self._warn_of_untested(model, tested)
+        return result
+
+    def _warn_of_untested(self, model: Interactions, tested: Ints) -> None:
+        """Warn if a large P may only mean that too few rules, the picks `tested`, were tested."""
+        masks = self._fixed.masks
         # The stronger an effect, the fewer events in one arm.
         every = self._large_enough(masks, self._limits._replace(min_events=0))
         z = model.z(masks, every)
-        if (
-            len(z)
-            and ndtr(-z.max()) * len(z) < 0.01
-            and z.max() > model.z(masks, tested).max(initial=0)
-        ):
+        bonferroni_p = ndtr(-z.max()) * len(z) if len(z) else 1.0
+        if bonferroni_p < 0.01 and z.max() > model.z(masks, tested).max(initial=0):
             best = every[z.argmax()]
             warn(
                 "The treatment's effect differs strongly where "
@@ -179,7 +190,6 @@ class SubgroupSearch:
                 "No candidate meets min_size and min_events, so nothing was tested, and the "
                 "heterogeneity P of 1 says nothing. Lower them."
             )
-        return result
 
     def preference(self, table: Floats, merit: Floats) -> tuple[Ints, Bools]:
         """Rank the candidates by consistency or interaction, and say which qualify: those first."""
@@ -193,12 +203,14 @@ class SubgroupSearch:
         """Every distinct screened candidate, its consistency, and how many rules were tried."""
         packed = PackedTrial.of(self.trial, conditions.masks, self.trial.everyone, self.efron)
         table, tried = self._screen(packed)
+
+        # Of the rules with the same members, the first is kept.
         first: dict[bytes, int] = {}
         for index, candidate in enumerate(table):
-            first.setdefault(
-                np.bitwise_and.reduce(packed.conditions[picks(candidate)]).tobytes(), index
-            )
+            members = np.bitwise_and.reduce(packed.conditions[picks(candidate)])
+            first.setdefault(members.tobytes(), index)
         table = table[list(first.values())]
+
         chunks = [table[i : i + _CHUNK] for i in range(0, len(table), _CHUNK)]
         task = partial(self._rates, packed, self._seeds(rng), False)
         rates = np.concatenate([np.empty(0), *parallel_results(task, chunks, **options)])
@@ -217,4 +229,5 @@ class SubgroupSearch:
         else:
             merit = self._rates(packed, self._seeds(rng), True, table)
         order, qualifies = self.preference(table, merit)
-        return conditions.members(picks(table[order[0]])) if qualifies[order[0]] else None
+        best = order[0]
+        return conditions.members(picks(table[best])) if qualifies[best] else None
