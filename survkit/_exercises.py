@@ -41,61 +41,66 @@ def exercises(lesson: int) -> dict[int, list[Answer]]:
     return {}
 
 
-def _like(value: Any, model: Any) -> Any:
-    """The value in the form of the model, whether it came as an array, a Series or a tuple."""
-    if isinstance(model, dict):
+def _like(value: Any, expected: Any) -> Any:
+    """The value in the form of `expected`, whether it came as an array, a Series or a tuple."""
+    if isinstance(expected, dict):
         given = dict(value)
-        return {key: _like(given[key], each) for key, each in model.items()}
-    if isinstance(model, list):
-        return [_like(given, each) for given, each in zip(value, model, strict=True)]
-    if isinstance(model, set):
+        return {key: _like(given[key], each) for key, each in expected.items()}
+    if isinstance(expected, list):
+        return [_like(given, each) for given, each in zip(value, expected, strict=True)]
+    if isinstance(expected, set):
         return {value} if isinstance(value, str) else set(value)
     single = np.asarray(value).item()
-    if isinstance(single, str) != isinstance(model, str):
+    if isinstance(single, str) != isinstance(expected, str):
         raise TypeError
-    return single if isinstance(model, str) else float(single)
+    return single if isinstance(expected, str) else float(single)
 
 
-def _same(value: Any, model: Any, close: Callable[[float, float], bool]) -> bool:
-    if isinstance(model, dict):
-        return all(_same(value[key], each, close) for key, each in model.items())
-    if isinstance(model, list):
-        return all(_same(given, each, close) for given, each in zip(value, model, strict=True))
-    return value == model if isinstance(model, set | str) else close(value, model)
+def _same(value: Any, expected: Any, close: Callable[[float, float], bool]) -> bool:
+    """Whether two values of one form agree, with `close` as the judge of numbers."""
+    if isinstance(expected, dict):
+        return all(_same(value[key], each, close) for key, each in expected.items())
+    if isinstance(expected, list):
+        return all(_same(given, each, close) for given, each in zip(value, expected, strict=True))
+    return value == expected if isinstance(expected, set | str) else close(value, expected)
 
 
-def _form(model: Any) -> str:
-    if isinstance(model, dict):
-        return f"a dictionary with the keys {', '.join(map(repr, model))}"
-    if isinstance(model, list):
-        return f"a list of {len(model)} values"
-    if isinstance(model, set):
+def _form(expected: Any) -> str:
+    """Describe the form that an answer should have, for a hint."""
+    if isinstance(expected, dict):
+        return f"a dictionary with the keys {', '.join(map(repr, expected))}"
+    if isinstance(expected, list):
+        return f"a list of {len(expected)} values"
+    if isinstance(expected, set):
         return "a set or a list"
-    return "one string" if isinstance(model, str) else "one number"
+    return "one string" if isinstance(expected, str) else "one number"
 
 
 def _fault(answer: Answer, given: Any) -> str | None:
     """The hint for a wrong answer, or None for the right one."""
 
-    def near(value: float, model: float) -> bool:
-        return abs(value - model) <= (0 if isinstance(model, int) else answer.within * abs(model))
+    def near(value: float, expected: float) -> bool:
+        tolerance = 0 if isinstance(expected, int) else answer.within * abs(expected)
+        return abs(value - expected) <= tolerance
 
-    def rounded(value: float, model: float) -> bool:
-        return near(value, model) or value != 0 and value in [round(model, n) for n in (2, 3, 4)]
+    def rounded(value: float, expected: float) -> bool:
+        roundings = [round(expected, digits) for digits in (2, 3, 4)]
+        return near(value, expected) or (value != 0 and value in roundings)
 
     try:
         value = answer.read(given)
     except Exception:  # A student's variable may hold anything at all.
         return f"It is not the kind of object asked for. {answer.hint}"
 
-    def matches(model: Any, close: Callable[[float, float], bool]) -> bool | None:
-        """None if the forms differ."""
+    def matches(expected: Any, close: Callable[[float, float], bool]) -> bool | None:
+        """Whether the student's value agrees with `expected`; None if their forms differ."""
         try:
-            return _same(_like(value, model), model, close)
+            return _same(_like(value, expected), expected, close)
         except (TypeError, ValueError, KeyError):
             return None
 
-    if right := matches(answer.right, near):
+    right = matches(answer.right, near)
+    if right:
         return None
     for mistake in answer.mistakes:
         if matches(mistake.gives, near):
@@ -142,7 +147,9 @@ def check_exercise(lesson: int, exercise: int, variables: Mapping[str, Any]) -> 
         given = variables.get(answer.name)
         if given is None or given is ...:
             missing.append(f"`{answer.name}`")
-        elif hint := _fault(answer, given):
+            continue
+        hint = _fault(answer, given)
+        if hint:
             lines.append(f"Exercise {exercise}: `{answer.name}` is not right yet. {hint}")
     if missing:
         lines.append(f"Exercise {exercise} is not answered yet: set {' and '.join(missing)}.")

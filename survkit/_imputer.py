@@ -70,30 +70,24 @@ class Imputer(Stamped, OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         for j, levels in columns.levels.items():
             codes = pd.Categorical(frame.iloc[:, j]).set_categories(levels).codes
             matrix[:, j] = np.where(codes < 0, np.nan, codes)
+
         gaps = np.isnan(matrix)
-        if (empty := gaps.all(axis=0)).any():
-            warn(f"Column {listing(columns.names[empty])} has no value to learn a filling from.")
+        empty = gaps.all(axis=0)
         lowest, highest = np.fmin.reduce(matrix), np.fmax.reduce(matrix)
-        if (ticked := (lowest == highest) & gaps.any(axis=0)).any():
-            warn(
-                f"Column {listing(columns.names[ticked])} has only one value beside its gaps, so "
-                "filling makes it constant. If a blank means no, write that in first."
-            )
         # The median of a yes-or-no column can be a half, which no patient has.
         discrete = ((matrix == lowest) | (matrix == highest) | gaps).all(axis=0)
         discrete[list(columns.levels)] = True
-        if (blank := discrete & ~empty & ~ticked & (gaps.mean(axis=0) > 0.5)).any():
-            warn(
-                f"Column {listing(columns.names[blank])} is blank for most patients, and each "
-                'would be given one of the few values seen. If a blank means "none", write that '
-                "in first; otherwise leave the column out."
-            )
+        _warn_of_poor_fills(columns.names, gaps, lowest == highest, discrete)
+
         fills = np.zeros(len(discrete), dtype=object)
         for strategy, part in (("median", ~discrete), ("most_frequent", discrete & ~empty)):
             if part.any():
                 fills[part] = SimpleImputer(strategy=strategy).fit(matrix[:, part]).statistics_
         for j, levels in columns.levels.items():
-            fills[j] = plain_value([*levels, *columns.unseen[j], None][int(fills[j])])
+            # An empty column has code 0: its first declared level, or else None.
+            by_code = [*levels, *columns.unseen[j], None]
+            fills[j] = plain_value(by_code[int(fills[j])])
+
         self._columns = columns
         self._dtypes = {j: frame.dtypes.iloc[j] for j in columns.levels}
         self.statistics_ = pd.Series(fills, columns.names, name="fill")
@@ -126,7 +120,7 @@ class Imputer(Stamped, OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         frame = self._columns.align(X)
         fills = self.statistics_.to_numpy(copy=True)
         matrix = _numbers(frame, self._columns)
-        fills[list(self._dtypes)] = 0
+        fills[list(self._dtypes)] = 0  # The categoricals are filled below.
         empty = frame.isna().all().to_numpy() & (self._summary["share"].to_numpy() < 0.5)
         if len(frame) >= _MANY_ROWS and empty.any():
             warn(
@@ -134,15 +128,15 @@ class Imputer(Stamped, OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
                 "rows, so all get one value and the model does without it. Check the column, or "
                 "refit."
             )
+
         gaps = np.isnan(matrix)
         np.copyto(matrix, fills.astype(np.float64), where=gaps)
         filled = pd.DataFrame(matrix, frame.index, self._columns.names, copy=False)
         for j, dtype in self._dtypes.items():
             column = frame.iloc[:, j]
             gaps[:, j] = _blanks(column, dtype)
-            filled.isetitem(
-                j, _categories(column.mask(gaps[:, j]), dtype, self.statistics_.iloc[j])
-            )
+            categories = _categories(column.mask(gaps[:, j]), dtype, self.statistics_.iloc[j])
+            filled.isetitem(j, categories)
         mark_filled(filled, gaps)
         return filled
 
@@ -164,14 +158,38 @@ class Imputer(Stamped, OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         return tags
 
 
+def _warn_of_poor_fills(names: pd.Index, gaps: Bools, constant: Bools, discrete: Bools) -> None:
+    """Name the columns in which filling the `gaps` (row, column) would mislead.
+
+    `constant` marks the columns with one value, and `discrete` those that get their commonest.
+    """
+    empty = gaps.all(axis=0)
+    if empty.any():
+        warn(f"Column {listing(names[empty])} has no value to learn a filling from.")
+    one_value = constant & gaps.any(axis=0)
+    if one_value.any():
+        warn(
+            f"Column {listing(names[one_value])} has only one value beside its gaps, so "
+            "filling makes it constant. If a blank means no, write that in first."
+        )
+    mostly_blank = discrete & ~empty & ~one_value & (gaps.mean(axis=0) > 0.5)
+    if mostly_blank.any():
+        warn(
+            f"Column {listing(names[mostly_blank])} is blank for most patients, and each "
+            'would be given one of the few values seen. If a blank means "none", write that '
+            "in first; otherwise leave the column out."
+        )
+
+
 def _numbers(frame: pd.DataFrame, columns: Columns) -> Floats:
     """A fresh matrix of the number columns, with zeros in the place of the categoricals."""
-    plain = np.array([dtype.kind in "biuf" for dtype in frame.dtypes])
+    numeric = np.array([dtype.kind in "biuf" for dtype in frame.dtypes])
     matrix = np.zeros(frame.shape, order="F")
-    matrix[:, plain] = frame.iloc[:, plain].to_numpy(np.float64, na_value=np.nan)
-    for j in set(np.flatnonzero(~plain)) - set(columns.levels):
+    matrix[:, numeric] = frame.iloc[:, numeric].to_numpy(np.float64, na_value=np.nan)
+    for j in set(np.flatnonzero(~numeric)) - set(columns.levels):
         matrix[:, j] = as_numbers(frame.iloc[:, j])
-    if (infinite := np.isinf(matrix).any(axis=0)).any():
+    infinite = np.isinf(matrix).any(axis=0)
+    if infinite.any():
         raise DataError(
             f"X has infinite values in {listing(frame.columns[infinite])}. Correct them, or make "
             "them missing."
@@ -187,10 +205,12 @@ def _blanks(column: pd.Series, dtype: pd.CategoricalDtype) -> Bools:
 
 
 def _categories(column: pd.Series, dtype: pd.CategoricalDtype, fill: Any) -> pd.Categorical:
-    """A level that the fit never saw is no gap: it stays, for the next step to judge."""
+    """A column as the fit's categorical `dtype`, with `fill` in its gaps.
+
+    A level that the fit never saw is no gap: it stays, for the next step to judge.
+    """
     known = {level_text(level): level for level in dtype.categories}
     cells = each(column, lambda cell: known.get(level_text(cell), cell), fill, object)
     new = [cell for cell in pd.unique(cells) if level_text(cell) not in known and cell is not None]
-    return pd.Categorical(
-        cells, dtype.categories.append(pd.Index(new)) if new else dtype.categories, dtype.ordered
-    )
+    categories = dtype.categories.append(pd.Index(new)) if new else dtype.categories
+    return pd.Categorical(cells, categories, dtype.ordered)

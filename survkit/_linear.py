@@ -74,16 +74,19 @@ class Linear(Prognostic):
         """Store the coefficients, and what curves need. The columns `kept` were never selected."""
         self.coef_ = pd.Series(coef, index=sample.names, name="coef")
         self._list_noise: ListNoise | None = None
-        if (frozen := self._frozen()) is None:
+        frozen = self._frozen()
+        if frozen is None:
             log_hazard = Likelihood(sample.sets, sample.X @ coef, efron).log_baseline()
             self._hazards = Hazards(coef.copy(), Baseline.of(sample.sets, log_hazard))
             return
+
+        # Calibrating needs refits, so an untuned copy does it when curves are first asked for.
         settings = self.get_params() | frozen
         if "progress" in settings:
             settings |= {"progress": False, "n_jobs": None}
-        twin = type(self)(**settings)
+        untuned = type(self)(**settings)
         kept = np.zeros(len(coef), dtype=np.bool_) if kept is None else kept
-        self._defer("_hazards", partial(twin._calibrate, sample, coef * ~kept, efron, kept))
+        self._defer("_hazards", partial(untuned._calibrate, sample, coef * ~kept, efron, kept))
 
     def _set_screened(
         self,
@@ -101,6 +104,7 @@ class Linear(Prognostic):
         return getattr(self, "_list_noise", None)
 
     def _with_noise(self, summary: pd.DataFrame) -> pd.DataFrame:
+        """The summary, with what its list of columns owes to chance, if that is known."""
         noise = self._noise()
         return summary if noise is None else noise.beside(summary)
 
@@ -108,7 +112,8 @@ class Linear(Prognostic):
         self, sets: RiskSets, Z: Floats, score: Floats, efron: bool
     ) -> tuple[Floats, Floats]:
         """Coefficients of the kept columns Z and then of a score, and their log baseline hazard."""
-        terms = np.column_stack([Z * (finite_fit(sets, Z, efron).status == "ok"), score])
+        has_estimate = finite_fit(sets, Z, efron).status == "ok"
+        terms = np.column_stack([Z * has_estimate, score])
         beta = fit_cox(sets, terms, efron).beta
         return beta, Likelihood(sets, terms @ beta, efron).log_baseline()
 
@@ -136,30 +141,42 @@ class Linear(Prognostic):
         return held
 
     def _calibrate(self, sample: Sample, weights: Floats, efron: bool, kept: Bools) -> Hazards:
-        """Give the score the slope that it earns on held-out rows: from 0 to that on its own."""
+        """Give the score X times `weights` the slope that it earns on held-out rows.
+
+        That slope is held between 0 and the apparent one, from the training rows. The columns
+        `kept` are fitted beside the score.
+        """
         score = _weighted_sum(sample.X, weights)
         Z = sample.X[:, kept]
         centre = score.mean()
         spread = score.std() or np.inf
-        beta, log_hazard = own = self._regress(sample.sets, Z, (score - centre) / spread, efron)
-        if beta[-1]:
+
+        # The last entry of each beta is the score's slope.
+        apparent = self._regress(sample.sets, Z, (score - centre) / spread, efron)
+        beta, log_hazard = apparent
+        apparent_slope = beta[-1]
+        if apparent_slope:
             beta, log_hazard = self._regress(sample.sets, Z, self._held_out(sample, kept), efron)
-            if min(beta[-1], own[0][-1]) <= 0:
+            if min(beta[-1], apparent_slope) <= 0:
                 beta, log_hazard = self._regress(sample.sets, Z, np.zeros(len(Z)), efron)
-            elif beta[-1] > own[0][-1]:
-                beta, log_hazard = own
-        coef = weights * (beta[-1] / spread)
+            elif beta[-1] > apparent_slope:
+                beta, log_hazard = apparent
+
+        slope = beta[-1]
+        coef = weights * (slope / spread)
         coef[kept] = beta[:-1]
-        baseline = Baseline.of(sample.sets, log_hazard - beta[-1] * centre / spread)
+        baseline = Baseline.of(sample.sets, log_hazard - slope * centre / spread)
         if sample.screened:
             baseline = replace(baseline, caution=f"{_SCREENED} {baseline.caution}".strip())
         return Hazards(coef, baseline)
 
     def _sum(self, X: Any, coef: Floats) -> Floats:
+        """A user's X times `coef`, reading only the columns that have a weight."""
         used = np.flatnonzero(coef)
         return _weighted_sum(self._columns.design_part(X, used), coef[used])
 
     def _log_hazard_ratio(self, X: Any) -> Floats:
+        """The calibrated predictor that curves use, which may be flatter than `predict`'s."""
         self._check_fitted()
         return self._sum(X, self._hazards.coef)
 
@@ -230,7 +247,8 @@ class Linear(Prognostic):
         eta = self._log_hazard_ratio(X)
         baseline = self._hazards.baseline
         times = check_horizons(times, baseline.times.max())
-        if (only := self._hazards.only) is not None and not np.isin(times, only).all():
+        only = self._hazards.only
+        if only is not None and not np.isin(times, only).all():
             raise DataError(f"This model was saved for the times {listing(only, 12)}. Use those.")
         survival = baseline.survival(eta, times, self._find_strata(X, strata, times))
         if baseline.net:
@@ -244,6 +262,7 @@ class Linear(Prognostic):
         return pd.DataFrame(survival, index=index, columns=pd.Index(times, name="time"))
 
     def _find_strata(self, X: Any, strata: Any, times: Floats) -> Ints:
+        """Each row's position among the fit's strata. Warn of those that end before `times` do."""
         baseline = self._hazards.baseline
         n = np.shape(X)[0]
         if strata is None:
@@ -252,15 +271,19 @@ class Linear(Prognostic):
         labels = check_strata([strata] * n if np.ndim(strata) == 0 else strata)
         if len(labels) != n:
             raise DataError(f"X has {n} rows but strata has {len(labels)}. Give one a patient.")
-        if (unknown := (found := baseline.find(labels, n)) < 0).any():
+        found = baseline.find(labels, n)
+        unknown = found < 0
+        if unknown.any():
+            index = getattr(X, "axes", [None])[0]  # X's row labels, if it has any
             raise DataError(
                 f"strata has {counted(unknown.sum(), 'value')} that the fit never saw: "
-                f"{offenders(pd.Series(labels, getattr(X, 'axes', [None])[0]), unknown)}. A "
+                f"{offenders(pd.Series(labels, index), unknown)}. A "
                 "stratum has no curve without patients of its own: use one of "
                 f"{listing(baseline.labels)}."
             )
         ends = baseline.times[baseline.edges[1:] - 1]
-        if short := [k for k in np.unique(found) if ends[k] < times.max(initial=0)]:
+        short = [k for k in np.unique(found) if ends[k] < times.max(initial=0)]
+        if short:
             warn(
                 f"Follow-up ends at {listing(ends[short])} in the strata "
                 f"{listing(baseline.labels[k] for k in short)}, so their curves stay level from "

@@ -1,4 +1,8 @@
-"""Fitted models as JSON that predicts, holds no patient's row and runs no code."""
+"""Fitted models as JSON that predicts, holds no patient's row and runs no code.
+
+Each part of a model has a pair of functions: `_x_out` turns it into JSON's types, and `_x_in`
+reads it back.
+"""
 
 import hashlib
 import json
@@ -19,6 +23,7 @@ from survkit._imputer import Imputer
 from survkit._linear import Hazards, Linear
 from survkit._pipelines import parts_of
 from survkit._support._errors import DataError, listing, plain_value, warn
+from survkit._support._types import Floats
 from survkit._support._write import write
 from survkit.core._curves import Baseline
 from survkit.core._risk_sets import step_values
@@ -35,13 +40,16 @@ def _estimators() -> dict[str, type]:
     """The only classes that a file can name."""
     kinds = (Linear, FindsRules)
     packages: list[Any] = [survkit, survkit.baselines]
-    found = [getattr(each, name) for each in packages for name in each.__all__ if name[0].isupper()]
+    found = []
+    for package in packages:
+        found += [getattr(package, name) for name in package.__all__ if name[0].isupper()]
     return {kind.__name__: kind for kind in found if issubclass(kind, kinds)}
 
 
 def _encoded(value: Any) -> Any:
     """A value in JSON's terms, with a tag for what JSON lacks. TypeError if it has none."""
-    if isinstance(value := plain_value(value), float) and not math.isfinite(value):
+    value = plain_value(value)
+    if isinstance(value, float) and not math.isfinite(value):
         return {"float": repr(value)}
     if isinstance(value, str | int | float | None):
         return value
@@ -55,19 +63,21 @@ def _encoded(value: Any) -> Any:
 
 
 def _decoded(value: Any) -> Any:
+    """The reverse of `_encoded`."""
     if isinstance(value, list):
         return list(map(_decoded, value))
     if not isinstance(value, dict):
         return value
     ((tag, content),) = value.items()
-    return {"float": float, "tuple": tuple, "mapping": dict}[tag](_decoded(content))
+    convert = {"float": float, "tuple": tuple, "mapping": dict}[tag]
+    return convert(_decoded(content))
 
 
 def _level(value: Any) -> Any:
-    """Levels are matched by their text, so an interval or the like can be kept as that."""
-    return _encoded(
-        value if isinstance(plain_value(value), str | int | float) else level_text(value)
-    )
+    """Encode a level. Levels are matched by their text, so an interval or the like becomes that."""
+    if not isinstance(plain_value(value), str | int | float):
+        value = level_text(value)
+    return _encoded(value)
 
 
 def _columns_out(columns: Columns) -> dict[str, Any]:
@@ -85,14 +95,16 @@ def _columns_out(columns: Columns) -> dict[str, Any]:
 
 
 def _columns_in(model: Any, stored: Mapping[str, Any]) -> Columns:
+    """Give a model or an imputer its stored columns, and return them."""
     names = pd.Index(_decoded(stored["names"]), tupleize_cols=False)
-    levels, unseen = (
-        {range(len(names))[each["column"]]: _decoded(each[part]) for each in stored["categories"]}
-        for part in ("levels", "unseen")
-    )
+    # Looking a position up here refuses one that is out of range.
+    positions = range(len(names))
+    categories = stored["categories"]
+    levels = {positions[each["column"]]: _decoded(each["levels"]) for each in categories}
+    unseen = {positions[each["column"]]: _decoded(each["unseen"]) for each in categories}
     # Version 1 had no splines.
     knots = {
-        range(len(names))[each["column"]]: np.array(each["knots"], dtype=np.float64)
+        positions[each["column"]]: np.array(each["knots"], dtype=np.float64)
         for each in stored.get("splines", [])
     }
     model._columns = Columns(names, levels, unseen, bool(stored["by_name"]), knots)
@@ -101,10 +113,10 @@ def _columns_in(model: Any, stored: Mapping[str, Any]) -> Columns:
     return model._columns
 
 
-def _curves_out(hazards: Hazards, wanted: Any) -> dict[str, Any]:
+def _times_to_save(hazards: Hazards, wanted: Any) -> Floats | None:
+    """Check `save`'s `times`, given as `wanted`. None stands for every step of the curves."""
     baseline = hazards.baseline
     only = hazards.only
-    strata = []
     if wanted is None and only is None:
         warn(
             "Exact curves have a step at each event, from which a determined reader can work out "
@@ -117,6 +129,13 @@ def _curves_out(hazards: Hazards, wanted: Any) -> dict[str, Any]:
         only = np.unique(check_horizons(wanted, end))
         if not len(only) or (hazards.only is not None and not np.isin(only, hazards.only).all()):
             raise DataError("times must be one or more times at which the model has a curve.")
+    return only
+
+
+def _curves_out(hazards: Hazards, wanted: Any) -> dict[str, Any]:
+    baseline = hazards.baseline
+    only = _times_to_save(hazards, wanted)
+    strata = []
     for start, end in zip(baseline.edges[:-1], baseline.edges[1:], strict=True):
         times = baseline.times[start:end]
         log_hazard = baseline.log_hazard[start:end]
@@ -136,17 +155,26 @@ def _curves_out(hazards: Hazards, wanted: Any) -> dict[str, Any]:
 
 
 def _numbers(values: Any, count: int) -> Any:
+    """Decode a list of numbers. ValueError unless there are `count` of them."""
     return np.array(_decoded(values), dtype=np.float64).reshape(count)
 
 
 def _curves_in(stored: Mapping[str, Any], width: int) -> Hazards:
-    times, log_hazard = (
-        np.concatenate([_numbers(each[part], len(each["times"])) for each in stored["strata"]])
-        for part in ("times", "log_hazard")
+    """The stored curves of a model with `width` design columns."""
+    strata = stored["strata"]
+    times = np.concatenate([_numbers(each["times"], len(each["times"])) for each in strata])
+    log_hazard = np.concatenate(
+        [_numbers(each["log_hazard"], len(each["times"])) for each in strata]
     )
-    edges = np.cumsum([0, *(len(each["times"]) for each in stored["strata"])])
-    about = _decoded(stored["labels"]), bool(stored["competing_censored"]), str(stored["caution"])
-    baseline = Baseline(times, log_hazard, edges, *about)
+    edges = np.cumsum([0, *(len(each["times"]) for each in strata)])
+    baseline = Baseline(
+        times,
+        log_hazard,
+        edges,
+        labels=_decoded(stored["labels"]),
+        net=bool(stored["competing_censored"]),
+        caution=str(stored["caution"]),
+    )
     only = np.unique(times) if stored["only_these_times"] else None
     return Hazards(_numbers(stored["coef"], width), baseline, only)
 
@@ -169,6 +197,13 @@ def _settings_out(model: Any) -> dict[str, Any]:
     return settings
 
 
+def _rule_out(rule: Rule) -> list[list[Any]]:
+    return [
+        [_encoded(name), op, [*map(_level, value)] if op.endswith("in") else _level(value)]
+        for name, op, value in rule.conditions
+    ]
+
+
 def _model_out(model: Any, times: Any) -> dict[str, Any]:
     # A model that was loaded from an earlier release's file lacks the newer results.
     results = {
@@ -181,13 +216,7 @@ def _model_out(model: Any, times: Any) -> dict[str, Any]:
             "coef": _encoded(model.coef_),
             "curves": _curves_out(model._hazards, times),
         }
-    stored["rules"] = [
-        [
-            [_encoded(name), op, [*map(_level, value)] if op.endswith("in") else _level(value)]
-            for name, op, value in rule.conditions
-        ]
-        for rule in model._rules
-    ]
+    stored["rules"] = [_rule_out(rule) for rule in model._rules]
     return stored | {"sign": int(model._sign)}
 
 
@@ -204,6 +233,7 @@ def _model_in(stored: Mapping[str, Any]) -> Any:
         model._hazards = _curves_in(stored["curves"], len(names))
         return model
     rules = [Rule(rule) for rule in _decoded(stored["rules"])]
+    # This refuses a rule that names a column which the model lacks.
     columns.positions([name for rule in rules for name in rule.covariates], "A rule")
     if stored["sign"] not in (1, -1):
         raise ValueError("The sign is neither 1 nor -1.")
@@ -217,7 +247,8 @@ def _imputer_out(imputer: Imputer) -> dict[str, Any]:
 
 
 def _imputer_in(stored: Mapping[str, Any]) -> Imputer:
-    columns = _columns_in(imputer := Imputer(), stored["columns"])
+    imputer = Imputer()
+    columns = _columns_in(imputer, stored["columns"])
     imputer.statistics_ = pd.Series(_decoded(stored["fill"]), columns.names, object, "fill")
     table = {name: stored[name] for name in ("missing", "share", "fill", "strategy")}
     imputer._summary = pd.DataFrame(table | {"fill": imputer.statistics_}, columns.names)
@@ -323,7 +354,8 @@ def load(path: str | os.PathLike[str]) -> Any:
         ) from None
     if not isinstance(stored, dict) or stored.get("format") != _FORMAT:
         raise DataError(f"{name} is not a survkit model. Give a file that survkit.save wrote.")
-    if type(version := stored.get("version")) is int and version > _VERSION:
+    version = stored.get("version")
+    if type(version) is int and version > _VERSION:
         raise DataError(
             f"{name} was saved by a newer survkit, in format version {version}; this one reads up "
             f"to {_VERSION}. Upgrade survkit to open it."
@@ -335,8 +367,8 @@ def load(path: str | os.PathLike[str]) -> Any:
         )
     try:
         model = _model_in(content)
-        return (
-            make_pipeline(_imputer_in(content["imputer"]), model) if "imputer" in content else model
-        )
+        if "imputer" in content:
+            return make_pipeline(_imputer_in(content["imputer"]), model)
+        return model
     except (AttributeError, LookupError, TypeError, ValueError) as error:
         raise DataError(f"{name} is damaged ({type(error).__name__}: {error}). {_AGAIN}") from None

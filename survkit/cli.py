@@ -38,11 +38,13 @@ def _lessons(source: Path, student: bool) -> list[list[Path]]:
         name = path.relative_to(source)
         is_skipped = any(part.startswith(".") or part in _NOT_COPIED for part in name.parts)
         if path.is_file() and not is_skipped:
-            groups[name.with_suffix(".py") if name.suffix == ".ipynb" else name].append(name)
+            key = name.with_suffix(".py") if name.suffix == ".ipynb" else name
+            groups[key].append(name)
     return list(groups.values())
 
 
 def _recorded(folder: Path) -> dict[str, str]:
+    """The digest of each file as it was last copied to the folder; empty if there is no record."""
     try:
         return dict(json.loads((folder / _RECORD).read_text("utf-8")))
     except (OSError, ValueError, TypeError):
@@ -58,7 +60,11 @@ def _copy(source: Path, folder: Path, student: bool) -> tuple[int, list[Path]]:
     for names in _lessons(source, student):
         ours = {name: _digest(source / name) for name in names}
         theirs = {name: _digest(folder / name) for name in names if (folder / name).exists()}
-        if any(seen not in (ours[n], record.get(n.as_posix())) for n, seen in theirs.items()):
+        user_changed = any(
+            digest not in (ours[name], record.get(name.as_posix()))
+            for name, digest in theirs.items()
+        )
+        if user_changed:
             kept.append(names[0])
             continue
         if theirs != ours:
@@ -107,6 +113,7 @@ def _launch(
 
 
 def _lab(chosen: argparse.Namespace, options: list[str]) -> int:
+    """Copy the lessons and open JupyterLab, which gets the `options`."""
     source = bundled("notebooks").resolve()
     folder = Path(chosen.folder).expanduser().resolve()
     if folder != source and folder.is_relative_to(source):
@@ -130,28 +137,32 @@ def _lab(chosen: argparse.Namespace, options: list[str]) -> int:
 
 
 def _workbench(chosen: argparse.Namespace, options: list[str]) -> int:
+    """Serve the workbench with Voilà, which gets the `options`."""
     given = {"folder": os.getcwd(), "file": chosen.file}
     if chosen.file is not None and not Path(chosen.file).expanduser().is_file():
         sys.exit(f"{chosen.file} is not a file. Give the path of a table, or none to choose later.")
     os.environ["SURVKIT_WORKBENCH"] = json.dumps(given)
     # A kernel that the user installed for some other Python would lack survkit.
     os.environ["JUPYTER_PREFER_ENV_PATH"] = "1"
-    own = Path(survkit.__file__).with_name("widgets") / "_workbench"
+
+    page_folder = Path(survkit.__file__).with_name("widgets") / "_workbench"
     # Its voila.json allows larger uploads, and keeps the page from fetching icons from the
     # internet.
-    paths = [str(own), *filter(None, [os.environ.get("JUPYTER_CONFIG_PATH")])]
+    paths = [str(page_folder), *filter(None, [os.environ.get("JUPYTER_CONFIG_PATH")])]
     os.environ["JUPYTER_CONFIG_PATH"] = os.pathsep.join(paths)
-    page = own / "page.ipynb"
+
+    page = page_folder / "page.ipynb"
     fixed = ["--token", "--Voila.ip=127.0.0.1"]
     print("Open the address below if no browser does. Ctrl-C here closes the workbench.")
     # The server and its kernels stay out of the user's folder, which may hold anything.
     os.environ.update(apart_from_users_folder()["env"])
     server = "survkit.widgets._workbench._server"
-    return _launch("voila", [*fixed, *options, "--", str(page)], own, module=server)
+    return _launch("voila", [*fixed, *options, "--", str(page)], page_folder, module=server)
 
 
 def _compile(chosen: argparse.Namespace, options: list[str]) -> int:
-    if (folder := writable_folder()) is None:
+    folder = writable_folder()
+    if folder is None:
         sys.exit("No folder can keep the kernels. Set NUMBA_CACHE_DIR to one you can write to.")
     print(f"Compiling the kernels into {folder}. This takes about a minute.", flush=True)
     _warm.compile_kernels()

@@ -22,6 +22,7 @@ Replicate = Callable[..., Row | Sequence[Row]]
 
 
 def _run_one(replicate: Replicate, seed: int, job: tuple[str, int]) -> str:
+    """Run a job, which is a scenario as JSON and a replicate's number. Return a checkpoint line."""
     scenario, index = job
     # Seeding by the scenario's content lets scenarios be added without changing the others.
     rng = np.random.default_rng([seed, zlib.crc32(scenario.encode()), index])
@@ -87,12 +88,15 @@ def run(
     """
     check_count("n_replicates", n_replicates, 1)
     seed = check_count("random_state", random_state)
+
+    # A scenario is known by its JSON.
     keys = [json.dumps(dict(each), sort_keys=True, default=plain_value) for each in scenarios]
     name = getattr(replicate, "__name__", "")
     header = json.dumps({"format": _FORMAT, "study": name, "seed": seed})
     records = map(json.loads, _resume(Path(checkpoint), header) if checkpoint else [])
     done = {(key, index): rows for key, index, rows in records}
     jobs = [(key, i) for i in range(n_replicates) for key in keys if (key, i) not in done]
+
     options: dict[str, Any] = {"n_jobs": n_jobs, "progress": progress, "label": name}
     task = partial(_run_one, replicate, seed)
     for line in parallel_results(task, jobs, batch_size=1, processes=True, **options):
@@ -134,11 +138,8 @@ def summarise(results: pd.DataFrame, by: str | Sequence[str]) -> pd.DataFrame:
     0      a   error   2.0  1.414214    1.0  2
     """
     cell = [by] if isinstance(by, str) else list(by)
-    measures = (
-        results.drop(columns=[*cell, "replicate"])
-        .convert_dtypes()
-        .select_dtypes(["number", "bool"])
-    )
+    others = results.drop(columns=[*cell, "replicate"])
+    measures = others.convert_dtypes().select_dtypes(["number", "bool"])
     long = results[cell].join(measures.astype(float)).melt(cell, var_name="measure")
     grouped = long.groupby([*cell, "measure"], sort=False, dropna=False)["value"]
     return grouped.agg(mean="mean", sd="std", mc_se="sem", n="count").reset_index()

@@ -25,15 +25,18 @@ def draw_curve(
 
 
 def _origin(sets: RiskSets) -> float:
+    """The time at which curves begin: 0, or the first entry if that is later."""
     return 0.0 if sets.entry is None else max(float(sets.entry.min()), 0.0)
 
 
 def _mark_censorings(ax: Axes, group: RiskSets, curve: Array, ink: str) -> None:
+    """Put a stroke on `curve`, which has one value a slot, wherever someone is censored."""
     slots = np.flatnonzero(group.censorings().events)
     if len(slots) > _MOST_MARKS:
         # More would only thicken the curve.
         place = np.round(group.times[slots] / group.end * _MOST_MARKS)
-        slots = slots[np.unique(place, return_index=True)[1]]
+        _, first_in_place = np.unique(place, return_index=True)
+        slots = slots[first_in_place]
     ax.scatter(group.times[slots], curve[slots], s=22, marker="|", color=ink, linewidths=0.7)
 
 
@@ -51,17 +54,18 @@ def draw_group(
         return
     group = sets.subset(rows, stratum=None, labels=())
     incidence = incidence or "competing" in sets.designs
-    pools = bool(np.ptp(sets.codes[rows])) or ax.get_ylabel().endswith("pooled")
+    # The label must also stay true of the curves that are drawn already.
+    pools_strata = bool(np.ptp(sets.codes[rows])) or ax.get_ylabel().endswith("pooled")
     table = curve_table(group, incidence)
-    start = (_origin(group), float(not incidence))
+    start = (_origin(group), 0.0 if incidence else 1.0)
     curve = table["incidence" if incidence else "survival"].to_numpy()
     draw_curve(ax, group.times, curve, start, **style)
     if band:
         shade: dict[str, Any] = {"color": style["color"], "alpha": 0.12, "linewidth": 0}
         ax.fill_between(group.times, table["lower"], table["upper"], step="post", **shade)
     _mark_censorings(ax, group, curve, style["color"])
-    label = ("Cumulative incidence" if incidence else "Survival") + ", strata pooled" * pools
-    ax.set_ylabel(label)
+    label = "Cumulative incidence" if incidence else "Survival"
+    ax.set_ylabel(f"{label}, strata pooled" if pools_strata else label)
 
 
 def draw_groups_at_risk(
@@ -77,7 +81,8 @@ def draw_groups_at_risk(
     ]
     for ink, label, rows in shown:
         draw_group(ax, sets, rows, band=True, incidence=incidence, color=ink, label=plain(label))
-    ax.set_xlim(left=(origin := _origin(sets)))
+    origin = _origin(sets)
+    ax.set_xlim(left=origin)
     ax.legend(frameon=False)
     if table:
         lines = [TableRow(_short(label), ink, sets.subset(rows)) for ink, label, rows in shown]
@@ -85,6 +90,7 @@ def draw_groups_at_risk(
 
 
 def _short(label: Any) -> str:
+    """A label that fits beside the table of those at risk."""
     text = str(label)
     return plain(text if len(text) < 22 else f"{text[:20]}…")
 

@@ -14,6 +14,7 @@ OPEN_AXES: WeakSet[Axes] = WeakSet()
 
 
 def _has(path: str, character: str) -> bool:
+    """Whether the font file at `path` has a character."""
     try:
         return bool(font_manager.get_font(path).get_char_index(ord(character)))
     except (OSError, RuntimeError):
@@ -22,11 +23,13 @@ def _has(path: str, character: str) -> bool:
 
 @cache
 def _draws(family: str, character: str) -> bool:
+    """Whether the font that matplotlib picks for a family has a character."""
     return _has(font_manager.findfont(font_manager.FontProperties(family=[family])), character)
 
 
 @cache
 def _family_with(character: str) -> str | None:
+    """The first installed family, by name, that draws a character; None if none does."""
     fonts = [font for font in font_manager.fontManager.ttflist if _has(font.fname, character)]
     # Last Resort has a box for every character.
     names = sorted({font.name for font in fonts if "Last" not in font.name})
@@ -39,12 +42,14 @@ def drawable(text: str) -> str:
     for character in sorted({each for each in text if not each.isascii() and each.isprintable()}):
         if any(_draws(family, character) for family in rcParams["font.family"]):
             continue
-        if (family := _family_with(character)) is None:
+        family = _family_with(character)
+        if family is None:
             lacking[ord(character)] = character.encode("unicode_escape").decode()
             continue
         rcParams["font.family"] = [*rcParams["font.family"], family]
-        for label in (label for ax in OPEN_AXES for label in ax.findobj(Text)):
-            label.set_fontfamily([*label.get_fontfamily(), family])
+        for ax in OPEN_AXES:
+            for label in ax.findobj(Text):
+                label.set_fontfamily([*label.get_fontfamily(), family])
     if lacking:
         warn(
             "No installed font has some characters in this figure's names, so their code numbers "

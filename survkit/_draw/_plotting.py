@@ -38,7 +38,8 @@ class LooseFigure(matplotlib.figure.Figure):
     """A figure that a notebook can show even if pyplot has never been used."""
 
     def _repr_png_(self) -> bytes:
-        self.savefig(buffer := io.BytesIO(), format="png")
+        buffer = io.BytesIO()
+        self.savefig(buffer, format="png")
         return buffer.getvalue()
 
 
@@ -57,6 +58,7 @@ def wrapped(text: Any, width: int = 48) -> str:
     """`plain`, broken into lines for a title; a rule breaks only between its conditions."""
     parts = str(text).split(" & ")
     if len(parts) > 1:
+        # textwrap breaks at spaces, so hide those inside a condition.
         parts = [part.replace(" ", "\0") for part in parts]
     return plain(textwrap.fill(" & ".join(parts), width).replace("\0", " "))
 
@@ -65,15 +67,17 @@ def new_figure(columns: int = 1, rows: int = 1) -> tuple[Figure, list[Axes]]:
     """Open a pyplot figure with a grid of axes, listed row by row."""
     import matplotlib.pyplot as plt
 
-    size = (6.4 if columns == 1 else 4.8 * columns, 4.0 if rows == 1 else 3.4 * rows)
-    figure: Any = plt.figure(figsize=size, layout="constrained", FigureClass=Figure)
+    width = 6.4 if columns == 1 else 4.8 * columns
+    height = 4.0 if rows == 1 else 3.4 * rows
+    figure: Any = plt.figure(figsize=(width, height), layout="constrained", FigureClass=Figure)
     return figure, [axes(ax) for ax in figure.subplots(rows, columns, squeeze=False).flat]
 
 
 def axes(ax: Axes | None) -> Axes:
     """Style the axes that a plot helper was given, or open new ones."""
     if ax is None:
-        return new_figure()[1][0]
+        _, (new,) = new_figure()
+        return new
     OPEN_AXES.add(ax)
     ax.spines[["top", "right"]].set_visible(False)
     return ax
@@ -104,7 +108,8 @@ def bar_figure(values: pd.Series, label: str, most: int = 20) -> Figure:
     ax.barh(range(len(shown)), shown, color=np.where(shown > 0, RED, BLUE))
     ax.set_yticks(range(len(shown)), [plain(name) for name in shown.index])
     ax.invert_yaxis()
-    ax.set(xlabel=label, title=f"The largest {most} of {len(nonzero)}" * (len(nonzero) > most))
+    title = f"The largest {most} of {len(nonzero)}" if len(nonzero) > most else ""
+    ax.set(xlabel=label, title=title)
     return figure
 
 

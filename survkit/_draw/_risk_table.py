@@ -30,16 +30,19 @@ class RiskTable(Artist):
         self._ax = ax
         self._rows = rows
         self._origin = origin
+
         self._labels = [self._text("At risk", 0, label=True)]
         for line, row in enumerate(rows, start=1):
             self._labels.append(self._text(row.label, line, label=True, color=row.colour))
         # For each row, one text a tick. Those that are not needed now are hidden.
         self._cells: list[list[Annotation]] = [[] for _ in rows]
+
         self.set_in_layout(False)
         ax.add_artist(self)
         self._refresh()
 
     def _text(self, text: str, line: int, *, label: bool = False, **style: Any) -> Annotation:
+        """Add a text to a line of the table: a `label` at the left, or else a count."""
         return self._ax.annotate(
             text,
             (self._origin, 0),
@@ -54,6 +57,7 @@ class RiskTable(Artist):
         )
 
     def _counts(self, sets: RiskSets, ticks: Floats) -> list[int]:
+        """How many of a group are at risk at each tick."""
         # At the very start, those who enter then are counted.
         at_start = sets.at_risk(ticks, after=True) + np.sum(sets.time == self._origin)
         return list(np.where(ticks > self._origin, sets.at_risk(ticks), at_start))

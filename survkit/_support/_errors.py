@@ -27,7 +27,7 @@ TO_LIFELINES = (
     '"Beyond survkit" in docs/data.md.'
 )
 FAILED = "Part of the fit failed."
-# What stands between a user's line and a warning.
+# A warning skips the frames of these packages, to point at the user's own line.
 _MACHINERY = ("survkit.", "sklearn.", "joblib.", "functools.", "contextlib.")
 
 
@@ -80,6 +80,7 @@ def offenders(column: pd.Series, bad: Array) -> str:
 
 
 def _quoted(value: Any) -> str:
+    """One cell's value for a message, cut short if it is long."""
     if value is None or (isinstance(value, str) and not value):
         return "nothing"
     text = str(value) if isinstance(value, pd.Timestamp) else repr(plain_value(value))
@@ -87,7 +88,7 @@ def _quoted(value: Any) -> str:
 
 
 def counted(count: int, noun: str) -> str:
-    """ "1 row" or "2 rows"."""
+    """A count with its noun, as in "1 row" or "2 rows"."""
     return f"{count:,} {noun}" + ("" if count == 1 else "s")
 
 
@@ -95,14 +96,15 @@ def warn(message: str, category: type[DataWarning] = DataWarning) -> None:
     """Issue a DataWarning that points at the user's own line."""
     if QUIET.get():
         return
-    if (held := HELD_WARNINGS.get()) is not None:
+    held = HELD_WARNINGS.get()
+    if held is not None:
         if category is DataWarning:
             held.append(message)
         return
     level = 1
     frame = inspect.currentframe()
     while frame is not None and f"{frame.f_globals.get('__name__')}.".startswith(_MACHINERY):
-        level = level + 1
+        level += 1
         frame = frame.f_back
     warnings.warn(message, category, stacklevel=level)
 

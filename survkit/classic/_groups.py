@@ -14,13 +14,18 @@ from survkit.data._outcome import group_masks, risk_sets
 
 
 def _masks(sets: RiskSets, groups: Any) -> list[Bools]:
-    if len(masks := group_masks(sets, groups)) < 2:
+    """A mask on the sorted rows for each of two or more groups."""
+    masks = group_masks(sets, groups)
+    if len(masks) < 2:
         raise DataError(f"groups holds only {listing(masks)}. Give two or more groups to compare.")
     return list(masks.values())
 
 
 def _chi_square(excess: Floats, covariance: Floats, name: str) -> pd.Series:
-    """A group that is never at risk beside another adds no degree of freedom."""
+    """Test the groups' observed less expected events, given their covariance.
+
+    A group that is never at risk beside another adds no degree of freedom.
+    """
     values, vectors = np.linalg.eigh(covariance)
     used = values > 1e-10 * max(values[-1], 1e-2)
     chi2 = np.sum((excess @ vectors[:, used]) ** 2 / values[used])
@@ -64,9 +69,11 @@ def logrank(y: Any, groups: Any) -> pd.Series:
     n, d, _ = sets.counts()
     counts = [sets.counts(rows) for rows in _masks(sets, groups)]
     share = np.array([each.at_risk / n for each in counts])
-    spread = d * (n - d) / np.maximum(n - 1, 1)
     excess = np.array([each.events.sum() for each in counts]) - share @ d
-    result = _chi_square(excess, np.diag(share @ spread) - share * spread @ share.T, "logrank")
+    # The hypergeometric covariance, summed over the times.
+    spread = d * (n - d) / np.maximum(n - 1, 1)
+    covariance = np.diag(share @ spread) - share * spread @ share.T
+    result = _chi_square(excess, covariance, "logrank")
     if len(counts) > 2:
         return result
     z = logrank_z(counts[1], sets.counts())
@@ -74,37 +81,51 @@ def logrank(y: Any, groups: Any) -> pd.Series:
 
 
 def _ratio(top: Any, bottom: Floats) -> Floats:
+    """top / bottom, or 0 where `bottom` is not positive."""
     out = np.zeros(np.broadcast(top, bottom).shape)
     return np.asarray(np.divide(top, bottom, out=out, where=bottom > 0))
 
 
 def _gray_terms(sets: RiskSets, masks: list[Bools]) -> tuple[Floats, Floats]:
     """One stratum's scores and their covariance. Arrays are (group, slot)."""
-    n, d = np.array([sets.counts(rows)[:2] for rows in masks]).transpose(1, 0, 2)
-    other = np.array([sets.counts(rows, sets.any_event).events for rows in masks]) - d
-    alive = np.cumprod(1 - _ratio(d + other, n), axis=1)
+    counts = [sets.counts(rows) for rows in masks]
+    n = np.array([each.at_risk for each in counts])
+    d = np.array([each.events for each in counts])
+    competing = np.array([sets.counts(rows, sets.any_event).events for rows in masks]) - d
+    events = d.sum(axis=0)
+
+    # Each group's chance of no event of any cause, and the steps of its incidence.
+    alive = np.cumprod(1 - _ratio(d + competing, n), axis=1)
     before = np.column_stack([np.ones(len(n)), alive[:, :-1]])
     jumps = before * _ratio(d, n)
-    events = d.sum(axis=0)
+
     # Those who would be uncensored had nobody failed, and those of them still free of the event.
-    seen = _ratio(n, before)
-    free = seen * (1 - np.cumsum(jumps, axis=1) + jumps)
-    all_seen = seen.sum(axis=0)
+    uncensored = _ratio(n, before)
+    free = uncensored * (1 - np.cumsum(jumps, axis=1) + jumps)
     excess = (d - events * _ratio(free, free.sum(axis=0))).sum(axis=1)
-    rise = events / all_seen
-    left = 1 - np.cumsum(rise)
+
+    # The steps of the incidence that the groups share under the null, and one minus it.
+    all_uncensored = uncensored.sum(axis=0)
+    null_jumps = events / all_uncensored
+    null_free = 1 - np.cumsum(null_jumps)
+
     covariance = np.zeros((len(n), len(n)))
     for r in range(len(n)):
-        direct = seen * ((np.arange(len(n)) == r)[:, None] - seen[r] / all_seen)
-        steps = direct * _ratio(rise, left + rise)
+        # How every score moves with group r's events, and with its competing events.
+        is_own = (np.arange(len(n)) == r)[:, None]
+        direct = uncensored * (is_own - uncensored[r] / all_uncensored)
+        steps = direct * _ratio(null_jumps, null_free + null_jumps)
         later = steps.sum(axis=1, keepdims=True) - np.cumsum(steps, axis=1)
-        through_other = _ratio(left, alive[r]) * later
-        through_event = direct + later - through_other
+        by_competing = _ratio(null_free, alive[r]) * later
+        by_event = direct + later - by_competing
+
         # Each variance of a count shrinks for its ties, as the log-rank test's does.
-        tied = 1 - _ratio(np.maximum(events - 1, 0), all_seen * before[r] - 1)
-        covariance += through_event * (tied * _ratio(rise, seen[r])) @ through_event.T
-        tied = 1 - _ratio(np.maximum(other[r] - 1, 0), n[r] - 1)
-        covariance += through_other * (tied * _ratio(other[r], seen[r] ** 2)) @ through_other.T
+        for_ties = 1 - _ratio(np.maximum(events - 1, 0), all_uncensored * before[r] - 1)
+        variance = for_ties * _ratio(null_jumps, uncensored[r])
+        covariance += by_event * variance @ by_event.T
+        for_ties = 1 - _ratio(np.maximum(competing[r] - 1, 0), n[r] - 1)
+        variance = for_ties * _ratio(competing[r], uncensored[r] ** 2)
+        covariance += by_competing * variance @ by_competing.T
     return excess, covariance
 
 
@@ -134,10 +155,13 @@ def gray_test(y: Any, groups: Any) -> pd.Series:
     >>> print(survkit.gray_test(data.y, data.X["idu"])["chi2"].round(2))
     48.98
     """
-    (sets := risk_sets(y, groups=groups)).refuse("gray_test", ["entry"], "Use logrank")
+    sets = risk_sets(y, groups=groups)
+    sets.refuse("gray_test", ["entry"], "Use logrank")
     masks = _masks(sets, groups)
-    terms = [
-        _gray_terms(sets.subset(rows), [each[rows] for each in masks]) for _, rows in sets.strata()
-    ]
-    excess, covariance = (np.sum(part, axis=0) for part in zip(*terms, strict=True))
+    excess = np.zeros(len(masks))
+    covariance = np.zeros((len(masks), len(masks)))
+    for _, rows in sets.strata():
+        own_excess, own_covariance = _gray_terms(sets.subset(rows), [each[rows] for each in masks])
+        excess += own_excess
+        covariance += own_covariance
     return _chi_square(excess, covariance, "gray_test")

@@ -4,13 +4,14 @@ from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from scipy.special import ndtri
 
 from survkit._draw._curve_plots import draw_groups_at_risk
 from survkit._draw._plotting import BLUE, COLOURS, GREY, RED, axes, new_figure, plain, ratio_axis
 from survkit._support._errors import DataError, is_efron, listing
-from survkit._support._types import Names, Ties
+from survkit._support._types import Floats, Names, Ties
 from survkit.classic._regression import TimeTrends
 from survkit.classic._subgroups import subgroup_effects
 from survkit.core._influence import schoenfeld
@@ -20,17 +21,18 @@ from survkit.data._sample import prepare
 
 
 def _curves(y: Any, groups: Any, ax: Axes | None, incidence: bool, at_risk: bool = True) -> Axes:
+    """Draw a curve for each group; without groups, for each of a few strata, or for everyone."""
     sets = risk_sets(y, groups=groups)
     if groups is None and "strata" in sets.designs and len(sets.labels) <= len(COLOURS):
         masks = {f"Stratum {label}": sets.codes == k for k, label in enumerate(sets.labels)}
     else:
         masks = group_masks(sets, ["All"] * len(sets) if groups is None else groups)
     # Bare numbers would read as counts in the table.
-    if (name := getattr(groups, "name", None)) is not None and not any(
-        isinstance(k, str) for k in masks
-    ):
+    name = getattr(groups, "name", None)
+    if name is not None and not any(isinstance(label, str) for label in masks):
         masks = {f"{name} = {level_text(label)}": rows for label, rows in masks.items()}
-    draw_groups_at_risk(ax := axes(ax), sets, masks, incidence, at_risk)
+    ax = axes(ax)
+    draw_groups_at_risk(ax, sets, masks, incidence, at_risk)
     return ax
 
 
@@ -121,16 +123,34 @@ def plot_proportional_hazards(
     return draw_time_trend(TimeTrends.of(prepare(X, y), is_efron(ties)), column, ax)
 
 
-def draw_time_trend(fit: TimeTrends, column: Hashable, ax: Axes | None) -> Axes:
-    """`plot_proportional_hazards`, for a model that is fitted already."""
+def _draw_smooth(ax: Axes, clock: Floats, values: Floats, sd: float) -> None:
+    """Draw a natural spline through values whose standard deviation is `sd`, with its 95% band."""
     from scipy.interpolate import CubicSpline
 
+    knots = np.unique(np.quantile(clock, np.linspace(0, 1, 4), method="nearest"))
+    if len(knots) < 2:
+        return
+    basis = CubicSpline(knots, np.eye(len(knots)), bc_type="natural")
+    grid = np.linspace(knots[0], knots[-1], 100)
+    smoother = basis(grid) @ np.linalg.pinv(basis(clock))
+    curve = smoother @ values
+    margin = ndtri(0.975) * sd * np.sqrt((smoother**2).sum(axis=1))
+    ax.plot(grid, curve, color=BLUE, label="Over time, with 95% band")
+    ax.fill_between(grid, curve - margin, curve + margin, color=BLUE, alpha=0.15, linewidth=0)
+
+
+def draw_time_trend(fit: TimeTrends, column: Hashable, ax: Axes | None) -> Axes:
+    """`plot_proportional_hazards`, for a model that is fitted already."""
     sets = fit.sets
     p = fit.table()["p"].to_numpy()[fit.source]
+
+    # Each event's place on the axis, and its scaled Schoenfeld residuals.
     clock = fit.clock[sets.slot[sets.event]]
     time = sets.time[sets.event]
     variance = len(clock) * np.linalg.inv(fit.state.information(fit.Z))
     scaled = schoenfeld(fit.state, fit.Z)[sets.event] @ variance
+
+    # Of the columns asked for, take the smallest P, and then the greatest drift.
     named = [
         column is None or column in (name, fit.covariates[j])
         for name, j in zip(fit.names, fit.source, strict=True)
@@ -142,20 +162,14 @@ def draw_time_trend(fit: TimeTrends, column: Hashable, ax: Axes | None) -> Axes:
     drift = np.abs((clock - clock.mean()) @ scaled) / np.sqrt(variance.diagonal())
     j = np.lexsort((-drift, p, np.logical_not(named)))[0]
     values = fit.beta[j] + scaled[:, j] / fit.scale[j]
+
     ax = axes(ax)
     ax.plot(clock, values, ".", color=GREY, markersize=4, alpha=0.5, label="Events")
-    if len(knots := np.unique(np.quantile(clock, np.linspace(0, 1, 4), method="nearest"))) > 1:
-        basis = CubicSpline(knots, np.eye(len(knots)), bc_type="natural")
-        grid = np.linspace(knots[0], knots[-1], 100)
-        smoother = basis(grid) @ np.linalg.pinv(basis(clock))
-        curve = smoother @ values
-        margin = ndtri(0.975) * np.sqrt(variance[j, j] * (smoother**2).sum(axis=1)) / fit.scale[j]
-        ax.plot(grid, curve, color=BLUE, label="Over time, with 95% band")
-        ax.fill_between(grid, curve - margin, curve + margin, color=BLUE, alpha=0.15, linewidth=0)
+    _draw_smooth(ax, clock, values, np.sqrt(variance[j, j]) / fit.scale[j])
     ax.axhline(fit.beta[j], color=RED, linestyle="--", label="Cox estimate")
-    ticks = np.unique(
-        np.abs(clock[:, None] - np.linspace(clock.min(), clock.max(), 6)).argmin(axis=0)
-    )
+    # The ticks are at the events nearest to six evenly spaced points.
+    evenly = np.linspace(clock.min(), clock.max(), 6)
+    ticks = np.unique(np.abs(clock[:, None] - evenly).argmin(axis=0))
     ax.set_xticks(clock[ticks], [f"{float(f'{each:.3g}'):g}" for each in time[ticks]])
     ax.set(xlabel="Time", ylabel=f"Log hazard ratio of {plain(fit.names[j])}")
     ax.set_title(f"Proportional hazards for {plain(fit.covariates[fit.source[j]])}: P = {p[j]:.2g}")
@@ -206,7 +220,11 @@ def plot_subgroup_effects(
     if ax is None:
         figure, (ax,) = new_figure()
         figure.set_size_inches(8.4, 1.2 + 0.27 * len(table))
-    ax = axes(ax)
+    return _draw_forest_plot(axes(ax), table)
+
+
+def _draw_forest_plot(ax: Axes, table: pd.DataFrame) -> Axes:
+    """Draw each row of the table of `subgroup_effects` as an interval, with its numbers beside."""
     labels = []
     previous = None
     beside: dict[str, Any] = {
@@ -215,6 +233,7 @@ def plot_subgroup_effects(
         "size": "small",
     }
     for line, ((name, level), row) in enumerate(table.iterrows()):
+        is_everyone = line == 0
         hr, lower, upper = row[["hr", "lower", "upper"]]
         text = "no estimate"
         if np.isfinite([hr, lower, upper]).all() and lower > 0:
@@ -223,16 +242,17 @@ def plot_subgroup_effects(
                 line,
                 xerr=[[hr - lower], [upper - hr]],
                 fmt="s",
-                color=BLUE if line else RED,
+                color=RED if is_everyone else BLUE,
                 ms=4,
             )
             text = f"{hr:.2f} ({lower:.2f}, {upper:.2f})"
-        if line and name != previous:
+        if not is_everyone and name != previous:
             ax.axhline(line - 0.5, color=GREY, linewidth=0.3)
-            text += "" if np.isnan(row["p_adjusted"]) else f"   P = {row['p_adjusted']:.2g}"
+            if not np.isnan(row["p_adjusted"]):
+                text += f"   P = {row['p_adjusted']:.2g}"
         ax.text(1.02, line, text, **beside)
-        joint = " " if level[:1] in "<>" else ": "
-        labels.append(plain(f"{name}{joint}{level}".strip() + f" (n = {row['n']:.0f})"))
+        separator = " " if level[:1] in "<>" else ": "
+        labels.append(plain(f"{name}{separator}{level}".strip() + f" (n = {row['n']:.0f})"))
         previous = name
     if 0 < table["hr"].iloc[0] < np.inf:
         ax.axvline(table["hr"].iloc[0], color=RED, linewidth=0.8, linestyle="--")

@@ -54,7 +54,8 @@ def concordance(y: Any, risk: Any) -> float:
     return harrell_c(sets, scores)
 
 
-def _narrow(sample: Sample) -> Sample:
+def _checked_width(sample: Sample) -> Sample:
+    """The sample, unless it has too many columns for one Cox model."""
     n, p = sample.X.shape
     if p >= n:
         raise DataError(
@@ -66,7 +67,7 @@ def _narrow(sample: Sample) -> Sample:
 
 def warn_of_redundant(sample: Sample, fit: CoxFit) -> None:
     """Name the covariates that are copies, or near copies, of others."""
-    # The search costs a few steps of the fit, and nearly every fit shows that it can be spared.
+    # The search costs a few steps of the fit, and nearly every fit shows that it can be skipped.
     spread = sample.X.std(axis=0) * np.sqrt(sample.sets.event.sum())
     if "collinear" not in fit.status and not (fit.se * spread > 3).any():
         return
@@ -79,7 +80,8 @@ def warn_of_redundant(sample: Sample, fit: CoxFit) -> None:
 
 
 def _warn_of_missing_estimates(sample: Sample, fit: CoxFit) -> None:
-    if (infinite := fit.status == "infinite").any():
+    infinite = fit.status == "infinite"
+    if infinite.any():
         warn_of_failure(
             f"The estimate is infinite for {listing(sample.names[infinite])}, as when a level, or "
             "the first level that it is compared with, has no events. Merge rare levels."
@@ -130,11 +132,12 @@ def cox_regression(
     >>> print(survkit.cox_regression([[1], [1], [1], [0], [0], [0]], y).beta["x0"].round(6))
     1.676857
     """
-    sample = _narrow(prepare(X, y, hazard=hazard))
+    sample = _checked_width(prepare(X, y, hazard=hazard))
     fit = fit_cox(sample.sets, sample.X, is_efron(ties))
     _warn_of_missing_estimates(sample, fit)
     warn_of_redundant(sample, fit)
-    if filled := filled_rows(X, sample.columns.names):
+    filled = filled_rows(X, sample.columns.names)
+    if filled:
         warn(
             f"Gaps in {listing(filled)} were filled with one value, so these P values and "
             "intervals are wrong. survkit.report.analyse imputes many times, as a test needs."
@@ -167,50 +170,54 @@ class TimeTrends:
     @classmethod
     def of(cls, sample: Sample, efron: bool) -> "TimeTrends":
         """Fit the columns that have an estimate."""
-        sample = _narrow(sample)
+        sample = _checked_width(sample)
         sets = sample.sets
         fit = finite_fit(sample.sets, sample.X, efron)
-        if not (ok := fit.status == "ok").all():
+        ok = fit.status == "ok"
+        if not ok.all():
             message = f"{listing(sample.names[~ok])} is {' or '.join(np.unique(fit.status[~ok]))}"
             if not ok.any():
                 raise DataError(f"There is no estimate to test: {message}. Use other columns.")
             warn(f"Column {message}, so it is left out of the model and has no test.")
+
         Z, _, scale = standardise(sample.X[:, ok])
         whole = sets.subset(stratum=None, labels=(), competing=None)
         warn_of_collapse(whole)
         clock = 1 - step_values(whole.times, whole.survival(), sets.times, 1, before=True)
         state = Likelihood(sets, Z @ (fit.beta[ok] * scale), efron)
-        columns = sample.columns
         return cls(
-            sets,
-            state,
-            Z,
-            scale,
-            fit.beta[ok],
-            sample.names[ok],
-            columns.design_source[ok],
-            columns.names,
-            clock,
+            sets=sets,
+            state=state,
+            Z=Z,
+            scale=scale,
+            beta=fit.beta[ok],
+            names=sample.names[ok],
+            source=sample.columns.design_source[ok],
+            covariates=sample.columns.names,
+            clock=clock,
         )
 
     def table(self) -> pd.DataFrame:
         """The score test of adding each covariate times the clock, and then all of them."""
         clock = self.clock - self.clock[self.sets.slot[self.sets.event]].mean()
-        once = self.state.times_weighted(clock)
-        twice = self.state.times_weighted(clock**2)
-        score = once.residual @ self.Z
-        cross = once.information(self.Z)
-        own = twice.information(self.Z)
+        by_clock = self.state.times_weighted(clock)
+        by_clock_squared = self.state.times_weighted(clock**2)
+
+        # The added terms' score, and their information net of the terms that are in the model.
+        score = by_clock.residual @ self.Z
+        cross = by_clock.information(self.Z)
+        own = by_clock_squared.information(self.Z)
         net = own - cross @ np.linalg.solve(self.state.information(self.Z), cross)
+
+        each_covariate = [self.source == j for j in range(len(self.covariates))]
+        all_columns = np.ones(len(self.source), dtype=np.bool_)
         rows = []
-        for part in [*(self.source == j for j in range(len(self.covariates))), self.source >= 0]:
+        for part in [*each_covariate, all_columns]:
             values, vectors = np.linalg.eigh(net[np.ix_(part, part)])
             used = values > 1e-9 * max(own.diagonal()[part].max(initial=0), 1e-3)
-            chi2 = (
-                np.sum((score[part] @ vectors[:, used]) ** 2 / values[used])
-                if used.any()
-                else np.nan
-            )
+            chi2 = np.nan
+            if used.any():
+                chi2 = np.sum((score[part] @ vectors[:, used]) ** 2 / values[used])
             rows.append({"chi2": chi2, "df": int(used.sum()), "p": chdtrc(used.sum(), chi2)})
         return pd.DataFrame(rows, pd.Index([*self.covariates, "global"], tupleize_cols=False))
 

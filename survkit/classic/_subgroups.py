@@ -17,17 +17,24 @@ from survkit.data._filled import complete_cases
 from survkit.data._outcome import check_pairing, check_treatment
 from survkit.data._sample import Sample, Trial, prepare
 
-_MOST_LEVELS, _FEWEST_EVENTS = 5, 10
+# A number with more values than this is shown in two halves.
+_MOST_LEVELS = 5
+# A level with fewer events than this is pooled with others for the test.
+_FEWEST_EVENTS = 10
+# Below this P for proportional hazards, each arm gets its own baseline.
 _DRIFT_LEVEL = 0.05
 
 
 def _levels(x: Floats, names: list[Any] | None) -> tuple[dict[str, Bools], Floats]:
-    """The groups to show, and the columns whose interaction is tested."""
+    """The groups to show for one variable, and the columns whose interaction is tested.
+
+    If x holds the codes of a categorical, `names` are its levels.
+    """
     values = np.unique(x)
     if names is not None or len(values) <= _MOST_LEVELS:
         labels = [level_text(value if names is None else names[int(value)]) for value in values]
         inside = x == values[:, None]
-        return dict(zip(labels, inside, strict=True)), 1.0 * inside[1:].T
+        return dict(zip(labels, inside, strict=True)), inside[1:].T.astype(np.float64)
     cut = printable(x, float(min(np.quantile(x, 0.5, method="lower"), values[-2])))
     halves = {f"<= {level_text(cut)}": x <= cut, f"> {level_text(cut)}": x > cut}
     # On its own scale, a skewed variable's few largest values would pose as an interaction.
@@ -35,25 +42,39 @@ def _levels(x: Floats, names: list[Any] | None) -> tuple[dict[str, Bools], Float
 
 
 def _level_numbers(indicators: Floats) -> Ints:
+    """Each row's level from its indicators, with 0 for the first level, which has no column."""
     return (indicators @ np.arange(1, indicators.shape[1] + 1)).astype(np.int64)
 
 
 def _pooled(terms: Floats, event: Bools) -> Floats:
-    """Level indicators, once those with few events are merged with each other, or else the next."""
+    """Level indicators, after merging the levels that have few events.
+
+    If together those still have too few, the next smallest levels join them.
+    """
     codes = _level_numbers(terms)
     events = np.bincount(codes, event)
-    if (events < _FEWEST_EVENTS).any():
+    n_thin = np.sum(events < _FEWEST_EVENTS)
+    if n_thin:
         order = np.argsort(events, kind="stable")
         enough = np.searchsorted(np.cumsum(events[order]), _FEWEST_EVENTS) + 1
-        codes[np.isin(codes, order[: max(enough, np.sum(events < _FEWEST_EVENTS))])] = -1
-    return 1.0 * (codes[:, None] == np.unique(codes)[1:])
+        merged = order[: max(enough, n_thin)]
+        codes[np.isin(codes, merged)] = -1
+    return (codes[:, None] == np.unique(codes)[1:]).astype(np.float64)
 
 
 def _changes_with_time(trial: Trial, efron: bool) -> bool:
     """Whether the treatment's hazard ratio drifts, by the score test of proportional hazards."""
     design = pd.DataFrame(side_by_side(trial.treated, trial.adjusting))
     columns = Columns.learn(design)
-    sample = Sample(design.to_numpy(), trial.sets, columns, columns.names, None, True, False)
+    sample = Sample(
+        design.to_numpy(),
+        trial.sets,
+        columns,
+        columns.names,
+        index=None,
+        indicators=True,
+        screened=False,
+    )
     try:
         with switched_on(QUIET):
             return bool(TimeTrends.of(sample, efron).table()["p"].iloc[0] < _DRIFT_LEVEL)
@@ -62,7 +83,10 @@ def _changes_with_time(trial: Trial, efron: bool) -> bool:
 
 
 def _interaction_p(trial: Trial, terms: Floats, efron: bool, by_arm: bool) -> float:
-    """The score test of the treatment times `terms`, beside their main effects."""
+    """The score test of the treatment times `terms`, beside their main effects.
+
+    With `by_arm`, each arm has its own baseline hazard in place of a treatment effect.
+    """
     if not terms.shape[1]:
         return np.nan
     products = terms * trial.treated[:, None]
@@ -84,7 +108,8 @@ def holm(p: Floats) -> Floats:
     """P values that allow for their number; NaN stays NaN."""
     order = np.argsort(p)[: np.count_nonzero(~np.isnan(p))]
     adjusted = np.full(len(p), np.nan)
-    adjusted[order] = np.minimum(np.maximum.accumulate(p[order] * np.arange(len(order), 0, -1)), 1)
+    multiplied = p[order] * np.arange(len(order), 0, -1)
+    adjusted[order] = np.minimum(np.maximum.accumulate(multiplied), 1)
     return adjusted
 
 
@@ -148,19 +173,20 @@ def subgroup_effects(
     treated = check_treatment(treatment, len(sample.sets))[sample.sets.order] == 1
     sample = sample.shaped_to_adjust(adjust, "adjust", splines, efron, treated)
     trial = Trial(sample.X, sample.columns, sample.sets, treated).adjusted(sample, adjust, efron)
+
+    # Each group is its variable's position and name, its level, and its rows.
     groups = [(-1, "Everyone", "", np.ones(len(treated), dtype=np.bool_))]
     by_arm = sample.sets.can_divide and _changes_with_time(trial, efron)
     p = np.empty(len(sample.names))
-    thin = list[Any]()
+    thin = []
     for j, name in enumerate(sample.names):
         levels, terms = _levels(sample.X[:, j], sample.columns.levels.get(j))
         groups += [(j, name, level, rows) for level, rows in levels.items()]
-        if (
-            np.isin(terms, (0, 1)).all()
-            and (pooled := _pooled(terms, sample.sets.event)).shape != terms.shape
-        ):
-            terms = pooled
-            thin = [*thin, name]
+        if np.isin(terms, (0, 1)).all():
+            pooled = _pooled(terms, sample.sets.event)
+            if pooled.shape != terms.shape:
+                terms = pooled
+                thin.append(name)
         if terms.shape[1] >= 10 and sample.sets.event.sum() < 30 * terms.shape[1]:
             warn(f"{name!r} has many small levels, so its P runs too small. Merge them into a few.")
         p[j] = _interaction_p(trial, terms, efron, by_arm)
@@ -170,18 +196,25 @@ def subgroup_effects(
             "test, so it pools them; if one group is left, there is no P. Merge the levels as you "
             "see fit."
         )
+    return _effects_table(trial, groups, p, efron)
+
+
+def _effects_table(
+    trial: Trial, groups: list[tuple[int, Any, str, Bools]], p: Floats, efron: bool
+) -> pd.DataFrame:
+    """The table of `subgroup_effects`, from its groups and each variable's interaction P."""
     source, names, labels, masks = zip(*groups, strict=True)
     beta, se = np.transpose([trial.effect(np.flatnonzero(rows), efron) for rows in masks])
     hr, lower, upper = ratio_interval(beta, se)
     table = {
         "n": np.sum(masks, axis=1),
-        "events": np.sum(masks & sample.sets.event, axis=1),
+        "events": np.sum(masks & trial.sets.event, axis=1),
         "hr": hr,
         "lower": lower,
         "upper": upper,
+        # Everyone has the position -1, and so gets the NaN.
         "p_interaction": np.append(p, np.nan)[list(source)],
         "p_adjusted": np.append(holm(p), np.nan)[list(source)],
     }
-    return pd.DataFrame(
-        table, pd.MultiIndex.from_arrays([list(names), list(labels)], names=["variable", "level"])
-    )
+    index = pd.MultiIndex.from_arrays([list(names), list(labels)], names=["variable", "level"])
+    return pd.DataFrame(table, index)

@@ -52,13 +52,15 @@ def _restricted_mean(group: RiskSets, horizon: float) -> tuple[float, float]:
     other_hazard = group.counts(follow_up=group.any_event).events / at_risk - hazard
     staying = 1 - hazard - other_hazard
     still_followed = np.append(1, np.cumprod(staying)[:-1])
+
     # An event at time t takes horizon - t from the mean.
-    stake = np.maximum(horizon - group.times, 0) * still_followed
-    lost = stake * hazard
+    lost_if_event = np.maximum(horizon - group.times, 0) * still_followed
+    lost = lost_if_event * hazard
     lost_later = lost.sum() - np.cumsum(lost)
+
     # The derivatives of all the time lost, in each time's two hazards.
     by_other = -np.divide(lost_later, staying, out=np.zeros(len(lost)), where=staying > _ROUNDING)
-    by_event = stake + by_other
+    by_event = lost_if_event + by_other
     mean = by_event * hazard + by_other * other_hazard
     square = by_event**2 * hazard + by_other**2 * other_hazard
     variance = np.sum((square - mean**2) / at_risk)
@@ -66,6 +68,7 @@ def _restricted_mean(group: RiskSets, horizon: float) -> tuple[float, float]:
 
 
 def _row(group: RiskSets, times: Floats, horizon: float) -> dict[str, Any]:
+    """One group's row of `survival_summary`."""
     curve = event_free_curve(group)
     end = _known_until(group)
     # Before the first event the formula gives an interval of no width, which is no interval.
@@ -97,7 +100,8 @@ def summarise(groups: dict[Any, RiskSets], times: Floats, horizon: float | None)
     if horizon is None:
         horizon = min(*ends.values(), max(group.end for group in groups.values()))
     latest = times.max(initial=horizon)
-    if short := {label: end for label, end in ends.items() if end < latest}:
+    short = {label: end for label, end in ends.items() if end < latest}
+    if short:
         warn(
             f"Follow-up ends at {listing(short.values())} in {listing(short)}, so there is no "
             "estimate after that. Use earlier times, or an earlier horizon."

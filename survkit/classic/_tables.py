@@ -11,6 +11,7 @@ from survkit.data._outcome import risk_sets
 
 
 def _by_stratum(sets: RiskSets, incidence: bool) -> pd.DataFrame:
+    """Each stratum's `curve_table`, one after another."""
     if "strata" not in sets.designs:
         return curve_table(sets, incidence)
     parts = (
@@ -46,7 +47,8 @@ def kaplan_meier(y: Any) -> pd.DataFrame:
     >>> survkit.kaplan_meier(survkit.make_y([1, 2, 3, 4], [1, 0, 1, 0])).survival.tolist()
     [0.75, 0.75, 0.375, 0.375]
     """
-    if "competing" in (sets := risk_sets(y)).designs:
+    sets = risk_sets(y)
+    if "competing" in sets.designs:
         warn(
             "Kaplan-Meier treats competing events as censorings, so one minus this curve "
             "overstates the risk. Use cumulative_incidence."

@@ -1,16 +1,21 @@
-"""Harrell's c in O(n log n)."""
+"""Harrell's c in O(n log n).
+
+The patients are counted by the rank of their risk in a Fenwick tree, so no pair is ever listed. A
+pair's credit is 1 if the one who fails first is the riskier, and one half if their risks are equal.
+"""
 
 import math
 
 import numpy as np
 
-from survkit._runtime._jit import kernel
+from survkit._runtime._jit import inline_kernel, kernel
 from survkit._support._types import Array, Bools, Floats, Ints
 from survkit.core._risk_sets import RiskSets
 
 
 @kernel
 def _count_up_to(tree: Ints, rank: int) -> int:
+    """How many in a Fenwick tree have at most this rank. Ranks begin at 1."""
     total = 0
     while rank > 0:
         total += tree[rank]
@@ -20,58 +25,71 @@ def _count_up_to(tree: Ints, rank: int) -> int:
 
 @kernel
 def _add(tree: Ints, rank: int, count: int) -> None:
+    """Add `count` patients of one rank to a Fenwick tree."""
     while rank < len(tree):
         tree[rank] += count
         rank += rank & -rank
 
 
-@kernel
-def _as_events(start: Ints, event: Bools, rank: Ints, first: Ints, late: Ints) -> Floats:
-    """Each event's credit and pairs against those at risk who outlast it.
+@inline_kernel
+def _count_below(tree: Ints, rank: int) -> float:
+    """How many in a Fenwick tree have a lower rank, with an equal one counted as a half."""
+    return (_count_up_to(tree, rank - 1) + _count_up_to(tree, rank)) / 2
 
-    `late` orders the rows by their `first` slot, and is empty if that is 0 for all.
+
+@kernel
+def _as_events(start: Ints, event: Bools, rank: Ints, first: Ints, by_entry: Ints) -> Floats:
+    """A row of credits and one of pairs: each event's, against those at risk who outlast it.
+
+    `by_entry` orders the rows by their `first` slot, and is empty if that is 0 for all.
     """
-    # A Fenwick tree over risk ranks holds those others.
+    # Time runs backwards, and the tree holds those who outlast the current slot's events.
     tree = np.zeros(len(rank) + 1, dtype=np.int64)
     out = np.zeros((2, len(rank)))
-    held = 0
-    waiting = len(late) - 1
+    in_tree = 0
+    waiting = len(by_entry) - 1
     for g in range(len(start) - 2, -1, -1):
         for i in range(start[g], start[g + 1]):
             if not event[i]:
                 _add(tree, rank[i], 1)
-                held += 1
+                in_tree += 1
         for i in range(start[g], start[g + 1]):
             if event[i]:
-                out[0, i] = (_count_up_to(tree, rank[i] - 1) + _count_up_to(tree, rank[i])) / 2
-                out[1, i] = held
+                out[0, i] = _count_below(tree, rank[i])
+                out[1, i] = in_tree
         for i in range(start[g], start[g + 1]):
             if event[i]:
                 _add(tree, rank[i], 1)
-                held += 1
-        while waiting >= 0 and first[late[waiting]] == g:
-            _add(tree, rank[late[waiting]], -1)
-            held = held - 1
-            waiting = waiting - 1
+                in_tree += 1
+        # Those who entered in this slot are not at risk in earlier ones.
+        while waiting >= 0 and first[by_entry[waiting]] == g:
+            _add(tree, rank[by_entry[waiting]], -1)
+            in_tree -= 1
+            waiting -= 1
     return out
 
 
 @kernel
 def _among_first(event_ranks: Ints, rank: Ints, seen: Ints, by_seen: Ints) -> Floats:
-    """Each row's credit as the survivor, against the first ``seen[i]`` events."""
+    """Each row's credit as the survivor, against the first ``seen[i]`` of the events.
+
+    `by_seen` orders the rows by `seen`.
+    """
     tree = np.zeros(len(rank) + 1, dtype=np.int64)
     out = np.empty(len(rank))
-    held = 0
+    in_tree = 0
     for i in by_seen:
-        while held < seen[i]:
-            _add(tree, event_ranks[held], 1)
-            held += 1
-        out[i] = held - (_count_up_to(tree, rank[i] - 1) + _count_up_to(tree, rank[i])) / 2
+        while in_tree < seen[i]:
+            _add(tree, event_ranks[in_tree], 1)
+            in_tree += 1
+        out[i] = in_tree - _count_below(tree, rank[i])
     return out
 
 
 def _event_terms(sets: RiskSets, risk: Array) -> tuple[Ints, Floats, float]:
-    rank = np.unique(risk, return_inverse=True)[1].astype(np.int64) + 1
+    """The risks' ranks from 1, the result of `_as_events`, and Harrell's c."""
+    _, rank = np.unique(risk, return_inverse=True)
+    rank = rank.astype(np.int64) + 1
     first = sets.follow_up.first.astype(np.int64)
     terms = _as_events(sets.start, sets.event, rank, first, np.argsort(first, kind="stable"))
     credit, pairs = terms.sum(axis=1)
@@ -84,15 +102,19 @@ def harrell_c(sets: RiskSets, risk: Array) -> float:
     Equal risks count one half, and an event tied with a censoring counts as the earlier. An event
     is compared only with those at risk in its slot.
     """
-    return _event_terms(sets, risk)[2]
+    _, _, c = _event_terms(sets, risk)
+    return c
 
 
 def concordance_influence(sets: RiskSets, risk: Array) -> tuple[float, Floats]:
     """Harrell's c, and each row's part in its error: their squares add up to its variance."""
     rank, (credit, pairs), c = _event_terms(sets, risk)
     total = max(pairs.sum(), 1)
-    before = np.append(0, np.cumsum(sets.event))[sets.start]
-    for sign, seen in ((1, before[sets.slot + ~sets.event]), (-1, before[sets.first])):
+    # As the survivor, a row meets the events before its exit, less those before its entry.
+    events_before = np.append(0, np.cumsum(sets.event))[sets.start]
+    before_exit = events_before[sets.slot + ~sets.event]
+    before_entry = events_before[sets.first]
+    for sign, seen in ((1, before_exit), (-1, before_entry)):
         credit = credit + sign * _among_first(rank[sets.event], rank, seen, np.argsort(seen))
         pairs = pairs + sign * seen
     return c, (credit - c * pairs) / total

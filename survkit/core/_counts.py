@@ -1,7 +1,8 @@
 """How many of some rows are at risk, and how many have events, in each slot.
 
-Row numbers and slots are unsigned, which spares numba its check for negative indices and makes a
-search a third faster.
+This speeds up the counting in `plain.logrank`: a row is noted only at the two ends of its run of
+slots, and one running sum then gives every risk set. Row numbers and slots are unsigned, which
+saves numba its check for negative indices and makes a search a third faster.
 """
 
 from typing import NamedTuple
@@ -54,6 +55,7 @@ def rows_of(mask: Bools) -> Array:
     rows = np.empty(len(mask) + 1, dtype=np.uint32)
     count = np.uint64(0)
     for i in range(len(mask)):
+        # To avoid a branch, every row is written, and the next overwrites one that is not wanted.
         rows[count] = i
         count += np.uint64(mask[i])
     return rows[:count]
@@ -61,39 +63,48 @@ def rows_of(mask: Bools) -> Array:
 
 @inline_kernel
 def recount(
-    out: Counts, base: Counts, follow_up: FollowUp, rows: Array, sign: float, zeros: Floats
+    out: Counts, base: Counts, follow_up: FollowUp, rows: Array, sign: float, scratch: Floats
 ) -> None:
-    """Fill `out` with `base`, plus or minus some rows. `zeros` is room, and is left as found."""
+    """Fill `out` with `base`, plus some rows if `sign` is 1, or less them if it is -1.
+
+    `scratch` is working space, with one number a slot. It must hold zeros, and does so afterwards.
+    """
     for g in range(follow_up.n_slots):
         out.events[g] = base.events[g]
     for g in range(len(out.dying)):
         out.dying[g] = base.dying[g]
-    plain = len(follow_up.first) + len(follow_up.risk) == 0
-    for position in range(len(rows) if plain else 0):
-        i = rows[position]
-        zeros[follow_up.slot[i]] += sign
-        out.events[follow_up.slot[i]] += sign * follow_up.event[i]
-    for position in range(0 if plain else len(rows)):
-        i = rows[position]
-        last = follow_up.slot[i]
-        risk = sign * (follow_up.risk[i] if len(out.dying) else 1.0)
-        zeros[last] += risk
-        out.events[last] += sign * follow_up.event[i]
-        if len(out.dying):
-            out.dying[last] += risk * follow_up.event[i]
-        if len(follow_up.first) and follow_up.first[i]:
-            zeros[follow_up.first[i] - np.uint64(1)] -= risk
+
+    # Note how the number at risk changes in each slot, as time runs backwards.
+    if len(follow_up.first) + len(follow_up.risk) == 0:
+        # The usual case has a loop of its own, without branches.
+        for position in range(len(rows)):
+            i = rows[position]
+            scratch[follow_up.slot[i]] += sign
+            out.events[follow_up.slot[i]] += sign * follow_up.event[i]
+    else:
+        for position in range(len(rows)):
+            i = rows[position]
+            last = follow_up.slot[i]
+            risk = sign * (follow_up.risk[i] if len(out.dying) else 1.0)
+            scratch[last] += risk
+            out.events[last] += sign * follow_up.event[i]
+            if len(out.dying):
+                out.dying[last] += risk * follow_up.event[i]
+            if len(follow_up.first) and follow_up.first[i]:
+                scratch[follow_up.first[i] - np.uint64(1)] -= risk
+
+    # Add up those changes from the last slot to the first.
     total = 0.0
-    for back in range(follow_up.n_slots):
-        late = np.uint64(follow_up.n_slots - 1 - back)
-        total += zeros[late]
-        out.at_risk[late] = base.at_risk[late] + total
-        zeros[late] = 0.0
+    for from_end in range(follow_up.n_slots):
+        slot = np.uint64(follow_up.n_slots - 1 - from_end)
+        total += scratch[slot]
+        out.at_risk[slot] = base.at_risk[slot] + total
+        scratch[slot] = 0.0
 
 
 @inline_kernel
 def copy_counts(out: Counts, counts: Counts) -> None:
-    """Overwrite `out`."""
+    """Overwrite `out` with `counts`."""
     for g in range(len(out.events)):
         out.at_risk[g] = counts.at_risk[g]
         out.events[g] = counts.events[g]
@@ -104,9 +115,11 @@ def copy_counts(out: Counts, counts: Counts) -> None:
 @kernel
 def tally(follow_up: FollowUp, rows: Array) -> Counts:
     """Count some rows, which may repeat."""
-    room = np.zeros((4, follow_up.n_slots))
-    out = Counts(room[0], room[1], room[2, : follow_up.n_slots if len(follow_up.risk) else 0])
-    recount(out, out, follow_up, rows, 1.0, room[3])
+    # One allocation holds the three counts and the scratch space.
+    zeros = np.zeros((4, follow_up.n_slots))
+    n_dying = follow_up.n_slots if len(follow_up.risk) else 0
+    out = Counts(zeros[0], zeros[1], zeros[2, :n_dying])
+    recount(out, out, follow_up, rows, 1.0, zeros[3])
     return out
 
 
@@ -118,10 +131,10 @@ def event_free(counts: Counts, ended: Floats) -> Floats:
     """
     out = np.empty(len(ended))
     alive = 1.0
-    elsewhere = 0.0
+    had_competing = 0.0
     for g in range(len(out)):
         at_risk = max(counts.at_risk[g], 1.0)
-        elsewhere += alive * (ended[g] - counts.events[g]) / at_risk
+        had_competing += alive * (ended[g] - counts.events[g]) / at_risk
         alive *= 1 - ended[g] / at_risk
-        out[g] = alive + elsewhere
+        out[g] = alive + had_competing
     return out

@@ -1,4 +1,8 @@
-"""An ordinary Cox fit on a few columns, by Newton's method."""
+"""An ordinary Cox fit on a few columns, by Newton's method.
+
+This is the fit of `plain.CoxModel`, with the likelihood from `_likelihood`. It also finds the
+columns that have no estimate, because they are constant, collinear or diverging.
+"""
 
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -70,7 +74,7 @@ def standardise(X: Floats, count: Array | None = None) -> tuple[Floats, Floats, 
 
 
 def _independent(information: Floats, floor: float) -> list[int]:
-    """Columns that add information to those before them."""
+    """The columns that add information, of more than `floor`, to those before them."""
     needed = np.maximum(1e-9 * np.diag(information), floor)
     # Usually they all do, which a Cholesky factor shows at once.
     with suppress(np.linalg.LinAlgError):
@@ -115,6 +119,7 @@ def fit_cox(
     start: Floats | None = None,
 ) -> CoxFit:
     """Maximise the partial likelihood over the columns of X, given in sorted row order."""
+    # Leave out the columns that cannot be estimated.
     Z, _, scale = standardise(X, count)
     null = Likelihood(sets, np.zeros(len(sets)), efron, count)
     information = null.information(Z)
@@ -125,6 +130,7 @@ def fit_cox(
     if len(kept) < len(scale):
         Z = Z.take(kept, axis=1)
         information = information[np.ix_(kept, kept)]
+
     whitening = np.linalg.inv(np.linalg.cholesky(information)).T
     null_information = information
     covariance = np.empty((0, 0))
@@ -133,12 +139,14 @@ def fit_cox(
         return Likelihood(sets, Z @ beta, efron, count)
 
     def direction(_: Floats, state: Likelihood) -> tuple[Floats, Floats]:
+        """The score and Newton's step. The last call leaves its covariance behind."""
         nonlocal covariance
         information = null_information if state is null else state.information(Z)
         covariance = _inverse(information, whitening)
         score = Z.T @ state.residual
         return score, covariance @ score
 
+    # Begin at `start` only if it fits better than zero.
     beta = np.zeros(len(kept))
     state = null
     if start is not None:
@@ -152,24 +160,27 @@ def fit_cox(
     )
 
     diverging = _diverging(Z, np.diag(covariance), np.sum(whitening**2, axis=1))
-    status[kept] = np.where(diverging, "infinite", "ok" if converged else "unconverged")
+    if_finite = "ok" if converged else "unconverged"
+    status[kept] = np.where(diverging, "infinite", if_finite)
     if converged and not diverging.any():
         beta = beta + step
     if sets.subdistribution:
         # Weighted rows are no longer independent terms of a likelihood.
         effects = influence(state, Z) @ covariance
         covariance = effects.T @ effects
+
+    # Go back to all the columns, on their own scales.
     estimate = np.zeros(len(scale))
     estimate[kept] = beta
-    whole = np.zeros((len(scale), len(scale)))
-    whole[np.ix_(kept, kept)] = covariance
+    full_covariance = np.zeros((len(scale), len(scale)))
+    full_covariance[np.ix_(kept, kept)] = covariance
     unscaling = (status == "ok") / scale
-    whole *= np.outer(unscaling, unscaling)
-    return CoxFit(estimate / scale, whole, status, state.loglik, null.loglik)
+    full_covariance *= np.outer(unscaling, unscaling)
+    return CoxFit(estimate / scale, full_covariance, status, state.loglik, null.loglik)
 
 
 def finite_fit(sets: RiskSets, X: Floats, efron: bool, count: Array | None = None) -> CoxFit:
-    """`fit_cox`, without as few columns as leave the rest finite. Their `beta` is then zero."""
+    """`fit_cox`, leaving out diverging columns until the rest are finite. Their `beta` is zero."""
     fit = fit_cox(sets, X, efron, count)
     left_out = np.zeros(X.shape[1], dtype=np.bool_)
     # A column that diverges by itself can take the others with it, so it goes first.

@@ -21,8 +21,10 @@ def collapse(sets: RiskSets) -> str:
     at_risk, ended, _ = sets.counts(follow_up=sets.any_event)
     entering = np.bincount(sets.first, minlength=len(ended))
     entered = sets.accumulate(np.add, entering)
-    to_come = np.repeat(entered[sets.edges[1:] - 1], np.diff(sets.edges)) - entered
-    if not len(thin := np.flatnonzero((ended > 0) & (at_risk <= 2) & (to_come > 0))):
+    stratum_size = np.repeat(entered[sets.edges[1:] - 1], np.diff(sets.edges))
+    to_come = stratum_size - entered
+    thin = np.flatnonzero((ended > 0) & (at_risk <= 2) & (to_come > 0))
+    if not len(thin):
         return ""
     g = thin[0]
     return (
@@ -35,8 +37,26 @@ def collapse(sets: RiskSets) -> str:
 
 def warn_of_collapse(sets: RiskSets) -> None:
     """Warn wherever a result rests on such a curve."""
-    if message := collapse(sets):
+    message = collapse(sets)
+    if message:
         warn(message)
+
+
+def _incidence(n: Floats, d: Floats, alive: Floats, greenwood: Floats) -> tuple[Floats, Floats]:
+    """Aalen and Johansen's cumulative incidence and its variance, from d events among n at risk.
+
+    `alive` is the Kaplan-Meier curve for events of any cause, and `greenwood` holds the terms of
+    Greenwood's sum for it.
+    """
+    before = np.append(1, alive[:-1])
+    value = np.minimum(np.cumsum(before * d / n), 1)
+    # The delta method's sum over earlier times, expanded in powers of the later value.
+    cross = before * d / n**2
+    own = before**2 * d * (n - d) / n**3
+    variance = value**2 * np.cumsum(greenwood)
+    variance -= 2 * value * np.cumsum(value * greenwood + cross)
+    variance += np.cumsum(value**2 * greenwood + 2 * value * cross + own)
+    return value, variance
 
 
 def curve_table(sets: RiskSets, incidence: bool) -> pd.DataFrame:
@@ -44,29 +64,26 @@ def curve_table(sets: RiskSets, incidence: bool) -> pd.DataFrame:
     warn_of_collapse(sets)
     n, d, _ = sets.counts()
     ended = sets.counts(follow_up=sets.any_event).events if incidence else d
-    alive = np.cumprod(1 - ended / n)
+    alive: Floats = np.cumprod(1 - ended / n)
     greenwood = np.divide(ended, n * (n - ended), out=np.zeros(len(n)), where=n > ended)
     if incidence:
-        before = np.append(1, alive[:-1])
-        value = np.minimum(np.cumsum(before * d / n), 1)
-        # The delta method's sum over earlier times, expanded in powers of the later value.
-        cross = before * d / n**2
-        own = before**2 * d * (n - d) / n**3
-        variance = value**2 * np.cumsum(greenwood) - 2 * value * np.cumsum(
-            value * greenwood + cross
-        )
-        variance += np.cumsum(value**2 * greenwood + 2 * value * cross + own)
+        value, variance = _incidence(n, d, alive, greenwood)
     else:
         value = alive
         variance = alive**2 * np.cumsum(greenwood)
-    inner = (value > 0) & (value < 1 - 1e-12)
+
+    has_limits = (value > 0) & (value < 1 - 1e-12)
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-        spread = np.exp(ndtri(0.975) * np.sqrt(np.maximum(variance, 0)) / (value * -np.log(value)))
-        lower, upper = (np.where(inner, value**power, value) for power in (spread, 1 / spread))
+        power = np.exp(ndtri(0.975) * np.sqrt(np.maximum(variance, 0)) / (value * -np.log(value)))
+        lower = np.where(has_limits, value**power, value)
+        upper = np.where(has_limits, value ** (1 / power), value)
     # A curve that has run out has no variance, so it keeps the limit that it had just before.
-    if len(spent := np.flatnonzero(~inner & (np.cumsum(d) > 0))):
+    run_out = np.flatnonzero(~has_limits & (np.cumsum(d) > 0))
+    if len(run_out):
         limit = lower if incidence else upper
-        limit[spent] = limit[spent[0] - 1] if spent[0] else float(not incidence)
+        initial = 0.0 if incidence else 1.0
+        limit[run_out] = limit[run_out[0] - 1] if run_out[0] else initial
+
     table = {"time": sets.times, "at_risk": n.astype(int), "events": d.astype(int)}
     estimate = {"incidence" if incidence else "survival": value, "lower": lower, "upper": upper}
     return pd.DataFrame(table | estimate)
@@ -106,7 +123,7 @@ class Baseline:
             raise DataError(
                 "This fit had no strata. Leave strata out, or fit to a y that has them."
             )
-        known = {level_text(v): k for k, v in enumerate(self.labels)}
+        known = {level_text(label): k for k, label in enumerate(self.labels)}
         codes, given = pd.factorize(strata)
         return np.array([known.get(level_text(label), -1) for label in given])[codes]
 
@@ -116,6 +133,7 @@ class Baseline:
 
     def curves(self, times: Floats) -> Callable[[Floats, Ints], Floats]:
         """`survival` at these times, for one set of rows after another."""
+        # A row for each stratum, and a last one of NaN, which stratum -1 reads.
         table = np.full((len(self.edges), len(times)), np.nan)
         for k in range(len(self.edges) - 1):
             own = slice(*self.edges[k : k + 2])
@@ -125,6 +143,9 @@ class Baseline:
             out: Floats = table[strata]
             out += eta[:, None]
             with np.errstate(over="ignore"):
-                return np.exp(np.negative(np.exp(out, out=out), out=out), out=out)
+                # exp(-exp(log hazard)), in place because the table may be large.
+                np.exp(out, out=out)
+                np.negative(out, out=out)
+                return np.exp(out, out=out)
 
         return survival

@@ -13,8 +13,8 @@ from survkit.core._rule import Rule
 
 # Hansen's Table I: the 95th percentile of the likelihood ratio between the best and the true cut.
 _CRITICAL_VALUE = 7.35
-# From the sums (cut, part) up to each cut, of which the last holds everyone, to the chi-square
-# between the two sides of each.
+# Takes running sums of `parts`, with a row for each cut and everyone in the last. Gives each cut's
+# chi-square between its two sides.
 Statistic = Callable[[Floats], Floats]
 
 
@@ -34,7 +34,7 @@ def cut_ranges(
         others = Rule(conditions[:k] + conditions[k + 1 :])
         eligible = others.contains(covariates)
         x = covariates[name].to_numpy(np.float64)[eligible]
-        # Turned so that the condition keeps the low values.
+        # Flip x if need be, so that the condition keeps the low values.
         sign = 1 if operator == "<=" else -1
         limits = sign * _plausible_range(sign * x, parts[eligible], statistic)
         rows.append((name, cut, min(*limits, cut), max(*limits, cut)))

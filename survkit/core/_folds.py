@@ -22,21 +22,22 @@ class Folds:
         return len(self.train)
 
 
-def _deal(sets: RiskSets, n_folds: int, rng: np.random.Generator) -> Ints:
-    """Deal shuffled rows round the folds like cards: events first, and stratum by stratum.
+def _random_folds(sets: RiskSets, n_folds: int, rng: np.random.Generator) -> Ints:
+    """Each row's fold. Shuffled rows go to the folds in turn: events first, stratum by stratum.
 
     Where there are many small strata, such as matched pairs, each of those goes whole to one fold.
     """
     shuffled = rng.permutation(len(sets))
     labels = np.empty(len(sets), dtype=np.int64)
-    hand = np.lexsort((sets.codes[shuffled], ~sets.event[shuffled]))
-    labels[shuffled[hand]] = np.arange(len(sets)) % n_folds
+    order = np.lexsort((sets.codes[shuffled], ~sets.event[shuffled]))
+    labels[shuffled[order]] = np.arange(len(sets)) % n_folds
+
     small = np.flatnonzero(np.isin(np.bincount(sets.codes), range(1, SMALL_STRATUM)))
     if len(small) >= n_folds:
-        fold = np.zeros(sets.codes.max() + 1, np.int64)
-        whole = np.isin(sets.codes, small)
-        fold[rng.permutation(small)] = np.arange(len(small)) % n_folds
-        labels[whole] = fold[sets.codes[whole]]
+        fold_of_stratum = np.zeros(sets.codes.max() + 1, np.int64)
+        fold_of_stratum[rng.permutation(small)] = np.arange(len(small)) % n_folds
+        in_small = np.isin(sets.codes, small)
+        labels[in_small] = fold_of_stratum[sets.codes[in_small]]
     return labels
 
 
@@ -45,7 +46,7 @@ def make_folds(cv: Any, sets: RiskSets, rng: np.random.Generator) -> Folds:
     n = len(sets)
     if isinstance(cv, Integral):
         n_folds = check_count("cv", cv, 2, n)
-        test = _deal(sets, n_folds, rng) == np.arange(n_folds)[:, None]
+        test = _random_folds(sets, n_folds, rng) == np.arange(n_folds)[:, None]
         folds = Folds(~test, test)
     else:
         folds = _given_folds(cv, sets)
@@ -58,6 +59,7 @@ def make_folds(cv: Any, sets: RiskSets, rng: np.random.Generator) -> Folds:
 
 
 def _given_folds(cv: Any, sets: RiskSets) -> Folds:
+    """Check a splitter, or (train, test) pairs of input row numbers, and turn it into masks."""
     n = len(sets)
     advice = "Give cv a number of folds, a splitter, or a list of (train, test) row numbers."
     if hasattr(cv, "get_n_splits"):
@@ -81,7 +83,8 @@ def _given_folds(cv: Any, sets: RiskSets) -> Folds:
             if not rows.size or rows.dtype.kind not in "iu" or rows.min() < 0 or rows.max() >= n:
                 raise DataError(f"Fold {k} of cv needs row numbers from 0 to {n - 1}. {advice}")
             masks[side, k, rows] = True
-        if shared := int((masks[0, k] & masks[1, k]).sum()):
+        shared = int((masks[0, k] & masks[1, k]).sum())
+        if shared:
             raise DataError(f"Fold {k} of cv trains on {shared} of its test rows. Separate them.")
     train, test = np.ascontiguousarray(masks[:, :, sets.order])
     return Folds(train, test)

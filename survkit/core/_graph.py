@@ -1,5 +1,6 @@
 """Sums over risk sets, and over each row's follow-up, as two passes along one graph.
 
+This speeds up the sums of `plain.CoxModel`: risk sets that overlap share their partial sums.
 Nothing is ever subtracted, so a large risk leaves no rounding error behind to swamp small ones.
 """
 
@@ -31,6 +32,7 @@ class RiskGraph(NamedTuple):
 
 
 def _unweighted(feeds: list[Array], links: list[Array], events: Ints, n_nodes: int) -> RiskGraph:
+    """A graph whose weights are all 1, from `feeds` [rows, nodes] and `links` [source, target]."""
     rows, nodes = np.array(feeds, np.uint32)
     source, target = np.array(links, np.uint32)
     return RiskGraph(
@@ -39,7 +41,10 @@ def _unweighted(feeds: list[Array], links: list[Array], events: Ints, n_nodes: i
 
 
 def chains(low: Ints, high: Ints, events: Ints, edges: Ints) -> RiskGraph:
-    """For rows in the sets ``low:high``, where `low` is one of the `edges` between strata."""
+    """The graph for rows in the sets ``low:high``, where `low` is one of the strata's `edges`.
+
+    A row feeds only its last set, and each set is added to the one before it in its stratum.
+    """
     rows = np.flatnonzero(high > low)
     continues = np.ones(len(events) + 1, dtype=np.bool_)
     continues[edges] = False
@@ -59,11 +64,13 @@ def _spanning_branches(low: Ints, high: Ints, m: int, rows: Array, nodes: Array)
         left, right = low[row] + m, high[row] + m
         while left < right:
             # An end that would bring in a sibling from outside the range is taken by itself.
+            # Both ends are written, and the next entry overwrites one that is not taken.
             for branch, is_taken in ((left, left & 1), (right - 1, right & 1)):
                 rows[listed] = row
                 nodes[listed] = branch - m if branch >= m else branch + m
                 listed += is_taken
-            left, right = (left + 1) >> 1, right >> 1
+            left = (left + 1) >> 1
+            right >>= 1
     return listed
 
 
@@ -82,8 +89,9 @@ def tree(low: Ints, high: Ints, events: Ints) -> RiskGraph:
 def carrying(chain: RiskGraph, rows: Ints, slots: Ints, G: Floats, edges: Ints) -> RiskGraph:
     """Keep some rows in the sets after their own `slots`, with weight G there over G at their own.
 
-    `chain` has a set for each of m slots, and moves to the nodes from m on. Node 2m + g holds the
-    rows that are carried into set g.
+    These are Fine and Gray's risk sets, where G is the chance of being still uncensored. `chain`
+    has a set for each of m slots, and moves to the nodes from m on. Node 2m + g holds the rows
+    that are carried into set g.
     """
     m = len(G)
     sets = np.arange(m)
@@ -100,13 +108,14 @@ def carrying(chain: RiskGraph, rows: Ints, slots: Ints, G: Floats, edges: Ints) 
 
 @vector_kernel
 def to_sets(graph: RiskGraph, feed: Floats, link: Floats, V: Floats, out: Floats) -> Floats:
-    """Sum V's rows into zeros `out` at each node, times the factors `feed` and `link`."""
+    """Sum V's rows at each node, with the weights `feed` and `link`. `out` must hold zeros."""
     for e in range(len(feed)):
         i = graph.rows[e]
         g = graph.nodes[e]
         factor = feed[e]
-        for j in range(V.shape[1] if factor else 0):
-            out[g, j] += factor * V[i, j]
+        if factor:
+            for j in range(V.shape[1]):
+                out[g, j] += factor * V[i, j]
     for e in range(len(link)):
         i = graph.source[e]
         g = graph.target[e]
@@ -129,8 +138,9 @@ def to_rows(graph: RiskGraph, feed: Floats, link: Floats, U: Floats, out: Floats
         i = graph.rows[e]
         g = graph.nodes[e]
         factor = feed[e]
-        for j in range(U.shape[1] if factor else 0):
-            out[i, j] += factor * U[g, j]
+        if factor:
+            for j in range(U.shape[1]):
+                out[i, j] += factor * U[g, j]
 
 
 @vector_kernel
@@ -140,8 +150,9 @@ def highest(graph: RiskGraph, count: Floats, V: Floats) -> Floats:
     for e in range(len(graph.rows)):
         i = graph.rows[e]
         g = graph.nodes[e]
-        for j in range(V.shape[1] if count[i] else 0):
-            out[g, j] = V[i, j] if V[i, j] > out[g, j] else out[g, j]
+        if count[i]:
+            for j in range(V.shape[1]):
+                out[g, j] = V[i, j] if V[i, j] > out[g, j] else out[g, j]
     for e in range(len(graph.source)):
         i = graph.source[e]
         g = graph.target[e]

@@ -15,7 +15,7 @@ from survkit.core._scaled import ScaledCox
 
 # The share of noise that is expected among the columns which are said to stand out.
 STANDS_OUT = 0.1
-# Enough shuffles are drawn for this many to reach a score whose expected count is the share.
+# Shuffles are drawn until about this many null scores should pass the most extreme level needed.
 _REACHING = 50
 _MOST_SHUFFLES = 20_000
 # Null scores are counted in bins, of this many standard deviations.
@@ -62,23 +62,25 @@ class NoiseScores:
         sets = self.model.sets
         rng = np.random.default_rng(0)
         Z = self._unexplained()
-        # An order that tied patients do not take from the file, so that no count depends on it.
+        # Order tied patients by their values, so that no count depends on the order of the file.
         order = np.lexsort((self.model.Z.sum(axis=1).round(8), sets.event, sets.slot))
         Z = Z[order].astype(np.float32)
-        in_bins = self._residual[order] / (np.linalg.norm(self._residual) or 1) / _BIN_WIDTH
-        in_bins = in_bins.astype(np.float32)
+        # The residuals are scaled so that a score comes out as the number of its bin.
+        residual = self._residual[order] / (np.linalg.norm(self._residual) or 1) / _BIN_WIDTH
+        residual = residual.astype(np.float32)
+
         counts = np.zeros(_N_BINS)
         batch = max(_CELLS_A_BATCH // max(Z.shape), 1)
         for first in range(0, self._n_shuffles, batch):
             checkpoint()
             size = min(batch, self._n_shuffles - first)
-            shuffled = np.array([in_bins[sets.shuffle(rng)] for _ in range(size)])
+            shuffled = np.array([residual[sets.shuffle(rng)] for _ in range(size)])
             bins = np.minimum(np.abs(shuffled @ Z), _N_BINS - 1).astype(np.intp)
             counts += np.bincount(bins.ravel(), minlength=_N_BINS)
         return np.cumsum(counts[::-1])[::-1] / self._n_shuffles
 
     def expected(self, score: Floats | float, beta: Floats) -> Floats:
-        """How many idle columns would reach a score, in the model with the coefficients `beta`."""
+        """How many noise columns would reach a score, in the model with the coefficients `beta`."""
         # Effects that are in the model leave smaller residuals, and so smaller null scores.
         spread = max(float(np.linalg.norm(self.model.at(beta).residual)), 1e-6) / self.model.n
         edges = _BIN_WIDTH * np.arange(_N_BINS)
@@ -86,7 +88,7 @@ class NoiseScores:
 
 
 def standing_out(expected: Floats) -> Bools:
-    """Benjamini and Hochberg's rule, given how many idle columns would be as strong as each."""
+    """Benjamini and Hochberg's rule, given how many noise columns would be as strong as each."""
     ordered = np.sort(expected)
     passing = ordered[ordered <= STANDS_OUT * np.arange(1, len(ordered) + 1)]
     return np.asarray(expected <= passing.max(initial=-1))

@@ -1,10 +1,11 @@
-"""Null outcomes for a test under any design: the observed ones, dealt again among the patients.
+"""Null outcomes for a test under any design: the observed ones, reassigned among the patients.
 
 The times are taken in order, and each event or censoring goes to one of those still at risk, in
 proportion to her risk of it under the null model. With equal risks and no late entry, that is a
-permutation within strata.
+permutation within strata. Those at risk are kept in a Fenwick tree, so each choice takes O(log n).
 """
 
+import math
 from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
@@ -12,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import chdtrc, ndtri
 
-from survkit._runtime._jit import kernel
+from survkit._runtime._jit import inline_kernel, kernel
 from survkit._runtime._resample import permutation_p, resample
 from survkit._runtime._stopping import in_parts
 from survkit._support._types import Bools, Floats, Ints
@@ -25,19 +26,23 @@ from survkit.core._univariate import ColumnModels
 # A null model takes at most one chosen column for this many events.
 EVENTS_A_COLUMN = 10
 _BATCH_CELLS = 10_000_000
+# The columns of `_Outcomes.risks`, and of the tree that sums them.
+_EVENT, _CENSORING = range(2)
 # From residuals and events (draw, row) to one number, or one row, a draw.
 Statistic = Callable[[Floats, Bools], Floats]
 
 
-class _Deck(NamedTuple):
+class _Outcomes(NamedTuple):
+    """The outcomes to reassign, with the fields of `RiskSets`, and each row's relative risks."""
+
     start: Ints
     event: Bools
     first: Ints
-    by_entry: Ints
+    by_entry: Ints  # the rows, in the order of `first`
     risks: Floats  # (row, 2): of the event, and of censoring
 
     @classmethod
-    def of(cls, sets: RiskSets, eta: Floats, censoring: Floats) -> "_Deck":
+    def of(cls, sets: RiskSets, eta: Floats, censoring: Floats) -> "_Outcomes":
         risks = np.column_stack([whole_risks(eta), whole_risks(censoring)])
         return cls(sets.start, sets.event, sets.first, np.argsort(sets.first), risks)
 
@@ -45,76 +50,95 @@ class _Deck(NamedTuple):
 @kernel
 def _change(tree: Floats, risks: Floats, row: int, sign: float) -> None:
     """Add a row to, or take it from, a Fenwick tree of each risk, whose totals are in row 0."""
-    event = sign * risks[row, 0]
-    censoring = sign * risks[row, 1]
-    node = row + 1
+    event = sign * risks[row, _EVENT]
+    censoring = sign * risks[row, _CENSORING]
+    # Both columns are read before either is written, so that they can share one instruction.
     tree[0, 0], tree[0, 1] = tree[0, 0] + event, tree[0, 1] + censoring
+    node = row + 1
     while node < len(tree):
         tree[node, 0], tree[node, 1] = tree[node, 0] + event, tree[node, 1] + censoring
         node += node & -node
 
 
+@inline_kernel
+def _draw_row(tree: Floats, kind: int, uniform: float) -> int:
+    """Turn a uniform number into a row of the tree, with chances in proportion to one risk."""
+    row = 0
+    rest = uniform * tree[0, kind]
+    step = len(tree) // 2
+    while step:
+        # Multiplying by `passes` avoids a branch that the processor could not predict.
+        passes = tree[row + step, kind] <= rest
+        rest -= tree[row + step, kind] * passes
+        row += step * passes
+        step //= 2
+    return row
+
+
 @kernel
-def _residuals(deck: _Deck, uniforms: Floats, efron: bool) -> tuple[Floats, Bools, Ints]:
+def _residuals(outcomes: _Outcomes, uniforms: Floats, efron: bool) -> tuple[Floats, Bools, Ints]:
     """Martingale residuals and events (draw, row), and who got each outcome in the last draw.
 
-    Each deal makes its own risk sets.
+    `uniforms` (draw, outcome) are the random numbers. Each draw makes its own risk sets.
     """
-    n = len(deck.event)
+    start, event, first, by_entry, risks = outcomes
+    n = len(event)
     size = 1
     while size <= n:
         size *= 2
-    out = np.zeros(uniforms.shape)
     tree = np.zeros((size, 2))
-    dealt = np.empty(n, dtype=np.int64)
+    residuals = np.zeros(uniforms.shape)
     events = np.empty(uniforms.shape, dtype=np.bool_)
-    for draw in range(len(out)):
+    recipient = np.empty(n, dtype=np.int64)
+
+    for draw in range(len(residuals)):
         hazard = 0.0
         entered = 0
-        for g in range(len(deck.start) - 1):
-            while entered < n and deck.first[deck.by_entry[entered]] <= g:
-                row = deck.by_entry[entered]
-                _change(tree, deck.risks, row, 1.0)
-                out[draw, row] = hazard * deck.risks[row, 0]
-                entered = entered + 1
-            total = tree[0, 0]
-            dying = 0.0
+        for g in range(len(start) - 1):
+            # Those who enter now are given back the hazard that passed before they came.
+            while entered < n and first[by_entry[entered]] <= g:
+                row = by_entry[entered]
+                _change(tree, risks, row, 1.0)
+                residuals[draw, row] = hazard * risks[row, _EVENT]
+                entered += 1
+
+            # Give each of this slot's outcomes to someone at risk, who then leaves.
+            total_risk = tree[0, _EVENT]
+            dying_risk = 0.0
             tied = 0
-            spared = 0.0
-            for k in range(deck.start[g], deck.start[g + 1]):
-                kind = 0 if deck.event[k] else 1
-                row = 0
-                rest = uniforms[draw, k] * tree[0, kind]
-                step = size // 2
-                while step:
-                    passes = tree[row + step, kind] <= rest
-                    rest -= tree[row + step, kind] * passes
-                    row = row + step * passes
-                    step = step // 2
-                _change(tree, deck.risks, row, -1.0)
-                dealt[k] = row
-                events[draw, row] = deck.event[k]
-                dying = dying + deck.event[k] * deck.risks[row, 0]
-                tied = tied + deck.event[k]
+            for k in range(start[g], start[g + 1]):
+                row = _draw_row(tree, _EVENT if event[k] else _CENSORING, uniforms[draw, k])
+                _change(tree, risks, row, -1.0)
+                recipient[k] = row
+                events[draw, row] = event[k]
+                dying_risk += event[k] * risks[row, _EVENT]
+                tied += event[k]
+
+            # Under Efron's rule, a tied event misses part of the hazard of its own time.
+            missed_hazard = 0.0
             for k in range(tied):
                 fraction = tie_fraction(k, float(tied), efron)
-                hazard += 1 / (total - fraction * dying)
-                spared += fraction / (total - fraction * dying)
-            for k in range(deck.start[g], deck.start[g + 1]):
-                own = hazard - spared * deck.event[k]
-                out[draw, dealt[k]] += deck.event[k] - own * deck.risks[dealt[k], 0]
-    return out, events, dealt
+                denominator = total_risk - fraction * dying_risk
+                hazard += 1 / denominator
+                missed_hazard += fraction / denominator
+            for k in range(start[g], start[g + 1]):
+                row = recipient[k]
+                own_hazard = hazard - missed_hazard * event[k]
+                residuals[draw, row] += event[k] - own_hazard * risks[row, _EVENT]
+    return residuals, events, recipient
 
 
 def redeal(sets: RiskSets, eta: Floats, censoring: Floats, rng: np.random.Generator) -> Ints:
     """The row that gets each sorted outcome, given log risks of the event and of censoring."""
-    return _residuals(_Deck.of(sets, eta, censoring), rng.random((1, len(sets))), False)[2]
+    outcomes = _Outcomes.of(sets, eta, censoring)
+    _, _, recipient = _residuals(outcomes, rng.random((1, len(sets))), False)
+    return recipient
 
 
 def with_strongest(sets: RiskSets, known: Floats, X: Floats, efron: bool) -> Floats:
     """Some known columns, and as many of the most prognostic of X as the events leave room for."""
-    room = max(int(sets.event.sum()) // EVENTS_A_COLUMN - known.shape[1], 0)
-    chosen = np.sort(ColumnModels(sets, X, efron, None, known).strongest()[:room])
+    most = max(int(sets.event.sum()) // EVENTS_A_COLUMN - known.shape[1], 0)
+    chosen = np.sort(ColumnModels(sets, X, efron, None, known).strongest()[:most])
     return np.column_stack([known, X[:, chosen]])
 
 
@@ -131,14 +155,16 @@ class NullModel:
         self.efron = efron
         self.eta = Z @ fit.beta
         self.Z = (Z - Z.mean(axis=0))[:, fit.status == "ok"]
-        self._state = state = Likelihood(sets, self.eta, efron)
+
+        state = Likelihood(sets, self.eta, efron)
+        self._state = state
         self.residual = state.residual
         # What a score of Z takes from each residual when Z is fitted again.
         self._refit = np.linalg.pinv(state.information(self.Z)) @ state.curvature(self.Z).T
 
     def score_p(self, terms: Floats) -> float:
         """The score test for adding some columns, with the directions that are new; NaN if none."""
-        terms = standardise(terms)[0]
+        terms, _, _ = standardise(terms)
         new = terms - self.Z @ (self._refit @ terms)
         variances, directions = np.linalg.eigh(self._state.information(new))
         used = variances > 1e-8 * self.sets.event.sum()
@@ -155,38 +181,42 @@ class NullModel:
         """Each row's log risk of censoring."""
         sets = self.sets
         censored = ~self.sets.event
-        if (most := int(censored.sum()) // EVENTS_A_COLUMN) == 0:
+        most = int(censored.sum()) // EVENTS_A_COLUMN
+        if most == 0:
             return np.zeros(len(sets))
         # On a clock of slots, in which an event leaves before a censoring at the same time.
         clock = {"time": sets.slot + 0.5 * censored, "entry": sets.first - 0.25}
         reverse = sets.subset(event=censored, competing=None, **clock)
         z = np.abs(ColumnModels(reverse, self.others[reverse.order], self.efron).score_z())
-        clear = np.argsort(-z)[: min(np.sum(z > -ndtri(0.025 / len(z))), most)]
+        n_significant = np.sum(z > -ndtri(0.025 / len(z)))  # by Bonferroni's rule
+        clear = np.argsort(-z)[: min(n_significant, most)]
         entry = sets.entry if "entry" in sets.designs else None
         terms = side_by_side(self.Z, self.others[:, clear], entry)
         return np.asarray(terms @ finite_fit(reverse, terms[reverse.order], self.efron).beta)
 
     def _batch(
-        self, deck: _Deck, statistic: Statistic, size: int, rng: np.random.Generator
+        self, outcomes: _Outcomes, statistic: Statistic, size: int, rng: np.random.Generator
     ) -> Floats:
+        """The statistic of `size` null draws."""
         n = len(self.sets)
-        dealt = np.empty((size, n))
+        residuals = np.empty((size, n))
         events = np.empty((size, n), np.bool_)
         for part in in_parts(size, 20 * n):
-            uniforms = rng.random(dealt[part].shape)
-            dealt[part], events[part], _ = _residuals(deck, uniforms, self.efron)
-        return statistic(dealt - dealt @ self.Z @ self._refit, events)
+            uniforms = rng.random(residuals[part].shape)
+            residuals[part], events[part], _ = _residuals(outcomes, uniforms, self.efron)
+        return statistic(residuals - residuals @ self.Z @ self._refit, events)
 
     def draw(
         self, statistic: Statistic, count: int, rng: np.random.Generator, **options: Any
     ) -> tuple[Any, Floats]:
         """The statistic of the data, and of `count` draws, each refitted by one step."""
         sets = self.sets
-        size = min(max(_BATCH_CELLS // len(sets) // (1 + self.Z.shape[1]), 1), 250, count)
-        deck = _Deck.of(sets, self.eta, self.censoring())
+        fitting_memory = max(_BATCH_CELLS // len(sets) // (1 + self.Z.shape[1]), 1)
+        size = min(fitting_memory, 250, count)
+        outcomes = _Outcomes.of(sets, self.eta, self.censoring())
         observed = statistic(self.residual[None], sets.event[None])[0]
-        task = partial(self._batch, deck, statistic, size)
-        drawn = resample(task, -(-count // size), rng, label="Null draws", **options)
+        task = partial(self._batch, outcomes, statistic, size)
+        drawn = resample(task, math.ceil(count / size), rng, label="Null draws", **options)
         return observed, np.concatenate(drawn)[:count]
 
     def test(

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from itertools import pairwise
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -53,10 +53,10 @@ class RiskSets:
         event = np.asarray(event, dtype=np.bool_)
         keys = [time] if design.get("stratum") is None else [time, design["stratum"]]
         order = _sorting([~event, *keys])
-        new = np.ones(len(time), dtype=np.bool_)
-        new[1:] = np.any([np.diff(key[order]) != 0 for key in keys], axis=0)
-        start = np.append(np.flatnonzero(new), len(time)).astype(np.int64)
-        slot = np.cumsum(new, dtype=np.int64) - 1
+        begins_slot = np.ones(len(time), dtype=np.bool_)
+        begins_slot[1:] = np.any([np.diff(key[order]) != 0 for key in keys], axis=0)
+        start = np.append(np.flatnonzero(begins_slot), len(time)).astype(np.int64)
+        slot = np.cumsum(begins_slot, dtype=np.int64) - 1
         return cls(time[order], event[order], order, start, slot, **_take(design, order))
 
     def __len__(self) -> int:
@@ -80,7 +80,9 @@ class RiskSets:
 
     def subset(self, rows: Array | slice = slice(None), **changes: Any) -> "RiskSets":
         """Some of the sorted rows, with some fields changed. Rows that ascend keep their order."""
-        kept = {k: v for k, v in self.__getstate__().items() if k not in ("order", "start", "slot")}
+        kept = self.__getstate__()
+        for derived in ("order", "start", "slot"):
+            del kept[derived]
         return RiskSets.sort(**_take(kept | changes, rows))
 
     def unsort(self, values: Array) -> Array:
@@ -139,7 +141,8 @@ class RiskSets:
         self, method: str, names: Any = DESIGNS, instead: str = "Use another method"
     ) -> None:
         """Stop a method that cannot honour some designs, if these outcomes have one."""
-        if found := [name for name in self.designs if name in names]:
+        found = [name for name in self.designs if name in names]
+        if found:
             raise DataError(
                 f"{method} cannot allow for {' or '.join(DESIGNS[name] for name in found)}. "
                 f"{instead}, or make y without {' and '.join(f'{name}=' for name in found)} if "
@@ -161,7 +164,8 @@ class RiskSets:
     def strata(self) -> Iterator[tuple[Any, slice]]:
         """Each stratum's label and sorted rows; the label is None if there are no strata."""
         for low, high in pairwise(self.start[self.edges]):
-            yield self.labels[self.codes[low]] if self.labels else None, slice(low, high)
+            label = self.labels[self.codes[low]] if self.labels else None
+            yield label, slice(low, high)
 
     def accumulate(self, operation: np.ufunc, values: Array) -> Floats:
         """Run along one value a slot, starting again in each stratum."""
@@ -194,10 +198,9 @@ class RiskSets:
     def at_risk(self, times: Array, *, after: bool = False) -> Ints:
         """How many rows are at risk at any times, or just after them, in all strata together."""
         entry = np.full(len(self), -np.inf) if self.entry is None else self.entry
-        entered, left = (
-            np.searchsorted(np.sort(each), times, "right" if after else "left")
-            for each in (entry, self.time)
-        )
+        side: Literal["left", "right"] = "right" if after else "left"
+        entered = np.searchsorted(np.sort(entry), times, side)
+        left = np.searchsorted(np.sort(self.time), times, side)
         return entered - left
 
     def survival(self, rows: Array | None = None) -> Floats:
@@ -217,22 +220,28 @@ class RiskSets:
         if not self.subdistribution or self.competing is None:
             return self._graph
         at_risk, censored, _ = self.censorings(count)
-        uncensored = np.roll(self.accumulate(np.multiply, 1 - censored / np.maximum(at_risk, 1)), 1)
+        # Kaplan and Meier's chance of being still uncensored, just before each slot.
+        uncensored = self.accumulate(np.multiply, 1 - censored / np.maximum(at_risk, 1))
+        uncensored = np.roll(uncensored, 1)
         uncensored[self.edges[:-1]] = 1
-        rows = np.flatnonzero(self.competing & ~np.isin(self.slot + 1, self.edges))
+        ends_stratum = np.isin(self.slot + 1, self.edges)
+        rows = np.flatnonzero(self.competing & ~ends_stratum)
         return _graph.carrying(self._graph, rows, self.slot[rows], uncensored, self.edges)
 
     @cached_property
     def _graph(self) -> RiskGraph:
+        """The graph in which a competing event is a censoring."""
         deaths = self.counts().events.astype(np.int64)
         # Only slots with events need sums, but Fine and Gray's variance reads them at censorings.
         kept = (deaths > 0) | self.subdistribution
-        before = np.append(0, np.cumsum(kept))
+        sets_before = np.append(0, np.cumsum(kept))
         events = np.column_stack([self.start[:-1], self.start[:-1] + deaths])[kept]
-        low = np.zeros(len(self), np.int64) if self.nested else before[self.first]
+        # Each row is in the sets low:high.
+        low = np.zeros(len(self), np.int64) if self.nested else sets_before[self.first]
+        high = sets_before[self.slot + 1]
         if "entry" in self.designs:
-            return _graph.tree(low, before[self.slot + 1], events)
-        return _graph.chains(low, before[self.slot + 1], events, before[self.edges])
+            return _graph.tree(low, high, events)
+        return _graph.chains(low, high, events, sets_before[self.edges])
 
 
 @kernel
@@ -247,7 +256,7 @@ def _first_slots(times: Floats, edges: Ints, start: Ints, entry: Floats) -> Ints
 
 
 def _sorting(keys: list[Array]) -> Ints:
-    """`np.lexsort`, which is spared for rows that are in order already, as a subset's are."""
+    """`np.lexsort`, which is skipped for rows that are in order already, as a subset's are."""
     ascending: Any = True
     for key in keys:
         ascending = (key[1:] > key[:-1]) | ((key[1:] == key[:-1]) & ascending)
@@ -255,15 +264,16 @@ def _sorting(keys: list[Array]) -> Ints:
 
 
 def _take(columns: dict[str, Any], rows: Array | slice) -> dict[str, Any]:
+    """Some rows of each array in `columns`. Other values are passed on as they are."""
     return {name: v[rows] if isinstance(v, np.ndarray) else v for name, v in columns.items()}
 
 
 def shuffle_within(groups: Ints, rng: np.random.Generator) -> Ints:
     """A permutation that gives each position another of the same group."""
     drawn = rng.permutation(len(groups))
-    result = np.empty(len(groups), dtype=np.int64)
     if not groups.any():
         return drawn
+    result = np.empty(len(groups), dtype=np.int64)
     result[np.argsort(groups, kind="stable")] = drawn[np.argsort(groups[drawn], kind="stable")]
     return result
 

@@ -32,7 +32,7 @@ def tidy_cut(low: float, high: float) -> float:
     for digits in range(coarsest, coarsest + 17):
         for cut in (round(middle, digits), round(float(low), digits)):
             if low <= cut < high:
-                return cut + 0.0
+                return cut + 0.0  # Adding zero turns -0.0 into 0.0.
     return float(low)
 
 
@@ -42,6 +42,7 @@ def printable(x: Floats, cut: float) -> float:
 
 
 def _text(value: Any) -> str:
+    """A value as a rule prints it: 2 for 2.0, and {a, b} for several levels."""
     if isinstance(value, tuple):
         return "{" + ", ".join(map(_text, value)) + "}"
     return repr(value).removesuffix(".0") if isinstance(value, float) else str(value)
@@ -105,12 +106,14 @@ class Rule:
         if not isinstance(X, pd.DataFrame):
             X = pd.DataFrame(X)
             X.columns = default_names(X.shape[1])
-        if absent := [name for name in self.covariates if name not in X.columns]:
+        absent = [name for name in self.covariates if name not in X.columns]
+        if absent:
             raise DataError(f"The rule {self} needs {listing(absent)}. Add these columns to X.")
         inside = np.ones(len(X), dtype=np.bool_)
         for name, op, value in self.conditions:
             column = X[name]
-            if (missing := column.isna().to_numpy()).any():
+            missing = column.isna().to_numpy()
+            if missing.any():
                 raise DataError(
                     f"Column {name!r} has {missing.sum()} missing values, in rows "
                     f"{listing(X.index[missing])}. Fill them in or drop those rows."

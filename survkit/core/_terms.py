@@ -19,7 +19,8 @@ from survkit.core._splines import nonlinear_columns, place_knots
 
 # A number becomes a spline if the test of its departure from a line has a P below this.
 NONLINEAR_LEVEL = 0.01
-# The same for an adjusting number: if a tested column follows its bend, and if none does.
+# The same for an adjusting number: if a tested column correlates with its nonlinear part (see
+# `follows_bend`), and if none does.
 _FOLLOWED_LEVEL = 0.4
 _UNFOLLOWED_LEVEL = 0.001
 # With fewer events for each column than this, likelihood-ratio tests reject too often.
@@ -157,6 +158,7 @@ def find_splines(
             added[j] = [nonlinear_columns(x, knots[j]) for x in columns]
 
     def with_spline(base: PooledCox, j: int) -> tuple[float, PooledCox]:
+        """The P of adding column j's spline, and that model; 1 and `base` if it cannot be."""
         width = len(base.beta)
         if n_events < FEWEST_EVENTS_A_COLUMN * (width + 1):
             return 1.0, base
@@ -168,18 +170,21 @@ def find_splines(
     lines = model.designs[0]
 
     def level(j: int) -> float:
+        """The P below which column j becomes a spline."""
         if tested is None:
             return NONLINEAR_LEVEL
         followed = follows_bend(tested, added[j][0], lines)
         return _FOLLOWED_LEVEL if followed else _UNFOLLOWED_LEVEL
 
-    alone = {j: with_spline(model, j)[0] for j in added}
+    p_alone = {}
+    for j in added:
+        p_alone[j], _ = with_spline(model, j)
     chosen = {}
-    for j in sorted(alone, key=alone.__getitem__):
-        if alone[j] >= _FOLLOWED_LEVEL:
+    for j in sorted(p_alone, key=p_alone.__getitem__):
+        if p_alone[j] >= _FOLLOWED_LEVEL:
             break
         needed = level(j)
-        if alone[j] >= needed:
+        if p_alone[j] >= needed:
             continue
         p, larger = with_spline(model, j)
         if p < needed:
@@ -189,12 +194,19 @@ def find_splines(
 
 
 def follows_bend(tested: Floats, bend: Floats, design: Floats) -> bool:
-    """Whether any tested column clearly correlates with a bend, beyond what the design explains."""
-    known = standardise(design)[0]
-    bend = standardise(bend)[0]
-    directions = np.linalg.qr(bend - known @ np.linalg.lstsq(known, bend)[0])[0]
-    columns = standardise(tested)[0]
-    columns -= known @ np.linalg.lstsq(known, columns)[0]
+    """Whether any tested column clearly correlates with `bend`, beyond what the design explains.
+
+    `bend` holds the nonlinear columns of one spline.
+    """
+    known, _, _ = standardise(design)
+
+    def unexplained(columns: Floats) -> Floats:
+        scaled, _, _ = standardise(columns)
+        coef, *_ = np.linalg.lstsq(known, scaled)
+        return scaled - known @ coef
+
+    directions, _ = np.linalg.qr(unexplained(bend))
+    columns = unexplained(tested)
     variance = np.maximum(np.mean(columns**2, axis=0), 1e-9)
     chi2 = np.sum((directions.T @ columns) ** 2, axis=0) / variance
     return bool((chdtrc(bend.shape[1], chi2) * len(chi2) < 0.01).any())
@@ -229,12 +241,14 @@ def redundant_terms(sets: RiskSets, design: Floats, source: Ints) -> dict[int, l
     correlation += 1e-9 * np.eye(len(scale))
     source = source[varies]
     inverse = np.linalg.inv(correlation)
+
     found = {}
     for term in np.unique(source)[::-1].tolist():
         own = source == term
         block = np.ix_(own, own)
         variance_inflation = np.linalg.eigvals(inverse[block] @ correlation[block]).real
         if variance_inflation.min() * _REDUNDANT > 1:
+            # Drop the term, and name those that weigh most in its regression on the rest.
             source = source[~own]
             overlap = correlation[np.ix_(~own, own)]
             correlation = correlation[np.ix_(~own, ~own)]

@@ -1,5 +1,8 @@
 """The log-rank test and the Cox model for one 0/1 covariate, from counts alone.
 
+This speeds up `plain.logrank`, and `plain.CoxModel` of one indicator. Everyone in a group has the
+same covariate, so a risk set is just two counts, and no kernel visits the patients.
+
 Every kernel compares the `Counts` of a `group` with those of `both` groups together.
 """
 
@@ -37,12 +40,10 @@ def score_information(group: Counts, both: Counts, beta: float, efron: bool) -> 
         score += group.events[g]
         for k in range(int(both.events[g])):
             fraction = tie_fraction(k, both.events[g], efron)
-            inside = group.at_risk[g] - fraction * (group.dying[g] if weighted else group.events[g])
-            outside = (
-                both.at_risk[g]
-                - fraction * (both.dying[g] if weighted else both.events[g])
-                - inside
-            )
+            group_dying = group.dying[g] if weighted else group.events[g]
+            both_dying = both.dying[g] if weighted else both.events[g]
+            inside = group.at_risk[g] - fraction * group_dying
+            outside = both.at_risk[g] - fraction * both_dying - inside
             share = ratio * inside / (ratio * inside + outside)
             score -= share
             information += share * (1 - share)
@@ -70,9 +71,10 @@ def log_hazard_ratio(group: Counts, both: Counts, efron: bool) -> tuple[float, f
         return math.nan, math.nan
     if not (bounded_below and bounded_above):
         return (math.inf if bounded_below else -math.inf), math.nan
+
+    # Newton's method, with bisection if a step leaves the bounds found so far.
     beta = 0.0
-    low = -math.inf
-    high = math.inf
+    low, high = -math.inf, math.inf
     information = 0.0
     for _ in range(100):
         score, information = score_information(group, both, beta, efron)

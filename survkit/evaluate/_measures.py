@@ -22,29 +22,34 @@ def _weights(sets: RiskSets, times: Floats) -> Callable[[Ints], Floats]:
     entry as well as for censoring. Outside a stratum's follow-up, the others stand in for it.
     """
     strata = [stratum for _, stratum in sets.strata()]
-    staying, known = np.empty((2, len(strata), len(times)))
-    leaving = np.empty(len(sets))
-    followed = np.zeros(len(times))
+    # The weights of those still at risk (stratum, time), and of each row once it has had an event.
+    at_risk_weight = np.empty((len(strata), len(times)))
+    event_weight = np.empty(len(sets))
+    # Whether each stratum's curve is known at each time, and how many rows such strata hold.
+    known = np.empty((len(strata), len(times)))
+    n_known = np.zeros(len(times))
     for k, stratum in enumerate(strata):
         part = sets.subset(stratum) if len(strata) > 1 else sets
         at_risk, ended, _ = part.counts(follow_up=part.any_event)
         alive = len(part) * np.cumprod(np.append(1, 1 - ended / at_risk))
-        staying[k] = alive[np.searchsorted(part.times, times, "right")]
-        known[k] = (times <= part.end) | (staying[k] == 0)
-        staying[k] /= np.maximum(part.at_risk(times, after=True), 1)
+        alive_at_times = alive[np.searchsorted(part.times, times, "right")]
+        at_risk_weight[k] = alive_at_times / np.maximum(part.at_risk(times, after=True), 1)
+        event_weight[stratum] = part.any_event.event * (alive[:-1] / at_risk)[part.slot]
+
+        known[k] = (times <= part.end) | (alive_at_times == 0)
         if part.entry is not None:
             known[k] *= times >= part.entry.min()
-        leaving[stratum] = part.any_event.event * (alive[:-1] / at_risk)[part.slot]
-        followed += known[k] * len(part)
-    known *= len(sets) / np.maximum(followed, 1)
+        n_known += known[k] * len(part)
+    stratum_weight = known * (len(sets) / np.maximum(n_known, 1))
     ends = np.array([stratum.stop for stratum in strata])
 
     def of_rows(rows: Ints) -> Floats:
-        own = np.searchsorted(ends, rows, "right")
-        stays = staying[own]
+        own_strata = np.searchsorted(ends, rows, "right")
+        before_exit = at_risk_weight[own_strata]
         if sets.entry is not None:
-            stays *= sets.entry[rows, None] <= times
-        return known[own] * np.where(sets.time[rows, None] > times, stays, leaving[rows, None])
+            before_exit *= sets.entry[rows, None] <= times
+        weight = np.where(sets.time[rows, None] > times, before_exit, event_weight[rows, None])
+        return stratum_weight[own_strata] * weight
 
     return of_rows
 
@@ -77,11 +82,15 @@ def area_under_curve(sets: RiskSets, rows: Ints, risk: Floats, horizon: float) -
     weight = _weights(sets, time)(rows)[:, 0]
     case = sets.event[rows] & (sets.time[rows] <= time)
     codes = sets.codes[rows]
-    rank = np.unique(risk, return_inverse=True)[1]
-    place = np.unique(codes * len(rows) + rank, return_inverse=True)[1]
+
+    # Order the rows by stratum and then by risk, and sum the controls' weights below each.
+    _, rank = np.unique(risk, return_inverse=True)
+    _, place = np.unique(codes * len(rows) + rank, return_inverse=True)
     tied = np.bincount(place, weight * ~case)
     controls = np.bincount(codes, weight * ~case)
-    below = (np.cumsum(tied) - tied / 2)[place] - (np.cumsum(controls) - controls)[codes]
+    in_earlier_strata = np.cumsum(controls) - controls
+    below = (np.cumsum(tied) - tied / 2)[place] - in_earlier_strata[codes]
+
     pairs = (weight * case) @ controls[codes]
     return float((weight * case) @ below / pairs) if pairs else np.nan
 
@@ -124,4 +133,5 @@ def integrated_brier(y: Any, survival: Any, times: Any) -> float:
     if survival.shape != (len(sets), len(times)) or not ((survival >= 0) & (survival <= 1)).all():
         raise DataError(f"survival must be a {len(sets)} by {len(times)} table of probabilities.")
     rows = np.arange(len(sets))
-    return float(brier_terms(sets, rows, lambda run: survival[sets.order[run]], times)[0].mean())
+    terms, _ = brier_terms(sets, rows, lambda run: survival[sets.order[run]], times)
+    return float(terms.mean())

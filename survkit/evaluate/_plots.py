@@ -12,8 +12,26 @@ from survkit._support._errors import DataError, check_count, counted, warn
 from survkit._support._types import Seed
 from survkit.core._curves import curve_table
 from survkit.core._folds import make_folds
-from survkit.core._risk_sets import step_values
+from survkit.core._risk_sets import RiskSets, step_values
 from survkit.evaluate._predictions import Validation
+
+
+def _observed_risk(sets: RiskSets, end: Any, predicted: float) -> list[Any]:
+    """A group's incidence at time `end` and its 95% limits; NaN if it is not followed so long.
+
+    `predicted` names the group in the warning.
+    """
+    table = curve_table(sets, incidence=True)
+    if sets.end < end and not sets.any_event.event[sets.time == sets.end].all():
+        warn(
+            f"The group with a predicted risk near {predicted:.2f} is followed only to time "
+            f"{sets.end:g}, so it is not drawn. Use an earlier horizon."
+        )
+        return [np.nan, np.nan, np.nan]
+    return [
+        step_values(sets.times, table[name].to_numpy(), end, 0)
+        for name in ("incidence", "lower", "upper")
+    ]
 
 
 def plot_calibration(
@@ -55,33 +73,24 @@ def plot_calibration(
     check_count("n_groups", n_groups, 1, len(job.y))
     pools = job.held_out(make_folds(cv, job.sets, rng), rng)
     end = job.times[-1]
-    risk = (
-        pd.concat([pd.Series(pool.at_horizon, pool.rows) for pool in pools]).groupby(level=0).mean()
-    )
+    # A patient who was held out several times gets the mean of those predictions.
+    predictions = pd.concat([pd.Series(pool.at_horizon, pool.rows) for pool in pools])
+    risk = predictions.groupby(level=0).mean()
     if risk.isna().all():
         raise DataError("No held-out patient's stratum had a training row. Use other folds.")
-    if unseen := risk.isna().sum():
+    unseen = risk.isna().sum()
+    if unseen:
         warn(
             f"{counted(unseen, 'patient')} had no training row in their stratum, and are not drawn."
         )
     risk = risk.dropna()
+
     points = []
     for _, group in risk.groupby(np.ceil(risk.rank(pct=True) * n_groups)):
         sets = job.sets.subset(group.index.to_numpy(), stratum=None, labels=())
-        table = curve_table(sets, incidence=True)
-        if sets.end < end and not sets.any_event.event[sets.time == sets.end].all():
-            warn(
-                f"The group with a predicted risk near {group.mean():.2f} is followed only to time "
-                f"{sets.end:g}, so it is not drawn. Use an earlier horizon."
-            )
-            points.append([group.mean(), np.nan, np.nan, np.nan])
-            continue
-        observed = (
-            step_values(sets.times, table[name].to_numpy(), end, 0)
-            for name in ("incidence", "lower", "upper")
-        )
-        points.append([group.mean(), *observed])
+        points.append([group.mean(), *_observed_risk(sets, end, group.mean())])
     predicted, seen, lower, upper = np.transpose(points)
+
     ax = axes(ax)
     ax.plot([0, 1], [0, 1], color=GREY, linestyle="--", linewidth=1)
     ax.plot(predicted, seen, "o-", color=BLUE)

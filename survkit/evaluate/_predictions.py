@@ -47,7 +47,7 @@ class Predictions:
     rows: Ints
     fold: Ints
     standing: Floats  # risk as a percentile of that fit's training risks
-    high: Bools
+    high: Bools  # above that fit's median training risk, or inside its rule
     eta: Floats  # the log hazard ratio that its curves claim
     brier: Floats
     at_horizon: Floats  # the chance of having had the event
@@ -134,35 +134,42 @@ class Validation:
 
     def predict_external(self, fitted: Any, X: Any, sets: RiskSets) -> Predictions:
         """Judge another study's patients by a fit to all of these."""
-        rows = (sets, sets.unsort(np.arange(len(sets))))
+        tested = (sets, sets.unsort(np.arange(len(sets))))
         times = _grid(sets, self.times[-1])
-        return Predictions.pool([self._predict(fitted, np.arange(len(self.y)), X, rows, times)])
+        return Predictions.pool([self._predict(fitted, np.arange(len(self.y)), X, tested, times)])
 
     def _predict(
         self, fitted: Any, train: Ints, X: Any, tested: tuple[RiskSets, Ints], times: Floats | None
     ) -> Predictions:
+        """Judge the patients X by a fit to the input rows `train`.
+
+        `tested` holds their outcomes, and each one's sorted row among those. Without `times`, no
+        curves are made.
+        """
         sets, rows = tested
         parts = parts_of(fitted)
         model = parts.last
         X = parts.passed(X)
         risk_of = getattr(model, "_risk", model.predict)
-        own = np.asarray(risk_of(parts.passed(_rows(self.X, train))), dtype=np.float64)
+        train_risk = np.asarray(risk_of(parts.passed(_rows(self.X, train))), dtype=np.float64)
         risk = np.asarray(risk_of(X), dtype=np.float64)
+
         eta = brier = at_horizon = np.full(len(rows), np.nan)
         if times is not None:
             strata = np.array(sets.labels)[sets.codes[rows]] if sets.labels else None
-            eta, curves = _curves(
-                model, X, sort_outcomes(self.y[train]), strata, (own, risk), times
-            )
+            train_sets = sort_outcomes(self.y[train])
+            eta, curves = _curves(model, X, train_sets, strata, train_risk, risk, times)
             brier, last = brier_terms(sets, rows, curves, times)
             at_horizon = 1 - last
-        standing, high = _standing(own, risk)
+
+        standing, high = _standing(train_risk, risk)
         if len(train) == len(self.y):
             # One fit needs no common scale, and percentiles would tie some of its risks.
             standing = risk
         subdistribution = getattr(model, "hazard", None) == "subdistribution"
+        fold = np.zeros_like(rows)
         return Predictions(
-            sets, rows, 0 * rows, standing, high, eta, brier, at_horizon, subdistribution
+            sets, rows, fold, standing, high, eta, brier, at_horizon, subdistribution
         )
 
     def held_out(
@@ -170,6 +177,7 @@ class Validation:
     ) -> list[Predictions]:
         """One cross-validation. A pool holds a patient once at most, so folds may make several."""
         pools: list[list[Predictions]] = []
+        # Who is in the current pool. Everyone at first, so that the first fold begins a new one.
         tested = np.ones(len(self.y), dtype=np.bool_)
 
         def judged(k: int) -> Predictions:
@@ -194,6 +202,7 @@ def default_horizon(sets: RiskSets) -> float:
 
 
 def _grid(sets: RiskSets, end: float) -> Floats:
+    """The times at which curves are judged: evenly spaced from the first entry to `end`."""
     warn_of_collapse(sets)
     start = max(sets.entry.min(), 0) if sets.entry is not None and "entry" in sets.designs else 0
     if end <= start:
@@ -214,6 +223,7 @@ def _is_sksurv(estimator: Any) -> bool:
 
 
 def _check_refittable(estimator: Any, treatment: Any) -> None:
+    """Refuse an estimator that cannot be fitted to a fold, or cannot take the treatment given."""
     check_estimator(estimator)
     for name, value in estimator.get_params().items():
         if name.split("__")[-1] == "cv" and isinstance(value, list | tuple):
@@ -228,10 +238,10 @@ def _check_refittable(estimator: Any, treatment: Any) -> None:
         )
 
 
-def _cox_curves(sets: RiskSets, own: Floats) -> tuple[float, Baseline]:
-    """The slope and baseline of a Cox model on the training risks."""
-    slope = float(fit_cox(sets, own[:, None], True).beta[0])
-    return slope, Baseline.of(sets, Likelihood(sets, slope * own, True).log_baseline())
+def _cox_curves(sets: RiskSets, risk: Floats) -> tuple[float, Baseline]:
+    """The slope and baseline of a Cox model on some risks, which are sorted like `sets`."""
+    slope = float(fit_cox(sets, risk[:, None], True).beta[0])
+    return slope, Baseline.of(sets, Likelihood(sets, slope * risk, True).log_baseline())
 
 
 def _curves(
@@ -239,26 +249,30 @@ def _curves(
     X: Any,
     sets: RiskSets,
     strata: Array | None,
-    risks: tuple[Floats, Floats],
+    train_risk: Floats,
+    risk: Floats,
     times: Floats,
 ) -> tuple[Floats, Callable[[slice], Floats]]:
     """Log hazard ratios, and the chance of no event, for the rows X of a model trained on `sets`.
 
-    `risks` are its predictions for both. The curves come a run of rows at a time, to spare memory.
-    Each is level after the training follow-up, and NaN in a stratum that had no training row.
+    `train_risk` and `risk` are its predictions for the training rows and for X. The curves come a
+    run of rows at a time, to save memory. Each is level after the training follow-up, and NaN in a
+    stratum that had no training row.
     """
-    own = risks[0][sets.order]
+    train_risk = train_risk[sets.order]
     times = np.minimum(times, sets.end)
     if hasattr(model, "predict_survival") and not isinstance(model, Linear):
         extra = {} if strata is None else {"strata": strata}
         table = np.asarray(model.predict_survival(X, times, **extra))
-        return np.log(-np.log(table[:, -1].clip(1e-12, 1 - 1e-12))), lambda run: table[run]
+        eta = np.log(-np.log(table[:, -1].clip(1e-12, 1 - 1e-12)))
+        return eta, lambda run: table[run]
     if isinstance(model, Linear):
         eta = model._log_hazard_ratio(X)
         baseline = model._hazards.baseline
     else:
-        slope, baseline = _cox_curves(sets, own)
-        eta = slope * risks[1]
+        slope, baseline = _cox_curves(sets, train_risk)
+        eta = slope * risk
+
     # Another study may have strata where this had none, or none of its strata.
     found = np.full(len(eta), -1)
     if strata is not None or len(baseline.labels) < 2:
@@ -266,26 +280,33 @@ def _curves(
     survival = baseline.curves(times)
     if not baseline.net:
         return eta, lambda run: survival(eta[run], found[run])
+
     # The event can come only to those whom no competing event has taken first.
     others = sets.subset(event=sets.competing, competing=None)
-    slope, baseline = _cox_curves(others, own[others.order])
+    slope, baseline = _cox_curves(others, train_risk[others.order])
     competing = baseline.curves(times)
 
     def free(run: slice) -> Floats:
-        spared = competing(slope * risks[1][run], found[run])
-        middle = spared - np.diff(spared, prepend=1) / 2
-        return 1 + np.cumsum(middle * np.diff(survival(eta[run], found[run]), prepend=1), axis=1)
+        no_competing = competing(slope * risk[run], found[run])
+        at_midpoints = no_competing - np.diff(no_competing, prepend=1) / 2
+        steps = np.diff(survival(eta[run], found[run]), prepend=1)
+        return 1 + np.cumsum(at_midpoints * steps, axis=1)
 
     return eta, free
 
 
-def _standing(own: Floats, risk: Floats) -> tuple[Floats, Bools]:
-    """Put different fits' risks on one scale, and say who is at high risk."""
-    if np.isin(own, (0, 1)).all() and own.any():
+def _standing(train_risk: Floats, risk: Floats) -> tuple[Floats, Bools]:
+    """Each risk's percentile among the training risks, and whether it is above their median.
+
+    This puts different fits on one scale. A 0/1 rule is on one already, and stays as it is.
+    """
+    if np.isin(train_risk, (0, 1)).all() and train_risk.any():
         return risk, risk > 0
-    ordered = np.sort(own)
+    ordered = np.sort(train_risk)
     # Searching in order stays in the cache.
     order = np.argsort(risk)
-    below = np.empty(len(risk))
-    below[order] = sum(np.searchsorted(ordered, risk[order], side) for side in ("left", "right"))
-    return below / (2 * len(own)), risk > np.median(own)
+    below = np.searchsorted(ordered, risk[order], "left")
+    at_or_below = np.searchsorted(ordered, risk[order], "right")
+    percentile = np.empty(len(risk))
+    percentile[order] = (below + at_or_below) / (2 * len(train_risk))
+    return percentile, risk > np.median(train_risk)

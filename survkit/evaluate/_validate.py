@@ -28,6 +28,7 @@ _Z = float(ndtri(0.975))
 
 
 def _concordance(pool: Predictions) -> tuple[float, Floats]:
+    """The pool's c-index, and each patient's part in its error."""
     return concordance_influence(pool.sets.subset(pool.rows), pool.standing)
 
 
@@ -39,9 +40,11 @@ def _slope(pool: Predictions) -> float:
 
 
 def _measures(pool: Predictions, horizon: float) -> dict[str, float]:
+    """One pool's measures. `variance` is that of its c-index."""
     tested = pool.sets.subset(pool.rows)
     c, influence = _concordance(pool)
-    if (unseen := np.isnan(pool.brier)).any():
+    unseen = np.isnan(pool.brier)
+    if unseen.any():
         warn(
             f"The Brier score leaves out {counted(unseen.sum(), 'held-out patient')} whose stratum "
             "had no training row, and so no curve. The other measures include them."
@@ -57,13 +60,14 @@ def _measures(pool: Predictions, horizon: float) -> dict[str, float]:
 
 
 def _row(pools: list[Predictions], horizon: float, inflation: float) -> dict[str, float]:
-    """The pools' mean measures, with the c-index's interval on the logit scale."""
+    """The pools' mean measures, and the c-index's limits with its variance times `inflation`."""
     row = pd.DataFrame([_measures(pool, horizon) for pool in pools]).mean().to_dict()
     lower, upper = _c_limits(row["c_index"], inflation * row.pop("variance"))
     return row | {"c_lower": lower, "c_upper": upper}
 
 
 def _c_limits(c: float, variance: float) -> tuple[float, float]:
+    """95% limits for a c-index, found on the logit scale."""
     margin = _Z * np.sqrt(variance) / max(c * (1 - c), 1e-12)
     return expit(logit(c) - margin), expit(logit(c) + margin)
 
@@ -73,13 +77,15 @@ def holds_up(job: Validation, rival: Validation | None, cv: int, rng: np.random.
     folds = make_folds(cv, job.sets, rng)
     c, influence = _concordance(job.held_out(folds, rng, curves=False)[0])
     if rival is None:
-        return bool(_c_limits(c, FOLD_INFLATION * float(influence @ influence))[0] > 0.5)
+        lower, _ = _c_limits(c, FOLD_INFLATION * float(influence @ influence))
+        return bool(lower > 0.5)
     rival_c, rival_influence = _concordance(rival.held_out(folds, rng, curves=False)[0])
     variance = FOLD_INFLATION * np.sum((influence - rival_influence) ** 2)
     return bool(c - rival_c > _Z * np.sqrt(variance))
 
 
 def _repeat(job: Validation, cv: Any, rng: np.random.Generator) -> list[Predictions]:
+    """One cross-validation, on folds drawn from `rng`."""
     return job.held_out(make_folds(cv, job.sets, rng), rng)
 
 
@@ -88,21 +94,20 @@ def _mean_c(pools: list[Predictions]) -> float:
 
 
 def _permuted_c(job: Validation, cv: Any, rng: np.random.Generator) -> list[float]:
+    """The apparent and the cross-validated c-index, after shuffling the outcomes within strata."""
     shuffle = shuffle_within(job.sets.unsort(job.sets.codes), rng)
+    treatment = None if job.treatment is None else job.treatment[shuffle]
+    job = replace(job, y=job.y[shuffle], treatment=treatment)
+
     everyone = np.arange(len(job.y))
-    job = replace(
-        job, y=job.y[shuffle], treatment=None if job.treatment is None else job.treatment[shuffle]
-    )
-    apparent = Predictions.pool(
-        [job.predict(job.fit(everyone, rng), everyone, everyone, curves=False)]
-    )
-    return [
-        _mean_c([apparent]),
-        _mean_c(job.held_out(make_folds(cv, job.sets, rng), rng, curves=False)),
-    ]
+    fitted = job.fit(everyone, rng)
+    apparent = Predictions.pool([job.predict(fitted, everyone, everyone, curves=False)])
+    held_out = job.held_out(make_folds(cv, job.sets, rng), rng, curves=False)
+    return [_mean_c([apparent]), _mean_c(held_out)]
 
 
 def _shuffled_c(pool: Predictions, rng: np.random.Generator) -> float:
+    """The c-index after shuffling the predictions, which needs no refit for another study."""
     return harrell_c(pool.sets, pool.standing[pool.sets.shuffle(rng)])
 
 
@@ -110,20 +115,22 @@ def _check_external(external: Any, y: Any, horizon: float | None) -> tuple[RiskS
     """Another study's outcomes, and a horizon that both studies reach."""
     if not (isinstance(external, tuple | list) and len(external) == 2):
         raise DataError("external must be a pair (X, y), such as (other.X, other.y).")
-    other = risk_sets(external[1], X=external[0])
-    if (n := np.shape(external[0])[0]) != len(other):
+    other_X, other_y = external
+    other = risk_sets(other_y, X=other_X)
+    n = np.shape(other_X)[0]
+    if n != len(other):
         raise DataError(
             f"The external X has {n} rows but its y has {len(other)}. Give one a patient."
         )
-    ends = sorted(map(default_horizon, (other, risk_sets(y))))
-    if ends[1] > 6 * ends[0]:
+    earlier, later = sorted(map(default_horizon, (other, risk_sets(y))))
+    if later > 6 * earlier:
         warn(
-            f"Most follow-up has ended by {ends[0]:g} in one study, but by {ends[1]:g} in the "
+            f"Most follow-up has ended by {earlier:g} in one study, but by {later:g} in the "
             "other. Check that both use one unit of time."
         )
     if horizon is not None:
         check_horizons(horizon, other.end, "horizon, for the external study,")
-    return other, ends[0] if horizon is None else horizon
+    return other, earlier if horizon is None else horizon
 
 
 def validate(
@@ -238,43 +245,62 @@ def validation(
     run = partial(resample, rng=rng, n_jobs=n_jobs, progress=progress, processes=True)
     everyone = np.arange(len(job.y))
     end = job.times[-1]
+
     fitted = job.fit(everyone, rng)
-    rows = {
-        "apparent": _row([Predictions.pool([job.predict(fitted, everyone, everyone)])], end, np.nan)
-    }
+    apparent = Predictions.pool([job.predict(fitted, everyone, everyone)])
+    # An inflation of NaN leaves the apparent c-index without limits.
+    rows = {"apparent": _row([apparent], end, inflation=np.nan)}
     outside = None if external is None else job.predict_external(fitted, external[0], other)
+
     repeats = run(partial(_repeat, job, cv), n_repeats, label="Cross-validation")
-    rows["cross_validated"] = _row(
-        [pool for pools in repeats for pool in pools], end, FOLD_INFLATION
-    )
+    first_repeat = repeats[0]
+    all_pools = [pool for pools in repeats for pool in pools]
+    rows["cross_validated"] = _row(all_pools, end, FOLD_INFLATION)
+
     if n_permutations:
-        null = np.array(run(partial(_permuted_c, job, cv), n_permutations, label="Permutations"))
-        rows["apparent"]["p_value"] = permutation_p(rows["apparent"]["c_index"], null[:, 0])
-        rows["cross_validated"]["p_value"] = permutation_p(_mean_c(repeats[0]), null[:, 1])
+        null = run(partial(_permuted_c, job, cv), n_permutations, label="Permutations")
+        null_apparent, null_held_out = np.transpose(null)
+        rows["apparent"]["p_value"] = permutation_p(rows["apparent"]["c_index"], null_apparent)
+        rows["cross_validated"]["p_value"] = permutation_p(_mean_c(first_repeat), null_held_out)
+
     if outside is not None:
-        row = rows["external"] = _row([outside], end, 1.0)
+        row = _row([outside], end, inflation=1.0)
         if n_permutations:
-            row["p_value"] = permutation_p(
-                row["c_index"], resample(partial(_shuffled_c, outside), n_permutations, rng)
-            )
+            shuffled = resample(partial(_shuffled_c, outside), n_permutations, rng)
+            row["p_value"] = permutation_p(row["c_index"], shuffled)
+        rows["external"] = row
+
     columns = "c_index logrank ibs p_value c_lower c_upper auc calibration_slope"
-    return pd.DataFrame(list(rows.values()), list(rows), columns.split()), repeats[0][0]
+    return pd.DataFrame(list(rows.values()), list(rows), columns.split()), first_repeat[0]
 
 
 def _on_same_folds(
     jobs: list[Validation], cv: Any, rng: np.random.Generator
 ) -> list[list[Predictions]]:
+    """One cross-validation of each estimator, all with the same folds and the same seed."""
     folds = make_folds(cv, jobs[0].sets, rng)
     seed = rng.integers(2**63)
     return [job.held_out(folds, np.random.default_rng(seed)) for job in jobs]
 
 
 def _gains(pool: Predictions, first: Predictions) -> list[float]:
-    """The differences in c-index and Brier score, each followed by its variance."""
+    """The differences from `first` in c-index and Brier score, each followed by its variance."""
     c, influence = _concordance(pool)
     base, base_influence = _concordance(first)
     errors = pd.Series(pool.brier - first.brier)
     return [c - base, np.sum((influence - base_influence) ** 2), errors.mean(), errors.sem() ** 2]
+
+
+def _differences(pools: list[Predictions], firsts: list[Predictions]) -> dict[str, float]:
+    """The mean `_gains` over the first estimator's pools, with 95% limits, by column name."""
+    gains = np.mean([_gains(*pair) for pair in zip(pools, firsts, strict=True)], axis=0)
+    row = {}
+    for prefix, (gain, variance) in zip(("", "ibs_"), gains.reshape(2, 2), strict=True):
+        margin = _Z * np.sqrt(FOLD_INFLATION * variance)
+        row[f"{prefix}difference"] = gain
+        row[f"{prefix}lower"] = gain - margin
+        row[f"{prefix}upper"] = gain + margin
+    return row
 
 
 def compare(
@@ -332,12 +358,12 @@ def compare(
         estimator = given
         own = X
         if isinstance(given, tuple) and len(given) == 2:
-            estimator = given[0]
+            estimator, wanted = given
             frame = as_frame(X)
-            own = frame.iloc[
-                :, Columns(frame.columns, {}, {}, True).positions(given[1], repr(name))
-            ]
+            positions = Columns(frame.columns, {}, {}, named=True).positions(wanted, repr(name))
+            own = frame.iloc[:, positions]
         jobs.append(Validation.check(estimator, own, y, None, horizon))
+
     options = {
         "n_jobs": n_jobs,
         "progress": progress,
@@ -345,22 +371,17 @@ def compare(
         "label": "Cross-validation",
     }
     count = check_count("n_repeats", n_repeats, 1)
-    rows = []
     repeats = resample(partial(_on_same_folds, jobs, cv), count, generator(random_state), **options)
-    by_estimator = [[pool for repeat in repeats for pool in repeat[k]] for k in range(len(jobs))]
-    for pools in by_estimator:
-        row = _row(pools, jobs[0].times[-1], FOLD_INFLATION)
-        gains = np.mean(
-            [_gains(*pair) for pair in zip(pools, by_estimator[0], strict=True)], axis=0
-        )
-        for prefix, (gain, variance) in zip(("", "ibs_"), gains.reshape(2, 2), strict=True):
-            margin = _Z * np.sqrt(FOLD_INFLATION * variance)
-            row |= {
-                f"{prefix}difference": gain,
-                f"{prefix}lower": gain - margin,
-                f"{prefix}upper": gain + margin,
-            }
-        rows.append(row)
+    by_estimator: list[list[Predictions]] = [[] for _ in jobs]
+    for repeat in repeats:
+        for pools, new_pools in zip(by_estimator, repeat, strict=True):
+            pools.extend(new_pools)
+
+    end = jobs[0].times[-1]
+    rows = [
+        _row(pools, end, FOLD_INFLATION) | _differences(pools, by_estimator[0])
+        for pools in by_estimator
+    ]
     columns = (
         "c_index c_lower c_upper auc ibs calibration_slope "
         "difference lower upper ibs_difference ibs_lower ibs_upper"

@@ -13,7 +13,7 @@ from scipy.stats import chi2
 
 import survkit
 from survkit.core._likelihood import Likelihood
-from survkit.core._redeal import NullModel, _Deck, _residuals
+from survkit.core._redeal import NullModel, _Outcomes, _residuals
 from survkit.data._outcome import risk_sets
 
 X, TREATED, OUTCOME, PARTS = designed(1, n=120)
@@ -31,14 +31,16 @@ def y_with(design, rows=slice(None)):
 def test_a_deal_gives_the_residuals_of_the_outcomes_that_it_dealt(design, efron):
     sets, rng = risk_sets(y_with(design)), np.random.default_rng(0)
     risks, uniforms = rng.integers(1, 9, (len(sets), 2)) * 1.0, rng.random((3, len(sets)))
-    deck = _Deck(sets.start, sets.event, sets.first, np.argsort(sets.first), risks)
-    for draws, residual, event in zip(uniforms, *_residuals(deck, uniforms, efron), strict=True):
+    outcomes = _Outcomes(sets.start, sets.event, sets.first, np.argsort(sets.first), risks)
+    residuals, events, _ = _residuals(outcomes, uniforms, efron)
+    for draws, residual, event in zip(uniforms, residuals, events, strict=True):
         slot = np.full(len(sets), -1)
         for k, draw in enumerate(draws):
             chances = np.cumsum(
                 risks[:, 1 - sets.event[k]] * (slot < 0) * (sets.first <= sets.slot[k])
             )
-            slot[row := np.searchsorted(chances, draw * chances[-1], "right")] = sets.slot[k]
+            row = np.searchsorted(chances, draw * chances[-1], "right")
+            slot[row] = sets.slot[k]
             assert event[row] == sets.event[k] and sets.codes[row] == sets.codes[k]
         dealt = risk_sets(survkit.make_y(slot + 1, event, entry=sets.first))
         expected = Likelihood(dealt, np.log(risks[dealt.order, 0]), efron).residual
