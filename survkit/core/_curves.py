@@ -64,7 +64,7 @@ def curve_table(sets: RiskSets, incidence: bool) -> pd.DataFrame:
     warn_of_collapse(sets)
     n, d, _ = sets.counts()
     ended = sets.counts(follow_up=sets.any_event).events if incidence else d
-    alive: Floats = np.cumprod(1 - ended / n)
+    alive: Array = np.cumprod(1 - ended / n)
     greenwood = np.divide(ended, n * (n - ended), out=np.zeros(len(n)), where=n > ended)
     if incidence:
         value, variance = _incidence(n, d, alive, greenwood)
