@@ -72,11 +72,12 @@ def analyse(
     >>> report.to_html()[:15]
     '<!DOCTYPE html>'
     """
-    check = {"cv": cv, "n_permutations": n_permutations, "random_state": random_state}
     report = run(
         data,
         estimator,
-        **check,
+        cv=cv,
+        n_permutations=n_permutations,
+        random_state=random_state,
         time_unit=time_unit,
         event_name=event_name,
         n_jobs=n_jobs,
@@ -141,7 +142,8 @@ def run_groups(
 ) -> Report:
     """`compare_groups`, keeping warnings in the report alone."""
     settings = {"by": by, **_check_data(data, time_unit=time_unit, event_name=event_name)}
-    known = (groups := groups_of(data, by)).notna().to_numpy()
+    groups = groups_of(data, by)
+    known = groups.notna().to_numpy()
     with collected_warnings() as messages:
         p_value = p_between(data.y[known], groups[known], by_incidence(data))
     return Report(data, None, None, p_value, settings, messages)
@@ -186,7 +188,8 @@ def run(
 def _without_repeats(of_fit: list[str], of_check: list[str]) -> list[str]:
     """The fit's warnings, and one line for all that the check's refits added."""
     messages = list(dict.fromkeys(of_fit))
-    if later := [text for text in of_check if text not in messages]:
+    later = [text for text in of_check if text not in messages]
+    if later:
         first = next((text for text in later if FAILED in text), later[0])
         messages.append(f"The check's refits warned {len(later)} times, as in: {first}")
     return messages

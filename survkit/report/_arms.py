@@ -38,7 +38,10 @@ def risk_difference(group: RiskSets, reference: RiskSets, time: float) -> list[f
         return [np.nan] * 3
     with switched_on(QUIET):
         summary = summarise({0: group, 1: reference}, np.array([time]), time)
-    (own, own_low, own_high), (base, base_low, base_high) = summary.iloc[:, -3:].to_numpy()
+    # Each row is a survival with its limits. A risk is one minus that.
+    of_group, of_reference = summary.iloc[:, -3:].to_numpy()
+    own, own_low, own_high = of_group
+    base, base_low, base_high = of_reference
     difference = base - own
     if {own, base} & {0.0, 1.0}:
         # A curve that has not moved, or has run out, has no limits to combine.
@@ -67,15 +70,10 @@ def _effects_by(case: Case, X: pd.DataFrame, name: Any, adjust: list[Any]) -> pd
     return subgroups[[variable == name for variable, _ in subgroups.index]]
 
 
-def add_subgroups(finding: Finding, case: Case) -> None:
-    """Table and draw the treatment's effect in each covariate's subgroups."""
-    X = with_gaps(case.data.X)
-    adjust = [] if case.model is None else adjusting(case.fit.last)
-    if X.shape[1] > _MOST_VARIABLES:
-        finding.cautions.append(
-            f"With over {_MOST_VARIABLES} covariates, their subgroups were not drawn. Name fewer."
-        )
-        return
+def _effects_by_each(
+    case: Case, X: pd.DataFrame, adjust: list[Any]
+) -> tuple[list[pd.DataFrame], list[Any]]:
+    """A table of effects for each covariate, and the names of those whose levels allow none."""
     parts = []
     passed_over = []
     for name, column in X.items():
@@ -87,8 +85,11 @@ def add_subgroups(finding: Finding, case: Case) -> None:
                     parts.append(_effects_by(case, X, name, adjust))
         except DataError:
             passed_over.append(name)
-    if not parts:
-        return
+    return parts, passed_over
+
+
+def _under_everyone(case: Case, parts: list[pd.DataFrame]) -> pd.DataFrame:
+    """The covariates' tables as one, under a row for everyone, with Holm-adjusted P values."""
     overall = case.ratio(np.asarray(case.data.treatment) == 1)
     everyone = pd.DataFrame(
         [[len(case.data), case.events, *overall, np.nan, np.nan]],
@@ -97,7 +98,23 @@ def add_subgroups(finding: Finding, case: Case) -> None:
     )
     adjusted = holm(np.array([part["p_interaction"].iloc[0] for part in parts]))
     parts = [part.assign(p_adjusted=p) for part, p in zip(parts, adjusted, strict=True)]
-    table = pd.concat([everyone, *parts])
+    return pd.concat([everyone, *parts])
+
+
+def add_subgroups(finding: Finding, case: Case) -> None:
+    """Table and draw the treatment's effect in each covariate's subgroups."""
+    X = with_gaps(case.data.X)
+    adjust = [] if case.model is None else adjusting(case.fit.last)
+    if X.shape[1] > _MOST_VARIABLES:
+        finding.cautions.append(
+            f"With over {_MOST_VARIABLES} covariates, their subgroups were not drawn. Name fewer."
+        )
+        return
+    parts, passed_over = _effects_by_each(case, X, adjust)
+    if not parts:
+        return
+
+    table = _under_everyone(case, parts)
     labels = [f"{name}: {level}" if level else name for name, level in table.index]
     frame = table.set_axis(["Patients", "Events", *RATIO, "P, interaction", P_ADJUSTED], axis=1)
     note = (

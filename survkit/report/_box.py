@@ -100,7 +100,8 @@ class _Box:
         self.side = "lower" if self.low else "higher"
         self.rules = [case.fit.rule(rule) for rule in hunter.rules_]
         self.inside = hunter.predict(case.fit.X) == 1
-        self.own_ratio = case.ratio(self.inside)[0]
+
+        self.own_ratio, _, _ = case.ratio(self.inside)
         self.held = _checks.held_out_ratio(case, self.low)
         _, lower, upper = self.held
         self.held_up = upper < 1 if self.low else lower > 1
@@ -109,6 +110,7 @@ class _Box:
             # A report that `analyse` did not make knows only the table of its check.
             self.held_up = lower_c > 0.5
         self.is_unchecked = case.high is None and np.isnan(lower_c)
+
         self.allowing = joined(case.fit.source(name) or name for name in adjusting(hunter))
         self.among = f"among {case.population}" + when(
             self.allowing, f", allowing for {self.allowing}"
@@ -118,6 +120,7 @@ class _Box:
         )
 
     def held_out_sentence(self, ending: str = "") -> str:
+        """The held-out hazard ratio or, if there is none, the held-out concordance."""
         if not np.isfinite(self.held).all():
             return _checks.concordance_sentence(self._case, "the search")
         return (
@@ -133,8 +136,8 @@ def _affirm(finding: Finding, case: Case, box: _Box) -> None:
     cuts = Cuts(case)
     smooth = SmoothModel(case)
     rule = ", or ".join(filter(None, [cuts.in_words(), in_words(box.rules[1:])]))
-    group = f"atients with {rule} are at {box.side} risk than the rest"
-    opening = f"P{group}, {box.among}, and this held up on held-out patients."
+    claim = f"with {rule} are at {box.side} risk than the rest"
+    opening = f"Patients {claim}, {box.among}, and this held up on held-out patients."
     shape = []
     if smooth.curved:
         p_shape = _shape_p(case)
@@ -146,7 +149,7 @@ def _affirm(finding: Finding, case: Case, box: _Box) -> None:
                 "difference in risk held up on held-out patients."
             )
             shape = [
-                f"As a convenience only: p{group}.",
+                f"As a convenience only: patients {claim}.",
                 f"A smooth curve fits as well as any box ({p_text(p_shape)} for a threshold), so "
                 "report the curve, and not the cut. That does not rule a threshold out.",
             ]
@@ -181,7 +184,7 @@ def _affirm(finding: Finding, case: Case, box: _Box) -> None:
 
 
 def _shape_p(case: Case) -> float:
-    """The hunter's `p_shape_`. No rule is worded without it, so it is run here if need be."""
+    """The P value for a threshold against a smooth curve, computed here if the fit lacks it."""
     hunter = case.fit.last
     if hunter.p_shape_ is not None and hunter.n_permutations >= _FEWEST_DRAWS:
         return float(hunter.p_shape_)
@@ -190,6 +193,7 @@ def _shape_p(case: Case) -> float:
 
 
 def _table(case: Case, box: _Box, is_real: bool) -> Table:
+    """The group's size and hazard ratio, as fitted and held out. `is_real` picks the title."""
     event = case.data.event
     inside = box.inside
     rows = {_checks.OWN: [inside.sum(), (inside & event).sum(), box.own_ratio, np.nan, np.nan]}
@@ -207,20 +211,27 @@ def _table(case: Case, box: _Box, is_real: bool) -> Table:
 
 def _rules_out(held: list[float], low: bool) -> bool:
     """Whether the held-out interval leaves out a doubling, or a halving, of the hazard."""
-    return held[1] > 0.5 if low else held[2] < 2
+    _, lower, upper = held
+    return lower > 0.5 if low else upper < 2
 
 
 def _names(low: bool) -> list[str]:
-    return ["Everyone else", "Put in the group"][:: -1 if low else 1]
+    """The labels of the held-out curves: that of the lower risk, then that of the higher."""
+    if low:
+        return ["Put in the group", "Everyone else"]
+    return ["Everyone else", "Put in the group"]
 
 
 def _method(case: Case, side: str, allowing: str) -> str:
+    """The search and its test, for the methods paragraph. `allowing` names adjusting columns."""
     hunter = case.fit.last
     text = (
         f"A group at {side} risk was sought by survival bump hunting {CITE['bump']}, peeling "
         f"{hunter.peel_fraction:.0%} of the patients at a step down to {hunter.min_support:.0%} of "
-        f"the cohort{f', allowing for {allowing}' * bool(allowing)}"
-        f"{', with the number of steps chosen by cross-validation' * (hunter.cv is not None)}."
+        f"the cohort"
+        + when(allowing, f", allowing for {allowing}")
+        + when(hunter.cv is not None, ", with the number of steps chosen by cross-validation")
+        + "."
     )
     if case.p_value is None:
         return text

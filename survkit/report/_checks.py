@@ -56,7 +56,8 @@ def held_out_c(case: Case) -> list[float]:
 
 def concordance_sentence(case: Case, subject: str) -> str:
     """How well a model ranks patients whom it has not seen."""
-    c, lower, _ = limits = held_out_c(case)
+    limits = held_out_c(case)
+    c, lower, _ = limits
     if case.check is None or np.isnan(c):
         return ""
     shown = f"{c:.2f}" if np.isnan(lower) else with_interval(limits, "{:.2f}".format)
@@ -108,8 +109,9 @@ def add_performance(finding: Finding, case: Case) -> None:
     table = table.rename_axis("Measure")
     finding.performance.append(Table("Prediction", table, note, shown=_with_horizons(case)))
     folds = case.settings["cv"]
+    k_fold = when(isinstance(folds, int), f"{folds}-fold ")
     finding.methods.append(
-        f"The whole procedure was repeated in {f'{folds}-fold ' * isinstance(folds, int)}"
+        f"The whole procedure was repeated in {k_fold}"
         f"cross-validation, and the held-out predictions were pooled to give the concordance "
         f"{CITE['harrell']}; the variance of held-out estimates was doubled, since folds share "
         "training patients."
@@ -128,7 +130,9 @@ def add_hazards_check(finding: Finding, case: Case, sample: Sample) -> str:
     names = sample.columns.names
     p = tests["p"].iloc[-1]
     several = len(names) > 1
-    table = tests.set_axis([*map(str, names), "All together"]).iloc[: None if several else 1]
+    table = tests.set_axis([*map(str, names), "All together"])
+    if not several:
+        table = table.iloc[:1]
     table.columns = ["Chi-square", "Degrees of freedom", "P"]
     finding.methods.append(
         f"Proportional hazards were tested on scaled Schoenfeld residuals {CITE['grambsch']}."

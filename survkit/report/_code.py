@@ -31,7 +31,7 @@ def reading(origin: Sequence[Call], explain: bool = False) -> list[str]:
     lines = []
     for function, arguments, keywords in origin:
         if explain and function == "read":
-            # What was left at its default was decided too.
+            # A default is a decision too, so the notebook shows it.
             unset = {"covariates": None, "categorical": None, "missing": "raise"}
             keywords = keywords | {k: v for k, v in unset.items() if k not in keywords}
         first = ["data"] if function == "join_genes" else []
@@ -45,8 +45,8 @@ def method(estimator: Any, explain: bool = False) -> str:
     kind = type(estimator)
     name = kind.__name__
     homes = {"": survkit, "baselines.": survkit.baselines, "forest.": survkit.forest}
-    path = next((k + name for k, home in homes.items() if getattr(home, name, None) is kind), None)
-    if path is None:
+    prefixes = [prefix for prefix, home in homes.items() if getattr(home, name, None) is kind]
+    if not prefixes:
         raise ValueError(f"{name} is not one of survkit's estimators.")
     defaults = kind().get_params(deep=False)
     settings = {
@@ -54,7 +54,7 @@ def method(estimator: Any, explain: bool = False) -> str:
         for setting, value in estimator.get_params(deep=False).items()
         if repr(value) != repr(defaults[setting]) or (explain and setting in ALWAYS_SHOWN)
     }
-    return call(f"method = survkit.{path}", [], settings, explain)
+    return call(f"method = survkit.{prefixes[0]}{name}", [], settings, explain)
 
 
 def analysis(settings: Mapping[str, Any], explain: bool = False) -> str:

@@ -71,7 +71,7 @@ def _quick_estimator(case: Case) -> tuple[Any, bool]:
     if isinstance(last, survkit.CompoundCovariate) and np.size(last.threshold) == 1:
         return clone(last).set_params(cv=None, n_permutations=0), not case.fit.is_blind
     stand_in = survkit.CompoundCovariate(
-        # About one idle covariate passes, or if there are few, one in twenty.
+        # About one unrelated covariate passes by chance or, if there are few, one in twenty.
         min(1 / case.data.X.shape[1], 0.05),
         weights="beta",
         cv=None,
@@ -82,6 +82,7 @@ def _quick_estimator(case: Case) -> tuple[Any, bool]:
 
 
 def _simulated(estimator: Any, case: Case) -> tuple[pd.DataFrame, int]:
+    """The power at two planted hazard ratios, and the number of studies simulated at each."""
     data = copy.copy(case.data)
     rng = np.random.default_rng(case.settings.get("random_state", 0))
     if case.fit.is_blind:
@@ -101,6 +102,7 @@ def _simulated(estimator: Any, case: Case) -> tuple[pd.DataFrame, int]:
 
 
 def _sentence(table: pd.DataFrame, case: Case, who: str) -> str:
+    """The two rows of `_simulated` in words. `who` names the method that was simulated."""
     about = table.attrs
     if about["kind"] == "score":
         effect = f"{counted(about['n_active'], 'covariate')} had a hazard ratio of"
@@ -113,8 +115,9 @@ def _sentence(table: pd.DataFrame, case: Case, who: str) -> str:
         unit = " times that in the rest"
     sign = case.fit.last._sought().sign
     small, large = (f"{ratio**sign:.2g}" if sign < 0 else f"{ratio:g}" for ratio in table.index)
-    seldom, often = (round(10 * found) for found in table["found"])
+    tenths_small, tenths_large = (round(10 * found) for found in table["found"])
     return (
         f"What this study could have seen: if {effect} {small}{unit}, {who} would have detected it "
-        f"in about {seldom} of 10 simulated tries, and with a ratio of {large} in {often} of 10."
+        f"in about {tenths_small} of 10 simulated tries, and with a ratio of {large} in "
+        f"{tenths_large} of 10."
     )

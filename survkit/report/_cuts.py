@@ -20,7 +20,7 @@ class Cuts:
     def __init__(self, case: Case) -> None:
         fit = case.fit
         own = fit.last.rule_
-        self.rule = fit.rule(fit.last.rule_)
+        self.rule = fit.rule(own)
         edges = fit.last.edges_.itertuples()
         # By the condition's place in the rule: the range, and the covariate's values.
         self._ranges: dict[int, tuple[Floats, Floats]] = {}
@@ -83,5 +83,7 @@ def _rounded(cut: float, limits: Floats, x: Floats) -> list[str]:
         # A small limit would round to zero.
         decimals = 0
     scale = 10.0**decimals
-    outwards = math.floor(lower * scale + 1e-9) / scale, math.ceil(upper * scale - 1e-9) / scale
-    return [level_text(float(round(value, 15)) + 0.0) for value in (cut, *outwards)]
+    lower = math.floor(lower * scale + 1e-9) / scale
+    upper = math.ceil(upper * scale - 1e-9) / scale
+    # Adding 0.0 turns -0.0 into 0.0.
+    return [level_text(float(round(value, 15)) + 0.0) for value in (cut, lower, upper)]

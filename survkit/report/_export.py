@@ -10,6 +10,7 @@ from survkit._support._write import write
 
 
 def _inert(cell: Any) -> Any:
+    """The cell, with an apostrophe before any text that a spreadsheet would run as a formula."""
     if cell is None or isinstance(cell, int | float) or cell is pd.NA:
         return cell
     text = str(cell)

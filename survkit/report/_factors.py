@@ -79,6 +79,7 @@ class _Results:
         return self.table.iloc[rows]
 
     def with_status(self, status: str) -> list[int]:
+        """The terms that have a column with this status in the fit, such as "infinite"."""
         return [term for term in self.model.terms if status in self.model.status(term)]
 
     @cached_property
@@ -95,6 +96,7 @@ class _Results:
 
 
 def _kind(case: Case) -> str:
+    """What the model's ratios are called."""
     fine_gray = case.fit.last.hazard == "subdistribution" and case.data.competing is not None
     return "Subdistribution hazard ratio" if fine_gray else "Hazard ratio"
 
@@ -111,13 +113,18 @@ def _second_tests(model: TermModel, term: int) -> Iterator[tuple[TermModel, str]
     confounders = quick.with_splines(related).matter_without(term, related) if related else []
     followed = [other for other in confounders if model.follows_bend_of(term, other)]
     curved = quick.with_splines(followed)
-    if added := sorted(set(curved.columns.knots) - set(model.columns.knots)):
+    added = sorted(set(curved.columns.knots) - set(model.columns.knots))
+    if added:
         yield curved, f"when {joined(names[added])}, which it follows, may act in a curve"
-    if imputed := [other for other in confounders if model.gaps[:, other].any()]:
+
+    imputed = [other for other in confounders if model.gaps[:, other].any()]
+    if imputed:
         measured = np.asarray(~model.gaps[:, imputed].any(axis=1))
         where = f"among the patients who have {joined(names[imputed])} measured, and not imputed"
         yield quick.among(measured), where
-    if copies := [other for other, twins in model.redundant.items() if term not in twins]:
+
+    copies = [other for other, twins in model.redundant.items() if term not in twins]
+    if copies:
         yield quick.with_redundant(copies), f"when {joined(names[copies])} is kept in the model"
 
 
@@ -168,11 +175,12 @@ def _why_not_negative(case: Case, results: _Results, drifts: bool) -> str:
 
 
 def _conclude(finding: Finding, case: Case, results: _Results, drifts: bool) -> None:
+    """Give the verdict. `drifts` says whether the test of proportional hazards rejected."""
     model = results.model
     adjusted = holm(results.p)
     names = model.names
     width = model.cox.fits[0].rank
-    lower_c = _checks.held_out_c(case)[1]
+    _, lower_c, _ = _checks.held_out_c(case)
     infinite = results.with_status("infinite")
     ranked = np.argsort(results.p, kind="stable").tolist()
     clear = [k for k in ranked if adjusted[k] <= LEVEL and not _orders_perfectly(model, k)]
@@ -243,24 +251,28 @@ def _sizes(results: _Results, terms: list[int]) -> str:
     rows = results.rows_of(terms)
     if len(rows) <= _MOST_QUOTED or len(rows) == len(terms):
         return listed_ratios(rows, _MOST_QUOTED)
-    tables = [results.rows_of([term]) for term in terms]
-    distances = [np.nan_to_num(np.abs(np.log(table[RATIO[0]].to_numpy()))) for table in tables]
-    rows = pd.concat(t.iloc[[d.argmax()]] for t, d in zip(tables, distances, strict=True))
+    extremes = []
+    for term in terms:
+        table = results.rows_of([term])
+        distance = np.nan_to_num(np.abs(np.log(table[RATIO[0]].to_numpy())))
+        extremes.append(table.iloc[[distance.argmax()]])
+    rows = pd.concat(extremes)
     return f"{listed_ratios(rows, _MOST_QUOTED)}, taking each factor's most extreme"
 
 
 def _shapes(model: TermModel, splines: list[int]) -> str:
+    """Say how to read the ratios of the terms in `splines`, which are curves."""
     turning = [term for term in splines if model.turns(term)]
-    bending = [term for term in splines if term not in turning]
+    one_way = [term for term in splines if term not in turning]
     parts = []
     if turning:
         parts.append(
             f"Risk does not run one way with {joined(model.names[turning])}: the curve turns, so "
             "each end is set against the median."
         )
-    if bending:
+    if one_way:
         parts.append(
-            f"The effect of {joined(model.names[bending])} is a curve, so its ratio is between "
+            f"The effect of {joined(model.names[one_way])} is a curve, so its ratio is between "
             "two of its values, and not for any step of that size."
         )
     return " ".join(parts)
@@ -270,7 +282,8 @@ def _failures(results: _Results) -> list[str]:
     """Say which terms have no estimate of their own, and why."""
     model = results.model
     sentences = []
-    if infinite := results.with_status("infinite"):
+    infinite = results.with_status("infinite")
+    if infinite:
         rows = results.rows_of(infinite)
         labels = rows.index[rows[RATIO[0]].isna()]
         sentences.append(
@@ -291,7 +304,8 @@ def _failures(results: _Results) -> list[str]:
         sentences.append(
             f"Left out, since their effects cannot be told apart: {joined(repeats, 5, '; ')}."
         )
-    if overlapping := results.with_status("collinear"):
+    overlapping = results.with_status("collinear")
+    if overlapping:
         sentences.append(
             f"Part of {joined(model.names[overlapping])} is fixed by other factors, so a level "
             "has no ratio, and the ratios of the factors that fix it include its effect."
@@ -300,6 +314,7 @@ def _failures(results: _Results) -> list[str]:
 
 
 def _moved_references(case: Case, model: TermModel) -> list[str]:
+    """A caution for each factor whose reference is not its first level."""
     first = {j: levels[0] for j, levels in case.fit.last._columns.levels.items() if levels}
     return [
         f"The levels of {model.names[j]} are compared with {levels[0]}, since its first level, "
@@ -345,7 +360,8 @@ def _add_imputation(finding: Finding, case: Case, results: _Results) -> None:
     imputed = results.table[RATIO].to_numpy().T
     measured = table[RATIO].to_numpy().T
     apart = _outside(imputed, measured) & _outside(measured, imputed)
-    if (apart := apart & (results.table[P_ADJUSTED] <= LEVEL)).any():
+    apart = apart & (results.table[P_ADJUSTED] <= LEVEL)
+    if apart.any():
         finding.qualify(
             "The complete cases give clearly other ratios, so these depend on what is assumed of "
             f"the gaps: {listed_ratios(table[apart], 3)}."
@@ -354,10 +370,13 @@ def _add_imputation(finding: Finding, case: Case, results: _Results) -> None:
 
 def _outside(first: Floats, second: Floats) -> Bools:
     """Which of the first ratios lie outside the second's limits. Each is (3, ratio)."""
-    return np.asarray((first[0] < second[1]) | (first[0] > second[2]))
+    ratios, _, _ = first
+    _, lower, upper = second
+    return np.asarray((ratios < lower) | (ratios > upper))
 
 
 def _add_curves(finding: Finding, case: Case, results: _Results) -> None:
+    """Draw the hazard ratio along the splines with the smallest P values."""
     model = results.model
     clearest = sorted(model.columns.knots, key=lambda k: results.p[k])[:_MOST_CURVES]
     curves = [model.curve(term) for term in clearest]
@@ -367,6 +386,7 @@ def _add_curves(finding: Finding, case: Case, results: _Results) -> None:
 
 
 def _method(case: Case, model: TermModel) -> str:
+    """The model and its tests, for the methods paragraph."""
     by_cause = case.fit.last.hazard == "cause"
     kind = f"Cox model {CITE['cox']}" if by_cause else f"Fine and Gray model {CITE['fine']}"
     text = f"All covariates entered one {kind}, with no selection. {SPLINES}"

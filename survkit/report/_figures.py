@@ -1,5 +1,6 @@
 """The report's figures, sized for a page of A4."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,9 +23,11 @@ def _figure(height: float, columns: int = 1, rows: int = 1) -> tuple[Any, list[A
 
 
 def _plain(text: Any, most: int = 60) -> str:
+    """A label cut to `most` characters, which matplotlib will not read as mathematics."""
     from survkit._draw._plotting import plain
 
-    return plain(text if len(text := str(text)) <= most else f"{text[: most - 1]}…")
+    text = str(text)
+    return plain(text if len(text) <= most else f"{text[: most - 1]}…")
 
 
 def curves(y: Array, labels: Any, title: str, time: str) -> Any:
@@ -68,7 +71,7 @@ def ratio_curves(curves: list[RatioCurve], meaning: str) -> Any:
     from survkit._draw._plotting import BLUE, GREY
 
     columns = 2 if len(curves) == 4 else min(len(curves), 3)
-    rows = -(-len(curves) // columns)
+    rows = math.ceil(len(curves) / columns)
     figure, panels = _figure(0.6 + 2.3 * rows, columns, rows)
     for ax in panels[len(curves) :]:
         ax.remove()
@@ -97,7 +100,8 @@ def ratios(table: pd.DataFrame, kind: str = "Hazard ratio") -> Any:
 
     figure, (ax,) = _figure(0.9 + 0.24 * len(table))
     hr, lower, upper = table.iloc[:, :3].to_numpy().T
-    if (ok := (lower > 0) & np.isfinite(upper)).any():
+    ok = (lower > 0) & np.isfinite(upper)
+    if ok.any():
         spread = [(hr - lower)[ok], (upper - hr)[ok]]
         ax.errorbar(hr[ok], np.flatnonzero(ok), xerr=spread, fmt="s", color=BLUE, ms=4)
     ratio_axis(ax)

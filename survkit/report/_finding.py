@@ -94,6 +94,7 @@ class Finding:
         self.qualify(*qualifiers)
 
     def qualify(self, *points: str) -> None:
+        """Add points beneath the answer, skipping any that are empty."""
         self.qualifiers += filter(None, points)
 
     def doubt(self, unshown: str, reason: str, size: str, *qualifiers: str) -> None:
@@ -102,7 +103,10 @@ class Finding:
         self.say("inconclusive", [f"Inconclusive: {unshown}.", why, size], *qualifiers)
 
     def deny(self, negative: str, unshown: str, doubt: str, size: str, *qualifiers: str) -> None:
-        """Say that nothing was found; or, given a doubt, only that nothing is shown."""
+        """Say `negative`, that nothing was found; or, given a `doubt`, only `unshown`.
+
+        `size` is the sentence that gives the estimate, and ends the answer either way.
+        """
         self.unshown = unshown
         if doubt:
             self.doubt(unshown, doubt, size, *qualifiers)
@@ -130,7 +134,8 @@ class Case:
     def words(self) -> dict[str, str]:
         """What the user calls the time's ``unit``, the ``event``, and the two arms."""
         words = {"control": "Control", "treated": "Treated"}
-        if not self.data._words and (said := _DESCRIBED.search(self.data.description)):
+        said = None if self.data._words else _DESCRIBED.search(self.data.description)
+        if said:
             words |= {"unit": said[1], "event": said[2]}
         given = {"unit": self.settings.get("time_unit"), "event": self.settings.get("event_name")}
         return words | dict(self.data._words) | {key: word for key, word in given.items() if word}
@@ -223,8 +228,10 @@ def too_few(events: int, needed: int = _FEW_EVENTS) -> str:
 
 def number(value: float) -> str:
     """Two decimals, or more where a ratio would otherwise read as 0 or 1."""
-    if not 0.1 <= abs(value) < 100:
-        return f"{value:,.0f}" if abs(value) >= 100 else f"{value:#.2g}"
+    if abs(value) >= 100:
+        return f"{value:,.0f}"
+    if abs(value) < 0.1:
+        return f"{value:#.2g}"
     return f"{value:.3f}" if 0 < abs(value - 1) < 0.005 else f"{value:.2f}"
 
 
@@ -280,7 +287,9 @@ def in_words(rules: Iterable[Rule]) -> str:
     words = {"==": "is", "!=": "is not", "in": "is one of", "not in": "is none of"}
 
     def condition(name: Any, op: str, value: Any) -> str:
-        return f"{name} {words.get(op, op)} {str(Rule([('', op, value)]))[len(op) + 2 :]}"
+        # A rule with no name prints as " op value", which gives the value as rules write it.
+        written = str(Rule([("", op, value)]))[len(op) + 2 :]
+        return f"{name} {words.get(op, op)} {written}"
 
     return ", or ".join(" and ".join(condition(*c) for c in rule.conditions) for rule in rules)
 

@@ -53,7 +53,8 @@ def groups_of(data: SurvivalData, by: Hashable) -> pd.Series:
         return pd.Series(data.treatment, name="the treatment")
     (j,) = Columns(data.X.columns, {}, {}, True).positions([by], "by")
     column = with_gaps(data.X).iloc[:, j].reset_index(drop=True)
-    if not 2 <= (count := column.nunique()) <= MOST_GROUPS:
+    count = column.nunique()
+    if not 2 <= count <= MOST_GROUPS:
         raise DataError(
             f"Column {by!r} has {counted(count, 'value')} ({listing(column.dropna().unique())}), "
             f"but 2 to {MOST_GROUPS} groups can be compared. Merge its values, or ask which "
@@ -70,7 +71,8 @@ def by_incidence(data: SurvivalData) -> bool:
 
 def p_between(y: Array, groups: pd.Series, incidence: bool) -> float:
     """The P value of the test between all the groups."""
-    return float((gray_test if incidence else logrank)(y, pd.Categorical(groups).codes)["p"])
+    test = gray_test if incidence else logrank
+    return float(test(y, pd.Categorical(groups).codes)["p"])
 
 
 def _risks(case: Case, groups: dict[Any, RiskSets], at: float) -> pd.DataFrame:
@@ -113,41 +115,51 @@ def _mean_differences(case: Case, groups: dict[Any, RiskSets], reference: Any) -
     return Table("Differences in the restricted mean", table, note)
 
 
-def find(case: Case) -> Finding:
-    """Compare the groups that the settings name."""
-    data = case.data
-    by = case.settings["by"]
-    groups = groups_of(data, by)
-    incidence = by_incidence(data)
-    split = case.arms if by is None else pd.Categorical(groups).remove_unused_categories()
-    if by is not None:
-        named = groups.dtype.kind in "biuf"
-        split = split.rename_categories(lambda level: f"{by} " * named + level_text(level))
-    y = data.y
-    labels = split
-    p = float(case.p_value or 0)
-    order = pd.Categorical(groups).remove_unused_categories().categories
-    positions = order.get_indexer(reference_first(groups, y["event"]))
-    first, *others = labels.categories[positions]
-    X = pd.DataFrame({"the group": labels.reorder_categories([first, *others])})
-    with switched_on(QUIET):
-        fit = cox_regression(X, y, hazard="subdistribution" if incidence else "cause")
-    fit = fit.where(fit["status"] == "ok")
-    ratios = fit[["hr", "lower", "upper"]].set_axis([f"{each} against {first}" for each in others])
-    ratios = ratios.set_axis(RATIO, axis=1).rename_axis("Comparison")
+class _Comparison:
+    """Each patient's group, the reference group, and the others' hazard ratios against it."""
 
-    finding = Finding(
-        "Do these groups differ?", template="groups", split=split, found=() if by is None else (by,)
-    )
-    drifts = "" if incidence else add_hazards_check(finding, case, prepare(X, y))
-    test = "Gray's test" if incidence else "log-rank test"
-    events = int(y["event"].sum())
-    between = f"{others[0]} and {first}" if by is None else f"the groups of {by}"
-    stratified = "strata" in risk_sets(y).designs
-    between += when(stratified, ", compared within each stratum")
-    tested = f"({test}, {p_text(p)}), among {case.population}"
-    kind = "subdistribution hazard ratio" if incidence else "hazard ratio"
-    size = f"The {kind} is {listed_ratios(ratios)}; above 1, {above_one(incidence)}."
+    def __init__(self, case: Case) -> None:
+        y = case.data.y
+        self.by = case.settings["by"]
+        self.p = float(case.p_value or 0)
+        self.incidence = by_incidence(case.data)
+        self.stratified = "strata" in risk_sets(y).designs
+        self.test = "Gray's test" if self.incidence else "log-rank test"
+        self.kind = "subdistribution hazard ratio" if self.incidence else "hazard ratio"
+
+        groups = groups_of(case.data, self.by)
+        values = pd.Categorical(groups).remove_unused_categories()
+        if self.by is None:
+            self.labels = case.arms
+        else:
+            # A bare number would not say what it is a value of.
+            prefix = when(groups.dtype.kind in "biuf", f"{self.by} ")
+            self.labels = values.rename_categories(lambda level: prefix + level_text(level))
+        positions = values.categories.get_indexer(reference_first(groups, y["event"]))
+        first, *others = self.labels.categories[positions]
+        self.first = first
+        self.others = others
+
+        self.X = pd.DataFrame({"the group": self.labels.reorder_categories([first, *others])})
+        with switched_on(QUIET):
+            fit = cox_regression(self.X, y, hazard="subdistribution" if self.incidence else "cause")
+        ratios = fit.where(fit["status"] == "ok")[["hr", "lower", "upper"]]
+        ratios = ratios.set_axis([f"{each} against {first}" for each in others])
+        self.ratios = ratios.set_axis(RATIO, axis=1).rename_axis("Comparison")
+
+
+def _conclude(finding: Finding, case: Case, groups: _Comparison, drifts: str) -> None:
+    """Give the verdict. `drifts` is the caution, if any, that a ratio changes over time."""
+    p = groups.p
+    ratios = groups.ratios
+    events = case.events
+
+    between = f"the groups of {groups.by}"
+    if groups.by is None:
+        between = f"{groups.others[0]} and {groups.first}"
+    between += when(groups.stratified, ", compared within each stratum")
+    tested = f"({groups.test}, {p_text(p)}), among {case.population}"
+    size = f"The {groups.kind} is {listed_ratios(ratios)}; above 1, {above_one(groups.incidence)}."
     narrow = (ratios[RATIO[1]] > 0.5).all() and (ratios[RATIO[2]] < 2).all()
     if p <= LEVEL and events >= _FEWEST_EVENTS:
         finding.say("positive", [f"The outcome differs between {between} {tested}.", size])
@@ -168,11 +180,17 @@ def find(case: Case) -> Finding:
     finding.qualify(
         drifts,
         when(
-            len(others) > 1,
+            len(groups.others) > 1,
             "The P is for all the groups; the intervals do not allow for their number.",
         ),
     )
-    parts = group_outcomes(y, labels)
+
+
+def _add_tables(finding: Finding, case: Case, groups: _Comparison) -> None:
+    """Table the groups' risks, ratios and differences, with the cautions that go with them."""
+    first = groups.first
+    stratified = groups.stratified
+    parts = group_outcomes(case.data.y, groups.labels)
     at = round_horizon(parts, 0.75)
     risks = _risks(case, parts, at)
     if (risks["Events"] < 5).any():
@@ -189,17 +207,17 @@ def find(case: Case) -> Finding:
     )
     differences = {
         f"{name} less {first}": _arms.risk_difference(parts[name], parts[first], at)
-        for name in others
+        for name in groups.others
     }
     apart = any(lower > 0 or upper < 0 for _, lower, upper in differences.values())
-    if apart and p > LEVEL:
+    if apart and groups.p > LEVEL:
         finding.qualify(
             f"The risks by {case.moment(at)} do seem to differ, but that is one time of many, and "
             "the test is of the whole follow-up."
         )
     finding.tables = [
         Table("The groups", risks, finding.curve_note),
-        Table("Hazard ratios", ratios, when(incidence, SUBDISTRIBUTION)),
+        Table("Hazard ratios", groups.ratios, when(groups.incidence, SUBDISTRIBUTION)),
         _arms.differences_table(
             case,
             differences,
@@ -208,15 +226,36 @@ def find(case: Case) -> Finding:
         ),
         _mean_differences(case, parts, first),
     ]
-    finding.curves = [Curves("", labels)]
+
+
+def _method(groups: _Comparison) -> str:
+    """The test and the model, for the methods paragraph."""
+    if groups.incidence:
+        test = f"{groups.test} {CITE['gray']}"
+        model = f"Fine and Gray's model {CITE['fine']}"
+    else:
+        test = f"the {groups.test}"
+        model = f"a Cox model {CITE['cox']}"
+    return f"Groups were compared by {test}, and {groups.kind}s were estimated by {model}."
+
+
+def find(case: Case) -> Finding:
+    """Compare the groups that the settings name."""
+    groups = _Comparison(case)
+    by = groups.by
+    finding = Finding("Do these groups differ?", template="groups", split=groups.labels)
+    finding.found = () if by is None else (by,)
+
+    drifts = ""
+    if not groups.incidence:
+        drifts = add_hazards_check(finding, case, prepare(groups.X, case.data.y))
+    _conclude(finding, case, groups, drifts)
+    _add_tables(finding, case, groups)
+    finding.curves = [Curves("", groups.labels)]
     if by is None:
         finding.checklist = CONSORT
         _arms.add_subgroups(finding, case)
     else:
         finding.checklist = REMARK._replace(points=(*REMARK.points, OR_CONSORT))
-    model = f"Fine and Gray's model {CITE['fine']}" if incidence else f"a Cox model {CITE['cox']}"
-    test = f"{test} {CITE['gray']}" if incidence else f"the {test}"
-    finding.methods.insert(
-        0, f"Groups were compared by {test}, and {kind}s were estimated by {model}."
-    )
+    finding.methods.insert(0, _method(groups))
     return finding

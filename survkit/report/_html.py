@@ -105,7 +105,8 @@ def beside(*parts: str) -> str:
 
 def image(figure: Any, alternative: str) -> str:
     """A figure inside the page itself."""
-    figure.savefig(buffer := io.BytesIO(), format="png", dpi=130)
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png", dpi=130)
     encoded = base64.b64encode(buffer.getvalue()).decode()
     return f'<img alt="{html.escape(alternative)}" src="data:image/png;base64,{encoded}">'
 
@@ -118,7 +119,7 @@ def versions() -> dict[str, str]:
 
 def headed(sections: Mapping[str, str]) -> str:
     """Each part under its heading, if it has one."""
-    return "\n".join(text(name, "h2") * bool(name) + part for name, part in sections.items())
+    return "\n".join(text(name, "h2") + part if name else part for name, part in sections.items())
 
 
 def page(title: str, sections: Mapping[str, str]) -> str:

@@ -81,7 +81,10 @@ _VALUES = {"cv": "cross-validated", "auto": "automatic", None: "none"}
 
 def label(setting: str) -> str:
     """A setting's name in words."""
-    return _LABELS[setting][0] if setting in _LABELS else setting.replace("_", " ").capitalize()
+    if setting not in _LABELS:
+        return setting.replace("_", " ").capitalize()
+    words, _ = _LABELS[setting]
+    return words
 
 
 def value_text(setting: str, value: Any) -> str:
@@ -89,7 +92,8 @@ def value_text(setting: str, value: Any) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, str | None):
-        return (_VALUES | _LABELS.get(setting, ("", {}))[1]).get(value, str(value))
+        _, codes = _LABELS.get(setting, ("", {}))
+        return (_VALUES | codes).get(value, str(value))
     if isinstance(value, list | tuple):
         if setting == "cv":
             return f"{len(value)}, given by row"

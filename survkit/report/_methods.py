@@ -7,7 +7,7 @@ from survkit._support._citations import CITE
 from survkit._support._errors import counted
 from survkit.data._outcome import risk_sets
 from survkit.data._shapes import is_auto
-from survkit.report._finding import Case, Finding, adjusting, joined
+from survkit.report._finding import Case, Finding, adjusting, joined, when
 
 SPLINES = (
     "A number entered as a restricted cubic spline if a likelihood-ratio test of its departure "
@@ -29,11 +29,11 @@ def _adjustment(model: Any) -> str:
     return "Any adjusting numbers entered as lines, since none departed from one enough to matter."
 
 
-def paragraph(case: Case, finding: Finding) -> str:
-    """The design, the handling of the data, the question's own methods, and the software."""
+def _design(case: Case) -> list[str]:
+    """Sentences on who was analysed, and on late entry, strata and competing events."""
     data = case.data
     designs = risk_sets(case.data.y).designs
-    rows = f", from {counted(data.n_read, 'row')} read" * (data.n_read > len(data))
+    rows = when(data.n_read > len(data), f", from {counted(data.n_read, 'row')} read")
     unit = f", with time in {case.words['unit']}" if "unit" in case.words else ""
     if "time" in case.words:
         unit += f"{'' if unit else ', with time'} from the column {case.words['time']}"
@@ -51,24 +51,36 @@ def paragraph(case: Case, finding: Finding) -> str:
         )
     else:
         parts.append(f"Curves were estimated by the Kaplan-Meier method {CITE['kaplan']}.")
+    return parts
+
+
+def _preparation(case: Case, finding: Finding) -> list[str]:
+    """Sentences on the filling of gaps, the adjustment, and any steps or tuning before the fit."""
+    fit = case.fit
+    parts = []
+    if len(fit.transforms) < len(fit.steps) and case.data.X.isna().any(axis=None):
+        parts.append(
+            f"{'For prediction, missing' if finding.imputed else 'Missing'} covariates were "
+            "filled in once, with the median or the commonest value."
+        )
+    parts.append(_adjustment(fit.last))
+    if fit.transforms:
+        steps = joined((type(step).__name__ for step in fit.transforms), 20)
+        parts.append(f"Covariates first passed through {steps}, fitted again in each fold.")
+    if fit.tuned:
+        chosen = joined((f"{name} = {value!r}" for name, value in fit.tuned.items()), 20)
+        parts.append(f"A cross-validated search, repeated in each fold, chose {chosen}.")
+    return parts
+
+
+def paragraph(case: Case, finding: Finding) -> str:
+    """The design, the handling of the data, the question's own methods, and the software."""
+    parts = _design(case)
     if case.model is not None:
-        fit = case.fit
-        if len(fit.transforms) < len(fit.steps) and data.X.isna().any(axis=None):
-            parts.append(
-                f"{'For prediction, missing' if finding.imputed else 'Missing'} covariates were "
-                "filled in once, with the median or the commonest value."
-            )
-        parts.append(_adjustment(fit.last))
-        if fit.transforms:
-            steps = joined((type(step).__name__ for step in fit.transforms), 20)
-            parts.append(f"Covariates first passed through {steps}, fitted again in each fold.")
-        if fit.tuned:
-            chosen = joined((f"{name} = {value!r}" for name, value in fit.tuned.items()), 20)
-            parts.append(f"A cross-validated search, repeated in each fold, chose {chosen}.")
+        parts += _preparation(case, finding)
     seed = case.settings.get("random_state")
-    ending = f"Analyses used survkit {survkit.__version__}" + f", with seed {seed}" * (
-        seed is not None
-    )
+    ending = f"Analyses used survkit {survkit.__version__}"
+    ending += when(seed is not None, f", with seed {seed}")
     parts.append(
         "Intervals for curves and medians were made on the log-log scale, and median follow-up was "
         "estimated by the reverse Kaplan-Meier method."

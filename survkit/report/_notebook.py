@@ -51,6 +51,7 @@ class _Cell(NamedTuple):
 
 
 def _cells(name: str) -> Iterator[_Cell]:
+    """The cells of the template in the file `name`, with any that it includes in their place."""
     _, *parts = _CELL.split((_TEMPLATES / name).read_text("utf-8"))
     for is_text, tag, source in zip(parts[::3], parts[1::3], parts[2::3], strict=True):
         source = source.strip()
@@ -63,6 +64,7 @@ def _cells(name: str) -> Iterator[_Cell]:
 
 
 def _first_run(report: Run, cells: list[_Cell]) -> str:
+    """The statement that sets `first_run` to this report's numbers, for a rerun to compare."""
     names: dict[str, Any] = {"report": report, "survkit": survkit, "np": np}
     for cell in cells:
         if cell.tag == "numbers":
@@ -76,7 +78,8 @@ def _first_run(report: Run, cells: list[_Cell]) -> str:
 
 def content(report: Run, reading: list[str], analysis: list[str]) -> bytes:
     """The notebook's file, given the statements that make `data`, and then `report`."""
-    cells = list(_cells(f"{report._found[1].template}.py"))
+    _, finding = report._found
+    cells = list(_cells(f"{finding.template}.py"))
     replaced = {
         "reading": "\n".join(reading),
         "analysis": "\n".join(analysis),
@@ -140,6 +143,7 @@ def save(report: Run, path: Any, overwrite: bool) -> Path:
 
 
 def _keep(kept: dict[str, Any], path: Path, overwrite: bool) -> Path:
+    """Pickle what could not be written as code, and warn that the notebook needs that file."""
     try:
         stored = pickle.dumps(kept)
     except (pickle.PicklingError, AttributeError, TypeError) as error:

@@ -6,7 +6,7 @@ from typing import Any
 
 from survkit._support._errors import DataWarning
 from survkit.report import _figures, _html, _labels, _methods, _patients, _tables
-from survkit.report._finding import Case, Finding, Table
+from survkit.report._finding import Case, Finding, Table, when
 
 _VERDICTS = {
     "positive": "A finding that passed its check",
@@ -17,9 +17,10 @@ _OF_THE_RUN = ("progress", "n_jobs", "time_unit", "event_name")
 
 
 def _printed(tables: Iterable[Table], titles: bool = True) -> str:
+    """Tables as HTML, each kept on one page with its title and note."""
     return "".join(
         _html.together(
-            _html.text(table.title, "h3") * titles,
+            when(titles, _html.text(table.title, "h3")),
             _tables.as_html(table),
             _html.text(table.note, style="note"),
         )
@@ -47,12 +48,15 @@ def curve_figures(case: Case, finding: Finding) -> dict[str, Any]:
 
 
 def _left_to_the_authors(finding: Finding) -> str:
+    """The points of the reporting guideline that no analysis can supply, as HTML."""
     name, scope, points = finding.checklist
     opening = f"{name} is the reporting guideline for {scope}. Among other things, it asks for:"
     return _html.text(opening) + _html.bullets(points)
 
 
 def _settings(case: Case) -> str:
+    """The method's settings beside those of the check and the versions, as HTML."""
+
     def facts(settings: dict[str, object]) -> str:
         return _html.facts(
             (_labels.label(name), _labels.value_text(name, value))
@@ -81,7 +85,7 @@ def body(case: Case, finding: Finding, code: str, other_runs: Sequence[str]) -> 
             for title, figure in curve_figures(case, finding).items()
         ]
         figures = {name: _html.image(draw(), name) for name, draw in finding.figures.items()}
-    drawn = [str(each.message) for each in caught if each.category is DataWarning]
+    drawing_warnings = [str(each.message) for each in caught if each.category is DataWarning]
     hazards = _printed(filter(None, [finding.hazards]), titles=False)
     hazards += figures.pop("The hazard ratio over time", "")
     bands = _html.text(
@@ -94,11 +98,11 @@ def body(case: Case, finding: Finding, code: str, other_runs: Sequence[str]) -> 
         "Results": _printed(finding.tables) + "".join(figures.values()),
         "Performance, held out and not": _printed(finding.performance),
         "Proportional hazards check": hazards,
-        "Cautions": _html.bullets(dict.fromkeys([*finding.cautions, *drawn]))
-        + notes * bool(data.notes),
+        "Cautions": _html.bullets(dict.fromkeys([*finding.cautions, *drawing_warnings]))
+        + when(data.notes, notes),
         "Other analyses of this file": _html.bullets(other_runs) if other_runs else "",
         "Methods": _html.text(_methods.paragraph(case, finding)),
-        "To repeat this run": _html.text(code, "pre") * bool(code),
+        "To repeat this run": when(code, _html.text(code, "pre")),
         "Settings and versions": _settings(case),
         "What the authors must still supply": _left_to_the_authors(finding),
     }
@@ -107,6 +111,6 @@ def body(case: Case, finding: Finding, code: str, other_runs: Sequence[str]) -> 
 
 def whole(case: Case, finding: Finding, rest: dict[str, str]) -> str:
     """The page as one file, around its `body`."""
-    opening = _html.text(case.data.description, style="note") * bool(case.data.description)
+    opening = when(case.data.description, _html.text(case.data.description, style="note"))
     sections = {"": opening, "Conclusion": conclusion(finding), **rest}
     return _html.page(finding.question, sections)

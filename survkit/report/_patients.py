@@ -57,13 +57,14 @@ def _flow(case: Case) -> list[Table]:
     table = pd.DataFrame(steps, columns=["Step", "Number", "Events"]).set_index("Step")
     design = [f"{title}: {text}." for title, text in data._facts() if title in ("Entry", "Strata")]
     tables = [Table("Patient flow", table, " ".join(design))]
-    if len(dropped := data.dropped):
+    dropped = data.dropped
+    if len(dropped):
         groups = dropped.groupby(["kind", "reason"], sort=False)["name"]
         rows = [
             (
                 counted(len(names), kind),
                 reason,
-                ", ".join(map(str, names[:8])) + " …" * (len(names) > 8),
+                ", ".join(map(str, names[:8])) + when(len(names) > 8, " …"),
             )
             for (kind, reason), names in groups
         ]
@@ -79,13 +80,17 @@ def _flow(case: Case) -> list[Table]:
 
 
 def _count(flags: Any) -> str:
+    """How many of the flags are true, as ``12 (30%)``."""
     if not len(flags):
         return ""
     share = float(np.mean(flags))
-    return f"{np.sum(flags):,} ({share:.{int(0 < min(share, 1 - share) < 0.01)}%})"
+    # One decimal keeps a rare value from reading as 0%, or a common one as 100%.
+    decimals = 1 if 0 < min(share, 1 - share) < 0.01 else 0
+    return f"{np.sum(flags):,} ({share:.{decimals}%})"
 
 
 def _spread(values: Any, style: Callable[[float], str] = cell) -> str:
+    """The median and quartiles, as ``5 [3, 8]``."""
     if not len(values):
         return ""
     quartiles = np.quantile(np.asarray(values, dtype=np.float64), [0.5, 0.25, 0.75])
@@ -97,6 +102,7 @@ def _reached(time: float) -> str:
 
 
 def _follow_up(y: Array) -> str:
+    """The median and quartiles of follow-up, by the reverse Kaplan-Meier method."""
     if not len(y):
         return ""
     group = sort_outcomes(y).pooled
@@ -133,6 +139,7 @@ def _survival(case: Case, split: Any) -> Table:
 
 
 def _described(column: pd.Series, groups: list[Any]) -> list[list[str]]:
+    """One covariate's rows of the baseline table, with a cell for each mask in `groups`."""
     name = column.name
     parts = [column[rows].dropna() for rows in groups]
     levels = column.dropna().drop_duplicates().sort_values()
@@ -153,15 +160,17 @@ def _baseline(case: Case, split: Any) -> Table:
     """The covariates and the follow-up, in everyone and in each part of `split`."""
     data = case.data
     X = data.X if case.gain is None else data.X[case.gain.attrs["clinical"]]
-    if (by := case.settings.get("by")) is not None:
+    by = case.settings.get("by")
+    if by is not None:
         X = X.drop(columns=[by])
     # Beyond a page of them they are genes, of which a few show the scale.
     X = X if X.shape[1] <= _MOST_COVARIATES else X.iloc[:, :10]
     names = ["Everyone"]
     groups = [np.ones(len(data), dtype=np.bool_)]
-    for label in () if split is None else split.categories:
-        names = [*names, label]
-        groups = [*groups, np.asarray(split == label)]
+    if split is not None:
+        names += list(split.categories)
+        groups += [np.asarray(split == label) for label in split.categories]
+
     rows = [["Patients", *(f"{each.sum():,}" for each in groups)]]
     rows.append(["Had the event", *(_count(data.event[each]) for each in groups)])
     if data.competing is not None:
@@ -180,7 +189,8 @@ def _baseline(case: Case, split: Any) -> Table:
         factors += [str(column.name)] * len(own)
     note = "n (% of those with a known value), or median [quartiles]; missing is a % of all."
     note += " Follow-up is by the reverse Kaplan-Meier method."
-    if data.X.shape[1] - (by is not None) > X.shape[1]:
+    n_available = data.X.shape[1] if by is None else data.X.shape[1] - 1
+    if n_available > X.shape[1]:
         note += f" It shows {X.shape[1]} of the {data.X.shape[1]:,} covariates."
     index = pd.Index([row[0] for row in rows], name="Characteristic")
     frame = pd.DataFrame([row[1:] for row in rows], index, names)
@@ -213,8 +223,12 @@ def account(case: Case, finding: Finding) -> list[Table]:
     """The flow, the baseline table, the survival, and any filling of gaps."""
     split = finding.split
     tables = [*_flow(case), _baseline(case, split), _survival(case, split)]
-    for step in case.fit.steps if case.model is not None else ():
-        if isinstance(step, Imputer) and len(filled := step.summary()):
+    steps = [] if case.model is None else case.fit.steps
+    for step in steps:
+        if not isinstance(step, Imputer):
+            continue
+        filled = step.summary()
+        if len(filled):
             table = filled[["missing", "fill"]].set_axis(["Patients", "Filled with"], axis=1)
             note = when(finding.imputed, "For prediction only. The tests use multiple imputation.")
             tables.append(Table("Filled in", table.rename_axis("Covariate"), note))

@@ -27,7 +27,11 @@ from survkit.report._unwrap import Unwrapped
 
 
 class Check(NamedTuple):
-    """A table and a P value; who was at higher risk when held out; any gain over the clinic."""
+    """What a check gives: its table and P value.
+
+    `high` marks who was put at higher risk when held out, and `gain` compares the model with one of
+    the clinical factors alone.
+    """
 
     table: pd.DataFrame | None
     p_value: float | None
@@ -61,7 +65,7 @@ class Plan:
             raise DataError("The data have no covariates. Choose at least one.")
         check_count("n_permutations", n_permutations)
         fills_gaps = _needs_filling(data.X, estimator)
-        required = _gappy_adjusters(with_gaps(data.X), estimator)
+        required = _adjusters_with_gaps(with_gaps(data.X), estimator)
         if required:
             kept = with_gaps(data.X)[required].notna().all(axis=1)
             data = data._complete_in(required)
@@ -85,7 +89,7 @@ class Plan:
     def fit(self, n_jobs: int | None, progress: bool) -> Any:
         """The model of all the patients, which has run any test and folds of its own."""
         n_jobs = self.estimator.get_params().get("n_jobs") or n_jobs
-        model = _with(self.estimator, progress=progress, n_jobs=n_jobs)
+        model = _clone_with(self.estimator, progress=progress, n_jobs=n_jobs)
         if self.own_test is not None:
             model.set_params(n_permutations=self.n_permutations)
         if self.own_test is not None and self.is_trial:
@@ -95,7 +99,7 @@ class Plan:
             return model.fit(self.data.X, self.data.y, **arms)
         imputer = Imputer()
         model.fit(imputer.fit_transform(self.data.X), self.data.y, **arms)
-        return _behind(imputer, model)
+        return _after_imputer(imputer, model)
 
     def check(self, model: Any, tell: Callable[[str], None], **workers: Any) -> Check:
         """Judge the method on held-out patients. A search of a trial has done so itself."""
@@ -124,13 +128,14 @@ class Plan:
 
     def _to_refit(self) -> Any:
         """The whole method as each fold fits it: quietly, and without a test of its own."""
-        method = _with(self.estimator, progress=False)
+        method = _clone_with(self.estimator, progress=False)
         if self.own_test is not None:
             method.set_params(n_permutations=0)
-        return _behind(Imputer(), method) if self.fills_gaps else method
+        return _after_imputer(Imputer(), method) if self.fills_gaps else method
 
 
 def _is_trial(estimator: Any, data: SurvivalData) -> bool:
+    """Whether the estimator needs a treatment. Refuses one that cannot be given it."""
     if isinstance(estimator, Pipeline) and has_fit_parameter(estimator[-1], "treatment"):
         raise DataError("A subgroup search is not reported from inside a Pipeline. Give it alone.")
     is_trial = bool(has_fit_parameter(estimator, "treatment"))
@@ -139,7 +144,7 @@ def _is_trial(estimator: Any, data: SurvivalData) -> bool:
     return is_trial
 
 
-def _gappy_adjusters(X: pd.DataFrame, estimator: Any) -> list[Hashable]:
+def _adjusters_with_gaps(X: pd.DataFrame, estimator: Any) -> list[Hashable]:
     """The columns with gaps that the estimator, or any part of it, adjusts for."""
     named = []
     for part in (estimator, *estimator.get_params().values()):
@@ -191,20 +196,22 @@ def _needs_filling(X: pd.DataFrame, estimator: Any) -> bool:
     return not accepts and not any(type(part).__name__.endswith("Imputer") for part in parts)
 
 
-def _behind(imputer: Imputer, estimator: Any) -> Pipeline:
+def _after_imputer(imputer: Imputer, estimator: Any) -> Pipeline:
+    """One flat Pipeline of the imputer and then the estimator."""
     if isinstance(estimator, Pipeline):
         return make_pipeline(imputer, *estimator.named_steps.values())
     return make_pipeline(imputer, estimator)
 
 
 def _seed(estimator: Any, given: int | None) -> int:
+    """The seed that was given, or else the estimator's, or else a new one."""
     seed = estimator.get_params().get("random_state") if given is None else given
     if seed is None:
         return int(np.random.default_rng().integers(2**31))
     return check_count("random_state", seed)
 
 
-def _with(estimator: Any, **settings: Any) -> Any:
+def _clone_with(estimator: Any, **settings: Any) -> Any:
     """A clone with those of the settings that it has."""
     own = estimator.get_params()
     return clone(estimator).set_params(**{k: v for k, v in settings.items() if k in own})

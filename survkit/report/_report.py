@@ -61,7 +61,9 @@ def _question(case: Case) -> str:
 
 
 def _answer(case: Case) -> Finding:
-    return _groups.find(case) if case.model is None else _QUESTIONS[_question(case)](case)
+    """The finding of the module that answers the case's question."""
+    find = _groups.find if case.model is None else _QUESTIONS[_question(case)]
+    return find(case)
 
 
 def _filled_adjusters(case: Case) -> list[Any]:
@@ -87,14 +89,15 @@ def _is_smallest_possible_p(case: Case) -> bool:
 
 
 def _qualify(finding: Finding, case: Case, failures: list[str]) -> None:
-    """Apply the rules that hold for the verdict of every question."""
+    """Apply the rules that hold for every question. `failures` are warnings of failed fits."""
     if finding.verdict != "positive":
         finding.found = ()
     if finding.verdict == "negative" and failures:
         cause = failures[0].partition(FAILED)[2].strip()
         size = " ".join(finding.answer[1:])
         finding.doubt(finding.unshown, "part of the fit failed", size, cause, *finding.qualifiers)
-    if finding.verdict == "positive" and (filled := _filled_adjusters(case)):
+    filled = _filled_adjusters(case) if finding.verdict == "positive" else []
+    if filled:
         finding.found = ()
         finding.doubt(
             f"the result is not established, among {case.population}",
@@ -110,10 +113,16 @@ def _qualify(finding: Finding, case: Case, failures: list[str]) -> None:
             "The hazard ratios are cause-specific: they compare rates among those who are still "
             "free of both events, and not how many come to have this one."
         )
+    _doubt_the_reading(finding, case)
+
+
+def _doubt_the_reading(finding: Finding, case: Case) -> None:
+    """Pass on the reader's doubts. A finding in columns that nobody named becomes provisional."""
     unnamed = set(case.data._unnamed) - {case.settings.get("by")}
     # What could overturn the verdict comes first.
     first = [f"The reading of the data left a doubt. {doubt}" for doubt in case.data._doubts]
-    if doubtful := [name for name in finding.found if name in unnamed]:
+    doubtful = [name for name in finding.found if name in unnamed]
+    if doubtful:
         finding.verdict = "provisional"
         finding.answer.insert(
             1,
@@ -130,6 +139,27 @@ def _qualify(finding: Finding, case: Case, failures: list[str]) -> None:
             "Check that each was known when follow-up began, and name them."
         )
     finding.qualifiers[:0] = first
+
+
+def _note_preparation(finding: Finding, case: Case) -> None:
+    """Say whether gaps were filled, covariates transformed, or a treatment ignored by the model."""
+    gaps = case.data.X.isna()
+    if gaps.any(axis=None) and not finding.imputed:
+        finding.qualify(
+            f"Gaps were filled in {counted(gaps.any().sum(), 'covariate')}, for "
+            f"{counted(gaps.any(axis=1).sum(), 'patient')}, and the intervals do not allow for "
+            "that."
+        )
+    if case.fit.transforms:
+        finding.cautions.append(
+            "The method saw transformed covariates. Cuts and weights are turned back into the "
+            "original units, except where they are marked as transformed or derived."
+        )
+    if case.data.treatment is not None and _question(case) != "trial":
+        finding.cautions.append(
+            "The treatment played no part in this analysis. To allow for it, read its column "
+            "as a covariate."
+        )
 
 
 @dataclass(repr=False, eq=False)
@@ -200,6 +230,7 @@ class Report(Stamped):
 
     @cached_property
     def _found(self) -> tuple[Case, Finding]:
+        """The patients who were analysed, and the verdict with all that qualifies it."""
         by = self.settings.get("by")
         required = list(self._required)
         if by is not None and with_gaps(self.data.X)[by].isna().any():
@@ -216,7 +247,8 @@ class Report(Stamped):
             finding = _answer(case)
         _qualify(finding, case, [text for text in self.warnings if FAILED in text])
         left_out = [_patients.exclusions(self.data)]
-        if lost := len(self.data) - len(data):
+        lost = len(self.data) - len(data)
+        if lost:
             left_out.append(
                 f"Left out for lack of {joined(required)}"
                 f"{when(by is None, ', which the analysis adjusts for')}: "
@@ -225,27 +257,8 @@ class Report(Stamped):
             )
         finding.qualify(*left_out)
         finding.methods += left_out
-        gaps = data.X.isna()
-        if self.model is not None and gaps.any(axis=None) and not finding.imputed:
-            finding.qualify(
-                f"Gaps were filled in {counted(gaps.any().sum(), 'covariate')}, for "
-                f"{counted(gaps.any(axis=1).sum(), 'patient')}, and the intervals do not allow for "
-                "that."
-            )
-        if self.model is not None and case.fit.transforms:
-            finding.cautions.append(
-                "The method saw transformed covariates. Cuts and weights are turned back into the "
-                "original units, except where they are marked as transformed or derived."
-            )
-        if (
-            self.model is not None
-            and self.data.treatment is not None
-            and _question(case) != "trial"
-        ):
-            finding.cautions.append(
-                "The treatment played no part in this analysis. To allow for it, read its column "
-                "as a covariate."
-            )
+        if self.model is not None:
+            _note_preparation(finding, case)
         finding.cautions += raised
         return case, finding
 
@@ -265,6 +278,7 @@ class Report(Stamped):
 
     @property
     def _written(self) -> tuple[Case, Finding]:
+        """`_explained`, with the run's warnings and a last caution, as the page shows it."""
         case, finding = self._explained
         raised = [*finding.cautions, *self.warnings]
         if finding.question == _dropout.DROPOUT:
@@ -299,17 +313,19 @@ class Report(Stamped):
     @property
     def verdict(self) -> Verdict:
         """ "positive", "provisional", "negative" or "inconclusive"."""
-        return self._found[1].verdict
+        _, finding = self._found
+        return finding.verdict
 
     @property
     def found(self) -> tuple[Any, ...]:
         """The covariates that a positive or provisional verdict rests on."""
-        return tuple(map(plain_value, self._found[1].found))
+        _, finding = self._found
+        return tuple(map(plain_value, finding.found))
 
     @property
     def conclusion(self) -> str:
         """The answer, and beneath it a list of what qualifies it."""
-        finding = self._explained[1]
+        _, finding = self._explained
         return "\n- ".join([" ".join(finding.answer), *finding.qualifiers])
 
     @property

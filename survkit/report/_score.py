@@ -44,6 +44,7 @@ def clinical_columns(estimator: Any) -> list[Any]:
 
 
 def _noise(estimator: Any) -> ListNoise | None:
+    """How much of a linear model's list chance could give, if the model can say."""
     return estimator._noise() if isinstance(estimator, Linear) else None
 
 
@@ -82,7 +83,8 @@ def _weights(case: Case) -> tuple[pd.DataFrame, list[int]] | None:
     kept = frame.columns[source].isin(clinical_columns(last))
     if kept.any():
         table["Role"] = np.where(kept, "Clinical", "Selected")
-    if (noise := _noise(last)) is not None:
+    noise = _noise(last)
+    if noise is not None:
         genes = noise.genes.reindex(last.coef_.index[used])
         table[_STANDS_OUT] = np.where(genes["stands_out"].eq(True), "yes", "")
     order = np.lexsort((-table[_PER_SD].abs().to_numpy(), kept))
@@ -90,6 +92,7 @@ def _weights(case: Case) -> tuple[pd.DataFrame, list[int]] | None:
 
 
 def _against_chance(finding: Finding, case: Case) -> None:
+    """Give the verdict on whether the model predicts better than chance."""
     c, lower, upper = _checks.held_out_c(case)
     p = case.p_value
     among = f"among {case.population}"
@@ -113,12 +116,19 @@ def _against_chance(finding: Finding, case: Case) -> None:
 
 
 def _against_clinic(finding: Finding, case: Case, gain: pd.DataFrame) -> None:
-    _, lower, upper = change = list(gain[["difference", "lower", "upper"]].iloc[1])
+    """Give the verdict on whether the model adds to the clinical factors.
+
+    `gain` has a row for the clinical factors alone, and then one for the whole model.
+    """
+    change = list(gain[["difference", "lower", "upper"]].iloc[1])
+    _, lower, upper = change
     clinical = f"the clinical factors ({joined(gain.attrs['clinical'], 8)})"
+    alone, together = gain["c_index"]
     size = (
-        "On held-out patients the concordance is {:.2f} with the clinical factors alone and {:.2f} "
-        "with the other covariates too, where 0.5 is chance and 1 is perfect: a change of "
-    ).format(*gain["c_index"]) + f"{with_interval(change, '{:+.3f}'.format)}."
+        f"On held-out patients the concordance is {alone:.2f} with the clinical factors alone and "
+        f"{together:.2f} with the other covariates too, where 0.5 is chance and 1 is perfect: a "
+        f"change of {with_interval(change, '{:+.3f}'.format)}."
+    )
     among = f"among {case.population}"
     if lower > 0:
         opening = f"The other covariates improve prediction beyond {clinical}, {among}"
@@ -157,7 +167,8 @@ def _doubt_scales(finding: Finding, case: Case) -> None:
     weights = _weights(case)
     if weights is None:
         return
-    spreads = [case.fit.term(j).sd for j in weights[1]]
+    _, columns = weights
+    spreads = [case.fit.term(j).sd for j in columns]
     if not spreads or max(spreads) <= _UNLIKE_SCALES * min(spreads):
         return
     if finding.verdict == "negative":
@@ -167,6 +178,54 @@ def _doubt_scales(finding: Finding, case: Case) -> None:
         "The selected covariates are on very different scales, so those with the largest numbers "
         'swamp the score. Run it again with weights="beta".'
     )
+
+
+def _add_weights(finding: Finding, case: Case, table: pd.DataFrame, columns: list[int]) -> None:
+    """Table the score's weights, and say what was selected: the design columns in `columns`."""
+    last = case.fit.last
+    is_real = finding.verdict == "positive"
+    selected = list(dict.fromkeys(case.fit.term(j).covariate for j in columns))
+    finding.found = case.fit.covariates(columns)
+    if not selected:
+        finding.qualify("The method selected no covariate.")
+    elif is_real:
+        finding.qualifiers.insert(
+            0,
+            f"The score uses {counted(len(selected), 'selected covariate')}, by weight: "
+            f"{joined(selected)}. The check is of the score as a whole, not of each of them.",
+        )
+    else:
+        finding.qualify(
+            "Such a method selects covariates even from noise, so do not report its list as a "
+            "finding."
+        )
+
+    note = (
+        "A patient's score is the sum of each value times its weight, and a higher score is "
+        "meant to be a higher risk. The weights are not hazard ratios, and another sample "
+        "would give another list."
+    )
+    noise = _noise(last) if selected else None
+    if noise is not None:
+        place = 1 if is_real else len(finding.qualifiers)
+        finding.qualifiers.insert(place, _chance_sentence(noise, table))
+        note += (
+            " Of those that stand out, at most one in ten is expected to be unrelated to the "
+            "outcome. Any of them may still only follow a covariate that matters."
+        )
+        finding.methods.append(
+            "The number of idle covariates that would be as strong as each was estimated from "
+            f"shuffled martingale residuals {CITE['miller']}."
+        )
+    if case.fit.columns is not None and case.fit.columns.knots:
+        note += " The parts of a spline cannot be used by hand: predict with the saved model."
+    if len(table):
+        title = "The score" if is_real else "The score that was tried, which is not a finding"
+        finding.tables.append(Table(title, table, note))
+
+    if is_real and isinstance(last, Linear) and case.setting("hazard", "cause") == "cause":
+        score = pd.DataFrame({"the score": last.predict(case.fit.X)})
+        _checks.add_hazards_check(finding, case, prepare(score, case.data.y))
 
 
 def find(case: Case) -> Finding:
@@ -196,49 +255,13 @@ def find(case: Case) -> Finding:
                 "to them."
             )
     _doubt_scales(finding, case)
-    real = finding.verdict == "positive"
+
     # A model without weights, such as a forest, may use any column.
     finding.found = tuple(case.data.X.columns)
-    if (weights := _weights(case)) is not None:
-        table, columns = weights
-        selected = list(dict.fromkeys(case.fit.term(j).covariate for j in columns))
-        finding.found = case.fit.covariates(columns)
-        if not selected:
-            finding.qualify("The method selected no covariate.")
-        elif real:
-            finding.qualifiers.insert(
-                0,
-                f"The score uses {counted(len(selected), 'selected covariate')}, by weight: "
-                f"{joined(selected)}. The check is of the score as a whole, not of each of them.",
-            )
-        else:
-            finding.qualify(
-                "Such a method selects covariates even from noise, so do not report its list as a "
-                "finding."
-            )
-        note = (
-            "A patient's score is the sum of each value times its weight, and a higher score is "
-            "meant to be a higher risk. The weights are not hazard ratios, and another sample "
-            "would give another list."
-        )
-        if selected and (noise := _noise(last)) is not None:
-            place = 1 if real else len(finding.qualifiers)
-            finding.qualifiers.insert(place, _chance_sentence(noise, table))
-            note += (
-                " Of those that stand out, at most one in ten is expected to be unrelated to the "
-                "outcome. Any of them may still only follow a covariate that matters."
-            )
-            finding.methods.append(
-                "The number of idle covariates that would be as strong as each was estimated from "
-                f"shuffled martingale residuals {CITE['miller']}."
-            )
-        if case.fit.columns is not None and case.fit.columns.knots:
-            note += " The parts of a spline cannot be used by hand: predict with the saved model."
-        title = "The score" if real else "The score that was tried, which is not a finding"
-        finding.tables += [Table(title, table, note)] * bool(len(table))
-        if real and isinstance(last, Linear) and case.setting("hazard", "cause") == "cause":
-            score = pd.DataFrame({"the score": last.predict(case.fit.X)})
-            _checks.add_hazards_check(finding, case, prepare(score, case.data.y))
+    weights = _weights(case)
+    if weights is not None:
+        _add_weights(finding, case, *weights)
+
     finding.curves = _checks.held_out_curves(case)
     if finding.verdict == "negative" and case.gain is None:
         finding.curve_note = _checks.BY_CHANCE

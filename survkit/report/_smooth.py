@@ -46,20 +46,20 @@ class SmoothModel:
         """How risk goes with each covariate, as in ``rises steadily as cd4 falls``."""
         model = self._model
         trends = []
-        bends = []
+        turning = []
         for term in self.curved:
             name = model.columns.names[term]
             shown = model.fit.plain_name(name)
             ends = model.percentiles(term, [0.05, 0.95])
             if model.turns(term):
-                bends.append(shown)
+                turning.append(shown)
                 continue
             change = model.between(term, ends[1:], ends[0])[0] @ model.cox.beta
             low, high = model.fit.in_users_units(name, ends)
             trends.append(f"as {shown} {'rises' if change * (high - low) >= 0 else 'falls'}")
         parts = [f"rises steadily {joined(trends)}"] if trends else []
-        if bends:
-            parts.append(f"follows a smooth curve in {joined(bends)}, which turns")
+        if turning:
+            parts.append(f"follows a smooth curve in {joined(turning)}, which turns")
         return ", and ".join(parts)
 
     def add_curves(self, finding: Finding) -> None:

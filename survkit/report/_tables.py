@@ -41,6 +41,7 @@ def same_decimals(values: Any) -> Callable[[float], str]:
 
 
 def _with_limits(block: pd.DataFrame) -> _Column:
+    """Three columns, an estimate and its limits, as one of ``1.5 (1.1 to 2.0)``."""
     name = str(block.columns[0])
     style = number if name == RATIO[0] else same_decimals(block)
     lacking = "not reached" if name.startswith("Median") else ""
@@ -59,18 +60,26 @@ def _with_limits(block: pd.DataFrame) -> _Column:
 
 
 def _alone(values: pd.Series) -> _Column:
+    """A column that has no limits, in the format that its name calls for."""
     name = str(values.name)
     heading = _HEADINGS.get(name, name)
     if values.dtype.kind != "f" or name.startswith("Weight"):
         return _Column(heading, list(map(_html.cell, values)))
     is_p = name.split(",")[0] == "P"
-    style = p_number if is_p else number if "limit" in name else same_decimals(values)
+    style: Callable[[float], str]
+    if is_p:
+        style = p_number
+    elif "limit" in name:
+        style = number
+    else:
+        style = same_decimals(values)
     lacking = "not reached" if name.startswith("Median") else ""
     cells = [lacking if np.isnan(v) else style(v).replace(" ", "\xa0") for v in values]
     return _Column(heading, cells, is_p)
 
 
 def _columns(frame: pd.DataFrame) -> Iterator[_Column]:
+    """The columns as they are printed, with each estimate and its limits merged."""
     j = 0
     while j < frame.shape[1]:
         if list(frame.columns[j + 1 : j + 3]) == _LIMITS:

@@ -134,7 +134,7 @@ class TermModel:
         return range(len(self.columns.names))
 
     def status(self, term: int) -> Array:
-        """That of each of the term's columns."""
+        """The fit's status for each of the term's columns, such as "ok" or "infinite"."""
         return np.asarray(self.cox.status[self.columns.design_source == term])
 
     def p(self, term: int) -> float:
@@ -160,12 +160,12 @@ class TermModel:
         """The other terms for which one could stand in."""
         design = self.cox.designs[0]
         source = self.columns.design_source
-        unit = standardise(design)[0]
+        unit, *_ = standardise(design)
         correlation = np.abs(unit.T @ unit[:, source == term]).max(axis=1) / len(unit)
         return [k for k in self.terms if k != term and correlation[source == k].max() >= _RELATED]
 
     def with_splines(self, terms: list[int]) -> "TermModel":
-        """The model in which those of some terms that are lines are splines, as events allow."""
+        """The model with these terms turned from lines into splines, as far as events allow."""
         n_events = int(self.sets.event.sum())
         knots = dict(self.columns.knots)
         width = len(self.columns.design_source)
@@ -226,7 +226,8 @@ class TermModel:
         """A distinct name in the user's words for each term."""
         described = [self.fit.column(name) for name in self.columns.names]
         for kind in ("covariate", "label"):
-            if (names := pd.Index([getattr(each, kind) for each in described])).is_unique:
+            names = pd.Index([getattr(each, kind) for each in described])
+            if names.is_unique:
                 return names
         return pd.Index([f"{name} ({k})" for k, name in enumerate(names, 1)])
 
@@ -267,6 +268,7 @@ class TermModel:
         return False
 
     def _spline_contrasts(self, term: int) -> list[Contrast]:
+        """The upper quartile against the lower and, if it turns, each end against the median."""
         name = self.columns.names[term]
 
         def contrast(value: float, reference: float, is_end: bool) -> Contrast:
@@ -283,10 +285,10 @@ class TermModel:
         if lower == upper:
             values = np.unique(self.observed(term))
             lower, upper = (lowest, highest) if lowest < highest else values[[0, -1]]
-        found = [contrast(upper, lower, False)]
+        found = [contrast(upper, lower, is_end=False)]
         if self.turns(term):
             ends = [end for end in (lowest, highest) if end != median]
-            found += [contrast(end, median, True) for end in ends]
+            found += [contrast(end, median, is_end=True) for end in ends]
         # With few distinct values, an end can be a quartile too.
         return list({each.label: each for each in found}.values())
 

@@ -75,7 +75,10 @@ def _stands_out(effects: pd.DataFrame, harm: bool) -> bool:
     """Whether the rule's ratio is clearly beyond the rest's. The test does not vouch for that."""
     with np.errstate(divide="ignore", invalid="ignore"):
         beta, _, upper = np.log(effects.loc[[_OWN, "Everyone else"], RATIO].to_numpy(np.float64)).T
-        return bool((beta[0] - beta[1]) * (1 if harm else -1) > np.hypot(*(upper - beta)))
+        inside, outside = beta
+        excess = inside - outside if harm else outside - inside
+        # The half-widths of two independent intervals add in squares.
+        return bool(excess > np.hypot(*(upper - beta)))
 
 
 def _bound_sentence(bound: float, harm: bool) -> str:
@@ -92,6 +95,7 @@ def _bound_sentence(bound: float, harm: bool) -> str:
 
 
 def _add_stability(finding: Finding, case: Case, effects: pd.DataFrame) -> None:
+    """Table how often the search found the subgroup again, if it was cross-validated."""
     if case.check is None or "found" not in case.check:
         return
     held = case.check.median()
@@ -170,115 +174,153 @@ def _absolute_differences(case: Case, parts: dict[str, Bools]) -> Table:
     return _arms.differences_table(case, rows, time, note)
 
 
-def find(case: Case) -> Finding:
-    """The test of heterogeneity decides, since a search of any trial finds something."""
-    search = case.fit.last
-    effects = _effects(case)
-    p = search._heterogeneity
-    draws = case.draws or DRAWS
-    harm = case.setting("direction", "harm") == "harm"
+class _Result:
+    """What the search shows, and the words that its possible conclusions share."""
+
+    def __init__(self, case: Case) -> None:
+        search = case.fit.last
+        self.effects = _effects(case)
+        self.p = search._heterogeneity
+        self.draws = case.draws or DRAWS
+        self.harm = case.setting("direction", "harm") == "harm"
+        self.rule = "" if search.rule_ is None else in_words([search.rule_])
+
+        self.differs = self.p is not None and self.p <= LEVEL
+        # The position of a covariate along which a line explains the difference best, if any.
+        self.steady = search._steady if self.differs else None
+        self.has_subgroup = (
+            self.differs
+            and self.steady is None
+            and bool(self.rule)
+            and _stands_out(self.effects, self.harm)
+        )
+
+        self.sought = "less well or does harm" if self.harm else "better"
+        self.allowing = joined(adjusting(search))
+        self.among = f"among {case.population}"
+        self.among += when(self.allowing, f", allowing for {self.allowing}")
+        self.overall = _overall_sentence(case, self.effects)
+
+    def difference(self) -> str:
+        """The clause that opens a conclusion if the test rejects, less its first word, "the"."""
+        return (
+            f"treatment's effect differs between patients ({p_text(self.p)}, allowing for the "
+            f"whole search), {self.among}"
+        )
+
+
+def _overall_sentence(case: Case, effects: pd.DataFrame) -> str:
+    """The treatment's hazard ratio in everyone, and which arm it favours."""
     words = case.words
-    sought = "less well or does harm" if harm else "better"
-    finding = Finding("Does the treatment harm or help someone?", template="trial", split=case.arms)
-    finding.nothing = "No subgroup found"
-    finding.checklist = CONSORT
-    finding.has_power = True
-    allowing = joined(adjusting(search))
-    among = f"among {case.population}" + f", allowing for {allowing}" * bool(allowing)
-    _, lower, upper = overall = effects.loc["Everyone", RATIO]
+    overall = effects.loc["Everyone", RATIO]
+    _, lower, upper = overall
     favours = "shows no clear difference between the arms"
     if lower > 1 or upper < 1:
         favours = f"favours {words['control' if lower > 1 else 'treated']}"
-    overall = (
+    return (
         f"In the trial as a whole, the hazard ratio of {words['treated']} against "
         f"{words['control']} is {with_interval(overall)}, which {favours}."
     )
-    terms = case.beside_adjusting("the treatment", case.data.treatment)
-    _checks.add_hazards_check(finding, case, terms)
-    drifts = finding.hazards is not None and finding.hazards.frame["P"].iloc[0] <= LEVEL
-    rule = "" if search.rule_ is None else in_words([search.rule_])
-    tested = (
-        ""
-        if p is None
-        else f"The test of whether the effect differs between patients gives {p_text(p)}."
+
+
+def _affirm_slope(finding: Finding, case: Case, result: _Result, j: int) -> None:
+    """Say that the effect changes steadily along covariate j."""
+    finding.found = case.fit.sources([case.fit.frame.columns[j]])
+    finding.say(
+        "positive",
+        [
+            f"The {result.difference()}, and seems to change steadily with {finding.found[0]}.",
+            _add_slope(finding, case, j),
+        ],
+        result.overall,
+        "The evidence is stronger for a line than for any subgroup that was searched, so a cut "
+        "would be only a convenience. This is a hypothesis for the next trial.",
     )
-    differs = p is not None and p <= LEVEL
-    steady = search._steady if differs else None
-    real = differs and steady is None and bool(rule) and _stands_out(effects, harm)
-    changes = when(
-        drifts and not search._trial.sets.can_divide,
-        "The effect also changes over time, which in strata this small makes the test err more "
-        "often.",
+
+
+def _affirm_subgroup(finding: Finding, case: Case, result: _Result) -> None:
+    """Say in which subgroup the effect differs, and by how much."""
+    search = case.fit.last
+    effects = result.effects
+    cuts = Cuts(case)
+    finding.found = case.fit.sources(search.rule_.covariates)
+    size = f"{with_interval(effects.loc[_OWN, RATIO])}, which the search flatters"
+    if _CORRECTED in effects.index:
+        corrected = with_interval(effects.loc[_CORRECTED, RATIO])
+        size += f", or {corrected} after a partial correction"
+    finding.say(
+        "positive",
+        [
+            f"The {result.difference()}, and it seems that the treatment works {result.sought} in "
+            f"patients with {cuts.in_words()}.",
+            f"In these {effects['Patients'][_OWN]} patients, with {effects['Events'][_OWN]} "
+            f"events, the hazard ratio is {size}; in everyone else it is "
+            f"{with_interval(effects.loc['Everyone else', RATIO])}, where above 1 favours "
+            f"{case.words['control']}.",
+        ],
+        _bound_sentence(search.hr_bound_, result.harm),
+        cuts.doubt(),
+        result.overall,
+        "The test does not vouch for this exact rule: it is a hypothesis for the next trial.",
     )
-    opening = ""
+
+
+def _deny(finding: Finding, case: Case, result: _Result) -> None:
+    """Say that no subgroup was found or, if the study could not tell, that none is shown."""
+    p = result.p
+    target = f"in which the treatment works {result.sought}, {result.among}"
+    tested = ""
     if p is not None:
-        opening = (
-            f"The treatment's effect differs between patients ({p_text(p)}, allowing for the whole "
-            f"search), {among}"
-        )
-    if steady is not None:
-        finding.found = case.fit.sources([case.fit.frame.columns[steady]])
-        finding.say(
-            "positive",
-            [
-                f"{opening}, and seems to change steadily with {finding.found[0]}.",
-                _add_slope(finding, case, steady),
-            ],
-            overall,
-            "The evidence is stronger for a line than for any subgroup that was searched, so a cut "
-            "would be only a convenience. This is a hypothesis for the next trial.",
-            changes,
-        )
-    elif real:
-        finding.found = case.fit.sources(search.rule_.covariates)
-        cuts = Cuts(case)
-        size = f"{with_interval(effects.loc[_OWN, RATIO])}, which the search flatters"
-        if _CORRECTED in effects.index:
-            corrected = with_interval(effects.loc[_CORRECTED, RATIO])
-            size += f", or {corrected} after a partial correction"
-        finding.say(
-            "positive",
-            [
-                f"{opening}, and it seems that the treatment works {sought} in patients with "
-                f"{cuts.in_words()}.",
-                f"In these {effects['Patients'][_OWN]} patients, with {effects['Events'][_OWN]} "
-                f"events, the hazard ratio is {size}; in everyone else it is "
-                f"{with_interval(effects.loc['Everyone else', RATIO])}, where above 1 favours "
-                f"{words['control']}.",
-            ],
-            _bound_sentence(search.hr_bound_, harm),
-            cuts.doubt(),
-            overall,
-            "The test does not vouch for this exact rule: it is a hypothesis for the next trial.",
-            changes,
-        )
-    elif differs:
+        tested = f"The test of whether the effect differs between patients gives {p_text(p)}."
+    finding.deny(
+        f"No evidence was found of a subgroup {target}",
+        f"no subgroup is shown {target}",
+        when(not case.fit.last._had_candidates(), "no subgroup was large enough to search")
+        or when(p is None, "whether the effect differs was not tested")
+        or weakness(p, result.draws)
+        or too_few(case.events, _FEW_EVENTS),
+        result.overall,
+        tested,
+        when(
+            result.rule,
+            "A search often finds a subgroup by chance: do not report the one that it gave.",
+        ),
+        "A trial is seldom large enough to rule out a modest difference between patients.",
+    )
+
+
+def _conclude(finding: Finding, case: Case, result: _Result) -> None:
+    """Give the verdict. The check of proportional hazards must be in the finding already."""
+    if not result.differs:
+        _deny(finding, case, result)
+        return
+    if result.steady is not None:
+        _affirm_slope(finding, case, result, result.steady)
+    elif result.has_subgroup:
+        _affirm_subgroup(finding, case, result)
+    else:
         finding.say(
             "inconclusive",
             [
-                f"Inconclusive: t{opening[1:]}, but the search did not show in whom.",
-                overall,
+                f"Inconclusive: the {result.difference()}, but the search did not show in whom.",
+                result.overall,
             ],
-            when(rule, "The search's own subgroup does not stand out: do not report it."),
-            changes,
+            when(result.rule, "The search's own subgroup does not stand out: do not report it."),
         )
-    else:
-        target = f"in which the treatment works {sought}, {among}"
-        finding.deny(
-            f"No evidence was found of a subgroup {target}",
-            f"no subgroup is shown {target}",
-            when(not search._had_candidates(), "no subgroup was large enough to search")
-            or when(p is None, "whether the effect differs was not tested")
-            or weakness(p, draws)
-            or too_few(case.events, _FEW_EVENTS),
-            overall,
-            tested,
-            when(
-                rule,
-                "A search often finds a subgroup by chance: do not report the one that it gave.",
-            ),
-            "A trial is seldom large enough to rule out a modest difference between patients.",
+    drifts = finding.hazards is not None and finding.hazards.frame["P"].iloc[0] <= LEVEL
+    if drifts and not case.fit.last._trial.sets.can_divide:
+        finding.qualify(
+            "The effect also changes over time, which in strata this small makes the test err more "
+            "often."
         )
+
+
+def _add_effects(finding: Finding, case: Case, result: _Result) -> None:
+    """Table and draw the treatment's effect in everyone, and in and out of any subgroup."""
+    words = case.words
+    effects = result.effects
+    rule = result.rule
+    is_real = result.has_subgroup
     note = f"Each ratio is {words['treated']} against {words['control']}."
     finding.tables.insert(0, Table("The treatment's effect", effects[:1], note))
     finding.curves = [Curves("Everyone", case.arms)]
@@ -287,32 +329,48 @@ def find(case: Case) -> Finding:
             f"The rule: {rule}. The search kept its most extreme subgroup, so that ratio and its "
             "interval look more extreme than the truth."
         )
-        title = "The subgroup" if real else "The subgroup that was tried, which is not a finding"
+        title = "The subgroup" if is_real else "The subgroup that was tried, which is not a finding"
         finding.tables.append(Table(title, effects[1:], note))
     parts = {}
-    if real:
-        inside = search.predict(case.fit.X) == 1
-        finding.tables += cuts.tables()
+    if is_real:
+        inside = case.fit.last.predict(case.fit.X) == 1
+        finding.tables += Cuts(case).tables()
         finding.methods.append(_BOUND_METHOD)
         parts = {"The subgroup": inside, "Everyone else": ~inside}
         finding.curves += [Curves(name, case.arms[rows], rows) for name, rows in parts.items()]
     finding.tables.append(_absolute_differences(case, parts))
+
+
+def find(case: Case) -> Finding:
+    """The test of heterogeneity decides, since a search of any trial finds something."""
+    result = _Result(case)
+    finding = Finding("Does the treatment harm or help someone?", template="trial", split=case.arms)
+    finding.nothing = "No subgroup found"
+    finding.checklist = CONSORT
+    finding.has_power = True
+
+    terms = case.beside_adjusting("the treatment", case.data.treatment)
+    _checks.add_hazards_check(finding, case, terms)
+    _conclude(finding, case, result)
+    _add_effects(finding, case, result)
     _arms.add_subgroups(finding, case)
     finding.cautions.append(
         "The arms are taken to be randomised, and the covariates to be measured before treatment. "
         "If the baseline table shows them to differ in something that matters, allow for it. "
-        f"Only a subgroup with {'less' if harm else 'more'} benefit was sought."
+        f"Only a subgroup with {'less' if result.harm else 'more'} benefit was sought."
     )
-    finding.methods.insert(0, _method(case, draws if p is not None else 0, allowing))
-    _add_stability(finding, case, effects)
+    draws = 0 if result.p is None else result.draws
+    finding.methods.insert(0, _method(case, draws, result.allowing))
+    _add_stability(finding, case, result.effects)
     return finding
 
 
 def _method(case: Case, draws: int, allowing: str) -> str:
+    """The search and its test, for the methods paragraph. `draws` is 0 if there was no test."""
     search = case.fit.last
     text = (
         f"The treatment's hazard ratio was estimated by a Cox model {CITE['cox']}"
-        f"{f', allowing for {allowing}' * bool(allowing)}. "
+        f"{when(allowing, f', allowing for {allowing}')}. "
     )
     text += search._method_sentence()
     if draws:

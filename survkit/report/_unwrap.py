@@ -87,6 +87,10 @@ class Unwrapped:
         )
 
     def _candidates(self, name: Hashable) -> Iterator[tuple[Hashable, Any, Floats]]:
+        """The user's columns that `name` may come from, likeliest first.
+
+        Each is a name, a level and values. A number has no level, and a level's values are 0 or 1.
+        """
         columns = self.original.columns
         j = self.frame.columns.get_loc(name)
         likely = [name, str(name).split("__")[-1], *columns[j : j + 1]]
@@ -128,13 +132,17 @@ class Unwrapped:
         if self.frame[name].dtype.kind in "biuf":
             return getattr(self.origin(name), "name", None)
         own = self.original.get(name)
-        same = own is not None and (own.astype(object) == self.frame[name].astype(object))
-        return name if own is not None and (same | own.isna()).all() else None
+        if own is None:
+            return None
+        same = own.astype(object) == self.frame[name].astype(object)
+        return name if (same | own.isna()).all() else None
 
     def _derived(self, name: Hashable, origin: Origin | None = None) -> str:
+        """What to call a column that cannot be turned back into the user's units."""
         return f"derived column {name}" if origin is None else f"transformed {origin.name}"
 
     def _condition(self, condition: Condition) -> Condition:
+        """A condition on a transformed column, restated on the user's own where possible."""
         name, op, value = condition
         if self.frame[name].dtype.kind not in "biuf":
             return (name if self.source(name) is not None else self._derived(name)), op, value
@@ -143,7 +151,8 @@ class Unwrapped:
             meets = Rule([condition]).contains(self.frame)
             known = ~np.isnan(origin.x)
             upper = (op[0] == ">") == origin.rising
-            low, high = origin.x[known & (meets != upper)], origin.x[known & (meets == upper)]
+            low = origin.x[known & (meets != upper)]
+            high = origin.x[known & (meets == upper)]
             if len(low) and len(high) and origin.level is not None:
                 return origin.name, "==" if upper else "!=", origin.level
             if len(low) and len(high):
@@ -229,5 +238,6 @@ class Unwrapped:
 
     @cached_property
     def _design_source(self) -> Any:
+        """For each design column, the position in `frame` of the column that it comes from."""
         columns = self.columns
         return np.arange(self.frame.shape[1]) if columns is None else columns.design_source

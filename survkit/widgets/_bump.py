@@ -43,14 +43,15 @@ def bump_panel(data: SurvivalData, **settings: Any) -> Panel:
     def fitted(**chosen: Any) -> BumpHunter:
         return BumpHunter(**{**start.get_params(), **chosen}).fit(X, data.y)
 
-    followed: dict[str, Any] = {}
+    last_drawn: dict[str, Any] = {}
 
     def draw(axes: list[Axes], step: int, **chosen: Any) -> str:
         hunter = fitted(**chosen)
-        if chosen != followed:
-            followed.update(chosen)
+        if chosen != last_drawn:
+            last_drawn.update(chosen)
             slider.max = len(hunter.trajectory_) - 1
-            step = slider.value = hunter.n_steps_
+            step = hunter.n_steps_
+            slider.value = step
         profile = hunter._profile
         plot_profile(hunter, ax=axes[0]).axvline(step, 0.17, color="black", linewidth=0.8)
         plot_survival(hunter, step, ax=axes[1])

@@ -105,6 +105,7 @@ def gene_selection_panel(
 
 
 def _curves_by_tau(sets: RiskSets, copula: Copula) -> Floats:
+    """The copula-graphic survival curve at each of `_TAUS`, one a row."""
     return np.array([graphic_curve(sets, copula, alpha_from_tau(tau, copula)) for tau in _TAUS])
 
 
@@ -146,11 +147,11 @@ def censoring_panel(data: SurvivalData, groups: Any = None) -> Panel:
         readings = []
         for index, (label, part) in enumerate(parts.items()):
             family = curves(copula)[index]
-            ink = colour(index)
-            draw_curve(left, part.times, family[0], color=ink, linestyle=":")
-            draw_curve(left, part.times, family[chosen], color=ink, label=plain(label))
+            color = colour(index)
+            draw_curve(left, part.times, family[0], color=color, linestyle=":")
+            draw_curve(left, part.times, family[chosen], color=color, label=plain(label))
             at = [float(step_values(part.times, curve, np.array(time), 1)) for curve in family]
-            right.plot(_TAUS, at, "-o", color=ink, markevery=[chosen])
+            right.plot(_TAUS, at, "-o", color=color, markevery=[chosen])
             readings.append(f"{label} {at[chosen]:.2f} (Kaplan-Meier {at[0]:.2f})")
         left.plot([], [], color=GREY, linestyle=":", label="Kaplan-Meier")
         if truth is not None:

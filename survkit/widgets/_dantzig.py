@@ -14,18 +14,20 @@ _MOST_NAMES = 6
 
 
 def _describe(model: DantzigCox, gamma: float) -> str:
+    """The panel's sentence: what this bound selects, beside what the lasso does."""
     row = model.path_.loc[gamma]
     kept = model.unpenalized_
     sizes = (model.coef_path_.loc[gamma] * model.scale_).drop(kept).abs()
     names = [str(name) for name in sizes[sizes > 0].nlargest(_MOST_NAMES).index]
-    rival = (model.lasso_path_.loc[gamma].drop(kept) != 0).sum()
+    n_lasso = (model.lasso_path_.loc[gamma].drop(kept) != 0).sum()
     text = (
         f"γ = {gamma:.3g} selects {row.n_selected} of {len(sizes)} columns, with norm "
-        f"{row.l1:.2f}. The lasso selects {rival}, with norm {row.lasso_l1:.2f}."
+        f"{row.l1:.2f}. The lasso selects {n_lasso}, with norm {row.lasso_l1:.2f}."
     )
     if names:
         text += f" Chance alone would give {row.expected_false:.1f} of the {row.n_selected}."
-    return f"{text} Largest: {', '.join(names)}." if names else text
+        text += f" Largest: {', '.join(names)}."
+    return text
 
 
 def dantzig_panel(

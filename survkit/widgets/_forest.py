@@ -61,7 +61,10 @@ def forest_panel(data: SurvivalData, **settings: Any) -> Panel:
 
     def threshold(ratio: float, low: float, high: float, label: str) -> ipywidgets.FloatSlider:
         if benefit:
-            ratio, low, high = 1 / ratio, 0.3, 1.0 if low == 1 else 0.8
+            # The settings are held as ratios of harm, above 1. For benefit the slider runs below 1.
+            ratio = 1 / ratio
+            high = 1.0 if low == 1 else 0.8
+            low = 0.3
         span = {"min": min(low, ratio), "max": max(high, ratio), "step": 0.05}
         return ipywidgets.FloatSlider(ratio, description=label, **span)
 

@@ -111,6 +111,7 @@ class Panel(ipywidgets.VBox):
         self._redraw()
 
     def _empty_axes(self) -> list[Axes]:
+        """Axes to draw on: the last ones wiped if that is enough, or else new ones."""
         axes = self.figure.axes
         plain = not any(ax.have_units() or ax.child_axes or ax.tables for ax in axes)
         if len(axes) == self._columns and plain and not self.figure.legends + self.figure.texts:
@@ -138,6 +139,7 @@ class Panel(ipywidgets.VBox):
                 self._drawing = False
 
     def _drawn(self) -> str:
+        """Draw for the controls' values, and return the sentence and any warnings as HTML."""
         axes = self._empty_axes()
         values = {name: control.value for name, control in self.controls.items()}
         # A title at a fixed height spares measuring every label to place it.

@@ -40,11 +40,13 @@ class _Renderer(RendererAgg):
                 self._stamps.clear()
             length, height, _ = self.get_text_width_height_descent(s, prop, ismath)
             margin = int(max(height, self.points_to_pixels(prop.get_size_in_points()))) + 3
-            size = (int(length) + 2 * margin, 2 * margin)[:: -1 if angle else 1]
-            sheet = RendererAgg(size[0], size[1], self.dpi)
+            along = int(length) + 2 * margin
+            across = 2 * margin
+            sheet_width, sheet_height = (across, along) if angle else (along, across)
+            sheet = RendererAgg(sheet_width, sheet_height, self.dpi)
             ink = self.new_gc()
             ink.set_foreground(gc.get_rgb())
-            sheet.draw_text(ink, margin, size[1] - margin, s, prop, angle, ismath, mtext)
+            sheet.draw_text(ink, margin, sheet_height - margin, s, prop, angle, ismath, mtext)
             self._stamps[key] = np.asarray(sheet.buffer_rgba())[::-1].copy(), margin
         stamp, margin = self._stamps[key]
         # A text's y runs down from the top, and an image's up from the bottom.
@@ -55,6 +57,7 @@ _renderer = lru_cache(maxsize=4)(_Renderer)
 
 
 def _chunk(kind: bytes, data: bytes) -> bytes:
+    """A chunk of a PNG file: its length, kind, data and checksum."""
     return struct.pack(">I", len(data)) + kind + data + struct.pack(">I", zlib.crc32(kind + data))
 
 
@@ -67,6 +70,7 @@ def png(figure: Figure) -> bytes:
     # Each row starts with its filter, which is none.
     rows = np.zeros((height, 1 + 4 * width), np.uint8)
     rows[:, 1:] = np.asarray(renderer.buffer_rgba()).reshape(height, -1)
+    # 8 bits a channel, and colour type 6, which is RGBA.
     header = struct.pack(">IIBBBBB", width, height, 8, 6, 0, 0, 0)
     chunks = (b"IHDR", header), (b"IDAT", zlib.compress(rows.data, 1)), (b"IEND", b"")
     return b"\x89PNG\r\n\x1a\n" + b"".join(_chunk(*chunk) for chunk in chunks)

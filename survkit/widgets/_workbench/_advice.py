@@ -13,6 +13,7 @@ from survkit.data._fixes import Candidate, Fix
 from survkit.data._kinds import kind_of, names_patients
 from survkit.files._options import several
 
+# Of a wide table, only so many columns at each end are looked at.
 _ENDS = 100
 _END_POINT = r"os|pfs|dfs|dss|pfi|dfi|rfs|efs"
 _EVENT = re.compile(
@@ -31,25 +32,35 @@ _CONTROL = re.compile(r"^no\b|placebo|control|none|standard|usual|observation|un
 
 
 def _first(names: Any, test: Callable[[str], Any]) -> Any:
+    """The first name whose folded form passes the test, or None."""
     return next((name for name in names if test(folded(name))), None)
 
 
 def _outcome(times: list[Any], few: Mapping[Any, list[str]]) -> Fix:
-    """The time and the event, as far as one end point stands out. Only CDISC's codes are known."""
-    if (flag := _first(few, "cnsr".__eq__)) is not None and "0" in few[flag]:
-        return {"time": _first(times, "aval".__eq__), "event": flag, "event_value": "0"}
-    said = {
+    """Guess the time and the event, as far as one end point stands out.
+
+    `times` are the columns named like times, and `few` gives the values of each column that has
+    only a few. A numeric code is guessed only for CDISC's CNSR, where 0 is the event.
+    """
+    flag = _first(few, lambda name: name == "cnsr")
+    if flag is not None and "0" in few[flag]:
+        time = _first(times, lambda name: name == "aval")
+        return {"time": time, "event": flag, "event_value": "0"}
+    event_values = {
         name: [v for v in values if _HAPPENED.fullmatch(v.lower())] for name, values in few.items()
     }
-    events = [name for name in few if said[name] or _EVENT.fullmatch(folded(name))]
+    events = [name for name in few if event_values[name] or _EVENT.fullmatch(folded(name))]
     stem = {name: _AFFIX.sub("", folded(name)) for name in [*times, *events]}
     pairs = [(time, event) for time in times for event in events if stem[time] == stem[event]]
-    if len(pairs := [pair for pair in pairs if stem[pair[0]] == "os"] or pairs) == 1:
-        times = [pairs[0][0]]
-        events = [pairs[0][1]]
+    # Of several end points, overall survival is preferred.
+    pairs = [(time, event) for time, event in pairs if stem[time] == "os"] or pairs
+    if len(pairs) == 1:
+        time, event = pairs[0]
+        times = [time]
+        events = [event]
     roles = {"time": times[0]} if len(times) == 1 else {}
     if len(events) == 1:
-        values = said[events[0]]
+        values = event_values[events[0]]
         roles |= {"event": events[0], "event_value": values[0] if len(values) == 1 else None}
     return roles
 
@@ -61,7 +72,8 @@ def proposed_roles(names: list[Any], column: Callable[[Any], pd.Series]) -> Fix:
     dates = []
     for name in dict.fromkeys([*names[:_ENDS], *names[-_ENDS:]]):
         try:
-            kinds[name] = kind_of(cells := column(name))
+            cells = column(name)
+            kinds[name] = kind_of(cells)
         except (DataError, TypeError):
             continue
         if 2 <= cells.nunique() <= 5:
@@ -71,17 +83,20 @@ def proposed_roles(names: list[Any], column: Callable[[Any], pd.Series]) -> Fix:
     numbers = [name for name, kind in kinds.items() if kind == "numbers" and name not in few]
     times = [n for n in numbers if _TIME.search(folded(n)) and not _NOT_TIME.search(folded(n))]
     roles = _outcome(times, few)
-    starts, ends = ([n for n in dates if kind.search(folded(n))] for kind in (_START, _END))
+    starts = [name for name in dates if _START.search(folded(name))]
+    ends = [name for name in dates if _END.search(folded(name))]
     if not times and len(starts) == len(ends) == 1 and starts != ends:
         roles = {"time": ends[0], "entry": starts[0]} | roles
     identifiers = [name for name, kind in kinds.items() if kind == "identifier"]
     roles["id"] = next(filter(names_patients, identifiers), None)
-    if (arm := _first(few, _ARM.fullmatch)) is not None:
+    arm = _first(few, _ARM.fullmatch)
+    if arm is not None:
         active = [value for value in few[arm] if not _CONTROL.search(value.lower())]
         roles |= {"treatment": arm, "treated_value": active[0] if len(active) == 1 else None}
     return {role: value for role, value in roles.items() if value is not None}
 
 
+# By keyword of the reader, a function from the value that a fix sets to its button's words.
 _FIXES: dict[str, Callable[[Any], str]] = {
     "missing": {"keep": "Keep them, and fill in the gaps", "drop": "Leave them out"}.__getitem__,
     "repeated": {

@@ -93,7 +93,10 @@ class Workbench(ipywidgets.VBox):
         self.report: Report | None = None
         self.error: Exception | None = None
         self._worker: Worker | None = None
+
+        # The loader of the chosen example, and its arguments.
         self._example: tuple[str, tuple[str, ...]] | None = None
+        # The table that roles were last guessed for, and those roles.
         self._proposal: tuple[Any, Fix] = (None, {})
         # By its code, a line for each run; and the file that they were of.
         self._runs: dict[str, str] = {}
@@ -102,11 +105,12 @@ class Workbench(ipywidgets.VBox):
         self._before_reading: Callable[[], None] = lambda: None
         self._on_change: Callable[[], None] = lambda: None
         self._busy = False
-        self._suggested = ""
+        self._suggested_path = ""
+
         self._form = SourceForm(self._on_table)
         self._asked = QuestionForm()
         self._report_path = Field(ipywidgets.Text, "Report's path", "Ends in .html.", "34em")
-        c = self._own = {
+        self._own = {
             "confirm": button("Yes, use these", button_style="primary"),
             "run": _RunButton(description="Run", button_style="primary"),
             "stop": button("Stop", button_style="warning"),
@@ -120,14 +124,15 @@ class Workbench(ipywidgets.VBox):
         self._bar = ipywidgets.FloatProgress(max=1)
         super().__init__(self._arranged(), layout={"max_width": "66em"})
         self.add_class("survkit")
+
         for each in self._form.controls.values():
             each.observe(lambda change: self._on_source(change["owner"]), "value")
         for each in self._asked.every_control:
             each.observe(lambda _: self._on_question(), "value")
-        c["confirm"].on_click(lambda _: self._on_fix(self._unconfirmed()))
-        c["run"].on_click(self._on_run)
-        c["stop"].on_click(lambda _: self._on_stop())
-        c["save"].on_click(lambda _: self._attempt("saved", self._save))
+        self._own["confirm"].on_click(lambda _: self._on_fix(self._unconfirmed()))
+        self._own["run"].on_click(self._on_run)
+        self._own["stop"].on_click(lambda _: self._on_stop())
+        self._own["save"].on_click(lambda _: self._attempt("saved", self._save))
         self._on_source(None)
         if path is not None:
             self.controls["path"].value = os.fspath(path)
@@ -138,14 +143,16 @@ class Workbench(ipywidgets.VBox):
         return self._form.controls | self._own | self._asked.controls
 
     def _arranged(self) -> list[Any]:
-        c = self._own
+        """The page's widgets, from top to bottom."""
         areas = self._areas
         form = self._form
         fixes = self._fixes
         examples = [button(asked.example[0], tooltip=words) for words, asked in QUESTIONS.items()]
         for each in examples:
             each.on_click(lambda pressed: self._on_example(pressed.tooltip))
-        self._columns = ipywidgets.VBox([areas["proposal"], c["confirm"], *form.columns_view])
+        self._columns = ipywidgets.VBox(
+            [areas["proposal"], self._own["confirm"], *form.columns_view]
+        )
         self._steps = ipywidgets.VBox(
             [
                 heading("3. Check what was read"),
@@ -154,12 +161,12 @@ class Workbench(ipywidgets.VBox):
                 fixes["read"],
                 heading("4. Run"),
                 self._asked.view,
-                row(c["run"], c["stop"], self._bar, areas["status"]),
+                row(self._own["run"], self._own["stop"], self._bar, areas["status"]),
                 areas["result"],
             ]
         )
         saving = ipywidgets.VBox(
-            [self._report_path, row(c["overwrite"], c["save"]), areas["saved"]]
+            [self._report_path, row(self._own["overwrite"], self._own["save"]), areas["saved"]]
         )
         self._saving = folded_away({"Save the report to a folder instead": saving})
         return [
@@ -178,15 +185,19 @@ class Workbench(ipywidgets.VBox):
         ]
 
     def _fail(self, area: str, error: BaseException) -> None:
+        """Show an error in the named area, with a button for each fix that it offers."""
         if isinstance(error, KeyboardInterrupt):
             error = DataError("Stopped.")
-        self.error, words = error, cause_of(error)  # type: ignore[assignment]
+        words = cause_of(error)
+        self.error = error  # type: ignore[assignment]
         if not isinstance(error, DataError):
             words = f"survkit did not expect this failure. {type(error).__name__}: {error}"
         offered = []
-        for offer in (candidates_of(error) or ()) if area in self._fixes else ():
-            offered.append(button(_advice.fix_words(offer), button_style="primary"))
-            offered[-1].on_click(lambda _, fix=offer.fix: self._on_fix(fix))
+        if area in self._fixes:
+            for offer in candidates_of(error) or ():
+                fix_button = button(_advice.fix_words(offer), button_style="primary")
+                fix_button.on_click(lambda _, fix=offer.fix: self._on_fix(fix))
+                offered.append(fix_button)
         write(self._areas[area], _html.text(Wording(self.controls).text(words), style="warning"))
         if offered:
             self._fixes[area].children = offered
@@ -205,6 +216,7 @@ class Workbench(ipywidgets.VBox):
                 return False
 
     def _on_source(self, control: Any, change: Callable[[], None] = lambda: None) -> None:
+        """Read the data again, after making `change`. `control` is the one that moved, if any."""
         # Opening a file changes other controls, each of which would land here again.
         if self._busy:
             return
@@ -239,6 +251,7 @@ class Workbench(ipywidgets.VBox):
             self.controls[name].value = settings[name]
 
     def _read(self) -> None:
+        """Clear the result, open the file, read the data, and show the steps that now apply."""
         form = self._form
         self.data = None
         self.error = None
@@ -252,11 +265,11 @@ class Workbench(ipywidgets.VBox):
         form.comparison = self._asked.comparison
         if opened or self._example:
             self._before_reading()
-            self._attempt("read", self._summary)
+            self._attempt("read", self._read_data)
             # Reading may withdraw a choice of groups that this file does not have.
             if form.comparison != self._asked.comparison:
                 form.comparison = self._asked.comparison
-                self._attempt("read", self._summary)
+                self._attempt("read", self._read_data)
                 form.comparison = self._asked.comparison
         if opened:
             with warnings.catch_warnings(), suppress(TypeError):
@@ -268,16 +281,20 @@ class Workbench(ipywidgets.VBox):
         self._on_setting()
 
     def _open(self) -> str:
+        """Open the files and guess their columns' roles. Return the preview as HTML."""
         form = self._form
         form.open()
-        if self._proposal[0] != (key := (id(form.table), form.names)):
+        key = (id(form.table), form.names)
+        proposed_for, _ = self._proposal
+        if proposed_for != key:
             self._proposal = key, _advice.proposed_roles(form.names, form.column)
         return form.preview()
 
     def _unconfirmed(self) -> Fix:
         """The proposed roles that are still open, and that no choice of the user's contradicts."""
-        c = self._form.controls
-        roles = dict(self._proposal[1])
+        controls = self._form.controls
+        _, proposed = self._proposal
+        roles = dict(proposed)
         # Elsewhere the arm is more use as a covariate.
         if self._asked.question.value and self._asked.method.value not in (GROUPS, "ForestSearch"):
             roles["treatment"] = None
@@ -286,11 +303,16 @@ class Workbench(ipywidgets.VBox):
             ("event", "event_value"),
             ("treatment", "treated_value"),
         ):
-            if roles.get(role) is None or c[role].value not in (None, roles[role]):
+            if roles.get(role) is None or controls[role].value not in (None, roles[role]):
                 roles.pop(part, None)
-        return {k: value for k, value in roles.items() if value is not None and c[k].value is None}
+        return {
+            role: value
+            for role, value in roles.items()
+            if value is not None and controls[role].value is None
+        }
 
-    def _summary(self) -> str:
+    def _read_data(self) -> str:
+        """Read the file or load the example. Return the account of the data as HTML."""
         clinical: list[Any] = []
         if self._example:
             loader, arguments = self._example
@@ -299,19 +321,9 @@ class Workbench(ipywidgets.VBox):
             data, clinical = self._form.read()
         else:
             return _html.text("Choose the time and event columns.")
-        self.data, path = data, self._own["report_path"]
-        form = self._form
-        source = self._example or self._form.identity
-        arms = None if self._example else form.many_arms
-        self._asked.offer(data, clinical, source, data.treatment is not None or arms is not None)
-        chosen, _ = self._asked.comparison or (None, None)
-        by = arms if chosen is None else chosen
-        self._asked.offer_controls(by, [] if self._example or by is None else form.levels(by))
-        if source != self._runs_of:
-            self._runs = {}
-            self._runs_of = source
-        if path.value in ("", self._suggested):
-            path.value = self._suggested = f"{self._stem}_report.html"
+        self.data = data
+        self._follow_data(data, clinical)
+
         about = data.description if self._example else "Do these match what you know of the study?"
         wording = Wording(self.controls)
         # The table of covariates has what the account would say of naming them.
@@ -322,19 +334,36 @@ class Workbench(ipywidgets.VBox):
         ]
         return _html.text(about, "h3") + _html.facts(facts)
 
+    def _follow_data(self, data: SurvivalData, clinical: list[Any]) -> None:
+        """Bring the question's choices, the earlier runs and the report's path up to date."""
+        form = self._form
+        source = self._example or self._form.identity
+        arms = None if self._example else form.many_arms
+        self._asked.offer(data, clinical, source, data.treatment is not None or arms is not None)
+        chosen, _ = self._asked.comparison or (None, None)
+        by = arms if chosen is None else chosen
+        self._asked.offer_controls(by, [] if self._example or by is None else form.levels(by))
+        if source != self._runs_of:
+            self._runs = {}
+            self._runs_of = source
+        path = self._own["report_path"]
+        if path.value in ("", self._suggested_path):
+            path.value = f"{self._stem}_report.html"
+            self._suggested_path = path.value
+
     @property
     def _stem(self) -> str:
-        return (
-            self._example[0].removeprefix("load_")
-            if self._example
-            else self._form.name.split(".")[0]
-        )
+        """The start of the names of the files that a user saves."""
+        if self._example:
+            loader, _ = self._example
+            return loader.removeprefix("load_")
+        return self._form.name.split(".")[0]
 
     def _on_setting(self) -> None:
+        """Stop any run and clear its result, which no longer belongs to the settings."""
         if self._worker is not None:
             self._worker.stop()
         self._settle(None)
-        c = self._own
         question = self._asked.question.value
         about = QUESTIONS[question].about if question else "Choose one, or start from an example."
         write(self._areas["about"], _html.text(about, style="note"))
@@ -342,9 +371,10 @@ class Workbench(ipywidgets.VBox):
         roles = self._unconfirmed()
         pairs = ((self.controls[role].description, value) for role, value in roles.items())
         proposal = _html.text("Are these right? They are guessed from the names.", "h3")
-        write(self._areas["proposal"], (proposal + _html.facts(pairs)) * bool(roles))
-        show(c["confirm"], roles)
-        c["confirm"].layout.width = "12em"
+        proposal += _html.facts(pairs)
+        write(self._areas["proposal"], proposal if roles else "")
+        show(self._own["confirm"], roles)
+        self._own["confirm"].layout.width = "12em"
         for area in ("result", "saved"):
             write(self._areas[area], "")
         if not self._busy:
@@ -352,16 +382,17 @@ class Workbench(ipywidgets.VBox):
 
     def _settle(self, report: Report | None, worker: Worker | None = None) -> None:
         """Put the page at rest, with or without a report; or, given a worker, at work."""
-        c = self._own
         self.report = report
         self._worker = worker
-        c["save"].disabled = report is None
-        c["run"].disabled = worker is not None
-        for widget, visible in ((self._saving, report), (c["stop"], worker), (self._bar, None)):
-            show(widget, visible)
+        self._own["save"].disabled = report is None
+        self._own["run"].disabled = worker is not None
+        show(self._saving, report)
+        show(self._own["stop"], worker)
+        show(self._bar, False)
         write(self._areas["status"], "")
 
     def _tell(self, words: str, share: float | None) -> None:
+        """Show progress: what is being done, and the share that is done, if that is known."""
         write(self._areas["status"], _html.text(f"{words}...", "span"))
         self._bar.value = share or 0
         show(self._bar, True)
@@ -391,6 +422,7 @@ class Workbench(ipywidgets.VBox):
             self._worker.thread.start()
 
     def _start(self) -> str:
+        """Make a worker for the job. Its thread is started later, by `_on_run`."""
         if self._asked.question.value is None:
             raise DataError("Choose a question in step 1 first.")
         self._settle(None, Worker(self._job(), self._tell, self._finish))
@@ -398,6 +430,7 @@ class Workbench(ipywidgets.VBox):
         return ""
 
     def _shown(self, outcome: Outcome) -> str:
+        """Record a finished run, and return its result as HTML."""
         self._settle(outcome.report)
         self._runs[outcome.report.code] = outcome.line
         self._on_change()
@@ -405,6 +438,7 @@ class Workbench(ipywidgets.VBox):
         return in_words(outcome.conclusion) + outcome.downloads + in_words(outcome.body)
 
     def _finish(self, outcome: Outcome | Exception) -> None:
+        """Show a worker's result, or its failure."""
         if isinstance(outcome, Outcome):
             return write(self._areas["result"], self._shown(outcome))
         self._settle(None)
@@ -418,11 +452,10 @@ class Workbench(ipywidgets.VBox):
     def _save(self) -> str:
         if self.report is None:
             raise DataError("There is no result to save. Press Run first.")
-        c = self._own
-        path = self._form.file.folder / os.path.expanduser(c["report_path"].value.strip())
-        path = self.report.save(path, overwrite=c["overwrite"].value)
-        # Leave to overwrite is given for one save.
-        c["overwrite"].value = False
+        path = self._form.file.folder / os.path.expanduser(self._own["report_path"].value.strip())
+        path = self.report.save(path, overwrite=self._own["overwrite"].value)
+        # Permission to overwrite lasts for one save.
+        self._own["overwrite"].value = False
         return _html.text(f"Saved {path.resolve()}")
 
     def _ipython_display_(self) -> None:

@@ -10,7 +10,7 @@ from survkit.data._cells import number, tidy
 from survkit.files._source import MAX_MEGABYTES, FileSource, Upload
 from survkit.files._table import Table, column_names
 from survkit.widgets._workbench._columns import levels_of
-from survkit.widgets._workbench._fields import FILTERS, MANY, SINGLE
+from survkit.widgets._workbench._fields import COVARIATE_LISTS, FILTERS, SINGLE
 
 _UNSET = {"time_unit": "days", "missing": "raise", "repeated": "raise"}
 
@@ -31,9 +31,15 @@ class Choices:
         return str(self.controls[name].value).strip()
 
     def _source(self) -> dict[str, Any]:
-        given: dict[str, Any] = {k: text for k in ("sheet", "encoding") if (text := self._text(k))}
+        """The keywords that say how to open a file, where they differ from the defaults."""
+        given: dict[str, Any] = {}
+        for name in ("sheet", "encoding"):
+            if self._text(name):
+                given[name] = self._text(name)
         limit = self.controls["max_megabytes"].value
-        return given | ({} if limit == MAX_MEGABYTES else {"max_megabytes": limit})
+        if limit != MAX_MEGABYTES:
+            given["max_megabytes"] = limit
+        return given
 
     def _file_source(self) -> FileSource:
         return FileSource(**self._source(), decimal=self.controls["decimal"].value)
@@ -68,36 +74,42 @@ class Choices:
 
     def levels(self, name: Any) -> list[str]:
         """A column's values, less any that are marked as missing or filtered out."""
-        c = self.controls
-        kept = [c[f"{key}_values"].value for key in FILTERS if c[key].value == name]
+        controls = self.controls
+        kept = [controls[f"{key}_values"].value for key in FILTERS if controls[key].value == name]
         levels = [level for level in levels_of(self.column(name)) if level not in self._marks()]
         return [level for level in levels if all(level in values for values in kept)]
 
     def _marks(self) -> list[str]:
+        """The marks for a missing value that the user typed."""
         return [mark.strip() for mark in self._text("na_values").split(";") if mark.strip()]
 
     def _options(self, join: list[str | Upload]) -> dict[str, Any]:
+        """The keywords of `survkit.read` that the controls stand for, with tables to `join`."""
         value = {name: each.value for name, each in self.controls.items()}
         dated = value["entry"] is not None
         options: dict[str, Any] = {
             "time": (value["entry"], value["time"]) if dated else value["time"]
         }
         plain = "event event_value censor_time treatment treated_value id decimal dayfirst"
-        options |= {key: value[key] for key in plain.split()} | {"entry": value["late_entry"]}
+        options |= {key: value[key] for key in plain.split()}
+        options["entry"] = value["late_entry"]
         if value["more_events"]:
             if value["event_value"] is None:
                 raise DataError("Choose the value that marks the event before any other values.")
             options["event_value"] = [*dict.fromkeys([value["event_value"], *value["more_events"]])]
         options |= {key: list(value[key]) or None for key in ("strata", "competing_value")}
-        # Selecting everything means everything else.
+
+        # A column with another role is dropped from the lists, so a user may select them all.
         roles = [*(value[key] for key in SINGLE), *value["strata"]]
-        options |= {key: [n for n in value[key] if n not in roles] or None for key in MANY[:3]}
+        for key in COVARIATE_LISTS:
+            options[key] = [name for name in value[key] if name not in roles] or None
         if value["covariates"] and options["covariates"] is None:
             options["covariates"] = []
         options |= {key: value[key] for key, unset in _UNSET.items() if value[key] != unset}
         options |= {"na_values": self._marks() or None, "join": join or None}
         options["where"] = self._where(value) or None
-        if landmark := self._text("landmark"):
+        landmark = self._text("landmark")
+        if landmark:
             options["landmark"] = landmark if np.isnan(number(landmark)) else number(landmark)
         references = dict(self.references)
         if self.comparison is not None:
@@ -111,8 +123,10 @@ class Choices:
         by, control = self.comparison or (None, None)
         if options.get("missing") == "drop":
             options["missing"] = "keep"
-        if (arms := self.many_arms) is not None:
-            options["treatment"] = options["treated_value"] = None
+        arms = self.many_arms
+        if arms is not None:
+            options["treatment"] = None
+            options["treated_value"] = None
             if options["covariates"] is not None:
                 options["covariates"] = [arms, *options["covariates"]]
         by = arms if by is None else by
@@ -123,14 +137,17 @@ class Choices:
         """The categories, each with its reference level first if it has one."""
         orders: dict[Any, Any] = dict.fromkeys(declared)
         for name, first in references.items():
-            if first in (levels := self.levels(name)):
+            levels = self.levels(name)
+            if first in levels:
                 orders[name] = [first, *(level for level in levels if level != first)]
         return orders
 
     def _where(self, value: dict[str, Any]) -> dict[Any, list[Any]]:
+        """The reader's ``where`` from the filters. `value` has each control's value, by name."""
         where: dict[Any, list[Any]] = {}
         for key in FILTERS:
-            if (name := value[key]) is None:
+            name = value[key]
+            if name is None:
                 continue
             if name in where or not value[f"{key}_values"]:
                 raise DataError(f"Choose the values of {name!r} to keep, in one filter.")
@@ -138,12 +155,14 @@ class Choices:
         return where
 
     def _join_options(self) -> dict[str, Any]:
-        c = self.controls
-        options = self._options([]) | {"genes_in": c["genes_in"].value}
-        options["clinical"] = None if c["clinical"].value else False
+        """The keywords that say how to join a gene matrix."""
+        controls = self.controls
+        options = self._options([]) | {"genes_in": controls["genes_in"].value}
+        options["clinical"] = None if controls["clinical"].value else False
         keys = ("genes_in", "clinical", "missing", "na_values", "decimal")
         return {key: options[key] for key in keys if options.get(key) is not None}
 
     def _gene_source(self) -> dict[str, Any]:
+        """The keywords that say how to open the gene matrix."""
         source = self._source() | {"sheet": self._text("genes_sheet") or None}
         return {key: value for key, value in source.items() if value is not None}

@@ -60,7 +60,10 @@ def folded_away(sections: dict[str, Any]) -> ipywidgets.Accordion:
 
 def heading(words: str, hint: str = "") -> ipywidgets.HTML:
     """The title of a step."""
-    return ipywidgets.HTML(_html.text(words, "h2") + _html.text(hint) * bool(hint))
+    markup = _html.text(words, "h2")
+    if hint:
+        markup += _html.text(hint)
+    return ipywidgets.HTML(markup)
 
 
 def write(area: ipywidgets.HTML, markup: str) -> None:

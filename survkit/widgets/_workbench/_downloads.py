@@ -16,7 +16,8 @@ def _slug(text: str) -> str:
 
 def tables(report: Report) -> bytes:
     """One CSV file a table, in a zip archive."""
-    with zipfile.ZipFile(buffer := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as archive:
         for k, (title, table) in enumerate(report.tables.items(), 1):
             archive.writestr(f"{k}_{_slug(title).lower()}.csv", as_csv(table))
     return buffer.getvalue()
@@ -24,10 +25,12 @@ def tables(report: Report) -> bytes:
 
 def figures(report: Report) -> bytes:
     """Each figure as SVG and as PDF, in a zip archive."""
-    with zipfile.ZipFile(buffer := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as archive:
         for k, (title, figure) in enumerate(report.figures.items(), 1):
             for kind in ("svg", "pdf"):
-                figure.savefig(drawn := io.BytesIO(), format=kind)
+                drawn = io.BytesIO()
+                figure.savefig(drawn, format=kind)
                 archive.writestr(f"{k}_{_slug(title).lower()[:50]}.{kind}", drawn.getvalue())
                 # The layout is settled, and working it out takes most of the time.
                 figure.set_layout_engine("none")

@@ -8,18 +8,22 @@ from survkit.files._source import MAX_MEGABYTES
 from survkit.files._spans import DAYS
 from survkit.widgets._workbench._controls import Field
 
+# The controls that choose one column, and those that choose several.
 SINGLE = ("time", "entry", "censor_time", "late_entry", "event", "treatment", "id")
-MANY = ("covariates", "exclude", "categorical", "strata")
+COVARIATE_LISTS = ("covariates", "exclude", "categorical")
+MANY = (*COVARIATE_LISTS, "strata")
 FILTERS = ("where_1", "where_2", "where_3")
 _NONE = ("", None)
 _SEVERAL = "Ctrl or ⌘ with a click selects several, or unselects."
 
 
 def _one(label: str, about: str, *options: tuple[str, Any]) -> Field:
+    """A dropdown. Without options it starts blank, to be filled once a file is open."""
     return Field(Dropdown, label, about, options=options or [_NONE])
 
 
 def _many(label: str, about: str, rows: int = 4) -> Field:
+    """A list in which several can be selected."""
     return Field(SelectMultiple, label, about, rows=rows)
 
 

@@ -77,6 +77,7 @@ class FilePicker:
 
 
 def _stamp(file: str | Upload) -> tuple[int, int] | None:
+    """A file's time of change and size, which show an edit. None for an upload or a bad path."""
     try:
         status = None if isinstance(file, Upload) else Path(file).expanduser().stat()
     except (OSError, ValueError, RuntimeError):

@@ -38,8 +38,9 @@ class _Keeper:
         self._waiting: dict[str, Any] | None = None
 
     def _state(self) -> dict[str, Any]:
+        """The choices on the page, in a form that can be pickled."""
         bench = self._bench
-        form = self._bench._form
+        form = bench._form
         uploads = [f.name for each in form.pickers for f in each.files if isinstance(f, Upload)]
         return {
             "name": form.name,
@@ -58,6 +59,7 @@ class _Keeper:
             _session.remember(self._state())
 
     def on_change(self) -> None:
+        """Keep the choices, after restoring any that waited for the file that is now open."""
         name = self._bench._form.name
         waiting = self._waiting
         if waiting is not None and not name and self._bench._example is None:
@@ -68,6 +70,7 @@ class _Keeper:
         self.remember()
 
     def resume(self, state: dict[str, Any]) -> None:
+        """Restore an earlier page's choices or, if its file was uploaded, ask for that first."""
         if state["name"] not in state["uploads"]:
             return self._restore(state)
         self._waiting = state
@@ -75,8 +78,9 @@ class _Keeper:
         write(self._notice, _html.text(f"{words}choices will return.", style="warning"))
 
     def _restore(self, state: dict[str, Any]) -> None:
+        """Set the controls from a `_state`: first those of the data, then those of the question."""
         bench = self._bench
-        form = self._bench._form
+        form = bench._form
 
         def set_form() -> None:
             bench._example = state["example"]
@@ -95,7 +99,8 @@ class _Keeper:
             _set(bench._asked.controls, state["asked"])
         bench._runs = state["runs"]
         words = "Your choices have been restored. Press Run to see the result again."
-        if others := [name for name in state["uploads"] if name != state["name"]]:
+        others = [name for name in state["uploads"] if name != state["name"]]
+        if others:
             words += f" First choose {', '.join(others)} again."
         write(self._notice, _html.text(words, style="note"))
 

@@ -65,8 +65,9 @@ _SCORES = [
     ("Select a few together (Dantzig)", "DantzigCox"),
     ("Use all, with no clinical comparison", "CompoundShrinkage"),
 ]
-_KEEPS = {"CompoundCovariate": "adjust", "DantzigCox": "unpenalized"}
-_COLUMNS = set(_KEEPS.values())
+# By method, the setting that names its clinical factors.
+_CLINICAL_SETTING = {"CompoundCovariate": "adjust", "DantzigCox": "unpenalized"}
+_COLUMNS = set(_CLINICAL_SETTING.values())
 _HAZARD = {"hazard": (("cause", "subdistribution"), "Matters only if events compete.")}
 _ADJUST: tuple[Any, str] = ([], "Known factors, which every comparison allows for.")
 _KNOWN: tuple[Any, str] = ([], "What the clinic already knows. The rest must add to these.")
@@ -141,6 +142,7 @@ def estimator(method: str, **settings: Any) -> Any:
 
 
 def _fields(method: str) -> dict[str, Field]:
+    """New fields for a method's settings, by name."""
     defaults = {} if method == GROUPS else estimator(method).get_params()
     fields = {}
     for name, (start, about) in _SETTINGS[method].items():
@@ -162,7 +164,9 @@ def _fields(method: str) -> dict[str, Field]:
         quick = method in _QUICK_TO_PERMUTE
         words = _labels.label("n_permutations")
         about = "More make it more exact." if quick else "Optional, and slow: 0 uses the interval."
-        fields["n_permutations"] = Field(ipywidgets.IntText, words, about, value=199 * quick)
+        fields["n_permutations"] = Field(
+            ipywidgets.IntText, words, about, value=199 if quick else 0
+        )
     return fields
 
 
@@ -199,13 +203,18 @@ class QuestionForm:
         self._main = row()
         self._more = row()
         self.view = ipywidgets.VBox([self._main, folded_away({"More settings": self._more})])
+
+        # The methods whose settings in `_GUIDED` have been applied, which happens once.
         self._guided: set[str] = set()
         self._clinical: tuple[Any, ...] = ()
         # The file, and by method the chosen columns that for now are no covariates of it.
         self._source: Any = None
         self._away: dict[str, set[Any]] = {}
+        # The column whose levels are on offer as the control group.
         self._controls_of: Any = None
+        # True while the question is being set to follow the method.
         self._following = False
+
         self.question.observe(self._on_question, "value")
         self._score.control.observe(self._on_question, "value")
         self.method.observe(self._on_method, "value")
@@ -226,6 +235,7 @@ class QuestionForm:
         return [self.question, self.method, *(field.control for field in fields)]
 
     def _on_question(self, _change: Any) -> None:
+        """Choose the method that answers the question."""
         if self._following or self.question.value is None:
             return
         methods = QUESTIONS[self.question.value].methods
@@ -235,32 +245,39 @@ class QuestionForm:
             for name, value in _GUIDED.get(method, {}).items():
                 self._fields[method][name].control.value = value
             self._preselect((), self._clinical)
-        if method != self.method.value and {method, self.method.value} == set(_KEEPS):
+        if method != self.method.value and {method, self.method.value} == set(_CLINICAL_SETTING):
             # Both scores are set against the same clinical factors.
-            old, new = (
-                self._fields[each][_KEEPS[each]].control for each in (self.method.value, method)
-            )
+            previous = self.method.value
+            old = self._fields[previous][_CLINICAL_SETTING[previous]].control
+            new = self._fields[method][_CLINICAL_SETTING[method]].control
             new.value = old.value
         self.method.value = method
 
     def _on_method(self, change: Any) -> None:
+        """Set the question to match the method, and show that method's settings."""
         method = self.method.value
         self._following = True
-        ((question, asked),) = (pair for pair in QUESTIONS.items() if method in pair[1].methods)
+        question = next(words for words, asked in QUESTIONS.items() if method in asked.methods)
         if change is not None:
             self.question.value = question
-        if scored := len(asked.methods) > 1:
+        has_scores = len(QUESTIONS[question].methods) > 1
+        if has_scores:
             self._score.control.value = method
         self._following = False
         fields = [*self._fields[method].values(), *self._check.values()]
-        shown = 2 if method == GROUPS else int(method not in _ALL_FOLDED)
-        self._main.children = [*[self._score] * scored, *fields[:shown]]
+        if method == GROUPS:
+            shown = 2
+        elif method in _ALL_FOLDED:
+            shown = 0
+        else:
+            shown = 1
+        self._main.children = [self._score, *fields[:shown]] if has_scores else fields[:shown]
         self._more.children = fields[shown:]
         show(self.view.children[1], method != GROUPS)
 
     def _preselect(self, before: tuple[Any, ...], now: tuple[Any, ...]) -> None:
         """Take the columns beside a gene matrix for the clinical ones, until the user chooses."""
-        for method, name in _KEEPS.items():
+        for method, name in _CLINICAL_SETTING.items():
             choice = self._fields[method][name].control
             offered = [value for _, value in choice.options]
             if method in self._guided and {*choice.value} == {*before} & {*offered}:
@@ -270,18 +287,19 @@ class QuestionForm:
         """Offer the covariates that were read. A choice among them lasts as long as its file."""
         options = named(data.X.columns)
         offered = set(data.X.columns)
-        if moved := self._source != source:
+        is_new_file = self._source != source
+        if is_new_file:
             self._source = source
             self._clinical = ()
             self._away = {}
             self._fields[GROUPS]["by"].control.index = 0
         for method, fields in self._fields.items():
             for choice in (fields[name].control for name in fields.keys() & _COLUMNS):
-                wanted = set() if moved else {*choice.value, *self._away.get(method, ())}
+                wanted = set() if is_new_file else {*choice.value, *self._away.get(method, ())}
                 offer(choice, options)
                 choice.value = tuple(name for _, name in options if name in wanted)
                 self._away[method] = wanted - offered
-        few = [pair for pair in options if 2 <= data.X[pair[1]].nunique() <= MOST_GROUPS]
+        few = [(text, name) for text, name in options if 2 <= data.X[name].nunique() <= MOST_GROUPS]
         arms = _labels.value_text("by", None) if has_arms else ""
         offer(self._fields[GROUPS]["by"].control, [(arms, None), *few])
         self._preselect(self._clinical, tuple(clinical))
@@ -306,15 +324,17 @@ class QuestionForm:
     def chosen(self) -> tuple[dict[str, Any], dict[str, Any]]:
         """The method's settings that differ from its defaults, and those of its check."""
         method = self.method.value
-        c = self.controls
+        controls = self.controls
         if method == GROUPS:
-            return {}, {"by": c["by"].value}
+            return {}, {"by": controls["by"].value}
         defaults = estimator(method).get_params()
         settings = {}
         for name in _SETTINGS[method]:
-            value = c[name].value
-            if isinstance(c[name], ipywidgets.Text):
+            value = controls[name].value
+            if isinstance(controls[name], ipywidgets.Text):
                 value = _typed(name, value.strip())
             if value != defaults[name]:
                 settings[name] = value
-        return settings, {name: c[name].value for name in ("cv", "n_permutations", "random_state")}
+        return settings, {
+            name: controls[name].value for name in ("cv", "n_permutations", "random_state")
+        }

@@ -34,7 +34,7 @@ from survkit.widgets._workbench._controls import (
     row,
     show,
 )
-from survkit.widgets._workbench._fields import FILTERS, MANY, SINGLE, sections
+from survkit.widgets._workbench._fields import COVARIATE_LISTS, FILTERS, MANY, SINGLE, sections
 from survkit.widgets._workbench._files import FilePicker
 from survkit.widgets._workbench._tables import Change, Column, CovariateTable, StatusTable
 
@@ -85,7 +85,8 @@ class SourceForm(Choices):
         self._opened_with: dict[str, Any] = {}
         self._described: tuple[Any, list[Column]] = (None, [])
         self.table: Table | None = None
-        self._valued: dict[str, Any] = {}
+        # By control, the column that its value was chosen for.
+        self._chosen_for: dict[str, Any] = {}
         self._dated = False
 
     @property
@@ -98,10 +99,11 @@ class SourceForm(Choices):
         return [self.file, self.join, self.genes]
 
     def _forget_another_file(self) -> None:
-        """A choice that was made for one table may mean the opposite in the next."""
+        """Reset the choices if the file or sheet has changed: they may mean the opposite now."""
         if self.identity in (None, (self.file.files, self._text("sheet"))):
             return
-        same_file = self.identity[0] == self.file.files
+        earlier_files, _ = self.identity
+        same_file = earlier_files == self.file.files
         for name, unset in self._unset.items():
             control = self.controls[name]
             # A way of opening that was typed since is meant for the new file.
@@ -119,11 +121,11 @@ class SourceForm(Choices):
         """Open the files, and offer their columns and values."""
         self.table = None
         self._forget_another_file()
-        c = self.controls
+        controls = self.controls
         source = self._file_source()
         (self.table,) = self.file.open(source)
         self.identity = (self.file.files, self._text("sheet"))
-        self._opened_with = {name: c[name].value for name in _OF_THE_FILE}
+        self._opened_with = {name: controls[name].value for name in _OF_THE_FILE}
         self._places = {}
         self._add_columns(self.table)
         try:
@@ -131,47 +133,67 @@ class SourceForm(Choices):
                 self._add_columns(table)
         except DataError:
             # Reading will say what is wrong. Until then the choices from that table stay.
-            if c["covariates"].options:
+            if controls["covariates"].options:
                 return
         options = named(self.names)
-        fresh = tuple(options) != tuple(c["covariates"].options)
+        fresh = tuple(options) != tuple(controls["covariates"].options)
         for key in (*SINGLE, *FILTERS, *MANY):
-            offer(c[key], [("", None)] * (key not in MANY) + options)
+            offer(controls[key], options if key in MANY else [("", None), *options])
         for key in ("time", "event"):
-            if fresh and c[key].value is None:
-                c[key].value = next((name for _, name in options if folded(name) == key), None)
+            if fresh and controls[key].value is None:
+                controls[key].value = next(
+                    (name for _, name in options if folded(name) == key), None
+                )
         self._offer_values()
 
     def _offer_values(self) -> None:
-        c = self.controls
+        """Offer each chosen column's values in the controls that pick among them."""
+        controls = self.controls
         for key, role in _VALUES_OF.items():
-            single = isinstance(c[key], ipywidgets.Dropdown)
+            single = isinstance(controls[key], ipywidgets.Dropdown)
             # A value chosen for one column may mean the opposite in another.
-            if self._valued.get(key) != c[role].value:
-                self._valued[key] = c[role].value
-                c[key].index = 0 if single else ()
-            column = self.column(c[role].value)
+            if self._chosen_for.get(key) != controls[role].value:
+                self._chosen_for[key] = controls[role].value
+                controls[key].index = 0 if single else ()
+            column = self.column(controls[role].value)
             values = levels_of(column)[:_MOST_VALUES]
-            blank = [("(blank)", None)] * bool(role in FILTERS and column.isna().any())
-            first = [("1, true or yes", None)] if single else blank
-            offer(c[key], [*first, *((value, value) for value in values)])
-            show(self.fields[key], key == "event_value" or c[role].value is not None)
-        # A unit that was typed for one column says nothing of another.
-        clock = (self.name, c["time"].value)
-        if (earlier := self._valued.get("unit", clock)) != clock and earlier[1] is not None:
-            c["unit"].value = ""
-        if self._valued.setdefault("event_name", c["event"].value) not in (None, c["event"].value):
-            c["event_name"].value = ""
-        self._valued["event_name"] = c["event"].value
-        self._valued["unit"], time = clock, self.column(c["time"].value)
-        dated = c["entry"].value is not None or (time.count() and holds_dates(time))
-        show(self.fields["time_unit"], dated or c["time_unit"].value != "days")
+            first: list[tuple[str, Any]] = []
+            if single:
+                first = [("1, true or yes", None)]
+            elif role in FILTERS and column.isna().any():
+                first = [("(blank)", None)]
+            offer(controls[key], [*first, *((value, value) for value in values)])
+            show(self.fields[key], key == "event_value" or controls[role].value is not None)
+        self._forget_stale_words()
+        self._show_unit_fields()
+
+    def _forget_stale_words(self) -> None:
+        """Clear a unit of time or a name of the event that was typed for another column."""
+        controls = self.controls
+        time = (self.name, controls["time"].value)
+        earlier = self._chosen_for.get("unit", time)
+        _, earlier_column = earlier
+        if earlier != time and earlier_column is not None:
+            controls["unit"].value = ""
+        self._chosen_for["unit"] = time
+
+        event = controls["event"].value
+        if self._chosen_for.get("event_name") not in (None, event):
+            controls["event_name"].value = ""
+        self._chosen_for["event_name"] = event
+
+    def _show_unit_fields(self) -> None:
+        """Show the choice of unit for a time made from dates, or else the unit to be typed."""
+        controls = self.controls
+        time = self.column(controls["time"].value)
+        dated = controls["entry"].value is not None or (time.count() and holds_dates(time))
+        show(self.fields["time_unit"], dated or controls["time_unit"].value != "days")
         show(self.fields["unit"], not dated)
         self._dated = bool(dated)
 
     def show_tables(self) -> None:
         """Bring the tables of statuses and of covariates up to date."""
-        c = self.controls
+        controls = self.controls
         status = self.column(self.controls["event"].value)
         few = status.nunique() <= _MOST_STATUSES and not holds_dates(status)
         levels = levels_of(status) if few else []
@@ -180,70 +202,80 @@ class SourceForm(Choices):
         if not {code(level) for level in levels} <= {0, 1} or tells_of_no_event(status.name):
             implied = []
         self.statuses.update({level: int(counts[level]) for level in levels}, implied)
-        for name in ("event_value", "more_events", "competing_value") if levels else ():
-            show(self.fields[name], False)
+        if levels:
+            # The table takes the place of these lists.
+            for name in ("event_value", "more_events", "competing_value"):
+                show(self.fields[name], False)
         if self.many_arms is not None:
             show(self.fields["treated_value"], False)
-        roles = {*(c[key].value for key in SINGLE), *c["strata"].value}
+        roles = {*(controls[key].value for key in SINGLE), *controls["strata"].value}
         free = [name for name in self.names if name not in roles]
         wanted = self.is_complete() and len(free) <= _MOST_COLUMNS
         self.covariates.update(self._describe(free) if wanted else [])
 
     def _describe(self, names: list[Any]) -> list[Column]:
-        """Read with every column, to hear the reader's doubts of those that are not ticked too."""
+        """Describe the columns by reading them all, so that unticked ones get doubts too."""
         log = Log()
         options: dict[str, Any]
         try:
             options = self._options(self.join.files) | {"missing": "keep"}
         except DataError:
             options = {}
-        options = {key: value for key, value in options.items() if key not in MANY[:3]}
-        if self._described[0] != (key := (id(self.table), names, options)):
+        options = {key: value for key, value in options.items() if key not in COVARIATE_LISTS}
+        key = (id(self.table), names, options)
+        described_for, columns = self._described
+        if described_for != key:
             with suppress(DataError), switched_on(QUIET):
                 if options and self.table is not None:
                     log = interpret(self.table, ReadOptions(**options), self._file_source()).log
             cells = {name: tidy(self.column(name), self._marks()) for name in names}
-            self._described = (key, described(cells, log))
-        return self._described[1]
+            columns = described(cells, log)
+            self._described = (key, columns)
+        return columns
 
     @property
     def unit(self) -> str | None:
         """What the user calls the unit of a time that is not made from dates."""
-        return None if self.table is None or self._dated else self._text("unit") or None
+        if self.table is None or self._dated:
+            return None
+        return self._text("unit") or None
 
     def apply(self, fix: Fix) -> None:
         """Set the controls as some keywords of the reader say, columns before their values."""
-        c = self.controls
+        controls = self.controls
         for key, value in fix.items():
             if key == "where":
                 for name, wanted in value.items():
                     self._filter(name, wanted)
             elif key == "na_values":
-                c[key].value = "; ".join([*self._marks(), *value])
+                controls[key].value = "; ".join([*self._marks(), *value])
             elif key == "exclude":
-                offered = [name for _, name in c[key].options]
-                c[key].value = tuple(name for name in offered if name in (*c[key].value, *value))
+                offered = [name for _, name in controls[key].options]
+                controls[key].value = tuple(
+                    name for name in offered if name in (*controls[key].value, *value)
+                )
             elif key == "strata":
-                c[key].value = tuple(several(value))
+                controls[key].value = tuple(several(value))
             elif key == "landmark":
-                c[key].value = ""
+                controls[key].value = ""
             elif key == "time":
-                c[key].value = several(value)[-1]
+                controls[key].value = several(value)[-1]
             elif key == "entry" and fix.get("repeated") == "intervals":
                 # The control of that name holds the start date.
-                c["late_entry"].value = value
+                controls["late_entry"].value = value
             else:
-                c[key].value = value
+                controls[key].value = value
             if key in _VALUES_OF.values():
                 self._offer_values()
 
     def _filter(self, name: Any, wanted: Any) -> None:
-        c = self.controls
-        key = min(FILTERS, key=lambda k: (c[k].value != name, c[k].value is not None))
-        c[key].value = name
+        """Keep the `wanted` values of a column, in the filter that has it or else a free one."""
+        controls = self.controls
+        key = min(FILTERS, key=lambda k: (controls[k].value != name, controls[k].value is not None))
+        controls[key].value = name
         self._offer_values()
         chosen = [None if value is None else label(value) for value in several(wanted)]
-        c[f"{key}_values"].value = tuple(chosen)
+        controls[f"{key}_values"].value = tuple(chosen)
 
     def preview(self) -> str:
         """The top left corner of the file, as HTML."""

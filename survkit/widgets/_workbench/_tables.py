@@ -23,7 +23,8 @@ CATEGORY = "category"
 
 
 def _text(words: Any, tag: str = "span", style: str = "") -> ipywidgets.HTML:
-    write(area := ipywidgets.HTML(), _html.text(words, tag, style))
+    area = ipywidgets.HTML()
+    write(area, _html.text(words, tag, style))
     return area
 
 
@@ -47,6 +48,7 @@ class _Table(ipywidgets.VBox):
         super().__init__([_text(title, "h3"), _text(about, "p", "note"), self._grid])
 
     def _fill(self, state: Any, cells: Callable[[], list[Any]]) -> None:
+        """Make the grid again from `cells()` if `state` has changed. An empty state hides it."""
         show(self, state)
         if state != self._shown:
             old = self._grid.children
@@ -56,6 +58,7 @@ class _Table(ipywidgets.VBox):
                 widget.close()
 
     def _on(self, control: Any, action: Callable[[Any], None]) -> Any:
+        """Have each new value of a control passed to `action`, as one change of the form."""
         control.observe(lambda event: self._change(partial(action, event["new"])), "value")
         return control
 
@@ -69,15 +72,16 @@ class StatusTable(_Table):
         self._controls = controls
 
     def _events(self) -> list[str]:
+        """The values that the user has chosen to mark the event."""
         first = self._controls["event_value"].value
         return [] if first is None else [first, *self._controls["more_events"].value]
 
     def update(self, counts: Mapping[str, int], implied: list[str]) -> None:
         """Show some values with their rows. `implied` is the event where none need be named."""
         events = self._events() or implied
-        rivals = self._controls["competing_value"].value
+        competing = self._controls["competing_value"].value
         meanings = dict.fromkeys(counts, CENSORED if events else UNSAID)
-        meanings |= dict.fromkeys(rivals, COMPETING) | dict.fromkeys(events, EVENT)
+        meanings |= dict.fromkeys(competing, COMPETING) | dict.fromkeys(events, EVENT)
 
         def cells() -> list[Any]:
             made = []
@@ -91,16 +95,16 @@ class StatusTable(_Table):
         self._fill([(value, counts[value], meanings[value]) for value in counts], cells)
 
     def _set(self, value: str, events: list[str], meaning: str) -> None:
-        c = self._controls
+        """Give one status a new meaning. `events` are the values that marked the event before."""
         events = [each for each in events if each != value]
-        rivals = [each for each in c["competing_value"].value if each != value]
+        competing = [each for each in self._controls["competing_value"].value if each != value]
         if meaning == EVENT:
             events.append(value)
         elif meaning == COMPETING:
-            rivals.append(value)
-        c["event_value"].value = events[0] if events else None
-        c["more_events"].value = tuple(events[1:])
-        c["competing_value"].value = tuple(rivals)
+            competing.append(value)
+        self._controls["event_value"].value = events[0] if events else None
+        self._controls["more_events"].value = tuple(events[1:])
+        self._controls["competing_value"].value = tuple(competing)
 
 
 class Column(NamedTuple):
@@ -134,12 +138,12 @@ class CovariateTable(_Table):
 
     def update(self, columns: list[Column]) -> None:
         """Show some columns. Their controls are kept if they can be, so that no click is lost."""
-        self._columns, c = columns, self._controls
+        self._columns = columns
         self._fill(columns, self._cells)
-        ticked = set(c["covariates"].value) - set(c["exclude"].value)
+        ticked = set(self._controls["covariates"].value) - set(self._controls["exclude"].value)
         for column in columns:
             tick, kind, reference = self._rows[column.name]
-            is_category = column.is_text or column.name in c["categorical"].value
+            is_category = column.is_text or column.name in self._controls["categorical"].value
             chosen = self._references.get(column.name)
             tick.value = column.name in ticked
             kind.value = CATEGORY if is_category else NUMBER
@@ -147,6 +151,7 @@ class CovariateTable(_Table):
             reference.layout.visibility = None if is_category and column.levels else "hidden"
 
     def _cells(self) -> list[Any]:
+        """The grid's widgets, row after row, starting with the headings."""
         headings = ("Column", "Kind", "Reference level", "Blank rows", "Doubts")
         cells = [_text(each, "b") for each in headings]
         self._rows = {}
@@ -166,6 +171,7 @@ class CovariateTable(_Table):
         return cells
 
     def _mark(self, control: str, name: Any, chosen: bool) -> None:
+        """Select or unselect the column `name` in one of the form's lists."""
         choice = self._controls[control]
         names = {*choice.value, name} if chosen else {*choice.value} - {name}
         choice.value = tuple(each for _, each in choice.options if each in names)

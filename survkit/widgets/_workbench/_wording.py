@@ -36,6 +36,7 @@ class Wording:
         )
 
     def _value(self, name: str, written: str) -> str:
+        """A keyword's value as its control shows it, given how a message wrote it."""
         plain = written.strip("'\"")
         for option in getattr(self._controls.get(name), "options", ()):
             if isinstance(option, tuple) and str(option[1]) == plain:
@@ -43,6 +44,7 @@ class Wording:
         return re.sub(r"[\[\]{}]", "", written)
 
     def _replacement(self, match: re.Match[str]) -> str:
+        """What to show for one match of the pattern. Quoted text is left as it is."""
         name = match["set"] or match["bare"]
         if name is None:
             return match[0]
@@ -55,6 +57,7 @@ class Wording:
         return f"{verb}{control} set to {self._value(name, match['value'])}"
 
     def text(self, message: str) -> str:
+        """The message, with each keyword replaced by its control's label."""
         for written, shown in _FOR_PROGRAMS.items():
             message = message.replace(written, shown)
         return self._pattern.sub(self._replacement, message)

@@ -39,6 +39,7 @@ class Outcome(NamedTuple):
 
 
 def _line(report: Report) -> str:
+    """A run's question, method and verdict in one line, for the reports of later runs."""
     case, finding = report._found
     by = report.settings.get("by")
     used = f"Covariates: {joined(report.data.X.columns, 8)}"
@@ -79,7 +80,8 @@ class Job:
 
         def begin(words: str) -> None:
             nonlocal stage
-            tell(stage := words, None)
+            stage = words
+            tell(stage, None)
 
         def advance(label: str, done: int, total: int) -> None:
             tell(f"{stage}: {label.lower() or 'steps'}, {done / total:.0%}", done / total)
@@ -126,6 +128,10 @@ class Worker:
         self._process.kill()
 
     def _follow(self, job: Job, tell: Tell, finish: Callable[[Outcome | Exception], None]) -> None:
+        """Send the job to the process, and pass on its progress and then its outcome.
+
+        Progress arrives as tuples of `tell`'s arguments. Anything else is the last message.
+        """
         message: Any = None
         with self._log, suppress(OSError), self._process as process:
             with suppress(EOFError, OSError, pickle.UnpicklingError):
@@ -141,6 +147,7 @@ class Worker:
             self._pass_on(finish, message)
 
     def _pass_on(self, callback: Callable[..., None], *arguments: Any) -> None:
+        """Call back, unless the job has been stopped."""
         with self._lock:
             if not self._stopped:
                 callback(*arguments)
@@ -162,7 +169,8 @@ def serve() -> None:
         nonlocal last
         # Each message redraws the page, so one a percent is enough.
         if words != last:
-            send((last := words, share))
+            last = words
+            send((words, share))
 
     def compiling(_record: logging.LogRecord) -> bool:
         tell("Compiling the numerical code, once only: up to a minute", None)
