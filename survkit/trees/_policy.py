@@ -122,19 +122,20 @@ class PolicyTrees:
 
     def _root(self, rows: Ints, depth: int) -> _Root:
         """The best tree of at most this depth on some rows. The shallowest wins a tie."""
-        best = _Root(max(self._scores[rows].sum(), 0.0), -1, -1)
+        cells = self._cells[rows]
+        scores = self._scores[rows]
+        best = _Root(max(scores.sum(), 0.0), -1, -1)
         if depth >= 1:
-            best = self._search_shallow(rows, best, deep=False)
+            best = self._search_shallow(cells, scores, best, deep=False)
         if depth >= 2:
-            best = self._search_shallow(rows, best, deep=True)
+            best = self._search_shallow(cells, scores, best, deep=True)
         if depth >= 3:
             best = self._search_recursively(rows, best, depth)
         return best
 
-    def _search_shallow(self, rows: Ints, best: _Root, *, deep: bool) -> _Root:
+    def _search_shallow(self, cells: Ints, scores: Floats, best: _Root, *, deep: bool) -> _Root:
         """The better of `best` and the best tree of depth 1, or of depth 2 if `deep`."""
-        cells = self._cells[rows]
-        search = partial(_best_root, cells, self._start, self._scores[rows], deep)
+        search = partial(_best_root, cells, self._start, scores, deep)
         steps = cells.size + self._most_ranks * int(self._start[-1]) if deep else 1
         # Each call lists the rows again, so it takes several axes.
         batch = max(items_per_call(steps), 8)
