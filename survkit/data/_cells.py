@@ -99,6 +99,7 @@ def _joined(cells: Any) -> str | None:
 
 
 def _is_clean(text: str | None) -> bool:
+    """Whether `clean` would change none of the cells that `_joined` made this text from."""
     if text is None or not (text.isascii() and text.isprintable()):
         return False
     return " " not in text or not any(gap in f"|{text}|" for gap in ("  ", "| ", " |"))
@@ -106,7 +107,8 @@ def _is_clean(text: str | None) -> bool:
 
 def _numbers(cells: Array, mark: str) -> Floats:
     """`number` for many cells: at once where all are bare numbers, else one by one."""
-    if (text := _joined(cells)) and _BARE[mark].fullmatch(text):
+    text = _joined(cells)
+    if text and _BARE[mark].fullmatch(text):
         with suppress(ValueError):
             values = np.array(text.replace(",", ".").split("|"), dtype=object).astype(np.float64)
             if len(values) == len(cells):
@@ -158,17 +160,21 @@ def tidy(column: pd.Series, na_values: Collection[Any] = ()) -> pd.Series:
 def to_numbers(column: pd.Series, mark: str, fix: str = "") -> Floats:
     """Read a tidy column as numbers, NaN where missing. Anything else in it is refused."""
     values = numbers_in(column, mark)
-    if (stray := np.isnan(values)).any() and (stray := stray & column.notna().to_numpy()).any():
+    stray = np.isnan(values)
+    if stray.any():
+        stray &= column.notna().to_numpy()
+    if stray.any():
         words = list(map(label, column[stray].unique()[:4]))
         # A cell with a digit in it, such as "<5" or "12 kg", is a value and no mark for a gap.
-        marks = len(words) < 4 and not re.search(r"\d", "".join(words))
+        may_mark_gaps = len(words) < 4 and not re.search(r"\d", "".join(words))
+        candidates = [{"na_values": words}] if may_mark_gaps else []
         if is_number(column[stray].iloc[0]):
             fix = f"The decimal mark was taken to be {mark!r}: use one mark throughout."
         raise fixable(
             f"Column {column.name!r} should hold numbers, but has "
             f"{counted(stray.sum(), 'other value')}: {offenders(column, stray)}. "
             f"{fix or 'Correct the cells.'}",
-            *[{"na_values": words}] * marks,
+            *candidates,
         )
     return values
 
@@ -194,9 +200,17 @@ def decimal_mark(columns: Iterable[pd.Series], semicolons: bool = False) -> str:
                 if votes.total() >= enough and fits == [sign]:
                     break
     mark = "," if votes[","] > votes["."] else "."
-    # Files with semicolons mostly come from places that write one thousand as 1.000.
-    unsure = ",." if semicolons and not votes else "" if grouped else _THOUSANDS[mark][0]
-    for column, cell in (doubtful[sign] for sign in unsure if sign in doubtful):
+    if semicolons and not votes:
+        # Files with semicolons mostly come from places that write one thousand as 1.000.
+        ambiguous_signs = ",."
+    elif grouped:
+        ambiguous_signs = ""
+    else:
+        ambiguous_signs = _THOUSANDS[mark][0]
+    for sign in ambiguous_signs:
+        if sign not in doubtful:
+            continue
+        column, cell = doubtful[sign]
         raise fixable(
             f"Column {column.name!r} is ambiguous: {offenders(column, column.isin([cell]))} "
             f"is {number(cell):g} with a decimal point and {number(cell, ','):g} with a decimal "

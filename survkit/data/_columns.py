@@ -40,7 +40,8 @@ def to_pandas(X: Any) -> Any:
 
 def as_frame(X: Any) -> pd.DataFrame:
     """View X as a DataFrame with distinct column names, without copying it."""
-    if not isinstance(X := to_pandas(X), pd.DataFrame):
+    X = to_pandas(X)
+    if not isinstance(X, pd.DataFrame):
         X = X.toarray() if hasattr(X, "toarray") else X
         try:
             is_table = np.ndim(X) == 2
@@ -63,9 +64,11 @@ def typed(X: Any) -> pd.DataFrame:
     frame = as_frame(X)
     names = frame.columns
     for name in filter(may_identify, [*names[:_ENDS], *names[_ENDS:][-_ENDS:]]):
-        if is_identifier(column := tidy(frame[name])):
+        column = tidy(frame[name])
+        if is_identifier(column):
             raise unusable(column, "identifier")
-    if others := _not_numeric(frame):
+    others = _not_numeric(frame)
+    if others:
         frame = frame.copy(deep=False)
         for j in others:
             frame.isetitem(j, as_covariate(frame.iloc[:, j]))
@@ -73,6 +76,7 @@ def typed(X: Any) -> pd.DataFrame:
 
 
 def _not_numeric(frame: pd.DataFrame) -> list[int]:
+    """The positions of the columns that are not stored as numbers."""
     dtypes = frame.dtypes.tolist()
     if dtypes[0].kind in "biuf" and dtypes.count(dtypes[0]) == len(dtypes):
         return []
@@ -143,6 +147,7 @@ class Columns:
         return matrix
 
     def _chunks(self, frame: pd.DataFrame) -> Iterator[tuple[slice, Floats]]:
+        """Yield runs of columns of an aligned frame: their positions, and their checked codes."""
         if self.levels:
             frame = frame.copy(deep=False)
             for j in self.levels:
@@ -162,7 +167,8 @@ class Columns:
         frame = self._named(X)
         if not used.any():
             return np.empty((len(frame), 0))
-        return self.only(used).design(frame)[:, (np.cumsum(used[source]) - 1)[wanted]]
+        position_in_part = np.cumsum(used[source]) - 1
+        return self.only(used).design(frame)[:, position_in_part[wanted]]
 
     def _named(self, X: Any) -> pd.DataFrame:
         """X under the fit's names. Where it is matched by name, it may lack unused columns."""
@@ -220,7 +226,8 @@ class Columns:
     def members(self, X: Any, rules: list[Rule]) -> Ints:
         """1 for the rows of X that meet any of the rules, else 0."""
         used = self.names.isin([name for rule in rules for name in rule.covariates])
-        self.only(used).check(frame := self._named(X))
+        frame = self._named(X)
+        self.only(used).check(frame)
         inside = [np.zeros(len(frame), np.bool_), *(rule.contains(frame) for rule in rules)]
         return np.logical_or.reduce(inside).astype(np.int64)
 
@@ -228,8 +235,11 @@ class Columns:
         """Find the covariates that a setting names."""
         if names is not None and not np.iterable(names):
             raise DataError(f"{setting}={names!r} is not a list. Give the columns' names.")
-        wanted = [names] if isinstance(names, str) else list(() if names is None else names)
-        if absent := [name for name in wanted if name not in self.names]:
+        if names is None:
+            names = []
+        wanted = [names] if isinstance(names, str) else list(names)
+        absent = [name for name in wanted if name not in self.names]
+        if absent:
             raise DataError(
                 f"{setting} names {listing(absent)}, not in X. "
                 f"Choose from {listing(self.names, 12)}."
@@ -248,6 +258,7 @@ class Columns:
         return Columns(self.names[kept], levels, unseen, self.named, renumbered(self.knots))
 
     def _level_numbers(self, column: pd.Series, j: int) -> Floats:
+        """Each cell's level number in covariate `j`: NaN if missing, -1 if `unseen`."""
         levels = self.levels[j]
         cells = pd.Index(column.to_numpy(object), dtype=object, tupleize_cols=False)
         known = pd.Index(levels, dtype=object, tupleize_cols=False)
@@ -258,7 +269,8 @@ class Columns:
         unmatched = (numbers < 0) & column.notna().to_numpy()
         numbers[unmatched] = [by_text.get(level_text(cell), -1) for cell in cells[unmatched]]
         missing = (numbers < 0) & tidy(column).isna().to_numpy()
-        if (unknown := (numbers < 0) & ~missing & ~column.isin(self.unseen[j]).to_numpy()).any():
+        unknown = (numbers < 0) & ~missing & ~column.isin(self.unseen[j]).to_numpy()
+        if unknown.any():
             raise DataError(
                 f"Column {column.name!r} has {unknown.sum()} values that the fit never saw: "
                 f"{offenders(column, unknown)}. Use one of {listing(levels)}."
@@ -267,6 +279,7 @@ class Columns:
 
 
 def _numbers(frame: pd.DataFrame) -> Floats:
+    """A frame as a matrix of numbers. Missing and infinite values are refused."""
     values = frame.to_numpy()
     if values.dtype.kind not in "biuf" and not _not_numeric(frame):
         values = frame.to_numpy(dtype=np.float64, na_value=np.nan)

@@ -28,6 +28,10 @@ _EPOCH = pd.Timestamp(0)
 
 
 def _parts(cell: Any) -> dict[str, str] | None:
+    """The named parts of text that is written like a date, or None.
+
+    Where their order is unclear, as in 01/02/2024, day and month are "first" and "second".
+    """
     matches = (form.fullmatch(cell) for form in _FORMS) if isinstance(cell, str) else ()
     return next((match.groupdict() for match in matches if match), None)
 
@@ -62,7 +66,8 @@ def day_number(cell: Any, order: str) -> float:
         if isinstance(cell, datetime.date | np.datetime64):
             return _since_epoch(pd.Timestamp(cell))
         compact = _COMPACT.fullmatch(label(cell))
-        if not (parts := compact.groupdict() if compact else _parts(cell)):
+        parts = compact.groupdict() if compact else _parts(cell)
+        if not parts:
             return np.nan
         if "first" in parts:
             names = [{"d": "day", "m": "month", "y": "year"}[letter] for letter in order]
@@ -91,4 +96,5 @@ def is_serial(column: pd.Series) -> bool:
 
 
 def is_unordered(cell: Any) -> bool:
+    """Whether a cell is a date like 01/02/2024, whose form does not say which part is the day."""
     return "first" in (_parts(cell) or ())

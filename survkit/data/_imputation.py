@@ -92,6 +92,7 @@ class _Variable:
 
 
 def _solve(predictors: Floats, right: Floats) -> Floats:
+    """Solve the normal equations of some `predictors` for a `right` side, with a small ridge."""
     gram = predictors.T @ predictors
     return np.asarray(np.linalg.solve(gram + _RIDGE * np.eye(len(gram)), right))
 
@@ -147,6 +148,7 @@ class _Chain:
         self._treatment = side_by_side(np.empty((len(X), 0)), treatment)
         large = np.flatnonzero(np.bincount(sets.codes) >= 2 * SMALL_STRATUM)
         design_columns = sets.unsort(side_by_side(sets.entry, sets.codes[:, None] == large))
+        # What predicts a gap beside the other covariates: entry, large strata and treatment.
         self._background = standardise(side_by_side(design_columns, treatment))[0]
 
     def _allow_curves(self, n_events: int) -> None:
@@ -176,6 +178,10 @@ class _Chain:
                 predictors[:, owner == j] = variable.as_predictor[variable.codes]
 
     def _choose(self, variable: _Variable, proposals: Ints, columns: Array) -> None:
+        """Fill each gap with one of its `proposals`, drawn by the likelihood of the outcome.
+
+        `columns` marks the variable's terms among the Cox model's coefficients.
+        """
         rows = variable.gaps
         # With the present value among them, a few proposals lead to the same draws as many.
         proposals[:, 0] = variable.codes[rows]

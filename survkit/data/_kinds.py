@@ -127,6 +127,7 @@ def kind_of(column: pd.Series) -> Kind:
 
 
 def _have_units(values: Any) -> bool:
+    """Whether most values are a number with one same unit or sign, such as "12 kg" or "<5"."""
     matches = (_WITH_UNIT.fullmatch(str(value)) for value in values)
     units = Counter(match.groups() for match in matches if match)
     return 2 * max(units.values(), default=0) > len(values) > 2
@@ -167,13 +168,15 @@ def as_covariate(column: pd.Series) -> Any:
         if column.nunique() <= MAX_LEVELS:
             return column.array
         column = column.astype(object)
-        if kind_of(tidied := tidy(column)) == "numbers":
+        tidied = tidy(column)
+        if kind_of(tidied) == "numbers":
             to_numbers(tidied, ".")
         raise unusable(column, "free text")
     tidied = tidy(column)
     kind = kind_of(tidied)
     if kind == "numbers":
-        if (commas := each(tidied, lambda cell: "," in str(cell), False, bool)).any():
+        commas = each(tidied, lambda cell: "," in str(cell), False, bool)
+        if commas.any():
             raise DataError(
                 f"Column {column.name!r} has numbers written with commas: "
                 f"{offenders(column, commas)}. Read the table with SurvivalData.from_frame."

@@ -24,6 +24,7 @@ _WORDS = {"true": 1.0, "yes": 1.0, "false": 0.0, "no": 0.0}
 
 
 def _series(values: Any, name: str, *, blanks: bool = False) -> pd.Series:
+    """One column with nothing missing. With `blanks`, empty text counts as missing too."""
     if np.ndim(values) != 1:
         raise DataError(f"{name} must be one column, with one value a patient.")
     column = values if isinstance(values, pd.Series) else pd.Series(values)
@@ -39,6 +40,7 @@ def _series(values: Any, name: str, *, blanks: bool = False) -> pd.Series:
 
 
 def _numbers(column: pd.Series, name: str, lowest: float) -> Floats:
+    """A column of times as floats, which must be finite and at least `lowest`."""
     if column.dtype.kind in "mMbc":
         raise DataError(
             f"Column {name!r} holds {column.dtype} values, not times: "
@@ -46,9 +48,11 @@ def _numbers(column: pd.Series, name: str, lowest: float) -> Floats:
             "SurvivalData.from_frame(..., time=(start, end))."
         )
     time = pd.to_numeric(column, errors="coerce").to_numpy(np.float64, copy=True, na_value=np.nan)
-    if (bad := ~np.isfinite(time) | (time < lowest)).any():
+    bad = ~np.isfinite(time) | (time < lowest)
+    if bad.any():
+        fault = "negative or not a finite number" if lowest == 0 else "not a finite number"
         raise DataError(
-            f"Column {name!r} is {'negative or ' * (lowest == 0)}not a finite number in "
+            f"Column {name!r} is {fault} in "
             f"{counted(bad.sum(), 'row')}: "
             f"{offenders(column, bad)}. Correct them or drop those rows."
         )
@@ -73,11 +77,11 @@ def code(cell: Any) -> float | str:
 def tally(column: pd.Series) -> str:
     """List a column's values, each with its count and first row."""
     values = column.dropna().unique()
-    shown = [
-        f"{listing([value])} ({counted(rows.sum(), 'row')}, from row {column.index[rows][0]})"
-        for value in values[:6]
-        for rows in [column.isin([value]).to_numpy()]
-    ]
+    shown = []
+    for value in values[:6]:
+        rows = column.isin([value]).to_numpy()
+        first = column.index[rows][0]
+        shown.append(f"{listing([value])} ({counted(rows.sum(), 'row')}, from row {first})")
     return ", ".join(shown) + (f" and {len(values) - 6} more" if len(values) > 6 else "")
 
 
@@ -142,8 +146,10 @@ def check_pairing(X: Any, y: Any, treatment: Any) -> None:
 
 
 def _check_entry(values: Any, time: Floats) -> Floats:
+    """Entry times as floats, each of which must be before its patient's `time`."""
     name = getattr(values, "name", None) or "entry"
-    entry = _numbers(column := _series(values, name), name, -np.inf)
+    column = _series(values, name)
+    entry = _numbers(column, name, -np.inf)
     # An entry that equals a time but for rounding ties with it.
     times = np.unique(time)
     # Searching in order stays in the cache.
@@ -153,7 +159,8 @@ def _check_entry(values: Any, time: Floats) -> Floats:
     for neighbour in (after, after - 1):
         near = times[np.clip(neighbour, 0, len(times) - 1)]
         entry = np.where(np.abs(entry - near) <= TIE_TOLERANCE * near, near, entry)
-    if (late := entry >= time).any():
+    late = entry >= time
+    if late.any():
         raise DataError(
             f"Column {name!r} is at or after the exit time in {counted(late.sum(), 'row')}: "
             f"{offenders(column, late)}. Such a patient is never at risk: correct or drop those "
@@ -234,7 +241,8 @@ def make_y(
         fields["strata"] = check_strata(strata)
     if competing is not None:
         fields["competing"] = check_flags(competing, "competing", "competing_value")
-        if (both := fields["event"] & fields["competing"]).any():
+        both = fields["event"] & fields["competing"]
+        if both.any():
             raise DataError(
                 f"An event is also marked as competing in {counted(both.sum(), 'row')}: "
                 f"{offenders(_series(competing, 'competing'), both)}. Keep whichever came first."
@@ -256,7 +264,8 @@ def check_y(y: Any) -> Array:
     fields = getattr(getattr(y, "dtype", None), "names", None)
     names = y.columns if isinstance(y, pd.DataFrame) else fields
     if names is not None and "time" in names and "event" in names:
-        if unknown := [name for name in names if name not in ("time", "event", *DESIGNS)]:
+        unknown = [name for name in names if name not in ("time", "event", *DESIGNS)]
+        if unknown:
             warn(
                 f"y has the column {listing(unknown)}, which plays no part. Beside time and event, "
                 f"only {listing(DESIGNS)} are read: rename it if it is one of those. "
@@ -285,7 +294,8 @@ def risk_sets(y: Any, **paired: Any) -> RiskSets:
     for name, values in paired.items():
         check_same_rows(y, values, name, "y")
     sets = sort_outcomes(check_y(y))
-    if sets.labels and 2 * (alone := np.sum(np.bincount(sets.codes) == 1)) > len(sets):
+    alone = np.sum(np.bincount(sets.codes) == 1) if sets.labels else 0
+    if 2 * alone > len(sets):
         warn(
             f"{alone} of {len(sets)} patients are alone in their stratum, so they are compared "
             "with nobody. Strata are groups: merge them, or make a measurement a column of X."
@@ -312,7 +322,8 @@ def check_horizons(times: Any, last: float, name: str = "times") -> Floats:
         raise DataError(
             f"{name}={times!r} is not a time. Use numbers from 0 to {last:g}."
         ) from None
-    if (bad := ~((horizons >= 0) & (horizons <= last))).any():
+    bad = ~((horizons >= 0) & (horizons <= last))
+    if bad.any():
         raise DataError(
             f"{name} holds {listing(horizons[bad])}, outside the follow-up. "
             f"Use a time from 0 to the last follow-up, {last:g}."
@@ -325,7 +336,8 @@ def sorted_like(sets: RiskSets, values: Any, name: str) -> Array:
     array = np.asarray(values)
     if array.shape != (len(sets),):
         raise DataError(f"{name} has shape {array.shape}. Give {len(sets)} values, one a patient.")
-    if (missing := pd.isna(array)).any():
+    missing = pd.isna(array)
+    if missing.any():
         raise DataError(
             f"{name} has {missing.sum()} missing values, in rows "
             f"{listing(np.flatnonzero(missing))}. Fill them in or drop those rows."

@@ -1,4 +1,4 @@
-"""The edge: data are checked and sorted here, once, and kernels see plain arrays."""
+"""Training data are checked and sorted here, once, and kernels see plain arrays."""
 
 from dataclasses import dataclass, replace
 from typing import Any, cast
@@ -112,7 +112,8 @@ class Sample:
 
     def adjusting(self, adjust: Any, efron: bool) -> tuple[Bools, Floats | None]:
         """Check `adjust`. Return its columns of X as a mask, and as a design if there are any."""
-        if not (mask := self.named(adjust, "adjust")).any():
+        mask = self.named(adjust, "adjust")
+        if not mask.any():
             return mask, None
         Z = self.X[:, mask]
         names = self.names[mask]
@@ -141,7 +142,8 @@ def check_pair(X: Any, y: Any, hazard: str) -> tuple[RiskSets, Columns]:
                 "them with make_y(..., competing=) or read(..., competing_value=)."
             )
         sets = sets.with_subdistribution()
-    if (n := np.shape(X)[0]) != len(sets):
+    n = np.shape(X)[0]
+    if n != len(sets):
         raise DataError(f"X has {n} rows but y has {len(sets)}. Give both one row a patient.")
     check_same_rows(X, y, "y")
     for name, outcome in (
@@ -165,12 +167,11 @@ def prepare(X: Any, y: Any, *, indicators: bool = True, hazard: str = "cause") -
 
 def sorted_sample(X: Any, sets: RiskSets, columns: Columns, indicators: bool = True) -> Sample:
     """Check the cells of X, and sort them."""
-    matrix = (columns.design if indicators else columns.codes)(X, sets.order)
+    matrix = columns.design(X, sets.order) if indicators else columns.codes(X, sets.order)
     names = columns.design_names if indicators else columns.names
     index = X.index if isinstance(X, pd.DataFrame) else None
-    return Sample(
-        matrix, sets, columns, names, index, indicators, SCREENED in getattr(X, "attrs", ())
-    )
+    screened = SCREENED in getattr(X, "attrs", ())
+    return Sample(matrix, sets, columns, names, index, indicators, screened)
 
 
 @dataclass(frozen=True)
@@ -197,7 +198,8 @@ class Trial:
 
     def adjusted(self, sample: Sample, adjust: Names, efron: bool) -> "Trial":
         """The trial with its adjusting columns, which must leave the arms something to compare."""
-        trial = replace(self, adjusting=sample.adjusting(adjust, efron)[1])
+        _, adjusting = sample.adjusting(adjust, efron)
+        trial = replace(self, adjusting=adjusting)
         if "strata" in trial.sets.designs and np.isnan(
             separation(trial.sets, trial.treated[:, None])
         ):

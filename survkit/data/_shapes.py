@@ -28,7 +28,8 @@ def with_named_splines(columns: Columns, sets: RiskSets, codes: Floats, names: A
                 f"splines names {listing(columns.names[[j]])}, which is categorical, so each "
                 "level has its own effect already. Leave it out of splines."
             )
-        if len(own := place_knots(codes[:, j], int(sets.event.sum()))):
+        own = place_knots(codes[:, j], int(sets.event.sum()))
+        if len(own):
             knots[j] = own
         elif not REFITTING.get():
             raise DataError(
@@ -65,4 +66,5 @@ def with_needed_splines(
 
 
 def _can_bend(x: Floats) -> bool:
+    """Whether x has at least three distinct values, as a spline needs."""
     return bool(((x > x.min()) & (x < x.max())).any())

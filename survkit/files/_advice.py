@@ -14,8 +14,9 @@ from survkit.data._fixes import Candidate, Fix, candidates_of, fixable
 from survkit.files._options import ReadOptions, several
 
 # More fixes than this in a row, all at one step, are not followed.
-_DEEPEST = 4
+_MOST_FIXES_IN_A_ROW = 4
 _DEFAULTS = {field.name: field.default for field in fields(ReadOptions)}
+# A fix extends these settings, and never replaces them.
 _ADDING = ("where", "exclude", "na_values")
 
 
@@ -42,6 +43,8 @@ def keywords(options: ReadOptions, fix: Fix) -> Fix:
 
 
 def _only_adds(options: ReadOptions, fix: Fix) -> bool:
+    """Whether a fix leaves in force every setting that the user gave."""
+
     def is_new(name: str) -> bool:
         given = getattr(options, name)
         return name in _ADDING or given is None or given == _DEFAULTS[name] or given == fix[name]
@@ -50,7 +53,7 @@ def _only_adds(options: ReadOptions, fix: Fix) -> bool:
 
 
 def _leads_on(
-    trial: Trial, options: ReadOptions, fix: Fix, step: int, depth: int = _DEEPEST
+    trial: Trial, options: ReadOptions, fix: Fix, step: int, depth: int = _MOST_FIXES_IN_A_ROW
 ) -> Attempt | None:
     """The attempt that gets past `step` by way of this fix, if there is one."""
     settings = keywords(options, fix)
@@ -73,17 +76,20 @@ def _leads_on(
 
 
 def _spelt(name: str, value: Any) -> str:
+    """A keyword argument, as the user would type it."""
     is_word = name in ("repeated", "missing", "decimal", "time_unit")
     return f'{name}="{value}"' if is_word else f"{name}={value!r}"
 
 
 def _leaves(attempt: Attempt) -> str:
+    """The patients and events that an attempt had left, in words; "" if they are not known."""
     if attempt.patients is None or attempt.events is None:
         return ""
     return f"{counted(attempt.patients, 'patient')} with {counted(attempt.events, 'event')}"
 
 
 def _sentence(options: ReadOptions, offer: Candidate) -> str:
+    """The advice to take one fix, as it stands in a refusal's message."""
     settings = keywords(options, offer.fix)
     call = ", ".join(_spelt(name, value) for name, value in settings.items())
     if not offer.leaves:
@@ -102,7 +108,8 @@ def advised(refusal: DataError, step: int, options: ReadOptions, trial: Trial) -
     for candidate in candidates:
         if candidate.last_resort and any("repeated" in each.fix for each in offers):
             continue
-        if attempt := _leads_on(trial, options, candidate.fix, step):
+        attempt = _leads_on(trial, options, candidate.fix, step)
+        if attempt:
             offers.append(candidate._replace(leaves=_leaves(attempt)))
     cause = str(refusal)
     if candidates and not offers:

@@ -42,6 +42,7 @@ def plain_columns(sample: Array) -> Bools:
 
 
 def _is_plain(cells: set[Any]) -> bool:
+    """Whether all the cells are numbers, and none is written like a code."""
     try:
         return bool(_PLAIN.fullmatch("\0".join([*cells, ""])))
     except TypeError:
@@ -49,6 +50,7 @@ def _is_plain(cells: set[Any]) -> bool:
 
 
 def _is_code(cell: Any) -> bool:
+    """Whether a cell is digits that a float would spoil: a leading zero, or too many."""
     return isinstance(cell, str) and cell.strip().isdigit() and not _COUNT.fullmatch(cell.strip())
 
 
@@ -59,6 +61,7 @@ class Body:
         self.plain = plain
         self.mark = mark
         self._lines: list[int] = []
+        # By column of numbers and then by row: the cells that are kept as they are written.
         self._odd: dict[int, dict[int, Any]] = {}
         # The marks for a missing value that this file has been seen to use.
         self._gaps: set[str] = set()
@@ -75,13 +78,15 @@ class Body:
 
     def add_rows(self, lines: Collection[int], cells: Array) -> None:
         """Add rows as they are written."""
-        for i, cell in enumerate(cells[:, 0] if self.plain[0] else ()):
-            if _is_code(cell):
-                self._odd.setdefault(0, {})[len(self._lines) + i] = cell
+        if self.plain[0]:
+            for i, cell in enumerate(cells[:, 0]):
+                if _is_code(cell):
+                    self._odd.setdefault(0, {})[len(self._lines) + i] = cell
         numbers = self._convert(cells[:, self.plain].ravel().tolist())
         self.add(Block(lines, numbers, cells[:, ~self.plain]))
 
     def _convert(self, cells: list[Any]) -> Floats:
+        """The `plain` cells of some rows, row after row, as numbers. Any others go to `_odd`."""
         other = "." if self.mark == "," else ","
         width = int(self.plain.sum())
         gaps = MISSING.intersection(cells)
@@ -134,8 +139,9 @@ class Body:
         if cuts != len(lines) * (len(self.plain) - 1):
             return None
         # Blank rows and footnotes are padded to the full width by spreadsheets.
-        bare = texts[np.isnan(numbers).all(axis=1), int(not self.plain[0]) :]
-        if len(bare) and not all("".join(row).strip() for row in bare.tolist()):
+        first_text = 0 if self.plain[0] else 1
+        numberless = texts[np.isnan(numbers).all(axis=1), first_text:]
+        if len(numberless) and not all("".join(row).strip() for row in numberless.tolist()):
             return None
         # One object for each distinct text, not one a cell.
         codes, values = pd.factorize(texts.ravel())
@@ -173,6 +179,7 @@ class Body:
         return frame
 
     def _with_texts(self, numbers: pd.DataFrame) -> pd.DataFrame:
+        """Put the columns of text back among the `numbers`, in the file's order."""
         texts = self._texts.columns(numbers.index)
         places = np.flatnonzero(~self.plain)
         if self._texts.packed:

@@ -37,25 +37,30 @@ class Covariates:
         self.log = sheet.log
         self.positions = roles.covariates
         self.automatic = sheet.options.covariates is None
+
         given = sheet.options.categorical
         declared = sheet.find(given, "categorical")
         # By position in the sheet, the order of levels that the user gave.
         self.orders = {}
         if isinstance(given, Mapping):
             self.orders = dict(zip(declared, given.values(), strict=True))
+
         self.names = pd.Index(sheet.names[self.positions].tolist())
         self.matrix = sheet.numbers(self.positions)
         self.categories: dict[int, pd.Categorical] = {}
         self.unusable: dict[int, _kinds.Kind] = {}
         self.kept = np.ones(len(self.names), dtype=np.bool_)
         self.leaks = ~self.kept
+
+        # A column that is stored as numbers is done, unless it comes first or may be no quantity.
         plain = ~np.isnan(np.fmin.reduce(self.matrix)) & (sheet.place[self.positions] > 0)
         for k, (j, name) in enumerate(zip(self.positions, self.names, strict=True)):
-            telling = _kinds.may_identify(name) or _kinds.may_be_date(name) or sheet.labels(j)
-            if j in declared or not plain[k] or telling:
+            suspect = _kinds.may_identify(name) or _kinds.may_be_date(name) or sheet.labels(j)
+            if j in declared or not plain[k] or suspect:
                 self._read(k, j, "categories" if j in declared else None)
 
     def _read(self, k: int, j: int, kind: _kinds.Kind | None) -> None:
+        """Read the sheet's column `j` as covariate `k`. `kind` is given if the user declared it."""
         sheet = self.sheet
         declared = kind is not None
         column = sheet.column(j)
@@ -91,18 +96,22 @@ class Covariates:
         listed = [label(level) for level in several(order)]
         if len(set(listed)) < len(listed):
             raise DataError(f"categorical lists a level of {name!r} twice. List each once.")
-        if unlisted := [text for text in present if text not in listed]:
+        unlisted = [text for text in present if text not in listed]
+        if unlisted:
             raise DataError(
                 f"Column {name!r} holds {listing(unlisted)}, which categorical does not list "
                 f"among {listing(listed, 12)}. Add it, or list a mark for missing in na_values."
             )
-        if absent := [text for text in listed if text not in present]:
+        absent = [text for text in listed if text not in present]
+        if absent:
             self.log.warn(f"No patient has {listing(absent)} in {name!r}, so that is no level.")
         return values.set_categories([present[t] for t in listed if t in present], ordered=True)
 
     def _doubt_labels(self, column: pd.Series, j: int) -> None:
+        """Warn if some of the numbers in the sheet's column `j` have labels in its file."""
         labels = self.sheet.labels(j)
-        if known := [f"{label(v)} = {text}" for v, text in labels.items() if (column == v).any()]:
+        known = [f"{label(v)} = {text}" for v, text in labels.items() if (column == v).any()]
+        if known:
             self.log.warn(
                 f"Column {column.name!r} has labels for only some values ({listing(known)}), so it "
                 "was read as it is coded. List any code for a missing value in na_values."
@@ -143,12 +152,13 @@ class Covariates:
         sheet = self.sheet
         chosen_by = sheet.find(list(sheet.options.where or ()), "where")
         constant = ~(np.fmin.reduce(self.matrix) < np.fmax.reduce(self.matrix))
-        return [
-            int(k)
-            for k, j in zip(np.flatnonzero(constant), self.positions[constant], strict=True)
-            if sheet.column(j).nunique(dropna=False) == 1
-            and (j in chosen_by or (len(sheet) >= 10 and sheet.column(j, True).nunique() > 1))
-        ]
+        found = []
+        for k, j in zip(np.flatnonzero(constant), self.positions[constant], strict=True):
+            if sheet.column(j).nunique(dropna=False) != 1:
+                continue
+            if j in chosen_by or (len(sheet) >= 10 and sheet.column(j, whole=True).nunique() > 1):
+                found.append(int(k))
+        return found
 
     def _refuse_infinite(self) -> None:
         extremes = np.array([np.fmin.reduce(self.matrix), np.fmax.reduce(self.matrix)])
@@ -162,6 +172,10 @@ class Covariates:
             )
 
     def _drop_end_points(self, found: dict[int, str]) -> None:
+        """Leave out other end points, or only tell of them if the user named the covariates.
+
+        `found` gives, by covariate, what shows that it is one.
+        """
         if self.automatic:
             self._leave_out(found, "another end point, or the outcome over again")
         groups = defaultdict(list)
@@ -178,9 +192,13 @@ class Covariates:
             )
         elif signs:
             text = f"Column {'; '.join(signs.values())}, so it leaks the outcome, but was kept."
-            (self.log.warn if _end_points.COPIES & set(signs) else self.log.notes.append)(text)
+            if _end_points.COPIES & set(signs):
+                self.log.warn(text)
+            else:
+                self.log.notes.append(text)
 
     def _propose_entry(self, names: list[object], time: Floats) -> None:
+        """Warn of columns that may be times of entry: `names`, and any that are named like one."""
         sheet = self.sheet
         chosen = set(self.positions.tolist())
         for j in self.roles.free:
@@ -188,7 +206,8 @@ class Covariates:
             # In a small table, or outside the covariates, only the name can tell.
             if (self.automatic or j not in chosen) and _end_points.names_entry(name):
                 values = numbers_in(sheet.column(j), sheet.mark(j))
-                names = [name, *names] if _end_points.is_entry(name, values, time) else names
+                if _end_points.is_entry(name, values, time):
+                    names = [name, *names]
         if names:
             self.log.doubtful |= dict.fromkeys(names, "is always before the end of follow-up")
             self.log.doubt(
@@ -225,22 +244,23 @@ class Covariates:
         for k, values in self.categories.items():
             if self.kept[k]:
                 values = values[rows]
-                unused = (
-                    np.bincount(values.codes + 1, minlength=len(values.categories) + 1)[1:] == 0
-                )
-                values = values.remove_unused_categories() if unused.any() else values
+                counts = np.bincount(values.codes + 1, minlength=len(values.categories) + 1)[1:]
+                if (counts == 0).any():
+                    values = values.remove_unused_categories()
                 _suspects.warn_of_spellings(self.names[k], values.categories, self.log)
                 X.isetitem(names.get_loc(self.names[k]), values)
         return X, matrix
 
 
 def _counts_rows(sheet: Sheet, j: int) -> bool:
+    """Whether column `j` numbers its table's rows, and comes first or has an identifier's name."""
     column = sheet.stored(j)
     first = sheet.place[j] == 0 and len(column) >= 20
     return bool(first or _kinds.may_identify(column.name)) and _kinds.counts_rows(column)
 
 
 def _is_logical(column: pd.Series) -> bool:
+    """Whether a column holds only true and false. Its top is tried first, which is quicker."""
     parts = (column.iloc[:SAMPLE], column)
     return column.dtype == object and all(
         set(map(folded, distinct(part)[1])) <= {"true", "false"} for part in parts

@@ -106,12 +106,8 @@ class SurvivalData(Stamped):
             raise DataError(
                 f"X has {len(self.X)} rows but time has {len(self.y)}. Give both one row a patient."
             )
-        for name, values in {
-            "time": time,
-            "event": event,
-            "treatment": treatment,
-            **design,
-        }.items():
+        paired = {"time": time, "event": event, "treatment": treatment, **design}
+        for name, values in paired.items():
             check_same_rows(X, values, name)
         self.treatment = None if treatment is None else check_treatment(treatment, len(self.y))
         self.description = description
@@ -266,7 +262,7 @@ class SurvivalData(Stamped):
         data._unnamed = parts.log.unnamed
         data._doubtful = parts.log.doubtful
         data._doubts = tuple(dict.fromkeys(parts.log.doubts))
-        data.n_read = data._flow[0][2]
+        _, _, data.n_read, _ = data._flow[0]
         data._rows = parts.log.rows
         return data
 
@@ -347,12 +343,24 @@ class SurvivalData(Stamped):
         return len(self.y)
 
     def _facts(self) -> list[tuple[str, str]]:
+        """The (title, text) lines of the printed summary."""
+        return [
+            *self._outcome_facts(),
+            *self._design_facts(),
+            *self._covariate_facts(),
+            *self._dropped_facts(),
+            *(("Note", note) for note in self.notes),
+            *self._proposal(),
+        ]
+
+    def _outcome_facts(self) -> list[tuple[str, str]]:
         n = len(self)
         events = int(self.event.sum())
         time = self.time
         lost = sum(kind == "row" for kind, _, _ in self._dropped)
         rows = f"{self.n_read} read, {n} kept, {lost} dropped" if self.n_read > n else str(n)
-        if (merged := self.n_read - n - lost) > 0:
+        merged = self.n_read - n - lost
+        if merged > 0:
             by_visit = not self._flow or any("visits" in step[0] for step in self._flow)
             rows += f", {merged} merged into a first {'visit' if by_visit else 'row'}"
         others = 0 if self.competing is None else int(self.competing.sum())
@@ -361,40 +369,50 @@ class SurvivalData(Stamped):
             ("Flow", f"{counted(size, noun)} {step}, with {counted(had, 'event')}")
             for step, noun, size, had in self._flow
         ]
-        facts = [
+        return [
             ("Rows", rows),
             # One dropped row needs no more than its own line below.
             *(flow if self.n_read - n > 1 else []),
             ("Events", f"{events}, with {rivals}{n - events - others} censored"),
             ("Times", f"{time.min():.5g} to {time.max():.5g}"),
         ]
-        if (entry := self.entry) is not None:
-            facts.append(
-                (
-                    "Entry",
-                    f"{entry.min():.5g} to {entry.max():.5g}; {np.sum(entry > 0)} after time 0",
-                )
-            )
+
+    def _design_facts(self) -> list[tuple[str, str]]:
+        facts = []
+        entry = self.entry
+        if entry is not None:
+            late = np.sum(entry > 0)
+            facts.append(("Entry", f"{entry.min():.5g} to {entry.max():.5g}; {late} after time 0"))
         if self.strata is not None:
             sizes = [
                 f"{label} ({size})"
                 for label, size in zip(*np.unique(self.strata, return_counts=True), strict=True)
             ]
-            facts.append(
-                ("Strata", "; ".join(sizes[:8]) + f" and {len(sizes) - 8} more" * (len(sizes) > 8))
-            )
+            more = f" and {len(sizes) - 8} more" if len(sizes) > 8 else ""
+            facts.append(("Strata", "; ".join(sizes[:8]) + more))
         if self.treatment is not None:
             treated = int(self.treatment.sum())
-            facts.append(("Treatment", f"{treated} treated, {n - treated} control"))
+            facts.append(("Treatment", f"{treated} treated, {len(self) - treated} control"))
+        return facts
+
+    def _covariate_facts(self) -> list[tuple[str, str]]:
+        facts = []
         numeric = np.array([dtype.kind in "biuf" for dtype in self.X.dtypes], dtype=np.bool_)
         levels = [
             f"{name} ({_some(column.dropna().unique().sort_values(), 6)})"
             for name, column in self.X.loc[:, ~numeric].astype("category").items()
         ]
         for title, names in (("Numeric", self.X.columns[numeric]), ("Categorical", levels)):
-            facts += [(title, _some(names, 16))] * bool(len(names))
-        if len(gaps := (counts := self.X.isna().sum())[counts > 0]):
+            if len(names):
+                facts.append((title, _some(names, 16)))
+        counts = self.X.isna().sum()
+        gaps = counts[counts > 0]
+        if len(gaps):
             facts.append(("Missing", _some([f"{name} ({k})" for name, k in gaps.items()], 16)))
+        return facts
+
+    def _dropped_facts(self) -> list[tuple[str, str]]:
+        facts = []
         groups: dict[tuple[str, str], list[Any]] = {}
         for kind, name, reason in self._dropped:
             groups.setdefault((kind, reason), []).append(name)
@@ -402,7 +420,7 @@ class SurvivalData(Stamped):
             facts.append(("Dropped", f"{counted(len(names), kind)} ({listing(names)}): {reason}"))
         if len(groups) > 12:
             facts.append(("Dropped", "more, all listed in the attribute dropped"))
-        return facts + [("Note", note) for note in self.notes] + self._proposal()
+        return facts
 
     def _proposal(self) -> list[tuple[str, str]]:
         """If nobody named the covariates: a list to paste, and the doubtful columns apart."""
@@ -423,7 +441,9 @@ class SurvivalData(Stamped):
 
     def __repr__(self) -> str:
         lines = [f"{title}: {text}" for title, text in self._facts()]
-        return "\n".join([self.description] * bool(self.description) + lines)
+        if self.description:
+            lines.insert(0, self.description)
+        return "\n".join(lines)
 
     def _repr_html_(self) -> str:
         cell = 'style="text-align: left; vertical-align: top"'
@@ -436,6 +456,7 @@ class SurvivalData(Stamped):
 
 
 def _some(names: Any, most: int) -> str:
+    """The first `most` names, and how many more there are."""
     shown = ", ".join(map(str, names[:most]))
     return shown if len(names) <= most else f"{shown} and {len(names) - most:,} more"
 

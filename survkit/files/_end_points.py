@@ -37,6 +37,7 @@ COPIES = {"repeats the time", "repeats the event"}
 
 
 def _spellings(name: Any) -> list[str]:
+    """A name in lower case and without punctuation: all of it, and the part after any dot."""
     # A portal puts the table before the field, as in demographic.days_to_death.
     text = str(name).casefold()
     return [re.sub(r"[\W_]", "", part) for part in (text, text.rpartition(".")[2])]
@@ -62,19 +63,28 @@ class Evidence:
         self.event = event[rows].astype(np.int64)
         # The rows are shuffled, so this is what chance alone would give.
         self.other_time = np.roll(self.time, 1)
+
+        # For each column: its range, and its correlation with the time.
         self.low, self.high, self.corr = np.full((3, len(names)), np.nan)
+        # For each column: whether it could be a status, and whether it could be a time.
         self.coded, self.timed = np.zeros((2, len(names)), dtype=np.bool_)
-        for part in chunks(len(names), 4 * len(rows)) if len(rows) >= 20 else ():
-            self._screen(part)
+        if len(rows) >= 20:
+            for part in chunks(len(names), 4 * len(rows)):
+                self._screen(part)
 
     def _screen(self, part: slice) -> None:
         """Mark the few columns that deserve a closer look."""
         X = self.X[self.rows, part]
         time = self.time[:, None]
-        low, high = self.low[part], self.high[part] = np.fmin.reduce(X), np.fmax.reduce(X)
+        low, high = np.fmin.reduce(X), np.fmax.reduce(X)
+        self.low[part] = low
+        self.high[part] = high
         gaps = np.isnan(X)
         whole = ((np.round(X) == X) | gaps).all(axis=0) & (high - low <= MAX_LEVELS)
-        self.coded[part] = (low < high) & (whole | ((low == X) | (high == X) | gaps).all(axis=0))
+        two_valued = ((low == X) | (high == X) | gaps).all(axis=0)
+        self.coded[part] = (low < high) & (whole | two_valued)
+
+        # Each column's correlation with the time, over the rows where the column is known.
         with np.errstate(all="ignore"):
             x, t = (np.where(gaps, 0, values) for values in (X, time))
             x, t = (np.where(gaps, 0, v - v.sum(axis=0) / (~gaps).sum(axis=0)) for v in (x, t))
@@ -92,15 +102,19 @@ class Evidence:
         found = {}
         differences = {}
         for k in np.flatnonzero(self.timed).tolist():
-            if (difference := self._beside_time(k)) is not None:
+            difference = self._beside_time(k)
+            if difference is not None:
                 found[k] = "often equals the time, as another end point's does"
                 differences[k] = difference
         found |= dict.fromkeys(self._copies_of_time(), "repeats the time")
         for k in np.flatnonzero(self.coded).tolist():
-            if reason := self._beside_event(k):
+            reason = self._beside_event(k)
+            if reason:
                 found.setdefault(k, reason)
         for k, difference in differences.items():
-            for status in self._statuses(k, difference) if found[k] not in COPIES else ():
+            if found[k] in COPIES:
+                continue
+            for status in self._statuses(k, difference):
                 found.setdefault(status, f"is the status that goes with {self.names[k]!r}")
         for k, name in enumerate(self.names):
             if _named(_PLAINLY, name) or (_named(_PERHAPS, name) and self._is_related(k)):
@@ -121,10 +135,12 @@ class Evidence:
         x = self._column(k)
         known = ~np.isnan(x)
         units = [1, *_UNITS, *(1 / unit for unit in _UNITS)] if self.corr[k] > 0.2 else [1]
-        steps = _step(x[known]), _step(self.time)
+        x_step = _step(x[known])
+        time_step = _step(self.time)
         for unit in units:
             # A change of unit is rounded, and not all months have the same length.
-            share, slack = (1e-3, 0.0) if unit == 1 else (4e-3, max(steps[0] * unit, steps[1]) / 2)
+            share = 1e-3 if unit == 1 else 4e-3
+            slack = 0.0 if unit == 1 else max(x_step * unit, time_step) / 2
             same, chance = (
                 (np.abs(x * unit - time) <= share * time + slack) & (time > 0)
                 for time in (self.time, self.other_time)
@@ -147,6 +163,7 @@ class Evidence:
         return np.bincount(cells, minlength=2 * codes.max() + 2).reshape(-1, 2).astype(np.float64)
 
     def _beside_event(self, k: int) -> str:
+        """How coded column `k` gives away the event, in words; "" if it does not."""
         table = self._table(k)
         totals = table.sum(axis=0)
         astray = table.min(axis=1).sum()
@@ -170,7 +187,11 @@ class Evidence:
         return "" if early else "fixes the event for one of its two values"
 
     def _is_related(self, k: int) -> bool:
-        return bool(self.coded[k] and len(table := self._table(k)) <= 4 and _p_value(table) < 1e-3)
+        """Whether column `k` has a few codes, which go with the event beyond chance."""
+        if not self.coded[k]:
+            return False
+        table = self._table(k)
+        return len(table) <= 4 and _p_value(table) < 1e-3
 
     def _statuses(self, k: int, differs: Floats) -> list[int]:
         """The yes-or-no column that best goes with another end point's time, and its twins."""
@@ -182,14 +203,17 @@ class Evidence:
                 continue
             x = pd.Series(self._column(j))
             with np.errstate(all="ignore"):
-                phi = np.abs([x.corr(pd.Series(other)) for other in (differs, self.event)])
+                with_difference = np.abs(x.corr(pd.Series(differs)))
+                with_event = np.abs(x.corr(pd.Series(self.event)))
+            strongest = np.fmax(with_difference, with_event)
             stem = os.path.commonprefix([_spellings(self.names[i])[0] for i in (j, k)])
             close = abs(j - k) == 1 or len(stem) >= 3
-            merit = np.fmax(*phi) / 0.3 if close else phi[0] / 0.55
-            if merit > max(best, 1) and np.fmax(*phi) ** 2 * x.count() > 12:
+            merit = strongest / 0.3 if close else with_difference / 0.55
+            if merit > max(best, 1) and strongest**2 * x.count() > 12:
                 best = merit
                 found = [j]
-            twins += [j] * bool(phi[0] > 0.8 and x.count() >= 20)
+            if with_difference > 0.8 and x.count() >= 20:
+                twins.append(j)
         return found + twins
 
     def entries(self) -> list[int]:
@@ -219,7 +243,10 @@ def names_entry(name: Any) -> bool:
 
 def _step(values: Floats) -> float:
     """What the values were rounded to, or 0."""
-    return next((10.0**-d for d in range(4) if np.allclose(values, values.round(d), 0, 1e-9)), 0)
+    for digits in range(4):
+        if np.allclose(values, values.round(digits), rtol=0, atol=1e-9):
+            return 10.0**-digits
+    return 0
 
 
 def _p_value(table: Floats) -> float:

@@ -106,7 +106,8 @@ def _not_visits(visits: _Histories) -> str:
     roles = visits.roles
     rows = visits.rows
     clock = sheet.names[roles.time[-1]]
-    if (start := start_column(sheet, roles, visits.groups)) is not None:
+    start = start_column(sheet, roles, visits.groups)
+    if start is not None:
         return (
             f"Each row's {start!r} is where the one before ended, so they are (start, stop] rows."
         )
@@ -117,7 +118,7 @@ def _not_visits(visits: _Histories) -> str:
         return ""
     if rows.duplicated(["patient", "time"]).sum() > 0.25 * rows.duplicated("patient").sum():
         return f"Many rows with one identifier share their {clock!r}, so they are not visits."
-    # Over visits the event gathers. Among eyes or litter mates it is, if anything, the first.
+    # The event is commoner at a last visit than at a first. Among eyes or litter mates it is not.
     ends = (rows.drop_duplicates("patient", keep=end) for end in ("first", "last"))
     at_first, at_last = ((end["event"].iloc[several] == 1).sum() for end in ends)
     if not together and at_first and at_first >= 0.6 * at_last:
@@ -140,12 +141,14 @@ def from_visits(sheet: Sheet, roles: Roles, outcome: pd.DataFrame) -> pd.DataFra
     first = visits.first
     last = visits.last
     log = sheet.log
+
     result = last[visits.columns].assign(time=last["time"] - first["time"])
     if "entry" in result:
         result["entry"] = (first["entry"] - first["time"]).clip(lower=0)
     followed = result["time"] > 0
     clock = sheet.names[roles.time[-1]]
-    if cause := _not_visits(visits):
+    cause = _not_visits(visits)
+    if cause:
         raise visits.refuse(cause)
     if not (result["event"][followed] == 1).any():
         raise _no_new_event(visits, clock)
@@ -185,6 +188,7 @@ def from_visits(sheet: Sheet, roles: Roles, outcome: pd.DataFrame) -> pd.DataFra
 
 
 def _no_new_event(visits: _Histories, clock: Hashable) -> DataError:
+    """The refusal of visits in which no event follows a first one. `clock` names the time."""
     name = visits.sheet.names[visits.roles.event[0]]
     cause = f"Nobody's {name!r} turns to the event after their first {clock!r}."
     if not (visits.rows["event"] == 1).any():
@@ -201,7 +205,8 @@ def _doubt_visits(visits: _Histories) -> None:
     sheet = visits.sheet
     roles = visits.roles
     rows = visits.rows
-    if (twice := rows.duplicated(["patient", "time"])).any():
+    twice = rows.duplicated(["patient", "time"])
+    if twice.any():
         sheet.log.warn(
             f"A patient's {sheet.names[roles.time[-1]]!r} repeats in "
             f"{counted(twice.sum(), 'row')}: {visits.quote(roles.id[0], twice)}. An event in any "
@@ -210,7 +215,8 @@ def _doubt_visits(visits: _Histories) -> None:
         )
     later = rows["time"] > visits.of_patient(visits.last["time"])
     recovered = later & (rows["event"] == 0) & ~rows["ended"]
-    if len(names := visits.patients(recovered & visits.of_patient(visits.last["event"] == 1))):
+    names = visits.patients(recovered & visits.of_patient(visits.last["event"] == 1))
+    if len(names):
         sheet.log.notes.append(
             f"The event was followed by a visit without it for {counted(len(names), 'patient')} "
             f"({listing(names)}). The first event counts."
@@ -231,13 +237,15 @@ def from_intervals(sheet: Sheet, roles: Roles, outcome: pd.DataFrame) -> pd.Data
     _check_intervals(spells)
     result = last[spells.columns].assign(time=last["time"] - origin, entry=first["entry"] - origin)
     sheet.log.step("from their intervals", "patient", result["event"])
-    if (landmark := sheet.options.landmark) is not None:
+    landmark = sheet.options.landmark
+    if landmark is not None:
         then = spells.of_patient(origin) + landmark
         begun = rows["entry"] <= then
         covers = (begun & (rows["time"] > then)).groupby(rows["patient"]).any()
         return spells.at_landmark(result, begun, covers.set_axis(first.index))
     warn_of_changing_roles(sheet, roles, spells.groups)
-    if varying := changing(sheet, roles.covariates, spells.groups):
+    varying = changing(sheet, roles.covariates, spells.groups)
+    if varying:
         sheet.log.warn(
             f"Column {listing(varying, 8)} changes between a patient's rows, and the first row's "
             "values were taken. To use the values as they stood at a later time, among those then "
@@ -255,24 +263,28 @@ def _check_intervals(spells: _Histories) -> None:
     (start,) = spells.roles.entry
     name = sheet.names[start]
     slack = _ROUNDING * rows["time"].abs()
-    if (backwards := rows["entry"] > rows["time"] + slack).any():
+    backwards = rows["entry"] > rows["time"] + slack
+    if backwards.any():
         raise DataError(
             f"Column {name!r} is after the end of its row in {counted(backwards.sum(), 'row')}: "
             f"{spells.quote(start, backwards)}. Correct them, and give the start as entry."
         )
     since_last = rows["entry"] - rows.groupby("patient")["time"].shift()
-    if (overlapping := since_last < -slack).any():
+    overlapping = since_last < -slack
+    if overlapping.any():
         raise spells.refuse(
             f"A patient's rows overlap in {counted(overlapping.sum(), 'place')}, so they are not "
             f"(start, stop] rows: {name!r} is {spells.quote(start, overlapping)}."
         )
     used = rows["time"] <= spells.of_patient(spells.last["time"])
-    if len(names := spells.patients(used & (since_last > slack))):
+    names = spells.patients(used & (since_last > slack))
+    if len(names):
         sheet.log.doubt(
             f"Observation breaks off between two rows for {counted(len(names), 'patient')} "
             f"({listing(names)}). They count as at risk throughout, which flatters their survival."
         )
-    if (again := ~used & (rows["event"] == 1)).any():
+    again = ~used & (rows["event"] == 1)
+    if again.any():
         sheet.log.doubt(
             f"The event recurs in {counted(len(spells.patients(again)), 'patient')}, and only the "
             f"first counts: {counted(again.sum(), 'later event')} were left out. {TO_LIFELINES}"

@@ -36,13 +36,16 @@ def pick(names: list[str], fitting: list[str], sheet: Any, noun: str) -> str:
     """The table that the user names, or the only one that could be meant."""
     if sheet is not None:
         found = [name for name in names if name == sheet]
-        if not (found := found or [name for name in names if folded(name) == folded(sheet)]):
+        if not found:
+            found = [name for name in names if folded(name) == folded(sheet)]
+        if not found:
             raise fixable(
                 f"There is no {noun} {sheet!r}. Use one of {listing(names, 20)}.",
                 *({"sheet": name} for name in names[:8]),
             )
         return found[0]
-    if len(candidates := fitting or names) != 1:
+    candidates = fitting or names
+    if len(candidates) != 1:
         raise fixable(
             f"The file has {len(candidates)} {noun}s that could be meant: "
             f"{listing(candidates, 20)}. Name one with sheet=."
@@ -69,7 +72,8 @@ def read_parquet(content: bytes, check_size: Callable[..., None], log: Log) -> T
     batches = []
     size = 0
     for batch in file.iter_batches(min(max(10**8 // max(longest, 1), 256), 65536)):
-        check_size(size := size + batch.nbytes, "at least ")
+        size += batch.nbytes
+        check_size(size, "at least ")
         batches.append(batch)
     return numbered(arrow.Table.from_batches(batches, file.schema_arrow).to_pandas(), log)
 

@@ -59,12 +59,15 @@ class _Reader:
         self._others = others
         self._options = options
         self._log = Log(list(table.notes))
+        self.step = 0
+        # The patients and events that are left, once they can be counted.
+        self._left: tuple[int, int] | tuple[None, None] = (None, None)
+
         # In a trial: the reading that was refused, whose work need not be done again.
         self._refused: _Reader | None = None
+        # What a later trial can reuse: the rows that the join paired, and the search for repeats.
         self._pairs: dict[str, pd.DataFrame] | None = None
         self._has_no_repeats = False
-        self._left: tuple[int, int] | tuple[None, None] = (None, None)
-        self.step = 0
 
     def check(self) -> None:
         """Take every step that can end in a refusal."""
@@ -92,8 +95,11 @@ class _Reader:
             return Attempt(other.step, refusal, *other._left)
         return Attempt(other.step, None, *other._left)
 
-    def _as_refused(self, *settings: str) -> "_Reader | None":
-        """The refused reading, if this is a trial that changes none of some settings."""
+    def _reusable_reading(self, *settings: str) -> "_Reader | None":
+        """The refused reading, if its work on a step that depends only on `settings` still holds.
+
+        None if this reader is not a trial of some advice, or if the advice changed one of them.
+        """
         refused = self._refused
         if refused is None:
             return None
@@ -101,11 +107,13 @@ class _Reader:
         return refused if same else None
 
     def _count(self) -> None:
+        """Record how many patients and events are left, for the advice to quote."""
         self._left = len(self.outcome), int((self.outcome["event"] == 1).sum())
 
     def _join(self) -> None:
+        """Join the tables, keep the rows of `where`, and find the columns that have a role."""
         settings = ("na_values", "id") if self._others else ("na_values",)
-        refused = self._as_refused(*settings)
+        refused = self._reusable_reading(*settings)
         if (
             refused
             and refused._pairs is not None
@@ -147,7 +155,7 @@ class _Reader:
             self.outcome = _follow_up.from_intervals(sheet, roles, self.outcome)
         elif repeated != "raise":
             self.outcome = _patients.first_rows(sheet, roles, self.outcome)
-        refused = self._as_refused("id", "repeated", "where", "time", "strata")
+        refused = self._reusable_reading("id", "repeated", "where", "time", "strata")
         if not sheet.options.follows_rows and not (refused and refused._has_no_repeats):
             refuse_repeats(sheet, roles)
         self._has_no_repeats = True
@@ -183,6 +191,7 @@ def _for_trial(sheet: Sheet, roles: Roles) -> Roles:
 
 
 def _settle_marks(sheet: Sheet, roles: Roles) -> None:
+    """Find the decimal marks, from the times and the covariates that may be numbers."""
     declared = set(sheet.find(sheet.options.categorical, "categorical"))
     times = roles.time + roles.censor_time + roles.entry if len(roles.time) == 1 else roles.entry
     sheet.settle_marks([*times, *(j for j in roles.covariates if j not in declared)])
@@ -234,17 +243,21 @@ def _settle_gaps(
     mode = sheet.options.missing
     needed = _outcome_gaps(sheet, roles, outcome)
     optional = covariates.gaps()
-    fix = lost = _missing.lost_censorings(
+    lost = _missing.lost_censorings(
         outcome["time"].rename(names[(roles.censor_time or roles.time)[-1]]),
         outcome["event"].rename(names[roles.event[0]]),
     )
     leaks = covariates.leaks & covariates.kept
     exclude = several(sheet.options.exclude)
+    fix = lost
     if leaks.any() and not lost:
         fix = f"Leave out {listing(covariates.names[leaks])}, which leaks the outcome"
-    told = {*covariates.positions[leaks], *(roles.outcome if lost else ())}
-    untold = {j: rows for j, rows in (needed | optional).items() if j not in told and rows.any()}
-    uneven = _missing.uneven_gaps(names, untold, event)
+    explained = {*covariates.positions[leaks], *(roles.outcome if lost else ())}
+    unexplained = {
+        j: rows for j, rows in (needed | optional).items() if j not in explained and rows.any()
+    }
+    uneven = _missing.uneven_gaps(names, unexplained, event)
+
     keep = _missing.complete_rows(
         sheet,
         needed if mode == "keep" else needed | optional,
@@ -252,10 +265,12 @@ def _settle_gaps(
         "patient",
         fix,
         fillable=bool(optional),
-        settles=[{"exclude": list(covariates.names[leaks])}] * (not lost),
+        settles=[] if lost else [{"exclude": list(covariates.names[leaks])}],
     )
-    for j in (j for j, rows in optional.items() if rows.mean() > 0.5):
-        sheet.log.doubtful.setdefault(names[j], "is blank for most patients")
+
+    for j, rows in optional.items():
+        if rows.mean() > 0.5:
+            sheet.log.doubtful.setdefault(names[j], "is blank for most patients")
     if lost:
         sheet.log.doubt(f"{lost}.")
     if uneven:
@@ -266,10 +281,9 @@ def _settle_gaps(
         if mode == "keep" and not uneven.keys() & needed.keys():
             effect = "A gap tells of the outcome, and so will the value that fills it"
         exclude += [names[j] for j in uneven if j in optional]
-        advice = f" To do without, pass exclude={exclude!r}." * bool(
-            uneven.keys() & optional.keys()
-        )
-        for j in uneven.keys() & optional.keys():
+        uneven_covariates = uneven.keys() & optional.keys()
+        advice = f" To do without, pass exclude={exclude!r}." if uneven_covariates else ""
+        for j in uneven_covariates:
             sheet.log.doubtful.setdefault(names[j], "is missing mostly in one outcome")
         tell = sheet.log.doubt if not keep.all() else sheet.log.warn
         tell(f"Column {'; '.join(list(uneven.values())[:5])}. {effect}.{advice}")
@@ -298,15 +312,16 @@ def _check_times(sheet: Sheet, roles: Roles, outcome: pd.DataFrame) -> None:
 def _assemble(
     sheet: Sheet, roles: Roles, outcome: pd.DataFrame, covariates: Covariates, keep: Bools
 ) -> Reading:
+    """Build X and y once every check has passed. `keep` marks the covariates' rows that stay."""
     rows = sheet.index
     time = outcome["time"].to_numpy()
     event = outcome["event"].to_numpy()
     # Named and indexed as in the file, so that a refusal points at its rows.
-    design = {
-        name: outcome[name].set_axis(rows).rename(sheet.options.entry if name == "entry" else None)
-        for name in ("entry", "competing")
-        if name in outcome
-    }
+    design = {}
+    if "entry" in outcome:
+        design["entry"] = outcome["entry"].set_axis(rows).rename(sheet.options.entry)
+    if "competing" in outcome:
+        design["competing"] = outcome["competing"].set_axis(rows).rename(None)
     if roles.strata:
         strata = (as_labels(sheet.column(j)).set_axis(rows) for j in roles.strata)
         design["strata"] = pd.concat(strata, axis=1)

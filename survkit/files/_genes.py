@@ -94,8 +94,10 @@ def join_genes(
         )
         table = source.open(genes)
     result = joined(data, table, genes_in, clinical, missing, na_values, decimal)
-    if data._origin and (own := calls("join_genes", located(genes), **keywords)):
-        result._origin = data._origin + own
+    if data._origin:
+        own = calls("join_genes", located(genes), **keywords)
+        if own:
+            result._origin = data._origin + own
     return result
 
 
@@ -110,33 +112,33 @@ def joined(
 ) -> SurvivalData:
     """`join_genes`, once the matrix is in memory."""
     ids = _identifiers(data)
-    log = Log([*data.notes, *(f"Gene matrix: {note}" for note in table.notes)], list(data._dropped))
-    log.flow += data._flow or [("with clinical data", "patient", len(data), int(data.event.sum()))]
-    log.words |= data._words
-    log.unnamed = data._unnamed if clinical else ()
-    log.doubtful |= data._doubtful
-    log.doubts += data._doubts
+    log = _continued_log(data, table, clinical)
+
     labels, columns = _split(table, data.X.index.name, ids, log)
     frame = table.frame
     side = ["" if pd.isna(name) else label(name) for name in labels]
     header = [label(name) for name in frame.columns[columns]]
     # pandas numbers an axis that has no names, and those numbers identify nobody.
-    across = header * _is_named(frame.columns)
-    down = side * _is_named(labels)
+    across = header if _is_named(frame.columns) else []
+    down = side if _is_named(labels) else []
     in_rows, found = _match(ids, across, down, genes_in, log)
     samples, names = (header, pd.Index(side)) if in_rows else (side, pd.Index(header))
     shared = found >= 0
     _report_overlap(data, shared, np.delete(np.array(samples, dtype=object), found[shared]), log)
     log.step("in the gene matrix", "patient", data.event[shared])
-    rows, columns = (slice(None), columns[found[shared]]) if in_rows else (found[shared], columns)
-    values = _numbers(table, rows, columns, several(na_values), decimal)
-    values = values.T if in_rows else values
+
+    if in_rows:
+        values = _numbers(table, slice(None), columns[found[shared]], several(na_values), decimal).T
+    else:
+        values = _numbers(table, found[shared], columns, several(na_values), decimal)
     named = np.array([name != "" and not is_unnamed(name) for name in names], dtype=np.bool_)
-    if nameless := int((~named & ~np.isnan(values).all(axis=0)).sum()):
+    nameless = int((~named & ~np.isnan(values).all(axis=0)).sum())
+    if nameless:
         log.warn(f"Genes with no name were left out, {nameless} in all.")
     own = data.X[shared] if clinical else data.X[shared].iloc[:, :0]
     _check_names(names[named], own.columns, log)
     keep = _complete(values, named, names, own.index, missing, log)
+
     matrix = pd.DataFrame(
         values if keep.all() else values[:, keep], own.index, names[keep], copy=False
     )
@@ -148,7 +150,19 @@ def joined(
     return result
 
 
+def _continued_log(data: SurvivalData, table: Table, clinical: bool) -> Log:
+    """A log that starts from the clinical data's account, and the notes on the gene `table`."""
+    log = Log([*data.notes, *(f"Gene matrix: {note}" for note in table.notes)], list(data._dropped))
+    log.flow += data._flow or [("with clinical data", "patient", len(data), int(data.event.sum()))]
+    log.words |= data._words
+    log.unnamed = data._unnamed if clinical else ()
+    log.doubtful |= data._doubtful
+    log.doubts += data._doubts
+    return log
+
+
 def _identifiers(data: SurvivalData) -> list[str]:
+    """The patients' identifiers as text. They must be there, and must not repeat."""
     if not isinstance(data, SurvivalData):
         raise DataError("data must be a SurvivalData. Read the clinical table first, with id=.")
     index = data.X.index
@@ -207,16 +221,19 @@ def _split(table: Table, id_name: Any, ids: list[str], log: Log) -> tuple[pd.Ind
 
 
 def _names_patients(column: pd.Series, ids: list[str]) -> bool:
+    """Whether a column holds any of the identifiers, by any way of matching."""
     names = [label(name) for name in column]
     return any(way(ids, names)[0].max() >= 0 for way in _WAYS.values())
 
 
 def _has_names(column: pd.Series) -> bool:
+    """Whether the top of a column is mostly not numbers."""
     cells = tidy(column.iloc[:100]).dropna()
     return bool(2 * sum(map(is_number, cells)) < len(cells))
 
 
 def _as_r_writes(name: str) -> str:
+    """A key under which a name equals what R makes of it in a header, as 1-a does X1.a."""
     return re.sub(r"^x(?=\d)", "", re.sub(r"\W", ".", name.casefold()))
 
 
@@ -237,7 +254,8 @@ def _by_barcode(ids: list[str], names: list[str]) -> tuple[Ints, list[str]]:
     """Match TCGA's barcodes. A patient gets the primary tumour, and of its vials the first."""
 
     def key(name: str) -> str:
-        if not (match := BARCODE.fullmatch(name)):
+        match = BARCODE.fullmatch(name)
+        if not match:
             return name
         kind = match[2] or "01"
         return _as_r_writes(match[1]) + ("01" if kind in _PRIMARY else kind)
@@ -269,8 +287,9 @@ def _match(
     for layout, names in (("rows", header), ("columns", side)):
         if names and genes_in in (None, layout):
             ways = ((*way(ids, names), note) for note, way in _WAYS.items())
-            if (best := max(ways, key=lambda way: (way[0] >= 0).sum()))[0].max() >= 0:
-                axes[layout] = best
+            found, twice, note = max(ways, key=lambda way: (way[0] >= 0).sum())
+            if found.max() >= 0:
+                axes[layout] = (found, twice, note)
     if not axes:
         raise DataError(
             f"No identifier is shared. The clinical data have {listing(ids, 3)}; the gene matrix "
@@ -291,11 +310,13 @@ def _match(
             f"Identifiers repeat in the gene matrix, {len(twice)} in all: {listing(twice, 10)}. "
             "Keep one sample a patient, or average them."
         )
-    log.notes += [note] * bool(note)
+    if note:
+        log.notes.append(note)
     return layout == "rows", found
 
 
 def _report_overlap(data: SurvivalData, shared: Any, extra: Any, log: Log) -> None:
+    """Log the join. `shared` marks the patients in the matrix, and `extra` names its others."""
     extra = [name for name in extra if name != ""]
     lost = data.X.index[~shared]
     log.drop("row", lost, "not in the gene matrix")
@@ -305,10 +326,14 @@ def _report_overlap(data: SurvivalData, shared: Any, extra: Any, log: Log) -> No
         for names, source in ((lost, "clinical data"), (extra, "gene matrix"))
     ]
     message = f"Joined by identifier: {shared.sum()} in both, {parts[0]}, {parts[1]}."
-    (log.warn if len(lost) else log.notes.append)(message)
+    if len(lost):
+        log.warn(message)
+    else:
+        log.notes.append(message)
 
 
 def _numbers(table: Table, rows: Any, columns: Ints, blanks: Any, decimal: str | None) -> Floats:
+    """Some rows and columns of the table as floats. `blanks` are marks for a missing value."""
     frame = table.frame
     numeric = np.array([dtype.kind in "biuf" for dtype in frame.dtypes], dtype=np.bool_)[columns]
     values = np.empty((len(frame.index[rows]), len(columns)))
@@ -328,6 +353,7 @@ def _numbers(table: Table, rows: Any, columns: Ints, blanks: Any, decimal: str |
 
 
 def _check_names(names: pd.Index, taken: pd.Index, log: Log) -> None:
+    """Refuse gene names that repeat, or that are `taken` by clinical columns."""
     _suspects.warn_of_mangled(names, log)
     if not names.is_unique:
         repeated = names[names.duplicated()].unique()
@@ -335,7 +361,8 @@ def _check_names(names: pd.Index, taken: pd.Index, log: Log) -> None:
             f"Gene names repeat, {len(repeated)} in all: {listing(repeated, 30)}. "
             "Keep one row or column for each, average them, or use probe names."
         )
-    if len(clash := names.intersection(taken)):
+    clash = names.intersection(taken)
+    if len(clash):
         raise DataError(
             f"Genes have the names of clinical columns: {listing(clash, 30)}. "
             "Rename those, or pass clinical=False."
@@ -345,6 +372,10 @@ def _check_names(names: pd.Index, taken: pd.Index, log: Log) -> None:
 def _complete(
     values: Floats, named: Any, names: pd.Index, patients: pd.Index, missing: str, log: Log
 ) -> Any:
+    """Mark the genes that stay: those that are `named`, and whose gaps `missing` allows.
+
+    `values` has a row for each of the `patients`, and a column for each of the `names`.
+    """
     gaps = ~np.isfinite(values) & named
     lacking = gaps.any(axis=0)
     if missing == "keep":
@@ -354,13 +385,15 @@ def _complete(
     if lacking.any() and (missing == "raise" or not keep.any()):
         j = lacking.argmax()
         fix = 'pass missing="drop" to leave those genes out, or missing="keep" for survkit.Imputer'
+        candidates = [{"missing": "keep"}, {"missing": "drop"}]
         if not keep.any():
+            candidates = []
             fix = f"remove {listing([patients[gaps.sum(axis=1).argmax()]])}, who lacks the most"
         raise fixable(
             f"Values are missing or infinite in {counted(lacking.sum(), 'gene')}: "
             f"{listing(names[lacking], 8)}. {names[j]!r} has "
             f"{offenders(pd.Series(values[:, j], patients), gaps[:, j])}. Fill them in, or {fix}.",
-            *[{"missing": "keep"}, {"missing": "drop"}] * bool(keep.any()),
+            *candidates,
         )
     log.drop(
         "column",

@@ -24,6 +24,7 @@ _TOTAL = re.compile(r"((grand)?totals?|sum|mean|average|median)\W*")
 
 
 def _filled(cells: list[Any]) -> Iterator[Any]:
+    """The cells that are not blank."""
     return (cell for cell in cells if not isinstance(cell, str) or clean(cell))
 
 
@@ -38,14 +39,16 @@ def _has_numbers(cells: list[Any]) -> bool:
 def head_of(rows: Iterator[Row]) -> list[Row]:
     """Take the first rows that are not blank, leaving the rest in the iterator."""
     head = []
-    cells = 0
-    count = 0
+    n_cells = 0
+    n_rows = 0
     for row in rows:
-        if next(_filled(row[1]), None) is not None:
+        _, cells = row
+        if next(_filled(cells), None) is not None:
             head.append(row)
-            cells = cells + len(row[1])
-            count = count + (not _is_comment(row[1]))
-            if cells > _HEAD_CELLS and count > _HEAD_ROWS:
+            n_cells += len(cells)
+            if not _is_comment(cells):
+                n_rows += 1
+            if n_cells > _HEAD_CELLS and n_rows > _HEAD_ROWS:
                 break
     return head
 
@@ -59,7 +62,9 @@ def row_naming(head: list[Row], wanted: Collection[Any]) -> int | None:
 
 
 def _header_row(head: list[Row], wanted: Collection[Any]) -> int:
-    if (top := row_naming(head, wanted)) is None:
+    """The header's position in `head`: by the `wanted` names, or else by its shape."""
+    top = row_naming(head, wanted)
+    if top is None:
         return _likely_header(head)
     # Names that are merged down a header of several rows stand in each. The last has the others.
     while row_naming(head[top + 1 : top + 2], wanted) is not None:
@@ -82,13 +87,16 @@ def _likely_header(head: list[Row]) -> int:
     below = head[len(head) // 2 :][:30]
     usual = statistics.median_high(sum(1 for _ in _filled(cells)) for _, cells in below)
     for i, (_, cells) in enumerate(head[:-1]):
-        following = head[i + 1][1]
+        _, following = head[i + 1]
         if _is_comment(cells) and (_is_comment(following) or not _has_numbers(following)):
             continue
         if _is_title(cells, following):
             continue
         lacks_corner = len(cells) == len(following) - 1 or cells[0] == ""
-        if sum(1 for _ in _filled(cells)) + (lacks_corner and _has_numbers(following)) >= usual:
+        width = sum(1 for _ in _filled(cells))
+        if lacks_corner and _has_numbers(following):
+            width += 1
+        if width >= usual:
             return i
     return 0
 
@@ -147,7 +155,8 @@ def _data_rows(rows: Iterable[Any], header: list[Any], log: Log, spaced: bool) -
     for row in rows:
         if not isinstance(row, Block):
             filled = _filled(row[1])
-            if (first := next(filled, None)) is None:
+            first = next(filled, None)
+            if first is None:
                 continue
             pending.append(row)
             lone = next(filled, None) is None and isinstance(first, str) and not is_number(first)
@@ -177,7 +186,8 @@ def _collect(
     if head:
         sample[:] = [cells for _, cells in head]
     index = pd.Index([line for line, _ in head])
-    if (following := next(rows, None)) is None:
+    following = next(rows, None)
+    if following is None:
         return pd.DataFrame(sample, index, pd.Index(header, dtype=object), dtype=object)
     plain = plain_columns(sample)
     columns = (pd.Series(sample[:, j], index, name=header[j]) for j in np.flatnonzero(plain)[:500])
@@ -197,22 +207,19 @@ def _collect(
 
 
 def _without_total(frame: pd.DataFrame, log: Log) -> pd.DataFrame:
+    """The frame without any last rows that are marked as a total or an average."""
     while len(frame) > 1:
         last = frame.iloc[-1].tolist()
-        j = next(
-            (
-                j
-                for j, cell in enumerate(last)
-                if isinstance(cell, str) and clean(cell) and not is_number(cell)
-            ),
-            None,
+        words = (
+            j
+            for j, cell in enumerate(last)
+            if isinstance(cell, str) and clean(cell) and not is_number(cell)
         )
+        j = next(words, None)
+        if j is None or not _TOTAL.fullmatch(folded(last[j])):
+            break
         # "Total" is also a kind of resection, but then the rows above would have it too.
-        if (
-            j is None
-            or not _TOTAL.fullmatch(folded(last[j]))
-            or last[j] in frame.iloc[:-1, j].tolist()
-        ):
+        if last[j] in frame.iloc[:-1, j].tolist():
             break
         if j and not (pd.isna(last[0]) or last[0] == ""):
             break

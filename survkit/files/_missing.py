@@ -61,7 +61,9 @@ def complete_rows(
         shown = [
             f"{names[k]!r} has {counts[k]} ({offenders(sheet.raw(columns[k]), matrix[:, k])})"
             for k in worst[:8]
-        ] + [f"and {len(worst) - 8} more columns"] * (len(worst) > 8)
+        ]
+        if len(worst) > 8:
+            shown.append(f"and {len(worst) - 8} more columns")
         candidates = list(map(Candidate, settles))
         if not fix:
             fix = "Fill them in, or leave columns out with exclude"
@@ -74,11 +76,14 @@ def complete_rows(
             f"{'; '.join(shown)}. {fix}.",
             *candidates,
         )
-    reasons: dict[bytes, str] = {}
-    for name, row in () if log.silent else zip(sheet.index[~keep], matrix[~keep], strict=True):
-        if (key := row.tobytes()) not in reasons:
-            reasons[key] = f"missing {listing(names[row], 3)}"
-        log.drop("row", [name], reasons[key])
+    if not log.silent:
+        # Rows that lack the same columns have the same reason, which is worded once.
+        reasons: dict[bytes, str] = {}
+        for name, row in zip(sheet.index[~keep], matrix[~keep], strict=True):
+            key = row.tobytes()
+            if key not in reasons:
+                reasons[key] = f"missing {listing(names[row], 3)}"
+            log.drop("row", [name], reasons[key])
     if sheet.options.missing == "keep":
         log.warn(
             f"Only covariates can be filled in, so {counted((~keep).sum(), 'row')} with no "
@@ -98,11 +103,13 @@ def complete_rows(
 def uneven_gaps(names: Any, gaps: Mapping[int, Bools], event: Floats) -> dict[int, str]:
     """Describe the columns that are missing mostly in one outcome, beyond chance."""
     had = event == 1
-    spared = event == 0
+    censored = event == 0
+    sizes = np.array([had.sum(), censored.sum()])
+    if not sizes.all():
+        return {}
     found = {}
-    sizes = np.array([had.sum(), spared.sum()])
-    for j, rows in gaps.items() if sizes.all() else ():
-        counts = np.array([rows[had].sum(), rows[spared].sum()])
+    for j, rows in gaps.items():
+        counts = np.array([rows[had].sum(), rows[censored].sum()])
         low, high = sorted(counts / sizes)
         if high - low < 0.1 or (high < 1.5 * low and high - low < 0.25):
             continue

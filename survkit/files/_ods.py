@@ -41,7 +41,9 @@ class _Extent:
             self._row = self._height = self._width = 0
 
     def _fill(self) -> None:
-        self._height, self._width = self._row, max(self._width, self._column)
+        """Stretch the sheet to the present cell, and refuse it if it has become too large."""
+        self._height = self._row
+        self._width = max(self._width, self._column)
         cells = self._earlier_sheets + self._height * self._width
         if cells > _FREE_CELLS + _CELLS_EACH * self._written:
             raise DataError(

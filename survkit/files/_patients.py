@@ -19,14 +19,12 @@ def first_rows(sheet: Sheet, roles: Roles, outcome: pd.DataFrame) -> pd.DataFram
     groups = Groups(sheet.column(roles.id[0]))
     blamed = {"time": roles.time[-1:] + roles.censor_time, "entry": roles.entry}
     for name in outcome.columns.drop("censored", errors="ignore"):
-        if (differs := groups.varies(outcome[name].to_numpy())).any():
+        differs = groups.varies(outcome[name].to_numpy())
+        if differs.any():
             row = differs.argmax()
             columns = blamed.get(name, roles.event)
-            j = (
-                columns[-1]
-                if "censored" in outcome and outcome["censored"].iloc[row]
-                else columns[0]
-            )
+            censored = "censored" in outcome and outcome["censored"].iloc[row]
+            j = columns[-1] if censored else columns[0]
             raise refusal(
                 f"The rows of {counted(len(set(groups.first[differs])), 'patient')} disagree on "
                 f"{sheet.names[j]!r}: {listing(groups.column.iloc[[row]])} has "
@@ -36,7 +34,8 @@ def first_rows(sheet: Sheet, roles: Roles, outcome: pd.DataFrame) -> pd.DataFram
                 groups,
             )
     warn_of_changing_roles(sheet, roles, groups)
-    if varying := changing(sheet, roles.covariates, groups):
+    varying = changing(sheet, roles.covariates, groups)
+    if varying:
         sheet.log.notes.append(
             f"A patient's rows differ in {listing(varying, 8)}. The first row's values were taken."
         )
@@ -58,7 +57,8 @@ def fill_from_other_rows(sheet: Sheet, roles: Roles) -> None:
 def warn_of_changing_roles(sheet: Sheet, roles: Roles, groups: Groups) -> None:
     """Warn if a patient's treatment or stratum differs between her rows."""
     for j in roles.treatment + roles.strata:
-        if (differs := groups.varies_in(sheet.column(j))).any():
+        differs = groups.varies_in(sheet.column(j))
+        if differs.any():
             sheet.log.warn(
                 f"Column {sheet.names[j]!r} changes between a patient's rows: "
                 f"{offenders(sheet.column(j), differs)}. The first row's value was taken; to "
@@ -68,8 +68,10 @@ def warn_of_changing_roles(sheet: Sheet, roles: Roles, groups: Groups) -> None:
 
 def changing(sheet: Sheet, columns: Ints, groups: Groups) -> list[Any]:
     """The names of those columns that differ between some patient's rows."""
-    parts = (columns[chunk] for chunk in chunks(len(columns), len(sheet)))
-    varying = [j for part in parts for j in part[groups.varies(sheet.numbers(part)).any(axis=0)]]
+    varying: list[int] = []
+    for chunk in chunks(len(columns), len(sheet)):
+        part = columns[chunk]
+        varying.extend(part[groups.varies(sheet.numbers(part)).any(axis=0)])
     varying += [
         j for j in columns[~sheet.numeric[columns]] if groups.varies_in(sheet.column(j)).any()
     ]

@@ -49,12 +49,14 @@ def read_r(
 
 
 def _pairs(node: Any, convert: Convert) -> Iterator[tuple[str, Any]]:
+    """The names and nodes of an R pairlist, which is how R stores attributes and workspaces."""
     while node is not None and node.info.type.name == "LIST":
         yield str(convert(node.tag)) if node.tag else "", node.value[0]
         node = node.value[1]
 
 
 def _attribute(node: Any, name: str, convert: Convert) -> Any:
+    """An attribute of an R object, or an empty array if it has none of that name."""
     found = dict(_pairs(node.attributes, convert)).get(name)
     return np.array([]) if found is None else convert(found)
 
@@ -94,6 +96,10 @@ def _matrix(node: Any, convert: Convert) -> pd.DataFrame:
 def _columns(
     table: Any, prefix: str, convert: Convert, labels: dict[Any, Any]
 ) -> Iterator[pd.Series]:
+    """The columns of an R data frame, with nested frames and matrices spread out.
+
+    `prefix` goes before each name. Value labels are added to `labels`, by column.
+    """
     for own, node in zip(_attribute(table, "names", convert), table.value, strict=True):
         name = prefix + str(own)
         classes = list(_attribute(node, "class", convert))
@@ -116,13 +122,15 @@ def _columns(
                 part = part + 1 if isinstance(part, int) else part
                 yield column.rename(name if matrix.shape[1] == 1 else f"{name}.{part}")
         else:
-            if (codes := dict(_pairs(node.attributes, convert)).get("labels")) is not None:
+            codes = dict(_pairs(node.attributes, convert)).get("labels")
+            if codes is not None:
                 texts = _attribute(codes, "names", convert)
                 labels[name] = dict(zip(_values(codes, convert), texts, strict=False))
             yield pd.Series(_vector(node, classes, convert), name=name)
 
 
 def _vector(node: Any, classes: list[str], convert: Convert) -> Any:
+    """An R vector as pandas would hold it, given its R `classes`."""
     values = _values(node, convert)
     if "factor" in classes:
         # addNA makes NA a level; it is still a missing value.
@@ -146,6 +154,7 @@ def _vector(node: Any, classes: list[str], convert: Convert) -> Any:
 
 
 def _clock(seconds: Any, dtype: str) -> Any:
+    """Seconds as numpy's dates or durations, in microseconds; NaT where missing."""
     # pandas's own conversion of floats fails now and then on NaN.
     known = np.isfinite(seconds)
     stamps = np.round(np.where(known, seconds, 0) * 1e6).astype(np.int64).astype(dtype)

@@ -32,7 +32,7 @@ class Groups:
         keys = column if column.dtype.kind in "iuf" else pd.Series(labels_in(column), dtype=object)
         codes, values = distinct(keys)
         if len(values) and BARCODE.fullmatch(str(values[0])):
-            patients = [m[1] if (m := BARCODE.fullmatch(str(v))) else v for v in values]
+            patients = [_patient_of(value) for value in values]
             codes = np.append(pd.factorize(np.array(patients, dtype=object))[0], -1)[codes]
         self.codes = codes
         self.count = int(codes.max()) + 1
@@ -61,6 +61,12 @@ class Groups:
         )
 
 
+def _patient_of(value: Any) -> Any:
+    """The patient's part of a TCGA barcode; any other value as it is."""
+    match = BARCODE.fullmatch(str(value))
+    return match[1] if match else value
+
+
 def _same_outcome(sheet: Sheet, columns: list[int]) -> Ints:
     """One number for each combination of the columns' values."""
     key = np.zeros(len(sheet), dtype=np.int64)
@@ -79,7 +85,8 @@ def refuse_repeats(sheet: Sheet, roles: Roles) -> None:
     by_name = not (declared and _kinds.names_patients(declared[0].name))
     doubt = ""
     for column in _candidates(sheet, roles):
-        if not (groups := Groups(column)).later.any():
+        groups = Groups(column)
+        if not groups.later.any():
             continue
         named = _kinds.names_patients(column.name) and _kinds.is_identifier(column)
         sign = "" if named and by_name else _sign(sheet, roles, groups)
@@ -89,7 +96,10 @@ def refuse_repeats(sheet: Sheet, roles: Roles) -> None:
                 "exclude."
             )
             raise refusal(cause, sheet, roles, groups)
-        if not doubt and (shared := _shared(sheet, roles, groups)):
+        if doubt:
+            continue
+        shared = _shared(sheet, roles, groups)
+        if shared:
             doubt = (
                 f"Rows with one value of {column.name!r} share their {listing(shared)} too often "
                 "for chance. If it identifies patients, they are counted more than once: pass "
@@ -103,20 +113,26 @@ def _candidates(sheet: Sheet, roles: Roles) -> list[pd.Series]:
     """The columns that could be identifiers, those that are named like one first."""
     found = []
     free = roles.free
-    if (index := sheet.index).name is not None and index.name not in sheet.original:
+    index = sheet.index
+    if index.name is not None and index.name not in sheet.original:
         found.append(pd.Series(index, index, name=index.name))
     for k, j in enumerate(free):
         named = _kinds.names_patients(sheet.names[j]) or _kinds.names_codes(sheet.names[j])
-        if not (
-            named or min(k, len(free) - k) <= _ENDS or (len(free) < 500 and not sheet.numeric[j])
-        ):
+        near_an_end = min(k, len(free) - k) <= _ENDS
+        if not (named or near_an_end or (len(free) < 500 and not sheet.numeric[j])):
             continue
-        if _could_identify(column := sheet.column(j), named, sheet.place[j] == 0, sheet.mark(j)):
+        column = sheet.column(j)
+        if _could_identify(column, named, sheet.place[j] == 0, sheet.mark(j)):
             found.append(column)
     return sorted(found, key=lambda column: not _kinds.names_patients(column.name))
 
 
 def _could_identify(column: pd.Series, named: bool, first: bool, mark: str) -> bool:
+    """Whether a column's values could be identifiers.
+
+    `named` says that its name suggests so, and `first` that it is its table's first column.
+    `mark` is the decimal mark.
+    """
     top = column.iloc[:SAMPLE].dropna()
     numbers = numbers_in(top.iloc[:100], mark)
     numbers = numbers[np.isfinite(numbers)]
@@ -156,6 +172,7 @@ def _sign(sheet: Sheet, roles: Roles, groups: Groups) -> str | None:
 
 
 def _start_together(groups: Groups, time: Floats) -> bool:
+    """Whether nearly every group has just one row at the earliest time, as with visits."""
     starts = groups.codes[(time == np.fmin.reduce(time)) & (groups.codes >= 0)]
     once = np.bincount(starts, minlength=groups.count) == 1
     return bool(
@@ -209,7 +226,8 @@ def refusal(cause: str, sheet: Sheet, roles: Roles, groups: Groups) -> DataError
         return fixable(message, Candidate(named | {"repeated": "first"}, agreeing))
 
     from_zero = 2 * (numbers_in(sheet.column(roles.time[-1])) == 0).sum() > groups.count
-    if from_zero and (steady := _steady_time(sheet, roles, groups)) is not None:
+    steady = _steady_time(sheet, roles, groups) if from_zero else None
+    if steady is not None:
         condition = f"Each row repeats a final status. If {steady!r} is the time that goes with it"
         return fixable(
             message, Candidate({"time": steady, **named, "repeated": "first"}, condition)
@@ -218,13 +236,15 @@ def refusal(cause: str, sheet: Sheet, roles: Roles, groups: Groups) -> DataError
     if in_parts:
         merge = named | {"repeated": "merge"}
         candidates.append(Candidate(merge, "If the rows are parts of one record"))
-    if (start := start_column(sheet, roles, groups)) is not None or roles.entry:
+    start = start_column(sheet, roles, groups)
+    if start is not None or roles.entry:
         entry = {} if roles.entry else {"entry": start}
         intervals = named | entry | {"repeated": "intervals"}
         candidates.append(Candidate(intervals, "If they are (start, stop] rows"))
     candidates.append(Candidate(named | {"repeated": "visits"}, "If the rows are visits"))
     if not from_zero and start is None:
-        if where := _splitter(sheet, roles, groups):
+        where = _splitter(sheet, roles, groups)
+        if where:
             (column,) = sheet.find(list(where), "where")
             kinds = listing(map(label, distinct(sheet.column(column))[1]), 12)
             condition = f"To take one kind of row, such as one end point, from among {kinds}"
@@ -274,11 +294,9 @@ def start_column(sheet: Sheet, roles: Roles, groups: Groups) -> Any:
 
     def clock(j: int) -> Floats:
         column = sheet.column(j).iloc[rows]
-        return (
-            each(column, partial(day_number, order="ymd"), np.nan, float)
-            if dated
-            else numbers_in(column, sheet.mark(j))
-        )
+        if dated:
+            return each(column, partial(day_number, order="ymd"), np.nan, float)
+        return numbers_in(column, sheet.mark(j))
 
     rows = np.flatnonzero(np.isin(groups.first, groups.first[groups.later][:SAMPLE]))
     dated = holds_dates(sheet.column(roles.time[0]))
@@ -305,9 +323,11 @@ def _splitter(sheet: Sheet, roles: Roles, groups: Groups) -> dict[Any, Any]:
             value = label(values[counts.argmax()])
             # Of a code, its number and its description, the code is the easiest to read.
             found.append((-counts.max(), is_number(value), len(value), j, value))
-    if not found or -2 * min(found)[0] < groups.count:
+    if not found:
         return {}
-    *_, j, value = min(found)
+    minus_patients, _, _, j, value = min(found)
+    if -2 * minus_patients < groups.count:
+        return {}
     return {sheet.names[j]: value}
 
 

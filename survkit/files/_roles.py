@@ -60,7 +60,8 @@ class Roles:
             taken.remove(roles["event"][0])
         excluded = sheet.find(options.exclude, "exclude")
         named = sheet.find(options.covariates, "covariates")
-        if not (used := pd.Index([*taken, *named])).is_unique:
+        used = pd.Index([*taken, *named])
+        if not used.is_unique:
             raise DataError(
                 f"Column {listing(names[used[used.duplicated()]])} is named twice among "
                 f"{', '.join(_ROLES)} and covariates. Give each column one role."
@@ -71,7 +72,8 @@ class Roles:
         if options.covariates is not None:
             free = [j for j in free if sheet.numeric[j] or _has_cells(sheet, j)]
         sheet.log.drop("column", names[[j for j in excluded if j not in taken]], "excluded")
-        if not (own := pd.Index(names[chosen])).is_unique:
+        own = pd.Index(names[chosen])
+        if not own.is_unique:
             repeated = own[own.duplicated()].unique()
             raise DataError(
                 f"Column names repeat, {len(repeated)} in all: {listing(repeated, 30)}. "
@@ -110,6 +112,7 @@ def matching(column: pd.Series, chosen: Any, labels: Mapping[Any, str], keyword:
     values = distinct(column)[1]
     matched = list[Any]()
     codes = [code(value) for value in values]
+    # From each labelled code to its label, and back.
     partner = {**labels, **{text: value for value, text in labels.items()}}
     for wanted in several(chosen):
         key = code(wanted)
@@ -144,9 +147,11 @@ def _read_flags(column: pd.Series, chosen: list[Any] | None, labels: Any, keywor
 
 def _named(sheet: Sheet, j: int, keyword: str) -> list[Any] | None:
     """The values that a setting names. `where` may have left some of them with no row."""
-    if (chosen := getattr(sheet.options, keyword)) is None:
+    chosen = getattr(sheet.options, keyword)
+    if chosen is None:
         return None
-    if not (column := sheet.column(j, whole=True)).count():
+    column = sheet.column(j, whole=True)
+    if not column.count():
         return []
     return matching(column, chosen, sheet.labels(j), keyword)
 
@@ -180,9 +185,11 @@ def read_status(sheet: Sheet, roles: Roles) -> dict[str, Array]:
     name = column.name
     chosen = _named(sheet, j, "event_value")
     rival = np.zeros(len(column), dtype=np.bool_)
-    if (rivals := _named(sheet, j, "competing_value")) is not None:
+    rivals = _named(sheet, j, "competing_value")
+    if rivals is not None:
         rival = status["competing"] = column.isin(rivals).to_numpy(np.bool_)
-        if (both := rival & column.isin(chosen or []).to_numpy(np.bool_)).any():
+        both = rival & column.isin(chosen or []).to_numpy(np.bool_)
+        if both.any():
             raise DataError(
                 f"Column {name!r} is both the event and a competing event in "
                 f"{counted(both.sum(), 'row')}: {offenders(column, both)}. List each value in only "
@@ -194,6 +201,7 @@ def read_status(sheet: Sheet, roles: Roles) -> dict[str, Array]:
         column = column.mask(rival)
     flags = _read_flags(column, chosen, sheet.labels(j), "event_value")
     events, others = (list(column[flags == flag].unique()) for flag in (1, 0))
+
     said = " or ".join(map(label, events))
     worded = all(isinstance(code(value), str) for value in events)
     log.words["event"] = said if worded else f"coded {said} in {name}"
@@ -210,7 +218,8 @@ def read_status(sheet: Sheet, roles: Roles) -> dict[str, Array]:
                 for v in [*others, *events]
             ),
         )
-    if marks := [value for value in others if code(value) in SENTINELS]:
+    marks = [value for value in others if code(value) in SENTINELS]
+    if marks:
         _warn_counted_censored(column, marks, log)
     if len(set(map(code, others))) > 1:
         _check_censored(column, events, [v for v in others if isinstance(code(v), str)], log)
@@ -221,7 +230,8 @@ def _refuse_other_than_dates(column: pd.Series, is_time: bool) -> None:
     """A word such as "alive" among the dates would count as an event."""
     if is_time or is_serial(column) or is_compact(column):
         return
-    if (stray := ~each(column, is_date, True, bool)).any():
+    stray = ~each(column, is_date, True, bool)
+    if stray.any():
         raise fixable(
             f"Column {column.name!r} holds the event's dates, but also {offenders(column, stray)}.",
             Candidate(
@@ -235,7 +245,8 @@ def _check_censored(column: pd.Series, events: list[Any], others: list[Any], log
     """Look among the censored values for a misspelt event, or an unknown status."""
     words = {value: re.sub(r"\W", "", folded(value)) for value in [*events, *others]}
     spellings = [words[value] for value in events if words[value]]
-    if same := [value for value in others if words[value] in spellings]:
+    same = [value for value in others if words[value] in spellings]
+    if same:
         raise DataError(
             f"Column {column.name!r} has {tally(column[column.isin(same)])}, which differs from "
             "the event only in punctuation. Spell them alike, or list both in event_value."
@@ -265,6 +276,7 @@ def _tells_of_death(value: Any) -> bool:
 def _warn_counted_censored(
     column: pd.Series, values: list[Any], log: Log, events: Collection[Any] = ()
 ) -> None:
+    """Warn that `values` counted as censored. Any `events` are suggested as the event_value."""
     example = f", as in event_value=[{listing(events, 20)}]" if events else ""
     log.doubt(
         f"In column {column.name!r}, {tally(column[column.isin(values)])} counted as censored. "

@@ -66,14 +66,18 @@ def join_tables(sheet: Sheet, others: list[tuple[str, Table]]) -> dict[str, pd.D
 
 def refuse_crossed(sheet: Sheet, made: dict[str, pd.DataFrame]) -> None:
     """Refuse a join of several rows to several that `where` has not settled."""
-    for title, pairs in made.items() if sheet.options.repeated not in _ONE_RECORD else ():
+    if sheet.options.repeated in _ONE_RECORD:
+        return
+    for title, pairs in made.items():
         kept = pairs.iloc[sheet.rows]
         counts = kept[kept["key"].duplicated(keep=False)].groupby("key", sort=False).nunique()
-        if len(crossed := counts.index[(counts > 1).all(axis=1)]):
+        crossed = counts.index[(counts > 1).all(axis=1)]
+        if len(crossed):
             raise _unpaired(title, crossed)
 
 
 def _unpaired(title: str, patients: pd.Index) -> DataError:
+    """The refusal of a join in which some `patients` have several rows in both tables."""
     return DataError(
         f"Both the first table and {title} have several rows for "
         f"{counted(len(patients), 'patient')} ({listing(patients, 3)}), so their rows cannot be "
@@ -85,19 +89,22 @@ def open_joined(options: ReadOptions, source: FileSource) -> Iterator[tuple[str,
     """The tables of `join`, each with what to call it."""
     join = options.join
     key = options.id
-    items = join if isinstance(join, list | tuple) else [] if join is None else [join]
+    if join is None:
+        return
+    items = join if isinstance(join, list | tuple) else [join]
     for k, item in enumerate(items, 1):
         if isinstance(item, str | os.PathLike):
             try:
                 table = replace(source, sheet=None).open(item, [key])
             except DataError as error:
-                fix = " For join, read the sheet with pandas, and pass that." * (
-                    "sheet=" in str(error)
-                )
+                fix = ""
+                if "sheet=" in str(error):
+                    fix = " For join, read the sheet with pandas, and pass that."
                 raise DataError(f"In the joined file {Path(item).name!r}: {error}{fix}") from error
             yield repr(Path(item).name), table
         elif is_frame(item):
-            yield "the joined table" + f" {k}" * (len(items) > 1), Table(to_pandas(item))
+            title = f"the joined table {k}" if len(items) > 1 else "the joined table"
+            yield title, Table(to_pandas(item))
         else:
             raise DataError(
                 f"join takes a path, a DataFrame or a list of them, not a {type(item).__name__}."
@@ -119,23 +126,34 @@ def _pairs(sheet: Sheet, other: Sheet, key: int, title: str) -> pd.DataFrame:
     right = right.dropna()
     ours = left["key"].value_counts(sort=False)
     theirs = right["key"].value_counts(sort=False)
-    if not (shared := ours.index.isin(theirs.index)).any():
+    shared = ours.index.isin(theirs.index)
+    if not shared.any():
         raise DataError(
             f"No value of {options.id!r} is shared with {title}: it has "
             f"{listing(theirs.index, 3) or 'none'} where the first table has "
             f"{listing(ours.index, 3)}. Spell them alike."
         )
-    ours, absent = ours[shared], ours.index[~shared]
+    absent = ours.index[~shared]
+    ours = ours[shared]
     crossed = ours.index[(ours > 1) & (theirs[ours.index] > 1)]
     vague = not options.where and options.repeated not in _ONE_RECORD
     if len(crossed) and (vague or ours @ theirs[ours.index] > _MOST_PAIRS):
         raise _unpaired(title, crossed)
     extra = theirs.index.difference(ours.index, sort=False)
+    _report_overlap(sheet, title, len(ours), absent, extra)
+    return left.merge(right, "left", "key")
+
+
+def _report_overlap(
+    sheet: Sheet, title: str, n_matched: int, absent: pd.Index, extra: pd.Index
+) -> None:
+    """Log how a join went. The table `title` lacks the `absent` patients, and has `extra` ones."""
+    options = sheet.options
     parts = [
-        f"{len(names)} only in {source}" + f" ({listing(names, 3)})" * bool(len(names))
+        f"{len(names)} only in {source}" + (f" ({listing(names, 3)})" if len(names) else "")
         for names, source in ((absent, "the first table"), (extra, title))
     ]
-    message = f"Joined by {options.id!r}: {len(ours)} patients in both, {parts[0]}, {parts[1]}."
+    message = f"Joined by {options.id!r}: {n_matched} patients in both, {parts[0]}, {parts[1]}."
     has_event = folded(options.event) in map(folded, sheet.original)
     # A table of the event's dates lists only those who had it.
     by_date = folded(options.event) in map(folded, several(options.time))
@@ -145,7 +163,6 @@ def _pairs(sheet: Sheet, other: Sheet, key: int, title: str) -> pd.DataFrame:
         sheet.log.warn(message)
     else:
         sheet.log.notes.append(message)
-    return left.merge(right, "left", "key")
 
 
 def _reconcile(sheet: Sheet, other: Sheet, twins: dict[int, int], theirs: Ints, title: str) -> None:
@@ -164,14 +181,18 @@ def _reconcile(sheet: Sheet, other: Sheet, twins: dict[int, int], theirs: Ints, 
         twin = other.column(k)
         first = _codes(column)
         second = np.append(_codes(twin), np.array([None]))[theirs]
-        lacks = [(first != second) & pd.notna(values) for values in (second, first)]
-        if lacks[0].any() and lacks[1].any():
-            row = np.argmax(both if (both := lacks[0] & lacks[1]).any() else lacks[0])
+        # A copy adds something where it has a value that the other lacks or contradicts.
+        differs = first != second
+        first_adds = differs & pd.notna(first)
+        second_adds = differs & pd.notna(second)
+        if first_adds.any() and second_adds.any():
+            both = first_adds & second_adds
+            row = np.argmax(both if both.any() else second_adds)
             clashes[sheet.names[j]] = (
                 f"{offenders(column, np.arange(len(column)) == row)} against "
                 f"{offenders(twin, np.arange(len(twin)) == theirs[row])}"
             )
-        elif lacks[0].any():
+        elif second_adds.any():
             sheet.owner[j] = len(sheet.tables) - 1
             sheet.place[j] = k
             sheet.numeric[j] = other.numeric[k]
@@ -184,9 +205,12 @@ def _reconcile(sheet: Sheet, other: Sheet, twins: dict[int, int], theirs: Ints, 
 
 
 def _codes(column: pd.Series) -> Any:
+    """A column's cells as text that can be compared between files; None where missing."""
+
     # Files keep different numbers of digits.
     def rounded(cell: Any) -> str:
-        return value if isinstance(value := code(cell), str) else f"{value:.12g}"
+        value = code(cell)
+        return value if isinstance(value, str) else f"{value:.12g}"
 
     return each(column, rounded, None, object)
 
@@ -208,7 +232,8 @@ def keep_where(sheet: Sheet) -> dict[str, Ints]:
                 f"No rows are left {step}: those left by then hold {tally(column) or 'nothing'}. "
                 "Change where=."
             )
-        if (unknown := column.isna().to_numpy() & ~kept).any():
+        unknown = column.isna().to_numpy() & ~kept
+        if unknown.any():
             sheet.log.drop("row", sheet.index[unknown], f"missing {name!r}, which where selects by")
         sheet.log.drop(
             "row", sheet.index[~kept & ~unknown], f"{name!r} is not {listing(wanted, 8)}"
@@ -219,6 +244,7 @@ def keep_where(sheet: Sheet) -> dict[str, Ints]:
 
 
 def _having(sheet: Sheet, j: int, wanted: list[Any]) -> Bools:
+    """Mark the rows in which column `j` has a `wanted` value. None or NaN asks for blanks."""
     column = sheet.column(j)
     values = [value for value in wanted if not _is_blank(value)]
     found = matching(sheet.column(j, whole=True), values, sheet.labels(j), "where")

@@ -72,7 +72,9 @@ def refuse_event_columns(sheet: Sheet, roles: Roles) -> None:
 
 def doubt_weights(sheet: Sheet, roles: Roles) -> None:
     """Warn of a weight that no body could have: one that averages 1, or stands for hundreds."""
-    for j in (j for j in roles.free if _WEIGHT.search(str(sheet.names[j]))):
+    for j in roles.free:
+        if not _WEIGHT.search(str(sheet.names[j])):
+            continue
         values = numbers_in(sheet.column(j))
         values = values[np.isfinite(values)]
         if len(values) < 20 or values.min() < 0 or len(np.unique(values)) < 3:

@@ -3,7 +3,7 @@
 import copy
 import difflib
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -31,6 +31,13 @@ def chunks(count: int, length: int) -> Iterator[slice]:
     return (slice(first, first + width) for first in range(0, count, width))
 
 
+@dataclass
+class _Cache:
+    """Results that a sheet and its copies from `Sheet.again` work out only once between them."""
+
+    troublesome: Bools | None = None
+
+
 class Sheet:
     """One table, or several side by side. Nothing is copied until a column is asked for.
 
@@ -44,25 +51,34 @@ class Sheet:
         if options.id is not None and options.id == frame.index.name and options.id not in frame:
             frame = frame.copy(deep=False)
             frame[options.id] = frame.index
+
         self.tables = [replace(table, frame=frame)]
         # For each table, its row in each row of the sheet, or -1. None if they are the same.
         self.matches: list[Ints | None] = [None]
+
         # Each column's table, and its position there.
         self.owner = np.zeros(frame.shape[1], np.int64)
         self.place = np.arange(frame.shape[1])
         self.original = column_names(frame.columns)
         self.names = self.original.to_numpy(copy=True)
         self.numeric = np.array([dtype.kind in "biuf" for dtype in frame.dtypes], dtype=np.bool_)
+
+        # How many rows there are in all, and which of them are still in play.
         self.size = len(frame)
         self.rows: Ints = np.arange(self.size)
         self._all_rows = True
+
+        # The user's marks for a missing value, and each table's decimal mark.
         self.blanks = several(options.na_values)
         self.marks: list[str] = []
+
+        # Kept for speed: tidy columns by (table, place), and the names as `folded` spells them.
         self._tidy: dict[tuple[int, int], pd.Series] = {}
         self._folded = pd.Index([])
+        self._cache = _Cache()
+
         # For a column whose blanks were filled, the row that each row takes its cell from.
         self._donors: dict[int, Ints] = {}
-        self._troublesome: list[Bools] = []
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -106,6 +122,7 @@ class Sheet:
                 self._fill_column(j, rows, patients)
 
     def _fill_column(self, j: int, rows: Ints, patients: Ints) -> None:
+        """`fill_blanks` for column `j`. It copies nothing, but notes the rows in `_donors`."""
         try:
             blank = self.column(j).isna().to_numpy()[rows]
         except DataError:
@@ -131,6 +148,7 @@ class Sheet:
         return [self._find(name, setting) for name in several(wanted)]
 
     def _find(self, name: Any, setting: str) -> int:
+        """The position of the column `name`, matched exactly or else as `folded` spells it."""
         index = self.original
         key = name
         if key not in index:
@@ -143,14 +161,15 @@ class Sheet:
             hint = f"Did you mean {self.original[list(index).index(close[0])]!r}? " if close else ""
             if len(index) == 1 and self.tables[0].from_file:
                 hint = f"The file has no separator. {FIXED_WIDTH} "
-            elsewhere = setting not in ("id", "exclude") and self.options.join is None
+            elsewhere = ""
+            if setting not in ("id", "exclude") and self.options.join is None:
+                elsewhere = " If it is in another table, add that one with id= and join=."
             raise DataError(
                 f"{setting} names {plain_value(name)!r}, but there is no such column. {hint}"
-                f"The columns are {listing(self.original, 20)}."
-                + " If it is in another table, add that one with id= and join=."
-                * elsewhere
+                f"The columns are {listing(self.original, 20)}.{elsewhere}"
             )
-        if not isinstance(position := index.get_loc(key), int):
+        position = index.get_loc(key)
+        if not isinstance(position, int):
             raise DataError(
                 f"{setting} names {name!r}, which is ambiguous: the columns "
                 f"{listing(self.original[position])} repeat that name. Rename all but one."
@@ -159,12 +178,20 @@ class Sheet:
         return position
 
     def _rows_of(self, table: int, whole: bool = False) -> Ints | None:
+        """A table's row for each row in play, or for every row if `whole`.
+
+        -1 stands for no match. None means all of the table's rows, in order.
+        """
         match = self.matches[table]
         if whole or self._all_rows:
             return match
         return self.rows if match is None else match[self.rows]
 
     def _taken(self, column: pd.Series, j: int, whole: bool) -> pd.Series:
+        """Line up `column`, which is column `j` with its own table's rows, with the sheet.
+
+        If `whole`, the rows that are out of play are included, and no blank is filled.
+        """
         rows = self._rows_of(self.owner[j], whole)
         if j in self._donors and not whole:
             match = self.matches[self.owner[j]]
@@ -172,7 +199,8 @@ class Sheet:
             rows = donors if match is None else match[donors]
         if rows is not None:
             column = column.iloc[rows]
-            if (absent := rows < 0).any():
+            absent = rows < 0
+            if absent.any():
                 column = column.astype(float) if column.dtype == bool else column
                 labels = np.where(absent, "(no match)", column.index.to_numpy(object))
                 column = column.mask(absent).set_axis(labels)
@@ -189,7 +217,8 @@ class Sheet:
 
     def column(self, j: int, whole: bool = False) -> pd.Series:
         """A tidy column; if `whole`, with the rows that are out of play."""
-        if (key := (self.owner[j], self.place[j])) in self._tidy:
+        key = (self.owner[j], self.place[j])
+        if key in self._tidy:
             return self._taken(self._tidy[key], j, whole)
         column = self.stored(j)
         # A missing value may be declared by its code or by its label.
@@ -205,7 +234,8 @@ class Sheet:
 
     def labels(self, j: int) -> Mapping[Any, str]:
         """The label of each code, if the column's file has any."""
-        if not (labels := self.tables[self.owner[j]].labels):
+        labels = self.tables[self.owner[j]].labels
+        if not labels:
             return {}
         return labels.get(self.tables[self.owner[j]].frame.columns[self.place[j]], {})
 
@@ -228,20 +258,21 @@ class Sheet:
                 matrix[part, own] = np.where(gaps, np.nan, values) if gaps.any() else values
             if rows is not None:
                 matrix[np.ix_(rows < 0, own)] = np.nan
-        for k, j in enumerate(columns.tolist() if self._donors else ()):
-            if j in self._donors and self.numeric[j]:
-                matrix[:, k] = numbers_in(self.column(j))
+        if self._donors:
+            for k, j in enumerate(columns.tolist()):
+                if j in self._donors and self.numeric[j]:
+                    matrix[:, k] = numbers_in(self.column(j))
         return matrix
 
     def troublesome(self) -> Bools:
         """Mark the columns that are not numbers throughout. The copies of a sheet share this."""
-        if not self._troublesome:
+        if self._cache.troublesome is None:
             everyone = np.arange(len(self.names))
             whole = self.again(self.options, self.log)
             parts = (everyone[part] for part in chunks(len(everyone), self.size // 16))
             found = [~np.isfinite(whole.numbers(part)).all(axis=0) for part in parts]
-            self._troublesome.append(np.concatenate(found))
-        return self._troublesome[0]
+            self._cache.troublesome = np.concatenate(found)
+        return self._cache.troublesome
 
     def settle_marks(self, columns: list[int]) -> None:
         """Find each table's decimal mark, from those of the columns that are numbers as text."""

@@ -96,6 +96,7 @@ class FileSource:
             ) from error
 
     def _check_size(self, size: float, bound: str = "") -> None:
+        """Refuse `size` bytes if that is past the limit. `bound` is "at least " for a part."""
         limit = check_number("max_megabytes", self.max_megabytes, 0, ends="(]")
         if size > limit * 1e6:
             raise DataError(
@@ -105,6 +106,7 @@ class FileSource:
             )
 
     def _unpacked(self, content: bytes) -> bytes:
+        """Undo one layer of gzip, bzip2 or xz, if there is one."""
         self._check_size(len(content))
         for magic, opener in _PACKED.items():
             if content.startswith(magic):
@@ -117,7 +119,8 @@ class FileSource:
 
     def _parse(self, name: str, content: bytes, wanted: Collection[Any]) -> Table:
         stem, suffix = os.path.splitext(name.lower())
-        suffix = os.path.splitext(stem)[1] if suffix in (".gz", ".bz2", ".xz") else suffix
+        if suffix in (".gz", ".bz2", ".xz"):
+            _, suffix = os.path.splitext(stem)
         log = Log()
         # What the file holds counts for more than its name: many an .xls is really text.
         if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
@@ -136,10 +139,12 @@ class FileSource:
                 f"Files ending in {suffix!r} are not read. Save the table as one of "
                 f"{listing(SUFFIXES, 20)}."
             )
-        rows = iter(text := TextRows(content, find_encoding(content, self.encoding, log)))
+        text = TextRows(content, find_encoding(content, self.encoding, log))
+        rows = iter(text)
         return to_table(head_of(rows), rows, wanted, log, self.decimal, text)
 
     def _workbook_kind(self, name: str, content: bytes) -> str:
+        """The suffix that a workbook's content calls for, whatever its name."""
         if not content.startswith(b"PK"):
             return ".xls"
         with zipfile.ZipFile(io.BytesIO(content)) as archive:

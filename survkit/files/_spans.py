@@ -28,7 +28,8 @@ def days_since(columns: list[pd.Series], dayfirst: bool | None, log: Log) -> Flo
     """A row for each column after the first: the days since that one."""
     start, *ends = day_numbers(columns, dayfirst, log)
     for column, end in zip(columns[1:], ends, strict=True):
-        if (early := end < start).any():
+        early = end < start
+        if early.any():
             raise DataError(
                 f"Column {column.name!r} has {counted(early.sum(), 'date')} before "
                 f"{columns[0].name!r}: {offenders(column, early)}. Correct them, and give "
@@ -38,11 +39,15 @@ def days_since(columns: list[pd.Series], dayfirst: bool | None, log: Log) -> Flo
 
 
 def _read_dates(columns: list[pd.Series], dayfirst: bool | None, log: Log) -> Floats:
+    """Day numbers for each column, under the one order of day, month and year that fits all."""
     unordered = np.array([each(column, is_unordered, False, bool) for column in columns])
     filled = np.array([column.notna() for column in columns])
     for column, loose, present in zip(columns, unordered, filled, strict=True):
         # A spreadsheet in another locale converts the dates that it can, swapping day and month.
-        if loose.any() and (others := present & ~loose & each(column, is_date, False, bool)).any():
+        if not loose.any():
+            continue
+        others = present & ~loose & each(column, is_date, False, bool)
+        if others.any():
             raise DataError(
                 f"Column {column.name!r} mixes kinds of date: {offenders(column, loose)}, but "
                 f"{offenders(column, others)}. Day and month may have been swapped. {_ADVICE}"
@@ -60,10 +65,11 @@ def _read_dates(columns: list[pd.Series], dayfirst: bool | None, log: Log) -> Fl
                 f"Column {column.name!r} has {counted(bad.sum(), 'value')} that cannot be read as "
                 f"dates like the others: {offenders(column, bad)}. {_ADVICE}"
             )
-    for rival in (order for order in rivals if not failures[order].any()):
-        for column, differs in zip(
-            columns, filled & (readings[rival] != readings[best]), strict=True
-        ):
+    for rival in rivals:
+        if failures[rival].any():
+            continue
+        disagreements = filled & (readings[rival] != readings[best])
+        for column, differs in zip(columns, disagreements, strict=True):
             if differs.any():
                 raise fixable(
                     f"The order of day, month and year is ambiguous in column {column.name!r}: "

@@ -10,7 +10,7 @@ import pandas as pd
 from scipy.special import pdtrc
 
 from survkit._support._errors import counted, listing
-from survkit._support._types import Bools, Floats
+from survkit._support._types import Bools, Floats, Ints
 from survkit.data._cells import folded, is_number
 from survkit.data._dates import is_mangled
 from survkit.data._kinds import names_centres, names_codes
@@ -67,12 +67,13 @@ def warn_of_copied_rows(X: Floats, time: Floats, event: Floats, rows: pd.Index, 
         for column in columns:
             key = key * np.uint64(1_000_003) + pd.util.hash_array(column + 0.0)
         covariates = pd.factorize(key)[0]
-        if (both := pd.factorize(covariates * len(X) + outcomes)[0]).max() + 1 == len(X):
+        both = pd.factorize(covariates * len(X) + outcomes)[0]
+        if both.max() + 1 == len(X):
             return
-    pairs = [(n := np.bincount(key)) @ (n - 1) / 2 for key in (both, covariates, outcomes)]
-    expected = pairs[1] * pairs[2] / (len(X) * (len(X) - 1) / 2)
+    alike = _count_pairs(both)
+    expected = _count_pairs(covariates) * _count_pairs(outcomes) / (len(X) * (len(X) - 1) / 2)
     # Covariates that bear on the outcome make such rows several times commoner than that.
-    if pairs[0] and pdtrc(pairs[0] - 1, 8 * expected) < 1e-3:
+    if alike and pdtrc(alike - 1, 8 * expected) < 1e-3:
         copies = pd.Index(both).duplicated()
         log.doubt(
             f"Copies of earlier rows, in the outcome and every covariate, stand in "
@@ -80,6 +81,12 @@ def warn_of_copied_rows(X: Floats, time: Floats, event: Floats, rows: pd.Index, 
             "were kept. If they are the same patients, remove them, or name the patients' column "
             'in id= and pass repeated="first".'
         )
+
+
+def _count_pairs(codes: Ints) -> float:
+    """How many pairs of rows have the same code."""
+    counts = np.bincount(codes)
+    return float(counts @ (counts - 1) / 2)
 
 
 def warn_of_sentinels(names: pd.Index, X: Floats, warn: Callable[[str], None]) -> None:
@@ -146,7 +153,8 @@ def warn_of_spellings(name: Any, levels: Iterable[Any], log: Log) -> None:
     groups = defaultdict(list)
     for level in levels:
         groups[level if is_number(level) else folded(level).rstrip(".,;")].append(level)
-    if alike := [level for group in groups.values() if len(group) > 1 for level in group]:
+    alike = [level for group in groups.values() if len(group) > 1 for level in group]
+    if alike:
         log.warn(
             f"Column {name!r} has categories that differ only in case, spaces or a full stop: "
             f"{listing(alike, 8)}. They were kept apart; if they mean the same, spell them alike."

@@ -53,6 +53,7 @@ def labelled(column: pd.Series, labels: Mapping[Any, str]) -> pd.Series:
 
 
 def _in_order(value: Any) -> tuple[bool, Any]:
+    """A sort key that puts numbers before text."""
     return isinstance(value, str), value
 
 

@@ -35,6 +35,7 @@ _CODE_PAGES = (
 
 
 def _first_bad_byte(content: bytes, encoding: str) -> int | None:
+    """The position at which decoding fails, or None if it does not."""
     decoder = codecs.getincrementaldecoder(encoding)()
     step = 1 << 22
     for start in range(0, len(content), step):
@@ -46,6 +47,7 @@ def _first_bad_byte(content: bytes, encoding: str) -> int | None:
 
 
 def _place(content: bytes, position: int, encoding: str) -> str:
+    """A byte's line and the text around it, for a message."""
     line = content.count(b"\n", 0, position) + 1
     near = content[max(position - 12, 0) : position + 12].decode(encoding, "replace")
     return f"line {line}, near {near!r}"
@@ -70,7 +72,8 @@ def find_encoding(content: bytes, given: str | None, log: Log) -> str:
         b" ".decode(encoding, "ignore")
     except (LookupError, TypeError):
         raise DataError(f"encoding={given!r} is not known. {_CODE_PAGES}") from None
-    if (bad := _first_bad_byte(content, encoding)) is None:
+    bad = _first_bad_byte(content, encoding)
+    if bad is None:
         return encoding
     if encoding == "utf-8" and not given and _is_western(content):
         log.warn(
@@ -109,7 +112,8 @@ def _find_separator(lines: list[str]) -> str:
         return sum(agreement(separator))
 
     best = max(_SEPARATORS, key=merit)
-    return best if 2 * agreement(best)[1] > len(data) or merit(best) >= merit(" ") else " "
+    _, lines_cut = agreement(best)
+    return best if 2 * lines_cut > len(data) or merit(best) >= merit(" ") else " "
 
 
 class TextRows:
@@ -133,7 +137,8 @@ class TextRows:
         while lines := _some_lines(
             source, _BLOCK_CHARACTERS if self.at_once else _FIRST_CHARACTERS
         ):
-            if self.at_once and (block := self.at_once(lines, line, self.separator)) is not None:
+            block = self.at_once(lines, line, self.separator) if self.at_once else None
+            if block is not None:
                 yield block
                 line += len(lines)
                 continue
@@ -152,6 +157,9 @@ class TextRows:
 
 
 def _some_lines(source: Iterator[str], characters: int) -> list[str]:
+    """The next lines, about `characters` in all if they are as long as the first."""
     lines = list(islice(source, 1))
+    if not lines:
+        return []
     # A blank first line must not make the run endless.
-    return lines + list(islice(source, characters // max(len(lines[0]), 32))) if lines else []
+    return lines + list(islice(source, characters // max(len(lines[0]), 32)))

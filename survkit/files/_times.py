@@ -27,7 +27,10 @@ def read_times(sheet: Sheet, roles: Roles) -> dict[str, Floats]:
     log = sheet.log
     unit = sheet.options.time_unit
     ends = {"time": roles.time[-1]}
-    ends |= {role: js[0] for role in ("censor_time", "entry") if (js := getattr(roles, role))}
+    if roles.censor_time:
+        ends["censor_time"] = roles.censor_time[0]
+    if roles.entry:
+        ends["entry"] = roles.entry[0]
     columns = {role: sheet.column(j) for role, j in ends.items()}
     last = columns["time"]
     entry = columns.get("entry")
@@ -48,9 +51,14 @@ def read_times(sheet: Sheet, roles: Roles) -> dict[str, Floats]:
     log.words["time"] = str(last.name)
     if times or last.dtype.kind == "m":
         log.words["unit"] = unit
-    elif len(named := _UNIT.findall(str(last.name))) == 1:
-        log.words["unit"] = f"{named[0].lower()}s"
-    for role in (role for role in ends if role not in times):
+    else:
+        named = _UNIT.findall(str(last.name))
+        if len(named) == 1:
+            log.words["unit"] = f"{named[0].lower()}s"
+
+    for role in ends:
+        if role in times:
+            continue
         column = sheet.column(ends[role])
         mark = sheet.mark(ends[role])
         if role == "entry":
@@ -84,7 +92,10 @@ def doubt_event_dates(sheet: Sheet, roles: Roles, outcome: pd.DataFrame) -> None
     if len(roles.time) == 1 or j in roles.time:
         return
     dated = _as_times(sheet, roles, j)
-    if dated is not None and (differs := had & (dated != outcome["time"].to_numpy())).any():
+    if dated is None:
+        return
+    differs = had & (dated != outcome["time"].to_numpy())
+    if differs.any():
         start, end = sheet.names[roles.time]
         raise fixable(
             f"The event's date in {name!r} is not the end of follow-up in {end!r} in "
@@ -94,12 +105,14 @@ def doubt_event_dates(sheet: Sheet, roles: Roles, outcome: pd.DataFrame) -> None
 
 
 def _amounts(column: pd.Series, mark: str, unit: str) -> Floats:
+    """A column as floats: time spans in `unit`, or else numbers with the decimal `mark`."""
     if column.dtype.kind == "m":
         return np.asarray(column / pd.Timedelta(days=DAYS[unit]), dtype=np.float64)
     return to_numbers(column, mark, "Correct the cells, or list a mark for missing in na_values.")
 
 
 def _durations(column: pd.Series, mark: str, unit: str, log: Log) -> Floats:
+    """A column of follow-up times as floats. Dates, and true and false, are refused."""
     if column.dtype.kind == "m":
         log.notes.append(f"Time is in {unit}.")
     elif holds_dates(column):
@@ -123,6 +136,7 @@ def _durations(column: pd.Series, mark: str, unit: str, log: Log) -> Floats:
 def _entry(
     column: pd.Series, time: pd.Series, dated: bool, mark: str, unit: str, log: Log
 ) -> Floats:
+    """Entry times that are given as durations. `dated` says that `time` came from two dates."""
     if holds_dates(column):
         raise DataError(
             f"Column {column.name!r} holds dates, but {time.name!r} holds durations. Give entry "
@@ -131,7 +145,8 @@ def _entry(
     entry = _amounts(column, mark, unit)
     if dated or column.dtype.kind == "m":
         log.notes.append(f"Entry, in {column.name!r}, is taken to be in {unit}.")
-    if (early := entry < 0).any():
+    early = entry < 0
+    if early.any():
         log.doubt(
             f"Column {column.name!r} is negative in {counted(early.sum(), 'row')}: "
             f"{offenders(column, early)}. They are at risk from the start; if that marks a missing "
@@ -152,7 +167,8 @@ def merge_times(sheet: Sheet, roles: Roles, outcome: pd.DataFrame) -> None:
     # A competing event has a time of its own, if the column gives one.
     censored = (event == 0) & ~(timed & (rival | np.isnan(last)))
     sheet.log.notes.append(f"Time is {own.name!r} for an event, and otherwise {other.name!r}.")
-    if (late := (event == 1) & (last > time)).any():
+    late = (event == 1) & (last > time)
+    if late.any():
         sheet.log.doubt(
             f"Column {other.name!r} is after the event in {own.name!r} in "
             f"{counted(late.sum(), 'row')}: {offenders(other, late)}. The event's time was used; "
@@ -176,36 +192,19 @@ def refuse_split_times(sheet: Sheet, roles: Roles, outcome: pd.DataFrame) -> Non
     gaps = np.isnan(time)
     own = sheet.names[roles.time[-1]]
     had = event == 1
-    spared = event == 0
-    if not had.any() or spared.sum() < 2:
+    censored = event == 0
+    if not had.any() or censored.sum() < 2:
         return
     # Either `time` is the event's own, and we seek the last contact; or the other way round.
-    of_event = gaps[spared].mean() >= 0.5 and gaps[had].mean() <= 0.2
-    lacking = gaps & (spared if of_event else had)
-    found = {}
-    some_spared = np.flatnonzero(spared)[:: 1 + spared.sum() // 100]
-    for j in roles.free if lacking.any() or len(roles.free) <= 500 else ():
-        if not of_event and sheet.column(j).iloc[some_spared].count() > len(some_spared) / 2:
-            continue
-        filled = sheet.column(j).notna().to_numpy()
-        if of_event:
-            fits = filled[lacking].mean() >= 0.8
-            apart = filled[had].mean() <= 0.5
-        else:
-            fits = filled[spared].mean() <= 0.05 and filled[had].mean() >= 0.8
-            apart = False
-        if not fits or (values := _as_times(sheet, roles, j)) is None:
-            continue
-        both = had & ~gaps & ~np.isnan(values)
-        end, seen = (time[both], values[both]) if of_event else (values[both], time[both])
-        named = bool((_LAST_SEEN if of_event else _OF_EVENT).search(folded(sheet.names[j])))
-        if not of_event and not (lacking & filled).any() and not (end > seen).any():
-            continue
-        if named or _follows(end, seen) or (both.sum() < 5 and (apart or not of_event)):
-            found[j] = named
-    if not found:
+    of_event = gaps[censored].mean() >= 0.5 and gaps[had].mean() <= 0.2
+    lacking = gaps & (censored if of_event else had)
+    if not lacking.any() and len(roles.free) > 500:
         return
-    other = sheet.names[max(found, key=found.__getitem__)]
+    j = _other_time_column(sheet, roles, time, event, lacking, of_event)
+    if j is None:
+        return
+
+    other = sheet.names[j]
     first, second = (own, other) if of_event else (other, own)
     start = [sheet.names[j] for j in roles.time[:-1]]
     time_setting = (*start, first) if start else first
@@ -214,7 +213,7 @@ def refuse_split_times(sheet: Sheet, roles: Roles, outcome: pd.DataFrame) -> Non
             f"Column {other!r} is filled only for those with the event, and is later than {own!r}. "
             f"If it is the time of the event, pass time={time_setting!r}, censor_time={second!r}."
         )
-    group = f"{spared.sum()} censored patients" if of_event else f"{had.sum()} events"
+    group = f"{censored.sum()} censored patients" if of_event else f"{had.sum()} events"
     raise fixable(
         f"Column {own!r} is missing for {lacking.sum()} of the {group} "
         f"({offenders(sheet.raw(roles.time[-1]), lacking)}), whose time seems to be in "
@@ -222,6 +221,43 @@ def refuse_split_times(sheet: Sheet, roles: Roles, outcome: pd.DataFrame) -> Non
         "else, name it in exclude.",
         Candidate({"time": time_setting, "censor_time": second}, "To use both"),
     )
+
+
+def _other_time_column(
+    sheet: Sheet, roles: Roles, time: Floats, event: Floats, lacking: Bools, of_event: bool
+) -> int | None:
+    """The position of a column that seems to hold the times of the `lacking` rows, if any does.
+
+    If `of_event`, `time` is the event's and a last contact is sought; else the other way round.
+    A column that is named like such a time is preferred.
+    """
+    gaps = np.isnan(time)
+    had = event == 1
+    censored = event == 0
+    some_censored = np.flatnonzero(censored)[:: 1 + censored.sum() // 100]
+    is_named = {}
+    for j in roles.free:
+        if not of_event and sheet.column(j).iloc[some_censored].count() > len(some_censored) / 2:
+            continue
+        filled = sheet.column(j).notna().to_numpy()
+        if of_event:
+            fits = filled[lacking].mean() >= 0.8
+            apart = filled[had].mean() <= 0.5
+        else:
+            fits = filled[censored].mean() <= 0.05 and filled[had].mean() >= 0.8
+            apart = False
+        values = _as_times(sheet, roles, j) if fits else None
+        if values is None:
+            continue
+        both = had & ~gaps & ~np.isnan(values)
+        end, seen = (time[both], values[both]) if of_event else (values[both], time[both])
+        if not of_event and not (lacking & filled).any() and not (end > seen).any():
+            continue
+        pattern = _LAST_SEEN if of_event else _OF_EVENT
+        named = bool(pattern.search(folded(sheet.names[j])))
+        if named or _follows(end, seen) or (both.sum() < 5 and (apart or not of_event)):
+            is_named[j] = named
+    return max(is_named, key=is_named.__getitem__, default=None)
 
 
 def _as_times(sheet: Sheet, roles: Roles, j: int) -> Floats | None:

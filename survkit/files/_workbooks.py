@@ -32,6 +32,7 @@ class _Cells(NamedTuple):
 
 
 def _filled(rows: Iterable[Any]) -> dict[int, dict[int, Any]]:
+    """The cells that are not blank, by row and then by column, each counted from 1."""
     found = (
         (line, {j: cell for j, cell in enumerate(row, 1) if cell is not None and cell != ""})
         for line, row in enumerate(rows, 1)
@@ -58,6 +59,7 @@ def _from_calamine(book: Any, name: str) -> _Cells:
 
 
 def _loaders(content: bytes, suffix: str) -> dict[str, Any]:
+    """By sheet name, a function that reads that sheet's cells."""
     if suffix == ".xlsx":
         openpyxl = optional("openpyxl", "openpyxl", "Excel's .xlsx")
         with warnings.catch_warnings():
@@ -81,22 +83,25 @@ def read_workbook(
     sheets = {name: _unmerged(loaders[name]()) for name in names}
     spans = {name: _span(cells) for name, cells in sheets.items()}
     grids = {name: _rectangle(cells, spans[name]) for name, cells in sheets.items()}
-    heads = {name: head for name, rows in grids.items() if (head := head_of(rows))}
+    heads = {name: head_of(rows) for name, rows in grids.items()}
+    heads = {name: head for name, head in heads.items() if head}
     fitting = [name for name, head in heads.items() if row_naming(head, wanted) is not None]
     name = pick(list(heads), fitting, None, "sheet")
     if len(heads) > 1:
         log.notes.append(f"The sheet {name!r} was read.")
     cells = sheets[name]
     span = spans[name]
-    if strays := [
+    strays = [
         f"{cell!r:.40} in row {line}, column {j}"
         for line, row in cells.rows.items()
         for j, cell in row.items()
         if j >= span.stop
-    ]:
+    ]
+    if strays:
         log.warn(f"Cells far to the right of the table were passed over: {'; '.join(strays[:5])}.")
     frame = to_table(heads[name], grids[name], wanted, log, decimal).frame
-    if hidden := [line for line in cells.hidden if line in frame.index]:
+    hidden = [line for line in cells.hidden if line in frame.index]
+    if hidden:
         log.notes.append(
             f"The sheet has {counted(len(hidden), 'hidden row')} ({listing(hidden)}), read like "
             "the others. To leave rows out, use where=."
@@ -125,6 +130,7 @@ def _span(cells: _Cells) -> range:
 
 
 def _rectangle(cells: _Cells, span: range) -> Iterator[Row]:
+    """The sheet's rows over the columns of `span`, with "" for a blank."""
     for line, row in cells.rows.items():
         yield line, [row.get(j, "") for j in span]
 
@@ -135,7 +141,9 @@ def _header(names: list[Any], cells: _Cells, span: range, first_row: int) -> lis
     repeats = Counter(names)
     for left, top, right, bottom in cells.merged:
         title = cells.rows.get(top, {}).get(left)
-        for j in range(max(left, span.start), min(right + 1, span.stop)) if title else ():
+        if not title:
+            continue
+        for j in range(max(left, span.start), min(right + 1, span.stop)):
             name = names[j - span.start]
             if top <= line <= bottom and j > left:
                 names[j - span.start] = f"{title} {j - left + 1}"
