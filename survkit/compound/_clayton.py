@@ -20,7 +20,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from survkit._runtime._jit import kernel
+from survkit._runtime._jit import inline_kernel, kernel
 from survkit._runtime._stopping import items_per_call
 from survkit._support._types import Floats, Ints
 from survkit.core._cox import standardise
@@ -103,6 +103,59 @@ def _eliminate(system: Floats, slot: int, row: Floats) -> float:
     return pivot
 
 
+@inline_kernel
+def _add_jump(system: Floats, slot: int, count: int, log_rise: float) -> None:
+    """Add the derivatives of `count` times the log of a hazard's jump.
+
+    The log cumulative hazard goes up by `log_rise`, from the unknown in `slot` to that in `_NEW`.
+    """
+    odds = 1 / math.expm1(log_rise)
+    information = count * odds * (1 + odds)
+    system[slot, slot] += information
+    system[slot, _SCORE] -= count * odds
+    system[_NEW, _NEW] = information
+    system[_NEW, _SCORE] = count * (1 + odds)
+    system[slot, _NEW] = system[_NEW, slot] = -information
+
+
+@inline_kernel
+def _move_new(system: Floats, slot: int) -> None:
+    """Move the unknown in `_NEW` to `slot`, whose own unknown has been eliminated."""
+    for k in range(6):
+        system[slot, k] = system[_NEW, k]
+        system[_NEW, k] = 0.0
+    for j in range(4):
+        system[j, slot] = system[j, _NEW]
+        system[j, _NEW] = 0.0
+
+
+@inline_kernel
+def _add_patient(
+    system: Floats, terms: Floats, i: int, x: float, kind: int, alpha: float, damping: float
+) -> None:
+    """Add patient i's score and information, apart from the jump. `terms` is from `_patients`."""
+    # The derivatives are in log A (side 0) and log B (side 1). Those in a coefficient follow by
+    # the chain rule, which multiplies by x.
+    cross = -alpha * (1 + alpha) * terms[i, 0] * terms[i, 1] * terms[i, 2] * terms[i, 3]
+    for side in range(2):
+        hazard = terms[i, side]
+        share = terms[i, 2 + side]
+        observed = 1.0 if side == kind else 0.0
+        score = hazard * (alpha * observed - (1 + alpha) * share)
+        information = (1 + alpha) * hazard * (alpha * hazard * share * (1 - share) + damping)
+        information -= score
+
+        effect = _BETA - side
+        system[side, _SCORE] += score
+        system[effect, _SCORE] += (score + observed) * x
+        for other in range(2):
+            entry = information if other == side else cross
+            system[side, other] += entry
+            system[side, _BETA - other] += entry * x
+            system[effect, other] += entry * x
+            system[effect, _BETA - other] += entry * x * x
+
+
 @kernel
 def _back_substitute(kind: Ints, rows: Floats, step: Floats) -> None:
     """Solve the eliminated equations, `rows`, from the last to the first, and fill `step`."""
@@ -139,58 +192,20 @@ def _newton_step(
     system[_GAMMA, _GAMMA] = system[_BETA, _BETA] = 1e-9
 
     # Each run eliminates its hazard's previous value. Four more passes eliminate what is left.
-    # The loop stays in one piece, because helper kernels make it slower.
     decrement = pivot = 0.0
     for m in range(runs + 4):
         slot = kind[m] if m < runs else m - runs
         if m < runs:
-            # Add the log of the hazard's jump, which links its previous value to its new one.
-            count = bounds[m + 1] - bounds[m]
-            odds = 1 / math.expm1(theta[m] - latest[slot])
+            _add_jump(system, slot, bounds[m + 1] - bounds[m], theta[m] - latest[slot])
             latest[slot] = theta[m]
-            link = count * odds * (1 + odds)
-            system[slot, slot] += link
-            system[slot, _SCORE] -= count * odds
-            system[_NEW, _NEW] = link
-            system[_NEW, _SCORE] = count * (1 + odds)
-            system[slot, _NEW] = system[_NEW, slot] = -link
-
         pivot = _eliminate(system, slot, rows[m])
         if not pivot > 0:
             return math.nan, math.nan
         decrement += pivot * rows[m, _SCORE] ** 2
-        if m >= runs:
-            continue
-
-        # The hazard's new value takes over the slot of the one just eliminated.
-        for k in range(6):
-            system[slot, k] = system[_NEW, k]
-            system[_NEW, k] = 0.0
-        for j in range(4):
-            system[j, slot] = system[j, _NEW]
-            system[j, _NEW] = 0.0
-
-        # Add the run's patients. The derivatives are in log A (side 0) and log B (side 1). Those
-        # in a coefficient follow by the chain rule, which multiplies by x.
-        for i in range(bounds[m], bounds[m + 1]):
-            cross = -alpha * (1 + alpha) * terms[i, 0] * terms[i, 1] * terms[i, 2] * terms[i, 3]
-            for side in range(2):
-                hazard = terms[i, side]
-                share = terms[i, 2 + side]
-                observed = 1.0 if side == slot else 0.0
-                score = hazard * (alpha * observed - (1 + alpha) * share)
-                diagonal = (1 + alpha) * hazard * (alpha * hazard * share * (1 - share) + damping)
-                diagonal -= score
-
-                effect = _BETA - side
-                system[side, _SCORE] += score
-                system[effect, _SCORE] += (score + observed) * x[i]
-                for other in range(2):
-                    information = diagonal if other == side else cross
-                    system[side, other] += information
-                    system[side, _BETA - other] += information * x[i]
-                    system[effect, other] += information * x[i]
-                    system[effect, _BETA - other] += information * x[i] * x[i]
+        if m < runs:
+            _move_new(system, slot)
+            for i in range(bounds[m], bounds[m + 1]):
+                _add_patient(system, terms, i, x[i], slot, alpha, damping)
 
     _back_substitute(kind, rows, step)
     # Beta is eliminated last, so the last pivot is its information given all the other unknowns.
