@@ -123,4 +123,24 @@ EXERCISES = {
             within=0.01,
         ),
     ],
+    4: [
+        Answer(
+            "weighted",
+            [0.65595, 0.0],
+            "Give `plain.dantzig` the markers, their times and events, γ = 0.2, and a `cost` "
+            "that lists a's weight and then b's.",
+            [
+                Mistake(
+                    "weighted = plain.dantzig(markers, range(1, 7), [1] * 6, 0.2, cost=3)",
+                    [0.41610, 0.12642],
+                    "Equal costs leave the answer as it was. Give each marker its own.",
+                ),
+                Mistake(
+                    "weighted = plain.dantzig(markers, range(1, 7), [1] * 6, 0.2, cost=[3, 1])",
+                    [0.072227, 0.90326],
+                    "That makes a the costly marker. The costs follow the order of the columns.",
+                ),
+            ],
+        )
+    ],
 }
