@@ -1,36 +1,40 @@
 # %% [markdown]
 # # Bump hunting: who is at extreme risk?
 #
-# A clinic that can watch only some of its patients closely needs a rule: *these* are the ones. A
-# regression gives everyone a score. Survival bump hunting (Dazard, Choe, LeBlanc and Rao 2015)
-# looks instead for a **box**, a few conditions such as "low CD4 count and over 30", inside which
-# events come much faster than outside. It starts with everyone, and patiently peels away the
-# patients who least belong.
+# A clinic that can watch only some of its patients closely needs a rule for choosing them. Bump
+# hunting looks for a [box](glossary.md#bump-hunting): a few conditions, such as "low CD4 count and
+# over 30", that mark out patients whose events come much sooner than everyone else's.
+#
+# The idea is Friedman and Fisher's (1999) patient rule induction method, or
+# [PRIM](glossary.md#bump-hunting). It starts with everyone and removes one thin slice of the data
+# at a time, which is called [peeling](glossary.md#bump-hunting). "Patient" here means unhurried:
+# small steps leave enough data for the later ones. We follow the version for censored times by
+# Dazard, Choe, LeBlanc and Rao (2015), "the paper" below.
 #
 # ## Objectives
 #
 # By the end you can
 #
-# - carry out one peel by hand;
-# - read a tuning profile, and choose where to stop peeling;
-# - explain why the paper's box for these data is weaker than it need be;
-# - tell a real box from one that a search has carved out of noise.
+# - carry out one peel by hand, and read and change the whole algorithm;
+# - choose where to stop peeling by cross-validation;
+# - derive the score that refines a box, and compare two searches fairly;
+# - tell a real box from one that a search has found in noise.
 
 # %%
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
+from sklearn.model_selection import PredefinedSplit, StratifiedKFold
 
 import survkit
-from survkit import BumpHunter, bump
+from survkit import BumpHunter, bump, plain
 
 # %% [markdown]
 # ## One peel by hand
 #
 # Take ten made-up patients with two covariates: age, and the count of CD4 cells, the immune cells
-# that HIV destroys. With a peel fraction of 0.2, one step may remove two of them, from any of the
-# box's four faces: the youngest, the oldest, those with the lowest CD4 counts, or those with the
-# highest.
+# that HIV destroys. With a peel fraction of 0.2, one step removes two of them: the youngest, the
+# oldest, those with the lowest CD4 counts, or those with the highest.
 
 # %%
 y = survkit.make_y(time=[1, 2, 3, 4, 5, 6, 7, 8, 9, 10], event=[1, 1, 1, 0, 1, 1, 1, 0, 1, 0])
@@ -41,8 +45,15 @@ X["cd4"] = [1.0, 2.5, 0.5, 5.0, 6.5, 2.0, 8.0, 4.5, 3.0, 9.0]
 # **Predict.** The rows are in order of time, so the first patients fared worst. Which two would you
 # remove to leave the riskiest box?
 #
-# The method tries all four. For each it compares the eight who stay with everyone else, by the
-# log-rank statistic z, which is positive when those inside have more events than expected.
+# <details class="answer"><summary>Answer</summary>
+#
+# The two with the highest CD4 counts, 8 and 9. Both were free of the event for a long time.
+#
+# </details>
+#
+# The method tries all four peels. For each it compares the eight who stay with everyone else by the
+# [log-rank statistic](glossary.md#times-and-curves) z of lesson 0, which is positive when those
+# inside have more events than expected.
 
 # %%
 candidates = {}
@@ -60,10 +71,8 @@ pd.Series(candidates, name="z").round(2)
 # r(B') = \frac{z(B') - z(B)}{n(B) - n(B')}.
 # $$
 #
-# This is the paper's equation 6, with $z$ as in lesson 0, and zero for the first box, which holds
-# everyone. Here every peel loses two, so it is simply the largest z: the two highest CD4 counts go.
-# The library takes the same first step, and then repeats it inside the smaller box until too few
-# patients are left.
+# The first box holds everyone, and its z is zero. Here every peel loses two patients, so the
+# largest z wins. survkit's `BumpHunter` takes the same first step.
 
 # %%
 tiny = BumpHunter(peel_fraction=0.2, min_support=0.6, refine=False, cv=None).fit(X, y)
@@ -71,102 +80,125 @@ assert np.isclose(tiny.trajectory_.z[1], max(candidates.values()))
 tiny.trajectory_[["covariate", "keeps", "cut", "n", "z"]].round(2)
 
 # %% [markdown]
-# ## The WIHS cohort
+# ## The whole algorithm
 #
-# The Women's Interagency HIV Study (Bacon et al. 2005) followed women with HIV from 1995. The event
-# is AIDS or death, and time is in years. We know each woman's age, whether she had injected drugs
-# (`idu`), whether she is African-American (`black`), and her lowest CD4 count, in hundreds of cells
-# per microlitre. We begin with the 485 women that the paper analysed.
+# Peeling repeats that step inside the smaller box. The module `survkit.plain` holds a short
+# version, written to be read.
+
+# %%
+plain.source(plain.peel)
+
+# %% [markdown]
+# `box` marks the patients who remain, at first all of them. In each pass of the `while` loop,
+# `candidate_peels` lists the cuts that remove about a share `alpha` of the box from either end of a
+# covariate. The `for` loop computes each one's rate, and the best joins `path`. A box's
+# [support](glossary.md#bump-hunting) is its share of all the patients, and peeling ends when every
+# candidate would take that below `min_support`.
+#
+# We run it on the Women's Interagency HIV Study, or WIHS (Bacon et al. 2005), which followed women
+# with HIV from 1995. The event is AIDS or death, and time is in years. We know each woman's age,
+# whether she had injected drugs (`idu`), whether she is African-American (`black`), and her lowest
+# CD4 count, in hundreds of cells per microlitre. We begin with the 485 women that the paper
+# analysed.
 
 # %%
 wihs = survkit.datasets.load_wihs("paper")
-plain = BumpHunter(refine=False, random_state=0).fit(wihs.X, wihs.y)
-plain.trajectory_.loc[:13, ["covariate", "keeps", "cut", "n", "lrt", "lhr", "cer"]].round(2)
+path = plain.peel(wihs.X, wihs.time, wihs.event)
+print([wihs.X.columns[step.column] for step in path])
 
 # %% [markdown]
-# Each row is one step. Three numbers describe its box against everyone else: `lrt` is the log-rank
-# chi-square, `lhr` the log hazard ratio, and `cer` the concordance error rate, which is one minus
-# the c-index of lesson 0's last exercise (and 1 by convention at step 0). As the box shrinks,
-# survival inside it falls faster.
+# `BumpHunter` makes the same cuts much faster. We switch off its refinement, which comes later.
+
+# %%
+peeled = BumpHunter(refine=False, random_state=0).fit(wihs.X, wihs.y)
+assert np.allclose(peeled.trajectory_.cut[1:], [step.cut for step in path])
+peeled.trajectory_.loc[:13, ["covariate", "keeps", "cut", "n", "lrt", "lhr"]].round(2)
+
+# %% [markdown]
+# Each row is one step, and compares its box with everyone else: `lrt` is the log-rank chi-square,
+# the square of z, and `lhr` is the log of the [hazard ratio](glossary.md#the-cox-model). As the box
+# shrinks, survival inside it falls faster.
 
 # %%
 fig, axes = plt.subplots(1, 3, figsize=(11, 3), sharey=True, layout="constrained")
 for ax, step in zip(axes, [1, 5, 9], strict=True):
-    bump.plot_survival(plain, step, ax=ax)
+    bump.plot_survival(peeled, step, ax=ax)
 plt.show()
 
 # %% [markdown]
 # ## Where to stop
 #
-# The peeling has seen the outcomes, so its own statistics flatter it. The fit therefore also
-# cross-validated. It dealt the women at random into five groups, or **folds**, peeled on four, and
-# noted which women of the fifth fell inside each step's box. Once every woman had been held out, it
-# pooled those memberships and measured each step once. It did all this twenty times. If
-# $\tilde B_{l,m}$ is the pooled box of step $l$ in repeat $m$, the chosen step is
-#
-# $$
-# \hat l = \arg\max_l \; \frac{1}{20} \sum_{m=1}^{20} z(\tilde B_{l,m})^2,
-# $$
-#
-# where a box that turns out safer than the rest counts as negative.
+# The cuts were chosen to make z large in these women, so z overstates how well they would do in
+# others. The remedy is [cross-validation](glossary.md#is-it-real). Divide the women at random into
+# five groups, or folds. Set one fold aside ("hold it out"), peel on the other four, and note which
+# held-out women fall inside each step's box. When every fold has had its turn, pool the women and
+# compute one z for each step.
 
 # %%
-plain.plot()
+plain.source(plain.cross_validate_peeling)
+
+# %% [markdown]
+# There is one path for each fold. The inner loop applies a path's next cut only to the women whom
+# that path never saw. Given the same folds, `BumpHunter` agrees.
+
+# %%
+fold = np.arange(len(wihs.y)) % 5
+held_out_z = plain.cross_validate_peeling(wihs.X, wihs.time, wihs.event, fold)
+fast = BumpHunter(refine=False, cv=PredefinedSplit(fold)).fit(wihs.X, wihs.y)
+assert np.allclose(fast.profile_.z, held_out_z[: len(fast.profile_)])
+
+# %% [markdown]
+# One division into folds gives a noisy answer, so our fit `peeled` averaged the held-out chi-square
+# over twenty. That mean, step by step, is the [tuning profile](glossary.md#bump-hunting), and its
+# highest point chooses the step. A box that turns out safer than the rest counts as negative.
+
+# %%
+peeled.plot()
 plt.show()
 
 # %%
-assert plain.n_steps_ == plain.profile_.lrt.idxmax() == 9
-plain.summary()[["rule", "n", "events", "lrt", "cv_lrt", "lhr", "cv_lhr"]].round(2)
+assert peeled.n_steps_ == peeled.profile_.lrt.idxmax() == 9
+peeled.summary()[["rule", "n", "events", "lrt", "cv_lrt", "lhr", "cv_lhr"]].round(2)
 
 # %% [markdown]
-# The **tuning profile** on the left draws that mean in blue, and the star marks its top: step 9,
-# with a held-out chi-square of 124. The curve rises while peeling removes women at low risk, and
-# falls once it starts removing women at high risk. Steps 10 and 11 are nearly as good, so the exact
-# cut is not certain. Up to there the curve stays close to the dotted training curve, because the
-# signal is strong and there are only four covariates to try. The rule is step 9 of the peeling
-# table. The middle panel draws it, with open circles for censored women.
+# The profile is the blue curve on the left. The star marks step 9, whose held-out chi-square,
+# `cv_lrt`, is 124. Steps 10 and 11 are nearly as good, so the exact cut is uncertain. The middle
+# panel draws the box, with open circles for censored women and a grey band for the cut's
+# uncertainty.
 #
-# Two **traces** show what the folds did: how far each face has moved as the box's **support**, its
-# share of the women, shrinks, and which covariate each step peeled. The folds agree on CD4 for
-# eleven steps. After that they go their own ways, which is what a search looks like when the signal
-# has run out.
+# The next two plots show how far each cut has moved as the support shrinks, and which covariate the
+# folds peeled at each step. They mostly agree on CD4 for eleven steps, and disagree after that.
 
 # %%
 fig, (left, right) = plt.subplots(1, 2, figsize=(10, 3.4), layout="constrained")
-bump.plot_importance(plain, ax=left)
-bump.plot_usage(plain, ax=right)
+bump.plot_importance(peeled, ax=left)
+bump.plot_usage(peeled, ax=right)
 plt.show()
 
 # %% [markdown]
-# **Predict.** The panel below redraws the profile and the curves as you change the settings. Its
-# Step slider moves to the chosen step each time, and you can drag it to see the others. With a peel
-# fraction of 0.3, will the best step come sooner or later, and will its box be much different?
-# "Averaged" measures each fold on its own, a fifth of the women, in place of pooling them. What
-# will that do to the height of the held-out profile?
+# **Predict.** The panel below redraws the profile as you change the settings. With a peel fraction
+# of 0.3, will the best step come sooner or later, and will its box be much different?
 
 # %%
 survkit.widgets.bump_panel(wihs)
 
 # %% [markdown]
-# Larger peels arrive sooner, at step 3, and at a similar cut. Averaging divides the chi-square by
-# about five, so compare heights only within one technique. Try peeling by `chs` too, which counts
-# the events in the box and ignores when they happened. Here it reaches the same box, but with a
-# lower held-out score.
+# <details class="answer"><summary>Answer</summary>
+#
+# Sooner, at step 3, and with a similar cut: CD4 up to 2.44, in place of 2.8.
+#
+# </details>
 #
 # ## Refinement
 #
-# A peel can never be undone, and early peels, which remove a few patients from a large box, are
-# often decided by luck. So by default survkit **refines** each box: it moves every face to its best
-# cut, and drops any face that gains too little to pay for itself. Say that a box has $O$ of the $D$
-# events, where $E$ would be expected if it were like everyone else. With $n$ patients and $p$
-# covariates, its score is
+# Each condition of a box, such as `cd4 <= 2.8`, is called a face, like a side of a real box. A peel
+# is never undone, so an early peel that won by chance leaves a useless face for good. PRIM
+# therefore follows peeling with *pasting*, which moves faces outwards again. survkit's
+# [refinement](glossary.md#bump-hunting) goes further: it moves each face in turn to its best cut,
+# or drops it, until nothing changes. It starts from each step's box, and also from the best box in
+# a coarse scan of all those on one or two covariates.
 #
-# $$
-# 2 \left[ O \log \frac{O}{E} + (D - O) \log \frac{D - O}{D - E} \right] - \text{faces} \times \log(np).
-# $$
-#
-# Refinement also tries a second start, the best box on one or two covariates from a coarse scan. On
-# simulated data with a known box, the difference is plain.
+# Here are both searches on simulated data with a known box.
 
 # %%
 planted = survkit.simulate.planted_box("interior", random_state=0)
@@ -174,84 +206,198 @@ fig, axes = plt.subplots(1, 2, figsize=(10, 4), layout="constrained")
 for ax, refine in zip(axes, [False, True], strict=True):
     hunter = BumpHunter(refine=refine, random_state=0).fit(planted.X, planted.y)
     bump.plot_box(hunter, "x0", "x1", ax=ax)
+    print(f"{hunter.rule_}: held-out chi-square {hunter.summary().cv_lrt[1]:.0f}")
 fig.suptitle(f"Peeled (left) and refined (right). Simulated truth: {planted.truth['rule']}")
 plt.show()
 
 # %% [markdown]
-# Peeling alone went astray at the first step, and its rule uses neither true covariate. Refinement
-# finds the box, though it keeps one idle face that trims a few patients. It runs inside every fold
-# too. Here is the default hunt, with refinement, on the WIHS data.
+# Peeling alone went astray at the first step, and its rule uses neither true covariate. The refined
+# search finds the box, though it keeps one needless condition, on `x5`.
 #
-# **Predict.** Every step's box now has its faces moved to their best cuts. What shape will the
-# tuning profile have?
+# ## The refinement score, step by step
+#
+# To choose the best cut, refinement needs a score that can compare boxes with different numbers of
+# faces. We build it in four steps, for the WIHS box `cd4 <= 2.8`.
+#
+# **Step 1: count observed and expected events.** Add up lesson 0's $d_k / n_k$ as far as a woman's
+# own time $t$. This is the Nelson-Aalen estimate of the
+# [cumulative hazard](glossary.md#times-and-curves) $H(t)$, and it is the number of events expected
+# of her if everyone has the same hazard. Summing over the box gives its expected events $E$, to set
+# against the $O$ observed. Over the whole cohort both sums equal $D$, the number of events.
+
+# %%
+km = survkit.kaplan_meier(wihs.y)
+cumulative_hazard = (km.events / km.at_risk).cumsum()
+expected = np.interp(wihs.time, km.time, cumulative_hazard)
+D = wihs.event.sum()
+assert np.isclose(expected.sum(), D)
+
+# %%
+cd4 = wihs.X["cd4"]
+observed_in_box = wihs.event[cd4 <= 2.8].sum()
+expected_in_box = expected[cd4 <= 2.8].sum()
+print(f"O = {observed_in_box}, E = {expected_in_box:.1f}, D = {D}")
+
+# %% [markdown]
+# **Step 2: give the box its own hazard.** Let it be $\theta$ times the cohort's hazard $h$, which
+# we treat as known. A woman's likelihood is her chance of staying free of the event until $t$,
+# which is $e^{-\theta H(t)}$, times $\theta h(t)$ if she then had it. Take logs, add over the box,
+# and leave out the terms without $\theta$:
+#
+# $$
+# \ell(\theta) = O \log \theta - \theta E.
+# $$
+#
+# This is the log likelihood of a Poisson count with mean $\theta E$. Its slope, $O / \theta - E$,
+# is zero at $\theta = O / E$, a ratio that you may know as the standardised incidence ratio.
+#
+# **Step 3: measure how much better that fits.** Compared with $\theta = 1$, the log likelihood
+# rises by
+#
+# $$
+# \ell(O / E) - \ell(1) = O \log \frac{O}{E} - (O - E).
+# $$
+#
+# The women outside get a multiplier too. They have $D - O$ events where $D - E$ were expected, so
+# their last term is $+(O - E)$, and the two cancel. Twice the total rise is the likelihood-ratio
+# statistic:
+#
+# $$
+# G = 2 \left[ O \log \frac{O}{E} + (D - O) \log \frac{D - O}{D - E} \right].
+# $$
+
+
+# %%
+def likelihood_ratio(box):
+    events = wihs.event[box].sum()
+    due = expected[box].sum()
+    inside = events * np.log(events / due)
+    outside = (D - events) * np.log((D - events) / (D - due))
+    return 2 * (inside + outside)
+
+
+# %% [markdown]
+# **Step 4: subtract a penalty for each face.** Even a useless face can usually raise $G$ a little.
+# With $n$ patients, the Bayesian information criterion (BIC) subtracts $\log n$ for each parameter.
+# survkit adds $\log p$, because the face was picked from $p$ covariates. This penalty is a rule of
+# thumb, and not a significance test.
+#
+# $$
+# \text{score} = G - \text{faces} \times \log(np).
+# $$
+#
+# Only boxes with $O > E$ count. Trying each CD4 cut from 0.5 to 8 gives the same women as the
+# default `BumpHunter`, which refines. (Nobody's count lies between our 2.81 and its 2.83.)
+
+# %%
+cuts = np.unique(cd4[cd4.between(0.5, 8)])
+G = pd.Series({cut: likelihood_ratio(cd4 <= cut) for cut in cuts})
+print(f"cd4 <= {G.idxmax():.2f}: G = {G.max():.0f}; penalty for a face {np.log(485 * 4):.1f}")
 
 # %%
 default = BumpHunter(n_permutations=199, random_state=0).fit(wihs.X, wihs.y)
-bump.plot_profile(default)
-plt.show()
-default.summary()[["rule", "n", "events", "lrt", "cv_lrt", "p_value"]].round(3)
+assert np.array_equal(cd4 <= G.idxmax(), default.predict(wihs.X))
+default.summary()[["rule", "n", "events", "lrt", "cv_lrt"]].round(1)
 
 # %% [markdown]
-# It is flat. The rings mark the steps that refine to the same box, and here that is all of them:
-# from any start, the CD4 face slides to 2.83 and the others drop. The star is on step 15 only
-# because its held-out mean is higher by a hair, far less than the band's width. So the step means
-# nothing here, and the rule is *not* row 15 of the peeling table. What counts is the height of the
-# line above chance. We can find the same box from the score alone. A woman's share of $E$ is the
-# **cumulative hazard** at her time: the sum of lesson 0's $d_k / n_k$ up to then.
+# **Predict.** Refinement runs inside every fold too, at every step. What shape will the tuning
+# profile have?
+
+# %%
+bump.plot_profile(default)
+plt.show()
+
+# %% [markdown]
+# <details class="answer"><summary>Answer</summary>
+#
+# It is flat. From any start the CD4 face moves to its best cut, and the other faces are dropped.
+#
+# </details>
+#
+# The rings mark the steps that refine to the same box, here all of them. So the starred step has no
+# special meaning, and the rule is *not* that row of the peeling table.
+#
+# ## Why is the refined box's held-out chi-square lower?
+#
+# The two rules differ by one woman, yet the held-out chi-square is 115 with refinement and 124
+# without. The reason is that cross-validation judges a *procedure*, rerun in every fold, and not
+# the final rule. Step 9 always keeps about 39% of the women, so its cut can hardly move between
+# folds. Refinement estimates the cut afresh from each fold's training outcomes.
+#
+# But we picked step 9 by looking at the held-out results of all 485 women, and its 124 does not
+# allow for that choice. A fair comparison makes peeling choose its step from the training women
+# alone, by a second cross-validation among them. This is *nested* cross-validation. We give three
+# procedures the same folds, ten times over. Refinement needs no inner folds here, since its step
+# hardly matters.
 
 
 # %%
-def score(inside):
-    km = survkit.kaplan_meier(wihs.y)
-    expected = np.interp(wihs.time, km.time, (km.events / km.at_risk).cumsum())
-    seen, due, D = wihs.event[inside].sum(), expected[inside].sum(), wihs.event.sum()
-    return 2 * (seen * np.log(seen / due) + (D - seen) * np.log((D - seen) / (D - due)))
+def three_rules(X, y):
+    peeling = BumpHunter(refine=False, random_state=0).fit(X, y)
+    refining = BumpHunter(cv=None).fit(X, y)
+    return {
+        "peeling, always step 9": peeling.rule_at(9),
+        "peeling, step chosen in the fold": peeling.rule_,
+        "refinement": refining.rule_,
+    }
 
 
-cd4 = wihs.X["cd4"]
-cut = max(cd4[cd4.between(0.5, 8)], key=lambda cut: score(cd4 <= cut))
-assert np.array_equal(cd4 <= cut, default.predict(wihs.X))
-print(f"cd4 <= {cut:.2f} gains {score(cd4 <= cut):.0f}; one face costs {np.log(485 * 4):.1f}")
+# %%
+held_out = {}
+fits = []
+for repeat in range(10):
+    folds = StratifiedKFold(5, shuffle=True, random_state=repeat)
+    for train, test in folds.split(wihs.X, wihs.event):
+        for name, rule in three_rules(wihs.X.iloc[train], wihs.y[train]).items():
+            inside = np.asarray(rule.contains(wihs.X))
+            pooled = held_out.setdefault((name, repeat), np.zeros(len(inside), dtype=bool))
+            pooled[test] = inside[test]
+            trained = survkit.logrank(wihs.y[train], inside[train]).chi2
+            fits.append({"procedure": name, "cut": cd4[inside].max(), "chi2": trained})
+
+# %%
+chi2 = pd.Series({key: survkit.logrank(wihs.y, box).chi2 for key, box in held_out.items()})
+by_procedure = pd.DataFrame(fits).groupby("procedure")
+comparison = by_procedure.agg(sd_of_cut=("cut", "std"), training_chi2=("chi2", "mean"))
+comparison["held_out_chi2"] = chi2.groupby(level=0).mean()
+comparison.round(2)
 
 # %% [markdown]
-# That is the same 188 women, since nobody's count lies between this cut and the rule's.
+# These are new folds, so the numbers differ, but the gap is there again: 128 at step 9, against 108
+# with refinement. The cut's standard deviation over the folds is 0.11 against 0.30. Once peeling
+# must choose its own step, its cut varies nearly as much, and its chi-square falls to 116. So more
+# than half of its lead came from being told where to stop.
 #
-# The summary's `p_value` is the verdict. Its test scans every box on one or two covariates, adds up
-# their evidence, and does the same for $A$ shuffles of the outcomes:
+# A small lead remains in this one cohort. Here peeling makes no early mistake for refinement to
+# mend, and refinement, which tries every cut, also fits chance patterns. Of the three it does best
+# on the training women and worst on those held out, which is the sign of
+# [overfitting](glossary.md#is-it-real). (Compare within a column: a chi-square grows with the
+# number of women, and a training set has only four fifths of them.) Where peeling does go astray,
+# as with the simulated box, refinement gains far more than it loses here.
+#
+# ## Is the box real?
+#
+# A [permutation test](glossary.md#is-it-real) asks whether chance alone could give so strong a box.
+# survkit scans a grid of boxes on one or two covariates, and adds up their evidence. It then does
+# the same for $A$ shuffles of the outcomes among the women, which allows for
+# [multiple testing](glossary.md#is-it-real):
 #
 # $$
 # P = \frac{1 + \text{shuffles with as much evidence}}{1 + A}.
 # $$
-#
-# No shuffle did as well, so P is as small as 199 shuffles allow. The test pays for having looked at
-# every box. It says that *some* box stands out, as it would for a smooth slope too, and does not
-# vouch for each face of this one.
-#
-# ## The paper's Table 6
-#
-# The paper reports another box for these same women: CD4 up to 6.79 and age from 29.22, with 262
-# women and a cross-validated chi-square of 32.5. Its numbers come from the R package PRIMsrc, and
-# `primsrc_compatible=True` follows that package's rules. The published columns are marked.
 
 # %%
-paper = BumpHunter(primsrc_compatible=True, n_repeats=128, random_state=0).fit(wihs.X, wihs.y)
-edges = paper.cv_box_.unstack()
-table = pd.DataFrame({"age from": edges["lower", "age"], "cd4 up to": edges["upper", "cd4"]})
-table = table.join(paper.profile_[["n", "lrt"]]).loc[1:5]
-table["published n"] = [436, 398, 364, 325, 262]
-table["published lrt"] = [16.90, 18.69, 29.28, 32.17, 32.51]
-table.round(1)
+print(f"p_value_ {default.p_value_:.3f}; p_shape_ {default.p_shape_:.3f}")
+default.edges_.round(2)
 
 # %% [markdown]
-# The table is reproduced to within the luck of the folds, which also decides whether step 4 or 5
-# comes out on top. So why is this box so much weaker than ours?
+# No shuffle did as well, so `p_value_` is as small as 199 shuffles allow. It says that *some* box
+# stands out, as one would if risk rose smoothly as CD4 fell. `p_shape_` tests whether smooth curves
+# are enough, and here gives only borderline evidence of a [threshold](glossary.md#how-sure). If
+# there is one, `edges_` gives a 95% range for it, 2.18 to 3.08. [Lesson 11](11_how_sure.ipynb)
+# teaches both.
 #
-# The rate that we used by hand scores a peel by its gain over the *current box*. The package
-# instead takes the gain over what *that same covariate* offered one step earlier. A covariate that
-# has just been useful faces a high bar, and one that was useless faces a low one. The search keeps
-# turning away from CD4, and never reaches the low counts where the risk is.
-#
-# ## What dropping the HAART patients did
+# ## Who was left out?
 #
 # The study has 1164 women. During follow-up 679 of them started HAART, an effective therapy, and
 # the paper leaves those out. But a woman had to stay free of AIDS for a while to start it.
@@ -268,28 +414,34 @@ plt.show()
 
 # %%
 for name, data in [("The paper's rows", wihs), ("All women", everyone)]:
-    hunter = BumpHunter(random_state=0).fit(data.X, data.y)
     survival = survkit.kaplan_meier(data.y).survival.iloc[-1]
-    ratio = np.exp(hunter.summary().cv_lhr[1])
-    print(f"{name}: final survival {survival:.2f}; {hunter.rule_}, held-out HR {ratio:.1f}")
+    ratio = survkit.cox_regression(data.X[["cd4"]] <= 2.83, data.y).hr["cd4"]
+    rule = BumpHunter(random_state=0).fit(data.X, data.y).rule_
+    print(f"{name}: final survival {survival:.2f}; HR of cd4 <= 2.83 {ratio:.1f}; finds {rule}")
 
 # %% [markdown]
-# Dropping them threw away years lived without AIDS and kept every event, so it more than halves the
-# estimated survival. A low CD4 count marks high risk either way, but the cut and the hazard ratio
-# change. Nobody could have known at the start who would belong to the paper's 485, so a rule
-# learned on them applies to no clinic.
+# <details class="answer"><summary>Answer</summary>
 #
-# Censoring at HAART has its own limit. It estimates the hazard among women not yet treated. The
-# curve shows survival in a world without HAART only if starting it was unrelated to prognosis.
-# Lesson 8 treats it as a competing event.
+# Up. The women who return add years lived without AIDS, and no events.
+#
+# </details>
+#
+# Choosing patients by what happened to them later causes selection bias. Here it more than halves
+# the estimated survival. The hazard ratio of our box happens to be the same in both groups, though
+# the search prefers a lower cut among all the women. Nobody could have known at the start who would
+# be among the 485, so their absolute risks apply to no clinic.
+#
+# Censoring at HAART has its own limit. The curve shows survival in a world without HAART only if
+# starting it was unrelated to prognosis. [Lesson 8](08_study_designs.ipynb) treats it as a
+# [competing risk](glossary.md#study-designs).
 #
 # ## How it misleads
 #
-# Now hunt where there is nothing to find: twenty simulated cohorts, in which none of ten covariates
-# has any effect.
+# Now search where there is nothing to find: twenty simulated cohorts, in which none of ten
+# covariates has any effect.
 #
-# **Predict.** A chi-square above 3.84, or a z above 1.96, is "significant at 5%". In how many of
-# the twenty will the best box on the training rows pass that mark?
+# **Predict.** A z above 1.96 is "significant at 5%". In how many of the twenty will the best box on
+# the training rows pass that mark?
 
 # %%
 rows = []
@@ -313,13 +465,20 @@ print(f"'Significant' on the training rows: {(found['Training rows'] > 1.96).sum
 print(f"Permutation P at most 0.05: {(found.p <= 0.05).sum()} of 20")
 
 # %% [markdown]
-# Every cohort yields a box that looks decisive. Held out, the same steps scatter round zero. The
-# test errs once in twenty on average, so a false alarm or two in a run this short is ordinary luck.
+# <details class="answer"><summary>Answer</summary>
 #
-# A hunt can still return a rule on noise, because some step is bound to look best, so a `rule_`
-# alone is no finding. Report `p_value_`, which says whether there is anything to find, and the
-# held-out statistics, which say how good this rule is.
+# In all twenty. The mark of 1.96 is meant for one comparison chosen in advance.
 #
+# </details>
+#
+# This is overfitting at its worst: held out, the same steps scatter round zero. The
+# permutation test errs once in twenty on average, so a false alarm or two is to be expected.
+#
+# A search can return a rule on noise, because some step is bound to look best. So report
+# `p_value_`, which says whether there is anything to find, and the held-out statistics, which say
+# how well the search's rules carry over to other patients.
+
+# %% [markdown]
 # ## Exercises
 #
 # ### Exercise 1: the safest women
@@ -342,9 +501,9 @@ survkit.check_exercise(1, 1, globals())
 # %% [markdown]
 # ### Exercise 2: a second box
 #
-# `n_boxes` removes the first box's patients and hunts again among the rest. Load the veterans' lung
-# cancer trial with `survkit.datasets.load_veteran()`, and fit `covering` with up to three boxes and
-# `random_state=0`.
+# `n_boxes` removes the first box's patients and hunts again among the rest, which PRIM calls
+# [covering](glossary.md#bump-hunting). Load the veterans' lung cancer trial with
+# `survkit.datasets.load_veteran()`, and fit `covering` with up to three boxes and `random_state=0`.
 
 # %% tags=["solution"]
 veteran = survkit.datasets.load_veteran()
@@ -366,7 +525,7 @@ survkit.check_exercise(1, 2, globals())
 # n = 100 and n = 500. Fit `BumpHunter(n_repeats=5, random_state=0)` to each. Its `predict` gives 1
 # in the box that it found, and `data.truth["rule"].contains(data.X)` marks the true one. Divide the
 # patients in both boxes by those in either, and make `overlap` a dictionary from n to the mean of
-# that ratio.
+# that ratio, which is known as the Jaccard index.
 
 
 # %% tags=["solution"]
@@ -388,6 +547,38 @@ survkit.check_exercise(1, 3, globals())
 # exactly. Among 100 it has only some sixteen members, and the overlap falls to a half.
 
 # %% [markdown]
+# ### Exercise 4: change what a peel aims for
+#
+# `plain.peel` takes any `criterion(time, event, box)`, where `box` is true for the patients inside.
+# Write `event_rate`, the events in the box divided by its person-years of follow-up, and peel
+# `wihs` with it. Set `top_rate` to the event rate in the last box, whose members pass
+# `step.keeps(wihs.X)` at every step. Would you trust that box?
+
+
+# %% tags=["solution"]
+def event_rate(time, event, box):
+    return event[box].sum() / time[box].sum()
+
+
+def last_box(criterion):
+    steps = plain.peel(wihs.X, wihs.time, wihs.event, criterion=criterion)
+    return np.all([step.keeps(wihs.X) for step in steps], axis=0)
+
+
+top_rate = event_rate(wihs.time, wihs.event, last_box(event_rate))
+log_rank_rate = event_rate(wihs.time, wihs.event, last_box(plain.logrank))
+print(f"{top_rate:.2f} events a person-year; peeling by log-rank gives {log_rank_rate:.2f}")
+print(f"{last_box(event_rate).sum()} women")
+
+# %% tags=["check"]
+survkit.check_exercise(1, 4, globals())
+
+# %% [markdown] tags=["solution"]
+# Aiming at the rate gives a higher rate, 1.37 against 1.05. But it rests on 26 women who were
+# chosen for their outcomes, so expect less in new patients. Unlike z, a rate takes no account of
+# how few patients lie behind it. `plain.cross_validate_peeling` accepts your `criterion` too.
+
+# %% [markdown]
 # ## Your data
 #
 # ```python
@@ -398,14 +589,57 @@ survkit.check_exercise(1, 3, globals())
 #
 # Use only covariates that were known when follow-up began. With more covariates than patients, the
 # hunter screens them, and does so again inside every fold.
-#
+
+# %% [markdown]
 # ## Take-away
 #
 # - Peeling shrinks a box towards the riskiest patients, and refinement mends its early mistakes.
-# - The chosen step has the best held-out score. A flat profile means that the choice does not
-#   matter.
-# - Noise yields impressive boxes too. Report `p_value_` and the held-out statistics beside the
-#   rule.
+# - Cross-validation judges a procedure. To compare two, make every choice inside the folds.
+# - Noise yields impressive boxes too. Report `p_value_` and the held-out statistics with the rule.
 #
 # Next, [lesson 2](02_gene_selection.ipynb) builds a score from many genes in place of a rule from a
 # few covariates.
+#
+# ## Going deeper
+#
+# **The panel's other settings.** "Averaged" measures each fold on its own in place of pooling them.
+# That divides the chi-square by about five, so compare heights only within one technique. Peeling
+# by `chs` counts the events in the box and ignores their times. Tuning by `cer` uses one minus the
+# [c-index](glossary.md#prediction).
+#
+# **The paper's Table 6.** The published box for these same women is CD4 up to 6.79 and age from
+# 29.22, with 262 women and a cross-validated chi-square of 32.5. It comes from the R package
+# PRIMsrc, whose rules `primsrc_compatible=True` follows.
+
+# %%
+paper = BumpHunter(primsrc_compatible=True, n_repeats=128, random_state=0).fit(wihs.X, wihs.y)
+edges = paper.cv_box_.unstack()
+table = pd.DataFrame({"age from": edges["lower", "age"], "cd4 up to": edges["upper", "cd4"]})
+table = table.join(paper.profile_[["n", "lrt"]]).loc[1:5]
+table["published n"] = [436, 398, 364, 325, 262]
+table["published lrt"] = [16.90, 18.69, 29.28, 32.17, 32.51]
+table.round(1)
+
+# %% [markdown]
+# The small differences come from the random folds. Why is this box so much weaker than ours? The
+# paper's equation 6, which we used by hand, scores a peel by its gain over the *current box*. The
+# package instead takes the gain over what *that same covariate* offered one step earlier. A
+# covariate that has just been useful is then at a disadvantage, so the search keeps turning away
+# from CD4 before it reaches the low counts where the risk is.
+#
+# ## References
+#
+# - Friedman JH, Fisher NI (1999). Bump hunting in high-dimensional data. *Statistics and Computing*
+#   9:123-143. The origin of PRIM: peeling, pasting and covering.
+# - Dazard JE, Choe M, LeBlanc M, Rao JS (2015). Cross-validation and peeling strategies for
+#   survival bump hunting using recursive peeling methods. *arXiv* 1501.03856. The method of this
+#   lesson; the refinement and its score are survkit's additions.
+# - LeBlanc M, Jacobson J, Crowley J (2002). Partitioning and peeling for constructing prognostic
+#   groups. *Statistical Methods in Medical Research* 11:247-274. Earlier peeling for prognosis.
+# - LeBlanc M, Crowley J (1992). Relative risk trees for censored survival data. *Biometrics*
+#   48:411-425. Trees, another way to find groups at different risk.
+# - Bacon MC, von Wyl V, Alden C, et al. (2005). The Women's Interagency HIV Study: an observational
+#   cohort brings clinical sciences to the bench. *Clinical and Diagnostic Laboratory Immunology*
+#   12:1013-1019. The cohort.
+# - Royston P, Altman DG, Sauerbrei W (2006). Dichotomizing continuous predictors in multiple
+#   regression: a bad idea. *Statistics in Medicine* 25:127-141. Read it next, for what a cut loses.

@@ -72,4 +72,31 @@ EXERCISES = {
             ],
         )
     ],
+    4: [
+        Answer(
+            "top_rate",
+            1.36698,
+            "Pass `criterion=event_rate` to `plain.peel`, keep the women who pass every step, "
+            "and divide their events by the sum of their times.",
+            [
+                Mistake(
+                    "top_rate = event_rate(wihs.time, wihs.event, last_box(plain.logrank))",
+                    1.05485,
+                    "That box was peeled by the log-rank statistic. Pass your `criterion`.",
+                ),
+                Mistake(
+                    "top_rate = wihs.event[last_box(lambda t, e, box: e[box].mean())].mean()",
+                    1.0,
+                    "That is the share of women with an event. Divide by person-years, "
+                    "the sum of the times in the box.",
+                ),
+                Mistake(
+                    "last = last_box(lambda t, e, box: e[box].sum() / t.sum())\n"
+                    "top_rate = wihs.event[last].sum() / wihs.time.sum()",
+                    0.015832,
+                    "You divided by everyone's follow-up. Use only the times in the box.",
+                ),
+            ],
+        )
+    ],
 }
