@@ -4,7 +4,8 @@ from collections.abc import Callable
 from functools import partial
 
 import numpy as np
-from timing import Case, Job
+import pandas as pd
+from timing import Case, Job, r_job
 
 import survkit
 from survkit.baselines._optional import sksurv
@@ -37,6 +38,23 @@ def tuning(estimator: type, source: FileSource) -> Job:
     return partial(estimator(random_state=0).fit, data.X, data.y)
 
 
+def _tall() -> survkit.SurvivalData:
+    """Many patients and 60 correlated covariates, of which 15 matter."""
+    rng = np.random.default_rng(0)
+    X = 0.8 * rng.normal(size=(9000, 60)) + 0.6 * rng.normal(size=(9000, 1))
+    failure = rng.exponential(np.exp(-X[:, :15] @ np.linspace(-0.3, 0.3, 15)))
+    censoring = rng.exponential(2, 9000)
+    return survkit.SurvivalData(
+        pd.DataFrame(X), np.minimum(failure, censoring), failure < censoring
+    )
+
+
+def tuning_in_glmnet() -> Job:
+    data = _tall()
+    code = "glmnet::cv.glmnet(X, Surv(time, event), family = 'cox', nfolds = 5)"
+    return r_job(code, "glmnet", X=data.X.to_numpy(), time=data.time, event=data.event)
+
+
 def _simulated(n: int, p: int) -> FileSource:
     return partial(survkit.simulate.dantzig_model, 2, n, p, random_state=0)
 
@@ -57,6 +75,12 @@ CASES: list[Case] = [
     Case("Dantzig five-fold tuning, 78 x 4705", partial(tuning, survkit.DantzigCox, _BREAST)),
     Case("Ridge five-fold tuning, 78 x 4705", partial(tuning, survkit.baselines.RidgeCox, _BREAST)),
     Case("Lasso five-fold tuning, 78 x 4705", partial(tuning, survkit.baselines.LassoCox, _BREAST)),
+    Case(
+        "Dantzig five-fold tuning, 9000 x 60",
+        partial(tuning, survkit.DantzigCox, _tall),
+        {"R cv.glmnet (the lasso)": tuning_in_glmnet},
+    ),
+    Case("Lasso five-fold tuning, 9000 x 60", partial(tuning, survkit.baselines.LassoCox, _tall)),
 ]
 
 

@@ -1,7 +1,7 @@
 """Measure survkit's speed and print the tables of docs/performance.md.
 
 Every measurement runs in a fresh process. Name sections to run only those:
-designs bump compound dantzig forest files validate scaling panels compile import.
+designs bump compound dantzig forest certainty files validate scaling panels compile import.
 """
 
 import importlib
@@ -24,7 +24,7 @@ from pathlib import Path
 from typing import Any
 
 METHODS = ("bump", "compound", "dantzig", "forest")
-SECTIONS = ("designs", *METHODS, "files")
+SECTIONS = ("designs", *METHODS, "certainty", "files")
 LESSONS = sorted((Path(__file__).resolve().parent.parent / "notebooks").glob("[0-9][0-9]_*.py"))
 
 

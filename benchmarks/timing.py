@@ -26,14 +26,17 @@ class Case:
     peers: dict[str, Callable[[], Job]] = field(default_factory=dict)
 
 
-def r_job(code: str, **arrays: np.ndarray) -> Callable[[], float]:
-    """A job that times `code` in R, with survival loaded and each array under its name."""
+def r_job(code: str, package: str = "survival", **arrays: np.ndarray) -> Callable[[], float]:
+    """A job that times `code` in R, with survival and `package` loaded and each array named."""
     if not shutil.which("Rscript"):
         raise ImportError(name="R")
+    load = f"suppressMessages(library({package}))"
+    if subprocess.run(["Rscript", "-e", load], capture_output=True, check=False).returncode:
+        raise ImportError(name=f"R's {package}")
 
     def job() -> float:
         with tempfile.TemporaryDirectory() as folder:
-            lines = ["library(survival)"]
+            lines = ["library(survival)", load]
             for name, array in arrays.items():
                 np.asarray(array, dtype=float).T.tofile(Path(folder) / name)
                 lines.append(f"{name} <- readBin('{name}', 'double', {array.size})")

@@ -2,6 +2,7 @@
 
 import base64
 import io
+import re
 import sys
 from pathlib import Path
 
@@ -20,6 +21,14 @@ METADATA = {
 
 def sources() -> list[Path]:
     return sorted([*NOTEBOOKS.glob("[0-9][0-9]_*.py"), *NOTEBOOKS.glob("studies/[!_]*.py")])
+
+
+def glossary() -> str:
+    """The glossary as it stands beside the lessons, which are handed out without the docs."""
+    text = (NOTEBOOKS.parent / "docs" / "glossary.md").read_text("utf-8")
+    text = text.replace("](../notebooks/", "](")
+    text = re.sub(r"\[([^\]]+)\]\(([\w/-]+\.md)[^)]*\)", r"\1 (docs/\2)", text)
+    return f"<!-- A copy of docs/glossary.md, written by scripts/build_notebooks.py. -->\n{text}"
 
 
 def shrunk(png: str) -> str:
@@ -85,6 +94,8 @@ def student_copy(source: Path) -> nbformat.NotebookNode:
 
 
 if __name__ == "__main__":
+    for folder in (NOTEBOOKS, NOTEBOOKS / "exercises"):
+        (folder / "glossary.md").write_text(glossary(), "utf-8")
     for source in map(Path, sys.argv[1:]) if sys.argv[1:] else sources():
         print(source.name, flush=True)
         build(source)

@@ -40,7 +40,9 @@ def call(thing: Any) -> str:
     except ValueError:
         return ""
     bare = [each.replace(annotation=each.empty) for each in signature.parameters.values()]
-    return str(inspect.Signature([each for each in bare if each.name != "self"]))
+    text = str(inspect.Signature([each for each in bare if each.name != "self"]))
+    # A function that is a default would show its address.
+    return re.sub(r"<(?:built-in )?function (\w+)[^>]*>", r"\1", text)
 
 
 def first_line(thing: Any) -> str:

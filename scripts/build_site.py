@@ -172,7 +172,8 @@ def stage_notebook(page: Path) -> None:
     with_frames(notebook, page)
     for cell in notebook.cells:
         if cell.cell_type == "markdown":
-            cell.source = linked(cell.source, page)
+            text = cell.source.replace("](glossary.md", "](../docs/glossary.md")
+            cell.source = linked(text, page)
     if (student := page.parent / "exercises" / page.name).exists():
         downloads = (
             f"Run this lesson yourself: [the notebook](path:{relative(page, page)}), or "

@@ -44,7 +44,7 @@ def check_contents(wheel: Path) -> None:
 
 def check_lessons(folder: Path) -> None:
     source = ROOT / "notebooks"
-    patterns = ("*.py", "*.ipynb", "exercises/*.ipynb", "studies/*.*", "studies/results/*.csv")
+    patterns = ("*.py", "*.ipynb", "*.md", "exercises/*.*", "studies/*.*", "studies/results/*.csv")
     expected = [path.relative_to(source) for pattern in patterns for path in source.glob(pattern)]
     if absent := [str(name) for name in expected if not (folder / name).is_file()]:
         sys.exit(f"survkit lab did not copy {', '.join(absent)}.")
@@ -53,7 +53,7 @@ def check_lessons(folder: Path) -> None:
 def check_student_copies(folder: Path) -> None:
     copied = {path.relative_to(folder) for path in folder.rglob("[!.]*") if path.is_file()}
     source = ROOT / "notebooks"
-    if wrong := copied ^ {path.relative_to(source) for path in source.glob("exercises/*.ipynb")}:
+    if wrong := copied ^ {path.relative_to(source) for path in source.glob("exercises/[!.]*")}:
         sys.exit(f"survkit lab --student lacks or should not copy {', '.join(map(str, wrong))}.")
 
 

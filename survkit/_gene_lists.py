@@ -53,7 +53,7 @@ def screened_list(
         total = expected[listed].max(initial=0)
     else:
         total = threshold * np.sum(model.Z.any(axis=0) & ~kept)
-    return _tabled(sample.names, total, expected, listed, kept)
+    return _tabled(sample.names, total, expected, _marked(expected, kept), listed)
 
 
 def bounded_list(names: pd.Index, noise: NoiseScores, beta: Floats, bound: float) -> ListNoise:
@@ -71,22 +71,26 @@ def bounded_list(names: pd.Index, noise: NoiseScores, beta: Floats, bound: float
     # Taking the better of the two looks can double the number of idle genes that pass.
     alone = noise.expected(np.abs(model.score(model.at(noise.null))), noise.null)
     expected = 2 * np.minimum(noise.expected(strength, beta), alone)
-    is_clean = total <= STANDS_OUT * listed.sum()
-    return _tabled(names, total, expected, listed, noise.kept, bool(is_clean))
+    if total <= STANDS_OUT * listed.sum():
+        stands_out = listed
+    elif _marked(alone, noise.kept).any():
+        stands_out = _marked(expected, noise.kept)
+    else:
+        # In a model of pure noise, genes flatter each other. So one must first stand out alone.
+        stands_out = np.zeros_like(listed)
+    return _tabled(names, total, expected, stands_out, listed)
+
+
+def _marked(expected: Floats, kept: Bools) -> Bools:
+    """The genes that stand out. The `kept` columns were not selected, so they never do."""
+    stands_out = np.zeros_like(kept)
+    stands_out[~kept] = standing_out(expected[~kept])
+    return stands_out
 
 
 def _tabled(
-    names: pd.Index,
-    total: float,
-    expected: Floats,
-    listed: Bools,
-    kept: Bools,
-    is_clean: bool = False,
+    names: pd.Index, total: float, expected: Floats, stands_out: Bools, listed: Bools
 ) -> ListNoise:
-    """Mark the genes that stand out: all of them, if the list as a whole `is_clean` enough."""
-    stands_out = np.zeros_like(listed)
-    stands_out[~kept] = standing_out(expected[~kept])
-    if is_clean:
-        stands_out = listed
+    """Keep the rows of the `listed` genes. No more of them can be noise than there are."""
     genes = pd.DataFrame({"expected_false": expected, "stands_out": stands_out}, names)[listed]
     return ListNoise(float(min(total, len(genes))), genes)

@@ -71,7 +71,8 @@ def compile_kernels() -> None:
         survkit.univariate_cox(X, late, test="wald")
         survkit.univariate_cox(X, y, test="score", adjust=[X.columns[0]])
         survkit.BumpHunter(n_repeats=2, n_permutations=2, **seeded).fit(X, late)
-        search.fit(X, late, treatment=arm)
+        search.fit(X, late, treatment=arm).summary()
+        survkit.cox_regression(X, late)
 
 
 def _lock(file: IO[bytes]) -> bool:

@@ -69,6 +69,43 @@ def test_a_lesson_teaches(source):
     assert min(tagged.count("solution"), tagged.count("check")) >= prose.count("### Exercise") >= 3
 
 
+def prose_of(source):
+    return "\n\n".join(text for kind, text, _ in content(executed(source)) if kind == "markdown")
+
+
+@each(LESSONS)
+def test_each_prediction_has_its_answer_folded_away(source):
+    opening = '<details class="answer"><summary>Answer</summary>\n\n'
+    _, *predictions = prose_of(source).split("**Predict.**")
+    for text in predictions:
+        assert text.count(opening) == text.count("\n\n</details>") == 1, text[:80]
+
+
+@each(LESSONS)
+def test_a_lesson_ends_with_its_references(source):
+    assert re.findall("^## (.*)", prose_of(source), re.M)[-1] == "References"
+    assert len(re.findall(r"\(\d{4}\)", prose_of(source).split("## References")[1])) >= 3
+
+
+@each(LESSONS)
+def test_terms_are_linked_to_the_glossary(source):
+    headings = re.findall("^## (.*)", BUILD["glossary"](), re.M)
+    anchors = {re.sub(r"[^\w-]", "", heading.lower().replace(" ", "-")) for heading in headings}
+    linked = set(re.findall(r"\]\(glossary\.md#([^)]*)\)", prose_of(source)))
+    assert linked and linked <= anchors
+
+
+def test_the_glossary_beside_the_lessons_is_current():
+    for folder in (EXERCISES, EXERCISES.parent):
+        assert (folder / "glossary.md").read_text("utf-8") == BUILD["glossary"]()
+
+
+@each([source for source in LESSONS if source.name[:2] in ("01", "02", "03", "04", "05")])
+def test_a_method_is_shown_from_its_plain_source(source):
+    assert any(shows(cell, "text/markdown") for cell in executed(source).cells)
+    assert "## Going deeper" in prose_of(source)
+
+
 @each(LESSONS)
 def test_a_static_figure_stands_before_each_panel(source):
     code = [cell for cell in executed(source).cells if cell.cell_type == "code"]

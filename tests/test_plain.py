@@ -47,3 +47,10 @@ def test_a_fit_without_an_answer_says_so():
 def test_gaps_and_other_codes_are_refused(X, time, event):
     with pytest.raises(ValueError, match="Give each|must be"):
         plain.peel(X, time, event)
+
+
+def test_a_listing_is_the_code_without_its_manual():
+    listing, names = plain.source(plain.logrank), dict(vars(plain.cox))
+    exec(listing, names)
+    assert "Examples" not in listing and listing._repr_markdown_().startswith("```python\ndef ")
+    assert names["logrank"]([1, 2, 3], [1, 1, 1], [1, 0, 0]) == pytest.approx(np.sqrt(2))

@@ -48,10 +48,12 @@ def _noise(estimator: Any) -> ListNoise | None:
     return estimator._noise() if isinstance(estimator, Linear) else None
 
 
-def _chance_sentence(noise: ListNoise, table: pd.DataFrame) -> str:
-    """How much of the list is noise, and which of it is not."""
+def _chance_sentence(noise: ListNoise, table: pd.DataFrame, is_finding: bool) -> str:
+    """How much of the list is noise and, if the score is a finding, which of it is not."""
     names = table.index[table[_STANDS_OUT] == "yes"]
     chance = f"Chance alone could give {noise.count_in_words} of the {len(noise.genes):,} selected"
+    if not is_finding:
+        return f"{chance}."
     if not len(names):
         return f"{chance}, and none of them stands out by itself."
     verb = "stands" if len(names) == 1 else "stand"
@@ -208,7 +210,7 @@ def _add_weights(finding: Finding, case: Case, table: pd.DataFrame, columns: lis
     noise = _noise(last) if selected else None
     if noise is not None:
         place = 1 if is_real else len(finding.qualifiers)
-        finding.qualifiers.insert(place, _chance_sentence(noise, table))
+        finding.qualifiers.insert(place, _chance_sentence(noise, table, is_real))
         note += (
             " Of those that stand out, at most one in ten is expected to be unrelated to the "
             "outcome. Any of them may still only follow a covariate that matters."

@@ -113,7 +113,7 @@ def test_factors_are_given_for_a_round_step_and_allow_for_their_number():
 @pytest.mark.parametrize(
     "data, method, settings, opening",
     [
-        (WIHS, hunter(), {"n_permutations": 99}, "Patients with cd4 <= 2.83 are at higher risk"),
+        (WIHS, hunter(), {"n_permutations": 99}, "Patients with cd4 <= 2.8 (95% range of the cut 2.1 to 3.1) are at higher risk"),
         (WIHS, hunter(risk="low"), {"n_permutations": 99}, "Patients with cd4 >"),
         (WIHS, hunter(), {"n_permutations": 9}, "Inconclusive"),
         (simulated(400), hunter(), {"n_permutations": 199}, "No group at higher risk was found"),
@@ -170,7 +170,8 @@ def test_genes_are_judged_by_what_they_add_to_the_clinic():
 )
 def test_a_cut_inside_a_pipeline_is_reported_in_the_original_units(step):
     report = reported(WIHS, make_pipeline(step, hunter()))
-    rule = re.search(r"Patients with (.*) are at", report.conclusion)[1]
+    rule = re.search(r"The rule: (.*?)\. Each ratio", text_of(report))[1]
+    assert "cd4 <= 2.8 (95% range of the cut 2.1 to 3.1)" in report.conclusion
     assert (WIHS.X.eval(rule) == report.model.predict(WIHS.X)).all() and "cd4 <=" in rule
 
 
@@ -280,7 +281,7 @@ def test_a_report_made_by_hand_or_added_to_keeps_its_meaning():
     report = reported(WIHS, make_pipeline(StandardScaler(), hunter(n_permutations=39)))
     assert "P = 0.025" in report.conclusion
     again = survkit.report.Report(WIHS, report.model, report.check, None, report.settings, [])
-    assert again.conclusion.startswith("Patients with cd4 <= 2.83")
+    assert again.conclusion.startswith("Patients with cd4 <= 2.8 (")
     again.warnings.append("A note of mine.")
     assert "A note of mine." in again.to_html()
 

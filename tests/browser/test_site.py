@@ -71,3 +71,30 @@ def test_search_finds_lessons_terms_and_names(playwright, page, address):
     ]:
         page.goto(f"{address}search.html?q={words}")
         playwright.expect(page.locator("#search-results")).to_contain_text(title)
+
+
+@pytest.mark.parametrize(
+    ("words", "lesson"),
+    [
+        ("competing risks", "08_study_designs"),
+        ("left truncation", "08_study_designs"),
+        ("multiple testing", "02_gene_selection"),
+        ("immortal time", "12_ordinary_analysis"),
+    ],
+)
+def test_a_standard_term_leads_to_its_lesson(playwright, page, address, words, lesson):
+    page.goto(f"{address}search.html?q={words}")
+    playwright.expect(page.locator("#search-results")).to_contain_text("Search finished")
+    first = page.locator("ul.search > li > a").evaluate_all("links => links.map(a => a.href)")[:3]
+    assert any(lesson in link for link in first), first
+
+
+def test_an_answer_is_folded_and_a_name_leads_to_its_source(playwright, page, address):
+    page.goto(f"{address}notebooks/01_bump_hunting.html")
+    answer = page.locator("details.answer").first
+    assert not answer.locator("p").first.is_visible()
+    answer.locator("summary").click()
+    assert answer.locator("p").first.is_visible()
+    page.goto(f"{address}docs/reference/survkit.plain.html")
+    page.locator("dt", has_text="peel(").get_by_text("[source]").click()
+    playwright.expect(page.locator("article")).to_contain_text("Equation 6")

@@ -70,8 +70,8 @@ def test_the_bootstrap_correction(fit, small_trial, monkeypatch):
     data, drawn, resampled = small_trial(3), [], _honesty._resampled
     monkeypatch.setattr(_honesty, "_resampled", lambda *a: drawn.append(resampled(*a)) or drawn[-1])
     # The largest that passes the screen, so that the choice does not depend on random splits.
-    cuts = dict(list(fit(data, **SMALL).cuts_.items())[:1])
-    settings = SMALL | {"n_splits": 1, "max_factors": 1, "screen_hr": 2.5}
+    cuts = {"site": ["a", "b", "c"]}
+    settings = SMALL | {"n_splits": 1, "max_factors": 1, "screen_hr": 1.5}
     search = fit(data, cuts=cuts, select="largest", consistency=0, n_bootstrap=40, **settings)
     resamples = [np.repeat(search._trial.sets.order, counts) for counts, _ in drawn]
     trial = conditions_of(data.X, cuts), data.time, data.event, data.treatment

@@ -52,7 +52,7 @@ def test_rotterdam_s_other_end_point_is_known_without_its_name(load, own, other)
     assert data.dropped.name.tolist() == [f"c{j}" for j in other] and data.X.shape == (2982, 10)
 
 
-@pytest.mark.parametrize("loader", survkit.datasets.__all__)
+@pytest.mark.parametrize("loader", [name for name in survkit.datasets.__all__ if "load_" in name])
 def test_bundled_data_are_read_again_whole_and_with_no_warning(read, loader):
     data = getattr(survkit.datasets, loader)()
     again = read(data.X.assign(time=data.time, event=data.event))

@@ -117,7 +117,7 @@ def test_more_columns_than_events_leave_a_model_and_no_verdict():
 
 def test_a_fit_that_runs_out_of_steps_says_so(monkeypatch):
     X, y = random_data(0, n=300)
-    monkeypatch.setattr(_cox, "_MAX_STEPS", 1)
+    monkeypatch.setattr("survkit.core._newton._MAX_STEPS", 1)
     with pytest.warns(DataWarning, match="did not converge"):
         assert (survkit.cox_regression(X, y)["status"] == "unconverged").all()
     report = report_on(X, y)

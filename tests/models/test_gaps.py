@@ -109,7 +109,7 @@ def test_an_adjusting_column_is_never_filled(method):
     with pytest.warns(DataWarning, match=f"leaves out {(~known).sum()} patients"):
         method.fit(survkit.Imputer().fit_transform(data.X), data.y, *[data.treatment] * trial)
     pd.testing.assert_frame_equal(method.summary(), expected)
-    report = analyse(data, method, cv=list(KFold(3).split(data.X)))
+    report = analyse(data, method, cv=list(KFold(3).split(data.X)), random_state=0)
     assert report.model[-1].summary()[expected.columns].equals(expected) and report.data is data
     for words in (f"among {known.sum()} patients", f"adjusts for: {(~known).sum()} patients"):
         assert words in report.conclusion
@@ -126,7 +126,8 @@ def test_a_filling_that_cannot_be_undone_is_warned_of():
     rename = make_column_transformer((SimpleImputer(), ["severity", "marker"]))
     hunter = survkit.BumpHunter(adjust="simpleimputer__severity", n_repeats=1)
     data, _ = cohort(3, lambda z: 1.5 * z, n=1500)
-    report = analyse(data, make_pipeline(rename.set_output(transform="pandas"), hunter))
+    method = make_pipeline(rename.set_output(transform="pandas"), hunter)
+    report = analyse(data, method, random_state=0)
     assert report.verdict == "inconclusive" and "filled with one value" in report.conclusion
 
 
@@ -143,5 +144,5 @@ def test_data_that_were_filled_beforehand_are_reported_with_their_gaps():
     filled = survkit.SurvivalData(X, data.time, data.event)
     assert analyse(filled, CoxRegression(), random_state=0).found == ("severity",)
     folds = PredefinedSplit(np.where(known, np.arange(500) % 3, 3))
-    for report in (compare_groups(filled, "high"), analyse(filled, METHODS[0], cv=folds)):
+    for report in (compare_groups(filled, "high"), analyse(filled, METHODS[0], cv=folds, random_state=0)):
         assert f"among {known.sum()} patients" in report.conclusion

@@ -94,7 +94,7 @@ def test_a_marker_stands_in_for_a_bend_only_if_the_user_insists_on_a_line():
 
 
 def test_a_bend_too_slight_to_be_chosen_still_stops_a_marker():
-    reports = [analyse(confounded(seed, 0.2), CoxRegression(), cv=2) for seed in range(60)]
+    reports = [analyse(confounded(seed, 0.2), CoxRegression(), cv=2, random_state=seed) for seed in range(60)]
     named = sum("marker" in report.found for report in reports)
     doubted = sum("marker is not counted" in report.conclusion for report in reports)
     assert named <= 7 and doubted >= 2
@@ -140,7 +140,7 @@ def test_the_reference_is_the_users_first_or_else_one_with_enough_events():
     roles = {"time": "time", "event": "event", "covariates": ["g"]}
     for order, expected in ((None, table.g[table.event == 1].mode()[0]), (list("ADCB"), "A")):
         data = survkit.SurvivalData.from_frame(table, **roles, categorical={"g": order})
-        for report in (analyse(data, CoxRegression()), compare_groups(data, "g")):
+        for report in (analyse(data, CoxRegression(), random_state=0), compare_groups(data, "g")):
             labels = report.tables["Hazard ratios"].index
             assert labels.str.endswith(f"against {expected}").all()
     assert [label[0] for label in labels] == list("DCB")

@@ -91,7 +91,11 @@ def test_seeded_fits_give_the_same_results(release, case):
     expected = dict(RESULTS[release][case])
     if release == "8452d8a" and case.startswith(OVERCONFIDENT):
         del expected["predict_survival"]
-    assert_kept(RECORD["behaviour"](refitted(case), DATA), expected, case)
+    model = refitted(case)
+    # The recorder looks in `vars`, where a costly attribute appears only once it has been read.
+    for name in expected:
+        getattr(model, name, None)
+    assert_kept(RECORD["behaviour"](model, DATA), expected, case)
 
 
 def test_functions_give_the_same_results():
