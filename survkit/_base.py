@@ -58,8 +58,8 @@ class Sought:
     test: str | None = None
     # Settings that save time: those that leave both that test and the rule as they are, and those
     # that leave only the test.
-    for_test: Mapping[str, Any] = field(default_factory=dict)
-    test_only: Mapping[str, Any] = field(default_factory=dict)
+    faster_same_rule: Mapping[str, Any] = field(default_factory=dict)
+    faster_same_test: Mapping[str, Any] = field(default_factory=dict)
     # 1 for a higher hazard, and -1 for a lower.
     sign: int = 1
     # For a rule: the covariates that it may use, if not all; the ends that it may keep, as in

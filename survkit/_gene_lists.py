@@ -91,6 +91,8 @@ def _marked(expected: Floats, kept: Bools) -> Bools:
 def _tabled(
     names: pd.Index, total: float, expected: Floats, stands_out: Bools, listed: Bools
 ) -> ListNoise:
-    """Keep the rows of the `listed` genes. No more of them can be noise than there are."""
+    """Keep the rows of the `listed` genes, and cap the `total` of noise so that it fits them."""
     genes = pd.DataFrame({"expected_false": expected, "stands_out": stands_out}, names)[listed]
-    return ListNoise(float(min(total, len(genes))), genes)
+    # At most, the noise is every unmarked gene and the allowed share of the marked ones.
+    most = len(genes) - (1 - STANDS_OUT) * genes["stands_out"].sum()
+    return ListNoise(float(min(total, most)), genes)

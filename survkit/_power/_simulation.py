@@ -112,7 +112,7 @@ class Study:
     ) -> tuple[bool, float]:
         model = _seeded(self.estimator, rng)
         if self.test is not None:
-            model.set_params(n_permutations=draws, **self.sought.for_test)
+            model.set_params(n_permutations=draws, **self.sought.faster_same_rule)
         arms = {} if cohort.treatment is None else {"treatment": cohort.treatment}
         model.fit(cohort.X, cohort.y, **arms)
         overlap = effect.overlap(model if self.groups else parts_of(model).last, cohort.X)

@@ -228,10 +228,14 @@ class BumpHunter(FindsRules, Prognostic):
 
     def _sought(self) -> Sought:
         # PRIMsrc's test is of the cross-validation itself.
-        test_only = {} if self.primsrc_compatible else {"cv": None, "refine": False, "n_boxes": 1}
+        faster_same_test = (
+            {} if self.primsrc_compatible else {"cv": None, "refine": False, "n_boxes": 1}
+        )
         directions = self.directions if isinstance(self.directions, Mapping) else {}
         sign = 1 if self.risk == "high" else -1
-        return Sought("box", "p_value_", test_only=test_only, sign=sign, directions=directions)
+        return Sought(
+            "box", "p_value_", faster_same_test=faster_same_test, sign=sign, directions=directions
+        )
 
     def _tune(
         self, search: BoxSearch, rng: np.random.Generator

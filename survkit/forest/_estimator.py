@@ -275,12 +275,12 @@ class ForestSearch(SubgroupEstimator):
 
     def _sought(self) -> Sought:
         # The test is of every candidate, so a screen that none passes only spares the splits.
-        test_only = {"screen_hr": 1000, "cuts": "auto" if self.cuts == "grf" else self.cuts}
+        faster_same_test = {"screen_hr": 1000, "cuts": "auto" if self.cuts == "grf" else self.cuts}
         return Sought(
             "subgroup",
             "p_heterogeneity_",
-            for_test={"n_bootstrap": 0, "cv": None},
-            test_only=test_only,
+            faster_same_rule={"n_bootstrap": 0, "cv": None},
+            faster_same_test=faster_same_test,
             sign=1 if self.direction == "harm" else -1,
             covariates=list(self.cuts) if isinstance(self.cuts, Mapping) else None,
             most_conditions=self.max_factors,

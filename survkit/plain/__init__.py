@@ -1,7 +1,7 @@
 """Each paper's algorithm on one page, in numpy and scipy: to read, to check against, and to change.
 
-These functions take plain arrays, and know nothing of categories, gaps or study designs. For an
-analysis use the estimators, which give the same answers far sooner.
+These functions take plain arrays, and know nothing of categories, missing values or study designs.
+For an analysis use the estimators, which give the same answers far sooner.
 """
 
 from survkit.plain._source import source

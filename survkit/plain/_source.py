@@ -30,4 +30,6 @@ def source(*functions: Any) -> str:
     >>> plain.source(plain.logrank).splitlines()[0]
     'def logrank(time: Any, event: Any, group: Any) -> float:'
     """
-    return _Listing("\n\n".join(_SECTIONS.sub('"""', inspect.getsource(each)) for each in functions))
+    return _Listing(
+        "\n\n".join(_SECTIONS.sub('"""', inspect.getsource(each)) for each in functions)
+    )

@@ -13,7 +13,7 @@ from survkit.plain.cox import Array, as_covariates, as_outcomes, logrank
 
 
 class Peel(NamedTuple):
-    """One step. It keeps a column's values from `cut` up if `direction` is 1, or down if -1."""
+    """One step. It keeps values >= `cut` if `direction` is 1, and values <= `cut` if it is -1."""
 
     column: int
     direction: int
@@ -30,10 +30,12 @@ def candidate_peels(in_box: Array, alpha: float) -> list[Peel]:
     for column in range(in_box.shape[1]):
         for direction in (1, -1):
             u = direction * in_box[:, column]
-            quantile = np.quantile(u, alpha - 1e-12)  # A hair less, against rounding.
-            # Ties can leave the quantile with few rows below it, or none. Higher cuts then step in.
+            # Just under alpha, so that rounding cannot remove one row too many.
+            quantile = np.quantile(u, alpha - 1e-12)
+            # With ties, the quantile may remove few rows or none. So list the next two values too.
             cuts = [quantile, *np.unique(u[u >= quantile])[1:3]]
             cuts = [cut for cut in cuts if cut > u.min()][:2]
+            # The second of those that remove a row is needed only if the first removes too few.
             if cuts and np.mean(u < cuts[0]) >= alpha / 2:
                 cuts = cuts[:1]
             peels += [Peel(column, direction, float(direction * cut)) for cut in cuts]
@@ -60,7 +62,7 @@ def peel(
     min_support : float
         The smallest box, as a share of all the patients.
     criterion : callable
-        ``criterion(time, event, box)`` is the paper's z, which the peels try to raise.
+        ``criterion(time, event, box)`` scores a box against everyone else. Peels try to raise it.
 
     Returns
     -------
@@ -111,7 +113,7 @@ def cross_validate_peeling(X: Any, time: Any, event: Any, fold: Any, **settings:
     Returns
     -------
     ndarray
-        From step 0, which holds everyone. The best step is the highest (equation 16).
+        One z a step, from step 0, which holds everyone. Choose the largest (equation 16).
 
     Examples
     --------

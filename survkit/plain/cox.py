@@ -77,7 +77,7 @@ class CoxModel:
         event_times = np.sort(time[self.event])
         at_risk = time >= event_times[:, None]
         tied = self.event & (time == event_times[:, None])
-        # Efron: when the k-th of d tied events is scored, k / d of each has already left.
+        # Efron: at the k-th of d tied events, from k = 0, each of them counts as 1 - k / d at risk.
         k = np.arange(len(event_times)) - np.searchsorted(event_times, event_times)
         d = tied.sum(axis=1)
         self.at_risk = at_risk - tied * (k / d)[:, None]
@@ -109,7 +109,8 @@ class CoxModel:
     def fit(self, x: Any) -> tuple[float, float]:
         """One covariate's log hazard ratio and its standard error, by Newton's method.
 
-        The ratio is NaN if there is nothing to compare, and infinite if x separates the events.
+        It is NaN if there is nothing to compare. It is infinite if every event has the highest x of
+        those at risk, or every event the lowest.
         """
         x = np.asarray(x, dtype=float) - np.mean(x)
         beta = 0.0

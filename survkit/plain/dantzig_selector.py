@@ -13,8 +13,9 @@ from scipy.optimize import linprog
 
 from survkit.plain.cox import Array, CoxModel, as_covariates
 
-# What a unit of score beyond gamma costs, in units of the norm. It is high enough never to pay.
-PRICE = 1000.0
+# The penalty for each unit by which a score exceeds gamma. It keeps every program solvable, and is
+# so high that the bound is broken only when it must be.
+PENALTY = 1000.0
 MOST_STEPS = 200
 
 
@@ -27,7 +28,7 @@ def linear_program(
     """
     # An absolute value is not linear, so b = plus - minus, and neither part is negative.
     # The last variable is how far the worst score exceeds gamma.
-    objective = np.concatenate([cost, cost, [PRICE]])
+    objective = np.concatenate([cost, cost, [PENALTY]])
     excess = np.ones((len(U), 1))
     intercept = U + J @ beta
     at_most_gamma = np.hstack([-J, J, -excess])
@@ -54,6 +55,7 @@ def dantzig(X: Any, time: Any, event: Any, gamma: float, *, cost: Any = 1.0) -> 
     X : array-like of shape (patients, covariates)
     time, event : array-like
     gamma : float
+        The bound on each abs(U / n). A larger one selects fewer columns.
     cost : float or array-like
         What a unit of each standardised coefficient adds to the norm.
 

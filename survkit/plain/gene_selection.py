@@ -78,7 +78,7 @@ def compound_covariate(
 
 
 def cross_validated_likelihood(X: Any, time: Any, event: Any, fold: Any, **settings: Any) -> float:
-    """The CVL of Appendix A: how well compound covariates predict the patients that they never saw.
+    """How well compound covariates predict held-out patients (CVL, Appendix A). Higher is better.
 
     Parameters
     ----------
@@ -116,6 +116,9 @@ def copula_graphic(
 ) -> tuple[Array, Array]:
     """The survival curve when censoring depends on survival through a copula (Appendix D).
 
+    A copula says how the times of the event and of censoring go together. With S and G their two
+    survival curves, phi(chance that both exceed t) = phi(S(t)) + phi(G(t)). We assume phi.
+
     Parameters
     ----------
     time, event : array-like
@@ -139,7 +142,7 @@ def copula_graphic(
     times = np.unique(time)
     at_risk = np.array([np.sum(time >= t) for t in times])
     events = np.array([np.sum(event & (time == t)) for t in times])
-    # On the scale of phi, each event lowers survival as far as it lowers the share still followed.
+    # At each event, phi(survival) rises by as much as phi(the share still at risk) does.
     with np.errstate(divide="ignore"):  # phi(0) is infinite, and takes the curve to 0.
         steps = phi((at_risk - events) / n) - phi(at_risk / n)
     return times, phi_inverse(np.cumsum(steps))

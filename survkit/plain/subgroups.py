@@ -2,6 +2,8 @@
 
 León LF. Exploratory subgroup identification in the heterogeneous Cox model: a relatively simple
 approach. Slides. H is the subgroup, as there.
+
+The name comes from a random forest, which can propose the conditions. Here you supply them.
 """
 
 from collections.abc import Callable, Iterator, Mapping
@@ -109,9 +111,10 @@ def forest_search(
     conditions : mapping
         From a name, such as "age > 50", to which patients meet it.
     time, event, treated : array-like
-    max_factors, min_size, min_events, screen_hr
-        As in `survkit.ForestSearch`.
-    min_consistency : float
+    max_factors, min_size, min_events : int
+        The most conditions in a rule, its fewest patients, and its fewest events in each arm.
+    screen_hr, min_consistency : float
+        The hazard ratio, and the `consistency`, that a subgroup must reach.
     prefer : callable
         The subgroup for which this is highest comes first, and is the search's choice.
     **splitting
@@ -205,6 +208,7 @@ def bias_corrected(
         if H_b is not None:
             # How much better each subgroup looks in the resample than in the trial it came from.
             optimism_of_search = effect(H_b, rows) - effect(H_b, everyone)
+            # This one carries H's own sampling error. Without it the se is far too small.
             optimism_of_H = effect(H, rows) - effect(H, everyone)
             corrected.append(effect(H, everyone) - optimism_of_search - optimism_of_H)
             counts.append(np.bincount(rows, minlength=n))
@@ -212,10 +216,11 @@ def bias_corrected(
     if B < 2:
         return np.nan, np.nan
 
-    # The infinitesimal jackknife: how the estimate moves with the times that each patient is drawn.
+    # The infinitesimal jackknife: how the estimate moves with how often each patient is drawn.
     deviations = np.array(corrected) - np.mean(corrected)
     covariances = deviations @ np.array(counts) / B
     variance = np.sum(covariances**2)
+    # Having only B resamples inflates that sum, so we subtract the excess.
     monte_carlo_noise = n / B * np.mean(deviations**2)
     if variance > monte_carlo_noise:
         variance -= monte_carlo_noise

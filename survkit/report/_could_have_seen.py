@@ -65,7 +65,7 @@ def _quick_estimator(case: Case) -> tuple[Any, bool]:
         return None, False
     sought = last._sought()
     if sought.test is not None:
-        return clone(last).set_params(**sought.test_only), False
+        return clone(last).set_params(**sought.faster_same_test), False
     if sought.kind != "score":
         return None, False
     if isinstance(last, survkit.CompoundCovariate) and np.size(last.threshold) == 1:

@@ -107,7 +107,7 @@ class Workbench(ipywidgets.VBox):
         self._busy = False
         self._suggested_path = ""
 
-        self._form = SourceForm(self._on_table)
+        self._form = SourceForm(self._on_table_edit)
         self._asked = QuestionForm()
         self._report_path = Field(ipywidgets.Text, "Report's path", "Ends in .html.", "34em")
         self._own = {
@@ -230,7 +230,7 @@ class Workbench(ipywidgets.VBox):
             self._busy = False
         self._on_change()
 
-    def _on_table(self, change: Callable[[], None]) -> None:
+    def _on_table_edit(self, change: Callable[[], None]) -> None:
         self._on_source(None, change)
 
     def _on_question(self) -> None:
