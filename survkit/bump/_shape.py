@@ -1,5 +1,6 @@
 """Threshold or slope? The scan for boxes, against a Cox model that is smooth and additive."""
 
+from collections.abc import Hashable, Sequence
 from functools import partial
 from typing import Any
 
@@ -21,8 +22,17 @@ _KNOT_QUANTILES = [0, 0.2, 0.8, 1]
 _FEWEST_COVARIATES, _MOST_COVARIATES = 2, 12
 
 
-def shape_p(search: BoxSearch, count: int, rng: np.random.Generator, **options: Any) -> float:
-    """The P value of the null that each covariate's effect is a smooth curve, and that they add."""
+def shape_p(
+    search: BoxSearch,
+    count: int,
+    rng: np.random.Generator,
+    only: Sequence[Hashable] | None = None,
+    **options: Any,
+) -> float:
+    """The P value of the null that each covariate's effect is a smooth curve, and that they add.
+
+    `only` names the covariates whose boxes are scanned, if not all. The null model stays the same.
+    """
     terms = _smooth_terms(search)
     design = side_by_side(search.adjusting, *terms.values())
     null = NullModel(search.sets, design, search.box_axes.Z, search.efron)
@@ -31,6 +41,8 @@ def shape_p(search: BoxSearch, count: int, rng: np.random.Generator, **options: 
     )
     # On a covariate that the model lacks, a plain slope would pass for a box.
     modelled = np.isin(np.arange(scan.n_covariates), list(terms))
+    if only is not None:
+        modelled &= [name in only for name in search.box_axes.columns.names]
     return null.test(partial(_statistic, scan, search.sign, modelled), count, rng, **options)
 
 

@@ -140,25 +140,17 @@ def _affirm(finding: Finding, case: Case, box: _Box) -> None:
     opening = f"Patients {claim}, {box.among}, and this held up on held-out patients."
     shape = []
     if smooth.curved:
-        p_shape = _shape_p(case)
+        is_threshold, shape_sentence = _shape(case)
         finding.methods.append(_SHAPE_METHOD)
         finding.tables += cuts.tables()
-        if p_shape > LEVEL:
+        smooth.add_curves(finding)
+        shape = [shape_sentence]
+        if not is_threshold:
             opening = (
                 f"Risk {smooth.in_words()}, {box.among}, with no sign of a threshold; the "
                 "difference in risk held up on held-out patients."
             )
-            shape = [
-                f"As a convenience only: patients {claim}.",
-                f"A smooth curve fits as well as any box ({p_text(p_shape)} for a threshold), so "
-                "report the curve, and not the cut. That does not rule a threshold out.",
-            ]
-            smooth.add_curves(finding)
-        else:
-            shape = [
-                f"Smooth curves that add up do not explain the risk ({p_text(p_shape)}): there is "
-                "a threshold or a sharp bend, or covariates act together."
-            ]
+            shape = [f"As a convenience only: patients {claim}.", shape_sentence]
     finding.say(
         "positive",
         [opening, box.held_out_sentence()],
@@ -183,13 +175,30 @@ def _affirm(finding: Finding, case: Case, box: _Box) -> None:
     ]
 
 
-def _shape_p(case: Case) -> float:
-    """The P value for a threshold against a smooth curve, computed here if the fit lacks it."""
+def _shape(case: Case) -> tuple[bool, str]:
+    """Whether the rule's covariates depart from a smooth model, and a sentence on the evidence."""
     hunter = case.fit.last
-    if hunter.p_shape_ is not None and hunter.n_permutations >= _FEWEST_DRAWS:
-        return float(hunter.p_shape_)
     rng = np.random.default_rng(case.settings.get("random_state", 0))
-    return shape_p(hunter._search, _DRAWS, rng)
+    p_shape = hunter.p_shape_ if hunter.n_permutations >= _FEWEST_DRAWS else None
+    if p_shape is None:
+        p_shape = shape_p(hunter._search, _DRAWS, rng)
+    if p_shape > LEVEL:
+        return False, (
+            f"A smooth curve fits as well as any box ({p_text(p_shape)} for a threshold), so "
+            "report the curve, and not the cut. That does not rule a threshold out."
+        )
+    # The box that stands out from the smooth model may have nothing to do with the rule.
+    p_own = shape_p(hunter._search, _DRAWS, rng, only=hunter.rule_.covariates)
+    if p_own > LEVEL:
+        return False, (
+            f"A smooth curve fits as well as any box on the rule's covariates ({p_text(p_own)}), "
+            "so report the curve, and not the cut. With the other covariates there is a bend or "
+            f"an interaction that smooth curves miss ({p_text(p_shape)})."
+        )
+    return True, (
+        f"Smooth curves that add up do not explain the risk ({p_text(p_shape)}): there is "
+        "a threshold or a sharp bend, or covariates act together."
+    )
 
 
 def _table(case: Case, box: _Box, is_real: bool) -> Table:

@@ -198,3 +198,15 @@ def test_a_trials_report_gives_the_bound():
 )
 def test_a_cut_has_the_digits_that_its_range_deserves(cut, limits, x, shown):
     assert _rounded(cut, np.array(limits, dtype=float), x) == shown
+
+
+def test_a_box_in_other_covariates_does_not_make_a_slope_a_threshold():
+    rng = np.random.default_rng(0)
+    X = pd.DataFrame(rng.normal(size=(1000, 3)), columns=list("abc"))
+    time = rng.exponential(np.exp(-1.2 * X.a - 0.35 * X.b * X.c))
+    data = survkit.SurvivalData(X, time, np.ones(1000, bool))
+    hunter = survkit.BumpHunter(n_repeats=2)
+    report = analyse(data, hunter, n_permutations=199, random_state=0)
+    assert report.found == ("a",) and report.model.p_shape_ <= 0.05
+    assert report.conclusion.startswith("Risk rises steadily as a rises")
+    assert "With the other covariates there is a bend or an interaction" in report.conclusion
