@@ -83,4 +83,30 @@ EXERCISES = {
             ],
         )
     ],
+    4: [
+        Answer(
+            "n_simplest",
+            82,
+            "Return minus the length of `subgroup.rule`, and read `n` from the first subgroup in "
+            "the list.",
+            [
+                Mistake(
+                    "n_simplest = max(ranked, key=lambda subgroup: len(subgroup.rule)).n",
+                    102,
+                    "That rule has three conditions. The highest score wins, so return minus "
+                    "the length. Check too that you passed `split_hr=1.0`.",
+                ),
+                Mistake(
+                    "n_simplest = max(ranked, key=lambda subgroup: -subgroup.n).n",
+                    68,
+                    "That subgroup has the fewest women. Count the conditions in its `rule`.",
+                ),
+                Mistake(
+                    "n_simplest = len(ranked)",
+                    4,
+                    "That is the number of subgroups. Read `n` from the first of them.",
+                ),
+            ],
+        )
+    ],
 }

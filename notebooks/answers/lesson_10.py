@@ -17,7 +17,7 @@ EXERCISES = {
                 Mistake(
                     "age_of_13 = tests.p_adjusted['age']",
                     0.002083,
-                    "That pays for only four variables. Use every column.",
+                    "That adjusts for only four variables. Use every column.",
                 ),
             ],
         ),
