@@ -87,4 +87,38 @@ EXERCISES = {
             ],
         )
     ],
+    4: [
+        Answer(
+            "c_soft",
+            0.57052,
+            "Take 1.96 from the size of each z and keep its sign. Pass that function as `weigh`, "
+            "and score `test.X` with the weights.",
+            [
+                Mistake(
+                    "soft = plain.compound_covariate(train.X, train.time, train.event, "
+                    "weigh=lambda z: z - 1.96)\n"
+                    "c_soft = survkit.concordance(test.y, test.X @ soft)",
+                    0.53494,
+                    "Subtracting moves a negative z away from zero. Move it up instead.",
+                ),
+                Mistake(
+                    "soft = plain.compound_covariate(train.X, train.time, train.event, "
+                    "weigh=lambda z: np.abs(z) - 1.96)\n"
+                    "c_soft = survkit.concordance(test.y, test.X @ soft)",
+                    0.50699,
+                    "That makes every weight positive. Give each its sign back.",
+                ),
+                Mistake(
+                    "c_soft = survkit.concordance(test.y, test.X @ weights)",
+                    0.55781,
+                    "Those are the original weights. Pass your function as `weigh=`.",
+                ),
+                Mistake(
+                    "c_soft = survkit.concordance(train.y, train.X @ soft)",
+                    0.71004,
+                    "Those patients chose the genes. Use the test patients.",
+                ),
+            ],
+        )
+    ],
 }

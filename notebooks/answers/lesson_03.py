@@ -103,4 +103,29 @@ EXERCISES = {
             ],
         )
     ],
+    4: [
+        Answer(
+            "gumbel_at_two",
+            0.17694,
+            "Solve for α, check that your inverse undoes your generator, and read the last "
+            "estimate whose time is at most 2.",
+            [
+                Mistake(
+                    "gumbel_at_two = survival_at(2, simulated.y, 'gumbel', 3 / 4)",
+                    0.14852,
+                    "That uses Clayton's α of 3. Gumbel's α has its own relation to τ.",
+                ),
+                Mistake(
+                    "gumbel_at_two = survival_at(2, simulated.y, 'gumbel', 0.6 / 1.6)",
+                    0.22495,
+                    "That uses τ as α. Solve τ = α / (α + 1) first.",
+                ),
+                Mistake(
+                    "gumbel_at_two = survival_at(2, simulated.y, 'gumbel', 0.5 / 1.5)",
+                    0.23444,
+                    "That raises to the power α. The power is α + 1.",
+                ),
+            ],
+        )
+    ],
 }
