@@ -1,5 +1,5 @@
 # %% [markdown]
-# # Study designs: late entry, strata and competing events
+# # Study designs: left truncation, strata and competing risks
 #
 # Lesson 0 assumed that everyone is watched from time zero, that all come from one population, and
 # that nothing but the end of follow-up can hide the event. Real studies break all three. Patients
@@ -7,8 +7,9 @@
 # something else first.
 #
 # None of these shows in a column of times, so an analysis that ignores them runs without complaint.
-# Each is mended by asking one question with more care: **who could have been seen to have the event
-# at this moment?** You need only lesson 0.
+# The three are called left truncation, stratification and competing risks. Each is handled by
+# asking one question with more care: **who could have been seen to have the event at this moment?**
+# You need only lesson 0.
 #
 # ## Objectives
 #
@@ -24,15 +25,18 @@ import ipywidgets
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
-from scipy.stats import qmc
+from scipy import stats
 
 import survkit
 
 # %% [markdown]
-# ## Late entry by hand
+# ## Late entry, or left truncation, by hand
 #
-# Here are six made-up patients, with time in years since diagnosis. Three came to our clinic
-# at once. The others were referred to it later, at the time `entry`.
+# Here are six made-up patients, with time in years since diagnosis. Three came to our clinic at
+# once. The others were referred to it later, at the time `entry`. This is late or delayed entry,
+# also called [left truncation](glossary.md#study-designs). It differs from
+# [censoring](glossary.md#times-and-curves): a censored patient is in the data with part of her
+# story, whereas one who died before referral is not in the data at all.
 
 # %%
 six = pd.DataFrame({"entry": [0, 0, 0, 3, 3, 5], "time": [2, 4, 7, 6, 8, 9]}, index=list("ABCDEF"))
@@ -50,9 +54,11 @@ plt.show()
 
 # %% [markdown]
 # Patient F was alive at year 2, but that is no evidence about survival. Had she died then, she
-# would never have been referred, and we should not know of her. Her dotted years are **immortal
-# time**. So a patient $i$ with entry $L_i$ and time $T_i$ joins the risk set only after entry. The
-# Kaplan-Meier formula is otherwise the same, with $d_j$ deaths at time $t_j$:
+# would never have been referred, and we should not know of her. Her dotted years are
+# [immortal time](glossary.md#study-designs). So a patient $i$ with entry $L_i$ and time $T_i$ joins
+# the [risk set](glossary.md#times-and-curves) $R(t)$ only after entry. The
+# [Kaplan-Meier](glossary.md#times-and-curves) formula is otherwise the same, with $d_j$ deaths
+# among the $n_j$ at risk at time $t_j$:
 #
 # $$
 # R(t) = \{\, i : L_i < t \le T_i \,\}, \qquad n_j = |R(t_j)|, \qquad
@@ -70,11 +76,19 @@ table["ignoring_entry"] = np.cumprod([1 - 1 / (t <= six.time).sum() for t in tab
 table.round(3)
 
 # %% [markdown]
-# A is one death among three, not among six, and the risk set then *grows*. Ignoring entry pads the
-# denominators with people who could not have died, so it can only raise the curve.
+# <details class="answer"><summary>Answer</summary>
+#
+# Three are at risk, not six, since D, E and F have not yet arrived. Ignoring entry makes survival
+# look better: 0.833 in place of 0.667 after the first death.
+#
+# </details>
+#
+# With late entry a risk set can *grow*. Ignoring entry adds people to the denominators whose deaths
+# could not have been seen, so it can only raise the curve.
 #
 # In survkit the design travels inside the outcome `y`. Give `entry` to `make_y`, and every curve,
-# test and cross-validation that receives this `y` will honour it, or refuse it by name.
+# test and cross-validation that receives this `y` will allow for it, or stop and say that it
+# cannot.
 
 # %%
 y = survkit.make_y(six.time, six.event, entry=six.entry)
@@ -84,9 +98,9 @@ assert np.allclose(curve.survival[table.index], table.survival)
 # %% [markdown]
 # ## Myeloma: how immortal time misleads
 #
-# The Mayo Clinic saw 3882 patients with multiple myeloma between 1947 and 1996 (Kyle 1997). Time
-# counts in days from diagnosis, but 1688 were referred only later. Keeping only the
-# fields `event` and `time` of `y` forgets the design.
+# The Mayo Clinic saw 3882 patients with multiple myeloma between 1947 and 1996 (the `myeloma` data
+# of R's survival package). Time counts in days from diagnosis, but 1688 were referred only later.
+# Keeping only the fields `event` and `time` of `y` forgets the design.
 
 # %%
 myeloma = survkit.datasets.load_myeloma()
@@ -104,8 +118,8 @@ plt.show()
 # The mistake adds 240 days to the median. It does more harm in a comparison, when one group has
 # more immortal time than the other.
 #
-# **Predict.** Compare the referred patients with those seen from diagnosis. If entry is
-# ignored, which group will seem to do better?
+# **Predict.** Compare the referred patients with those seen from diagnosis. If entry is ignored,
+# which group will seem to do better?
 
 # %%
 referred = pd.DataFrame({"referred": myeloma.entry > 0})
@@ -113,17 +127,33 @@ fits = {name: survkit.cox_regression(referred, outcome) for name, outcome in out
 pd.concat(fits)[["hr", "lower", "upper"]].round(2)
 
 # %% [markdown]
-# Ignoring entry, referral seems to cut the hazard by 40%, with a narrow interval. With the right
-# risk sets the benefit is gone, and the referred fare slightly worse. They did not live long
-# because they were referred; they were referred because they had lived long enough.
+# <details class="answer"><summary>Answer</summary>
 #
-# The correction has an assumption of its own: those who enter at a given time are like those
-# already under observation then. The ratio of 1.09 suggests that this is not quite so here.
+# The referred. Ignoring entry, their [hazard ratio](glossary.md#the-cox-model) is 0.60, with a
+# narrow [confidence interval](glossary.md#is-it-real). With the right risk sets it is 1.09, and the
+# benefit is gone. They did not live long because they were referred; they were referred because
+# they had lived long enough.
+#
+# </details>
+#
+# The correction has an assumption of its own, **independent truncation**: those who enter at a
+# given time have the same hazard as those already under observation then. Referral grew more common
+# over the decades, so a fair check compares patients who entered in the same year.
+
+# %%
+same_year = survkit.cox_regression(referred.assign(year=myeloma.X["year"]), myeloma.y)
+same_year.loc[["referred"], ["hr", "lower", "upper"]].round(2)
+
+# %% [markdown]
+# Allowing for the year, the referred have a 17% higher hazard, perhaps because patients are
+# referred when they get worse. So the assumption is not quite true here, though the error is far
+# smaller than that of ignoring entry.
 #
 # ## Strata: four studies of ovarian cancer
 #
 # The next data pool four studies of relapse in 912 women (Ganzfried et al. 2013). The studies are
-# known by number, and the loader marks each as a **stratum**.
+# known by number, and the loader marks each as a [stratum](glossary.md#study-designs): a group
+# whose patients are compared only with each other.
 
 # %%
 ovarian = survkit.datasets.load_ovarian()
@@ -132,41 +162,84 @@ plt.show()
 
 # %% [markdown]
 # The studies differ: relapse comes later in study 16, for reasons that we need not model. A
-# stratified Cox model gives each stratum $s$ its own baseline hazard $h_{0s}$, of any shape, and
-# shares only the coefficients. A patient is compared with the risk set of her own study, so the log
-# partial likelihood is a sum over studies:
+# stratified [Cox model](glossary.md#the-cox-model) gives each stratum $s$ its own baseline hazard
+# $h_{0s}$, of any shape, and shares only the coefficients. A patient is compared with the risk set
+# of her own study, so the log partial likelihood is a sum over studies:
 #
 # $$
 # h_s(t \mid x) = h_{0s}(t)\, e^{\beta^\top x}, \qquad \ell(\beta) = \sum_s \ell_s(\beta).
 # $$
 #
-# The column `debulk` is 1 if surgery left a tumour of at least 1 cm. We fit it with the studies
-# thrown together, then as strata, and then in each study alone.
+# The column `debulk` is 1 if surgery left a residual tumour of at least 1 cm. We fit it with the
+# studies thrown together, and then as strata.
 
 # %%
 residual = ovarian.X[["debulk"]]
-fits = {"thrown together": survkit.cox_regression(residual, ovarian.y[["event", "time"]])}
-fits["stratified"] = survkit.cox_regression(residual, ovarian.y)
-for study in np.unique(ovarian.strata):
-    rows = ovarian.strata == study
-    fits[f"study {study}"] = survkit.cox_regression(residual[rows], ovarian.y[rows])
+fits = {
+    "thrown together": survkit.cox_regression(residual, ovarian.y[["event", "time"]]),
+    "stratified": survkit.cox_regression(residual, ovarian.y),
+}
 pd.concat(fits)[["hr", "lower", "upper"]].round(2)
 
 # %% [markdown]
 # Stratifying lowers the ratio a little, from 1.32 to 1.27: it removes the part that came from
-# comparing one study's women with another's. But look at the last four rows. Residual tumour goes
-# with a much higher hazard in three studies, and with a *lower* one in study 16, the largest. The
-# stratified ratio describes none of them.
+# comparing one study's women with another's. Do not quote either number yet.
 #
-# **Strata allow different baselines, not different effects.** Look within them before you report
-# one number. A reversal like this would send us back to how each study coded the column, which
-# these data cannot tell us. Lesson 10 tests whether an effect differs between groups.
+# ## How strata mislead: one study points the other way
 #
-# ## Competing events by hand
+# The stratified model assumes one hazard ratio in all four studies. To check that, fit each alone.
+#
+# **Predict.** The stratified interval runs from 1.07 to 1.51. How many of the four studies' own
+# ratios lie inside it?
+
+# %%
+studies = {}
+for study in np.unique(ovarian.strata):
+    rows = ovarian.strata == study
+    fit = survkit.cox_regression(residual[rows], ovarian.y[rows])
+    studies[study] = fit.assign(
+        women=rows.sum(), relapses=ovarian.event[rows].sum(), share=residual.debulk[rows].mean()
+    )
+by_study = pd.concat(studies, names=["study"]).droplevel(1)
+by_study[["women", "relapses", "share", "hr", "lower", "upper"]].round(2)
+
+# %% [markdown]
+# <details class="answer"><summary>Answer</summary>
+#
+# None. Three lie above it, and one lies below.
+#
+# </details>
+#
+# The column `share` is the share of women with residual tumour. In studies 4, 9 and 13 they have a
+# much higher hazard, with ratios of 2.83, 2.34 and 1.75. In study 16, which has 510 of the 912
+# women, **the direction is the opposite**: the ratio is 0.73, and its whole interval is below 1.
+#
+# Could chance do this? Cochran's $Q$, the test of
+# [heterogeneity](glossary.md#treatments-and-subgroups) in a meta-analysis, adds up how far each
+# study's log hazard ratio lies from their weighted mean, in squared standard errors. If four
+# studies share one effect, $Q$ is about a chi-square with 3 degrees of freedom.
+
+# %%
+precision = 1 / by_study.se**2
+common = np.average(by_study.beta, weights=precision)
+q = np.sum(precision * (by_study.beta - common) ** 2)
+print(f"Q = {q:.1f}, P = {stats.chi2.sf(q, df=3):.0e}")
+
+# %% [markdown]
+# Chance is no explanation. The stratified 1.27 averages opposite results, and describes none of the
+# studies. **Strata allow different baselines, not different effects.**
+#
+# It is hard to believe that leaving more tumour delays relapse. The column may have been coded the
+# other way round in study 16, or its patients may have been selected differently. These data cannot
+# tell us, so we neither recode that study nor drop it. Report the four ratios, say that they
+# disagree, and ask those who collected the data.
+#
+# ## Competing risks by hand
 #
 # A censored patient may still have the event after we stop looking. A patient who has died can
-# never develop dementia. Death is a **competing event**, and calling it a censoring imagines that
-# the dead remain at risk. Here are five made-up people, followed until something happens.
+# never develop dementia. Death is a competing event, and the two are
+# [competing risks](glossary.md#study-designs). Calling death a censoring imagines that the dead
+# remain at risk. Here are five made-up people, followed until something happens.
 
 # %%
 five = pd.DataFrame({"time": [1, 2, 3, 4, 5]})
@@ -176,7 +249,8 @@ five["at_risk"] = [5, 4, 3, 2, 1]
 # %% [markdown]
 # To have dementia at $t_j$, a person must first stay free of *both* events until then. Let $\hat S$
 # be the Kaplan-Meier curve for an event of either kind, and $d_{kj}$ the number of events of kind
-# $k$ at $t_j$. The **cumulative incidence**, in Aalen and Johansen's estimate, is
+# $k$ at $t_j$. The [cumulative incidence](glossary.md#study-designs) $F_k(t)$ is the chance of
+# having had an event of kind $k$ by time $t$. Aalen and Johansen's estimate is
 #
 # $$
 # \hat F_k(t) = \sum_{t_j \le t} \hat S(t_{j-1})\, \frac{d_{kj}}{n_j}, \qquad
@@ -187,8 +261,10 @@ five["at_risk"] = [5, 4, 3, 2, 1]
 # time 5 will one minus Kaplan-Meier give, if it treats them as censored?
 
 # %%
-dementia, death = five.outcome == "dementia", five.outcome == "death"
-five["free_before"] = (1 - (dementia | death) / five.at_risk).cumprod().shift(fill_value=1)
+dementia = five.outcome == "dementia"
+death = five.outcome == "death"
+free_after = (1 - (dementia | death) / five.at_risk).cumprod()
+five["free_before"] = free_after.shift(fill_value=1)
 five["incidence"] = (five.free_before * dementia / five.at_risk).cumsum()
 five["one_minus_km"] = 1 - (1 - dementia / five.at_risk).cumprod()
 five.round(2)
@@ -198,16 +274,25 @@ y = survkit.make_y(five.time, dementia, competing=death)
 assert np.allclose(survkit.cumulative_incidence(y).incidence, five.incidence)
 
 # %% [markdown]
-# Kaplan-Meier says that everyone gets dementia, which we know to be false. It hands the share of
-# each dead person on to those who remain. The cumulative incidence does that only for the censored
-# one, and ends at a half.
+# <details class="answer"><summary>Answer</summary>
 #
-# ## WIHS: two risks that add up to more than one
+# It gives 1: everyone gets dementia, which we know to be false. The cumulative incidence ends at a
+# half.
 #
-# The Women's Interagency HIV Study followed 1164 women from 1995 (Bacon et al. 2005). The event is
-# AIDS or death *before* starting the therapy HAART, so starting it competes. We estimate the chance
-# of each by ten years, in both ways. Without the field `competing`, the other event is a censoring,
-# and `cumulative_incidence` is just one minus Kaplan-Meier.
+# </details>
+#
+# Each person starts with a fifth of the probability. Kaplan-Meier passes the share of anyone who is
+# censored on to those who remain, as if she would fare as they do. That is reasonable for the
+# person who left at time 3, and the cumulative incidence does the same for her. It does not do so
+# for the dead.
+#
+# ## Competing risks in WIHS: two chances that add up to more than one
+#
+# The Women's Interagency HIV Study (WIHS; Bacon et al. 2005) followed 1164 women from 1995. The
+# event is AIDS or death *before* starting highly active antiretroviral therapy (HAART), so starting
+# it competes. We estimate the chance of each by ten years, in both ways. Without the field
+# `competing`, the other event is a censoring, and `cumulative_incidence` is just one minus
+# Kaplan-Meier.
 
 
 # %%
@@ -218,23 +303,24 @@ def risk_by(y, time):
 # %%
 wihs = survkit.datasets.load_wihs(competing=True)
 haart = survkit.make_y(wihs.time, wihs.competing, competing=wihs.event)  # the roles swapped
-causes = {"AIDS or death": wihs.y, "HAART": haart}
-risks = {name: [risk_by(y, 10), risk_by(y[["event", "time"]], 10)] for name, y in causes.items()}
-risks = pd.DataFrame(risks, index=["cumulative incidence", "one minus Kaplan-Meier"])
+risks = pd.DataFrame(index=["cumulative incidence", "one minus Kaplan-Meier"])
+for name, cause in {"AIDS or death": wihs.y, "HAART": haart}.items():
+    risks[name] = [risk_by(cause, 10), risk_by(cause[["event", "time"]], 10)]
 risks.assign(total=risks.sum(axis=1)).round(2)
 
 # %% [markdown]
 # Only one of the two can come first, yet the Kaplan-Meier risks, before rounding, total 137%. The
 # risk of AIDS or death before HAART is 32%, not 55%. Nor is 55% the risk in a world without HAART,
-# unless the women who started it were no sicker than those who did not. Lesson 3 is about that
-# assumption.
+# unless the women who started it were neither sicker nor healthier than those who did not.
+# [Lesson 3](03_dependent_censoring.ipynb) is about that assumption.
 #
 # ## Two hazards for two questions
 #
-# A Cox model that censors the competing event is not wrong. It estimates the **cause-specific
-# hazard** $h_1$: the rate of the event among those still free of both. But the risk depends on the
-# competing rate $h_2$ as well. Fine and Gray's model is instead for the **subdistribution hazard**
-# $\tilde h_1$, which is defined from the risk itself:
+# A Cox model that censors the competing event is not wrong. It estimates the
+# [cause-specific hazard](glossary.md#study-designs) $h_1$: the rate of the event among those still
+# free of both. But the risk depends on the competing rate $h_2$ as well. Fine and Gray's model is
+# instead for the [subdistribution hazard](glossary.md#study-designs) $\tilde h_1$, which is defined
+# from the risk itself:
 #
 # $$
 # F_1(t) = \int_0^t h_1(u)\, e^{-\int_0^u [h_1(v) + h_2(v)]\, dv}\, du, \qquad
@@ -246,18 +332,21 @@ risks.assign(total=risks.sum(axis=1)).round(2)
 # nothing competed. Fine and Gray's model is fitted by keeping those with a competing event in the
 # later risk sets, with weights that allow for censoring.
 #
-# To see them part, we simulate two groups of 500 for ten years. Group A has each event at a rate of
-# 0.1 a year. In group B we can multiply either rate. The waiting times are spread evenly over their
-# distribution, not drawn at random, so that luck does not blur the picture.
+# ## A simulation in which rate and risk differ
+#
+# We simulate two groups of 500 for ten years. Group A has each event at a rate of 0.1 a year. In
+# group B we can multiply either rate. The waiting times are spread evenly over their distribution,
+# not drawn at random, so that sampling error hardly blurs the picture.
 
 # %%
-evenly = qmc.Halton(2, scramble=False).random(501)[1:].T  # 500 pairs between 0 and 1
+evenly = stats.qmc.Halton(2, scramble=False).random(501)[1:].T  # 500 pairs between 0 and 1
 waits = np.tile(-10 * np.log(evenly), 2)
 group = np.repeat(["A", "B"], 500)
 
 
 def simulated(competing_ratio, event_ratio):
-    event, other = waits / np.where(group == "B", [[event_ratio], [competing_ratio]], 1)
+    event = waits[0] / np.where(group == "B", event_ratio, 1)
+    other = waits[1] / np.where(group == "B", competing_ratio, 1)
     time = np.minimum(np.minimum(event, other), 10)
     return survkit.make_y(time, event == time, competing=other == time)
 
@@ -273,8 +362,9 @@ def draw(axes, competing_ratio, event_ratio):
         ax.set(title=title, xlabel="Years (simulated)", ylabel="Risk", xlim=(0, 10), ylim=(0, 1))
     axes[1].legend(frameon=False, loc="upper left")
     in_b = pd.DataFrame({"B": group == "B"})
-    hr = [survkit.cox_regression(in_b, y, hazard=h).hr["B"] for h in ("cause", "subdistribution")]
-    return f"Hazard ratio of B against A: cause-specific {hr[0]:.2f}, Fine-Gray {hr[1]:.2f}."
+    cause = survkit.cox_regression(in_b, y).hr["B"]
+    fine_gray = survkit.cox_regression(in_b, y, hazard="subdistribution").hr["B"]
+    return f"Hazard ratio of B against A: cause-specific {cause:.2f}, Fine-Gray {fine_gray:.2f}."
 
 
 # %%
@@ -284,12 +374,13 @@ plt.show()
 
 # %% [markdown]
 # Here B has the same rate of the event as A, and three times the competing rate. The cause-specific
-# ratio rightly says that the rates are alike. Fine and Gray's rightly says that fewer in B ever
-# have the event. If the competing event were death, a poison could "prevent" the disease in this
-# way.
+# ratio, 1.04, rightly says that the rates are alike. Fine and Gray's, 0.54, rightly says that fewer
+# in B ever have the event. If the competing event were death, a poison could "prevent" the disease
+# in this way.
 #
-# **Predict.** What happens to B's incidence when its competing rate falls below A's? And can you
-# give B a *higher* rate of the event than A, yet a *lower* risk at ten years?
+# **Predict.** Move one slider at a time. What happens to B's incidence when its competing rate
+# falls below A's? Then, with the competing rate back at 3, double B's rate of the event. Which
+# group has the higher risk at ten years?
 
 # %%
 rates = {"min": 0.25, "max": 5, "step": 0.25}
@@ -300,11 +391,18 @@ controls = {
 survkit.widgets.Panel(draw, controls)
 
 # %% [markdown]
-# A lower competing rate leaves more people exposed for longer, and raises the incidence. With the
-# event's rate at 1.5 and the competing rate at 5, B has the higher hazard and the lower risk.
+# <details class="answer"><summary>Answer</summary>
 #
-# Rate and risk part in WIHS too. Here is the column `black`, which marks African-American women,
-# in three models that also allow for age, drug use and the CD4 count.
+# A lower competing rate leaves more people at risk for longer, and raises the incidence. With the
+# competing rate at 3 and the event's rate doubled, B has twice the hazard, yet the lower risk at
+# ten years: about 40% against A's 43%.
+#
+# </details>
+#
+# ## Rate and risk in WIHS
+#
+# The two hazards can differ in real data too. Here is the column `black`, which marks
+# African-American women, in three models that also allow for age, drug use and the CD4 count.
 
 # %%
 fits = {
@@ -315,14 +413,14 @@ fits = {
 pd.concat(fits).xs("black", level=1)[["hr", "lower", "upper"]].round(2)
 
 # %% [markdown]
-# Among women still untreated and well, the African-American women had about the same rate of AIDS
-# or death as the others. But they started HAART at two thirds of the rate, so they stayed untreated
-# for longer, and more of them fell ill first. The last row alone would suggest a faster disease.
-# The first two point to the start of treatment.
+# The last row says that the African-American women were more likely to reach AIDS or death before
+# HAART. Alone, it might suggest a faster disease. But among women still untreated and well, their
+# rate of AIDS or death is not clearly higher (1.06, though the interval reaches 1.32). The clear
+# difference is that they started HAART at two thirds of the rate, and so stayed at risk for longer.
 #
 # To ask *why* events happen, report the cause-specific hazards of every cause. To tell a patient
-# *how likely* the event is, report the incidence, or model it with Fine and Gray. The tests
-# between groups divide in the same way: `logrank` compares rates, and `gray_test` compares risks.
+# *how likely* the event is, report the incidence, or model it with Fine and Gray. The tests between
+# groups divide in the same way: `logrank` compares rates, and `gray_test` compares risks.
 #
 # ## Exercises
 #
@@ -348,10 +446,10 @@ survkit.check_exercise(8, 1, globals())
 # %% [markdown]
 # ### Exercise 2: a log-rank test in strata
 #
-# `survkit.logrank` adds each stratum's observed minus expected events, adds their variances, and
-# only then divides. Set `chi2_stratified` to its chi-square for `debulk` in the ovarian studies.
-# Then set `chi2_without_16` to the same with study 16 left out. Can fewer patients give more
-# evidence?
+# For the [log-rank test](glossary.md#times-and-curves), `survkit.logrank` adds each stratum's
+# observed minus expected events, adds their variances, and only then divides. Set `chi2_stratified`
+# to its chi-square for `debulk` in the ovarian studies. Then set `chi2_without_16` to the same with
+# study 16 left out. Can fewer patients give more evidence?
 
 # %% tags=["solution"]
 chi2_stratified = survkit.logrank(ovarian.y, ovarian.X["debulk"]).chi2
@@ -365,7 +463,7 @@ survkit.check_exercise(8, 2, globals())
 # %% [markdown] tags=["solution"]
 # Leaving out more than half of the women makes the statistic several times larger, because study
 # 16's excess has the opposite sign and cancels the others'. That is a reason to report the studies
-# separately. It is no licence to drop the one that disagrees.
+# separately. It is not a reason to drop the one that disagrees.
 
 # %% [markdown]
 # ### Exercise 3: dementia in PAQUID
@@ -379,10 +477,12 @@ survkit.check_exercise(8, 2, globals())
 # %% tags=["solution"]
 paquid = survkit.datasets.load_paquid(competing=True)
 low = paquid.y[paquid.X["DSST"] <= 19]
-dementia_risk, dementia_naive = risk_by(low, 10), risk_by(low[["event", "time"]], 10)
-everyone = risk_by(paquid.y, 10), risk_by(paquid.y[["event", "time"]], 10)
+dementia_risk = risk_by(low, 10)
+dementia_naive = risk_by(low[["event", "time"]], 10)
+all_risk = risk_by(paquid.y, 10)
+all_naive = risk_by(paquid.y[["event", "time"]], 10)
 print(f"low scores: {dementia_risk:.2f} against {dementia_naive:.2f}")
-print(f"everyone: {everyone[0]:.2f} against {everyone[1]:.2f}")
+print(f"everyone: {all_risk:.2f} against {all_naive:.2f}")
 
 # %% tags=["check"]
 survkit.check_exercise(8, 3, globals())
@@ -402,6 +502,7 @@ survkit.check_exercise(8, 3, globals())
 # data = survkit.read(
 #     "cohort.csv", time="exit_age", event="status", event_value="dementia",
 #     competing_value="died", entry="entry_age", strata="centre",
+#     covariates=["sex", "education"],
 # )
 # survkit.plot_cumulative_incidence(data.y)
 # survkit.cox_regression(data.X, data.y)
@@ -411,9 +512,32 @@ survkit.check_exercise(8, 3, globals())
 #
 # - A patient is at risk only from entry. Counting the time before it flatters survival, and favours
 #   whichever group entered later.
-# - Strata give each study its own baseline, and still assume one effect in all.
+# - Strata give each study its own baseline, and still assume one effect in all. Look at each study
+#   before you report one number.
 # - Where events compete, the risk is the cumulative incidence. One minus Kaplan-Meier overstates
 #   it.
 # - A covariate can change a risk without changing the event's rate, by changing the competing rate.
 #
 # Next, [lesson 9](09_new_patients.ipynb) asks whether a model's risks hold for new patients.
+#
+# ## References
+#
+# - Tsai WY, Jewell NP, Wang MC (1987). A note on the product-limit estimator under right censoring
+#   and left truncation. *Biometrika* 74:883-886. Kaplan-Meier with late entry.
+# - Aalen OO, Johansen S (1978). An empirical transition matrix for non-homogeneous Markov chains
+#   based on censored observations. *Scandinavian Journal of Statistics* 5:141-150. The estimate of
+#   the cumulative incidence.
+# - Fine JP, Gray RJ (1999). A proportional hazards model for the subdistribution of a competing
+#   risk. *Journal of the American Statistical Association* 94:496-509. The model for the risk.
+# - Ganzfried BF, Riester M, Haibe-Kains B, et al. (2013). curatedOvarianData: clinically annotated
+#   data for the ovarian cancer transcriptome. *Database* 2013:bat013. The source of the four
+#   studies.
+# - Lau B, Cole SR, Gange SJ (2009). Competing risk regression models for epidemiologic data.
+#   *American Journal of Epidemiology* 170:244-256. Read it next, on choosing between the two
+#   hazards.
+# - Putter H, Fiocco M, Geskus RB (2007). Tutorial in biostatistics: competing risks and multi-state
+#   models. *Statistics in Medicine* 26:2389-2430. A longer tutorial, which goes on to sequences of
+#   events.
+# - Bacon MC, et al. (2005). *Clinical and Diagnostic Laboratory Immunology* 12:1013-1019. The WIHS
+#   cohort.
+# - Dartigues JF, et al. (1992). *Neuroepidemiology* 11:14-18. The PAQUID cohort.

@@ -53,7 +53,7 @@ EXERCISES = {
                 Mistake(
                     "c_back = judged.c_index['external']",
                     0.65802,
-                    "That is the journey out. Swap the two studies.",
+                    "That is the Rotterdam model in GBSG. Swap the two studies.",
                 ),
                 Mistake(
                     "c_back = back.c_index['cross_validated']",
@@ -118,5 +118,25 @@ EXERCISES = {
             ],
             within=0.01,
         ),
+    ],
+    4: [
+        Answer(
+            "c_corrected",
+            0.75861,
+            "Give `optimism` the model, all of `nki.X` and `nki.y`, and subtract it from `richer`.",
+            [
+                Mistake(
+                    "c_corrected = gene_optimism",
+                    0.070578,
+                    "That is the optimism itself. Subtract it from the apparent c-index.",
+                ),
+                Mistake(
+                    "c_corrected = richer + gene_optimism",
+                    0.89976,
+                    "The apparent c-index is too high already. Subtract the optimism.",
+                ),
+            ],
+            within=0.01,
+        )
     ],
 }

@@ -49,7 +49,7 @@ def test_every_corner_draws_its_own_picture_without_a_warning(lesson):
     assert len(set(pictures)) == 2 ** len(controls)
 
 
-@pytest.mark.parametrize(("competing", "event"), [(0.25, 1), (5, 1.5)])
+@pytest.mark.parametrize(("competing", "event"), [(0.25, 1), (3, 2), (5, 1.5)])
 def test_the_simulated_incidences_follow_their_formula(competing, event):
     panel = moved(LESSONS[0], competing_ratio=competing, event_ratio=event)
     drawn = [line.get_ydata()[-1] for line in panel.figure.axes[1].lines]
@@ -57,10 +57,16 @@ def test_the_simulated_incidences_follow_their_formula(competing, event):
     assert drawn == pytest.approx(rates / totals * (1 - np.exp(-totals)), abs=0.01)
 
 
-def test_only_all_the_patients_bring_the_noisiest_slope_to_what_the_lesson_says():
-    said = [moved(LESSONS[1], n_noise=40, n_train=n).message.value for n in (800, 1546)]
-    fewer, everyone = (float(text.split()[-1].rstrip(".")) for text in said)
-    assert fewer < 0.8 < everyone
+def test_doubling_only_the_event_rate_leaves_the_lower_risk_as_the_lesson_says():
+    panel = moved(LESSONS[0], competing_ratio=3, event_ratio=2)
+    a, b = (line.get_ydata()[-1] for line in panel.figure.axes[1].lines)
+    assert b < a and (a, b) == pytest.approx((0.43, 0.40), abs=0.01)
+
+
+def test_moving_only_the_patients_gives_the_slopes_that_the_lesson_says():
+    said = [moved(LESSONS[1], n_noise=32, n_train=n).message.value for n in (150, 400, 800, 1546)]
+    assert [float(text.split()[-1].rstrip(".")) for text in said] == [0.36, 0.54, 0.81, 0.87]
+    assert round(int(said[2].split()[0]) / 38) == 15
 
 
 def test_one_cut_of_the_receptor_passes_as_the_lesson_says():
