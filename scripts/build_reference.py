@@ -27,7 +27,7 @@ Every estimator follows scikit-learn, so `clone`, pickle, `Pipeline` and `GridSe
 | `coef_` | On the columns' own scale, zero where unselected. A categorical has an entry `column=level` for each level after its first. A level that it declares but no training row has is predicted like the first. |
 | `ties` | `"efron"` or `"breslow"`. |
 | `cv` | A number of folds, balanced over events and strata; a splitter; or a list of (train, test) row numbers. |
-| `random_state`, `n_jobs` | One seed gives one result, whatever the workers. Folds are dealt by position, so patients with the same outcome can change folds if the rows are reordered. |
+| `random_state`, `n_jobs` | One seed gives one result, whatever the workers. Folds are assigned by position, so patients with the same outcome can change folds if the rows are reordered. |
 | `progress` | Shows a bar. Interrupting `fit` leaves the estimator as it was. |
 | Errors | Bad data or settings raise `DataError`; a doubtful result warns with `DataWarning`. |
 """  # noqa: E501

@@ -45,6 +45,7 @@ def atomic(fit: F) -> F:
 
 
 def _refuse_weights(sample_weight: Any) -> None:
+    """Raise DataError if case weights were given, since survkit does not support them."""
     if sample_weight is not None:
         raise DataError(f"survkit takes no case weights. {TO_LIFELINES}")
 
@@ -70,7 +71,7 @@ class Sought:
 
 
 class Estimator(Stamped, BaseEstimator):
-    """Remembers the columns that it was fitted on."""
+    """The base of all estimators: input checks, the fit's columns, and lazy attributes."""
 
     _columns: Columns
     # Whether a categorical reaches `_fit` as indicators, or else as level numbers.
@@ -88,17 +89,22 @@ class Estimator(Stamped, BaseEstimator):
 
     @property
     def _adjusting(self) -> Any:
+        """The value of the setting that names the columns to adjust for; () if none does."""
         return () if self._adjusts_by is None else getattr(self, self._adjusts_by)
 
     @property
     def _adjusting_names(self) -> list[Any]:
-        """`_adjusting` as a list. A fit refuses a setting that is no list, with its own words."""
+        """The names of the adjusting columns as a list; [] if the setting is malformed.
+
+        Nothing is raised here, because `fit` gives its own error for a malformed setting.
+        """
         named = self._adjusting
         if isinstance(named, str):
             return [named]
         return list(named) if np.iterable(named) else []
 
     def _sought(self) -> Sought:
+        """Describe the kind of effect that this estimator looks for, for power simulations."""
         return Sought()
 
     def _method_sentence(self) -> str:
@@ -106,10 +112,14 @@ class Estimator(Stamped, BaseEstimator):
         return f"A prognostic model was fitted by {type(self).__name__}."
 
     def _complete_cases(self, X: Any, y: Any, treatment: Any = None) -> tuple[Any, Any, Any]:
+        """X, y and treatment without the rows in which an adjusting column was imputed."""
         return complete_cases(X, y, self._adjusting, treatment, getattr(self, "cv", None))
 
     def _shaped(self, sample: Sample, treated: Bools | None) -> Sample:
-        """The sample with its splines, which folds and resamples then share."""
+        """The sample with the `splines` setting applied to the adjusting columns.
+
+        Knots are chosen once, on all the rows, and folds and resamples reuse them.
+        """
         if self._adjusts_by is None:
             return sample
         efron = is_efron(self.ties)
@@ -118,12 +128,16 @@ class Estimator(Stamped, BaseEstimator):
         )
 
     def _prepare(self, X: Any, y: Any) -> Sample:
+        """Check X and y and sort them by time. Refuse a study design in `_refuses`."""
         sample = prepare(X, y, indicators=self._indicators, hazard=getattr(self, "hazard", "cause"))
         sample.sets.refuse(type(self).__name__, self._refuses)
         return sample
 
     def _adopt(self, sample: Sample, treated: Bools | None = None) -> Sample:
-        """Shape the sample's terms, and remember them."""
+        """Start a fit: add any splines, record the columns, and clear cached results.
+
+        Return the sample with its splines.
+        """
         sample = self._shaped(sample, treated)
         self._columns = sample.columns
         self._deferred = {}
@@ -136,14 +150,16 @@ class Estimator(Stamped, BaseEstimator):
         return sample
 
     def _defer(self, name: str, compute: Callable[[], Any]) -> None:
-        """Leave a costly attribute that needs the training data until it is read or pickled.
+        """Make `name` a lazy attribute, set by `compute()` when it is first read or pickled.
 
-        One that needs only what the fit keeps anyway is a `cached_property`.
+        This is for costly results that need the training data. One that needs only what the fit
+        keeps anyway is a `cached_property`.
         """
         self.__dict__.pop(name, None)
         self._deferred = {**self._deferred, name: compute}
 
     def __getattr__(self, name: str) -> Any:
+        """Compute and store an attribute that `_defer` registered, on first access."""
         if (compute := self._deferred.get(name)) is None:
             why = _LOADED if self._loaded else ""
             raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}{why}")
@@ -155,6 +171,7 @@ class Estimator(Stamped, BaseEstimator):
         return [*super().__dir__(), *self._deferred]
 
     def __getstate__(self) -> dict[str, Any]:
+        """Compute all lazy attributes first, so that their functions are not pickled."""
         for name in self._deferred:
             getattr(self, name)
         return super().__getstate__()
@@ -164,7 +181,7 @@ class Estimator(Stamped, BaseEstimator):
             raise NotFittedError(f"This {type(self).__name__} is not fitted yet. Call fit first.")
 
     def _workers(self, **more: Any) -> dict[str, Any]:
-        """The options of `parallel_results`, for an estimator that has these settings."""
+        """The `n_jobs` and `progress` settings, and `more`, as `parallel_results` keywords."""
         return {"n_jobs": self.n_jobs, "progress": self.progress, **more}
 
     def _repr_mimebundle_(self, **_: Any) -> dict[str, str]:
@@ -196,6 +213,7 @@ class Prognostic(Estimator):
         return self
 
     def _fit(self, sample: Sample) -> None:
+        """Fit to checked, sorted data and set the fitted attributes. Subclasses define it."""
         raise NotImplementedError
 
     def predict(self, X: Any) -> Array:
@@ -221,7 +239,10 @@ class Prognostic(Estimator):
         return concordance(y, self._risk(X))
 
     def _risk(self, X: Any) -> Array:
-        """Predictions with higher riskier, which differ only where a rule marks a safe group."""
+        """Predictions in which higher means riskier.
+
+        This is `predict`, except in a subclass whose rule marks a low-risk group.
+        """
         return self.predict(X)
 
 
@@ -237,12 +258,13 @@ class FindsRules:
         return [] if self.rule_ is None else [self.rule_]
 
     def _restore(self, rules: list[Rule], sign: int) -> None:
+        """Set the rules and their direction (see `_sign`) on a model loaded from JSON."""
         self.rule_ = rules[0] if rules else None
         self._sign = sign
 
 
 class SubgroupEstimator(FindsRules, Estimator):
-    """Finds `rule_`, or None, in a two-arm trial."""
+    """The base of estimators that seek a subgroup, `rule_` or None, in a two-arm trial."""
 
     _inside: Bools
     _indicators = False
@@ -281,6 +303,7 @@ class SubgroupEstimator(FindsRules, Estimator):
         return self
 
     def _fit(self, trial: Trial, sample: Sample) -> None:
+        """Search the trial and set `rule_` and its results. Subclasses define it."""
         raise NotImplementedError
 
     def _sought(self) -> Sought:
@@ -291,7 +314,10 @@ class SubgroupEstimator(FindsRules, Estimator):
         return True
 
     def _corrected(self) -> list[float] | None:
-        """The subgroup's hazard ratio and limits after a correction for the search, if any."""
+        """The subgroup's hazard ratio and confidence limits, corrected for selection bias.
+
+        None if the estimator makes no such correction.
+        """
         return None
 
     def _method_sentence(self) -> str:

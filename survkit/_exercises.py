@@ -42,7 +42,11 @@ def exercises(lesson: int) -> dict[int, list[Answer]]:
 
 
 def _like(value: Any, expected: Any) -> Any:
-    """The value in the form of `expected`, whether it came as an array, a Series or a tuple."""
+    """Convert a student's value to the type and shape of `expected`.
+
+    An array, Series or tuple is accepted for a list. A value that does not fit raises
+    TypeError, ValueError or KeyError.
+    """
     if isinstance(expected, dict):
         given = dict(value)
         return {key: _like(given[key], each) for key, each in expected.items()}
@@ -80,10 +84,12 @@ def _fault(answer: Answer, given: Any) -> str | None:
     """The hint for a wrong answer, or None for the right one."""
 
     def near(value: float, expected: float) -> bool:
+        """Whether a number is within the answer's relative tolerance. An int must be exact."""
         tolerance = 0 if isinstance(expected, int) else answer.within * abs(expected)
         return abs(value - expected) <= tolerance
 
     def rounded(value: float, expected: float) -> bool:
+        """Whether a number is right, or is the right one rounded to 2, 3 or 4 decimals."""
         roundings = [round(expected, digits) for digits in (2, 3, 4)]
         return near(value, expected) or (value != 0 and value in roundings)
 

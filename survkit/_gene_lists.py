@@ -14,9 +14,11 @@ from survkit.data._sample import Sample
 
 @dataclass(frozen=True)
 class ListNoise:
-    """How many of a list's genes chance alone would give, and a row for each gene.
+    """The expected number of false positives in a list of selected genes, and a row a gene.
 
-    A gene's ``expected_false`` is the number of idle genes that would be as strong as it is.
+    A gene's ``expected_false`` is the number of null genes (those unrelated to the outcome)
+    expected to score at least as strongly. ``stands_out`` marks the genes that are
+    significant at a false discovery rate of `STANDS_OUT`.
     """
 
     expected_false: float
@@ -24,11 +26,11 @@ class ListNoise:
 
     @property
     def count_in_words(self) -> str:
-        """``about 12`` or ``less than one``."""
+        """The expected number of false positives, as ``about 12`` or ``less than one``."""
         return f"about {self.expected_false:,.0f}" if self.expected_false >= 1 else "less than one"
 
     def beside(self, summary: pd.DataFrame) -> pd.DataFrame:
-        """A summary with the genes' columns at its end, and the count as its heading."""
+        """Add ``expected_false`` and ``stands_out`` to a summary, and the total as a heading."""
         table = summary.assign(
             expected_false=self.genes["expected_false"].reindex(summary.index),
             stands_out=self.genes["stands_out"].reindex(summary.index, fill_value=False),
@@ -41,7 +43,11 @@ class ListNoise:
 def screened_list(
     sample: Sample, efron: bool, listed: Bools, kept: Bools | None, threshold: float | None
 ) -> ListNoise:
-    """Of genes that were tested one at a time: those with P below a threshold, or the best few."""
+    """Estimate the false positives among genes that were selected by univariate tests.
+
+    `listed` marks the selected genes, and `kept` the adjusting columns, which are always in
+    the model. `threshold` is the cut-off for P, or None if the top few genes were taken.
+    """
     kept = np.zeros_like(listed) if kept is None else kept
     model = ScaledCox(sample.sets, sample.X, efron)
     null = np.zeros(len(listed))
@@ -57,7 +63,12 @@ def screened_list(
 
 
 def bounded_list(names: pd.Index, noise: NoiseScores, beta: Floats, bound: float) -> ListNoise:
-    """Of genes that entered one model together, each because its score would pass a bound."""
+    """Estimate the false positives among the genes of a lasso or Dantzig selector fit.
+
+    The selected genes are those with a nonzero `beta`. A gene enters such a model when its
+    absolute score (the gradient of the partial likelihood) would exceed `bound`, the
+    penalty. `noise` gives the null distribution of the scores.
+    """
     model = noise.model
     listed = (beta != 0) & ~noise.kept
     state = model.at(beta)
@@ -68,7 +79,7 @@ def bounded_list(names: pd.Index, noise: NoiseScores, beta: Floats, bound: float
     strength = np.where(listed, np.maximum(np.abs(score), bound), np.abs(score))
     total = float(noise.expected(bound, beta))
     # Genes that follow each other share one effect in the model, and show it better alone.
-    # Taking the better of the two looks can double the number of idle genes that pass.
+    # Taking the better of the two looks can double the number of noise genes that pass.
     alone = noise.expected(np.abs(model.score(model.at(noise.null))), noise.null)
     expected = 2 * np.minimum(noise.expected(strength, beta), alone)
     if total <= STANDS_OUT * listed.sum():
@@ -82,7 +93,11 @@ def bounded_list(names: pd.Index, noise: NoiseScores, beta: Floats, bound: float
 
 
 def _marked(expected: Floats, kept: Bools) -> Bools:
-    """The genes that stand out. The `kept` columns were not selected, so they never do."""
+    """Mark the genes that pass the Benjamini-Hochberg rule at the rate `STANDS_OUT`.
+
+    `expected` is each gene's expected number of false positives. The `kept` columns are
+    always in the model, so they are not tested and never marked.
+    """
     stands_out = np.zeros_like(kept)
     stands_out[~kept] = standing_out(expected[~kept])
     return stands_out
@@ -91,7 +106,10 @@ def _marked(expected: Floats, kept: Bools) -> Bools:
 def _tabled(
     names: pd.Index, total: float, expected: Floats, stands_out: Bools, listed: Bools
 ) -> ListNoise:
-    """Keep the rows of the `listed` genes, and cap the `total` of noise so that it fits them."""
+    """Build the `ListNoise` of the `listed` genes.
+
+    `total`, the expected number of false positives, is capped at what the list can hold.
+    """
     genes = pd.DataFrame({"expected_false": expected, "stands_out": stands_out}, names)[listed]
     # At most, the noise is every unmarked gene and the allowed share of the marked ones.
     most = len(genes) - (1 - STANDS_OUT) * genes["stands_out"].sum()

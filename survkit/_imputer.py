@@ -153,6 +153,7 @@ class Imputer(Stamped, OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         return self._summary[self._summary["missing"] > 0]
 
     def __sklearn_tags__(self) -> Any:
+        """Tell scikit-learn that missing values and categoricals are accepted."""
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = tags.input_tags.categorical = True
         return tags
@@ -198,7 +199,7 @@ def _numbers(frame: pd.DataFrame, columns: Columns) -> Floats:
 
 
 def _blanks(column: pd.Series, dtype: pd.CategoricalDtype) -> Bools:
-    """A categorical's gaps. A mark such as "NA" is none if the fit had it as a level."""
+    """Mark a categorical's missing cells. Text such as "NA" is not, if `dtype` has that level."""
     known = set(map(level_text, dtype.categories))
     declared = each(column, lambda cell: level_text(cell) in known, False, bool)
     return np.asarray(tidy(column).isna().to_numpy() & ~declared)

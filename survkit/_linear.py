@@ -51,6 +51,7 @@ class Hazards:
 
 
 def _weighted_sum(X: Floats, coef: Floats) -> Floats:
+    """X times `coef`, in blocks of rows and using only the nonzero coefficients."""
     used = np.flatnonzero(coef)
     # Unlike BLAS, a plain sum gives equal rows exactly equal risks.
     blocks = np.array_split(X, len(X) // _BLOCK_ROWS + 1)
@@ -61,17 +62,25 @@ class Linear(Prognostic):
     """A prognostic estimator whose prediction is X times `coef_`."""
 
     def _frozen(self) -> dict[str, Any] | None:
-        """Settings that repeat this fit without its tuning; None if it needs no calibrating."""
+        """Settings that fix the tuned parameters at their chosen values, for refits.
+
+        The refits calibrate the survival curves. None means that the model needs no
+        calibration, as with plain Cox regression.
+        """
         return None
 
     def _weights_ignore_units(self) -> bool:
-        """Whether a column's weight stays the same in other units, as a test statistic does."""
+        """Whether rescaling a column leaves its weight unchanged, as with a z statistic."""
         return False
 
     def _set_coef(
         self, sample: Sample, coef: Floats, efron: bool, kept: Bools | None = None
     ) -> None:
-        """Store the coefficients, and what curves need. The columns `kept` were never selected."""
+        """Store `coef_`, and set up the hazards from which survival curves are predicted.
+
+        Unless `_frozen` returns None, the hazards are calibrated by cross-validation on first
+        use. `kept` marks the columns that are always in the model, exempt from selection.
+        """
         self.coef_ = pd.Series(coef, index=sample.names, name="coef")
         self._list_noise: ListNoise | None = None
         frozen = self._frozen()
@@ -96,29 +105,44 @@ class Linear(Prognostic):
         kept: Bools | None = None,
         threshold: float | None = None,
     ) -> None:
-        """After `_set_coef`: say that some columns were chosen by a test of each."""
+        """Record that the `listed` columns were selected by univariate tests.
+
+        Their expected false positives are then computed on first use, by `screened_list`, which
+        describes the arguments. Call this after `_set_coef`, which resets the record.
+        """
         self._defer("_list_noise", partial(screened_list, sample, efron, listed, kept, threshold))
 
     def _noise(self) -> ListNoise | None:
-        """What its list owes to chance; None if it makes none, or was stored without this."""
+        """The expected false positives among the selected columns.
+
+        None if the model selects no columns, or was saved without this estimate.
+        """
         return getattr(self, "_list_noise", None)
 
     def _with_noise(self, summary: pd.DataFrame) -> pd.DataFrame:
-        """The summary, with what its list of columns owes to chance, if that is known."""
+        """The summary with each selected column's expected false positives, if known."""
         noise = self._noise()
         return summary if noise is None else noise.beside(summary)
 
     def _regress(
         self, sets: RiskSets, Z: Floats, score: Floats, efron: bool
     ) -> tuple[Floats, Floats]:
-        """Coefficients of the kept columns Z and then of a score, and their log baseline hazard."""
+        """Fit a Cox model on the unselected columns Z and a risk score.
+
+        Return the coefficients, with the score's last, and the log baseline hazard. A column of
+        Z that has no finite estimate gets zero.
+        """
         has_estimate = finite_fit(sets, Z, efron).status == "ok"
         terms = np.column_stack([Z * has_estimate, score])
         beta = fit_cox(sets, terms, efron).beta
         return beta, Likelihood(sets, terms @ beta, efron).log_baseline()
 
     def _held_out(self, sample: Sample, kept: Bools) -> Floats:
-        """Each row's score from a refit without it, in units of that refit's own scores."""
+        """Each row's cross-validated risk score, standardised by its fold's training scores.
+
+        The `kept` columns are left out of the score. Rows of a fold that fails to fit get zero.
+        This refits `self`, so it is called on a copy.
+        """
         held = np.zeros(len(sample.X))
         failures = []
         if sample.sets.event.sum() < 2:
@@ -141,10 +165,11 @@ class Linear(Prognostic):
         return held
 
     def _calibrate(self, sample: Sample, weights: Floats, efron: bool, kept: Bools) -> Hazards:
-        """Give the score X times `weights` the slope that it earns on held-out rows.
+        """Shrink the risk score, X times `weights`, by its cross-validated calibration slope.
 
-        That slope is held between 0 and the apparent one, from the training rows. The columns
-        `kept` are fitted beside the score.
+        The slope is limited to between 0 and the apparent slope, from the training rows. The
+        `kept` columns, which were exempt from selection, are fitted beside the score. Return
+        the resulting coefficients and baseline hazard.
         """
         score = _weighted_sum(sample.X, weights)
         Z = sample.X[:, kept]

@@ -28,12 +28,13 @@ _MOVED = {
 
 
 class Stamped:
-    """Records its format in a pickle, and brings an older one up to date."""
+    """A mixin that writes a format version into pickles, and upgrades older ones on loading."""
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "_format": FORMAT}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
+        """Restore a pickle, upgrading an older format and refusing a newer one."""
         from survkit._support._errors import DataError
 
         vars(self).update(state)
@@ -49,12 +50,14 @@ class Stamped:
 
 
 def _add_new_settings(stored: Any) -> None:
+    """Give an unpickled estimator the default of each setting added since it was pickled."""
     if hasattr(stored, "get_params"):
         for name, default in vars(type(stored)()).items():
             vars(stored).setdefault(name, default)
 
 
 def _from_unstamped(stored: Any) -> None:
+    """Rename and fill in the attributes of an object pickled before formats had a version."""
     import numpy as np
 
     from survkit.core._curves import Baseline
@@ -82,6 +85,7 @@ def _from_unstamped(stored: Any) -> None:
 
 
 def _find(classes: dict[str, str], name: str) -> Any:
+    """Import a moved class by its old `name`. This is a retired module's `__getattr__`."""
     if name not in classes:
         raise AttributeError(name)
     return pkgutil.resolve_name(classes[name])

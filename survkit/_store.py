@@ -37,7 +37,7 @@ _AGAIN = "Get another copy, or save the model again."
 
 
 def _estimators() -> dict[str, type]:
-    """The only classes that a file can name."""
+    """The estimator classes that `save` and `load` support, by name. A file can name no other."""
     kinds = (Linear, FindsRules)
     packages: list[Any] = [survkit, survkit.baselines]
     found = []
@@ -47,7 +47,11 @@ def _estimators() -> dict[str, type]:
 
 
 def _encoded(value: Any) -> Any:
-    """A value in JSON's terms, with a tag for what JSON lacks. TypeError if it has none."""
+    """Convert a value to JSON's types, or raise TypeError if it cannot be.
+
+    A tuple, mapping or non-finite float becomes a one-key dict, such as ``{"tuple": [1,
+    2]}``.
+    """
     value = plain_value(value)
     if isinstance(value, float) and not math.isfinite(value):
         return {"float": repr(value)}
@@ -74,13 +78,14 @@ def _decoded(value: Any) -> Any:
 
 
 def _level(value: Any) -> Any:
-    """Encode a level. Levels are matched by their text, so an interval or the like becomes that."""
+    """Encode a factor level for JSON. One that is neither number nor text is stored as text."""
     if not isinstance(plain_value(value), str | int | float):
         value = level_text(value)
     return _encoded(value)
 
 
 def _columns_out(columns: Columns) -> dict[str, Any]:
+    """A fit's column names, factor levels and spline knots, in JSON's types."""
     categories = [
         {"column": j, "levels": [*map(_level, levels)], "unseen": [*map(_level, columns.unseen[j])]}
         for j, levels in columns.levels.items()
@@ -114,7 +119,11 @@ def _columns_in(model: Any, stored: Mapping[str, Any]) -> Columns:
 
 
 def _times_to_save(hazards: Hazards, wanted: Any) -> Floats | None:
-    """Check `save`'s `times`, given as `wanted`. None stands for every step of the curves."""
+    """The times at which to save the baseline hazard; None for every event time.
+
+    `wanted` is `save`'s `times` argument, which is checked here. Saving every event time
+    warns of the risk to privacy, unless it is "all".
+    """
     baseline = hazards.baseline
     only = hazards.only
     if wanted is None and only is None:
@@ -133,6 +142,10 @@ def _times_to_save(hazards: Hazards, wanted: Any) -> Floats | None:
 
 
 def _curves_out(hazards: Hazards, wanted: Any) -> dict[str, Any]:
+    """The curves' coefficients and each stratum's baseline hazard, in JSON's types.
+
+    `wanted` is `save`'s `times` argument.
+    """
     baseline = hazards.baseline
     only = _times_to_save(hazards, wanted)
     strata = []
@@ -180,6 +193,7 @@ def _curves_in(stored: Mapping[str, Any], width: int) -> Hazards:
 
 
 def _settings_out(model: Any) -> dict[str, Any]:
+    """A model's parameters in JSON's types. Warn of any that must be left out."""
     settings = {}
     lost = []
     for name, value in model.get_params(deep=False).items():
@@ -198,6 +212,7 @@ def _settings_out(model: Any) -> dict[str, Any]:
 
 
 def _rule_out(rule: Rule) -> list[list[Any]]:
+    """A rule as a list of [column, operator, value] conditions, in JSON's types."""
     return [
         [_encoded(name), op, [*map(_level, value)] if op.endswith("in") else _level(value)]
         for name, op, value in rule.conditions
@@ -205,6 +220,7 @@ def _rule_out(rule: Rule) -> list[list[Any]]:
 
 
 def _model_out(model: Any, times: Any) -> dict[str, Any]:
+    """A fitted model in JSON's types: settings, columns, and coefficients or rules."""
     # A model that was loaded from an earlier release's file lacks the newer results.
     results = {
         name: _encoded(getattr(model, name)) for name in model._saved if hasattr(model, name)
@@ -221,6 +237,7 @@ def _model_out(model: Any, times: Any) -> dict[str, Any]:
 
 
 def _model_in(stored: Mapping[str, Any]) -> Any:
+    """Rebuild a fitted estimator from what `_model_out` wrote."""
     settings = {name: _decoded(value) for name, value in stored["settings"].items()}
     model = _estimators()[stored["estimator"]](**settings)
     columns = _columns_in(model, stored["columns"])
@@ -242,11 +259,13 @@ def _model_in(stored: Mapping[str, Any]) -> Any:
 
 
 def _imputer_out(imputer: Imputer) -> dict[str, Any]:
+    """A fitted `Imputer`'s columns and fill values, in JSON's types."""
     table = {name: [*map(_level, column)] for name, column in imputer._summary.items()}
     return {"columns": _columns_out(imputer._columns), **table}
 
 
 def _imputer_in(stored: Mapping[str, Any]) -> Imputer:
+    """Rebuild a fitted `Imputer` from what `_imputer_out` wrote."""
     imputer = Imputer()
     columns = _columns_in(imputer, stored["columns"])
     imputer.statistics_ = pd.Series(_decoded(stored["fill"]), columns.names, object, "fill")

@@ -16,7 +16,10 @@ _started = False
 
 
 def start() -> None:
-    """Compile in a quiet process of low priority. Returns at once, and acts once a process."""
+    """Start compiling the numba kernels in a low-priority background process.
+
+    Return at once. Only the first call in a process does anything.
+    """
     global _started
     if _started:
         return
@@ -42,7 +45,7 @@ def start() -> None:
 
 
 def compile_kernels() -> None:
-    """Make small calls that reach the kernels, in the order in which the lessons need them."""
+    """Compile the numba kernels by running small fits, in the order that the lessons do."""
     trial = survkit.simulate.gbsg_trial(300, hr=3, random_state=0)
     X = trial.X
     y = trial.y
@@ -93,6 +96,7 @@ def _lock(file: IO[bytes]) -> bool:
 
 
 def _in_background() -> None:
+    """Compile the kernels at low priority, unless another process is already doing so."""
     if hasattr(os, "nice"):
         os.nice(19)
     if folder := writable_folder():

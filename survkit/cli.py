@@ -32,7 +32,10 @@ def _digest(path: Path) -> str:
 
 
 def _lessons(source: Path, student: bool) -> list[list[Path]]:
-    """The files to copy, with a notebook and its paired source together and in that order."""
+    """The lesson files to copy, as relative paths, in groups that are copied together.
+
+    A notebook and its paired .py source form one group, in that order.
+    """
     groups = defaultdict(list)
     for path in sorted((source / _STUDENT if student else source).rglob("*")):
         name = path.relative_to(source)
@@ -52,7 +55,11 @@ def _recorded(folder: Path) -> dict[str, str]:
 
 
 def _copy(source: Path, folder: Path, student: bool) -> tuple[int, list[Path]]:
-    """Copy what is new or untouched. Return how many lessons were written, and those kept."""
+    """Copy the lessons that are absent from `folder`, or out of date and unedited.
+
+    Return how many were written, and the paths of those skipped because the user edited
+    them.
+    """
     folder.mkdir(parents=True, exist_ok=True)
     record = _recorded(folder)
     written = 0
@@ -161,6 +168,7 @@ def _workbench(chosen: argparse.Namespace, options: list[str]) -> int:
 
 
 def _compile(chosen: argparse.Namespace, options: list[str]) -> int:
+    """Run ``survkit compile``: compile the numba kernels into the cache folder."""
     folder = writable_folder()
     if folder is None:
         sys.exit("No folder can keep the kernels. Set NUMBA_CACHE_DIR to one you can write to.")
@@ -170,7 +178,10 @@ def _compile(chosen: argparse.Namespace, options: list[str]) -> int:
 
 
 def _parser() -> argparse.ArgumentParser:
-    """Each command sets `run`, which takes the parsed arguments and the options after --."""
+    """Build the command line's parser.
+
+    Each subcommand sets `run`, a function of the parsed arguments and the options after --.
+    """
     parser = argparse.ArgumentParser(prog="survkit", description=survkit.__doc__)
     parser.add_argument("--version", action="version", version=f"survkit {survkit.__version__}")
     commands = parser.add_subparsers(dest="command", required=True)

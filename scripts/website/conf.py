@@ -1,7 +1,13 @@
 """Sphinx's settings. build_site.py gathers the pages and runs it."""
 
 project = html_title = "survkit"
-extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.viewcode", "numpydoc", "sphinx-mathjax-offline"]
+extensions = [
+    "myst_nb",
+    "sphinx.ext.autodoc",
+    "sphinx.ext.viewcode",
+    "numpydoc",
+    "sphinx-mathjax-offline",
+]
 
 nb_execution_mode = "off"
 myst_enable_extensions = ["amsmath", "dollarmath"]

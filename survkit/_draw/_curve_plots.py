@@ -30,7 +30,11 @@ def _origin(sets: RiskSets) -> float:
 
 
 def _mark_censorings(ax: Axes, group: RiskSets, curve: Array, ink: str) -> None:
-    """Put a stroke on `curve`, which has one value a slot, wherever someone is censored."""
+    """Draw a tick in the colour `ink` on `curve` at each censoring time.
+
+    `curve` has one value for each of `group.times`. Ticks are thinned to about
+    `_MOST_MARKS`.
+    """
     slots = np.flatnonzero(group.censorings().events)
     if len(slots) > _MOST_MARKS:
         # More would only thicken the curve.
@@ -49,7 +53,12 @@ def draw_group(
     incidence: bool = False,
     **style: Any,
 ) -> None:
-    """Draw the curve of a mask on the sorted rows: the incidence, if asked or if events compete."""
+    """Draw the Kaplan-Meier curve of the patients in `rows`, a mask in the order of `sets`.
+
+    The cumulative incidence is drawn instead if `incidence` is set or there are competing
+    events. `band` adds a confidence band. `style` goes to matplotlib, and must include
+    ``color``.
+    """
     if not rows.any():
         return
     group = sets.subset(rows, stratum=None, labels=())
@@ -96,7 +105,7 @@ def _short(label: Any) -> str:
 
 
 def mark_unadjusted(ax: Axes, adjusting: Array | None) -> Axes:
-    """Say that the curves of an adjusted fit are not adjusted themselves."""
+    """Add "unadjusted" to the y label if the fit had adjusting columns, which curves ignore."""
     if adjusting is not None:
         ax.set_ylabel(f"{ax.get_ylabel()}, unadjusted")
     return ax

@@ -28,6 +28,7 @@ class Figure(matplotlib.figure.Figure):
     """A figure that a notebook shows once, even when a cell also returns it."""
 
     def _repr_mimebundle_(self, **_: Any) -> dict[str, Any]:
+        """Close the figure in pyplot as a notebook displays it, so that it is not shown twice."""
         import matplotlib.pyplot as plt
 
         plt.close(self)
@@ -38,13 +39,14 @@ class LooseFigure(matplotlib.figure.Figure):
     """A figure that a notebook can show even if pyplot has never been used."""
 
     def _repr_png_(self) -> bytes:
+        """The figure as PNG bytes, for a notebook to display."""
         buffer = io.BytesIO()
         self.savefig(buffer, format="png")
         return buffer.getvalue()
 
 
 def colour(index: int) -> str:
-    """The palette's colours, going round."""
+    """The palette's colour at `index`, starting again after the last."""
     return COLOURS[index % len(COLOURS)]
 
 
@@ -55,7 +57,7 @@ def plain(text: Any) -> str:
 
 
 def wrapped(text: Any, width: int = 48) -> str:
-    """`plain`, broken into lines for a title; a rule breaks only between its conditions."""
+    """Escape text for matplotlib and wrap it for a title. A rule breaks only at an "&"."""
     parts = str(text).split(" & ")
     if len(parts) > 1:
         # textwrap breaks at spaces, so hide those inside a condition.
@@ -84,7 +86,7 @@ def axes(ax: Axes | None) -> Axes:
 
 
 def say(ax: Axes, message: str) -> Axes:
-    """Fill axes that have nothing to show with the reason."""
+    """Replace an empty plot with a centred message."""
     ax.text(0.5, 0.5, plain(message), ha="center", va="center", transform=ax.transAxes)
     ax.set_axis_off()
     return ax
@@ -114,7 +116,7 @@ def bar_figure(values: pd.Series, label: str, most: int = 20) -> Figure:
 
 
 def ratio_axis(ax: Axes) -> None:
-    """Put treatment effects on a log scale that shows 1."""
+    """Make the x axis a log scale of hazard ratios, with a reference line at 1."""
     ax.axvline(1, color="black", linewidth=0.8, linestyle=":")
     ax.set(xscale="log", xlabel="Hazard ratio, treated against control (95% interval)")
     low, high = ax.get_xlim()

@@ -20,7 +20,7 @@ class TableRow(NamedTuple):
 
 
 class RiskTable(Artist):
-    """Writes the counts again whenever the axes are drawn, so that they stay under the ticks."""
+    """The table of numbers at risk under a plot, updated at each draw to follow the x ticks."""
 
     # The table's texts must be up to date before the axes come to draw them.
     zorder = -1
@@ -82,9 +82,11 @@ class RiskTable(Artist):
         return made
 
     def draw(self, renderer: Any) -> None:
+        """Update the counts for the current ticks, and draw any texts that this created."""
         # The axes listed their children before these were made.
         for text in self._refresh():
             text.draw(renderer)
 
     def get_tightbbox(self, renderer: Any = None) -> None:
+        """Take no room in the layout: the table's texts are separate artists."""
         return None

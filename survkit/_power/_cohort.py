@@ -1,4 +1,4 @@
-"""A study's patients, with outcomes that can be dealt again under any effect."""
+"""A study's patients, with outcomes that can be reassigned under any effect."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -16,10 +16,11 @@ from survkit.data._sample import prepare
 
 @dataclass(frozen=True)
 class Cohort:
-    """Patients in the order given, with their log risks of the event and of censoring.
+    """Patients for a power simulation, with their log relative hazards of event and censoring.
 
-    The risk of the event holds only what is not in question: the effects of the adjusting columns
-    and, in a trial, those of the treatment and the covariates, alike for everyone.
+    Rows are in the order given. `log_risk` holds only the effects that are not being
+    tested: those of the adjusting columns and, in a trial, the main effects of the
+    treatment and the covariates.
     """
 
     X: pd.DataFrame
@@ -30,7 +31,10 @@ class Cohort:
 
     @classmethod
     def of(cls, estimator: Any, X: pd.DataFrame, y: Array, treatment: Ints | None) -> "Cohort":
-        """Fit that model, with the splines that the estimator would give its adjusting columns."""
+        """Fit the null Cox models of the event and of censoring, and keep their predictors.
+
+        The adjusting columns get the splines that the estimator would give them.
+        """
         sample = prepare(X, y)
         sets = sample.sets
         treated = None if treatment is None else treatment[sets.order] == 1
@@ -66,7 +70,11 @@ class Cohort:
         return Cohort(X, y, treatment, self.log_risk[rows], self.log_censoring[rows])
 
     def with_effect(self, log_ratio: Floats, rng: np.random.Generator) -> "Cohort":
-        """The same times and events, dealt to those at risk as if each risk had been multiplied."""
+        """A cohort with simulated outcomes, in which `log_ratio` is added to each log hazard.
+
+        The observed times and events are kept, but each is reassigned at random to a patient at
+        risk, in proportion to the hazards.
+        """
         sets = sort_outcomes(self.y)
         order = sets.order
         log_risk = self.log_risk + log_ratio

@@ -23,29 +23,29 @@ _NEAR = 0.2
 
 @dataclass(frozen=True)
 class Group:
-    """The effect is in the patients who meet a rule."""
+    """A simulated effect that applies only to the patients who meet a rule."""
 
     rule: Rule
 
     def exposure(self, X: pd.DataFrame) -> Floats:
-        """What each patient's log hazard ratio is multiplied by."""
+        """1 for a patient who meets the rule, else 0. It multiplies the log hazard ratio."""
         return self.rule.contains(X).astype(np.float64)
 
     def overlap(self, fitted: Any, X: pd.DataFrame) -> float:
-        """Jaccard's index between the patients planted and those found."""
+        """Jaccard's index between the true group and the one that the fitted model picks."""
         return _jaccard(self.rule.contains(X), np.asarray(fitted.predict(X)) == 1)
 
 
 @dataclass(frozen=True)
 class Slopes:
-    """The effect is per standard deviation of a few covariates, each up or down."""
+    """A simulated linear effect per standard deviation of a few covariates, each up or down."""
 
     # By covariate: 1 or -1, and for a categorical the level that has the effect.
     signs: dict[Hashable, int]
     levels: dict[Hashable, Any]
 
     def exposure(self, X: pd.DataFrame) -> Floats:
-        """What each patient's log hazard ratio is multiplied by."""
+        """The signed sum of the standardised covariates. It multiplies the log hazard ratio."""
         total = np.zeros(len(X))
         for name, sign in self.signs.items():
             column = X[name] == self.levels[name] if name in self.levels else X[name]
@@ -54,7 +54,7 @@ class Slopes:
         return total
 
     def overlap(self, fitted: Any, X: pd.DataFrame) -> float:
-        """Jaccard's index between the covariates planted and those selected, if that is known."""
+        """Jaccard's index of the true and the selected covariates; NaN if not a linear model."""
         if not isinstance(fitted, Linear):
             return np.nan
         columns: Columns = fitted._columns
@@ -68,7 +68,7 @@ def _jaccard(planted: Bools, found: Bools) -> float:
 
 
 def draw_slopes(X: pd.DataFrame, names: list[Any], rng: np.random.Generator) -> Slopes:
-    """Give a few of the named covariates an effect."""
+    """Draw a few of the named covariates at random to have an effect, each with a random sign."""
     chosen = [names[k] for k in rng.permutation(len(names))[:N_ACTIVE]]
     signs = {name: int(rng.choice([-1, 1])) for name in chosen}
     categorical = [name for name in chosen if isinstance(X[name].dtype, pd.CategoricalDtype)]
@@ -83,7 +83,11 @@ def draw_groups(
     count: int,
     rng: np.random.Generator,
 ) -> list[Group]:
-    """Up to `count` rules of one or two conditions, each met by about `share` of X."""
+    """Up to `count` random rules of one or two conditions, each met by about `share` of X.
+
+    They use the covariates in `names`, within the limits in `sought`. If none comes near
+    that share, the nearest is returned alone, with a warning.
+    """
     groups = []
     nearest = None
     nearest_share = np.inf
@@ -113,6 +117,10 @@ def draw_groups(
 def _draw_rule(
     X: pd.DataFrame, names: list[Any], sought: Sought, share: float, rng: np.random.Generator
 ) -> Rule:
+    """A random rule of one or two conditions on `names`, aiming to hold `share` of the rows.
+
+    `sought` limits the number of conditions, and may fix which end of a covariate is kept.
+    """
     n_conditions = rng.integers(min(sought.most_conditions, len(names), 2)) + 1
     conditions: list[Condition] = []
     inside = np.ones(len(X), dtype=np.bool_)
@@ -129,7 +137,11 @@ def _draw_rule(
 def _draw_condition(
     column: pd.Series, to_keep: float, direction: int, rng: np.random.Generator
 ) -> Condition:
-    """Keep as near to a share as ties allow: the high values, the low ones, or some levels."""
+    """A condition on the column that holds as near the share `to_keep` of it as ties allow.
+
+    It keeps the high values if `direction` is 1, and the low ones if -1. Of a categorical,
+    it keeps levels drawn at random.
+    """
     if isinstance(column.dtype, pd.CategoricalDtype):
         counts = column.value_counts(sort=False)
         counts = counts[counts > 0]

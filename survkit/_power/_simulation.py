@@ -44,7 +44,7 @@ _FOLDS = 5
 
 @dataclass(frozen=True)
 class Study:
-    """An estimator, the patients that it is tried on, and the effects that may be planted."""
+    """A power simulation: an estimator, its patients, and the effects that may be simulated."""
 
     estimator: Any
     # Its own test is run only if it stands alone. Otherwise it is judged on held-out patients.
@@ -60,7 +60,11 @@ class Study:
     def of(
         cls, estimator: Any, data: SurvivalData, share: float, n_sets: int, rng: np.random.Generator
     ) -> "Study":
-        """Check that the estimator can be tested on these data."""
+        """Check that the estimator can be tested on these data, and prepare the simulation.
+
+        If it searches for a group, up to `n_sets` true groups are drawn, each of about `share`
+        of the patients.
+        """
         estimator = _without_imputer(estimator)
         last = parts_of(estimator).last
         sought = last._sought() if isinstance(last, Estimator) else Sought()
@@ -83,7 +87,12 @@ class Study:
     def trial_run(
         self, ratios: Floats, n: int, draws: int, rng: np.random.Generator
     ) -> list[tuple[bool, float] | DataError]:
-        """Plant one effect at each ratio. Say whether it was found, and how well."""
+        """Draw one effect, and simulate and analyse a study of n at each hazard ratio.
+
+        Each result is whether the effect was detected and its Jaccard overlap with what the
+        estimator found, or else the DataError that was raised. `draws` is the number of
+        permutations for the estimator's own test.
+        """
         effect: Group | Slopes
         if self.groups:
             effect = self.groups[rng.integers(len(self.groups))]
@@ -100,6 +109,11 @@ class Study:
         return results
 
     def _planted(self, effect: Group | Slopes, ratio: float, n: int, rng: Any) -> Cohort:
+        """A simulated cohort of n in which `effect` has this hazard ratio.
+
+        The ratio is inverted if need be to go in the direction that the estimator seeks. In a
+        trial the effect is an interaction with the treatment.
+        """
         cohort = self.cohort.resized(n, rng)
         exposure = effect.exposure(cohort.X)
         if cohort.treatment is not None:
@@ -110,6 +124,13 @@ class Study:
     def _analysed(
         self, cohort: Cohort, effect: Group | Slopes, draws: int, rng: np.random.Generator
     ) -> tuple[bool, float]:
+        """Fit a simulated cohort. Return whether the effect was detected, and the overlap.
+
+        Detection is by the estimator's own test with `draws` permutations, if it has one.
+        Otherwise the cross-validated c-index must be clearly above 0.5 or, for an adjusted
+        score, above that of the adjusting columns alone. The overlap is Jaccard's index of the
+        truth and the finding.
+        """
         model = _seeded(self.estimator, rng)
         if self.test is not None:
             model.set_params(n_permutations=draws, **self.sought.faster_same_rule)
@@ -128,7 +149,10 @@ class Study:
     def table(
         self, ratios: Floats, n: int, n_sets: int, draws: int, rng: Any, **options: Any
     ) -> pd.DataFrame:
-        """The result of `power`. `options` go to `parallel_results`."""
+        """Simulate `n_sets` studies of n at each hazard ratio, and return `power`'s table.
+
+        `draws` is the number of permutations in each test. `options` go to `resample`.
+        """
         runs = resample(
             partial(self.trial_run, ratios, n, draws),
             n_sets,
@@ -162,7 +186,7 @@ class Study:
 
 
 def _without_imputer(estimator: Any) -> Any:
-    """The simulated data have no gaps to fill."""
+    """The estimator without any `Imputer` step, since simulated data have no missing values."""
     if not isinstance(estimator, Pipeline):
         return estimator
     steps = [(name, step) for name, step in estimator.steps if not isinstance(step, Imputer)]
@@ -170,6 +194,11 @@ def _without_imputer(estimator: Any) -> Any:
 
 
 def _check_trial(last: Any, test: str | None, data: SurvivalData) -> None:
+    """Raise DataError unless the subgroup search `last` has a usable test and a treatment.
+
+    `test` names the attribute with its P value, and is None if it is inside a Pipeline or a
+    search.
+    """
     name = type(last).__name__
     if last._sought().test is None:
         raise DataError(f"{name} has no test, and so no power. Use ForestSearch.")
@@ -182,6 +211,7 @@ def _check_trial(last: Any, test: str | None, data: SurvivalData) -> None:
 
 
 def _filled(X: pd.DataFrame) -> pd.DataFrame:
+    """X with missing values filled once, with a warning, and treated from then on as measured."""
     if (gaps := with_gaps(X).isna()).any(axis=None):
         warn(
             f"Gaps in {counted(gaps.any().sum(), 'covariate')} were filled before the effect was "
@@ -192,7 +222,7 @@ def _filled(X: pd.DataFrame) -> pd.DataFrame:
 
 
 def _free_covariates(X: pd.DataFrame, sought: Sought, adjusting: list[Any]) -> list[Any]:
-    """Those in which the estimator would look for an effect, and which vary."""
+    """The covariates that may get a simulated effect: those searched, and not constant."""
     names = X.columns[(X.iloc[0] != X).any()]
     if sought.covariates is not None:
         names = names[names.isin(sought.covariates)]
@@ -204,7 +234,7 @@ def _free_covariates(X: pd.DataFrame, sought: Sought, adjusting: list[Any]) -> l
 
 
 def _seeded(estimator: Any, rng: np.random.Generator) -> Any:
-    """A clone with new seeds, and without a bar or workers of its own."""
+    """A clone with a new random seed, no progress bar and no parallel workers of its own."""
     model = clone(estimator)
     settings = {"random_state": int(rng.integers(2**31)), "progress": False, "n_jobs": None}
     for name in model.get_params():
@@ -229,7 +259,7 @@ def power(
 
     The patients keep their covariates, arms, strata and entry. An effect of the kind that the
     estimator seeks is planted on covariates drawn at random, and the observed times and events are
-    dealt to the patients again under it. So each simulated study has as many events as the real
+    reassigned to the patients under it. So each simulated study has as many events as the real
     one, and none has the real one's own finding.
 
     - For `BumpHunter`, a group has the hazard ratio against the rest. It is found if ``p_value_``

@@ -36,7 +36,11 @@ def _digest(*parts: Any) -> str:
 
 
 def _source(name: str) -> tuple[str, set[str]]:
-    """Read once for each import, since a later edit does not change the code in memory."""
+    """The digest of a module's source, and the names of the survkit modules that it imports.
+
+    The file is read once for each import, since a later edit does not change the code in
+    memory.
+    """
     module = sys.modules[name]
     if name not in _seen or _seen[name][0] is not module.__spec__:
         text = Path(getattr(module, "__file__", None) or "").read_text("utf-8", "replace")
@@ -63,7 +67,10 @@ def source_key(name: str) -> str:
 
 
 def _described(kind: Any) -> Any:
-    """A type in full: numba's name for a NamedTuple leaves out its fields."""
+    """A numba type's name, fields and member types, for a cache key.
+
+    The name alone would leave out a NamedTuple's fields.
+    """
     parts = kind if isinstance(kind, tuple) else getattr(kind, "types", ())
     return str(kind), tuple(getattr(kind, "fields", ())), [_described(part) for part in parts]
 
@@ -77,6 +84,7 @@ def _unattended() -> bool:
 
 
 def _announce() -> None:
+    """Tell the user, once a process, that kernels are compiling. Stay silent if unattended."""
     global _announced
     if _announced or _unattended():
         return
@@ -91,7 +99,10 @@ def _announce() -> None:
 
 
 class KernelCache(caching.NullCache):
-    """One file for each signature, written whole or not at all, so processes need no lock."""
+    """A disk cache of one numba function's machine code, with a file for each signature.
+
+    Files are written atomically, so processes need no lock.
+    """
 
     def __init__(self, function: Any, options: dict[str, Any]) -> None:
         module = function.__module__
@@ -101,10 +112,12 @@ class KernelCache(caching.NullCache):
         self._variant = function.__code__.co_firstlineno, sorted(options), closure
 
     def _file(self, signature: Any, codegen: Any) -> str:
+        """The cache file's name, which changes with the source, signature, CPU and versions."""
         build = _digest(_described(signature), self._variant, codegen.magic_tuple(), _TOOLS)
         return f"{self._name}-{self._source}-{build}.nbc"
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
+        """numba's hook: load the compiled code for a signature, or return None to compile it."""
         target_context.refresh()
         name = self._file(sig, target_context.codegen())
         for folder in cache_folders():
@@ -118,6 +131,7 @@ class KernelCache(caching.NullCache):
         return None
 
     def save_overload(self, sig: Any, cres: Any) -> None:
+        """numba's hook: save compiled code with a checksum, and delete outdated versions."""
         # Dynamic globals are addresses in this process.
         if cres.library.has_dynamic_globals or (folder := writable_folder()) is None:
             return

@@ -11,6 +11,7 @@ _PACKAGE = Path(__file__).resolve().parent.parent
 
 
 def _user_cache() -> Path:
+    """The operating system's cache folder for the current user."""
     if sys.platform == "win32":
         return Path(os.environ.get("LOCALAPPDATA") or Path.home() / "AppData" / "Local")
     if sys.platform == "darwin":
@@ -34,7 +35,7 @@ def cache_folders() -> list[Path]:
 
 
 def writable_folder() -> Path | None:
-    """The first of them that takes a file."""
+    """The first cache folder that can be written to, created if need be; None if none can."""
     for folder in cache_folders():
         with suppress(OSError):
             folder.mkdir(parents=True, exist_ok=True)

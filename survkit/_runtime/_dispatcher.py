@@ -28,7 +28,10 @@ _NEEDED = (
 
 
 class _Kernel(CPUDispatcher):
+    """A numba-compiled function whose calls and compilation are safe to interrupt."""
+
     def __call__(self, *arguments: Any, **options: Any) -> Any:
+        """Run the compiled function, postponing any Ctrl-C until it returns."""
         try:
             return shielded(super().__call__, arguments, options)
         except SystemError as error:
@@ -39,6 +42,7 @@ class _Kernel(CPUDispatcher):
             raise cause from None
 
     def _compile_for_args(self, *arguments: Any) -> Any:
+        """Compile in another thread, so that this one still responds to Ctrl-C."""
         build = super()._compile_for_args  # type: ignore[misc]
         # If this thread holds the compiler's lock, a second thread would wait for it for ever.
         if global_compiler_lock.is_locked():
@@ -62,7 +66,7 @@ event.register("numba:run_pass", _BetweenPasses())
 
 
 def dispatcher(function: Callable[..., Any], options: dict[str, Any]) -> Any:
-    """What `numba.jit` would return, with those two changes."""
+    """Like `numba.jit`, but with survkit's disk cache and safe handling of Ctrl-C."""
     compiled: Any = _Kernel(function, locals={}, targetoptions=options)
     # Without a source file there is no key, and so no cache.
     with suppress(OSError):

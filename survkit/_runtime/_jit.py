@@ -54,7 +54,7 @@ def vector_kernel(function: F) -> F:
 
 
 def inline_kernel(function: F) -> F:
-    """Compile like `kernel`, for a short loop inside a hot one, where a call would cost as much."""
+    """Compile like `kernel`, and inline the function into its callers to save the call."""
     return kernel(function, forceinline=True)
 
 

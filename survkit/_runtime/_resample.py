@@ -40,6 +40,7 @@ class _Forecast:
         self._has_warned = False
 
     def update(self, done: int) -> None:
+        """Estimate the time left after `done` items, and warn once if over `_LONG_SECONDS`."""
         now = monotonic()
         if self._first is None:
             self._first = now, done
@@ -96,6 +97,7 @@ def parallel_results(
         bar = tqdm(total=len(items), desc=label, leave=False)
 
     def alone(item: T) -> R:
+        """Run one item in this thread, hiding the progress of any loops nested in it."""
         # Only the outermost loop is watched, or the bar would fill again and again.
         token = watcher.set(watch if len(items) < 2 else None)
         try:
@@ -131,13 +133,15 @@ def parallel_results(
 
 
 def _as_they_finish(calls: Iterator[Any], n_jobs: int | None, prefer: str) -> Iterator[Batch]:
-    """The calls' results in order; all at the end, if the backend can give them no sooner."""
+    """Run joblib calls and yield their results in order, as early as the backend allows."""
     backend, _ = get_active_backend(prefer=prefer)
     return_as = "generator" if backend.supports_return_generator else "list"
     yield from Parallel(n_jobs=n_jobs, prefer=prefer, return_as=return_as)(calls)
 
 
 class _Seeded:
+    """A picklable callable that runs `task` with a generator seeded by `root` and an index."""
+
     def __init__(self, task: Callable[[np.random.Generator], Any], root: int) -> None:
         self.task = task
         self.root = root
@@ -159,7 +163,10 @@ def resample(
 
 
 def permutation_p(observed: Array | float, permuted: Array | Sequence[float]) -> Any:
-    """(1 + count) / (1 + A), counting along axis 0 the permuted statistics at least as large."""
+    """The permutation P value, (1 + count) / (1 + number of permutations).
+
+    The count is of the permuted statistics, along axis 0, that are at least `observed`.
+    """
     null = np.asarray(permuted, dtype=np.float64)
     # A statistic equal but for rounding counts as equal.
     reached = (null >= observed) | np.isclose(null, observed, rtol=1e-10, atol=0)

@@ -20,19 +20,29 @@ ABANDONED: ContextVar[threading.Event | None] = ContextVar("abandoned", default=
 
 
 def items_per_call(steps_each: float) -> int:
-    """How many items one call of a kernel may take. A step is about ten nanoseconds of work."""
+    """How many items a kernel may handle in one call and still return promptly for Ctrl-C.
+
+    `steps_each` is the cost of one item, in steps of about ten nanoseconds.
+    """
     return max(int(STRIDE // max(steps_each, 1e-3)), 1)
 
 
 def in_parts(count: int, steps_each: float, multiple: int = 1) -> Iterator[slice]:
-    """Divide some items into runs that each take one call. A run's length is a `multiple`."""
+    """Split `count` items into slices small enough to allow Ctrl-C between kernel calls.
+
+    `steps_each` is the cost of one item, in steps of about ten nanoseconds. Each slice but
+    the last has a length divisible by `multiple`.
+    """
     size = multiple * items_per_call(multiple * steps_each)
     for first in range(0, count, size):
         yield slice(first, min(first + size, count))
 
 
 def checkpoint() -> None:
-    """End this thread's work if it was abandoned. Every call of a kernel passes one."""
+    """Raise KeyboardInterrupt if the caller has stopped waiting for this worker thread.
+
+    Every call of a kernel runs this check.
+    """
     if (flag := ABANDONED.get()) is not None and flag.is_set():
         raise KeyboardInterrupt
 
@@ -74,6 +84,7 @@ class _Held:
         self.pressed = True
 
     def deliver(self) -> None:
+        """Pass a postponed Ctrl-C, if there was one, to the original handler."""
         if self.pressed:
             self.pressed = False
             self.handler(_signal.SIGINT, None)
@@ -113,6 +124,7 @@ def aside(call: Callable[..., R], *arguments: Any, daemon: bool = True) -> R:
     errors: list[BaseException] = []
 
     def work() -> None:
+        """Make the call in the new thread, store its result or exception, and set `done`."""
         ABANDONED.set(abandoned)
         try:
             results.append(call(*arguments))
@@ -137,6 +149,9 @@ def aside(call: Callable[..., R], *arguments: Any, daemon: bool = True) -> R:
 
 
 def stoppable(steps: float, call: Callable[..., R], *arguments: Any) -> R:
-    """Make a call of about this many steps that cannot be divided: `aside`, if it is long."""
+    """Run `call(*arguments)`, in another thread if it is long, so that Ctrl-C still works.
+
+    `steps` is its estimated cost, in steps of about ten nanoseconds.
+    """
     checkpoint()
     return aside(call, *arguments) if steps > STRIDE else call(*arguments)

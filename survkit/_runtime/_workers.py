@@ -24,7 +24,7 @@ class _Foreign(NamedTuple):
     lineno: int
 
     def issue(self) -> None:
-        """Warn in the name of the same module, so that filters treat it as they would have."""
+        """Issue the warning again as from its original module, so that filters still match."""
         spaces = (getattr(module, "__dict__", {}) for module in list(sys.modules.values()))
         space = next((each for each in spaces if each.get("__file__") == self.filename), globals())
         # A category's own constructor may want more than a text.
@@ -44,7 +44,7 @@ class Batch(NamedTuple):
     warned: Sequence[str | _Foreign] = ()
 
     def received(self) -> list[Any]:
-        """Issue the warnings, in the caller's thread and under its filters."""
+        """Issue the workers' warnings in the calling thread, and return the results."""
         for each in self.warned:
             if isinstance(each, str):
                 warn(each)
@@ -55,6 +55,7 @@ class Batch(NamedTuple):
 
 @contextmanager
 def _recording(warned: list[str | _Foreign]) -> Iterator[None]:
+    """Catch a block's warnings, but for SlowWarning, and add them to `warned` to be pickled."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         yield
@@ -66,7 +67,7 @@ def _recording(warned: list[str | _Foreign]) -> Iterator[None]:
 
 
 class Caller:
-    """What workers take from the thread that calls for them."""
+    """The calling thread's state for its workers: numpy's error mode, flags and a stop signal."""
 
     def __init__(self) -> None:
         self._pid = os.getpid()
@@ -84,10 +85,11 @@ class Caller:
             self._abandoned.set()
 
     def run(self, task: Callable[[Any], Any], items: Sequence[Any]) -> Batch:
-        """Do some tasks, in a worker."""
+        """In a worker, run `task` on each item. Return the results and their warnings."""
         return copy_context().run(self._run, task, items)
 
     def _run(self, task: Callable[[Any], Any], items: Sequence[Any]) -> Batch:
+        """Take on the caller's flags and numpy error mode, run the tasks, and collect warnings."""
         for flag, value in zip(FLAGS, self._flags, strict=True):
             flag.set(value)
         ABANDONED.set(self._abandoned)

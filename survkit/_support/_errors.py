@@ -73,7 +73,7 @@ def listing(values: Iterable[Any], most: int = 5) -> str:
 
 
 def offenders(column: pd.Series, bad: Array) -> str:
-    """Quote a few bad values with their rows."""
+    """Quote the first three values that the mask `bad` marks, with their rows, for a message."""
     rows = np.flatnonzero(bad)
     shown = (f"{_quoted(column.iloc[i])} in row {column.index[i]}" for i in rows[:3])
     return ", ".join(shown) + (f" and {len(rows) - 3} more" if len(rows) > 3 else "")
@@ -110,17 +110,22 @@ def warn(message: str, category: type[DataWarning] = DataWarning) -> None:
 
 
 def warn_of_failure(message: str) -> None:
-    """Warn that part of a fit has no answer. A report that hears this is never negative."""
+    """Warn that part of a fit failed, with the prefix `FAILED`.
+
+    A report looks for that prefix, so that it does not present a failed fit as evidence of
+    no effect.
+    """
     warn(f"{FAILED} {message}")
 
 
 @contextmanager
 def collected_warnings() -> Iterator[list[str]]:
-    """Keep the texts of a block's warnings, and show none but an estimate of time."""
+    """Collect the texts of a block's warnings in a list. Only a SlowWarning is still shown."""
     texts: list[str] = []
     show = warnings.showwarning
 
     def collect(message: Any, category: type[Warning], *place: Any) -> None:
+        """Stand in for `warnings.showwarning`: show a SlowWarning, and store any other."""
         if category is SlowWarning:
             show(message, category, *place)
         else:
@@ -173,7 +178,11 @@ def check_count(name: str, value: Any, low: int = 0, high: float = math.inf) -> 
 def candidates(
     name: str, value: Any, low: float, high: float, ends: str = "[]", grid: Floats | None = None
 ) -> Floats:
-    """Read one number, a list of them or "cv" for `grid`, as distinct ascending values."""
+    """The values to tune a setting over, distinct and ascending.
+
+    `value` is a number, a list of numbers, or "cv" for the default `grid`. Numbers must lie
+    between `low` and `high`; a round bracket in `ends` excludes that end.
+    """
     if isinstance(value, str):
         if value == "cv" and grid is not None:
             return grid

@@ -5,7 +5,7 @@ from typing import Any
 
 
 def untypeset(markup: str) -> str:
-    """Set dollars and backslashes apart, or Jupyter would typeset a pair as mathematics."""
+    """Wrap dollars and backslashes in spans, so that Jupyter does not typeset them as maths."""
     return markup.replace("$", "<span>$</span>").replace("\\", "<span>\\</span>")
 
 

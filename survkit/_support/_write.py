@@ -10,6 +10,7 @@ from survkit._support._errors import DataError, check_choice
 
 
 def _create(file: Path, content: bytes) -> None:
+    """Write a new file, failing if it exists. If writing fails, remove what was written."""
     stream = file.open("xb")
     try:
         with stream:
@@ -20,7 +21,7 @@ def _create(file: Path, content: bytes) -> None:
 
 
 def _replace(file: Path, content: bytes) -> None:
-    """The old file stays whole until the new one is, even if the disk fills."""
+    """Overwrite a file atomically, so that the old one survives even if the disk fills."""
     # A file that is read-only could be replaced, but is not meant to be.
     file.open("ab").close()
     draft = file.with_name(f".{uuid.uuid4().hex}.part")
@@ -37,7 +38,10 @@ def _exists(path: Any) -> DataError:
 
 
 def check_free(path: Any, suffixes: tuple[str, ...], overwrite: bool) -> Path:
-    """Refuse a path that is taken. The fixed suffix keeps a slip from replacing the user's data."""
+    """Return the path to write to. Refuse a wrong suffix, or a file that is not to be replaced.
+
+    Requiring one of `suffixes` keeps a typing slip from overwriting the user's data.
+    """
     check_choice("overwrite", overwrite, (True, False))
     file = Path(path).expanduser()
     if file.suffix.lower() not in suffixes:

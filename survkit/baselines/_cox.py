@@ -62,16 +62,18 @@ class CoxRegression(Linear):
 
     @classmethod
     def _like(cls, model: Any, rename: Callable[[Any], Any] = lambda name: name) -> "CoxRegression":
-        """The model of a fit's adjusting columns alone, with the same curves and likelihood.
+        """An unfitted Cox model with the splines, hazard and ties of the fitted `model`.
 
-        Without the same curves, a marker that follows one would seem to add to it. `rename` gives
-        the name that each of the fit's columns will have in this model's X.
+        It is the reference model for that fit's adjusting columns alone. Without the same
+        splines, a marker that tracks a nonlinear effect would seem to add information. `rename`
+        gives the name that each of the fit's columns will have in this model's X.
         """
         columns = model._columns
         splines = [rename(name) for name in columns.names[sorted(columns.knots)]]
         return cls(splines=splines, hazard=model.hazard, ties=model.ties)
 
     def _fit(self, sample: Sample) -> None:
+        """Fit one Cox model to all the columns, and warn of any that had to be dropped."""
         efron = is_efron(self.ties)
         n, p = sample.X.shape
         if p >= n:

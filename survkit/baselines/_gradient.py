@@ -17,7 +17,11 @@ _STEPS = [0, 1, 2, 3, 5, 7, 10, 15, 20, 30, 40, 50, 70, 100, 140, 200]
 
 
 def _descent(model: ScaledCox, threshold: float, rate: float) -> Iterator[Floats]:
-    """Yield the coefficients after 0, 1, 2, ... steps."""
+    """Yield the coefficients after 0, 1, 2, ... steps of threshold gradient descent, without end.
+
+    A step moves only the columns whose absolute score is at least `threshold` times the
+    largest, each by `rate` times its score. It is halved while it lowers the likelihood.
+    """
     beta = np.zeros(model.p)
     state = model.at(beta)
     while True:
@@ -101,6 +105,7 @@ class GradientDescentCox(TunedBaseline):
         self.progress = progress
 
     def _estimate(self, model: ScaledCox, X: Floats) -> Floats:
+        """Tune the threshold and the number of steps; return the standardised coefficients."""
         check_number("learning_rate", self.learning_rate, 0, ends="()")
         if isinstance(self.n_steps, str):
             check_choice("n_steps", self.n_steps, ["cv"])
@@ -114,13 +119,19 @@ class GradientDescentCox(TunedBaseline):
         return beta
 
     def _frozen(self) -> dict[str, Any]:
+        """Settings that refit at the chosen threshold and number of steps without tuning."""
         return {"threshold": self.threshold_, "n_steps": self.n_steps_}
 
     def _describe_list(self, sample: Sample, model: ScaledCox, beta: Floats) -> None:
+        """Record the selected columns, so that `summary` can estimate the false discoveries.
+
+        A threshold of 0 moves every column, so there is no selection to record.
+        """
         if self.threshold_:
             self._set_screened(sample, beta != 0, model.efron)
 
     def _path(self, grid: pd.Index, model: ScaledCox) -> Floats:
+        """One row of standardised coefficients for each (threshold, n_steps) in `grid`."""
         path: list[Floats] = []
         for threshold in grid.unique("threshold"):
             # One descent serves all of this threshold's numbers of steps.

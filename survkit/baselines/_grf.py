@@ -89,6 +89,7 @@ class GRF(LeafEstimator):
         self.random_state = random_state
 
     def _fit(self, trial: Trial, sample: Sample) -> None:
+        """Compute the doubly robust scores, fit a policy tree of each depth, and pick a leaf."""
         self._check_limits()
         axes = TreeAxes.of(trial.X, trial.columns, check_count("max_cuts", self.max_cuts, 1))
         check_depth(axes, check_count("max_depth", self.max_depth, 1, 3), "max_depth or max_cuts")

@@ -29,11 +29,16 @@ class LeafEstimator(SubgroupEstimator):
     _refuses = tuple(DESIGNS)
 
     def _check_limits(self) -> None:
+        """Validate the settings `min_size` and `min_difference`."""
         check_count("min_size", self.min_size, 1)
         check_number("min_difference", self.min_difference, 0)
 
     def _choose(self, axes: TreeAxes, leaves: pd.DataFrame, paths: list[list[Turn]]) -> None:
-        """Set `rule_` and `leaves_`. The table `leaves` has one row for each of the `paths`."""
+        """Take as the subgroup the leaf that favours control most, and set `rule_`, `leaves_`.
+
+        The leaf needs `min_size` patients and an effect of at most ``-min_difference``;
+        otherwise `rule_` is None. The table `leaves` has one row for each of the `paths`.
+        """
         # A tree with no split has one leaf, and everyone is not a subgroup.
         eligible = (leaves["n"] >= self.min_size) & np.array([bool(path) for path in paths])
         effects: Floats = leaves["effect"].where(eligible, np.inf).to_numpy()

@@ -27,6 +27,7 @@ class LinearBaseline(Linear):
         raise NotImplementedError
 
     def _fit(self, sample: Sample) -> None:
+        """Run `_estimate` on standardised columns, and store coefficients in original units."""
         model = ScaledCox(sample.sets, sample.X, is_efron(self.ties))
         beta = self._estimate(model, sample.X)
         self._set_coef(sample, beta / model.scale, model.efron)
@@ -34,7 +35,10 @@ class LinearBaseline(Linear):
         self._describe_list(sample, model, beta)
 
     def _describe_list(self, sample: Sample, model: ScaledCox, beta: Floats) -> None:
-        """Record how any columns were selected, so that `summary` can allow for chance."""
+        """Record how columns were selected, so that `summary` can estimate false discoveries.
+
+        By default nothing is recorded.
+        """
 
 
 class TunedBaseline(LinearBaseline):
@@ -48,7 +52,10 @@ class TunedBaseline(LinearBaseline):
         raise NotImplementedError
 
     def _tune(self, model: ScaledCox, X: Floats, grid: pd.Index) -> tuple[Any, Floats]:
-        """Set `profile_`, and return the best setting and its coefficients."""
+        """The setting in `grid` with the best cross-validated likelihood, and its coefficients.
+
+        Sets `profile_`, which is None if `grid` has only one setting.
+        """
         best = 0
         self.profile_ = None
         if len(grid) > 1:

@@ -47,6 +47,7 @@ class _Penalised(TunedBaseline):
         raise NotImplementedError
 
     def _estimate(self, model: ScaledCox, X: Floats) -> Floats:
+        """Choose and set `penalty_`, and return the standardised coefficients at it."""
         largest, smallest = self._span(model)
         default = np.geomspace(largest, smallest, _GRID_POINTS)[::-1]
         grid = candidates("penalty", self.penalty, 0, np.inf, "()", default)[::-1]
@@ -66,9 +67,11 @@ def _ridge(model: ScaledCox, components: Floats, penalty: float, theta: Floats) 
         return model.likelihood(components @ theta)
 
     def value(theta: Floats, state: Likelihood) -> float:
+        """The penalised log-likelihood."""
         return state.loglik - weight / 2 * float(theta @ theta)
 
     def direction(theta: Floats, state: Likelihood) -> tuple[Floats, Floats]:
+        """The gradient of the penalised log-likelihood, and the Newton step."""
         gradient = state.residual @ components - weight * theta
         information = state.information(components) + weight * np.eye(len(theta))
         return gradient, np.asarray(np.linalg.solve(information, gradient), np.float64)
@@ -133,11 +136,13 @@ class RidgeCox(_Penalised):
     """
 
     def _span(self, model: ScaledCox) -> tuple[float, float]:
+        """The largest and smallest default penalties: 1000 and 0.001 times max(p / n, 1)."""
         # The mean of the correlation matrix's non-zero eigenvalues.
         typical = max(model.p / model.n, 1.0)
         return 1e3 * typical, 1e-3 * typical
 
     def _path(self, grid: pd.Index, model: ScaledCox) -> Floats:
+        """One row of ridge coefficients for each penalty, in a call that Ctrl-C can interrupt."""
         # Linear algebra does about a hundred operations in the time of one plain step.
         return stoppable(model.Z.size * min(model.Z.shape) / 100, self._solve, grid, model)
 
@@ -195,13 +200,16 @@ class LassoCox(_Penalised):
     """
 
     def _frozen(self) -> dict[str, Any]:
+        """Settings that refit at the chosen penalty without tuning."""
         return {"penalty": self.penalty_}
 
     def _describe_list(self, sample: Sample, model: ScaledCox, beta: Floats) -> None:
+        """Arrange for `summary` to estimate the false discoveries at the chosen penalty."""
         noise = NoiseScores(model)
         self._defer("_list_noise", partial(bounded_list, sample.names, noise, beta, self.penalty_))
 
     def _span(self, model: ScaledCox) -> tuple[float, float]:
+        """The smallest penalty that selects nothing, and 1% of it (10% if p >= n)."""
         # No column is selected once the penalty reaches the largest score at zero.
         null_score = model.score(model.at(np.zeros(model.p)))
         largest = max(np.abs(null_score).max(), 1e-9)
@@ -209,6 +217,7 @@ class LassoCox(_Penalised):
         return largest, largest * share
 
     def _path(self, grid: pd.Index, model: ScaledCox) -> Floats:
+        """One row of lasso coefficients for each penalty; NaN where it does not converge."""
         path = np.full((len(grid), model.p), np.nan)
         beta = np.zeros(model.p)
         for row, penalty in zip(path, grid, strict=True):

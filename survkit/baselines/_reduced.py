@@ -59,12 +59,18 @@ class TopGenesCox(LinearBaseline):
         self.ties = ties
 
     def _frozen(self) -> dict[str, Any]:
+        """No settings to fix for a refit, since nothing is tuned."""
         return {}
 
     def _describe_list(self, sample: Sample, model: ScaledCox, beta: Floats) -> None:
+        """Record the selected columns, so that `summary` can estimate the false discoveries."""
         self._set_screened(sample, beta != 0, model.efron)
 
     def _estimate(self, model: ScaledCox, X: Floats) -> Floats:
+        """Fit one Cox model to the `n_genes` columns with the largest univariate Wald |z|.
+
+        Returns standardised coefficients, which are zero for the other columns.
+        """
         count = check_count("n_genes", self.n_genes, 1)
         (univariate,), se = ColumnModels(model.sets, model.Z, model.efron).wald_fits()
         abs_z = np.abs(univariate / se)
@@ -112,9 +118,14 @@ class PLSCox(LinearBaseline):
         self.ties = ties
 
     def _frozen(self) -> dict[str, Any]:
+        """No settings to fix for a refit, since nothing is tuned."""
         return {}
 
     def _estimate(self, model: ScaledCox, X: Floats) -> Floats:
+        """Fit a Cox model to partial least squares components, and set `n_components_`.
+
+        Returns the implied coefficients of the standardised columns.
+        """
         weights = np.zeros((model.p, 0))
         components = np.zeros((model.n, 0))
         for _ in range(check_count("n_components", self.n_components, 1)):

@@ -41,7 +41,11 @@ class _Screened(Prognostic):
         return index
 
     def _train(self, sample: Sample, count: int, rows: Bools, seed: int) -> tuple[Floats, float]:
-        """Fit the `count` strongest columns on `rows`: a coefficient for all, and an offset."""
+        """Screen on `rows`, and fit `_rule` to the `count` columns with the largest score tests.
+
+        Returns a coefficient for every column, in original units and zero if unselected, and an
+        offset.
+        """
         top = ColumnModels(sample.sets, sample.X, True, rows).strongest()[:count]
         Z, mean, scale = standardise(sample.X.take(top, axis=1), rows)
         coef = np.zeros(len(sample.names))
@@ -56,6 +60,7 @@ class _Screened(Prognostic):
         seed = int(rng.integers(2**31))
 
         def risks(count: int, rows: Bools) -> Floats:
+            """Every row's risk, from a fit of `count` columns to the training `rows`."""
             coef, offset = self._train(sample, count, rows, seed)
             return self._risks(sample.X @ coef + offset)
 
@@ -96,6 +101,7 @@ class SupervisedPCA(_Screened, Linear):
     """
 
     def _rule(self, sample: Sample, Z: Floats, rows: Bools, seed: int) -> tuple[Floats, float]:
+        """The first principal component's loadings times its Cox slope, and an offset of 0."""
         svd = partial(np.linalg.svd, full_matrices=False)
         _, _, axes = stoppable(Z.size * min(Z.shape) / 10, svd, Z[rows])
         loadings = axes[0]
@@ -103,9 +109,11 @@ class SupervisedPCA(_Screened, Linear):
         return loadings * slope, 0.0
 
     def _frozen(self) -> dict[str, Any]:
+        """Settings that refit with the chosen number of covariates, without tuning."""
         return {"n_features": self.n_features_}
 
     def _fit(self, sample: Sample) -> None:
+        """Choose the number of covariates, and store the coefficients and the selection."""
         coef, _ = self._tuned(sample)
         self._set_coef(sample, coef, True)
         self._set_screened(sample, coef != 0, True)
@@ -140,6 +148,11 @@ class SupervisedClustering(_Screened):
     """
 
     def _rule(self, sample: Sample, Z: Floats, rows: Bools, seed: int) -> tuple[Floats, float]:
+        """The weights and offset of the plane between two k-means clusters of Z's `rows`.
+
+        ``Z @ weights + offset`` is positive in the cluster that the log-rank test finds
+        riskier.
+        """
         if not Z.any():
             return np.zeros(Z.shape[1]), 0.0
         first, second = KMeans(2, n_init=3, random_state=seed).fit(Z[rows]).cluster_centers_
@@ -152,9 +165,11 @@ class SupervisedClustering(_Screened):
         return sign * weights, sign * offset
 
     def _risks(self, index: Floats) -> Floats:
+        """1 on the riskier cluster's side of the plane, and 0 on the other."""
         return (index > 0).astype(np.float64)
 
     def _fit(self, sample: Sample) -> None:
+        """Store the plane between the clusters, and their centres' differences in SD units."""
         self._weights, self._offset = self._tuned(sample)
         gaps = self._weights * sample.X.std(axis=0)
         self._gaps = pd.Series(gaps, index=sample.names, name="gap")

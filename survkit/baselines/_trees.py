@@ -120,12 +120,14 @@ class SurvivalTree(_Trees):
         self.random_state = random_state
 
     def _fit(self, sample: Sample) -> None:
+        """Choose the number of leaves if asked to, and grow the tree on all the rows."""
         rng = generator(self.random_state)
         outcome = make_y(sample.sets.time, sample.sets.event)
         seed = int(rng.integers(2**31))
         settings = {"min_samples_leaf": check_count("min_leaf", self.min_leaf, 1)}
 
         def grow(leaves: int, rows: Array | slice) -> Any:
+            """Fit a survival tree of at most `leaves` leaves to some rows."""
             tree = sksurv("tree").SurvivalTree(max_leaf_nodes=leaves, random_state=seed, **settings)
             return stoppable(sample.X.size * len(outcome), tree.fit, sample.X[rows], outcome[rows])
 
@@ -183,6 +185,7 @@ class SurvivalForest(_Trees):
         self.n_jobs = n_jobs
 
     def _fit(self, sample: Sample) -> None:
+        """Grow scikit-survival's forest, in batches so that Ctrl-C can interrupt it."""
         n_trees = check_count("n_trees", self.n_trees, 1)
         n, p = sample.X.shape
         forest = sksurv("ensemble").RandomSurvivalForest(

@@ -18,7 +18,11 @@ def best_by_concordance(
     cv: Any,
     rng: np.random.Generator,
 ) -> int:
-    """The first best candidate; `risks(candidate, train)` fits on `train` and scores every row."""
+    """The candidate with the highest cross-validated c-index; the first, if several tie.
+
+    ``risks(candidate, train)`` must fit on the rows `train` and return a risk for every
+    row.
+    """
     folds = make_folds(cv, sets, rng)
     totals = np.zeros(len(candidates))
     for train, test in zip(folds.train, folds.test, strict=True):

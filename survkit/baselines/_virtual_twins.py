@@ -126,6 +126,7 @@ class VirtualTwins(LeafEstimator):
         self.random_state = random_state
 
     def _fit(self, trial: Trial, sample: Sample) -> None:
+        """Predict each patient's treatment effect, fit a tree to those, and pick a leaf."""
         self._check_limits()
         check_number("min_difference", self.min_difference, 0, 1)
         check_count("max_depth", self.max_depth, 1)
@@ -150,9 +151,10 @@ class VirtualTwins(LeafEstimator):
         self._choose(axes, leaf_table(axes, scores, paths).drop(columns="se"), paths)
 
     def _differences(self, Z: Array, treated: Bools, outcome: Bools) -> Floats:
-        """Each patient's share of the trees that vote for `outcome`, treated minus control.
+        """Each patient's predicted probability of `outcome` if treated, minus that on control.
 
-        Her own arm is predicted by the trees that left her out. If none did, the difference is 0.
+        A probability is the share of a random forest's trees that vote for it. Her own arm is
+        predicted out of bag; if no tree left her out, the difference is 0.
         """
         own = _with_products(Z, treated)
         twin = _with_products(Z, ~treated)

@@ -52,7 +52,7 @@ class BoxAxes:
         return cls(Z, source, level, columns)
 
     def faces(self, axes: Ints) -> Faces:
-        """Both faces of some axes."""
+        """The lower and upper sides of a box on each of `axes`, with the rows sorted on each."""
         values = np.ascontiguousarray(np.repeat(self.Z[:, axes].T, 2, axis=0))
         values[1::2] *= -1
         first_level = 2 * np.searchsorted(self.source[axes], self.source[axes]) + 1
@@ -79,7 +79,7 @@ class BoxAxes:
         return own.argmax(axis=1).astype(np.float64) if j in self.columns.levels else own[:, 0]
 
     def frame(self, names: list[Any]) -> pd.DataFrame:
-        """Some of the covariates, as a rule reads them."""
+        """The named covariates as a DataFrame, with categorical levels as their labels."""
         positions = self.columns.positions(names, "A rule").tolist()
         return self.columns.decoded({j: self.codes(j) for j in positions}, len(self.Z))
 

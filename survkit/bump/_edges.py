@@ -15,7 +15,10 @@ from survkit.core._rule import Rule
 
 
 def box_edges(search: BoxSearch, rule: Rule | None, inside: Bools) -> pd.DataFrame:
-    """Judge each cut by the events in its box, against those expected had the box no effect."""
+    """A table of 95% confidence limits for each numeric cut of a box's rule.
+
+    A cut is judged by the events in its box, against those expected had the box no effect.
+    """
     sets = search.sets
     terms = side_by_side(search.adjusting, inside)
     # The baseline hazard comes from the model with the box. Without it, the box's early events

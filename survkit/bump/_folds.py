@@ -1,7 +1,7 @@
 """One cross-validation of the peeling.
 
 This speeds up `plain.cross_validate_peeling`. No fold is peeled beyond the shortest path so far,
-and from one step to the next the n_held_out-out rows are compared only with the cuts that moved.
+and from one step to the next the held-out rows are compared only with the cuts that moved.
 """
 
 import math
@@ -35,7 +35,7 @@ class FoldSetup(NamedTuple):
         return np.logical_or.reduce(self.test)
 
     def take(self, rows: Ints) -> "FoldSetup":
-        """Follow the outcomes through a permutation."""
+        """A copy with every per-row array reordered by `rows`, to match permuted outcomes."""
         by_row: list[Array] = [self.train, self.test, self.expected, self.scores, self.risk]
         train, test, expected, scores, risk = [each.take(rows, axis=1) for each in by_row]
         return FoldSetup(train, test, expected, scores, risk, self.min_rows, self.min_tested)
@@ -97,7 +97,11 @@ def _peel_folds(
 def _boxes(
     values: Floats, test: Bools, min_tested: float, paths: Path, length: int
 ) -> tuple[Ints, Floats]:
-    """Turn the first `length` steps of `paths` into the result of `train_folds`."""
+    """Turn each fold's peels into its faces (fold, step) and box cuts (fold, step, face).
+
+    Step 0 is the unpeeled box. At most `length` steps follow, and they end before the
+    folds' boxes together hold fewer than `min_tested` test rows.
+    """
     n_folds = len(test)
     n_held_out = np.zeros(length + 1)
     peeled = np.empty((n_folds, length + 1), np.int64)
@@ -132,7 +136,7 @@ def _boxes(
 
 @kernel
 def members(cuts: Floats, values: Floats, test: Bools) -> Bools:
-    """Judge each test row by its own fold's cuts: (step, row)."""
+    """A mask (step, row) of the test rows that fall in their own fold's box at each step."""
     n_folds, n_steps, n_faces = cuts.shape
     inside = np.zeros((n_steps, test.shape[1]), dtype=np.bool_)
     for k in range(n_folds):

@@ -193,6 +193,7 @@ class BumpHunter(FindsRules, Prognostic):
         self.progress = progress
 
     def _fit(self, sample: Sample) -> None:
+        """Peel on all rows, choose the number of steps, collect the boxes and run the test."""
         search = self._search = check_settings(self, sample)
         self._sign = int(search.sign)
         rng = generator(self.random_state)
@@ -227,6 +228,10 @@ class BumpHunter(FindsRules, Prognostic):
         return box_edges(self._search, self.rule_, self._inside)
 
     def _sought(self) -> Sought:
+        """Describe this search and its test, for power simulations and reports.
+
+        `faster_same_test` holds settings that save time and leave that test as it is.
+        """
         # PRIMsrc's test is of the cross-validation itself.
         faster_same_test = (
             {} if self.primsrc_compatible else {"cv": None, "refine": False, "n_boxes": 1}
@@ -240,7 +245,11 @@ class BumpHunter(FindsRules, Prognostic):
     def _tune(
         self, search: BoxSearch, rng: np.random.Generator
     ) -> tuple[Peeling, list[Peeling], Floats, int]:
-        """Return the run on all rows, the replicates, their criterion and the chosen step."""
+        """Choose the number of peeling steps, by cross-validation if `cv` is set.
+
+        Returns the peeling of all rows, the repeated cross-validations (or that peeling alone),
+        their tuning criterion (repeat, step), and the chosen step.
+        """
         whole = search.whole(refined=search.refine)
         runs = [whole]
         workers = self._workers()
@@ -271,7 +280,10 @@ class BumpHunter(FindsRules, Prognostic):
         self.cv_membership_ = pd.DataFrame(shares, index=index).rename_axis(columns="step")
 
     def _cover(self, search: BoxSearch, whole: Peeling, rng: np.random.Generator) -> None:
-        """Collect the first box, then hunt again among the rows left."""
+        """Set `rules_` and `rule_`: the chosen box, then up to `n_boxes` - 1 more.
+
+        Each further box comes from a new search among the rows outside the earlier ones.
+        """
         self.rules_: list[Rule] = []
         self._inside = whole.inside[self.n_steps_] & bool(self.n_steps_)
         boxes: list[Any] = []
@@ -341,6 +353,7 @@ class BumpHunter(FindsRules, Prognostic):
         return self._columns.members(X, self.rules_)
 
     def _risk(self, X: Any) -> Ints:
+        """A 0/1 risk score: 1 inside the boxes, or outside them if ``risk="low"``."""
         inside = self.predict(X)
         return inside if self._sign > 0 else 1 - inside
 
@@ -349,6 +362,7 @@ class BumpHunter(FindsRules, Prognostic):
         return self.rules_
 
     def _restore(self, rules: list[Rule], sign: int) -> None:
+        """Set the boxes' rules and the direction of risk, when a saved model is loaded."""
         super()._restore(rules, sign)
         self.rules_ = rules
 
@@ -403,7 +417,10 @@ class BumpHunter(FindsRules, Prognostic):
 
 
 def _last_finite_step(search: BoxSearch, whole: Peeling, step: int) -> int:
-    """`step`, or if its box has an infinite hazard ratio, the last one before it that has not."""
+    """The last step, up to `step`, whose box has a finite hazard ratio.
+
+    Passing over an infinite one raises a warning, unless chance could well explain it.
+    """
     if not whole.points[step, INFINITE]:
         return step
     # A few patients without events can be peeled from any data, which needs no alarm.

@@ -44,7 +44,11 @@ def keep(out: Array, rows: Array, mask: Bools) -> int:
 
 @kernel
 def box_lhr(box: Counts, both: Counts, settings: BoxSettings) -> float:
-    """The Cox estimate, or PRIMsrc's single Newton step from zero; 0 with nothing to compare."""
+    """The log hazard ratio of a box against the other rows; 0 with nothing to compare.
+
+    It is the Cox estimate or, in the compatible mode, PRIMsrc's one Newton step from zero.
+    `both` counts the box and the other rows together.
+    """
     if settings.compatible:
         score, information = score_information(box, both, 0.0, settings.efron)
         return score / information if information > 1e-12 else 0.0
@@ -83,9 +87,11 @@ def curve_points(
     horizon: float,
     probability: float,
 ) -> None:
-    """Fill in the end points of `out` (step, end point) that come from each box's survival curve.
+    """Fill in the statistics of `out` (step, statistic) that come from each box's curve.
 
-    `inside` is (step, row). `any_event` counts competing events too.
+    MEFT is the box's last time at risk, and MEFP its event-free probability then. EFP is
+    that probability at `horizon`, and EFT the first time at which it falls to
+    `probability`. `inside` is (step, row). `any_event` counts competing events too.
     """
     for step in range(len(inside)):
         row = out[step]
@@ -108,7 +114,12 @@ def curve_points(
 def measure(
     inside: Bools, tested: Bools, follow_up: FollowUp, settings: BoxSettings, with_lhr: bool
 ) -> Floats:
-    """End points of each step's box, a row of `inside`, against the rest of those `tested`."""
+    """Compare each step's box, a row of `inside`, with the rest of the `tested` rows.
+
+    The result is (step, statistic): the box's share of the rows, log-rank z and chi-square,
+    log hazard ratio (0 unless `with_lhr`) and concordance error. The columns that
+    `curve_points` fills are left NaN.
+    """
     out = np.full((len(inside), N_COLUMNS), math.nan)
     rows = rows_of(tested)
     both = tally(follow_up, rows)

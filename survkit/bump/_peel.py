@@ -61,10 +61,11 @@ def _hazard_summary(box: Counts, compatible: bool) -> float:
 def _row_terms(
     terms: Floats, box: Counts, both: Counts, follow_up: FollowUp, rows: Array
 ) -> tuple[float, float]:
-    """Return the box's log-rank excess and variance, and fill in what each row brings to them.
+    """The box's log-rank numerator (observed less expected events) and its variance.
 
-    The variance is the sum over slots of w b (n - b), with b of the n at risk in the box. Taking r
-    away changes it by w r (2b - n) - w r². A row's terms are its excess, and its sums of
+    `terms` is filled with what each of `rows` brings to them. The variance is the sum over
+    slots of w b (n - b), with b of the n at risk in the box. Taking r away changes it by w
+    r (2b - n) - w r². A row's terms are its observed less expected events, and its sums of
     w (2b - n) and of w.
     """
     sums = np.zeros((follow_up.n_slots + 1, 3))
@@ -124,9 +125,11 @@ def peel(
     steps: int,
     last_step: int,
 ) -> int:
-    """Extend `path` from step `steps`, to `last_step` at the furthest; return the step reached.
+    """Shrink a box step by step, removing the slice that gains most for each row lost.
 
-    No box holds fewer than `min_rows`, except that PRIMsrc's path ends one step under it.
+    `path` is extended in place from step `steps`, to `last_step` at the furthest, and the
+    step reached is returned. No box holds fewer than `min_rows`, except that PRIMsrc's path
+    ends one step under it.
     """
     criterion, fraction, sign, compatible, efron = settings
     active, train, inside, path_face, path_cut, previous = path

@@ -43,10 +43,10 @@ def _against_support(ax: Axes, label: str) -> Axes:
 
 
 def _verdict(hunter: Fitted, mean: Floats, sd: Floats, best: int, superlative: str) -> str:
-    """Which step was chosen, and why.
+    """The profile plot's title, which says which peeling step was chosen, and why.
 
-    `mean` and `sd` are the criterion's by step, and `best` is where it peaks. `superlative` is
-    "highest" or "lowest", as the axis shows that peak.
+    `mean` and `sd` are the tuning criterion's by step, and `best` is where it peaks.
+    `superlative` is "highest" or "lowest", as the axis shows that peak.
     """
     search = hunter._search
     step = hunter.n_steps_
@@ -67,7 +67,10 @@ def _verdict(hunter: Fitted, mean: Floats, sd: Floats, best: int, superlative: s
 
 
 def _ring_same_boxes(ax: Axes, inside: Bools, heights: Floats, step: int) -> int:
-    """Count the steps whose box, a row of `inside`, is that of `step`; ring them if several."""
+    """Count the steps whose box has the same members as that of `step`.
+
+    If there are several, their points are circled on the plot. `inside` is (step, row).
+    """
     boxes = inside[: len(heights)]
     same = np.flatnonzero((boxes == boxes[step]).all(axis=1))
     if len(same) > 1:
@@ -340,7 +343,7 @@ def _span(rule: Rule | None, name: Hashable, values: Floats) -> tuple[float, flo
 def _draw_edges(
     ax: Axes, edges: pd.DataFrame, names: list[Any], spans: list[tuple[float, float]]
 ) -> None:
-    """Shade the range of each cut that is in view, along its own side of the box."""
+    """Shade the 95% range of each cut on the plotted covariates, along its side of the box."""
     shown = [edge for edge in edges.itertuples() if edge.covariate in names]
     for edge in shown:
         extent = list(spans)

@@ -58,7 +58,11 @@ class _History(NamedTuple):
 
 @inline_kernel
 def _likelihood_ratio(observed: float, expected: float, total: float, sign: float) -> float:
-    """The module's 2 [O log(O / E) + ...]; 0 unless O differs from E in the direction `sign`."""
+    """The likelihood-ratio statistic for a box's observed against expected events.
+
+    With D the `total` events, it is 2 [O log(O / E) + (D - O) log((D - O) / (D - E))]. It
+    is 0 unless O differs from E in the direction `sign`.
+    """
     if sign * (observed - expected) <= 1e-9 or expected <= 0 or expected >= total:
         return 0.0
     rest = total - observed
@@ -131,7 +135,10 @@ def _move_cut(misses: Array, values: Floats, old: float, new: float) -> None:
 
 @kernel
 def _descending(rows: Array, order: Array, misses: Array) -> int:
-    """Fill `rows` with those that miss no face, from the end of `order`; count them."""
+    """Fill `rows` with the box's rows, in the reverse of `order`; return how many.
+
+    A row is in the box if `misses`, the number of faces that exclude it, is 0.
+    """
     count = np.uint64(0)
     for back in range(len(order)):
         # Writing every row spares a branch, and unsigned indices the test for a negative one.
@@ -145,10 +152,11 @@ def _descending(rows: Array, order: Array, misses: Array) -> int:
 def _refine_box(
     box: Floats, faces: Faces, excess: ExcessEvents, fold: Training, history: _History
 ) -> float:
-    """Refine a box's cuts in place, one face a turn, and return its score less its penalties.
+    """Move each face of a box in turn to its best cut, in place, until none moves.
 
-    Return -inf as soon as it is bound to end as the refinement in `history` did. Either way,
-    `history` is brought up to date.
+    Returns the box's likelihood ratio less its faces' penalties, or -inf as soon as it is
+    bound to end as the previous refinement, in `history`, did. Either way, `history` is
+    brought up to date.
     """
     values, order, block = faces
     event, hazard, total, sign = excess
@@ -249,9 +257,10 @@ def _refine_steps(
     best: Floats,
     best_value: float,
 ) -> float:
-    """Do `refine` for some steps. `best` is the best box so far, and is updated in place.
+    """Refine each box, a row of `cuts`, and replace it by the best box found so far.
 
-    Return its value, which was `best_value` before these steps.
+    `best` is that box, and is updated in place. Its penalised likelihood ratio, which was
+    `best_value` before these steps, is returned.
     """
     for step in range(len(cuts)):
         box = cuts[step]
@@ -267,9 +276,10 @@ def _refine_steps(
 
 
 def refine(cuts: Floats, faces: Faces, excess: ExcessEvents, fold: Training) -> None:
-    """Replace each row of `cuts` by the best box that refining it, or an earlier one, reaches.
+    """Replace each row of `cuts` by the best box that refining it, or an earlier one, gives.
 
-    If no face pays for itself there is no box, and the step's cuts become +inf, which no row meets.
+    If no box's likelihood ratio exceeds its faces' penalties, there is no box: the step's
+    cuts become +inf, which no row meets.
     """
     first, last, best = np.full((3, cuts.shape[1]), math.inf)
     most_turns = _MOST_SWEEPS * len(best) + 1

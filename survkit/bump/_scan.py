@@ -53,9 +53,11 @@ class Ranges:
 
     @classmethod
     def of(cls, box_axes: BoxAxes, axes: Ints, allowed: Bools, fine: bool) -> "Ranges":
-        """Runs of sextiles, within the directions `allowed`; or each level, and all but each.
+        """Bin one covariate, and list the sets of bins that a box may keep.
 
-        If `fine`, a run that reaches either end may also stop half way between two sextiles.
+        For a numeric covariate these are intervals between sextiles, cut only at the ends
+        `allowed`. If `fine`, one that reaches either end may also stop half way between two
+        sextiles. For a categorical they are each level alone, and all levels but one.
         """
         if box_axes.level[axes[0]] >= 0:
             return cls._of_levels(box_axes, axes)
@@ -213,14 +215,18 @@ class BoxScan:
         self._grids: dict[tuple[int, ...], Grid] = {}
 
     def _ranges_of(self, j: int) -> Ranges:
-        """Covariate j's ranges, which are found once."""
+        """Covariate j's bins, and the sets of them that a box may keep; cached."""
         if j not in self._ranges:
             axes = np.arange(*np.searchsorted(self._box_axes.source, [j, j + 1]))
             self._ranges[j] = Ranges.of(self._box_axes, axes, self._allowed, self._fine)
         return self._ranges[j]
 
     def _grid(self, covariates: tuple[int, ...]) -> Grid:
-        """The boxes on one covariate or two, with all of their score that no draw changes."""
+        """All the boxes on one or two covariates, with each one's `scale` and `cost`.
+
+        A box's log Bayes factor plus log prior is (scale * its sum of residuals)² - cost, with
+        a negative sum taken as 0. Neither depends on the residuals, so grids are cached.
+        """
         if covariates in self._grids:
             return self._grids[covariates]
         parts = [self._ranges_of(j) for j in covariates]
@@ -259,6 +265,7 @@ class BoxScan:
         paired = np.ones((count, self.n_covariates), np.bool_) if among is None else among.copy()
 
         def visit(j: int, k: int) -> None:
+            """Score the boxes on covariates j and k, or on j alone if k is -1, in each draw."""
             grid = self._grid((j,) if k < 0 else (j, k))
             products = len(grid.cell) + len(grid.cost) * grid.first.shape[1]
             for part in in_parts(count, products / 20):

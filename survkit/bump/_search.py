@@ -34,7 +34,10 @@ def finite_mean(values: Array) -> Floats:
 
 @dataclass(frozen=True)
 class Peeling:
-    """One pass over a set of folds. Faces are numbered within `axes`."""
+    """The boxes that one set of folds gives at each peeling step, and their statistics.
+
+    Faces are numbered within `axes`.
+    """
 
     setup: FoldSetup
     axes: Ints
@@ -70,12 +73,12 @@ class BoxSearch:
     adjusting: Floats | None = None
 
     def whole(self, *, refined: bool) -> Peeling:
-        """Train and judge on all the rows."""
+        """Peel on all the rows not in an earlier box, and measure the boxes on the same rows."""
         one_fold = self.present[None]
         return self._run(self._setup(one_fold, one_fold), refined, None)
 
     def cross_validate(self, rng: np.random.Generator) -> Peeling:
-        """Train and judge on one draw of the folds."""
+        """Draw folds, peel on each one's training rows, and measure on its held-out rows."""
         folds = make_folds(self.cv, self.sets, rng)
         if self.combined and folds.test.sum(axis=0).max() > 1:
             raise DataError(
@@ -86,9 +89,9 @@ class BoxSearch:
         return self._run(setup, self.refine, None)
 
     def permuted(self, setup: FoldSetup, rng: np.random.Generator) -> Floats:
-        """The end points that a test needs, with the outcomes and their folds shuffled.
+        """The boxes' statistics (step, statistic) after one permutation of the outcomes.
 
-        An outcome stays in its stratum, and keeps its entry and its adjusting columns.
+        An outcome stays in its stratum, and keeps its fold, entry and adjusting columns.
         """
         return self._run(setup, self.refine, self.sets.shuffle(rng)).points
 
@@ -99,7 +102,7 @@ class BoxSearch:
         return null.test(self._scan_statistic, count, rng, **options)
 
     def _scan_statistic(self, residuals: Floats, _: Bools) -> Floats:
-        """The scan's statistic for each row of `residuals`."""
+        """For each row of `residuals`, the log of the boxes' prior-weighted Bayes factor."""
         statistic, _boxes = self._scan.run(self.sign * residuals)
         return statistic
 
@@ -132,7 +135,11 @@ class BoxSearch:
         return np.argmax(usable, axis=-1)
 
     def _setup(self, train: Bools, test: Bools) -> FoldSetup:
-        """Work out what each fold needs of the outcomes. The masks are (fold, row)."""
+        """Compute each fold's smallest box size, and what it needs of the null Cox model.
+
+        That is the relative risks if adjusting, the expected events if refining, and the
+        martingale residuals if directions must be learned. The masks are (fold, row).
+        """
         # Support is a share of all the rows, those that earlier boxes cover included.
         share = self.min_support * len(self.sets) / self.present.sum()
         fewest = 5 if self.compatible else 1
@@ -157,14 +164,20 @@ class BoxSearch:
         return FoldSetup(train, test, expected, scores, risk, min_rows, min_tested)
 
     def _offset(self, rows: Bools) -> Floats:
-        """The adjusting model's predictor, as some rows estimate it."""
+        """Every row's linear predictor from the adjusting columns, fitted on `rows`.
+
+        It is zero if nothing is adjusted for.
+        """
         if self.adjusting is None:
             return np.zeros(len(rows))
         return self.adjusting @ finite_fit(self.sets, self.adjusting, self.efron, rows).beta
 
     @cached_property
     def _follow_up(self) -> FollowUp:
-        """The outcomes that judge a box. Each fold's search has an offset of its own."""
+        """The outcomes on which boxes are measured, with the adjusting model's risks if any.
+
+        While peeling, each fold replaces those risks by its own training rows' estimates.
+        """
         if self.adjusting is None:
             return self.sets.follow_up
         return self.sets.follow_up._replace(risk=whole_risks(self._offset(self.present)))
@@ -199,14 +212,19 @@ class BoxSearch:
 
     @cached_property
     def _directed(self) -> tuple[Bools, Bools]:
-        """`allowed` if every undecided axis keeps its low values, and if its high ones."""
+        """Two versions of `allowed`: undecided axes keep only low values, or only high ones."""
         decided = ~self.undecided[:, None]
         keeping_low = self.allowed & (decided | [False, True])
         keeping_high = self.allowed & (decided | [True, False])
         return keeping_low, keeping_high
 
     def _choose_faces(self, setup: FoldSetup, shuffle: Ints | None) -> Bools:
-        """Direct and screen the axes for each fold: a mask (fold, axis, 2)."""
+        """Mark the sides of the box that each fold may peel: (fold, axis, 2).
+
+        An undecided axis is peeled from one end, chosen by the sign of its Cox score. With
+        screening, only the `n_screened` axes with the largest score statistics are kept.
+        `shuffle` is the permutation of the outcomes, if any.
+        """
         active = np.empty((len(setup.train), *self.allowed.shape), dtype=np.bool_)
         active[:] = self.allowed
         if len(setup.scores):
@@ -231,7 +249,11 @@ class BoxSearch:
         event: Bools,
         setup: FoldSetup,
     ) -> Floats:
-        """Refine each fold's boxes in place. The scan's box stands in for step 0 meanwhile."""
+        """Optimise the cuts of each fold's boxes in place, and return `cuts`.
+
+        `starts` has each fold's best box from the scan. It is refined first, in the place of
+        step 0, which is then reset to the unpeeled box.
+        """
         cuts[:, 0] = starts.reshape(len(cuts), -1)
         sizes = setup.train.sum(axis=1).tolist()
         totals = (setup.train & event).sum(axis=1).tolist()

@@ -53,9 +53,10 @@ def _statistic(scan: BoxScan, sign: float, modelled: Bools, residuals: Floats, _
 
 
 def _smooth_terms(search: BoxSearch) -> dict[int, Floats]:
-    """By covariate, its columns in the smooth model: of the strongest, as many as events allow.
+    """Map the most prognostic covariates to their columns in the smooth additive model.
 
-    Taking the rule's covariates instead would favour those whose noise looks most like a box.
+    As many are taken as the number of events allows. Taking the rule's covariates instead
+    would favour those whose noise looks most like a box.
     """
     box_axes = search.box_axes
     n_axes = len(box_axes.source)
@@ -78,7 +79,7 @@ def _smooth_terms(search: BoxSearch) -> dict[int, Floats]:
 
 
 def _term(box_axes: BoxAxes, j: int, n_events: int) -> Floats:
-    """A factor's indicators, or a number with its spline."""
+    """Covariate j's design columns: indicators if categorical, or else a cubic spline."""
     own = box_axes.Z[:, box_axes.source == j]
     if j in box_axes.columns.levels:
         return own[:, 1:]

@@ -19,7 +19,7 @@ NO_BOX = {"rule": "no box found", "n": 0, "events": 0}
 
 
 def stack(tables: Sequence[Array], length: int) -> Floats:
-    """Stack by-step arrays at one length; NaN lets a short one drop out of later steps."""
+    """Stack arrays whose first axis is the step, each cut or padded with NaN to `length`."""
     stacked = np.full((len(tables), length, *tables[0].shape[1:]), np.nan)
     for index, table in enumerate(tables):
         stacked[index, : len(table)] = table[:length]
@@ -27,7 +27,7 @@ def stack(tables: Sequence[Array], length: int) -> Floats:
 
 
 def common_length(runs: Sequence[Peeling]) -> int:
-    """Rows of a replicated table: the ceiling of the runs' mean length."""
+    """How many steps to report over repeated cross-validations: their mean, rounded up."""
     return math.ceil(sum(len(run.points) for run in runs) / len(runs))
 
 
@@ -45,7 +45,7 @@ def _by_step(points: Floats, suffix: str = "") -> pd.DataFrame:
 
 
 def trajectory(search: BoxSearch, run: Peeling) -> pd.DataFrame:
-    """The path on all the rows."""
+    """The table `trajectory_`: each peeling step's cut, and its box's size and statistics."""
     box_axes = search.box_axes
     peels = [(None, None, np.nan, None)]
     for step, face in enumerate(run.peeled[0, 1:], start=1):
@@ -94,9 +94,11 @@ def profile(search: BoxSearch, runs: Sequence[Peeling], used: pd.DataFrame) -> p
 
 
 def _edges(search: BoxSearch, run: Peeling, axes: Ints, values: Floats, order: Ints) -> Floats:
-    """One replicate's edges (step, face) on `axes`, whose faces have these `values` and `order`.
+    """One cross-validation's box limits (step, face) on `axes`.
 
-    They enclose the pooled test rows, or else are the means of the folds' cuts.
+    With the combined technique they are the extremes of the held-out rows in the box, and
+    otherwise the means of the folds' cuts. `values` and `order` are those of the axes'
+    `Faces`, so upper limits are negated.
     """
     if search.combined:
         return lowest_members(run.inside, values, order)
@@ -149,7 +151,11 @@ def membership(runs: Sequence[Peeling]) -> Floats:
 def with_p_values(
     profile: pd.DataFrame, runs: Sequence[Peeling], null: Sequence[Floats]
 ) -> pd.DataFrame:
-    """Test each step's first replicate against the permutations that get as far."""
+    """Add each step's permutation P value to `profile`.
+
+    The signed log-rank chi-square of the first run that reaches a step is compared with
+    those of the permutations, in `null`, that reach it too.
+    """
     length = common_length(runs)
     observed = stack([run.points[:, SIGNED_LRT] for run in runs], length).T
     permuted = stack([points[:, SIGNED_LRT] for points in null], length).T
@@ -161,7 +167,7 @@ def with_p_values(
 
 
 def box_row(search: BoxSearch, run: Peeling, step: int, rule: Rule) -> dict[str, Any]:
-    """One line of the summary."""
+    """One row of `BumpHunter.summary`: the rule, size and statistics of the box at `step`."""
     inside = run.inside[step]
     points = dict(zip(END_POINTS, run.points[step], strict=False))
     counts = {"n": inside.sum(), "events": (inside & search.sets.event).sum()}

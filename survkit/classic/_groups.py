@@ -87,7 +87,10 @@ def _ratio(top: Any, bottom: Floats) -> Floats:
 
 
 def _gray_terms(sets: RiskSets, masks: list[Bools]) -> tuple[Floats, Floats]:
-    """One stratum's scores and their covariance. Arrays are (group, slot)."""
+    """One stratum's scores for Gray's test, one a group, and their covariance matrix.
+
+    The working arrays are shaped (group, distinct time).
+    """
     counts = [sets.counts(rows) for rows in masks]
     n = np.array([each.at_risk for each in counts])
     d = np.array([each.events for each in counts])

@@ -124,7 +124,11 @@ def plot_proportional_hazards(
 
 
 def _draw_smooth(ax: Axes, clock: Floats, values: Floats, sd: float) -> None:
-    """Draw a natural spline through values whose standard deviation is `sd`, with its 95% band."""
+    """Draw a least-squares natural spline of `values` against `clock`, with its 95% band.
+
+    `clock` is each event's place on the time axis, and `sd` the standard deviation of a
+    value.
+    """
     from scipy.interpolate import CubicSpline
 
     knots = np.unique(np.quantile(clock, np.linspace(0, 1, 4), method="nearest"))

@@ -55,7 +55,7 @@ def concordance(y: Any, risk: Any) -> float:
 
 
 def _checked_width(sample: Sample) -> Sample:
-    """The sample, unless it has too many columns for one Cox model."""
+    """Return the sample, or raise DataError if it has at least as many columns as rows."""
     n, p = sample.X.shape
     if p >= n:
         raise DataError(
@@ -66,7 +66,7 @@ def _checked_width(sample: Sample) -> Sample:
 
 
 def warn_of_redundant(sample: Sample, fit: CoxFit) -> None:
-    """Name the covariates that are copies, or near copies, of others."""
+    """Warn of each covariate that is collinear, or nearly so, with others."""
     # The search costs a few steps of the fit, and nearly every fit shows that it can be skipped.
     spread = sample.X.std(axis=0) * np.sqrt(sample.sets.event.sum())
     if "collinear" not in fit.status and not (fit.se * spread > 3).any():
@@ -80,6 +80,7 @@ def warn_of_redundant(sample: Sample, fit: CoxFit) -> None:
 
 
 def _warn_of_missing_estimates(sample: Sample, fit: CoxFit) -> None:
+    """Warn if a coefficient is infinite, or if the fit did not converge."""
     infinite = fit.status == "infinite"
     if infinite.any():
         warn_of_failure(
@@ -151,10 +152,11 @@ def cox_regression(
 
 @dataclass(frozen=True)
 class TimeTrends:
-    """A Cox fit on standardised columns Z, and the clock against which its effects may drift.
+    """A Cox fit on standardised columns Z, ready for testing proportional hazards.
 
-    `clock` is one minus the Kaplan-Meier curve just before each slot, and `source` gives each
-    column's position among the `covariates`.
+    `clock` is the transformed time against which effects are tested: one minus the
+    Kaplan-Meier curve just before each distinct time. `source` gives each column's position
+    among the `covariates`.
     """
 
     sets: RiskSets
@@ -169,7 +171,7 @@ class TimeTrends:
 
     @classmethod
     def of(cls, sample: Sample, efron: bool) -> "TimeTrends":
-        """Fit the columns that have an estimate."""
+        """Fit the Cox model, leaving out with a warning any column that has no estimate."""
         sample = _checked_width(sample)
         sets = sample.sets
         fit = finite_fit(sample.sets, sample.X, efron)
@@ -198,7 +200,7 @@ class TimeTrends:
         )
 
     def table(self) -> pd.DataFrame:
-        """The score test of adding each covariate times the clock, and then all of them."""
+        """Score tests of each covariate's interaction with transformed time, and a global one."""
         clock = self.clock - self.clock[self.sets.slot[self.sets.event]].mean()
         by_clock = self.state.times_weighted(clock)
         by_clock_squared = self.state.times_weighted(clock**2)

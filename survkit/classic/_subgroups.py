@@ -63,7 +63,7 @@ def _pooled(terms: Floats, event: Bools) -> Floats:
 
 
 def _changes_with_time(trial: Trial, efron: bool) -> bool:
-    """Whether the treatment's hazard ratio drifts, by the score test of proportional hazards."""
+    """Whether the treatment fails the score test of proportional hazards, at P < 0.05."""
     design = pd.DataFrame(side_by_side(trial.treated, trial.adjusting))
     columns = Columns.learn(design)
     sample = Sample(
@@ -101,11 +101,12 @@ def _interaction_p(trial: Trial, terms: Floats, efron: bool, by_arm: bool) -> fl
         baselines = trial.treated.astype(np.int64)
         main = side_by_side(terms, trial.adjusting)
     sets = trial.sets.divided(baselines)
-    return NullModel(sets, main[sets.order], main, efron).score_p(products[sets.order])
+    main = main[sets.order]
+    return NullModel(sets, main, main, efron).score_p(products[sets.order])
 
 
 def holm(p: Floats) -> Floats:
-    """P values that allow for their number; NaN stays NaN."""
+    """P values adjusted for multiple testing by Holm's method. NaNs stay, and are not counted."""
     order = np.argsort(p)[: np.count_nonzero(~np.isnan(p))]
     adjusted = np.full(len(p), np.nan)
     multiplied = p[order] * np.arange(len(order), 0, -1)

@@ -40,7 +40,7 @@ def follow_up_quantile(group: RiskSets, share: float = 0.5) -> float:
 
 
 def _known_until(group: RiskSets) -> float:
-    """The end of follow-up; or for ever, if nobody is left to have the event."""
+    """The last time at which the curve is known: infinity if all those left had an event."""
     at_risk, ended, _ = group.counts(follow_up=group.any_event)
     return np.inf if ended[-1] == at_risk[-1] else group.end
 
@@ -113,6 +113,7 @@ def summarise(groups: dict[Any, RiskSets], times: Floats, horizon: float | None)
 
 
 def _check_times(times: Any) -> Floats:
+    """The times as a flat array of floats. Raises DataError unless all are numbers >= 0."""
     if times is None or isinstance(times, str):
         raise DataError(f"times={times!r} is not a list of times. Give numbers, as in [12, 36].")
     return np.array([check_number("times", each, 0) for each in np.ravel(times).tolist()])

@@ -214,7 +214,10 @@ def _newton_step(
 
 @kernel
 def _maximise(gene: GeneRuns, theta: Floats, alpha: float) -> tuple[float, float]:
-    """Move `theta` to a maximum. Returns its log-likelihood, and beta's variance or else NaN."""
+    """Maximise one gene's copula likelihood by damped Newton steps, updating `theta` in place.
+
+    Returns the log-likelihood and the variance of beta, which is NaN without convergence.
+    """
     terms = np.empty((len(gene.x), 4))
     step = np.empty(len(theta))
     trial = np.empty(len(theta))
@@ -276,7 +279,7 @@ class ClaytonFits:
 
 
 class Clayton:
-    """The model for some sorted outcomes."""
+    """Fits Clayton-copula Cox models of event and censoring, one covariate at a time."""
 
     def __init__(self, sets: RiskSets) -> None:
         self.sets = sets
@@ -292,9 +295,10 @@ class Clayton:
             self._null[runs] = np.log(np.cumsum(jumps[runs]))
 
     def _path(self, z: Floats, alphas: Floats) -> tuple[Floats, Floats]:
-        """Fit the standardised gene z at each ascending alpha, by way of the lower `ALPHAS`.
+        """Fit the standardised gene z at each ascending alpha, warm-starting through `ALPHAS`.
 
-        Returns one row of `_follow`'s estimates for each alpha, and `theta` at the last.
+        Returns a row for each alpha (beta, its variance, the effect on censoring and the
+        log-likelihood), and the whole parameter vector `theta` at the last alpha.
         """
         visited = np.union1d(ALPHAS[alphas[-1] > ALPHAS], alphas)
         theta = self._null.copy()
@@ -321,7 +325,10 @@ class Clayton:
         return ClaytonFits(beta, np.sqrt(variance) / scale, gamma / scale, loglik, limit)
 
     def calibrate(self, risk: Floats, alpha: float) -> tuple[float, Floats]:
-        """A predictor's slope, and the log baseline hazard of the event at each distinct time."""
+        """Fit the copula model with `risk` as its only covariate.
+
+        Returns the slope, and the event's log cumulative baseline hazard at each distinct time.
+        """
         Z, mean, scale = standardise(risk[:, None])
         _, theta = self._path(Z[:, 0], np.array([alpha]))
         beta, _ = theta[-2:]

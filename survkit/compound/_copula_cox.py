@@ -29,7 +29,11 @@ if TYPE_CHECKING:
 
 
 def _held_out(sample: Sample, alphas: Floats, fold: tuple[Bools, Bools]) -> tuple[Floats, Ints]:
-    """A fold's held-out risks by alpha and row, and how many columns it had no fit for."""
+    """Fit on a fold's training rows, and predict the risks of its test rows at each alpha.
+
+    Returns the risks by alpha and row, and for each alpha the number of columns with no
+    fit.
+    """
     train, test = fold
     fits = Clayton(sample.sets.subset(train)).fit(sample.X[train], alphas)
     # Folds differ in their weights, so without centring the columns' origins would rank them.
@@ -131,6 +135,7 @@ class CopulaCox(Linear):
         self.progress = progress
 
     def _fit(self, sample: Sample) -> None:
+        """Choose alpha, then fit each column's copula model and store the estimates."""
         if not isinstance(self.copula, str) or self.copula != "clayton":
             raise DataError(
                 f'copula={self.copula!r} is not available for regression. Use "clayton"; '
@@ -168,10 +173,12 @@ class CopulaCox(Linear):
 
     @property
     def _question(self) -> str:  # type: ignore[override]
+        """Which report to write: "dropout" (dependent censoring), or a plain risk "score"."""
         # The pickle of an earlier release may have no fits at other values of tau.
         return "score" if self.sensitivity_ is None else "dropout"
 
     def _frozen(self) -> dict[str, Any]:
+        """Settings that refit at the chosen alpha without tuning."""
         return {"alpha": self.alpha_}
 
     def _regress(

@@ -34,22 +34,27 @@ class Family:
 
 
 def _clayton_log_generator(s: Floats, alpha: float) -> Floats:
+    """The log of Clayton's generator, ``s ** -alpha - 1``."""
     return np.log(-np.expm1(alpha * np.log(s))) - alpha * np.log(s)
 
 
 def _clayton_inverse(log_value: Floats, alpha: float) -> Floats:
+    """The survival probability at which Clayton's generator has the log `log_value`."""
     return np.exp(-np.logaddexp(0, log_value) / alpha)
 
 
 def _gumbel_log_generator(s: Floats, alpha: float) -> Floats:
+    """The log of Gumbel's generator, ``(-log(s)) ** (alpha + 1)``."""
     return (alpha + 1) * np.log(-np.log(s))
 
 
 def _gumbel_inverse(log_value: Floats, alpha: float) -> Floats:
+    """The survival probability at which Gumbel's generator has the log `log_value`."""
     return np.exp(-np.exp(log_value / (alpha + 1)))
 
 
 def _frank_log_generator(s: Floats, alpha: float) -> Floats:
+    """The log of Frank's generator, ``-log(expm1(-alpha * s) / expm1(-alpha))``."""
     ratio = np.expm1(-alpha * s) / math.expm1(-alpha)
     # This is 1 - ratio, computed without losing digits where the ratio is near 1.
     shortfall = np.exp(-alpha * s) * np.expm1(-alpha * (1 - s)) / math.expm1(-alpha)
@@ -57,11 +62,13 @@ def _frank_log_generator(s: Floats, alpha: float) -> Floats:
 
 
 def _frank_inverse(log_value: Floats, alpha: float) -> Floats:
+    """The survival probability at which Frank's generator has the log `log_value`."""
     value = np.exp(log_value)
     return -np.logaddexp(np.log(-np.expm1(-value)), -value - alpha) / alpha
 
 
 def _frank_tau(alpha: float) -> float:
+    """Kendall's tau of Frank's copula with parameter alpha."""
     size = abs(alpha)
     if size < 0.05:
         # The closed form cancels near zero, so use its series.

@@ -157,6 +157,7 @@ class CompoundCovariate(TransformerMixin, Linear):
         self.progress = progress
 
     def _fit(self, sample: Sample) -> None:
+        """Test each gene, choose the P-value threshold, and weight the genes that pass it."""
         screen = Screen.check(self.test, self.d0, self.ties)
         thresholds = candidates("threshold", self.threshold, 0, 1, "(]")
         check_choice("weights", self.weights, (None, "z", "beta"))
@@ -215,9 +216,11 @@ class CompoundCovariate(TransformerMixin, Linear):
             )
 
     def _weights_ignore_units(self) -> bool:
+        """Whether the weights are z statistics, which do not change with a column's units."""
         return self.weights == "z" or (self.weights is None and self.test == "score")
 
     def _method_sentence(self) -> str:
+        """The sentence that describes this fit in a report's methods, with its citation."""
         test = "Wald" if self.test == "wald" else "score"
         allowing = ", allowing for the clinical factors," if self._adjusted else ""
         return (
@@ -226,10 +229,16 @@ class CompoundCovariate(TransformerMixin, Linear):
         )
 
     def _frozen(self) -> dict[str, Any]:
+        """Settings that refit at the chosen threshold, with no folds or permutations."""
         return {"threshold": self.threshold_, "cv": None, "n_permutations": 0}
 
     def _cross_validate(self, selection: GeneSelection, rng: np.random.Generator) -> Floats:
-        """Rows of CVL, RCVL1 and RCVL2 by threshold. Sets `null_cvl_` and ``folds_untested``."""
+        """Three rows by threshold: the cross-validated likelihood, then RCVL1 and RCVL2.
+
+        RCVL1 takes the genes and their weights from all the patients, and RCVL2 only the genes.
+        All are NaN if `cv` is None. Also sets `null_cvl_` and the ``folds_untested`` of
+        `tests_`.
+        """
         if self.cv is None:
             self.null_cvl_ = np.nan
             return np.full((3, len(selection.thresholds)), np.nan)

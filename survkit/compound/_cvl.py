@@ -37,7 +37,7 @@ class GeneSelection:
         return self.X[:, used] @ (weight[used, None] * (p[used, None] < self.thresholds))
 
     def count(self, p: Floats) -> Ints:
-        """How many usable columns pass each threshold."""
+        """The number of P values below each threshold, among genes usable in the full data."""
         return np.searchsorted(np.sort(p[~np.isnan(self.p)]), self.thresholds)
 
 
@@ -74,7 +74,10 @@ def fold_terms(selection: GeneSelection, train: Bools) -> tuple[Floats, Bools, b
 
 
 def null_cvl(selection: GeneSelection, trains: list[Bools]) -> float:
-    """The CVL of no genes: the same risk for all, or the adjusting columns alone."""
+    """The cross-validated log-likelihood of the model with no genes, only any adjusting columns.
+
+    `trains` holds each fold's mask of training rows.
+    """
     sets = selection.sets
     screen = selection.screen
     total = 0.0
@@ -87,7 +90,7 @@ def null_cvl(selection: GeneSelection, trains: list[Bools]) -> float:
 
 
 def false_discoveries(selection: GeneSelection, rng: np.random.Generator) -> Ints:
-    """How many columns pass each threshold once their genes are shuffled within strata."""
+    """How many genes pass each threshold after one permutation of the rows of X within strata."""
     X = selection.X
     rows = selection.sets.shuffle(rng)
     shuffled = stoppable(X.size, lambda: X.take(rows, axis=0))

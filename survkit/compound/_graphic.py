@@ -37,9 +37,10 @@ def graphic_curve(
 
 
 def plain_sets(y: Any, method: str, **paired: Any) -> RiskSets:
-    """Check an outcome for a copula method, which follows one event from time 0.
+    """The risk sets of y, or a `DataError` if it has delayed entry, strata or competing events.
 
-    `method` is named in the error. `paired` holds other arguments that need one row a patient.
+    `method` is named in the error. `paired` holds other arguments that need one row a
+    patient.
     """
     sets = risk_sets(y, **paired)
     sets.refuse(method)
@@ -93,7 +94,10 @@ class _Areas(NamedTuple):
 
 
 def _areas(sets: RiskSets, copula: Copula, alpha: float, group: Bools) -> _Areas:
-    """Compare the curves of the two groups, as far as both are followed. `group` marks the last."""
+    """The areas under and between two groups' copula-graphic curves, over their shared follow-up.
+
+    The mask `group` marks the second group, whose area is `last`.
+    """
     horizon = min(sets.time[group][-1], sets.time[~group][-1])
     widths = np.diff(np.minimum(sets.times, horizon), append=horizon)
     first = graphic_curve(sets, copula, alpha, ~group)
@@ -116,6 +120,7 @@ def _gaps(areas: _Areas) -> Floats:
 def _shuffled_gaps(
     sets: RiskSets, copula: Copula, alpha: float, group: Bools, rng: np.random.Generator
 ) -> Floats:
+    """The two test statistics of `_gaps` after one random permutation of the group labels."""
     return _gaps(_areas(sets, copula, alpha, rng.permutation(group)))
 
 

@@ -89,13 +89,19 @@ class Mixture:
         self.Z = np.ascontiguousarray(Z)
 
     def coef(self, beta: Floats, fill: float = 0.0) -> Floats:
-        """Put standardised values back on the scale, and in the places, of all the columns."""
+        """Convert the used columns' standardised values to a full vector in original units.
+
+        The other columns get `fill`.
+        """
         full = np.full(len(self.used), fill)
         full[self.used] = beta / self.scale
         return full
 
     def maximise(self, a: float, start: Floats | None = None) -> MixtureState:
-        """Find the maximum, which is unique for a below 1."""
+        """Maximise a * joint + (1 - a) * univariate log-likelihoods, by Newton's method.
+
+        The maximum is unique for a below 1. A `DataError` is raised without convergence.
+        """
 
         def at(beta: Floats) -> MixtureState:
             return MixtureState(self.sets, self.Z, self.efron, a, beta)

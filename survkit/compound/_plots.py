@@ -35,7 +35,7 @@ _ESTIMATES = {"wald": "Log hazard ratio", "score": "One-step weight S / V"}
 
 
 def main_figure(fitted: Any, *plots: Callable[..., Axes] | None) -> Figure:
-    """Draw the plots that apply, side by side."""
+    """Draw the fit with each function in `plots`, side by side, skipping any that is None."""
     drawn = [plot for plot in plots if plot]
     figure, panels = new_figure(len(drawn))
     for plot, ax in zip(drawn, panels, strict=True):

@@ -55,7 +55,7 @@ class Screen:
 
     @classmethod
     def check(cls, test: Any, d0: Any, ties: Any) -> "Screen":
-        """Read a user's settings."""
+        """Validate the user's `test`, `d0` and `ties`, and build a `Screen` from them."""
         check_choice("test", test, ("wald", "score"))
         d0 = check_number("d0", d0, 0)
         if d0 and test == "wald":
@@ -63,7 +63,7 @@ class Screen:
         return cls(test == "wald", d0, is_efron(ties))
 
     def adjusted(self, sample: Sample, adjust: Names) -> tuple["Screen", Bools]:
-        """The screen that allows for `adjust`, and which of the sample's columns that names."""
+        """A copy that adjusts each test for the columns in `adjust`, and a mask of them."""
         mask, adjusting = sample.adjusting(adjust, self.efron)
         if mask.all():
             raise DataError("adjust names every column of X. Add the columns to be tested.")
@@ -232,7 +232,11 @@ def univariate_cox(
 
 
 def _checked_tails(table: pd.DataFrame, X: pd.DataFrame) -> pd.DataFrame:
-    """Warn of discoveries that rest on a few patients, whose P values are far too small."""
+    """Return `table` unchanged, after warning of significant columns that are heavy-tailed.
+
+    Their tests rest on a few patients' extreme values, which makes the P values far too
+    small.
+    """
     q = table["q"].to_numpy()
     p = table["p"].to_numpy()
     # A few tests need no extreme tail, and the very smallest P values can afford the error.

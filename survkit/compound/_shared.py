@@ -11,7 +11,7 @@ _STATUSES = np.array(["ok", "infinite", "constant"], dtype=object)
 
 
 def statuses(limit: Floats) -> Array:
-    """Name each column's state, from estimates that are infinite or NaN where there is none."""
+    """Label each estimate "ok" if it is finite, "infinite" if infinite, and "constant" if NaN."""
     # A look-up, so that thousands of columns share three strings.
     return _STATUSES[np.isinf(limit) + 2 * np.isnan(limit)]
 
@@ -22,7 +22,7 @@ def two_sided(z: Floats) -> Floats:
 
 
 def warn_unweighted(status: pd.Series) -> None:
-    """Say which of the columns that the user chose were left out."""
+    """Warn of the columns that get no weight because their status is not "ok"."""
     left_out = status[status != "ok"]
     if len(left_out):
         # A constant column loses nothing by being left out, so it is not a failure.

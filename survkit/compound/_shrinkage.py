@@ -32,7 +32,7 @@ _GRID = np.arange(40) / 40
 def _fold_profile(
     sample: Sample, efron: bool, threshold: float | None, grid: Floats, train: Bools
 ) -> Floats:
-    """What the fold with these training rows adds to the CVL, at each a in `grid`."""
+    """One fold's term of the cross-validated log-likelihood, at each mixing weight a in `grid`."""
     path = Mixture(sample.sets, sample.X, efron, train, threshold).path(grid)
     return held_out_loglik(sample.sets, [sample.X @ coef for coef in path], efron, train)
 
@@ -133,6 +133,7 @@ class CompoundShrinkage(Linear):
         self.progress = progress
 
     def _fit(self, sample: Sample) -> None:
+        """Choose the mixing weight a, and store the coefficients and their standard errors."""
         efron = is_efron(self.ties)
         grid = candidates("a", self.a, 0, 1, grid=_GRID)
         if len(grid) > 1 and grid[-1] == 1:
@@ -185,12 +186,14 @@ class CompoundShrinkage(Linear):
         return float((2 * cvl[best] - below - above) / gap**2)
 
     def _method_sentence(self) -> str:
+        """The sentence that describes this fit in a report's methods, with its citation."""
         return (
             f"A score was fitted by compound shrinkage {CITE['shrinkage']}, with a weight of "
             f"{self.a_:g} on the joint likelihood."
         )
 
     def _frozen(self) -> dict[str, Any]:
+        """Settings that refit at the chosen a without tuning."""
         return {"a": self.a_}
 
     def _cvl(self, sample: Sample, folds: Folds, grid: Floats) -> Floats:

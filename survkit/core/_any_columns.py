@@ -88,12 +88,13 @@ def _subtract_means(out: Floats, m: Floats) -> None:
 def _event_terms(
     graph: RiskGraph, count: Floats, Z: Floats, x: Floats, risk: Floats, risk_x: Floats, efron: bool
 ) -> tuple[Floats, Floats, Floats]:
-    """Go through the events, and return `out`, `hazard` and `exposure`.
+    """Sum the events' contributions to each model's score, information and baseline hazard.
 
-    ``out[a, b]``, for b <= a, is minus the sum of the products of two terms' risk-set means.
-    ``out[a, -1]`` is term a's score, but for Z it still lacks the events' own values. `hazard` is
-    each risk set's step in the baseline. `exposure` is minus the part of that step which a tied
-    event misses under Efron's rule.
+    Returns `out`, `hazard` and `exposure`. ``out[a, b]``, for b <= a, is minus the sum of
+    the products of two terms' risk-set means. ``out[a, -1]`` is term a's score, but for Z
+    it still lacks the events' own values. `hazard` is the baseline hazard's increment in
+    each risk set. `exposure` is minus the part of that increment which a tied event misses
+    under Efron's rule.
     """
     n, q = Z.shape
     n_terms = q + 1
@@ -214,11 +215,11 @@ def derivatives(
     beta: Floats,
     efron: bool,
 ) -> tuple[Floats, Floats]:
-    """The derivatives at `beta` (term, model) of the models of some columns of X, and their reach.
+    """The score and information of one Cox model for each of `columns`, at `beta`.
 
-    In the first result, ``[a, :-2]`` is row a of the information, ``[a, -2]`` term a's score, and
-    ``[a, -1]`` the sum of its squares times the expected events. A column's reach is its greatest
-    distance from its origin.
+    `beta` is (term, model). In the first result, ``[a, :-2]`` is row a of the information,
+    ``[a, -2]`` term a's score, and ``[a, -1]`` the sum of its squares times the expected
+    events. The second is each column's greatest distance from its value at the last event.
     """
     n, q = Z.shape
     score_at = q + 1
@@ -264,7 +265,11 @@ def derivatives(
 
 @vector_kernel
 def bounded(graph: RiskGraph, count: Floats, X: Floats) -> Floats:
-    """Rows of flags: some event lies below the top of its risk set; some lies above the bottom."""
+    """Flag whether each column's Cox estimate is bounded above (row 0) and below (row 1).
+
+    It is bounded above if some event has less than the highest value in its risk set, and
+    below if some event has more than the lowest.
+    """
     out = np.zeros((2, X.shape[1]))
     for first in range(0, X.shape[1], BLOCK):
         width = min(BLOCK, X.shape[1] - first)

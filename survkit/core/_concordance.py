@@ -39,9 +39,11 @@ def _count_below(tree: Ints, rank: int) -> float:
 
 @kernel
 def _as_events(start: Ints, event: Bools, rank: Ints, first: Ints, by_entry: Ints) -> Floats:
-    """A row of credits and one of pairs: each event's, against those at risk who outlast it.
+    """For each event, its concordant pairs (row 0) and its comparable pairs (row 1).
 
-    `by_entry` orders the rows by their `first` slot, and is empty if that is 0 for all.
+    An event is compared with those at risk who outlast it, and equal risks count a half.
+    `start` and `first` are as in `RiskSets`. `by_entry` orders the rows by `first`, and is
+    empty if that is 0 for all.
     """
     # Time runs backwards, and the tree holds those who outlast the current slot's events.
     tree = np.zeros(len(rank) + 1, dtype=np.int64)
@@ -71,9 +73,9 @@ def _as_events(start: Ints, event: Bools, rank: Ints, first: Ints, by_entry: Int
 
 @kernel
 def _among_first(event_ranks: Ints, rank: Ints, seen: Ints, by_seen: Ints) -> Floats:
-    """Each row's credit as the survivor, against the first ``seen[i]`` of the events.
+    """For each row i, how many of the first ``seen[i]`` events have a higher risk than it.
 
-    `by_seen` orders the rows by `seen`.
+    Equal risks count a half. `by_seen` orders the rows by `seen`.
     """
     tree = np.zeros(len(rank) + 1, dtype=np.int64)
     out = np.empty(len(rank))
@@ -107,7 +109,7 @@ def harrell_c(sets: RiskSets, risk: Array) -> float:
 
 
 def concordance_influence(sets: RiskSets, risk: Array) -> tuple[float, Floats]:
-    """Harrell's c, and each row's part in its error: their squares add up to its variance."""
+    """Harrell's c, and each row's influence value; their squares sum to the variance of c."""
     rank, (credit, pairs), c = _event_terms(sets, risk)
     total = max(pairs.sum(), 1)
     # As the survivor, a row meets the events before its exit, less those before its entry.

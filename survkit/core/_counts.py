@@ -14,9 +14,10 @@ from survkit._support._types import Array, Bools, Floats
 
 
 class FollowUp(NamedTuple):
-    """Each row's first and last slot, and whether it ends in an event. The rows need no order.
+    """Each row's first and last slot at risk, and whether it ends in an event.
 
-    `first` is empty if all begin in slot 0. `risk` is empty, or from `whole_risks`.
+    A slot is one distinct time of one stratum. The rows need no order. `first` is empty if
+    all begin in slot 0. `risk` is empty, or holds relative risks from `whole_risks`.
     """
 
     first: Array
@@ -33,10 +34,10 @@ class FollowUp(NamedTuple):
 
 
 class Counts(NamedTuple):
-    """A group of rows, slot by slot.
+    """A group's numbers at risk and of events in each slot (distinct time of a stratum).
 
-    If the rows have risks, `at_risk` sums those, and `dying` sums them over the events. Otherwise
-    `dying` is empty, since it would repeat `events`.
+    If the rows have relative risks, `at_risk` sums those, and `dying` sums them over the
+    events. Otherwise `dying` is empty, since it would repeat `events`.
     """
 
     at_risk: Floats
@@ -45,13 +46,17 @@ class Counts(NamedTuple):
 
 
 def whole_risks(eta: Floats) -> Floats:
-    """The relative risks of an offset as large whole numbers, which add and subtract exactly."""
+    """exp(eta), rescaled and rounded to large whole numbers, which add and subtract exactly.
+
+    The median becomes 2**20. Log risks are clipped to between 13 below the median and 11
+    above, so that none rounds to zero and the sums stay exact.
+    """
     return np.round(np.exp(np.clip(eta - np.median(eta), -13, 11)) * 2**20)
 
 
 @kernel
 def rows_of(mask: Bools) -> Array:
-    """Where a mask is set."""
+    """The indices of a mask's true entries, as unsigned integers."""
     rows = np.empty(len(mask) + 1, dtype=np.uint32)
     count = np.uint64(0)
     for i in range(len(mask)):
@@ -114,7 +119,7 @@ def copy_counts(out: Counts, counts: Counts) -> None:
 
 @kernel
 def tally(follow_up: FollowUp, rows: Array) -> Counts:
-    """Count some rows, which may repeat."""
+    """The numbers at risk and of events at each time among `rows`, which may repeat."""
     # One allocation holds the three counts and the scratch space.
     zeros = np.zeros((4, follow_up.n_slots))
     n_dying = follow_up.n_slots if len(follow_up.risk) else 0

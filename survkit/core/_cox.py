@@ -74,7 +74,10 @@ def standardise(X: Floats, count: Array | None = None) -> tuple[Floats, Floats, 
 
 
 def _independent(information: Floats, floor: float) -> list[int]:
-    """The columns that add information, of more than `floor`, to those before them."""
+    """The columns that are neither constant nor collinear with the columns before them.
+
+    Each keeps more information than `floor` once the earlier ones are allowed for.
+    """
     needed = np.maximum(1e-9 * np.diag(information), floor)
     # Usually they all do, which a Cholesky factor shows at once.
     with suppress(np.linalg.LinAlgError):
@@ -101,7 +104,11 @@ def _inverse(information: Floats, whitening: Floats) -> Floats:
 
 
 def _diverging(Z: Floats, variance: Floats, null_variance: Floats) -> Bools:
-    """The columns along which the likelihood has levelled off, so that it has no maximum."""
+    """Mark the columns whose estimate tends to infinity (monotone likelihood).
+
+    Such a column's variance is over 10,000 times its variance at beta = 0, and the log
+    hazard ratio for a typical difference in it has a standard error over 1,000.
+    """
     flat = variance > 1e4 * null_variance
     for j in np.flatnonzero(flat):
         # One wild value inflates the information at zero, so judge by a typical difference too.
@@ -139,7 +146,7 @@ def fit_cox(
         return Likelihood(sets, Z @ beta, efron, count)
 
     def direction(_: Floats, state: Likelihood) -> tuple[Floats, Floats]:
-        """The score and Newton's step. The last call leaves its covariance behind."""
+        """The score and Newton's step at `state`. Also updates the enclosing `covariance`."""
         nonlocal covariance
         information = null_information if state is null else state.information(Z)
         covariance = _inverse(information, whitening)

@@ -15,7 +15,11 @@ from survkit.core._rule import level_text
 
 
 def collapse(sets: RiskSets) -> str:
-    """Say so if an event among one or two at risk pulls a curve down before others have entered."""
+    """A warning if late entry leaves so few at risk that a survival curve drops too far.
+
+    That is an event among one or two at risk, while others have yet to enter. If there is
+    none, the text is empty.
+    """
     if "entry" not in sets.designs:
         return ""
     at_risk, ended, _ = sets.counts(follow_up=sets.any_event)
@@ -36,7 +40,7 @@ def collapse(sets: RiskSets) -> str:
 
 
 def warn_of_collapse(sets: RiskSets) -> None:
-    """Warn wherever a result rests on such a curve."""
+    """Warn if, with late entry, an early event among one or two at risk distorts the curve."""
     message = collapse(sets)
     if message:
         warn(message)
@@ -105,7 +109,7 @@ class Baseline:
 
     @classmethod
     def of(cls, sets: RiskSets, log_hazard: Floats) -> "Baseline":
-        """Keep what predictions need of the risk sets."""
+        """Store a log cumulative hazard with the times and strata that predictions need."""
         labels = [label for label, _ in sets.strata()] if sets.labels else []
         net = "competing" in sets.designs and not sets.subdistribution
         return cls(sets.times, log_hazard, sets.edges, labels, net, collapse(sets))
@@ -132,7 +136,10 @@ class Baseline:
         return self.curves(times)(eta, strata)
 
     def curves(self, times: Floats) -> Callable[[Floats, Ints], Floats]:
-        """`survival` at these times, for one set of rows after another."""
+        """A function from linear predictors and strata to survival curves at `times`.
+
+        The baseline is looked up once, so the function is cheap to call for many sets of rows.
+        """
         # A row for each stratum, and a last one of NaN, which stratum -1 reads.
         table = np.full((len(self.edges), len(times)), np.nan)
         for k in range(len(self.edges) - 1):
@@ -140,6 +147,7 @@ class Baseline:
             table[k] = step_values(self.times[own], self.log_hazard[own], times, -np.inf)
 
         def survival(eta: Floats, strata: Ints) -> Floats:
+            """Survival probabilities (row, time), given each row's predictor and stratum."""
             out: Floats = table[strata]
             out += eta[:, None]
             with np.errstate(over="ignore"):

@@ -43,7 +43,11 @@ def cut_ranges(
 
 
 def _plausible_range(x: Floats, parts: Floats, statistic: Statistic) -> Floats:
-    """The lowest and the highest c at which the group x <= c fits nearly as well as at any."""
+    """The 95% confidence limits of the threshold c that defines the group x <= c.
+
+    They span the cuts whose chi-square is within Hansen's critical value of the largest.
+    `statistic` gives those chi-squares from the running sums of `parts` in ascending x.
+    """
     order = np.argsort(x)
     values, counts = np.unique(x, return_counts=True)
     sums = np.cumsum(parts[order], axis=0)[np.cumsum(counts) - 1]

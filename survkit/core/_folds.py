@@ -23,9 +23,10 @@ class Folds:
 
 
 def _random_folds(sets: RiskSets, n_folds: int, rng: np.random.Generator) -> Ints:
-    """Each row's fold. Shuffled rows go to the folds in turn: events first, stratum by stratum.
+    """Assign each row a random fold number, balancing events and strata over the folds.
 
-    Where there are many small strata, such as matched pairs, each of those goes whole to one fold.
+    Where there are many small strata, such as matched pairs, each of those goes whole to
+    one fold.
     """
     shuffled = rng.permutation(len(sets))
     labels = np.empty(len(sets), dtype=np.int64)

@@ -41,9 +41,10 @@ def _unweighted(feeds: list[Array], links: list[Array], events: Ints, n_nodes: i
 
 
 def chains(low: Ints, high: Ints, events: Ints, edges: Ints) -> RiskGraph:
-    """The graph for rows in the sets ``low:high``, where `low` is one of the strata's `edges`.
+    """The graph for data without late entry, where a stratum's risk sets are nested.
 
-    A row feeds only its last set, and each set is added to the one before it in its stratum.
+    Row i is in the risk sets ``low[i]:high[i]``, and `low` is one of the strata's `edges`.
+    A row is added only to its last set, and each set to the one before it.
     """
     rows = np.flatnonzero(high > low)
     continues = np.ones(len(events) + 1, dtype=np.bool_)
@@ -54,10 +55,11 @@ def chains(low: Ints, high: Ints, events: Ints, edges: Ints) -> RiskGraph:
 
 @kernel
 def _spanning_branches(low: Ints, high: Ints, m: int, rows: Array, nodes: Array) -> int:
-    """List each row beside the fewest branches that hold just its sets ``low:high``; count them.
+    """Cover each row's risk sets ``low:high`` with the fewest nodes of a segment tree.
 
-    Branch b divides into 2b and 2b + 1, and set g is the leaf m + g. As nodes the leaves come
-    first, so branch b is node (b + m) mod 2m.
+    The (row, node) pairs are written to `rows` and `nodes`, and their number is returned.
+    Branch b divides into 2b and 2b + 1, and set g is the leaf m + g. As nodes the leaves
+    come first, so branch b is node (b + m) mod 2m.
     """
     listed = 0
     for row in range(len(low)):
@@ -75,7 +77,10 @@ def _spanning_branches(low: Ints, high: Ints, m: int, rows: Array, nodes: Array)
 
 
 def tree(low: Ints, high: Ints, events: Ints) -> RiskGraph:
-    """For rows in any sets ``low:high``: each feeds the few branches of a tree that span them."""
+    """The graph for data with late entry: a segment tree whose leaves are the risk sets.
+
+    Row i is in the sets ``low[i]:high[i]``, and is added to the few nodes that span them.
+    """
     m = len(events)
     most = 2 * int(np.ceil(np.log2(np.maximum(high - low, 0) + 2)).sum()) + 1
     rows, nodes = np.empty((2, most), np.uint32)
@@ -87,11 +92,12 @@ def tree(low: Ints, high: Ints, events: Ints) -> RiskGraph:
 
 
 def carrying(chain: RiskGraph, rows: Ints, slots: Ints, G: Floats, edges: Ints) -> RiskGraph:
-    """Keep some rows in the sets after their own `slots`, with weight G there over G at their own.
+    """Extend a graph to Fine and Gray's risk sets, which keep rows after a competing event.
 
-    These are Fine and Gray's risk sets, where G is the chance of being still uncensored. `chain`
-    has a set for each of m slots, and moves to the nodes from m on. Node 2m + g holds the rows
-    that are carried into set g.
+    Each of `rows` stays in the sets after its own entry of `slots`, with weight G there
+    over G at its own, where G is the chance of being still uncensored. `chain` has a set
+    for each of m slots, and moves to the nodes from m on. Node 2m + g holds the rows that
+    are carried into set g.
     """
     m = len(G)
     sets = np.arange(m)
@@ -108,7 +114,11 @@ def carrying(chain: RiskGraph, rows: Ints, slots: Ints, G: Floats, edges: Ints) 
 
 @vector_kernel
 def to_sets(graph: RiskGraph, feed: Floats, link: Floats, V: Floats, out: Floats) -> Floats:
-    """Sum V's rows at each node, with the weights `feed` and `link`. `out` must hold zeros."""
+    """Sum V's rows over each risk set (and each other node) into `out`, and return it.
+
+    `feed` weights the edges from rows to nodes, and `link` those between nodes. `out` must
+    hold zeros.
+    """
     for e in range(len(feed)):
         i = graph.rows[e]
         g = graph.nodes[e]
@@ -127,7 +137,10 @@ def to_sets(graph: RiskGraph, feed: Floats, link: Floats, V: Floats, out: Floats
 
 @vector_kernel
 def to_rows(graph: RiskGraph, feed: Floats, link: Floats, U: Floats, out: Floats) -> None:
-    """The transpose: add to each row of `out` the sum of U over its risk sets. U is overwritten."""
+    """Add to each row of `out` the weighted sum of U over the risk sets that hold that row.
+
+    This is the transpose of `to_sets`. U is overwritten.
+    """
     for e in range(len(link) - 1, -1, -1):
         i = graph.source[e]
         g = graph.target[e]
@@ -145,7 +158,7 @@ def to_rows(graph: RiskGraph, feed: Floats, link: Floats, U: Floats, out: Floats
 
 @vector_kernel
 def highest(graph: RiskGraph, count: Floats, V: Floats) -> Floats:
-    """Like `to_sets`, but the largest value among the rows that count."""
+    """The maximum of each column of V at each node, over the rows with a nonzero `count`."""
     out = np.full((graph.n_nodes, V.shape[1]), -math.inf)
     for e in range(len(graph.rows)):
         i = graph.rows[e]

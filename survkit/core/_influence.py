@@ -37,6 +37,7 @@ class _Censoring(NamedTuple):
 
     @classmethod
     def of(cls, sets: RiskSets, count: Floats) -> "_Censoring":
+        """Count the censorings at each time, with each row taken `count` times."""
         if not sets.subdistribution:
             no_flags = np.empty(0, np.bool_)
             return cls(np.empty(0), np.empty(0), no_flags, sets.slot, no_flags)
@@ -77,10 +78,11 @@ def _schoenfeld(graph: RiskGraph, state: State, count: Floats, X: Floats) -> Flo
 
 @vector_kernel
 def _through_censoring(graph: RiskGraph, state: State, censoring: _Censoring, X: Floats) -> Floats:
-    """What each row does to the score by way of the weights: Fine and Gray's (1999) term psi.
+    """Each row's influence on the score through the estimated censoring weights.
 
-    A censoring lowers the later weights of those who have had a competing event. Node 2m + g of the
-    graph holds those who are carried past slot g in that way, where m is the number of slots.
+    This is Fine and Gray's (1999) term psi. A censoring lowers the later weights of those
+    who have had a competing event. Node 2m + g of the graph holds those who are carried
+    past slot g in that way, where m is the number of slots.
     """
     n, p = X.shape
     m = len(graph.events)
@@ -121,7 +123,7 @@ def _through_censoring(graph: RiskGraph, state: State, censoring: _Censoring, X:
 def _influence(
     graph: RiskGraph, state: State, count: Floats, censoring: _Censoring, X: Floats
 ) -> Floats:
-    """A row's own event, less its part in the risk sets, plus any in Fine and Gray's weights."""
+    """The score residuals (row, column), plus Fine and Gray's term for estimated weights."""
     out = _schoenfeld(graph, state, count, X)
     in_risk_sets = curvature(graph, state, X)
     for i in range(len(X)):
@@ -141,7 +143,7 @@ def schoenfeld(likelihood: Likelihood, X: Floats) -> Floats:
 
 
 def influence(likelihood: Likelihood, X: Floats) -> Floats:
-    """Each row's part in the score of X. Their squares sum to the score's robust variance."""
+    """The score residuals of X, whose squares sum to the score's robust variance."""
     graph = likelihood.graph
     state = likelihood.state
     count = likelihood.count
@@ -170,7 +172,10 @@ def _robust_errors(
 
 
 def robust_errors(sets: RiskSets, count: Floats, etas: Floats, xs: Floats, efron: bool) -> Floats:
-    """The norm of `influence` in many models, each with its own row of `etas` and of `xs`."""
+    """The robust standard deviation of one score in each of many Cox models.
+
+    Model k has the linear predictor ``etas[k]``, and the score is that of ``xs[k]``.
+    """
     graph = sets.graph(count)
     censoring = _Censoring.of(sets, count)
     etas = as_matrix(etas)

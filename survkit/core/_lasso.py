@@ -60,9 +60,10 @@ def _descend(J: Floats, score: Floats, penalty: Floats, beta: Floats, tolerance:
 
 
 def _solve_with_fixed_signs(J: Floats, score: Floats, penalty: Floats, beta: Floats) -> None:
-    """Move the nonzero coefficients together to their best, dropping any that reach zero.
+    """Solve the penalised quadratic exactly for the nonzero coefficients, signs held fixed.
 
-    Between two near copies of a column, one coordinate at a time moves the weight a hair a sweep.
+    Any that reach zero are dropped. `beta` and `score` change in place. Coordinate descent
+    alone converges very slowly when two columns are nearly equal.
     """
     while beta.any():
         active = np.flatnonzero(beta)
@@ -111,9 +112,11 @@ def _sweep(
 
 
 def _working_set(beta: Floats, score: Floats, penalty: Floats) -> tuple[Ints, float]:
-    """The columns in the model and the likeliest to enter; and how far beta is from the lasso.
+    """The columns to optimise next, and the largest violation of the optimality conditions.
 
-    At the lasso, a column in the model has a score equal to its penalty, and no other exceeds its.
+    The columns are those in the model, and those whose score most exceeds their penalty. At
+    the solution, the absolute score equals the penalty for a column in the model, and is no
+    larger for any other.
     """
     used = (beta != 0).nonzero()[0]
     excess = np.abs(score) - penalty
@@ -125,7 +128,10 @@ def _working_set(beta: Floats, score: Floats, penalty: Floats) -> tuple[Ints, fl
 
 
 def _information(model: ScaledCox, state: Likelihood, columns: Ints, *, renew: bool) -> Floats:
-    """J on some columns. For a tall model an earlier matrix stands in, unless `renew`."""
+    """The information matrix of some columns, divided by n.
+
+    With many rows for each column (`is_tall`), a cached matrix is used unless `renew`.
+    """
     if model.is_tall:
         J = model.recent_information(state, renew=renew)
         return J[np.ix_(columns, columns)]

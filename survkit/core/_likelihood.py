@@ -49,7 +49,11 @@ def tie_fraction(k: int, tied: float, efron: bool) -> float:
 
 @vector_kernel
 def _scaled_risks(graph: RiskGraph, count: Floats, eta: Floats) -> tuple[Floats, Floats, Floats]:
-    """The `shift`, `feed` and `link` of a `State`."""
+    """Multiply the relative risks exp(eta) into the graph's weights, without overflow.
+
+    Returns each node's log scale, and the rescaled weights from rows to nodes and between
+    nodes: the `shift`, `feed` and `link` of a `State`.
+    """
     feed = np.zeros(len(graph.rows))
     top, bottom = -math.inf, math.inf
     for i in range(len(eta)):
@@ -189,7 +193,11 @@ class Likelihood:
         return X.T @ self.curvature(X)
 
     def times_weighted(self, factor: Floats) -> "Likelihood":
-        """The derivatives of a likelihood in which each slot's term counts `factor` times."""
+        """A copy whose derivatives weight each event time's term by its entry of `factor`.
+
+        `factor` has one value for each distinct time of each stratum. `loglik` is left as it
+        was. The test of proportional hazards uses this.
+        """
         sets = self.sets
         state = self.state
         graph = self.graph
@@ -230,7 +238,10 @@ def _held_out(
 
 
 def held_out_loglik(sets: RiskSets, etas: Any, efron: bool, train: Array) -> Floats:
-    """What the rows outside `train` add to the log-likelihood of each predictor: the CVL's term."""
+    """One fold's term of the cross-validated partial likelihood, for each row of `etas`.
+
+    It is the log-likelihood of all the rows, less that of the `train` rows.
+    """
     graph = sets.graph()
     trained = sets.graph(train)
     count = sets.row_counts(train)

@@ -27,10 +27,11 @@ def maximise(
     direction: Callable[[Floats, S], tuple[Floats, Floats]],
     tolerance: float,
 ) -> Summit[S]:
-    """Climb from `beta`, whose `state` is ``at(beta)``.
+    """Maximise a concave function by Newton's method with step halving, from `beta`.
 
-    `value` gives the function, and `direction` its gradient and Newton's step. The climb ends when
-    a step would gain less than half of `tolerance`.
+    ``at(beta)`` computes a state, and `state` is the one at the start. From a point and its
+    state, `value` gives the function, and `direction` its gradient and Newton's step. The
+    iteration ends when a step would gain less than half of `tolerance`.
     """
     for _ in range(_MAX_STEPS):
         gradient, step = direction(beta, state)

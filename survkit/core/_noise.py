@@ -25,10 +25,10 @@ _CELLS_A_BATCH = 2_000_000
 
 
 class NoiseScores:
-    """The scores U of a model's columns, if none but those `kept` had any effect.
+    """The null distribution of the columns' scores, if only those `kept` have an effect.
 
-    `null` is the fit of the kept columns alone. Counts are precise down to about `share`.
-    By default no column is kept.
+    `null` holds the coefficients of the kept columns fitted alone; by default none is kept.
+    Enough permutations are drawn to make expected counts precise down to about `share`.
     """
 
     def __init__(
@@ -58,7 +58,11 @@ class NoiseScores:
 
     @cached_property
     def _reaching(self) -> Floats:
-        """At each bin's lower edge, the mean number of null scores beyond it."""
+        """For each bin's lower edge, the expected number of null scores at least that large.
+
+        The scores are absolute and standardised, and come from permuting the martingale
+        residuals within strata.
+        """
         sets = self.model.sets
         rng = np.random.default_rng(0)
         Z = self._unexplained()
@@ -88,7 +92,10 @@ class NoiseScores:
 
 
 def standing_out(expected: Floats) -> Bools:
-    """Benjamini and Hochberg's rule, given how many noise columns would be as strong as each."""
+    """Mark the columns that pass Benjamini and Hochberg's rule at the rate `STANDS_OUT`.
+
+    `expected` gives, for each column, how many would be as strong by chance alone.
+    """
     ordered = np.sort(expected)
     passing = ordered[ordered <= STANDS_OUT * np.arange(1, len(ordered) + 1)]
     return np.asarray(expected <= passing.max(initial=-1))

@@ -43,13 +43,17 @@ class _Outcomes(NamedTuple):
 
     @classmethod
     def of(cls, sets: RiskSets, eta: Floats, censoring: Floats) -> "_Outcomes":
+        """Gather the outcomes, given each row's log risks of the event and of censoring."""
         risks = np.column_stack([whole_risks(eta), whole_risks(censoring)])
         return cls(sets.start, sets.event, sets.first, np.argsort(sets.first), risks)
 
 
 @kernel
 def _change(tree: Floats, risks: Floats, row: int, sign: float) -> None:
-    """Add a row to, or take it from, a Fenwick tree of each risk, whose totals are in row 0."""
+    """Add a row's two risks to the Fenwick tree (`sign` 1), or remove them (-1).
+
+    The risks are of the event and of censoring. ``tree[0]`` holds their totals.
+    """
     event = sign * risks[row, _EVENT]
     censoring = sign * risks[row, _CENSORING]
     # Both columns are read before either is written, so that they can share one instruction.
@@ -77,9 +81,10 @@ def _draw_row(tree: Floats, kind: int, uniform: float) -> int:
 
 @kernel
 def _residuals(outcomes: _Outcomes, uniforms: Floats, efron: bool) -> tuple[Floats, Bools, Ints]:
-    """Martingale residuals and events (draw, row), and who got each outcome in the last draw.
+    """Simulate null data sets by reassigning the observed outcomes among those at risk.
 
-    `uniforms` (draw, outcome) are the random numbers. Each draw makes its own risk sets.
+    Returns the martingale residuals and event indicators (draw, row), and the row that got
+    each outcome in the last draw. `uniforms` (draw, outcome) are the random numbers.
     """
     start, event, first, by_entry, risks = outcomes
     n = len(event)
@@ -129,23 +134,31 @@ def _residuals(outcomes: _Outcomes, uniforms: Floats, efron: bool) -> tuple[Floa
 
 
 def redeal(sets: RiskSets, eta: Floats, censoring: Floats, rng: np.random.Generator) -> Ints:
-    """The row that gets each sorted outcome, given log risks of the event and of censoring."""
+    """Reassign the observed outcomes at random; return the row that gets each sorted one.
+
+    In time order, each goes to a row still at risk, with chance proportional to exp(`eta`)
+    for an event and to exp(`censoring`) for a censoring.
+    """
     outcomes = _Outcomes.of(sets, eta, censoring)
     _, _, recipient = _residuals(outcomes, rng.random((1, len(sets))), False)
     return recipient
 
 
 def with_strongest(sets: RiskSets, known: Floats, X: Floats, efron: bool) -> Floats:
-    """Some known columns, and as many of the most prognostic of X as the events leave room for."""
+    """The `known` columns, joined by the columns of X with the largest score statistics.
+
+    Columns are added only up to a total of one for every `EVENTS_A_COLUMN` events.
+    """
     most = max(int(sets.event.sum()) // EVENTS_A_COLUMN - known.shape[1], 0)
     chosen = np.sort(ColumnModels(sets, X, efron, None, known).strongest()[:most])
     return np.column_stack([known, X[:, chosen]])
 
 
 class NullModel:
-    """A Cox model on the columns Z, its martingale `residual`s, and draws of them if it holds.
+    """A Cox model on the columns Z, from which a test simulates martingale residuals.
 
-    Censoring has a Cox model too: on Z, the entry, and those of `others` that clearly affect it.
+    `residual` holds the observed ones. Censoring has a Cox model too: on Z, the entry time,
+    and those columns of `others` that clearly affect it.
     """
 
     def __init__(self, sets: RiskSets, Z: Floats, others: Floats, efron: bool) -> None:
@@ -163,7 +176,10 @@ class NullModel:
         self._refit = np.linalg.pinv(state.information(self.Z)) @ state.curvature(self.Z).T
 
     def score_p(self, terms: Floats) -> float:
-        """The score test for adding some columns, with the directions that are new; NaN if none."""
+        """The P value of the score test for adding the columns `terms` to the model.
+
+        Combinations of them that Z already explains are left out; NaN if none remains.
+        """
         terms, _, _ = standardise(terms)
         new = terms - self.Z @ (self._refit @ terms)
         variances, directions = np.linalg.eigh(self._state.information(new))
@@ -178,7 +194,10 @@ class NullModel:
         return np.asarray(left / np.maximum(self._state.expected @ terms**2, 1e-12))
 
     def censoring(self) -> Floats:
-        """Each row's log risk of censoring."""
+        """Each row's log relative risk of censoring, from a Cox model of the censorings.
+
+        It is zero for all if there are too few censorings to fit one.
+        """
         sets = self.sets
         censored = ~self.sets.event
         most = int(censored.sum()) // EVENTS_A_COLUMN
@@ -209,7 +228,11 @@ class NullModel:
     def draw(
         self, statistic: Statistic, count: int, rng: np.random.Generator, **options: Any
     ) -> tuple[Any, Floats]:
-        """The statistic of the data, and of `count` draws, each refitted by one step."""
+        """The statistic of the data, and of `count` data sets simulated under the model.
+
+        `statistic` takes martingale residuals and event indicators, both (draw, row). Simulated
+        residuals are corrected for refitting the model by one Newton step.
+        """
         sets = self.sets
         fitting_memory = max(_BATCH_CELLS // len(sets) // (1 + self.Z.shape[1]), 1)
         size = min(fitting_memory, 250, count)
@@ -222,5 +245,5 @@ class NullModel:
     def test(
         self, statistic: Statistic, count: int, rng: np.random.Generator, **options: Any
     ) -> float:
-        """The P value of a large statistic."""
+        """The Monte Carlo P value of `statistic` from `count` null draws; large is extreme."""
         return float(permutation_p(*self.draw(statistic, count, rng, **options)))

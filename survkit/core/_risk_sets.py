@@ -75,7 +75,7 @@ class RiskSets:
         return bool(np.median(np.bincount(self.codes)[self.codes]) >= SMALL_STRATUM)
 
     def by_arm(self, treated: Bools) -> "RiskSets":
-        """`divided` so that each arm has its own baseline, unless the strata are too small."""
+        """These rows, stratified by treatment arm too, unless the strata are too small."""
         return self.divided(treated.astype(np.int64)) if self.can_divide else self.subset()
 
     def subset(self, rows: Array | slice = slice(None), **changes: Any) -> "RiskSets":
@@ -124,7 +124,10 @@ class RiskSets:
 
     @cached_property
     def designs(self) -> list[str]:
-        """Those of `DESIGNS` that make a difference: one stratum, for example, makes none."""
+        """Which of "entry", "strata" and "competing" affect these outcomes.
+
+        A single stratum, for example, does not count.
+        """
         present = {
             "entry": self.entry is not None and not np.isin(self.first, self.edges).all(),
             "strata": self.stratum is not None and len(self.edges) > 2,
@@ -140,7 +143,10 @@ class RiskSets:
     def refuse(
         self, method: str, names: Any = DESIGNS, instead: str = "Use another method"
     ) -> None:
-        """Stop a method that cannot honour some designs, if these outcomes have one."""
+        """Raise DataError if the data have a design feature that `method` cannot handle.
+
+        `names` lists those features, as keys of `DESIGNS`. `instead` is the advice to give.
+        """
         found = [name for name in self.designs if name in names]
         if found:
             raise DataError(
@@ -168,7 +174,7 @@ class RiskSets:
             yield label, slice(low, high)
 
     def accumulate(self, operation: np.ufunc, values: Array) -> Floats:
-        """Run along one value a slot, starting again in each stratum."""
+        """The running sum, or other `operation`, of one value a slot, within each stratum."""
         return np.concatenate([operation.accumulate(values[a:b]) for a, b in pairwise(self.edges)])
 
     def shuffle(self, rng: np.random.Generator) -> Ints:
@@ -191,7 +197,10 @@ class RiskSets:
         return self.follow_up._replace(event=ended)
 
     def counts(self, rows: Array | None = None, follow_up: FollowUp | None = None) -> Counts:
-        """Count all the rows, a mask, or row numbers."""
+        """The numbers at risk and of events in each slot, among `rows` (by default all).
+
+        `rows` is a mask or row numbers. `follow_up` replaces the outcomes that are counted.
+        """
         chosen = np.arange(len(self), dtype=np.uint32)
         return tally(follow_up or self.follow_up, chosen if rows is None else chosen[rows])
 
@@ -213,9 +222,9 @@ class RiskSets:
         return self.counts(rows, self.follow_up._replace(event=~self.any_event.event))
 
     def graph(self, count: Array | None = None) -> RiskGraph:
-        """The risk sets as the summing kernels take them.
+        """The risk sets as a `RiskGraph`, along which the Cox likelihood's sums are taken.
 
-        Fine and Gray's depend on the censoring, which is learned from the rows that count.
+        Fine and Gray's weights are estimated with each row taken `count` times.
         """
         if not self.subdistribution or self.competing is None:
             return self._graph

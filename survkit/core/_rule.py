@@ -49,7 +49,7 @@ def _text(value: Any) -> str:
 
 
 def level_text(value: Any) -> str:
-    """What levels are matched by, so that 2, 2.0 and "2" are one category."""
+    """A category's label as text for matching, so that 2, 2.0 and "2" are the same level."""
     return _text(plain_value(value))
 
 

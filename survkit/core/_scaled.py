@@ -39,7 +39,7 @@ class ScaledCox:
         self._information: Floats | None = None
 
     def predictor(self, beta: Floats) -> Floats:
-        """Z times a vector, quickly if it is sparse."""
+        """The linear predictor Z @ beta, which skips the zeros of a sparse `beta`."""
         used = (beta != 0).nonzero()[0]
         if 8 * len(used) < self.p:
             return self.Z.take(used, 1) @ beta[used]
@@ -58,9 +58,10 @@ class ScaledCox:
         return (state.residual / self.n) @ self.Z
 
     def scored(self, beta: Floats, state: Likelihood | None = None) -> tuple[Likelihood, Floats]:
-        """The likelihood at beta, which is `state` if that is given, and the score there.
+        """The likelihood at `beta`, and every column's score there.
 
-        A path asks for a point again, so the last is kept.
+        `state` is that likelihood, if already known. The last result is cached, since each fit
+        of a path starts where the one before ended.
         """
         if self._last is not None:
             last_beta, last_state, last_score = self._last
@@ -114,9 +115,11 @@ def path_cvl(
 
 
 def warn_of_untried(setting: str, grid: Any, merit: Floats) -> None:
-    """Say so if tuning, from the simplest model on, met settings without a fit next to its best.
+    """Warn if a fit that failed to converge may have changed the value that tuning chose.
 
-    `merit` is NaN for those. One that lies beyond worse settings would hardly have been chosen.
+    `grid` holds the values of `setting`, from the simplest model on, and `merit` their
+    criterion: higher is better, and NaN is a failure. Failures more than one place beyond
+    the best raise no warning, since those values would hardly have been chosen.
     """
     failed = np.isnan(merit)
     best = int(np.nanargmax(merit))

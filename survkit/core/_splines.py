@@ -10,7 +10,7 @@ _QUANTILES = {3: [0.1, 0.5, 0.9], 4: [0.05, 0.35, 0.65, 0.95]}
 
 
 def place_knots(x: Floats, n_events: int) -> Floats:
-    """Knots at fixed quantiles of x; none if x has too few values to bend."""
+    """Spline knots at fixed quantiles of x; none if x has under three distinct values."""
     quantiles = _QUANTILES[4 if n_events >= _EVENTS_FOR_FOUR_KNOTS else 3]
     values = np.unique(x)
     if len(values) < 3:

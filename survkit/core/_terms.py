@@ -33,7 +33,10 @@ _REDUNDANT = 0.01
 
 @dataclass(frozen=True)
 class PooledCox:
-    """One Cox model, fitted to each of the `designs`. With only one, nothing is pooled."""
+    """One Cox model fitted to each imputed design matrix, with the results combined.
+
+    With a single design, it is an ordinary Cox fit.
+    """
 
     sets: RiskSets
     designs: Sequence[Floats]
@@ -71,6 +74,7 @@ class PooledCox:
 
     @cached_property
     def _loglik_at_mean(self) -> float:
+        """The log-likelihood at the mean estimates, averaged over the imputations."""
         predictors = (design @ self.beta for design in self.designs)
         return float(np.mean([Likelihood(self.sets, eta, self.efron).loglik for eta in predictors]))
 
@@ -88,15 +92,19 @@ class PooledCox:
 
     @property
     def shrinkage(self) -> float:
-        """What a crowded model's likelihood-ratio statistics are multiplied by.
+        """A small-sample factor for likelihood-ratio statistics: 1 - columns / events.
 
         With k columns and d events they run too large, by a factor of up to about d / (d - k).
+        The factor is 1 with at least `_CROWDED` events for each column.
         """
         share = self.fits[0].rank / self.sets.event.sum()
         return float(max(1 - share, 0)) if share > 1 / _CROWDED else 1.0
 
     def p_against(self, smaller: "PooledCox") -> float:
-        """The likelihood-ratio test against a model inside this one; NaN if it adds nothing."""
+        """The likelihood-ratio P value against a `smaller` model nested in this one.
+
+        It is NaN if this one adds no estimable column, or if either did not converge.
+        """
         pairs = list(zip(self.fits, smaller.fits, strict=True))
         df = max(large.rank - small.rank for large, small in pairs)
         if df <= 0 or "unconverged" in self.status or "unconverged" in smaller.status:
@@ -133,20 +141,21 @@ class PooledCox:
 
 
 def _start(fit: CoxFit) -> Floats:
-    """Where to begin a similar fit. The last steps of one that diverged are no guide."""
+    """Starting coefficients for a similar model: this fit's, or zeros if it diverged."""
     return np.zeros(len(fit.beta)) if "infinite" in fit.status else fit.beta
 
 
 def find_splines(
     model: PooledCox, candidates: Iterable[int], tested: Floats | None = None
 ) -> dict[int, Floats]:
-    """Those of the `candidates`, columns of a model, that a line does not describe; and knots.
+    """Find which of the columns `candidates` have a nonlinear effect; map each to its knots.
 
-    The clearest becomes a spline first. Each of the others must then still need one, since a
-    column that follows a curved one looks curved too.
+    The most significant becomes a spline first. Each of the others must then still need
+    one, since a column that correlates with a nonlinear one looks nonlinear too.
 
-    The model may only adjust the tests of the columns `tested`. Then a bend that is too slight to
-    be sure of still misleads if one of those follows it, and otherwise does no harm.
+    Pass `tested` if the model only adjusts the tests of those columns. The significance
+    level is then lenient where one of them correlates with the candidate's nonlinear part,
+    which would confound its test, and strict otherwise.
     """
     n_events = int(model.sets.event.sum())
     knots = {}
@@ -158,7 +167,10 @@ def find_splines(
             added[j] = [nonlinear_columns(x, knots[j]) for x in columns]
 
     def with_spline(base: PooledCox, j: int) -> tuple[float, PooledCox]:
-        """The P of adding column j's spline, and that model; 1 and `base` if it cannot be."""
+        """The P value for adding column j's nonlinear terms, and the model with them.
+
+        If they cannot be estimated, or the events are too few, the result is 1 and `base`.
+        """
         width = len(base.beta)
         if n_events < FEWEST_EVENTS_A_COLUMN * (width + 1):
             return 1.0, base
@@ -194,13 +206,15 @@ def find_splines(
 
 
 def follows_bend(tested: Floats, bend: Floats, design: Floats) -> bool:
-    """Whether any tested column clearly correlates with `bend`, beyond what the design explains.
+    """Whether a `tested` column correlates with a spline's nonlinear columns, `bend`.
 
-    `bend` holds the nonlinear columns of one spline.
+    The correlations are partial, given `design`, and are tested at the 1% level with
+    Bonferroni's correction.
     """
     known, _, _ = standardise(design)
 
     def unexplained(columns: Floats) -> Floats:
+        """The residuals of the standardised columns, regressed on the design."""
         scaled, _, _ = standardise(columns)
         coef, *_ = np.linalg.lstsq(known, scaled)
         return scaled - known @ coef
@@ -213,11 +227,12 @@ def follows_bend(tested: Floats, bend: Floats, design: Floats) -> bool:
 
 
 def p_after_choice(p_line: float, p_nonlinear: float) -> float:
-    """One P for a number that becomes a spline only if `p_nonlinear` is below `NONLINEAR_LEVEL`.
+    """A numeric covariate's P value, allowing for the choice between linear and spline.
 
-    The statistic is the line's chi-square, plus the nonlinear part's excess over its critical
-    value. If the number has no effect, that excess is 0, or else a chi-square on 2 degrees of
-    freedom. So a true line loses little power, and a U is still found.
+    It is a spline only if `p_nonlinear` is below `NONLINEAR_LEVEL`. The statistic is the
+    linear term's chi-square, plus the nonlinear part's excess over its critical value. If
+    the covariate has no effect, that excess is 0, or else a chi-square on 2 degrees of
+    freedom. So a linear effect loses little power, and a U shape is still found.
     """
     excess = 2 * np.log(NONLINEAR_LEVEL / np.clip(p_nonlinear, 1e-300, NONLINEAR_LEVEL))
     statistic = chdtri(1, max(p_line, 1e-300)) + excess
@@ -226,9 +241,9 @@ def p_after_choice(p_line: float, p_nonlinear: float) -> float:
 
 
 def redundant_terms(sets: RiskSets, design: Floats, source: Ints) -> dict[int, list[int]]:
-    """The terms that others all but determine, each with those that do. Of twins, the later.
+    """Map each term that is nearly collinear with others to the terms that determine it.
 
-    `source` gives each column's term.
+    `source` gives each column's term. Of two near copies, the later is the redundant one.
     """
     null = Likelihood(sets, np.zeros(len(sets)), False)
     centred = design - design.mean(axis=0)

@@ -143,9 +143,10 @@ def _add_powers(sums: Floats, at: int, z: float, risk: float, with_fourth: bool)
 
 @inline_kernel
 def _add_events(sums: Floats, j: int, inverse: float, n_events: float, with_fourth: bool) -> None:
-    """Take column j's mean in the risk set from its score; add its cumulants to the derivatives.
+    """Add one risk set's events to column j's score, information and higher derivatives.
 
-    `inverse` is one over the risk set's total risk.
+    The score loses the risk set's mean, and the derivatives gain its cumulants, `n_events`
+    times each. `inverse` is one over the risk set's total risk.
     """
     mean = sums[_SET + _WIDTH + j] * inverse
     second = sums[_SET + 2 * _WIDTH + j] * inverse
@@ -221,7 +222,11 @@ def _derivatives(outcomes: _Outcomes, tile: Floats, largest_eta: float, sums: Fl
 
 @kernel
 def _step(score: float, information: float, third: float, fourth: float) -> float:
-    """The root of the score's cubic expansion; or Newton's step, where the cubic is no guide."""
+    """The next change in a coefficient: the root of a cubic expansion of its score.
+
+    `third` and `fourth` are the information's first two derivatives. Where their terms are
+    too large for the expansion to be trusted, Newton's step is returned.
+    """
     newton = score / information
     a = third / (2 * information)
     b = fourth / (6 * information)
@@ -267,7 +272,11 @@ def _slopes(outcomes: _Outcomes, tile: Floats, out: Floats) -> None:
 
 @kernel
 def _fit(outcomes: _Outcomes, tile: Floats, extent: Floats, out: Floats) -> None:
-    """Fit the columns whose row of `out` (column, 2) begins with 0: estimate, and information."""
+    """Fit a one-covariate Cox model to each column of the tile that has a finite estimate.
+
+    Those are the columns whose row of `out` (column, 2) begins with 0. The row gets the
+    estimate and its information, which is `TOO_STEEP` if the sums could overflow.
+    """
     sums = np.zeros(_END)
     beta = sums[_BETA:]
     # The estimate lies between these, which keeps a wild step in bounds.
@@ -318,7 +327,12 @@ def _fit(outcomes: _Outcomes, tile: Floats, extent: Floats, out: Floats) -> None
 
 @kernel
 def _each_tile(job: int, outcomes: _Outcomes, cells: Floats, layout: _Layout, out: Floats) -> bool:
-    """Do a job on as many columns as `out` has rows. False if a value is not finite."""
+    """Fill `out`, one row for each column of X, a tile of columns at a time.
+
+    `job` is `_SEPARATION` (whether the estimate is finite), `_SLOPES` (the score and
+    information) or `_FIT` (the estimate and information). The result is False if a value is
+    not finite, which `_SLOPES` does not check.
+    """
     tile = np.empty((len(layout.place), _WIDTH))
     for first in range(0, len(out), _WIDTH):
         part = out[first : first + _WIDTH]
@@ -337,9 +351,10 @@ def _each_tile(job: int, outcomes: _Outcomes, cells: Floats, layout: _Layout, ou
 
 
 class TiledColumns:
-    """The columns of X, on the rows that `count` counts. They are sorted like `sets`, or as given.
+    """One unadjusted Cox model for each column of X, with each row taken `count` times.
 
-    A value that is not finite raises FloatingPointError.
+    X's rows are sorted like `sets` if `is_sorted`, and else are in the input's order. A
+    value that is not finite raises FloatingPointError.
     """
 
     def __init__(
@@ -360,6 +375,7 @@ class TiledColumns:
         self._outcomes = _Outcomes(sets.start, sets.event, count, efron)
 
     def _run(self, job: int, beta: Floats | float = 0.0) -> Floats:
+        """Run a `job` of `_each_tile` on every column; return its results as (2, column)."""
         n, p = self._shape
         out = np.full((p, 2), np.nan)
         out[:, 0] = beta

@@ -46,7 +46,10 @@ def separation(sets: RiskSets, X: Array, count: Array | None = None) -> Floats:
 
 
 class _Derivatives(NamedTuple):
-    """Of several models, which are the last axis. The column's own term is the last term."""
+    """The scores and information matrices of several Cox models, along the last axis.
+
+    A model's terms are the adjusting columns, and then its own column of X.
+    """
 
     information: Floats  # (term, term, model)
     score: Floats  # (term, model)
@@ -56,9 +59,10 @@ class _Derivatives(NamedTuple):
     reach: Floats
 
     def solved(self) -> tuple[Floats, Floats]:
-        """The scores and informations (term, model) once each is made free of the other terms.
+        """Each term's score and information (term, model), adjusted for the other terms.
 
-        This is Gauss-Jordan elimination, in all the models at once. The ratio is Newton's step.
+        This is Gauss-Jordan elimination, in all the models at once. The ratio of the two is
+        Newton's step.
         """
         information = self.information.copy()
         score = self.score.copy()
@@ -105,7 +109,10 @@ class ColumnModels:
         return Likelihood(self.sets, eta, self.efron, self.count)
 
     def _derivatives(self, beta: Floats, columns: Ints) -> _Derivatives:
-        """Of the models of some columns, each at its own column of `beta`."""
+        """The score and information of the model of each of `columns`.
+
+        `beta` is (term, model), with one model for each of them.
+        """
         graph = self.sets.graph(self.count)
         n_terms = len(beta)
         out = np.empty((n_terms, n_terms + 2, len(columns)))
@@ -142,6 +149,10 @@ class ColumnModels:
         return score, information
 
     def _slopes_of(self, columns: Ints, beta: Floats) -> tuple[Floats, Floats]:
+        """The adjusted score and information of each of `columns`, at its entry of `beta`.
+
+        This is the general route of `slopes`. The adjusting coefficients stay at `null`.
+        """
         at = np.vstack([np.outer(self.null[:-1], np.ones(len(beta))), beta])
         derivatives = self._derivatives(at, columns)
         score, information = derivatives.solved()
@@ -183,7 +194,10 @@ class ColumnModels:
         return beta[None], se
 
     def _fits_of(self, columns: Ints, limit: Floats) -> tuple[Floats, Floats]:
-        """`wald_fits` of some columns, given their `separation`."""
+        """The coefficients (term, model) of some columns, and each one's standard error.
+
+        `limit` is their `separation`: 0 where the estimate is finite, else ±inf or NaN.
+        """
         beta, information = self._newton(columns, limit)
         has_fit = limit == 0
         beta[:, ~has_fit] = self.null[:, None]
@@ -211,9 +225,11 @@ class ColumnModels:
 
     @np.errstate(divide="ignore", invalid="ignore")
     def _newton(self, columns: Ints, limit: Floats) -> tuple[Floats, Floats]:
-        """Fit the columns whose `limit` is 0, and change it for any that prove to have no fit.
+        """Fit by Newton's method the models of the columns whose `limit` is 0.
 
-        All the models step together, and each leaves `active` when it is done.
+        Returns the coefficients (term, model) and each column's adjusted information. `limit`
+        is changed in place: to ±inf where an estimate diverges, and to NaN where a column adds
+        nothing. All the models step together, and each leaves `active` when it is done.
         """
         beta = np.outer(self.null, np.ones(len(limit)))
         own_information = np.zeros(len(limit))

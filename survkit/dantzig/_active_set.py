@@ -74,9 +74,10 @@ def _rotate(kept: Floats, cleared: Floats, column: int) -> None:
 
 @kernel
 def _triangulate(factors: _Factors, count: int) -> None:
-    """Rotate the directions until the c-th active row moves with none after the c-th.
+    """Restore the triangular form of the QR factorisation, by Givens rotations.
 
-    Only the first `count` active rows are done.
+    Afterwards the c-th active constraint is unaffected by any direction after the c-th.
+    Only the first `count` active constraints are processed.
     """
     directions, active, counts = factors
     for c in range(count):
@@ -108,6 +109,7 @@ def _add_multiple(out: Floats, factor: float, values: Floats) -> None:
 
 @vector_kernel
 def _dot(a: Floats, b: Floats) -> float:
+    """The dot product of two vectors."""
     total = 0.0
     for k in range(len(a)):
         total += a[k] * b[k]
@@ -161,9 +163,11 @@ def _newton_step(null_space: Floats, H: Floats, slope: Floats) -> Floats:
 
 @kernel
 def _ratio_test(vertex: Vertex, quadratic: _Quadratic, step: Floats) -> tuple[float, int, float]:
-    """The share of a `_newton_step` that is feasible, what blocks it, and where a column stops.
+    """The feasible fraction of a `_newton_step`, and the constraint that limits it.
 
-    What blocks it is a position in `step`: i for row i, m + j for column j, or -1 for nothing.
+    Returns the fraction; the blocking constraint (i for score i of m, m + j for coefficient
+    j, or -1 if the whole step is feasible); and the value at which a blocking coefficient
+    stops.
     """
     beta = vertex.beta
     score = vertex.score
@@ -236,9 +240,10 @@ def _advance(vertex: Vertex, quadratic: _Quadratic, factors: _Factors, step: Flo
 
 @kernel
 def _solve_multipliers(factors: _Factors, J: Floats, slope: Floats, dual: Floats) -> Floats:
-    """Fill `dual` with the multipliers that balance the gradient `slope` on the free columns.
+    """Fill `dual` with the Lagrange multipliers of the active rows, and return ``dual @ J``.
 
-    They come by back substitution. Return J times them.
+    They are found by back substitution, so that the result equals the gradient `slope` on
+    the free columns.
     """
     directions, active, counts = factors
     m = len(dual)
@@ -304,7 +309,7 @@ def _release(vertex: Vertex, quadratic: _Quadratic, factors: _Factors) -> bool:
 
 @kernel
 def _pivot(vertex: Vertex, quadratic: _Quadratic, factors: _Factors, count: int) -> bool:
-    """Make up to `count` pivots, and say whether they reached the lowest point."""
+    """Run up to `count` active-set iterations in place; True if they reach the minimum."""
     _triangulate(factors, factors.counts[_N_ACTIVE])
     for _ in range(count):
         null_space = factors.directions[factors.counts[_N_ACTIVE] : factors.counts[_N_FREE]]
@@ -321,7 +326,10 @@ def _pivot(vertex: Vertex, quadratic: _Quadratic, factors: _Factors, count: int)
 
 @kernel
 def _factors(J: Floats, vertex: Vertex) -> _Factors:
-    """A vertex's active rows, and a direction for each free column; not yet triangular."""
+    """Start the QR factorisation from a vertex's active constraints and free coefficients.
+
+    The result is not triangular until `_triangulate` has run.
+    """
     m, k = J.shape
     counts = np.zeros(2, np.int64)
     directions = np.zeros((k, m + k))
@@ -356,7 +364,10 @@ def _invert(factors: _Factors, out: Floats) -> bool:
 
 
 def _minimise(vertex: Vertex, quadratic: _Quadratic, factors: _Factors) -> None:
-    """Pivot to the lowest point or the limit on pivots, in calls short enough to hear Ctrl-C."""
+    """Run the active-set method in place, until the minimum or the limit on pivots.
+
+    The work is split into short compiled calls, so that Ctrl-C can interrupt it.
+    """
     n_active, n_free = factors.counts.tolist()
     most = max(_PIVOTS, n_free // 3)
     stride = items_per_call(factors.directions.size / 2)
@@ -371,10 +382,13 @@ def _minimise(vertex: Vertex, quadratic: _Quadratic, factors: _Factors) -> None:
 def second_order_step(
     problem: Problem, point: Iterate, block: Block, vertex: Vertex, H: Floats, radius: float
 ) -> tuple[Ints, Floats]:
-    """Move the vertex, in place, down norm + step @ H @ step / 2 within the same constraints.
+    """Improve the linear program's solution `vertex` in place, by solving a quadratic program.
 
-    `H` is the Hessian of the Lagrangian. Stopping at any pivot leaves a feasible step that is no
-    worse. Return the rows then active, and for each the change in the columns that moves it alone.
+    The objective is the L1 norm plus ``step @ H @ step / 2``, where `H` is the Hessian of
+    the Lagrangian, and the constraints are unchanged. Stopping at any pivot leaves a
+    feasible step that is no worse. Returns the constraints then active and, for each, the
+    change in the coefficients that moves its score by one and leaves the other active
+    scores alone.
     """
     factors = _factors(block.J, vertex)
     n_active, n_free = factors.counts.tolist()

@@ -48,9 +48,11 @@ class Solution:
 
 
 def _whitening(Z: Floats) -> Floats:
-    """What makes unpenalized columns uncorrelated, if they are too alike for the solver.
+    """A matrix M that makes the columns of ``Z @ M`` uncorrelated, if Z is ill-conditioned.
 
-    A spline's often are. Their scores are all zero in any basis, so the solution is the same.
+    It is the identity if Z's condition number is below 30. Z holds the unpenalized columns,
+    and a spline's are often nearly collinear. Their scores are all zero in any basis, so
+    the solution is the same.
     """
     if Z.shape[1] < 2 or np.linalg.cond(Z) < 30:
         return np.eye(Z.shape[1])
@@ -58,7 +60,11 @@ def _whitening(Z: Floats) -> Floats:
 
 
 def _certify(point: Iterate, gap: float, lasso_norm: float, gamma: float) -> str:
-    """Name the first certificate that a point fails, or give "ok". A NaN fails."""
+    """Check a solution, and return "ok" or a description of the first check that it fails.
+
+    The scores must be within the bound, the relative duality `gap` must be small, and the
+    L1 norm must not exceed the lasso's. A NaN fails.
+    """
     if not point.violation <= max(_BOUND_TOLERANCE * gamma, _ZERO):
         return "a score breaks the bound"
     if not gap <= _GAP_TOLERANCE:
@@ -105,13 +111,17 @@ class DantzigPath:
         self.gamma_max = float(np.abs(model.score(model.at(self.null)) * self.cost).max())
 
     def coefficients(self, betas: Floats) -> Floats:
-        """Solutions, one a row, on the columns' own scale."""
+        """Convert standardised solutions, one a row, to the columns' original units."""
         betas = betas.copy()
         betas[:, self._unpenalized] = betas[:, self._unpenalized] @ self._mixing.T
         return betas / self.model.scale
 
     def grid(self, gammas: Any) -> Floats:
-        """Read a `gammas` setting: None, a count, or the values themselves."""
+        """The values of gamma for a `gammas` setting: None, a count, or the values.
+
+        A count gives a geometric grid from `gamma_max` down to a hundredth of it, or to a
+        quarter if the penalised columns outnumber the events.
+        """
         if gammas is None or isinstance(gammas, Integral):
             count = GRID_POINTS if gammas is None else check_count("gammas", gammas, 2, 1000)
             wide = self.cost[self.status == "ok"].sum() > self.model.sets.event.sum()
@@ -123,7 +133,10 @@ class DantzigPath:
         return np.array([check_number("gammas", each, 0) for each in values])
 
     def solve(self, gammas: Floats, start: Floats | None = None) -> Iterator[Solution]:
-        """Yield the solution at each of the descending `gammas`; `start` is an earlier lasso."""
+        """Yield the solution at each of the descending `gammas`.
+
+        `start` holds lasso coefficients from a larger gamma, as a warm start.
+        """
         start = self.null if start is None else start
         missing = np.full(self.model.p, np.nan)
         for gamma in gammas:
@@ -152,7 +165,7 @@ class DantzigPath:
                 yield Solution(missing, missing, found, status, evidence)
 
     def _from_lasso(self, problem: Problem, lasso: Iterate) -> tuple[Iterate, float]:
-        """The solution that the lasso's leads to, and its `gap`."""
+        """The Dantzig solution reached from the lasso's, and its relative duality gap."""
         if lasso.norm == 0:
             return lasso, 0.0
         if self.model.is_tall:
@@ -181,7 +194,12 @@ class DantzigPath:
 
 
 def checked_path(sample: Sample, efron: bool, kept: Bools) -> DantzigPath:
-    """The path of all the rows, after a word on any column that cannot stay."""
+    """Build the `DantzigPath` of the whole sample, and report columns that it must drop.
+
+    `kept` marks the unpenalized columns. It is an error if there are as many of them as
+    rows, or if one has an infinite estimate. Other infinite columns, and unpenalized ones
+    that are constant or collinear, give a warning.
+    """
     if kept.sum() >= len(sample.sets):
         raise DataError(
             f"unpenalized gives {kept.sum()} columns for {len(sample.sets)} rows. Name fewer."
@@ -209,7 +227,7 @@ def checked_path(sample: Sample, efron: bool, kept: Bools) -> DantzigPath:
 
 
 def warn_unsolved(gammas: Floats, solutions: list[Solution]) -> None:
-    """Name the gammas that have no certified solution."""
+    """Warn of the gammas whose solution failed its checks, with the reason for each."""
     pairs = zip(gammas, solutions, strict=True)
     failed = [f"{gamma:.4g}: {each.status}" for gamma, each in pairs if each.status != "ok"]
     if failed:

@@ -30,7 +30,10 @@ _MOST_POINTS = 2000
 
 
 def _on_path(fitted: Fitted, gamma: float | None) -> float:
-    """The certified gamma that matches this one but for rounding; for None, the chosen one."""
+    """The solved gamma on the fit's path that equals `gamma` up to rounding.
+
+    None gives the fit's chosen gamma. A value with no solution raises a `DataError`.
+    """
     fitted._check_fitted()
     if gamma is None:
         return fitted.gamma_
@@ -274,7 +277,7 @@ def plot_feasible_region(
 
 
 def main_figure(fitted: Fitted) -> Figure:
-    """Every plot that applies to a fit."""
+    """Draw a `DantzigCox` fit's scores, and its paths and tuning curve if it has them."""
     if len(fitted.path_) < 2:
         figure, (ax,) = new_figure()
         plot_scores(fitted, ax=ax)

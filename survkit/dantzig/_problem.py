@@ -59,7 +59,10 @@ class Iterate(NamedTuple):
 
 @vector_kernel
 def iterate(problem: Problem, beta: Floats, eta: Floats, score: Floats) -> Iterate:
-    """Measure a point. Its norm is NaN if a coefficient or a score is."""
+    """Build the `Iterate` at `beta`, with its L1 norm and its largest constraint violation.
+
+    `eta` is the linear predictor. The norm is NaN if a coefficient or a score is.
+    """
     cost = problem.cost
     bound = problem.bound
     norm = 0.0
@@ -126,11 +129,11 @@ def cross(A: Floats, B: Floats) -> Floats:
 def two_products(
     Z: Floats, u: Floats, v: Floats, upwards: bool | np.bool_
 ) -> tuple[Floats, Floats]:
-    """``u @ Z`` and ``v @ Z``. Reading Z is the cost, so it is read once, less held-out rows.
+    """``u @ Z`` and ``v @ Z`` in one pass over Z, skipping rows where both u and v are zero.
 
-    `upwards` starts from the last row. A pass that goes the other way from the one before begins
-    with rows that are still in the cache. Kernels give it as `np.bool_`, since numba would compile
-    this again for each of the literals True and False.
+    `upwards` starts from the last row. A pass that goes the other way from the one before
+    begins with rows that are still in the cache. Kernels give it as `np.bool_`, since numba
+    would compile this again for each of the literals True and False.
     """
     first = np.zeros(Z.shape[1])
     second = np.zeros(Z.shape[1])
@@ -204,10 +207,12 @@ def lagrangian_hessian(problem: Problem, eta: Floats, direction: Floats, Z: Floa
 
 
 def gap(problem: Problem, point: Iterate, rows: Ints, dual: Floats) -> float:
-    """At most this share of the norm can be saved by the linear program at this point.
+    """The relative duality gap: the most that the linearised problem could lower the L1 norm.
 
-    Any multipliers, here those of some `rows`, prove such a bound by weak duality, once they are
-    made feasible over all the columns. So it holds whatever the working sets left out.
+    It is a fraction of the norm at `point`. `dual` holds Lagrange multipliers for the
+    constraints numbered in `rows`. Any multipliers give such a bound by weak duality, once
+    they are made feasible over all the columns, so it holds whatever the working sets left
+    out.
     """
     if point.norm == 0:
         return 0.0
@@ -229,9 +234,10 @@ def gap(problem: Problem, point: Iterate, rows: Ints, dual: Floats) -> float:
 
 
 def gap_of_lasso(problem: Problem, lasso: Iterate, J: Floats) -> float:
-    """`gap` at the lasso's solution, given the whole information J there.
+    """The relative duality gap at the lasso's solution, given the full information matrix J.
 
-    Each column in the model holds its own score at the bound, which determines the multipliers.
+    Each column in the model holds its own score at the bound, which determines the
+    multipliers. The result is 1 if J is singular on those columns.
     """
     used = np.flatnonzero((lasso.beta != 0) | (problem.cost == 0))
     slopes = problem.cost[used] * np.sign(lasso.beta[used])
@@ -244,9 +250,10 @@ def gap_of_lasso(problem: Problem, lasso: Iterate, J: Floats) -> float:
 
 
 def _share_saved(point: Iterate, lowest: float, J_dual: Floats) -> float:
-    """Finish the lower bound of weak duality, and give its shortfall as a share of the norm.
+    """The relative duality gap: 1 minus the dual lower bound divided by the point's L1 norm.
 
-    `lowest` is ``dual @ U - abs(dual) @ bound``, and `J_dual` is J times the multipliers `dual`.
+    `lowest` is ``dual @ U - abs(dual) @ bound``, and `J_dual` is J times the multipliers
+    `dual`.
     """
     lowest += float(J_dual @ point.beta)
     # The multipliers are feasible once they are scaled so that no entry of `J_dual` exceeds 1.

@@ -75,7 +75,7 @@ class _Sets(NamedTuple):
 
 @kernel
 def _start_sets(sets: _Sets, point: Iterate, cost: Floats, bound: Floats) -> None:
-    """Start the working sets afresh, for the program at a point."""
+    """Reset `sets` to the constraints and variables likely to matter in the program at `point`."""
     rows, variables, row_status, status, J_dual, _ = sets
     beta = point.beta
     score = point.score
@@ -112,7 +112,7 @@ def _start_sets(sets: _Sets, point: Iterate, cost: Floats, bound: Floats) -> Non
 
 @kernel
 def _marked(first: Bools, second: Bools) -> Ints:
-    """Where either mask is set."""
+    """The indices at which either mask is true."""
     out = np.empty(len(first), np.int64)
     count = 0
     for j in range(len(first)):
@@ -153,7 +153,11 @@ def _parts(variables: Bools, columns: Ints) -> Ints:
 def _tableau(
     problem: Problem, point: Iterate, radius: float, sets: _Sets, block: Block, parts: Ints
 ) -> Tableau:
-    """The program on a block. Its variables are the k parts, the elastic one, and the m rows."""
+    """Build the simplex tableau of the linearised problem, restricted to the working sets.
+
+    Its variables are the k positive or negative `parts` of coefficients, then one elastic
+    variable for any violation that remains, then one for each of the m score constraints.
+    """
     p = len(sets.rows)
     rows = block.rows
     J = block.J
@@ -206,7 +210,11 @@ def _tableau(
 def _program(
     problem: Problem, point: Iterate, radius: float, sets: _Sets
 ) -> tuple[Block, Tableau, Ints]:
-    """The block, the program and the `_parts` of the working sets, in one call from Python."""
+    """Build the linear program of the working sets, in one compiled call.
+
+    Returns its block of the information matrix, its tableau, and its variables from
+    `_parts`.
+    """
     block = _block(problem, point, sets)
     parts = _parts(sets.variables, block.columns)
     return block, _tableau(problem, point, radius, sets, block, parts), parts
@@ -214,7 +222,7 @@ def _program(
 
 @kernel
 def _vertex(sets: _Sets, rows: Ints, n_columns: int, solved: Tableau, parts: Ints) -> Vertex:
-    """Read the solution of a `_tableau`, and keep its basis in `sets`."""
+    """Convert a solved tableau to a `Vertex`, and save its basis in `sets` as a warm start."""
     p = len(sets.rows)
     k = len(parts)
     x = solved.x
@@ -333,7 +341,11 @@ class LinearProgram:
         )
 
     def solve(self, point: Iterate, radius: float) -> tuple[Block, Vertex] | None:
-        """The smallest norm within `radius` of the point; None if none is found."""
+        """Minimise the L1 norm under the scores linearised at `point`, within `radius` of it.
+
+        Returns the final working block and the solution on it, or None if the simplex method
+        fails.
+        """
         problem = self._problem
         sets = self._sets
         _start_sets(sets, point, problem.cost, problem.bound)

@@ -28,7 +28,10 @@ _EVIDENCE = ["max_score", "lp_gap", "l1", "lasso_l1"]
 
 
 def _path_table(grid: Floats, solutions: list[Solution], kept: Bools) -> pd.DataFrame:
-    """By gamma: the size of the list, and the certificates."""
+    """A table by gamma of the number of columns selected, and the checks on the solution.
+
+    `kept` marks the unpenalized columns, which are not counted.
+    """
     index = pd.Index(grid, name="gamma")
     status = np.array([each.status for each in solutions])
     table = pd.DataFrame([each.evidence for each in solutions], index, _EVIDENCE, dtype=float)
@@ -38,7 +41,10 @@ def _path_table(grid: Floats, solutions: list[Solution], kept: Bools) -> pd.Data
 
 
 def _with_expected_false(table: pd.DataFrame, betas: Floats, noise: NoiseScores) -> pd.DataFrame:
-    """Add how many of each list chance alone would give, which is at most all of it."""
+    """Add the column ``expected_false``: the false selections expected at each gamma.
+
+    It is capped at the number selected, and NaN where there is no certified solution.
+    """
     expected = np.full(len(table), np.nan)
     for k in np.flatnonzero(table["certified"]):
         expected[k] = min(noise.expected(table.index[k], betas[k]), table["n_selected"].iloc[k])
@@ -159,6 +165,7 @@ class DantzigCox(Linear):
         self.progress = progress
 
     def _fit(self, sample: Sample) -> None:
+        """Solve the path, choose gamma, and store the coefficients and tables."""
         efron = is_efron(self.ties)
         kept = sample.named(self.unpenalized, "unpenalized")
         fixed = self._fixed_gamma(sample, kept)
@@ -193,7 +200,11 @@ class DantzigCox(Linear):
     def _solve(
         self, sample: Sample, path: DantzigPath, noise: NoiseScores, fixed: float | None
     ) -> tuple[Floats, list[Solution], dict[str, Floats]]:
-        """The gammas that the settings call for, descending; their solutions; any criteria."""
+        """Solve at the gammas that the settings call for.
+
+        Returns the gammas in descending order, their solutions, and any tuning criteria by name
+        (``cvl``, or ``df`` and ``gcv``). `fixed` is the gamma set in advance, or None.
+        """
         if self.gamma == "fdr" and self.gammas is None:
             solved = down_to_noise(path, noise, self.fdr)
             return np.array(list(solved)), list(solved.values()), {}
@@ -214,6 +225,7 @@ class DantzigCox(Linear):
         return grid, solutions, criteria
 
     def _method_sentence(self) -> str:
+        """The sentence that describes this fit in a report's methods, with its citation."""
         aim = f", for a false discovery rate of {self.fdr:g}" if self.gamma == "fdr" else ""
         return (
             "Covariates were selected by the Dantzig selector for the Cox model "
@@ -221,6 +233,7 @@ class DantzigCox(Linear):
         )
 
     def _frozen(self) -> dict[str, Any] | None:
+        """Settings that refit at the chosen gamma without tuning; None if gamma is 0."""
         # With no bound this is Cox regression, which selects nothing.
         return {"gamma": self.gamma_, "gammas": None} if self.gamma_ else None
 
@@ -239,9 +252,10 @@ class DantzigCox(Linear):
     def _cross_validate(
         self, sample: Sample, path: DantzigPath, kept: Bools, grid: Floats
     ) -> tuple[Floats, Floats]:
-        """The gammas that were scored, which by default may stop short of `grid` or pass it.
+        """The gammas that were cross-validated, and the cross-validated likelihood of each.
 
-        Also return the cross-validated likelihood of each.
+        Unless the user set `gammas`, the search may stop before the end of `grid` or go beyond
+        it.
         """
         folds = make_folds(self.cv, sample.sets, generator(self.random_state))
         paths = FoldPaths(sample, path.model.efron, kept, folds)
@@ -279,9 +293,9 @@ class DantzigCox(Linear):
         -------
         DataFrame
             ``coef``, ``coef_per_sd``, the ``score`` U, and whether it is ``unpenalized``.
-            ``expected_false`` is how many idle columns would be as strong as this one. Of those
-            marked ``stands_out``, at most a tenth are expected to be idle. The heading says how
-            many of the whole list chance alone would give.
+            ``expected_false`` is how many columns with no effect would be as strong as this one.
+            Of those marked ``stands_out``, at most a tenth are expected to have no effect. The
+            heading says how many of the selected columns chance alone would give.
         """
         self._check_fitted()
         table = self.coef_.to_frame().assign(

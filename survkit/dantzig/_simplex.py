@@ -55,7 +55,7 @@ class Tableau(NamedTuple):
 
 @kernel
 def new_tableau(A: Floats, low: Floats, high: Floats, status: Ints) -> Tableau:
-    """A program, ready to solve."""
+    """Allocate the `Tableau` of a linear program, with the constraints' variables basic."""
     k = A.shape[1]
     variables = np.empty(len(low), np.int64)
     # Padding with zeros to a multiple of 16 columns saves the vectorised loops a slow remainder.
@@ -97,9 +97,10 @@ def _exchange(tableau: Tableau, r: int, j: int) -> None:
 
 @vector_kernel
 def _leaving(tableau: Tableau, nonbasic_x: Floats) -> int:
-    """Bring `x` up to date, and choose by steepest edge a row that is out of bounds; -1 if none.
+    """Update `x`, and choose the row of the basic variable to leave the basis; -1 if optimal.
 
-    `nonbasic_x` is scratch space, as wide as T and zero in its padding.
+    The choice is by steepest edge, among the variables outside their bounds. `nonbasic_x`
+    is scratch space, as wide as T and zero in its padding.
     """
     _, low, high, status, x, _, T, basic, nonbasic = tableau
 
@@ -246,7 +247,7 @@ def simplex(tableau: Tableau) -> bool:
 
 
 def _highs(tableau: Tableau) -> bool:
-    """Do the work of `simplex` with HiGHS, from no basis."""
+    """Solve the program in place with HiGHS, from scratch, and return whether it is optimal."""
     A, low, high, status, x, dual, *_ = tableau
     m, k = A[:-1].shape
     highs: Any = highspy.Highs()

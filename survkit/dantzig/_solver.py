@@ -51,10 +51,14 @@ class _Proposal(NamedTuple):
 def _trial_points(
     problem: Problem, point: Iterate, block: Block, vertex: Vertex, active: Ints, inverse: Floats
 ) -> tuple[Iterate, Iterate, Floats]:
-    """The vertex, corrected on to the active constraints; the vertex as it is; and the step to it.
+    """Evaluate the end of a step with and without a second-order correction.
 
-    Row a of `inverse` is the change in the block's coefficients that lowers the score of its row
-    ``active[a]`` by one, and leaves the other active scores alone.
+    The correction moves the true scores of the active constraints to their linearised
+    values. Returns the corrected point, the uncorrected one, and the step in the block's
+    coefficients.
+
+    Row a of `inverse` is the change in the block's coefficients that lowers the score of
+    its row ``active[a]`` by one, and leaves the other active scores alone.
     """
     block_beta = np.empty(len(vertex.beta))
     step = np.empty(len(vertex.beta))
@@ -121,7 +125,11 @@ def _propose(
 
 
 def _raised_penalty(penalty_parameter: float, proposal: _Proposal, dual: Floats) -> float:
-    """The merit function's penalty parameter, raised if need be so that the step lowers it."""
+    """The merit function's weight on constraint violation, raised if the step needs it.
+
+    The step must lower the merit, norm + weight * violation. A "full repair" is a step that
+    satisfies all the linearised constraints, and `dual` holds their Lagrange multipliers.
+    """
     if proposal.is_full_repair:
         # Only above the sum of the multipliers is a solution a minimum of the merit function.
         return max(penalty_parameter, 1.2 * float(np.abs(dual).sum()))
@@ -134,7 +142,12 @@ def _raised_penalty(penalty_parameter: float, proposal: _Proposal, dual: Floats)
 def _judge(
     proposal: _Proposal, recent: deque[Iterate], penalty_parameter: float, radius: float
 ) -> tuple[Iterate | None, float]:
-    """The point to move to, or None to stay at the last of `recent`; and the next radius."""
+    """Accept or reject a trust-region step, and choose the next radius.
+
+    Returns the new point (None if the step is rejected) and the radius. The step is
+    accepted if its merit is below the worst of the `recent` iterates by 1% of the predicted
+    decrease.
+    """
 
     def merit(point: Iterate) -> float:
         return point.merit(penalty_parameter)
@@ -157,10 +170,11 @@ def _judge(
 
 
 def descend(problem: Problem, point: Iterate) -> tuple[Iterate, float]:
-    """Iterate from the lasso's solution; return the last iterate and its `gap`.
+    """Solve the Dantzig problem by trust-region steps from `point`, the lasso's solution.
 
-    A step must bring the merit, norm + penalty_parameter * violation, below the highest of the
-    last few iterates. So they cannot cycle, yet a good step may briefly break a constraint.
+    Returns the last iterate and its relative duality gap. A step must bring the merit, norm
+    + penalty_parameter * violation, below the highest of the last few iterates. So they
+    cannot cycle, yet a good step may briefly break a constraint.
     """
     program = LinearProgram(problem, point)
     recent = deque([point], _MEMORY)

@@ -24,7 +24,11 @@ def _refit(
     fraction: float,
     rng: np.random.Generator,
 ) -> pd.Series | DataError:
-    """The nonzero coefficients on a `fraction` of each class of rows, or why there is no fit."""
+    """Fit a clone of the estimator to a stratified subsample, and return its nonzero coefficients.
+
+    `classes` holds the row numbers of the events and of the censored, and `fraction` of
+    each is drawn. A `DataError` from the fit is returned, not raised.
+    """
     drawn = [rng.permutation(rows)[: int(np.ceil(fraction * len(rows)))] for rows in classes]
     rows = np.sort(np.concatenate(drawn))
     model = clone(estimator)

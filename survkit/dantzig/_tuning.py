@@ -26,7 +26,7 @@ _SHORT_STEP = 0.97
 
 
 class FoldPaths:
-    """The cross-validated likelihood down a grid that is given a few values at a time."""
+    """Cross-validates gammas in descending batches, with a warm start for each fold."""
 
     def __init__(self, sample: Sample, efron: bool, kept: Bools, folds: Folds) -> None:
         self._sets = sample.sets
@@ -42,7 +42,7 @@ class FoldPaths:
         return vars(self) | {"_paths": {}}
 
     def _fold(self, gammas: Floats, k: int) -> tuple[Floats, Floats | None]:
-        """Fold k's term of the CVL at each gamma, and the lasso that its next call starts from."""
+        """Fold k's cross-validated log-likelihood at each gamma, and its next warm start."""
         sets = self._sets
         efron = self._efron
         train = self._train[k]
@@ -60,7 +60,10 @@ class FoldPaths:
         return held_out_loglik(sets, etas, efron, train), start
 
     def cvl(self, options: dict[str, Any], gammas: Floats) -> Floats:
-        """NaN where some fold has no certified solution. `options` go to `parallel_results`."""
+        """The cross-validated log-likelihood at each of the descending `gammas`.
+
+        It is NaN where some fold has no certified solution. `options` go to `parallel_results`.
+        """
         task = partial(self._fold, gammas)
         folds = range(len(self._train))
         results = list(parallel_results(task, folds, label="Folds", **options))
@@ -69,9 +72,11 @@ class FoldPaths:
 
 
 def search(grid: Floats, cvl_at: Callable[[Floats], Floats]) -> tuple[Floats, Floats]:
-    """Score a geometric grid from the top, until the CVL has clearly turned down.
+    """Cross-validate a descending geometric grid, until the likelihood is well past its peak.
 
-    While the best is among the last scored, the grid goes on, at most to a hundredth of its top.
+    Returns the gammas tried and their cross-validated log-likelihoods, from `cvl_at`. While
+    the best is among the last tried, the grid is extended, at most to a hundredth of its
+    top.
     """
     planned = len(grid)
     cvl = np.zeros(0)
@@ -89,7 +94,11 @@ def search(grid: Floats, cvl_at: Callable[[Floats], Floats]) -> tuple[Floats, Fl
 
 
 def down_to_noise(path: DantzigPath, noise: NoiseScores, fdr: float) -> dict[float, Solution]:
-    """Solve ever smaller gammas, until the share of noise expected is far beyond `fdr`."""
+    """Solve at decreasing gammas, until the expected false discovery rate is far above `fdr`.
+
+    Returns the solutions by gamma. It also stops if the lasso fails, if every column is
+    selected, or at a thousandth of the largest gamma.
+    """
     gamma = path.gamma_max
     start = None
     solutions = {}
@@ -113,9 +122,11 @@ def down_to_noise(path: DantzigPath, noise: NoiseScores, fdr: float) -> dict[flo
 
 
 def generalised_cv(model: ScaledCox, gamma: float, beta: Floats) -> tuple[float, float]:
-    """The paper's degrees of freedom, trace((J + V / gamma)^-1 J), and its GCV.
+    """The effective degrees of freedom and the generalised cross-validation criterion at `beta`.
 
-    V is diagonal, with 1 / beta ** 2 for a selected column and 1 for the rest.
+    As in Antoniadis, Fryzlewicz and Letué (2010), the first is trace((J + V / gamma)^-1 J).
+    J is the information, and V is diagonal, with 1 / beta ** 2 for a selected column and 1
+    for the rest.
     """
     if np.isnan(beta).any():
         return np.nan, np.nan

@@ -43,7 +43,7 @@ SAMPLE = 2000
 
 
 def clean(text: str) -> str:
-    """Trim text, and give its accents and spaces one spelling."""
+    """Trim text, collapse its spaces, drop invisible characters and normalise its Unicode."""
     if not (text.isascii() and text.isprintable()):
         text = unicodedata.normalize("NFC", text.translate(_INVISIBLE))
     return " ".join(text.split())
@@ -57,19 +57,19 @@ def label(value: Any) -> str:
 
 
 def folded(value: Any) -> str:
-    """What names are matched by: neither case, spaces nor underscores count."""
+    """A name in lower case, without spaces or underscores, for matching names loosely."""
     return re.sub(r"[\s_]", "", unicodedata.normalize("NFKC", label(value))).casefold()
 
 
 def number(cell: Any, mark: str = ".") -> float:
-    """A cell's value under a decimal mark, or NaN if it is no number."""
+    """A cell as a float, with `mark` as the decimal mark; NaN if it is not a number."""
     if not isinstance(cell, str):
         return float(cell) if isinstance(cell, float | Real | Decimal | np.bool_) else math.nan
     return float(cell.translate(_TO_PLAIN[mark])) if _NUMBER[mark].fullmatch(cell) else math.nan
 
 
 def is_number(cell: Any) -> bool:
-    """Whether a cell is a number in either notation."""
+    """Whether a cell is a number, with either a decimal point or a decimal comma."""
     return not (math.isnan(number(cell)) and math.isnan(number(cell, ",")))
 
 
@@ -85,13 +85,16 @@ def distinct(column: pd.Series) -> tuple[Ints, Array]:
 
 
 def each(column: pd.Series, function: Callable[[Any], Any], missing: Any, dtype: Any) -> Array:
-    """Apply a function once to each distinct value of a column."""
+    """Map `function` over a column, calling it once for each distinct value.
+
+    Return an array of `dtype` with one entry a row. Missing cells get the value `missing`.
+    """
     codes, values = distinct(column)
     return np.fromiter([*map(function, values), missing], dtype=dtype)[codes]
 
 
 def _joined(cells: Any) -> str | None:
-    """Cells as one text, which can be checked at once; None unless all are text."""
+    """The cells joined by "|", so that one check covers them all; None unless all are text."""
     try:
         return "|".join(cells)
     except TypeError:
@@ -117,7 +120,7 @@ def _numbers(cells: Array, mark: str) -> Floats:
 
 
 def numbers_in(column: pd.Series, mark: str = ".") -> Floats:
-    """A column's values under a decimal mark, NaN for all that is no number."""
+    """A column as floats, with `mark` as the decimal mark; NaN where a cell is not a number."""
     if column.dtype.kind in "biuf":
         return column.to_numpy(dtype=np.float64, na_value=np.nan)
     codes, values = distinct(column)
@@ -125,7 +128,7 @@ def numbers_in(column: pd.Series, mark: str = ".") -> Floats:
 
 
 def labels_in(column: pd.Series) -> Array:
-    """`label` for a whole column, with None where it is missing."""
+    """A column's cells as trimmed text, with 7.0 as "7" and None where missing."""
     text = _joined(column.to_numpy()) if column.dtype == object else None
     if _is_clean(text) and " 00:00:00" not in str(text):
         return np.asarray(column.to_numpy())
@@ -133,7 +136,10 @@ def labels_in(column: pd.Series) -> Array:
 
 
 def tidy(column: pd.Series, na_values: Collection[Any] = ()) -> pd.Series:
-    """Trim a column's text, and blank the cells that mark a missing value."""
+    """Trim a column's text, and make missing the cells in `MISSING` or `na_values`.
+
+    Other functions call the result a tidy column.
+    """
     numeric = [value for value in map(number, na_values) if not math.isnan(value)]
     if column.dtype.kind in "biuf":
         return column.mask(column.isin(numeric)) if numeric else column
@@ -142,6 +148,7 @@ def tidy(column: pd.Series, na_values: Collection[Any] = ()) -> pd.Series:
     marks = MISSING | {label(value) for value in na_values}
 
     def tidied(cells: Array) -> Array:
+        """Trim the cells, put None for missing ones, and append a None for the code -1."""
         if not _is_clean(_joined(cells)):
             cells = np.fromiter((clean(c) if isinstance(c, str) else c for c in cells), object)
         blank = np.fromiter(map(marks.__contains__, cells), np.bool_, len(cells))
@@ -158,7 +165,10 @@ def tidy(column: pd.Series, na_values: Collection[Any] = ()) -> pd.Series:
 
 
 def to_numbers(column: pd.Series, mark: str, fix: str = "") -> Floats:
-    """Read a tidy column as numbers, NaN where missing. Anything else in it is refused."""
+    """Convert a column from `tidy` to floats, NaN where missing. Refuse any other text.
+
+    `mark` is the decimal mark, and `fix` the advice that ends the error message.
+    """
     values = numbers_in(column, mark)
     stray = np.isnan(values)
     if stray.any():
@@ -180,7 +190,11 @@ def to_numbers(column: pd.Series, mark: str, fix: str = "") -> Floats:
 
 
 def decimal_mark(columns: Iterable[pd.Series], semicolons: bool = False) -> str:
-    """Tell a table's decimal mark from its number columns. 1,234 alone settles nothing."""
+    """Infer whether a table's decimal mark is "." or ",", from its numbers written as text.
+
+    Raise DataError if a cell such as 1,234 could be read either way and no other cell
+    settles it. `semicolons` says that the file's separator is a semicolon.
+    """
     votes: Counter[str] = Counter()
     doubtful: dict[str, tuple[pd.Series, str]] = {}
     grouped = False

@@ -85,11 +85,13 @@ def _not_numeric(frame: pd.DataFrame) -> list[int]:
 
 @dataclass(frozen=True)
 class Columns:
-    """A fit's covariates as terms: by position, the `levels` of a factor, the `knots` of a
-    spline, and otherwise a line.
+    """The schema of a fit's covariates: their names, factor levels and spline knots.
 
-    `unseen` holds levels that a categorical declares but no training row has, as happens to a rare
-    level in a fold. They get the level number -1, and so no indicator.
+    `levels` and `knots` are keyed by column position. A covariate in neither has a linear
+    effect. `named` says that the training data had column names.
+
+    `unseen` holds levels that a categorical declares but no training row has, as happens to
+    a rare level in a fold. They get the level number -1, and so no indicator.
     """
 
     names: pd.Index
@@ -133,12 +135,15 @@ class Columns:
         return frame
 
     def check(self, X: Any) -> None:
-        """Refuse what `codes` would refuse, without building the matrix."""
+        """Raise DataError for absent columns, missing values or unknown levels in X."""
         for _ in self._chunks(self.align(X)):
             pass
 
     def codes(self, X: Any, order: Ints | None = None) -> Floats:
-        """One matrix column a covariate, holding a categorical's level numbers; rows in `order`."""
+        """X as a float matrix with one column a covariate, and factors as level numbers.
+
+        If `order` is given, the rows are taken in that order.
+        """
         frame = self.align(X)
         rows = slice(None) if order is None else order
         matrix = np.empty(frame.shape)
@@ -157,7 +162,11 @@ class Columns:
             yield chunk, _numbers(frame.iloc[:, chunk])
 
     def design(self, X: Any, order: Ints | None = None) -> Floats:
-        """Like `codes`, but with a factor's indicators after the first, and a spline's columns."""
+        """The design matrix of X, with the rows in `order` if that is given.
+
+        A factor has an indicator for each level but the first, and a spline has its basis
+        columns.
+        """
         return self.expand(self.codes(X, order))
 
     def design_part(self, X: Any, wanted: Ints) -> Floats:
@@ -175,7 +184,7 @@ class Columns:
         return as_frame(X) if self.named and is_frame(X) else self.align(X)
 
     def expand(self, matrix: Floats) -> Floats:
-        """From `codes` to `design`."""
+        """Expand a matrix with one column a covariate, from `codes`, into the design matrix."""
         if not self.levels and not self.knots:
             return matrix
         source = self.design_source
@@ -188,7 +197,7 @@ class Columns:
 
     @property
     def nonlinear(self) -> Bools:
-        """Mark the design columns that splines add to their covariates' own."""
+        """Mark the design columns that are a spline's nonlinear terms."""
         source = self.design_source
         return np.isin(source, list(self.knots)) & (np.diff(source, prepend=-1) == 0)
 
@@ -215,7 +224,10 @@ class Columns:
         return pd.Index(names)
 
     def decoded(self, codes: Mapping[int, Floats], n: int) -> pd.DataFrame:
-        """Some covariates of n rows, from their `codes` by position, as a rule reads them."""
+        """Build a DataFrame of n rows from encoded covariates, restoring factor levels.
+
+        `codes` maps a covariate's position to its values, or for a factor its level numbers.
+        """
         frame = pd.DataFrame(index=range(n))
         for j, own in codes.items():
             frame[self.names[j]] = own
@@ -232,7 +244,7 @@ class Columns:
         return np.logical_or.reduce(inside).astype(np.int64)
 
     def positions(self, names: Any, setting: str) -> Ints:
-        """Find the covariates that a setting names."""
+        """The positions of the named covariates. `setting` is the keyword that errors quote."""
         if names is not None and not np.iterable(names):
             raise DataError(f"{setting}={names!r} is not a list. Give the columns' names.")
         if names is None:
@@ -299,7 +311,7 @@ def _numbers(frame: pd.DataFrame) -> Floats:
 
 
 def as_numbers(column: pd.Series) -> Floats:
-    """A column that the fit had as numbers, NaN where missing."""
+    """Convert a column that should be numeric to floats, NaN where missing, or refuse it."""
     if column.dtype.kind in "mM":
         raise unusable(column, "dates")
     return to_numbers(tidy(column), ".")
@@ -311,7 +323,12 @@ def by_name(columns: Columns) -> list[int]:
 
 
 def worded(columns: Columns, j: int, cut: float, upper: bool) -> Condition:
-    """One side of a cut: ``<=`` or ``>``, and for a categorical ``!=`` or ``==``."""
+    """The rule condition (name, operator, value) for one side of a split on covariate `j`.
+
+    For a number, `upper` gives ``> cut`` and otherwise ``<= cut``. For a factor, `cut` is a
+    level number, and `upper` gives ``==`` that level and otherwise ``!=`` it. With two
+    levels, ``!=`` is written as ``==`` the other.
+    """
     if j not in columns.levels:
         return columns.names[j], ">" if upper else "<=", float(cut)
     levels = columns.levels[j]

@@ -61,7 +61,10 @@ def is_mangled(name: Any) -> bool:
 
 
 def day_number(cell: Any, order: str) -> float:
-    """Days since 1970, or NaN. `order` says how to take a date such as 01/02/03."""
+    """A date as days since 1970, or NaN if the cell is not a date.
+
+    `order` is "dmy", "mdy" or "ymd", and says how to read a date such as 01/02/03.
+    """
     try:
         if isinstance(cell, datetime.date | np.datetime64):
             return _since_epoch(pd.Timestamp(cell))
@@ -86,6 +89,7 @@ def day_number(cell: Any, order: str) -> float:
 
 
 def _since_epoch(stamp: pd.Timestamp) -> float:
+    """A timestamp as days since 1970, ignoring its time zone."""
     # Clock time, so that summer time does not break the tie between two spans of 30 days.
     return float((stamp.tz_localize(None) - _EPOCH) / pd.Timedelta(days=1))
 

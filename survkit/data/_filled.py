@@ -18,7 +18,7 @@ _KEY = "survkit_filled"
 
 
 def mark_filled(frame: pd.DataFrame, gaps: Bools) -> None:
-    """Record which cells of the frame were gaps."""
+    """Record in the frame's `attrs` which cells were imputed, given as the mask `gaps`."""
     if gaps.any():
         bits = {
             str(frame.columns[j]): np.packbits(gaps[:, j]).tobytes().hex()
@@ -28,14 +28,14 @@ def mark_filled(frame: pd.DataFrame, gaps: Bools) -> None:
 
 
 def unmarked(frame: pd.DataFrame) -> pd.DataFrame:
-    """The frame without its record."""
+    """A shallow copy of the frame without the record of which cells were imputed."""
     frame = frame.copy(deep=False)
     frame.attrs = {key: value for key, value in frame.attrs.items() if key != _KEY}
     return frame
 
 
 def filled_rows(X: Any, names: Any) -> dict[Any, Bools]:
-    """For those of the named columns that were filled, the rows that were."""
+    """For each named column in which an `Imputer` filled cells, a mask of those rows."""
     if not isinstance(X, pd.DataFrame) or _KEY not in X.attrs or not np.iterable(names):
         return {}
     n, bits = json.loads(X.attrs[_KEY])
@@ -48,14 +48,18 @@ def filled_rows(X: Any, names: Any) -> dict[Any, Bools]:
 
 
 def _is_current(X: pd.DataFrame, filled: dict[Any, Bools]) -> bool:
-    """The record gives positions, which are stale if rows were chosen or sorted since."""
+    """Whether the masks of imputed rows still fit X.
+
+    They go by position, so they are stale once rows are selected or sorted. Each must have
+    X's length, and mark cells that all hold one value.
+    """
     return all(
         len(rows) == len(X) and X[name][rows].nunique() == 1 for name, rows in filled.items()
     )
 
 
 def with_gaps(X: pd.DataFrame) -> pd.DataFrame:
-    """X as it was before an `Imputer` filled it, if that can be told."""
+    """X with its imputed cells missing again; X itself if it has no valid record of them."""
     filled = filled_rows(X, X.columns)
     if not filled or not _is_current(X, filled):
         return X
@@ -66,16 +70,18 @@ def with_gaps(X: pd.DataFrame) -> pd.DataFrame:
 
 
 def lists_rows(cv: Any) -> bool:
-    """Whether folds name their rows, and so fit only a table that has them all."""
+    """Whether a `cv` setting fixes its folds by row position, so that no row may be dropped."""
     return isinstance(cv, list | tuple) or hasattr(cv, "test_fold")
 
 
 def complete_cases(
     X: Any, y: Any, names: Any, treatment: Any = None, cv: Any = None
 ) -> tuple[Any, Any, Any]:
-    """X, y and the treatment, without the rows in which an adjusting column was filled.
+    """X, y and the treatment, without the rows in which a column of `names` was imputed.
 
-    A filled value adjusts for nothing, so a marker that follows the column would take its effect.
+    `names` are the adjusting columns. A single imputed value does not remove confounding,
+    so a marker correlated with the column would pick up its effect. If the rows cannot be
+    dropped, as when `cv` lists them, warn and return the data unchanged.
     """
     filled = filled_rows(X, names)
     if not filled:
@@ -85,7 +91,10 @@ def complete_cases(
         "true one"
     )
     if not _is_current(X, filled) or lists_rows(cv) or len(y) != len(X):
-        warn(f"{cause}, so an idle marker can seem to matter. Leave those patients out first.")
+        warn(
+            f"{cause}, so a marker with no effect can seem to matter. "
+            "Leave those patients out first."
+        )
         return X, y, treatment
     check_pairing(X, y, treatment)
     kept = ~np.logical_or.reduce(list(filled.values()))

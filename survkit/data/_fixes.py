@@ -9,7 +9,7 @@ Fix = dict[str, Any]
 
 
 class Candidate(NamedTuple):
-    """A fix, and the case in which it is right, as in "If the rows are visits"."""
+    """Reader settings that may cure an error, and when they apply, as "If the rows are visits"."""
 
     fix: Fix
     condition: str = ""
@@ -20,7 +20,7 @@ class Candidate(NamedTuple):
 
 
 def fixable(message: str, *candidates: Fix | Candidate) -> DataError:
-    """A refusal that one of the `candidates` may settle."""
+    """Build a DataError that carries `candidates`: reader settings that may each cure it."""
     error = DataError(message)
     vars(error)["_candidates"] = [
         each if isinstance(each, Candidate) else Candidate(each) for each in candidates
@@ -29,10 +29,10 @@ def fixable(message: str, *candidates: Fix | Candidate) -> DataError:
 
 
 def candidates_of(error: BaseException) -> list[Candidate] | None:
-    """What may settle a refusal; None if it is no matter of settings."""
+    """The candidate fixes that `fixable` attached to an error; None for any other error."""
     return vars(error).get("_candidates")
 
 
 def cause_of(error: BaseException) -> str:
-    """A refusal's message without its advice."""
+    """An error's message without the suggested fixes that were appended to it."""
     return str(vars(error).get("_cause", error))

@@ -53,13 +53,17 @@ class _Variable:
             self.as_term = self.values.to_numpy(np.float64)[:, None]
 
     def allow_curve(self, n_events: int) -> None:
-        """Make a number's term a spline."""
+        """Model this numeric covariate by a spline in the Cox model, in place of a linear term."""
         x = self.as_term[:, 0]
         knots = place_knots(x[self.codes], n_events)
         self.as_term = np.column_stack([x, nonlinear_columns(x, knots)])
 
     def propose(self, predictors: Floats, rng: np.random.Generator) -> Ints:
-        """Codes (gap, proposal), from a model that is fitted to a bootstrap sample."""
+        """Draw candidate values for each missing cell, given the other covariates.
+
+        Return positions in `values`, with a row for each missing cell and a column for each
+        candidate. The model is fitted to a bootstrap sample, to reflect its uncertainty.
+        """
         sample = rng.integers(len(self.codes), size=len(self.codes))
         centred = predictors - predictors[sample].mean(axis=0)
         propose = self._propose_levels if self.is_category else self._propose_numbers
@@ -68,7 +72,11 @@ class _Variable:
     def _propose_numbers(
         self, seen: Floats, codes: Ints, unseen: Floats, rng: np.random.Generator
     ) -> Ints:
-        """Regress the normal scores, add noise, and take the observed value that is nearest."""
+        """Draw candidates by regressing normal scores, adding noise, and taking the nearest.
+
+        `seen` and `codes` are the predictors and values of the rows to fit. `unseen` holds the
+        predictors of the rows to impute. Each candidate is an observed value's code.
+        """
         scores = self.as_predictor[:, 0]
         mean = scores[codes].mean()
         slopes = _solve(seen, seen.T @ (scores[codes] - mean))
@@ -81,7 +89,11 @@ class _Variable:
     def _propose_levels(
         self, seen: Floats, codes: Ints, unseen: Floats, rng: np.random.Generator
     ) -> Ints:
-        """Draw from each patient's chances of the levels, by linear discriminant analysis."""
+        """Draw candidate levels, with probabilities from linear discriminant analysis.
+
+        `seen` and `codes` are the predictors and levels of the rows to fit. `unseen` holds the
+        predictors of the rows to impute.
+        """
         levels, position, counts = np.unique(codes, return_inverse=True, return_counts=True)
         means = np.eye(len(levels))[position].T @ seen / counts[:, None]
         weights = _solve(seen - means[position], means.T) * max(len(codes) - len(levels), 1)
@@ -106,7 +118,10 @@ class _Outcome:
         self._estimate: Floats | None = None
 
     def redraw(self, design: Floats, rng: np.random.Generator) -> None:
-        """Fit the model to the table as it now stands, and draw from the estimate's error."""
+        """Refit the Cox model, and draw `beta` from the estimate's normal approximation.
+
+        Each patient's expected number of events is updated to match.
+        """
         sets = self._sets
         self.beta = np.zeros(design.shape[1])
         # With hardly more events than columns, a fit would only learn the outcomes by heart.
@@ -121,17 +136,21 @@ class _Outcome:
         self._expected = sets.unsort(state.expected)
 
     def gain(self, rows: Ints, change: Floats) -> Floats:
-        """What changes (row, proposal) in some patients' log hazards add to their likelihoods."""
+        """The change in each patient's log likelihood if her log hazard moved by `change`.
+
+        `change` and the result have a row for each of `rows`, and a column for each candidate
+        value.
+        """
         change = change.clip(-30, 30)
         return self._event[rows, None] * change - self._expected[rows, None] * np.expm1(change)
 
     def move(self, rows: Ints, change: Floats) -> None:
-        """Change those patients' log hazards."""
+        """Update the expected events of `rows` after their log hazards move by `change`."""
         self._expected[rows] *= np.exp(change.clip(-30, 30))
 
 
 class _Chain:
-    """The table as it is filled now, and the pass that draws its gaps again."""
+    """The state of imputation by chained equations: the current value of every missing cell."""
 
     def __init__(
         self, X: pd.DataFrame, sets: RiskSets, treatment: Array | None, rng: np.random.Generator
@@ -160,11 +179,14 @@ class _Chain:
                 variable.allow_curve(n_events)
 
     def _matrix(self, blocks: list[Floats]) -> tuple[Floats, Ints]:
-        """Join a block for each variable and one more. Also give each column's variable, or -1."""
+        """Stack blocks of columns: one for each variable, and a last that belongs to none.
+
+        Return the matrix, and each column's variable, which is -1 in the last block.
+        """
         return np.hstack(blocks), np.repeat([*self.variables, -1], [b.shape[1] for b in blocks])
 
     def advance(self) -> None:
-        """Draw the models, and then every gap."""
+        """Run one cycle: redraw the Cox models, and then impute every missing cell again."""
         terms = [each.as_term[each.codes] for each in self.variables.values()]
         design, term = self._matrix([*terms, self._treatment])
         encoded = [each.as_predictor[each.codes] for each in self.variables.values()]
@@ -201,7 +223,7 @@ class _Chain:
 def imputations(
     X: pd.DataFrame, sets: RiskSets, treatment: Array | None, rng: np.random.Generator
 ) -> Iterator[pd.DataFrame]:
-    """Yield copies of X with the gaps filled by draws; or X alone, if it has none."""
+    """Yield `N_IMPUTATIONS` completed copies of X; or X once, if nothing can be imputed."""
     gappy = np.flatnonzero(X.isna().any() & X.notna().any())
     if not len(gappy):
         yield X

@@ -63,7 +63,7 @@ def names_centres(name: Any) -> bool:
 
 
 def may_identify(name: Any) -> bool:
-    """Whether a name alone is reason to look at the column as an identifier."""
+    """Whether a column's name suggests an identifier or a row number."""
     if not isinstance(name, str):
         return False
     return name in _COUNTERS or is_unnamed(name) or names_patients(name) or names_codes(name)
@@ -75,7 +75,10 @@ def may_be_date(name: Any) -> bool:
 
 
 def counts_rows(column: pd.Series) -> bool:
-    """Whether a column runs 1, 2, 3 or 0, 1, 2, or at length 1001, 1002, 1003."""
+    """Whether a column looks like row numbers: it goes up by 1 from 0 or 1.
+
+    With 20 rows or more, it may also start above 100, as 1001, 1002, 1003 does.
+    """
     first = number(column.iloc[0]) if len(column) > 1 else np.nan
     if not (first in (0, 1) or (len(column) >= 20 and first > 100)):
         return False
@@ -147,7 +150,7 @@ def to_categories(column: pd.Series) -> pd.Categorical:
 
 
 def unusable(column: pd.Series, kind: Kind) -> DataError:
-    """The refusal of a column that cannot be a covariate."""
+    """The DataError to raise for a column whose `kind` cannot be a covariate."""
     examples = offenders(column, column.notna().to_numpy())
     cause = {
         "empty": "is empty. Leave it out",

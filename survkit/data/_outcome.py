@@ -24,7 +24,10 @@ _WORDS = {"true": 1.0, "yes": 1.0, "false": 0.0, "no": 0.0}
 
 
 def _series(values: Any, name: str, *, blanks: bool = False) -> pd.Series:
-    """One column with nothing missing. With `blanks`, empty text counts as missing too."""
+    """The values as a Series. Refuse more than one column, or any missing value.
+
+    With `blanks`, empty text counts as missing too.
+    """
     if np.ndim(values) != 1:
         raise DataError(f"{name} must be one column, with one value a patient.")
     column = values if isinstance(values, pd.Series) else pd.Series(values)
@@ -68,7 +71,10 @@ def check_time(values: Any, name: str = "time") -> Floats:
 
 
 def code(cell: Any) -> float | str:
-    """What a cell of an event or treatment column is compared by: "1.0", 1 and "Yes" are alike."""
+    """Normalise a cell for comparison, so that "1.0", 1, True and "Yes" all give 1.0.
+
+    Other text is put in lower case, without spaces or underscores.
+    """
     value = number(cell)
     value = number(cell, ",") if np.isnan(value) else value
     return _WORDS.get(folded(cell), folded(cell)) if np.isnan(value) else value
@@ -86,7 +92,11 @@ def tally(column: pd.Series) -> str:
 
 
 def check_flags(values: Any, name: str, keyword: str) -> Bools:
-    """Return a yes-or-no column as booleans. Other codes need `keyword`: they are never guessed."""
+    """Convert a column of 0/1, true/false or yes/no to booleans, and refuse other codes.
+
+    `keyword` is the setting that the error suggests for naming the code, such as
+    "event_value".
+    """
     column = _series(values, name)
     if column.dtype.kind in "biuf":
         flags = column.to_numpy(dtype=np.float64)
@@ -119,7 +129,11 @@ def check_two_arms(column: pd.Series, name: str) -> None:
 
 
 def check_same_rows(X: Any, other: Any, name: str, own: str = "X") -> None:
-    """Refuse row labels which say that pairing by position would mix patients up."""
+    """Raise DataError if two pandas objects have indexes that disagree.
+
+    Rows are paired by position, so patients would be mixed up. `own` and `name` are what
+    the message calls X and `other`.
+    """
     labelled = pd.DataFrame | pd.Series
     if not (isinstance(X, labelled) and isinstance(other, labelled)) or len(X) != len(other):
         return
@@ -139,7 +153,7 @@ def check_same_rows(X: Any, other: Any, name: str, own: str = "X") -> None:
 
 
 def check_pairing(X: Any, y: Any, treatment: Any) -> None:
-    """`check_same_rows` for each pair, since any one of the three may have no labels."""
+    """Raise DataError if the row labels of any two of X, y and the treatment disagree."""
     check_same_rows(X, y, "y")
     check_same_rows(X, treatment, "treatment")
     check_same_rows(y, treatment, "treatment", "y")
@@ -254,13 +268,13 @@ def make_y(
 
 
 def design_of(y: Any) -> dict[str, Any]:
-    """The keywords of `make_y` that an array or frame has columns for."""
+    """The entry, strata and competing columns that y has, as keywords for `make_y`."""
     names = y.columns if isinstance(y, pd.DataFrame) else y.dtype.names
     return {name: y[name] for name in DESIGNS if name in names}
 
 
 def check_y(y: Any) -> Array:
-    """Accept a structured array, or a DataFrame with columns time and event, and any design."""
+    """Check y, a structured array or a DataFrame, and return it in the form of `make_y`."""
     fields = getattr(getattr(y, "dtype", None), "names", None)
     names = y.columns if isinstance(y, pd.DataFrame) else fields
     if names is not None and "time" in names and "event" in names:
@@ -281,7 +295,7 @@ def check_y(y: Any) -> Array:
 
 
 def sort_outcomes(y: Array) -> RiskSets:
-    """Sort a checked outcome, or some of its rows."""
+    """Build the risk sets of a y that is already checked, or of some of its rows."""
     design = design_of(y)
     if "strata" in design:
         design["stratum"], labels = pd.factorize(design.pop("strata"), sort=True)
@@ -290,7 +304,7 @@ def sort_outcomes(y: Array) -> RiskSets:
 
 
 def risk_sets(y: Any, **paired: Any) -> RiskSets:
-    """Check an outcome, and that what is `paired` with it has the same row labels; sort it."""
+    """Check y and build its risk sets. Each of `paired` must have y's row labels."""
     for name, values in paired.items():
         check_same_rows(y, values, name, "y")
     sets = sort_outcomes(check_y(y))
@@ -315,7 +329,7 @@ def check_treatment(values: Any, n_rows: int, name: str = "treatment") -> Ints:
 
 
 def check_horizons(times: Any, last: float, name: str = "times") -> Floats:
-    """Refuse to predict beyond the follow-up that the data support."""
+    """Prediction times as a float array. Refuse any outside 0 to `last`, the last follow-up."""
     try:
         horizons = np.asarray(times, dtype=np.float64).reshape(-1)
     except (TypeError, ValueError):

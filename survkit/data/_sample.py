@@ -42,7 +42,7 @@ class Sample:
     screened: bool
 
     def subset(self, rows: Bools) -> "Sample":
-        """The sample that some rows make up."""
+        """The sample restricted to the rows that a mask marks."""
         return replace(self, X=self.X[rows], sets=self.sets.subset(rows), index=None)
 
     def named(self, names: Any, setting: str) -> Bools:
@@ -55,7 +55,7 @@ class Sample:
         return self.columns.design_source if self.indicators else np.arange(len(self.names))
 
     def _codes(self, covariates: Ints) -> Floats:
-        """Some covariates as `Columns.codes` gives them."""
+        """The covariates at some positions, one column each, with factors as level numbers."""
         source = self.source
         codes = self.X[:, np.searchsorted(source, covariates)]
         for k, j in enumerate(covariates):
@@ -67,7 +67,12 @@ class Sample:
     def with_splines(
         self, splines: Any, efron: bool, among: Ints, tested: Floats | None = None
     ) -> "Sample":
-        """Apply a `splines` setting to a Cox model of the covariates `among`, which ascend."""
+        """The sample with splines for those of the covariates `among` that `splines` selects.
+
+        `among` holds ascending positions. `splines` is a list of names, or "auto" to test each
+        for nonlinearity in a Cox model of them all. `tested` holds any columns whose tests that
+        model is to adjust.
+        """
         own = self.columns.only(np.isin(np.arange(len(self.columns.names)), among))
         codes = self._codes(among)
         if is_auto(splines):
@@ -77,7 +82,7 @@ class Sample:
         return self.with_knots({int(among[k]): knots for k, knots in own.knots.items()})
 
     def with_knots(self, knots: dict[int, Floats]) -> "Sample":
-        """The sample in which some covariates that were lines are splines."""
+        """The sample with splines in place of linear terms, given `knots` by covariate."""
         if not knots:
             return self
         columns = replace(self.columns, knots=knots)
@@ -89,7 +94,11 @@ class Sample:
     def shaped_to_adjust(
         self, names: Any, setting: str, splines: Any, efron: bool, treated: Bools | None = None
     ) -> "Sample":
-        """Apply `splines` to the columns that `setting` adjusts for, and say what "auto" did."""
+        """The sample with the `splines` setting applied to the adjusting columns, `names`.
+
+        `setting` is the keyword that named them, for messages. If `splines` is "auto", warn of
+        each spline that it adds.
+        """
         among = np.unique(self.columns.positions(names, setting))
         if not is_auto(splines):
             stray = np.setdiff1d(self.columns.positions(splines, "splines"), among)
@@ -111,7 +120,11 @@ class Sample:
         return sample
 
     def adjusting(self, adjust: Any, efron: bool) -> tuple[Bools, Floats | None]:
-        """Check `adjust`. Return its columns of X as a mask, and as a design if there are any."""
+        """Check that the columns named in `adjust` have estimates in a Cox model.
+
+        Return a mask of their columns in X, and their design matrix, which is None if there are
+        none.
+        """
         mask = self.named(adjust, "adjust")
         if not mask.any():
             return mask, None
@@ -131,7 +144,10 @@ class Sample:
 
 
 def check_pair(X: Any, y: Any, hazard: str) -> tuple[RiskSets, Columns]:
-    """Check all of the training data but the cells of X."""
+    """Check y, X's column types, and that their rows match. Return risk sets and schema.
+
+    X's values are checked later, by `sorted_sample`.
+    """
     check_choice("hazard", hazard, ("cause", "subdistribution"))
     sets = risk_sets(y)
     columns = Columns.learn(X)
@@ -166,7 +182,7 @@ def prepare(X: Any, y: Any, *, indicators: bool = True, hazard: str = "cause") -
 
 
 def sorted_sample(X: Any, sets: RiskSets, columns: Columns, indicators: bool = True) -> Sample:
-    """Check the cells of X, and sort them."""
+    """Check X's values and build the `Sample`, with its rows in the order of `sets`."""
     matrix = columns.design(X, sets.order) if indicators else columns.codes(X, sets.order)
     names = columns.design_names if indicators else columns.names
     index = X.index if isinstance(X, pd.DataFrame) else None
@@ -176,7 +192,11 @@ def sorted_sample(X: Any, sets: RiskSets, columns: Columns, indicators: bool = T
 
 @dataclass(frozen=True)
 class Trial:
-    """Covariates and arms, sorted like `sets`. A resample or fold is `rows`, which may repeat."""
+    """A two-arm trial's covariates, outcomes and arms, with rows in the order of `sets`.
+
+    Methods take a fold or resample as `rows`, an array of positions that may repeat.
+    `adjusting` is the design matrix of the adjusting columns, if there are any.
+    """
 
     X: Floats
     columns: Columns
@@ -186,18 +206,21 @@ class Trial:
 
     @property
     def everyone(self) -> Ints:
-        """The `rows` of the whole trial."""
+        """The positions of all the rows."""
         return np.arange(len(self.treated))
 
     def subset(self, rows: Ints) -> "Trial":
-        """The trial that some ascending rows make up."""
+        """The trial restricted to `rows`, which must be in ascending order."""
         adjusting = None if self.adjusting is None else self.adjusting[rows]
         return Trial(
             self.X[rows], self.columns, self.sets.subset(rows), self.treated[rows], adjusting
         )
 
     def adjusted(self, sample: Sample, adjust: Names, efron: bool) -> "Trial":
-        """The trial with its adjusting columns, which must leave the arms something to compare."""
+        """The trial with the design matrix of the columns named in `adjust`.
+
+        Raise DataError if those columns, or the strata, leave the treatment effect inestimable.
+        """
         _, adjusting = sample.adjusting(adjust, efron)
         trial = replace(self, adjusting=adjusting)
         if "strata" in trial.sets.designs and np.isnan(
@@ -214,12 +237,15 @@ class Trial:
         return trial
 
     def joint_fit(self, rows: Ints, efron: bool, fit: Any = fit_cox) -> CoxFit:
-        """One Cox model on the adjusting columns and, last, the treatment."""
+        """Fit a Cox model to `rows`, on the adjusting columns and then the treatment."""
         terms = side_by_side(self.adjusting, self.treated)
         return cast(CoxFit, fit(self.sets, terms, efron, np.bincount(rows, minlength=len(terms))))
 
     def follow_up(self, rows: Ints, efron: bool) -> FollowUp:
-        """The outcomes of all the rows, with any adjusting risks as `rows` estimate them."""
+        """The outcomes of all the rows, with relative risks from any adjusting columns.
+
+        The coefficients behind those risks are estimated on `rows` alone.
+        """
         if self.adjusting is None:
             return self.sets.follow_up
         offset = self.adjusting @ self.joint_fit(rows, efron, finite_fit).beta[:-1]
@@ -234,5 +260,9 @@ class Trial:
         return fit.limits[-1], fit.se[-1]
 
     def effects(self, inside: Bools, rows: Ints, efron: bool) -> Floats:
-        """Log hazard ratios in a subgroup and its complement, above their standard errors."""
+        """The treatment effect among `rows`, inside a subgroup and outside it, as a 2 x 2 array.
+
+        The first row has the log hazard ratios and the second their standard errors. The first
+        column is the subgroup and the second its complement.
+        """
         return np.transpose([self.effect(rows[part[rows]], efron) for part in (inside, ~inside)])

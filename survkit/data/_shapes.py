@@ -20,7 +20,11 @@ def is_auto(splines: Any) -> bool:
 
 
 def with_named_splines(columns: Columns, sets: RiskSets, codes: Floats, names: Any) -> Columns:
-    """The schema in which the covariates that the user names are splines."""
+    """`columns` with spline knots added for the covariates in `names`.
+
+    `codes` holds the data, one column a covariate. A factor is refused. So is a number with
+    fewer than three values, except in a refit, where it stays linear.
+    """
     knots = dict(columns.knots)
     for j in columns.positions(names, "splines").tolist():
         if j in columns.levels:
@@ -46,10 +50,11 @@ def with_needed_splines(
     efron: bool,
     tested: Floats | None = None,
 ) -> Columns:
-    """The schema in which each number that a line does not describe is a spline.
+    """`columns` with spline knots added for each numeric covariate that tests as nonlinear.
 
-    `tables` holds the covariates' codes, once for each imputation. See `find_splines`
-    for `tested`.
+    `tables` holds the data, one column a covariate, once for each imputation. `tested`
+    holds any columns whose tests the model is to adjust; see `find_splines`. With too few
+    events, nothing is added.
     """
     source = columns.design_source
     lines = [

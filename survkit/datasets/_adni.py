@@ -57,7 +57,7 @@ def _covariates(n: int, rng: np.random.Generator) -> pd.DataFrame:
     def by_amyloid(
         positive: tuple[float, float], negative: tuple[float, float], z: Floats
     ) -> Floats:
-        """Scale z to the (mean, standard deviation) of the amyloid positive, or negative."""
+        """Rescale z to each patient's (mean, standard deviation) by amyloid status."""
         mean = np.where(amyloid, positive[0], negative[0])
         sd = np.where(amyloid, positive[1], negative[1])
         return np.asarray(mean + sd * z)

@@ -13,6 +13,7 @@ _DAYS_A_MONTH = 30.4375
 
 
 def _table(name: str) -> pd.DataFrame:
+    """Read one of the CSV files that ship with the package."""
     return pd.read_csv(bundled("data") / name)
 
 

@@ -16,10 +16,12 @@ _BLOCK = 512
 
 
 def _weights(sets: RiskSets, times: Floats) -> Callable[[Ints], Floats]:
-    """For any sorted rows at each time, the inverse of the chance that their state is seen.
+    """A function from sorted rows to their inverse probability of censoring weights.
 
-    That chance is the share of a stratum at risk over the share still alive, which allows for late
-    entry as well as for censoring. Outside a stratum's follow-up, the others stand in for it.
+    Its result is shaped (rows, times). The probability is the share of a stratum at risk
+    over the share still alive, which allows for late entry as well as for censoring. At a
+    time outside one stratum's follow-up, its rows get no weight and the other strata's get
+    more.
     """
     strata = [stratum for _, stratum in sets.strata()]
     # The weights of those still at risk (stratum, time), and of each row once it has had an event.
@@ -44,6 +46,7 @@ def _weights(sets: RiskSets, times: Floats) -> Callable[[Ints], Floats]:
     ends = np.array([stratum.stop for stratum in strata])
 
     def of_rows(rows: Ints) -> Floats:
+        """The weights, shaped (rows, times). They are 0 before entry and after censoring."""
         own_strata = np.searchsorted(ends, rows, "right")
         before_exit = at_risk_weight[own_strata]
         if sets.entry is not None:
@@ -57,9 +60,10 @@ def _weights(sets: RiskSets, times: Floats) -> Callable[[Ints], Floats]:
 def brier_terms(
     sets: RiskSets, rows: Ints, survival: Callable[[slice], Floats], times: Floats
 ) -> tuple[Floats, Floats]:
-    """Some sorted rows' weighted squared errors, averaged over time, and where their curves end.
+    """Each row's part of the integrated Brier score, and its predicted survival at the end.
 
-    `survival` gives the curves of a run of those rows.
+    The first is its censoring-weighted squared error, averaged over `times`. `rows` are
+    positions in `sets`, and `survival` gives the curves at `times` for a slice of `rows`.
     """
     weights = _weights(sets, times)
     terms, last = np.empty((2, len(rows)))
@@ -74,9 +78,11 @@ def brier_terms(
 
 
 def area_under_curve(sets: RiskSets, rows: Ints, risk: Floats, horizon: float) -> float:
-    """The chance that one who has had the event by `horizon` is riskier than one who has not.
+    """The time-dependent AUC of `risk` at `horizon`, weighted for censoring.
 
-    Pairs stay within strata. At the very end of follow-up, it is read just before.
+    That is the chance that a patient who has had the event by then has a higher risk than
+    one who has not, in the same stratum. `rows` are the positions in `sets` that `risk`
+    belongs to. At the very end of follow-up, it is read just before.
     """
     time = np.array([horizon if horizon < sets.end else np.nextafter(sets.end, 0)])
     weight = _weights(sets, time)(rows)[:, 0]

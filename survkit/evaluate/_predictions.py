@@ -41,7 +41,11 @@ _GRID_POINTS = 100
 
 @dataclass(frozen=True)
 class Predictions:
-    """For the sorted `rows` of `sets`: the fit that judged each, and what it made of them."""
+    """Predictions for some patients, from one fit or pooled over cross-validation folds.
+
+    `rows` are the patients' positions in `sets`, and `fold` numbers the fit that predicted
+    each.
+    """
 
     sets: RiskSets
     rows: Ints
@@ -55,7 +59,7 @@ class Predictions:
 
     @classmethod
     def pool(cls, parts: list["Predictions"]) -> "Predictions":
-        """Join folds, in the order of the sorted rows."""
+        """Concatenate several folds' predictions, numbering the folds and sorting by row."""
         order = np.argsort(np.concatenate([part.rows for part in parts]))
         numbered = [replace(part, fold=part.fold + k) for k, part in enumerate(parts)]
         by_row = [name for name, value in vars(parts[0]).items() if isinstance(value, np.ndarray)]
@@ -80,7 +84,7 @@ class Validation:
     def check(
         cls, estimator: Any, X: Any, y: Any, treatment: Any, horizon: float | None
     ) -> "Validation":
-        """Refuse what cannot be refitted and measured."""
+        """Validate the estimator and the data, and set the grid of times up to `horizon`."""
         _check_refittable(estimator, treatment)
         check_pairing(X, y, treatment)
         frame = typed(X)
@@ -122,7 +126,10 @@ class Validation:
             return model.fit(_rows(self.X, rows), y, **extra)
 
     def predict(self, fitted: Any, train: Ints, test: Ints, *, curves: bool = True) -> Predictions:
-        """Judge some rows of the input by a fit to others. Without `curves`, only rank them."""
+        """Predictions for the input rows `test`, from a model fitted to the rows `train`.
+
+        Without `curves`, only the risks are computed, and what needs survival curves is NaN.
+        """
         position = self.sets.unsort(np.arange(len(self.y)))[test]
         return self._predict(
             fitted,
@@ -133,7 +140,7 @@ class Validation:
         )
 
     def predict_external(self, fitted: Any, X: Any, sets: RiskSets) -> Predictions:
-        """Judge another study's patients by a fit to all of these."""
+        """Predictions for an external study's patients, from a model fitted to all of these."""
         tested = (sets, sets.unsort(np.arange(len(sets))))
         times = _grid(sets, self.times[-1])
         return Predictions.pool([self._predict(fitted, np.arange(len(self.y)), X, tested, times)])
@@ -141,10 +148,10 @@ class Validation:
     def _predict(
         self, fitted: Any, train: Ints, X: Any, tested: tuple[RiskSets, Ints], times: Floats | None
     ) -> Predictions:
-        """Judge the patients X by a fit to the input rows `train`.
+        """Predictions for the patients X, from a model fitted to the input rows `train`.
 
-        `tested` holds their outcomes, and each one's sorted row among those. Without `times`, no
-        curves are made.
+        `tested` holds the sorted outcomes, and each patient's position among those. Without
+        `times`, no survival curves are made.
         """
         sets, rows = tested
         parts = parts_of(fitted)
@@ -175,12 +182,17 @@ class Validation:
     def held_out(
         self, folds: Folds, rng: np.random.Generator, *, curves: bool = True
     ) -> list[Predictions]:
-        """One cross-validation. A pool holds a patient once at most, so folds may make several."""
+        """Run one cross-validation, and return its folds' predictions joined into sets.
+
+        A set holds each patient at most once, so a fold that tests a patient again starts a new
+        one. Ordinary k-fold splits give one set.
+        """
         pools: list[list[Predictions]] = []
         # Who is in the current pool. Everyone at first, so that the first fold begins a new one.
         tested = np.ones(len(self.y), dtype=np.bool_)
 
         def judged(k: int) -> Predictions:
+            """Fit to fold k's training rows, and predict for its test rows."""
             rows = np.sort(self.sets.order[folds.train[k]])
             test = self.sets.order[folds.test[k]]
             return self.predict(self.fit(rows, rng), rows, test, curves=curves)
@@ -215,7 +227,7 @@ def _rows(X: Any, rows: Ints) -> Any:
 
 
 def _is_sksurv(estimator: Any) -> bool:
-    """Whether the estimator is scikit-survival's, or holds one, and so takes no design."""
+    """Whether the estimator is or holds one of scikit-survival's, which lack strata and entry."""
     parts = [estimator, *estimator.get_params().values()]
     return any(
         type(part).__module__.startswith("sksurv") and hasattr(part, "predict") for part in parts
@@ -253,11 +265,13 @@ def _curves(
     risk: Floats,
     times: Floats,
 ) -> tuple[Floats, Callable[[slice], Floats]]:
-    """Log hazard ratios, and the chance of no event, for the rows X of a model trained on `sets`.
+    """A model's log hazard ratios for X, and a function that gives their event-free curves.
 
-    `train_risk` and `risk` are its predictions for the training rows and for X. The curves come a
-    run of rows at a time, to save memory. Each is level after the training follow-up, and NaN in a
-    stratum that had no training row.
+    The function takes a slice of the rows, to save memory, and returns the chance of no
+    event at `times`. `sets` are the training outcomes, and `train_risk` and `risk` the
+    predictions for the training rows and for X. A model without curves of its own gets
+    those of a Cox model on its risks. A curve is level after the training follow-up, and
+    NaN in a stratum that had no training row.
     """
     train_risk = train_risk[sets.order]
     times = np.minimum(times, sets.end)
@@ -287,6 +301,7 @@ def _curves(
     competing = baseline.curves(times)
 
     def free(run: slice) -> Floats:
+        """One minus the cumulative incidence, from the two cause-specific curves."""
         no_competing = competing(slope * risk[run], found[run])
         at_midpoints = no_competing - np.diff(no_competing, prepend=1) / 2
         steps = np.diff(survival(eta[run], found[run]), prepend=1)

@@ -28,19 +28,22 @@ _Z = float(ndtri(0.975))
 
 
 def _concordance(pool: Predictions) -> tuple[float, Floats]:
-    """The pool's c-index, and each patient's part in its error."""
+    """The c-index, and each patient's influence on it. Their squares sum to its variance."""
     return concordance_influence(pool.sets.subset(pool.rows), pool.standing)
 
 
 def _slope(pool: Predictions) -> float:
-    """The Cox slope of the claimed log hazard ratios, with a baseline for each fit."""
+    """The calibration slope: the Cox coefficient of the predicted log hazard ratios.
+
+    The model is stratified by fold, so that each fit has its own baseline hazard.
+    """
     sets = pool.sets.subset(pool.rows).divided(pool.fold)
     sets = sets.with_subdistribution() if pool.subdistribution else sets
     return float(fit_cox(sets, pool.eta[sets.order, None], True).limits[0])
 
 
 def _measures(pool: Predictions, horizon: float) -> dict[str, float]:
-    """One pool's measures. `variance` is that of its c-index."""
+    """The performance measures of one set of predictions. `variance` is that of its c-index."""
     tested = pool.sets.subset(pool.rows)
     c, influence = _concordance(pool)
     unseen = np.isnan(pool.brier)
@@ -60,7 +63,10 @@ def _measures(pool: Predictions, horizon: float) -> dict[str, float]:
 
 
 def _row(pools: list[Predictions], horizon: float, inflation: float) -> dict[str, float]:
-    """The pools' mean measures, and the c-index's limits with its variance times `inflation`."""
+    """A row of results: the measures averaged over sets of predictions, with c-index limits.
+
+    For the 95% limits, the c-index's variance is multiplied by `inflation`.
+    """
     row = pd.DataFrame([_measures(pool, horizon) for pool in pools]).mean().to_dict()
     lower, upper = _c_limits(row["c_index"], inflation * row.pop("variance"))
     return row | {"c_lower": lower, "c_upper": upper}
@@ -73,7 +79,11 @@ def _c_limits(c: float, variance: float) -> tuple[float, float]:
 
 
 def holds_up(job: Validation, rival: Validation | None, cv: int, rng: np.random.Generator) -> bool:
-    """Whether the held-out c-index is clearly above chance, or a rival's on the same folds."""
+    """Whether the cross-validated c-index has its lower 95% limit above 0.5.
+
+    Given a `rival`, it is instead whether the gain over that, on the same folds, has its
+    lower limit above 0.
+    """
     folds = make_folds(cv, job.sets, rng)
     c, influence = _concordance(job.held_out(folds, rng, curves=False)[0])
     if rival is None:
@@ -90,6 +100,7 @@ def _repeat(job: Validation, cv: Any, rng: np.random.Generator) -> list[Predicti
 
 
 def _mean_c(pools: list[Predictions]) -> float:
+    """Harrell's c, averaged over some sets of predictions."""
     return float(np.mean([harrell_c(pool.sets.subset(pool.rows), pool.standing) for pool in pools]))
 
 
@@ -235,7 +246,7 @@ def validation(
     n_jobs: int | None,
     progress: bool,
 ) -> tuple[pd.DataFrame, Predictions]:
-    """`validate`, with the first pool of held-out predictions."""
+    """Do the work of `validate`. Return its table, and the first set of held-out predictions."""
     if external is not None:
         other, horizon = _check_external(external, y, horizon)
     job = Validation.check(estimator, X, y, treatment, horizon)
@@ -292,7 +303,10 @@ def _gains(pool: Predictions, first: Predictions) -> list[float]:
 
 
 def _differences(pools: list[Predictions], firsts: list[Predictions]) -> dict[str, float]:
-    """The mean `_gains` over the first estimator's pools, with 95% limits, by column name."""
+    """The mean gains in c-index and Brier score over `firsts`, with 95% limits, by column.
+
+    `pools` and `firsts` are two estimators' held-out predictions on the same folds.
+    """
     gains = np.mean([_gains(*pair) for pair in zip(pools, firsts, strict=True)], axis=0)
     row = {}
     for prefix, (gain, variance) in zip(("", "ibs_"), gains.reshape(2, 2), strict=True):

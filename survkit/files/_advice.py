@@ -21,7 +21,11 @@ _ADDING = ("where", "exclude", "na_values")
 
 
 class Attempt(NamedTuple):
-    """How far a reading got, any refusal there, and the patients and events that it had by then."""
+    """The result of trying to read a table under some settings.
+
+    `step` is the number of steps passed, and `refusal` the error that stopped it, if any.
+    `patients` and `events` are the counts left by then, or None if not yet known.
+    """
 
     step: int
     refusal: DataError | None
@@ -33,7 +37,10 @@ Trial = Callable[[ReadOptions], Attempt]
 
 
 def keywords(options: ReadOptions, fix: Fix) -> Fix:
-    """What to pass for a fix: with what was given already, where the fix adds to it."""
+    """The reader keywords that apply a fix.
+
+    A fix to `where`, `exclude` or `na_values` is merged with the value in `options`.
+    """
     whole = dict(fix)
     if "where" in fix:
         whole["where"] = {**(options.where or {}), **fix["where"]}
@@ -55,7 +62,12 @@ def _only_adds(options: ReadOptions, fix: Fix) -> bool:
 def _leads_on(
     trial: Trial, options: ReadOptions, fix: Fix, step: int, depth: int = _MOST_FIXES_IN_A_ROW
 ) -> Attempt | None:
-    """The attempt that gets past `step` by way of this fix, if there is one."""
+    """Try reading with `fix`. Return the attempt if it gets past `step`, or else None.
+
+    `trial` reads the table under given settings. A fix that fails again at the same step
+    still counts if up to `depth` further fixes get past it, and none overrides a setting
+    already given.
+    """
     settings = keywords(options, fix)
     if all(getattr(options, name) == value for name, value in settings.items()):
         return None
@@ -89,7 +101,7 @@ def _leaves(attempt: Attempt) -> str:
 
 
 def _sentence(options: ReadOptions, offer: Candidate) -> str:
-    """The advice to take one fix, as it stands in a refusal's message."""
+    """The sentence of an error message that suggests one fix, with the keywords to pass."""
     settings = keywords(options, offer.fix)
     call = ", ".join(_spelt(name, value) for name, value in settings.items())
     if not offer.leaves:
@@ -100,7 +112,12 @@ def _sentence(options: ReadOptions, offer: Candidate) -> str:
 
 
 def advised(refusal: DataError, step: int, options: ReadOptions, trial: Trial) -> DataError:
-    """The refusal, with those of its candidates that work, and what each would leave."""
+    """Try each candidate fix of an error, and return an error that suggests those that work.
+
+    `step` is where the reading failed, and `trial` reads the table again under other
+    settings. Each suggestion says how many patients and events it would leave, if that is
+    known.
+    """
     candidates = candidates_of(refusal)
     if candidates is None:
         return refusal

@@ -25,7 +25,7 @@ _MEASURED = re.compile(r"[.,]\d{5}")
 
 
 class Block(NamedTuple):
-    """Rows that were converted together: their numbers in the file, and their two kinds of cell."""
+    """A run of parsed rows: their line numbers, their numeric cells and their text cells."""
 
     lines: Collection[int]
     numbers: Floats
@@ -33,7 +33,10 @@ class Block(NamedTuple):
 
 
 def plain_columns(sample: Array) -> Bools:
-    """Mark the columns that hold numbers that are quantities, and nothing else but gaps."""
+    """Mark the columns of a sample of rows that can safely be parsed as floats.
+
+    They hold only numbers and missing values, and no identifier such as 007.
+    """
     plain = np.array([_is_plain(set(column) - MISSING) for column in sample.T.tolist()])
     # The first column may be names that happen to be numbers, such as 1.10 beside 1.1.
     first = [str(cell) for cell in sample[:, 0] if cell not in MISSING]
@@ -42,7 +45,7 @@ def plain_columns(sample: Array) -> Bools:
 
 
 def _is_plain(cells: set[Any]) -> bool:
-    """Whether all the cells are numbers, and none is written like a code."""
+    """Whether all the cells are numbers, none with a leading zero or over 15 whole digits."""
     try:
         return bool(_PLAIN.fullmatch("\0".join([*cells, ""])))
     except TypeError:
@@ -55,7 +58,11 @@ def _is_code(cell: Any) -> bool:
 
 
 class Body:
-    """Gathers rows. The `plain` columns become numbers, but for cells that need a closer look."""
+    """Accumulates the data rows of a large table, storing the `plain` columns as floats.
+
+    `mark` is the decimal mark. A cell in such a column that does not parse is kept as
+    written.
+    """
 
     def __init__(self, plain: Bools, mark: str) -> None:
         self.plain = plain
@@ -67,6 +74,7 @@ class Body:
         self._gaps: set[str] = set()
 
     def add(self, block: Block) -> None:
+        """Append a block of parsed rows. The first block decides how they are stored."""
         numbers = block.numbers.reshape(len(block.lines), -1)
         texts = block.texts.reshape(len(block.lines), -1)
         if not self._lines:
@@ -77,7 +85,7 @@ class Body:
         self._texts.add(texts)
 
     def add_rows(self, lines: Collection[int], cells: Array) -> None:
-        """Add rows as they are written."""
+        """Parse and append rows of raw cells. `lines` holds their line numbers in the file."""
         if self.plain[0]:
             for i, cell in enumerate(cells[:, 0]):
                 if _is_code(cell):
@@ -86,7 +94,10 @@ class Body:
         self.add(Block(lines, numbers, cells[:, ~self.plain]))
 
     def _convert(self, cells: list[Any]) -> Floats:
-        """The `plain` cells of some rows, row after row, as numbers. Any others go to `_odd`."""
+        """Parse the numeric columns' cells, given row after row, into a flat float array.
+
+        A cell that does not parse becomes NaN, and its text is kept in `_odd`.
+        """
         other = "." if self.mark == "," else ","
         width = int(self.plain.sum())
         gaps = MISSING.intersection(cells)
@@ -105,7 +116,10 @@ class Body:
         return values
 
     def at_once(self, lines: list[str], first: int, separator: str) -> Block | None:
-        """Convert lines of text that hold one full row each; None if any needs a closer look."""
+        """Parse many lines in bulk with `np.loadtxt`. `first` is the first one's number.
+
+        Return None if any line is irregular, so that the caller parses them one by one.
+        """
         text = "".join(lines)
         if "\r" in text:
             text = text.replace("\r\n", "\n").replace("\r", "\n")
@@ -148,7 +162,11 @@ class Body:
         return Block(range(first, first + len(lines)), numbers, values[codes])
 
     def _for_numbers(self, text: str, separator: str) -> list[str]:
-        """The lines as numpy reads numbers, with a cell added at each end. Words are spoilt."""
+        """Rewrite lines for `np.loadtxt`, with "nan" for missing values and decimal points.
+
+        A dummy cell is added at each end of a line. Text cells may be corrupted, so only the
+        numeric columns may be read from the result.
+        """
         text = separator + text.replace("\n", f"{separator}0\n{separator}") + f"{separator}0"
         quotes = ("", '"') if '"' in text else ("",)
         gaps = {f"{q}{gap}{q}" for gap in self._gaps for q in quotes}

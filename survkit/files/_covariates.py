@@ -108,7 +108,7 @@ class Covariates:
         return values.set_categories([present[t] for t in listed if t in present], ordered=True)
 
     def _doubt_labels(self, column: pd.Series, j: int) -> None:
-        """Warn if some of the numbers in the sheet's column `j` have labels in its file."""
+        """Warn that column `j` was read as numbers, though its file labels some of the values."""
         labels = self.sheet.labels(j)
         known = [f"{label(v)} = {text}" for v, text in labels.items() if (column == v).any()]
         if known:
@@ -118,12 +118,16 @@ class Covariates:
             )
 
     def _leave_out(self, columns: Iterable[int], reason: str) -> None:
+        """Drop the covariates at these positions, and log the reason."""
         columns = [k for k in columns if self.kept[k]]
         self.log.drop("column", self.names[columns], reason)
         self.kept[columns] = False
 
     def screen(self, time: Floats, event: Floats) -> None:
-        """Leave out what is no covariate, unless the user named it; warn of what is doubtful."""
+        """Drop unusable columns and those that leak the outcome, and warn of doubtful ones.
+
+        Columns that the user listed in `covariates` are kept. Infinite values are refused.
+        """
         self.leaks = _suspects.leaking(self.names, self.matrix, event, self.log)
         if self.automatic and len(self.sheet) < self.sheet.size:
             self._leave_out(self._made_constant(), "has one value in the rows that were chosen")
@@ -148,7 +152,7 @@ class Covariates:
             self._propose_entry(list(self.names[entries]) if self.automatic else [], time)
 
     def _made_constant(self) -> list[int]:
-        """The columns by which rows were chosen, such as the name of an end point or a visit."""
+        """The covariates that selecting rows has made constant, such as a column of `where`."""
         sheet = self.sheet
         chosen_by = sheet.find(list(sheet.options.where or ()), "where")
         constant = ~(np.fmin.reduce(self.matrix) < np.fmax.reduce(self.matrix))
@@ -161,6 +165,7 @@ class Covariates:
         return found
 
     def _refuse_infinite(self) -> None:
+        """Raise DataError if a covariate that is kept has an infinite value."""
         extremes = np.array([np.fmin.reduce(self.matrix), np.fmax.reduce(self.matrix)])
         for k in np.flatnonzero(np.isinf(extremes).any(axis=0) & self.kept):
             infinite = np.isinf(self.matrix[:, k])
@@ -218,12 +223,16 @@ class Covariates:
             )
 
     def gaps(self) -> dict[int, Bools]:
-        """The rows in which each column is missing, for those that stay and have any."""
+        """A mask of the missing rows for each kept covariate that has any, by sheet column."""
         gappy = np.flatnonzero(np.isnan(np.minimum.reduce(self.matrix)) & self.kept)
         return {self.positions[k]: np.isnan(self.matrix[:, k]) for k in gappy}
 
     def finish(self, rows: Bools, index: pd.Index) -> tuple[pd.DataFrame, Floats]:
-        """The covariates of the rows that stay, as a frame and as a matrix."""
+        """The kept covariates in the masked `rows`, as a DataFrame and as a matrix.
+
+        Suspicious names and values are warned of. This reuses the memory of `self.matrix`, so
+        call it only once.
+        """
         matrix = self.matrix
         kept = np.flatnonzero(self.kept)
         names = self.names[self.kept]

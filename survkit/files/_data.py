@@ -250,6 +250,7 @@ class SurvivalData(Stamped):
 
     @classmethod
     def _from_parts(cls, parts: Reading, description: str) -> "SurvivalData":
+        """Build the data from a reader's result, keeping its log of notes and exclusions."""
         y = parts.y
         # The reader has checked the covariates, and may have been asked to keep their gaps.
         bare = pd.DataFrame(index=parts.X.index)
@@ -267,7 +268,10 @@ class SurvivalData(Stamped):
         return data
 
     def _complete_in(self, names: list[Hashable]) -> "SurvivalData":
-        """The patients who have all of these covariates, with the others in the account."""
+        """The complete cases for the named covariates, with the others logged as dropped.
+
+        A value that an `Imputer` filled counts as missing.
+        """
         if not names:
             return self
         known = with_gaps(self.X)[names].notna().all(axis=1).to_numpy()
@@ -354,6 +358,7 @@ class SurvivalData(Stamped):
         ]
 
     def _outcome_facts(self) -> list[tuple[str, str]]:
+        """The summary's (title, text) lines on rows kept, events and follow-up times."""
         n = len(self)
         events = int(self.event.sum())
         time = self.time
@@ -378,6 +383,7 @@ class SurvivalData(Stamped):
         ]
 
     def _design_facts(self) -> list[tuple[str, str]]:
+        """The summary's (title, text) lines on entry times, strata and treatment arms."""
         facts = []
         entry = self.entry
         if entry is not None:
@@ -396,6 +402,7 @@ class SurvivalData(Stamped):
         return facts
 
     def _covariate_facts(self) -> list[tuple[str, str]]:
+        """The summary's (title, text) lines on covariates and their missing values."""
         facts = []
         numeric = np.array([dtype.kind in "biuf" for dtype in self.X.dtypes], dtype=np.bool_)
         levels = [
@@ -412,6 +419,7 @@ class SurvivalData(Stamped):
         return facts
 
     def _dropped_facts(self) -> list[tuple[str, str]]:
+        """The summary's (title, text) lines on dropped rows and columns, one for each reason."""
         facts = []
         groups: dict[tuple[str, str], list[Any]] = {}
         for kind, name, reason in self._dropped:
@@ -423,7 +431,10 @@ class SurvivalData(Stamped):
         return facts
 
     def _proposal(self) -> list[tuple[str, str]]:
-        """If nobody named the covariates: a list to paste, and the doubtful columns apart."""
+        """The summary's lines that suggest a `covariates=` list, if the user gave none.
+
+        Doubtful columns are left out of the list, and each gets a line with its reason.
+        """
         if not self._unnamed:
             return []
         plain = [plain_value(name) for name in self._unnamed if name not in self._doubtful]
@@ -446,6 +457,7 @@ class SurvivalData(Stamped):
         return "\n".join(lines)
 
     def _repr_html_(self) -> str:
+        """The printed summary as an HTML table, for a notebook."""
         cell = 'style="text-align: left; vertical-align: top"'
         rows = "".join(
             f"<tr><th {cell}>{title}</th><td {cell}>{as_text(text)}</td></tr>"
@@ -462,6 +474,7 @@ def _some(names: Any, most: int) -> str:
 
 
 def _checked(X: Any) -> pd.DataFrame:
+    """X as a frame of numbers and categoricals. Missing and infinite values are refused."""
     frame = typed(X)
     Columns.learn(frame).check(frame)
     return frame

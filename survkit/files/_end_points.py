@@ -44,11 +44,19 @@ def _spellings(name: Any) -> list[str]:
 
 
 def _named(pattern: re.Pattern[str], name: Any) -> bool:
+    """Whether a column's name matches `pattern`, ignoring case, punctuation and any prefix.
+
+    A prefix is what comes before the last dot.
+    """
     return any(map(pattern.fullmatch, _spellings(name)))
 
 
 class Evidence:
-    """What the covariates show of the outcome, in a sample of the rows where that is known."""
+    """Finds covariates that are really another end point, or the time of entry.
+
+    It compares each column with the time and the event, in a random sample of at most
+    `_MOST_ROWS` rows whose outcome is known.
+    """
 
     def __init__(
         self, names: pd.Index, X: Floats, numeric: Bools, time: Floats, event: Floats
@@ -73,7 +81,11 @@ class Evidence:
                 self._screen(part)
 
     def _screen(self, part: slice) -> None:
-        """Mark the few columns that deserve a closer look."""
+        """For a slice of columns, record their range and their correlation with the time.
+
+        Also set `coded` for those that could be a status, and `timed` for those that could be a
+        time.
+        """
         X = self.X[self.rows, part]
         time = self.time[:, None]
         low, high = np.fmin.reduce(X), np.fmax.reduce(X)
@@ -98,7 +110,7 @@ class Evidence:
         return np.asarray(self.X[self.rows, k])
 
     def end_points(self) -> dict[int, str]:
-        """The columns that are another end point, each with what shows it."""
+        """Map the position of each column that seems to be an end point to the reason why."""
         found = {}
         differences = {}
         for k in np.flatnonzero(self.timed).tolist():
@@ -131,7 +143,12 @@ class Evidence:
         return copies
 
     def _beside_time(self, k: int) -> Floats | None:
-        """If a column is often the time, in some unit, and else on one side: where it differs."""
+        """Test whether column `k` looks like the time of another end point.
+
+        It must equal the follow-up time, in some unit, far more often than by chance. It must
+        also do so in most rows, or else differ nearly always in one direction. If so, return 1
+        where it differs, 0 where it is equal and NaN where missing; otherwise None.
+        """
         x = self._column(k)
         known = ~np.isnan(x)
         units = [1, *_UNITS, *(1 / unit for unit in _UNITS)] if self.corr[k] > 0.2 else [1]
@@ -157,7 +174,7 @@ class Evidence:
         return None
 
     def _table(self, k: int) -> Floats:
-        """The censored and the events, for each value of a coded column."""
+        """Cross-tabulate column `k` with the event: a row of (censored, events) a value."""
         codes = pd.factorize(self._column(k))[0]
         cells = (2 * codes + self.event)[codes >= 0]
         return np.bincount(cells, minlength=2 * codes.max() + 2).reshape(-1, 2).astype(np.float64)
@@ -187,14 +204,19 @@ class Evidence:
         return "" if early else "fixes the event for one of its two values"
 
     def _is_related(self, k: int) -> bool:
-        """Whether column `k` has a few codes, which go with the event beyond chance."""
+        """Whether column `k` has at most four codes, associated with the event at P < 0.001."""
         if not self.coded[k]:
             return False
         table = self._table(k)
         return len(table) <= 4 and _p_value(table) < 1e-3
 
     def _statuses(self, k: int, differs: Floats) -> list[int]:
-        """The yes-or-no column that best goes with another end point's time, and its twins."""
+        """The binary columns that seem to be the status for the end point timed by column `k`.
+
+        `differs` is 1 where that time is not the follow-up time. Return the best match,
+        favouring an adjacent or similarly named column, and any whose correlation with
+        `differs` exceeds 0.8 in size.
+        """
         best = 0.0
         found = []
         twins = []
@@ -217,7 +239,7 @@ class Evidence:
         return found + twins
 
     def entries(self) -> list[int]:
-        """The columns that are always before the time, though by chance they would not be."""
+        """The columns that look like entry times: almost always before the follow-up time."""
         found = []
         for k in np.flatnonzero(self.numeric & (self.low >= 0) & (self.low < self.high)).tolist():
             if self.high[k] <= self.time.max() and is_entry(
@@ -228,7 +250,11 @@ class Evidence:
 
 
 def is_entry(name: Any, x: Floats, time: Floats, other_time: Floats | None = None) -> bool:
-    """Whether a column looks like the time of entry: by its name, or against shuffled times."""
+    """Whether column `x` looks like a time of entry.
+
+    It must be before `time` in 99% of rows. It must also be named like an entry time, or be
+    late far more often against `other_time`, the same times shuffled.
+    """
     late = int(np.sum((x >= time) & (x > 0)))
     if late > 0.01 * len(x) or not (x > 0).any():
         return False
@@ -242,7 +268,7 @@ def names_entry(name: Any) -> bool:
 
 
 def _step(values: Floats) -> float:
-    """What the values were rounded to, or 0."""
+    """The precision that the values are rounded to: 1, 0.1, 0.01 or 0.001; else 0."""
     for digits in range(4):
         if np.allclose(values, values.round(digits), rtol=0, atol=1e-9):
             return 10.0**-digits
@@ -250,7 +276,7 @@ def _step(values: Floats) -> float:
 
 
 def _p_value(table: Floats) -> float:
-    """The likelihood-ratio test of independence."""
+    """The P value of the likelihood-ratio test of independence in a two-column table."""
     rows = table.sum(axis=1)
     columns = table.sum(axis=0)
     total = table.sum()

@@ -42,7 +42,7 @@ class _Histories:
         self.last = last.set_axis(self.first.index)
 
     def of_patient(self, values: pd.Series) -> pd.Series:
-        """One value a patient, repeated for each of her rows."""
+        """Expand a Series with one value a patient to one value for each of her rows."""
         return pd.Series(values.to_numpy()[self.rows["patient"]], self.rows.index)
 
     def patients(self, rows: pd.Series) -> pd.Index:
@@ -50,23 +50,27 @@ class _Histories:
         return as_index(self.groups.column.iloc[rows.index[rows]]).unique()
 
     def quote(self, j: int, rows: pd.Series) -> str:
-        """A column's cells in the rows that a mask marks."""
+        """Quote a few of column `j`'s cells in the masked rows, for a message."""
         return offenders(self.sheet.raw(j), rows.sort_index().to_numpy())
 
     def leave_out(self, patients: pd.Series, reason: str) -> None:
-        """Put some patients in the account of what was dropped."""
+        """Log the masked patients as dropped. `reason` completes "a patient who ..."."""
         names = self.patients(patients)
         self.sheet.log.drop("row", names, f"a patient, named by {names.name!r}, who {reason}")
 
     def refuse(self, cause: str) -> DataError:
+        """The DataError for rows of the wrong layout: `cause`, with other layouts to try."""
         return refusal(cause, self.sheet, self.roles, self.groups)
 
     def at_landmark(
         self, result: pd.DataFrame, begun: pd.Series, covers: pd.Series
     ) -> pd.DataFrame:
-        """Those at risk at the landmark, with the covariates that they had then.
+        """Keep the patients at risk at the landmark, and measure their time from it.
 
-        `begun` marks the rows that start by then, and `covers` the patients who are observed then.
+        `result` has one outcome a patient, and the part that is kept is returned. The sheet is
+        cut to one row each, with each covariate's last known value by then. `begun` marks the
+        rows that start by the landmark, and `covers` the patients who are under observation at
+        it.
         """
         sheet = self.sheet
         landmark = self.sheet.options.landmark
@@ -95,13 +99,13 @@ class _Histories:
         return result.assign(time=result["time"] - landmark)
 
     def one_row_each(self, result: pd.DataFrame) -> pd.DataFrame:
-        """Keep the first rows of the patients in `result`."""
+        """Cut the sheet to the first row of each patient in `result`, and return `result`."""
         self.sheet.keep(result.index.to_numpy())
         return result
 
 
 def _not_visits(visits: _Histories) -> str:
-    """What shows that the rows are not visits, if anything does."""
+    """A sentence saying why the rows cannot be repeated visits; "" if they can be."""
     sheet = visits.sheet
     roles = visits.roles
     rows = visits.rows
@@ -130,7 +134,12 @@ def _not_visits(visits: _Histories) -> str:
 
 
 def from_visits(sheet: Sheet, roles: Roles, outcome: pd.DataFrame) -> pd.DataFrame:
-    """Keep each patient's first visit, with the time to the event or to the last known status."""
+    """Reduce rows of visits to one outcome a patient, and cut the sheet to match.
+
+    Time runs from the first visit to the event, or else to the last known status.
+    Covariates are those of the first visit. With a landmark, both are taken from the
+    landmark instead.
+    """
     groups = Groups(sheet.column(roles.id[0]))
     timed = outcome["time"].notna().to_numpy()
     if 2 * (~timed).sum() >= groups.count and pd.Index(groups.first[timed]).is_unique:
@@ -188,7 +197,10 @@ def from_visits(sheet: Sheet, roles: Roles, outcome: pd.DataFrame) -> pd.DataFra
 
 
 def _no_new_event(visits: _Histories, clock: Hashable) -> DataError:
-    """The refusal of visits in which no event follows a first one. `clock` names the time."""
+    """The DataError for visits in which nobody has the event after her first visit.
+
+    `clock` is the name of the time column.
+    """
     name = visits.sheet.names[visits.roles.event[0]]
     cause = f"Nobody's {name!r} turns to the event after their first {clock!r}."
     if not (visits.rows["event"] == 1).any():
@@ -201,7 +213,7 @@ def _no_new_event(visits: _Histories, clock: Hashable) -> DataError:
 
 
 def _doubt_visits(visits: _Histories) -> None:
-    """Tell of rows that share a visit, and of patients whose event did not last."""
+    """Warn of duplicate visit times, and note events followed by an event-free visit."""
     sheet = visits.sheet
     roles = visits.roles
     rows = visits.rows
@@ -257,7 +269,7 @@ def from_intervals(sheet: Sheet, roles: Roles, outcome: pd.DataFrame) -> pd.Data
 
 
 def _check_intervals(spells: _Histories) -> None:
-    """Refuse rows that run backwards or overlap; tell of breaks, and of later events."""
+    """Refuse intervals that run backwards or overlap. Warn of gaps and recurrent events."""
     sheet = spells.sheet
     rows = spells.rows
     (start,) = spells.roles.entry
@@ -287,5 +299,5 @@ def _check_intervals(spells: _Histories) -> None:
     if again.any():
         sheet.log.doubt(
             f"The event recurs in {counted(len(spells.patients(again)), 'patient')}, and only the "
-            f"first counts: {counted(again.sum(), 'later event')} were left out. {TO_LIFELINES}"
+            f"first counts. That leaves out {counted(again.sum(), 'later event')}. {TO_LIFELINES}"
         )

@@ -33,7 +33,11 @@ def optional(module: str, package: str, purpose: str) -> Any:
 
 
 def pick(names: list[str], fitting: list[str], sheet: Any, noun: str) -> str:
-    """The table that the user names, or the only one that could be meant."""
+    """Choose a table in a file that may hold several, or raise DataError if it is unclear.
+
+    Take the one named `sheet`; else the only one in `fitting`, those with the wanted
+    columns; else the only one in `names`. `noun` is what messages call a table.
+    """
     if sheet is not None:
         found = [name for name in names if name == sheet]
         if not found:
@@ -85,6 +89,7 @@ def read_statistical(
     library = optional("pyreadstat", "pyreadstat", "SAS, SPSS and Stata")
 
     def load(encoding: str | None) -> Table:
+        """Read the file in one encoding, after checking its size from its metadata."""
         reader = getattr(library, _READSTAT[suffix])
         _, meta = reader(io.BytesIO(content), encoding=encoding, metadataonly=True)
         check_size(8 * (meta.number_rows or 0) * meta.number_columns)

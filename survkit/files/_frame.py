@@ -34,9 +34,10 @@ class Reading:
 
 
 def interpret(table: Table, options: ReadOptions, source: FileSource | None = None) -> Reading:
-    """Read a table under the user's settings, or say why it cannot be read, and what would do.
+    """Turn a raw table into X, y and treatment under the user's settings.
 
-    `source` says how to open the files of `join`.
+    On failure, raise a DataError that suggests settings which were tried and work. `source`
+    says how to open the files of `join`.
     """
     if not len(table.frame):
         raise DataError("The table has no rows of data. Give one row a patient below the header.")
@@ -70,7 +71,7 @@ class _Reader:
         self._has_no_repeats = False
 
     def check(self) -> None:
-        """Take every step that can end in a refusal."""
+        """Run the reading steps in order, counting them in `step`. Any may raise DataError."""
         for step in (
             self._join,
             self._read_outcome,
@@ -84,7 +85,7 @@ class _Reader:
             self.step += 1
 
     def trial(self, options: ReadOptions) -> Attempt:
-        """Read the same tables under other settings, in silence."""
+        """Read the same tables under other settings, without warnings. Say how far it got."""
         other = _Reader(self._table, self._others, options)
         other._refused = self
         other._log = Log(silent=True)
@@ -96,9 +97,10 @@ class _Reader:
         return Attempt(other.step, None, *other._left)
 
     def _reusable_reading(self, *settings: str) -> "_Reader | None":
-        """The refused reading, if its work on a step that depends only on `settings` still holds.
+        """The failed reader that this one is retrying, if none of `settings` has changed.
 
-        None if this reader is not a trial of some advice, or if the advice changed one of them.
+        Its results for a step that depends only on those settings can be reused. None if this
+        reader is not a retry, or if one of them changed.
         """
         refused = self._refused
         if refused is None:
@@ -132,6 +134,7 @@ class _Reader:
             self.roles = _for_trial(self.sheet, self.roles)
 
     def _read_outcome(self) -> None:
+        """Set `outcome` to each row's time and event, refusing layouts that are not supported."""
         sheet = self.sheet
         roles = self.roles
         _settle_marks(sheet, roles)
@@ -146,6 +149,7 @@ class _Reader:
         self.outcome = _read_outcome(sheet, roles, self._steps)
 
     def _one_row_a_patient(self) -> None:
+        """Reduce each patient's rows to one as `repeated` says, or refuse repeated patients."""
         sheet = self.sheet
         roles = self.roles
         repeated = self._options.repeated
@@ -162,6 +166,7 @@ class _Reader:
         self._count()
 
     def _read_treatment(self) -> None:
+        """Add any treatment to `outcome`. First refuse times that are split over two columns."""
         if not self.roles.censor_time:
             _times.refuse_split_times(self.sheet, self.roles, self.outcome)
         if self.roles.treatment:
@@ -169,11 +174,13 @@ class _Reader:
             self.outcome = self.outcome.assign(treatment=treatment)
 
     def _read_covariates(self) -> None:
+        """Read the covariates, drop the unusable ones, and warn of apparent case weights."""
         self.covariates = Covariates(self.sheet, self.roles)
         self.covariates.screen(self.outcome["time"].to_numpy(), self.outcome["event"].to_numpy())
         _shapes.doubt_weights(self.sheet, self.roles)
 
     def _settle_gaps(self) -> None:
+        """Apply the `missing` setting, and set `keep` to the mask of the rows that stay."""
         self.keep = _settle_gaps(self.sheet, self.roles, self.outcome, self.covariates)
         self.outcome = self.outcome[self.keep]
         self._count()
@@ -183,7 +190,11 @@ class _Reader:
 
 
 def _for_trial(sheet: Sheet, roles: Roles) -> Roles:
-    """In a large table, try only the covariates that could stop a reading or lose it patients."""
+    """The roles to use when testing a suggested fix, with fewer covariates for speed.
+
+    In a large table, only covariates that have text, missing or infinite values are kept,
+    since only they could stop the reading or drop patients.
+    """
     columns = roles.covariates
     if len(sheet) * len(columns) <= _CELLS_OF_A_WHOLE_TRIAL:
         return roles
@@ -198,7 +209,11 @@ def _settle_marks(sheet: Sheet, roles: Roles) -> None:
 
 
 def _read_outcome(sheet: Sheet, roles: Roles, steps: dict[str, Ints]) -> pd.DataFrame:
-    """Each row's ``time`` and ``event``, and any ``entry`` and ``competing``; NaN where missing."""
+    """Each row's ``time`` and ``event``, and any ``entry`` and ``competing``; NaN if missing.
+
+    `steps` holds the rows left by each earlier selection. Their counts of events are logged
+    here.
+    """
     (j,) = roles.event
     outcome = pd.DataFrame(read_status(sheet, roles) | _times.read_times(sheet, roles))
     _times.doubt_event_dates(sheet, roles, outcome)
@@ -214,7 +229,7 @@ def _read_outcome(sheet: Sheet, roles: Roles, steps: dict[str, Ints]) -> pd.Data
 
 
 def _outcome_gaps(sheet: Sheet, roles: Roles, outcome: pd.DataFrame) -> dict[int, Bools]:
-    """Where the columns with a role lack a value that is needed."""
+    """By column position, the rows that lack a needed outcome, design, arm or identifier."""
     others = (
         roles.time
         + roles.censor_time
@@ -237,7 +252,11 @@ def _outcome_gaps(sheet: Sheet, roles: Roles, outcome: pd.DataFrame) -> dict[int
 def _settle_gaps(
     sheet: Sheet, roles: Roles, outcome: pd.DataFrame, covariates: Covariates
 ) -> Bools:
-    """Refuse missing values, or drop their rows, or keep those of covariates."""
+    """Apply the `missing` setting, and return a mask of the rows that stay.
+
+    Missing values are refused, their rows are dropped, or those of covariates are kept.
+    Warn where being missing is related to the outcome.
+    """
     event = outcome["event"].to_numpy()
     names = sheet.names
     mode = sheet.options.missing
@@ -291,7 +310,7 @@ def _settle_gaps(
 
 
 def _check_times(sheet: Sheet, roles: Roles, outcome: pd.DataFrame) -> None:
-    """Refuse a bad time, blaming the column and the row that it came from; or a lack of events."""
+    """Refuse negative or non-finite times, or data with no events. Warn of codes like 9999."""
     time = outcome["time"].to_numpy()
     censored = np.asarray(outcome.get("censored", np.zeros(len(time), dtype=np.bool_)))
     for j, rows in zip(roles.time[-1:] + roles.censor_time, (~censored, censored), strict=False):

@@ -110,7 +110,7 @@ def joined(
     na_values: Any = None,
     decimal: str | None = None,
 ) -> SurvivalData:
-    """`join_genes`, once the matrix is in memory."""
+    """Do the work of `join_genes` on a gene matrix that is already loaded as `table`."""
     ids = _identifiers(data)
     log = _continued_log(data, table, clinical)
 
@@ -151,7 +151,7 @@ def joined(
 
 
 def _continued_log(data: SurvivalData, table: Table, clinical: bool) -> Log:
-    """A log that starts from the clinical data's account, and the notes on the gene `table`."""
+    """A new log holding the clinical data's notes and exclusions, and the gene table's notes."""
     log = Log([*data.notes, *(f"Gene matrix: {note}" for note in table.notes)], list(data._dropped))
     log.flow += data._flow or [("with clinical data", "patient", len(data), int(data.event.sum()))]
     log.words |= data._words
@@ -178,11 +178,16 @@ def _identifiers(data: SurvivalData) -> list[str]:
 
 
 def _is_named(axis: pd.Index) -> bool:
+    """Whether an axis has real labels, and not pandas's default 0, 1, 2."""
     return axis.name is not None or not axis.equals(pd.RangeIndex(len(axis)))
 
 
 def _split(table: Table, id_name: Any, ids: list[str], log: Log) -> tuple[pd.Index, Ints]:
-    """The names of the matrix's rows, and the positions of the other columns."""
+    """Find the gene matrix's row labels, in its index or in one of its columns.
+
+    Return the labels, and the positions of the data columns. `id_name` and `ids` are the
+    name and values of the clinical identifier, which help to recognise them.
+    """
     frame = table.frame
     if not len(frame) or not frame.shape[1]:
         raise DataError("The gene matrix is empty. Give a table of genes and patients.")
@@ -233,14 +238,18 @@ def _has_names(column: pd.Series) -> bool:
 
 
 def _as_r_writes(name: str) -> str:
-    """A key under which a name equals what R makes of it in a header, as 1-a does X1.a."""
+    """Normalise a name so that it matches R's `make.names` version, as 1-a does X1.a."""
     return re.sub(r"^x(?=\d)", "", re.sub(r"\W", ".", name.casefold()))
 
 
 def _positions(
     ids: list[str], names: list[str], key: Callable[[str], str]
 ) -> tuple[Ints, list[str]]:
-    """Where each identifier stands among the names, or -1; and those that stand there twice."""
+    """Match identifiers to `names`, comparing both after `key`.
+
+    Return each identifier's first position in `names`, or -1, and the matching names that
+    repeat. Nothing matches if `key` makes two identifiers equal.
+    """
     wanted = pd.Index(map(key, ids))
     keys = pd.Index(map(key, names))
     if not wanted.is_unique:
@@ -251,9 +260,13 @@ def _positions(
 
 
 def _by_barcode(ids: list[str], names: list[str]) -> tuple[Ints, list[str]]:
-    """Match TCGA's barcodes. A patient gets the primary tumour, and of its vials the first."""
+    """Match identifiers to `names` as TCGA barcodes, returning what `_positions` does.
+
+    A patient's barcode matches her primary tumour sample, and of several vials the first.
+    """
 
     def key(name: str) -> str:
+        """A barcode's patient and sample type, with all primary tumours as type 01."""
         match = BARCODE.fullmatch(name)
         if not match:
             return name
@@ -282,7 +295,10 @@ _WAYS: dict[str, Callable[[list[str], list[str]], tuple[Ints, list[str]]]] = {
 def _match(
     ids: list[str], header: list[str], side: list[str], genes_in: str | None, log: Log
 ) -> tuple[bool, Ints]:
-    """Say whether genes are in rows, and where each patient is on the other axis."""
+    """Find the patients among the matrix's column names, `header`, or row names, `side`.
+
+    Return whether genes are in rows, and each patient's position on the other axis, or -1.
+    """
     axes = {}
     for layout, names in (("rows", header), ("columns", side)):
         if names and genes_in in (None, layout):

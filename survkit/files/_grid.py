@@ -73,7 +73,10 @@ def _header_row(head: list[Row], wanted: Collection[Any]) -> int:
 
 
 def _is_title(cells: list[Any], following: list[Any]) -> bool:
-    """Whether a row repeats a word or holds a figure, above a row that is all distinct names."""
+    """Whether a row looks like a title above the real header, `following`.
+
+    It repeats a word or holds a number or date, and the next row is all distinct names.
+    """
     names = list(_filled(following))
     words = all(isinstance(name, str) and name not in MISSING for name in names)
     if not words or _has_numbers(names) or len(set(names)) < len(following) - 1:
@@ -109,7 +112,12 @@ def to_table(
     decimal: str | None = None,
     text: TextRows | None = None,
 ) -> Table:
-    """Make a table of what `head_of` took and what it left, of a sheet or of `text`."""
+    """Build a `Table` from raw rows: find the header, then collect the data below it.
+
+    `head` holds the first rows, from `head_of`, and `rest` the others. `wanted` names
+    columns that the header should have. `text` is the rows' source if the file is delimited
+    text.
+    """
     if not head:
         raise DataError("The file is empty. Save it again, with a header and one row a patient.")
     top = _header_row(head, wanted)
@@ -133,7 +141,7 @@ def to_table(
 
 
 def _lacks_row_names(header: list[Any], body: list[list[Any]]) -> bool:
-    """R's write.table gives its column of row names no place in the header."""
+    """Whether the header omits a first column of row names, as R's write.table does."""
     if any(len(cells) != len(header) + 1 for cells in body) or all(c[-1] == "" for c in body):
         return False
     names = [cells[0] for cells in body]
@@ -143,7 +151,11 @@ def _lacks_row_names(header: list[Any], body: list[list[Any]]) -> bool:
 
 
 def _data_rows(rows: Iterable[Any], header: list[Any], log: Log, spaced: bool) -> Iterator[Any]:
-    """Check each row's width, and hold back the lines of text below the table."""
+    """Yield the data rows at the header's width, skipping blank rows and final footnotes.
+
+    A row with too few or too many cells is refused. `spaced` says that the separator is a
+    space. A `Block` of parsed rows passes through unchanged.
+    """
     width = len(header)
     named = max((j + 1 for j, name in enumerate(header) if name != ""), default=0)
     pending: list[Row] = []
@@ -180,7 +192,11 @@ def _data_rows(rows: Iterable[Any], header: list[Any], log: Log, spaced: bool) -
 def _collect(
     rows: Iterator[Any], header: list[Any], decimal: str | None, text: TextRows | None, log: Log
 ) -> pd.DataFrame:
-    """Keep a small table as it is written. In a large one, convert plain numbers on the way."""
+    """Gather data rows into a DataFrame, indexed by their line numbers.
+
+    A small table's cells stay as written. A large one's numeric columns are parsed as they
+    are read, to save memory.
+    """
     head = head_of(rows)
     sample = np.empty((len(head), len(header)), dtype=object)
     if head:

@@ -30,19 +30,21 @@ class Log:
     silent: bool = False
 
     def doubt(self, message: str) -> None:
-        """Warn of the outcome. A report's conclusion repeats this."""
+        """Warn that the outcome or the rows may be misread. A report's conclusion repeats it."""
         self.doubts.append(message)
         self.warn(message)
 
     def warn(self, message: str) -> None:
+        """Add a message to the notes, and issue it as a warning unless the log is silent."""
         self.notes.append(message)
         if not self.silent:
             warn(message)
 
     def step(self, title: str, noun: str, event: Any) -> None:
-        """Record what a step left, given the event of each row."""
+        """Record how many rows or patients (`noun`) and events are left after a step."""
         self.flow.append((title, noun, len(event), int((event == 1).sum())))
 
     def drop(self, kind: str, names: Iterable[Any], reason: str) -> None:
+        """Record that the named rows or columns (`kind`) were left out, and why."""
         if not self.silent:
             self.dropped += [(kind, plain_value(name), reason) for name in names]

@@ -14,7 +14,10 @@ from survkit.files._sheet import Sheet
 
 
 def lost_censorings(time: pd.Series, event: pd.Series) -> str:
-    """Say so if the gaps in the outcome itself are the censored patients; else return ""."""
+    """A warning's text if the time or status is blank mainly for censored patients; else "".
+
+    Dropping those rows would leave almost only events.
+    """
     censored = event == 0
     gaps = time.isna()
     if (gaps & censored).sum() >= max(2, censored.sum() / 2) and gaps[event == 1].mean() <= 0.05:
@@ -41,10 +44,12 @@ def complete_rows(
     fillable: bool = False,
     settles: Sequence[Fix] = (),
 ) -> Bools:
-    """Refuse the gaps of some columns, or leave their rows out. Return the rows that stay.
+    """Drop the sheet's rows that have missing values, or refuse them if `missing` is "raise".
 
-    `fix` replaces the usual advice, where dropping rows would be wrong, and `settles` is the same
-    as settings. `fillable` says that some gaps are in covariates.
+    Return a mask of the rows that stay. `gaps` maps a column's position to its missing
+    rows, and `noun` is what the log calls a row. Where dropping rows would be wrong, `fix`
+    is the advice to give instead, and `settles` is that advice as reader settings.
+    `fillable` says that some gaps are in covariates, and so could be imputed.
     """
     gaps = {j: rows for j, rows in gaps.items() if rows.any()}
     if not gaps:
@@ -101,7 +106,11 @@ def complete_rows(
 
 
 def uneven_gaps(names: Any, gaps: Mapping[int, Bools], event: Floats) -> dict[int, str]:
-    """Describe the columns that are missing mostly in one outcome, beyond chance."""
+    """Find columns whose rate of missing values differs between events and censorings.
+
+    Return a description of each, by position. The difference must be both large and
+    significant.
+    """
     had = event == 1
     censored = event == 0
     sizes = np.array([had.sum(), censored.sum()])

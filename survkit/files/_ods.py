@@ -27,6 +27,7 @@ class _Extent:
         self._row = self._column = self._height = self._width = 0
 
     def start(self, tag: str, attributes: dict[str, str]) -> None:
+        """Handle an XML start tag, keeping track of the current sheet, row and column."""
         if tag in _CELLS:
             self._column += int(attributes.get(f"{_TABLE}number-columns-repeated", 1))
             self._written += 1

@@ -50,6 +50,7 @@ class ReadOptions:
         return cls(**{entry.name: arguments[entry.name] for entry in fields(cls)})
 
     def __post_init__(self) -> None:
+        """Refuse settings that are invalid, or that contradict each other."""
         check_choice("missing", self.missing, ("raise", "drop", "keep"))
         check_choice("repeated", self.repeated, ("raise", "first", "merge", "visits", "intervals"))
         check_choice("decimal", self.decimal, (None, ".", ","))
@@ -92,5 +93,5 @@ class ReadOptions:
 
     @property
     def follows_rows(self) -> bool:
-        """Whether a patient's rows follow her through time."""
+        """Whether a patient's rows are successive visits or (start, stop] intervals."""
         return self.repeated in ("visits", "intervals")

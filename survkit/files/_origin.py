@@ -34,7 +34,7 @@ def literal(value: Any) -> Any:
 
 
 def located(file: Any) -> Any:
-    """A path, or several, as code in another folder would need it. An upload has only a name."""
+    """Make a path, or a list of paths, absolute. An upload gives its name."""
     if isinstance(file, list | tuple):
         return list(map(located, file))
     if isinstance(file, Upload):
@@ -43,7 +43,10 @@ def located(file: Any) -> Any:
 
 
 def calls(function: str, *arguments: Any, **keywords: Any) -> tuple[Call, ...]:
-    """One call, or none if it cannot be written as code."""
+    """Record a call as a tuple of one (function, arguments, keywords).
+
+    The tuple is empty if an argument cannot be written as a Python literal.
+    """
     try:
         return ((function, literal(arguments), literal(keywords)),)
     except (ValueError, SyntaxError):
@@ -66,6 +69,7 @@ def recorded(loader: Callable[_P, _R]) -> Callable[_P, _R]:
 
     @functools.wraps(loader)
     def load(*arguments: _P.args, **keywords: _P.kwargs) -> _R:
+        """Call the loader, and store the call in the data's `_origin`."""
         data = loader(*arguments, **keywords)
         vars(data)["_origin"] = calls(f"datasets.{loader.__name__}", *arguments, **keywords)
         return data

@@ -62,7 +62,10 @@ def _attribute(node: Any, name: str, convert: Convert) -> Any:
 
 
 def _tables(node: Any, name: str, convert: Convert) -> Iterator[tuple[str, Any]]:
-    """The tables of a workspace or a plain list. Functions and fitted models are not opened."""
+    """Yield (name, node) for each data frame or named matrix in a parsed R object.
+
+    Workspaces and plain lists are searched. Functions and fitted models are not.
+    """
     kind = node.info.type.name
     if kind == "LIST":
         for own, child in _pairs(node, convert):
@@ -87,6 +90,7 @@ def _values(node: Any, convert: Convert) -> Any:
 
 
 def _matrix(node: Any, convert: Convert) -> pd.DataFrame:
+    """An R matrix as a DataFrame, with its row and column names."""
     values = _values(node, convert).reshape(_attribute(node, "dim", convert), order="F")
     names = _attribute(node, "dimnames", convert)
     rows, columns = [*(names.values() if isinstance(names, Mapping) else names), None, None][:2]

@@ -25,7 +25,12 @@ _MOST_EACH = 50
 
 
 class Groups:
-    """The rows that share a column's value. A row where it is missing stands alone."""
+    """Rows grouped by a column's value, such as a patient's identifier.
+
+    `codes` is each row's group, or -1 where the value is missing; such a row stands alone.
+    `first` is the position of the first row of its group, and `later` marks the rows that
+    are not first. TCGA barcodes are grouped by patient.
+    """
 
     def __init__(self, column: pd.Series) -> None:
         self.column = column
@@ -43,15 +48,19 @@ class Groups:
         self.later: Bools = self.first != rows
 
     def varies(self, values: Any) -> Bools:
-        """The rows whose value is not that of their group's first. A gap there tells nothing."""
+        """Mark the rows whose value differs from that in their group's first row.
+
+        A row whose own value is NaN is never marked.
+        """
         return np.asarray((values != values[self.first]) & (values == values))
 
     def varies_in(self, column: pd.Series) -> Bools:
+        """Mark the non-missing cells of a column that differ from their group's first."""
         codes = distinct(column)[0]
         return self.varies(np.where(codes < 0, np.nan, codes))
 
     def describe(self) -> str:
-        """Where the identifier repeats."""
+        """A sentence for an error, quoting the repeated identifiers and their rows."""
         repeats = np.isin(self.first, self.first[self.later])
         rows = np.flatnonzero(repeats)[np.argsort(self.first[repeats], kind="stable")]
         shown = pd.Series(labels_in(self.column.iloc[rows]), self.column.index[rows])
@@ -68,7 +77,7 @@ def _patient_of(value: Any) -> Any:
 
 
 def _same_outcome(sheet: Sheet, columns: list[int]) -> Ints:
-    """One number for each combination of the columns' values."""
+    """An integer for each row, equal for rows that agree in all of the `columns`."""
     key = np.zeros(len(sheet), dtype=np.int64)
     for codes, values in (distinct(sheet.column(j)) for j in columns):
         key = pd.factorize(key * (len(values) + 1) + codes + 1)[0]
@@ -149,13 +158,17 @@ def _could_identify(column: pd.Series, named: bool, first: bool, mark: str) -> b
 
 
 def _chance(key: Ints) -> float:
-    """How often two of the rows share a value, never quite zero."""
+    """The probability that two random rows share a value of `key`, kept above zero."""
     counts = np.bincount(key)
     return float((counts @ (counts - 1) + 2) / max(len(key) * (len(key) - 1), 2))
 
 
 def _sign(sheet: Sheet, roles: Roles, groups: Groups) -> str | None:
-    """What in the values says that the groups are patients, if anything does."""
+    """A sentence of evidence that each group is one patient's rows; None if there is none.
+
+    Either a group's rows share their outcome beyond chance, or all groups start at one
+    time.
+    """
     later = groups.later
     column = groups.column
     outcome = _same_outcome(sheet, roles.outcome)
@@ -181,17 +194,25 @@ def _start_together(groups: Groups, time: Floats) -> bool:
 
 
 def _is_numeric(column: pd.Series) -> bool:
+    """Whether most of a column's first 100 non-missing cells are numbers."""
     return bool(np.isfinite(numbers_in(column.dropna().iloc[:100])).mean() > 0.5)
 
 
 def _in_step(groups: Groups, other: pd.Series, least: float = 0.9) -> bool:
-    """Whether one column is much the other over again, as months are days."""
+    """Whether the grouping column and `other` have a Spearman correlation beyond +/-`least`.
+
+    Only each group's first row counts. This detects one quantity in two units, such as
+    months and days.
+    """
     pair = {k: numbers_in(c)[~groups.later] for k, c in enumerate((groups.column, other))}
     return bool(abs(pd.DataFrame(pair).corr("spearman").iloc[0, 1]) > least)
 
 
 def _shared(sheet: Sheet, roles: Roles, groups: Groups) -> list[Any]:
-    """What the groups have in common, as a patient's rows do. So may twins': this is no proof."""
+    """The names of columns that agree within groups as one patient's rows would; else [].
+
+    This is weaker evidence than `_sign`'s, since twins or matched sets may agree too.
+    """
     later = groups.later
     time = sheet.column(roles.time[-1])
     if later.sum() < 10 or groups.count < 10 or later.sum() > 20 * groups.count:
@@ -213,7 +234,11 @@ def _shared(sheet: Sheet, roles: Roles, groups: Groups) -> list[Any]:
 
 
 def refusal(cause: str, sheet: Sheet, roles: Roles, groups: Groups) -> DataError:
-    """Refuse the rows of `groups`, with a candidate fix for each shape that they may have."""
+    """Build the DataError for a table with several rows a patient, beginning with `cause`.
+
+    It carries a candidate fix for each layout that the rows may have, such as duplicates,
+    visits or (start, stop] intervals.
+    """
     name = groups.column.name
     is_id = bool(roles.id) and sheet.names[roles.id[0]] == name
     named = {} if is_id else {"id": name}
@@ -258,13 +283,17 @@ def refusal(cause: str, sheet: Sheet, roles: Roles, groups: Groups) -> DataError
 
 
 def _one_row(sheet: Sheet) -> dict[str, Any]:
-    """The settings that withdraw any `repeated` that was given."""
+    """The settings that put `repeated` and `landmark` back to their defaults, if changed."""
     withdrawn: dict[str, Any] = {} if sheet.options.repeated == "raise" else {"repeated": "raise"}
     return withdrawn if sheet.options.landmark is None else withdrawn | {"landmark": None}
 
 
 def _as_separate_patients(sheet: Sheet, roles: Roles, name: Any, is_id: bool) -> list[Candidate]:
-    """Fixes for rows that each have a follow-up of their own, in sets that `name` marks."""
+    """Candidate fixes that treat every row as a separate patient, as with matched sets.
+
+    `name` is the column whose values repeat, and `is_id` says that it is the current `id`.
+    The fixes are to take another column as `id`, or to stratify by `name`.
+    """
     candidates = []
     identifiers = (j for j in roles.free if _kinds.names_patients(sheet.names[j]))
     own = next((sheet.names[j] for j in identifiers if sheet.column(j).is_unique), None)
@@ -288,11 +317,15 @@ def _in_parts(sheet: Sheet, roles: Roles, groups: Groups) -> bool:
 
 
 def start_column(sheet: Sheet, roles: Roles, groups: Groups) -> Any:
-    """The name of a column that starts each row where the patient's row before it ended."""
+    """The name of the start column if the rows are (start, stop] intervals; else None.
+
+    Its value is mostly the time at which the same patient's previous row ended.
+    """
     if len(roles.time) > 1 or not groups.later.any():
         return None
 
     def clock(j: int) -> Floats:
+        """Column `j` in the sampled rows as numbers, or as day numbers if time is a date."""
         column = sheet.column(j).iloc[rows]
         if dated:
             return each(column, partial(day_number, order="ymd"), np.nan, float)
@@ -314,7 +347,10 @@ def start_column(sheet: Sheet, roles: Roles, groups: Groups) -> Any:
 
 
 def _splitter(sheet: Sheet, roles: Roles, groups: Groups) -> dict[Any, Any]:
-    """A `where` that would leave each patient at most once, and as many patients as can be."""
+    """A `where` setting, {column: value}, that leaves each patient at most one row.
+
+    The one that keeps the most patients is chosen. It is empty if none keeps half of them.
+    """
     found = []
     for j in roles.free[:200]:
         codes, values = distinct(sheet.column(j))
@@ -332,7 +368,11 @@ def _splitter(sheet: Sheet, roles: Roles, groups: Groups) -> dict[Any, Any]:
 
 
 def _steady_time(sheet: Sheet, roles: Roles, groups: Groups) -> Any:
-    """Where each visit repeats the final status, the name of the follow-up time that it repeats."""
+    """The name of the total follow-up time, in a table of visits that repeat a final status.
+
+    That column is constant within a patient, and nearly always at least the visit's time.
+    Of several, the smallest on average is taken. None if there is none.
+    """
     if len(roles.time) == 1 and not groups.varies_in(sheet.column(roles.event[0])).any():
         visit = numbers_in(sheet.column(roles.time[0]))
         reach = {}

@@ -83,7 +83,7 @@ class Roles:
 
 
 def _has_cells(sheet: Sheet, j: int) -> bool:
-    """A column of lists is no obstacle unless it is wanted."""
+    """Whether column `j` can be read, which it cannot if its cells are lists or tables."""
     try:
         sheet.column(j)
     except DataError:
@@ -101,14 +101,18 @@ def as_index(column: pd.Series) -> pd.Index:
 
 
 def as_labels(column: pd.Series) -> pd.Series:
-    """A stratum's column as numbers, or as text that is read like an identifier's."""
+    """A strata column as labels: numbers stay, and text becomes integers if that is lossless."""
     if column.dtype.kind in "biuf":
         return column
     return pd.Series(as_index(column).to_numpy(), column.index, name=column.name)
 
 
 def matching(column: pd.Series, chosen: Any, labels: Mapping[Any, str], keyword: str) -> list[Any]:
-    """The column's values that a setting names. A labelled value may be named by either part."""
+    """The column's values that match `chosen`, the value or values of the setting `keyword`.
+
+    Matching ignores case and number format. With the file's value `labels`, either a code
+    or its label may be given. A value that matches nothing is refused.
+    """
     values = distinct(column)[1]
     matched = list[Any]()
     codes = [code(value) for value in values]
@@ -146,7 +150,10 @@ def _read_flags(column: pd.Series, chosen: list[Any] | None, labels: Any, keywor
 
 
 def _named(sheet: Sheet, j: int, keyword: str) -> list[Any] | None:
-    """The values that a setting names. `where` may have left some of them with no row."""
+    """The values of column `j` that the setting `keyword` names; None if it is not set.
+
+    All rows are searched, including those that `where` removed.
+    """
     chosen = getattr(sheet.options, keyword)
     if chosen is None:
         return None
@@ -227,7 +234,10 @@ def read_status(sheet: Sheet, roles: Roles) -> dict[str, Array]:
 
 
 def _refuse_other_than_dates(column: pd.Series, is_time: bool) -> None:
-    """A word such as "alive" among the dates would count as an event."""
+    """Refuse other text in a column of event dates, where "alive" would count as an event.
+
+    `is_time` says that the column is also the time, and so is checked elsewhere.
+    """
     if is_time or is_serial(column) or is_compact(column):
         return
     stray = ~each(column, is_date, True, bool)
@@ -242,7 +252,10 @@ def _refuse_other_than_dates(column: pd.Series, is_time: bool) -> None:
 
 
 def _check_censored(column: pd.Series, events: list[Any], others: list[Any], log: Log) -> None:
-    """Look among the censored values for a misspelt event, or an unknown status."""
+    """Warn of censored values, `others`, that look like an event or an unknown status.
+
+    One that differs from a value in `events` only in punctuation is refused.
+    """
     words = {value: re.sub(r"\W", "", folded(value)) for value in [*events, *others]}
     spellings = [words[value] for value in events if words[value]]
     same = [value for value in others if words[value] in spellings]
@@ -269,6 +282,7 @@ def _check_censored(column: pd.Series, events: list[Any], others: list[Any], log
 
 
 def _tells_of_death(value: Any) -> bool:
+    """Whether a value has a word for death, in any of several languages, and no negation."""
     words = re.findall(r"[^\W\d_]+", label(value).casefold())
     return any(map(DEATH.fullmatch, words)) and not {"not", "no", "non", "nicht"} & set(words)
 

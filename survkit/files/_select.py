@@ -65,7 +65,10 @@ def join_tables(sheet: Sheet, others: list[tuple[str, Table]]) -> dict[str, pd.D
 
 
 def refuse_crossed(sheet: Sheet, made: dict[str, pd.DataFrame]) -> None:
-    """Refuse a join of several rows to several that `where` has not settled."""
+    """Refuse a many-to-many join: a patient still has several rows in both tables.
+
+    `made` is the result of `join_tables`. Only the rows that `where` kept count.
+    """
     if sheet.options.repeated in _ONE_RECORD:
         return
     for title, pairs in made.items():
@@ -117,7 +120,11 @@ def _keys(column: pd.Series) -> pd.Series:
 
 
 def _pairs(sheet: Sheet, other: Sheet, key: int, title: str) -> pd.DataFrame:
-    """For each row of the result: its key, its row in the sheet, and any in the other table."""
+    """Left-join the sheet's rows to `other`'s on the identifier, its column `key`.
+
+    Return a frame of ``key``, ``row_x`` (the row in the sheet) and ``row_y`` (the row in
+    `other`, or NaN). `title` names the other table in messages.
+    """
     options = sheet.options
     left, right = (
         pd.DataFrame({"key": _keys(column), "row": np.arange(len(column))})
@@ -166,7 +173,11 @@ def _report_overlap(
 
 
 def _reconcile(sheet: Sheet, other: Sheet, twins: dict[int, int], theirs: Ints, title: str) -> None:
-    """Of a column that is in both tables keep the fuller copy, provided that they agree."""
+    """For each column in both joined tables, keep the more complete copy, or refuse a clash.
+
+    `twins` maps such a column's position in the sheet to that in `other`. `theirs` is each
+    sheet row's row in `other`, or -1.
+    """
     options = sheet.options
     settings = ("time", "event", "censor_time", "entry", "strata", "treatment", "covariates")
     named = [name for setting in settings for name in several(getattr(options, setting))]
@@ -216,9 +227,9 @@ def _codes(column: pd.Series) -> Any:
 
 
 def keep_where(sheet: Sheet) -> dict[str, Ints]:
-    """Keep the rows that have one of the given values in each given column.
+    """Filter the sheet's rows by the `where` setting.
 
-    Return, for the account, the rows that each condition left.
+    Return the rows left after each condition, keyed by its description for the log.
     """
     steps = {}
     for name, wanted in (sheet.options.where or {}).items():

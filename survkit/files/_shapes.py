@@ -16,12 +16,15 @@ _MOST_GROUPS = 50
 
 
 def recipe(heading: str) -> str:
-    """Where to find how to reshape a table."""
+    """A sentence that points to a heading of docs/data.md, for an error message."""
     return f'docs/data.md has a recipe, under "{heading}".'
 
 
 def check_counts(sheet: Sheet, roles: Roles) -> None:
-    """Refuse an event column that counts the deaths at each of a run of times."""
+    """Refuse a life table, whose event column counts the deaths at each time.
+
+    If `event_value` was given, only warn.
+    """
     column = sheet.column(roles.event[0])
     options = sheet.options
     if options.competing_value is not None or len(roles.time) > 1:
@@ -71,7 +74,10 @@ def refuse_event_columns(sheet: Sheet, roles: Roles) -> None:
 
 
 def doubt_weights(sheet: Sheet, roles: Roles) -> None:
-    """Warn of a weight that no body could have: one that averages 1, or stands for hundreds."""
+    """Warn of a column named like a weight that seems to hold case weights, not body weights.
+
+    Its values average 1, or vary widely and exceed 1000.
+    """
     for j in roles.free:
         if not _WEIGHT.search(str(sheet.names[j])):
             continue

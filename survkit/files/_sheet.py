@@ -26,7 +26,7 @@ _MOST_FOR_A_MARK = 1000
 
 
 def chunks(count: int, length: int) -> Iterator[slice]:
-    """Cut `count` columns, or rows, of one length into runs of a bounded size."""
+    """Slices that split `count` columns or rows, each of `length` cells, into bounded blocks."""
     width = max(_CHUNK_CELLS // max(length, 1), 1)
     return (slice(first, first + width) for first in range(0, count, width))
 
@@ -84,7 +84,11 @@ class Sheet:
         return len(self.rows)
 
     def attach(self, other: "Sheet", own: Ints, theirs: Ints, columns: list[int]) -> None:
-        """Pair rows with those of a sheet of one table, and take over some of its columns."""
+        """Join the `columns` of another sheet, which has one table, onto this one.
+
+        Row i of the result is row `own[i]` here and row `theirs[i]` there, where -1 is no
+        match.
+        """
         self.matches = [*(own if match is None else match[own] for match in self.matches), theirs]
         self.tables += other.tables
         self.owner = np.append(self.owner, np.full(len(columns), len(self.tables) - 1))
@@ -96,7 +100,7 @@ class Sheet:
         self.rows = np.arange(len(own))
 
     def keep(self, rows: Ints | Bools) -> None:
-        """Go on with some of the rows."""
+        """Narrow the selected rows, by a mask or by positions among them."""
         self.rows = self.rows[rows]
         self._all_rows = False
 
@@ -113,7 +117,11 @@ class Sheet:
         return other
 
     def fill_blanks(self, rows: Ints, patients: Ints) -> None:
-        """Let each blank among some rows take the first value that its patient has in them."""
+        """Fill each missing cell in `rows` with the same patient's first known value there.
+
+        `patients` gives the patient of each of `rows`, whose order decides which value is
+        first.
+        """
         everyone = np.arange(len(self.names))
         for part in chunks(len(everyone), len(self)):
             columns = everyone[part]
@@ -144,11 +152,14 @@ class Sheet:
         return index if rows is None else index[rows]
 
     def find(self, wanted: Any, setting: str) -> list[int]:
-        """The columns that a setting names. From now on they have the setting's spelling."""
+        """The positions of the named columns. `setting` is the keyword that errors quote.
+
+        Each column found is renamed to the spelling in `wanted`.
+        """
         return [self._find(name, setting) for name in several(wanted)]
 
     def _find(self, name: Any, setting: str) -> int:
-        """The position of the column `name`, matched exactly or else as `folded` spells it."""
+        """The position of a column: by exact name, or ignoring case, spaces and underscores."""
         index = self.original
         key = name
         if key not in index:
@@ -178,7 +189,7 @@ class Sheet:
         return position
 
     def _rows_of(self, table: int, whole: bool = False) -> Ints | None:
-        """A table's row for each row in play, or for every row if `whole`.
+        """For each selected row of the sheet, or every row if `whole`, its row in one table.
 
         -1 stands for no match. None means all of the table's rows, in order.
         """
@@ -188,9 +199,9 @@ class Sheet:
         return self.rows if match is None else match[self.rows]
 
     def _taken(self, column: pd.Series, j: int, whole: bool) -> pd.Series:
-        """Line up `column`, which is column `j` with its own table's rows, with the sheet.
+        """Align column `j`, given with its source table's rows, to the sheet's selected rows.
 
-        If `whole`, the rows that are out of play are included, and no blank is filled.
+        If `whole`, the rows that were filtered out are included, and no blank is filled.
         """
         rows = self._rows_of(self.owner[j], whole)
         if j in self._donors and not whole:
@@ -212,11 +223,14 @@ class Sheet:
         return pd.Series(column, name=self.names[j], copy=False)
 
     def raw(self, j: int) -> pd.Series:
-        """A column as it is written."""
+        """Column `j` in the selected rows, with its cells as the file has them."""
         return self._taken(self.stored(j), j, False)
 
     def column(self, j: int, whole: bool = False) -> pd.Series:
-        """A tidy column; if `whole`, with the rows that are out of play."""
+        """Column `j` in the selected rows, with text trimmed and missing-value codes blanked.
+
+        If `whole`, the rows that were filtered out are included.
+        """
         key = (self.owner[j], self.place[j])
         if key in self._tidy:
             return self._taken(self._tidy[key], j, whole)
@@ -265,7 +279,7 @@ class Sheet:
         return matrix
 
     def troublesome(self) -> Bools:
-        """Mark the columns that are not numbers throughout. The copies of a sheet share this."""
+        """Mark the columns that have text, or a missing or infinite value. It is cached."""
         if self._cache.troublesome is None:
             everyone = np.arange(len(self.names))
             whole = self.again(self.options, self.log)

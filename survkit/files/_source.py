@@ -79,6 +79,7 @@ class FileSource:
             ) from error
 
     def _unpack_and_parse(self, name: str, content: bytes, wanted: Collection[Any]) -> Table:
+        """Decompress and parse a file's bytes, turning a library's errors into DataError."""
         try:
             # R's library would unpack a second layer, and with no limit.
             for _ in range(2):
@@ -96,7 +97,10 @@ class FileSource:
             ) from error
 
     def _check_size(self, size: float, bound: str = "") -> None:
-        """Refuse `size` bytes if that is past the limit. `bound` is "at least " for a part."""
+        """Raise DataError if `size` bytes exceeds `max_megabytes`.
+
+        `bound` goes before the size in the message: "at least " if only part was measured.
+        """
         limit = check_number("max_megabytes", self.max_megabytes, 0, ends="(]")
         if size > limit * 1e6:
             raise DataError(
@@ -118,6 +122,7 @@ class FileSource:
         return content
 
     def _parse(self, name: str, content: bytes, wanted: Collection[Any]) -> Table:
+        """Read decompressed bytes as a table, choosing the format by content and file name."""
         stem, suffix = os.path.splitext(name.lower())
         if suffix in (".gz", ".bz2", ".xz"):
             _, suffix = os.path.splitext(stem)

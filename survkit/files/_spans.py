@@ -17,7 +17,10 @@ _ADVICE = "Write the dates as 2024-01-31."
 
 
 def day_numbers(columns: list[pd.Series], dayfirst: bool | None, log: Log) -> Floats:
-    """A row of days for each column, NaN where missing. All share one order of day and month."""
+    """Columns of dates as day numbers: one array row a column, NaN where missing.
+
+    All the columns are read with the same order of day and month.
+    """
     if all(map(is_serial, columns)):
         log.notes.append("The dates were read as a spreadsheet's day numbers.")
         return np.array([numbers_in(column) for column in columns])
@@ -25,7 +28,10 @@ def day_numbers(columns: list[pd.Series], dayfirst: bool | None, log: Log) -> Fl
 
 
 def days_since(columns: list[pd.Series], dayfirst: bool | None, log: Log) -> Floats:
-    """A row for each column after the first: the days since that one."""
+    """The days from the first column of dates to each of the others, one array row each.
+
+    A date before the first column's is refused.
+    """
     start, *ends = day_numbers(columns, dayfirst, log)
     for column, end in zip(columns[1:], ends, strict=True):
         early = end < start

@@ -19,14 +19,14 @@ _REPEATS = 20
 
 
 def unpacked(column: pd.Series) -> pd.Series:
-    """A column as it would be had it not been packed."""
+    """Undo a column's compact storage: float16 becomes float64, and a categorical object."""
     if isinstance(column.dtype, pd.CategoricalDtype):
         return column.astype(object)
     return column.astype(np.float64) if column.dtype == np.float16 else column
 
 
 def _halved(rows: Floats) -> tuple[Array, Array]:
-    """Some rows in two bytes a number, and a mark for each column that this changes."""
+    """The rows as float16, and a mask of the columns that lose precision that way."""
     with np.errstate(over="ignore"):
         small = rows.astype(np.float16)
     return small, ((small != rows) & ~np.isnan(rows)).any(axis=0)
@@ -44,6 +44,7 @@ class NumberStore:
         self._exact: dict[int, list[tuple[int, Floats]]] = defaultdict(list)
 
     def add(self, rows: Floats) -> None:
+        """Append rows. If stored as float16, keep exact copies of the columns that it alters."""
         stored = rows
         if self.packed:
             stored, changed = _halved(rows)
@@ -53,6 +54,7 @@ class NumberStore:
         self._count += len(rows)
 
     def frame(self, index: pd.Index) -> pd.DataFrame:
+        """All the rows as a DataFrame, with exact values restored where float16 altered them."""
         values = np.frombuffer(self._bytes, np.float16 if self.packed else np.float64)
         values = values.reshape(len(index), self._width)
         frame = pd.DataFrame(values, index, copy=False)
@@ -77,6 +79,7 @@ class TextStore:
         self._numbering: dict[Any, int] = {}
 
     def add(self, rows: Array) -> None:
+        """Append rows, as small integer codes if the store is packed."""
         if self.packed:
             codes, values = pd.factorize(rows.ravel(), use_na_sentinel=False)
             numbers = [self._numbering.setdefault(v, len(self._numbering)) for v in values]
@@ -85,6 +88,7 @@ class TextStore:
         self._blocks.append(rows)
 
     def columns(self, index: pd.Index) -> list[pd.Series]:
+        """The stored columns, as categoricals if packed. This empties the store."""
         cells = np.concatenate(self._blocks)
         self._blocks.clear()
         if not self.packed:

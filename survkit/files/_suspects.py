@@ -132,7 +132,7 @@ def note_day_numbers(names: pd.Index, X: Floats, log: Log) -> None:
 
 
 def warn_of_serial(name: Any, x: Floats, log: Log) -> None:
-    """Warn of a first column of whole numbers that never repeat, and are of one length."""
+    """Warn of a first column that looks like an identifier: unique integers of equal length."""
     if (
         len(x) < 50
         or not ((x >= 1000) & (x < 1e15)).all()

@@ -42,7 +42,10 @@ def column_names(header: Any) -> pd.Index:
 
 
 def labelled(column: pd.Series, labels: Mapping[Any, str]) -> pd.Series:
-    """A column whose every value has a label of its own becomes a categorical of those."""
+    """Replace a column's codes by their value labels, as a categorical.
+
+    The column is returned unchanged unless every value has a distinct label.
+    """
     values = sorted((value for value in column.dropna().unique() if value != ""), key=_in_order)
     texts = [labels[value] for value in values if value in labels]
     if not texts or len(set(texts)) != len(values):
@@ -58,7 +61,11 @@ def _in_order(value: Any) -> tuple[bool, Any]:
 
 
 def numbered(frame: pd.DataFrame, log: Log, labels: Mapping[Any, Any] | None = None) -> Table:
-    """The table of a typed file: rows count from 1, and any row names become a first column."""
+    """Wrap a frame from a Parquet, R, SAS, SPSS or Stata file as a `Table`.
+
+    Rows are numbered from 1, row names become a first column, and value `labels` are
+    applied.
+    """
     labels = {
         name: {value: clean(str(text)) for value, text in own.items()}
         for name, own in (labels or {}).items()

@@ -54,7 +54,11 @@ def _place(content: bytes, position: int, encoding: str) -> str:
 
 
 def _is_western(content: bytes) -> bool:
-    """Western text has accents here and there; other scripts, and broken UTF-8, have runs."""
+    """Whether bytes that are not UTF-8 look like Western European text, in cp1252.
+
+    Such text has isolated accented letters. Other scripts, and broken UTF-8, have runs of
+    non-ASCII bytes.
+    """
     runs = re.search(rb"[\x80-\xff]{3}|[\xc2\xc3][\x80-\xbf]|[\x81\x8d\x8f\x90\x9d]", content)
     lone = re.search(rb"(?<![A-Za-z\x80-\xff])[\x80-\xff]{2}(?![A-Za-z])", content)
     return not runs and not lone
@@ -88,6 +92,7 @@ def find_encoding(content: bytes, given: str | None, log: Log) -> str:
 
 
 def _reader(lines: Iterable[str], separator: str, strict: bool) -> "csv._reader":  # type: ignore[name-defined]
+    """A csv reader that ignores NUL characters and spaces after a separator."""
     lines = (line.replace("\0", "") for line in lines)
     if separator == " ":
         lines = (line.strip() + "\n" for line in lines)
@@ -95,13 +100,14 @@ def _reader(lines: Iterable[str], separator: str, strict: bool) -> "csv._reader"
 
 
 def _find_separator(lines: list[str]) -> str:
-    """The separator that cuts the most lines into one same number of cells."""
+    """Guess the separator: the one that splits the most lines into equally many cells."""
     data = [line for line in lines if line.strip() and line[0] not in "#!"] or lines
     # A few long lines tell as much as many short ones.
     data = data[: 5 + sum(size < 200_000 for size in accumulate(map(len, data)))]
 
     @cache
     def agreement(separator: str) -> tuple[int, int]:
+        """How many lines split into the commonest number of cells, and how many split at all."""
         widths: Counter[int] = Counter()
         with suppress(csv.Error):
             widths.update(len(cells) for cells in _reader(data, separator, False) if len(cells) > 1)
@@ -117,10 +123,11 @@ def _find_separator(lines: list[str]) -> str:
 
 
 class TextRows:
-    """The numbered rows of a text file, and its separator.
+    """Iterates over a delimited text file's rows, as (line number, cells).
 
-    Once `at_once` is set, it is offered each further run of lines. What it makes of them is passed
-    on in place of their rows, unless that is None.
+    A caller may set `at_once` to a bulk parser of (lines, first line number, separator).
+    Each later run of lines is then yielded as the block that it returns, or row by row if
+    it returns None.
     """
 
     def __init__(self, content: bytes, encoding: str) -> None:

@@ -78,7 +78,10 @@ def is_dated(sheet: Sheet, roles: Roles) -> bool:
 
 
 def doubt_event_dates(sheet: Sheet, roles: Roles, outcome: pd.DataFrame) -> None:
-    """Where the event is given by its date, check that the time ends there."""
+    """If the event column holds dates, refuse any that is not the end of follow-up.
+
+    Warn if every row has a date, since the table may then lack the censored patients.
+    """
     (j,) = roles.event
     if not event_is_date(sheet, roles) or sheet.options.follows_rows:
         return
@@ -186,7 +189,11 @@ def merge_times(sheet: Sheet, roles: Roles, outcome: pd.DataFrame) -> None:
 
 
 def refuse_split_times(sheet: Sheet, roles: Roles, outcome: pd.DataFrame) -> None:
-    """Refuse a time that lacks one outcome's rows, where another column has them."""
+    """Refuse a table that has event times in one column and censoring times in another.
+
+    This applies when `time` names only one of the two, and the error suggests
+    `censor_time`. If no time is missing, only warn.
+    """
     time = outcome["time"].to_numpy()
     event = outcome["event"].to_numpy()
     gaps = np.isnan(time)
@@ -261,7 +268,7 @@ def _other_time_column(
 
 
 def _as_times(sheet: Sheet, roles: Roles, j: int) -> Floats | None:
-    """A column on the clock of `time`, if it can be."""
+    """Column `j` as follow-up times, with the origin and unit of `time`; None if it cannot be."""
     column = sheet.column(j)
     options = sheet.options
     if len(roles.time) == 2:
@@ -277,7 +284,11 @@ def _as_times(sheet: Sheet, roles: Roles, j: int) -> Floats | None:
 
 
 def _follows(end: Floats, seen: Floats) -> bool:
-    """Whether times of last contact come shortly before the times of the event."""
+    """Whether `seen` looks like the last contact before the event times `end`.
+
+    It must be correlated with them, mostly no later, and closer than other patients' values
+    are.
+    """
     if len(end) < 5 or not np.ptp(end) or not np.ptp(seen):
         return False
     near = np.median(end - seen) < np.median(np.abs(end - np.roll(seen, len(seen) // 2)))

@@ -42,6 +42,7 @@ def _filled(rows: Iterable[Any]) -> dict[int, dict[int, Any]]:
 
 
 def _from_openpyxl(openpyxl: Any, sheet: Any) -> _Cells:
+    """Read an .xlsx sheet's filled cells, merged ranges and hidden rows."""
     # Some programs record a wrong size, which would cut the table short.
     sheet.reset_dimensions()
     # The quick reader tells of neither merged cells nor hidden rows.
@@ -52,6 +53,7 @@ def _from_openpyxl(openpyxl: Any, sheet: Any) -> _Cells:
 
 
 def _from_calamine(book: Any, name: str) -> _Cells:
+    """Read an .xls or .ods sheet's filled cells and merged ranges."""
     sheet = book.get_sheet_by_name(name)
     ranges = getattr(sheet, "merged_cell_ranges", None) or []
     merged = [(left + 1, top + 1, right + 1, end + 1) for (top, left), (end, right) in ranges]
@@ -111,7 +113,7 @@ def read_workbook(
 
 
 def _unmerged(cells: _Cells) -> _Cells:
-    """A cell that is merged downwards holds its value in each of its rows that has any other."""
+    """Copy each vertically merged cell's value into the non-empty rows that it spans."""
     for left, top, _, bottom in cells.merged:
         if left in cells.rows.get(top, {}):
             for line in filter(cells.rows.__contains__, range(top + 1, bottom + 1)):
@@ -136,7 +138,11 @@ def _rectangle(cells: _Cells, span: range) -> Iterator[Row]:
 
 
 def _header(names: list[Any], cells: _Cells, span: range, first_row: int) -> list[Any]:
-    """Complete the names that stand under, or in, a cell that is merged across."""
+    """Make column names distinct by using header cells that are merged across columns.
+
+    A name merged across columns gives "Dose", "Dose 2" and so on. A repeated name under a
+    merged title gets that title as a prefix. `first_row` is the first row of data.
+    """
     line = max((line for line in cells.rows if line < first_row), default=0)
     repeats = Counter(names)
     for left, top, right, bottom in cells.merged:

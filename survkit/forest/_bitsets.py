@@ -45,7 +45,10 @@ class PackedTrial(NamedTuple):
 
     @classmethod
     def of(cls, trial: Trial, masks: Bools, rows: Ints, efron: bool) -> "PackedTrial":
-        """Pack some ascending rows, which may repeat."""
+        """Pack the trial's `rows` and the conditions' `masks` into bits, latest time first.
+
+        `rows` must ascend, and may repeat.
+        """
         latest_first = rows[::-1].copy()
         event, treated = _pack(np.array([trial.sets.event, trial.treated]), latest_first)
         follow_up = trial.follow_up(rows, efron).take(latest_first)
@@ -66,6 +69,7 @@ class Thresholds(NamedTuple):
 
 @kernel
 def _count_bits(word: Any) -> int:
+    """The number of set bits in a 64-bit word."""
     # The compiler recognises this as its population-count instruction.
     count = 0
     while word:
@@ -106,9 +110,10 @@ def _bits_suffice(follow_up: FollowUp) -> bool:
 
 @kernel
 def _count(members: Array, trial: PackedTrial, counts: Floats) -> tuple[Counts, Counts]:
-    """Count the treated members, and all of them, at their event times.
+    """The numbers at risk and of events by time: of a subgroup's treated, and of all of it.
 
-    The results may be views of `counts`, a work array of shape (4, patients).
+    `members` is the subgroup's bitset. The results may be views of `counts`, a work array
+    of shape (4, patients).
     """
     if not _bits_suffice(trial.follow_up):
         arm = _shared_rows(members, trial.treated)
@@ -150,9 +155,10 @@ def _count(members: Array, trial: PackedTrial, counts: Floats) -> tuple[Counts, 
 
 @kernel
 def _redundant(bits: Array, stack: Array, picks: Ints, depth: int, size: int) -> bool:
-    """Whether leaving out one of the conditions ``picks[:depth + 1]`` adds too few rows to `size`.
+    """Whether some condition of a rule excludes at most `REDUNDANT_ROWS`, given the others.
 
-    ``stack[k]`` is the intersection of the first k of them, and `bits` has all the conditions.
+    The rule is ``picks[:depth + 1]``, and holds `size` rows. ``stack[k]`` is the
+    intersection of its first k conditions, and `bits` has all the conditions.
     """
     for left_out in range(depth, -1, -1):
         wider = 0
@@ -167,10 +173,12 @@ def _redundant(bits: Array, stack: Array, picks: Ints, depth: int, size: int) ->
 
 
 def screen(trial: PackedTrial, max_factors: int, limits: Thresholds) -> tuple[Floats, int]:
-    """Table the intersections whose hazard ratio passes the screen, and count those tried.
+    """List the subgroups of up to `max_factors` conditions that reach `limits.screen_hr`.
 
-    One that is too small or redundant stays so under further conditions, which prunes the search.
-    A `screen_hr` of 0 lists them all, without estimates.
+    Returns a table with a row for each (columns `SIZE` to `PICKS`), and the number of
+    subgroups whose hazard ratio was checked. One that is too small or redundant stays so
+    under further conditions, which prunes the search. A `screen_hr` of 0 lists them all,
+    without estimates.
     """
     n = len(trial.stratum)
     picks = np.full(max_factors, -1, dtype=np.int64)
@@ -262,10 +270,11 @@ def split_failures(
     allowed: int,
     winner_only: bool,
 ) -> Ints:
-    """Count each candidate's failed splits; -1 for one with more than `allowed`.
+    """For each candidate, count the random splits in which a half misses `split_hr`.
 
-    With `winner_only`, the candidates come in order of preference, and each must beat the best so
-    far and share its `tier`. The last count that is not -1 is then the winner's.
+    There is one split for each seed. The count is -1 if it exceeds `allowed`. With
+    `winner_only`, the candidates come in order of preference, and each must beat the best
+    so far and share its `tier`. The last count that is not -1 is then the winner's.
     """
     failures = np.full(len(table), -1, dtype=np.int64)
     progress = (0, 0, 0, allowed, -1)
@@ -288,9 +297,10 @@ def _split_steps(
     winner_only: bool,
     state: tuple[Ints, _Progress, int],
 ) -> _Progress:
-    """Go on with `split_failures` for a while, and return how far it has got.
+    """Do a bounded amount of the work of `split_failures`, so that Ctrl-C can interrupt.
 
-    `state` holds the failures to fill in, the progress so far, and roughly how many steps to take.
+    `state` holds the failure counts to fill in, the progress so far, and roughly how many
+    steps to take. The new progress is returned.
     """
     failures, progress, stride = state
     c, used, failed, allowed, best = progress

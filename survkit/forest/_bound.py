@@ -27,9 +27,10 @@ _PRODUCTS = 4e9
 
 
 def lowest_effect(trial: Trial, efron: bool, inside: Bools, masks: Bools, picks: Ints) -> float:
-    """The one-sided 95% lower bound on the log hazard ratio of those `inside`.
+    """A one-sided 95% lower bound on a chosen subgroup's log hazard ratio for treatment.
 
-    They were chosen among the candidates. Each of those is a row of `picks`, which numbers `masks`.
+    `inside` marks the subgroup. The bound allows for its choice among the candidates, each
+    of which is a row of `picks`: the indices of its conditions in `masks`.
     """
     parts = _treatment_influence(trial, efron).astype(np.float32)
     n_draws = int(np.clip(_PRODUCTS / max(len(picks), 1) / len(inside), _FEWEST_DRAWS, _MOST_DRAWS))
@@ -48,9 +49,10 @@ def lowest_effect(trial: Trial, efron: bool, inside: Bools, masks: Bools, picks:
 
 
 def _lower_limit(trial: Trial, efron: bool, rows: Ints, z: float) -> float:
-    """The log hazard ratio that lies z below the estimate, by Wald's test and by the likelihood.
+    """A lower confidence limit, at critical value z, for the treatment's log hazard ratio.
 
-    Wald's limit alone is too high where few patients are treated, so the lower of the two is kept.
+    It is the lower of the Wald and likelihood-ratio limits among `rows`, since Wald's is
+    too high where few patients are treated. It is NaN if there is no finite estimate.
     """
     part = trial.subset(rows)
     terms = side_by_side(part.adjusting, part.treated)
@@ -77,7 +79,7 @@ def _lower_limit(trial: Trial, efron: bool, rows: Ints, z: float) -> float:
 
 
 def _treatment_influence(trial: Trial, efron: bool) -> Floats:
-    """Each patient's part in the treatment's score, in the model of the whole trial."""
+    """Each patient's score residual for treatment, in the Cox model of the whole trial."""
     terms = side_by_side(trial.adjusting, trial.treated)
     eta = terms @ finite_fit(trial.sets, terms, efron).beta
     return influence(Likelihood(trial.sets, eta, efron), terms[:, -1:])[:, 0]

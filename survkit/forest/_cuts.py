@@ -30,7 +30,11 @@ def distinct_cuts(x: Floats, cuts: Iterable[float]) -> list[float]:
 
 
 def automatic_cuts(X: Floats, columns: Columns, j: int) -> list[float]:
-    """Quartiles and mean; every gap between a few values; or every level."""
+    """Column j's default cuts: its quartiles and mean.
+
+    A column with at most three values is cut between each two. A categorical gives its
+    level numbers, or only the second if it has two levels.
+    """
     x = np.sort(X[:, j])
     values = np.unique(x)
     if j in columns.levels:
@@ -42,7 +46,7 @@ def automatic_cuts(X: Floats, columns: Columns, j: int) -> list[float]:
 
 
 def with_deciles(cuts: Cuts, X: Floats, columns: Columns) -> Cuts:
-    """The cuts, and each number's deciles."""
+    """The cuts, with the deciles of each numeric column added."""
     merged = dict(cuts)
     for j in cuts.keys() - columns.levels.keys():
         deciles = np.quantile(X[:, j], np.arange(1, 10) / 10)
@@ -70,12 +74,12 @@ def _given_cuts(X: Floats, columns: Columns, j: int, given: Any) -> list[float]:
     name = plain_value(columns.names[j])
     values = list(given) if pd.api.types.is_list_like(given) else [given]
     if j in columns.levels:
-        cuts, idle = _level_cuts(name, values, columns.levels[j], columns.unseen[j])
+        cuts, useless = _level_cuts(name, values, columns.levels[j], columns.unseen[j])
     else:
-        cuts, idle = _numeric_cuts(name, values, X[:, j])
-    if idle:
+        cuts, useless = _numeric_cuts(name, values, X[:, j])
+    if useless:
         warn(
-            f"Cutting {name!r} at {listing(idle)} leaves every row on one side, so that was not "
+            f"Cutting {name!r} at {listing(useless)} leaves every row on one side, so that was not "
             "searched. Check the values and their units."
         )
     return cuts
@@ -97,12 +101,12 @@ def _level_cuts(
             f"cuts gives {listing(unknown)} for the categorical {name!r}. "
             f"Choose from its levels: {listing(levels, 12)}."
         )
-    idle = [value for value in values if value not in levels or len(levels) == 1]
-    cuts = sorted({float(levels.index(value)) for value in values if value not in idle})
+    useless = [value for value in values if value not in levels or len(levels) == 1]
+    cuts = sorted({float(levels.index(value)) for value in values if value not in useless})
     if len(levels) == 2:
         # Both levels divide the rows alike.
         cuts = cuts[-1:]
-    return cuts, idle
+    return cuts, useless
 
 
 def _numeric_cuts(name: Hashable, values: list[Any], x: Floats) -> tuple[list[float], list[Any]]:
@@ -110,8 +114,8 @@ def _numeric_cuts(name: Hashable, values: list[Any], x: Floats) -> tuple[list[fl
     bad = [value for value in values if not isinstance(value, Real) or not math.isfinite(value)]
     if bad:
         raise DataError(f'cuts gives {listing(bad)} for {name!r}. Give numbers, or "auto".')
-    idle = [value for value in values if not x.min() <= value < x.max()]
-    return distinct_cuts(x, sorted(values)), idle
+    useless = [value for value in values if not x.min() <= value < x.max()]
+    return distinct_cuts(x, sorted(values)), useless
 
 
 def check_size(cuts: Cuts, max_factors: int, limit: int) -> None:
@@ -136,7 +140,10 @@ class Conditions:
 
     @classmethod
     def of(cls, cuts: Cuts, X: Floats, columns: Columns) -> "Conditions":
-        """List them by name, with lower bounds first, which is also how a rule reads."""
+        """Make both conditions of each cut, such as x > c and x <= c.
+
+        They are ordered by column name, with lower bounds first, as a rule prints them.
+        """
         named: dict[Hashable, list[Any]] = {}
         words = []
         masks = []

@@ -207,6 +207,7 @@ class ForestSearch(SubgroupEstimator):
         self.progress = progress
 
     def _fit(self, trial: Trial, sample: Sample) -> None:
+        """Choose a subgroup and estimate its effect; then test and cross-validate if asked."""
         self._trial = trial = trial.adjusted(sample, self.adjust, is_efron(self.ties))
         search = self._search = check_settings(self, trial)
         self._sign = 1 if self.direction == "harm" else -1
@@ -221,7 +222,11 @@ class ForestSearch(SubgroupEstimator):
         self._cross_validate(search, np.random.default_rng(fold_seed), sample.index)
 
     def _test_heterogeneity(self, search: SubgroupSearch, rng: np.random.Generator) -> None:
-        """Set `p_heterogeneity_`, and note any covariate with which the effect changes steadily."""
+        """Run the test of treatment-effect heterogeneity, and set `p_heterogeneity_`.
+
+        `_steady` is set to the position of a covariate whose linear interaction with treatment
+        is stronger evidence than any subgroup, or to None.
+        """
         count = self.n_permutations
         # A corrected estimate is never shown without the test, so a bootstrap runs it too.
         if not count and self.bootstrap_found_ is not None:
@@ -274,6 +279,12 @@ class ForestSearch(SubgroupEstimator):
         return Interactions(trial, self._search.efron).cut_ranges(self.rule_, covariates)
 
     def _sought(self) -> Sought:
+        """Describe this search and its test, for power simulations and reports.
+
+        The `faster_` settings save time where only the test, or the test and rule, are needed.
+        `screen_hr=1000`, the largest allowed, is a hazard ratio that no real subgroup reaches,
+        so the random splits are skipped.
+        """
         # The test is of every candidate, so a screen that none passes only spares the splits.
         faster_same_test = {"screen_hr": 1000, "cuts": "auto" if self.cuts == "grf" else self.cuts}
         return Sought(
@@ -287,14 +298,17 @@ class ForestSearch(SubgroupEstimator):
         )
 
     def _had_candidates(self) -> bool:
+        """Whether any subgroup had enough patients and events to be considered."""
         return bool(self.n_searched_)
 
     def _corrected(self) -> list[float] | None:
+        """The subgroup's bias-corrected hazard ratio and 95% limits; None if no bootstrap."""
         if self.bootstrap_found_ is None:
             return None
         return list(self.estimates_.loc["subgroup", ["hr_corrected", "lower", "upper"]])
 
     def _method_sentence(self) -> str:
+        """Describe the search, with its citation, for the methods paragraph of a report."""
         return (
             f"A subgroup with {'less' if self.direction == 'harm' else 'more'} benefit was sought "
             f"by Forest Search {CITE['forest']}, among {counted(self.n_searched_, 'rule')} of up "
@@ -304,7 +318,7 @@ class ForestSearch(SubgroupEstimator):
         )
 
     def _select(self, search: SubgroupSearch, rng: np.random.Generator) -> None:
-        """Table the candidates and choose one."""
+        """Search the whole trial, and set `cuts_`, `n_searched_`, `candidates_` and `rule_`."""
         conditions = search.conditions(search.trial, search.trial.everyone, rng)
         self.cuts_ = conditions.cuts
         table, rates, self.n_searched_ = search.survey(

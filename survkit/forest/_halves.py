@@ -149,7 +149,11 @@ class Subgroup(NamedTuple):
 
 @kernel
 def _own_slots(follow_up: FollowUp, rows: Array) -> FollowUp:
-    """The outcomes of some rows, over just the slots of their events and a first that has none."""
+    """Renumber the times of `rows` to just their event times, which shortens later loops.
+
+    Slot 0 is kept for those who leave before the first event. Other rows are not
+    renumbered.
+    """
     n_before = np.zeros(follow_up.n_slots + 1, dtype=np.uint32)
     # Mark the slots that have an event; then count the marked slots before each.
     for i in rows:
@@ -167,9 +171,11 @@ def _own_slots(follow_up: FollowUp, rows: Array) -> FollowUp:
 
 @kernel
 def failed_deals(group: Subgroup, ratio: float, efron: bool, seeds: Ints, allowed: int) -> int:
-    """`failed_splits` under any design: each stratum is halved, by assigning its actual rows.
+    """Count the random splits in which a half has no hazard ratio or one below `ratio`.
 
-    A small stratum goes whole to either half.
+    There is one split for each seed. This is `failed_splits` for data with strata, late
+    entry or adjustment. Each stratum is halved, but a small one goes whole to either half.
+    Counting stops early once it passes `allowed`.
     """
     rows = group.rows
     n = len(group.rows)

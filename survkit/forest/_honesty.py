@@ -24,10 +24,13 @@ GROUPS = ["subgroup", "complement"]
 def _resampled(
     search: SubgroupSearch, inside: Bools, observed: Floats, rng: np.random.Generator
 ) -> tuple[Array, Floats | None]:
-    """Search one resample. `observed` has the log hazard ratios of `inside` and of its complement.
+    """Repeat the search on one bootstrap resample, and correct the estimates for its bias.
 
-    Return how often each row was drawn, and q1 and q2 (rows) for the subgroup and its complement
-    (columns), or None for those if no subgroup is found.
+    `observed` has the log hazard ratios of `inside` and of its complement. q1 is those less
+    the optimism of the resample's own subgroup, and q2 is q1 less the optimism of `inside`.
+
+    Returns how often each row was drawn, and q1 and q2 (rows) for the subgroup and its
+    complement (columns), or None for those if no subgroup is found.
     """
     trial = search.trial
     everyone = search.trial.everyone
@@ -43,6 +46,7 @@ def _resampled(
     efron = search.efron and not seldom_tied
 
     def optimism(group: Bools) -> Floats:
+        """Log hazard ratios in the resample less in the trial: of `group` and the rest."""
         in_resample, _ = trial.effects(group, rows, efron)
         in_trial, _ = trial.effects(group, everyone, efron)
         return in_resample - in_trial
@@ -56,9 +60,11 @@ def _resampled(
 def bootstrap(
     search: SubgroupSearch, inside: Bools, count: int, rng: np.random.Generator, **options: Any
 ) -> tuple[Floats, Floats, float]:
-    """Corrected log hazard ratios, their errors, and the share of resamples that found a subgroup.
+    """Bias-corrected log hazard ratios and their standard errors, by the bootstrap.
 
-    The rows of n_in_both arrays are q1 and q2, and the columns are the subgroup and its complement.
+    In both arrays, the rows are the one-term and two-term corrections (q1 and q2), and the
+    columns are the subgroup and its complement. The third result is the share of resamples
+    that found a subgroup.
     """
     observed, _ = search.trial.effects(inside, search.trial.everyone, search.efron)
     task = partial(_resampled, search, inside, observed)
@@ -99,7 +105,7 @@ def _permuted(search: SubgroupSearch, rng: np.random.Generator) -> float:
 def permutation_test(
     search: SubgroupSearch, observed: float, count: int, rng: np.random.Generator, **options: Any
 ) -> float:
-    """How often a search of shuffled arms selects a subgroup with as large a z."""
+    """The P value of the `observed` Wald z, from repeating the search with permuted arms."""
     null = resample(partial(_permuted, search), count, rng, label="Permutations", **options)
     return float(permutation_p(observed, null))
 
@@ -122,7 +128,11 @@ def held_out(search: SubgroupSearch, cv: Any, rng: np.random.Generator) -> tuple
 def stability(
     search: SubgroupSearch, inside: Bools, sign: int, runs: list[tuple[Floats, float]]
 ) -> tuple[pd.DataFrame, Floats]:
-    """One row a result of `held_out`, and each sorted row's mean held-out membership."""
+    """The table `stability_`, and each sorted row's mean held-out membership.
+
+    `runs` has one result of `held_out` for each cross-validation. Each gives a row of the
+    table, which compares its held-out subgroup with `inside`, the one found on all rows.
+    """
     table = []
     for share, found in runs:
         tested = np.flatnonzero(np.isfinite(share))

@@ -31,19 +31,25 @@ _LINE_P_FACTOR = 2
 
 
 class Heterogeneity(NamedTuple):
-    """The test's P, and the covariate whose line shows more than any subgroup does, if any."""
+    """The P value of the test that the treatment's effect differs between patients.
+
+    `steady` is the position of a covariate whose linear interaction with treatment is
+    stronger evidence than any subgroup, or None.
+    """
 
     p: float
     steady: int | None = None
 
 
 class Interactions:
-    """The null model of a trial: the treatment, `adjust`, and as many other covariates as fit.
+    """Score statistics for interactions with treatment, under a Cox model that has none.
 
-    Those gain power, and stop a prognostic covariate from posing as an interaction. To rank
-    subgroups, one hazard ratio and straight lines will do. A test needs the `flexible` model, in
-    which covariates may be splines, and each arm has its own baseline hazard: the treatment's
-    effect may then change with time, so long as it is the same for everyone.
+    The model holds the treatment, `adjust`, and as many other covariates as the events
+    allow. Those gain power, and stop a prognostic covariate from posing as an interaction.
+    To rank subgroups, one hazard ratio and linear effects will do. A test needs the
+    `flexible` model, in which covariates may be splines, and each arm has its own baseline
+    hazard: the treatment's effect may then change with time, so long as it is the same for
+    everyone.
     """
 
     def __init__(self, trial: Trial, efron: bool, *, flexible: bool = False) -> None:
@@ -66,7 +72,11 @@ class Interactions:
         self._flexible = flexible
 
     def _patient_scores(self, residuals: Floats, events: Bools) -> "_PatientScores":
-        """Each patient's part in the scores, from the null model's arrays of shape (draw, row)."""
+        """Each patient's contribution to an interaction score, and to its variance.
+
+        The contribution is her martingale residual times her arm, after the arm is regressed on
+        the strata and other covariates. `residuals` and `events` are (draw, row).
+        """
         residuals = residuals[:, self._to_trial_order]
         events = events[:, self._to_trial_order]
         expected = np.maximum(events - residuals, 1e-12)
@@ -104,10 +114,11 @@ class Interactions:
         return cut_ranges(rule, covariates, parts, _chi2_between_sides)
 
     def _spread(self, modifiers: Array) -> Floats:
-        """The standard deviation that each modifier's z has once the null model is fitted.
+        """The null standard deviation of each effect modifier's interaction z, at least 0.5.
 
-        It is below 1 for a group at high risk. Its events come early, so the arms' own baselines
-        take up part of its interaction.
+        A modifier is a row: a subgroup's mask or a covariate's values. The result is below 1
+        for a group at high risk. Its events come early, so the arms' own baselines take up part
+        of its interaction.
         """
         weight = self._observed.variance[:, 0]
         centre = modifiers @ weight / max(weight.sum(), 1e-12)
@@ -115,7 +126,11 @@ class Interactions:
         return np.sqrt(np.maximum(self.null.share_left(products), 0.25))
 
     def _largest(self, family: "_Family", residuals: Floats, events: Bools) -> Floats:
-        """For each draw: the best subgroup's z, the best line's |z|, and which line that is."""
+        """For each draw, the strongest interactions with treatment, as three columns.
+
+        They are the largest z of a subgroup, the largest absolute z of a linear interaction,
+        and the index of the covariate that has it.
+        """
         rows = self._patient_scores(residuals, events)
         best_subgroup = np.full(len(residuals), -np.inf)
         done = 0
@@ -135,7 +150,12 @@ class Interactions:
         rng: np.random.Generator,
         **options: Any,
     ) -> Heterogeneity:
-        """Test the candidates, and a line in each of `numbers`. With no candidate, P is 1."""
+        """Test whether the treatment's effect differs in any subgroup, or follows a trend.
+
+        The subgroups are the rows of `picks`, which index `masks`. The trends are linear in the
+        ranks of each covariate in `numbers`, which maps column positions to values. The P value
+        comes from `count` null draws, and is 1 if there are no subgroups.
+        """
         if not len(picks):
             return Heterogeneity(1.0)
         # On its own scale, a skewed covariate's few largest values would pose as an interaction.
@@ -166,7 +186,11 @@ class Interactions:
 
 
 def _chi2_between_sides(sums: Floats) -> Floats:
-    """From running sums of the score and its variance; 0 where the first side fares better."""
+    """The interaction chi-square between the two sides of each cut of a covariate.
+
+    `sums` holds running sums of the patients' scores and variances, with a row for each
+    cut. The result is 0 where the treatment does less harm on the first side.
+    """
     score, variance = sums.T
     share = variance / max(variance[-1], 1e-12)
     excess = np.maximum(score - share * score[-1], 0)
@@ -174,7 +198,7 @@ def _chi2_between_sides(sums: Floats) -> Floats:
 
 
 class _Family(NamedTuple):
-    """The subgroups and lines that are tested, each with the standard deviation of its z."""
+    """The subgroups and linear interactions tested, with the standard deviation of each z."""
 
     masks: Bools
     picks: Ints
@@ -191,7 +215,10 @@ class _PatientScores(NamedTuple):
     variance: Array
 
     def z(self, modifiers: Array) -> Array:
-        """Statistics (modifier, draw), for subgroups as masks or for lines as their values."""
+        """The interaction z (modifier, draw) of each row of `modifiers` with treatment.
+
+        A row is a subgroup's mask, or a covariate's values for a linear interaction.
+        """
         values = modifiers.astype(np.float32)
         weighted = values @ self.variance
         squares = weighted if modifiers.dtype == np.bool_ else values**2 @ self.variance
@@ -201,7 +228,11 @@ class _PatientScores(NamedTuple):
 
 
 def member_chunks(masks: Bools, picks: Ints, n_draws: int) -> Iterator[Bools]:
-    """The candidates' masks, a run of them at a time."""
+    """Yield the candidates' membership masks (candidate, row), in chunks that bound memory.
+
+    Each row of `picks` indexes one candidate's conditions in `masks`. A chunk is smaller if
+    the caller will compute many draws, `n_draws`, for each candidate.
+    """
     # A pick of -1 is no condition.
     masks = np.vstack([masks, np.ones(masks.shape[1], dtype=np.bool_)])
     size = max(_CHUNK_CELLS // max(masks.shape[1], n_draws), 1)

@@ -126,7 +126,7 @@ def plot_estimates(search: Fitted, *, ax: Axes | None = None) -> Axes:
         p_text = f"P = {search._heterogeneity:.2g}"
         title += f": does it differ? {p_text}" if found else f" ({p_text})"
     if search.bootstrap_found_ is not None:
-        title += "\nThe correction removes only part of the luck"
+        title += "\nThe correction removes only part of the bias"
     ax.set_title(title, fontsize="medium")
     return ax
 

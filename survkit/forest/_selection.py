@@ -80,7 +80,10 @@ class SubgroupSearch:
         return Thresholds(self.min_size, self.min_events, self.screen_hr, self.split_hr, self.efron)
 
     def conditions(self, trial: Trial, rows: Ints, rng: np.random.Generator) -> Conditions:
-        """The conditions to combine, as masks on all rows; trees see only `rows`."""
+        """The conditions that rules may combine, with their masks on all rows.
+
+        With ``cuts="grf"``, they include the splits of policy trees fitted to `rows`.
+        """
         if not self.tree_depth:
             return self._fixed
         from survkit.forest._proposals import with_tree_cuts
@@ -91,22 +94,29 @@ class SubgroupSearch:
         return Conditions.of(cuts, trial.X, trial.columns)
 
     def _passing(self, packed: PackedTrial, limits: Thresholds) -> tuple[Floats, int]:
-        """The candidates within some limits, and how many rules were tried."""
+        """The table of subgroups that meet `limits`, and how many were large enough to try."""
         max_factors = max(min(self.max_factors, len(packed.conditions)), 1)
         return screen(packed, max_factors, limits)
 
     def _screen(self, packed: PackedTrial) -> tuple[Floats, int]:
-        """The screened candidates, in the order that settles equal consistencies."""
+        """The table of subgroups that reach `screen_hr`, and how many rules were tried.
+
+        The order breaks later ties in consistency: by `_tier`, then the larger `_margin`, the
+        larger size and the fewer conditions.
+        """
         table, tried = self._passing(packed, self._limits)
         keys = (table[:, FACTORS], -table[:, SIZE], -self._margin(table), self._tier(table))
         return table[_ranked(keys)], tried
 
     def _margin(self, table: Floats) -> Floats:
-        """Standard errors above `split_hr`: what consistency measures, until it reaches 1."""
+        """How many standard errors each candidate's log hazard ratio is above log `split_hr`."""
         return (table[:, BETA] - math.log(self.split_hr)) / table[:, SE]
 
     def _tier(self, table: Floats) -> Floats:
-        """What counts before consistency does; lower is preferred."""
+        """A sort key by size, which outranks consistency; lower is preferred.
+
+        It is minus the size if `select` is "largest", the size if "smallest", and else 0.
+        """
         return table[:, SIZE] * {"largest": -1, "smallest": 1}.get(self.select, 0)
 
     def _seeds(self, rng: np.random.Generator) -> Ints:
@@ -114,7 +124,11 @@ class SubgroupSearch:
         return rng.integers(1, 2**63, self.n_splits)
 
     def _rates(self, packed: PackedTrial, seeds: Ints, winner_only: bool, table: Floats) -> Floats:
-        """Each candidate's consistency; with `winner_only`, NaN as soon as it cannot win."""
+        """Each candidate's consistency: the share of splits whose halves both reach `split_hr`.
+
+        With `winner_only`, a candidate gets NaN as soon as it cannot be the one selected. With
+        `closed_form`, a normal approximation replaces the splits.
+        """
         if self.closed_form:
             return np.asarray(np.maximum(2 * ndtr(self._margin(table)) - 1, 0))
         count = self.n_splits
@@ -139,13 +153,19 @@ class SubgroupSearch:
         return model.z(conditions.masks[:, rows], table[:, PICKS:].astype(np.int64))
 
     def _large_enough(self, masks: Bools, limits: Thresholds) -> Ints:
-        """The picks of every rule that has the patients and events, whatever its hazard ratio."""
+        """Every rule with enough patients and events, whatever its hazard ratio.
+
+        Each is a row of indices into `masks`, padded with -1.
+        """
         packed = PackedTrial.of(self.trial, masks, self.trial.everyone, self.efron)
         table, _ = self._passing(packed, limits._replace(screen_hr=0.0))
         return table[:, PICKS:].astype(np.int64)
 
     def choosable(self) -> tuple[Bools, Ints]:
-        """The conditions' masks, and the picks of every rule that the search could have chosen."""
+        """The conditions' masks, and every rule that the search could have chosen.
+
+        Each rule is a row of indices into the masks, padded with -1.
+        """
         trial = self.trial
         conditions = self._fixed
         if self.tree_depth:
@@ -155,7 +175,11 @@ class SubgroupSearch:
         return conditions.masks, self._large_enough(conditions.masks, self._limits)
 
     def heterogeneity(self, count: int, rng: np.random.Generator, **options: Any) -> Heterogeneity:
-        """Test every candidate, screened or not. Trees' cuts saw the outcomes, so stay out."""
+        """Test for an interaction of treatment with any subgroup or numeric covariate.
+
+        Every large enough subgroup counts, whatever its hazard ratio. Cuts proposed by trees
+        are left out, because they depend on the outcomes. `count` is the number of null draws.
+        """
         trial = self.trial
         masks = self._fixed.masks
         model = Interactions(trial, self.efron, flexible=True)
@@ -172,7 +196,10 @@ class SubgroupSearch:
         return result
 
     def _warn_of_untested(self, model: Interactions, tested: Ints) -> None:
-        """Warn if a large P may only mean that too few rules, the picks `tested`, were tested."""
+        """Warn if `min_events` hid a strong interaction from the test, or nothing was tested.
+
+        `tested` has a row of condition indices for each rule that the test included.
+        """
         masks = self._fixed.masks
         # The stronger an effect, the fewer events in one arm.
         every = self._large_enough(masks, self._limits._replace(min_events=0))
@@ -192,7 +219,11 @@ class SubgroupSearch:
             )
 
     def preference(self, table: Floats, merit: Floats) -> tuple[Ints, Bools]:
-        """Rank the candidates by consistency or interaction, and say which qualify: those first."""
+        """The candidates' order from best to worst, and a mask of those that may be selected.
+
+        `merit` is each one's consistency or interaction z. Those that qualify are ranked first.
+        The mask is in the order of `table`.
+        """
         least = 0 if self.select == "interaction" else self.consistency
         qualifies = (merit >= least) & np.isfinite(table[:, BETA])
         return _ranked((-merit, self._tier(table) * qualifies, ~qualifies)), qualifies
@@ -217,7 +248,11 @@ class SubgroupSearch:
         return table, rates, tried
 
     def winner(self, trial: Trial, rows: Ints, rng: np.random.Generator) -> Bools | None:
-        """The choice that `survey` would lead to on `rows`: its mask on all rows."""
+        """Search `rows`, and return the selected subgroup as a mask on all rows, or None.
+
+        The choice is the one that `survey` would lead to, but a candidate's splits stop once it
+        cannot win.
+        """
         conditions = self.conditions(trial, rows, rng)
         packed = PackedTrial.of(trial, conditions.masks, rows, self.efron)
         table, _ = self._screen(packed)

@@ -24,6 +24,7 @@ def check_settings(given: Fitted, trial: Trial) -> SubgroupSearch:
     benefit = given.direction == "benefit"
 
     def threshold(name: str) -> float:
+        """Check a hazard ratio setting; for benefit, invert it if it is below 1."""
         ratio = check_number(name, getattr(given, name), 0.001, 1000)
         return max(ratio, 1 / ratio) if benefit else ratio
 

@@ -127,7 +127,7 @@ def compare_groups(
 
 
 def _check_data(data: SurvivalData, **words: str | None) -> dict[str, str]:
-    """Refuse what is not data. Return those of the user's words that were given, as settings."""
+    """Raise unless `data` is a SurvivalData and each word text. Return the words that are set."""
     if not isinstance(data, SurvivalData):
         raise DataError("data must be a SurvivalData, from survkit.read or from_frame.")
     for name, word in words.items():
@@ -140,7 +140,7 @@ def _check_data(data: SurvivalData, **words: str | None) -> dict[str, str]:
 def run_groups(
     data: SurvivalData, by: Hashable, *, time_unit: str | None = None, event_name: str | None = None
 ) -> Report:
-    """`compare_groups`, keeping warnings in the report alone."""
+    """Do the work of `compare_groups`, but only store warnings in the report."""
     settings = {"by": by, **_check_data(data, time_unit=time_unit, event_name=event_name)}
     groups = groups_of(data, by)
     known = groups.notna().to_numpy()
@@ -162,7 +162,10 @@ def run(
     progress: bool = False,
     tell: Callable[[str], None] = lambda _: None,
 ) -> Report:
-    """`analyse`, keeping warnings in the report alone, and telling which stage has begun."""
+    """Do the work of `analyse`, but only store warnings in the report.
+
+    `tell` is called with the name of each stage as it begins.
+    """
     words = _check_data(data, time_unit=time_unit, event_name=event_name)
     plan = Plan.of(data, estimator, cv, n_permutations, random_state)
     workers: dict[str, Any] = {"n_jobs": n_jobs, "progress": progress}

@@ -30,9 +30,10 @@ _MOST_LEVELS = 8
 
 
 def risk_difference(group: RiskSets, reference: RiskSets, time: float) -> list[float]:
-    """How many more in a hundred have had the event by a time, with 95% limits.
+    """The group's risk by `time` minus the reference's, in percentage points, and 95% limits.
 
     The limits combine those of the two curves, by Newcombe's (1998) square-and-add method.
+    All three are NaN if either group's follow-up ends before `time`.
     """
     if min(group.end, reference.end) < time:
         return [np.nan] * 3
@@ -60,7 +61,7 @@ def differences_table(case: Case, rows: dict[str, list[float]], time: float, not
 
 
 def _effects_by(case: Case, X: pd.DataFrame, name: Any, adjust: list[Any]) -> pd.DataFrame:
-    """One variable's rows of `subgroup_effects`, among those who have it."""
+    """One variable's rows of `subgroup_effects`, among patients who have it and `adjust`."""
     used = X[list(dict.fromkeys([name, *adjust]))]
     known = used.notna().all(axis=1).to_numpy()
     treatment = np.asarray(case.data.treatment)[known]
@@ -73,7 +74,10 @@ def _effects_by(case: Case, X: pd.DataFrame, name: Any, adjust: list[Any]) -> pd
 def _effects_by_each(
     case: Case, X: pd.DataFrame, adjust: list[Any]
 ) -> tuple[list[pd.DataFrame], list[Any]]:
-    """A table of effects for each covariate, and the names of those whose levels allow none."""
+    """A table of subgroup effects for each covariate, and the names of those skipped.
+
+    A covariate is skipped if it has too many levels, or if its effects cannot be estimated.
+    """
     parts = []
     passed_over = []
     for name, column in X.items():

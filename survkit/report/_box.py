@@ -38,7 +38,11 @@ _SHAPE_METHOD = (
 
 
 def find(case: Case) -> Finding:
-    """A box is a finding if the test rejects and the rule holds on held-out patients."""
+    """The `Finding` of bump hunting, which seeks a group at extreme risk.
+
+    The verdict is positive if the rule holds on held-out patients, and the permutation
+    test, if one was run, rejects.
+    """
     hunter = case.fit.last
     if case.p_value is None and case.fit.is_blind and hunter.p_value_ is not None:
         # Inside a pipeline whose steps never see the outcomes, the hunter's own test stands.
@@ -130,7 +134,11 @@ class _Box:
 
 
 def _affirm(finding: Finding, case: Case, box: _Box) -> None:
-    """Say what was found: a threshold, or a slope that the rule only divides."""
+    """Give a positive verdict, and add its tables and curves.
+
+    The conclusion reports the rule's cuts, unless a smooth model of the same covariates
+    fits as well. Then it reports a steady trend in risk.
+    """
     hunter = case.fit.last
     inside = box.inside
     cuts = Cuts(case)
@@ -219,7 +227,7 @@ def _table(case: Case, box: _Box, is_real: bool) -> Table:
 
 
 def _rules_out(held: list[float], low: bool) -> bool:
-    """Whether the held-out interval leaves out a doubling, or a halving, of the hazard."""
+    """Whether the held-out 95% interval excludes a hazard ratio of 2 or, if `low`, of 0.5."""
     _, lower, upper = held
     return lower > 0.5 if low else upper < 2
 

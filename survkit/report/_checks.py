@@ -55,7 +55,7 @@ def held_out_c(case: Case) -> list[float]:
 
 
 def concordance_sentence(case: Case, subject: str) -> str:
-    """How well a model ranks patients whom it has not seen."""
+    """A sentence with the held-out c-index of `subject`, such as "the model"; "" if none."""
     limits = held_out_c(case)
     c, lower, _ = limits
     if case.check is None or np.isnan(c):
@@ -68,7 +68,11 @@ def concordance_sentence(case: Case, subject: str) -> str:
 
 
 def held_out_ratio(case: Case, lower_risk: bool = False) -> list[float]:
-    """The hazard ratio of those put at higher, or lower, risk by fits that had not seen them."""
+    """The hazard ratio and 95% limits of the predicted high-risk group against the rest.
+
+    Each patient was classed by a fit that had not seen them. With `lower_risk`, it is the
+    ratio of the low-risk group. All three are NaN if there are no such predictions.
+    """
     if case.high is None:
         return [np.nan] * 3
     return case.ratio(case.high == (not lower_risk), ~np.isnan(case.high), FOLD_INFLATION)
@@ -94,7 +98,7 @@ def _with_horizons(case: Case) -> pd.DataFrame:
 
 
 def add_performance(finding: Finding, case: Case) -> None:
-    """Table `validate`'s measures."""
+    """Add the table of apparent and held-out performance, and its sentence of methods."""
     if case.check is None or "c_index" not in case.check:
         return
     table = case.check.iloc[:2].reindex(columns=list(_MEASURES)).dropna(axis=1, how="all")
@@ -119,7 +123,10 @@ def add_performance(finding: Finding, case: Case) -> None:
 
 
 def add_hazards_check(finding: Finding, case: Case, sample: Sample) -> str:
-    """Test the sample's terms for a drift over time. Return a caution if one drifts, else ""."""
+    """Test proportional hazards for the sample's terms, and add the result to the finding.
+
+    Returns the caution that a hazard ratio changes over time, or "" if none is shown to.
+    """
     try:
         with switched_on(QUIET):
             trends = TimeTrends.of(sample, is_efron(case.setting("ties", "efron")))
@@ -165,7 +172,7 @@ def add_hazards_check(finding: Finding, case: Case, sample: Sample) -> str:
 def held_out_curves(
     case: Case, low: str = "Predicted lower risk", high: str = "Predicted higher risk"
 ) -> list[Curves]:
-    """Patients grouped by fits that had not seen them; or everyone, if that makes one group."""
+    """The curves to draw: by held-out risk group, or of everyone if there are not two groups."""
     if case.high is None or not {0, 1} <= set(case.high):
         return [Curves("Everyone", None)]
     tested = ~np.isnan(case.high)

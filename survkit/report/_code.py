@@ -12,7 +12,11 @@ _WIDTH = 88
 
 
 def call(target: str, arguments: Sequence[str], keywords: Mapping[str, Any], explain: bool) -> str:
-    """Write a call. If it is explained, each keyword has a line of its own, under its reason."""
+    """The source code of a call of `target`, on one line if it fits.
+
+    `arguments` are source code already. With `explain`, each keyword gets a line of its
+    own, under a comment that says why it matters.
+    """
     parts = [*arguments, *(f"{name}={value!r}" for name, value in keywords.items())]
     line = f"{target}({', '.join(parts)})"
     if len(line) <= _WIDTH and not (explain and keywords):
@@ -27,7 +31,7 @@ def call(target: str, arguments: Sequence[str], keywords: Mapping[str, Any], exp
 
 
 def reading(origin: Sequence[Call], explain: bool = False) -> list[str]:
-    """The statements that make `data`."""
+    """Python statements that repeat the recorded calls in `origin`, and so make `data`."""
     lines = []
     for function, arguments, keywords in origin:
         if explain and function == "read":
@@ -41,7 +45,12 @@ def reading(origin: Sequence[Call], explain: bool = False) -> list[str]:
 
 
 def method(estimator: Any, explain: bool = False) -> str:
-    """The statement that makes `method`; ValueError if it cannot be written as code."""
+    """A Python statement that builds the estimator and assigns it to `method`.
+
+    Only settings that differ from the defaults are written, but `explain` adds the
+    important ones and comments. Raises ValueError if the estimator cannot be written as
+    code.
+    """
     kind = type(estimator)
     name = kind.__name__
     homes = {"": survkit, "baselines.": survkit.baselines, "forest.": survkit.forest}

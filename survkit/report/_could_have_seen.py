@@ -27,7 +27,10 @@ _MANY_FOR_A_RULE = 12
 
 
 def add_power(finding: Finding, case: Case) -> None:
-    """Add a sentence, a table and the method, if the estimator is one that searches or selects."""
+    """Simulate the study's power, and add it to the finding as a caveat, table and method.
+
+    Does nothing if `_quick_estimator` has no estimator to simulate.
+    """
     estimator, is_stand_in = _quick_estimator(case)
     if estimator is None:
         return
@@ -54,12 +57,16 @@ def add_power(finding: Finding, case: Case) -> None:
     )
     finding.methods.append(
         f"Power was estimated from {n_sets} simulated studies at each hazard ratio, in which the "
-        "observed outcomes were dealt to the patients again under a planted effect."
+        "observed outcomes were reassigned to the patients under a planted effect."
     )
 
 
 def _quick_estimator(case: Case) -> tuple[Any, bool]:
-    """The estimator to simulate, if any, and whether it only stands in for the user's."""
+    """A fast estimator for the power simulation, or None, and whether it is a substitute.
+
+    One with its own test keeps that test, with faster settings. A risk score is simulated
+    by a `CompoundCovariate` without tuning.
+    """
     last = case.fit.last
     if not isinstance(last, Estimator):
         return None, False
@@ -82,7 +89,10 @@ def _quick_estimator(case: Case) -> tuple[Any, bool]:
 
 
 def _simulated(estimator: Any, case: Case) -> tuple[pd.DataFrame, int]:
-    """The power at two planted hazard ratios, and the number of studies simulated at each."""
+    """The power at two simulated hazard ratios, and the number of studies simulated at each.
+
+    The second ratio is smaller than the first if that had 80% power, and larger otherwise.
+    """
     data = copy.copy(case.data)
     rng = np.random.default_rng(case.settings.get("random_state", 0))
     if case.fit.is_blind:

@@ -15,7 +15,11 @@ _MAY_MOVE = 0.01
 
 
 class Cuts:
-    """The cuts of a search's `rule_` and their ranges, in the user's columns and units."""
+    """The cut-points of a fitted rule and their 95% ranges, in the user's columns and units.
+
+    `unneeded` names the covariates whose range spans all the patients who meet the rule's
+    other conditions.
+    """
 
     def __init__(self, case: Case) -> None:
         fit = case.fit
@@ -50,7 +54,7 @@ class Cuts:
         return " and ".join(parts)
 
     def doubt(self) -> str:
-        """Name the conditions whose cut could be anywhere, if there are any."""
+        """A caveat naming the covariates whose cut could be anywhere; "" if there are none."""
         if not self.unneeded:
             return ""
         names = joined(dict.fromkeys(self.unneeded))
@@ -72,7 +76,11 @@ class Cuts:
 
 
 def _rounded(cut: float, limits: Floats, x: Floats) -> list[str]:
-    """A cut and its limits, to about a third of their range or less. The limits round outwards."""
+    """A cut and its two limits as text, rounded to a step of at most a third of their range.
+
+    The cut keeps more digits if rounding would move over 1% of the values `x` across it.
+    The limits round outwards.
+    """
     lower, upper = limits
     decimals = -math.floor(math.log10((upper - lower) / 3 or 1))
     # Most patients may lie in a small part of a wide range.

@@ -31,7 +31,10 @@ _REACH = "Holds up to a dependence of"
 
 
 def _steps(case: Case) -> pd.Series:
-    """The step, in the user's units, that each coefficient's ratio is given for, by its label."""
+    """By label, what each coefficient is multiplied by to give the log hazard ratio shown.
+
+    For "age, per 10" on an untransformed column, that is 10.
+    """
     terms = [case.fit.term(j) for j in range(len(case.fit.last.coef_))]
     labels = pd.Index([term.label for term in terms], name="Factor")
     return pd.Series([term.step for term in terms], labels)
@@ -43,7 +46,12 @@ def _limits(steps: pd.Series, beta: Floats, se: Floats) -> Floats:
 
 
 class _Sensitivity:
-    """Each factor's effect at each dependence. The arrays are shaped (tau, factor)."""
+    """Each factor's effect at each Kendall's tau between event time and censoring time.
+
+    The arrays are shaped (tau, factor). `significant` marks a Holm-adjusted P of at most
+    0.05 at that tau. `holds` marks an effect that is significant, with the same sign, at
+    every tau up to that one.
+    """
 
     def __init__(self, case: Case) -> None:
         table = case.fit.last.sensitivity_
@@ -144,7 +152,10 @@ def _conclude(finding: Finding, case: Case, effects: _Sensitivity, result: pd.Da
 
 
 def find(case: Case) -> Finding:
-    """Each factor alone, from independent censoring to strongly dependent."""
+    """The `Finding` of a copula sensitivity analysis for informative censoring.
+
+    Each factor is tested alone, at each dependence from none to strong.
+    """
     finding = Finding(DROPOUT, template="dropout")
     effects = _Sensitivity(case)
     result = effects.table()

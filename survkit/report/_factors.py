@@ -38,17 +38,19 @@ _MOST_QUOTED = 5
 
 @dataclass(frozen=True)
 class _Results:
-    """A model's tests by term, and its table by contrast."""
+    """A Cox model's P value for each covariate, and its table of hazard ratios."""
 
     model: TermModel
     contrasts: list[Contrast]
 
     @cached_property
     def p(self) -> Floats:
+        """Each term's likelihood-ratio P value, not adjusted for multiple testing."""
         return np.array([self.model.p(term) for term in self.model.terms])
 
     @cached_property
     def table(self) -> pd.DataFrame:
+        """A row for each contrast: hazard ratio, 95% limits, P and Holm-adjusted P."""
         terms = [each.term for each in self.contrasts]
         labels = pd.Index([each.label for each in self.contrasts], name="Factor")
         ratios = self.model.cox.ratios(np.array([each.weights for each in self.contrasts]))
@@ -64,14 +66,14 @@ class _Results:
 
     @cached_property
     def complete_cases(self) -> "_Results | None":
-        """The same among those who lack nothing; None if that is everyone, or too few."""
+        """The results among patients with no missing value; None if all, or too few."""
         complete = np.asarray(~self.model.gaps.any(axis=1))
         if complete.all() or self.model.sets.event[complete].sum() <= self.model.cox.fits[0].rank:
             return None
         return _Results(self.model.among(complete), self.contrasts)
 
     def rows_of(self, terms: list[int]) -> pd.DataFrame:
-        """The rows that best describe some terms: for a curve that turns, its two ends."""
+        """The table's rows for some terms; for a U-shaped spline, only its two ends."""
         rows = []
         for term in terms:
             own = [k for k, each in enumerate(self.contrasts) if each.term == term]
@@ -84,7 +86,7 @@ class _Results:
 
     @cached_property
     def uncompared(self) -> list[int]:
-        """The terms that vary, but never within a risk set, as a pair's age does not."""
+        """The terms that vary, but never within a risk set, such as age in matched pairs."""
         model = self.model
         return [
             term
@@ -102,10 +104,12 @@ def _kind(case: Case) -> str:
 
 
 def _second_tests(model: TermModel, term: int) -> Iterator[tuple[TermModel, str]]:
-    """Models that take more care of a term's confounders, each with what it would show.
+    """Yield stricter models in which to test a term again, each with a phrase describing it.
 
-    A marker takes up whatever the model misses of a confounder that it follows: a bend too slight
-    to be chosen, the error of an imputation, or the little that a near copy adds.
+    A covariate can look significant by absorbing what the model misses of a correlated
+    confounder. So the models, where they apply, give such confounders splines, keep only
+    the patients in whom they were not imputed, or restore covariates that were dropped as
+    nearly collinear.
     """
     names = model.names
     related = model.related(term)
@@ -129,7 +133,7 @@ def _second_tests(model: TermModel, term: int) -> Iterator[tuple[TermModel, str]
 
 
 def _doubt(model: TermModel, term: int) -> str:
-    """Say so if a term fails a second test."""
+    """A sentence on the first of `_second_tests` that the term fails; "" if it passes all."""
     for other, where in _second_tests(model, term):
         p = other.p(term) if other.sets.event.any() else np.nan
         if np.isnan(p) or p > LEVEL:
@@ -139,13 +143,20 @@ def _doubt(model: TermModel, term: int) -> str:
 
 
 def _orders_perfectly(model: TermModel, term: int) -> bool:
-    """Whether a number of many values diverges, which is a leak or a failed fit."""
+    """Whether a numeric covariate with over two values has an infinite coefficient.
+
+    That suggests a column that leaks the outcome, or a failed fit.
+    """
     is_number = term not in model.columns.levels and len(np.unique(model.observed(term))) > 2
     return is_number and "infinite" in model.status(term)
 
 
 def _why_not_negative(case: Case, results: _Results, drifts: bool) -> str:
-    """The first reason that finding nothing shows little, if there is one."""
+    """Why the result is inconclusive rather than evidence that no factor matters; else "".
+
+    The first reason that applies is returned, as a clause to follow "because". `drifts`
+    says whether the test of proportional hazards rejected.
+    """
     model = results.model
     complete = results.complete_cases
     width = model.cox.fits[0].rank
@@ -175,7 +186,11 @@ def _why_not_negative(case: Case, results: _Results, drifts: bool) -> str:
 
 
 def _conclude(finding: Finding, case: Case, results: _Results, drifts: bool) -> None:
-    """Give the verdict. `drifts` says whether the test of proportional hazards rejected."""
+    """Set the finding's verdict and its sentences from the covariates' tests.
+
+    A covariate counts if its Holm-adjusted P is at most 0.05 and it passes `_second_tests`.
+    `drifts` says whether the test of proportional hazards rejected.
+    """
     model = results.model
     adjusted = holm(results.p)
     names = model.names
@@ -369,7 +384,10 @@ def _add_imputation(finding: Finding, case: Case, results: _Results) -> None:
 
 
 def _outside(first: Floats, second: Floats) -> Bools:
-    """Which of the first ratios lie outside the second's limits. Each is (3, ratio)."""
+    """Which of the first hazard ratios lie outside the second's confidence limits.
+
+    Each array has three rows: the ratios, their lower limits and their upper limits.
+    """
     ratios, _, _ = first
     _, lower, upper = second
     return np.asarray((ratios < lower) | (ratios > upper))
@@ -407,7 +425,7 @@ def _method(case: Case, model: TermModel) -> str:
 
 
 def find(case: Case) -> Finding:
-    """One Cox model, with one test for each covariate, allowing for their number."""
+    """The `Finding` of a multivariable Cox model, with a Holm-adjusted test of each covariate."""
     model = TermModel.of(case)
     finding = Finding("Which factors matter?", template="factors")
     results = _Results(model, [each for term in model.terms for each in model.contrasts(term)])

@@ -31,7 +31,10 @@ def _plain(text: Any, most: int = 60) -> str:
 
 
 def curves(y: Array, labels: Any, title: str, time: str) -> Any:
-    """Curves with their bands and numbers at risk."""
+    """A figure of each group's survival curve, with its 95% band and numbers at risk.
+
+    `labels` gives each patient's group, or is None for one curve. `time` labels the x axis.
+    """
     from survkit._draw._curve_plots import draw_groups_at_risk
 
     sets = risk_sets(y)
@@ -47,7 +50,7 @@ def curves(y: Array, labels: Any, title: str, time: str) -> Any:
 
 
 def drift(trends: TimeTrends, time: str) -> Any:
-    """The log hazard ratio that changes most, over time."""
+    """A figure of the log hazard ratio over time, for the least proportional covariate."""
     from survkit.classic._plots import draw_time_trend
 
     figure, (ax,) = _figure(3.2)
@@ -120,7 +123,10 @@ def subgroups(table: pd.DataFrame) -> Any:
 
 
 def sensitivity(tau: Floats, limits: Floats, names: pd.Index) -> Any:
-    """Hazard ratios and their limits, shaped (3, tau, factor), against the dependence."""
+    """A figure with a panel for each factor: its hazard ratio against Kendall's tau.
+
+    `limits` holds the ratios and their lower and upper limits, shaped (3, tau, factor).
+    """
     from survkit._draw._plotting import BLUE
 
     figure, panels = _figure(2.6, len(names))

@@ -33,7 +33,7 @@ _DESCRIBED = re.compile(r"\b(days|weeks|months|years) (?:from [^.]+? )?to ([^.]+
 
 
 class Table(NamedTuple):
-    """Results under headings in words, and how to read them."""
+    """One table of a report, with its title and a note on how to read it."""
 
     title: str
     frame: pd.DataFrame
@@ -45,7 +45,10 @@ class Table(NamedTuple):
 
 
 class Curves(NamedTuple):
-    """A figure of curves: for some rows, one curve a label."""
+    """A figure of survival curves to draw, for the patients in `rows`.
+
+    `labels` gives each of those patients' group, or is None for a single curve.
+    """
 
     title: str
     labels: Any
@@ -54,7 +57,13 @@ class Curves(NamedTuple):
 
 @dataclass
 class Finding:
-    """One question's answer, in at most three sentences, and what qualifies it."""
+    """All that a report says: its verdict, answer, caveats, tables and figures.
+
+    The verdict is "positive" if an effect was found, "negative" if none was and the study
+    could have shown one, and otherwise "inconclusive". A positive verdict becomes
+    "provisional" if it rests on covariates that the user did not name. `answer` has at most
+    three sentences, and `qualifiers` are the caveats listed beneath it.
+    """
 
     question: str
     verdict: Verdict = "inconclusive"
@@ -87,7 +96,11 @@ class Finding:
     unshown: str = ""
 
     def say(self, verdict: Verdict, answer: list[str], *qualifiers: str) -> None:
-        """Give the verdict. A positive answer leaves room for one more sentence."""
+        """Set the verdict, the answer's sentences and the caveats, replacing earlier ones.
+
+        Empty texts are skipped. A positive answer should have at most two sentences, since a
+        third is added if it becomes provisional.
+        """
         self.verdict = verdict
         self.answer = list(filter(None, answer))
         self.qualifiers = []
@@ -98,14 +111,20 @@ class Finding:
         self.qualifiers += filter(None, points)
 
     def doubt(self, unshown: str, reason: str, size: str, *qualifiers: str) -> None:
-        """Say that nothing is shown, and why that is no negative result."""
+        """Set the verdict to "inconclusive", with the reason that an effect may be missed.
+
+        `unshown` is a clause that says what was not established, `reason` a clause that follows
+        "because", and `size` the sentence that gives the estimate.
+        """
         why = f"This is not a negative result, because {reason}."
         self.say("inconclusive", [f"Inconclusive: {unshown}.", why, size], *qualifiers)
 
     def deny(self, negative: str, unshown: str, doubt: str, size: str, *qualifiers: str) -> None:
-        """Say `negative`, that nothing was found; or, given a `doubt`, only `unshown`.
+        """Conclude that nothing was found: "negative", or "inconclusive" given a `doubt`.
 
-        `size` is the sentence that gives the estimate, and ends the answer either way.
+        `negative` opens the answer in the first case, and the clause `unshown` in the second.
+        `doubt` is the reason that an effect may have been missed, or "". `size` is the sentence
+        that gives the estimate, and ends the answer either way.
         """
         self.unshown = unshown
         if doubt:
@@ -116,7 +135,12 @@ class Finding:
 
 @dataclass(frozen=True)
 class Case:
-    """A report's data and results. `high` is NaN, 0 or 1: who was at higher risk when held out."""
+    """The data, fitted model and validation results that a report is written from.
+
+    `high` is 1 for a patient predicted to be at higher risk when held out, 0 for one at
+    lower risk, and NaN for one never held out. `gain` compares the model with one of the
+    clinical factors alone.
+    """
 
     data: SurvivalData
     model: Any
@@ -128,6 +152,7 @@ class Case:
 
     @cached_property
     def fit(self) -> Unwrapped:
+        """The model's final estimator, with the pipeline steps that come before it."""
         return Unwrapped.of(self.model, self.data.X)
 
     @cached_property
@@ -155,15 +180,18 @@ class Case:
 
     @property
     def draws(self) -> int:
+        """The number of permutations behind the P value; 0 if none were asked for."""
         return int(self.settings.get("n_permutations", 0))
 
     @property
     def arms(self) -> pd.Categorical:
+        """Each patient's treatment arm, under the user's names, with the control first."""
         names = [self.words["control"], self.words["treated"]]
         return pd.Categorical.from_codes(self.data.treatment, names)
 
     @property
     def population(self) -> str:
+        """The sample in words, such as ``686 patients with 299 events (death)``."""
         event = f" ({self.words['event']})" if "event" in self.words else ""
         return f"{counted(len(self.data), 'patient')} with {counted(self.events, 'event')}{event}"
 
@@ -172,7 +200,10 @@ class Case:
         return getattr(self.fit.last, name, default) if self.model is not None else default
 
     def beside_adjusting(self, name: str, values: Any, rows: Any = slice(None)) -> Sample:
-        """One column, and after it the terms that the method adjusts for, in some rows."""
+        """A Cox sample of `values`, called `name`, and then the columns adjusted for.
+
+        Only the patients in `rows` are kept. Any splines have the fitted model's knots.
+        """
         terms = self.fit.frame[adjusting(self.fit.last)].reset_index(drop=True)
         while name in terms:
             name += " "
@@ -186,7 +217,11 @@ class Case:
         return sample.with_knots(knots)
 
     def ratio(self, group: Bools, rows: Any = slice(None), inflation: float = 1) -> list[float]:
-        """A group's hazard ratio against the other rows, under the model's design, and limits."""
+        """The hazard ratio of `group` against the rest of `rows`, and its 95% limits.
+
+        The Cox model adjusts for what the fitted method does. `inflation` multiplies the
+        variance. All three are NaN if there are no events, or either side is empty.
+        """
         if not self.data.event[rows].any() or group[rows].all() or not group[rows].any():
             return [np.nan] * 3
         sample = self.beside_adjusting("the group", group, rows)
@@ -213,7 +248,11 @@ def when(condition: Any, text: str) -> str:
 
 
 def weakness(p: float | None, draws: int) -> str:
-    """Why a permutation test that did not reject is too coarse to be called negative, if it is."""
+    """Why a permutation test had too few draws to decide at 0.05; "" if it had enough.
+
+    Either no P could reach 0.05, or `p` is above it by under two Monte Carlo standard
+    errors.
+    """
     if 0 < draws < 19:
         return f"with {counted(draws, 'random draw')}, no P value can reach 0.05"
     if p is not None and draws and LEVEL < p < LEVEL + 2 * np.sqrt(p * (1 - p) / draws):
@@ -222,7 +261,7 @@ def weakness(p: float | None, draws: int) -> str:
 
 
 def too_few(events: int, needed: int = _FEW_EVENTS) -> str:
-    """Say so if there are too few events for a negative verdict."""
+    """A clause saying that there are too few events, if under `needed`; otherwise ""."""
     return when(events < needed, f"there are too few events ({events}) for the check to show much")
 
 
@@ -248,7 +287,7 @@ def told_apart(values: Floats) -> list[str]:
 
 
 def p_number(p: float) -> str:
-    """Enough figures to show on which side of 0.05 it lies."""
+    """A P value as text, with enough figures to show on which side of 0.05 it lies."""
     if p < 0.001:
         return "< 0.001"
     return f"{p:.3g}" if abs(p - LEVEL) < 0.001 else f"{p:#.2g}"
@@ -260,7 +299,7 @@ def p_text(p: float) -> str:
 
 
 def with_interval(values: Iterable[float], style: Callable[[float], str] = number) -> str:
-    """An estimate and its limits."""
+    """An estimate and its limits as ``1.50 (95% CI 1.10 to 2.00)``, or "not estimable"."""
     estimate, lower, upper = values
     if not np.isfinite([estimate, lower, upper]).all():
         return "not estimable"
@@ -268,7 +307,7 @@ def with_interval(values: Iterable[float], style: Callable[[float], str] = numbe
 
 
 def listed_ratios(table: pd.DataFrame, most: int = 5) -> str:
-    """The first few rows of a table of hazard ratios."""
+    """The first `most` rows of a table of hazard ratios, as a list within a sentence."""
     parts = [f"{with_interval(row[RATIO])} for {name}" for name, row in table.iterrows()]
     return joined(parts, most, "; ")
 
@@ -283,10 +322,11 @@ def joined(items: Iterable[Any], most: int = 5, comma: str = ", ") -> str:
 
 
 def in_words(rules: Iterable[Rule]) -> str:
-    """Rules for a reader who does not program."""
+    """Rules as plain text, such as ``age > 60 and sex is male``, joined by "or"."""
     words = {"==": "is", "!=": "is not", "in": "is one of", "not in": "is none of"}
 
     def condition(name: Any, op: str, value: Any) -> str:
+        """One condition as text, with words in place of ``==``, ``!=`` and ``in``."""
         # A rule with no name prints as " op value", which gives the value as rules write it.
         written = str(Rule([("", op, value)]))[len(op) + 2 :]
         return f"{name} {words.get(op, op)} {written}"
@@ -295,5 +335,5 @@ def in_words(rules: Iterable[Rule]) -> str:
 
 
 def labelled(flags: Array, no: str, yes: str) -> pd.Categorical:
-    """Name the two sides of a mask."""
+    """A categorical that has the label `yes` where a flag is set, and `no` elsewhere."""
     return pd.Categorical.from_codes(np.asarray(flags, dtype=np.int64), [no, yes])

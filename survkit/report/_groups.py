@@ -76,7 +76,7 @@ def p_between(y: Array, groups: pd.Series, incidence: bool) -> float:
 
 
 def _risks(case: Case, groups: dict[Any, RiskSets], at: float) -> pd.DataFrame:
-    """Each group's counts, and its risk at a round time that all the groups reach."""
+    """Each group's counts, median time to the event, and % risk by time `at` with limits."""
     summary = summarise(groups, np.array([at]), at)
     survival, lower, upper = summary.iloc[:, -3:].to_numpy().T
     table = {
@@ -91,7 +91,7 @@ def _risks(case: Case, groups: dict[Any, RiskSets], at: float) -> pd.DataFrame:
 
 
 def _mean_differences(case: Case, groups: dict[Any, RiskSets], reference: Any) -> Table:
-    """Each group's restricted mean, less that of the reference."""
+    """Each group's restricted mean survival time minus the reference's, with 95% limits."""
     horizon = round_horizon(groups)
     # The table of risks has warned of any group that is not followed for long enough.
     with switched_on(QUIET):
@@ -121,7 +121,7 @@ class _Comparison:
     def __init__(self, case: Case) -> None:
         y = case.data.y
         self.by = case.settings["by"]
-        self.p = float(case.p_value or 0)
+        self.p = np.nan if case.p_value is None else float(case.p_value)
         self.incidence = by_incidence(case.data)
         self.stratified = "strata" in risk_sets(y).designs
         self.test = "Gray's test" if self.incidence else "log-rank test"
@@ -149,7 +149,10 @@ class _Comparison:
 
 
 def _conclude(finding: Finding, case: Case, groups: _Comparison, drifts: str) -> None:
-    """Give the verdict. `drifts` is the caution, if any, that a ratio changes over time."""
+    """Set the finding's verdict and its sentences from the test between the groups.
+
+    `drifts` is the caution that hazards are not proportional, or "" if there is none.
+    """
     p = groups.p
     ratios = groups.ratios
     events = case.events
@@ -240,7 +243,7 @@ def _method(groups: _Comparison) -> str:
 
 
 def find(case: Case) -> Finding:
-    """Compare the groups that the settings name."""
+    """Compare the groups of the setting ``by``, or else the arms, and return the `Finding`."""
     groups = _Comparison(case)
     by = groups.by
     finding = Finding("Do these groups differ?", template="groups", split=groups.labels)

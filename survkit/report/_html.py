@@ -61,7 +61,7 @@ def text(value: Any, tag: str = "p", style: str = "") -> str:
 
 
 def cell(value: Any) -> str:
-    """A number to three figures, and a blank for what is missing."""
+    """A table cell as text: a float to about three figures, and a blank for what is missing."""
     if value is None or value is pd.NA or (isinstance(value, float) and np.isnan(value)):
         return ""
     if isinstance(value, float | np.floating):
@@ -74,6 +74,7 @@ def grid(headings: list[str], rows: Iterable[list[str]], numeric: list[bool]) ->
     styles = ["number" if each else "" for each in numeric]
 
     def line(cells: list[str], tag: str) -> str:
+        """One ``<tr>``: the first cell is a header, and the others use `tag`."""
         rest = (text(each, tag, style) for each, style in zip(cells[1:], styles, strict=True))
         return f"<tr>{text(cells[0], 'th')}{''.join(rest)}</tr>"
 
@@ -112,7 +113,7 @@ def image(figure: Any, alternative: str) -> str:
 
 
 def versions() -> dict[str, str]:
-    """What a run's numbers depend on."""
+    """The versions of survkit, Python and the libraries that results depend on, by name."""
     own = {"survkit": survkit.__version__, "Python": platform.python_version()}
     return own | {name: version(name) for name in _PACKAGES}
 

@@ -16,7 +16,7 @@ SPLINES = (
 
 
 def _adjustment(model: Any) -> str:
-    """How the columns of `adjust` or `unpenalized` entered the model, if there are any."""
+    """A sentence on whether the adjusting columns were linear or splines, if there are any."""
     if not adjusting(model):
         return ""
     columns = model._columns
@@ -55,7 +55,7 @@ def _design(case: Case) -> list[str]:
 
 
 def _preparation(case: Case, finding: Finding) -> list[str]:
-    """Sentences on the filling of gaps, the adjustment, and any steps or tuning before the fit."""
+    """Sentences on missing values, the adjustment, and any steps or tuning before the fit."""
     fit = case.fit
     parts = []
     if len(fit.transforms) < len(fit.steps) and case.data.X.isna().any(axis=None):

@@ -64,7 +64,11 @@ def _cells(name: str) -> Iterator[_Cell]:
 
 
 def _first_run(report: Run, cells: list[_Cell]) -> str:
-    """The statement that sets `first_run` to this report's numbers, for a rerun to compare."""
+    """A Python statement that sets `first_run` to this report's key numbers.
+
+    The notebook compares a rerun with them. They come from running the template's cells
+    that are tagged ``numbers``.
+    """
     names: dict[str, Any] = {"report": report, "survkit": survkit, "np": np}
     for cell in cells:
         if cell.tag == "numbers":

@@ -29,7 +29,7 @@ def _printed(tables: Iterable[Table], titles: bool = True) -> str:
 
 
 def conclusion(finding: Finding) -> str:
-    """The box that opens the page."""
+    """The HTML box that opens the page: the verdict, the answer and its caveats."""
     first, *rest = finding.answer
     parts = [_html.text(_VERDICTS.get(finding.verdict, finding.nothing), style="verdict")]
     parts += [_html.text(first, style="lead"), *map(_html.text, rest)]
@@ -58,6 +58,7 @@ def _settings(case: Case) -> str:
     """The method's settings beside those of the check and the versions, as HTML."""
 
     def facts(settings: dict[str, object]) -> str:
+        """An HTML table of the settings in words, without those in `_OF_THE_RUN`."""
         return _html.facts(
             (_labels.label(name), _labels.value_text(name, value))
             for name, value in settings.items()

@@ -36,7 +36,11 @@ def group_outcomes(y: Array, labels: pd.Categorical) -> dict[Any, RiskSets]:
 
 
 def round_horizon(groups: dict[Any, RiskSets], share: float = 0.9) -> float:
-    """A round time near the earliest of the groups' quantiles, and within their follow-up."""
+    """A round time near the earliest of the groups' `share` quantiles of observed time.
+
+    It lies within their follow-up. Groups of under ten patients are ignored, unless all
+    are.
+    """
     # A handful of patients must not cut everyone else's follow-up short.
     large = [group for group in groups.values() if len(group) >= 10] or list(groups.values())
     quantile = min(np.quantile(group.time, share) for group in large)
@@ -50,7 +54,7 @@ def round_horizon(groups: dict[Any, RiskSets], share: float = 0.9) -> float:
 
 
 def _flow(case: Case) -> list[Table]:
-    """The rows and events after each step of reading, and all that was left out."""
+    """Tables of the counts after each step of reading the data, and of what was left out."""
     data = case.data
     steps = [(f"{noun.capitalize()}s {step}", n, events) for step, noun, n, events in data._flow]
     steps.append(("Patients analysed", len(data), case.events))
@@ -113,7 +117,11 @@ def _follow_up(y: Array) -> str:
 
 
 def _survival(case: Case, split: Any) -> Table:
-    """Medians and restricted means, of the groups that were compared or else of everyone."""
+    """The table of median survival, median follow-up and restricted mean survival time.
+
+    It has a row for each group in `split` if groups or arms were compared, or else one for
+    everyone.
+    """
     compared = case.model is None or isinstance(case.fit.last, SubgroupEstimator)
     labels = split if compared else pd.Categorical(["Everyone"] * len(case.data))
     groups = group_outcomes(case.data.y, labels)
@@ -157,7 +165,7 @@ def _described(column: pd.Series, groups: list[Any]) -> list[list[str]]:
 
 
 def _baseline(case: Case, split: Any) -> Table:
-    """The covariates and the follow-up, in everyone and in each part of `split`."""
+    """The table of baseline characteristics, for everyone and for each group in `split`."""
     data = case.data
     X = data.X if case.gain is None else data.X[case.gain.attrs["clinical"]]
     by = case.settings.get("by")
@@ -220,7 +228,7 @@ def exclusions(data: SurvivalData) -> str:
 
 
 def account(case: Case, finding: Finding) -> list[Table]:
-    """The flow, the baseline table, the survival, and any filling of gaps."""
+    """The tables that describe the patients: flow, baseline, survival and any filled values."""
     split = finding.split
     tables = [*_flow(case), _baseline(case, split), _survival(case, split)]
     steps = [] if case.model is None else case.fit.steps

@@ -27,10 +27,11 @@ from survkit.report._unwrap import Unwrapped
 
 
 class Check(NamedTuple):
-    """What a check gives: its table and P value.
+    """The result of checking a fit: its table of measures and any permutation P value.
 
-    `high` marks who was put at higher risk when held out, and `gain` compares the model with one of
-    the clinical factors alone.
+    `high` is 1 for a patient predicted to be at higher risk when held out, 0 for one at
+    lower risk, and NaN for one never held out. `gain` compares the model with a Cox model
+    of the clinical factors alone.
     """
 
     table: pd.DataFrame | None
@@ -59,7 +60,10 @@ class Plan:
     def of(
         cls, data: SurvivalData, estimator: Any, cv: Any, n_permutations: int, seed: int | None
     ) -> "Plan":
-        """Refuse now whatever would otherwise fail after a long fit."""
+        """Validate the inputs before any long fit, and settle the patients, folds and seed.
+
+        Patients with a missing value in a column that the estimator adjusts for are left out.
+        """
         check_estimator(estimator)
         if not data.X.shape[1]:
             raise DataError("The data have no covariates. Choose at least one.")
@@ -87,7 +91,11 @@ class Plan:
         return cls(data, seeded, cv, n_permutations, seed, required, fills_gaps, is_trial, own_test)
 
     def fit(self, n_jobs: int | None, progress: bool) -> Any:
-        """The model of all the patients, which has run any test and folds of its own."""
+        """Fit to all the patients, after filling in missing values if that is needed.
+
+        An estimator with a permutation test of its own runs it now, and a subgroup search with
+        such a test also runs its own cross-validation.
+        """
         n_jobs = self.estimator.get_params().get("n_jobs") or n_jobs
         model = _clone_with(self.estimator, progress=progress, n_jobs=n_jobs)
         if self.own_test is not None:
@@ -102,7 +110,12 @@ class Plan:
         return _after_imputer(imputer, model)
 
     def check(self, model: Any, tell: Callable[[str], None], **workers: Any) -> Check:
-        """Judge the method on held-out patients. A search of a trial has done so itself."""
+        """Cross-validate the method, and get any permutation P value.
+
+        `model` is the result of `fit`. A subgroup search checks itself while it is fitted, so
+        its results are only collected. `tell` is called with the name of each stage, and
+        `workers` holds ``n_jobs`` and ``progress``.
+        """
         last = parts_of(model).last
         p_value = None
         if self.own_test is not None and self.n_permutations:
@@ -145,7 +158,7 @@ def _is_trial(estimator: Any, data: SurvivalData) -> bool:
 
 
 def _adjusters_with_gaps(X: pd.DataFrame, estimator: Any) -> list[Hashable]:
-    """The columns with gaps that the estimator, or any part of it, adjusts for."""
+    """The columns with missing values that the estimator, or any part of it, adjusts for."""
     named = []
     for part in (estimator, *estimator.get_params().values()):
         if isinstance(part, Estimator):
@@ -154,11 +167,12 @@ def _adjusters_with_gaps(X: pd.DataFrame, estimator: Any) -> list[Hashable]:
 
 
 def _with_folds_among(estimator: Any, cv: Any, kept: pd.Series) -> tuple[Any, Any]:
-    """The estimator and the check's folds, with any lists of rows numbered among those kept."""
+    """The estimator and `cv`, with explicit folds renumbered for the rows marked in `kept`."""
     is_kept = kept.to_numpy()
     number = np.cumsum(is_kept) - 1
 
     def renumbered(folds: Any) -> Any:
+        """The folds with only the kept rows. A fold left with no test row is dropped."""
         if not lists_rows(folds):
             return folds
         pairs = folds if isinstance(folds, list | tuple) else folds.split()
@@ -173,7 +187,11 @@ def _with_folds_among(estimator: Any, cv: Any, kept: pd.Series) -> tuple[Any, An
 def _gain(
     data: SurvivalData, estimator: Any, fit: Unwrapped, options: dict[str, Any]
 ) -> pd.DataFrame | None:
-    """What the estimator adds to a Cox model of its clinical columns, if those are the user's."""
+    """Cross-validate the estimator against a Cox model of its clinical columns alone.
+
+    Returns the table of `compare`, or None if a clinical column cannot be traced back
+    through the pipeline to a column of the data.
+    """
     clinical = list(dict.fromkeys(map(fit.source, clinical_columns(fit.last))))
     if None in clinical:
         return None
@@ -187,7 +205,7 @@ def _gain(
 
 
 def _needs_filling(X: pd.DataFrame, estimator: Any) -> bool:
-    """Whether X has gaps that the estimator neither fills nor accepts."""
+    """Whether X has missing values that the estimator neither imputes nor accepts."""
     if not X.isna().any(axis=None):
         return False
     parts = estimator.get_params().values()

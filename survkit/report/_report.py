@@ -52,7 +52,7 @@ _QUESTIONS = {
 
 
 def _question(case: Case) -> str:
-    """The question that the method says it answers. Another library's model gives a score."""
+    """The key in `_QUESTIONS` of the kind of report that suits the fitted model."""
     question = case.fit.last._question if isinstance(case.fit.last, Estimator) else "score"
     # After a step that has seen the outcomes, only the held-out check means anything.
     if question in ("factors", "dropout") and not case.fit.is_blind:
@@ -61,13 +61,17 @@ def _question(case: Case) -> str:
 
 
 def _answer(case: Case) -> Finding:
-    """The finding of the module that answers the case's question."""
+    """Run the `find` function that suits the case: with no model, the comparison of groups."""
     find = _groups.find if case.model is None else _QUESTIONS[_question(case)]
     return find(case)
 
 
 def _filled_adjusters(case: Case) -> list[Any]:
-    """Adjusting columns with gaps, which remain if a step renamed them, or in an old report."""
+    """The user's columns that the model adjusts for, and whose missing values were filled.
+
+    Such patients are normally left out. They stay if a step renamed the column, or in an old
+    report.
+    """
     if case.model is None:
         return []
     names = case.fit.sources(adjusting(case.fit.last))
@@ -84,12 +88,17 @@ def _is_cause_specific(finding: Finding, case: Case) -> bool:
 
 
 def _is_smallest_possible_p(case: Case) -> bool:
-    """A permutation P is a multiple of 1 / (draws + 1). The extra half allows for rounding."""
+    """Whether the permutation P is at its minimum, 1 / (draws + 1), allowing for rounding."""
     return bool(case.draws and case.p_value and case.p_value < 1.5 / (case.draws + 1))
 
 
 def _qualify(finding: Finding, case: Case, failures: list[str]) -> None:
-    """Apply the rules that hold for every question. `failures` are warnings of failed fits."""
+    """Downgrade the verdict or add caveats, by the rules that hold for every kind of report.
+
+    A "negative" verdict (nothing was found) becomes inconclusive if part of the fit failed;
+    `failures` are the warnings of that. So does a positive one, if missing values were
+    filled in a column that the model adjusts for.
+    """
     if finding.verdict != "positive":
         finding.found = ()
     if finding.verdict == "negative" and failures:
@@ -117,7 +126,11 @@ def _qualify(finding: Finding, case: Case, failures: list[str]) -> None:
 
 
 def _doubt_the_reading(finding: Finding, case: Case) -> None:
-    """Pass on the reader's doubts. A finding in columns that nobody named becomes provisional."""
+    """Put any doubts from reading the data file first among the finding's caveats.
+
+    A verdict becomes "provisional" if it rests on columns that the user did not name as
+    covariates, since those may have been recorded after follow-up began.
+    """
     unnamed = set(case.data._unnamed) - {case.settings.get("by")}
     # What could overturn the verdict comes first.
     first = [f"The reading of the data left a doubt. {doubt}" for doubt in case.data._doubts]
@@ -142,7 +155,7 @@ def _doubt_the_reading(finding: Finding, case: Case) -> None:
 
 
 def _note_preparation(finding: Finding, case: Case) -> None:
-    """Say whether gaps were filled, covariates transformed, or a treatment ignored by the model."""
+    """Add caveats if missing values were filled, columns transformed or a treatment ignored."""
     gaps = case.data.X.isna()
     if gaps.any(axis=None) and not finding.imputed:
         finding.qualify(
@@ -293,6 +306,7 @@ class Report(Stamped):
         return case, replace(finding, cautions=[*dict.fromkeys(raised), last])
 
     def __getstate__(self) -> dict[str, Any]:
+        """The state to pickle, without the cached findings, which are rebuilt on use."""
         state = super().__getstate__()
         state.pop("_found", None)
         state.pop("_explained", None)
@@ -302,12 +316,14 @@ class Report(Stamped):
         return self.conclusion
 
     def _repr_html_(self) -> str:
+        """The whole report as styled HTML, for Jupyter to show."""
         case, finding = self._written
         sections = {finding.question: _page.conclusion(finding)} | self._body()
         page = f'<style>{_html.STYLE}</style><div class="survkit">{_html.headed(sections)}</div>'
         return untypeset(page)
 
     def _body(self) -> dict[str, str]:
+        """The HTML of the page's sections after the conclusion, by heading."""
         return _page.body(*self._written, self.code, self._other_runs)
 
     @property

@@ -44,12 +44,16 @@ def clinical_columns(estimator: Any) -> list[Any]:
 
 
 def _noise(estimator: Any) -> ListNoise | None:
-    """How much of a linear model's list chance could give, if the model can say."""
+    """How many of a linear model's selected covariates may be false positives, or None."""
     return estimator._noise() if isinstance(estimator, Linear) else None
 
 
 def _chance_sentence(noise: ListNoise, table: pd.DataFrame, is_finding: bool) -> str:
-    """How much of the list is noise and, if the score is a finding, which of it is not."""
+    """Say how many of the selected covariates chance alone could have selected.
+
+    If `is_finding`, also name those that pass a false discovery rate of 10%, as marked in
+    `table`, the table of weights.
+    """
     names = table.index[table[_STANDS_OUT] == "yes"]
     chance = f"Chance alone could give {noise.count_in_words} of the {len(noise.genes):,} selected"
     if not is_finding:
@@ -63,7 +67,11 @@ def _chance_sentence(noise: ListNoise, table: pd.DataFrame, is_finding: bool) ->
 
 
 def _weights(case: Case) -> tuple[pd.DataFrame, list[int]] | None:
-    """The weights in the user's units, largest first, and the design columns that were selected."""
+    """A table of the nonzero coefficients, and the design columns that were selected.
+
+    The weights are in the user's units. Selected columns come before the clinical ones, and
+    the largest per standard deviation first. None if the model has no usable ``coef_``.
+    """
     last = case.fit.last
     frame = case.fit.frame
     # Another library's linear model has `coef_` too.
@@ -162,7 +170,11 @@ def _against_clinic(finding: Finding, case: Case, gain: pd.DataFrame) -> None:
 
 
 def _doubt_scales(finding: Finding, case: Case) -> None:
-    """Weights that are test statistics let the column with the largest units swamp the others."""
+    """Add a caveat if the weights ignore units and the covariates' SDs differ over tenfold.
+
+    With test statistics as weights, the column with the largest numbers swamps the score.
+    So a verdict that nothing predicts also becomes inconclusive.
+    """
     last = case.fit.last
     if not (isinstance(last, Linear) and last._weights_ignore_units()):
         return
@@ -175,7 +187,7 @@ def _doubt_scales(finding: Finding, case: Case) -> None:
         return
     if finding.verdict == "negative":
         reason = "the covariates' units decided their weights"
-        finding.doubt(finding.unshown, reason, *finding.answer[1:2])
+        finding.doubt(finding.unshown, reason, finding.answer[-1], *finding.qualifiers)
     finding.qualify(
         "The selected covariates are on very different scales, so those with the largest numbers "
         'swamp the score. Run it again with weights="beta".'
@@ -216,7 +228,7 @@ def _add_weights(finding: Finding, case: Case, table: pd.DataFrame, columns: lis
             "outcome. Any of them may still only follow a covariate that matters."
         )
         finding.methods.append(
-            "The number of idle covariates that would be as strong as each was estimated from "
+            "The number of unrelated covariates that would be as strong as each was estimated from "
             f"shuffled martingale residuals {CITE['miller']}."
         )
     if case.fit.columns is not None and case.fit.columns.knots:
@@ -231,7 +243,7 @@ def _add_weights(finding: Finding, case: Case, table: pd.DataFrame, columns: lis
 
 
 def find(case: Case) -> Finding:
-    """Judge any prognostic model by its held-out concordance."""
+    """The `Finding` for any prognostic model, judged by its held-out concordance."""
     last = case.fit.last
     finding = Finding("Do these covariates predict the outcome?", template="score")
     finding.checklist = TRIPOD

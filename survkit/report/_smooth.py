@@ -15,7 +15,11 @@ from survkit.report._terms import TermModel
 
 
 class SmoothModel:
-    """A Cox model with a spline for each number in a rule, beside its factors and `adjust`."""
+    """The smooth alternative to a rule's cuts: a Cox model of the rule's covariates.
+
+    Numeric covariates enter as splines. The model also has the columns that were adjusted
+    for.
+    """
 
     def __init__(self, case: Case) -> None:
         hunter = case.fit.last
@@ -63,7 +67,7 @@ class SmoothModel:
         return ", and ".join(parts)
 
     def add_curves(self, finding: Finding) -> None:
-        """Draw the hazard ratio along each of those covariates."""
+        """Add a figure of the hazard ratio along each of the rule's spline covariates."""
         curves = [self._model.curve(term) for term in self.curved]
         draw = partial(_figures.ratio_curves, curves, "Hazard ratio against the median")
         finding.figures["The smooth curve of risk"] = draw

@@ -28,7 +28,11 @@ class _Column(NamedTuple):
 
 
 def same_decimals(values: Any) -> Callable[[float], str]:
-    """One format for some numbers: whole if they all are, or else three figures of the largest."""
+    """A function that formats numbers with the same decimals, chosen to suit `values`.
+
+    There are none if all are whole, and otherwise usually enough for three significant
+    figures of the largest.
+    """
     values = np.abs(np.asarray(values, dtype=np.float64))
     values = values[np.isfinite(values)]
     decimals = 0
@@ -93,7 +97,12 @@ def _columns(frame: pd.DataFrame) -> Iterator[_Column]:
 def _factor_rows(
     factor: str, labels: Sequence[str], cells: list[list[str]], columns: list[_Column]
 ) -> Iterator[list[str]]:
-    """One factor's heading, and its levels. A label is the factor's name, a colon and a level."""
+    """Yield one factor's printed rows: a heading, and then its levels, indented.
+
+    `labels` are like "stage: II against I", and `cells` has a row for each. A P value that
+    all levels share moves to the heading, and a shared reference level gets a row. If no
+    label names a level, the rows are yielded as they are.
+    """
     if not any(label.startswith(f"{factor}: ") for label in labels):
         yield from ([label, *row] for label, row in zip(labels, cells, strict=True))
         return

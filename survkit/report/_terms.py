@@ -39,7 +39,7 @@ _QUICK_IMPUTATIONS = 7
 
 
 class Contrast(NamedTuple):
-    """A hazard ratio that is shown: of which term, in what words, and of which coefficients."""
+    """One hazard ratio to report for a term: its log is `weights` times the coefficients."""
 
     term: int
     label: str
@@ -71,10 +71,13 @@ def _without(table: Floats, terms: Collection[int]) -> Floats:
 
 @dataclass(frozen=True)
 class TermModel:
-    """A Cox model on `tables`, the covariates' codes in each imputation, sorted like `sets`.
+    """A Cox model over multiple imputations, in which each covariate is one term.
 
-    Terms are known by their position in `columns`. Those in `redundant` are left out, and the
-    splines in `forced` were the user's choice, not the data's.
+    A term is all of a covariate's design columns, and is known by its position in
+    `columns`. `tables` holds the coded covariates of each imputation, sorted like `sets`,
+    and `gaps` marks the imputed cells. Terms in `redundant` are left out as nearly
+    collinear with others. The splines in `forced` were chosen by the user, and not by a
+    test.
     """
 
     fit: Unwrapped
@@ -88,7 +91,7 @@ class TermModel:
 
     @classmethod
     def of(cls, case: Case) -> "TermModel":
-        """Impute the gaps, choose the reference levels, and find the numbers that need splines."""
+        """Impute missing values, choose reference levels, and choose which terms are splines."""
         data = case.data
         cox = case.fit.last
         fit = case.fit
@@ -125,7 +128,7 @@ class TermModel:
 
     @cached_property
     def cox(self) -> PooledCox:
-        """The model of all the terms."""
+        """The Cox fit of all but the redundant terms, pooled over the imputations."""
         designs = [self.columns.expand(_without(table, self.redundant)) for table in self.tables]
         return PooledCox.fit(self.sets, designs, self.efron)
 
@@ -138,7 +141,10 @@ class TermModel:
         return np.asarray(self.cox.status[self.columns.design_source == term])
 
     def p(self, term: int) -> float:
-        """The test of a whole term, allowing for the others; NaN if it has none."""
+        """The likelihood-ratio P of a whole term, adjusted for the others; NaN if untestable.
+
+        For a spline that was chosen from the data, the P allows for that choice.
+        """
         own = self.columns.design_source == term
         if np.isin(self.status(term), ("constant", "collinear")).all():
             return np.nan
@@ -152,12 +158,12 @@ class TermModel:
         return p_after_choice(as_line.p_against(without), self.cox.p_against(as_line))
 
     def p_overall(self) -> float:
-        """The test of all the terms together, as lines and factors."""
+        """The likelihood-ratio P of all the terms together, without the nonlinear columns."""
         lines = self.cox.without(self.columns.nonlinear)
         return lines.p_against(lines.without(np.ones(len(lines.beta), dtype=np.bool_)))
 
     def related(self, term: int) -> list[int]:
-        """The other terms for which one could stand in."""
+        """The other terms with a column that correlates with this term's, at |r| >= 0.2."""
         design = self.cox.designs[0]
         source = self.columns.design_source
         unit, *_ = standardise(design)
@@ -165,7 +171,7 @@ class TermModel:
         return [k for k in self.terms if k != term and correlation[source == k].max() >= _RELATED]
 
     def with_splines(self, terms: list[int]) -> "TermModel":
-        """The model with these terms turned from lines into splines, as far as events allow."""
+        """The model with these linear terms made splines, as far as there are enough events."""
         n_events = int(self.sets.event.sum())
         knots = dict(self.columns.knots)
         width = len(self.columns.design_source)
@@ -179,7 +185,11 @@ class TermModel:
         return replace(self, columns=replace(self.columns, knots=knots))
 
     def follows_bend_of(self, term: int, other: int) -> bool:
-        """Whether a term could stand in for a bend in another, which the model has as a line."""
+        """Whether `term` could absorb a nonlinear effect of `other`, now fitted as linear.
+
+        It could if it clearly correlates with the nonlinear columns of a spline in `other`,
+        given the rest of the design.
+        """
         if other in self.columns.knots or other in self.columns.levels:
             return False
         values = self.tables[0][:, other]
@@ -195,16 +205,17 @@ class TermModel:
         return replace(self, tables=self.tables[:_QUICK_IMPUTATIONS])
 
     def with_redundant(self, terms: list[int]) -> "TermModel":
-        """The model with some of the terms that were left out."""
+        """The model with these terms put back, which had been left out as redundant."""
         return replace(self, redundant={k: v for k, v in self.redundant.items() if k not in terms})
 
     def matter_without(self, term: int, others: list[int]) -> list[int]:
-        """Those of the others that have P <= 0.05 once a term is gone, in one imputation."""
+        """Those of `others` with a Wald P <= 0.05 once `term` is dropped, in one imputation."""
         source = self.columns.design_source
         design = self.columns.expand(_without(self.tables[0], self.redundant))
         fit = fit_cox(self.sets, design * (source != term), self.efron)
 
         def wald_p(other: int) -> float:
+            """The Wald P of all of a term's estimable columns; 0 if it has none."""
             own = (source == other) & (fit.status == "ok")
             if not own.any():
                 # One without an estimate may matter too.
@@ -232,11 +243,14 @@ class TermModel:
         return pd.Index([f"{name} ({k})" for k, name in enumerate(names, 1)])
 
     def observed(self, term: int) -> Floats:
-        """A number's values that were not imputed, in ascending order."""
+        """A term's values that were not imputed, in ascending order."""
         return np.sort(self.tables[0][~self.gaps[:, term], term])
 
     def between(self, term: int, values: Floats, reference: float) -> Floats:
-        """For a spline, the weights of the coefficients that set each value against a reference."""
+        """Contrast weights for a spline term: a row for each value against `reference`.
+
+        A row times the model's coefficients is that log hazard ratio.
+        """
         x = np.append(values, reference)
         basis = np.column_stack([x, nonlinear_columns(x, self.columns.knots[term])])
         weights = np.zeros((len(values), len(self.cox.beta)))
@@ -244,7 +258,7 @@ class TermModel:
         return weights
 
     def percentiles(self, term: int, shares: list[float]) -> Floats:
-        """Observed values at some shares of the way up."""
+        """Quantiles of a term's observed values, at `shares` between 0 and 1."""
         return np.asarray(np.quantile(self.observed(term), shares, method="nearest"))
 
     def curve(self, term: int) -> RatioCurve:
@@ -258,7 +272,11 @@ class TermModel:
         return RatioCurve(self.fit.plain_name(name), x, ratios, patients)
 
     def turns(self, term: int) -> bool:
-        """Whether a spline is clearly higher, or lower, at both ends than somewhere between."""
+        """Whether a spline's effect is clearly U-shaped, or an inverted U.
+
+        It is if the hazard at both the 5th and the 95th percentile is significantly above its
+        lowest point, or below its highest.
+        """
         grid = self.percentiles(term, np.linspace(0.05, 0.95, 19).tolist())
         curve = self.between(term, grid, grid[0]) @ self.cox.beta
         for extreme in (grid[curve.argmin()], grid[curve.argmax()]):
@@ -268,10 +286,11 @@ class TermModel:
         return False
 
     def _spline_contrasts(self, term: int) -> list[Contrast]:
-        """The upper quartile against the lower and, if it turns, each end against the median."""
+        """The upper quartile against the lower and, if U-shaped, each end against the median."""
         name = self.columns.names[term]
 
         def contrast(value: float, reference: float, is_end: bool) -> Contrast:
+            """The contrast of `value` against `reference`, labelled in the user's units."""
             shown = self.fit.in_users_units(name, np.array([value, reference]))
             high, low = told_apart(shown)
             weights = self.between(term, np.array([value]), reference)[0]
@@ -293,7 +312,11 @@ class TermModel:
         return list({each.label: each for each in found}.values())
 
     def contrasts(self, term: int) -> list[Contrast]:
-        """What is shown of a term: a step of a line, a spline's quartiles, or each level."""
+        """The hazard ratios to report for a term.
+
+        A linear term has one, per round step. A spline has that between its quartiles, and more
+        if it is U-shaped. A categorical has one for each level against the reference.
+        """
         if term in self.columns.knots:
             return self._spline_contrasts(term)
         name = self.columns.names[term]

@@ -72,7 +72,11 @@ def _effects(case: Case) -> pd.DataFrame:
 
 
 def _stands_out(effects: pd.DataFrame, harm: bool) -> bool:
-    """Whether the rule's ratio is clearly beyond the rest's. The test does not vouch for that."""
+    """Whether the subgroup's hazard ratio is above the other patients', at the 5% level.
+
+    If `harm` is false, it must be below. `effects` is the table of `_effects`. The test of
+    heterogeneity shows only that the effect varies, and not that it does in this subgroup.
+    """
     with np.errstate(divide="ignore", invalid="ignore"):
         beta, _, upper = np.log(effects.loc[[_OWN, "Everyone else"], RATIO].to_numpy(np.float64)).T
         inside, outside = beta
@@ -82,7 +86,7 @@ def _stands_out(effects: pd.DataFrame, harm: bool) -> bool:
 
 
 def _bound_sentence(bound: float, harm: bool) -> str:
-    """What is left of the subgroup's hazard ratio once the search is allowed for."""
+    """A sentence on the search-adjusted 95% bound of the subgroup's hazard ratio, or ""."""
     if not np.isfinite(bound):
         return ""
     effect = "harm" if harm else "benefit"
@@ -119,7 +123,11 @@ def _add_stability(finding: Finding, case: Case, effects: pd.DataFrame) -> None:
 
 
 def _add_slope(finding: Finding, case: Case, j: int) -> str:
-    """Table and draw the treatment's effect along a covariate, and say it in a sentence."""
+    """Add a table and a figure of the treatment's hazard ratio along covariate j.
+
+    They come from a Cox model in which the treatment interacts linearly with the
+    covariate's rank. Returns a sentence with the ratios at its 10th and 90th percentiles.
+    """
     trial = case.fit.last._trial
     name = case.fit.frame.columns[j]
     x = trial.X[:, j]
@@ -131,6 +139,7 @@ def _add_slope(finding: Finding, case: Case, j: int) -> str:
     model = PooledCox.fit(trial.sets, [design], is_efron(case.setting("ties", "efron")))
 
     def ratios(rows: Ints) -> Floats:
+        """The treatment's hazard ratio and 95% limits at these rows' covariate values."""
         weights = np.zeros((len(rows), design.shape[1]))
         weights[:, 0] = 1
         weights[:, 1] = rank[rows]
@@ -224,7 +233,7 @@ def _overall_sentence(case: Case, effects: pd.DataFrame) -> str:
 
 
 def _affirm_slope(finding: Finding, case: Case, result: _Result, j: int) -> None:
-    """Say that the effect changes steadily along covariate j."""
+    """Give a positive verdict: the treatment's effect changes steadily with covariate j."""
     finding.found = case.fit.sources([case.fit.frame.columns[j]])
     finding.say(
         "positive",
@@ -239,7 +248,7 @@ def _affirm_slope(finding: Finding, case: Case, result: _Result, j: int) -> None
 
 
 def _affirm_subgroup(finding: Finding, case: Case, result: _Result) -> None:
-    """Say in which subgroup the effect differs, and by how much."""
+    """Give a positive verdict that names the subgroup and its hazard ratio."""
     search = case.fit.last
     effects = result.effects
     cuts = Cuts(case)
@@ -266,7 +275,7 @@ def _affirm_subgroup(finding: Finding, case: Case, result: _Result) -> None:
 
 
 def _deny(finding: Finding, case: Case, result: _Result) -> None:
-    """Say that no subgroup was found or, if the study could not tell, that none is shown."""
+    """Conclude that no subgroup was found, or "inconclusive" if the test was weak or not run."""
     p = result.p
     target = f"in which the treatment works {result.sought}, {result.among}"
     tested = ""
@@ -342,7 +351,11 @@ def _add_effects(finding: Finding, case: Case, result: _Result) -> None:
 
 
 def find(case: Case) -> Finding:
-    """The test of heterogeneity decides, since a search of any trial finds something."""
+    """The `Finding` of a search for a subgroup in which the treatment's effect differs.
+
+    The test of heterogeneity decides the verdict, since a search often returns a subgroup
+    by chance.
+    """
     result = _Result(case)
     finding = Finding("Does the treatment harm or help someone?", template="trial", split=case.arms)
     finding.nothing = "No subgroup found"
@@ -366,7 +379,11 @@ def find(case: Case) -> Finding:
 
 
 def _method(case: Case, draws: int, allowing: str) -> str:
-    """The search and its test, for the methods paragraph. `draws` is 0 if there was no test."""
+    """Describe the search and its test, for the methods paragraph.
+
+    `draws` is the test's number of null draws, or 0 if there was no test. `allowing` names
+    the columns adjusted for.
+    """
     search = case.fit.last
     text = (
         f"The treatment's hazard ratio was estimated by a Cox model {CITE['cox']}"
@@ -376,7 +393,7 @@ def _method(case: Case, draws: int, allowing: str) -> str:
     if draws:
         text += (
             " Heterogeneity was tested by the largest standardised interaction score over the "
-            "candidates and over a line in each number's ranks, against "
+            "candidates and over a trend in each number's ranks, against "
             f"{draws} sets of outcomes drawn under one effect for all"
             f"{when(search._trial.sets.can_divide, ', which could change with time')}."
         )

@@ -23,7 +23,10 @@ _FEW_VALUES = 5
 
 
 class Origin(NamedTuple):
-    """The user's column, or level of one, that a transformed column rises or falls with."""
+    """The user's column, or level, of which a transformed column is a monotone function.
+
+    `x` holds its original values, which for a level are 0 or 1.
+    """
 
     name: Hashable
     level: Any
@@ -33,7 +36,7 @@ class Origin(NamedTuple):
 
 
 class Term(NamedTuple):
-    """A coefficient in words. It times `step` is the effect of what `label` says."""
+    """How to report a coefficient: times `step`, it is the log hazard ratio for `label`."""
 
     covariate: str
     label: str
@@ -53,6 +56,7 @@ class Unwrapped:
 
     @classmethod
     def of(cls, model: Any, original: pd.DataFrame) -> "Unwrapped":
+        """Split a fitted model into its parts, and pass the user's table through its steps."""
         parts = parts_of(model)
         return cls(parts.last, parts.passed(original), original, parts.steps, parts.tuned)
 
@@ -67,12 +71,12 @@ class Unwrapped:
         return unmarked(as_frame(self.X)).set_axis(self.original.index)
 
     def passed(self, X: pd.DataFrame) -> pd.DataFrame:
-        """Like `frame`, for another version of the user's table."""
+        """Another version of the user's table, such as an imputation, after the steps."""
         return as_frame(Parts(self.last, self.steps, self.tuned).passed(X))
 
     @property
     def transforms(self) -> list[Any]:
-        """The steps that do more than fill gaps."""
+        """The pipeline's steps before the last estimator, other than survkit's `Imputer`."""
         return [step for step in self.steps if not isinstance(step, Imputer)]
 
     @property
@@ -103,7 +107,10 @@ class Unwrapped:
                     yield each, level, np.where(column.isna(), np.nan, column == level)
 
     def origin(self, name: Hashable) -> Origin | None:
-        """Trace a column by its values, since a transformer may keep or drop names at will."""
+        """The user's column of which column `name` is a monotone function; None if none is.
+
+        It is traced by its values, since a transformer may keep or drop names at will.
+        """
         z = self.frame[name].to_numpy(np.float64, na_value=np.nan)
         if not self.transforms:
             return Origin(name, None, z, True, 1.0)
@@ -126,7 +133,7 @@ class Unwrapped:
         return None
 
     def source(self, name: Hashable) -> Hashable | None:
-        """The user's column behind one that the last estimator saw."""
+        """The name of the user's column that column `name` comes from; None if untraceable."""
         if not self.transforms:
             return name
         if self.frame[name].dtype.kind in "biuf":
@@ -173,7 +180,7 @@ class Unwrapped:
         return tuple(self.original.columns if None in found else found)
 
     def gaps(self) -> Bools:
-        """Mark the cells of `frame` that come from a gap."""
+        """Mark the cells of `frame` that come from a missing value in the user's table."""
         missing = self.original.isna()
         if not missing.any(axis=None):
             return np.zeros(self.frame.shape, dtype=np.bool_)
@@ -181,12 +188,12 @@ class Unwrapped:
         return np.column_stack([missing[names].any(axis=1) for names in behind])
 
     def plain_name(self, name: Hashable) -> str:
-        """What to call a number whose values are shown by `in_users_units`."""
+        """The name to show for a numeric column: the user's own, or ``derived column ...``."""
         origin = self.origin(name)
         return self._derived(name) if origin is None else str(origin.name)
 
     def in_users_units(self, name: Hashable, values: Floats) -> Floats:
-        """Values of a transformed number, turned back where it can be traced."""
+        """Map values of a transformed column back to the user's units, if it can be traced."""
         origin = self.origin(name)
         if origin is None or not self.transforms:
             return values
@@ -196,7 +203,10 @@ class Unwrapped:
         return np.asarray(np.interp(values, transformed[order], origin.x[known][order]))
 
     def term(self, j: int, *, rounded: bool = True) -> Term:
-        """Design column j in words. `rounded` is as in `column`."""
+        """The label, step and SD for design column j, even a level or part of a spline.
+
+        `rounded` is as in `column`.
+        """
         columns = self.columns
         k = self._design_source[j]
         name = self.frame.columns[k]
@@ -213,7 +223,11 @@ class Unwrapped:
         return whole
 
     def column(self, name: Hashable, *, rounded: bool = True) -> Term:
-        """A column as a line. A `rounded` step is a power of ten near the SD; else it is a unit."""
+        """The label, step and SD for reporting a column's linear effect in the user's units.
+
+        With `rounded`, the effect is per a power of ten near the SD, as in "age, per 10".
+        Otherwise it is per unit. A column with two values compares the higher with the lower.
+        """
         if self.frame[name].dtype.kind not in "biuf":
             shown = str(name) if self.source(name) is not None else self._derived(name)
             return Term(shown, shown, 1.0, np.nan)

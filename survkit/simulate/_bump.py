@@ -80,6 +80,7 @@ def bump_model(
         log_rate = np.where(truth["rule"].contains(X), log_rate, rng.uniform(size=n))
 
     def excess_censored(shift: float) -> float:
+        """The expected share censored minus its target, with `shift` added to each log rate."""
         # Someone with rate r is censored with probability (1 - exp(-r v)) / (r v), and v is 3.
         return float(exprel(-3 * np.exp(log_rate + shift)).mean() - censored)
 

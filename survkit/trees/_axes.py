@@ -39,7 +39,10 @@ class TreeAxes:
 
     @classmethod
     def of(cls, X: Floats, columns: Columns, max_cuts: int | None = None) -> "TreeAxes":
-        """Rank the covariates; one with over `max_cuts` gaps keeps that many, at quantiles."""
+        """Rank each numeric covariate, and an indicator for each level of a categorical one.
+
+        A covariate with more than `max_cuts` possible cuts keeps that many, at its quantiles.
+        """
         ranks = []
         values = []
         source = []
@@ -63,7 +66,7 @@ class TreeAxes:
         return self.ranks.astype(np.float32)
 
     def cut(self, axis: int, rank: int) -> tuple[int, float]:
-        """A split as a covariate's position and a value, or a level number."""
+        """Convert a split to its covariate's position and its cut value or level number."""
         j = self.source[axis]
         level = self.level[axis]
         if level >= 0:
@@ -71,14 +74,17 @@ class TreeAxes:
         return j, printable(self.X[:, j], float(self.values[axis][rank]))
 
     def members(self, path: list[Turn]) -> Bools:
-        """The rows that reach a leaf."""
+        """A mask of the rows that satisfy every split on `path`."""
         inside = np.ones(len(self.ranks), dtype=np.bool_)
         for axis, rank, upper in path:
             inside &= (self.ranks[:, axis] > rank) == upper
         return inside
 
     def rule(self, path: list[Turn]) -> Rule:
-        """A leaf in words. Of two turns the same way on an axis, the later is the tighter."""
+        """The `Rule` that describes the leaf at the end of `path`, in the covariates' units.
+
+        Of two splits in the same direction on one axis, only the later, tighter one is kept.
+        """
         # Keyed so that an axis's lower limit sorts before its upper limit.
         tightest = {(axis, not upper): rank for axis, rank, upper in path}
         conditions = []

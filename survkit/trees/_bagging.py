@@ -24,10 +24,10 @@ def _fit(tree: DecisionTreeRegressor, Z: Array, target: Floats, counts: Ints) ->
 def grow(
     Z: Array, target: Floats, n_trees: int, min_leaf: int, rng: np.random.Generator
 ) -> Iterator[tuple[DecisionTreeRegressor, Ints]]:
-    """Yield trees on the float32 matrix Z, each with how often its resample drew each row.
+    """Yield a random forest's regression trees, each with its bootstrap count for every row.
 
-    `RandomForestRegressor` grows the same trees, but hides the resamples and, on a trial's few
-    hundred rows, spends most of its time on checks.
+    Z must be float32. `RandomForestRegressor` grows the same trees, but hides the resamples
+    and, on a trial's few hundred rows, spends most of its time on checks.
     """
     n_tried = math.ceil(math.sqrt(Z.shape[1]))
     state = np.random.RandomState(rng.integers(2**32))
@@ -50,10 +50,12 @@ def neighbour_shares(
     n_trees: int,
     rng: np.random.Generator,
 ) -> Floats:
-    """By row and arm, how the row's leaf mates would be spread over cells if it were on that arm.
+    """Random forest estimates of each row's distribution of outcome classes, on each arm.
 
-    The trees are grown to predict `target`, and `cell` is each row's class of outcome, from 0 to
-    `n_cells` - 1. Only the trees that left the row out count; if none did, its shares are all 0.
+    The result has shape (rows, 2, `n_cells`). `cell` is each row's class, from 0 to
+    `n_cells` - 1. The trees are grown to predict `target`, and an estimate is the mean of
+    the class frequencies in the leaves that the row would reach on that arm. Only the trees
+    that left the row out count; if none did, its shares are all 0.
     """
     n = len(Z)
     observed = np.column_stack([Z, treated]).astype(np.float32)
@@ -72,9 +74,10 @@ def neighbour_shares(
 def _shares(
     leaves: list[Ints], drawn: list[Ints], treated: Bools, cell: Ints, n_nodes: int, n_cells: int
 ) -> Floats:
-    """Pool the trees for `neighbour_shares`, by one product of sparse matrices.
+    """Average the leaves' outcome-class frequencies over each row's out-of-bag trees, by arm.
 
-    For each tree, `leaves` has every row's leaf on each arm, and `drawn` how often it was drawn.
+    For each tree, `leaves` has every row's leaf on each arm, and `drawn` its bootstrap
+    count. `cell` is each row's class. The result has shape (rows, 2, `n_cells`).
     """
     # These have one entry for each tree and row.
     n = len(cell)

@@ -109,7 +109,10 @@ def _best_root(
 
 
 class PolicyTrees:
-    """The best trees for one set of scores. A split must gain something, so trees come pruned."""
+    """Exact search for the tree that maximises the sum of the treated patients' scores.
+
+    A split must increase that sum, so the trees need no pruning.
+    """
 
     def __init__(self, axes: TreeAxes, scores: Floats) -> None:
         self._axes = axes
@@ -121,7 +124,11 @@ class PolicyTrees:
         self._tolerance = 1e-10 * np.abs(scores).sum()
 
     def _root(self, rows: Ints, depth: int) -> _Root:
-        """The best tree of at most this depth on some rows. The shallowest wins a tie."""
+        """The reward and first split of the best tree of at most this depth on `rows`.
+
+        The reward is the sum of the scores in the treated leaves. The shallowest tree wins a
+        tie.
+        """
         cells = self._cells[rows]
         scores = self._scores[rows]
         best = _Root(max(scores.sum(), 0.0), -1, -1)

@@ -31,10 +31,11 @@ def common_horizon(trial: Trial) -> float:
 
 
 def _steps(sets: RiskSets, horizon: float) -> tuple[Floats, Ints]:
-    """Times t_0 < ... < t_K = `horizon`, and each row's cell.
+    """Discretise follow-up: return times t_0 < ... < t_K = `horizon`, and each row's outcome class.
 
-    Cell 2k + 1 is an event at t_k (or, for K, reaching the horizon) and cell 2k is a censoring
-    before t_k. Many event times are pooled into steps, each at its mean.
+    Class (or cell) 2k + 1 is an event at t_k or, for K, reaching the horizon. Class 2k is a
+    censoring before t_k and not before the previous time. Over `_MOST_STEPS` distinct event
+    times are grouped by quantile, each group at its mean.
     """
     early = sets.event & (sets.time < horizon)
     time = sets.time[early]
@@ -56,7 +57,7 @@ def _steps(sets: RiskSets, horizon: float) -> tuple[Floats, Ints]:
 
 
 def _hazards(shares: Floats) -> Floats:
-    """Each cell's share of those who get as far as it; 0 past the last of them."""
+    """Convert probabilities along the last axis to discrete hazards, 0 where nobody is at risk."""
     remaining = np.cumsum(shares[..., ::-1], axis=-1)[..., ::-1]
     return np.asarray(np.divide(shares, remaining, out=np.zeros_like(shares), where=remaining > 0))
 
@@ -86,7 +87,11 @@ def _curves(
 
 
 def _expected(hazard: Floats, times: Floats) -> Floats:
-    """The mean restricted time of those who are event-free just before each step."""
+    """The restricted mean survival time, given no event before each of `times`.
+
+    `hazard` holds the discrete event hazards along its last axis, and the last time is the
+    horizon.
+    """
     expected = np.full(hazard.shape, times[-1])
     for k in range(len(times) - 2, -1, -1):
         expected[..., k] = hazard[..., k] * times[k] + (1 - hazard[..., k]) * expected[..., k + 1]
@@ -101,7 +106,11 @@ def restricted_mean_scores(
     n_trees: int,
     rng: np.random.Generator,
 ) -> Floats:
-    """One score a sorted row, whose mean over any subgroup estimates treated minus control."""
+    """Each sorted row's doubly robust score for the effect on restricted mean survival time.
+
+    The mean over any subgroup estimates its treated minus control difference up to
+    `horizon`. Z holds the covariates for the forests that predict events and censoring.
+    """
     if horizon <= 0:
         raise DataError(
             "An arm has no event after time 0, so the arms share no follow-up in which to compare "

@@ -46,6 +46,10 @@ def bump_panel(data: SurvivalData, **settings: Any) -> Panel:
     last_drawn: dict[str, Any] = {}
 
     def draw(axes: list[Axes], step: int, **chosen: Any) -> str:
+        """Draw the tuning profile and the curves at a peeling step, and return the caption.
+
+        If another control has changed, the step moves to the one that the new fit chose.
+        """
         hunter = fitted(**chosen)
         if chosen != last_drawn:
             last_drawn.update(chosen)
@@ -66,6 +70,7 @@ def bump_panel(data: SurvivalData, **settings: Any) -> Panel:
         return f"{text}, {profile['lrt'][step]:.1f} held out{unit}."
 
     def choice(name: str, label: str, *options: str) -> ipywidgets.Dropdown:
+        """A dropdown for the setting `name`, which starts at the estimator's value."""
         value = getattr(start, name)
         layout = {"width": "12em"}
         return ipywidgets.Dropdown(options=options, value=value, description=label, layout=layout)

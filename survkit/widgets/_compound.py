@@ -69,6 +69,7 @@ def gene_selection_panel(
 
     @cache
     def fit(test: Test, folds: int) -> tuple[CompoundCovariate, list[str]]:
+        """The cached fit for a test and a number of folds, and the warnings that it gave."""
         # Warnings are kept with the fit, so that a redraw from the cache shows them too.
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
@@ -78,6 +79,7 @@ def gene_selection_panel(
             return model.fit(X, data.y), [str(warning.message) for warning in caught]
 
     def draw(panels: list[Axes], test: Test, threshold: float, folds: int) -> str:
+        """Draw the volcano plot and the cross-validated likelihood, and return the caption."""
         model, notes = fit(test, folds)
         plot_volcano(model, threshold=threshold, ax=panels[0])
         plot_cvl(model, ax=panels[1]).axvline(threshold, 0.17, color=GREY, linewidth=1)
@@ -142,6 +144,7 @@ def censoring_panel(data: SurvivalData, groups: Any = None) -> Panel:
         return [_curves_by_tau(part, copula) for part in parts.values()]
 
     def draw(panels: list[Axes], tau: float, copula: Copula, time: float) -> str:
+        """Draw the curves at `tau`, and survival at `time` against tau. Return the caption."""
         left, right = map(axes, panels)
         chosen = int(np.argmin(abs(_TAUS - tau)))
         readings = []

@@ -14,7 +14,7 @@ _MOST_NAMES = 6
 
 
 def _describe(model: DantzigCox, gamma: float) -> str:
-    """The panel's sentence: what this bound selects, beside what the lasso does."""
+    """The panel's caption: what the Dantzig selector and the lasso each select at `gamma`."""
     row = model.path_.loc[gamma]
     kept = model.unpenalized_
     sizes = (model.coef_path_.loc[gamma] * model.scale_).drop(kept).abs()
@@ -61,6 +61,7 @@ def dantzig_panel(
     model = DantzigCox("theory", gammas=gammas, unpenalized=unpenalized).fit(filled(data), data.y)
 
     def draw(panels: list[Axes], gamma: float, lasso: bool) -> str:
+        """Draw the coefficient path and the scores at `gamma`, and return the caption."""
         plot_path(model, lasso=lasso, gamma=gamma, ax=panels[0])
         plot_scores(model, gamma=gamma, ax=panels[1])
         return _describe(model, gamma)

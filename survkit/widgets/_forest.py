@@ -46,6 +46,7 @@ def forest_panel(data: SurvivalData, **settings: Any) -> Panel:
         return search.fit(X, data.y, treatment=data.treatment)
 
     def draw(axes: list[Axes], **chosen: Any) -> str:
+        """Search with the controls' settings, draw the result, and return the caption."""
         search = fitted(**chosen)
         plot_candidates(search, ax=axes[0])
         plot_survival(search, at_risk=False, ax=axes[1])
@@ -60,6 +61,7 @@ def forest_panel(data: SurvivalData, **settings: Any) -> Panel:
         )
 
     def threshold(ratio: float, low: float, high: float, label: str) -> ipywidgets.FloatSlider:
+        """A slider for a hazard ratio threshold, which runs below 1 if benefit is sought."""
         if benefit:
             # The settings are held as ratios of harm, above 1. For benefit the slider runs below 1.
             ratio = 1 / ratio
@@ -69,6 +71,7 @@ def forest_panel(data: SurvivalData, **settings: Any) -> Panel:
         return ipywidgets.FloatSlider(ratio, description=label, **span)
 
     def count(value: int, low: int, high: int, step: int, label: str) -> ipywidgets.IntSlider:
+        """An integer slider, with its range widened if need be to include `value`."""
         return ipywidgets.IntSlider(
             value, min(low, value), max(high, value), step, description=label
         )

@@ -25,7 +25,7 @@ _ONE_AT_A_TIME = threading.RLock()
 
 
 def filled(data: SurvivalData) -> pd.DataFrame:
-    """The covariates, with any gaps filled once, as a report's search has them."""
+    """The covariates, with missing values filled by the median or mode, and a warning if so."""
     if not data.X.isna().any(axis=None):
         return data.X
     warn("The panel fills each gap with the median, or the commonest value.")
@@ -127,6 +127,7 @@ class Panel(ipywidgets.VBox):
         return list(grid[0])
 
     def _redraw(self, _change: Any = None) -> None:
+        """Update the message and the image for the controls' current values."""
         with _ONE_AT_A_TIME:
             # A control that `draw` itself moves asks for no second picture.
             if self._drawing:

@@ -15,7 +15,7 @@ _MOST_TEXTS = 2000
 
 
 class _Renderer(RendererAgg):
-    """Keeps the pixels of each text: glyphs take a third of a drawing, and most texts recur."""
+    """An Agg renderer that caches the pixels of each text, to redraw faster."""
 
     def __init__(self, width: int, height: int, dpi: float) -> None:
         super().__init__(width, height, dpi)
@@ -32,6 +32,10 @@ class _Renderer(RendererAgg):
         ismath: Any = False,
         mtext: Any = None,
     ) -> None:
+        """Paste a text from the cache of bitmaps, rendering it there on first use.
+
+        Text that is translucent, or neither horizontal nor vertical, is drawn as usual.
+        """
         if angle not in (0, 90) or gc.get_alpha() != 1:
             return super().draw_text(gc, x, y, s, prop, angle, ismath, mtext)
         key = s, hash(prop), angle, ismath, gc.get_rgb()
@@ -62,7 +66,7 @@ def _chunk(kind: bytes, data: bytes) -> bytes:
 
 
 def png(figure: Figure) -> bytes:
-    """Draw and encode. Pillow would try every filter on every row, for three times the time."""
+    """Render a figure and encode it as PNG, without the row filters that make Pillow slow."""
     width, height = figure.canvas.get_width_height()
     renderer = _renderer(width, height, figure.dpi)
     renderer.clear()

@@ -113,7 +113,12 @@ def test_factors_are_given_for_a_round_step_and_allow_for_their_number():
 @pytest.mark.parametrize(
     "data, method, settings, opening",
     [
-        (WIHS, hunter(), {"n_permutations": 99}, "Patients with cd4 <= 2.8 (95% range of the cut 2.1 to 3.1) are at higher risk"),
+        (
+            WIHS,
+            hunter(),
+            {"n_permutations": 99},
+            "Patients with cd4 <= 2.8 (95% range of the cut 2.1 to 3.1) are at higher risk",
+        ),
         (WIHS, hunter(risk="low"), {"n_permutations": 99}, "Patients with cd4 >"),
         (WIHS, hunter(), {"n_permutations": 9}, "Inconclusive"),
         (simulated(400), hunter(), {"n_permutations": 199}, "No group at higher risk was found"),

@@ -87,7 +87,11 @@ METHODS = {
 @pytest.mark.parametrize("name", METHODS)
 def test_each_notebook_runs_in_a_kernel_to_the_same_numbers(name, file, tmp_path):
     data = read(file, design=name != "dropout")
-    report = analyse(data, METHODS[name], cv=3, random_state=0) if METHODS[name] else compare_groups(data, "grade")
+    report = (
+        analyse(data, METHODS[name], cv=3, random_state=0)
+        if METHODS[name]
+        else compare_groups(data, "grade")
+    )
     notebook = nbformat.read(report.save_notebook(tmp_path / "a.ipynb"), 4)
     nbformat.validate(notebook)
     assert not any(

@@ -144,5 +144,8 @@ def test_data_that_were_filled_beforehand_are_reported_with_their_gaps():
     filled = survkit.SurvivalData(X, data.time, data.event)
     assert analyse(filled, CoxRegression(), random_state=0).found == ("severity",)
     folds = PredefinedSplit(np.where(known, np.arange(500) % 3, 3))
-    for report in (compare_groups(filled, "high"), analyse(filled, METHODS[0], cv=folds, random_state=0)):
+    for report in (
+        compare_groups(filled, "high"),
+        analyse(filled, METHODS[0], cv=folds, random_state=0),
+    ):
         assert f"among {known.sum()} patients" in report.conclusion

@@ -94,7 +94,10 @@ def test_a_marker_stands_in_for_a_bend_only_if_the_user_insists_on_a_line():
 
 
 def test_a_bend_too_slight_to_be_chosen_still_stops_a_marker():
-    reports = [analyse(confounded(seed, 0.2), CoxRegression(), cv=2, random_state=seed) for seed in range(60)]
+    reports = [
+        analyse(confounded(seed, 0.2), CoxRegression(), cv=2, random_state=seed)
+        for seed in range(60)
+    ]
     named = sum("marker" in report.found for report in reports)
     doubted = sum("marker is not counted" in report.conclusion for report in reports)
     assert named <= 7 and doubted >= 2

@@ -82,7 +82,7 @@ numbers = {
 # %% [markdown]
 # ## Next steps
 #
-# One division into folds is itself a matter of luck. See how far the held-out concordance moves with
+# One division into folds is itself random. See how far the held-out concordance moves with
 # another.
 
 # %%

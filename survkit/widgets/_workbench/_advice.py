@@ -32,7 +32,7 @@ _CONTROL = re.compile(r"^no\b|placebo|control|none|standard|usual|observation|un
 
 
 def _first(names: Any, test: Callable[[str], Any]) -> Any:
-    """The first name whose folded form passes the test, or None."""
+    """The first name to pass `test` in lower case without spaces or underscores, or None."""
     return next((name for name in names if test(folded(name))), None)
 
 
@@ -66,7 +66,11 @@ def _outcome(times: list[Any], few: Mapping[Any, list[str]]) -> Fix:
 
 
 def proposed_roles(names: list[Any], column: Callable[[Any], pd.Series]) -> Fix:
-    """Guesses from the names and values, which are used only once the user confirms them."""
+    """Guess the time, event, identifier and treatment columns, as keywords of `survkit.read`.
+
+    `column` returns a column's values, given its name. The guesses are used only once the
+    user confirms them.
+    """
     kinds = {}
     few = {}
     dates = []
@@ -130,6 +134,6 @@ _FIXES: dict[str, Callable[[Any], str]] = {
 
 
 def fix_words(offer: Candidate) -> str:
-    """What a fix's button says."""
+    """The label of the button that applies a suggested fix for an error in reading the data."""
     words = ". ".join(_FIXES[key](value) for key, value in offer.fix.items())
     return f"{words} ({offer.leaves})" if offer.leaves else words

@@ -36,11 +36,15 @@ from survkit.widgets._workbench._work import Job, Outcome, Worker
 
 
 class _RunButton(ipywidgets.Button):
-    """Knows a user's click, which starts work in the background, from a program's, which waits."""
+    """A button whose `by_user` tells a click in the browser from a call of ``click()``.
+
+    The first runs the analysis in the background, and the second waits for it.
+    """
 
     by_user = False
 
     def _handle_button_msg(self, *message: Any) -> None:
+        """Handle a click from the browser, with `by_user` set while its callbacks run."""
         self.by_user = True
         try:
             super()._handle_button_msg(*message)
@@ -203,7 +207,10 @@ class Workbench(ipywidgets.VBox):
             self._fixes[area].children = offered
 
     def _attempt(self, area: str, action: Callable[[], str]) -> bool:
-        """Show what an action returns, or why it failed: a callback has no cell to raise in."""
+        """Run `action`, show its HTML or its error in the named area, and say if it succeeded.
+
+        Errors are caught because a widget's callback has no notebook cell to raise them in.
+        """
         self.error = None
         with warnings.catch_warnings():
             # The data's notes and the report repeat each of these.
@@ -234,6 +241,7 @@ class Workbench(ipywidgets.VBox):
         self._on_source(None, change)
 
     def _on_question(self) -> None:
+        """Clear the result after a change of question or setting, rereading data if needed."""
         # Groups are read in a way of their own.
         if self._asked.comparison != self._form.comparison:
             self._on_source(None)
@@ -243,6 +251,7 @@ class Workbench(ipywidgets.VBox):
         self._on_source(None, lambda: self._form.apply(fix))
 
     def _on_example(self, question: str) -> None:
+        """Load the example data for a question, and select that question and its settings."""
         _, loader, arguments, settings = QUESTIONS[question].example
         self._example = (loader, arguments)
         self._asked.question.value = question
@@ -291,7 +300,7 @@ class Workbench(ipywidgets.VBox):
         return form.preview()
 
     def _unconfirmed(self) -> Fix:
-        """The proposed roles that are still open, and that no choice of the user's contradicts."""
+        """The guessed column roles that the user has neither set nor contradicted."""
         controls = self._form.controls
         _, proposed = self._proposal
         roles = dict(proposed)
@@ -381,7 +390,7 @@ class Workbench(ipywidgets.VBox):
             self._on_change()
 
     def _settle(self, report: Report | None, worker: Worker | None = None) -> None:
-        """Put the page at rest, with or without a report; or, given a worker, at work."""
+        """Store the report and the running worker, or None, and set the buttons to match."""
         self.report = report
         self._worker = worker
         self._own["save"].disabled = report is None
@@ -398,6 +407,7 @@ class Workbench(ipywidgets.VBox):
         show(self._bar, True)
 
     def _job(self) -> Job:
+        """The analysis that the controls describe. Raises DataError if no data are read."""
         if self.data is None:
             raise DataError("No data have been read yet. Finish steps 2 and 3 first.")
         settings, check = self._asked.chosen()
@@ -410,6 +420,7 @@ class Workbench(ipywidgets.VBox):
         return Job(self.data, method, settings, check, self._stem, form.has_uploads, self._runs)
 
     def _on_run(self, pressed: _RunButton) -> None:
+        """Reread the data and run the analysis: in the background, if a user clicked Run."""
         # The file may have been edited since it was opened.
         self._on_source(None)
         if self.error is not None:
@@ -445,11 +456,13 @@ class Workbench(ipywidgets.VBox):
         self._fail("result", outcome)
 
     def _on_stop(self) -> None:
+        """Stop any running analysis, and say so in place of the result."""
         if self._worker is not None:
             self._on_setting()
             self._fail("result", KeyboardInterrupt())
 
     def _save(self) -> str:
+        """Save the report to the path that was typed, and return a confirmation as HTML."""
         if self.report is None:
             raise DataError("There is no result to save. Press Run first.")
         path = self._form.file.folder / os.path.expanduser(self._own["report_path"].value.strip())
@@ -459,6 +472,10 @@ class Workbench(ipywidgets.VBox):
         return _html.text(f"Saved {path.resolve()}")
 
     def _ipython_display_(self) -> None:
+        """Display the workbench, with a picture for a notebook that has no kernel.
+
+        It also starts to warm up the compiled code, ahead of the first run.
+        """
         _warm.start()
         picture = Path(__file__).with_name("picture.png").read_bytes()
         display_with_still(self, "This is a picture of the workbench.", picture)

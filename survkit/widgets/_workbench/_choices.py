@@ -50,13 +50,14 @@ class Choices:
         return list(self._places)
 
     def column(self, name: Any) -> pd.Series:
-        """A tidy column, from the first table that has it."""
+        """A column's cleaned values, from the first table that has it; empty if none does."""
         if name not in self._places:
             return pd.Series([], dtype=object)
         table, j = self._places[name]
         return tidy(table.column(j)).rename(name)
 
     def _add_columns(self, table: Table) -> None:
+        """Record where each of a table's columns is, unless its name is taken already."""
         for j, name in enumerate(column_names(table.frame.columns)):
             self._places.setdefault(name, (table, j))
 
@@ -119,7 +120,11 @@ class Choices:
         return {key: setting for key, setting in options.items() if setting is not None}
 
     def _for_groups(self, options: dict[str, Any], references: dict[Any, str]) -> None:
-        """Change the options for a comparison of groups, which uses only their own column."""
+        """Change the reading's `options` and `references` in place, for comparing groups.
+
+        No patient is dropped for a missing covariate. A treatment with over two arms is read as
+        a covariate, and the chosen control group becomes the reference level.
+        """
         by, control = self.comparison or (None, None)
         if options.get("missing") == "drop":
             options["missing"] = "keep"
@@ -134,7 +139,7 @@ class Choices:
             references[by] = control
 
     def _in_order(self, declared: list[Any], references: dict[Any, str]) -> dict[Any, Any]:
-        """The categories, each with its reference level first if it has one."""
+        """The ``categorical`` keyword: each column's levels, reference first, or None."""
         orders: dict[Any, Any] = dict.fromkeys(declared)
         for name, first in references.items():
             levels = self.levels(name)

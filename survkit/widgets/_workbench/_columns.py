@@ -19,7 +19,11 @@ def levels_of(cells: pd.Series) -> list[str]:
 
 
 def described(cells: Mapping[Any, pd.Series], log: Log) -> list[Column]:
-    """Describe some columns, given the record of a reading that tried them all."""
+    """Each column's kind, levels, missing count and any doubt about it as a covariate.
+
+    The doubts come from `log`, the record of reading the file with all of them as
+    covariates.
+    """
     doubts = {name: reason for kind, name, reason in log.dropped if kind == "column"}
     doubts |= log.doubtful
     columns = []

@@ -34,6 +34,7 @@ class Field(ipywidgets.VBox):
     """A control under its label, with a line of help."""
 
     def __init__(self, kind: Any, label: str, about: str, width: str = "19.4em", **more: Any):
+        """Make `control`, a widget of the class `kind` with the settings `more`."""
         if "continuous_update" in kind.class_trait_names():
             more["continuous_update"] = False
         self.control = kind(description=label, **more)
@@ -67,7 +68,7 @@ def heading(words: str, hint: str = "") -> ipywidgets.HTML:
 
 
 def write(area: ipywidgets.HTML, markup: str) -> None:
-    """Show markup that may hold users' text."""
+    """Put HTML in a widget, marked so that users' text is not typeset as mathematics."""
     area.value = untypeset(markup)
 
 
@@ -77,7 +78,7 @@ def show(widget: Any, visible: Any) -> None:
 
 
 def named(names: Any) -> list[tuple[str, Any]]:
-    """Columns as options. Of a very wide table, those at either end."""
+    """Column names as a control's (label, value) options: at most the first and last 500."""
     names = list(names)
     half = MOST_LISTED // 2
     return [(str(name), name) for name in names[:half] + names[half:][-half:]]

@@ -38,7 +38,11 @@ def figures(report: Report) -> bytes:
 
 
 def links(stem: str, report: Report, page: str, notebook: bytes) -> str:
-    """Links that hold their files, so that no server has to offer them."""
+    """HTML links to download the report, its tables, its figures and a notebook.
+
+    Each is a data URL, so that no server has to offer the file. `stem` starts the files'
+    names.
+    """
     files = {
         "Download the report": ("report.html", page.encode("utf-8", "replace")),
         "Download its tables": ("tables.zip", tables(report)),

@@ -28,6 +28,7 @@ def _many(label: str, about: str, rows: int = 4) -> Field:
 
 
 def _filters() -> dict[str, Field]:
+    """New fields for the row filters: for each, a column and the values of it to keep."""
     fields = {}
     for k, name in enumerate(FILTERS, 1):
         fields[name] = _one(f"Filter {k}: column", "Keep only some rows, such as one end point.")

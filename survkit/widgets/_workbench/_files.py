@@ -40,16 +40,17 @@ class FilePicker:
         self._opened: list[tuple[Any, Table]] = []
 
     def allow(self, megabytes: int) -> None:
-        """Say how large an upload the server takes."""
+        """Show the largest size of upload in the button's label. This does not enforce it."""
         self.upload.description = f"or choose a file, up to {megabytes} MB"
 
     def clear(self) -> None:
+        """Forget the typed path, the uploads and the opened tables."""
         self.path.value = ""
         self._uploaded = []
         self._opened = []
 
     def changed(self, control: Any) -> None:
-        """Follow one of the two controls. An upload stays in memory."""
+        """Let `control`, if it is the path or the upload button, replace the other's files."""
         if control is self.path:
             self._uploaded = []
         elif control is self.upload and control.value:

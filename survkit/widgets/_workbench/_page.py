@@ -83,6 +83,7 @@ class _Keeper:
         form = bench._form
 
         def set_form() -> None:
+            """Restore the data's controls, in three passes since options depend on choices."""
             bench._example = state["example"]
             # Opening offers the columns, and choosing those offers their values.
             for _ in range(3):

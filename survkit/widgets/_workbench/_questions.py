@@ -15,7 +15,11 @@ GROUPS = "compare_groups"
 
 
 class Question(NamedTuple):
-    """What it is answered by, and an example: its name, its loader's call and its settings."""
+    """A question on offer: the methods that answer it, a description and an example.
+
+    The example is its title, the name of its loader in `survkit.datasets`, that loader's
+    arguments, and values for the controls.
+    """
 
     methods: tuple[str, ...]
     about: str
@@ -171,7 +175,7 @@ def _fields(method: str) -> dict[str, Field]:
 
 
 def _typed(name: str, text: str) -> Any:
-    """A word such as cv, a number, or numbers to tune over."""
+    """Parse a setting's text as a word such as cv, a number, or a list of numbers."""
     if text.isalpha():
         return text
     try:
@@ -229,6 +233,7 @@ class QuestionForm:
 
     @property
     def every_control(self) -> list[Any]:
+        """The question, the method, and the settings of all methods, shown or not."""
         fields = [
             field for part in (*self._fields.values(), self._check) for field in part.values()
         ]
@@ -276,7 +281,11 @@ class QuestionForm:
         show(self.view.children[1], method != GROUPS)
 
     def _preselect(self, before: tuple[Any, ...], now: tuple[Any, ...]) -> None:
-        """Take the columns beside a gene matrix for the clinical ones, until the user chooses."""
+        """Select the columns `now` as the clinical factors, unless the user has chosen others.
+
+        Those are the columns that were read beside a gene matrix. A selection that differs from
+        `before`, the last such columns, is taken to be the user's.
+        """
         for method, name in _CLINICAL_SETTING.items():
             choice = self._fields[method][name].control
             offered = [value for _, value in choice.options]
@@ -284,7 +293,11 @@ class QuestionForm:
                 choice.value = tuple(name for name in now if name in offered)
 
     def offer(self, data: SurvivalData, clinical: list[Any], source: Any, has_arms: bool) -> None:
-        """Offer the covariates that were read. A choice among them lasts as long as its file."""
+        """Update the controls that choose among covariates, after the data were read.
+
+        Choices are kept until `source`, which identifies the file, changes. `clinical` names
+        the columns beside a gene matrix, and `has_arms` says whether there is a treatment.
+        """
         options = named(data.X.columns)
         offered = set(data.X.columns)
         is_new_file = self._source != source

@@ -16,6 +16,8 @@ _SESSION = "SURVKIT_SESSION"
 
 
 class _Page(TornadoVoilaHandler):
+    """Voilà's page handler, which here also sets the XSRF cookie."""
+
     async def get(self, path: str | None = None) -> None:
         # Reading the token sets its cookie. Without that, the request by which a closing tab ends
         # its kernel is refused.
@@ -24,16 +26,23 @@ class _Page(TornadoVoilaHandler):
 
 
 class Voila(voila.app.Voila):
-    """It keeps the name, by which options and voila.json refer to it."""
+    """Voilà with its page handler and its way of opening the browser replaced.
+
+    The class keeps the name, by which options and voila.json refer to it.
+    """
 
     def init_handlers(self) -> list[Any]:
+        """Voilà's URL routes, with `_Page` in place of its own page handler."""
         return [
             (pattern, _Page if handler is TornadoVoilaHandler else handler, *rest)
             for pattern, handler, *rest in super().init_handlers()
         ]
 
     def launch_browser(self) -> None:
-        """Open the address with its token, by way of a private file: a command line is public."""
+        """Open the workbench in a browser, through a private file that redirects to it.
+
+        The address holds the access token, which other users could read on a command line.
+        """
         try:
             browser = webbrowser.get(self.browser or None)
         except webbrowser.Error:

@@ -18,7 +18,7 @@ def _file() -> Path:
 
 
 def remember(state: dict[str, Any]) -> None:
-    """Keep the choices. They name columns and values, but hold no patient's row."""
+    """Save the page's choices in the session's folder. They hold no patient's row."""
     with suppress(DataError):
         write(_file(), (".pickle",), pickle.dumps(state), overwrite=True)
 

@@ -52,7 +52,7 @@ _MOST_COLUMNS = 60
 
 
 class SourceForm(Choices):
-    """The controls that say what to read. `read` follows them."""
+    """The controls that choose the data files and their columns' roles. `read` applies them."""
 
     def __init__(self, change: Change) -> None:
         self.file = FilePicker("File", "One row a patient: Excel, CSV, SPSS, Stata, SAS or R.")
@@ -214,7 +214,11 @@ class SourceForm(Choices):
         self.covariates.update(self._describe(free) if wanted else [])
 
     def _describe(self, names: list[Any]) -> list[Column]:
-        """Describe the columns by reading them all, so that unticked ones get doubts too."""
+        """The rows of the table of covariates for these columns, cached.
+
+        The file is read with every column as a covariate, so that unticked ones get the
+        reader's doubts too.
+        """
         log = Log()
         options: dict[str, Any]
         try:
@@ -241,7 +245,10 @@ class SourceForm(Choices):
         return self._text("unit") or None
 
     def apply(self, fix: Fix) -> None:
-        """Set the controls as some keywords of the reader say, columns before their values."""
+        """Set the controls to match `fix`, a dict of keywords of `survkit.read`.
+
+        A keyword that chooses a column must come before one that chooses among its values.
+        """
         controls = self.controls
         for key, value in fix.items():
             if key == "where":
@@ -299,7 +306,11 @@ class SourceForm(Choices):
         return None not in (self.table, self.controls["time"].value, self.controls["event"].value)
 
     def read(self) -> tuple[SurvivalData, list[Any]]:
-        """What `code` would read, and the clinical columns that stand beside any gene matrix."""
+        """Read the data as the controls say, joined with any gene matrix.
+
+        Also returns the names of the clinical columns kept beside the genes, which are none
+        without a matrix.
+        """
         if self.table is None or not self.is_complete():
             raise DataError("Open a file, and choose its time and event columns.")
         settings = self._options(self.join.files)

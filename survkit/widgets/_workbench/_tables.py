@@ -23,6 +23,7 @@ CATEGORY = "category"
 
 
 def _text(words: Any, tag: str = "span", style: str = "") -> ipywidgets.HTML:
+    """A widget that shows escaped text in an HTML `tag` with the CSS class `style`."""
     area = ipywidgets.HTML()
     write(area, _html.text(words, tag, style))
     return area
@@ -40,6 +41,7 @@ class _Table(ipywidgets.VBox):
     """Rows of controls, made again only when what they should show has changed."""
 
     def __init__(self, title: str, about: str, columns: str, change: Change) -> None:
+        """`columns` gives the grid's CSS column widths, and `change` applies a user's edit."""
         layout = {"grid_template_columns": columns, "grid_gap": "0 1em", "align_items": "center"}
         self._grid = ipywidgets.GridBox(layout=layout)
         self._change = change
@@ -77,13 +79,18 @@ class StatusTable(_Table):
         return [] if first is None else [first, *self._controls["more_events"].value]
 
     def update(self, counts: Mapping[str, int], implied: list[str]) -> None:
-        """Show some values with their rows. `implied` is the event where none need be named."""
+        """Show each value of the event's column, its number of rows and its meaning.
+
+        `implied` lists the values, such as 1, that mark the event unless the user chooses
+        others.
+        """
         events = self._events() or implied
         competing = self._controls["competing_value"].value
         meanings = dict.fromkeys(counts, CENSORED if events else UNSAID)
         meanings |= dict.fromkeys(competing, COMPETING) | dict.fromkeys(events, EVENT)
 
         def cells() -> list[Any]:
+            """The grid's widgets: for each value, its text, its count and a dropdown."""
             made = []
             for value, count in counts.items():
                 options = [EVENT, CENSORED, COMPETING] if events else [UNSAID, EVENT, COMPETING]
@@ -108,7 +115,11 @@ class StatusTable(_Table):
 
 
 class Column(NamedTuple):
-    """What the table says of a column. It has `levels` if it has few enough to be a category."""
+    """One row of the table of covariates.
+
+    `levels` is empty if there are too many for a category. `gaps` counts the missing
+    values, and `doubt` is any reason not to use the column.
+    """
 
     name: Any
     is_text: bool
@@ -177,20 +188,24 @@ class CovariateTable(_Table):
         choice.value = tuple(each for _, each in choice.options if each in names)
 
     def _tick(self, name: Any, chosen: bool) -> None:
+        """Add a column to the covariates, or remove it. One added is no longer excluded."""
         self._mark("covariates", name, chosen)
         if chosen:
             self._mark("exclude", name, False)
 
     def _tick_undoubted(self) -> None:
+        """Choose as covariates all the columns about which reading raised no doubt."""
         for column in self._columns:
             if not column.doubt:
                 self._tick(column.name, True)
 
     def _set_kind(self, name: Any, kind: str) -> None:
+        """Treat a column as a number or a category, and forget its reference level."""
         self._mark("categorical", name, kind == CATEGORY)
         self._references.pop(name, None)
 
     def _set_reference(self, name: Any, level: str | None) -> None:
+        """Set a categorical column's reference level. None leaves it automatic."""
         self._references.pop(name, None)
         if level is not None:
             self._references[name] = level

@@ -22,9 +22,13 @@ _OTHER_LABELS |= dict.fromkeys(["event_value", "competing_value"], "What each st
 
 
 class Wording:
-    """Rewrites messages for some controls, leaving alone what is quoted from the user's file."""
+    """Rewrites the library's messages to name the page's controls instead of keywords.
+
+    Text that is quoted from the user's file is left alone.
+    """
 
     def __init__(self, controls: Mapping[str, Any]) -> None:
+        """Build the pattern that finds quoted text, ``keyword=value`` and bare keywords."""
         self._controls = controls
         labels = {name: getattr(each, "description", "") for name, each in controls.items()}
         self._labels = {name: text for name, text in labels.items() if text} | _OTHER_LABELS
@@ -63,7 +67,7 @@ class Wording:
         return self._pattern.sub(self._replacement, message)
 
     def markup(self, page: str) -> str:
-        """The same for the items of a report's lists, which hold its warnings."""
+        """Apply `text` to each ``<li>`` item of a report's HTML, where its warnings are."""
 
         def item(match: re.Match[str]) -> str:
             return f"<li>{html.escape(self.text(html.unescape(match[1])), quote=False)}</li>"

@@ -79,6 +79,7 @@ class Job:
         stage = ""
 
         def begin(words: str) -> None:
+            """Record that a new stage has begun, and report it."""
             nonlocal stage
             stage = words
             tell(stage, None)
@@ -111,6 +112,10 @@ class Worker:
     """A job in another process, so that the page stays alive and Stop need not wait."""
 
     def __init__(self, job: Job, tell: Tell, finish: Callable[[Outcome | Exception], None]) -> None:
+        """Start the process. The job is sent only when the caller starts `thread`.
+
+        `tell` gets the progress, and `finish` the outcome or the error.
+        """
         self._log = tempfile.TemporaryFile()  # noqa: SIM115 (the thread closes it)
         command = [sys.executable, "-P", "-c", f"from {__name__} import serve; serve()"]
         pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
@@ -122,7 +127,7 @@ class Worker:
         self.thread = threading.Thread(target=self._follow, args=(job, tell, finish), daemon=True)
 
     def stop(self) -> None:
-        """End the job. Nothing more is heard from it."""
+        """Kill the process. No callback is called after this."""
         with self._lock:
             self._stopped = True
         self._process.kill()
@@ -154,18 +159,23 @@ class Worker:
 
 
 def serve() -> None:
-    """The worker's side: a job in, and its progress and outcome out."""
+    """Run in the worker process: read a pickled `Job` from stdin, and do it.
+
+    Its progress, and then its `Outcome` or DataError, are pickled to stdout.
+    """
     out = sys.stdout.buffer
     sys.stdout = sys.stderr
     warnings.simplefilter("ignore", DataWarning)
     last = ""
 
     def send(message: Any) -> None:
+        """Pickle a message to the parent process."""
         # If the workbench has gone this fails, which ends the work.
         out.write(pickle.dumps(message))
         out.flush()
 
     def tell(words: str, share: float | None) -> None:
+        """Send a progress message, unless its words repeat the last one's."""
         nonlocal last
         # Each message redraws the page, so one a percent is enough.
         if words != last:
@@ -173,6 +183,7 @@ def serve() -> None:
             send((words, share))
 
     def compiling(_record: logging.LogRecord) -> bool:
+        """A logging filter that shows the notice of compilation as progress instead."""
         tell("Compiling the numerical code, once only: up to a minute", None)
         return False
 
