@@ -55,9 +55,9 @@ plt.show()
 # [risk set](glossary.md#times-and-curves): those still alive and still being followed. E belongs to
 # every risk set up to time 8, and to none after that.
 #
-# That is fair only if the censored are like those who stay, an assumption called independent or
-# non-informative censoring. [Lesson 3](03_dependent_censoring.ipynb) shows what happens when the
-# sickest patients are the ones who drop out.
+# That is fair only if the censored have the same outlook as those who stay, an assumption called
+# independent or non-informative censoring. [Lesson 3](03_dependent_censoring.ipynb) shows what
+# happens when the sickest patients are the ones who drop out.
 #
 # ## Kaplan-Meier: what share survives?
 #
@@ -99,8 +99,8 @@ curve.loc[[1, 6]].round(2)
 
 # %% [markdown]
 # `lower` and `upper` are a 95% [confidence interval](glossary.md#is-it-real): in large studies,
-# limits made this way hold the true value 19 times in 20. Here they say how little six patients can
-# tell us.
+# limits made this way contain the true value 19 times in 20. Here they say how little six patients
+# can tell us.
 
 # %% [markdown]
 # ## Log-rank: do two groups differ?
@@ -151,12 +151,13 @@ test.round(3)
 # same at every time. That is the assumption of [proportional hazards](glossary.md#the-cox-model),
 # which we check below.
 #
-# At time 1 the risk set has three carriers and three others. Given that one of them dies, the
-# chance that it is patient A is $r / (3r + 3)$. At time 6 there are one carrier and three others,
-# and both C and D die. Deaths at the same recorded time are called
-# [ties](glossary.md#the-cox-model). The first of the two has the denominator $r + 3$. We cannot
-# tell who died first, so Efron's rule takes half of C's $r$ and half of D's 1 out of the second
-# denominator. The last death, alone in its risk set, tells us nothing. The product is the
+# Give each carrier the weight $r$, and everyone else the weight 1. At time 1 the risk set has three
+# carriers and three others. Given that one of them dies, the chance that it is patient A is
+# $r / (3r + 3)$. At time 6 there are one carrier and three others, and both C and D die. Deaths at
+# the same recorded time are called [ties](glossary.md#the-cox-model). Their numerators are $r$ for
+# C and 1 for D, and the first denominator is $r + 3$. The second should leave out whoever died
+# first. We cannot tell who did, so Efron's rule leaves out half of each, $(r + 1)/2$. The last
+# death, alone in its risk set, tells us nothing. The product is the
 # [partial likelihood](glossary.md#the-cox-model), and the estimate is the $\beta$ that makes it
 # largest:
 #
@@ -183,8 +184,8 @@ assert abs(fit.beta["x"] - best) < 0.001
 fit.round(3)
 
 # %% [markdown]
-# The best guess is that carriers die about five times as fast. But the likelihood has a broad peak,
-# so values far from the best, including β = 0, also fit these data. The standard error `se`
+# The best guess is that carriers die at about five times the rate. But the likelihood has a broad
+# peak, so values far from the best, including β = 0, also fit these data. The standard error `se`
 # measures that breadth. The 95% interval for the hazard ratio,
 # $e^{\hat\beta \pm 1.96\,\mathrm{se}}$, runs from less than half to more than sixty.
 #
@@ -208,8 +209,9 @@ ours[["hr", "lower", "upper", "p"]].round(3)
 
 # %% [markdown]
 # Therapy goes with a hazard about 30% lower, and the interval allows anything from 11% to 46%
-# lower. Report the interval, since it says more than the P value. Read the table under the curves
-# before you read their right-hand ends: after six years few women remain, and the bands widen.
+# lower. Not all these women were randomised, so the arms may differ in other ways too. Report the
+# interval, since it says more than the P value. Read the table under the curves before you read
+# their right-hand ends: after six years few women remain, and the bands widen.
 #
 # ## A second opinion
 #
@@ -242,8 +244,9 @@ print(f"chi-square {chi2:.4f}; lifelines {log_rank.test_statistic:.4f}")
 #
 # A Cox fit returns one hazard ratio even if the true ratio changes over time. To check, let the
 # coefficient drift, $\beta(t) = \beta + \theta \, g(t)$, where $g$ is one minus the Kaplan-Meier
-# curve and so rises with time. Then test whether $\theta = 0$ (Grambsch and Therneau 1994). We add
-# a second covariate: whether the tumour had the worst grade, 3.
+# curve and so rises with time. Then test whether $\theta = 0$, which means no drift (Grambsch and
+# Therneau 1994). A small P speaks against proportional hazards, and the row `global` tests all the
+# covariates together. We add a second covariate: whether the tumour had the worst grade, 3.
 #
 # **Predict.** Will a high grade matter as much in the fifth year as in the first?
 
@@ -264,7 +267,8 @@ survkit.proportional_hazards_test(both, gbsg.y).round(3)
 # </details>
 #
 # Each dot is what one event says about β (a scaled Schoenfeld residual), and the curve smooths the
-# dots. The months are spaced by $g$, so the axis is uneven. For therapy the curve is nearly level,
+# dots. Under proportional hazards it would follow the dashed line, the Cox estimate. The months are
+# spaced by $g$, so the axis is uneven. For therapy the curve is nearly level,
 # and the test finds no drift. Where the test does find a drift, as for grade, one hazard ratio is
 # only an average, which depends on how long the study ran. Exercise 3 measures this, and lesson 8
 # shows a remedy, [stratification](glossary.md#study-designs). A large P does not prove the
@@ -315,14 +319,14 @@ print(f"smallest P: {p.min():.4f}; below 0.05: {(p < 0.05).sum()} of 200")
 # |---|---|
 # | How do the methods do on a simulated cohort whose truth is known? | [6](06_adni_like.ipynb) |
 # | How do I analyse my own file? | [7](07_your_own_data.ipynb) |
-# | What about left truncation, strata and competing risks? | [8](08_study_designs.ipynb) |
+# | What about late entry, pooled studies and competing events? | [8](08_study_designs.ipynb) |
 # | How well will a model predict for new patients? | [9](09_new_patients.ipynb) |
 # | Does a treatment's effect really differ between patients? | [10](10_treatment_effects.ipynb) |
 # | How sure is a finding, and what could the study have found? | [11](11_how_sure.ipynb) |
 # | How is an ordinary Cox analysis done well? | [12](12_ordinary_analysis.ipynb) |
 #
-# Lesson 12, the last, covers splines, multiple imputation, the restricted mean, and landmark
-# analysis as a remedy for immortal time.
+# Lesson 12, the last, covers curved effects (splines), missing values (multiple imputation), mean
+# survival (the restricted mean), and covariates that change (landmarks and immortal time).
 #
 # ## Exercises
 #
@@ -334,7 +338,8 @@ print(f"smallest P: {p.min():.4f}; below 0.05: {(p < 0.05).sum()} of 200")
 #
 # Estimate five-year survival without recurrence in the breast cancer study twice. Set `proper` to
 # the Kaplan-Meier estimate at 60 months, and `dropped` to the same estimate from only the women who
-# had an event. The curve is a staircase, so read its last row at or before month 60.
+# had an event, `gbsg.y[gbsg.event]`. The curve is a staircase, so read its last row at or before
+# month 60.
 
 # %% tags=["solution"]
 proper = survkit.kaplan_meier(gbsg.y).query("time <= 60").survival.iloc[-1]
@@ -393,8 +398,8 @@ survkit.check_exercise(0, 3, globals())
 #
 # One more number appears in most lessons. Harrell's [c-index](glossary.md#prediction) (concordance
 # index) takes each pair of patients in which we know who had the event first, and asks whether that
-# one had the higher predicted risk. It is the share of such pairs that are ranked rightly, with a
-# tie counted as half. Guessing scores 0.5, and a perfect ranking scores 1.
+# one had the higher predicted risk. It is the share of such pairs that are ranked rightly, with
+# equal risks counted as half. Guessing scores 0.5, and a perfect ranking scores 1.
 #
 # Use `survkit.concordance(gbsg.y, risk)` with each column of `gbsg.X` as the risk. Set `strongest`
 # to the name of the column whose c-index lies farthest from 0.5.

@@ -40,6 +40,7 @@ from survkit import BumpHunter, bump, plain
 y = survkit.make_y(time=[1, 2, 3, 4, 5, 6, 7, 8, 9, 10], event=[1, 1, 1, 0, 1, 1, 1, 0, 1, 0])
 X = pd.DataFrame({"age": [41, 28, 52, 35, 47, 25, 38, 55, 31, 44]})
 X["cd4"] = [1.0, 2.5, 0.5, 5.0, 6.5, 2.0, 8.0, 4.5, 3.0, 9.0]
+X.assign(time=y["time"], event=y["event"])
 
 # %% [markdown]
 # **Predict.** The rows are in order of time, so the first patients fared worst. Which two would you
@@ -71,8 +72,8 @@ pd.Series(candidates, name="z").round(2)
 # r(B') = \frac{z(B') - z(B)}{n(B) - n(B')}.
 # $$
 #
-# The first box holds everyone, and its z is zero. Here every peel loses two patients, so the
-# largest z wins. survkit's `BumpHunter` takes the same first step.
+# The first box holds everyone, so there is nobody to compare with, and its z is zero. Here every
+# peel loses two patients, so the largest z wins. survkit's `BumpHunter` takes the same first step.
 
 # %%
 tiny = BumpHunter(peel_fraction=0.2, min_support=0.6, refine=False, cv=None).fit(X, y)
@@ -130,9 +131,9 @@ plt.show()
 #
 # The cuts were chosen to make z large in these women, so z overstates how well they would do in
 # others. The remedy is [cross-validation](glossary.md#is-it-real). Divide the women at random into
-# five groups, or folds. Set one fold aside ("hold it out"), peel on the other four, and note which
-# held-out women fall inside each step's box. When every fold has had its turn, pool the women and
-# compute one z for each step.
+# five groups, or folds. Set one fold aside ("hold it out"), peel on the other four (the training
+# women), and note which held-out women fall inside each step's box. When every fold has had its
+# turn, pool the women and compute one z for each step.
 
 # %%
 plain.source(plain.cross_validate_peeling)
@@ -149,8 +150,9 @@ assert np.allclose(fast.profile_.z, held_out_z[: len(fast.profile_)])
 
 # %% [markdown]
 # One division into folds gives a noisy answer, so our fit `peeled` averaged the held-out chi-square
-# over twenty. That mean, step by step, is the [tuning profile](glossary.md#bump-hunting), and its
-# highest point chooses the step. A box that turns out safer than the rest counts as negative.
+# over twenty divisions. That mean, step by step, is the [tuning profile](glossary.md#bump-hunting),
+# and its highest point chooses the step. If a box turns out safer than the rest, its chi-square
+# gets a minus sign.
 
 # %%
 peeled.plot()
@@ -166,8 +168,9 @@ peeled.summary()[["rule", "n", "events", "lrt", "cv_lrt", "lhr", "cv_lhr"]].roun
 # panel draws the box, with open circles for censored women and a grey band for the cut's
 # uncertainty.
 #
-# The next two plots show how far each cut has moved as the support shrinks, and which covariate the
-# folds peeled at each step. They mostly agree on CD4 for eleven steps, and disagree after that.
+# Below, the left plot shows how far each cut has moved as the support shrinks; read it from right
+# to left. The right plot shows which covariate the folds peeled at each step. The folds mostly
+# agree on CD4 for eleven steps, and disagree after that.
 
 # %%
 fig, (left, right) = plt.subplots(1, 2, figsize=(10, 3.4), layout="constrained")
@@ -195,8 +198,8 @@ survkit.widgets.bump_panel(wihs)
 # is never undone, so an early peel that won by chance leaves a useless face for good. PRIM
 # therefore follows peeling with *pasting*, which moves faces outwards again. survkit's
 # [refinement](glossary.md#bump-hunting) goes further: it moves each face in turn to its best cut,
-# or drops it, until nothing changes. It starts from each step's box, and also from the best box in
-# a coarse scan of all those on one or two covariates.
+# or drops it, until nothing changes. It starts from each step's box. It also starts from the best
+# of a coarse grid of boxes that use one or two covariates.
 #
 # Here are both searches on simulated data with a known box.
 
@@ -219,7 +222,8 @@ plt.show()
 # To choose the best cut, refinement needs a score that can compare boxes with different numbers of
 # faces. We build it in four steps, for the WIHS box `cd4 <= 2.8`.
 #
-# **Step 1: count observed and expected events.** Add up lesson 0's $d_k / n_k$ as far as a woman's
+# **Step 1: count observed and expected events.** At each event time, divide the events by the
+# number at risk: lesson 0's $d_k / n_k$. Add these up as far as a woman's
 # own time $t$. This is the Nelson-Aalen estimate of the
 # [cumulative hazard](glossary.md#times-and-curves) $H(t)$, and it is the number of events expected
 # of her if everyone has the same hazard. Summing over the box gives its expected events $E$, to set
@@ -241,7 +245,8 @@ print(f"O = {observed_in_box}, E = {expected_in_box:.1f}, D = {D}")
 # %% [markdown]
 # **Step 2: give the box its own hazard.** Let it be $\theta$ times the cohort's hazard $h$, which
 # we treat as known. A woman's likelihood is her chance of staying free of the event until $t$,
-# which is $e^{-\theta H(t)}$, times $\theta h(t)$ if she then had it. Take logs, add over the box,
+# times her hazard $\theta h(t)$ if she then had it. That chance is always $e$ to the minus
+# cumulative hazard, here $e^{-\theta H(t)}$. Take logs, add over the box,
 # and leave out the terms without $\theta$:
 #
 # $$
@@ -259,8 +264,8 @@ print(f"O = {observed_in_box}, E = {expected_in_box:.1f}, D = {D}")
 # $$
 #
 # The women outside get a multiplier too. They have $D - O$ events where $D - E$ were expected, so
-# their last term is $+(O - E)$, and the two cancel. Twice the total rise is the likelihood-ratio
-# statistic:
+# their rise ends in $+(O - E)$, which cancels the box's $-(O - E)$. Twice the total rise is the
+# likelihood-ratio statistic:
 #
 # $$
 # G = 2 \left[ O \log \frac{O}{E} + (D - O) \log \frac{D - O}{D - E} \right].
@@ -378,9 +383,9 @@ comparison.round(2)
 # ## Is the box real?
 #
 # A [permutation test](glossary.md#is-it-real) asks whether chance alone could give so strong a box.
-# survkit scans a grid of boxes on one or two covariates, and adds up their evidence. It then does
-# the same for $A$ shuffles of the outcomes among the women, which allows for
-# [multiple testing](glossary.md#is-it-real):
+# survkit scans a grid of boxes on one or two covariates, and adds up their evidence of a raised
+# risk into one number. It then does the same for $A$ shuffles of the outcomes among the women,
+# which allows for [multiple testing](glossary.md#is-it-real):
 #
 # $$
 # P = \frac{1 + \text{shuffles with as much evidence}}{1 + A}.
@@ -393,9 +398,9 @@ default.edges_.round(2)
 # %% [markdown]
 # No shuffle did as well, so `p_value_` is as small as 199 shuffles allow. It says that *some* box
 # stands out, as one would if risk rose smoothly as CD4 fell. `p_shape_` tests whether smooth curves
-# are enough, and here gives only borderline evidence of a [threshold](glossary.md#how-sure). If
-# there is one, `edges_` gives a 95% range for it, 2.18 to 3.08. [Lesson 11](11_how_sure.ipynb)
-# teaches both.
+# are enough. A small value points to a [threshold](glossary.md#how-sure), a jump in risk, and here
+# the evidence is only borderline. If there is a threshold, `edges_` gives a 95% range for it, 2.18
+# to 3.08. [Lesson 11](11_how_sure.ipynb) teaches both.
 #
 # ## Who was left out?
 #
@@ -426,10 +431,10 @@ for name, data in [("The paper's rows", wihs), ("All women", everyone)]:
 #
 # </details>
 #
-# Choosing patients by what happened to them later causes selection bias. Here it more than halves
-# the estimated survival. The hazard ratio of our box happens to be the same in both groups, though
-# the search prefers a lower cut among all the women. Nobody could have known at the start who would
-# be among the 485, so their absolute risks apply to no clinic.
+# Choosing patients by what happened to them later causes selection bias. Here it cuts the estimated
+# survival at the end of follow-up from 0.40 to 0.17. The hazard ratio of our box happens to be the
+# same in both groups, though the search prefers a lower cut among all the women. Nobody could have
+# known at the start who would be among the 485, so their absolute risks apply to no clinic.
 #
 # Censoring at HAART has its own limit. The curve shows survival in a world without HAART only if
 # starting it was unrelated to prognosis. [Lesson 8](08_study_designs.ipynb) treats it as a
@@ -471,8 +476,8 @@ print(f"Permutation P at most 0.05: {(found.p <= 0.05).sum()} of 20")
 #
 # </details>
 #
-# This is overfitting at its worst: held out, the same steps scatter round zero. The
-# permutation test errs once in twenty on average, so a false alarm or two is to be expected.
+# This is overfitting at its worst: held out, the same steps scatter round zero. On noise, the
+# permutation test errs about once in twenty, so a false alarm or two is to be expected.
 #
 # A search can return a rule on noise, because some step is bound to look best. So report
 # `p_value_`, which says whether there is anything to find, and the held-out statistics, which say
@@ -515,8 +520,8 @@ survkit.check_exercise(1, 2, globals())
 
 # %% [markdown] tags=["solution"]
 # First come the patients with a poor Karnofsky score of daily function, then two cell types among
-# the rest. The cell type is categorical, so it lost one level at a time. The hunt stopped by itself
-# at two boxes.
+# the rest. The cell type is categorical, so each peel of it removes one whole type. The hunt
+# stopped by itself at two boxes.
 
 # %% [markdown]
 # ### Exercise 3: how much data does a box need?
@@ -550,9 +555,10 @@ survkit.check_exercise(1, 3, globals())
 # ### Exercise 4: change what a peel aims for
 #
 # `plain.peel` takes any `criterion(time, event, box)`, where `box` is true for the patients inside.
-# Write `event_rate`, the events in the box divided by its person-years of follow-up, and peel
-# `wihs` with it. Set `top_rate` to the event rate in the last box, whose members pass
-# `step.keeps(wihs.X)` at every step. Would you trust that box?
+# Write `event_rate`, the events in the box divided by its person-years of follow-up, and give it to
+# `plain.peel` on `wihs`. It returns a list of steps, and the last box holds the women for whom
+# `step.keeps(wihs.X)` is true at every step. Set `top_rate` to the event rate in that box. Would
+# you trust that box?
 
 
 # %% tags=["solution"]
@@ -588,7 +594,7 @@ survkit.check_exercise(1, 4, globals())
 # ```
 #
 # Use only covariates that were known when follow-up began. With more covariates than patients, the
-# hunter screens them, and does so again inside every fold.
+# hunter first keeps only the strongest, and chooses them again inside every fold.
 
 # %% [markdown]
 # ## Take-away

@@ -40,8 +40,8 @@ tiny
 # If the gene did not matter, each death would be a random draw from the
 # [risk set](glossary.md#times-and-curves), the patients still being followed. So at each death we
 # compare the patient's $x$ with the mean of the risk set, and note how much such a draw would vary.
-# With $R_i$ the risk set when patient $i$ dies, and $\bar x_i$ its mean, the **score** $S$ and its
-# variance $V$ are sums over the deaths:
+# With $R_i$ the risk set when patient $i$ dies, $\bar x_i$ its mean and $|R_i|$ its size, the
+# **score** $S$ and its variance $V$ are sums over the deaths:
 #
 # $$
 # S = \sum_{i \text{ died}} (x_i - \bar x_i), \qquad
@@ -151,12 +151,14 @@ pd.DataFrame(counts).T
 
 # %% [markdown]
 # Both remedies reject all the simulated noise. In the breast study Bonferroni keeps 221 genes and
-# Benjamini-Hochberg 1370, of which about 5% may be false. No lung gene passes either remedy.
+# Benjamini-Hochberg 1370, of which at most about 5% are expected to be false. No lung gene passes
+# either remedy.
 #
 # Both remedies need P values that are right, and the two warnings name genes whose P values are too
-# small because a few patients hold the extreme values. One is ANXA5, the strongest lung gene. A
-# fitted model's `summary()` has a column `stands_out`, which judges each gene by shuffling and so
-# allows for this. [Lesson 11](11_how_sure.ipynb) teaches it.
+# small because a few patients hold the extreme values. One is ANXA5, the strongest lung gene. The
+# estimator `CompoundCovariate`, which we meet below, has a `summary()` with a column `stands_out`,
+# which judges each gene by shuffling and so allows for this. [Lesson 11](11_how_sure.ipynb) teaches
+# the idea.
 #
 # The 18 lung genes with P < 0.05 still look like more than the 5 expected by chance. But $m$ must
 # count every test that was made, and **these 97 genes had already passed a screen at P < 0.20** in
@@ -185,7 +187,8 @@ plain.source(plain.screen, plain.compound_covariate)
 #
 # `compound_covariate` gives each selected gene the weight `weigh(z)`, which by default is $z$
 # itself, and every other gene a weight of zero. No joint model is fitted, so the method works with
-# any number of genes. A patient's risk score is the sum of her genes times these weights.
+# any number of genes. A patient's risk score (no relation of the test's score $S$) is the sum of
+# her genes times these weights, written `X @ weights` in Python.
 
 # %%
 weights = plain.compound_covariate(train.X, train.time, train.event, threshold=0.05)
@@ -229,7 +232,8 @@ plt.show()
 #    [partial likelihood](glossary.md#the-cox-model) $\ell$, which measures how well $\eta$ picks
 #    out those who die.
 #
-# The sum is the [cross-validated likelihood](glossary.md#many-genes) (CVL), and higher is better:
+# What they add is $\ell$ for all the patients, less $\ell$ without fold $k$. Its sum over the folds
+# is the [cross-validated likelihood](glossary.md#many-genes) (CVL), and higher is better:
 #
 # $$
 # \mathrm{CVL} = \sum_k \left[ \ell_{\text{all}}(\eta^{(k)}) -
@@ -237,8 +241,8 @@ plt.show()
 # \ell(\eta) = \sum_{i \text{ died}} \Big( \eta_i - \log \sum_{m \in R_i} e^{\eta_m} \Big).
 # $$
 #
-# Here it is for Wald tests at 0.05, with the paper's 20 folds, which are blocks of consecutive
-# rows.
+# Here it is for Wald tests at 0.05, with the 20 folds of Emura and colleagues ("the paper" below),
+# which are blocks of consecutive rows.
 
 
 # %%
@@ -313,7 +317,8 @@ survkit.widgets.gene_selection_panel(train)
 # ## The test patients
 #
 # The fairest check uses patients who played no part in building the predictor. We split each set
-# of patients at its median score on the ten genes, and compare the halves by a log-rank test.
+# of patients at its median score on the ten genes that the score test chose, and compare the halves
+# by a log-rank test.
 
 # %%
 figure, axes = plt.subplots(1, 2, figsize=(10.5, 4.4), layout="constrained")
@@ -328,8 +333,8 @@ plt.show()
 #
 # The [c-index](glossary.md#prediction) needs no split. Among pairs of patients in which we know who
 # died first, it is the share in which that patient had the higher score. Chance gives 0.5. We get
-# its confidence interval from the [bootstrap](glossary.md#is-it-real), resampling the test
-# patients.
+# its confidence interval from the [bootstrap](glossary.md#is-it-real): draw 62 of the test patients
+# with replacement, 500 times, and take the middle 95% of the c-indices.
 
 # %%
 risk = tuned["score"].predict(test.X)
@@ -348,7 +353,8 @@ print(f"Test c-index {survkit.concordance(test.y, risk):.2f}, from {lower:.2f} t
 # Many studies have no test set and rely on cross-validation. It is tempting to pick the genes once
 # and cross-validate only their weights. To see what that does, we simulate twenty studies of
 # 100 patients and 2000 genes with no effect. `validate` refits the whole estimator in every fold,
-# and a threshold of 1 makes the estimator keep every gene that it is given.
+# including its screen. To select first, we pass it only the chosen genes, with a threshold of 1 so
+# that it keeps them all.
 #
 # **Predict.** The true c-index is 0.5. What will cross-validation report if the genes are selected
 # first, on all 100 patients?
@@ -434,7 +440,7 @@ survkit.check_exercise(2, 1, globals())
 # %% [markdown]
 # ### Exercise 2: do the weights matter?
 #
-# Replace each weight of `sixteen` by its sign, so that every gene counts as +1 or −1. Compute
+# Replace each weight in `sixteen.coef_` by its sign, so that every gene counts as +1 or −1. Compute
 # `c_signs`, the c-index of that predictor on the test patients, and compare it with the original's.
 
 # %% tags=["solution"]
@@ -466,7 +472,7 @@ print(f"Noise, from all 500 genes: {cross_validated_c(0.2, noise.X, noise.y):.2f
 survkit.check_exercise(2, 3, globals())
 
 # %% [markdown] tags=["solution"]
-# Noise that was screened in the same way looks even better than the lung data, although every fold
+# Noise that was screened at the same P looks even better than the lung data, although every fold
 # repeats its own selection. `validate` can redo only the steps that it is given. Start from all the
 # genes that were measured, or keep a test set that played no part in any screen. Even without the
 # leak this noise scores 0.67, by chance: with 63 patients one cross-validation can stray far from
@@ -520,7 +526,7 @@ survkit.check_exercise(2, 4, globals())
 #
 # - Among many tests, some pass by chance. Correct for every test that was made.
 # - A compound covariate adds up genes that were tested one at a time.
-# - The best threshold may still be worse than no genes, so compare its CVL with the null.
+# - The best threshold may still be worse than no genes, so compare the two CVLs.
 # - Every step that sees the outcomes belongs inside the folds. No validation can undo a screen that
 #   came before it.
 #

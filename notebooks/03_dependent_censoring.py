@@ -76,8 +76,8 @@ plt.show()
 #
 # Under independence $\pi = S \times G$, or equally $-\log \pi = -\log S - \log G$. A
 # [copula](glossary.md#dependent-censoring) is a rule for joining $S$ and $G$ that allows for
-# dependence. The copulas in this lesson replace $-\log$ with another decreasing function, $\varphi$
-# (phi), which is called the **generator**:
+# dependence. The copulas in this lesson keep that sum, but replace $-\log$ with another decreasing
+# function, $\varphi$ (phi), which is called the **generator**:
 #
 # $$
 # \varphi(\pi) = \varphi(S) + \varphi(G).
@@ -89,12 +89,14 @@ plt.show()
 #
 # ## One step by hand
 #
-# At the moment of an event nobody is censored, so $G$ does not move. Whatever $\varphi(\pi)$ gains
-# at that moment must therefore be a gain in $\varphi(S)$.
+# At the moment of an event nobody is censored, so $G$ does not move. But $\pi$ falls, and so
+# $\varphi(\pi)$ rises. Whatever $\varphi(\pi)$ gains at that moment must therefore be a gain in
+# $\varphi(S)$.
 #
 # Take four patients and $\alpha = 1$, so that $\varphi(s) = 1/s - 1$. The first is censored. The
 # second has an event, which takes the share under observation from 3/4 to 2/4. Until then $S$ was
-# 1 and $\varphi(S)$ was 0, so $\varphi(S)$ now equals the gain. Undoing $\varphi$ gives $S$.
+# 1 and $\varphi(S)$ was 0, so $\varphi(S)$ now equals the gain. Undoing $\varphi$ gives
+# $S = 1 / (1 + \text{gain})$.
 
 # %%
 before = 1 / (3 / 4) - 1
@@ -222,8 +224,8 @@ plt.show()
 # [cumulative incidence](glossary.md#study-designs) of [lesson 8](08_study_designs.ipynb).
 #
 # **Predict.** In the lung data, will τ matter more at 10 months or at 30? Will the choice of copula
-# matter as much as the choice of τ? The Clayton copula ties late times together most tightly,
-# Gumbel's ties early ones, and Frank's treats both ends alike.
+# matter as much as the choice of τ? The panel offers three. Clayton's makes the dependence
+# strongest at late times, Gumbel's at early ones, and Frank's treats both ends alike.
 
 # %%
 survkit.widgets.censoring_panel(lung)
@@ -296,7 +298,8 @@ pd.DataFrame(gaps).T[["horizon", "area", "p"]].rename_axis("tau").round(3)
 # the area.
 #
 # So far both groups have shared one τ, which is a further assumption. Here is each group's chance
-# of being free of dementia at 10 years, so that we can compare across rows.
+# of being free of dementia at 10 years. To give the groups different values of τ, read each column
+# at a different row.
 
 # %%
 taus = [0, 0.25, 0.5, 0.75]
@@ -335,9 +338,9 @@ limits = limits.assign(lowest=across_tau["lower"].min(), highest=across_tau["upp
 limits.round(2)
 
 # %% [markdown]
-# Only the first five genes keep their sign from `lowest` to `highest`. Report that wider range,
-# unless you have grounds for a narrower range of τ. Neither range allows for the genes having been
-# selected on these same patients.
+# Only for the first five genes does the range from `lowest` to `highest` exclude zero. Report that
+# wider range, unless you have grounds for a narrower range of τ. Neither range allows for the genes
+# having been selected on these same patients.
 #
 # ## Exercises
 #
@@ -365,7 +368,7 @@ survkit.check_exercise(3, 1, globals())
 # Call `survkit.simulate.dependent_censoring(2000, tau=0.6, censoring_effect=0.7, random_state=0)`.
 # The simulated covariate hastens censoring but has no effect on the event. Set `z_cox` to its z
 # from `survkit.univariate_cox`, and `z_copula` to its z in the `summary()` of `CopulaCox` with the
-# true α, which is in the data's `truth`.
+# true α, which is the data's `truth["alpha"]`. The covariate is named `x`.
 
 # %% tags=["solution"]
 null = survkit.simulate.dependent_censoring(2000, tau=0.6, censoring_effect=0.7, random_state=0)
@@ -399,8 +402,9 @@ survkit.check_exercise(3, 3, globals())
 # %% [markdown] tags=["solution"]
 # Six genes pass at all four values, ANXA5 among them. STAT2 passes here and failed above, where τ
 # went on to 0.9: a sensitivity analysis speaks only for the range that it covers. Passing shows
-# only that such censoring does not explain these genes. They were still picked from many genes, and
-# lesson 2 could not show that they predict in new patients.
+# only that such censoring does not explain these genes. They were still picked from many genes,
+# ANXA5's P value rests on a few patients, and lesson 2 could not show that they predict in new
+# patients.
 
 # %% [markdown]
 # ### Exercise 4: change the copula
@@ -455,7 +459,7 @@ survkit.check_exercise(3, 4, globals())
 #
 # - If the sickest patients leave, Kaplan-Meier is too hopeful, however large the study.
 # - A copula corrects the curve for an assumed dependence, which the outcomes cannot tell you.
-# - So report a range of τ, and believe the conclusions that hold across it.
+# - So report a range of τ, and say which conclusions hold across it.
 #
 # Next, [lesson 4](04_dantzig_selector.ipynb) returns to selecting genes, this time in one joint
 # model.
@@ -489,8 +493,9 @@ weights.round(2)
 
 # %% [markdown]
 # Eight weights agree, to about 0.01, but ANXA5 and STAT1 do not vanish. The published values are
-# where the optimiser stood when it reached its limit of 100 iterations. Always check that a fit has
-# converged. `CopulaCox` records this in `status_`, and gives no weight to a gene whose fit has not.
+# where the optimiser, which climbs the likelihood in steps, stood when it reached its limit of 100
+# iterations. Always check that a fit has converged. `CopulaCox` records this in `status_`, and
+# gives no weight to a gene whose fit has not.
 #
 # ### Can cross-validation choose α?
 #

@@ -44,10 +44,11 @@ deaths = survkit.make_y(time=[1, 2, 3, 4, 5, 6], event=[1, 1, 1, 1, 1, 1])
 # at risk average −0.2, so the difference is 1.2.
 #
 # Add up these differences and divide by the number of patients, $n$. That is the
-# [score](glossary.md#the-cox-model) U, with one entry for each marker. A positive score says that
-# patients with high values die sooner than the model expects. Under a model with coefficients β,
-# the average weights each patient by her relative hazard. With $R_i$ the risk set when patient $i$
-# dies,
+# [score](glossary.md#the-cox-model) U, lesson 2's $S$ divided by $n$, with one entry for each
+# marker. A positive score says that patients with high values die sooner than the model expects.
+# Under a model with coefficients β, the average weights each patient by her relative hazard
+# $e^{\beta^\top x}$, where $\beta^\top x$ adds up each coefficient times its marker. With $R_i$ the
+# risk set when patient $i$ dies,
 #
 # $$
 # U(\beta) = \frac{1}{n} \sum_{i \text{ died}} (x_i - \bar x_i), \qquad
@@ -56,7 +57,8 @@ deaths = survkit.make_y(time=[1, 2, 3, 4, 5, 6], event=[1, 1, 1, 1, 1, 1])
 # $$
 #
 # The [information](glossary.md#the-cox-model) J says how fast each score falls as each coefficient
-# grows. It adds up the markers' weighted covariances in the same way.
+# grows. It is the markers' weighted covariance in each risk set, added over the deaths and divided
+# by $n$.
 
 
 # %%
@@ -91,9 +93,9 @@ print("U =", U.round(2), " J =", J.round(2).tolist())
 # \text{ for every } j.
 # $$
 #
-# **Predict.** Points of equal norm form a diamond around the origin. Inflate it until it first
-# touches the region. Which part of a diamond tends to touch first, and what does that mean for the
-# coefficients?
+# **Predict.** Plot the coefficient of a against that of b. Points of equal norm form a diamond
+# around zero. Inflate it until it first touches the region. Which part of a diamond tends to touch
+# first, and what does that mean for the coefficients?
 
 # %%
 fig, axes = plt.subplots(1, 3, figsize=(11, 4), layout="constrained")
@@ -115,8 +117,9 @@ plt.show()
 #
 # ## One step by hand
 #
-# The region's edges are curved, but near any β they are almost straight. Near zero, the scores are
-# about U − Jβ. With γ = 0.2 and the numbers above, bringing both scores down to γ needs
+# The region's edges are curved, but near any β they are almost straight. Near zero, each score is
+# about its value at zero less J times the coefficients: U − Jβ. With γ = 0.2 and the numbers above,
+# bringing both scores down to γ needs
 #
 # $$
 # 0.60\,\beta_a + 0.31\,\beta_b \ge 0.51 - 0.2, \qquad
@@ -124,18 +127,19 @@ plt.show()
 # $$
 #
 # Minimising a sum under straight constraints is a [linear program](glossary.md#many-genes), and its
-# answer lies at a corner of the region. There are three to try. With a alone, the second constraint
-# is the harder to meet, and needs a coefficient of 0.22 / 0.31, about 0.7. With b alone, the first
-# needs 0.31 / 0.31, about 1. The third corner is where the two lines cross.
+# answer lies at a corner of the region. There are three to try. With marker a alone, so that
+# $\beta_b = 0$, the second constraint is the harder to meet, and needs a coefficient of 0.22 /
+# 0.31, about 0.7. With b alone, the first needs 0.31 / 0.31, about 1. The third corner is where the
+# two lines cross.
 
 # %%
 corner = np.linalg.solve(J, U - 0.2)
 print("Corner:", corner.round(3), " norm:", corner.sum().round(3))
 
 # %% [markdown]
-# The crossing has the smallest norm. But it solves the straightened problem, and not the real one.
-# So we compute U and J at the new point, straighten the edges again, and solve again. Here the
-# crossing is best each time, and the coefficients soon stop changing.
+# The crossing's norm, 0.572, is smaller than 0.7 and 1. But it solves the straightened problem, and
+# not the real one. So we compute U and J at the new point, straighten the edges again, and solve
+# again. Here the crossing is best each time, and the coefficients soon stop changing.
 
 # %%
 beta = corner
@@ -195,6 +199,16 @@ fast.selected_
 # them by the [cross-validated likelihood](glossary.md#many-genes) (CVL) of lesson 2: each fifth of
 # the patients is scored by a model fitted to the other four fifths, and higher is better. We ask
 # for 20 values of γ.
+#
+# **Predict.** As γ falls, will the number of genes rise at every step? Will the first gene to enter
+# stay the largest?
+#
+# <details class="answer"><summary>Answer</summary>
+#
+# No to both. The count sometimes falls, and the largest coefficient passes from one gene to another
+# several times. The order of entry is not a ranking of importance.
+#
+# </details>
 
 # %%
 model = DantzigCox(gammas=20, random_state=0).fit(breast.X, breast.y)
@@ -205,12 +219,12 @@ plt.show()
 # Take the panels one at a time.
 #
 # - **Top left** is the path, with a line for each gene's coefficient. At first the band is so wide
-#   that no gene is needed. As it narrows, genes enter, and many leave again.
+#   that no gene is needed. As it narrows, from left to right, genes enter.
 # - **Top right** is the path of the [lasso](glossary.md#many-genes), the selector's better-known
 #   relative. It too keeps every score within ±γ, but may use only genes whose scores are on the
 #   band's edge.
 # - **Bottom left** shows the scores at the chosen γ. Most selected genes lie inside the band: the
-#   selector may use any gene that brings the other scores in with a small coefficient.
+#   selector may use any gene, if a small coefficient on it pulls other genes' scores into the band.
 # - **Bottom right** is the CVL. The dashed line marks the best γ, though its neighbours do almost
 #   as well.
 #
@@ -223,20 +237,13 @@ for ax, gamma in zip(axes, model.path_.index[[3, -1]], strict=True):
 plt.show()
 
 # %% [markdown]
-# **Predict.** On the right, 41 genes hold 4705 scores inside the band. As you drag γ down, will the
-# number of genes rise at every step? Will the first gene to enter stay the largest?
+# On the right, a model of 41 genes keeps all 4705 scores inside the band. Drag γ in the panel below
+# to watch genes enter and leave.
 
 # %%
 survkit.widgets.dantzig_panel(breast)
 
 # %% [markdown]
-# <details class="answer"><summary>Answer</summary>
-#
-# No to both. The count sometimes falls, and the largest coefficient passes from one gene to another
-# several times. The order of entry is not a ranking of importance.
-#
-# </details>
-#
 # ## How it misleads: tuning on noise
 #
 # Antoniadis and others (2010), who brought the selector to the Cox model, choose γ by **generalised
@@ -282,9 +289,9 @@ print(f"c-index on new patients:      {by_gcv.score(fresh.X, fresh.y):.2f}")
 # women, has the genes of a published 70-gene signature and five clinical covariates: the tumour's
 # diameter, affected lymph nodes (`N`), oestrogen receptors (`ER`), grade and age.
 #
-# Naming covariates in `unpenalized` keeps them in the model at full size, with their scores held at
-# zero. The genes are then [adjusted](glossary.md#study-designs) for them, and compete for what is
-# left to explain.
+# Naming covariates in `unpenalized` keeps them in the model, and leaves their coefficients out of
+# the norm. Their scores are held at zero, as in an ordinary Cox fit. The genes are then
+# [adjusted](glossary.md#study-designs) for them, and compete for what is left to explain.
 
 # %%
 nki = survkit.datasets.load_breast("nki70")
@@ -339,10 +346,11 @@ plt.show()
 # </details>
 #
 # Many genes carry much the same information, and a handful of patients decides which of them is
-# selected. So a gene's absence from the list is no evidence that it does not matter. Nor is its
+# selected. So a gene's absence from the list is little evidence that it does not matter. Nor is its
 # presence strong evidence that it does, since the CVL tunes for prediction and tolerates noise. For
 # a list to follow up in the laboratory, `DantzigCox("fdr")` chooses γ to hold the false discovery
-# rate to 10%. Here that leaves two genes.
+# rate to 10%. Here that leaves two genes, and only one of them is among the two most frequent
+# above.
 
 # %%
 DantzigCox("fdr", random_state=0).fit(breast.X, breast.y).selected_
@@ -389,7 +397,7 @@ held_out[["c_index", "c_lower", "c_upper", "difference", "lower", "upper"]].roun
 DantzigCox("theory").fit(breast.X, breast.y).summary().round(4)
 
 # %% [markdown]
-# On all 78 patients, it is one gene with a coefficient of almost zero. Setting that against a tuned
+# On all 78 patients, it is one gene with a coefficient of almost zero. Comparing that with a tuned
 # ridge would test our choice of γ, and say nothing about sparsity. Before you compare two methods,
 # tune both with the same care.
 #
@@ -450,9 +458,9 @@ print(f"Same patients: P = {p_same:.0e}. New patients: P = {p_new:.2f}.")
 survkit.check_exercise(4, 3, globals())
 
 # %% [markdown] tags=["solution"]
-# The first P value is overwhelming evidence for genes that we know do nothing. The test assumes one
-# predictor, fixed in advance, but this one was built from 500 genes to fit those very outcomes.
-# Only the second P value means anything.
+# The first P value looks like overwhelming evidence for genes that we know do nothing. The test
+# assumes one predictor, fixed in advance, but this one was built from 500 genes to fit those very
+# outcomes. Only the second P value means anything.
 
 # %% [markdown]
 # ### Exercise 4: change the algorithm
@@ -521,9 +529,9 @@ by_gcv.path_[["n_selected", "df", "gcv"]].iloc[[0, 6, 12, 19]].reset_index().rou
 # best point can lie partway along a curved edge, and the programs then jump for ever between the
 # corners on either side.
 #
-# **How the answer is checked.** Curved edges also allow several local solutions, so the plain and
-# fast algorithms need not always agree. At each γ, `DantzigCox` checks three
-# [certificates](glossary.md#many-genes), and never chooses a γ that fails them.
+# **How the answer is checked.** Curved edges also allow several local solutions, each better than
+# any point near it, so the plain and fast algorithms need not always agree. At each γ, `DantzigCox`
+# checks three [certificates](glossary.md#many-genes), and never chooses a γ that fails them.
 #
 # 1. No score exceeds γ (`max_score`).
 # 2. The linear program at the solution cannot lower the norm by more than 0.01% (`lp_gap`).

@@ -55,8 +55,8 @@ print(f"the {len(members)} with {rule}: {hazard_ratio(members):.2f}")
 # The therapy helps overall, yet here it seems to multiply the hazard by 2.7. That passes the
 # method's first demand, the **screen**: a hazard ratio of at least 1.5. But a few early recurrences
 # could be behind it. So we shuffle the subgroup and cut it in two. The split is *consistent with
-# harm* if both halves reach 1.25. With $\hat\beta(S)$ the log hazard ratio in subgroup $S$, and
-# $S_1$ and $S_2$ the halves, the two demands are
+# harm* if the hazard ratio in both halves reaches 1.25. With $\hat\beta(S)$ the log hazard ratio in
+# subgroup $S$, and $S_1$ and $S_2$ the halves, the two demands are
 #
 # $$
 # \hat\beta(S) \ge \log 1.5, \qquad
@@ -105,8 +105,8 @@ plain.source(plain.consistency, plain.forest_search)
 # %% [markdown]
 # `consistency` is our hand calculation. `forest_search` takes five steps:
 #
-# 1. `distinct_rules` lists every combination of up to `max_factors` conditions. It skips a rule
-#    that picks nearly the same patients as a shorter one.
+# 1. `distinct_rules` lists every combination of up to `max_factors` conditions ("factors"). It
+#    skips a rule that picks nearly the same patients as a shorter one.
 # 2. The rule's members, `H`, must number at least 60, with 10 events in each arm.
 # 3. Their hazard ratio must pass the screen. A subgroup that gets this far is a **candidate**.
 # 4. Their consistency must reach 0.90.
@@ -162,12 +162,12 @@ slides.candidates_[["rule", "n", "hr", "consistency", "status"]].head(12).round(
 # Eleven subgroups reach 0.90, the same eleven as in the slides, and all are variations on ours. The
 # top two are so close that the random splits decide between them.
 #
-# ## The winner depends on the cuts
+# ## Other cuts and thresholds
 #
 # Nothing in nature says 43 or 110. We try three other analyses. The first adds three cuts that the
 # slides also list. The second takes the default, each covariate's quartiles and mean. The third
-# follows León and colleagues (2024): it has two conditions and lower thresholds, and takes the
-# largest consistent subgroup. With `cuts="grf"` it also takes cuts from
+# follows León and colleagues (2024): it allows two conditions, lowers the limits of 1.5 and 1.25,
+# and takes the largest consistent subgroup. With `cuts="grf"` it also takes cuts from
 # [policy trees](glossary.md#treatments-and-subgroups), which divide the patients wherever the
 # treatment's effect seems to change.
 #
@@ -207,8 +207,8 @@ plt.show()
 
 # %% [markdown]
 # **Predict.** The winner needs three conditions. What will be left if you allow only two? And if
-# you then ask only that both halves reach 1.0? Try it. The panel makes fewer splits, so it opens on
-# the runner-up.
+# you then ask only that both halves reach 1.0? Try it. The panel makes fewer random splits, so it
+# starts with the second subgroup of the table above as its winner.
 
 # %%
 survkit.widgets.forest_panel(gbsg, cuts=cuts, max_factors=4)
@@ -227,11 +227,11 @@ survkit.widgets.forest_panel(gbsg, cuts=cuts, max_factors=4)
 # large estimate, so its error was probably upward, and will not recur. This selection bias is the
 # [winner's curse](glossary.md#is-it-real).
 #
-# The [bootstrap](glossary.md#is-it-real) estimates the bias without new patients. It draws resample
-# $b$, as many patients as the trial had, at random with replacement. It **repeats the whole
-# search** on them, which gives a winner $H_b$ in place of our $H$. Write $\hat\beta_b$ for a log
-# hazard ratio measured in that resample. The corrected estimate is the mean, over the resamples
-# that find a subgroup, of
+# The [bootstrap](glossary.md#is-it-real) estimates the bias without new patients. It draws as many
+# patients as the trial had, at random with replacement: call this resample $b$. It **repeats the
+# whole search** on them, which gives a winner $H_b$ in place of our $H$. Write $\hat\beta_b$ for a
+# log hazard ratio measured in that resample, and $\hat\beta$ for one in the original trial. The
+# corrected estimate is the mean, over the resamples that find a subgroup, of
 #
 # $$
 # \hat\beta(H) - \left[\hat\beta_b(H_b) - \hat\beta(H_b)\right] -
@@ -274,7 +274,7 @@ plt.show()
 # %% [markdown]
 # Every winner shrinks in the new trial. In the median the correction foresees this well, though for
 # any one winner it may be far off. But where nobody is harmed, a winner's corrected ratio still
-# tends to lie above 1. So the correction cannot say whether the subgroup is real.
+# tends to lie above 1. So the corrected ratio cannot say whether the subgroup is real.
 #
 # ## Does the effect differ at all?
 #
@@ -319,9 +319,10 @@ print(f"{checked.rule_}: hazard ratio at least {checked.hr_bound_:.2f}")
 checked.estimates_[columns].round(2)
 
 # %% [markdown]
-# With the default 1000 splits the runner-up has won. Its hazard ratio falls from 2.90 to 1.66, and
-# the interval now includes benefit. `hr_bound_`, 0.76, is a 95% lower limit that holds for all the
-# subgroups at once. It too is below 1, and [lesson 11](11_how_sure.ipynb) explains it.
+# This search made the default 1000 splits in place of 20,000, and the earlier runner-up has won.
+# Its hazard ratio falls from 2.90 to 1.66, and the interval now includes benefit. `hr_bound_`,
+# 0.76, is a 95% lower limit that holds for all the subgroups at once. It too is below 1, and
+# [lesson 11](11_how_sure.ipynb) explains it.
 #
 # We also asked for [cross-validation](glossary.md#is-it-real), which searches nine tenths of the
 # patients and applies the winner to the other tenth. Its `sensitivity` is the share of our subgroup
@@ -332,8 +333,8 @@ checked.stability_[["sensitivity", "hr"]].median().round(2)
 
 # %% [markdown]
 # A similar group keeps turning up, which is natural when the training sets overlap so much. Held
-# out, its hazard ratio is 1.8. Even that is optimistic, because every fold was given cuts that had
-# seen all the outcomes.
+# out, its hazard ratio is 1.8. Even that is optimistic, because every fold was given cuts that were
+# chosen from all the outcomes.
 #
 # ## Trials with no subgroup
 #
@@ -432,14 +433,15 @@ moves.round(2)
 # On average a resample's winner has a hazard ratio of 0.55 there, and 0.70 in the trial. Its
 # complement errs the other way: 1.17 there, and 0.98 in the trial. So the search inflates a
 # complement's ratio by a factor of about 1.19, and dividing 1.05 by that gives 0.89. The library's
-# 0.85 is the same calculation with 500 resamples in place of our 40, and with the second bracket.
+# 0.85 is the same calculation with 500 resamples in place of our 40, and with the second bracket of
+# the formula in "The winner's curse".
 #
 # The size of the move depends on how much of the trial the search takes away. Here the resamples'
 # winners hold about half of the 231 events, so the two errors are about equal and opposite. GBSG's
 # winner holds only 39 of 299 events. Its error is diluted in a large complement, which moved only
 # from 0.58 to 0.62.
 #
-# The correction is rough, since it is borrowed from other winners than ours, which has just 72
+# The correction is rough: it comes from the resamples' winners, and ours is smaller, with just 72
 # events. But it removes a tempting conclusion: the naive 1.05 is not evidence that the other
 # patients gain nothing.
 
@@ -469,8 +471,9 @@ survkit.check_exercise(5, 1, globals())
 # ### Exercise 2: consistency without splitting
 #
 # The halves of a split fall about equally far on either side of the whole subgroup's estimate
-# $\hat\beta$, and that distance has about the subgroup's standard error. So with $\Phi$ the normal
-# distribution function, `scipy.stats.norm.cdf`, the consistency should be near
+# $\hat\beta$, and each half's departure from it has a standard deviation close to the subgroup's
+# standard error. Both halves pass if that departure is less than $\hat\beta - \log 1.25$. So with
+# $\Phi$ the normal distribution function, `scipy.stats.norm.cdf`, the consistency should be near
 #
 # $$
 # 2 \, \Phi\left(\frac{\hat\beta - \log 1.25}{\mathrm{se}}\right) - 1.
@@ -497,9 +500,10 @@ survkit.check_exercise(5, 2, globals())
 # %% [markdown]
 # ### Exercise 3: a second opinion
 #
-# `survkit.baselines.GRF` takes another road: it scores each patient's gain in mean survival with
-# random forests, and divides the scores with a small tree. Fit it to GBSG with `random_state=0`.
-# Store in `in_common` the number of women who are in both its subgroup and `rule`.
+# `survkit.baselines.GRF` takes another road: it estimates each patient's gain in mean survival with
+# a random forest, an average of many decision trees. One small tree then divides the patients by
+# that gain. Fit it to GBSG with `random_state=0`, as you would `ForestSearch`; `predict` marks its
+# subgroup. Store in `in_common` the number of women who are in both its subgroup and `rule`.
 
 # %% tags=["solution"]
 grf = survkit.baselines.GRF(random_state=0).fit(gbsg.X, gbsg.y, treatment=gbsg.treatment)
@@ -510,8 +514,9 @@ print(f"{grf.rule_}: {grf.predict(gbsg.X).sum()} women, {in_common} in common")
 survkit.check_exercise(5, 3, globals())
 
 # %% [markdown] tags=["solution"]
-# GRF agrees with the 2024 analysis, but only 27 of its 82 women are among the slides' 118. Two
-# methods that agree on the same data are still one piece of evidence.
+# GRF agrees with the 2024 analysis, but only 27 of its 82 women are among the slides' 118. The
+# agreement is no confirmation: both used the same women, and that analysis took cuts from such
+# trees.
 
 # %% [markdown]
 # ### Exercise 4: change the algorithm
@@ -544,8 +549,8 @@ survkit.check_exercise(5, 4, globals())
 #
 # You need two arms, randomised, and covariates measured before treatment. In observational data the
 # search finds confounding as readily as harm. `adjust=` allows for the
-# [confounders](glossary.md#study-designs) that you name, and only for those. Even GBSG's arms
-# differ in age and menopausal status.
+# [confounders](glossary.md#study-designs) that you name, and only for those. Not all of GBSG's
+# women were randomised, and its arms differ in age and menopausal status.
 #
 # ```python
 # data = survkit.read("trial.csv", time="months", event="died", treatment="treated")
@@ -575,9 +580,9 @@ survkit.check_exercise(5, 4, globals())
 #
 # The test's model allows for the strongest covariates, and lets the common effect change with time.
 # Each patient's score $r_i$ is her [martingale residual](glossary.md#the-cox-model) (observed minus
-# expected events), times her arm (1 if treated, 0 if not) less her chance of being treated. It is
-# positive if she fared badly on treatment or well on control. If $v_i$ is its variance, and
-# subgroup $S$ holds the share $s$ of all the variance, the statistic is essentially
+# expected events), times the difference between her arm (1 if treated, 0 if not) and her chance of
+# being treated. It is positive if she fared badly on treatment or well on control. If $v_i$ is its
+# variance, and subgroup $S$ holds the share $s$ of all the variance, the statistic is essentially
 #
 # $$
 # \max_S \; \frac{\sum_{i \in S} r_i - s \sum_i r_i}{\sqrt{s (1 - s) \sum_i v_i}}.

@@ -42,9 +42,10 @@ cohort
 # three proteins in the spinal fluid. The other 300 are imaging features, in correlated blocks of
 # ten.
 #
-# The data have two difficulties of a real cohort. Dementia is seen only at visits, so there are
-# just eight distinct times, and many [ties](glossary.md#the-cox-model). And patients close to
-# dementia are the likeliest to stop coming.
+# The data have two difficulties of a real cohort. Dementia is seen only at visits, which is called
+# interval censoring. We date it to the visit, so there are just eight distinct times, and many
+# [ties](glossary.md#the-cox-model). And patients close to dementia are the likeliest to stop
+# coming.
 #
 # We also simulate 3000 fresh patients, as a **test set** on which to judge every answer. We judge a
 # subgroup by its [overlap](glossary.md#treatments-and-subgroups) with the true one, or Jaccard
@@ -115,7 +116,7 @@ hunter.edges_
 # pass. We use the [Wald test](glossary.md#the-cox-model), whose weights allow for each column's
 # units. The [Dantzig selector](glossary.md#many-genes) fits the columns together, so each must add
 # something to the others. We fit it twice: tuned by cross-validation, as the compound covariate is,
-# and with the fixed bound γ that theory suggests.
+# and with the fixed bound γ of lesson 4's shortcut, `"theory"`.
 #
 # **Predict.** Each imaging feature resembles its nine neighbours. Which method will give more of
 # its weight to null covariates?
@@ -186,8 +187,9 @@ scores[["fresh", "c_index", "c_lower", "c_upper", "difference", "lower", "upper"
 # lead is 0.025, with an interval from 0.008 to 0.042. For the theory's bound the interval just
 # reaches zero. So here the longest list predicts at least as well as the shortest.
 #
-# The box ranks patients worst by far, as it must with only two grades, in and out. Choose a box
-# when you need a simple rule to act on, and a score when you need to rank.
+# The box ranks patients worst by far: it has only two levels, in and out, and most of the true
+# effects here are smooth. Choose a box when you need a simple rule to act on, and a score when you
+# need to rank.
 #
 # ## How many will progress? Dependent censoring
 #
@@ -218,9 +220,9 @@ assert np.allclose(survkit.copula_graphic(y, tau=0.4).survival, complete.surviva
 # </details>
 #
 # Compare each dot with the steps that begin at its visit, to its right. The curve for τ = 0.4 stays
-# within 0.015 of the dots. The simulation did use 0.4, though between patients with the same
-# covariates, so such a close match was not guaranteed. The observed data cannot tell these curves
-# apart. With real data, report the whole range, as a
+# within 0.015 of the dots. The simulation did use 0.4, but among patients with the same covariates.
+# These curves pool everyone, so such a close match was not guaranteed. The observed data cannot
+# tell these curves apart. With real data, report the whole range, as a
 # [sensitivity analysis](glossary.md#dependent-censoring).
 #
 # ## Whom does the treatment harm? Forest Search
@@ -266,7 +268,8 @@ again[["hr", "lower", "upper"]].round(2)
 # The best of thousands of estimates is usually too large, which is the
 # [winner's curse](glossary.md#is-it-real). The bootstrap removed only part of that bias, though its
 # interval and the bound gave warning. The heterogeneity P was right that the effect differs
-# somewhere. But it covers every candidate, and does not say that the chosen one is right.
+# somewhere. But it tests all the candidates together, and does not say that the chosen one is
+# right.
 #
 # ## Another way to choose the subgroup
 #
@@ -379,8 +382,9 @@ adni
 #   choosing `DX` equal to MCI would remove every event.
 # - Name the covariates, and use only baseline values. A later MMSE score is partly a result of the
 #   dementia that it would seem to predict, which is **reverse causation**.
-# - Many patients lack a scan or a spinal tap. The reader refuses missing values until you choose
-#   `missing="drop"` or `missing="keep"`. [Lesson 7](07_your_own_data.ipynb) covers untidy files.
+# - Many patients lack a scan or a spinal tap. `survkit.read` refuses missing values until you
+#   choose `missing="drop"` or `missing="keep"`. [Lesson 7](07_your_own_data.ipynb) covers untidy
+#   files.
 # - Real patients can die before dementia. That is a [competing risk](glossary.md#study-designs),
 #   which the simulation leaves out and [lesson 8](08_study_designs.ipynb) teaches.
 #
@@ -436,10 +440,11 @@ survkit.check_exercise(6, 2, globals())
 # %% [markdown] tags=["solution"]
 # A [planned subgroup](glossary.md#treatments-and-subgroups) needs one test, with no allowance for
 # [multiple testing](glossary.md#is-it-real), and this one detects the harm that the search missed.
-# The estimate, 1.56, is below the simulated 3 partly by chance. But the 3 also compares patients
-# with the same covariates. An unadjusted hazard ratio is nearer to 1 when patients differ widely in
-# risk, even in a randomised trial. This is called **non-collapsibility**. Adjusting for each
-# patient's true risk, which only a simulation can do, raises the estimate to 2.5.
+# The simulation's true hazard ratio here is 3, and the estimate, 1.56, is lower partly by chance.
+# But the 3 also compares patients with the same covariates. An unadjusted hazard ratio is nearer to
+# 1 when patients differ widely in risk, even in a randomised trial. This is called
+# **non-collapsibility**. Adjusting for each patient's true risk, which only a simulation can do,
+# raises the estimate to 2.5.
 
 # %% [markdown]
 # ### Exercise 3: without the imaging features
@@ -456,8 +461,9 @@ print(f"{loss:.3f}")
 survkit.check_exercise(6, 3, globals())
 
 # %% [markdown] tags=["solution"]
-# Four real imaging effects add only 0.015 to the c-index of the clinical columns. Judge a new
-# marker by this **incremental value** over the model that you already have, and not against chance.
+# The imaging features, four of which have true effects, add only 0.015 to this model's c-index.
+# Judge a new marker by this **incremental value** over the model that you already have, and not
+# against chance.
 
 # %% [markdown]
 # ### Exercise 4: a two-year study

@@ -6,9 +6,10 @@
 # death, a patient number taken for a risk factor, half the rows lost without a word. None of these
 # stops a program. Each gives a confident answer to the wrong question.
 #
-# survkit's reader therefore follows one rule: **what is ambiguous is refused, never guessed.** This
-# lesson takes an untidy file, and then a clinic's visit records, to a checked report and a notebook
-# of your own. If you would sooner start on your own file, type `survkit workbench` in a terminal.
+# survkit's file reader, `survkit.read`, therefore follows one rule: **what is ambiguous is refused,
+# never guessed.** This lesson takes an untidy file, and then a clinic's visit records, to a checked
+# report and a notebook of your own. If you would sooner start on your own file, type
+# `survkit workbench` in a terminal.
 #
 # ## Objectives
 #
@@ -74,8 +75,8 @@ for value in (2, 1):
 #
 # </details>
 #
-# Neither fit gives any sign of trouble, so only 0/1, true/false and yes/no are read without
-# `event_value`.
+# Neither fit gives any sign of trouble, so the reader asks for `event_value` unless the column
+# holds 0/1, true/false or yes/no.
 #
 # ## An untidy file
 #
@@ -185,10 +186,9 @@ plt.show()
 #
 # ## Name your covariates
 #
-# The reader saw that leak because of its gaps, but a leak need leave no trace. Here is a second
-# file on the same women, with a simulated column: the number of yearly check-ups that each
-# attended. She goes to each with a chance of one half, for as long as she is followed. Going does
-# her no good at all.
+# The reader saw that leak because of its gaps. Here is a second file on the same women, with no
+# gaps and a simulated column: the number of yearly check-ups that each attended. She goes to each
+# with a chance of one half, for as long as she is followed. Going does her no good at all.
 
 # %%
 years_followed = (gbsg.time // 12).astype(int)
@@ -213,7 +213,8 @@ print(survkit.report.analyse(unnamed, CoxRegression(), random_state=0))
 #
 # Yes to both. The check-ups seem strongly protective, and the held-out concordance, or
 # [c-index](glossary.md#prediction), is 0.80. A woman can attend many check-ups only by staying well
-# for years. The outcome caused the count, for the held-out women too.
+# for years. The outcome caused the count, for the held-out women too. So a leak need leave no
+# trace.
 #
 # </details>
 #
@@ -232,8 +233,9 @@ print(survkit.report.analyse(named, CoxRegression(), random_state=0))
 # %% [markdown]
 # The finding is no longer provisional. (The effect of `nodes` is fitted as a curve, so the report
 # compares two of its values.) The concordance has fallen to 0.64, but this is a figure that a
-# doctor could achieve on the first day. Naming a column is your statement, and no test of it: had
-# we listed `checkups`, the word "provisional" would have gone and the leak would have stayed.
+# doctor could achieve on the first day. survkit takes your word for a named column, and does not
+# test it: had we listed `checkups`, the word "provisional" would have gone and the leak would have
+# stayed.
 #
 # ## From visit records
 #
@@ -254,8 +256,8 @@ register = table[["Patient No", "age", "grade", "nodes", "pgr", "Arm"]]
 diary[diary["Patient No"] == 1002]
 
 # %% [markdown]
-# Write $v_1 < \dots < v_k$ for one patient's visits. Her event indicator $\delta$ is 1 if any of
-# them records the event, and her time is
+# Write $v_1 < \dots < v_k$ for one patient's visits. She has the event if any of them records it,
+# and her time is
 #
 # $$
 # t = \begin{cases} v_j - v_1 & \text{if visit } j \text{ is the first with the event,} \\
@@ -263,8 +265,9 @@ diary[diary["Patient No"] == 1002]
 # $$
 #
 # `repeated="visits"` applies this rule, and `join` adds the register by identifier. An event is
-# dated to the visit that found it, so with sparse visits the recorded times are too long. Again we
-# name the covariates that were known at the start.
+# dated to the visit that found it, though it happened at some time since the last. This is interval
+# censoring, and with sparse visits the recorded times are too long. Again we name the covariates
+# that were known at the start.
 
 # %%
 trial = survkit.SurvivalData.from_frame(
@@ -287,10 +290,11 @@ trial
 # %% [markdown]
 # ## A covariate that changes
 #
-# A **time-varying covariate** changes during follow-up. We simulate one that does nothing: each
-# woman is given a date for a scan, drawn at random within four years, and has it if she is still
-# well and in the study on that date. Files record such a change in **(start, stop] rows**: one row
-# for the time before it, and one for the time after.
+# A **time-varying**, or time-dependent, **covariate** changes during follow-up. We simulate one
+# that does nothing: each woman is given a date for a scan, drawn at random within four years, and
+# has it if she is still well and in the study on that date. Files record such a change in **(start,
+# stop] rows**: one row for the time before it, and one for the time after. The brackets say that a row includes its stop
+# time and not its start.
 
 # %%
 scan_month = np.random.default_rng(1).uniform(0, 48, len(gbsg))
@@ -339,7 +343,7 @@ survkit.cox_regression(at_two_years.X, at_two_years.y)[["hr", "lower", "upper"]]
 #
 # ## A report
 #
-# The diary gave back the trial's own outcomes. Now ask of it the trial's own question. A report's
+# Return to `trial`, which we built from the diary, and ask whether the two arms differ. A report's
 # *conclusion* says what was found, among how many, how large it is, and whether it passed its
 # check. A cell that ends in the report itself, without `print`, shows its whole page.
 
@@ -347,9 +351,9 @@ survkit.cox_regression(at_two_years.X, at_two_years.y)[["hr", "lower", "upper"]]
 print(survkit.report.compare_groups(trial))
 
 # %% [markdown]
-# We chose that comparison in advance, so its P value can be taken as it stands. The remark on `pgr`
-# comes from trying every covariate, and [lesson 10](10_treatment_effects.ipynb) shows how to weigh
-# it.
+# We chose that comparison in advance, so its P value needs no allowance for a search. The remark on
+# `pgr` comes from trying our four covariates. [Lesson 10](10_treatment_effects.ipynb) tries all
+# seven, and `pgr` then falls short.
 #
 # A search, such as lesson 1's for a high-risk box, needs more checks. `survkit.report.analyse` fits
 # any method and cross-validates it. With `n_permutations` it adds a
@@ -361,9 +365,9 @@ report = survkit.report.analyse(trial, survkit.BumpHunter(), n_permutations=199,
 print(report)
 
 # %% [markdown]
-# The report does not take the box at face value. A smooth curve fits as well as any box (P = 0.32),
-# so it describes a steady rise in risk, and gives the cuts only as a convenience, each with a
-# range. [Lesson 11](11_how_sure.ipynb) teaches that test and those ranges.
+# The report does not take the box at face value. No box fits clearly better than smooth curves (P =
+# 0.32), so it describes a steady rise in risk, and gives the cuts only as a convenience, each with
+# a range. [Lesson 11](11_how_sure.ipynb) teaches that test and those ranges.
 #
 # "Held up" means that the group in the box was also at higher risk among patients whom the search
 # had not seen. Their hazard ratio is the one to quote, with the caution that it is an average over
@@ -392,7 +396,7 @@ print(harm)
 # A conclusion that begins with "No" is *negative*: it found no evidence, which is not proof that
 # there is nothing. The last line gives the [power](glossary.md#is-it-real), which lesson 11 also
 # teaches. If the therapy's hazard ratio were doubled in a fifth of the women, this analysis would
-# notice only about 4 times in 10.
+# notice only about 4 times in 10, so the question stays open.
 #
 # When there are very few events, or the checks disagree, the result is *inconclusive*. Here is the
 # box search on only the first 60 women.
@@ -486,7 +490,8 @@ print(reading.replace(repr(str(path.resolve())), repr(path.name)))
 # ### Exercise 1: dates
 #
 # The table `spans` has dates in place of durations, written day first. Read it as `dated`, in days,
-# with `time=("entered", "left")`. See what the reader says before you tell it the order.
+# with `survkit.SurvivalData.from_frame` and `time=("entered", "left")`. See what the reader says
+# before you tell it the order.
 
 # %%
 spans = pd.DataFrame(
@@ -515,8 +520,9 @@ survkit.check_exercise(7, 1, globals())
 #
 # Genes usually come in a file of their own, one gene a row, with the patients in another order.
 # Below is a simulated matrix of pure noise for 100 of our patients. Read the trial again with
-# `id="Patient No"`, dropping the rows with gaps as before, and use `survkit.join_genes` with
-# `clinical=False` to make `joined`. How many patients are in both?
+# `attempt` and `id="Patient No"`, dropping the rows with gaps as before, and give the result and
+# `genes` to `survkit.join_genes`, with `clinical=False`, to make `joined`. How many patients are in
+# both?
 
 # %%
 patients = rng.choice(table["Patient No"], 100, replace=False)
@@ -539,8 +545,8 @@ survkit.check_exercise(7, 2, globals())
 # ### Exercise 3: a signature from noise
 #
 # `noise(seed)` pairs 2000 simulated noise genes with the real outcomes of 100 patients. For the
-# seeds 0 to 9, analyse it with `survkit.CompoundCovariate(0.01)` and `random_state=0`. Each report
-# has a table, `check`, whose column `c_index` holds two numbers: the
+# seeds 0 to 9, give it to `survkit.report.analyse` with `survkit.CompoundCovariate(0.01)` and
+# `random_state=0`. Each report has a table, `check`, whose column `c_index` holds two numbers: the
 # [apparent](glossary.md#is-it-real) c-index, on the patients that the model was fitted to, and the
 # cross-validated one. Make `c_index` a DataFrame with those two as its columns, and one row a seed.
 # Predict their means first.

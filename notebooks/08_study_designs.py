@@ -7,8 +7,8 @@
 # something else first.
 #
 # None of these shows in a column of times, so an analysis that ignores them runs without complaint.
-# The three are called left truncation, stratification and competing risks. Each is handled by
-# asking one question with more care: **who could have been seen to have the event at this moment?**
+# The first is left truncation, the second calls for stratification, and the third is competing
+# risks. Each is handled by asking with more care: **who belongs in the risk set at this moment?**
 # You need only lesson 0.
 #
 # ## Objectives
@@ -86,8 +86,8 @@ table.round(3)
 # With late entry a risk set can *grow*. Ignoring entry adds people to the denominators whose deaths
 # could not have been seen, so it can only raise the curve.
 #
-# In survkit the design travels inside the outcome `y`. Give `entry` to `make_y`, and every curve,
-# test and cross-validation that receives this `y` will allow for it, or stop and say that it
+# In survkit the study's design is stored in the outcome `y`. Give `entry` to `make_y`, and every
+# curve, test and cross-validation that receives this `y` will allow for it, or stop and say that it
 # cannot.
 
 # %%
@@ -138,7 +138,7 @@ pd.concat(fits)[["hr", "lower", "upper"]].round(2)
 #
 # The correction has an assumption of its own, **independent truncation**: those who enter at a
 # given time have the same hazard as those already under observation then. Referral grew more common
-# over the decades, so a fair check compares patients who entered in the same year.
+# over the decades, so a fairer check adjusts for the year of entry.
 
 # %%
 same_year = survkit.cox_regression(referred.assign(year=myeloma.X["year"]), myeloma.y)
@@ -164,7 +164,8 @@ plt.show()
 # The studies differ: relapse comes later in study 16, for reasons that we need not model. A
 # stratified [Cox model](glossary.md#the-cox-model) gives each stratum $s$ its own baseline hazard
 # $h_{0s}$, of any shape, and shares only the coefficients. A patient is compared with the risk set
-# of her own study, so the log partial likelihood is a sum over studies:
+# of her own study, so the log partial likelihood $\ell$ is a sum over studies. Here $\beta^\top x$
+# adds up each coefficient times its covariate:
 #
 # $$
 # h_s(t \mid x) = h_{0s}(t)\, e^{\beta^\top x}, \qquad \ell(\beta) = \sum_s \ell_s(\beta).
@@ -185,7 +186,7 @@ pd.concat(fits)[["hr", "lower", "upper"]].round(2)
 # Stratifying lowers the ratio a little, from 1.32 to 1.27: it removes the part that came from
 # comparing one study's women with another's. Do not quote either number yet.
 #
-# ## How strata mislead: one study points the other way
+# ## How strata mislead: is there one effect?
 #
 # The stratified model assumes one hazard ratio in all four studies. To check that, fit each alone.
 #
@@ -216,8 +217,9 @@ by_study[["women", "relapses", "share", "hr", "lower", "upper"]].round(2)
 #
 # Could chance do this? Cochran's $Q$, the test of
 # [heterogeneity](glossary.md#treatments-and-subgroups) in a meta-analysis, adds up how far each
-# study's log hazard ratio lies from their weighted mean, in squared standard errors. If four
-# studies share one effect, $Q$ is about a chi-square with 3 degrees of freedom.
+# study's log hazard ratio lies from their weighted mean: each distance is divided by its standard
+# error, and squared. If four studies share one effect, $Q$ is about a chi-square with 3 degrees of
+# freedom.
 
 # %%
 precision = 1 / by_study.se**2
@@ -226,8 +228,8 @@ q = np.sum(precision * (by_study.beta - common) ** 2)
 print(f"Q = {q:.1f}, P = {stats.chi2.sf(q, df=3):.0e}")
 
 # %% [markdown]
-# Chance is no explanation. The stratified 1.27 averages opposite results, and describes none of the
-# studies. **Strata allow different baselines, not different effects.**
+# Chance can hardly explain that. The stratified 1.27 averages opposite results, and describes none
+# of the studies. **Strata allow different baselines, not different effects.**
 #
 # It is hard to believe that leaving more tumour delays relapse. The column may have been coded the
 # other way round in study 16, or its patients may have been selected differently. These data cannot
@@ -281,10 +283,10 @@ assert np.allclose(survkit.cumulative_incidence(y).incidence, five.incidence)
 #
 # </details>
 #
-# Each person starts with a fifth of the probability. Kaplan-Meier passes the share of anyone who is
-# censored on to those who remain, as if she would fare as they do. That is reasonable for the
-# person who left at time 3, and the cumulative incidence does the same for her. It does not do so
-# for the dead.
+# Why the gap? Picture each person as holding a fifth of the probability. Kaplan-Meier passes the
+# share of anyone who is censored on to those who remain, as if she would fare as they do. That is
+# reasonable for the person who left at time 3, and the cumulative incidence does the same for her.
+# It does not do so for the dead.
 #
 # ## Competing risks in WIHS: two chances that add up to more than one
 #
@@ -318,9 +320,10 @@ risks.assign(total=risks.sum(axis=1)).round(2)
 #
 # A Cox model that censors the competing event is not wrong. It estimates the
 # [cause-specific hazard](glossary.md#study-designs) $h_1$: the rate of the event among those still
-# free of both. But the risk depends on the competing rate $h_2$ as well. Fine and Gray's model is
-# instead for the [subdistribution hazard](glossary.md#study-designs) $\tilde h_1$, which is defined
-# from the risk itself:
+# free of both. But the risk, or cumulative incidence $F_1$, depends on the competing rate $h_2$ as
+# well. Fine and Gray's model is instead for the [subdistribution hazard](glossary.md#study-designs)
+# $\tilde h_1$, which is defined from the risk itself, so that a ratio above 1 always means a higher
+# risk:
 #
 # $$
 # F_1(t) = \int_0^t h_1(u)\, e^{-\int_0^u [h_1(v) + h_2(v)]\, dv}\, du, \qquad
@@ -462,8 +465,8 @@ survkit.check_exercise(8, 2, globals())
 
 # %% [markdown] tags=["solution"]
 # Leaving out more than half of the women makes the statistic several times larger, because study
-# 16's excess has the opposite sign and cancels the others'. That is a reason to report the studies
-# separately. It is not a reason to drop the one that disagrees.
+# 16's observed minus expected has the opposite sign, and cancels the others'. That is a reason to
+# report the studies separately. It is not a reason to drop the one that disagrees.
 
 # %% [markdown]
 # ### Exercise 3: dementia in PAQUID
@@ -538,6 +541,7 @@ survkit.check_exercise(8, 3, globals())
 # - Putter H, Fiocco M, Geskus RB (2007). Tutorial in biostatistics: competing risks and multi-state
 #   models. *Statistics in Medicine* 26:2389-2430. A longer tutorial, which goes on to sequences of
 #   events.
-# - Bacon MC, et al. (2005). *Clinical and Diagnostic Laboratory Immunology* 12:1013-1019. The WIHS
-#   cohort.
-# - Dartigues JF, et al. (1992). *Neuroepidemiology* 11:14-18. The PAQUID cohort.
+# - Bacon MC, et al. (2005). The Women's Interagency HIV Study: an observational cohort brings
+#   clinical sciences to the bench. *Clinical and Diagnostic Laboratory Immunology* 12:1013-1019.
+# - Dartigues JF, et al. (1992). The PAQUID epidemiological program on brain ageing.
+#   *Neuroepidemiology* 11:14-18. The PAQUID cohort.

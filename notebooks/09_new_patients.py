@@ -103,7 +103,7 @@ print(f"Brier score at five years: {brier:.3f}")
 # %% [markdown]
 # Lower is better, and telling everyone 50% scores 0.25. The library averages the score over a range
 # of horizons, which gives the integrated Brier score, `ibs`. Nothing happens to these patients
-# between years 4 and 5, so its average there must equal ours.
+# between years 4 and 5, so with the same forecasts its average over that year must equal our score.
 
 # %%
 survival = np.column_stack([1 - five.risk, 1 - five.risk])
@@ -142,8 +142,9 @@ print(f"GBSG: {len(y_new)} women, {y_new['event'].sum()} events")
 # ## The calibration slope
 #
 # A [Cox model](glossary.md#the-cox-model) gives each woman a
-# [prognostic index](glossary.md#prediction) $\eta = \hat\beta^\top x$, and turns it into a risk
-# with the baseline survival $\hat S_0$ of the training patients. To test the index, fit a Cox model
+# [prognostic index](glossary.md#prediction) $\eta = \hat\beta^\top x$, the sum of her covariates
+# times their coefficients. It turns that into a risk with the baseline survival $\hat S_0$, the
+# training patients' curve at $\eta = 0$. To test the index, fit a Cox model
 # to the *new* patients with $\eta$ as its only covariate. Its coefficient $b$ is the
 # [calibration slope](glossary.md#prediction):
 #
@@ -185,16 +186,17 @@ judged[["c_index", "c_lower", "c_upper", "calibration_slope", "ibs"]].round(3)
 # </details>
 #
 # The slope in GBSG is within one standard error of 1. Six coefficients estimated from 1080 events
-# have little sampling error. A c-index of 0.66 is modest, though: the model orders one pair in
-# three wrongly. Do not read the lower `ibs` in GBSG as a better fit. The Brier score also depends
-# on how common the event is, so compare it only on the same patients.
+# have little sampling error. A c-index of 0.66 is modest, though: of the pairs that can be judged,
+# it orders one in three wrongly. Do not read the lower `ibs` in GBSG as a better fit. The Brier
+# score also depends on how common the event is, so compare it only on the same patients.
 #
 # ## The calibration plot
 #
-# The slope refits the baseline, so it cannot see a model whose risks are all too high. For that,
-# sort the new patients into fifths by predicted risk, and set each fifth's mean prediction against
-# its Kaplan-Meier risk. `plot_calibration` does this for held-out patients. We stack the two
-# studies and give it a single fold, which trains on Rotterdam and holds out GBSG.
+# The slope's Cox model has a new baseline hazard of its own, so it cannot see a model whose risks
+# are all too high. For that, sort the new patients into fifths by predicted risk, and set each
+# fifth's mean prediction against its Kaplan-Meier risk. `plot_calibration` does this for held-out
+# patients. We stack the two studies and give it a single fold, which trains on Rotterdam and holds
+# out GBSG.
 
 # %%
 X_both = pd.concat([X, X_new], ignore_index=True)
@@ -218,8 +220,9 @@ for months in (12, 60):
 # %% [markdown]
 # With no competing event, `cumulative_incidence` is just one minus Kaplan-Meier. At five years
 # every interval in the plot crosses the diagonal. At one year the model expects 12% of the women to
-# have had an event, and only 8% have. The c-index and the slope gave no hint of that. Calibration
-# belongs to a horizon and a population, so check it at the horizon that you will quote.
+# have had an event, and only 8% have. This is a failure of *calibration-in-the-large*, and the
+# c-index and the slope gave no hint of it. Calibration belongs to a horizon and a population, so
+# check it at the horizon that you will quote.
 #
 # ## How a model flatters itself
 #
@@ -374,9 +377,9 @@ ten.agg(["mean", "min", "max"]).round(3)
 #
 # Both methods remove most of the error, and they tend to miss in opposite directions. Each
 # cross-validated fit learns from only four fifths of the patients, so it is a little worse than the
-# model that we will use. The bootstrap fits at full size, but about 63% of its "new" patients were
-# in the resample, so it can correct too little when a model is badly overfitted. Exercise 4 shows a
-# stronger case.
+# model that we will use. The bootstrap fits at full size. But its "new" patients are the original
+# ones, and about 63% of them were in the resample. So it can correct too little when a model is
+# badly overfitted. Exercise 4 shows a stronger case.
 #
 # Look at the ranges too: with 150 patients, either estimate varies from sample to sample. Both must
 # repeat every step that used the outcomes, including any choice of covariates. And both are
@@ -401,7 +404,8 @@ print(f"{nki.event.sum()} events; apparent c: clinical {plain:.2f}, with genes {
 
 # %% [markdown]
 # That looks like a large gain, but so did the noise. `compare` cross-validates each model on the
-# same folds, and estimates the difference from the first:
+# same folds (the pair in `models` limits one to the clinical columns), and estimates the difference
+# from the first:
 #
 # $$
 # \Delta = c_{\text{with genes}} - c_{\text{clinical}}, \qquad
@@ -555,8 +559,8 @@ pd.DataFrame(shuffles).mean().round(2)
 #
 # ## Take-away
 #
-# - The c-index judges only the order. The slope, the calibration plot and the Brier score judge the
-#   risks themselves.
+# - The c-index judges only the order. The slope judges how far apart the risks are, and the
+#   calibration plot and the Brier score judge the risks themselves.
 # - Apparent performance flatters, the more so the fewer the events for each coefficient.
 # - Cross-validation and the bootstrap speak for patients like yours. Only another study shows that
 #   a model works elsewhere.
@@ -581,5 +585,7 @@ pd.DataFrame(shuffles).mean().round(2)
 # - Royston P, Altman DG (2013). External validation of a Cox prognostic model: principles and
 #   methods. *BMC Medical Research Methodology* 13:33. Read it next, for a full analysis of
 #   Rotterdam and GBSG.
-# - Schumacher M, et al. (1994). *Journal of Clinical Oncology* 12:2086-2093. The German study.
+# - Schumacher M, et al. (1994). Randomized 2 × 2 trial evaluating hormonal treatment and the
+#   duration of chemotherapy in node-positive breast cancer patients. *Journal of Clinical Oncology*
+#   12:2086-2093. The German study.
 # - van de Vijver MJ, et al. (2002). *New England Journal of Medicine* 347:1999-2009. The gene data.

@@ -61,8 +61,9 @@ cells.pivot(index="marker", columns="treated", values="deaths")
 # modification. "The effect does not differ" means $\theta = 0$.
 #
 # The [score test](glossary.md#the-cox-model) fits the model without $\theta$, and asks whether the
-# deaths depart from it. Here that fit is $\beta = \gamma = 0$, by symmetry, so all 80 share one
-# risk. A positive $\theta$ would put extra deaths on the table's diagonal, where $a = s$. Those two
+# deaths depart from it. Each arm and each marker group has 11 deaths, so that fit is
+# $\beta = \gamma = 0$, and all 80 share one risk. With those totals fixed, a positive $\theta$
+# would put extra deaths on the table's diagonal, where $a = s$. Those two
 # cells hold a share $q = 1/2$ of the patients, so they should have $d\,q$ of the $d$ deaths. We
 # compare that with the number observed, $O$:
 #
@@ -124,7 +125,8 @@ plt.show()
 # This is a **forest plot**, no relation of Forest Search. Overall the hazard ratio is 0.84, and its
 # interval includes 1. Compare each subgroup with the dashed orange line at 0.84, and not with the
 # dotted one at 1. All four variables lean the way that the reasoning said. Age is drawn in two
-# halves, but tested as a trend over its ranks, so the test does not depend on a cut.
+# halves, but the test asks whether the effect changes steadily from the youngest man to the oldest.
+# This test of trend uses the ranks of age, and needs no cut.
 #
 # Four tests are four chances of a false finding, so the plot's P values are adjusted for multiple
 # testing. [Holm's method](glossary.md#is-it-real) sorts the $m$ P values, multiplies the smallest
@@ -156,8 +158,9 @@ tests.round(4)
 # ## GBSG as the contrast
 #
 # Now we turn to GBSG, the breast cancer study of lessons 0 and 5 (Schumacher et al. 1994). Hormonal
-# therapy lowered the hazard by about 30% overall. We list all seven of its covariates. Its arms
-# differ in age and menopausal status, so it is a less clean comparison than the prostate trial.
+# therapy lowered the hazard by about 30% overall. We list all seven of its covariates. Not all its
+# women were randomised, and its arms differ in age and menopausal status, so it is a less clean
+# comparison than the prostate trial.
 
 # %%
 gbsg = survkit.datasets.load_gbsg()
@@ -191,8 +194,8 @@ print(f"interaction P below 0.05: {(p_values(halves).p_interaction < 0.05).mean(
 # %% [markdown]
 # <details class="answer"><summary>Answer</summary>
 #
-# In about nine splits of ten. Each half has too few events to be sure of reaching significance, so
-# usually just one does.
+# In about nine splits of ten. With half the events, the overall effect would sit at the edge of
+# significance. And when chance makes one half look stronger, it makes the other look weaker.
 #
 # </details>
 #
@@ -201,11 +204,11 @@ print(f"interaction P below 0.05: {(p_values(halves).p_interaction < 0.05).mean(
 #
 # ### The best cut
 #
-# [Dichotomising](glossary.md#how-sure) a number means cutting it into low and high. It can be cut
-# anywhere, and each cut is another test. The next cells try 17 cuts and draw the results. The left
-# plot has the treatment's effect on both sides of one cut, and in everyone as a dashed line. The
-# right has the interaction P at each cut, from the 10th percentile to the 90th. Higher points are
-# smaller P values.
+# [Dichotomising](glossary.md#how-sure) a numeric covariate means cutting it into low and high. It
+# can be cut anywhere, and each cut is another test. The next cells try 17 cuts and draw the
+# results. The left plot has the treatment's effect on both sides of one cut, and in everyone as a
+# dashed line. The right has the interaction P at each cut, from the 10th percentile to the 90th.
+# Higher points are smaller P values.
 
 # %%
 choices = {"prostate: age": (prostate, "age"), "GBSG: pgr": (gbsg, "pgr"), "GBSG: er": (gbsg, "er")}
@@ -257,7 +260,8 @@ plt.show()
 
 # %% [markdown]
 # For age in the prostate trial, 15 of the 17 cuts give a P below 0.05. The finding does not hang on
-# one choice. But a cut discards information: the median's P is 0.022, and the trend's was 0.0005.
+# one choice. But a cut discards information: the cut at the median gives P = 0.022, and the trend
+# gave 0.0005.
 #
 # **Predict.** In GBSG the oestrogen receptor `er` showed no trend: its adjusted P was 1. The panel
 # starts with it. At how many of the 17 cuts will it be significant?
@@ -272,9 +276,9 @@ survkit.widgets.Panel(draw, controls)
 # %% [markdown]
 # <details class="answer"><summary>Answer</summary>
 #
-# At just one. At the 10th percentile, which is `er` of zero, the hazard ratio is 1.95 against 0.61,
-# and P is 0.0005. That is as small as the P for age. It is plausible too, since the therapy acts
-# through this receptor.
+# At just one. At the 10th percentile, which is `er` of zero, the hazard ratio is 1.95 at zero and
+# 0.61 above it, and P is 0.0005. That is as small as the P for age. It is plausible too, since the
+# therapy acts through this receptor.
 #
 # </details>
 #
@@ -319,9 +323,9 @@ tested = {name: search(gbsg, cuts={"er": each}, max_factors=1) for name, each in
 pd.DataFrame.from_dict(tested, orient="index").round(3)
 
 # %% [markdown]
-# For the single cut this test gives 0.009, where the planned one gave 0.0005, so compare only the
-# two rows. Their winner is the same, but with 17 cuts P rises to 0.037, and that still ignores the
-# other columns that we looked at.
+# For the single cut this test gives 0.009, where the planned one gave 0.0005. The tests differ, so
+# compare these two rows only with each other. Their winner is the same, but with 17 cuts P rises to
+# 0.037, and that still ignores the other columns that we looked at.
 #
 # The default search cuts every covariate at its quartiles and mean, and tries the conditions singly
 # and in pairs.
@@ -347,8 +351,9 @@ pd.DataFrame.from_dict(searched, orient="index").round(3)
 # </details>
 #
 # Both prostate winners involve age, and their hazard ratios are far more dramatic than those of the
-# planned halves. That is the [winner's curse](glossary.md#is-it-real). The second condition in
-# each, on tumour size (`sz`) or an index of stage and grade (`sg`), may be due to chance.
+# planned halves. Part of that is the [winner's curse](glossary.md#is-it-real), and part is that
+# they lie further out along the trend with age. The second condition in each, on tumour size (`sz`)
+# or an index of stage and grade (`sg`), may be due to chance.
 #
 # The search and the planned list used different tests. To see what the wider search alone does to
 # P, give the search's test only the four planned covariates, one condition at a time.
@@ -412,9 +417,10 @@ print(f"low risk {gain_low_risk:.3f}, high risk {gain_high_risk:.3f}")
 survkit.check_exercise(10, 2, globals())
 
 # %% [markdown] tags=["solution"]
-# About 3 in 100 of the first kind gain, and 13 in 100 of the second, with no interaction at all.
-# Every test in this lesson is about ratios. Whether a treatment is worth its side effects can still
-# differ between patients, and a prognostic model like lesson 9's is the tool for that.
+# Treating 100 gives about 3 more survivors at low risk, and 13 more at high risk, with one hazard
+# ratio for all. Every test in this lesson is about ratios. Whether a treatment is worth its side
+# effects can still differ between patients, and a prognostic model like lesson 9's is the tool for
+# that.
 
 # %% [markdown]
 # ### Exercise 3: how large a trial?
@@ -423,7 +429,8 @@ survkit.check_exercise(10, 2, globals())
 # needs to be 2.8 standard errors from zero, on average, for 80% [power](glossary.md#is-it-real) at
 # a two-sided 0.05. Set `events_overall` to the events needed to detect a hazard ratio of 0.7. Then
 # set `events_interaction` to the total needed to detect $e^\theta = 0.7$ between two subgroups that
-# each have half of the events. Do not round.
+# each have half of the events. Here $\theta$ is the difference of their log hazard ratios, so their
+# variances add. Do not round.
 
 # %% tags=["solution"]
 events_overall = 4 * (2.8 / np.log(0.7)) ** 2
@@ -456,8 +463,8 @@ survkit.check_exercise(10, 3, globals())
 # ## Take-away
 #
 # - Test the difference between subgroups. Never compare one subgroup's significance with another's.
-# - Fix a short list in advance, adjust for its length, and test a number as a trend unless the
-#   protocol names its cut.
+# - Fix a short list in advance, adjust for its length, and test a numeric covariate as a trend
+#   unless the protocol names its cut.
 # - A search is multiple testing, so its P value must allow for every rule that it tried. What it
 #   finds is a hypothesis for the next trial.
 # - Most trials are too small to show an interaction, so "no evidence" is not "no difference".

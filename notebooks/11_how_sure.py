@@ -74,7 +74,7 @@ pd.DataFrame(rows).T.unstack(0).round(3)
 
 # %% [markdown]
 # Look at the cuts first. With a threshold they all lie close to zero. With a slope they wander from
-# −1.29 to 0.55, although each would be printed with the same confidence.
+# −1.29 to 0.55, although each rule would look just as exact.
 #
 # `p_shape_` asks the question that we care about. Its null hypothesis is an
 # [additive model](glossary.md#how-sure), in which each covariate has a smooth curve of its own. It
@@ -87,8 +87,12 @@ pd.DataFrame(rows).T.unstack(0).round(3)
 #
 # ## The WIHS cohort
 #
-# Lesson 1 found a box of women with low CD4 counts. To see the shape without assuming one, we divide
-# the count into eighths, and compare each with the highest.
+# Lesson 1 found a box of women with low CD4 counts. We use the same 485 women, to examine that
+# finding. Remember that they were chosen by what happened later, which none of the checks below can
+# mend.
+#
+# To see the shape without assuming one, we divide the women into eighths by their count, and
+# compare each eighth with the highest.
 
 # %%
 wihs = survkit.datasets.load_wihs("paper")
@@ -132,15 +136,16 @@ compared[["c_index", "difference", "lower", "upper"]].round(3)
 
 # %% [markdown]
 # The curve ranks the women better, by 0.04, and the interval of that difference is above zero.
-# Chance is 0.5, so the box keeps about three quarters of what the curve offers. That can be a fair
-# trade when a clinic needs a yes or a no. For prediction, keep the number.
+# Measured from chance, 0.5, the box's 0.629 keeps about three quarters of what the curve's 0.669
+# offers. That can be a fair trade when a clinic needs a yes or a no. For prediction, keep the
+# number.
 #
 # ## Where could the cut lie?
 #
 # Suppose that we do want one cut. Fit a Cox model with "below the cut" as its only covariate, at
 # each cut in turn, and note the log [partial likelihood](glossary.md#the-cox-model). Twice its
-# distance from the best is the **likelihood-ratio statistic**. The cuts with a small statistic are
-# those that the data cannot tell from the best.
+# shortfall from the highest of these is the **likelihood-ratio statistic**. The cuts with a small
+# statistic are those that the data cannot tell from the best.
 
 
 # %%
@@ -157,8 +162,8 @@ def profile(x, y, cuts):
 # %% [markdown]
 # How small is small? For an ordinary coefficient, a 95%
 # [confidence interval](glossary.md#is-it-real) keeps the values whose statistic is under 3.84. A
-# cut's likelihood is jagged, since it jumps at each patient, and needs the higher limit of 7.35
-# (Hansen 2000).
+# cut's likelihood is jagged, since it jumps at each patient, and needs a higher limit. We borrow
+# 7.35, which Hansen (2000) derived for linear regression.
 
 # %%
 statistic = profile(cd4, wihs.y, np.unique(cd4[cd4.between(1, 4.5)]))
@@ -173,14 +178,15 @@ plt.show()
 print(f"best cut {statistic.idxmin():.2f}; kept from {kept.min():.2f} to {kept.max():.2f}")
 
 # %% [markdown]
-# The estimator's `edges_` has this range for each numeric condition of a rule.
+# The band runs from the lowest cut kept to the highest, though some between them lie above the
+# line. The estimator's `edges_` has this range for each numeric condition of a rule.
 
 # %%
 hunter.edges_.round(2)
 
 # %% [markdown]
-# The numbers differ slightly from ours, because survkit puts a cut midway between two patients.
-# The finding is "a cut somewhere from about 220 to 310 cells", and the last digit of 283 means nothing.
+# The numbers differ slightly from ours, because survkit puts a cut midway between two patients. The
+# finding is "a cut somewhere from about 220 to 310 cells", and "283" claims too much precision.
 #
 # The panel draws the same curve for the simulated cohorts, from their 10th percentile to their 90th.
 
@@ -221,13 +227,14 @@ survkit.widgets.Panel(draw, controls, columns=1)
 #
 # ## The effect in a selected subgroup
 #
-# Forest Search returns the subgroup in which a treatment looks most harmful. Its hazard ratio is too
-# large, since chance helped it to be chosen: the [winner's curse](glossary.md#is-it-real). Its usual
-# confidence interval is too high for the same reason.
+# Forest Search returns the subgroup in which a treatment looks most harmful. Its hazard ratio tends
+# to be too large, since chance helped it to be chosen: the
+# [winner's curse](glossary.md#is-it-real). Its usual confidence interval is too high for the same
+# reason.
 #
 # The remedy is a [simultaneous bound](glossary.md#how-sure). The usual one-sided 95% limit lies 1.645
-# standard errors below the estimate. We go further down, until the limit holds for *every* candidate
-# at once in 95% of trials. Then it holds for the winner, whichever that is.
+# standard errors below the estimate. We go further down, until the limit holds for *every* subgroup
+# tried, all at once, in 95% of trials. Then it holds for the winner, whichever that is.
 
 # %%
 gbsg = survkit.datasets.load_gbsg()
@@ -235,13 +242,13 @@ search = survkit.ForestSearch(select="interaction", random_state=0)
 search.fit(gbsg.X, gbsg.y, treatment=gbsg.treatment)
 winner = search.candidates_.iloc[0]
 usual = winner.hr * np.exp(-1.645 * winner.se)
-print(f"{search.rule_}, from {search.n_searched_} candidates: hazard ratio {winner.hr:.2f}")
+print(f"{search.rule_}, from {search.n_searched_} rules: hazard ratio {winner.hr:.2f}")
 print(f"at least {usual:.2f} by the usual limit, and {search.hr_bound_:.2f} by `hr_bound_`")
 
 # %% [markdown]
-# The usual limit all but shows harm. The honest one allows that the therapy more than halves the
-# hazard in this subgroup, as it may in any other. After 646 candidates, a ratio of 1.71 is weak
-# evidence.
+# The usual limit is so near 1 that it almost shows harm. The simultaneous bound leaves open that
+# the therapy more than halves the hazard in this subgroup. After 646 rules, a ratio of 1.71 is
+# weak evidence.
 #
 # ## Noise in a gene list
 #
@@ -278,10 +285,12 @@ pd.DataFrame({"tuned to predict": judged(tuned)}).T.round(3)
 
 # %% [markdown]
 # In real data we cannot count the false genes, but we can estimate their number (Miller and Breheny
-# 2019). A gene enters the model only when its [score](glossary.md#the-cox-model) reaches $\gamma$.
-# The score of a noise gene is the mean, over patients, of its standardised value times the patient's
-# [martingale residual](glossary.md#the-cox-model) $r_i$. So it is about normal, with mean zero and
-# standard deviation $s = \sqrt{\sum r_i^2} / n$. Of $p$ noise genes, we expect
+# 2019). The lasso admits a gene only when its [score](glossary.md#the-cox-model) reaches $\gamma$.
+# The Dantzig selector may use others too (lesson 4), so for it the count is approximate. The score
+# of a noise gene is the mean, over patients, of its standardised value times the patient's
+# [martingale residual](glossary.md#the-cox-model) $r_i$, her observed less her expected events. So
+# it is about normal, with mean zero and standard deviation $s = \sqrt{\sum r_i^2} / n$.
+# Of $p$ noise genes, we expect
 # $2\,p\,\Phi(-\gamma / s)$ to get in, where $\Phi$ is the normal distribution function.
 
 # %%
@@ -303,9 +312,10 @@ pd.DataFrame({"tuned to predict": judged(tuned), "10% false": judged(strict)}).T
 
 # %% [markdown]
 # The estimate of about 53 was close to the 57 false genes that the tuned list really holds. The
-# strict list has nine true genes and one false. This study was a lucky one: over 500 like it, the
+# strict list has nine true genes and one false. This study was a lucky one: across 500 like it, the
 # strict list held about five of the ten. Use the tuned model to predict, and the strict one to name
-# genes. In either, `summary()` marks the genes that stand out from chance.
+# genes. In either, the column `stands_out` of `summary()` marks a list of genes whose estimated
+# rate is at most 10%.
 #
 # ## What could the study have found?
 #
@@ -317,10 +327,11 @@ finder.fit(gbsg.X, gbsg.y, treatment=gbsg.treatment)
 print(f"P for heterogeneity: {finder.p_heterogeneity_:.2f}")
 
 # %% [markdown]
-# The evidence falls short. That is reassuring only if the trial had the
-# [power](glossary.md#is-it-real) to show a difference. No formula gives the power of a search, so we
-# simulate. `survkit.power` keeps the real patients, plants a subgroup of a fifth of them on
-# covariates drawn at random, draws new outcomes, and runs our own search and test.
+# The evidence falls short. (Lessons 5, 7 and 10 get other P values, from other settings.) Finding
+# nothing tells us little unless the trial had the [power](glossary.md#is-it-real) to show a
+# difference. No formula gives the power of a search, so we simulate. `survkit.power` keeps the real
+# patients, plants a subgroup of a fifth of them on covariates drawn at random, draws new outcomes,
+# and runs our own search and test.
 #
 # **Predict.** The therapy's hazard ratio is twice as high in the subgroup as in the rest. In
 # how many trials of ten will the test notice?
@@ -338,11 +349,12 @@ plt.show()
 table.round(2)
 
 # %% [markdown]
-# With only 50 simulated trials a point, these are rough, as the band shows. At a ratio of 1 nothing is
-# planted, so the test should seldom fire. It needs a ratio of about 4 to reach the customary power of
+# The column `found` is the power. With only 50 simulated trials at each ratio it is rough, as the
+# band shows. At a ratio of 1 the effect is the same for all, so the test should seldom be
+# significant. It needs a ratio of about 4 to reach the customary power of
 # 80%. So this trial cannot rule out a subgroup in which the therapy's ratio is doubled or tripled.
 #
-# The lower curve is the share of patients that the planted and the reported subgroup have in common,
+# The lower curve is the share of patients that the true and the reported subgroup have in common,
 # out of those in either. Knowing *that* the effect differs is easier than knowing *for whom*. To plan
 # a larger study of such patients, pass its size as `n=`.
 #
@@ -355,8 +367,8 @@ table.round(2)
 #
 # Simulate the slope with `cohort("slope", 2000, seed=0)`. Use `survkit.cox_regression` to get the
 # `z` of the marker as a number, and then that of "marker above its median". The square of `z` grows
-# in proportion to the number of patients. Set `efficiency` to the split's squared `z` divided by the
-# number's.
+# in proportion to the number of patients. Set `efficiency` to the split's squared `z` divided by
+# that of the uncut marker.
 
 # %% tags=["solution"]
 X, outcomes = cohort("slope", 2000, seed=0)
@@ -394,8 +406,9 @@ survkit.check_exercise(11, 2, globals())
 # %% [markdown]
 # ### Exercise 3: a real list
 #
-# Fit `DantzigCox(0.12)` to `survkit.datasets.load_breast("nki")`. From its `path_`, set
-# `false_share` to the expected share of its selected genes that are noise.
+# Fit `DantzigCox(0.12)` to `survkit.datasets.load_breast("nki")`. Its `path_` has one row, with
+# `expected_false` and `n_selected`. Set `false_share` to the expected share of its selected genes
+# that are noise.
 
 # %% tags=["solution"]
 nki = survkit.datasets.load_breast("nki")
@@ -407,7 +420,8 @@ print(f"{path.expected_false:.2f} of {path.n_selected} genes: {false_share:.2f}"
 survkit.check_exercise(11, 3, globals())
 
 # %% [markdown] tags=["solution"]
-# This short list is mostly real. Here "noise" means unrelated to the outcome. A gene that merely goes with a causal gene is not
+# By this estimate, little of the list is noise. Here "noise" means unrelated to the outcome, so
+# this is a *marginal* false discovery rate. A gene that merely goes with a causal gene is not
 # counted as false, so even a clean list is a list of markers, and not of causes.
 
 # %% [markdown]

@@ -2,8 +2,9 @@
 # # An ordinary analysis, done well
 #
 # Most clinical papers need no search. They describe the patients, compare two arms, and fit one Cox
-# model. Yet that routine hides several decisions. Is each number a straight line? What happens to
-# the patients with a gap? Was every covariate known at the start?
+# model. Yet that routine hides several decisions. Does each numeric covariate act in a straight
+# line? What happens to the patients with a missing value, or gap? Was every covariate known at the
+# start?
 #
 # This lesson takes one trial from its raw table to a report, and makes each decision in the open.
 # It builds on lessons 0 and 7.
@@ -100,7 +101,8 @@ assert np.isclose(summary.rmst["placebo"], area)
 summary[["n", "events", "median", "follow_up", "rmst", "rmst_se"]].round(2)
 
 # %% [markdown]
-# The arms are independent, so the variance of the difference is the sum of their variances.
+# `rmst` is the restricted mean, and `follow_up` the median follow-up. The arms are independent, so
+# the variance of the difference is the sum of their variances.
 
 # %%
 gain = summary.rmst["D-penicillamine"] - summary.rmst["placebo"]
@@ -108,14 +110,14 @@ margin = 1.96 * np.sqrt(np.sum(summary.rmst_se**2))
 print(f"gain {gain:.2f} years, 95% confidence interval {gain - margin:.2f} to {gain + margin:.2f}")
 
 # %% [markdown]
-# The trial shows no benefit. The [confidence interval](glossary.md#is-it-real) says what it leaves
-# open: from a loss of about seven months to a gain of about eleven. From here on we pool the arms,
-# and ask what predicts the outcome.
+# The trial gives no evidence of a benefit. The [confidence interval](glossary.md#is-it-real) says
+# what it leaves open: from a loss of about seven months to a gain of about eleven. From here on we
+# pool the arms, and ask what predicts the outcome.
 #
 # ## Is a number a straight line?
 #
-# A number that enters a Cox model as it stands is assumed to act in a line: each further unit
-# multiplies the hazard by the same ratio.
+# A numeric covariate that enters a Cox model as it stands is assumed to act in a line on the log
+# hazard: each further unit multiplies the hazard by the same ratio.
 #
 # **Predict.** Normal bilirubin is about 1 mg/dl, and here it reaches 28. Does a rise from 1 to 3
 # matter as much as a rise from 11 to 13?
@@ -176,7 +178,7 @@ for name, form in beside.items():
 pd.DataFrame(rows).T[["hr", "lower", "upper", "p"]].astype(float).round(3)
 
 # %% [markdown]
-# Cholesterol has no effect in one model and a "significant" one in the other, and all that changed
+# Cholesterol's ratio is near 1 in one model and "significant" in the other, and all that changed
 # was the form of *another* covariate. Adjusting for a [confounder](glossary.md#study-designs) works
 # only if its shape is right. Neither row is the last word, since age and stage are still left out.
 #
@@ -226,7 +228,8 @@ print(f"chi-square {statistic:.1f} on 3 degrees of freedom, P = {chi2.sf(statist
 #
 # Here is a simple version. Each gap borrows the value of a donor, drawn from the ten patients who
 # had the same outcome and the nearest bilirubin. It may seem like cheating to use the outcome. But
-# values drawn without it would be unrelated to it, and would pull the hazard ratio towards 1.
+# values drawn without regard to the outcome would be unrelated to it, and would pull the hazard
+# ratio towards 1.
 
 
 # %%
@@ -253,13 +256,15 @@ print(f"standard error {np.sqrt(within):.4f} within the fits, {np.sqrt(total):.4
 # %% [markdown]
 # With so few gaps, the standard error grows only a little. The method assumes that values are
 # **missing at random**: given what we did record, whether cholesterol was measured does not depend
-# on its value. The data cannot confirm that, so a paper should show the complete cases as well.
+# on its value. The data cannot confirm that. Show the complete cases as well, but agreement with
+# them does not confirm it either.
 #
 # ## The report
 #
 # `analyse` does all of the above for the five covariates together. It tries a spline for each
 # number, tests each factor whole, and imputes from all the covariates and the follow-up time
 # (Bartlett et al. 2015). First we merge stages 1 and 2, since one event cannot anchor a comparison.
+# We chose that after seeing the outcomes, so a paper must say so.
 
 # %%
 stages = {1: "1 or 2", 2: "1 or 2", 3: "3", 4: "4"}
@@ -279,16 +284,19 @@ display(report.tables["Hazard ratios"].round(3))
 report.tables["Hazard ratios in the complete cases"].round(3)
 
 # %% [markdown]
-# Read the report with the earlier sections in mind.
+# Read the report with the earlier sections in mind. It calls every covariate a factor, and the
+# c-index the concordance.
 #
-# - Bilirubin became a spline, so its ratio compares two stated values, its quartiles.
-# - Stage has two ratios and one P value.
+# - Bilirubin became a spline, so its ratio compares two stated values, its quartiles. The data
+#   chose that shape, which its interval does not allow for.
+# - Stage has two ratios and one P value. The report calls every covariate a "factor", as in "risk
+#   factor", whether or not it has levels.
 # - Five tests are [multiple testing](glossary.md#is-it-real), which the last column allows for by
-#   Holm's method. Age passes alone, at 0.029, and just fails after that allowance.
-# - Beside the other four covariates, cholesterol shows no effect.
+#   Holm's method. Age has P = 0.029 before that adjustment, and 0.059 after it.
+# - Beside the other four covariates, cholesterol has no clear association with the outcome.
 # - The complete cases give much the same ratios, with slightly wider intervals.
-# - Some ratios change over time. One blood test says more about the next two years than about the
-#   tenth, so each ratio is an average over the follow-up.
+# - Some ratios change over time, so each is an average over the follow-up. A measurement on day 0
+#   may say more about the next two years than about the tenth.
 #
 # `report.save("pbc.html")` writes the whole page, with a table of the patients, the figures and a
 # paragraph of methods.
@@ -415,12 +423,23 @@ changing.fit(spells.drop(columns="bili"), event_col="failed", id_col="id")
 changing.summary[["exp(coef)", "exp(coef) lower 95%", "exp(coef) upper 95%"]].round(2)
 
 # %% [markdown]
-# With no immortal time, and all the responses counted, the ratio is 0.59. So the association is real,
-# though weaker than it first seemed. It is still not a treatment's effect: nobody was randomised to
-# respond.
+# With no immortal time, and all the responses counted, the ratio is 0.59. So immortal time explains
+# only part of the association. But nobody was randomised to respond, and a high bilirubin has more
+# room to fall. So we also adjust for its first value.
+
+# %%
+adjusted = spells.drop(columns="bili")
+adjusted["log first bili"] = np.log(spells.groupby("id").bili.transform("first"))
+changing.fit(adjusted, event_col="failed", id_col="id")
+changing.summary[["exp(coef)", "exp(coef) lower 95%", "exp(coef) upper 95%"]].round(2)
+
+# %% [markdown]
+# Among patients who began alike, the ratio is 0.43. Our first answer, 0.48, was close only because
+# two biases pulled in opposite directions. Even this one describes a marker, and not what would
+# happen if a drug lowered bilirubin.
 #
-# Go to lifelines also for case weights, clustered patients, recurrent events and parametric models.
-# `data.to_frame()` gives the table that it takes.
+# Go to lifelines also for weighted or clustered patients, events that recur, and parametric models,
+# which give the baseline hazard a formula. `data.to_frame()` gives the table that it takes.
 #
 # ## Exercises
 #
@@ -446,7 +465,7 @@ survkit.check_exercise(12, 1, globals())
 #
 # Five imputations of a made-up study gave log hazard ratios of 0.30, 0.50, 0.40, 0.20 and 0.60, each
 # with a standard error of 0.15. Set `pooled_se` to the standard error of their mean, by Rubin's
-# rules.
+# rules. $B$ is a sample variance, with the divisor $m - 1$.
 
 # %% tags=["solution"]
 estimates = np.array([0.30, 0.50, 0.40, 0.20, 0.60])
@@ -458,13 +477,15 @@ survkit.check_exercise(12, 2, globals())
 
 # %% [markdown] tags=["solution"]
 # With one imputation's standard error, 0.40 would be 2.7 standard errors from zero. With the pooled
-# one it is 1.7. Here the gaps hold much of the information, and ignoring them would make a finding.
+# one it is 1.7. Here the gaps hold much of the information, and ignoring that would make the result
+# look significant.
 
 # %% [markdown]
 # ### Exercise 3: the latest bilirubin
 #
 # A patient comes to her visit at three years. Set `per_doubling` to the hazard ratio, from then on,
-# for each doubling of her latest bilirubin. Use `at_landmark`, and the logarithm to base 2.
+# for each doubling of her latest bilirubin. Use `at_landmark` with the covariate `"bili"`, and the
+# logarithm to base 2.
 
 # %% tags=["solution"]
 at_three = at_landmark(3, "bili")
@@ -485,7 +506,7 @@ survkit.check_exercise(12, 3, globals())
 # - Give a difference in restricted means beside the hazard ratio.
 # - Let numbers bend, and test factors whole. A wrong shape can change another covariate's result.
 # - Impute many times, and show the complete cases too.
-# - Never group patients by something that happens after their clock has started.
+# - Never group patients from the start by something that happens later.
 #
 # This is the last lesson. To try any of them on a file of your own, return to
 # [lesson 7](07_your_own_data.ipynb).
@@ -499,7 +520,9 @@ survkit.check_exercise(12, 3, globals())
 #   Methodol* 13:152.
 # - Durrleman S, Simon R (1989). Flexible regression models with cubic splines. *Stat Med*
 #   8:551-561.
-# - Bartlett JW et al. (2015). *Stat Methods Med Res* 24:462-487. The imputation that the report uses.
+# - Bartlett JW et al. (2015). Multiple imputation of covariates by fully conditional specification:
+#   accommodating the substantive model. *Stat Methods Med Res* 24:462-487. The imputation that the
+#   report uses.
 # - Anderson JR, Cain KC, Gelber RD (1983). Analysis of survival by tumor response. *J Clin Oncol*
 #   1:710-719. The landmark method.
 # - Suissa S (2008). Immortal time bias in pharmaco-epidemiology. *Am J Epidemiol* 167:492-499. Read
