@@ -398,9 +398,10 @@ default.edges_.round(2)
 # %% [markdown]
 # No shuffle did as well, so `p_value_` is as small as 199 shuffles allow. It says that *some* box
 # stands out, as one would if risk rose smoothly as CD4 fell. `p_shape_` tests whether smooth curves
-# are enough. A small value points to a [threshold](glossary.md#how-sure), a jump in risk, and here
-# the evidence is only borderline. If there is a threshold, `edges_` gives a 95% range for it, 2.18
-# to 3.08. [Lesson 11](11_how_sure.ipynb) teaches both.
+# are enough. A small value points to a [threshold](glossary.md#how-sure), a jump in risk, or to
+# covariates that act together. Here the evidence is only borderline. If there is a threshold,
+# `edges_` gives a 95% range for it, 2.18 to 3.08. [Lesson 11](11_how_sure.ipynb) teaches both, and
+# finds no sign of a threshold in CD4 itself.
 #
 # ## Who was left out?
 #

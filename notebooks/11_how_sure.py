@@ -116,9 +116,18 @@ ax.legend()
 plt.show()
 
 # %% [markdown]
-# Both things are true here. The largest step does come at the box's cut, and `p_shape_`, at 0.038, is
-# modest evidence that a smooth curve does not explain it all. But the risk also climbs on each side of
-# the cut. "Below 283 cells is dangerous, and above it is safe" would misdescribe these women.
+# The risk climbs all the way, on both sides of the cut. The largest step does come at the cut, but
+# that is why the search put it there. And what of `p_shape_`, at 0.038? It scans boxes on all four
+# covariates, so it need not be about CD4. We ask again, of CD4 alone.
+
+# %%
+alone = survkit.BumpHunter(cv=None, n_permutations=999, random_state=0)
+print(f"p_shape_ = {alone.fit(wihs.X[['cd4']], wihs.y).p_shape_:.2f}")
+
+# %% [markdown]
+# There is no sign of a threshold in CD4. Whatever the smooth model misses involves the other
+# covariates. So "below 283 cells is dangerous, and above it is safe" would misdescribe these women.
+# A report makes this second check for you, and says that risk rises steadily as CD4 falls.
 #
 # ## What dichotomising costs
 #
@@ -142,7 +151,7 @@ compared[["c_index", "difference", "lower", "upper"]].round(3)
 #
 # ## Where could the cut lie?
 #
-# Suppose that we do want one cut. Fit a Cox model with "below the cut" as its only covariate, at
+# Suppose that we still want one cut. Fit a Cox model with "below the cut" as its only covariate, at
 # each cut in turn, and note the log [partial likelihood](glossary.md#the-cox-model). Twice its
 # shortfall from the highest of these is the **likelihood-ratio statistic**. The cuts with a small
 # statistic are those that the data cannot tell from the best.

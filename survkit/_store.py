@@ -259,7 +259,7 @@ def _model_in(stored: Mapping[str, Any]) -> Any:
 
 
 def _imputer_out(imputer: Imputer) -> dict[str, Any]:
-    """A fitted `Imputer`'s columns and fill values, in JSON's types."""
+    """A fitted `Imputer`'s columns, missing counts and shares, fills and strategies, for JSON."""
     table = {name: [*map(_level, column)] for name, column in imputer._summary.items()}
     return {"columns": _columns_out(imputer._columns), **table}
 

@@ -249,10 +249,11 @@ class BoxSearch:
         event: Bools,
         setup: FoldSetup,
     ) -> Floats:
-        """Optimise the cuts of each fold's boxes in place, and return `cuts`.
+        """Replace each peeling step's box by the best refined box so far, in place.
 
-        `starts` has each fold's best box from the scan. It is refined first, in the place of
-        step 0, which is then reset to the unpeeled box.
+        Refining moves each face to the cut with the best penalised likelihood ratio, in the
+        fold's training rows. `starts` has each fold's best box from the scan. It borrows step 0,
+        so that it competes with every later step's box. Step 0 is then reset to hold everyone.
         """
         cuts[:, 0] = starts.reshape(len(cuts), -1)
         sizes = setup.train.sum(axis=1).tolist()

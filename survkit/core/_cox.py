@@ -196,7 +196,8 @@ def finite_fit(sets: RiskSets, X: Floats, efron: bool, count: Array | None = Non
     if left_out.any():
         fit = fit_cox(sets, X * ~left_out, efron, count)
     while "infinite" in fit.status:
-        # If a first level has no events, this merges it with the safest of the others.
+        # Drop the diverging column with the smallest effect over its range. If a factor's first
+        # level has no events, that merges it with the level of lowest hazard.
         effect = np.abs(fit.beta) * np.ptp(X, axis=0)
         left_out[np.argmin(np.where(fit.status == "infinite", effect, np.inf))] = True
         fit = fit_cox(sets, X * ~left_out, efron, count)

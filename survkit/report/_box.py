@@ -192,16 +192,16 @@ def _shape(case: Case) -> tuple[bool, str]:
         p_shape = shape_p(hunter._search, _DRAWS, rng)
     if p_shape > LEVEL:
         return False, (
-            f"A smooth curve fits as well as any box ({p_text(p_shape)} for a threshold), so "
-            "report the curve, and not the cut. That does not rule a threshold out."
+            f"No box fits clearly better than a smooth curve ({p_text(p_shape)} for a threshold), "
+            "so report the curve, and not the cut. That does not rule a threshold out."
         )
     # The box that stands out from the smooth model may have nothing to do with the rule.
     p_own = shape_p(hunter._search, _DRAWS, rng, only=hunter.rule_.covariates)
     if p_own > LEVEL:
         return False, (
-            f"A smooth curve fits as well as any box on the rule's covariates ({p_text(p_own)}), "
-            "so report the curve, and not the cut. With the other covariates there is a bend or "
-            f"an interaction that smooth curves miss ({p_text(p_shape)})."
+            "No box on the rule's covariates fits clearly better than a smooth curve "
+            f"({p_text(p_own)}), so report the curve, and not the cut. With the other covariates, "
+            f"there are signs of a bend or an interaction ({p_text(p_shape)})."
         )
     return True, (
         f"Smooth curves that add up do not explain the risk ({p_text(p_shape)}): there is "

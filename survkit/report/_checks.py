@@ -72,6 +72,8 @@ def held_out_ratio(case: Case, lower_risk: bool = False) -> list[float]:
 
     Each patient was classed by a fit that had not seen them. With `lower_risk`, it is the
     ratio of the low-risk group. All three are NaN if there are no such predictions.
+
+    Its variance is multiplied by `FOLD_INFLATION`, since the folds train on each other's patients.
     """
     if case.high is None:
         return [np.nan] * 3

@@ -10,7 +10,7 @@ REASONS = {
     # Reading
     "time": "How long each patient was followed, or the dates between which she was.",
     "event": "The column that says how follow-up ended.",
-    "event_value": "What marks the event. The wrong value would turn every result round.",
+    "event_value": "What marks the event. The wrong value can reverse every result.",
     "competing_value": "Endings that rule the event out, and so are not mere censoring.",
     "censor_time": "The last contact, for those who had no event.",
     "entry": "When observation began. Before that, no event could have been recorded.",

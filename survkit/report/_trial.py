@@ -48,7 +48,10 @@ _BOUND_METHOD = (
 
 
 def _effects(case: Case) -> pd.DataFrame:
-    """The treatment's hazard ratio in everyone, and in and out of any subgroup."""
+    """Patients, events and the treatment's hazard ratio: overall, and in and out of any subgroup.
+
+    A last row has the subgroup's ratio corrected for the search, if the method gives one.
+    """
     search = case.fit.last
     trial = search._trial
     efron = is_efron(case.setting("ties", "efron"))

@@ -1,5 +1,6 @@
 """What a report concludes, in which units, and in which words."""
 
+import html
 import pickle
 import re
 
@@ -113,13 +114,8 @@ def test_factors_are_given_for_a_round_step_and_allow_for_their_number():
 @pytest.mark.parametrize(
     "data, method, settings, opening",
     [
-        (
-            WIHS,
-            hunter(),
-            {"n_permutations": 99},
-            "Patients with cd4 <= 2.8 (95% range of the cut 2.1 to 3.1) are at higher risk",
-        ),
-        (WIHS, hunter(risk="low"), {"n_permutations": 99}, "Patients with cd4 >"),
+        (WIHS, hunter(), {"n_permutations": 99}, "Risk rises steadily as cd4 falls"),
+        (WIHS, hunter(risk="low"), {"n_permutations": 99}, "Risk rises steadily as cd4 falls"),
         (WIHS, hunter(), {"n_permutations": 9}, "Inconclusive"),
         (simulated(400), hunter(), {"n_permutations": 199}, "No group at higher risk was found"),
         (simulated(30), hunter(), {"n_permutations": 199}, "Inconclusive"),
@@ -175,7 +171,7 @@ def test_genes_are_judged_by_what_they_add_to_the_clinic():
 )
 def test_a_cut_inside_a_pipeline_is_reported_in_the_original_units(step):
     report = reported(WIHS, make_pipeline(step, hunter()))
-    rule = re.search(r"The rule: (.*?)\. Each ratio", text_of(report))[1]
+    rule = re.search(r"The rule: (.*?)\. Each ratio", html.unescape(text_of(report)))[1]
     assert "cd4 <= 2.8 (95% range of the cut 2.1 to 3.1)" in report.conclusion
     assert (WIHS.X.eval(rule) == report.model.predict(WIHS.X)).all() and "cd4 <=" in rule
 
@@ -286,7 +282,7 @@ def test_a_report_made_by_hand_or_added_to_keeps_its_meaning():
     report = reported(WIHS, make_pipeline(StandardScaler(), hunter(n_permutations=39)))
     assert "P = 0.025" in report.conclusion
     again = survkit.report.Report(WIHS, report.model, report.check, None, report.settings, [])
-    assert again.conclusion.startswith("Patients with cd4 <= 2.8 (")
+    assert again.verdict == "positive" and "patients with cd4 <= 2.8 (" in again.conclusion
     again.warnings.append("A note of mine.")
     assert "A note of mine." in again.to_html()
 

@@ -209,4 +209,4 @@ def test_a_box_in_other_covariates_does_not_make_a_slope_a_threshold():
     report = analyse(data, hunter, n_permutations=199, random_state=0)
     assert report.found == ("a",) and report.model.p_shape_ <= 0.05
     assert report.conclusion.startswith("Risk rises steadily as a rises")
-    assert "With the other covariates there is a bend or an interaction" in report.conclusion
+    assert "With the other covariates, there are signs of a bend" in report.conclusion

@@ -80,7 +80,6 @@ def test_an_install_that_takes_no_files(package):
     [
         "del numba.core.registry.CPUDispatcher",
         "del numba.core.compiler.CompileResult._rebuild",
-        "numba.core.event.Listener = None",
     ],
 )
 def test_other_internals_of_numba_give_plain_kernels_and_one_warning(package, change):

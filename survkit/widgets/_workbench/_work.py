@@ -67,7 +67,10 @@ class Job:
     runs: dict[str, str]
 
     def _lines(self, report: Report, explain: bool) -> tuple[list[str], list[str]]:
-        """The statements that read the data, and those that analyse them."""
+        """The statements that read the data, and those that analyse them.
+
+        With `explain`, they also spell out the important defaults, with comments.
+        """
         reading = _code.reading(self.data._origin, explain)
         if self.has_uploads:
             reading.insert(0, "# Put the uploaded files beside this code, or give their paths.")
