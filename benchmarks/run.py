@@ -75,7 +75,7 @@ def validation_rows() -> Iterable[list[Any]]:
 
 
 def time_case(method: str, index: int) -> tuple[float, float]:
-    warnings.filterwarnings("ignore", "The data say little")
+    warnings.simplefilter("ignore", importlib.import_module("survkit").DataWarning)
     elapsed = best_time(importlib.import_module(f"bench_{method}").CASES[index].setup())
     if sys.platform == "win32":
         return elapsed, float("nan")

@@ -99,8 +99,15 @@ def shielded(call: Callable[..., R], arguments: tuple[Any, ...], options: dict[s
     checkpoint()
     # Only the main thread runs Python's handlers.
     is_main = threading.get_ident() == threading.main_thread().ident
-    if not is_main or not callable(_signal.getsignal(_signal.SIGINT)):
+    current = _signal.getsignal(_signal.SIGINT)
+    if not is_main or not callable(current):
         return call(*arguments, **options)
+    if isinstance(current, _Held):
+        # A caller has shielded several kernels at once, which saves four system calls for each.
+        try:
+            return call(*arguments, **options)
+        finally:
+            current.deliver()
     in_system = _system_handler()
     held = _Held()
     held.handler = _signal.signal(_signal.SIGINT, held)

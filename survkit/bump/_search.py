@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from survkit._runtime._stopping import shielded
 from survkit._support._errors import DataError
 from survkit._support._types import Array, Bools, Floats, Ints
 from survkit.bump._axes import BoxAxes, Faces
@@ -93,7 +94,8 @@ class BoxSearch:
 
         An outcome stays in its stratum, and keeps its fold, entry and adjusting columns.
         """
-        return self._run(setup, self.refine, self.sets.shuffle(rng)).points
+        # The kernels here are so short that shielding each from Ctrl-C would take a tenth longer.
+        return shielded(self._run, (setup, self.refine, self.sets.shuffle(rng)), {}).points
 
     def scan_p(self, count: int, rng: np.random.Generator, **options: Any) -> float:
         """The P value of the scan: does any box on one or two covariates stand out?"""
