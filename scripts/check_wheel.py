@@ -20,12 +20,13 @@ def offline(event, arguments):
 
 sys.addaudithook(offline)
 assert pathlib.Path(survkit.__file__).resolve().is_relative_to(pathlib.Path(sys.prefix).resolve())
-calls = [(name, ()) for name in survkit.datasets.__all__]
+calls = [(name, ()) for name in survkit.datasets.__all__ if name.startswith("load_")]
 calls += [("load_breast", (cohort,)) for cohort in ("nki", "nki70")]
 for name, arguments in calls:
     data = getattr(survkit.datasets, name)(*arguments)
     assert data.event.any() and len(data.X) == len(data.y)
     print(name, *arguments, data.X.shape)
+assert len(survkit.datasets.pbc_visits())
 """
 
 

@@ -34,6 +34,6 @@ html_theme_options = {
 }
 html_static_path = ["static"]
 html_css_files = ["site.css"]
-html_js_files = [("panel.js", {"defer": "defer"})]
+html_js_files = [("panel.js", {"defer": "defer"}), ("search.js", {"defer": "defer"})]
 html_copy_source = False
 html_show_copyright = False

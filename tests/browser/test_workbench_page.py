@@ -202,6 +202,7 @@ def test_the_server_is_on_loopback_and_needs_its_token(server, address):
 
 
 @pytest.mark.filterwarnings("ignore::survkit.DataWarning")
+@pytest.mark.full_power
 def test_each_question_goes_from_an_untidy_spreadsheet_to_its_downloads(
     playwright, page, server, folder, tmp_path, monkeypatch
 ):
