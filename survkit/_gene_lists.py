@@ -65,9 +65,10 @@ def screened_list(
 def bounded_list(names: pd.Index, noise: NoiseScores, beta: Floats, bound: float) -> ListNoise:
     """Estimate the false positives among the genes of a lasso or Dantzig selector fit.
 
-    The selected genes are those with a nonzero `beta`. A gene enters such a model when its
+    The selected genes are those with a nonzero `beta`. A gene enters the lasso when its
     absolute score (the gradient of the partial likelihood) would exceed `bound`, the
-    penalty. `noise` gives the null distribution of the scores.
+    penalty. For the Dantzig selector that is only approximate. `noise` gives the null
+    distribution of the scores.
     """
     model = noise.model
     listed = (beta != 0) & ~noise.kept

@@ -43,10 +43,11 @@ class Cohort:
             sample = estimator._shaped(sample, treated)
             known = sample.X[:, sample.named(estimator._adjusting, "adjust")]
         if treated is not None:
-            known = with_strongest(sets, side_by_side(treated, known), sample.X, True)
+            known = with_strongest(sets, side_by_side(treated, known), sample.X, efron=True)
         # Under Fine and Gray's model, a marker that hastens the competing event has an effect.
         by_incidence = getattr(estimator, "hazard", None) == "subdistribution"
-        null = NullModel(sets, known, np.zeros((len(y), 1)) if by_incidence else sample.X, True)
+        censoring_covariates = np.zeros((len(y), 1)) if by_incidence else sample.X
+        null = NullModel(sets, known, censoring_covariates, efron=True)
         return cls(X, y, treatment, sets.unsort(null.eta), sets.unsort(null.censoring()))
 
     def resized(self, n: int, rng: np.random.Generator) -> "Cohort":

@@ -84,7 +84,7 @@ class Study:
             groups = draw_groups(X, names, sought, share, n_sets, rng)
         return cls(estimator, test, sought, cohort, adjusting, names, groups)
 
-    def trial_run(
+    def replicate(
         self, ratios: Floats, n: int, draws: int, rng: np.random.Generator
     ) -> list[tuple[bool, float] | DataError]:
         """Draw one effect, and simulate and analyse a study of n at each hazard ratio.
@@ -154,7 +154,7 @@ class Study:
         `draws` is the number of permutations in each test. `options` go to `resample`.
         """
         runs = resample(
-            partial(self.trial_run, ratios, n, draws),
+            partial(self.replicate, ratios, n, draws),
             n_sets,
             rng,
             label="Simulated studies",
@@ -170,6 +170,7 @@ class Study:
             )
         rows = []
         for results in zip(*runs, strict=True):
+            # A fit that failed found nothing, and overlaps nothing.
             pairs = [(False, 0.0) if isinstance(each, DataError) else each for each in results]
             found, overlap = np.transpose(pairs)
             limits = binomtest(int(found.sum()), n_sets).proportion_ci(method="wilson")
@@ -212,7 +213,8 @@ def _check_trial(last: Any, test: str | None, data: SurvivalData) -> None:
 
 def _filled(X: pd.DataFrame) -> pd.DataFrame:
     """X with missing values filled once, with a warning, and treated from then on as measured."""
-    if (gaps := with_gaps(X).isna()).any(axis=None):
+    gaps = with_gaps(X).isna()
+    if gaps.any(axis=None):
         warn(
             f"Gaps in {counted(gaps.any().sum(), 'covariate')} were filled before the effect was "
             "planted, as if those values had been measured. The true power is somewhat lower."
@@ -238,7 +240,8 @@ def _seeded(estimator: Any, rng: np.random.Generator) -> Any:
     model = clone(estimator)
     settings = {"random_state": int(rng.integers(2**31)), "progress": False, "n_jobs": None}
     for name in model.get_params():
-        if (own := name.split("__")[-1]) in settings:
+        own = name.split("__")[-1]
+        if own in settings:
             model.set_params(**{name: settings[own]})
     return model
 
