@@ -9,7 +9,7 @@ import pandas as pd
 from survkit._base import Estimator
 from survkit._support._types import Array, Floats, Ints
 from survkit.core._cox import side_by_side
-from survkit.core._redeal import NullModel, redeal, with_strongest
+from survkit.core._null_draws import NullModel, reassign_outcomes, with_strongest
 from survkit.data._outcome import design_of, make_y, sort_outcomes
 from survkit.data._sample import prepare
 
@@ -79,7 +79,7 @@ class Cohort:
         sets = sort_outcomes(self.y)
         order = sets.order
         log_risk = self.log_risk + log_ratio
-        receiver = order[redeal(sets, log_risk[order], self.log_censoring[order], rng)]
+        receiver = order[reassign_outcomes(sets, log_risk[order], self.log_censoring[order], rng)]
         y = self.y.copy()
         for name in {"time", "event", "competing"} & set(y.dtype.names or ()):
             y[name][receiver] = self.y[name][order]

@@ -43,7 +43,8 @@ def checkpoint() -> None:
 
     Every call of a kernel runs this check.
     """
-    if (flag := ABANDONED.get()) is not None and flag.is_set():
+    abandoned = ABANDONED.get()
+    if abandoned is not None and abandoned.is_set():
         raise KeyboardInterrupt
 
 
@@ -99,15 +100,8 @@ def shielded(call: Callable[..., R], arguments: tuple[Any, ...], options: dict[s
     checkpoint()
     # Only the main thread runs Python's handlers.
     is_main = threading.get_ident() == threading.main_thread().ident
-    current = _signal.getsignal(_signal.SIGINT)
-    if not is_main or not callable(current):
+    if not is_main or not callable(_signal.getsignal(_signal.SIGINT)):
         return call(*arguments, **options)
-    if isinstance(current, _Held):
-        # A caller has shielded several kernels at once, which saves four system calls for each.
-        try:
-            return call(*arguments, **options)
-        finally:
-            current.deliver()
     in_system = _system_handler()
     held = _Held()
     held.handler = _signal.signal(_signal.SIGINT, held)
@@ -146,8 +140,9 @@ def aside(call: Callable[..., R], *arguments: Any, daemon: bool = True) -> R:
         # On Windows, a wait without a limit is deaf to Ctrl-C.
         while not done.wait(0.05):
             checkpoint()
-            if main and isinstance(held := _signal.getsignal(_signal.SIGINT), _Held):
-                held.deliver()
+            handler = _signal.getsignal(_signal.SIGINT)
+            if main and isinstance(handler, _Held):
+                handler.deliver()
     finally:
         abandoned.set()
     if errors:

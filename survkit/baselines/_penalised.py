@@ -14,7 +14,7 @@ from survkit._support._types import Floats, Seed, Ties
 from survkit.baselines._linear import TunedBaseline
 from survkit.core._lasso import lasso
 from survkit.core._likelihood import Likelihood
-from survkit.core._newton import maximise
+from survkit.core._newton import is_no_lower, maximise
 from survkit.core._noise import NoiseScores
 from survkit.core._scaled import ScaledCox
 from survkit.data._sample import Sample
@@ -76,7 +76,10 @@ def _ridge(model: ScaledCox, components: Floats, penalty: float, theta: Floats) 
         information = state.information(components) + weight * np.eye(len(theta))
         return gradient, np.asarray(np.linalg.solve(information, gradient), np.float64)
 
-    result = maximise(theta, at(theta), at, value, direction, 1e-9)
+    def gains(theta: Floats, state: Likelihood, step: Floats, trial: Likelihood) -> bool:
+        return is_no_lower(value(theta + step, trial), value(theta, state))
+
+    result = maximise(theta, at(theta), at, direction, gains, 1e-9)
     if not result.converged:
         return np.full(len(theta), np.nan)
     return result.beta + result.step

@@ -1,6 +1,5 @@
 """The covariate space as faces, and the way back from cuts to a readable rule."""
 
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -9,6 +8,7 @@ import pandas as pd
 
 from survkit._support._types import Array, Floats, Ints
 from survkit.core._rule import Condition, Rule, tidy_cut
+from survkit.data._axes import Axes, spread, worded
 from survkit.data._columns import Columns
 
 
@@ -23,32 +23,16 @@ class Faces(NamedTuple):
     block: Ints
 
 
-@dataclass(frozen=True)
-class BoxAxes:
-    """Numeric covariates and one indicator a level, as the columns ("axes") of Z.
+class BoxAxes(Axes):
+    """Axes with two faces each: face 2a keeps high values of axis a, and face 2a + 1 low ones.
 
-    Face 2a keeps high values of axis a, and face 2a + 1 low ones; a level is peeled by keeping the
-    low values of its indicator. `source` gives each axis's covariate, and `level` its level number,
-    or -1 for a numeric covariate.
+    A level is peeled by keeping the low values of its indicator, so every level has an axis.
     """
 
-    Z: Floats
-    source: Ints
-    level: Ints
-    columns: Columns
-
     @classmethod
-    def of(cls, codes: Floats, columns: Columns) -> "BoxAxes":
-        """Spread each categorical's level numbers over indicators."""
-        widths = np.ones(codes.shape[1], dtype=np.int64)
-        for j, levels in columns.levels.items():
-            widths[j] = len(levels)
-        source = np.repeat(np.arange(len(widths)), widths)
-        level = np.full(len(source), -1)
-        Z = codes.take(source, axis=1) if columns.levels else codes
-        for j in columns.levels:
-            level[source == j] = np.arange(widths[j])
-            Z[:, source == j] = codes[:, [j]] == np.arange(widths[j])
+    def of(cls, X: Floats, columns: Columns) -> "BoxAxes":
+        """The axes of all the covariates, in their own order."""
+        Z, source, level = spread(X, columns, range(X.shape[1]), every_level=True)
         return cls(Z, source, level, columns)
 
     def faces(self, axes: Ints) -> Faces:
@@ -83,14 +67,6 @@ class BoxAxes:
         positions = self.columns.positions(names, "A rule").tolist()
         return self.columns.decoded({j: self.codes(j) for j in positions}, len(self.Z))
 
-    def covariate(self, axis: int) -> Any:
-        """The name of the column that an axis comes from."""
-        return self.columns.names[self.source[axis]]
-
-    def level_name(self, axis: int) -> Any:
-        """The level that an indicator stands for."""
-        return self.columns.levels[int(self.source[axis])][self.level[axis]]
-
     def labels(self, axes: Ints) -> pd.Index:
         """Names for tables; an indicator is ``column=level``."""
         names = []
@@ -116,7 +92,7 @@ class BoxAxes:
             keeps_low = face % 2 == 1
             above = x > -cuts[face] if keeps_low else x >= cuts[face]
             cut = tidy_cut(x[~above].max(), x[above].min())
-            conditions.append((self.covariate(axis), "<=" if keeps_low else ">", cut))
+            conditions.append(worded(self.columns, self.source[axis], cut, upper=not keeps_low))
         for j, gone in peeled.items():
             kept = [level for level in self.columns.levels[j] if level not in gone]
             name = self.columns.names[j]

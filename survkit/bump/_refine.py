@@ -1,11 +1,11 @@
-"""Pasting, taken further: move each face to its best cut, and drop those that do not pay.
+"""Refine a box by coordinate ascent: move each face (side) to its best cut, or drop it.
 
 A box with O events where E were expected, out of D in all, scores the likelihood ratio
 2 [O log(O / E) + (D - O) log((D - O) / (D - E))], less a penalty for each face. See
 "Refinement" in docs/methods/bump.md; `survkit.plain` has no version of it.
 
-Two shortcuts leave the result unchanged. One bound rules out a whole run of cuts, and a step's
-refinement stops once it reaches a box that the previous step's went through.
+Two shortcuts leave the result unchanged. One bound rules out a whole run of cuts. A refinement also
+stops once its box is the previous refinement's at the same point, or is that one's final box.
 """
 
 import math
@@ -45,15 +45,22 @@ class Training(NamedTuple):
 
 
 class _History(NamedTuple):
-    """The previous refinement: its first and last box, and the cut that each turn left.
+    """The previous refinement, which is replayed turn by turn beside the present one.
 
-    A turn is one visit to one face.
+    A turn is one visit to one face. If the two boxes agree at the same turn, or the present one
+    becomes the previous one's last, both refinements end alike, so this one can stop.
     """
 
-    first: Floats
-    last: Floats
-    cuts: Floats
-    length: Ints  # the number of turns, in an array so that a kernel can change it
+    first: Floats  # the previous refinement's first box
+    last: Floats  # its last
+    replayed: Floats  # its box at the present turn
+    cuts: Floats  # the cut that each of its turns left
+    tallies: Ints  # an array, so that kernels can change its entries, which are named below
+
+
+# Positions in `tallies`: the previous refinement's number of turns, and the number of faces in
+# which the present box differs from `replayed` and from `last`.
+_N_TURNS, _UNLIKE_REPLAYED, _UNLIKE_LAST = range(3)
 
 
 @inline_kernel
@@ -94,7 +101,8 @@ def _best_cut(
     """The best cut of one face, and its score; the cut is NaN unless it beats `to_beat`.
 
     `rows` come in descending `values`, and `sums` holds their running observed and expected events.
-    Both only rise, so one corner bounds the score of a whole run of cuts, and most are skipped.
+    Both only rise, so over a run of cuts the score is at most that of the largest O with the
+    smallest E (the reverse for low risk). Most runs are skipped by that bound.
     """
     total = excess.total
     sign = excess.sign
@@ -148,6 +156,67 @@ def _descending(rows: Array, order: Array, misses: Array) -> int:
     return int(np.int64(count))
 
 
+@inline_kernel
+def _running_sums(sums: Floats, rows: Array, excess: ExcessEvents) -> tuple[float, float]:
+    """Fill `sums` with the running observed and expected events of `rows`; return their totals."""
+    observed = 0.0
+    expected = 0.0
+    for k in range(len(rows)):
+        observed += excess.observed[rows[k]]
+        expected += excess.expected[rows[k]]
+        sums[k, _OBSERVED] = observed
+        sums[k, _EXPECTED] = expected
+    return observed, expected
+
+
+@inline_kernel
+def _start_replay(history: _History, box: Floats) -> None:
+    """Go back to the previous refinement's first box, and note `box` as the new one's."""
+    first, last, replayed, _, tallies = history
+    tallies[_UNLIKE_REPLAYED] = 0
+    tallies[_UNLIKE_LAST] = 0
+    for f in range(len(box)):
+        replayed[f] = first[f]
+        first[f] = box[f]
+        tallies[_UNLIKE_REPLAYED] += box[f] != replayed[f]
+        tallies[_UNLIKE_LAST] += box[f] != last[f]
+
+
+@inline_kernel
+def _joins_history(history: _History, turn: int, f: int, old: float, new: float) -> bool:
+    """Note that a `turn` moved face f's cut from `old` to `new`, and replay the same turn.
+
+    True if the box is now the replayed one, or has just become the previous refinement's last.
+    """
+    _, last, replayed, cuts, tallies = history
+    replayed_cut = cuts[turn] if turn < tallies[_N_TURNS] else last[f]
+    tallies[_UNLIKE_REPLAYED] += int(new != replayed_cut) - int(old != replayed[f])
+    tallies[_UNLIKE_LAST] += int(new != last[f]) - int(old != last[f])
+    replayed[f] = replayed_cut
+    cuts[turn] = new
+    if tallies[_UNLIKE_REPLAYED] == 0:
+        # The previous refinement's later turns would be this one's too.
+        tallies[_N_TURNS] = max(turn + 1, tallies[_N_TURNS])
+        return True
+    if tallies[_UNLIKE_LAST] == 0 and new != old:
+        tallies[_N_TURNS] = turn + 1
+        return True
+    return False
+
+
+@inline_kernel
+def _penalty(cuts_in_block: Ints, first_cut: float) -> float:
+    """A box's penalty: `first_cut` for each block that has a cut, and less for each further cut.
+
+    A block is one face of a numeric covariate, or the faces that exclude one factor's levels.
+    """
+    total = 0.0
+    for count in cuts_in_block:
+        if count:
+            total += first_cut + _LEVEL_PENALTY * (count - 1)
+    return total
+
+
 @kernel
 def _refine_box(
     box: Floats, faces: Faces, excess: ExcessEvents, fold: Training, history: _History
@@ -159,40 +228,24 @@ def _refine_box(
     brought up to date.
     """
     values, order, block = faces
-    event, hazard, total, sign = excess
     used = rows_of(fold.active)
-    train = fold.train
-    min_rows = fold.min_rows
-    penalty = fold.penalty
+    n = len(fold.train)
+    rows = np.empty(n + 1, np.uint32)
+    sums = np.empty((n, 2))
 
     # A row is in the box if it misses no face. Being outside the training set counts as a miss.
-    misses = np.empty(len(train), np.int32)
-    rows = np.empty(len(train) + 1, np.uint32)
-    sums = np.empty((len(train), 2))
+    misses = np.empty(n, np.int32)
+    for i in range(n):
+        misses[i] = not fold.train[i]
     cuts_in_block = np.zeros(len(box), np.int64)
-
-    # The previous refinement is replayed turn by turn. The counts are of the faces in which this
-    # box differs from the replayed one, and from that refinement's last.
-    replayed = history.first.copy()
-    n_unlike_replayed = 0
-    n_unlike_last = 0
-
-    total_penalty = 0.0
-    for i in range(len(train)):
-        misses[i] = not train[i]
     for f in range(len(box)):
-        history.first[f] = box[f]
-        n_unlike_replayed += box[f] != replayed[f]
-        n_unlike_last += box[f] != history.last[f]
         if box[f] > -math.inf:
             _move_cut(misses, values[f], -math.inf, box[f])
-            total_penalty += _LEVEL_PENALTY if cuts_in_block[block[f]] else penalty
             cuts_in_block[block[f]] += 1
+    _start_replay(history, box)
 
     score = -1.0
-    turn = 0
-    n_settled = 0
-    count = 0
+    turn = n_settled = count = 0
     opposite_face = -1
     while n_settled < len(used) and turn <= _MOST_SWEEPS * len(used):
         f = int(np.int64(used[turn % len(used)]))
@@ -200,51 +253,38 @@ def _refine_box(
 
         # Lift this face, and sum the events along it among the rows that the other faces keep.
         _move_cut(misses, values[f], old, -math.inf)
+        cuts_in_block[block[f]] -= old > -math.inf
         if f == opposite_face and old == -math.inf:
             for k in range(count // 2):
                 rows[k], rows[count - 1 - k] = rows[count - 1 - k], rows[k]
         else:
             count = _descending(rows, order[f], misses)
-        observed = 0.0
-        expected = 0.0
-        for k in range(count):
-            observed += event[rows[k]]
-            expected += hazard[rows[k]]
-            sums[k, _OBSERVED] = observed
-            sums[k, _EXPECTED] = expected
+        observed, expected = _running_sums(sums, rows[:count], excess)
 
         # Put it back at its best cut, unless no cut gains more than the face costs.
-        cuts_in_block[block[f]] -= old > -math.inf
-        cost = _LEVEL_PENALTY if cuts_in_block[block[f]] else penalty
-        without = _likelihood_ratio(observed, expected, total, sign)
+        cost = _LEVEL_PENALTY if cuts_in_block[block[f]] else fold.penalty
+        without = _likelihood_ratio(observed, expected, excess.total, excess.sign)
         # The present cut is among the candidates, so nothing below the present score can win.
         floor = max(without + cost, score - 1e-9)
-        new, score = _best_cut(values[f], rows[:count], sums, excess, min_rows, floor)
+        new, score = _best_cut(values[f], rows[:count], sums, excess, fold.min_rows, floor)
         if math.isnan(new):
             new = -math.inf
             score = without
+        box[f] = new
         _move_cut(misses, values[f], -math.inf, new)
         cuts_in_block[block[f]] += new > -math.inf
-        total_penalty += cost * (int(new > -math.inf) - int(old > -math.inf))
-        # If these rows are still the box, the axis's other face can take them in reverse.
+        # Face f ^ 1 is this axis's other side. If f has no cut, that can reuse `rows`, reversed.
         opposite_face = f ^ 1 if new == -math.inf else -1
 
-        replayed_cut = history.cuts[turn] if turn < history.length[0] else history.last[f]
-        n_unlike_replayed += int(new != replayed_cut) - int(old != replayed[f])
-        n_unlike_last += int(new != history.last[f]) - int(old != history.last[f])
-        box[f] = new
-        replayed[f] = replayed_cut
-        history.cuts[turn] = new
+        if _joins_history(history, turn, f, old, new):
+            return -math.inf
         turn += 1
         n_settled = n_settled + 1 if new == old else 1
-        if n_unlike_replayed == 0 or (n_unlike_last == 0 and new != old):
-            history.length[0] = turn if n_unlike_replayed else max(turn, history.length[0])
-            return -math.inf
 
-    history.length[0] = turn
+    history.tallies[_N_TURNS] = turn
     for f in range(len(box)):
         history.last[f] = box[f]
-    return score - total_penalty
+    return score - _penalty(cuts_in_block, fold.penalty)
 
 
 @kernel
@@ -281,9 +321,9 @@ def refine(cuts: Floats, faces: Faces, excess: ExcessEvents, fold: Training) -> 
     If no box's likelihood ratio exceeds its faces' penalties, there is no box: the step's
     cuts become +inf, which no row meets.
     """
-    first, last, best = np.full((3, cuts.shape[1]), math.inf)
+    first, last, replayed, best = np.full((4, cuts.shape[1]), math.inf)
     most_turns = _MOST_SWEEPS * len(best) + 1
-    history = _History(first, last, cuts=np.empty(most_turns), length=np.zeros(1, np.int64))
+    history = _History(first, last, replayed, np.empty(most_turns), np.zeros(3, np.int64))
     value = 0.0
     for steps in in_parts(len(cuts), faces.values.size / 2):
         value = _refine_steps(cuts[steps], faces, excess, fold, history, best, value)

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from survkit._runtime._stopping import shielded
 from survkit._support._errors import DataError
 from survkit._support._types import Array, Bools, Floats, Ints
 from survkit.bump._axes import BoxAxes, Faces
@@ -16,11 +15,11 @@ from survkit.bump._measure import CER, LHR, SIGNED_LRT, BoxSettings, curve_point
 from survkit.bump._peel import CRITERIA
 from survkit.bump._refine import ExcessEvents, Training, refine
 from survkit.bump._scan import BoxScan
-from survkit.core._counts import FollowUp, whole_risks
+from survkit.core._counts import FollowUp, at_event_times, whole_risks
 from survkit.core._cox import finite_fit
 from survkit.core._folds import make_folds
 from survkit.core._likelihood import Likelihood
-from survkit.core._redeal import NullModel
+from survkit.core._null_draws import NullModel
 from survkit.core._risk_sets import RiskSets
 from survkit.core._two_groups import logrank_z
 from survkit.core._univariate import ColumnModels
@@ -44,7 +43,7 @@ class Peeling:
     axes: Ints
     peeled: Ints  # (fold, step): the face that was peeled
     cuts: Floats  # (fold, step, face)
-    points: Floats  # (step, end point)
+    points: Floats  # (step, statistic): the paper's "end points", such as support and log-rank z
     inside: Bools  # (step, row)
 
 
@@ -68,10 +67,10 @@ class BoxSearch:
     min_support: float
     refine: bool
     cv: Any
-    combined: bool
-    horizon: float
-    probability: float
-    adjusting: Floats | None = None
+    combined: bool  # pool the folds' held-out rows, instead of averaging their statistics
+    horizon: float  # the time at which a box's event-free probability is read
+    probability: float  # the event-free probability at which its time is read
+    adjusting: Floats | None = None  # the covariates to adjust for
 
     def whole(self, *, refined: bool) -> Peeling:
         """Peel on all the rows not in an earlier box, and measure the boxes on the same rows."""
@@ -94,8 +93,7 @@ class BoxSearch:
 
         An outcome stays in its stratum, and keeps its fold, entry and adjusting columns.
         """
-        # The kernels here are so short that shielding each from Ctrl-C would take a tenth longer.
-        return shielded(self._run, (setup, self.refine, self.sets.shuffle(rng)), {}).points
+        return self._run(setup, self.refine, self.sets.shuffle(rng)).points
 
     def scan_p(self, count: int, rng: np.random.Generator, **options: Any) -> float:
         """The P value of the scan: does any box on one or two covariates stand out?"""
@@ -152,7 +150,7 @@ class BoxSearch:
         if self.adjusting is not None:
             risk = np.array([whole_risks(eta) for eta, _ in folds])
         if self.refine:
-            # Expected counts follow the adjusting model's ties, or they would not balance it.
+            # Use the adjusting model's rule for ties, so that its scores stay zero; else Breslow's.
             efron = self.efron and self.adjusting is not None
             expected = np.array(
                 [Likelihood(self.sets, eta, efron, rows).expected for eta, rows in folds]
@@ -180,9 +178,13 @@ class BoxSearch:
 
         While peeling, each fold replaces those risks by its own training rows' estimates.
         """
+        follow_up = self.sets.follow_up
+        # Only PRIMsrc's cumulative hazard summary looks at the times that have no event.
+        if not (self.compatible and self.peel_by == "chs"):
+            follow_up = at_event_times(follow_up, np.arange(len(self.sets), dtype=np.uint32))
         if self.adjusting is None:
-            return self.sets.follow_up
-        return self.sets.follow_up._replace(risk=whole_risks(self._offset(self.present)))
+            return follow_up
+        return follow_up._replace(risk=whole_risks(self._offset(self.present)))
 
     def joint_effect(self, inside: Bools, rows: Bools | None) -> tuple[float, float]:
         """A box's z and log hazard ratio, in one model with the adjusting columns."""
@@ -193,7 +195,7 @@ class BoxSearch:
         return z, coefficients[-1, 0]
 
     def stands_out(self, inside: Bools) -> bool:
-        """Whether a box is more extreme than the whole cohort, and not just than the rows left."""
+        """Whether the box's z has the sign sought against all other rows, covered ones included."""
         if self.adjusting is not None:
             z, _ = self.joint_effect(inside, None)
             return self.sign * z > 0
@@ -254,8 +256,8 @@ class BoxSearch:
         """Replace each peeling step's box by the best refined box so far, in place.
 
         Refining moves each face to the cut with the best penalised likelihood ratio, in the
-        fold's training rows. `starts` has each fold's best box from the scan. It borrows step 0,
-        so that it competes with every later step's box. Step 0 is then reset to hold everyone.
+        fold's training rows. A face costs log(rows × covariates). `starts`, each fold's best box
+        from the scan, is put at step 0 to compete with the rest. Step 0 is then reset to everyone.
         """
         cuts[:, 0] = starts.reshape(len(cuts), -1)
         sizes = setup.train.sum(axis=1).tolist()

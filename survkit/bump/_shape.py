@@ -12,7 +12,7 @@ from survkit.bump._axes import BoxAxes
 from survkit.bump._scan import BoxScan
 from survkit.bump._search import BoxSearch
 from survkit.core._cox import side_by_side
-from survkit.core._redeal import EVENTS_A_COLUMN, NullModel
+from survkit.core._null_draws import EVENTS_A_COLUMN, NullModel
 from survkit.core._splines import nonlinear_columns, place_knots
 from survkit.core._univariate import ColumnModels
 

@@ -10,7 +10,7 @@ from survkit._support._errors import QUIET, DataError, is_efron, listing, switch
 from survkit._support._types import Bools, Floats, Ints, Names, Ties
 from survkit.classic._regression import TimeTrends
 from survkit.core._cox import ratio_interval, side_by_side
-from survkit.core._redeal import NullModel
+from survkit.core._null_draws import NullModel
 from survkit.core._rule import level_text, printable
 from survkit.data._columns import Columns
 from survkit.data._filled import complete_cases

@@ -13,10 +13,9 @@ from survkit._support._types import Bools, Floats
 from survkit.compound._shared import two_sided
 from survkit.core._cox import standardise
 from survkit.core._likelihood import Likelihood
+from survkit.core._newton import maximise
 from survkit.core._risk_sets import RiskSets
 from survkit.core._univariate import ColumnModels, separation
-
-_MAX_STEPS = 200
 
 
 class MixtureState:
@@ -106,29 +105,29 @@ class Mixture:
         def at(beta: Floats) -> MixtureState:
             return MixtureState(self.sets, self.Z, self.efron, a, beta)
 
+        def direction(_: Floats, state: MixtureState) -> tuple[Floats, Floats]:
+            return state.score, state.solve(state.score)
+
+        def gains(beta: Floats, state: MixtureState, step: Floats, trial: MixtureState) -> bool:
+            """Judge a step by slopes alone, since the univariate models give no likelihood."""
+            if not step @ trial.score < -1e-3 * abs(step @ state.score):
+                return True
+            # By concavity the step gains if the slopes at its middle and its end sum above zero.
+            middle = at(beta + step / 2)
+            return bool(step @ (middle.score + trial.score) > 0)
+
         if a == 0:
             (univariate,), _ = ColumnModels(self.sets, self.Z, self.efron).wald_fits()
             return at(univariate)
 
-        point = at(np.zeros(self.Z.shape[1]) if start is None else start)
-        for _ in range(_MAX_STEPS):
-            step = point.solve(point.score)
-            decrement = step @ point.score
-            trial = at(point.beta + step)
-            if abs(decrement) < 1e-9:
-                return trial
-            # By concavity the step gains if the slopes at its middle and its end sum above zero.
-            while step @ trial.score < -1e-3 * abs(step @ point.score):
-                half = at(point.beta + step / 2)
-                if step @ (half.score + trial.score) > 0:
-                    break
-                step = step / 2
-                trial = half
-            point = trial
-        raise DataError(
-            f"The shrinkage fit did not converge at a={a:g}. Select fewer columns first, or "
-            "transform those with extreme values."
-        )
+        beta = np.zeros(self.Z.shape[1]) if start is None else start
+        result = maximise(beta, at(beta), at, direction, gains, 1e-9)
+        if not result.converged:
+            raise DataError(
+                f"The shrinkage fit did not converge at a={a:g}. Select fewer columns first, or "
+                "transform those with extreme values."
+            )
+        return at(result.beta + result.step)
 
     def path(self, grid: Floats) -> Iterator[Floats]:
         """Yield the coefficients of all the columns at each a, in ascending order."""

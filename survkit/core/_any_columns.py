@@ -12,8 +12,8 @@ import numpy as np
 
 from survkit._runtime._jit import vector_exp, vector_kernel
 from survkit._support._types import Array, Floats
-from survkit.core._graph import RiskGraph, highest, to_rows, to_sets
-from survkit.core._likelihood import tie_fraction
+from survkit.core._graph import RiskGraph, to_rows, to_sets
+from survkit.core._ties import tie_fraction
 
 BLOCK = 64
 
@@ -70,9 +70,10 @@ def _set_sums(graph: RiskGraph, count: Floats, Z: Floats, risk: Floats, risk_x: 
 
 @vector_kernel
 def _subtract_means(out: Floats, m: Floats) -> None:
-    """Take four events' risk-set means `m` (term, event, model) from the `out` of `_event_terms`.
+    """Subtract four events' risk-set means from the scores, and their products from the rest.
 
-    Four go together because, one at a time, writing to `out` would take longer than the sums.
+    `m` is (term, event, model), and `out` is laid out as in `_event_terms`. Four go together
+    because, one at a time, writing to `out` would take longer than the sums.
     """
     n_terms, _, width = m.shape
     for a in range(n_terms):
@@ -261,33 +262,3 @@ def derivatives(
             for j in range(width):
                 out[a, score_at, first + j] = observed[a] + from_events[a, score_at, j]
     return out, reach
-
-
-@vector_kernel
-def bounded(graph: RiskGraph, count: Floats, X: Floats) -> Floats:
-    """Flag whether each column's Cox estimate is bounded above (row 0) and below (row 1).
-
-    It is bounded above if some event has less than the highest value in its risk set, and
-    below if some event has more than the lowest.
-    """
-    out = np.zeros((2, X.shape[1]))
-    for first in range(0, X.shape[1], BLOCK):
-        width = min(BLOCK, X.shape[1] - first)
-        # Each column goes in beside its negative, whose top is the column's bottom.
-        x = np.empty((len(X), 2 * width))
-        below = np.zeros(2 * width)
-        for i in range(len(X)):
-            row = X[i, first : first + width]
-            for j in range(width):
-                x[i, j] = row[j]
-                x[i, width + j] = -row[j]
-        top = highest(graph, count, x)
-        for g in range(len(graph.events)):
-            for i in range(graph.events[g, 0], graph.events[g, 1]):
-                if count[i]:
-                    for j in range(2 * width):
-                        below[j] = 1.0 if x[i, j] < top[g, j] else below[j]
-        for j in range(width):
-            out[0, first + j] = below[j]
-            out[1, first + j] = below[width + j]
-    return out

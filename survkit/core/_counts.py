@@ -66,6 +66,28 @@ def rows_of(mask: Bools) -> Array:
     return rows[:count]
 
 
+@kernel
+def at_event_times(follow_up: FollowUp, rows: Array) -> FollowUp:
+    """Keep only the slots in which one of `rows` has an event, which shortens later loops.
+
+    A test or a Cox model of those rows reads no other slot, though a curve would. Slot 0 is
+    for those who leave before the first event. Other rows are not renumbered.
+    """
+    n_before = np.zeros(follow_up.n_slots + 1, dtype=np.uint32)
+    # Mark the slots that have an event; then count the marked slots before each.
+    for i in rows:
+        n_before[follow_up.slot[i] + 1] |= follow_up.event[i]
+    for g in range(follow_up.n_slots):
+        n_before[g + 1] += n_before[g]
+    first = follow_up.first.copy()
+    slot = follow_up.slot.copy()
+    for i in rows:
+        slot[i] = n_before[slot[i] + 1]
+        if len(first):
+            first[i] = n_before[first[i]] + 1
+    return FollowUp(first, slot, follow_up.event, follow_up.risk, int(np.int64(n_before[-1])) + 1)
+
+
 @inline_kernel
 def recount(
     out: Counts, base: Counts, follow_up: FollowUp, rows: Array, sign: float, scratch: Floats

@@ -13,7 +13,7 @@ from scipy.special import ndtri
 from survkit._support._types import Array, Bools, Floats
 from survkit.core._influence import influence
 from survkit.core._likelihood import Likelihood
-from survkit.core._newton import maximise
+from survkit.core._newton import is_no_lower, maximise
 from survkit.core._risk_sets import RiskSets
 
 # Newton's method stops when a step would gain less than half of this in log-likelihood.
@@ -153,6 +153,9 @@ def fit_cox(
         score = Z.T @ state.residual
         return score, covariance @ score
 
+    def gains(_: Floats, state: Likelihood, step: Floats, trial: Likelihood) -> bool:
+        return is_no_lower(trial.loglik, state.loglik)
+
     # Begin at `start` only if it fits better than zero.
     beta = np.zeros(len(kept))
     state = null
@@ -162,9 +165,7 @@ def fit_cox(
         if trial.loglik > null.loglik:
             beta = proposed
             state = trial
-    beta, state, step, converged = maximise(
-        beta, state, at, lambda _, state: state.loglik, direction, _TOLERANCE
-    )
+    beta, state, step, converged = maximise(beta, state, at, direction, gains, _TOLERANCE)
 
     diverging = _diverging(Z, np.diag(covariance), np.sum(whitening**2, axis=1))
     if_finite = "ok" if converged else "unconverged"

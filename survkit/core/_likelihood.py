@@ -15,6 +15,7 @@ from survkit._runtime._stopping import in_parts
 from survkit._support._types import Array, Floats, Ints
 from survkit.core._graph import RiskGraph, highest, to_rows, to_sets
 from survkit.core._risk_sets import RiskSets
+from survkit.core._ties import LogProduct, multiplied, tie_sums
 
 # The columns of `State.sums`. With D a denominator of the likelihood and f its `tie_fraction`,
 # they are the sums over one time's events of 1 / D, f / D, 1 / D², f / D² and f² / D².
@@ -39,12 +40,6 @@ class State(NamedTuple):
     tied_risk: Floats
     expected: Floats
     sums: Floats
-
-
-@kernel
-def tie_fraction(k: int, tied: float, efron: bool) -> float:
-    """Share of `tied` simultaneous events that has left the risk set when the k-th is scored."""
-    return k / tied if efron else 0.0
 
 
 @vector_kernel
@@ -95,8 +90,7 @@ def evaluate(graph: RiskGraph, count: Floats, eta: Floats, efron: bool) -> State
     hazard = np.zeros((graph.n_nodes, 1))
     expected = np.zeros((n, 1))
     loglik = 0.0
-    # The factors 1 / D are multiplied until the product nears overflow, which saves logarithms.
-    product = 1.0
+    one_by_all = LogProduct(0.0, 1.0)
     for g in range(n_sets):
         first, stop = graph.events[g, 0], graph.events[g, 1]
         tied = 0.0
@@ -110,24 +104,20 @@ def evaluate(graph: RiskGraph, count: Floats, eta: Floats, efron: bool) -> State
                 if count[i] > 0:
                     tied_risk[i] = count[i] * math.exp(eta[i] - shift[g])
                     dying_risk += tied_risk[i]
-        for k in range(int(tied)):
-            fraction = tie_fraction(k, tied, efron)
-            inverse = 1 / (total_risk[g, 0] - fraction * dying_risk)
-            product *= inverse
-            if not 1e-100 < product < 1e100:
-                loglik += math.log(product)
-                product = 1.0
-            sums[g, ONE_BY_D] += inverse
-            sums[g, F_BY_D] += fraction * inverse
-            sums[g, ONE_BY_D2] += inverse * inverse
-            sums[g, F_BY_D2] += fraction * inverse * inverse
-            sums[g, F2_BY_D2] += fraction * fraction * inverse * inverse
-        hazard[g, 0] = sums[g, ONE_BY_D]
+        ties = tie_sums(total_risk[g, 0], dying_risk, tied, efron)
+        one_by_all = multiplied(one_by_all, ties.log_one_by_d)
+        sums[g, ONE_BY_D] = ties.one_by_d
+        sums[g, F_BY_D] = ties.f_by_d
+        sums[g, ONE_BY_D2] = ties.one_by_d2
+        sums[g, F_BY_D2] = ties.f_by_d2
+        sums[g, F2_BY_D2] = ties.f2_by_d2
+        hazard[g, 0] = ties.one_by_d
         # A tied event is at risk for only part of its own time.
         for i in range(first, stop):
-            expected[i, 0] = -tied_risk[i] * sums[g, F_BY_D]
+            expected[i, 0] = -tied_risk[i] * ties.f_by_d
     to_rows(graph, feed, link, hazard, expected)
-    return State(loglik + math.log(product), shift, feed, link, tied_risk, expected.ravel(), sums)
+    loglik += one_by_all.logged + math.log(one_by_all.pending)
+    return State(loglik, shift, feed, link, tied_risk, expected.ravel(), sums)
 
 
 @vector_kernel

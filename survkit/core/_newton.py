@@ -1,16 +1,22 @@
-"""Newton's method with step halving, for a concave function of a few coefficients."""
+"""Newton's method for a concave function, and the two ways to keep a step from going too far.
 
+`maximise` halves a step in several coefficients. `bracketed_step` is for one coefficient, inside a
+kernel. `plain.CoxModel.fit` is the simple version, with step halving for one coefficient.
+"""
+
+import math
 from collections.abc import Callable
 from typing import Generic, NamedTuple, TypeVar
 
+from survkit._runtime._jit import kernel
 from survkit._support._types import Floats
 
 S = TypeVar("S")
-_MAX_STEPS = 100
+_MAX_STEPS = 200
 _MAX_HALVINGS = 80
 
 
-class Summit(NamedTuple, Generic[S]):
+class Maximum(NamedTuple, Generic[S]):
     """Where the steps ended, the function's state there, and the step that would come next."""
 
     beta: Floats
@@ -19,34 +25,57 @@ class Summit(NamedTuple, Generic[S]):
     converged: bool
 
 
+def is_no_lower(new: float, old: float) -> bool:
+    """Whether a function's value has risen, or fallen by no more than rounding."""
+    return new >= old - max(1e-9, 1e-14 * abs(old))
+
+
 def maximise(
     beta: Floats,
     state: S,
     at: Callable[[Floats], S],
-    value: Callable[[Floats, S], float],
     direction: Callable[[Floats, S], tuple[Floats, Floats]],
+    gains: Callable[[Floats, S, Floats, S], bool],
     tolerance: float,
-) -> Summit[S]:
+) -> Maximum[S]:
     """Maximise a concave function by Newton's method with step halving, from `beta`.
 
-    ``at(beta)`` computes a state, and `state` is the one at the start. From a point and its
-    state, `value` gives the function, and `direction` its gradient and Newton's step. The
-    iteration ends when a step would gain less than half of `tolerance`.
+    ``at(beta)`` computes a state, and `state` is the one at the start. ``direction(beta, state)``
+    gives the gradient and Newton's step. ``gains(beta, state, step, trial)`` says whether to take a
+    step, which ends in the state `trial`. The iteration ends when a step would gain less than half
+    of `tolerance`.
     """
     for _ in range(_MAX_STEPS):
         gradient, step = direction(beta, state)
-        if float(step @ gradient) < tolerance:
-            return Summit(beta, state, step, True)
-        height = value(beta, state)
-        # A fall that is no more than rounding is let pass.
-        floor = height - max(1e-9, 1e-14 * abs(height))
+        if abs(step @ gradient) < tolerance:
+            return Maximum(beta, state, step, True)
         for _ in range(_MAX_HALVINGS):
             trial = at(beta + step)
-            if value(beta + step, trial) >= floor:
+            if gains(beta, state, step, trial):
                 break
             step = step / 2
         else:
             break
         beta = beta + step
         state = trial
-    return Summit(beta, state, step, False)
+    return Maximum(beta, state, step, False)
+
+
+@kernel
+def bracketed_step(
+    beta: float, score: float, step: float, low: float, high: float
+) -> tuple[float, float, float]:
+    """The next value of one coefficient, and the narrowed limits `low` and `high` of its estimate.
+
+    The sign of the `score` says on which side of `beta` the estimate lies. A `step` that would
+    leave the limits gives way to bisection, or to doubling while one limit is still infinite.
+    """
+    if score > 0:
+        low = beta
+    else:
+        high = beta
+    if low < beta + step < high:
+        return beta + step, low, high
+    if high - low < math.inf:
+        return (low + high) / 2, low, high
+    return 2 * beta, low, high

@@ -20,7 +20,7 @@ from survkit.core._splines import nonlinear_columns, place_knots
 # A number becomes a spline if the test of its departure from a line has a P below this.
 NONLINEAR_LEVEL = 0.01
 # The same for an adjusting number: if a tested column correlates with its nonlinear part (see
-# `follows_bend`), and if none does.
+# `correlates_with_curve`), and if none does.
 _FOLLOWED_LEVEL = 0.4
 _UNFOLLOWED_LEVEL = 0.001
 # With fewer events for each column than this, likelihood-ratio tests reject too often.
@@ -185,7 +185,7 @@ def find_splines(
         """The P below which column j becomes a spline."""
         if tested is None:
             return NONLINEAR_LEVEL
-        followed = follows_bend(tested, added[j][0], lines)
+        followed = correlates_with_curve(tested, added[j][0], lines)
         return _FOLLOWED_LEVEL if followed else _UNFOLLOWED_LEVEL
 
     p_alone = {}
@@ -205,8 +205,8 @@ def find_splines(
     return chosen
 
 
-def follows_bend(tested: Floats, bend: Floats, design: Floats) -> bool:
-    """Whether a `tested` column correlates with a spline's nonlinear columns, `bend`.
+def correlates_with_curve(tested: Floats, nonlinear: Floats, design: Floats) -> bool:
+    """Whether a `tested` column correlates with the `nonlinear` columns of a spline.
 
     The correlations are partial, given `design`, and are tested at the 1% level with
     Bonferroni's correction.
@@ -219,11 +219,11 @@ def follows_bend(tested: Floats, bend: Floats, design: Floats) -> bool:
         coef, *_ = np.linalg.lstsq(known, scaled)
         return scaled - known @ coef
 
-    directions, _ = np.linalg.qr(unexplained(bend))
+    directions, _ = np.linalg.qr(unexplained(nonlinear))
     columns = unexplained(tested)
     variance = np.maximum(np.mean(columns**2, axis=0), 1e-9)
     chi2 = np.sum((directions.T @ columns) ** 2, axis=0) / variance
-    return bool((chdtrc(bend.shape[1], chi2) * len(chi2) < 0.01).any())
+    return bool((chdtrc(nonlinear.shape[1], chi2) * len(chi2) < 0.01).any())
 
 
 def p_after_choice(p_line: float, p_nonlinear: float) -> float:

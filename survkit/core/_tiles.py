@@ -19,7 +19,9 @@ import numpy as np
 from survkit._runtime._jit import inline_kernel, kernel, vector_exp, vector_kernel
 from survkit._runtime._stopping import in_parts
 from survkit._support._types import Bools, Floats, Ints
+from survkit.core._newton import bracketed_step
 from survkit.core._risk_sets import RiskSets
+from survkit.core._separation import estimate_limit
 
 # A log risk beyond this could overflow here. The column's information is then given as TOO_STEEP.
 HIGHEST_ETA = 300.0
@@ -240,17 +242,6 @@ def _step(score: float, information: float, third: float, fourth: float) -> floa
 
 
 @kernel
-def _limit(extent: Floats, j: int) -> float:
-    """0 if column j's estimate is finite, ±inf if it separates the events, NaN for a constant."""
-    is_below, is_above = extent[_BELOW_TOP + j] > 0, extent[_ABOVE_BOTTOM + j] > 0
-    if is_below and is_above:
-        return 0.0
-    if is_below or is_above:
-        return -math.inf if is_below else math.inf
-    return math.nan
-
-
-@kernel
 def _slopes(outcomes: _Outcomes, tile: Floats, out: Floats) -> None:
     """Replace the beta in each row of `out` (column, 2) by the score there, and the information."""
     sums = np.zeros(_END)
@@ -313,16 +304,7 @@ def _fit(outcomes: _Outcomes, tile: Floats, extent: Floats, out: Floats) -> None
                 continue
             out[j, 0] = beta[j]
             out[j, 1] = information
-            if score > 0:
-                low[j] = beta[j]
-            else:
-                high[j] = beta[j]
-            if low[j] < beta[j] + step < high[j]:
-                beta[j] += step
-            elif high[j] - low[j] < math.inf:
-                beta[j] = (low[j] + high[j]) / 2
-            else:
-                beta[j] *= 2
+            beta[j], low[j], high[j] = bracketed_step(beta[j], score, step, low[j], high[j])
 
 
 @kernel
@@ -344,7 +326,7 @@ def _each_tile(job: int, outcomes: _Outcomes, cells: Floats, layout: _Layout, ou
         for j in range(len(part)):
             if extent[_NOT_FINITE + j] != 0:
                 return False
-            part[j, 0] = _limit(extent, j)
+            part[j, 0] = estimate_limit(extent[_BELOW_TOP + j] > 0, extent[_ABOVE_BOTTOM + j] > 0)
         if job == _FIT:
             _fit(outcomes, tile, extent, part)
     return True

@@ -10,7 +10,9 @@ import math
 
 from survkit._runtime._jit import inline_kernel, kernel, vector_kernel
 from survkit.core._counts import Counts
-from survkit.core._likelihood import tie_fraction
+from survkit.core._newton import bracketed_step
+from survkit.core._separation import estimate_limit
+from survkit.core._ties import group_share, tie_fraction
 
 
 @vector_kernel
@@ -36,15 +38,15 @@ def score_information(group: Counts, both: Counts, beta: float, efron: bool) -> 
     score = 0.0
     information = 0.0
     weighted = len(both.dying) > 0
+    group_dying = group.dying if weighted else group.events
+    both_dying = both.dying if weighted else both.events
     for g in range(len(both.events)):
         score += group.events[g]
         for k in range(int(both.events[g])):
             fraction = tie_fraction(k, both.events[g], efron)
-            group_dying = group.dying[g] if weighted else group.events[g]
-            both_dying = both.dying[g] if weighted else both.events[g]
-            inside = group.at_risk[g] - fraction * group_dying
-            outside = both.at_risk[g] - fraction * both_dying - inside
-            share = ratio * inside / (ratio * inside + outside)
+            share = group_share(
+                fraction, group.at_risk[g], group_dying[g], both.at_risk[g], both_dying[g], ratio
+            )
             score -= share
             information += share * (1 - share)
     return score, information
@@ -63,16 +65,14 @@ def group_z(group: Counts, both: Counts, efron: bool) -> float:
 def log_hazard_ratio(group: Counts, both: Counts, efron: bool) -> tuple[float, float]:
     """Cox estimate and standard error: infinite under separation, NaN with nothing to compare."""
     # The maximum is finite only if each group has an event while the other is at risk.
-    bounded_below = bounded_above = False
+    is_below_top = is_above_bottom = False
     for g in range(len(both.events)):
-        bounded_below |= group.events[g] > 0 and both.at_risk[g] > group.at_risk[g]
-        bounded_above |= both.events[g] > group.events[g] and group.at_risk[g] > 0
-    if not (bounded_below or bounded_above):
-        return math.nan, math.nan
-    if not (bounded_below and bounded_above):
-        return (math.inf if bounded_below else -math.inf), math.nan
+        is_below_top |= both.events[g] > group.events[g] and group.at_risk[g] > 0
+        is_above_bottom |= group.events[g] > 0 and both.at_risk[g] > group.at_risk[g]
+    limit = estimate_limit(is_below_top, is_above_bottom)
+    if limit != 0:
+        return limit, math.nan
 
-    # Newton's method, with bisection if a step leaves the bounds found so far.
     beta = 0.0
     low, high = -math.inf, math.inf
     information = 0.0
@@ -82,9 +82,5 @@ def log_hazard_ratio(group: Counts, both: Counts, efron: bool) -> tuple[float, f
         if abs(step) < 1e-9:
             beta += step
             break
-        if score > 0:
-            low = beta
-        else:
-            high = beta
-        beta = beta + step if low < beta + step < high else (low + high) / 2
+        beta, low, high = bracketed_step(beta, score, step, low, high)
     return beta, 1 / math.sqrt(information)

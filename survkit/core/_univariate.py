@@ -11,7 +11,7 @@ import numpy as np
 from survkit._runtime._jit import as_matrix
 from survkit._runtime._stopping import in_parts
 from survkit._support._types import Array, Floats, Ints
-from survkit.core import _any_columns
+from survkit.core import _any_columns, _separation
 from survkit.core._cox import finite_fit
 from survkit.core._influence import influence, robust_errors
 from survkit.core._likelihood import Likelihood
@@ -36,13 +36,10 @@ def separation(sets: RiskSets, X: Array, count: Array | None = None) -> Floats:
     if sets.nested:
         return TiledColumns(sets, X, False, counted).separation()
     graph = sets.graph(count)
-    flags = np.empty((2, X.shape[1]))
-    for columns in in_parts(X.shape[1], (len(graph.rows) + len(X)) / 2, _any_columns.BLOCK):
-        flags[:, columns] = _any_columns.bounded(graph, counted, as_matrix(X[:, columns]))
-    below_top, above_bottom = flags > 0
-    return np.select(
-        [below_top & above_bottom, below_top, above_bottom], [0, -np.inf, np.inf], np.nan
-    )
+    limits = np.empty(X.shape[1])
+    for columns in in_parts(X.shape[1], (len(graph.rows) + len(X)) / 2, _separation.BLOCK):
+        limits[columns] = _separation.column_limits(graph, counted, as_matrix(X[:, columns]))
+    return limits
 
 
 class _Derivatives(NamedTuple):

@@ -8,7 +8,7 @@ from collections.abc import Callable, Collection, Iterable
 from contextlib import suppress
 from decimal import Decimal
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -73,15 +73,22 @@ def is_number(cell: Any) -> bool:
     return not (math.isnan(number(cell)) and math.isnan(number(cell, ",")))
 
 
-def distinct(column: pd.Series) -> tuple[Ints, Array]:
-    """Each row's position among a column's distinct values, or -1 if missing; and the values."""
+class Distinct(NamedTuple):
+    """Each row's position among a column's distinct `values`, or -1 if it is missing."""
+
+    codes: Ints
+    values: Array
+
+
+def distinct(column: pd.Series) -> Distinct:
+    """A column's distinct values, in their order of appearance, and which one each row has."""
     try:
         codes, values = pd.factorize(column.to_numpy() if column.dtype == object else column)
     except TypeError:
         raise DataError(
             f"Column {column.name!r} holds lists or tables. Give one value a cell, or leave it out."
         ) from None
-    return codes, np.asarray(values.astype(object))
+    return Distinct(codes, np.asarray(values.astype(object)))
 
 
 def each(column: pd.Series, function: Callable[[Any], Any], missing: Any, dtype: Any) -> Array:

@@ -11,7 +11,7 @@ import pandas as pd
 from survkit._support._errors import DataError, counted, listing, offenders
 from survkit._support._frames import is_frame
 from survkit._support._types import Bools, Floats, Ints
-from survkit.core._rule import Condition, Rule, default_names, level_text
+from survkit.core._rule import Rule, default_names, level_text
 from survkit.core._splines import nonlinear_columns
 from survkit.data._cells import tidy, to_numbers
 from survkit.data._kinds import as_covariate, is_identifier, may_identify, unusable
@@ -315,23 +315,3 @@ def as_numbers(column: pd.Series) -> Floats:
     if column.dtype.kind in "mM":
         raise unusable(column, "dates")
     return to_numbers(tidy(column), ".")
-
-
-def by_name(columns: Columns) -> list[int]:
-    """Column positions in the order of their names, so that no tie is settled by position."""
-    return sorted(range(len(columns.names)), key=lambda j: str(columns.names[j]))
-
-
-def worded(columns: Columns, j: int, cut: float, upper: bool) -> Condition:
-    """The rule condition (name, operator, value) for one side of a split on covariate `j`.
-
-    For a number, `upper` gives ``> cut`` and otherwise ``<= cut``. For a factor, `cut` is a
-    level number, and `upper` gives ``==`` that level and otherwise ``!=`` it. With two
-    levels, ``!=`` is written as ``==`` the other.
-    """
-    if j not in columns.levels:
-        return columns.names[j], ">" if upper else "<=", float(cut)
-    levels = columns.levels[j]
-    if upper or len(levels) == 2:
-        return columns.names[j], "==", levels[int(cut) if upper else 1 - int(cut)]
-    return columns.names[j], "!=", levels[int(cut)]

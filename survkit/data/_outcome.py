@@ -188,7 +188,8 @@ def check_strata(values: Any) -> Array:
     if np.ndim(values) == 2 and np.shape(values)[1]:
         parts = {name: check_strata(column) for name, column in pd.DataFrame(values).items()}
         if len(parts) == 1:
-            return parts.popitem()[1]
+            (only,) = parts.values()
+            return only
         texts = ([f"{name}={level_text(cell)}" for cell in part] for name, part in parts.items())
         return np.array([", ".join(row) for row in zip(*texts, strict=True)])
     name = getattr(values, "name", None) or "strata"

@@ -19,7 +19,13 @@ from survkit._support._types import Array, Bools, Floats, Ints
 from survkit.core._counts import Counts, FollowUp, tally
 from survkit.core._two_groups import log_hazard_ratio, score_information
 from survkit.data._sample import Trial
-from survkit.forest._halves import LANES, SCORE_TOLERANCE, Subgroup, failed_deals, failed_splits
+from survkit.forest._halves import (
+    LANES,
+    SCORE_TOLERANCE,
+    Subgroup,
+    failed_splits,
+    failed_splits_any_design,
+)
 
 # A condition must exclude more rows than this, given the others, to be worth stating.
 REDUNDANT_ROWS = 5
@@ -332,7 +338,7 @@ def _split_steps(
                 _shared_rows(members, members),
                 _shared_rows(members, trial.treated),
             )
-            failed += failed_deals(own, limits.split_hr, limits.efron, batch, spare)
+            failed += failed_splits_any_design(own, limits.split_hr, limits.efron, batch, spare)
         used += len(batch)
         steps += n + size * len(batch)
 

@@ -1,4 +1,4 @@
-"""From covariates to cuts, and from cuts to the conditions that the search combines."""
+"""Which cuts Forest Search tries, and the conditions that it combines from them."""
 
 import math
 from collections.abc import Hashable, Iterable, Mapping
@@ -12,7 +12,8 @@ import pandas as pd
 from survkit._support._errors import DataError, listing, plain_value, warn
 from survkit._support._types import Bools, Floats, Ints
 from survkit.core._rule import Condition, Rule, level_text, printable
-from survkit.data._columns import Columns, by_name, worded
+from survkit.data._axes import by_name, dividing_levels, upper_side, worded
+from survkit.data._columns import Columns
 
 # Cuts by column position. A categorical's are its level numbers.
 Cuts = dict[int, list[float]]
@@ -38,7 +39,7 @@ def automatic_cuts(X: Floats, columns: Columns, j: int) -> list[float]:
     x = np.sort(X[:, j])
     values = np.unique(x)
     if j in columns.levels:
-        return values.tolist() if len(values) > 2 else values[1:].tolist()
+        return dividing_levels(values.tolist())
     if len(values) <= _FEW_VALUES:
         return [printable(x, cut) for cut in values[:-1].tolist()]
     cuts = distinct_cuts(x, [*np.quantile(x, [0.5, 0.25, 0.75]), x.mean()])
@@ -155,7 +156,7 @@ class Conditions:
             for upper in (True, False):
                 for cut in cuts[j]:
                     words.append(worded(columns, j, cut, upper))
-                    above = X[:, j] == cut if j in columns.levels else X[:, j] > cut
+                    above = upper_side(X, columns, j, cut)
                     masks.append(above if upper else ~above)
         return cls(named, words, np.array(masks, dtype=np.bool_).reshape(len(words), len(X)))
 

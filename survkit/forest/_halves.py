@@ -14,9 +14,9 @@ import numpy as np
 
 from survkit._runtime._jit import inline_kernel, kernel
 from survkit._support._types import Array, Ints
-from survkit.core._counts import Counts, FollowUp, recount, tally
-from survkit.core._likelihood import tie_fraction
+from survkit.core._counts import Counts, FollowUp, at_event_times, recount, tally
 from survkit.core._risk_sets import SMALL_STRATUM
+from survkit.core._ties import group_share, tie_fraction
 from survkit.core._two_groups import score_information
 
 # A score that is zero but for rounding reaches the ratio.
@@ -54,8 +54,7 @@ def _term(
     This is a step of `score_information` without a branch: zeros if the half has no k-th event.
     """
     fraction = tie_fraction(k, max(d, 1.0), efron)
-    inside = ratio * (n1 - fraction * d1)
-    share = inside / (inside + (n - n1) - fraction * (d - d1))
+    share = group_share(fraction, n1, d1, n, d, ratio)
     share = share if k < d else 0.0
     observed = d1 if k == 0 else 0.0
     return observed - share, share * (1 - share)
@@ -148,29 +147,9 @@ class Subgroup(NamedTuple):
 
 
 @kernel
-def _own_slots(follow_up: FollowUp, rows: Array) -> FollowUp:
-    """Renumber the times of `rows` to just their event times, which shortens later loops.
-
-    Slot 0 is kept for those who leave before the first event. Other rows are not
-    renumbered.
-    """
-    n_before = np.zeros(follow_up.n_slots + 1, dtype=np.uint32)
-    # Mark the slots that have an event; then count the marked slots before each.
-    for i in rows:
-        n_before[follow_up.slot[i] + 1] |= follow_up.event[i]
-    for g in range(follow_up.n_slots):
-        n_before[g + 1] += n_before[g]
-    first = follow_up.first.copy()
-    slot = follow_up.slot.copy()
-    for i in rows:
-        slot[i] = n_before[slot[i] + 1]
-        if len(first):
-            first[i] = n_before[first[i]] + 1
-    return FollowUp(first, slot, follow_up.event, follow_up.risk, int(np.int64(n_before[-1])) + 1)
-
-
-@kernel
-def failed_deals(group: Subgroup, ratio: float, efron: bool, seeds: Ints, allowed: int) -> int:
+def failed_splits_any_design(
+    group: Subgroup, ratio: float, efron: bool, seeds: Ints, allowed: int
+) -> int:
     """Count the random splits in which a half has no hazard ratio or one below `ratio`.
 
     There is one split for each seed. This is `failed_splits` for data with strata, late
@@ -179,7 +158,7 @@ def failed_deals(group: Subgroup, ratio: float, efron: bool, seeds: Ints, allowe
     """
     rows = group.rows
     n = len(group.rows)
-    follow_up = _own_slots(group.follow_up, group.rows)
+    follow_up = at_event_times(group.follow_up, group.rows)
 
     # For each position in `rows`, where the next stratum begins.
     stratum_end = np.full(n, n)

@@ -19,7 +19,7 @@ from survkit._runtime._stopping import checkpoint
 from survkit._support._types import Array, Bools, Floats, Ints
 from survkit.core._cox import side_by_side, standardise
 from survkit.core._edges import cut_ranges
-from survkit.core._redeal import NullModel, with_strongest
+from survkit.core._null_draws import NullModel, with_strongest
 from survkit.core._rule import Rule
 from survkit.core._splines import nonlinear_columns
 from survkit.core._terms import PooledCox, find_splines

@@ -115,7 +115,7 @@ def _second_tests(model: TermModel, term: int) -> Iterator[tuple[TermModel, str]
     related = model.related(term)
     quick = model.quick()
     confounders = quick.with_splines(related).matter_without(term, related) if related else []
-    followed = [other for other in confounders if model.follows_bend_of(term, other)]
+    followed = [other for other in confounders if model.could_absorb_curve_of(term, other)]
     curved = quick.with_splines(followed)
     added = sorted(set(curved.columns.knots) - set(model.columns.knots))
     if added:
@@ -210,26 +210,7 @@ def _conclude(finding: Finding, case: Case, results: _Results, drifts: bool) -> 
     together = _checks.concordance_sentence(case, subject)
     among = f"among {case.population}"
     if found:
-        finding.found = case.fit.sources(model.columns.names[sorted(found)])
-        opening = (
-            f"{len(found)} of the {len(names)} factors {'is' if len(found) == 1 else 'are'} "
-            "associated with the outcome, allowing for the others and for their number"
-        )
-        if len(names) == 1:
-            opening = "The one factor is associated with the outcome"
-        whose = "The weakest of these has" if len(found) > 1 else "Its test gives"
-        finding.say(
-            "positive",
-            [
-                f"{opening}, {among}: {joined(names[found], 8)}.",
-                f"{_kind(case)}s, where above 1 means that "
-                f"{above_one(_kind(case) != 'Hazard ratio')}: {_sizes(results, found)}.",
-            ],
-            f"{whose} {p_text(adjusted[found].max())}{when(len(names) > 1, ', Holm-adjusted')}.",
-            _shapes(model, [k for k in found if k in model.columns.knots]),
-            together,
-            when(lower_c <= 0.5, "So that model is not shown to predict for new patients."),
-        )
+        _affirm(finding, case, results, found, together)
     elif (adjusted <= LEVEL).any():
         passed = [k for k in ranked if adjusted[k] <= LEVEL]
         finding.say(
@@ -259,6 +240,40 @@ def _conclude(finding: Finding, case: Case, results: _Results, drifts: bool) -> 
             "The held-out check is of the model as it was given, with a straight line in "
             f'{joined(names[sorted(straight)])}. To predict with the curves, set splines="auto".'
         )
+
+
+def _affirm(
+    finding: Finding, case: Case, results: _Results, found: list[int], together: str
+) -> None:
+    """Give a positive verdict that names the `found` terms, strongest first.
+
+    `together` is the sentence on how well the whole model predicts for held-out patients.
+    """
+    model = results.model
+    names = model.names
+    finding.found = case.fit.sources(model.columns.names[sorted(found)])
+    if len(names) == 1:
+        opening = "The one factor is associated with the outcome"
+    else:
+        opening = (
+            f"{len(found)} of the {len(names)} factors {'is' if len(found) == 1 else 'are'} "
+            "associated with the outcome, allowing for the others and for their number"
+        )
+    whose = "The weakest of these has" if len(found) > 1 else "Its test gives"
+    weakest_p = holm(results.p)[found].max()
+    _, lower_c, _ = _checks.held_out_c(case)
+    finding.say(
+        "positive",
+        [
+            f"{opening}, among {case.population}: {joined(names[found], 8)}.",
+            f"{_kind(case)}s, where above 1 means that "
+            f"{above_one(_kind(case) != 'Hazard ratio')}: {_sizes(results, found)}.",
+        ],
+        f"{whose} {p_text(weakest_p)}{when(len(names) > 1, ', Holm-adjusted')}.",
+        _shapes(model, [k for k in found if k in model.columns.knots]),
+        together,
+        when(lower_c <= 0.5, "So that model is not shown to predict for new patients."),
+    )
 
 
 def _sizes(results: _Results, terms: list[int]) -> str:

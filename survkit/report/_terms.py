@@ -17,7 +17,7 @@ from survkit.core._splines import nonlinear_columns, place_knots
 from survkit.core._terms import (
     FEWEST_EVENTS_A_COLUMN,
     PooledCox,
-    follows_bend,
+    correlates_with_curve,
     p_after_choice,
     redundant_terms,
 )
@@ -184,7 +184,7 @@ class TermModel:
                 width += len(own) - 2
         return replace(self, columns=replace(self.columns, knots=knots))
 
-    def follows_bend_of(self, term: int, other: int) -> bool:
+    def could_absorb_curve_of(self, term: int, other: int) -> bool:
         """Whether `term` could absorb a nonlinear effect of `other`, now fitted as linear.
 
         It could if it clearly correlates with the nonlinear columns of a spline in `other`,
@@ -198,7 +198,8 @@ class TermModel:
             return False
         design = self.cox.designs[0]
         own = self.columns.design_source == term
-        return follows_bend(design[:, own], nonlinear_columns(values, knots), design[:, ~own])
+        nonlinear = nonlinear_columns(values, knots)
+        return correlates_with_curve(design[:, own], nonlinear, design[:, ~own])
 
     def quick(self) -> "TermModel":
         """The model on fewer of the imputations."""

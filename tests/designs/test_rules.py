@@ -12,7 +12,7 @@ from scipy.optimize import brentq
 import survkit
 from survkit import BumpHunter, ForestSearch, make_y
 from survkit.data._outcome import risk_sets
-from survkit.forest._halves import Subgroup, failed_deals
+from survkit.forest._halves import Subgroup, failed_splits_any_design
 
 pytestmark = pytest.mark.filterwarnings("ignore::survkit.DataWarning")
 
@@ -158,7 +158,7 @@ def test_splits_halve_a_stratum_keep_pairs_whole_and_are_equally_likely():
     group = Subgroup(sets.follow_up, sets.codes, rows, rows[treated[sets.order]])
     seeds = np.random.default_rng(0).integers(1, 2**63, 200_000)
     assert 0.1 < exact < 0.9
-    rate = failed_deals(group, 1.25, True, seeds, len(seeds)) / len(seeds)
+    rate = failed_splits_any_design(group, 1.25, True, seeds, len(seeds)) / len(seeds)
     assert rate == pytest.approx(exact, abs=0.004)
 
 

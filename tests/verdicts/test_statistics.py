@@ -13,7 +13,7 @@ from scipy.stats import chi2
 
 import survkit
 from survkit.core._likelihood import Likelihood
-from survkit.core._redeal import NullModel, _Outcomes, _residuals
+from survkit.core._null_draws import NullModel, _Outcomes, _residuals
 from survkit.data._outcome import risk_sets
 
 X, TREATED, OUTCOME, PARTS = designed(1, n=120)

@@ -19,8 +19,9 @@ from survkit._runtime._stopping import in_parts
 from survkit._support._types import Bools, Floats, Ints
 from survkit.core._counts import whole_risks
 from survkit.core._cox import finite_fit, side_by_side, standardise
-from survkit.core._likelihood import Likelihood, tie_fraction
+from survkit.core._likelihood import Likelihood
 from survkit.core._risk_sets import RiskSets
+from survkit.core._ties import tie_sums
 from survkit.core._univariate import ColumnModels
 
 # A null model takes at most one chosen column for this many events.
@@ -119,21 +120,19 @@ def _residuals(outcomes: _Outcomes, uniforms: Floats, efron: bool) -> tuple[Floa
                 dying_risk += event[k] * risks[row, _EVENT]
                 tied += event[k]
 
-            # Under Efron's rule, a tied event misses part of the hazard of its own time.
-            missed_hazard = 0.0
-            for k in range(tied):
-                fraction = tie_fraction(k, float(tied), efron)
-                denominator = total_risk - fraction * dying_risk
-                hazard += 1 / denominator
-                missed_hazard += fraction / denominator
+            ties = tie_sums(total_risk, dying_risk, float(tied), efron)
+            hazard += ties.one_by_d
             for k in range(start[g], start[g + 1]):
                 row = recipient[k]
-                own_hazard = hazard - missed_hazard * event[k]
+                # Under Efron's rule, a tied event misses part of the hazard of its own time.
+                own_hazard = hazard - ties.f_by_d * event[k]
                 residuals[draw, row] += event[k] - own_hazard * risks[row, _EVENT]
     return residuals, events, recipient
 
 
-def redeal(sets: RiskSets, eta: Floats, censoring: Floats, rng: np.random.Generator) -> Ints:
+def reassign_outcomes(
+    sets: RiskSets, eta: Floats, censoring: Floats, rng: np.random.Generator
+) -> Ints:
     """Reassign the observed outcomes at random; return the row that gets each sorted one.
 
     In time order, each goes to a row still at risk, with chance proportional to exp(`eta`)
