@@ -160,10 +160,12 @@ class Estimator(Stamped, BaseEstimator):
 
     def __getattr__(self, name: str) -> Any:
         """Compute and store an attribute that `_defer` registered, on first access."""
-        if (compute := self._deferred.get(name)) is None:
+        compute = self._deferred.get(name)
+        if compute is None:
             why = _LOADED if self._loaded else ""
             raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}{why}")
-        setattr(self, name, value := compute())
+        value = compute()
+        setattr(self, name, value)
         self._deferred = {key: each for key, each in self._deferred.items() if key != name}
         return value
 

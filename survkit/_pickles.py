@@ -38,7 +38,8 @@ class Stamped:
         from survkit._support._errors import DataError
 
         vars(self).update(state)
-        if (stamp := vars(self).pop("_format", 0)) > FORMAT:
+        stamp = vars(self).pop("_format", 0)
+        if stamp > FORMAT:
             raise DataError("This was pickled by a newer survkit. Upgrade survkit to open it.")
         if stamp < 2:
             _add_new_settings(self)

@@ -172,7 +172,7 @@ def _compile(chosen: argparse.Namespace, options: list[str]) -> int:
     folder = writable_folder()
     if folder is None:
         sys.exit("No folder can keep the kernels. Set NUMBA_CACHE_DIR to one you can write to.")
-    print(f"Compiling the kernels into {folder}. This takes about a minute.", flush=True)
+    print(f"Compiling the kernels into {folder}. This takes a minute or two.", flush=True)
     _warm.compile_kernels()
     return 0
 

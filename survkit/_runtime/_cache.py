@@ -94,7 +94,7 @@ def _announce() -> None:
         after = "To keep the result for later runs, set NUMBA_CACHE_DIR to a writable folder."
     # Not a warning, which a filter could make an error; and not on stdout, which is for results.
     logging.getLogger("survkit").warning(
-        "survkit is compiling its numerical code, which can take up to a minute. %s", after
+        "survkit is compiling its numerical code, which can take a minute or two. %s", after
     )
 
 
@@ -132,8 +132,9 @@ class KernelCache(caching.NullCache):
 
     def save_overload(self, sig: Any, cres: Any) -> None:
         """numba's hook: save compiled code with a checksum, and delete outdated versions."""
+        folder = writable_folder()
         # Dynamic globals are addresses in this process.
-        if cres.library.has_dynamic_globals or (folder := writable_folder()) is None:
+        if folder is None or cres.library.has_dynamic_globals:
             return
         content = serialize.dumps(cres._reduce())
         draft = folder / f"{uuid.uuid4().hex}.tmp"
@@ -145,5 +146,5 @@ class KernelCache(caching.NullCache):
             finally:
                 draft.unlink(missing_ok=True)
             for path in folder.glob(f"{self._name}-*.nbc"):
-                if path.name.split("-")[1] != self._source:
+                if not path.name.startswith(f"{self._name}-{self._source}-"):
                     path.unlink(missing_ok=True)

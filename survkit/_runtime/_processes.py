@@ -15,7 +15,8 @@ def apart_from_users_folder(**variables: str) -> dict[str, Any]:
     would take such a file from the working folder.
     """
     here = Path.cwd().resolve()
-    folders = [str(path) for entry in sys.path if (path := Path(entry).resolve()) != here]
+    searched = [Path(entry).resolve() for entry in sys.path]
+    folders = [str(path) for path in searched if path != here]
     # Last, so that it could not hide another module even if it is the user's folder.
     folders.append(str(_PACKAGE.parent))
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(folders)} | variables

@@ -347,9 +347,9 @@ def _factors(J: Floats, vertex: Vertex) -> _Factors:
 
 @kernel
 def _invert(factors: _Factors, out: Floats) -> bool:
-    """Add to `out` the transposed pseudo-inverse of J's active rows, on the free columns.
+    """Write to `out` the transposed pseudo-inverse of J's active rows, on the free columns.
 
-    False if those rows are nearly dependent.
+    `out` must start as zeros. False if those rows are nearly dependent; `out` is then incomplete.
     """
     directions, active, counts = factors
     m = len(active)

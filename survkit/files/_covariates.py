@@ -272,5 +272,5 @@ def _is_logical(column: pd.Series) -> bool:
     """Whether a column holds only true and false. Its top is tried first, which is quicker."""
     parts = (column.iloc[:SAMPLE], column)
     return column.dtype == object and all(
-        set(map(folded, distinct(part)[1])) <= {"true", "false"} for part in parts
+        set(map(folded, distinct(part).values)) <= {"true", "false"} for part in parts
     )

@@ -99,7 +99,8 @@ class SurvivalData(Stamped):
     ) -> None:
         design = {"entry": entry, "strata": strata, "competing": competing}
         self.y = make_y(time, event, **design)
-        self.time, self.event = self.y["time"], self.y["event"]
+        self.time = self.y["time"]
+        self.event = self.y["event"]
         # Outcomes alone are enough for a Kaplan-Meier curve, or to join genes to.
         self.X = X if isinstance(X, pd.DataFrame) and not X.shape[1] else _checked(X)
         if len(self.X) != len(self.y):
@@ -281,7 +282,8 @@ class SurvivalData(Stamped):
         part = copy.copy(self)
         part.X = unmarked(self.X)[known]
         part.y = self.y[known]
-        part.time, part.event = part.y["time"], part.y["event"]
+        part.time = part.y["time"]
+        part.event = part.y["event"]
         part.treatment = None if self.treatment is None else self.treatment[known]
         from_file = self._rows is not None and len(self._rows) == len(known)
         labels = np.asarray(self._rows if from_file else self.X.index)[~known].tolist()

@@ -114,7 +114,7 @@ def joined(
     ids = _identifiers(data)
     log = _continued_log(data, table, clinical)
 
-    labels, columns = _split(table, data.X.index.name, ids, log)
+    labels, columns = _split(table, data.X.index.name, ids)
     frame = table.frame
     side = ["" if pd.isna(name) else label(name) for name in labels]
     header = [label(name) for name in frame.columns[columns]]
@@ -182,7 +182,7 @@ def _is_named(axis: pd.Index) -> bool:
     return axis.name is not None or not axis.equals(pd.RangeIndex(len(axis)))
 
 
-def _split(table: Table, id_name: Any, ids: list[str], log: Log) -> tuple[pd.Index, Ints]:
+def _split(table: Table, id_name: Any, ids: list[str]) -> tuple[pd.Index, Ints]:
     """Find the gene matrix's row labels, in its index or in one of its columns.
 
     Return the labels, and the positions of the data columns. `id_name` and `ids` are the
@@ -193,34 +193,59 @@ def _split(table: Table, id_name: Any, ids: list[str], log: Log) -> tuple[pd.Ind
         raise DataError("The gene matrix is empty. Give a table of genes and patients.")
     first = table.column(0)
     everything = np.arange(frame.shape[1])
-    indexed = frame.index.name is not None or frame.index.dtype.kind not in "iu"
-    if indexed and not table.from_file:
+    has_own_index = frame.index.name is not None or frame.index.dtype.kind not in "iu"
+    if has_own_index and not table.from_file:
         return frame.index, everything
+
+    # The first, second or last column, if it is named like the clinical identifier.
     ends = {0, min(1, frame.shape[1] - 1), frame.shape[1] - 1}
     namesakes = [j for j in sorted(ends) if folded(frame.columns[j]) == folded(id_name)]
-    counter = int(is_unnamed(label(first.name)) and counts_rows(first))
     if id_name is not None and namesakes:
-        j = namesakes[0]
-        return pd.Index(table.column(j)), everything[(everything != j) & (everything >= counter)]
+        not_data = [namesakes[0]]
+        if is_unnamed(label(first.name)) and counts_rows(first):
+            not_data.append(0)
+        return pd.Index(table.column(namesakes[0])), np.setdiff1d(everything, not_data)
+
     if _has_names(first):
         return pd.Index(first), everything[1:]
-    # A first column of numbers is row numbers or gene numbers, unless it is measurements.
+    return _split_after_numbers(table, ids)
+
+
+def _split_after_numbers(table: Table, ids: list[str]) -> tuple[pd.Index, Ints]:
+    """Find the row labels, and the data columns, of a gene matrix whose first column is numbers.
+
+    Those may be row numbers, gene numbers or one patient's measurements. `ids` are the
+    clinical identifiers, which show the columns that are patients.
+    """
+    frame = table.frame
+    first = table.column(0)
+    everything = np.arange(frame.shape[1])
     header = [label(name) for name in frame.columns]
-    patients = max((way(ids, header)[0] for way in _WAYS.values()), key=lambda at: (at >= 0).sum())
-    written = np.setdiff1d(np.flatnonzero([t.kind not in "biuf" for t in frame.dtypes]), patients)
-    named = next((j for j in written if _has_names(table.column(j))), None)
-    numbering = frame.shape[1] > 2 and counts_rows(first)
-    numbers_name = (table.from_file or may_identify(first.name)) and not numbering
-    if named is not None and (
-        not numbers_name or 0 in patients or _names_patients(table.column(named), ids)
-    ):
-        return pd.Index(table.column(named)), np.setdiff1d(everything[numbering:], [named])
-    if table.from_file and 0 in patients and (patients >= 0).sum() > 1:
+    # Each patient's column, or -1, by the way of matching that finds the most.
+    matches = [way(ids, header)[0] for way in _WAYS.values()]
+    patients = max(matches, key=lambda positions: (positions >= 0).sum())
+    first_is_patient = 0 in patients
+    first_is_row_number = frame.shape[1] > 2 and counts_rows(first)
+    first_may_label = table.from_file or may_identify(first.name)
+
+    # A later column of names gives the labels if it holds patients' identifiers, or if the first
+    # column is row numbers, a patient's values or otherwise unlikely to be labels.
+    text_columns = np.flatnonzero([dtype.kind not in "biuf" for dtype in frame.dtypes])
+    candidates = np.setdiff1d(text_columns, patients)
+    named = next((j for j in candidates if _has_names(table.column(j))), None)
+    if named is not None:
+        names = table.column(named)
+        first_is_no_label = first_is_row_number or first_is_patient or not first_may_label
+        if first_is_no_label or _names_patients(names, ids):
+            not_data = [named, 0] if first_is_row_number else [named]
+            return pd.Index(names), np.setdiff1d(everything, not_data)
+
+    if table.from_file and first_is_patient and (patients >= 0).sum() > 1:
         raise DataError(
             "The gene matrix has no names for its genes: its first column, "
             f"{header[0]!r}, is a patient. Add a column of names."
         )
-    if table.from_file or may_identify(first.name):
+    if first_may_label:
         return pd.Index(first), everything[1:]
     return frame.index, everything
 

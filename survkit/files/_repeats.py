@@ -56,7 +56,7 @@ class Groups:
 
     def varies_in(self, column: pd.Series) -> Bools:
         """Mark the non-missing cells of a column that differ from their group's first."""
-        codes = distinct(column)[0]
+        codes = distinct(column).codes
         return self.varies(np.where(codes < 0, np.nan, codes))
 
     def describe(self) -> str:
@@ -217,7 +217,7 @@ def _shared(sheet: Sheet, roles: Roles, groups: Groups) -> list[Any]:
     time = sheet.column(roles.time[-1])
     if later.sum() < 10 or groups.count < 10 or later.sum() > 20 * groups.count:
         return []
-    codes = distinct(time)[0]
+    codes = distinct(time).codes
     same = ((codes == codes[groups.first]) & (codes >= 0))[later]
     # A patient has few end points. Many share a year of entry, and so a time of censoring.
     few = later.sum() <= 6 * groups.count
@@ -271,7 +271,7 @@ def refusal(cause: str, sheet: Sheet, roles: Roles, groups: Groups) -> DataError
         where = _splitter(sheet, roles, groups)
         if where:
             (column,) = sheet.find(list(where), "where")
-            kinds = listing(map(label, distinct(sheet.column(column))[1]), 12)
+            kinds = listing(map(label, distinct(sheet.column(column)).values), 12)
             condition = f"To take one kind of row, such as one end point, from among {kinds}"
             candidates.append(Candidate(named | _one_row(sheet) | {"where": where}, condition))
         candidates += _as_separate_patients(sheet, roles, name, is_id)

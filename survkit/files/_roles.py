@@ -113,7 +113,7 @@ def matching(column: pd.Series, chosen: Any, labels: Mapping[Any, str], keyword:
     Matching ignores case and number format. With the file's value `labels`, either a code
     or its label may be given. A value that matches nothing is refused.
     """
-    values = distinct(column)[1]
+    values = distinct(column).values
     matched = list[Any]()
     codes = [code(value) for value in values]
     # From each labelled code to its label, and back.
@@ -307,7 +307,7 @@ def read_treatment(sheet: Sheet, j: int) -> Floats:
             check_two_arms(column, column.name)
         except DataError as error:
             named = set(map(code, several(chosen)))
-            arms = sorted(distinct(column)[1], key=lambda arm: code(arm) not in named)
+            arms = sorted(distinct(column).values, key=lambda arm: code(arm) not in named)
             pairs = combinations(map(label, arms), 2) if len(arms) > 2 else ()
             fixes = [{"where": {column.name: list(pair)}} for pair in islice(pairs, 6)]
             raise fixable(str(error), *fixes) from None

@@ -62,7 +62,7 @@ def refuse_event_columns(sheet: Sheet, roles: Roles) -> None:
     for column in map(sheet.column, roles.free):
         own = column.notna().to_numpy()
         apart = own.any() and not (own & (filled > 0)).any()
-        if apart and set(map(code, distinct(column)[1])) <= {0, 1}:
+        if apart and set(map(code, distinct(column).values)) <= {0, 1}:
             groups.append(column)
             filled += own
     if len(groups) > 1 and filled.mean() >= 0.9:

@@ -38,7 +38,8 @@ class NumberStore:
     def __init__(self, first: Floats) -> None:
         self._width = first.shape[1]
         self._count = 0
-        self.packed = bool(self._width and np.mean(~_halved(first)[1]) >= _MOSTLY)
+        _, loses_precision = _halved(first)
+        self.packed = bool(self._width and np.mean(~loses_precision) >= _MOSTLY)
         self._bytes = bytearray()
         # By column: each run of rows that packing would change, and where it starts.
         self._exact: dict[int, list[tuple[int, Floats]]] = defaultdict(list)

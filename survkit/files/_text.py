@@ -100,7 +100,11 @@ def _reader(lines: Iterable[str], separator: str, strict: bool) -> "csv._reader"
 
 
 def _find_separator(lines: list[str]) -> str:
-    """Guess the separator: the one that splits the most lines into equally many cells."""
+    """Guess the separator: a tab, semicolon, bar or comma, or else a space.
+
+    Each scores the lines that it splits, plus those that split into its commonest number of cells.
+    A space wins only if it scores higher, and the best other splits at most half the lines.
+    """
     data = [line for line in lines if line.strip() and line[0] not in "#!"] or lines
     # A few long lines tell as much as many short ones.
     data = data[: 5 + sum(size < 200_000 for size in accumulate(map(len, data)))]

@@ -109,8 +109,8 @@ class CoxModel:
     def fit(self, x: Any) -> tuple[float, float]:
         """One covariate's log hazard ratio and its standard error, by Newton's method.
 
-        It is NaN if there is nothing to compare. It is infinite if every event has the highest x of
-        those at risk, or every event the lowest.
+        It is NaN if there is nothing to compare. It is infinite if Newton's method does not
+        converge, as when every event has the highest x of those at risk, or every event the lowest.
         """
         x = np.asarray(x, dtype=float) - np.mean(x)
         beta = 0.0

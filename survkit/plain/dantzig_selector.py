@@ -24,7 +24,7 @@ def linear_program(
 ) -> Array:
     """Solve the problem as if the scores were straight lines: U - J @ (b - beta) at the point b.
 
-    No coefficient may move further than `radius`.
+    J is the information divided by n. No coefficient may move further than `radius`.
     """
     # An absolute value is not linear, so b = plus - minus, and neither part is negative.
     # The last variable is how far the worst score exceeds gamma.
@@ -91,7 +91,7 @@ def dantzig(X: Any, time: Any, event: Any, gamma: float, *, cost: Any = 1.0) -> 
         if not watched.any():
             return beta
         J = model.information(Z[:, watched], Z, Z @ beta) / n
-        # Steps 2 and 3: solve the straightened problem.
+        # Steps 2 and 3: solve the linearised problem.
         solution = linear_program(U[watched], J, beta, gamma, cost, radius)
         step = solution - beta
         beta = solution

@@ -117,7 +117,8 @@ def copula_graphic(
     """The survival curve when censoring depends on survival through a copula (Appendix D).
 
     A copula says how the times of the event and of censoring go together. With S and G their two
-    survival curves, phi(chance that both exceed t) = phi(S(t)) + phi(G(t)). We assume phi.
+    survival curves, phi(chance that both exceed t) = phi(S(t)) + phi(G(t)). The data cannot
+    identify phi, so you supply it.
 
     Parameters
     ----------

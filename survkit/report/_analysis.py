@@ -127,7 +127,10 @@ def compare_groups(
 
 
 def _check_data(data: SurvivalData, **words: str | None) -> dict[str, str]:
-    """Raise unless `data` is a SurvivalData and each word text. Return the words that are set."""
+    """Check that `data` is a SurvivalData and that each label in `words` is a string or None.
+
+    Return the labels that are not empty.
+    """
     if not isinstance(data, SurvivalData):
         raise DataError("data must be a SurvivalData, from survkit.read or from_frame.")
     for name, word in words.items():

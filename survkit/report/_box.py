@@ -72,10 +72,7 @@ def find(case: Case) -> Finding:
         finding.deny(
             f"No group at {box.side} risk was found, {box.among}",
             f"no group is shown to be at {box.side} risk, {box.among}",
-            doubt
-            or when(box.held_up and p is not None, "the test and the held-out patients disagree")
-            or too_few(case.events)
-            or when(p is None and not _rules_out(box.held, box.low), "no permutation test was run"),
+            doubt or _why_not_negative(case, box),
             box.held_out_sentence(", where 1 is no difference"),
             box.tested,
             when(
@@ -131,6 +128,18 @@ class _Box:
             "On held-out patients, the hazard ratio of the group that the search picks against "
             f"everyone else is {with_interval(self.held)}{ending}."
         )
+
+
+def _why_not_negative(case: Case, box: _Box) -> str:
+    """Why finding no group is inconclusive, as a clause to follow "because"; else ""."""
+    was_tested = case.p_value is not None
+    if was_tested and box.held_up:
+        return "the test and the held-out patients disagree"
+    if too_few(case.events):
+        return too_few(case.events)
+    if not was_tested and not _rules_out(box.held, box.low):
+        return "no permutation test was run"
+    return ""
 
 
 def _affirm(finding: Finding, case: Case, box: _Box) -> None:

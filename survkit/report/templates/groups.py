@@ -45,7 +45,8 @@ for title in ("The groups", "Hazard ratios", "Absolute differences"):
 by = report.settings["by"]
 groups = pd.Series(data.treatment).map({0: "control", 1: "treated"}) if by is None else data.X[by]
 known = groups.notna().to_numpy()
-y, groups = data.y[known], groups[known].to_numpy()
+y = data.y[known]
+groups = groups[known].to_numpy()
 last = pd.Series(y["time"]).groupby(groups).max().min()
 
 

@@ -145,8 +145,12 @@ class Worker:
             with suppress(EOFError, OSError, pickle.UnpicklingError):
                 with cast(IO[bytes], process.stdin) as requests:
                     pickle.dump(job, requests)
-                while type(message := pickle.load(cast(IO[bytes], process.stdout))) is tuple:
+                replies = cast(IO[bytes], process.stdout)
+                message = pickle.load(replies)
+                # Tuples tell of progress, and anything else is the end.
+                while type(message) is tuple:
                     self._pass_on(tell, *message)
+                    message = pickle.load(replies)
             if not isinstance(message, Outcome | Exception):
                 process.wait()
                 self._log.seek(0)
@@ -187,7 +191,7 @@ def serve() -> None:
 
     def compiling(_record: logging.LogRecord) -> bool:
         """A logging filter that shows the notice of compilation as progress instead."""
-        tell("Compiling the numerical code, once only: up to a minute", None)
+        tell("Compiling the numerical code, once only: a minute or two", None)
         return False
 
     logging.getLogger("survkit").addFilter(compiling)
