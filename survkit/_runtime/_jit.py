@@ -44,7 +44,8 @@ def kernel(function: F, **options: Any) -> F:
     """Compile on first call, cache on disk, release the GIL and divide as numpy does."""
     if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
         return function
-    options |= {"nopython": True, "nogil": True, "error_model": "numpy"}
+    # `_nrt` is always stated, since a kernel would otherwise inherit it from its first caller.
+    options = {"nopython": True, "nogil": True, "error_model": "numpy", "_nrt": True} | options
     return cast(F, _compile(function, options))
 
 
@@ -55,7 +56,7 @@ def vector_kernel(function: F) -> F:
 
 def inline_kernel(function: F) -> F:
     """Compile like `kernel`, and inline the function into its callers to save the call."""
-    return kernel(function, forceinline=True)
+    return kernel(function, forceinline=True, _nrt=False)
 
 
 def as_matrix(X: Array) -> Floats:

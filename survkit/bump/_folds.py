@@ -1,7 +1,6 @@
 """One cross-validation of the peeling.
 
-This speeds up `plain.cross_validate_peeling`. No fold is peeled beyond the shortest path so far,
-and from one step to the next the held-out rows are compared only with the cuts that moved.
+This speeds up `plain.cross_validate_peeling`. No fold is peeled beyond the shortest path so far.
 """
 
 import math
@@ -37,7 +36,8 @@ class FoldSetup(NamedTuple):
     def take(self, rows: Ints) -> "FoldSetup":
         """A copy with every per-row array reordered by `rows`, to match permuted outcomes."""
         by_row: list[Array] = [self.train, self.test, self.expected, self.scores, self.risk]
-        train, test, expected, scores, risk = [each.take(rows, axis=1) for each in by_row]
+        taken = [each.take(rows, axis=1) if len(each) else each for each in by_row]
+        train, test, expected, scores, risk = taken
         return FoldSetup(train, test, expected, scores, risk, self.min_rows, self.min_tested)
 
 
@@ -65,9 +65,9 @@ def train_folds(
     steps = 0
     while True:
         last_step = steps + stride
-        steps = _peel_folds(faces, follow_up, folds, settings, paths, steps, last_step)
+        steps, boxes = _peel_folds(faces, follow_up, folds, settings, paths, steps, last_step)
         if steps < last_step:
-            return _boxes(faces.values, folds.test, folds.min_tested, paths, steps)
+            return boxes
 
 
 @kernel
@@ -79,10 +79,10 @@ def _peel_folds(
     paths: Path,
     steps: int,
     last_step: int,
-) -> int:
+) -> tuple[int, tuple[Ints, Floats]]:
     """Peel each fold's row of `paths` from step `steps`, to `last_step` at the furthest.
 
-    Return the length of the shortest path.
+    Return the length of the shortest path, and the `_boxes` so far.
     """
     for k in range(len(folds.train)):
         risk = folds.risk[k] if len(folds.risk) else follow_up.risk
@@ -90,7 +90,7 @@ def _peel_folds(
         active, train, inside, face, cut, previous = paths
         path = Path(active[k], train[k], inside[k], face[k], cut[k], previous[k])
         last_step = peel(faces, own, folds.min_rows[k], settings, path, steps, last_step)
-    return last_step
+    return last_step, _boxes(faces.values, folds.test, folds.min_tested, paths, last_step)
 
 
 @kernel
@@ -113,13 +113,13 @@ def _boxes(
         for step in range(1, length + 1):
             peeled[k, step] = paths.face[k, step - 1]
             cut[k, step] = paths.cut[k, step - 1]
-            kept = 0
-            for position in range(size):
+            face_values = values[peeled[k, step]]
+            kept = np.uint64(0)
+            for i in rows[:size]:
                 # Every row is written, and only those kept are counted, which spares a branch.
-                i = rows[position]
                 rows[kept] = i
-                kept += values[peeled[k, step], i] >= cut[k, step]
-            size = kept
+                kept += np.uint64(face_values[i] >= paths.cut[k, step - 1])
+            size = int(np.int64(kept))
             n_held_out[step] += size
 
     while length and n_held_out[length] < min_tested:
@@ -132,29 +132,6 @@ def _boxes(
             for later in range(step, length + 1):
                 cuts[k, later, peeled[k, step]] = cut[k, step]
     return peeled[:, : length + 1], cuts
-
-
-@kernel
-def members(cuts: Floats, values: Floats, test: Bools) -> Bools:
-    """A mask (step, row) of the test rows that fall in their own fold's box at each step."""
-    n_folds, n_steps, n_faces = cuts.shape
-    inside = np.zeros((n_steps, test.shape[1]), dtype=np.bool_)
-    for k in range(n_folds):
-        rows = rows_of(test[k])
-        # For each test row, the number of faces that exclude it.
-        misses = np.zeros(len(rows), dtype=np.int64)
-        for step in range(n_steps):
-            for f in range(n_faces):
-                old = cuts[k, max(step - 1, 0), f]
-                new = cuts[k, step, f]
-                if new == old:
-                    continue
-                for position in range(len(rows)):
-                    value = values[f, rows[position]]
-                    misses[position] += int(value < new) - int(value < old)
-            for position in range(len(rows)):
-                inside[step, rows[position]] = misses[position] == 0
-    return inside
 
 
 @kernel

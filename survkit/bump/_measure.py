@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from survkit._runtime._jit import inline_kernel, kernel
-from survkit._support._types import Array, Bools, Floats
+from survkit._support._types import Array, Bools, Floats, Ints
 from survkit.core._counts import Counts, FollowUp, event_free, recount, rows_of, tally
 from survkit.core._two_groups import group_z, log_hazard_ratio, score_information
 
@@ -56,7 +56,7 @@ def box_lhr(box: Counts, both: Counts, settings: BoxSettings) -> float:
     return 0.0 if math.isnan(beta) else beta
 
 
-@kernel
+@inline_kernel
 def _somers_d(box: Counts, both: Counts) -> float:
     """Somers' D, or 2c - 1, with the box's indicator as the risk score. `both` counts all rows.
 
@@ -111,25 +111,74 @@ def curve_points(
 
 
 @kernel
-def measure(
-    inside: Bools, tested: Bools, follow_up: FollowUp, settings: BoxSettings, with_lhr: bool
-) -> Floats:
-    """Compare each step's box, a row of `inside`, with the rest of the `tested` rows.
+def _rows_by_fold(test: Bools) -> tuple[Array, Ints]:
+    """The rows of a mask (fold, row), fold after fold; and where each fold's begin, and all end."""
+    n_folds, n = test.shape
+    everyone = np.arange(n, dtype=np.uint32)
+    rows = np.empty(n + 1, dtype=np.uint32)
+    start = np.zeros(n_folds + 1, dtype=np.int64)
+    for k in range(n_folds):
+        start[k + 1] = start[k] + keep(rows[start[k] :], everyone, test[k])
+    return rows[: start[-1]], start
 
-    The result is (step, statistic): the box's share of the rows, log-rank z and chi-square,
-    log hazard ratio (0 unless `with_lhr`) and concordance error. The columns that
-    `curve_points` fills are left NaN.
+
+@inline_kernel
+def _take_step(
+    misses: Array, step: int, cuts: Floats, values: Floats, rows: Array, start: Ints
+) -> None:
+    """Bring `misses`, the number of faces that exclude each row, from the last step to this.
+
+    Fold k's rows are ``rows[start[k]:start[k + 1]]``, and meet only the cuts of it that moved.
     """
-    out = np.full((len(inside), N_COLUMNS), math.nan)
-    rows = rows_of(tested)
+    for k in range(len(cuts)):
+        for face in range(len(values)):
+            old = cuts[k, step - 1, face]
+            new = cuts[k, step, face]
+            if new != old:
+                for i in rows[start[k] : start[k + 1]]:
+                    misses[i] += np.int32(values[face, i] < new) - np.int32(values[face, i] < old)
+
+
+@kernel
+def measure(
+    cuts: Floats,
+    values: Floats,
+    test: Bools,
+    follow_up: FollowUp,
+    settings: BoxSettings,
+    with_lhr: bool,
+) -> tuple[Bools, Floats]:
+    """At each step, compare the test rows that are in their fold's box with the other test rows.
+
+    `cuts` is (fold, step, face), `values` (face, row) and `test` (fold, row). No row may be in two
+    folds. Returns a mask (step, row) of the rows in the box, and a table (step, statistic): the
+    box's share of the rows, log-rank z and chi-square, log hazard ratio (0 unless `with_lhr`) and
+    concordance error. The columns that `curve_points` fills are left NaN.
+    """
+    n_steps = cuts.shape[1]
+    n = test.shape[1]
+    inside = np.empty((n_steps, n), dtype=np.bool_)
+    out = np.full((n_steps, N_COLUMNS), math.nan)
+
+    rows, start = _rows_by_fold(test)
+    # A row is in the box if no face excludes it. Not being tested counts as one miss.
+    misses = np.ones(n, dtype=np.int32)
+    for i in rows:
+        misses[i] = 0
     both = tally(follow_up, rows)
-    members = np.empty(len(rows) + 1, dtype=np.uint32)
+    box_rows = np.empty(len(rows) + 1, dtype=np.uint32)
     box = tally(follow_up, rows[:0])
     nobody = tally(follow_up, rows[:0])
     scratch = np.zeros(follow_up.n_slots)
-    for step in range(len(inside)):
-        size = keep(members, rows, inside[step])
-        recount(box, nobody, follow_up, members[:size], 1.0, scratch)
+
+    for step in range(n_steps):
+        if step:
+            _take_step(misses, step, cuts, values, rows, start)
+        is_inside = inside[step]
+        for i in range(n):
+            is_inside[i] = misses[i] == 0
+        size = keep(box_rows, rows, is_inside)
+        recount(box, nobody, follow_up, box_rows[:size], 1.0, scratch)
         z = group_z(box, both, settings.efron)
         lhr = box_lhr(box, both, settings) if with_lhr else 0.0
         orientation = math.copysign(1.0, lhr) if settings.compatible else settings.sign
@@ -142,4 +191,4 @@ def measure(
         row[SIGNED_LRT] = z * z if settings.compatible else settings.sign * z * abs(z)
         row[INFINITE] = math.isinf(lhr)
         row[CER] = (1 - orientation * _somers_d(box, both)) / 2 if 0 < size < len(rows) else 1.0
-    return out
+    return inside, out

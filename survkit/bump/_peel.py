@@ -47,6 +47,30 @@ class _Peel(NamedTuple):
     rate: float  # the criterion's gain for each row removed
 
 
+class _Work(NamedTuple):
+    """The arrays in which one path is peeled."""
+
+    used: Array  # the faces that may be peeled
+    # (position in `used`, rank): rows in ascending value. Among the first few are all the box's.
+    ranked: Array
+    # Counts in each slot: of all training rows, of the box, and of two candidate boxes.
+    both: Counts
+    box: Counts
+    candidate: Counts
+    best: Counts
+    lowest: Array  # the rows that a candidate removes
+    scratch: Floats  # for `recount`
+    terms: Floats  # from `_row_terms`
+
+
+class _Sizes(NamedTuple):
+    """How many rows are in the box, are listed for each face in `ranked`, and must be left."""
+
+    box: int
+    listed: int
+    fewest: int
+
+
 @kernel
 def _hazard_summary(box: Counts, compatible: bool) -> float:
     """The cumulative hazard summary (CHS) of a box.
@@ -130,33 +154,53 @@ def _highest_z(terms: Floats, rows: Array, excess: float, variance: float, sign:
 
 
 @inline_kernel
-def _cut_at_quantile(values: Floats, rows: Array, fraction: float) -> tuple[float, int]:
-    """The `fraction` quantile of the ascending `values` of `rows`, and how many lie under it."""
-    # The quantile lies the share `between` of the way from rank `below` to the next.
-    place = (len(rows) - 1) * fraction
-    below = int(place + 1e-9)
-    between = place - below if place - below > 1e-9 else 0.0
-    cut = values[rows[below]]
-    cut += between * (values[rows[min(below + 1, len(rows) - 1)]] - cut)
+def _cut_at_quantile(
+    lowest: Array, values: Floats, ranked: Array, inside: Bools, size: int, fraction: float
+) -> tuple[float, int]:
+    """The `fraction` quantile of one face's `values` in the box, and how many rows lie under it.
 
+    `ranked` lists rows in ascending value, and `size` of them are `inside` the box. Those under
+    the quantile, and at least one more, are written to `lowest`.
+    """
+    # The quantile lies the share `between` of the way from rank `below` to rank `above`.
+    place = (size - 1) * fraction
+    below = int(place + 1e-9)
+    above = min(below + 1, size - 1)
+    between = place - below if place - below > 1e-9 else 0.0
+
+    # Every row is written, and only those inside are counted, which spares a branch.
+    found = np.uint64(0)
+    for i in ranked:
+        lowest[found] = i
+        found += np.uint64(inside[i])
+        if found > np.uint64(above):
+            break
+
+    cut = values[lowest[below]]
+    cut += between * (values[lowest[above]] - cut)
     count = below + 1
-    while count > 0 and values[rows[count - 1]] >= cut:
+    while count > 0 and values[lowest[count - 1]] >= cut:
         count -= 1
     return cut, count
 
 
 @inline_kernel
-def _cut_at_next_value(values: Floats, rows: Array, count: int) -> tuple[float, int]:
-    """Extend a peel of the first `count` of `rows` by the lowest of the `values` that it keeps.
+def _cut_above(
+    lowest: Array, values: Floats, ranked: Array, inside: Bools, value: float
+) -> tuple[float, int]:
+    """The next of one face's `values` in the box after `value`, and how many rows lie under it.
 
-    Returns the new cut and count. The cut is NaN if no row would be left.
+    Those rows are written to `lowest`, as in `_cut_at_quantile`. NaN if no value is higher.
     """
-    lowest_kept = values[rows[count]]
-    if lowest_kept == values[rows[len(rows) - 1]]:
-        return math.nan, len(rows)
-    while values[rows[count]] == lowest_kept:
-        count += 1
-    return values[rows[count]], count
+    if values[ranked[-1]] == value:
+        return math.nan, 0
+    count = np.uint64(0)
+    for i in ranked:
+        if values[i] > value and inside[i]:
+            return values[i], int(np.int64(count))
+        lowest[count] = i
+        count += np.uint64(inside[i])
+    return math.nan, 0
 
 
 @inline_kernel
@@ -171,20 +215,76 @@ def _criterion(box: Counts, both: Counts, settings: BoxSettings) -> float:
 
 
 @inline_kernel
-def _remove_rows(ranked: Array, inside: Bools, size: int, chosen: _Peel) -> None:
-    """Make a peel: unmark its rows in `inside`, and drop them from every face's list.
+def _best_peel(
+    faces: Faces, follow_up: FollowUp, settings: BoxSettings, path: Path, work: _Work, sizes: _Sizes
+) -> _Peel:
+    """Try a peel of each face, and return the one that gains most for each row lost.
 
-    `ranked` (face, rank) lists the box's `size` rows in each face's ascending order.
+    The counts of the box that it would leave are put in ``work.best``.
     """
-    for position in range(chosen.n_rows):
-        inside[ranked[chosen.face, position]] = False
-    for face in range(len(ranked)):
-        # Every row is written, and only those kept are counted, which spares a branch.
-        kept = np.uint64(0)
-        for position in range(size):
-            i = ranked[face, position]
-            ranked[face, kept] = i
-            kept += np.uint64(inside[i])
+    criterion, fraction, sign, compatible, _ = settings
+    lowest = work.lowest
+    current = path.previous[-1]
+
+    # Most candidates are ruled out by a bound, which spares them a pass over the slots.
+    bounded = criterion == _LRT and not compatible and len(follow_up.risk) == 0
+    excess = variance = 0.0
+    if bounded and len(work.used):
+        rows = work.ranked[0, : sizes.listed]
+        excess, variance = _row_terms(work.terms, work.box, work.both, follow_up, rows)
+
+    best = _Peel(-1, 0.0, 0, 0.0, -math.inf)
+    for face in range(len(work.used)):
+        values = faces.values[work.used[face]]
+        rows = work.ranked[face, : sizes.listed]
+        cut, count = _cut_at_quantile(lowest, values, rows, path.inside, sizes.box, fraction)
+        # With ties the quantile may remove very few rows, so the next value is tried too.
+        for attempt in range(2):
+            if attempt and (compatible or count >= fraction * sizes.box / 2):
+                break
+            if attempt or count == 0:
+                cut, count = _cut_above(lowest, values, rows, path.inside, values[lowest[count]])
+            if math.isnan(cut) or (sizes.box - count < sizes.fewest and not compatible):
+                break
+            if bounded:
+                highest = _highest_z(work.terms, lowest[:count], excess, variance, sign)
+                if highest - current < best.rate * count:
+                    continue
+
+            recount(work.candidate, work.box, follow_up, lowest[:count], -1.0, work.scratch)
+            value = _criterion(work.candidate, work.both, settings)
+            # PRIMsrc measures the gain from this face's last candidate, and not from the box.
+            baseline = path.previous[face] if compatible else current
+            rate = (value - baseline) / count
+            path.previous[face] = value
+            if rate > best.rate and not math.isinf(value):
+                best = _Peel(face, cut, count, value, rate)
+                copy_counts(work.best, work.candidate)
+    return best
+
+
+@inline_kernel
+def _make_peel(
+    chosen: _Peel, step: int, faces: Faces, path: Path, work: _Work, sizes: _Sizes
+) -> _Sizes:
+    """Remove the `chosen` rows from the box, record that as a `step`, and return the new sizes."""
+    face = work.used[chosen.face]
+    path.face[step] = face
+    path.cut[step] = chosen.cut
+    path.previous[-1] = chosen.value
+    copy_counts(work.box, work.best)
+    for i in work.ranked[chosen.face, : sizes.listed]:
+        if faces.values[face, i] >= chosen.cut:
+            break
+        path.inside[i] = False
+
+    # Passing over removed rows is quicker than shortening every list, until they are half of it.
+    size = sizes.box - chosen.n_rows
+    if 2 * size > sizes.listed:
+        return _Sizes(size, sizes.listed, sizes.fewest)
+    for rows in work.ranked:
+        keep(rows, rows[: sizes.listed], path.inside)
+    return _Sizes(size, size, sizes.fewest)
 
 
 @kernel
@@ -203,71 +303,36 @@ def peel(
     step reached is returned. No box holds fewer than `min_rows`, except that PRIMsrc's path
     ends one step under it.
     """
-    criterion, fraction, sign, compatible, _ = settings
-    active, train, inside, path_face, path_cut, previous = path
-    used = rows_of(active)
-    members = rows_of(inside)
-    size = len(members)
-
-    # Counts at each event time: of all training rows, of the box, and of two candidate boxes.
-    both = tally(follow_up, rows_of(train))
-    box = tally(follow_up, members)
-    candidate = tally(follow_up, members[:0])
-    best_counts = tally(follow_up, members[:0])
-    scratch = np.zeros(follow_up.n_slots)
-
-    # For each face in use, the box's rows in ascending value.
-    ranked = np.empty((len(used), size + 1), dtype=np.uint32)
+    used = rows_of(path.active)
+    members = rows_of(path.inside)
+    n = len(path.train)
+    work = _Work(
+        used=used,
+        ranked=np.empty((len(used), n), dtype=np.uint32),
+        both=tally(follow_up, members[:0]),
+        box=tally(follow_up, members),
+        candidate=tally(follow_up, members[:0]),
+        best=tally(follow_up, members[:0]),
+        lowest=np.empty(n + 1, dtype=np.uint32),
+        scratch=np.zeros(follow_up.n_slots),
+        terms=np.empty((n, 3)),
+    )
     for face in range(len(used)):
-        keep(ranked[face], faces.order[used[face]], inside)
-    if criterion == _CHS and steps == 0:
-        previous[-1] = sign * _hazard_summary(both, compatible)
+        order = faces.order[used[face]]
+        ranked = work.ranked[face]
+        for rank in range(n):
+            ranked[rank] = order[rank]
+    # The training rows are the box's, and those that earlier steps removed.
+    removed = rows_of(path.train != path.inside) if steps else members[:0]
+    recount(work.both, work.box, follow_up, removed, 1.0, work.scratch)
+    if settings.criterion == _CHS and steps == 0:
+        path.previous[-1] = settings.sign * _hazard_summary(work.both, settings.compatible)
 
-    # Most candidates are ruled out by a bound, which spares them a pass over the slots.
-    bounded = criterion == _LRT and not compatible and len(follow_up.risk) == 0
-    terms = np.empty((len(train), 3))
-    excess = variance = 0.0
-
-    while size >= min_rows and steps < last_step:
-        current = previous[-1]
-        if bounded and len(used):
-            excess, variance = _row_terms(terms, box, both, follow_up, ranked[0, :size])
-
-        best = _Peel(-1, 0.0, 0, 0.0, -math.inf)
-        for face in range(len(used)):
-            values = faces.values[used[face]]
-            rows = ranked[face, :size]
-            cut, count = _cut_at_quantile(values, rows, fraction)
-            # With ties the quantile may remove very few rows, so the next value is tried too.
-            for attempt in range(2):
-                if attempt and (compatible or count >= fraction * size / 2):
-                    break
-                if attempt or count == 0:
-                    cut, count = _cut_at_next_value(values, rows, count)
-                if count == size or (size - count < min_rows and not compatible):
-                    break
-                if bounded:
-                    highest = _highest_z(terms, rows[:count], excess, variance, sign)
-                    if highest - current < best.rate * count:
-                        continue
-
-                recount(candidate, box, follow_up, rows[:count], -1.0, scratch)
-                value = _criterion(candidate, both, settings)
-                # PRIMsrc measures the gain from this face's last candidate, and not from the box.
-                baseline = previous[face] if compatible else current
-                rate = (value - baseline) / count
-                previous[face] = value
-                if rate > best.rate and not math.isinf(value):
-                    best = _Peel(face, cut, count, value, rate)
-                    copy_counts(best_counts, candidate)
+    sizes = _Sizes(len(members), n, min_rows)
+    while sizes.box >= min_rows and steps < last_step:
+        best = _best_peel(faces, follow_up, settings, path, work, sizes)
         if best.face < 0:
             break
-
-        _remove_rows(ranked, inside, size, best)
-        copy_counts(box, best_counts)
-        size -= best.n_rows
-        path_face[steps] = used[best.face]
-        path_cut[steps] = best.cut
-        previous[-1] = best.value
+        sizes = _make_peel(best, steps, faces, path, work, sizes)
         steps += 1
     return steps

@@ -10,7 +10,7 @@ import numpy as np
 from survkit._support._errors import DataError
 from survkit._support._types import Array, Bools, Floats, Ints
 from survkit.bump._axes import BoxAxes, Faces
-from survkit.bump._folds import FoldSetup, members, train_folds
+from survkit.bump._folds import FoldSetup, train_folds
 from survkit.bump._measure import CER, LHR, SIGNED_LRT, BoxSettings, curve_points, measure
 from survkit.bump._peel import CRITERIA
 from survkit.bump._refine import ExcessEvents, Training, refine
@@ -156,12 +156,22 @@ class BoxSearch:
                 [Likelihood(self.sets, eta, efron, rows).expected for eta, rows in folds]
             )
         if self.undecided.any():
-            if not self.decide_in_folds:
-                folds = [(self._offset(self.present), self.present)]
-            states = (Likelihood(self.sets, eta, self.efron, rows) for eta, rows in folds)
-            scores = self.sign * np.array([state.residual for state in states])
+            scores = self._scores(folds) if self.decide_in_folds else self._whole_scores
         min_tested = float(max(share * test.sum() - 1e-9, fewest))
         return FoldSetup(train, test, expected, scores, risk, min_rows, min_tested)
+
+    def _scores(self, folds: list[tuple[Floats, Bools]]) -> Floats:
+        """The martingale residuals (fold, row) of each pair of an offset and a mask of rows.
+
+        They are negated if low risk is sought.
+        """
+        states = (Likelihood(self.sets, eta, self.efron, rows) for eta, rows in folds)
+        return self.sign * np.array([state.residual for state in states])
+
+    @cached_property
+    def _whole_scores(self) -> Floats:
+        """The `_scores` of all the rows not in an earlier box, as a single fold."""
+        return self._scores([(self._offset(self.present), self.present)])
 
     def _offset(self, rows: Bools) -> Floats:
         """Every row's linear predictor from the adjusting columns, fitted on `rows`.
@@ -229,12 +239,13 @@ class BoxSearch:
         screening, only the `n_screened` axes with the largest score statistics are kept.
         `shuffle` is the permutation of the outcomes, if any.
         """
-        active = np.empty((len(setup.train), *self.allowed.shape), dtype=np.bool_)
-        active[:] = self.allowed
+        active = self.allowed[None]
         if len(setup.scores):
             keeping_low, keeping_high = self._directed
             slopes_down = setup.scores @ self.box_axes.Z < 0
-            active[:] = np.where(slopes_down[..., None], keeping_low, keeping_high)
+            active = np.where(slopes_down[..., None], keeping_low, keeping_high)
+        # A choice that was made once, for all the rows, is copied to each fold.
+        active = active.repeat(len(setup.train) // len(active), axis=0)
         if self.n_screened is not None:
             # The risk sets stay sorted, so the covariates take the inverse shuffle instead.
             back = slice(None) if shuffle is None else np.argsort(shuffle)
@@ -296,27 +307,28 @@ class BoxSearch:
         peeled, cuts = train_folds(faces, active, follow_up, setup, self._settings)
         if refined:
             cuts = self._refined(starts[:, axes], cuts, faces, active, follow_up.event, setup)
-        inside = members(cuts, faces.values, setup.test)
 
         if self.combined:
-            points = self._end_points(inside, setup.tested, follow_up, reported)
-        else:
-            by_fold = []
-            for k, tested in enumerate(setup.test):
-                fold_inside = members(cuts[k, None], faces.values, tested[None])
-                by_fold.append(self._end_points(fold_inside, tested, follow_up, reported))
-            points = by_fold[0] if len(by_fold) == 1 else finite_mean(np.array(by_fold))
+            inside, points = self._measure(cuts, faces, setup.test, follow_up, reported)
+            return Peeling(setup, axes, peeled, cuts, points, inside)
+        inside = np.zeros((cuts.shape[1], len(self.sets)), dtype=np.bool_)
+        tables = []
+        for k, tested in enumerate(setup.test):
+            members, table = self._measure(cuts[k, None], faces, tested[None], follow_up, reported)
+            np.copyto(inside, members, where=tested)
+            tables.append(table)
+        points = tables[0] if len(tables) == 1 else finite_mean(np.array(tables))
         return Peeling(setup, axes, peeled, cuts, points, inside)
 
-    def _end_points(
-        self, inside: Bools, tested: Bools, follow_up: FollowUp, reported: bool
-    ) -> Floats:
-        """Measure each step's box among the `tested` rows.
+    def _measure(
+        self, cuts: Floats, faces: Faces, test: Bools, follow_up: FollowUp, reported: bool
+    ) -> tuple[Bools, Floats]:
+        """The `test` rows (fold, row) in each step's box, and the box's statistics among them.
 
-        Unless they are to be `reported`, the slow end points that tuning can spare are left out.
+        Unless they are to be `reported`, the slow statistics that tuning can spare are left out.
         """
         with_lhr = reported or self.tune_by == "lhr" or (self.compatible and self.tune_by == "cer")
-        points = measure(inside, tested, follow_up, self._settings, with_lhr)
+        inside, points = measure(cuts, faces.values, test, follow_up, self._settings, with_lhr)
         if reported:
             self._add_curves(points, inside)
-        return points
+        return inside, points

@@ -122,8 +122,9 @@ def recount(
 
     # Add up those changes from the last slot to the first.
     total = 0.0
-    for from_end in range(follow_up.n_slots):
-        slot = np.uint64(follow_up.n_slots - 1 - from_end)
+    slot = np.uint64(follow_up.n_slots)
+    while slot:
+        slot -= np.uint64(1)
         total += scratch[slot]
         out.at_risk[slot] = base.at_risk[slot] + total
         scratch[slot] = 0.0

@@ -33,7 +33,8 @@ def _random_folds(sets: RiskSets, n_folds: int, rng: np.random.Generator) -> Int
     order = np.lexsort((sets.codes[shuffled], ~sets.event[shuffled]))
     labels[shuffled[order]] = np.arange(len(sets)) % n_folds
 
-    small = np.flatnonzero(np.isin(np.bincount(sets.codes), range(1, SMALL_STRATUM)))
+    sizes = np.bincount(sets.codes)
+    small = np.flatnonzero((sizes > 0) & (sizes < SMALL_STRATUM))
     if len(small) >= n_folds:
         fold_of_stratum = np.zeros(sets.codes.max() + 1, np.int64)
         fold_of_stratum[rng.permutation(small)] = np.arange(len(small)) % n_folds

@@ -179,6 +179,8 @@ class RiskSets:
 
     def shuffle(self, rng: np.random.Generator) -> Ints:
         """A permutation of the sorted rows that keeps each in its stratum."""
+        if self.stratum is None:
+            return rng.permutation(len(self))
         return shuffle_within(self.codes, rng)
 
     @cached_property
@@ -280,8 +282,6 @@ def _take(columns: dict[str, Any], rows: Array | slice) -> dict[str, Any]:
 def shuffle_within(groups: Ints, rng: np.random.Generator) -> Ints:
     """A permutation that gives each position another of the same group."""
     drawn = rng.permutation(len(groups))
-    if not groups.any():
-        return drawn
     result = np.empty(len(groups), dtype=np.int64)
     result[np.argsort(groups, kind="stable")] = drawn[np.argsort(groups[drawn], kind="stable")]
     return result
