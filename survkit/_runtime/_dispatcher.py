@@ -7,7 +7,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
-from numba.core import caching, codegen, compiler, event, serialize
+from numba.core import caching, codegen, compiler, cpu, event, serialize
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
 
@@ -22,6 +22,7 @@ _NEEDED = (
     codegen.JITCPUCodegen.magic_tuple,
     compiler.CompileResult._rebuild,
     compiler.CompileResult._reduce,
+    cpu.CPUTargetOptions._nrt,  # type: ignore[attr-defined]
     global_compiler_lock.is_locked,
     serialize.dumps,
 )

@@ -16,7 +16,9 @@ _TAYLOR = tuple(1 / math.factorial(k) for k in range(12, -1, -1))
 
 
 def _plain_njit(function: Callable[..., Any], options: dict[str, Any]) -> Any:
-    return numba.jit(**options)(function)
+    """Compile with numba's public options alone."""
+    public = {name: value for name, value in options.items() if not name.startswith("_")}
+    return numba.jit(**public)(function)
 
 
 def _choose_compiler() -> Callable[[Callable[..., Any], dict[str, Any]], Any]:
@@ -44,7 +46,7 @@ def kernel(function: F, **options: Any) -> F:
     """Compile on first call, cache on disk, release the GIL and divide as numpy does."""
     if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
         return function
-    # `_nrt` is always stated, since a kernel would otherwise inherit it from its first caller.
+    # `_nrt` turns on numba's memory management. Unstated, it is inherited from the first caller.
     options = {"nopython": True, "nogil": True, "error_model": "numpy", "_nrt": True} | options
     return cast(F, _compile(function, options))
 
@@ -55,7 +57,11 @@ def vector_kernel(function: F) -> F:
 
 
 def inline_kernel(function: F) -> F:
-    """Compile like `kernel`, and inline the function into its callers to save the call."""
+    """Compile like `kernel`, for an inner loop: inlined, and with no counting of references.
+
+    Counting costs two atomic instructions for every array that is named or sliced. Without it the
+    function can neither make an array nor return one.
+    """
     return kernel(function, forceinline=True, _nrt=False)
 
 

@@ -1,8 +1,8 @@
 """Top-down peeling: see "Peeling" in docs/methods/bump.md.
 
-This speeds up `plain.peel`. Each face keeps the box's rows in sorted order, so a candidate peel is
-the first few of them, and its counts are the box's less theirs. Most candidates for the log-rank
-statistic are not even counted, because a bound from the rows that they remove rules them out.
+This speeds up `plain.peel`. Each face lists the rows in sorted order, so a candidate peel is the
+first few that are in the box, and its counts are the box's less theirs. Most candidates for the
+log-rank statistic are not even counted, because a bound from the rows they remove rules them out.
 
 A face is one side of the box: a lower bound on a covariate, or on its negative. A slot is one
 distinct time of one stratum. `compatible` means following the R package PRIMsrc.
