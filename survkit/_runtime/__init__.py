@@ -1,1 +1,1 @@
-"""Compiling, its cache, stopping and workers. Nothing else uses numba's internals."""
+"""Compilation and its cache, Ctrl-C, and parallel work. Nothing else uses numba's internals."""

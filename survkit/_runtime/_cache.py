@@ -1,4 +1,4 @@
-"""Compiled kernels on disk, each under a key of all the source that it could depend on.
+"""A disk cache of compiled kernels, each keyed by all the source that it could depend on.
 
 numba's own cache looks at a kernel's file alone, though the machine code holds its callees and
 their constants. It also needs a writable folder, and two processes can garble its index.
@@ -23,7 +23,7 @@ from numba.core import caching, compiler, serialize
 
 from survkit._runtime._cache_folders import cache_folders, writable_folder
 
-# At the top level only: a kernel cannot use what a function imports.
+# Only top-level imports matter: a kernel cannot use a name that is imported inside a function.
 _IMPORT = re.compile(r"^(?:from ([\w.]+) )?import (\([^)]*\)|.*)", re.MULTILINE)
 _TOOLS = (sys.implementation.cache_tag, numba.__version__, llvmlite.__version__, np.__version__)
 # By module: its spec, which a reload replaces, the digest of its source, and what it imports.
@@ -92,7 +92,7 @@ def _announce() -> None:
     after = "The result is kept, so later runs start at once."
     if writable_folder() is None:
         after = "To keep the result for later runs, set NUMBA_CACHE_DIR to a writable folder."
-    # Not a warning, which a filter could make an error; and not on stdout, which is for results.
+    # Logged, because a filter could turn `warnings.warn` into an error, and stdout is for results.
     logging.getLogger("survkit").warning(
         "survkit is compiling its numerical code, which can take a minute or two. %s", after
     )
@@ -133,7 +133,7 @@ class KernelCache(caching.NullCache):
     def save_overload(self, sig: Any, cres: Any) -> None:
         """numba's hook: save compiled code with a checksum, and delete outdated versions."""
         folder = writable_folder()
-        # Dynamic globals are addresses in this process.
+        # Code with dynamic globals holds addresses that are valid only in this process.
         if folder is None or cres.library.has_dynamic_globals:
             return
         content = serialize.dumps(cres._reduce())

@@ -20,9 +20,9 @@ def _user_cache() -> Path:
 
 
 def cache_folders() -> list[Path]:
-    """The folders to read, in order.
+    """The folders in which to look for compiled kernels, in order.
 
-    None is in the shared temporary folder, where another user could plant machine code.
+    The shared temporary folder is avoided, since another user could plant machine code there.
     """
     # Two installs that shared a folder would delete each other's kernels as out of date.
     install = "survkit-" + hashlib.sha256(os.fsencode(_PACKAGE)).hexdigest()[:12]

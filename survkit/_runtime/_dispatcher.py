@@ -14,7 +14,7 @@ from numba.core.registry import CPUDispatcher
 from survkit._runtime._cache import KernelCache
 from survkit._runtime._stopping import aside, checkpoint, shielded
 
-# Those that would otherwise be missed only in the middle of a fit.
+# Naming these internals makes a missing one fail at import, not in the middle of a fit.
 _NEEDED = (
     CPUDispatcher._compile_for_args,  # type: ignore[attr-defined]
     caching.NullCache.load_overload,
@@ -36,6 +36,7 @@ class _Kernel(CPUDispatcher):
             return shielded(super().__call__, arguments, options)
         except SystemError as error:
             # The handler of some other signal, such as a time limit, raised inside numba.
+            # Unwrap its exception from numba's SystemError.
             cause: BaseException = error
             while isinstance(cause, SystemError) and cause.__cause__:
                 cause = cause.__cause__

@@ -41,7 +41,10 @@ _compile = _choose_compiler()
 
 
 def kernel(function: F, **options: Any) -> F:
-    """Compile on first call, cache on disk, release the GIL and divide as numpy does."""
+    """Compile a function with numba on its first call, and cache the machine code on disk.
+
+    It releases the GIL, and division by zero gives inf or NaN, as in numpy.
+    """
     if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
         return function
     options |= {"nopython": True, "nogil": True, "error_model": "numpy"}
@@ -59,7 +62,7 @@ def inline_kernel(function: F) -> F:
 
 
 def as_matrix(X: Array) -> Floats:
-    """X in the one type that kernels are compiled for, copied only if need be."""
+    """X as the writable, C-ordered float64 array that kernels take, copied only if need be."""
     X = np.ascontiguousarray(X, np.float64)
     return X if X.flags.writeable else X.copy()
 
@@ -68,7 +71,7 @@ def as_matrix(X: Array) -> Floats:
 def vector_exp(x: float) -> float:
     """exp(x), written out, since the C library's would stop the loop around it from vectorising.
 
-    With x = k log 2 + r, it is 2 ** k times the Taylor series of exp(r).
+    With x = k log 2 + r, it is 2 ** k times the Taylor series of exp(r). x is clipped to ±700.
     """
     x = min(max(x, -700.0), 700.0)
     k = np.floor(x * (1 / _LOG_2) + 0.5)

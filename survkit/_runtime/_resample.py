@@ -25,7 +25,7 @@ _BATCHES = 64
 _LARGEST_BATCH = 16
 _SECONDS_TO_JUDGE = 5
 _LONG_SECONDS = 600
-# Told (label, done, total) as this thread's resampling goes on, for a bar that is not tqdm's.
+# A callback for progress bars other than tqdm's. It gets (label, done, total) after each batch.
 watcher: ContextVar[Callable[[str, int, int], None] | None] = ContextVar("watcher", default=None)
 
 
@@ -97,7 +97,7 @@ def parallel_results(
         bar = tqdm(total=len(items), desc=label, leave=False)
 
     def alone(item: T) -> R:
-        """Run one item in this thread, hiding the progress of any loops nested in it."""
+        """Run one item in this thread. If it is one of several, nested loops are not watched."""
         # Only the outermost loop is watched, or the bar would fill again and again.
         token = watcher.set(watch if len(items) < 2 else None)
         try:
@@ -125,7 +125,7 @@ def parallel_results(
             yield from values
     finally:
         caller.abandon()
-        # Closing it instead would have joblib warn of the tasks that were left.
+        # Stop the generator by an exception: `close` would make joblib warn of unfinished tasks.
         with suppress(CancelledError):
             results.throw(CancelledError())
         if bar is not None:
@@ -153,10 +153,10 @@ class _Seeded:
 def resample(
     task: Callable[[np.random.Generator], R], count: int, rng: np.random.Generator, **options: Any
 ) -> list[R]:
-    """Run `task` `count` times, each with its own generator, so workers never change a result.
+    """Run `task` `count` times, each with its own random generator, and list the results.
 
-    `options` go to `parallel_results`. For a cluster, `task` must pickle: use a module-level
-    function under `functools.partial`.
+    They do not depend on the number of workers. `options` go to `parallel_results`. For a cluster,
+    `task` must pickle: use a module-level function under `functools.partial`.
     """
     seeded = _Seeded(task, int(rng.integers(2**63)))
     return list(parallel_results(seeded, range(count), **options))

@@ -1,4 +1,8 @@
-"""Ctrl-C round machine code, which cannot hear it, and in threads, which never get it."""
+"""Make Ctrl-C work during compiled code and in worker threads.
+
+Python handles the signal only in the main thread, and not while a kernel (a numba-compiled
+function) runs. So long work is split into short calls, or moved to a thread that can be abandoned.
+"""
 
 # `signal` wraps these calls in conversions that cost twenty times as much.
 import _signal
@@ -15,7 +19,7 @@ R = TypeVar("R")
 # The most steps of an inner loop between two chances to stop: at most a tenth of a second or so.
 STRIDE = 10_000_000
 
-# In a thread that works for another: set once nobody waits for its result.
+# In a worker thread, an event that is set once the caller has stopped waiting for the result.
 ABANDONED: ContextVar[threading.Event | None] = ContextVar("abandoned", default=None)
 
 
@@ -114,10 +118,10 @@ def shielded(call: Callable[..., R], arguments: tuple[Any, ...], options: dict[s
 
 
 def aside(call: Callable[..., R], *arguments: Any, daemon: bool = True) -> R:
-    """Make a long call that releases the GIL in another thread, so that this one can be stopped.
+    """Run `call(*arguments)` in another thread, and wait in a way that Ctrl-C can interrupt.
 
-    The call then runs on to its end or its next checkpoint. Python's exit waits for that only if
-    `daemon` is false.
+    The call must release the GIL. If the wait is interrupted, the call runs on to its end or its
+    next `checkpoint`. Python's exit waits for that only if `daemon` is false.
     """
     done = threading.Event()
     abandoned = threading.Event()

@@ -1,4 +1,4 @@
-"""A batch of tasks in another thread or process, with the effect that it would have had here."""
+"""Run tasks in a worker thread or process under the caller's settings, and relay their warnings."""
 
 import os
 import sys
@@ -55,11 +55,11 @@ class Batch(NamedTuple):
 
 @contextmanager
 def _recording(warned: list[str | _Foreign]) -> Iterator[None]:
-    """Catch a block's warnings, but for SlowWarning, and add them to `warned` to be pickled."""
+    """Catch a block's warnings, and add all except SlowWarning to `warned` in picklable form."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         yield
-    # The caller estimates the time of the whole.
+    # A worker's SlowWarning is dropped, since the caller estimates the time of the whole job.
     for each in (each for each in caught if each.category is not SlowWarning):
         text = str(each.message)
         ours = each.category is DataWarning
@@ -67,7 +67,10 @@ def _recording(warned: list[str | _Foreign]) -> Iterator[None]:
 
 
 class Caller:
-    """The calling thread's state for its workers: numpy's error mode, flags and a stop signal."""
+    """The calling thread's state, for its workers to take on.
+
+    That is numpy's error mode, a stop signal, and the `FLAGS` that mark a fit as quiet or a refit.
+    """
 
     def __init__(self) -> None:
         self._pid = os.getpid()
@@ -76,7 +79,7 @@ class Caller:
         self._abandoned: threading.Event | None = threading.Event()
 
     def __getstate__(self) -> dict[str, Any]:
-        # joblib ends worker processes itself.
+        # An Event cannot be pickled. A worker process needs none, as joblib ends it.
         return vars(self) | {"_abandoned": None}
 
     def abandon(self) -> None:

@@ -27,7 +27,7 @@ from survkit.core._cox import standardise
 from survkit.core._risk_sets import RiskSets
 from survkit.core._univariate import separation
 
-# Kendall's tau from 0 to 0.9: the values to tune over, and the steps on the way to any other.
+# The alphas for Kendall's tau from 0 to 0.9: the tuning grid, and warm starts for any other alpha.
 _TAUS = np.linspace(0, 0.9, 20)
 ALPHAS = 2 * _TAUS / (1 - _TAUS)
 
@@ -187,7 +187,8 @@ def _newton_step(
     rows = np.empty((runs + 4, 6))
     latest = np.empty(2)
     latest[0] = latest[1] = -math.inf
-    # Before its first run a hazard is a dummy. The ridge holds an effect that nothing informs.
+    # Until its first run, a hazard's slot holds a dummy unknown, which needs a nonzero pivot.
+    # A tiny ridge keeps the system solvable if the data say nothing about beta or gamma.
     system[0, 0] = system[1, 1] = 1.0
     system[_GAMMA, _GAMMA] = system[_BETA, _BETA] = 1e-9
 
@@ -233,7 +234,8 @@ def _maximise(gene: GeneRuns, theta: Floats, alpha: float) -> tuple[float, float
         if decrement < 1e-12 and damping == 0:
             return loglik, variance
 
-        # Halve the step until it gains a tenth of what its slope promises (Armijo's rule).
+        # Halve the step until it gains a twentieth of what its slope promises (Armijo's rule).
+        # At the test, `length` is already half of the length that was tried.
         length = 1.0
         reached = -math.inf
         while not reached >= loglik + 0.1 * length * decrement - 1e-12 * abs(loglik):

@@ -36,7 +36,8 @@ def _held_out(sample: Sample, alphas: Floats, fold: tuple[Bools, Bools]) -> tupl
     """
     train, test = fold
     fits = Clayton(sample.sets.subset(train)).fit(sample.X[train], alphas)
-    # Folds differ in their weights, so without centring the columns' origins would rank them.
+    # The folds' risks are pooled, but their weights differ. Without centring, each fold's risks
+    # would be shifted by an amount that depends on the columns' means.
     centred = sample.X[test] - sample.X[train].mean(axis=0)
     risks = np.array([(centred * beta).sum(axis=1) for beta in fits.beta])
     return risks, np.isnan(fits.se).sum(axis=1)

@@ -46,6 +46,8 @@ def fold_terms(selection: GeneSelection, train: Bools) -> tuple[Floats, Bools, b
 
     Returns its terms of CVL, RCVL1 and RCVL2, as three rows with a column for each threshold; the
     genes that it cannot test; and whether any compound covariate has an infinite slope in it.
+    CVL takes the genes and their weights from the training rows. RCVL1 takes both from all the
+    rows, and RCVL2 takes the genes from all the rows and the weights from the training rows.
     """
     sets = selection.sets
     efron = selection.screen.efron

@@ -40,7 +40,8 @@ class MixtureState:
     def _solve_among_rows(self, V: Floats) -> Floats:
         """The n-by-n solve of Woodbury's identity, for when the genes outnumber the patients.
 
-        With H = D + a Z' W Z and D diagonal, this is (I + a W Z D⁻¹ Z')⁻¹ a W V.
+        With H = D + a Z' W Z, this is (I + a W Z D⁻¹ Z')⁻¹ a W V. D is `diagonal`, and W is minus
+        the Hessian of the joint log-likelihood in the linear predictor.
         """
         scaled = self.Z / np.sqrt(self.diagonal)
         system = np.eye(len(V)) + self.a * self.joint.curvature(scaled @ scaled.T)
@@ -62,7 +63,7 @@ class MixtureState:
 
 
 class Mixture:
-    """The problem on some rows: the columns that have a finite univariate fit, standardised.
+    """The shrinkage problem on `rows`, for the standardised columns with a finite univariate fit.
 
     With a `threshold`, they must also pass a score test on these rows. `used` marks them, and
     `limit` is 0 for a column with a finite fit, ±inf if it separates, and NaN if it is constant.

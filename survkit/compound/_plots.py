@@ -44,7 +44,7 @@ def main_figure(fitted: Any, *plots: Callable[..., Axes] | None) -> Figure:
 
 
 def _label_points(ax: Axes, x: pd.Series, y: pd.Series) -> None:
-    """Name points from the top down, passing over any whose name would cover an earlier one."""
+    """Label points by their index, in the order given, skipping any too near an earlier label."""
     width = np.ptp(ax.get_xlim())
     height = np.ptp(ax.get_ylim())
     placed: list[tuple[float, float]] = []

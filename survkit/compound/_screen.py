@@ -26,14 +26,14 @@ Test = Literal["wald", "score"]
 
 # Limits for the warning of `_checked_tails`.
 _MANY_TESTS = 50  # a smaller screen is not checked
-_MOST_CHECKED = 200  # discoveries
-_HEAVY_TAILS = 8  # kurtosis
-_FEW_PATIENTS = 50  # who hold the extreme values
+_MOST_CHECKED = 200  # at most this many significant columns are checked
+_HEAVY_TAILS = 8  # a column is doubtful if its kurtosis is above this
+_FEW_PATIENTS = 50  # and fewer patients than this hold its extreme values
 
 
 @dataclass(frozen=True)
 class ColumnTests:
-    """One test a column. `z` and `p` are NaN where there is no test."""
+    """The test of each column. `z` and `p` are NaN where there is no test."""
 
     beta: Floats
     se: Floats
@@ -105,7 +105,8 @@ class Screen:
     def table_in_place(self, X: Any, sets: RiskSets, columns: Columns) -> pd.DataFrame | None:
         """The unadjusted `table` without a sorted copy of X, which would cost more than the fits.
 
-        None unless these are Wald tests of finite floats, on nested risk sets.
+        Returns None unless these are Wald tests of finite floats, with no strata, late entry or
+        Fine and Gray weights. It also returns None if a fit could overflow.
         """
         if not (self.wald and sets.nested and not columns.levels):
             return None
@@ -239,7 +240,8 @@ def _checked_tails(table: pd.DataFrame, X: pd.DataFrame) -> pd.DataFrame:
     """
     q = table["q"].to_numpy()
     p = table["p"].to_numpy()
-    # A few tests need no extreme tail, and the very smallest P values can afford the error.
+    # A small screen does not rely on the far tail of the normal approximation, and a P value
+    # below 1e-10 is taken to be significant in spite of the error.
     found = np.flatnonzero((q <= 0.1) & (p < 0.001) & (p > 1e-10))[:_MOST_CHECKED]
     if len(table) < _MANY_TESTS or not len(found):
         return table

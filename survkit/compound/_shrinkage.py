@@ -50,8 +50,9 @@ def _check_joint_fit(mixture: Mixture) -> None:
 def _variances(point: MixtureState, cvl_curvature: float) -> Floats:
     """The variances of the standardised weights, allowing for the tuning of a.
 
-    They are the diagonal of A H⁻¹ A', where A = I + H⁻¹ h h' / `cvl_curvature` and h is the score's
-    derivative in a. A curvature that is not positive means that a is taken as fixed.
+    They are the diagonal of A H⁻¹ A', where H is the information, A = I + H⁻¹ h h' / c, and h is
+    the score's derivative in a. c is `cvl_curvature`, minus the cross-validated likelihood's second
+    derivative in a. If it is not positive, a is taken as fixed.
     """
     variances = point.variances()
     if cvl_curvature > 0:
@@ -163,9 +164,9 @@ class CompoundShrinkage(Linear):
             )
 
     def _choose_a(self, sample: Sample, grid: Floats) -> float:
-        """Set `a_` and `profile_`, and return minus the CVL's second derivative at `a_`.
+        """Set `a_` and `profile_` by the cross-validated likelihood.
 
-        That is given as 0 if a is fixed, or at an end of the grid.
+        Returns minus its second derivative at `a_`, or 0 if a is fixed or at an end of the grid.
         """
         if len(grid) == 1:
             self.a_ = float(grid[0])

@@ -70,7 +70,7 @@ def _set_sums(graph: RiskGraph, count: Floats, Z: Floats, risk: Floats, risk_x: 
 
 @vector_kernel
 def _subtract_means(out: Floats, m: Floats) -> None:
-    """Subtract four events' risk-set means from the scores, and their products from the rest.
+    """Subtract four events' risk-set means from the scores, and their products from informations.
 
     `m` is (term, event, model), and `out` is laid out as in `_event_terms`. Four go together
     because, one at a time, writing to `out` would take longer than the sums.
@@ -219,7 +219,7 @@ def derivatives(
     """The score and information of one Cox model for each of `columns`, at `beta`.
 
     `beta` is (term, model). In the first result, ``[a, :-2]`` is row a of the information,
-    ``[a, -2]`` term a's score, and ``[a, -1]`` the sum of its squares times the expected
+    ``[a, -2]`` term a's score, and ``[a, -1]`` its sum of squares weighted by the expected
     events. The second is each column's greatest distance from its value at the last event.
     """
     n, q = Z.shape

@@ -42,8 +42,9 @@ def _as_events(start: Ints, event: Bools, rank: Ints, first: Ints, by_entry: Int
     """For each event, its concordant pairs (row 0) and its comparable pairs (row 1).
 
     An event is compared with those at risk who outlast it, and equal risks count a half.
-    `start` and `first` are as in `RiskSets`. `by_entry` orders the rows by `first`, and is
-    empty if that is 0 for all.
+    Rows ``start[g]:start[g + 1]`` end in slot g, which is one distinct time of one stratum.
+    `first` is each row's first slot at risk, and `by_entry` orders the rows by it. Both are
+    empty if all the rows begin in slot 0.
     """
     # Time runs backwards, and the tree holds those who outlast the current slot's events.
     tree = np.zeros(len(rank) + 1, dtype=np.int64)
@@ -102,7 +103,7 @@ def harrell_c(sets: RiskSets, risk: Array) -> float:
     """Harrell's c for risks in sorted row order; NaN if no pair can be compared.
 
     Equal risks count one half, and an event tied with a censoring counts as the earlier. An event
-    is compared only with those at risk in its slot.
+    is compared only with those of its stratum who are at risk at its time.
     """
     _, _, c = _event_terms(sets, risk)
     return c
@@ -112,7 +113,7 @@ def concordance_influence(sets: RiskSets, risk: Array) -> tuple[float, Floats]:
     """Harrell's c, and each row's influence value; their squares sum to the variance of c."""
     rank, (credit, pairs), c = _event_terms(sets, risk)
     total = max(pairs.sum(), 1)
-    # As the survivor, a row meets the events before its exit, less those before its entry.
+    # A row is also the survivor in a pair with each event between its entry and its exit.
     events_before = np.append(0, np.cumsum(sets.event))[sets.start]
     before_exit = events_before[sets.slot + ~sets.event]
     before_entry = events_before[sets.first]

@@ -47,7 +47,7 @@ class CoxFit:
 
     @property
     def limits(self) -> Floats:
-        """`beta`, but infinite for a column that diverges and NaN for one left out."""
+        """`beta`, but infinite for a column that diverges, and NaN if left out or unconverged."""
         unfitted = np.where(self.status == "infinite", np.copysign(np.inf, self.beta), np.nan)
         return np.where(self.status == "ok", self.beta, unfitted)
 
@@ -55,8 +55,8 @@ class CoxFit:
 def standardise(X: Floats, count: Array | None = None) -> tuple[Floats, Floats, Floats]:
     """Return centred columns of unit population variance, their means and their scales.
 
-    The moments come from the rows that `count` counts. A column that is constant in those rows
-    becomes zeros, with a scale of one.
+    The moments weight each row by its `count`. A column that is constant in the rows with a
+    nonzero count becomes zeros, with a scale of one.
     """
     share = np.ones(len(X)) if count is None else np.asarray(count, dtype=np.float64)
     share = share / share.sum()
@@ -125,7 +125,10 @@ def fit_cox(
     *,
     start: Floats | None = None,
 ) -> CoxFit:
-    """Maximise the partial likelihood over the columns of X, given in sorted row order."""
+    """Maximise the partial likelihood over the columns of X, given in sorted row order.
+
+    Each row is taken `count` times. `start` holds starting coefficients, on X's own scale.
+    """
     # Leave out the columns that cannot be estimated.
     Z, _, scale = standardise(X, count)
     null = Likelihood(sets, np.zeros(len(sets)), efron, count)
@@ -173,7 +176,7 @@ def fit_cox(
     if converged and not diverging.any():
         beta = beta + step
     if sets.subdistribution:
-        # Weighted rows are no longer independent terms of a likelihood.
+        # Fine and Gray's weighted likelihood is not a true one, so use the sandwich variance.
         effects = influence(state, Z) @ covariance
         covariance = effects.T @ effects
 
@@ -191,7 +194,7 @@ def finite_fit(sets: RiskSets, X: Floats, efron: bool, count: Array | None = Non
     """`fit_cox`, leaving out diverging columns until the rest are finite. Their `beta` is zero."""
     fit = fit_cox(sets, X, efron, count)
     left_out = np.zeros(X.shape[1], dtype=np.bool_)
-    # A column that diverges by itself can take the others with it, so it goes first.
+    # A column that diverges by itself can make the others diverge too, so it is dropped first.
     for j in np.flatnonzero(fit.status == "infinite"):
         left_out[j] = fit_cox(sets, X[:, [j]], efron, count).status[0] == "infinite"
     if left_out.any():

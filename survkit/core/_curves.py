@@ -1,4 +1,4 @@
-"""Survival curves: those that only count, and those that scale a baseline hazard."""
+"""Kaplan-Meier and Aalen-Johansen curves, and survival predicted from a baseline hazard."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -81,7 +81,8 @@ def curve_table(sets: RiskSets, incidence: bool) -> pd.DataFrame:
         power = np.exp(ndtri(0.975) * np.sqrt(np.maximum(variance, 0)) / (value * -np.log(value)))
         lower = np.where(has_limits, value**power, value)
         upper = np.where(has_limits, value ** (1 / power), value)
-    # A curve that has run out has no variance, so it keeps the limit that it had just before.
+    # Once survival reaches 0, or incidence 1, there is no variance. The limit on the open side
+    # keeps the value that it had just before.
     run_out = np.flatnonzero(~has_limits & (np.cumsum(d) > 0))
     if len(run_out):
         limit = lower if incidence else upper
@@ -95,9 +96,10 @@ def curve_table(sets: RiskSets, incidence: bool) -> pd.DataFrame:
 
 @dataclass(frozen=True)
 class Baseline:
-    """The log cumulative hazard of a predictor of zero, over each stratum's slots.
+    """The log cumulative hazard of a predictor of zero, at each stratum's distinct `times`.
 
-    `net` is set where competing events were censored, so that a curve is no absolute risk.
+    Stratum k has the entries ``edges[k]:edges[k + 1]``. `net` is set where competing events were
+    censored, so that a curve is no absolute risk. `caution` is any warning from `collapse`.
     """
 
     times: Floats
@@ -132,7 +134,7 @@ class Baseline:
         return np.array([known.get(level_text(label), -1) for label in given])[codes]
 
     def survival(self, eta: Floats, times: Floats, strata: Ints) -> Floats:
-        """Curves (row, time), level after a stratum's follow-up; NaN where `strata` is -1."""
+        """Curves (row, time), flat after a stratum's follow-up ends; NaN where `strata` is -1."""
         return self.curves(times)(eta, strata)
 
     def curves(self, times: Floats) -> Callable[[Floats, Ints], Floats]:

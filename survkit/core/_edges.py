@@ -21,10 +21,11 @@ Statistic = Callable[[Floats], Floats]
 def cut_ranges(
     rule: Rule | None, covariates: pd.DataFrame, parts: Floats, statistic: Statistic
 ) -> pd.DataFrame:
-    """A 95% range for each numeric cut of a rule, with its other conditions held.
+    """A 95% range for each ``<=`` or ``>`` cut of a rule, with its other conditions held fixed.
 
     The two sides of a cut are compared among the patients who meet those other conditions, since
-    the rest may differ from both. `parts` has a row for each patient, which the statistic sums.
+    the rest may differ from both. `parts` has a row for each patient. `statistic` takes their
+    running sums, in the covariate's order, and gives a chi-square for each possible cut.
     """
     conditions = () if rule is None else rule.conditions
     rows = []

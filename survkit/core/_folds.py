@@ -13,7 +13,7 @@ from survkit.core._risk_sets import SMALL_STRATUM, RiskSets
 
 @dataclass(frozen=True)
 class Folds:
-    """Two (folds, rows) masks. Given folds may leave a row untested, or test it twice."""
+    """Two (folds, rows) masks. A user's own folds may leave a row untested, or test it twice."""
 
     train: Bools
     test: Bools

@@ -94,10 +94,12 @@ def tree(low: Ints, high: Ints, events: Ints) -> RiskGraph:
 def carrying(chain: RiskGraph, rows: Ints, slots: Ints, G: Floats, edges: Ints) -> RiskGraph:
     """Extend a graph to Fine and Gray's risk sets, which keep rows after a competing event.
 
-    Each of `rows` stays in the sets after its own entry of `slots`, with weight G there
-    over G at its own, where G is the chance of being still uncensored. `chain` has a set
-    for each of m slots, and moves to the nodes from m on. Node 2m + g holds the rows that
-    are carried into set g.
+    `chain` has a risk set for each of m slots (the distinct times of each stratum), and G is the
+    chance of being still uncensored at each. Row ``rows[k]`` stays in each later set g of its
+    stratum, with weight ``G[g] / G[slots[k]]``. The strata begin at the slots `edges`.
+
+    In the result, the nodes of `chain` are renumbered from m, and node 2m + g holds the rows
+    that are carried into set g.
     """
     m = len(G)
     sets = np.arange(m)

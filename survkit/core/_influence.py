@@ -1,4 +1,7 @@
-"""Each patient's part in a Cox score: Schoenfeld residuals, and influence for robust variances."""
+"""Each patient's part in a Cox score: Schoenfeld residuals, and influence for robust variances.
+
+A slot is one distinct time of one stratum.
+"""
 
 import math
 from typing import NamedTuple
@@ -159,7 +162,7 @@ def influence(likelihood: Likelihood, X: Floats) -> Floats:
 def _robust_errors(
     graph: RiskGraph, count: Floats, censoring: _Censoring, etas: Floats, xs: Floats, efron: bool
 ) -> Floats:
-    """For each row of `etas` and of `xs`: the robust standard deviation of that score."""
+    """For each k, the robust standard deviation of the score of ``xs[k]`` at ``etas[k]``."""
     out = np.empty(len(etas))
     for k in range(len(etas)):
         state = evaluate(graph, count, etas[k], efron)

@@ -21,7 +21,7 @@ _ROUNDS = 10
 
 @kernel
 def largest(values: Floats, floor: float, most: int) -> Ints:
-    """Positions of the values above `floor`, or of the `most` largest of them."""
+    """The unsorted positions of the values above `floor`, keeping only the `most` largest."""
     # A heap, with the smallest so far at node 1.
     heap = np.full(most + 2, floor)
     places = np.full(most + 2, -1)

@@ -1,7 +1,8 @@
-"""The Cox partial likelihood and its derivatives in the linear predictor, all in O(n).
+"""The Cox partial likelihood and its derivatives in the linear predictor.
 
 This speeds up `plain.CoxModel`, which lists the risk set of every event. Here the sums over all the
-risk sets take one pass along a graph, and the matrix of second derivatives is never formed.
+risk sets take one pass along a graph, and the matrix of second derivatives is never formed. The
+cost is O(n), or O(n log n) with late entry.
 """
 
 import copy
@@ -205,7 +206,7 @@ class Likelihood:
         return other
 
     def log_baseline(self) -> Floats:
-        """Log of the cumulative hazard in each slot, for a predictor of zero."""
+        """The log cumulative hazard at each distinct time of each stratum, for `eta` = 0."""
         hazard = self.state.sums[:, ONE_BY_D]
         used = np.flatnonzero(hazard)
         slots = self.sets.slot[self.graph.events[used, 0]]

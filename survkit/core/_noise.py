@@ -15,7 +15,7 @@ from survkit.core._scaled import ScaledCox
 
 # The share of noise that is expected among the columns which are said to stand out.
 STANDS_OUT = 0.1
-# Shuffles are drawn until about this many null scores should pass the most extreme level needed.
+# Enough shuffles are drawn for about this many null scores to pass the most extreme level needed.
 _REACHING = 50
 _MOST_SHUFFLES = 20_000
 # Null scores are counted in bins, of this many standard deviations.
@@ -48,7 +48,7 @@ class NoiseScores:
         return self.model.at(self.null).residual
 
     def _unexplained(self) -> Floats:
-        """The columns that are not kept, less what strata and the kept columns explain."""
+        """The residuals of the columns not kept, regressed on the strata and the kept columns."""
         Z = self.model.Z.copy()
         for _, rows in self.model.sets.strata():
             Z[rows] -= Z[rows].mean(axis=0)
@@ -66,7 +66,7 @@ class NoiseScores:
         sets = self.model.sets
         rng = np.random.default_rng(0)
         Z = self._unexplained()
-        # Order tied patients by their values, so that no count depends on the order of the file.
+        # Order tied patients by their values, so that no count depends on the input's row order.
         order = np.lexsort((self.model.Z.sum(axis=1).round(8), sets.event, sets.slot))
         Z = Z[order].astype(np.float32)
         # The residuals are scaled so that a score comes out as the number of its bin.
@@ -84,7 +84,7 @@ class NoiseScores:
         return np.cumsum(counts[::-1])[::-1] / self._n_shuffles
 
     def expected(self, score: Floats | float, beta: Floats) -> Floats:
-        """How many noise columns would reach a score, in the model with the coefficients `beta`."""
+        """The expected number of noise columns whose absolute score at `beta` reaches `score`."""
         # Effects that are in the model leave smaller residuals, and so smaller null scores.
         spread = max(float(np.linalg.norm(self.model.at(beta).residual)), 1e-6) / self.model.n
         edges = _BIN_WIDTH * np.arange(_N_BINS)

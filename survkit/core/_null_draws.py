@@ -29,12 +29,16 @@ EVENTS_A_COLUMN = 10
 _BATCH_CELLS = 10_000_000
 # The columns of `_Outcomes.risks`, and of the tree that sums them.
 _EVENT, _CENSORING = range(2)
-# From residuals and events (draw, row) to one number, or one row, a draw.
+# Takes residuals and events, both (draw, row), and gives one number or one row for each draw.
 Statistic = Callable[[Floats, Bools], Floats]
 
 
 class _Outcomes(NamedTuple):
-    """The outcomes to reassign, with the fields of `RiskSets`, and each row's relative risks."""
+    """The sorted outcomes to reassign, and each row's relative risks.
+
+    Rows ``start[g]:start[g + 1]`` end in slot g, which is one distinct time of one stratum.
+    `first` is the first slot in which each row is at risk.
+    """
 
     start: Ints
     event: Bools
@@ -101,7 +105,8 @@ def _residuals(outcomes: _Outcomes, uniforms: Floats, efron: bool) -> tuple[Floa
         hazard = 0.0
         entered = 0
         for g in range(len(start) - 1):
-            # Those who enter now are given back the hazard that passed before they came.
+            # A row that enters now starts at the hazard so far times its risk, which cancels
+            # that part of the cumulative hazard subtracted when it leaves.
             while entered < n and first[by_entry[entered]] <= g:
                 row = by_entry[entered]
                 _change(tree, risks, row, 1.0)
@@ -144,7 +149,7 @@ def reassign_outcomes(
 
 
 def with_strongest(sets: RiskSets, known: Floats, X: Floats, efron: bool) -> Floats:
-    """The `known` columns, joined by the columns of X with the largest score statistics.
+    """The `known` columns, joined by the columns of X with the largest absolute score statistics.
 
     Columns are added only up to a total of one for every `EVENTS_A_COLUMN` events.
     """
@@ -171,7 +176,8 @@ class NullModel:
         state = Likelihood(sets, self.eta, efron)
         self._state = state
         self.residual = state.residual
-        # What a score of Z takes from each residual when Z is fitted again.
+        # Refitting the model lowers residuals r by about ``r @ Z @ _refit``. Likewise,
+        # ``_refit @ x`` gives the coefficients of a column x regressed on Z.
         self._refit = np.linalg.pinv(state.information(self.Z)) @ state.curvature(self.Z).T
 
     def score_p(self, terms: Floats) -> float:
@@ -187,7 +193,7 @@ class NullModel:
         return float(chdtrc(used.sum(), chi2)) if used.any() else np.nan
 
     def share_left(self, terms: Floats) -> Floats:
-        """The share of each column's score variance that fitting Z and the baselines leaves."""
+        """The share of each column's score variance left after fitting Z and the baselines."""
         new = terms - self.Z @ (self._refit @ terms)
         left = np.einsum("ij,ij->j", new, self._state.curvature(new))
         return np.asarray(left / np.maximum(self._state.expected @ terms**2, 1e-12))
@@ -202,7 +208,7 @@ class NullModel:
         most = int(censored.sum()) // EVENTS_A_COLUMN
         if most == 0:
             return np.zeros(len(sets))
-        # On a clock of slots, in which an event leaves before a censoring at the same time.
+        # Slot numbers serve as times, shifted so that an event comes before a tied censoring.
         clock = {"time": sets.slot + 0.5 * censored, "entry": sets.first - 0.25}
         reverse = sets.subset(event=censored, competing=None, **clock)
         z = np.abs(ColumnModels(reverse, self.others[reverse.order], self.efron).score_z())

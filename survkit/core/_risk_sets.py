@@ -48,7 +48,7 @@ class RiskSets:
 
     @classmethod
     def sort(cls, time: Array, event: Array, **design: Any) -> "RiskSets":
-        """Sort checked outcomes, with any of the fields from `entry` on."""
+        """Sort checked outcomes. `design` gives any optional fields, such as `entry`."""
         time = np.asarray(time, dtype=np.float64)
         event = np.asarray(event, dtype=np.bool_)
         keys = [time] if design.get("stratum") is None else [time, design["stratum"]]
@@ -66,7 +66,7 @@ class RiskSets:
         return {field.name: getattr(self, field.name) for field in fields(self)}
 
     def divided(self, groups: Ints) -> "RiskSets":
-        """These rows, sorted again, with each stratum divided by group numbers from 0."""
+        """These rows, sorted again, with each stratum split by `groups`, numbered from 0."""
         return self.subset(stratum=self.codes * (groups.max() + 1) + groups, labels=())
 
     @property
@@ -79,14 +79,17 @@ class RiskSets:
         return self.divided(treated.astype(np.int64)) if self.can_divide else self.subset()
 
     def subset(self, rows: Array | slice = slice(None), **changes: Any) -> "RiskSets":
-        """Some of the sorted rows, with some fields changed. Rows that ascend keep their order."""
+        """The risk sets of some of the sorted rows, after replacing the fields in `changes`.
+
+        The rows are sorted again, which keeps their order if they are sorted already.
+        """
         kept = self.__getstate__()
         for derived in ("order", "start", "slot"):
             del kept[derived]
         return RiskSets.sort(**_take(kept | changes, rows))
 
     def unsort(self, values: Array) -> Array:
-        """Put one value a sorted row back in the input's order."""
+        """Put `values`, one for each sorted row, back in the input's order."""
         result = np.empty_like(values)
         result[self.order] = values
         return result
@@ -164,7 +167,7 @@ class RiskSets:
 
     @cached_property
     def pooled(self) -> "RiskSets":
-        """The same rows with the strata merged; its `order` numbers the rows sorted here."""
+        """The same rows with the strata merged. Its `order` indexes this object's sorted rows."""
         return self.subset(stratum=None, labels=())
 
     def strata(self) -> Iterator[tuple[Any, slice]]:
@@ -174,7 +177,7 @@ class RiskSets:
             yield label, slice(low, high)
 
     def accumulate(self, operation: np.ufunc, values: Array) -> Floats:
-        """The running sum, or other `operation`, of one value a slot, within each stratum."""
+        """Accumulate `values`, one for each slot, by `operation`, restarting in each stratum."""
         return np.concatenate([operation.accumulate(values[a:b]) for a, b in pairwise(self.edges)])
 
     def shuffle(self, rng: np.random.Generator) -> Ints:
@@ -217,7 +220,7 @@ class RiskSets:
         return event_free(self.counts(rows), self.counts(rows, self.any_event).events)
 
     def censorings(self, count: Array | None = None) -> Counts:
-        """Count those at risk and the censorings, which competing events are not."""
+        """The numbers at risk and censored in each slot. A competing event is not a censoring."""
         rows = None if count is None else np.repeat(np.arange(len(self)), count.astype(np.int64))
         return self.counts(rows, self.follow_up._replace(event=~self.any_event.event))
 
@@ -278,7 +281,7 @@ def _take(columns: dict[str, Any], rows: Array | slice) -> dict[str, Any]:
 
 
 def shuffle_within(groups: Ints, rng: np.random.Generator) -> Ints:
-    """A permutation that gives each position another of the same group."""
+    """A random permutation of the positions that keeps each within its group."""
     drawn = rng.permutation(len(groups))
     if not groups.any():
         return drawn
@@ -290,5 +293,8 @@ def shuffle_within(groups: Ints, rng: np.random.Generator) -> Ints:
 def step_values(
     times: Floats, values: Floats, at: Array, initial: float, *, before: bool = False
 ) -> Floats:
-    """Read a right-continuous step function at `at`, or just before it."""
+    """Read a right-continuous step function at the times `at`, or just before them if `before`.
+
+    Its value is `initial` until the first of `times`.
+    """
     return np.append(initial, values)[np.searchsorted(times, at, "left" if before else "right")]

@@ -26,7 +26,7 @@ def default_names(count: int) -> list[str]:
 
 
 def tidy_cut(low: float, high: float) -> float:
-    """The shortest decimal c with low <= c < high, so that `x <= c` prints as it acts."""
+    """The shortest decimal c with low <= c < high, so that a printed rule needs no rounding."""
     middle = float(low + (high - low) / 2)
     coarsest = -math.ceil(math.log10(max(abs(low), abs(high))))
     for digits in range(coarsest, coarsest + 17):
@@ -37,7 +37,7 @@ def tidy_cut(low: float, high: float) -> float:
 
 
 def printable(x: Floats, cut: float) -> float:
-    """The cut if it has at most two decimals, or else a short one that divides x alike."""
+    """The cut if it has at most two decimals, or else a short one that splits x the same way."""
     return cut if cut == round(cut, 2) else tidy_cut(x[x <= cut].max(), x[x > cut].min())
 
 

@@ -20,7 +20,7 @@ _TALL = 20
 
 
 class ScaledCox:
-    """The likelihood of the rows in `train`, whose moments standardise the columns.
+    """The Cox likelihood of the `train` rows, with X standardised on those rows as `Z`.
 
     Scores and informations are divided by `n`, the number of those rows. Dividing coefficients
     by `scale` puts them on the columns' own scale.
@@ -98,7 +98,7 @@ CoefficientPath = Callable[[ScaledCox], Floats]
 def _fold_terms(
     path: CoefficientPath, sets: RiskSets, X: Floats, efron: bool, train: Bools
 ) -> Floats:
-    """One fold's term of the cross-validated likelihood, for each row that `path` fits to it."""
+    """One fold's term of the cross-validated likelihood, at each coefficient vector of `path`."""
     model = ScaledCox(sets, X, efron, train)
     return held_out_loglik(sets, [model.predictor(beta) for beta in path(model)], efron, train)
 

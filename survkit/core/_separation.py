@@ -38,7 +38,7 @@ def column_limits(graph: RiskGraph, count: Floats, X: Floats) -> Floats:
     out = np.empty(X.shape[1])
     for first in range(0, X.shape[1], BLOCK):
         width = min(BLOCK, X.shape[1] - first)
-        # Each column goes in beside its negative, whose top is the column's bottom.
+        # Each column goes in beside its negative, so that one pass finds its maxima and minima.
         x = np.empty((len(X), 2 * width))
         for i in range(len(X)):
             row = X[i, first : first + width]

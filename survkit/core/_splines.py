@@ -10,7 +10,10 @@ _QUANTILES = {3: [0.1, 0.5, 0.9], 4: [0.05, 0.35, 0.65, 0.95]}
 
 
 def place_knots(x: Floats, n_events: int) -> Floats:
-    """Spline knots at fixed quantiles of x; none if x has under three distinct values."""
+    """Three or four spline knots at fixed quantiles of x.
+
+    If x has no more distinct values than that, they are the knots. With under three there are none.
+    """
     quantiles = _QUANTILES[4 if n_events >= _EVENTS_FOR_FOUR_KNOTS else 3]
     values = np.unique(x)
     if len(values) < 3:

@@ -1,7 +1,7 @@
 """A Cox model whose covariates are terms: each a line, a spline or a whole factor.
 
-A term is one or more columns of the design, and gets one likelihood-ratio test. Where gaps were
-imputed there is one design for each imputation, and the fits are pooled.
+A term is one or more columns of the design, and gets one likelihood-ratio test. Where missing
+values were imputed there is one design for each imputation, and the fits are pooled.
 """
 
 from collections.abc import Iterable, Sequence
@@ -17,10 +17,10 @@ from survkit.core._likelihood import Likelihood
 from survkit.core._risk_sets import RiskSets
 from survkit.core._splines import nonlinear_columns, place_knots
 
-# A number becomes a spline if the test of its departure from a line has a P below this.
+# A numeric covariate becomes a spline if the test of its departure from a line has a P below this.
 NONLINEAR_LEVEL = 0.01
-# The same for an adjusting number: if a tested column correlates with its nonlinear part (see
-# `correlates_with_curve`), and if none does.
+# The levels for an adjusting covariate: the first if a tested column correlates with its nonlinear
+# part (see `correlates_with_curve`), and the second if none does.
 _FOLLOWED_LEVEL = 0.4
 _UNFOLLOWED_LEVEL = 0.001
 # With fewer events for each column than this, likelihood-ratio tests reject too often.
@@ -51,7 +51,7 @@ class PooledCox:
         efron: bool,
         starts: Sequence[Floats] | None = None,
     ) -> "PooledCox":
-        """Fit each design, from its entry of `starts`, or else from the fit before."""
+        """Fit each design, starting from its entry of `starts`, or else from the previous fit."""
         fits: list[CoxFit] = []
         for k, design in enumerate(designs):
             previous = _start(fits[-1]) if fits else None

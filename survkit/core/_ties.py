@@ -51,7 +51,7 @@ def multiplied(first: LogProduct, second: LogProduct) -> LogProduct:
 
 @inline_kernel
 def tie_sums(total_risk: float, dying_risk: float, tied: float, efron: bool) -> TieSums:
-    """Go through the `tied` events of one time.
+    """Compute the `TieSums` over the `tied` events of one time.
 
     `total_risk` sums the relative risks of all who are at risk, and `dying_risk` those of the
     events alone.

@@ -7,8 +7,8 @@ lets the compiler turn them into vector instructions.
 The pass at beta = 0 needs no exponential. It also gives the score's next two derivatives, which
 start a weak column so close to its estimate that one more pass finishes it.
 
-Each column is measured from its value in the last row that counts. That row is in every risk set,
-so no sum of risks can underflow, and a constant column is exactly zero.
+Each column has its value in the last row with a nonzero count subtracted, and is then called z.
+That row is in every risk set, so no sum of risks can underflow. A constant column is exactly zero.
 """
 
 import math
@@ -72,7 +72,10 @@ class _Layout(NamedTuple):
 
 @vector_kernel
 def _load(tile: Floats, cells: Floats, layout: _Layout, width: int) -> None:
-    """Copy the first `width` columns into the tile, sorted and less their origin. Pad with 0."""
+    """Copy the first `width` columns into the tile, with the rows sorted, and pad it with zeros.
+
+    Each column has its value in the row `layout.origin` subtracted.
+    """
     row_step, column_step, place, origin_row = layout
     origin = np.empty(_WIDTH)
     for j in range(width):
@@ -134,7 +137,7 @@ def _small_exp(x: float) -> float:
 
 @inline_kernel
 def _add_powers(sums: Floats, at: int, z: float, risk: float, with_fourth: bool) -> None:
-    """Add one patient to one column's sums of risk times the powers of z, which begin `at`."""
+    """Add one patient to a column's sums of risk times the powers of z, from ``sums[at]`` on."""
     sums[at] += risk
     sums[at + _WIDTH] += risk * z
     sums[at + 2 * _WIDTH] += risk * z * z
@@ -147,8 +150,8 @@ def _add_powers(sums: Floats, at: int, z: float, risk: float, with_fourth: bool)
 def _add_events(sums: Floats, j: int, inverse: float, n_events: float, with_fourth: bool) -> None:
     """Add one risk set's events to column j's score, information and higher derivatives.
 
-    The score loses the risk set's mean, and the derivatives gain its cumulants, `n_events`
-    times each. `inverse` is one over the risk set's total risk.
+    For each of `n_events`, the risk set's mean is subtracted from the score, and its higher
+    cumulants are added to the others. `inverse` is one over the risk set's total risk.
     """
     mean = sums[_SET + _WIDTH + j] * inverse
     second = sums[_SET + 2 * _WIDTH + j] * inverse
@@ -243,7 +246,11 @@ def _step(score: float, information: float, third: float, fourth: float) -> floa
 
 @kernel
 def _slopes(outcomes: _Outcomes, tile: Floats, out: Floats) -> None:
-    """Replace the beta in each row of `out` (column, 2) by the score there, and the information."""
+    """Overwrite each row of `out` (column, 2) with that column's score and information.
+
+    They are taken at the beta in ``out[:, 0]``. The information is `TOO_STEEP` if the sums could
+    overflow.
+    """
     sums = np.zeros(_END)
     is_steep = np.zeros(_WIDTH, np.bool_)
     largest_eta = 0.0
@@ -336,7 +343,7 @@ class TiledColumns:
     """One unadjusted Cox model for each column of X, with each row taken `count` times.
 
     X's rows are sorted like `sets` if `is_sorted`, and else are in the input's order. A
-    value that is not finite raises FloatingPointError.
+    value that is not finite raises FloatingPointError in `separation` and `fits`, but not `slopes`.
     """
 
     def __init__(

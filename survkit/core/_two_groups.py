@@ -54,7 +54,7 @@ def score_information(group: Counts, both: Counts, beta: float, efron: bool) -> 
 
 @inline_kernel
 def group_z(group: Counts, both: Counts, efron: bool) -> float:
-    """`logrank_z`, or for rows that have risks, the score test with those as an offset."""
+    """`logrank_z` or, if the counts sum relative risks, the Cox score z with those as an offset."""
     if not len(both.dying):
         return logrank_z(group, both)
     score, information = score_information(group, both, 0.0, efron)

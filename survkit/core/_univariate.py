@@ -1,6 +1,7 @@
 """One Cox model for each column of X, whose rows are sorted like the risk sets.
 
-`_tiles` does the plain case quickly. `_any_columns` does any design, and any adjusting columns.
+`_tiles` is the fast route. `_any_columns` also handles strata, late entry, Fine and Gray's weights
+and adjusting columns.
 """
 
 import itertools
@@ -50,16 +51,17 @@ class _Derivatives(NamedTuple):
 
     information: Floats  # (term, term, model)
     score: Floats  # (term, model)
-    # The column's sum of squares over the expected events, which shows what is mere rounding.
+    # The column's sum of squares, weighted by the expected events. An information far below this
+    # is mere rounding.
     square: Floats
-    # How far the column lies from its origin, at most.
+    # The column's greatest distance from its value at the last event.
     reach: Floats
 
     def solved(self) -> tuple[Floats, Floats]:
-        """Each term's score and information (term, model), adjusted for the other terms.
+        """The right-hand sides and pivots (term, model) after Gauss-Jordan elimination.
 
-        This is Gauss-Jordan elimination, in all the models at once. The ratio of the two is
-        Newton's step.
+        Their ratio is Newton's step. For the last term, the model's own column, they are its score
+        and information adjusted for the other terms.
         """
         information = self.information.copy()
         score = self.score.copy()
@@ -76,7 +78,8 @@ class ColumnModels:
     """Each column's model, with the `adjusting` columns in it, on the rows that `count` counts.
 
     Coefficients are (term, model), with the column's own term last. `Z` holds those of the
-    adjusting columns that have a finite estimate in these rows, and `null` is their model alone.
+    adjusting columns that have a finite estimate in these rows, and `null` holds their
+    coefficients when fitted alone, followed by a zero for the column's own term.
     """
 
     def __init__(
@@ -135,7 +138,8 @@ class ColumnModels:
     def slopes(self, beta: Floats) -> tuple[Floats, Floats]:
         """Each column's score and information at its entry of `beta`, net of the adjusting columns.
 
-        Both are exactly 0 for a column that is constant, or that repeats the adjusting columns.
+        Both are exactly 0 for a constant column and, where its `beta` is 0, for a column that
+        repeats the adjusting columns.
         """
         if self._tiles is None:
             return self._slopes_of(np.arange(len(beta)), beta)
@@ -161,7 +165,7 @@ class ColumnModels:
         score, information = self.slopes(np.zeros(self.X.shape[1]))
         if not self.sets.subdistribution:
             return score, information, information
-        # Fine and Gray's variance is the robust one, of the part of a column that Z leaves.
+        # Fine and Gray's variance is the robust one, of a column's residual after regression on Z.
         null = self._likelihood(self.Z @ self.null[:-1])
         projection = np.linalg.solve(null.information(self.Z), null.curvature(self.Z).T)
         variance = np.empty(len(score))
@@ -175,8 +179,8 @@ class ColumnModels:
     def wald_fits(self) -> tuple[Floats, Floats]:
         """The estimates, and each column's standard error: robust for a subdistribution hazard.
 
-        A column that separates has an infinite estimate, and one that adds nothing NaN. Their
-        errors are NaN, and their other terms those of `null`.
+        The estimate is infinite for a column that separates, and NaN for a constant or collinear
+        one. In both cases the standard error is NaN, and the adjusting terms are those of `null`.
         """
         if self._tiles is None:
             return self._fits_of(
@@ -212,7 +216,7 @@ class ColumnModels:
     def _robust_errors(self, columns: Ints, beta: Floats) -> Floats:
         """The sandwich standard errors of some columns' estimates."""
         information = self._derivatives(beta, columns).information.transpose(2, 0, 1)
-        # An estimate's error is the score of this combination of its model's terms.
+        # To first order, an estimate's error is the score of this combination of its model's terms.
         weights = np.linalg.inv(information)[:, -1]
         x = self.X.T[columns]
         x -= x.mean(axis=1, keepdims=True)
@@ -257,7 +261,8 @@ class ColumnModels:
                     np.copysign(np.inf, now[-1, no_fit]) if iteration else np.nan
                 )
                 is_moving &= ~no_fit
-            # No step may do more than double a coefficient, and add 4 to a log risk.
+            # Shorten the step so that the column's coefficient moves by at most its present size
+            # plus 4 / reach, which is the amount that changes a log risk by up to 4.
             newton /= np.maximum(np.abs(newton[-1]) / (4 / reach + np.abs(now[-1])), 1)
             step = np.where(overshot, step / 2, newton)
             slope = np.where(overshot, slope / 2, (step * score).sum(axis=0))
@@ -274,5 +279,5 @@ class ColumnModels:
         return score / np.sqrt(np.maximum(variance, 1e-300))
 
     def strongest(self) -> Ints:
-        """The columns in descending order of their score statistics."""
+        """The columns in descending order of their absolute score statistics."""
         return np.argsort(-np.abs(self.score_z()), kind="stable")

@@ -9,6 +9,7 @@ curvature stops the step in between.
 It is an active-set method for a quadratic program. A row (the constraint on one score) is active
 while it is kept at its bound. A column is free unless it is fixed at zero or at the edge of the
 trust region. Each pivot changes one of these, and Givens rotations update one QR factorisation.
+J is the information matrix, so a step lowers the linearised scores by ``J @ step``.
 """
 
 import math
@@ -22,7 +23,8 @@ from survkit._support._types import Floats, Ints
 from survkit.dantzig._problem import Iterate, Problem
 from survkit.dantzig._program import Block, Vertex
 
-# Beyond this many, or a third of the free columns, the next linear program gets there sooner.
+# The limit on pivots is this or a third of the free columns, whichever is more. Beyond that, the
+# next linear program makes faster progress.
 _PIVOTS = 20
 # Positions in `_Factors.counts`.
 _N_ACTIVE, _N_FREE = range(2)
@@ -209,7 +211,7 @@ def _ratio_test(vertex: Vertex, quadratic: _Quadratic, step: Floats) -> tuple[fl
 
 @kernel
 def _advance(vertex: Vertex, quadratic: _Quadratic, factors: _Factors, step: Floats) -> bool:
-    """Take a `_newton_step`, or stop at the first constraint and make it active; True if so."""
+    """Take a `_newton_step`. If a constraint cuts it short, make that active and return True."""
     beta = vertex.beta
     score = vertex.score
     side = vertex.side
@@ -227,7 +229,7 @@ def _advance(vertex: Vertex, quadratic: _Quadratic, factors: _Factors, step: Flo
         beta[column] = end
         vertex.free[column] = False
         counts[_N_FREE] -= 1
-        # Gather the column into the last direction, which is then dropped.
+        # Rotate until only the last direction moves this column. That direction is then dropped.
         last = counts[_N_FREE]
         for r in range(last - 1, -1, -1):
             _rotate(directions[last], directions[r], blocking)
@@ -387,7 +389,7 @@ def second_order_step(
     The objective is the L1 norm plus ``step @ H @ step / 2``, where `H` is the Hessian of
     the Lagrangian, and the constraints are unchanged. Stopping at any pivot leaves a
     feasible step that is no worse. Returns the constraints then active and, for each, the
-    change in the coefficients that moves its score by one and leaves the other active
+    change in the coefficients that lowers its score by one and leaves the other active
     scores alone.
     """
     factors = _factors(block.J, vertex)

@@ -2,10 +2,11 @@
 
 The problem is equation 7 of Antoniadis, Fryzlewicz and Letué (2010). This speeds up the scores U
 and the information J of `plain.dantzig` (their section 3.3, step 1). With Z the standardised
-columns, J = Z' W Z / n. Neither J nor W is formed: W is applied to the few vectors that are needed.
+columns and W minus the Hessian of the log-likelihood in the linear predictor, J = Z' W Z / n.
+Neither J nor W is formed: W is applied to the few vectors that are needed.
 
 A step's matrices are so small that Python around them would cost more than their arithmetic, so
-the solver's parts are kernels, and take the likelihood from core's.
+the solver's parts are compiled kernels, which call those of `core` for the likelihood.
 """
 
 from typing import NamedTuple
@@ -22,7 +23,9 @@ from survkit.core._scaled import ScaledCox
 class Problem(NamedTuple):
     """Minimise ``cost @ abs(beta)`` subject to ``abs(U(beta)) <= bound``.
 
-    `cost` is 1 for a penalised column and 0 for one that always stays. The rest is a `ScaledCox`.
+    `cost` is 1 for a penalised column and 0 for one that always stays. The other fields
+    describe the Cox model: Z holds the standardised columns, `graph` the risk sets, `row_counts`
+    how often each row counts, and `observed` its events.
     """
 
     cost: Floats
@@ -78,7 +81,7 @@ def iterate(problem: Problem, beta: Floats, eta: Floats, score: Floats) -> Itera
 
 @kernel
 def residuals(problem: Problem, eta: Floats) -> Floats:
-    """The martingale residuals over n, whose product with Z is the score."""
+    """The martingale residuals divided by n, whose product with Z is the score."""
     out = evaluate(problem.graph, problem.row_counts, eta, problem.efron).expected
     for i in range(len(out)):
         out[i] = (problem.observed[i] - out[i]) / problem.n
@@ -182,8 +185,8 @@ def two_products(
 def lagrangian_hessian(problem: Problem, eta: Floats, direction: Floats, Z: Floats) -> Floats:
     """The Hessian of the Lagrangian, norm + ``dual @ U``, on some columns Z.
 
-    `direction` is the predictor of the multipliers `dual`. The norm has no curvature, so this is
-    minus the change in J along `dual`, which is found by a finite difference.
+    `direction` is the linear predictor with the multipliers `dual` as coefficients. The norm has no
+    curvature, so this is minus the derivative of J along `dual`, found by a finite difference.
     """
     longest = 1e-6
     moved = np.empty(len(eta))
@@ -220,7 +223,8 @@ def gap(problem: Problem, point: Iterate, rows: Ints, dual: Floats) -> float:
     weighted = apply_weights(problem, point.eta, direction).ravel()
     lowest = dual @ point.score[rows] - np.abs(dual) @ problem.bound[rows]
 
-    # J times the multipliers must be zero at the unpenalized columns. Adjust theirs to make it so.
+    # J times the multipliers must be zero at the unpenalized columns. Adjust those columns' own
+    # multipliers to make it so.
     unpenalized = (problem.cost == 0).nonzero()[0]
     if len(unpenalized):
         Z = gather(problem.Z, unpenalized)

@@ -4,10 +4,13 @@ This speeds up `linear_program` of `plain.dantzig`, which is steps 2 and 3 in se
 Antoniadis, Fryzlewicz and Letué (2010). Few constraints are active and few coefficients are
 nonzero, so the simplex method is given only the likely ones, and starts from the previous basis.
 
+U is the Cox score, and J = Z' W Z / n the information, where Z holds the standardised columns and
+W is minus the Hessian of the log-likelihood in the linear predictor.
+
 A row is the constraint on one score. A variable is a part of a coefficient: the positive part of
 coefficient j is variable j, and its negative part is variable p + j. One more, the elastic
 variable, is the violation that a step leaves. `J_dual` is J times the rows' multipliers: a
-coefficient is worth moving where that exceeds its cost.
+coefficient is worth moving where the absolute value of that exceeds its cost.
 """
 
 from typing import NamedTuple
@@ -190,7 +193,7 @@ def _tableau(
     high[k] = point.violation
     status[k] = sets.status[-1]
 
-    # Equation 7's constraint, linearised: J @ b is within the bound of U + J @ beta.
+    # Equation 7's constraint, linearised for new coefficients b: |U + J @ beta - J @ b| <= bound.
     J_beta = matvec(J, beta)
     for r in range(m):
         score = point.score[rows[r]]
@@ -297,7 +300,7 @@ def _vertex_or_widen(
         part = gain[first:]
         is_working = sets.variables[first:]
         for j in range(p):
-            # A part of the opposite sign is out of reach of a coefficient beyond the radius.
+            # A coefficient further than the radius from zero cannot change sign in this step.
             can_enter = (sign * beta[j] > -radius) & (not is_working[j])
             part[j] = (sign * J_dual[j] - cost[j]) * can_enter
     new_variables = largest(gain, 1e-8, batch)

@@ -213,7 +213,7 @@ class DantzigCox(Linear):
         if fixed is not None:
             grid = np.array([fixed]) if self.gammas is None else np.union1d(grid, [fixed])[::-1]
         elif self.gamma == "fdr":
-            # The empty list must be on offer.
+            # Include the gamma that selects nothing, so that some gamma always meets the rate.
             grid = np.union1d(grid, [path.gamma_max])[::-1]
         elif self.gamma == "cv":
             grid, criteria["cvl"] = self._cross_validate(sample, path, noise.kept, grid)
@@ -234,7 +234,7 @@ class DantzigCox(Linear):
 
     def _frozen(self) -> dict[str, Any] | None:
         """Settings that refit at the chosen gamma without tuning; None if gamma is 0."""
-        # With no bound this is Cox regression, which selects nothing.
+        # With a bound of zero this is ordinary Cox regression, which does no selection.
         return {"gamma": self.gamma_, "gammas": None} if self.gamma_ else None
 
     def _fixed_gamma(self, sample: Sample, kept: Bools) -> float | None:

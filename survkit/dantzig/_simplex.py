@@ -2,9 +2,9 @@
 
 This speeds up the call of scipy's `linprog` in the `linear_program` of `plain.dantzig`.
 
-Any basis of such a program is dual feasible once its variables sit at the right ends, so the basis
-of a similar program is a start, and a few pivots finish. HiGHS takes longer than that to set up,
-and is kept for the programs on which this fails.
+Any basis of such a program is dual feasible once each nonbasic variable sits at the bound that its
+reduced cost favours. So a similar program's basis is a warm start, and a few pivots finish. The
+HiGHS solver takes longer than that to set up, and is kept for the programs on which this fails.
 """
 
 import math
@@ -148,7 +148,8 @@ def _entering(tableau: Tableau, r: int, rates: Floats) -> int:
         beyond = x[v] - high[v]
         status[v] = UPPER
 
-    # How fast each column mends the row. The Boolean rules out a fixed one, without a branch.
+    # How fast each column reduces the row's violation. Multiplying by the Boolean rules out a
+    # column whose bounds are equal, without a branch.
     for j in range(len(nonbasic)):
         v = nonbasic[j]
         rates[j] = direction * T[r, j] * (BASIC - status[v]) * (high[v] > low[v])
@@ -196,7 +197,7 @@ def _finish(tableau: Tableau) -> int:
 
 @kernel
 def _pivot(tableau: Tableau, count: int) -> int:
-    """Make up to `count` pivots: first into the basis that `status` asks for, and then onwards.
+    """Make up to `count` pivots: into the basis that `status` asks for, then towards the optimum.
 
     Return `_OPTIMAL`, `_UNFINISHED` or `_FAILED`.
     """
@@ -236,7 +237,7 @@ def _pivot(tableau: Tableau, count: int) -> int:
 
 
 def simplex(tableau: Tableau) -> bool:
-    """Solve a program in place, and say whether it has a solution."""
+    """Solve a program in place, falling back on HiGHS, and return whether an optimum was found."""
     most = _PIVOTS_A_VARIABLE * len(tableau.x)
     stride = min(items_per_call(tableau.T.size / 10), most)
     outcome = _UNFINISHED

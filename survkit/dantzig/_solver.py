@@ -30,7 +30,7 @@ _FIRST_RADIUS = 0.1
 _SMALLEST_RADIUS = 1e-9
 # How many of the latest iterates a step is compared with.
 _MEMORY = 4
-# Far tighter than the certificates ask, which costs a step or so.
+# The stopping limits. They are far tighter than the final checks, which costs only a step or so.
 _VIOLATION = 1e-11
 GAP_SOUGHT = 1e-7
 _ROUNDING = 1e-12
@@ -131,10 +131,11 @@ def _raised_penalty(penalty_parameter: float, proposal: _Proposal, dual: Floats)
     satisfies all the linearised constraints, and `dual` holds their Lagrange multipliers.
     """
     if proposal.is_full_repair:
-        # Only above the sum of the multipliers is a solution a minimum of the merit function.
+        # A solution minimises the merit only if the weight exceeds the multipliers' L1 norm.
         return max(penalty_parameter, 1.2 * float(np.abs(dual).sum()))
     if proposal.repair > _ROUNDING:
-        # A partial repair has no multipliers of use, so make the repair worth its rise.
+        # The multipliers are of no use after a partial repair. Make the weighted fall in the
+        # violation outweigh the rise in the norm.
         return max(penalty_parameter, 1.5 * proposal.rise / proposal.repair)
     return penalty_parameter
 

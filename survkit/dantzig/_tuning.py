@@ -16,11 +16,13 @@ from survkit.dantzig._path import DantzigPath, Solution
 from survkit.data._sample import Sample
 
 _BLOCK = 2
-# A fall in the CVL this large is seldom made up, and the larger models beyond it are slow to solve.
+# The search stops once the cross-validated likelihood is this far below its best. It seldom
+# recovers from there, and the larger models are slow to solve.
 _FALL = 10.0
 # The folds keep their standardised copies of X while those hold no more cells than this.
 _KEPT_CELLS = 20_000_000
-# What each gamma is multiplied by in the search for the longest list: far from it, and near it.
+# `down_to_noise` multiplies gamma by the first while false selections are unlikely, and by the
+# second after that.
 _LONG_STEP = 0.8
 _SHORT_STEP = 0.97
 
@@ -38,7 +40,7 @@ class FoldPaths:
         self._paths: dict[int, DantzigPath] = {}
 
     def __getstate__(self) -> dict[str, Any]:
-        # Another process builds a path sooner than it could be sent one.
+        # A worker process can rebuild a path faster than it could receive one.
         return vars(self) | {"_paths": {}}
 
     def _fold(self, gammas: Floats, k: int) -> tuple[Floats, Floats | None]:
@@ -126,12 +128,12 @@ def generalised_cv(model: ScaledCox, gamma: float, beta: Floats) -> tuple[float,
 
     As in Antoniadis, Fryzlewicz and Letué (2010), the first is trace((J + V / gamma)^-1 J).
     J is the information, and V is diagonal, with 1 / beta ** 2 for a selected column and 1
-    for the rest.
+    for the rest. The second is -loglik / (n (1 - df / n) ** 2), where df is the first.
     """
     if np.isnan(beta).any():
         return np.nan, np.nan
     state = model.at(beta)
-    # Z over the square root of V, but for signs.
+    # Z @ V ** -0.5, up to the signs of its columns.
     root = model.Z * np.where(beta == 0, 1, beta)
     # Both products have the same nonzero eigenvalues, so take the smaller.
     product = state.curvature(root @ root.T) if model.p > model.n else state.information(root)

@@ -27,7 +27,8 @@ class TreeAxes(Axes):
     def of(cls, X: Floats, columns: Columns, max_cuts: int | None = None) -> "TreeAxes":
         """Rank each numeric covariate, and an indicator for each level of a categorical one.
 
-        A covariate with more than `max_cuts` possible cuts keeps that many, at its quantiles.
+        A categorical with two levels gets one indicator. A covariate with more than `max_cuts`
+        possible cuts keeps at most that many, at its quantiles.
         """
         Z, source, level = spread(X, columns, by_name(columns), every_level=False)
         ranks = np.empty(Z.shape, np.int64)

@@ -11,7 +11,7 @@ from sklearn.tree import DecisionTreeRegressor
 from survkit._runtime._stopping import stoppable
 from survkit._support._types import Array, Bools, Floats, Ints
 
-# Distinct patients in a leaf: enough for a survival curve.
+# The fewest distinct patients in a leaf: enough for a survival curve.
 _SURVIVAL_LEAF = 30
 
 

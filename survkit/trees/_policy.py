@@ -1,10 +1,11 @@
 """Exact policy trees: whom to treat, so that the sum of their scores is largest.
 
 A tree's reward is the sum of the scores in the leaves that it treats, which are those whose sum is
-positive. See "GRF" in docs/methods/forest.md.
+positive. A score estimates a patient's gain from treatment. See "GRF" in docs/methods/forest.md.
 
-A cell is one rank on one axis. The cells of all the axes are numbered together, so that those of
-axis a run from ``start[a]`` up to ``start[a + 1]``.
+An axis is a numeric covariate, or the indicator of a factor's level. A cell is one rank on one
+axis. The cells of all the axes are numbered together, so that those of axis a run from
+``start[a]`` up to ``start[a + 1]``.
 
 Moving one patient across a cut changes the best reward below it by at most that patient's absolute
 score. So after a poor cut, the next ones are skipped until enough score has moved to catch up.
@@ -24,7 +25,7 @@ from survkit._support._types import Floats, Ints
 from survkit.trees._axes import TreeAxes, Turn
 
 MAX_CUTS = 255
-# The most combinations of cuts, one a level: about a minute's work.
+# The limit on (number of cuts) ** depth, which is about a minute's work.
 _MOST_COMBINATIONS = 3e11
 
 
@@ -144,7 +145,7 @@ class PolicyTrees:
         """The better of `best` and the best tree of depth 1, or of depth 2 if `deep`."""
         search = partial(_best_root, cells, self._start, scores, deep)
         steps = cells.size + self._most_ranks * int(self._start[-1]) if deep else 1
-        # Each call lists the rows again, so it takes several axes.
+        # Each call rebuilds the linked lists of rows, so give it several axes to share that cost.
         batch = max(items_per_call(steps), 8)
         for first in range(0, len(self._all_axes), batch):
             axes = self._all_axes[first : first + batch]

@@ -17,8 +17,9 @@ from survkit.trees._bagging import neighbour_shares
 
 N_TREES = 200
 _MOST_STEPS = 60
-# Weights are capped at 1 / this, and each curve is steadied by a little of the whole trial's.
+# The inverse-probability-of-censoring weights are capped at 1 / this.
 _LEAST_UNCENSORED = 0.05
+# The whole trial's outcome distribution is added to each row's with this weight, to steady it.
 _PRIOR = 0.01
 
 
@@ -34,8 +35,8 @@ def _steps(sets: RiskSets, horizon: float) -> tuple[Floats, Ints]:
     """Discretise follow-up: return times t_0 < ... < t_K = `horizon`, and each row's outcome class.
 
     Class (or cell) 2k + 1 is an event at t_k or, for K, reaching the horizon. Class 2k is a
-    censoring before t_k and not before the previous time. Over `_MOST_STEPS` distinct event
-    times are grouped by quantile, each group at its mean.
+    censoring before t_k and not before the previous time. If there are more than `_MOST_STEPS`
+    distinct event times, they are grouped by quantile, each group at its mean.
     """
     early = sets.event & (sets.time < horizon)
     time = sets.time[early]
@@ -46,7 +47,8 @@ def _steps(sets: RiskSets, horizon: float) -> tuple[Floats, Ints]:
         _, step = np.unique(quantile, return_inverse=True)
 
     first = time[np.searchsorted(step, np.unique(step))]
-    # Adding offsets keeps a step of one time exactly at that time, and so tied with its censorings.
+    # Averaging offsets from a group's first time avoids rounding, so that a group of one distinct
+    # time stays exactly tied with the censorings at that time.
     mean_offset = np.bincount(step, time - first[step]) / np.bincount(step)
     times = np.append(first + mean_offset, horizon)
 
