@@ -14,7 +14,7 @@ import pandas as pd
 
 from survkit._support._types import Array, Floats
 
-# Set during refits whose warnings would only repeat those of the fit, or speak of a part of it.
+# Silences `warn`, as in a refit whose warnings would repeat the fit's or concern only some rows.
 QUIET = ContextVar("quiet", default=False)
 # Set while fitting a fold or subsample, where a failing adjusting column is no fault of the user's.
 REFITTING = ContextVar("refitting", default=False)
@@ -93,7 +93,11 @@ def counted(count: int, noun: str) -> str:
 
 
 def warn(message: str, category: type[DataWarning] = DataWarning) -> None:
-    """Issue a DataWarning that points at the user's own line."""
+    """Issue a DataWarning that points at the user's own line, unless `QUIET` is set.
+
+    In a worker thread, a plain DataWarning is stored for the caller to issue, and a
+    SlowWarning is discarded.
+    """
     if QUIET.get():
         return
     held = HELD_WARNINGS.get()

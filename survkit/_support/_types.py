@@ -12,7 +12,7 @@ Bools = NDArray[np.bool_]
 Array = NDArray[Any]
 Ties = Literal["efron", "breslow"]
 Seed = int | np.random.Generator | np.random.RandomState | None
-# A fitted estimator, to the plots and checks that it imports and that may not import it back.
+# A fitted estimator. Plots and checks cannot name its class, since estimators import them.
 Fitted = Any
 Hazard = Literal["cause", "subdistribution"]
 Names = Hashable | Sequence[Hashable]

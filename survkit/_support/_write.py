@@ -22,7 +22,7 @@ def _create(file: Path, content: bytes) -> None:
 
 def _replace(file: Path, content: bytes) -> None:
     """Overwrite a file atomically, so that the old one survives even if the disk fills."""
-    # A file that is read-only could be replaced, but is not meant to be.
+    # This fails on a read-only file, which os.replace would overwrite regardless.
     file.open("ab").close()
     draft = file.with_name(f".{uuid.uuid4().hex}.part")
     _create(draft, content)

@@ -25,7 +25,7 @@ def by_name(columns: Columns) -> list[int]:
 
 
 def dividing_levels(levels: Sequence[T]) -> list[T]:
-    """The levels that give distinct one-against-the-rest splits: all, or of two the second."""
+    """The levels that give distinct one-against-the-rest splits. Of two, only the second does."""
     return list(levels if len(levels) > 2 else levels[1:])
 
 

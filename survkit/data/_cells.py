@@ -182,7 +182,7 @@ def to_numbers(column: pd.Series, mark: str, fix: str = "") -> Floats:
         stray &= column.notna().to_numpy()
     if stray.any():
         words = list(map(label, column[stray].unique()[:4]))
-        # A cell with a digit in it, such as "<5" or "12 kg", is a value and no mark for a gap.
+        # A cell with a digit, such as "<5" or "12 kg", is data and not a missing-value code.
         may_mark_gaps = len(words) < 4 and not re.search(r"\d", "".join(words))
         candidates = [{"na_values": words}] if may_mark_gaps else []
         if is_number(column[stray].iloc[0]):
@@ -217,7 +217,8 @@ def decimal_mark(columns: Iterable[pd.Series], semicolons: bool = False) -> str:
                 elif fits:
                     votes[fits[0]] += 1
                     grouped |= _THOUSANDS[fits[0]][0] in cell
-                # Cells with the sign for thousands are all read, since one of them may settle it.
+                # Stop early only at a cell in which `sign` must be the decimal mark. Where it
+                # may separate thousands, a later cell could still settle the question.
                 if votes.total() >= enough and fits == [sign]:
                     break
     mark = "," if votes[","] > votes["."] else "."

@@ -60,7 +60,7 @@ def as_frame(X: Any) -> pd.DataFrame:
 
 
 def typed(X: Any) -> pd.DataFrame:
-    """View X with numbers and categoricals only, refusing a column that is no covariate."""
+    """X as a frame of numbers and categoricals. Identifiers, dates and free text are refused."""
     frame = as_frame(X)
     names = frame.columns
     for name in filter(may_identify, [*names[:_ENDS], *names[_ENDS:][-_ENDS:]]):
@@ -101,7 +101,7 @@ class Columns:
     knots: dict[int, Floats] = field(default_factory=dict)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        # Before format 2 there were no splines.
+        # Pickles older than format 2 have no `knots`.
         vars(self).update({"knots": {}} | state)
 
     @classmethod

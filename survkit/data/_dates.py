@@ -90,7 +90,7 @@ def day_number(cell: Any, order: str) -> float:
 
 def _since_epoch(stamp: pd.Timestamp) -> float:
     """A timestamp as days since 1970, ignoring its time zone."""
-    # Clock time, so that summer time does not break the tie between two spans of 30 days.
+    # Use local clock time, so that two spans of 30 days stay tied across a daylight-saving change.
     return float((stamp.tz_localize(None) - _EPOCH) / pd.Timedelta(days=1))
 
 

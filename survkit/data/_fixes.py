@@ -1,4 +1,4 @@
-"""Refusals that carry their fixes, for the reader to try and the workbench to offer as buttons."""
+"""Errors that carry possible fixes, which `read` tries and the workbench offers as buttons."""
 
 from typing import Any, NamedTuple
 
@@ -13,7 +13,7 @@ class Candidate(NamedTuple):
 
     fix: Fix
     condition: str = ""
-    # Offered only if the rows cannot be made into one a patient.
+    # Offered only if no earlier fix that sets `repeated` has worked.
     last_resort: bool = False
     # Once it has been tried: the patients and events that it leaves, in words.
     leaves: str = ""

@@ -24,18 +24,18 @@ from survkit.core._terms import FEWEST_EVENTS_A_COLUMN
 
 N_IMPUTATIONS = 20
 _PROPOSALS = 10
-# A number with no more values than this is imputed as a category.
+# A numeric covariate with at most this many distinct values is imputed as a category.
 _FEW_VALUES = 4
-# Added to each predictor's sum of squares, so that copies can be fitted.
+# Added to each predictor's sum of squares, so that collinear predictors can be fitted.
 _RIDGE = 0.01
 
 
 class _Variable:
-    """One covariate. Each patient holds one of its observed `values`, by the number in `codes`.
+    """One covariate. `codes` gives each patient's current value, as a position in `values`.
 
-    Each value has a row in two tables: `as_predictor` of other covariates, and `as_term` of the
-    Cox model. For a category both are indicators. For a number they are its normal score, and
-    itself with any spline.
+    Each observed value has a row in two tables: `as_predictor`, for imputing other covariates,
+    and `as_term`, for the Cox model. For a category both hold indicators. For a number the
+    first holds its normal score, and the second the number itself and any spline terms.
     """
 
     def __init__(self, column: pd.Series, rng: np.random.Generator) -> None:
@@ -120,7 +120,8 @@ class _Outcome:
     def redraw(self, design: Floats, rng: np.random.Generator) -> None:
         """Refit the Cox model, and draw `beta` from the estimate's normal approximation.
 
-        Each patient's expected number of events is updated to match.
+        With fewer than two events a column, `beta` is zero. Each patient's expected number of
+        events is updated to match `beta`.
         """
         sets = self._sets
         self.beta = np.zeros(design.shape[1])
@@ -167,11 +168,11 @@ class _Chain:
         self._treatment = side_by_side(np.empty((len(X), 0)), treatment)
         large = np.flatnonzero(np.bincount(sets.codes) >= 2 * SMALL_STRATUM)
         design_columns = sets.unsort(side_by_side(sets.entry, sets.codes[:, None] == large))
-        # What predicts a gap beside the other covariates: entry, large strata and treatment.
+        # Entry, large strata and treatment also help to predict the missing values.
         self._background = standardise(side_by_side(design_columns, treatment))[0]
 
     def _allow_curves(self, n_events: int) -> None:
-        """Make splines of as many numbers as the events allow, those with most gaps first."""
+        """Give splines to as many numeric covariates as the events allow, most incomplete first."""
         variables = sorted(self.variables.values(), key=lambda each: -len(each.gaps))
         for variable in variables:
             width = sum(each.as_term.shape[1] for each in variables)
@@ -205,10 +206,10 @@ class _Chain:
         `columns` marks the variable's terms among the Cox model's coefficients.
         """
         rows = variable.gaps
-        # With the present value among them, a few proposals lead to the same draws as many.
+        # Including the current value makes the chain's limit the same for any number of proposals.
         proposals[:, 0] = variable.codes[rows]
         changes = []
-        # The largest of log weights with Gumbel noise is a draw in proportion to the weights.
+        # Gumbel-max trick: the argmax of log weights plus this noise is a draw by those weights.
         merit = self._rng.gumbel(size=proposals.shape)
         for outcome in self._outcomes:
             effect = (variable.as_term @ outcome.beta[columns])[proposals]
@@ -229,7 +230,7 @@ def imputations(
         yield X
         return
     chain = _Chain(X, sets, treatment, rng)
-    # Each pass remembers about the missing share of the last, which should fall to a twentieth.
+    # Successive passes correlate by about the share missing. Run enough to bring that to 0.05.
     share = X.iloc[:, gappy].isna().mean().max()
     between = int(np.clip(math.ceil(math.log(0.05) / math.log(share)), 2, 15))
     for passes in [5 * between] + [between] * (N_IMPUTATIONS - 1):

@@ -99,7 +99,11 @@ def is_identifier(column: pd.Series) -> bool:
 
 
 def kind_of(column: pd.Series) -> Kind:
-    """Classify a tidy column. One that is mostly numbers counts as numbers, to be checked."""
+    """Classify a tidy column by its name and values.
+
+    Text that is mostly numbers, or has more than ten distinct ones, counts as "numbers", so
+    that its stray cells are refused later.
+    """
     if not (column.iloc[:SAMPLE].count() or column.count()):
         return "empty"
     if is_identifier(column):
@@ -137,7 +141,10 @@ def _have_units(values: Any) -> bool:
 
 
 def to_categories(column: pd.Series) -> pd.Categorical:
-    """Make a categorical with sorted levels, unless the column already declares its own."""
+    """Make a categorical, with sorted levels unless the column already declares its own.
+
+    More than `MAX_LEVELS` distinct values are refused.
+    """
     codes, values = distinct(column)
     if len(values) > MAX_LEVELS:
         raise unusable(column, "free text")

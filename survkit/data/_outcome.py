@@ -140,7 +140,7 @@ def check_same_rows(X: Any, other: Any, name: str, own: str = "X") -> None:
     left, right = X.index, other.index
     if left.equals(right):
         return
-    # Row numbers beside real labels say nothing, unless the labels are those numbers shuffled.
+    # A default index 0, 1, 2 cannot contradict other labels, unless they are a shuffle of it.
     plain = pd.RangeIndex(len(left))
     if (left.equals(plain) or right.equals(plain)) and set(left) != set(right):
         return
@@ -166,7 +166,7 @@ def _check_entry(values: Any, time: Floats) -> Floats:
     entry = _numbers(column, name, -np.inf)
     # An entry that equals a time but for rounding ties with it.
     times = np.unique(time)
-    # Searching in order stays in the cache.
+    # Searching for sorted values is faster, since it makes good use of the CPU cache.
     order = np.argsort(entry)
     after = np.empty(len(entry), dtype=np.intp)
     after[order] = np.searchsorted(times, entry[order])

@@ -31,7 +31,11 @@ SCREENED = "survkit_screened"
 
 @dataclass(frozen=True)
 class Sample:
-    """Training data. `X` is a fresh C-ordered matrix whose rows are sorted like `sets`."""
+    """Training data. `X` is a fresh C-ordered matrix whose rows are sorted like `sets`.
+
+    If `indicators`, X is the design matrix. Otherwise it has one column a covariate, with factors
+    as level numbers. `screened` says that the columns were selected using these rows' outcomes.
+    """
 
     X: Floats
     sets: RiskSets
@@ -70,8 +74,9 @@ class Sample:
         """The sample with splines for those of the covariates `among` that `splines` selects.
 
         `among` holds ascending positions. `splines` is a list of names, or "auto" to test each
-        for nonlinearity in a Cox model of them all. `tested` holds any columns whose tests that
-        model is to adjust.
+        for nonlinearity in a Cox model of them all. If these covariates only adjust for
+        confounding, `tested` holds the columns of interest. A spline is then added more readily
+        where one of those correlates with its nonlinear part.
         """
         own = self.columns.only(np.isin(np.arange(len(self.columns.names)), among))
         codes = self._codes(among)
@@ -123,7 +128,7 @@ class Sample:
         """Check that the columns named in `adjust` have estimates in a Cox model.
 
         Return a mask of their columns in X, and their design matrix, which is None if there are
-        none.
+        none. A column with no estimate raises DataError, or in a refit gives only a warning.
         """
         mask = self.named(adjust, "adjust")
         if not mask.any():
@@ -177,7 +182,7 @@ def check_pair(X: Any, y: Any, hazard: str) -> tuple[RiskSets, Columns]:
 
 
 def prepare(X: Any, y: Any, *, indicators: bool = True, hazard: str = "cause") -> Sample:
-    """Check and sort training data. Categoricals become indicators, or else level numbers."""
+    """Check and sort training data. Factors are dummy-coded if `indicators`, or else numbered."""
     return sorted_sample(X, *check_pair(X, y, hazard), indicators)
 
 

@@ -1,4 +1,4 @@
-"""Which numbers enter a Cox model as splines."""
+"""Which numeric covariates enter a Cox model as splines."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -52,8 +52,9 @@ def with_needed_splines(
 ) -> Columns:
     """`columns` with spline knots added for each numeric covariate that tests as nonlinear.
 
-    `tables` holds the data, one column a covariate, once for each imputation. `tested`
-    holds any columns whose tests the model is to adjust; see `find_splines`. With too few
+    `tables` holds the data, one column a covariate, once for each imputation. If these
+    covariates only adjust for confounding, `tested` holds the columns of interest. A spline is
+    then added more readily where one of those correlates with its nonlinear part. With too few
     events, nothing is added.
     """
     source = columns.design_source

@@ -1,8 +1,9 @@
 """Advice that is tried before it is offered.
 
-A refusal comes with candidate fixes. Each is applied to the table, and is offered only if the
-reading then gets further. A fix that leaves it at the same step must add a setting, not change
-one, and must lead on from there. So following the advice can never go round in a circle.
+A reading error comes with candidate fixes. The table is read again with each, and a fix is
+offered only if the reading then gets further. One that fails at the same step is still offered if
+further fixes get past that step, and none of them overrides a setting already given. So following
+the advice can never go round in a circle.
 """
 
 from collections.abc import Callable

@@ -15,7 +15,7 @@ from survkit._support._types import Array, Bools, Floats
 from survkit.data._cells import MISSING, is_number, number
 from survkit.files._stores import NumberStore, TextStore, unpacked
 
-# A leading zero, or more digits than a float holds, marks a code.
+# A leading zero, or more digits than a float holds, marks an identifier and not a number.
 _PLAIN = re.compile(
     r"(?: *+[+-]?(?!0\d)(?:\d{1,15}+(?:[.,]\d*+)?|[.,]\d++)(?:[eE][+-]?\d++)? *+\0)++"
 )
@@ -145,7 +145,7 @@ class Body:
             return None
         if self.plain[0] and (_PADDED.search(f"\n{text}") or (numbers[:, 0] >= 1e15).any()):
             return None
-        # A row that is short has failed above, so the right total leaves no row long.
+        # A short row has already failed, so if the separators add up, no row has too many cells.
         words = "".join(texts.ravel().tolist())
         cuts = text.count(separator) - words.count(separator)
         if not len(texts) == len(numbers) == len(lines) or '"' in words:
@@ -162,7 +162,7 @@ class Body:
         return Block(range(first, first + len(lines)), numbers, values[codes])
 
     def _for_numbers(self, text: str, separator: str) -> list[str]:
-        """Rewrite lines for `np.loadtxt`, with "nan" for missing values and decimal points.
+        """Rewrite lines for `np.loadtxt`. Missing values become "nan", and decimal commas ".".
 
         A dummy cell is added at each end of a line. Text cells may be corrupted, so only the
         numeric columns may be read from the result.
@@ -171,7 +171,7 @@ class Body:
         quotes = ("", '"') if '"' in text else ("",)
         gaps = {f"{q}{gap}{q}" for gap in self._gaps for q in quotes}
         if "" in gaps and separator.isascii():
-            # Far quicker than a search for two characters that are everywhere.
+            # Finding empty cells with numpy is far quicker than replacing doubled separators.
             raw = text.encode()
             cuts = np.frombuffer(raw, np.uint8) == ord(separator)
             ends = [0, *(np.flatnonzero(cuts[1:] & cuts[:-1]) + 1).tolist(), len(raw)]

@@ -52,7 +52,8 @@ class Covariates:
         self.kept = np.ones(len(self.names), dtype=np.bool_)
         self.leaks = ~self.kept
 
-        # A column that is stored as numbers is done, unless it comes first or may be no quantity.
+        # A column stored as numbers needs no more reading, unless it comes first or may hold
+        # identifiers, dates or categories.
         plain = ~np.isnan(np.fmin.reduce(self.matrix)) & (sheet.place[self.positions] > 0)
         for k, (j, name) in enumerate(zip(self.positions, self.names, strict=True)):
             suspect = _kinds.may_identify(name) or _kinds.may_be_date(name) or sheet.labels(j)
@@ -65,7 +66,7 @@ class Covariates:
         declared = kind is not None
         column = sheet.column(j)
         kind = kind or _kinds.kind_of(column)
-        # Row numbers have gaps once rows are chosen, so they are sought in the column's own table.
+        # Selecting rows breaks a run of row numbers, so look for one in the unfiltered column.
         if kind == "numbers" and self.automatic and _counts_rows(sheet, j):
             kind = "identifier"
         if kind == "categories" and not declared and _is_logical(column):
@@ -126,7 +127,8 @@ class Covariates:
     def screen(self, time: Floats, event: Floats) -> None:
         """Drop unusable columns and those that leak the outcome, and warn of doubtful ones.
 
-        Columns that the user listed in `covariates` are kept. Infinite values are refused.
+        Columns that the user listed in `covariates` are kept. With missing="raise", so is one
+        whose missing values leak the outcome, to be refused later. Infinite values are refused.
         """
         self.leaks = _suspects.leaking(self.names, self.matrix, event, self.log)
         if self.automatic and len(self.sheet) < self.sheet.size:
@@ -177,9 +179,9 @@ class Covariates:
             )
 
     def _drop_end_points(self, found: dict[int, str]) -> None:
-        """Leave out other end points, or only tell of them if the user named the covariates.
+        """Leave out other end points, or only report them if the user named the covariates.
 
-        `found` gives, by covariate, what shows that it is one.
+        `found` maps each such covariate's position to the reason that it seems to be an end point.
         """
         if self.automatic:
             self._leave_out(found, "another end point, or the outcome over again")

@@ -75,7 +75,8 @@ class SurvivalData(Stamped):
     Numeric: age
     """
 
-    # As in `Log`. Data that were not read, or were pickled by an earlier release, have none.
+    # The record of the reading: `Log`'s fields of the same names, and in `_origin` the calls that
+    # made the data. These defaults serve data that were not read, and older pickles.
     _flow: tuple[tuple[str, str, int, int], ...] = ()
     _words: Mapping[str, str] = {}
     _unnamed: tuple[Hashable, ...] = ()

@@ -22,7 +22,7 @@ _ABBREVIATION = r"os|pfs|dfs|dss|pfi|dfi|rfs|efs|ttp|dmfs|mfs|css|bcss|lrfs|ttf"
 _SURVIVAL = r"(overall|\w+free|\w+specific)(survival|interval)"
 _ENDING = r"death|relapse|recur(rence)?|progression|last(follow|contact|known|fu)\w*"
 _PART = r"status|stat|event|ind|cnsr|cens(or(ed)?)?|time|days|weeks|months|mos|years"
-# These names leave no doubt; the bare ones are also genes, or a patient's history.
+# These names always mean an end point. Those of `_PERHAPS` may also be genes or medical history.
 _PLAINLY = re.compile(
     rf"({_ABBREVIATION}|{_SURVIVAL})({_PART})+|({_PART})({_ABBREVIATION})|{_SURVIVAL}"
     rf"|(days|weeks|months|years|time)to({_ENDING})|vitalstatus|causeofdeath|deathcause"
@@ -69,7 +69,7 @@ class Evidence:
         self.rows = rows
         self.time = time[rows]
         self.event = event[rows].astype(np.int64)
-        # The rows are shuffled, so this is what chance alone would give.
+        # Each patient gets a random other patient's time, to show how much agreement is chance.
         self.other_time = np.roll(self.time, 1)
 
         # For each column: its range, and its correlation with the time.
@@ -174,13 +174,13 @@ class Evidence:
         return None
 
     def _table(self, k: int) -> Floats:
-        """Cross-tabulate column `k` with the event: a row of (censored, events) a value."""
+        """Count the censorings and events at each value of column `k`, with one row a value."""
         codes = pd.factorize(self._column(k))[0]
         cells = (2 * codes + self.event)[codes >= 0]
         return np.bincount(cells, minlength=2 * codes.max() + 2).reshape(-1, 2).astype(np.float64)
 
     def _beside_event(self, k: int) -> str:
-        """How coded column `k` gives away the event, in words; "" if it does not."""
+        """Say in words how the discrete column `k` gives away the event; "" if it does not."""
         table = self._table(k)
         totals = table.sum(axis=0)
         astray = table.min(axis=1).sum()
@@ -252,8 +252,8 @@ class Evidence:
 def is_entry(name: Any, x: Floats, time: Floats, other_time: Floats | None = None) -> bool:
     """Whether column `x` looks like a time of entry.
 
-    It must be before `time` in 99% of rows. It must also be named like an entry time, or be
-    late far more often against `other_time`, the same times shuffled.
+    Its positive values may reach `time` in at most 1% of rows. It must also be named like an
+    entry time, or far more often reach `other_time`, which is the same times shuffled.
     """
     late = int(np.sum((x >= time) & (x > 0)))
     if late > 0.01 * len(x) or not (x > 0).any():

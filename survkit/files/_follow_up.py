@@ -145,7 +145,7 @@ def from_visits(sheet: Sheet, roles: Roles, outcome: pd.DataFrame) -> pd.DataFra
     if 2 * (~timed).sum() >= groups.count and pd.Index(groups.first[timed]).is_unique:
         cause = "Many rows have no time, and no patient has two, so they are not visits."
         raise refusal(cause, sheet, roles, groups)
-    # A visit with no patient or no time has no place; one with no status has.
+    # A visit needs an identifier and a time, but its status may be missing.
     visits = _Histories(sheet, roles, outcome, roles.id + roles.time)
     first = visits.first
     last = visits.last

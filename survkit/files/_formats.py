@@ -69,7 +69,7 @@ def read_parquet(content: bytes, check_size: Callable[..., None], log: Log) -> T
     groups = map(meta.row_group, range(meta.num_row_groups))
     chunks = [group.column(j) for group in groups for j in range(meta.num_columns)]
     check_size(sum(chunk.total_uncompressed_size for chunk in chunks), "at least ")
-    # A long text that is stored once can stand in every row, and no stated size shows that.
+    # Dictionary encoding stores a repeated text once, so the stated sizes can be far too small.
     longest = max(
         (c.total_uncompressed_size for c in chunks if "BYTE_ARRAY" in c.physical_type), default=1
     )

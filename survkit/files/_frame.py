@@ -64,9 +64,9 @@ class _Reader:
         # The patients and events that are left, once they can be counted.
         self._left: tuple[int, int] | tuple[None, None] = (None, None)
 
-        # In a trial: the reading that was refused, whose work need not be done again.
+        # When testing a suggested fix: the reading that failed, whose work can be reused.
         self._refused: _Reader | None = None
-        # What a later trial can reuse: the rows that the join paired, and the search for repeats.
+        # What such a test can reuse: the rows that the join paired, and the search for repeats.
         self._pairs: dict[str, pd.DataFrame] | None = None
         self._has_no_repeats = False
 

@@ -357,7 +357,7 @@ def _match(
 
 
 def _report_overlap(data: SurvivalData, shared: Any, extra: Any, log: Log) -> None:
-    """Log the join. `shared` marks the patients in the matrix, and `extra` names its others."""
+    """Log the join. `shared` marks the matched patients, and `extra` names unmatched samples."""
     extra = [name for name in extra if name != ""]
     lost = data.X.index[~shared]
     log.drop("row", lost, "not in the gene matrix")
@@ -413,9 +413,11 @@ def _check_names(names: pd.Index, taken: pd.Index, log: Log) -> None:
 def _complete(
     values: Floats, named: Any, names: pd.Index, patients: pd.Index, missing: str, log: Log
 ) -> Any:
-    """Mark the genes that stay: those that are `named`, and whose gaps `missing` allows.
+    """Apply the `missing` setting to the `named` genes, and return a mask of those that stay.
 
-    `values` has a row for each of the `patients`, and a column for each of the `names`.
+    A gene with a missing or infinite value is refused under "raise" and dropped under "drop".
+    "keep" drops only empty genes and those with an infinite value. `values` has a row for each
+    of the `patients`, and a column for each of the `names`.
     """
     gaps = ~np.isfinite(values) & named
     lacking = gaps.any(axis=0)

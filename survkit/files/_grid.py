@@ -17,7 +17,7 @@ from survkit.files._log import Log
 from survkit.files._table import FIXED_WIDTH, Table
 from survkit.files._text import Row, TextRows
 
-# The header and the notation are judged on at least this much of the top of a table.
+# The header and the decimal mark are judged on at least this much of the top of a table.
 _HEAD_CELLS = 100_000
 _HEAD_ROWS = 30
 _TOTAL = re.compile(r"((grand)?totals?|sum|mean|average|median)\W*")
@@ -54,7 +54,7 @@ def head_of(rows: Iterator[Row]) -> list[Row]:
 
 
 def row_naming(head: list[Row], wanted: Collection[Any]) -> int | None:
-    """The position of the first row that holds all the wanted column names."""
+    """The position of the first row with all the `wanted` names, trying comment rows last."""
     names = set(map(folded, wanted))
     rows = sorted(enumerate(head[:200]), key=lambda entry: _is_comment(entry[1][1]))
     found = (i for i, (_, cells) in rows if names <= set(map(folded, cells)))
@@ -66,7 +66,7 @@ def _header_row(head: list[Row], wanted: Collection[Any]) -> int:
     top = row_naming(head, wanted)
     if top is None:
         return _likely_header(head)
-    # Names that are merged down a header of several rows stand in each. The last has the others.
+    # Vertically merged names repeat in each row of a header. Only its last row has all the names.
     while row_naming(head[top + 1 : top + 2], wanted) is not None:
         top += 1
     return top

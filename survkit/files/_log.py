@@ -20,13 +20,13 @@ class Log:
     words: dict[str, str] = field(default_factory=dict)
     # The covariates that were taken only because nobody said which to take.
     unnamed: tuple[Any, ...] = ()
-    # By column, why it may be no covariate.
+    # By column, why it may be unfit to be a covariate.
     doubtful: dict[Any, str] = field(default_factory=dict)
     # Warnings that the times, the events or the rows may not be what they seem.
     doubts: list[str] = field(default_factory=list)
     # Each patient's row in her file, if she came from one.
     rows: Any = None
-    # In a trial of some advice, nobody will read the account.
+    # Set while testing a suggested fix: no warning is issued, and `dropped` is not filled.
     silent: bool = False
 
     def doubt(self, message: str) -> None:

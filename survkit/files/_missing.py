@@ -1,4 +1,4 @@
-"""Gaps: refusing them, or dropping their rows and saying what that costs."""
+"""Missing values: refusing them, or dropping their rows and saying what that costs."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -49,7 +49,8 @@ def complete_rows(
     Return a mask of the rows that stay. `gaps` maps a column's position to its missing
     rows, and `noun` is what the log calls a row. Where dropping rows would be wrong, `fix`
     is the advice to give instead, and `settles` is that advice as reader settings.
-    `fillable` says that some gaps are in covariates, and so could be imputed.
+    `fillable` says that some gaps are in covariates, and so could be imputed. If no row would
+    stay, the gaps are refused whatever `missing` is.
     """
     gaps = {j: rows for j, rows in gaps.items() if rows.any()}
     if not gaps:

@@ -12,7 +12,7 @@ from survkit._support._errors import DataError
 _TABLE = "urn:oasis:names:tc:opendocument:xmlns:table:1.0 "
 _VALUE_TYPE = "urn:oasis:names:tc:opendocument:xmlns:office:1.0 value-type"
 _CELLS = (f"{_TABLE}table-cell", f"{_TABLE}covered-table-cell")
-# Sheets may span this many cells, and then so many more for each one that is written out.
+# The sheets may span `_FREE_CELLS` cells, plus `_CELLS_EACH` for each cell element in the XML.
 _FREE_CELLS = 500_000
 _CELLS_EACH = 20
 

@@ -12,7 +12,8 @@ import numpy as np
 
 from survkit.files._source import Upload
 
-# A function below `survkit`, its arguments and its keywords. Plain tuples need no migration.
+# A function's name within `survkit`, its arguments and its keywords. As a plain tuple, it can be
+# unpickled by any release.
 Call = tuple[str, tuple[Any, ...], dict[str, Any]]
 _P = ParamSpec("_P")
 _R = TypeVar("_R")

@@ -85,12 +85,12 @@ def _same_outcome(sheet: Sheet, columns: list[int]) -> Ints:
 
 
 def refuse_repeats(sheet: Sheet, roles: Roles) -> None:
-    """Refuse a table in which any column shows that a patient has several rows."""
+    """Refuse a table in which a column shows that a patient has several rows. If unsure, warn."""
     declared = [sheet.column(j) for j in roles.id]
     for groups in map(Groups, declared):
         if groups.later.any():
             raise refusal(groups.describe(), sheet, roles, groups)
-    # A number within a site repeats harmlessly beside an identifier for the whole study.
+    # Given a unique patient `id`, a name is not enough: numbers within sites repeat harmlessly.
     by_name = not (declared and _kinds.names_patients(declared[0].name))
     doubt = ""
     for column in _candidates(sheet, roles):
@@ -153,7 +153,7 @@ def _could_identify(column: pd.Series, named: bool, first: bool, mark: str) -> b
         return True
     values = numbers_in(column.iloc[:: 1 + len(column) // SAMPLE], mark)
     span = np.fmax.reduce(values) - np.fmin.reduce(values)
-    # A measurement in whole numbers seldom comes first, or fills its range.
+    # Unlike an identifier, an integer measurement seldom comes first and seldom fills its range.
     return bool(span * _MOST_EACH >= len(column) and (first or span <= 3 * column.nunique()))
 
 
@@ -219,10 +219,10 @@ def _shared(sheet: Sheet, roles: Roles, groups: Groups) -> list[Any]:
         return []
     codes = distinct(time).codes
     same = ((codes == codes[groups.first]) & (codes >= 0))[later]
-    # A patient has few end points. Many share a year of entry, and so a time of censoring.
+    # One patient has few rows. A large group may share a censoring time through its year of entry.
     few = later.sum() <= 6 * groups.count
     if few and same.sum() >= 10 and same.mean() >= max(0.25, 10 * _chance(codes[codes >= 0])):
-        # So do the rows with one time of another end point.
+        # A column that tracks the time is probably another end point, and not an identifier.
         return [] if _in_step(groups, time, 0.5) else [time.name]
     others = (sheet.column(j) for j in roles.free[:40] if sheet.names[j] != groups.column.name)
     varied = [column for column in others if column.nunique() > 1]
@@ -357,7 +357,7 @@ def _splitter(sheet: Sheet, roles: Roles, groups: Groups) -> dict[Any, Any]:
         if 2 <= len(values) <= 50 and not pd.Index(groups.first * 51 + codes).has_duplicates:
             counts = np.bincount(codes[codes >= 0])
             value = label(values[counts.argmax()])
-            # Of a code, its number and its description, the code is the easiest to read.
+            # On a tie, prefer short text such as "OS" to a number or a long description.
             found.append((-counts.max(), is_number(value), len(value), j, value))
     if not found:
         return {}

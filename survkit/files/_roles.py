@@ -134,7 +134,11 @@ def matching(column: pd.Series, chosen: Any, labels: Mapping[Any, str], keyword:
 
 
 def _read_flags(column: pd.Series, chosen: list[Any] | None, labels: Any, keyword: str) -> Floats:
-    """1 for the `chosen` values, or else for 1, true and yes; NaN where missing."""
+    """A column as 1 for the `chosen` values and 0 for the others; NaN where missing.
+
+    If `chosen` is None, it must hold 0/1, true/false or yes/no, or value `labels` for 0 and 1.
+    `keyword` is the setting that the error suggests otherwise.
+    """
     present = column.notna().to_numpy()
     if not present.any():
         raise DataError(f"Column {column.name!r} is empty. Fill it in, or name another column.")
@@ -264,7 +268,8 @@ def _check_censored(column: pd.Series, events: list[Any], others: list[Any], log
             f"Column {column.name!r} has {tally(column[column.isin(same)])}, which differs from "
             "the event only in punctuation. Spell them alike, or list both in event_value."
         )
-    # Beside "Dead", any word of death is suspect; beside "Died of cancer", only the bare word.
+    # If the event is "Dead", any censored value that mentions death is suspect. If it is "Died of
+    # cancer", other causes are rightly censored, so only a bare "Dead" is.
     bare = {value: DEATH.fullmatch(word.strip("0123456789")) for value, word in words.items()}
     any_death = any(bare[value] for value in events)
     some_death = any(code(value) == 1 or _tells_of_death(value) for value in events)

@@ -259,7 +259,7 @@ def _having(sheet: Sheet, j: int, wanted: list[Any]) -> Bools:
     column = sheet.column(j)
     values = [value for value in wanted if not _is_blank(value)]
     found = matching(sheet.column(j, whole=True), values, sheet.labels(j), "where")
-    # Where the spelling given is in the table, others may be other things, as Aa and AA are.
+    # If the exact spelling occurs, keep only that: genotypes Aa and AA differ only in case.
     spelt = {label(value) for value in values} & set(map(label, found))
     exact = set(map(code, spelt))
     alike = [value for value in found if code(value) in exact and label(value) not in spelt]

@@ -40,7 +40,7 @@ def check_counts(sheet: Sheet, roles: Roles) -> None:
     steps = np.diff(times)
     regular = rows[0] > 1 or np.mean(steps == np.median(steps)) >= 0.8
     shaped = regular and (np.diff(rows) <= 0).all() and np.mean(rows > 1) >= 0.5 * (rows[0] > 1)
-    # Inspections may be irregular too, but then there must be too many values for codes.
+    # With irregular times, require one row at each, and too many distinct counts for status codes.
     if not shaped and not (rows.max() == 1 and len(np.unique(counts)) > max(6, len(counts) / 4)):
         return
     message = (

@@ -19,9 +19,9 @@ from survkit.files._table import FIXED_WIDTH, Table, column_names, labelled
 
 # Work on a large table goes this many cells at a time, so that it needs no second copy.
 _CHUNK_CELLS = 1 << 18
-# So many columns of text are kept once they are tidy.
+# At most this many text columns are cached after tidying.
 _MOST_REMEMBERED = 200
-# So many are enough to show a table's decimal mark.
+# At most this many columns are read to find a table's decimal mark.
 _MOST_FOR_A_MARK = 1000
 
 
@@ -53,7 +53,7 @@ class Sheet:
             frame[options.id] = frame.index
 
         self.tables = [replace(table, frame=frame)]
-        # For each table, its row in each row of the sheet, or -1. None if they are the same.
+        # For each table, the row that each sheet row comes from, or -1. None if row i is row i.
         self.matches: list[Ints | None] = [None]
 
         # Each column's table, and its position there.

@@ -1,4 +1,4 @@
-"""Opening a file: its size, its packing and its format."""
+"""Opening a file: its size, its compression and its format."""
 
 import bz2
 import gzip
@@ -49,7 +49,7 @@ class Upload(os.PathLike[str]):
 
 @dataclass(frozen=True, kw_only=True)
 class FileSource:
-    """How to open a file: the keywords that `read` has beyond those of `from_frame`."""
+    """The keywords of `read` that say how to open and parse a file."""
 
     sheet: str | None = None
     encoding: str | None = None
@@ -81,7 +81,7 @@ class FileSource:
     def _unpack_and_parse(self, name: str, content: bytes, wanted: Collection[Any]) -> Table:
         """Decompress and parse a file's bytes, turning a library's errors into DataError."""
         try:
-            # R's library would unpack a second layer, and with no limit.
+            # Undo two layers here, or `rdata` would decompress the second with no size limit.
             for _ in range(2):
                 content = self._unpacked(content)
             if content.startswith(tuple(_PACKED)):

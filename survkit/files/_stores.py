@@ -14,12 +14,12 @@ from survkit._support._types import Array, Floats
 
 # Numbers are packed if this share of the first rows' columns fit in two bytes.
 _MOSTLY = 0.9
-# Texts are packed if the first rows hold each this many times, on average.
+# Text is packed if it has more columns than this, and each value recurs this often on average.
 _REPEATS = 20
 
 
 def unpacked(column: pd.Series) -> pd.Series:
-    """Undo a column's compact storage: float16 becomes float64, and a categorical object."""
+    """Undo a column's compact storage: convert float16 to float64, and a categorical to object."""
     if isinstance(column.dtype, pd.CategoricalDtype):
         return column.astype(object)
     return column.astype(np.float64) if column.dtype == np.float16 else column
@@ -72,7 +72,7 @@ class TextStore:
 
     def __init__(self, first: Array) -> None:
         self._width = first.shape[1]
-        # As keys, a sheet's True and its 1 would be one cell.
+        # Only text is packed, since a spreadsheet's True and 1 would merge as dictionary keys.
         distinct = set(first.ravel().tolist())
         all_text = all(isinstance(cell, str) for cell in distinct)
         self.packed = self._width > _REPEATS and all_text and _REPEATS * len(distinct) <= first.size

@@ -18,7 +18,7 @@ from survkit.files._log import Log
 from survkit.files._sheet import chunks
 
 SENTINELS = (-9999, -999, -99, 999, 9999, 99999)
-# Words for a death, as they are once folded. Values alone cannot tell a synonym from a third state.
+# Words for death, in lower case. Only a word list can tell a synonym from a third kind of status.
 DEATH = re.compile(
     r"dead|deceased|died|death|expired|exitus|(ver|ge)storben|tot|d[ée]c[ée]d[ée]e?|d[ée]c[èe]s"
     r"|mort[aeo]?|muert[aeo]|fal+ecid[ao]|[óo]bito|decedut[ao]|overleden|d[öø]d|avliden|zgon"
@@ -27,7 +27,7 @@ DEATH = re.compile(
 
 
 def leaking(names: pd.Index, X: Floats, event: Floats, log: Log) -> Bools:
-    """Find the columns that are filled only for those with an event, or only for the others."""
+    """Mark and warn of columns filled almost only for the events, or almost only for the rest."""
     leaks = np.zeros(len(names), dtype=np.bool_)
     sizes = [np.sum(event == flag) for flag in (0, 1)]
     has_gaps = np.isnan(np.minimum.reduce(X)).any()
@@ -61,7 +61,7 @@ def warn_of_copied_rows(X: Floats, time: Floats, event: Floats, rows: pd.Index, 
     outcomes = pd.factorize(time + 1j * event)[0]
     if len(X) < 20 or outcomes.max() + 1 == len(X):
         return
-    # A few columns mostly show that no two rows are alike.
+    # Try four columns first, which is usually enough to show that no two rows are alike.
     for columns in (X.T[:4], X.T[:: 1 + X.shape[1] // 200]):
         key = np.zeros(len(X), dtype=np.uint64)
         for column in columns:

@@ -16,7 +16,7 @@ FIXED_WIDTH = 'If its columns have a fixed width, see "Fixed-width text" in docs
 
 @dataclass(frozen=True)
 class Table:
-    """A frame, and what its file knew. A file's frame is indexed by the file's row numbers."""
+    """A frame and its file's metadata. A file's frame is indexed by the file's row numbers."""
 
     frame: pd.DataFrame
     notes: tuple[str, ...] = ()
@@ -24,7 +24,7 @@ class Table:
     # By column, the label of each code in an SPSS, Stata or R file.
     labels: Mapping[Any, Mapping[Any, str]] = field(default_factory=dict)
     from_file: bool = False
-    # Whether columns may be held packed, as those of a text file or a sheet may.
+    # Whether columns may be stored as float16 or categoricals to save memory; `column` undoes it.
     packed: bool = False
 
     def column(self, j: int) -> pd.Series:

@@ -159,7 +159,11 @@ def _entry(
 
 
 def merge_times(sheet: Sheet, roles: Roles, outcome: pd.DataFrame) -> None:
-    """Take ``time`` from ``censor_time`` where there was no event, and mark that ``censored``."""
+    """Fill `outcome`'s ``time`` from its ``censor_time`` where there was no event, in place.
+
+    A new column, ``censored``, marks those rows. A row with no event keeps a ``time`` of its
+    own if it had a competing event, or has no ``censor_time``. Warn where the two conflict.
+    """
     own = sheet.column(roles.time[-1])
     other = sheet.column(roles.censor_time[0])
     time = outcome["time"].to_numpy()

@@ -45,7 +45,7 @@ def _from_openpyxl(openpyxl: Any, sheet: Any) -> _Cells:
     """Read an .xlsx sheet's filled cells, merged ranges and hidden rows."""
     # Some programs record a wrong size, which would cut the table short.
     sheet.reset_dimensions()
-    # The quick reader tells of neither merged cells nor hidden rows.
+    # openpyxl's read-only mode reports neither merged cells nor hidden rows, so search the XML.
     with sheet._get_source() as source:
         xml = source.read()
     merged = [openpyxl.utils.range_boundaries(ref.decode()) for ref in _MERGED.findall(xml)]
