@@ -1,4 +1,4 @@
-"""Drawing survival curves under any design. Only plot modules import this."""
+"""Drawing survival curves, with or without late entry, strata and competing events."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -63,7 +63,7 @@ def draw_group(
         return
     group = sets.subset(rows, stratum=None, labels=())
     incidence = incidence or "competing" in sets.designs
-    # The label must also stay true of the curves that are drawn already.
+    # The curves share the y label, so it keeps "pooled" if an earlier curve pooled strata.
     pools_strata = bool(np.ptp(sets.codes[rows])) or ax.get_ylabel().endswith("pooled")
     table = curve_table(group, incidence)
     start = (_origin(group), 0.0 if incidence else 1.0)
@@ -112,7 +112,10 @@ def mark_unadjusted(ax: Axes, adjusting: Array | None) -> Axes:
 
 
 def draw_arms(ax: Axes, search: Fitted, group: str, at_risk: bool = True) -> Axes:
-    """Draw both arms of a trial, in the "subgroup" that was found or in its "complement"."""
+    """Draw both arms of a trial, in the "subgroup" that was found or in its "complement".
+
+    `group` is one of those two words. `at_risk` adds confidence bands and the numbers at risk.
+    """
     trial = search._trial
     if group == "subgroup" and search.rule_ is None:
         return say(ax, NO_SUBGROUP)

@@ -9,7 +9,8 @@ from matplotlib.text import Text
 
 from survkit._support._errors import warn
 
-# A title or tick takes its fonts when the axes are made, which is before its text is known.
+# The axes to which `drawable` adds a fallback font. A title or tick takes its fonts when the axes
+# are made, which is before its text is known.
 OPEN_AXES: WeakSet[Axes] = WeakSet()
 
 
@@ -31,13 +32,16 @@ def _draws(family: str, character: str) -> bool:
 def _family_with(character: str) -> str | None:
     """The first installed family, by name, that draws a character; None if none does."""
     fonts = [font for font in font_manager.fontManager.ttflist if _has(font.fname, character)]
-    # Last Resort has a box for every character.
+    # The Last Resort font claims every character, but draws only a placeholder box.
     names = sorted({font.name for font in fonts if "Last" not in font.name})
     return next((name for name in names if _draws(name, character)), None)
 
 
 def drawable(text: str) -> str:
-    """Add any font that the text needs to matplotlib's fallbacks; spell out what none can draw."""
+    """Add any font that the text needs to matplotlib's fallbacks, and return the text to draw.
+
+    A character that no installed font has is replaced by its escape code, with a warning.
+    """
     lacking = {}
     for character in sorted({each for each in text if not each.isascii() and each.isprintable()}):
         if any(_draws(family, character) for family in rcParams["font.family"]):

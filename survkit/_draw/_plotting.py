@@ -1,4 +1,4 @@
-"""What all figures share. Only plot modules import this, because it loads matplotlib."""
+"""What all figures share. It loads matplotlib, so estimators import it only when they draw."""
 
 import io
 import textwrap
@@ -93,14 +93,14 @@ def say(ax: Axes, message: str) -> Axes:
 
 
 def legend_below(ax: Axes, columns: int) -> None:
-    """Make room for a legend of two rows under what has been drawn."""
+    """Draw a legend at the foot of the axes, lowering the y limit to make room for two rows."""
     low, high = ax.get_ylim()
     ax.set_ylim(low - 0.2 * (high - low), high)
     ax.legend(frameon=False, fontsize=8, loc="lower center", ncols=columns, columnspacing=1)
 
 
 def bar_figure(values: pd.Series, label: str, most: int = 20) -> Figure:
-    """Draw the largest nonzero values, one labelled bar each."""
+    """Draw a labelled bar for up to `most` nonzero values, the largest in absolute value first."""
     figure, (ax,) = new_figure()
     nonzero = values[values != 0]
     shown = nonzero.sort_values(key=abs, ascending=False, kind="stable").iloc[:most]

@@ -24,7 +24,7 @@ from survkit.report._finding import (
     when,
 )
 
-# Beyond these a forest plot is no longer read.
+# With more covariates or levels than these, a forest plot is too long to read.
 _MOST_VARIABLES = 20
 _MOST_LEVELS = 8
 
@@ -45,7 +45,7 @@ def risk_difference(group: RiskSets, reference: RiskSets, time: float) -> list[f
     base, base_low, base_high = of_reference
     difference = base - own
     if {own, base} & {0.0, 1.0}:
-        # A curve that has not moved, or has run out, has no limits to combine.
+        # A survival of exactly 1 or 0 has no confidence limits to combine.
         return [100 * difference, np.nan, np.nan]
     below = np.hypot(base - base_low, own_high - own)
     above = np.hypot(base_high - base, own - own_low)
@@ -61,7 +61,10 @@ def differences_table(case: Case, rows: dict[str, list[float]], time: float, not
 
 
 def _effects_by(case: Case, X: pd.DataFrame, name: Any, adjust: list[Any]) -> pd.DataFrame:
-    """One variable's rows of `subgroup_effects`, among patients who have it and `adjust`."""
+    """The rows of `subgroup_effects` for covariate `name`.
+
+    Patients with a missing value in it, or in a column of `adjust`, are left out.
+    """
     used = X[list(dict.fromkeys([name, *adjust]))]
     known = used.notna().all(axis=1).to_numpy()
     treatment = np.asarray(case.data.treatment)[known]
@@ -76,7 +79,8 @@ def _effects_by_each(
 ) -> tuple[list[pd.DataFrame], list[Any]]:
     """A table of subgroup effects for each covariate, and the names of those skipped.
 
-    A covariate is skipped if it has too many levels, or if its effects cannot be estimated.
+    A covariate is skipped if it is a category with too many levels, or if its effects cannot be
+    estimated. A constant covariate is in neither list.
     """
     parts = []
     passed_over = []
@@ -93,7 +97,7 @@ def _effects_by_each(
 
 
 def _under_everyone(case: Case, parts: list[pd.DataFrame]) -> pd.DataFrame:
-    """The covariates' tables as one, under a row for everyone, with Holm-adjusted P values."""
+    """Stack the covariates' tables under a row for everyone, and Holm-adjust the interaction Ps."""
     overall = case.ratio(np.asarray(case.data.treatment) == 1)
     everyone = pd.DataFrame(
         [[len(case.data), case.events, *overall, np.nan, np.nan]],
@@ -106,7 +110,7 @@ def _under_everyone(case: Case, parts: list[pd.DataFrame]) -> pd.DataFrame:
 
 
 def add_subgroups(finding: Finding, case: Case) -> None:
-    """Table and draw the treatment's effect in each covariate's subgroups."""
+    """Add a table and a forest plot of the treatment's effect in each covariate's subgroups."""
     X = with_gaps(case.data.X)
     adjust = [] if case.model is None else adjusting(case.fit.last)
     if X.shape[1] > _MOST_VARIABLES:

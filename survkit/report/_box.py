@@ -1,4 +1,4 @@
-"""Who is at extreme risk?"""
+"""The report of bump hunting, which answers "Who is at extreme risk?"."""
 
 from dataclasses import replace
 
@@ -45,7 +45,7 @@ def find(case: Case) -> Finding:
     """
     hunter = case.fit.last
     if case.p_value is None and case.fit.is_blind and hunter.p_value_ is not None:
-        # Inside a pipeline whose steps never see the outcomes, the hunter's own test stands.
+        # The hunter's own P value stays valid in a pipeline whose steps never see the outcomes.
         settings = case.settings | {"n_permutations": hunter.n_permutations}
         case = replace(case, p_value=hunter.p_value_, settings=settings)
     box = _Box(case)
@@ -91,7 +91,11 @@ def find(case: Case) -> Finding:
 
 
 class _Box:
-    """The rules in the user's units, their hazard ratios, and the words for them."""
+    """The rules in the user's units, their hazard ratios, and the words for them.
+
+    `held` is the held-out hazard ratio with its 95% limits, and `held_up` says whether those
+    exclude 1 in the direction that was sought.
+    """
 
     def __init__(self, case: Case) -> None:
         hunter = case.fit.last
@@ -145,8 +149,8 @@ def _why_not_negative(case: Case, box: _Box) -> str:
 def _affirm(finding: Finding, case: Case, box: _Box) -> None:
     """Give a positive verdict, and add its tables and curves.
 
-    The conclusion reports the rule's cuts, unless a smooth model of the same covariates
-    fits as well. Then it reports a steady trend in risk.
+    The conclusion reports the rule's cuts, unless `_shape` finds no evidence against a smooth
+    model. Then it leads with how risk changes along the rule's covariates, steadily or with a turn.
     """
     hunter = case.fit.last
     inside = box.inside

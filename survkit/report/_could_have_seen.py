@@ -13,12 +13,12 @@ from survkit._power._simulation import Study
 from survkit._support._errors import QUIET, DataError, counted, switched_on
 from survkit.report._finding import Case, Finding, Table
 
-# The ratio that is tried first, then the one for a study that finds it, and for one that does not.
+# Hazard ratios to simulate: the first, then the next if its power is enough, and the next if not.
 _RULE_RATIOS = (2, 1.5, 3)
 _SCORE_RATIOS = (1.5, 1.25, 2)
 _ENOUGH_POWER = 0.8
 _SHARE = 0.2
-# A report must not keep its reader waiting, so data that are slow to analyse get fewer sets.
+# The number of simulated studies. Data that are slow to analyse get fewer, to save the reader time.
 _SETS = 40
 _FEWER_SETS = 20
 _DRAWS = 59
@@ -64,8 +64,9 @@ def add_power(finding: Finding, case: Case) -> None:
 def _quick_estimator(case: Case) -> tuple[Any, bool]:
     """A fast estimator for the power simulation, or None, and whether it is a substitute.
 
-    One with its own test keeps that test, with faster settings. A risk score is simulated
-    by a `CompoundCovariate` without tuning.
+    An estimator with its own test keeps that test, with faster settings. One that gives a risk
+    score is simulated by a `CompoundCovariate` without tuning. Any other, and any from another
+    library, gives None.
     """
     last = case.fit.last
     if not isinstance(last, Estimator):

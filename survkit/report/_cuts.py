@@ -10,7 +10,7 @@ from survkit._support._types import Floats
 from survkit.core._rule import Rule, level_text
 from survkit.report._finding import Case, Table, in_words, joined
 
-# Rounding a cut may move this share of the patients across it.
+# Rounding a cut may move at most this share of the patients across it.
 _MAY_MOVE = 0.01
 
 
@@ -61,7 +61,7 @@ class Cuts:
         return f"The cut of {names} could be anywhere, so the rule may not need that condition."
 
     def tables(self) -> list[Table]:
-        """The table of the exact cuts, if the rule has any."""
+        """A list with one table, of each exact cut and its 95% range; empty if none has a range."""
         rows = {
             in_words([Rule([self.rule.conditions[k]])]): list(limits)
             for k, (limits, _) in self._ranges.items()

@@ -1,4 +1,4 @@
-"""Do the factors still matter, if dropout is informative?"""
+"""The report of a copula analysis: do the factors still matter if dropout is informative?"""
 
 from functools import partial
 

@@ -1,4 +1,4 @@
-"""Which factors matter?"""
+"""The report of a multivariable Cox model, which answers "Which factors matter?"."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -66,7 +66,11 @@ class _Results:
 
     @cached_property
     def complete_cases(self) -> "_Results | None":
-        """The results among patients with no missing value; None if all, or too few."""
+        """The results among the patients with no missing value.
+
+        None if no value is missing, or if those patients have no more events than the model has
+        coefficients.
+        """
         complete = np.asarray(~self.model.gaps.any(axis=1))
         if complete.all() or self.model.sets.event[complete].sum() <= self.model.cox.fits[0].rank:
             return None
@@ -188,7 +192,9 @@ def _why_not_negative(case: Case, results: _Results, drifts: bool) -> str:
 def _conclude(finding: Finding, case: Case, results: _Results, drifts: bool) -> None:
     """Set the finding's verdict and its sentences from the covariates' tests.
 
-    A covariate counts if its Holm-adjusted P is at most 0.05 and it passes `_second_tests`.
+    A covariate counts if its Holm-adjusted P is at most 0.05, it passes `_second_tests`, and it is
+    not a many-valued number with an infinite coefficient. With under five events a coefficient,
+    none counts unless the held-out c-index is clearly above 0.5 and no coefficient is infinite.
     `drifts` says whether the test of proportional hazards rejected.
     """
     model = results.model
@@ -200,7 +206,7 @@ def _conclude(finding: Finding, case: Case, results: _Results, drifts: bool) -> 
     ranked = np.argsort(results.p, kind="stable").tolist()
     clear = [k for k in ranked if adjusted[k] <= LEVEL and not _orders_perfectly(model, k)]
     if case.events < FEWEST_EVENTS_A_COLUMN * width:
-        # The tests reject too often here, so the model must also predict, and have converged.
+        # The tests reject too often here, so the model must also predict, with finite coefficients.
         clear = clear if lower_c > 0.5 and not infinite else []
     doubts = {term: _doubt(model, term) for term in clear}
     found = [term for term in clear if not doubts[term]]
@@ -277,7 +283,7 @@ def _affirm(
 
 
 def _sizes(results: _Results, terms: list[int]) -> str:
-    """The terms' ratios in words. If there are too many, each term keeps its most extreme."""
+    """The terms' hazard ratios in words. If too many, only each term's furthest from 1 is given."""
     rows = results.rows_of(terms)
     if len(rows) <= _MOST_QUOTED or len(rows) == len(terms):
         return listed_ratios(rows, _MOST_QUOTED)

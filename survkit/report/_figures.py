@@ -68,7 +68,7 @@ class RatioCurve(NamedTuple):
 
 
 def ratio_curves(curves: list[RatioCurve], meaning: str) -> Any:
-    """Hazard ratios with their 95% bands, each along one covariate."""
+    """A figure with a panel for each curve of hazard ratios. `meaning` labels the y axis."""
     from matplotlib.ticker import LogLocator, NullFormatter
 
     from survkit._draw._plotting import BLUE, GREY

@@ -38,7 +38,7 @@ class Table(NamedTuple):
     title: str
     frame: pd.DataFrame
     note: str = ""
-    # Each row's factor, if rows are to stand under those as levels.
+    # The factor that each row belongs to, if rows are to be printed as levels under their factor.
     factors: Sequence[str] = ()
     # What the page prints, if that is not the frame.
     shown: pd.DataFrame | None = None
@@ -71,7 +71,7 @@ class Finding:
     qualifiers: list[str] = field(default_factory=list)
     # The user's covariates that a positive verdict rests on.
     found: tuple[Hashable, ...] = ()
-    # Whether its tests come from multiple imputation, and not from one filling of the gaps.
+    # Whether its tests come from multiple imputation, and not from a single imputation.
     imputed: bool = False
     tables: list[Table] = field(default_factory=list)
     curves: list[Curves] = field(default_factory=list)
@@ -82,15 +82,15 @@ class Finding:
     hazards: Table | None = None
     cautions: list[str] = field(default_factory=list)
     methods: list[str] = field(default_factory=list)
-    # Each patient's column of the baseline table.
+    # Each patient's group, if the baseline table is to have a column for each group.
     split: Any = None
     checklist: Checklist = REMARK
     # The name of its notebook's template.
     template: str = ""
-    # Whether, if it shows nothing, it should say what the study could have shown.
+    # Whether a negative or inconclusive verdict is followed by a simulation of the study's power.
     has_power: bool = False
 
-    # What stands above a negative conclusion.
+    # The heading of a negative conclusion.
     nothing: str = "A negative result"
     # What a negative conclusion would say if it were inconclusive.
     unshown: str = ""
@@ -196,7 +196,7 @@ class Case:
         return f"{counted(len(self.data), 'patient')} with {counted(self.events, 'event')}{event}"
 
     def setting(self, name: str, default: Any) -> Any:
-        """One of the last estimator's settings, if it has it."""
+        """The last estimator's setting `name`; `default` if there is no such setting or model."""
         return getattr(self.fit.last, name, default) if self.model is not None else default
 
     def beside_adjusting(self, name: str, values: Any, rows: Any = slice(None)) -> Sample:
@@ -225,7 +225,7 @@ class Case:
         if not self.data.event[rows].any() or group[rows].all() or not group[rows].any():
             return [np.nan] * 3
         sample = self.beside_adjusting("the group", group, rows)
-        # Last, so that it is the group that has no estimate if it repeats the other terms.
+        # The group's column goes last, so it is the one dropped if it is collinear with the others.
         design = np.roll(sample.X, -1, axis=1)
         fit = fit_cox(sample.sets, design, is_efron(self.setting("ties", "efron")))
         limits = ratio_interval(fit.limits[-1], np.sqrt(inflation) * fit.se[-1])
@@ -266,7 +266,11 @@ def too_few(events: int, needed: int = _FEW_EVENTS) -> str:
 
 
 def number(value: float) -> str:
-    """Two decimals, or more where a ratio would otherwise read as 0 or 1."""
+    """A ratio as text, usually with two decimals.
+
+    It has none from 100 up, two significant figures below 0.1, and three decimals where it would
+    otherwise read as 1.
+    """
     if abs(value) >= 100:
         return f"{value:,.0f}"
     if abs(value) < 0.1:
@@ -275,7 +279,7 @@ def number(value: float) -> str:
 
 
 def told_apart(values: Floats) -> list[str]:
-    """A covariate's values, rounded no further than keeps two figures of their range."""
+    """A covariate's values as text, with enough decimals for two figures of their range."""
     decimals = max(1 - int(np.floor(np.log10(np.ptp(values) or 1))), 0)
     # A small value keeps two figures of its own, unless it is nearly zero beside the others.
     own = [max(1 - int(np.floor(np.log10(abs(value) or 1))), 0) for value in values]
@@ -313,7 +317,7 @@ def listed_ratios(table: pd.DataFrame, most: int = 5) -> str:
 
 
 def joined(items: Iterable[Any], most: int = 5, comma: str = ", ") -> str:
-    """``a, b and c``, counting those beyond the first few."""
+    """The items as ``a, b and c``. Any beyond the first `most` are counted: ``and 3 more``."""
     texts = list(map(str, items))
     if len(texts) > most:
         texts = [*texts[:most], f"{len(texts) - most:,} more"]

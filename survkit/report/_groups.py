@@ -1,4 +1,4 @@
-"""Do these groups differ?"""
+"""The report that compares a few groups, which answers "Do these groups differ?"."""
 
 from collections.abc import Hashable
 from typing import Any
@@ -46,7 +46,10 @@ _FEWEST_EVENTS = 10
 
 
 def groups_of(data: SurvivalData, by: Hashable) -> pd.Series:
-    """Each patient's group, from a column or else the treatment; missing where it is."""
+    """Each patient's group: the value of column `by`, or the treatment arm if `by` is None.
+
+    The group is missing where the column's value is missing or was imputed.
+    """
     if by is None:
         if data.treatment is None:
             raise DataError("There is no treatment to compare. Name the column of the groups.")
@@ -64,13 +67,16 @@ def groups_of(data: SurvivalData, by: Hashable) -> pd.Series:
 
 
 def by_incidence(data: SurvivalData) -> bool:
-    """Whether to compare incidences, which Gray's test cannot do under delayed entry."""
+    """Whether to compare the groups' cumulative incidences by Gray's test.
+
+    That is done if events compete, unless there is delayed entry, which the test cannot handle.
+    """
     designs = risk_sets(data.y).designs
     return "competing" in designs and "entry" not in designs
 
 
 def p_between(y: Array, groups: pd.Series, incidence: bool) -> float:
-    """The P value of the test between all the groups."""
+    """The P value between all the groups: of Gray's test if `incidence`, or else the log-rank."""
     test = gray_test if incidence else logrank
     return float(test(y, pd.Categorical(groups).codes)["p"])
 
@@ -190,7 +196,7 @@ def _conclude(finding: Finding, case: Case, groups: _Comparison, drifts: str) ->
 
 
 def _add_tables(finding: Finding, case: Case, groups: _Comparison) -> None:
-    """Table the groups' risks, ratios and differences, with the cautions that go with them."""
+    """Add tables of the groups' risks, ratios and differences, with their cautions."""
     first = groups.first
     stratified = groups.stratified
     parts = group_outcomes(case.data.y, groups.labels)

@@ -105,7 +105,7 @@ def beside(*parts: str) -> str:
 
 
 def image(figure: Any, alternative: str) -> str:
-    """A figure inside the page itself."""
+    """An ``<img>`` that embeds the figure as a PNG, with `alternative` as its alt text."""
     buffer = io.BytesIO()
     figure.savefig(buffer, format="png", dpi=130)
     encoded = base64.b64encode(buffer.getvalue()).decode()

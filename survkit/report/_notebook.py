@@ -3,7 +3,7 @@
 A template is a jupytext file in the percent format. Some of its cells have one of these tags:
 
 - ``include``: stands for the template that it names;
-- ``reading``, ``analysis``, ``first-run``: its code is an example, which this run's replaces;
+- ``reading``, ``analysis``, ``first-run``: holds example code, which is replaced by this run's;
 - ``numbers``: sets `numbers` from `report`. It is also run now, to give `first_run`.
 """
 

@@ -38,8 +38,8 @@ def group_outcomes(y: Array, labels: pd.Categorical) -> dict[Any, RiskSets]:
 def round_horizon(groups: dict[Any, RiskSets], share: float = 0.9) -> float:
     """A round time near the earliest of the groups' `share` quantiles of observed time.
 
-    It lies within their follow-up. Groups of under ten patients are ignored, unless all
-    are.
+    It lies within their follow-up. Groups of under ten patients are ignored, unless every group is
+    that small.
     """
     # A handful of patients must not cut everyone else's follow-up short.
     large = [group for group in groups.values() if len(group) >= 10] or list(groups.values())
@@ -171,7 +171,7 @@ def _baseline(case: Case, split: Any) -> Table:
     by = case.settings.get("by")
     if by is not None:
         X = X.drop(columns=[by])
-    # Beyond a page of them they are genes, of which a few show the scale.
+    # So many covariates are probably genes, and the first ten are enough to show their scale.
     X = X if X.shape[1] <= _MOST_COVARIATES else X.iloc[:, :10]
     names = ["Everyone"]
     groups = [np.ones(len(data), dtype=np.bool_)]

@@ -49,7 +49,7 @@ class Plan:
     cv: Any
     n_permutations: int
     seed: int
-    # The adjusting columns for lack of which some patients are left out.
+    # The columns adjusted for that have missing values. Patients who lack one are left out.
     required: list[Hashable]
     fills_gaps: bool
     is_trial: bool
@@ -148,7 +148,10 @@ class Plan:
 
 
 def _is_trial(estimator: Any, data: SurvivalData) -> bool:
-    """Whether the estimator needs a treatment. Refuses one that cannot be given it."""
+    """Whether the estimator needs a treatment column.
+
+    If it does, DataError is raised when the data have none, or when it is inside a Pipeline.
+    """
     if isinstance(estimator, Pipeline) and has_fit_parameter(estimator[-1], "treatment"):
         raise DataError("A subgroup search is not reported from inside a Pipeline. Give it alone.")
     is_trial = bool(has_fit_parameter(estimator, "treatment"))

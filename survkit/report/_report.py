@@ -69,8 +69,8 @@ def _answer(case: Case) -> Finding:
 def _filled_adjusters(case: Case) -> list[Any]:
     """The user's columns that the model adjusts for, and whose missing values were filled.
 
-    Such patients are normally left out. They stay if a step renamed the column, or in an old
-    report.
+    Patients who lack such a column are normally left out. They remain if a pipeline step renamed
+    the column, or if the report was saved by an earlier release.
     """
     if case.model is None:
         return []
@@ -234,7 +234,7 @@ class Report(Stamped):
     code: str = ""
     _high: Array | None = field(default=None, init=False)
     _gain: pd.DataFrame | None = field(default=None, init=False)
-    # The adjusting columns for lack of which some patients were left out.
+    # The columns adjusted for that have missing values. Patients who lack one were left out.
     _required: tuple[Any, ...] = field(default=(), init=False)
     # The estimator as it was given, unfitted.
     _estimator: Any = field(default=None, init=False)
@@ -250,7 +250,7 @@ class Report(Stamped):
             required = [by]
         data = self.data._complete_in(required)
         if self.model is None or isinstance(self.model, survkit.baselines.CoxRegression):
-            # These tests must not take the values that an Imputer filled in for measurements.
+            # These tests must not mistake an Imputer's filled values for measurements.
             data = copy.copy(data)
             data.X = with_gaps(data.X)
         case = Case(

@@ -1,4 +1,4 @@
-"""Does a score predict, and beyond what the clinic knows?"""
+"""The report of a risk score: does it predict, and does it add to the clinical factors?"""
 
 from typing import Any
 
@@ -29,7 +29,8 @@ from survkit.report._finding import (
 
 # A gain in concordance that would matter: an interval that includes it rules out little.
 _USEFUL_GAIN = 0.03
-# With fewer, a screen selects nothing even if genes matter, and the interval is narrow round zero.
+# With fewer events, a screen selects nothing even if genes matter, so the gain's interval is
+# misleadingly narrow around zero.
 _EVENTS_FOR_GAIN = 100
 # Standard deviations that differ by this factor are not those of genes on one platform.
 _UNLIKE_SCALES = 10
@@ -195,7 +196,11 @@ def _doubt_scales(finding: Finding, case: Case) -> None:
 
 
 def _add_weights(finding: Finding, case: Case, table: pd.DataFrame, columns: list[int]) -> None:
-    """Table the score's weights, and say what was selected: the design columns in `columns`."""
+    """Add the table of the score's weights, and say which covariates were selected.
+
+    `columns` are the selected design columns. After a positive verdict on a linear model of the
+    cause-specific hazard, the score is also tested for proportional hazards.
+    """
     last = case.fit.last
     is_real = finding.verdict == "positive"
     selected = list(dict.fromkeys(case.fit.term(j).covariate for j in columns))

@@ -1,4 +1,4 @@
-"""Where a box is only a slope: the smooth model of its covariates, in words and as curves."""
+"""A spline model of a rule's covariates, to report if risk shows no sign of a threshold."""
 
 from dataclasses import replace
 from functools import partial
@@ -31,7 +31,7 @@ class SmoothModel:
         numbers = [j for j in range(len(names)) if j not in columns.levels]
         knots = {j: place_knots(codes[:, j], case.events) for j in numbers}
         knots = {j: own for j, own in knots.items() if len(own)}
-        # The rule's covariates that have enough values to show a slope.
+        # The positions of the rule's numeric covariates for which a spline could be fitted.
         self.curved = list(knots)
         for j, own in hunter._columns.knots.items():
             knots[frame.columns.get_loc(hunter._columns.names[j])] = own

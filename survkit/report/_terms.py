@@ -30,11 +30,12 @@ from survkit.report._figures import RatioCurve
 from survkit.report._finding import LEVEL, Case, told_apart
 from survkit.report._unwrap import Unwrapped
 
-# A reference level should have this many events, or its comparisons are all vague.
+# A reference level needs this many events, or every comparison with it has a wide interval.
 _ENOUGH_EVENTS = 10
 # One covariate can stand in for another if their columns correlate by this much.
 _RELATED = 0.2
-# So many of the imputations choose the splines and serve for second tests, where all would be slow.
+# Only this many imputations are used to choose splines and to retest terms, since all would be
+# slow.
 _QUICK_IMPUTATIONS = 7
 
 
@@ -51,8 +52,9 @@ class Contrast(NamedTuple):
 def reference_first(column: pd.Series, event: Bools) -> list[Any]:
     """A factor's levels, with the reference moved to the front.
 
-    That is the first level, if the user chose the order and it has an event, or if it has enough
-    events. Otherwise it is the level with the most.
+    The reference is the first level if that has enough events, and otherwise the level with the
+    most events. One event is enough if the user chose the order or there are only two levels;
+    otherwise it takes ten.
     """
     values = pd.Categorical(column).remove_unused_categories()
     levels = list(values.categories)
@@ -287,7 +289,11 @@ class TermModel:
         return False
 
     def _spline_contrasts(self, term: int) -> list[Contrast]:
-        """The upper quartile against the lower and, if U-shaped, each end against the median."""
+        """A spline's contrasts: the upper quartile against the lower, and more if it is U-shaped.
+
+        Those others are the 5th and the 95th percentile, each against the median. If the quartiles
+        are equal, a wider pair of values takes their place.
+        """
         name = self.columns.names[term]
 
         def contrast(value: float, reference: float, is_end: bool) -> Contrast:

@@ -1,4 +1,4 @@
-"""Does the treatment harm or help someone?"""
+"""The report of a trial's subgroup search: does the treatment harm or help someone?"""
 
 from functools import partial
 
@@ -102,7 +102,7 @@ def _bound_sentence(bound: float, harm: bool) -> str:
 
 
 def _add_stability(finding: Finding, case: Case, effects: pd.DataFrame) -> None:
-    """Table how often the search found the subgroup again, if it was cross-validated."""
+    """Add a table of how often the search found the subgroup again, if it was cross-validated."""
     if case.check is None or "found" not in case.check:
         return
     held = case.check.median()
@@ -173,7 +173,7 @@ def _add_slope(finding: Finding, case: Case, j: int) -> str:
 
 
 def _absolute_differences(case: Case, parts: dict[str, Bools]) -> Table:
-    """The arms' difference in risk, in everyone and in some parts of the trial."""
+    """The table of treated minus control risk, in everyone and within each mask in `parts`."""
     y = case.data.y
     arms = case.arms
     rows = {}
@@ -278,7 +278,11 @@ def _affirm_subgroup(finding: Finding, case: Case, result: _Result) -> None:
 
 
 def _deny(finding: Finding, case: Case, result: _Result) -> None:
-    """Conclude that no subgroup was found, or "inconclusive" if the test was weak or not run."""
+    """Conclude that no subgroup was found.
+
+    The verdict is "inconclusive", not "negative", if there was no candidate subgroup, the test was
+    not run or had too few draws to decide, or there are under 100 events.
+    """
     p = result.p
     target = f"in which the treatment works {result.sought}, {result.among}"
     tested = ""
@@ -328,7 +332,7 @@ def _conclude(finding: Finding, case: Case, result: _Result) -> None:
 
 
 def _add_effects(finding: Finding, case: Case, result: _Result) -> None:
-    """Table and draw the treatment's effect in everyone, and in and out of any subgroup."""
+    """Add tables and curves of the treatment's effect: overall, and in and out of any subgroup."""
     words = case.words
     effects = result.effects
     rule = result.rule

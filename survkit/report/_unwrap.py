@@ -16,7 +16,8 @@ from survkit.core._rule import Condition, Rule, level_text, tidy_cut
 from survkit.data._columns import Columns, as_frame
 from survkit.data._filled import unmarked
 
-# Steps from these modules never see the outcome, so tests on what they pass on keep their level.
+# Steps from these modules never see the outcome, so tests on their output keep their level.
+# TargetEncoder is an exception, which `is_blind` excludes by name.
 _BLIND = ("sklearn.preprocessing", "sklearn.impute", "sklearn.compose", "sklearn.pipeline")
 
 _FEW_VALUES = 5
@@ -36,7 +37,10 @@ class Origin(NamedTuple):
 
 
 class Term(NamedTuple):
-    """How to report a coefficient: times `step`, it is the log hazard ratio for `label`."""
+    """How to report a coefficient: times `step`, it is the log hazard ratio for `label`.
+
+    `sd` is the standard deviation of its column, as the estimator saw it.
+    """
 
     covariate: str
     label: str
@@ -81,7 +85,10 @@ class Unwrapped:
 
     @property
     def is_blind(self) -> bool:
-        """Whether nothing before the last estimator learned from the outcomes."""
+        """Whether there was no tuning, and every earlier step is known to ignore the outcomes.
+
+        Only `Imputer` and the steps from `_BLIND` are known to, so PCA, for one, gives False.
+        """
         parts = [part for step in self.transforms for part in (step, *step.get_params().values())]
         kinds = [type(part) for part in parts if hasattr(part, "fit")]
         return not self.tuned and all(
@@ -124,7 +131,7 @@ class Unwrapped:
             falling = (dz <= tiny).all()
             if rising == falling or (np.abs(dz[dx == 0]) > tiny).any():
                 continue
-            # One of two levels falls where the other rises, and the other reads better.
+            # With two levels, wait for the other one, with which the column rises: it reads better.
             if level is not None and falling and self.original[source].nunique() == 2:
                 continue
             slope = dz.sum() / dx.sum()
@@ -175,7 +182,7 @@ class Unwrapped:
         return self.sources(self.frame.columns[self._design_source[list(positions)]])
 
     def sources(self, names: Iterable[Hashable]) -> tuple[Hashable, ...]:
-        """The user's columns behind some that were passed on; all, if one cannot be traced."""
+        """The user's columns behind `frame`'s columns `names`; all, if one cannot be traced."""
         found = list(dict.fromkeys(map(self.source, names)))
         return tuple(self.original.columns if None in found else found)
 

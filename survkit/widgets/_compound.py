@@ -168,7 +168,7 @@ def censoring_panel(data: SurvivalData, groups: Any = None) -> Panel:
         alpha = alpha_from_tau(_TAUS[chosen], copula)
         return f"With α = {alpha:.3g}, survival at time {time:g}: {'; '.join(readings)}."
 
-    # The slider stops where the first group's follow-up does.
+    # The slider stops at the end of the shortest follow-up among the groups.
     end = min(part.end for part in parts.values())
     times = sorted({min(float(f"{end * k / 20:.2g}"), float(end)) for k in range(21)})
     controls = {

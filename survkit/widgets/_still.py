@@ -6,9 +6,9 @@ import os
 import ipywidgets
 from IPython.display import display
 
-# JupyterLab saves a widget as the name of its model, and without that model it prints an error
-# and ignores the output's other forms. So a hidden output follows, which these rules show, in place
-# of the widget's, for as long as that holds neither a live view nor a picture.
+# JupyterLab saves only the name of a widget's model. Without that model it prints an error, and
+# ignores the output's other formats. So a second, hidden output holds a picture. These CSS rules
+# show it in place of the widget's output while that has neither a live view nor a picture.
 _DEAD = ".jp-OutputArea-child:not(:has(.survkit-live, img))"
 _STYLE = (
     f"{_DEAD}:has(+ * .survkit-still) {{display: none}} "

@@ -1,4 +1,4 @@
-"""What the workbench suggests: the columns' roles, and the fixes of a refusal, in words."""
+"""What the workbench suggests: guesses at the columns' roles, and fixes for reading errors."""
 
 import re
 from collections.abc import Callable, Mapping

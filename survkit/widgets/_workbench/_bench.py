@@ -1,4 +1,4 @@
-"""The workbench's page, and what each of its controls sets going."""
+"""The workbench's layout, and the callbacks of its controls."""
 
 import os
 import warnings
@@ -102,10 +102,11 @@ class Workbench(ipywidgets.VBox):
         self._example: tuple[str, tuple[str, ...]] | None = None
         # The table that roles were last guessed for, and those roles.
         self._proposal: tuple[Any, Fix] = (None, {})
-        # By its code, a line for each run; and the file that they were of.
+        # A summary line for each run, keyed by the run's Python code; and the file that the runs
+        # used.
         self._runs: dict[str, str] = {}
         self._runs_of: Any = None
-        # For a page that keeps its choices: called before the slow part of a change, and after it.
+        # Hooks by which a page saves its choices: before the data are read, and after any change.
         self._before_reading: Callable[[], None] = lambda: None
         self._on_change: Callable[[], None] = lambda: None
         self._busy = False
@@ -242,7 +243,7 @@ class Workbench(ipywidgets.VBox):
 
     def _on_question(self) -> None:
         """Clear the result after a change of question or setting, rereading data if needed."""
-        # Groups are read in a way of their own.
+        # Comparing groups changes how the file is read: see `Choices._for_groups`.
         if self._asked.comparison != self._form.comparison:
             self._on_source(None)
         self._on_setting()
@@ -304,7 +305,7 @@ class Workbench(ipywidgets.VBox):
         controls = self._form.controls
         _, proposed = self._proposal
         roles = dict(proposed)
-        # Elsewhere the arm is more use as a covariate.
+        # For the other questions, the arm is more useful as a covariate than as the treatment.
         if self._asked.question.value and self._asked.method.value not in (GROUPS, "ForestSearch"):
             roles["treatment"] = None
         for role, part in (
@@ -321,7 +322,7 @@ class Workbench(ipywidgets.VBox):
         }
 
     def _read_data(self) -> str:
-        """Read the file or load the example. Return the account of the data as HTML."""
+        """Read the file or load the example. Return a summary of the data as HTML."""
         clinical: list[Any] = []
         if self._example:
             loader, arguments = self._example
@@ -335,7 +336,7 @@ class Workbench(ipywidgets.VBox):
 
         about = data.description if self._example else "Do these match what you know of the study?"
         wording = Wording(self.controls)
-        # The table of covariates has what the account would say of naming them.
+        # The covariates and the doubts about them are left to the table of covariates.
         facts = [
             (title, wording.text(text) if title == "Note" else text)
             for title, text in data._facts()
@@ -369,7 +370,10 @@ class Workbench(ipywidgets.VBox):
         return self._form.name.split(".")[0]
 
     def _on_setting(self) -> None:
-        """Stop any run and clear its result, which no longer belongs to the settings."""
+        """Stop any run and clear its result, which no longer belongs to the settings.
+
+        The question's description and the guessed column roles are also brought up to date.
+        """
         if self._worker is not None:
             self._worker.stop()
         self._settle(None)

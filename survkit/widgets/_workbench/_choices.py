@@ -20,7 +20,7 @@ class Choices:
 
     def __init__(self, controls: dict[str, Any]) -> None:
         self.controls = controls
-        # By category, the level that the others are compared with.
+        # The reference level that the user chose for each categorical column.
         self.references: dict[Any, str] = {}
         # If the question is of groups: their column, or None for the arms; and the control group.
         self.comparison: tuple[Any, str | None] | None = None
@@ -139,7 +139,10 @@ class Choices:
             references[by] = control
 
     def _in_order(self, declared: list[Any], references: dict[Any, str]) -> dict[Any, Any]:
-        """The ``categorical`` keyword: each column's levels, reference first, or None."""
+        """The ``categorical`` keyword, as a dict from each column to its levels, reference first.
+
+        A `declared` column with no usable entry in `references` maps to None.
+        """
         orders: dict[Any, Any] = dict.fromkeys(declared)
         for name, first in references.items():
             levels = self.levels(name)

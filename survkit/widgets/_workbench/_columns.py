@@ -13,7 +13,7 @@ from survkit.widgets._workbench._tables import Column
 
 
 def levels_of(cells: pd.Series) -> list[str]:
-    """A column's values as text, with numbers in their order."""
+    """A column's distinct values as text: numbers first, in numerical order, and then the rest."""
     texts = set(map(label, cells.dropna().unique()))
     return sorted(texts, key=lambda text: (0, number(text)) if is_number(text) else (1, text))
 

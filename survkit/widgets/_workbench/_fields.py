@@ -37,7 +37,11 @@ def _filters() -> dict[str, Field]:
 
 
 def sections() -> dict[str, dict[str, Field]]:
-    """New fields, by the part of the page that shows them. The untitled parts are always open."""
+    """New fields, by the part of the page that shows them.
+
+    Only "main" is always open. The other keys are the titles of collapsed sections, except "file"
+    and "genes", whose sections `SourceForm` names.
+    """
     return {
         "file": {
             "sheet": Field(Text, "Sheet", "The sheet of a workbook that has several."),

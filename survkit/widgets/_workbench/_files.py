@@ -16,7 +16,10 @@ NOTEBOOK_MEGABYTES = 9
 
 
 def upload_guard() -> ipywidgets.HTML:
-    """An invisible picture that runs upload_guard.js, since a widget's scripts are not run."""
+    """An invisible image whose ``onload`` runs upload_guard.js, to refuse oversize uploads.
+
+    A ``<script>`` in a widget would not be run.
+    """
     script = html.escape(Path(__file__).with_name("upload_guard.js").read_text("utf-8"))
     blank = "data:image/gif;base64,R0lGODlhAQABAAAAACH5BAEKAAEALAAAAAABAAEAAAICTAEAOw=="
     return ipywidgets.HTML(f'<img src="{blank}" alt="" style="display: none" onload="{script}">')
@@ -40,7 +43,7 @@ class FilePicker:
         self._opened: list[tuple[Any, Table]] = []
 
     def allow(self, megabytes: int) -> None:
-        """Show the largest size of upload in the button's label. This does not enforce it."""
+        """Put the upload limit in the button's label, from which upload_guard.js enforces it."""
         self.upload.description = f"or choose a file, up to {megabytes} MB"
 
     def clear(self) -> None:
@@ -61,7 +64,10 @@ class FilePicker:
 
     @property
     def files(self) -> list[str | Upload]:
-        """The uploads, or the paths as typed, less the quotes that Windows copies."""
+        """The uploads if there are any, or else the typed paths, taken relative to `folder`.
+
+        Quotes around a path, which Windows adds on copying it, are removed.
+        """
         typed = self.path.value.split(";") if self.several else [self.path.value]
         paths = filter(None, (each.strip().strip("\"'") for each in typed))
         return [*self._uploaded] or [str(self.folder / os.path.expanduser(each)) for each in paths]

@@ -54,7 +54,10 @@ class _Keeper:
         }
 
     def remember(self) -> None:
-        """Keep the choices at once, since a reload ends this process wherever it has got to."""
+        """Save the choices, unless earlier ones are still waiting for their file.
+
+        They are saved at once, since a reload can end this process at any point.
+        """
         if self._waiting is None:
             _session.remember(self._state())
 

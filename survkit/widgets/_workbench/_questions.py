@@ -75,8 +75,9 @@ _COLUMNS = set(_CLINICAL_SETTING.values())
 _HAZARD = {"hazard": (("cause", "subdistribution"), "Matters only if events compete.")}
 _ADJUST: tuple[Any, str] = ([], "Known factors, which every comparison allows for.")
 _KNOWN: tuple[Any, str] = ([], "What the clinic already knows. The rest must add to these.")
-# By setting: how it starts, and its help. A tuple gives the choices, a list means columns, text is
-# typed, and None takes the estimator's default. The first of each method is always in sight.
+# By method and setting: the kind of control, and its help. A tuple gives a dropdown's choices, a
+# list means a choice of columns, a string starts a text box, and None is a number at the
+# estimator's default. A method's first setting is always visible, except in `_ALL_FOLDED`.
 _SETTINGS: dict[str, dict[str, tuple[Any, str]]] = {
     GROUPS: {
         "by": ((None,), f"The treatment, or a column with 2 to {MOST_GROUPS} values."),
@@ -95,7 +96,7 @@ _SETTINGS: dict[str, dict[str, tuple[Any, str]]] = {
         "peel_by": (("lrt", "chs", "lhr"), "What decides which patients to remove."),
         "tune_by": (("lrt", "cer", "lhr"), "What decides when to stop, on held-out patients."),
     },
-    # Unlike z, beta suits columns in different units.
+    # The weights start at "beta" since, unlike "z", it suits columns in different units.
     "CompoundCovariate": {
         "adjust": _KNOWN,
         "threshold": ("0.05", "One number, or several with spaces to choose among."),
@@ -126,11 +127,12 @@ _SETTINGS: dict[str, dict[str, tuple[Any, str]]] = {
         "n_bootstrap": (None, "1000 gives a corrected hazard ratio."),
     },
 }
-# Nobody needs to see these to get the right answer.
+# These methods keep all their settings under "More settings", since none has to be changed.
 _ALL_FOLDED = ("CoxRegression", "CopulaCox", "CompoundShrinkage")
 # The other methods repeat a whole cross-validation for each shuffle, which takes much longer.
 _QUICK_TO_PERMUTE = ("BumpHunter", "ForestSearch")
-# For one who starts from a question. A program that names a method keeps the settings above.
+# Starting values for a method that is chosen through its question. Setting `method` from code does
+# not apply them.
 _GUIDED: dict[str, dict[str, Any]] = {
     "BumpHunter": {"n_permutations": 999},
     "CompoundCovariate": {"threshold": "0.001 0.01 0.05"},
@@ -211,7 +213,8 @@ class QuestionForm:
         # The methods whose settings in `_GUIDED` have been applied, which happens once.
         self._guided: set[str] = set()
         self._clinical: tuple[Any, ...] = ()
-        # The file, and by method the chosen columns that for now are no covariates of it.
+        # The open file; and by method, the selected columns that are not among its covariates just
+        # now, to be selected again if they return.
         self._source: Any = None
         self._away: dict[str, set[Any]] = {}
         # The column whose levels are on offer as the control group.
@@ -226,7 +229,7 @@ class QuestionForm:
 
     @property
     def controls(self) -> dict[str, Any]:
-        """Those of the chosen method, by name."""
+        """The question, the method, and the controls of that method and its check, by name."""
         fields = self._fields[self.method.value] | self._check | {"score": self._score}
         own = {"question": self.question, "method": self.method}
         return own | {name: field.control for name, field in fields.items()}
@@ -283,7 +286,7 @@ class QuestionForm:
     def _preselect(self, before: tuple[Any, ...], now: tuple[Any, ...]) -> None:
         """Select the columns `now` as the clinical factors, unless the user has chosen others.
 
-        Those are the columns that were read beside a gene matrix. A selection that differs from
+        `now` holds the columns that were read beside a gene matrix. A selection that differs from
         `before`, the last such columns, is taken to be the user's.
         """
         for method, name in _CLINICAL_SETTING.items():

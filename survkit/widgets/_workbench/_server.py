@@ -11,7 +11,7 @@ from typing import Any
 import voila.app
 from voila.tornado.handler import TornadoVoilaHandler
 
-# As in `_session`, whose import would load the whole library into the server.
+# A copy of `_session.VARIABLE`, since importing it would load the whole library into the server.
 _SESSION = "SURVKIT_SESSION"
 
 

@@ -1,4 +1,4 @@
-"""The workbench's data: its files, and the controls that follow them."""
+"""The form in which the workbench's files are chosen, and their columns given roles."""
 
 import os
 from contextlib import suppress
@@ -106,7 +106,8 @@ class SourceForm(Choices):
         same_file = earlier_files == self.file.files
         for name, unset in self._unset.items():
             control = self.controls[name]
-            # A way of opening that was typed since is meant for the new file.
+            # A sheet, encoding or decimal mark stays if the file is the same, or if it was changed
+            # after the last opening and so is meant for the new file.
             if name in _OF_THE_FILE and (same_file or control.value != self._opened_with[name]):
                 continue
             if name != "max_megabytes":
@@ -276,7 +277,10 @@ class SourceForm(Choices):
                 self._offer_values()
 
     def _filter(self, name: Any, wanted: Any) -> None:
-        """Keep the `wanted` values of a column, in the filter that has it or else a free one."""
+        """Keep the `wanted` values of a column, in the filter that has it or else a free one.
+
+        If none is free, the first filter is replaced.
+        """
         controls = self.controls
         key = min(FILTERS, key=lambda k: (controls[k].value != name, controls[k].value is not None))
         controls[key].value = name

@@ -1,4 +1,4 @@
-"""The library's messages name keywords. On the page, they name its controls."""
+"""Rewrite the library's messages to name the page's controls in place of Python keywords."""
 
 import html
 import re

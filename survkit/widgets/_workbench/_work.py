@@ -1,4 +1,4 @@
-"""One run of the workbench, here or in a process of its own that can be stopped at once."""
+"""One run of the workbench, in this process or in a subprocess that can be stopped at once."""
 
 import logging
 import pickle
@@ -23,7 +23,7 @@ from survkit.report._report import Report
 from survkit.widgets._workbench._downloads import links
 from survkit.widgets._workbench._questions import GROUPS, estimator
 
-# Told what is being done, and the share of it that is done, if that is known.
+# A progress callback. It takes what is being done, and the share that is done, or None.
 Tell = Callable[[str, float | None], None]
 
 
@@ -63,7 +63,7 @@ class Job:
     check: dict[str, Any]
     stem: str
     has_uploads: bool
-    # By its code, a line for each earlier run on this file.
+    # A summary line for each earlier run on this file, keyed by that run's Python code.
     runs: dict[str, str]
 
     def _lines(self, report: Report, explain: bool) -> tuple[list[str], list[str]]:
