@@ -57,8 +57,8 @@ class Sought:
     kind: Literal["score", "box", "subgroup"] = "score"
     # The attribute with the P value of its own test, which `n_permutations` asks for.
     test: str | None = None
-    # Settings that save time: those that leave both that test and the rule as they are, and those
-    # that leave only the test.
+    # Settings that save time. The first change neither that test nor the rule found. The second
+    # leave the test unchanged, but may change the rule.
     faster_same_rule: Mapping[str, Any] = field(default_factory=dict)
     faster_same_test: Mapping[str, Any] = field(default_factory=dict)
     # 1 for a higher hazard, and -1 for a lower.
@@ -76,7 +76,7 @@ class Estimator(Stamped, BaseEstimator):
     _columns: Columns
     # Whether a categorical reaches `_fit` as indicators, or else as level numbers.
     _indicators = True
-    # The parts of a study design that it cannot honour.
+    # The study designs that it does not support, such as "entry" (late entry) or "strata".
     _refuses: tuple[str, ...] = ()
     # The setting that names the columns to adjust for, if there is one.
     _adjusts_by: str | None = None
@@ -271,11 +271,11 @@ class SubgroupEstimator(FindsRules, Estimator):
     _inside: Bools
     _indicators = False
     _question = "trial"
-    # The P value of a test that the effect differs, if one was run; and the position of a covariate
-    # with which the effect changes steadily, if that test says so.
+    # The P value of the test of treatment-effect heterogeneity, if it was run; and the position of
+    # a covariate whose linear interaction with treatment is stronger evidence than any subgroup.
     _heterogeneity: float | None = None
     _steady: int | None = None
-    # With scikit-learn's metadata routing on, a search passes the treatment to both.
+    # With scikit-learn's metadata routing on, a search passes `treatment` to `fit` and `score`.
     __metadata_request__fit = {"treatment": True}
     __metadata_request__score = {"treatment": True}
 

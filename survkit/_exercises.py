@@ -26,7 +26,7 @@ class Answer(NamedTuple):
     right: Any  # A number or a string, or a list, set or dictionary of them.
     hint: str  # For a wrong answer that is none of the mistakes.
     mistakes: Sequence[Mistake] = ()
-    read: Callable[[Any], Any] = lambda value: value  # Takes a fit or a table to a plain value.
+    read: Callable[[Any], Any] = lambda value: value  # Extracts the value from a fit or a table.
     within: float = 0.001  # Relative, so numbers need four significant figures.
 
 

@@ -1,4 +1,4 @@
-"""What a list of selected genes owes to chance."""
+"""Estimates of how many genes in a selected list are false positives."""
 
 from dataclasses import dataclass
 
@@ -14,7 +14,7 @@ from survkit.data._sample import Sample
 
 @dataclass(frozen=True)
 class ListNoise:
-    """The expected number of false positives in a list of selected genes, and a row a gene.
+    """The expected number of false positives in a list of selected genes, and a table by gene.
 
     A gene's ``expected_false`` is the number of null genes (those unrelated to the outcome)
     expected to score at least as strongly. ``stands_out`` marks the genes that are
@@ -79,8 +79,8 @@ def bounded_list(names: pd.Index, noise: NoiseScores, beta: Floats, bound: float
     score[listed] += np.sum(Z * state.curvature(Z), axis=0) / model.n * beta[listed]
     strength = np.where(listed, np.maximum(np.abs(score), bound), np.abs(score))
     total = float(noise.expected(bound, beta))
-    # Genes that follow each other share one effect in the model, and show it better alone.
-    # Taking the better of the two looks can double the number of noise genes that pass.
+    # Correlated genes share one effect in the joint model, so each is also tested alone. Taking
+    # the better of the two tests can double the number of null genes that pass.
     alone = noise.expected(np.abs(model.score(model.at(noise.null))), noise.null)
     expected = 2 * np.minimum(noise.expected(strength, beta), alone)
     if total <= STANDS_OUT * listed.sum():
@@ -88,7 +88,8 @@ def bounded_list(names: pd.Index, noise: NoiseScores, beta: Floats, bound: float
     elif _marked(alone, noise.kept).any():
         stands_out = _marked(expected, noise.kept)
     else:
-        # In a model of pure noise, genes flatter each other. So one must first stand out alone.
+        # In a joint model of pure noise, genes inflate each other's scores. So none is marked
+        # unless at least one is significant alone.
         stands_out = np.zeros_like(listed)
     return _tabled(names, total, expected, stands_out, listed)
 

@@ -25,9 +25,9 @@ class Imputer(Stamped, OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
 
     A number gets its column's median. A category, or a number with only two values, gets the
     commonest value. Put it first in a pipeline, so that each fold is filled from its own training
-    rows. One filling is fair for prediction, but not for a test. So a method that follows leaves
-    out the patients who lack a column of its ``adjust`` or ``unpenalized``, and the report of a
-    Cox model imputes many times.
+    rows. Single imputation is fair for prediction, but not for a test. So a later step leaves out
+    the patients who lack a column of its ``adjust`` or ``unpenalized``, and the report of a Cox
+    model uses multiple imputation.
 
     Attributes
     ----------
@@ -160,9 +160,9 @@ class Imputer(Stamped, OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
 
 
 def _warn_of_poor_fills(names: pd.Index, gaps: Bools, constant: Bools, discrete: Bools) -> None:
-    """Name the columns in which filling the `gaps` (row, column) would mislead.
+    """Warn of the columns in which filling the `gaps` (row, column) would mislead.
 
-    `constant` marks the columns with one value, and `discrete` those that get their commonest.
+    `constant` marks the columns with one value, and `discrete` those filled with their mode.
     """
     empty = gaps.all(axis=0)
     if empty.any():
@@ -199,7 +199,7 @@ def _numbers(frame: pd.DataFrame, columns: Columns) -> Floats:
 
 
 def _blanks(column: pd.Series, dtype: pd.CategoricalDtype) -> Bools:
-    """Mark a categorical's missing cells. Text such as "NA" is not, if `dtype` has that level."""
+    """Mark a categorical's missing cells. Text such as "NA" counts, unless it is a known level."""
     known = set(map(level_text, dtype.categories))
     declared = each(column, lambda cell: level_text(cell) in known, False, bool)
     return np.asarray(tidy(column).isna().to_numpy() & ~declared)

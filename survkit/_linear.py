@@ -42,7 +42,7 @@ _SCREENED = (
 class Hazards:
     """What survival curves come from: log hazard ratios of the design columns, and a baseline.
 
-    A model that was saved for some times alone has them in `only`.
+    If the model was saved with its curves at just a few times, `only` lists those times.
     """
 
     coef: Floats
@@ -127,7 +127,7 @@ class Linear(Prognostic):
     def _regress(
         self, sets: RiskSets, Z: Floats, score: Floats, efron: bool
     ) -> tuple[Floats, Floats]:
-        """Fit a Cox model on the unselected columns Z and a risk score.
+        """Fit a Cox model on a risk score and Z, the columns that are always in the model.
 
         Return the coefficients, with the score's last, and the log baseline hazard. A column of
         Z that has no finite estimate gets zero.

@@ -1,6 +1,6 @@
-"""The stamp on a pickle, and all that it takes to open the pickles of earlier releases.
+"""The format version written into pickles, and the code that opens those of earlier releases.
 
-`import survkit` imports this, so it loads nothing itself until a pickle asks.
+`import survkit` imports this module, so its slow imports wait until a pickle is being loaded.
 """
 
 import pkgutil

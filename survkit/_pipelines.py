@@ -20,7 +20,10 @@ class Parts(NamedTuple):
 
 
 def parts_of(model: Any) -> Parts:
-    """Take a model apart. A search gives its best estimator, or if unfitted the one it tunes."""
+    """Unwrap any Pipelines and searches around a model, down to its final estimator.
+
+    A fitted search gives its best estimator, and an unfitted one the estimator that it tunes.
+    """
     steps: list[Any] = []
     tuned: dict[str, Any] = {}
     while True:

@@ -76,7 +76,7 @@ def _copy(source: Path, folder: Path, student: bool) -> tuple[int, list[Path]]:
             continue
         if theirs != ours:
             written += 1
-            # The source goes last: jupytext distrusts a notebook that is newer than its source.
+            # The .py file is written last: jupytext distrusts a notebook that is newer than it.
             for name in names:
                 (folder / name).parent.mkdir(parents=True, exist_ok=True)
                 (folder / name).write_bytes((source / name).read_bytes())
@@ -93,9 +93,9 @@ def _launch(
     as_root: Sequence[str] = (),
     module: str = "",
 ) -> int:
-    """Run a Jupyter program, named by its module, in `folder`, while the kernels compile.
+    """Run a Jupyter program, named by its module, in `folder`, while the numba kernels compile.
 
-    `as_root` holds the options without which it would refuse root, a container's usual user.
+    `as_root` holds options that are added if the user is root, as is usual in a container.
     `module` is run in the program's place, if it is given.
     """
     lacking = [name for name in (program, "ipywidgets") if not importlib.util.find_spec(name)]

@@ -1,1 +1,1 @@
-"""What a study could have found: effects planted in its patients, and sought by its method."""
+"""Power by simulation: give a study's own patients a known effect, and see if it is found."""

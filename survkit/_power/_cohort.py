@@ -44,7 +44,8 @@ class Cohort:
             known = sample.X[:, sample.named(estimator._adjusting, "adjust")]
         if treated is not None:
             known = with_strongest(sets, side_by_side(treated, known), sample.X, efron=True)
-        # Under Fine and Gray's model, a marker that hastens the competing event has an effect.
+        # The censoring model counts competing events as censorings. A marker that hastened them
+        # would have a true effect in Fine and Gray's model, so the markers are then left out of it.
         by_incidence = getattr(estimator, "hazard", None) == "subdistribution"
         censoring_covariates = np.zeros((len(y), 1)) if by_incidence else sample.X
         null = NullModel(sets, known, censoring_covariates, efron=True)

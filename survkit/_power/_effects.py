@@ -1,4 +1,4 @@
-"""The effects that are planted, on covariates drawn at random."""
+"""The true effects of a power simulation, on covariates drawn at random."""
 
 from collections.abc import Hashable
 from dataclasses import dataclass
@@ -17,7 +17,7 @@ from survkit.data._columns import Columns
 # How many covariates have an effect in a score.
 N_ACTIVE = 3
 _RULES_TRIED = 200
-# A rule is near enough if it misses the share of patients by less than this part of it.
+# A rule's share of the patients may miss the target by this fraction of min(target, 1 - target).
 _NEAR = 0.2
 
 

@@ -47,7 +47,8 @@ class Study:
     """A power simulation: an estimator, its patients, and the effects that may be simulated."""
 
     estimator: Any
-    # Its own test is run only if it stands alone. Otherwise it is judged on held-out patients.
+    # The attribute with the estimator's own P value. None if it has no test, or is inside a
+    # Pipeline or a search; it is then judged on held-out patients.
     test: str | None
     sought: Sought
     cohort: Cohort
@@ -224,7 +225,10 @@ def _filled(X: pd.DataFrame) -> pd.DataFrame:
 
 
 def _free_covariates(X: pd.DataFrame, sought: Sought, adjusting: list[Any]) -> list[Any]:
-    """The covariates that may get a simulated effect: those searched, and not constant."""
+    """The covariates that may get a simulated effect: those searched, and not constant.
+
+    The `adjusting` columns are excluded too, except in a search for a trial's subgroup.
+    """
     names = X.columns[(X.iloc[0] != X).any()]
     if sought.covariates is not None:
         names = names[names.isin(sought.covariates)]

@@ -23,7 +23,7 @@ class LinearBaseline(Linear):
     _saved: tuple[str, ...] = ("selected_",)
 
     def _estimate(self, model: ScaledCox, X: Floats) -> Floats:
-        """The coefficients of `model`'s standardised columns. Folds are cut from the raw X."""
+        """Estimate the coefficients of `model`'s standardised columns. X, unscaled, is for CV."""
         raise NotImplementedError
 
     def _fit(self, sample: Sample) -> None:
@@ -42,7 +42,7 @@ class LinearBaseline(Linear):
 
 
 class TunedBaseline(LinearBaseline):
-    """A comparator with a path of fits, simplest first, and a choice among them by the CVL."""
+    """A comparator that tunes along a path of fits, simplest first, by held-out likelihood."""
 
     cv: Any
     random_state: Seed

@@ -146,7 +146,7 @@ class RidgeCox(_Penalised):
 
     def _path(self, grid: pd.Index, model: ScaledCox) -> Floats:
         """One row of ridge coefficients for each penalty, in a call that Ctrl-C can interrupt."""
-        # Linear algebra does about a hundred operations in the time of one plain step.
+        # The cost is given in steps of a loop, and BLAS does about 100 operations in one of those.
         return stoppable(model.Z.size * min(model.Z.shape) / 100, self._solve, grid, model)
 
     def _solve(self, grid: pd.Index, model: ScaledCox) -> Floats:

@@ -14,7 +14,10 @@ from survkit.data._sample import Sample
 
 
 def _joint_fit(model: ScaledCox, columns: Floats, setting: str) -> Floats:
-    """The coefficients of one Cox model on `columns`. A warning advises lowering `setting`."""
+    """The coefficients of one Cox model on `columns`.
+
+    If any has no proper estimate, a warning advises lowering the parameter named `setting`.
+    """
     fit = fit_cox(model.sets, columns, model.efron)
     flawed = fit.status != "ok"
     if flawed.any():

@@ -156,7 +156,7 @@ class SupervisedClustering(_Screened):
         if not Z.any():
             return np.zeros(Z.shape[1]), 0.0
         first, second = KMeans(2, n_init=3, random_state=seed).fit(Z[rows]).cluster_centers_
-        # The nearer of two centres is a side of one plane.
+        # The plane midway between the centres separates the points nearer to each.
         weights = second - first
         offset = (first @ first - second @ second) / 2
         nearer_second = rows & (Z @ weights + offset > 0)

@@ -24,7 +24,7 @@ _LEAVES = (2, 3, 4, 6, 8, 12, 16)
 
 def _predict(model: Any, X: Floats) -> Floats:
     """A scikit-survival model's risks, in a call that Ctrl-C can interrupt."""
-    # A single tree makes each row's whole curve on the way.
+    # The cost is rows times event times, since a single tree computes each row's whole curve.
     return np.asarray(stoppable(len(X) * len(model.unique_times_), model.predict, X))
 
 

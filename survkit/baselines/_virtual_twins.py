@@ -51,7 +51,10 @@ def _with_products(Z: Array, treated: Bools) -> Array:
 
 
 def _paths(tree: Any, node: int = 0) -> list[list[Turn]]:
-    """The path from `node` to each leaf below it, in a scikit-learn tree grown on ranks."""
+    """The path from `node` to each leaf below it, in a scikit-learn tree grown on ranks.
+
+    Each step of a path is (column, rank at which it is cut, whether the upper side is taken).
+    """
     if tree.children_left[node] < 0:
         return [[]]
     axis = int(tree.feature[node])

@@ -1,4 +1,4 @@
-"""The covariate space as faces, and the way back from cuts to a readable rule."""
+"""The sides ("faces") that a box can have on each covariate, and its cuts as a readable rule."""
 
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -13,7 +13,7 @@ from survkit.data._columns import Columns
 
 
 class Faces(NamedTuple):
-    """The sides of a box. A face keeps the rows whose value reaches its cut.
+    """The sides of a box. A face keeps the rows whose value is at least its cut.
 
     A cut of -inf keeps every row. The faces that peel one categorical's levels share a `block`.
     """
@@ -78,7 +78,10 @@ class BoxAxes(Axes):
         return pd.Index(names, name="covariate", tupleize_cols=False)
 
     def rule(self, axes: Ints, cuts: Floats) -> Rule | None:
-        """One box as a rule, with each cut rounded as far as the data allow; None for no box."""
+        """One box as a rule, with each cut rounded as far as the data allow.
+
+        `cuts` has two faces for each of `axes`. A cut of +inf means no box, and gives None.
+        """
         if np.isposinf(cuts).any():
             return None
         conditions: list[Condition] = []

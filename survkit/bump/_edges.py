@@ -31,9 +31,10 @@ def box_edges(search: BoxSearch, rule: Rule | None, inside: Bools) -> pd.DataFra
 
 
 def _likelihood_ratio(sign: float, sums: Floats) -> Floats:
-    """The Poisson likelihood ratio between the sides of each cut; 0 if it points the wrong way.
+    """The Poisson likelihood-ratio chi-square between the two sides of each cut.
 
-    The columns of `sums` are running sums of the observed and the expected events.
+    The columns of `sums` are running sums of the observed and the expected events. The result is
+    0 unless the first side has the higher risk, or the lower if `sign` is -1.
     """
     observed, expected = sums.T
     total = observed[-1]

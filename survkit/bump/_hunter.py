@@ -232,7 +232,7 @@ class BumpHunter(FindsRules, Prognostic):
 
         `faster_same_test` holds settings that save time and leave that test as it is.
         """
-        # PRIMsrc's test is of the cross-validation itself.
+        # PRIMsrc's test repeats the cross-validation, so that cannot be switched off.
         faster_same_test = (
             {} if self.primsrc_compatible else {"cv": None, "refine": False, "n_boxes": 1}
         )

@@ -109,7 +109,7 @@ def plot_profile(hunter: Fitted, *, ax: Axes | None = None) -> Axes:
     # An earlier release's pickle lacks the refined boxes of all the rows.
     whole = getattr(hunter, "_whole", None) if search.refine else hunter._path
 
-    # The criterion is 0 at chance and higher where better; the axis has its usual scale.
+    # The stored criterion is 0 at chance and higher where better. Convert it to its usual scale.
     chance = 0.5 if search.tune_by == "cer" else 0.0
     sign = {"lrt": 1, "cer": -1, "lhr": search.sign}[search.tune_by]
     criterion = hunter._criterion[:, : len(hunter.trajectory_)]

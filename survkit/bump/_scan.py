@@ -1,7 +1,8 @@
 """A scan of every box on one or two covariates, with edges at sextiles or levels.
 
-A box's score is its log Bayes factor against no effect, times its prior odds. The highest starts a
-refinement, and their sum is the test's statistic: many boxes near a true one then count together.
+A box's score is its log Bayes factor against no effect, plus the log of its prior probability. The
+best box is a starting point for refinement. The test's statistic is the log of the sum of
+exp(score) over all the boxes, so that many boxes near a true one count together.
 The formula is under "The test" in docs/methods/bump.md; `survkit.plain` has no version of it.
 
 The rows are summed once into the cells of two covariates' bins, and every box from those cells.
@@ -22,22 +23,23 @@ from survkit.core._cox import side_by_side
 from survkit.core._risk_sets import RiskSets
 
 _BINS = 6
-# With more covariates than this, each set of residuals pairs only its best few.
+# With more covariates than this, pairs are formed only among the `_BEST_PAIRED` that score best
+# alone. Those are chosen afresh for each set of residuals.
 _ALL_PAIRED = 12
 _BEST_PAIRED = 6
-# The prior: the share of boxes on one covariate, the odds of a second edge on a covariate, and the
-# spread of a box's log hazard ratio.
+# The prior: the probability that a box uses only one covariate, the weight of a range with two
+# edges relative to a range with one, and the standard deviation of a box's log hazard ratio.
 _SINGLE = 0.1
 _SECOND_EDGE = 0.35
 _EFFECT_SD = 0.8
-# Allowing for more strata than this in a box's scale costs more time than it gains power.
+# With this many strata or more, a box's scale ignores them: they cost more time than they gain.
 _MOST_STRATA = 30
-# The grids of pairs of covariates that are kept for reuse.
+# The most grids of pairs of covariates that are cached.
 _MOST_KEPT_PAIRS = 500
 # The columns of a draw's log scores: its best box, the total of all its boxes, and from `_ALONE` on
 # the total of the boxes on each covariate alone.
 _TOP, _TOTAL, _ALONE = range(3)
-# The two numbers that describe one side of a box.
+# A box is stored as two pairs of indices: a covariate, and the range of it that the box keeps.
 _COVARIATE, _RANGE = range(2)
 
 
@@ -67,7 +69,7 @@ class Ranges:
         gaps = np.arange(len(values) - 1)
         n_bins = 2 * _BINS if fine else _BINS
         if len(values) > n_bins:
-            # The gaps nearest to the sextiles, which ties cannot push to one side.
+            # Take the gap nearest to each quantile, so that ties do not always move it one way.
             share_below = np.cumsum(counts)[:-1, None] / len(x)
             distance = np.abs(share_below - np.arange(1, n_bins) / n_bins)
             gaps = np.unique(distance.argmin(axis=0))
@@ -96,7 +98,7 @@ class Ranges:
 
     @classmethod
     def _of_levels(cls, box_axes: BoxAxes, axes: Ints) -> "Ranges":
-        """Each level alone, and all levels but each. `axes` are the categorical's indicators."""
+        """A categorical's ranges: keep one level, or drop one. `axes` are its indicators."""
         n_levels = len(axes)
         alone = np.eye(n_levels)
         if n_levels == 1:
@@ -114,7 +116,8 @@ class Ranges:
 class Grid(NamedTuple):
     """The boxes on two covariates, or on one and a second with a single range.
 
-    A box is a range of each, and `scale` times its sum of residuals is its shrunken z.
+    A box is a range of each. Its score is (`scale` * its sum of residuals)² - `cost`, with a
+    negative sum taken as 0.
     """
 
     cell: Array  # each row's pair of bins
@@ -184,9 +187,10 @@ def _score_boxes(
 
 
 class BoxScan:
-    """Scores a box by its sum of martingale residuals, over a scale that no outcome affects.
+    """Scores each box by its sum of martingale residuals, on a scale that all null draws share.
 
-    The scale is the length of the box's indicator, less what strata and adjusting columns explain.
+    The sum's variance is taken as the overall share of events, times the residual sum of squares
+    of the box's indicator after regression on the strata and the adjusting columns.
     """
 
     def __init__(
@@ -255,8 +259,9 @@ class BoxScan:
     def run(self, residuals: Floats, among: Bools | None = None) -> tuple[Floats, Ints]:
         """Scan each row of `residuals`, on all covariates or those marked in its row of `among`.
 
-        Return the log of the summed Bayes factors, and the best box as two (covariate, range). The
-        second is -1 for a box on one covariate, and both are if there is no box.
+        Return, for each row, the log of the prior-weighted sum of Bayes factors, and the best box
+        as two (covariate, range) pairs. The second covariate is -1 for a box on one covariate, and
+        both are -1 if there is no box.
         """
         count = len(residuals)
         residuals = as_matrix(residuals)
@@ -284,7 +289,10 @@ class BoxScan:
         return log_scores[:, _TOTAL], box
 
     def cuts(self, boxes: Ints) -> Floats:
-        """The boxes of `run` as cuts (box, axis, 2)."""
+        """The boxes of `run` as cuts, shaped (box, axis, 2).
+
+        Each pair is the lower limit and minus the upper limit, with -inf for an open side.
+        """
         cuts = np.full((len(boxes), *self._allowed.shape), -np.inf)
         for box_cuts, box in zip(cuts, boxes.tolist(), strict=True):
             for covariate, kept_range in box:

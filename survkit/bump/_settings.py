@@ -79,7 +79,11 @@ def check_settings(hunter: Any, sample: Sample) -> BoxSearch:
 
 
 def _check_directions(directions: Any, box_axes: BoxAxes, compatible: bool) -> tuple[Bools, Bools]:
-    """Return the faces (axis, 2) that may be peeled, and the axes whose direction is learned."""
+    """Check the `directions` setting, and return two masks.
+
+    The first, shaped (axis, 2), says whether each axis's low and high values may be peeled off.
+    The second marks the axes whose direction is to be learned from the data.
+    """
     numeric = box_axes.level < 0
     allowed = np.column_stack([numeric, np.ones_like(numeric)])
     if not isinstance(directions, Mapping):

@@ -79,7 +79,7 @@ def _smooth_terms(search: BoxSearch) -> dict[int, Floats]:
 
 
 def _term(box_axes: BoxAxes, j: int, n_events: int) -> Floats:
-    """Covariate j's design columns: indicators if categorical, or else a cubic spline."""
+    """Covariate j's design columns: indicators, a cubic spline, or a line if no knots fit."""
     own = box_axes.Z[:, box_axes.source == j]
     if j in box_axes.columns.levels:
         return own[:, 1:]

@@ -1,4 +1,8 @@
-"""Runs turned into the tables that a user reads."""
+"""The tables of a fitted `BumpHunter`.
+
+A "run" is one `Peeling`: of all the rows, or of one cross-validation's folds. The "end points"
+are the statistics of a box, such as its support and its log-rank chi-square.
+"""
 
 import math
 from collections import Counter
@@ -27,7 +31,7 @@ def stack(tables: Sequence[Array], length: int) -> Floats:
 
 
 def common_length(runs: Sequence[Peeling]) -> int:
-    """How many steps to report over repeated cross-validations: their mean, rounded up."""
+    """How many steps to report: the runs' mean number of steps, rounded up."""
     return math.ceil(sum(len(run.points) for run in runs) / len(runs))
 
 
@@ -82,7 +86,10 @@ def usage(search: BoxSearch, runs: Sequence[Peeling]) -> pd.DataFrame:
 
 
 def profile(search: BoxSearch, runs: Sequence[Peeling], used: pd.DataFrame) -> pd.DataFrame:
-    """Held-out end points by step: means and standard deviations over the replicates."""
+    """Held-out end points by step: means and standard deviations over the runs.
+
+    `used` is the table from `usage`, which gives each step's most often peeled covariate.
+    """
     points = stack([run.points for run in runs], common_length(runs))
     mean = finite_mean(points)
     sd = finite_sd(points)

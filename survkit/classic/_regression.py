@@ -67,7 +67,7 @@ def _checked_width(sample: Sample) -> Sample:
 
 def warn_of_redundant(sample: Sample, fit: CoxFit) -> None:
     """Warn of each covariate that is collinear, or nearly so, with others."""
-    # The search costs a few steps of the fit, and nearly every fit shows that it can be skipped.
+    # The search is costly, so skip it unless a term is collinear or has an inflated standard error.
     spread = sample.X.std(axis=0) * np.sqrt(sample.sets.event.sum())
     if "collinear" not in fit.status and not (fit.se * spread > 3).any():
         return

@@ -28,7 +28,9 @@ _DRIFT_LEVEL = 0.05
 def _levels(x: Floats, names: list[Any] | None) -> tuple[dict[str, Bools], Floats]:
     """The groups to show for one variable, and the columns whose interaction is tested.
 
-    If x holds the codes of a categorical, `names` are its levels.
+    If x holds the codes of a categorical, `names` are its levels. That, or a number with few
+    values, is shown by level and tested by indicators of all levels but the first. Any other
+    number is shown in two halves, and tested by one column of its centred ranks.
     """
     values = np.unique(x)
     if names is not None or len(values) <= _MOST_LEVELS:
@@ -213,7 +215,7 @@ def _effects_table(
         "hr": hr,
         "lower": lower,
         "upper": upper,
-        # Everyone has the position -1, and so gets the NaN.
+        # The "Everyone" row has the position -1, and so gets the NaN.
         "p_interaction": np.append(p, np.nan)[list(source)],
         "p_adjusted": np.append(holm(p), np.nan)[list(source)],
     }

@@ -16,7 +16,10 @@ _ROUNDING = 1e-9
 
 
 def time_of_fall(times: Floats, curve: Array, level: float = 0.5) -> float:
-    """When a falling curve reaches a level: the midpoint if it rests there, and NaN if never."""
+    """The time at which a falling curve reaches `level`, or NaN if it never does.
+
+    If the curve stays exactly at that level for a while, this is the middle of that stretch.
+    """
     reached = np.flatnonzero(curve <= level + _ROUNDING)
     if not len(reached):
         return np.nan
@@ -26,7 +29,10 @@ def time_of_fall(times: Floats, curve: Array, level: float = 0.5) -> float:
 
 
 def event_free_curve(group: RiskSets) -> pd.DataFrame:
-    """``survival lower upper`` at each time of one stratum: 1 - incidence, if events compete."""
+    """One stratum's ``survival`` at each time, with its 95% limits ``lower`` and ``upper``.
+
+    It is the Kaplan-Meier curve or, if events compete, one minus the cumulative incidence.
+    """
     if "competing" not in group.designs:
         return curve_table(group, incidence=False)[["survival", "lower", "upper"]]
     incidence = curve_table(group, incidence=True)[["incidence", "upper", "lower"]]
@@ -53,12 +59,12 @@ def _restricted_mean(group: RiskSets, horizon: float) -> tuple[float, float]:
     staying = 1 - hazard - other_hazard
     still_followed = np.append(1, np.cumprod(staying)[:-1])
 
-    # An event at time t takes horizon - t from the mean.
+    # A patient with an event at time t loses horizon - t of event-free time.
     lost_if_event = np.maximum(horizon - group.times, 0) * still_followed
     lost = lost_if_event * hazard
     lost_later = lost.sum() - np.cumsum(lost)
 
-    # The derivatives of all the time lost, in each time's two hazards.
+    # The derivatives of the total time lost with respect to each time's two hazards.
     by_other = -np.divide(lost_later, staying, out=np.zeros(len(lost)), where=staying > _ROUNDING)
     by_event = lost_if_event + by_other
     mean = by_event * hazard + by_other * other_hazard

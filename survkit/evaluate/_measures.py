@@ -1,4 +1,4 @@
-"""Measures at fixed times, which weight each patient by the inverse chance of being seen."""
+"""The Brier score and the time-dependent AUC, with inverse probability of censoring weights."""
 
 from collections.abc import Callable
 from typing import Any

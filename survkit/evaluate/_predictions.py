@@ -50,7 +50,7 @@ class Predictions:
     sets: RiskSets
     rows: Ints
     fold: Ints
-    standing: Floats  # risk as a percentile of that fit's training risks
+    standing: Floats  # risk as a percentile of that fit's training risks; raw if 0/1 or no folds
     high: Bools  # above that fit's median training risk, or inside its rule
     eta: Floats  # the log hazard ratio that its curves claim
     brier: Floats
@@ -93,7 +93,7 @@ class Validation:
             raise DataError(
                 f"X has {len(frame)} rows but y has {len(y)}. Give both one row a patient."
             )
-        # As categoricals, text columns declare every level to every fold.
+        # `frame` has text columns as categoricals, so each fold knows even the levels it lacks.
         X = frame if is_frame(X) else np.asarray(X)
         sets = risk_sets(y)
         if _is_sksurv(estimator):
@@ -110,7 +110,7 @@ class Validation:
         return sort_outcomes(self.y)
 
     def fit(self, rows: Ints, rng: np.random.Generator) -> Any:
-        """A clone of the estimator, fitted to some rows of the input."""
+        """A clone of the estimator, fitted to some input rows. `rng` fills any seed left None."""
         model = clone(self.estimator)
         for name, value in model.get_params().items():
             if name.endswith("random_state") and value is None:
@@ -287,7 +287,8 @@ def _curves(
         slope, baseline = _cox_curves(sets, train_risk)
         eta = slope * risk
 
-    # Another study may have strata where this had none, or none of its strata.
+    # An external study's strata are ignored if the fit had none. Rows with a stratum that the fit
+    # lacks, or with none where it had several, get -1 and so a curve of NaN.
     found = np.full(len(eta), -1)
     if strata is not None or len(baseline.labels) < 2:
         found = baseline.find(strata if baseline.labels else None, len(eta))
@@ -295,7 +296,7 @@ def _curves(
     if not baseline.net:
         return eta, lambda run: survival(eta[run], found[run])
 
-    # The event can come only to those whom no competing event has taken first.
+    # These curves censor competing events. Absolute risk needs a model of those events too.
     others = sets.subset(event=sets.competing, competing=None)
     slope, baseline = _cox_curves(others, train_risk[others.order])
     competing = baseline.curves(times)

@@ -118,7 +118,7 @@ def _permuted_c(job: Validation, cv: Any, rng: np.random.Generator) -> list[floa
 
 
 def _shuffled_c(pool: Predictions, rng: np.random.Generator) -> float:
-    """The c-index after shuffling the predictions, which needs no refit for another study."""
+    """The c-index of an external study after shuffling its predictions within strata."""
     return harrell_c(pool.sets, pool.standing[pool.sets.shuffle(rng)])
 
 
@@ -303,9 +303,10 @@ def _gains(pool: Predictions, first: Predictions) -> list[float]:
 
 
 def _differences(pools: list[Predictions], firsts: list[Predictions]) -> dict[str, float]:
-    """The mean gains in c-index and Brier score over `firsts`, with 95% limits, by column.
+    """The mean differences in c-index and Brier score, with 95% limits, as `compare`'s columns.
 
-    `pools` and `firsts` are two estimators' held-out predictions on the same folds.
+    `pools` and `firsts` are two estimators' held-out predictions on the same folds. Each
+    difference is `pools` minus `firsts`.
     """
     gains = np.mean([_gains(*pair) for pair in zip(pools, firsts, strict=True)], axis=0)
     row = {}

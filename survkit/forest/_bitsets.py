@@ -1,8 +1,9 @@
 """The search's hot loops, on subgroups held as one bit a patient, latest time first.
 
-This speeds up `plain.forest_search`. Conditions are intersected 64 patients at a time, and those at
-risk at an event are the members up to it: a count of bits. `tally` is needed only for strata, late
-entries or an offset. A candidate is fitted only if its score at the screen's ratio is not negative.
+This speeds up `plain.forest_search`. Conditions are intersected 64 patients at a time. The number
+at risk at an event is the number of set bits up to that event's; with strata, late entries or an
+offset, the slower `tally` counts them instead. A candidate's hazard ratio reaches `screen_hr` when
+the Cox score (the likelihood's slope) there is not negative, and only then is its model fitted.
 
 Two idioms recur: ``word & (word - 1)`` clears the lowest set bit, and ``word ^ (word - 1)`` is a
 mask of all the bits up to and including it.
@@ -29,7 +30,8 @@ from survkit.forest._halves import (
 
 # A condition must exclude more rows than this, given the others, to be worth stating.
 REDUNDANT_ROWS = 5
-# The columns of a table of candidates; the conditions' numbers follow, padded with -1.
+# The columns of a table of candidates. FACTORS is the number of conditions, and their indices fill
+# the columns from PICKS on, padded with -1.
 SIZE, EVENTS, EVENTS_TREATED, BETA, SE, FACTORS, PICKS = range(7)
 
 _ONE = np.uint64(1)
@@ -41,7 +43,10 @@ _Progress = tuple[int, int, int, int, int]
 
 
 class PackedTrial(NamedTuple):
-    """Bitsets of the conditions, the events and the treated, and the outcome of each bit."""
+    """Bitsets of the conditions, the events and the treated, with one bit for each patient.
+
+    `follow_up` and `stratum` give the patients' outcomes and strata, in the order of the bits.
+    """
 
     conditions: Array
     event: Array
@@ -279,8 +284,9 @@ def split_failures(
     """For each candidate, count the random splits in which a half misses `split_hr`.
 
     There is one split for each seed. The count is -1 if it exceeds `allowed`. With
-    `winner_only`, the candidates come in order of preference, and each must beat the best
-    so far and share its `tier`. The last count that is not -1 is then the winner's.
+    `winner_only`, the candidates come sorted by `tier`, a rank by size that matters more than
+    the splits. Each then gets -1 unless it has fewer failures than the best so far, and the
+    same tier. The last count that is not -1 is the winner's.
     """
     failures = np.full(len(table), -1, dtype=np.int64)
     progress = (0, 0, 0, allowed, -1)
@@ -326,7 +332,7 @@ def _split_steps(
         arms = _count(members, trial, counts)
         size = int(table[c, SIZE])
 
-        # As many whole sets of lanes as the stride allows, and at least one.
+        # Splits run `LANES` at a time, so take a multiple of that, worth about `stride` steps.
         batch = seeds[used : used + LANES * (1 + stride // (LANES * size))]
         spare = allowed - failed
         if _bits_suffice(trial.follow_up):

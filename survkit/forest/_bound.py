@@ -1,9 +1,9 @@
 """A confidence bound that holds for all the candidates at once, and so for whichever is chosen.
 
-Each candidate's error is nearly a sum of its patients' influence values. Multiplying every
-patient's by one normal number, shared by all the candidates, draws their errors together without
-fitting a model. The bound lies as many standard errors below the estimate as the largest of those
-errors reaches in one draw of twenty.
+This is a multiplier bootstrap. Each candidate's estimation error is nearly a sum of its patients'
+influence values. Multiplying each patient's value by her own standard normal draw, the same in
+every candidate, simulates all the errors jointly without refitting. The bound's critical value is
+the 95th percentile of the largest standardised error.
 """
 
 import math
@@ -22,7 +22,7 @@ from survkit.forest._interaction import member_chunks
 _LEVEL = 0.95
 # The more candidates, the less their largest error varies, and the fewer draws it takes.
 _MOST_DRAWS, _FEWEST_DRAWS = 2000, 200
-# The multiplications that the draws may take, between those limits.
+# Within those limits, the number of draws is set to cost about this many multiplications.
 _PRODUCTS = 4e9
 
 
@@ -43,7 +43,7 @@ def lowest_effect(trial: Trial, efron: bool, inside: Bools, masks: Bools, picks:
         spread = np.sqrt(np.maximum(weights @ parts**2, 1e-12))
         errors = weights @ multipliers / spread[:, None]
         largest = np.maximum(largest, errors.max(axis=0))
-    # Having been chosen can only cost a subgroup.
+    # Allowing for the search must never give a tighter bound than ignoring it.
     critical_value = max(np.quantile(largest, _LEVEL, method="higher"), ndtri(_LEVEL))
     return _lower_limit(trial, efron, np.flatnonzero(inside), float(critical_value))
 
@@ -59,7 +59,7 @@ def _lower_limit(trial: Trial, efron: bool, rows: Ints, z: float) -> float:
     fit = fit_cox(part.sets, terms, efron)
     if fit.status[-1] != "ok":
         return math.nan
-    # The adjusting coefficients follow the treatment's, as their covariance with it says.
+    # How every coefficient moves, by its covariance, when the treatment's moves one standard error.
     one_se = fit.covariance[-1] / fit.se[-1]
 
     # Where the model leaves out a strong covariate, the robust standard error can be the larger.

@@ -22,7 +22,11 @@ _FEW_VALUES = 3
 
 
 def distinct_cuts(x: Floats, cuts: Iterable[float]) -> list[float]:
-    """Keep the first of the cuts that divide x alike, and none that fail to divide it."""
+    """The cuts that divide x in different ways, sorted.
+
+    Of cuts that give the same two groups, the first is kept. One that leaves all of x on one
+    side is dropped.
+    """
     ordered = np.sort(x)
     kept = dict[int, float]()
     for cut in cuts:
@@ -120,7 +124,7 @@ def _numeric_cuts(name: Hashable, values: list[Any], x: Floats) -> tuple[list[fl
 
 
 def check_size(cuts: Cuts, max_factors: int, limit: int) -> None:
-    """Refuse a search that would not end in reasonable time."""
+    """Raise DataError if there are more than `limit` rules of up to `max_factors` conditions."""
     count = 2 * sum(map(len, cuts.values()))
     size = sum(math.comb(count, k) for k in range(1, min(max_factors, count, 20) + 1))
     if size > limit:

@@ -46,8 +46,9 @@ def detection_probability(
     split = math.log(check_number("split_hr", split_hr, 0, ends="(]"))
     beta = np.log(_positive("hr", hr))
     se = 2 / np.sqrt(_positive("events", events))
-    # The halves' mean M and half-difference are independent, so the chance is the integral of
-    # 2 Phi((m - split) / se) - 1 over M's density from `start`: in standard units, a Gauss rule.
+    # The mean M of the halves' estimates is independent of their difference. Given M, both pass
+    # with chance 2 Phi((M - split) / se) - 1, where Phi is the normal CDF. Gauss-Legendre
+    # quadrature integrates that over m, which is M standardised, from `start` up.
     start = np.clip((max(screen, split) - beta) / se, -8.5, 8.5)
     nodes, weights = np.polynomial.legendre.leggauss(64)
     half_width = (8.5 - start[..., None]) / 2

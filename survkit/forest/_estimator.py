@@ -96,8 +96,8 @@ class ForestSearch(SubgroupEstimator):
     rule_ : Rule or None
     p_heterogeneity_ : float or None
         The verdict: does the treatment's effect differ, in the direction sought, in any candidate,
-        or change steadily with any number searched? Its null is one effect for everyone, which may
-        change with time. It allows for the whole search.
+        or change steadily with any numeric covariate searched? Its null is one effect for everyone,
+        which may change with time. It allows for the whole search.
     hr_bound_ : float or None
         With 95% confidence, the subgroup's hazard ratio is at least this; at most this, if benefit
         is sought. It allows for the whole search, and needs no bootstrap. It does not say that the
@@ -131,7 +131,7 @@ class ForestSearch(SubgroupEstimator):
     cuts_ : dict
         The cuts or levels searched, by column. A constant column has none.
     n_searched_ : int
-        The rules that were large enough and not redundant, and so met the screen.
+        How many rules were large enough and not redundant, and so were compared with `screen_hr`.
 
     References
     ----------
@@ -212,7 +212,7 @@ class ForestSearch(SubgroupEstimator):
         search = self._search = check_settings(self, trial)
         self._sign = 1 if self.direction == "harm" else -1
 
-        # A stream each, so that asking for one result never changes another.
+        # Each step has its own random stream, so that asking for one result never changes another.
         seeds = generator(self.random_state).integers(2**63, size=5)
         split_seed, bootstrap_seed, shuffle_seed, fold_seed, test_seed = seeds
         self._shuffles = (self.n_permutations, int(shuffle_seed))
@@ -285,7 +285,7 @@ class ForestSearch(SubgroupEstimator):
         `screen_hr=1000`, the largest allowed, is a hazard ratio that no real subgroup reaches,
         so the random splits are skipped.
         """
-        # The test is of every candidate, so a screen that none passes only spares the splits.
+        # The test ignores both the screen and the cuts that trees propose.
         faster_same_test = {"screen_hr": 1000, "cuts": "auto" if self.cuts == "grf" else self.cuts}
         return Sought(
             "subgroup",
@@ -445,7 +445,7 @@ class ForestSearch(SubgroupEstimator):
             table["cv_hr"] = [ratios.median() for ratios in held_out]
         if self._heterogeneity is not None:
             table["p_heterogeneity"] = [self._heterogeneity, np.nan]
-            # New columns go last, so it is the heading that leads with the verdict.
+            # That column is far to the right, so the heading repeats the P value.
             table.columns.name = f"Heterogeneity P = {self._heterogeneity:.2g}"
             if self._steady is not None and self._heterogeneity <= 0.05:
                 table.columns.name += f", steadily with {self._columns.names[self._steady]}"

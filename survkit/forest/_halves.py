@@ -1,8 +1,8 @@
 """How often both halves of a random split reach a hazard ratio, from two-group counts.
 
-This speeds up `plain.consistency`. The likelihood is concave, so a half reaches a ratio when its
-score there is not negative, and no model is fitted. Splits run side by side in lanes, which the
-compiler turns into vector code.
+This speeds up `plain.consistency`. The log-likelihood is concave, so a half's estimate reaches a
+ratio when its Cox score at that ratio is not negative, and no model need be fitted. `LANES` splits
+run side by side, one in each "lane" of a loop that the compiler turns into vector code.
 
 Of n patients at risk, n1 are treated; of the d events at that time, d1 are in the treated.
 """
@@ -138,7 +138,10 @@ def failed_splits(
 
 
 class Subgroup(NamedTuple):
-    """A trial's outcomes and strata, and the ascending rows of the members and the treated ones."""
+    """One subgroup of a trial. `follow_up` and `stratum` cover all of the trial's patients.
+
+    `rows` are the members' positions, and `treated` those of the treated members. Both ascend.
+    """
 
     follow_up: FollowUp
     stratum: Ints
@@ -203,7 +206,7 @@ def failed_splits_any_design(
             size += joins
             size_arm += joins & treated[rows[k]]
 
-        # One half is nobody plus these rows, and the other is the whole subgroup less them.
+        # Count these rows for one half, and subtract them from the whole subgroup for the other.
         for sign in (1.0, -1.0):
             arm_base = nobody if sign > 0 else whole_arm
             both_base = nobody if sign > 0 else whole

@@ -1,7 +1,8 @@
 """The search repeated on bootstrap resamples, on shuffled arms and in cross-validation.
 
 `bootstrap` speeds up `plain.bias_corrected`: a resample's search stops splitting a candidate once
-it cannot win. For q1 and q2, see "Corrected estimates" in docs/methods/forest.md.
+it cannot win. q1 and q2 are the log hazard ratio with one and with two estimates of bias
+subtracted: see "Corrected estimates" in docs/methods/forest.md.
 """
 
 from dataclasses import replace
@@ -40,13 +41,13 @@ def _resampled(
     if winner is None:
         return counts.astype(np.uint8), None
     # In a stratum's small risk sets, Efron's rule would take a row's copies for tied deaths and
-    # inflate the resample's ratio. Where real ties are rare, Breslow's does without it.
+    # inflate the resample's ratio. So with strata, and few real ties, Breslow's rule is used.
     deaths = trial.sets.counts().events
     seldom_tied = "strata" in trial.sets.designs and np.count_nonzero(deaths) > 0.8 * deaths.sum()
     efron = search.efron and not seldom_tied
 
     def optimism(group: Bools) -> Floats:
-        """Log hazard ratios in the resample less in the trial: of `group` and the rest."""
+        """The resample's log hazard ratios minus the trial's, for `group` and for the rest."""
         in_resample, _ = trial.effects(group, rows, efron)
         in_trial, _ = trial.effects(group, everyone, efron)
         return in_resample - in_trial
@@ -111,7 +112,11 @@ def permutation_test(
 
 
 def held_out(search: SubgroupSearch, cv: Any, rng: np.random.Generator) -> tuple[Floats, float]:
-    """How often each row is in the subgroup when held out, and the share of folds that find one."""
+    """Cross-validate the search once.
+
+    Returns the share of each row's test folds that put it in the subgroup (NaN if it is never
+    tested), and the share of all folds that find a subgroup.
+    """
     folds = make_folds(cv, search.trial.sets, rng)
     trial = search.trial
     votes = np.zeros(len(trial.treated))

@@ -1,10 +1,10 @@
-"""Does the treatment's effect differ? Scores for its interaction with subgroups and with lines.
+"""Score tests of the treatment's interaction with subgroups, and with linear trends ("lines").
 
-A patient adds her martingale residual under the null model times her arm, less the arm that her
-stratum and covariates would lead one to expect. See "The heterogeneity test" in
-docs/methods/forest.md.
+A patient's term in a score is a product: her martingale residual under the null model, times the
+difference between her arm and the arm that her stratum and covariates predict. See "The
+heterogeneity test" in docs/methods/forest.md.
 
-A candidate is a row of `picks`: the numbers of its conditions, which are the rows of `masks`.
+A candidate is a row of `picks`, which holds the indices of its conditions in `masks`.
 """
 
 from collections.abc import Iterator
@@ -109,7 +109,7 @@ class Interactions:
         return np.concatenate([np.empty(0), *parts])
 
     def cut_ranges(self, rule: Rule | None, covariates: pd.DataFrame) -> pd.DataFrame:
-        """The range of each cut of a rule, by the square of `z` at every value of its covariate."""
+        """A 95% range for each numeric cut of a rule, from the interaction chi-square by cut."""
         parts = side_by_side(self._observed.score, self._observed.variance)
         return cut_ranges(rule, covariates, parts, _chi2_between_sides)
 
@@ -208,7 +208,11 @@ class _Family(NamedTuple):
 
 
 class _PatientScores(NamedTuple):
-    """As (row, draw): the arm less its expectation, and the part in the score and its variance."""
+    """Each patient's terms in an interaction score, as arrays of shape (row, draw).
+
+    `arm` is her treatment indicator minus its predicted value. `score` and `variance` are what
+    she adds to the score and to its variance.
+    """
 
     arm: Floats
     score: Array

@@ -17,7 +17,10 @@ from survkit.trees._scores import N_TREES, common_horizon, restricted_mean_score
 def with_tree_cuts(
     cuts: Cuts, trial: Trial, depth: int, horizon_fraction: float, rng: np.random.Generator
 ) -> Cuts:
-    """Add the splits of the best tree of each depth. A categorical's levels are there already."""
+    """The cuts, with the numeric splits of the best policy tree of each depth up to `depth`.
+
+    Splits on a categorical are not added, since `cuts` has its levels already.
+    """
     axes = TreeAxes.of(trial.X, trial.columns, MAX_CUTS)
     check_depth(axes, depth, "tree_depth")
     horizon = horizon_fraction * common_horizon(trial)

@@ -32,7 +32,7 @@ _CHUNK = 256
 
 
 def picks(candidate: Floats) -> Ints:
-    """The numbers of a candidate's conditions."""
+    """The indices of a candidate's conditions, from its row in a table of candidates."""
     return candidate[PICKS : PICKS + int(candidate[FACTORS])].astype(np.int64)
 
 
@@ -42,7 +42,10 @@ def _ranked(keys: tuple[Array, ...]) -> Ints:
 
 
 def strength(trial: Trial, inside: Bools | None, efron: bool) -> float:
-    """The statistic that permutations compare: the Wald z of the treatment in the subgroup."""
+    """The statistic that permutations compare: the Wald z of the treatment in the subgroup.
+
+    It is minus infinity if there is no subgroup, or z is undefined.
+    """
     if inside is None:
         return -math.inf
     beta, se = trial.effect(np.flatnonzero(inside), efron)
@@ -153,7 +156,7 @@ class SubgroupSearch:
         return model.z(conditions.masks[:, rows], table[:, PICKS:].astype(np.int64))
 
     def _large_enough(self, masks: Bools, limits: Thresholds) -> Ints:
-        """Every rule with enough patients and events, whatever its hazard ratio.
+        """Every non-redundant rule with enough patients and events, whatever its hazard ratio.
 
         Each is a row of indices into `masks`, padded with -1.
         """
@@ -184,7 +187,7 @@ class SubgroupSearch:
         masks = self._fixed.masks
         model = Interactions(trial, self.efron, flexible=True)
         tested = self._large_enough(masks, self._limits)
-        # A covariate with two values, or a factor, has no line beyond its subgroups.
+        # A factor has no linear trend, and that of a two-valued covariate repeats its subgroups.
         numbers = {
             j: trial.X[:, j]
             for j in self.cuts

@@ -26,8 +26,8 @@ _FACTORS = {
 }
 _HARMED = Rule([("er", "<=", 8), ("meno", "<=", 0)])
 
-# Weibull fits to GBSG in months, by survreg of R survival 3.5-3. The second had a further term,
-# for treatment in the subgroup. A factor's coefficient is for being at or below its cut.
+# Weibull fits to GBSG in months, one a column, by survreg of R survival 3.5-3. That of `_HARM` also
+# had a term for treatment in the subgroup. A factor's coefficient is for being at or below its cut.
 _NULL, _HARM, _CENSORING = np.transpose(
     [
         (0.71983967, 0.71888002, 0.42107299),  # scale
