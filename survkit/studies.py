@@ -138,6 +138,8 @@ def summarise(results: pd.DataFrame, by: str | Sequence[str]) -> pd.DataFrame:
     0      a   error   2.0  1.414214    1.0  2
     """
     cell = [by] if isinstance(by, str) else list(by)
+    # Concatenated runs repeat their row labels, which the join below would mix up.
+    results = results.reset_index(drop=True)
     others = results.drop(columns=[*cell, "replicate"])
     measures = others.convert_dtypes().select_dtypes(["number", "bool"])
     long = results[cell].join(measures.astype(float)).melt(cell, var_name="measure")

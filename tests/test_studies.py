@@ -2,6 +2,7 @@ import shutil
 import subprocess
 import sys
 
+import pandas as pd
 import pytest
 from helpers import ROOT
 from pandas.testing import assert_frame_equal
@@ -71,3 +72,11 @@ def test_a_flag_that_some_replicates_lack_is_averaged_over_the_rest():
     results = studies.run(lambda rng, shift: next(flags), SCENARIOS[:1], 4, n_jobs=1)
     row = studies.summarise(results, "shift").set_index("measure").loc["held"]
     assert (row["mean"], row["n"]) == (pytest.approx(2 / 3), 3)
+
+
+def test_the_results_of_two_runs_can_be_summarised_together():
+    first = pd.DataFrame({"method": "a", "replicate": [0, 1], "error": [1.0, 3.0]})
+    second = first.assign(method="b", error=[10.0, 30.0])
+    summary = studies.summarise(pd.concat([first, second]), "method")
+    assert summary["mean"].tolist() == [2, 20]
+    assert summary["n"].tolist() == [2, 2]

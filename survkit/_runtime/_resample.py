@@ -170,4 +170,6 @@ def permutation_p(observed: Array | float, permuted: Array | Sequence[float]) ->
     null = np.asarray(permuted, dtype=np.float64)
     # A statistic equal but for rounding counts as equal.
     reached = (null >= observed) | np.isclose(null, observed, rtol=1e-10, atol=0)
-    return (1 + reached.sum(axis=0)) / (1 + len(null))
+    p = (1 + reached.sum(axis=0)) / (1 + len(null))
+    # Nothing reaches NaN, so it would get the smallest P of all.
+    return np.where(np.isnan(observed), np.nan, p)[()]

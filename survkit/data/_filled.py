@@ -5,6 +5,7 @@ operation and writes them to Parquet as JSON.
 """
 
 import json
+import zlib
 from typing import Any
 
 import numpy as np
@@ -15,16 +16,31 @@ from survkit._support._types import Bools
 from survkit.data._outcome import check_pairing, check_treatment, check_y
 
 _KEY = "survkit_filled"
+# Only so many columns get a checksum, which would be slow for thousands of genes.
+_MOST_CHECKSUMS = 200
+
+
+def _order_checksum(column: pd.Series) -> int:
+    """A number that changes if a column's rows are rearranged, but not if its units are changed."""
+    try:
+        order = column.array.argsort(kind="stable")
+    except TypeError:
+        return 0
+    return zlib.crc32(order.astype("<i8").tobytes())
 
 
 def mark_filled(frame: pd.DataFrame, gaps: Bools) -> None:
     """Record in the frame's `attrs` which cells were imputed, given as the mask `gaps`."""
-    if gaps.any():
-        bits = {
-            str(frame.columns[j]): np.packbits(gaps[:, j]).tobytes().hex()
-            for j in np.flatnonzero(gaps.any(axis=0))
-        }
-        frame.attrs[_KEY] = json.dumps([len(frame), bits])
+    if not gaps.any():
+        return
+    bits = {}
+    checksums = {}
+    for j in np.flatnonzero(gaps.any(axis=0)):
+        name = frame.columns[j]
+        bits[str(name)] = np.packbits(gaps[:, j]).tobytes().hex()
+        if len(checksums) < _MOST_CHECKSUMS:
+            checksums[str(name)] = _order_checksum(frame[name])
+    frame.attrs[_KEY] = json.dumps([len(frame), bits, checksums])
 
 
 def unmarked(frame: pd.DataFrame) -> pd.DataFrame:
@@ -38,7 +54,7 @@ def filled_rows(X: Any, names: Any) -> dict[Any, Bools]:
     """For each named column in which an `Imputer` filled cells, a mask of those rows."""
     if not isinstance(X, pd.DataFrame) or _KEY not in X.attrs or not np.iterable(names):
         return {}
-    n, bits = json.loads(X.attrs[_KEY])
+    n, bits, _ = json.loads(X.attrs[_KEY])
     found = {}
     for name in [names] if isinstance(names, str) else names:
         if name in X.columns and str(name) in bits:
@@ -50,12 +66,18 @@ def filled_rows(X: Any, names: Any) -> dict[Any, Bools]:
 def _is_current(X: pd.DataFrame, filled: dict[Any, Bools]) -> bool:
     """Whether the masks of imputed rows still fit X.
 
-    They go by position, so they are stale once rows are selected or sorted. Each must have
-    X's length, and mark cells that all hold one value.
+    They go by position, so they are stale once rows are selected or sorted. Each must have X's
+    length, and mark cells that all hold one value. A single cell always would, so the order of the
+    column's values must be as it was recorded, too.
     """
-    return all(
-        len(rows) == len(X) and X[name][rows].nunique() == 1 for name, rows in filled.items()
-    )
+    _, _, checksums = json.loads(X.attrs[_KEY])
+    for name, rows in filled.items():
+        column = X[name]
+        if len(rows) != len(X) or column[rows].nunique() != 1:
+            return False
+        if str(name) in checksums and checksums[str(name)] != _order_checksum(column):
+            return False
+    return True
 
 
 def with_gaps(X: pd.DataFrame) -> pd.DataFrame:

@@ -219,11 +219,12 @@ def _doubt_visits(visits: _Histories) -> None:
     rows = visits.rows
     twice = rows.duplicated(["patient", "time"])
     if twice.any():
+        place = "first" if sheet.options.landmark is None else "last"
         sheet.log.warn(
             f"A patient's {sheet.names[roles.time[-1]]!r} repeats in "
             f"{counted(twice.sum(), 'row')}: {visits.quote(roles.id[0], twice)}. An event in any "
-            "of them counts, and covariates come from the one that stands first. To choose among "
-            "them, use where=."
+            f"of them counts, and covariates come from the one that stands {place}. To choose "
+            "among them, use where=."
         )
     later = rows["time"] > visits.of_patient(visits.last["time"])
     recovered = later & (rows["event"] == 0) & ~rows["ended"]

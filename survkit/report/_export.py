@@ -1,6 +1,7 @@
 """Tables as CSV files in which names stay text."""
 
 import os
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,7 @@ from survkit._support._write import write
 
 def _inert(cell: Any) -> Any:
     """The cell, with an apostrophe before any text that a spreadsheet would run as a formula."""
-    if cell is None or isinstance(cell, int | float) or cell is pd.NA:
+    if cell is None or isinstance(cell, Real) or cell is pd.NA:
         return cell
     text = str(cell)
     return "'" + text if text.lstrip().startswith(("=", "+", "-", "@")) else text

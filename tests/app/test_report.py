@@ -95,6 +95,9 @@ def test_an_exported_table_holds_no_formula_and_keeps_its_numbers(tmp_path):
     table = pd.DataFrame({"@a": [-1.5, np.nan], "rule": [survkit.Rule([("=b", ">", 1)]), "+c"]})
     path = save_table(table.rename_axis("-d"), tmp_path / "t.csv")
     assert path.read_text("utf-8-sig").splitlines() == ["'-d,'@a,rule", "0,-1.5,'=b > 1", "1,,'+c"]
+    mixed = pd.Series([np.int64(-3), np.float32(-0.5), "-a"], dtype=object)
+    path = save_table(mixed, tmp_path / "mixed.csv")
+    assert path.read_text("utf-8-sig").splitlines()[1:] == ["0,-3", "1,-0.5", "2,'-a"]
 
 
 @pytest.mark.parametrize(

@@ -379,3 +379,17 @@ def test_choices_last_as_long_as_their_file_and_column(bench, tmp_path):
     choose(bench, path=str(tmp_path / "mine.csv"), sheet="B")
     press(bench, "Name no sheet")
     assert len(bench.data) == 4 and bench.controls["unpenalized"].value == ()
+
+
+def test_a_suggested_filter_replaces_none_of_the_users(tmp_path):
+    rng, n = np.random.default_rng(0), 480
+    table = {"time": 1 + rng.exponential(size=n), "event": rng.integers(0, 2, n)}
+    table["arm"] = rng.choice(list("ABC"), n)
+    table |= {name: rng.choice(list("pqr"), n) for name in ("sex", "site", "stage")}
+    bench = opened(tmp_path, table)
+    for k, name in enumerate(("sex", "site", "stage"), 1):
+        choose(bench, **{f"where_{k}": name, f"where_{k}_values": ("p", "q")})
+    choose(bench, treatment="arm")
+    next(each for each in buttons(bench) if "Keep the rows" in each.description).click()
+    assert bench.controls["where_1"].value == "sex"
+    assert "Every filter is in use" in shown(bench)

@@ -1,6 +1,7 @@
 """The cache follows the sources, and compiling is announced and survives any folder."""
 
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -129,3 +130,15 @@ def test_a_notebook_is_told_only_if_someone_is_there(package):
     finally:
         client.stop_channels()
         manager.shutdown_kernel(now=True)
+
+
+def test_no_inline_kernel_returns_an_array():
+    # They count no references, so the array would be freed twice.
+    of_numbers = {"None", "bool", "int", "float", "Any", "tuple"}
+    of_numbers |= {"LogProduct", "TieSums", "_Peel", "_Sizes"}
+    returned = set()
+    for path in (ROOT / "survkit").rglob("*.py"):
+        pattern = r"^@inline_kernel\ndef .*?\) -> (.*?):$"
+        for annotation in re.findall(pattern, path.read_text("utf-8"), re.DOTALL | re.MULTILINE):
+            returned.update(re.findall(r"\w+", annotation))
+    assert "float" in returned and returned <= of_numbers

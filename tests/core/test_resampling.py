@@ -79,3 +79,9 @@ def test_an_interrupted_fit_leaves_no_half_result(monkeypatch):
 
 def test_permutation_p_counts_ties_and_the_data():
     assert permutation_p(0.3, [0.1, 0.3 - 1e-16, 0.5, 0.2]) == 3 / 5
+
+
+def test_a_statistic_that_is_undefined_has_no_p_value():
+    assert np.isnan(permutation_p(np.nan, np.zeros(99)))
+    p = permutation_p(np.array([np.nan, 1.0]), np.zeros((99, 2)))
+    assert np.isnan(p[0]) and p[1] == 0.01

@@ -283,3 +283,14 @@ def test_visits_warn_of_those_who_have_only_one():
     table = pd.DataFrame({"id": [1, 1, 2, 2, 3], "days": [0, 9, 0, 7, 0], "died": [0, 1, 0, 0, 1]})
     with pytest.warns(sk.DataWarning, match="Left out: 1 patient .* 1 already had the event"):
         assert len(read(table, **ROLES, id="id", repeated="visits")) == 2
+
+
+@pytest.mark.parametrize(("landmark", "place", "x"), [(None, "first", 1), (1, "last", 2)])
+def test_the_warning_says_which_of_two_visits_on_one_day_is_used(landmark, place, x):
+    rows = [(k, t, t > 0 and k % 2, 3 + k) for k in range(1, 9) for t in (0, 2 + k)]
+    rows += [(9, 0, 0, 1), (9, 0, 0, 2), (9, 5, 1, 7)]
+    table = pd.DataFrame(rows, columns=["id", "day", "event", "x"]).astype(int)
+    roles = {"id": "id", "time": "day", "event": "event", "covariates": ["x"]}
+    with pytest.warns(DataWarning, match=f"the one that stands {place}"):
+        data = read(table, **roles, repeated="visits", landmark=landmark)
+    assert data.X["x"].iloc[-1] == x

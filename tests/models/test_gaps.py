@@ -131,6 +131,20 @@ def test_a_filling_that_cannot_be_undone_is_warned_of():
     assert report.verdict == "inconclusive" and "filled with one value" in report.conclusion
 
 
+def test_sorting_is_noticed_when_one_cell_was_filled():
+    data, _ = cohort(3)
+    X = data.X.fillna(0.1)
+    X.loc[X.index[0], "severity"] = np.nan
+    filled = survkit.Imputer().fit_transform(X)
+    order = np.argsort(filled["severity"].to_numpy())
+    with pytest.warns(DataWarning, match="Leave those patients out first"):
+        survkit.univariate_cox(filled.iloc[order], data.y[order], adjust="severity")
+    # A change of units moves no row.
+    filled["severity"] *= 10
+    with pytest.warns(DataWarning, match="leaves out 1 patient"):
+        survkit.univariate_cox(filled, data.y, adjust="severity")
+
+
 def test_a_mostly_blank_category_is_not_filled_quietly():
     X = pd.DataFrame({"gene": ["missense", "nonsense", "missense", *[None] * 17]})
     with pytest.warns(DataWarning, match="'gene' is blank for most"):

@@ -201,7 +201,7 @@ class Workbench(ipywidgets.VBox):
         if area in self._fixes:
             for offer in candidates_of(error) or ():
                 fix_button = button(_advice.fix_words(offer), button_style="primary")
-                fix_button.on_click(lambda _, fix=offer.fix: self._on_fix(fix))
+                fix_button.on_click(lambda _, fix=offer.fix: self._on_fix(area, fix))
                 offered.append(fix_button)
         write(self._areas[area], _html.text(Wording(self.controls).text(words), style="warning"))
         if offered:
@@ -248,7 +248,13 @@ class Workbench(ipywidgets.VBox):
             self._on_source(None)
         self._on_setting()
 
-    def _on_fix(self, fix: Fix) -> None:
+    def _on_fix(self, area: str, fix: Fix) -> None:
+        """Apply a fix that was offered in the named area, or say there why it cannot be."""
+        try:
+            self._form.check_filters(fix)
+        except DataError as error:
+            self._fail(area, error)
+            return
         self._on_source(None, lambda: self._form.apply(fix))
 
     def _on_example(self, question: str) -> None:

@@ -9,7 +9,7 @@ from typing import Any
 import ipywidgets
 import pandas as pd
 
-from survkit._support._errors import QUIET, DataError, switched_on
+from survkit._support._errors import QUIET, DataError, listing, switched_on
 from survkit.data._cells import folded, label, tidy
 from survkit.data._dates import holds_dates
 from survkit.data._fixes import Fix, candidates_of, fixable
@@ -276,11 +276,18 @@ class SourceForm(Choices):
             if key in _VALUES_OF.values():
                 self._offer_values()
 
-    def _filter(self, name: Any, wanted: Any) -> None:
-        """Keep the `wanted` values of a column, in the filter that has it or else a free one.
+    def check_filters(self, fix: Fix) -> None:
+        """Refuse a `fix` that needs more filters than there are, since it would replace one."""
+        in_use = [self.controls[key].value for key in FILTERS]
+        needed = [name for name in fix.get("where", {}) if name not in in_use]
+        if len(needed) > in_use.count(None):
+            raise DataError(
+                f"Every filter is in use, so none is left for {listing(needed)}. Clear one, or "
+                "remove those rows from the file."
+            )
 
-        If none is free, the first filter is replaced.
-        """
+    def _filter(self, name: Any, wanted: Any) -> None:
+        """Keep the `wanted` values of a column, in the filter that has it or else a free one."""
         controls = self.controls
         key = min(FILTERS, key=lambda k: (controls[k].value != name, controls[k].value is not None))
         controls[key].value = name
