@@ -22,7 +22,7 @@ _NEEDED = (
     codegen.JITCPUCodegen.magic_tuple,
     compiler.CompileResult._rebuild,
     compiler.CompileResult._reduce,
-    cpu.CPUTargetOptions._nrt,  # type: ignore[attr-defined]
+    cpu.CPUTargetOptions._nrt,
     global_compiler_lock.is_locked,
     serialize.dumps,
 )

@@ -34,7 +34,7 @@ def mark_filled(frame: pd.DataFrame, gaps: Bools) -> None:
     if not gaps.any():
         return
     bits = {}
-    checksums = {}
+    checksums: dict[str, int] = {}
     for j in np.flatnonzero(gaps.any(axis=0)):
         name = frame.columns[j]
         bits[str(name)] = np.packbits(gaps[:, j]).tobytes().hex()

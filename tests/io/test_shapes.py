@@ -291,6 +291,6 @@ def test_the_warning_says_which_of_two_visits_on_one_day_is_used(landmark, place
     rows += [(9, 0, 0, 1), (9, 0, 0, 2), (9, 5, 1, 7)]
     table = pd.DataFrame(rows, columns=["id", "day", "event", "x"]).astype(int)
     roles = {"id": "id", "time": "day", "event": "event", "covariates": ["x"]}
-    with pytest.warns(DataWarning, match=f"the one that stands {place}"):
+    with pytest.warns(sk.DataWarning, match=f"the one that stands {place}"):
         data = read(table, **roles, repeated="visits", landmark=landmark)
     assert data.X["x"].iloc[-1] == x

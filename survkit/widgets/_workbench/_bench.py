@@ -134,7 +134,7 @@ class Workbench(ipywidgets.VBox):
             each.observe(lambda change: self._on_source(change["owner"]), "value")
         for each in self._asked.every_control:
             each.observe(lambda _: self._on_question(), "value")
-        self._own["confirm"].on_click(lambda _: self._on_fix(self._unconfirmed()))
+        self._own["confirm"].on_click(lambda _: self._on_fix("read", self._unconfirmed()))
         self._own["run"].on_click(self._on_run)
         self._own["stop"].on_click(lambda _: self._on_stop())
         self._own["save"].on_click(lambda _: self._attempt("saved", self._save))
