@@ -172,4 +172,4 @@ def permutation_p(observed: Array | float, permuted: Array | Sequence[float]) ->
     reached = (null >= observed) | np.isclose(null, observed, rtol=1e-10, atol=0)
     p = (1 + reached.sum(axis=0)) / (1 + len(null))
     # Nothing reaches NaN, so it would get the smallest P of all.
-    return np.where(np.isnan(observed), np.nan, p)[()]
+    return p * np.where(np.isnan(observed), np.nan, 1.0)

@@ -122,7 +122,7 @@ class Mixture:
             return at(univariate)
 
         beta = np.zeros(self.Z.shape[1]) if start is None else start
-        result = maximise(beta, at(beta), at, direction, gains, 1e-9)
+        result = maximise(beta, at(beta), at, direction, gains, 1e-9, max_steps=200)
         if not result.converged:
             raise DataError(
                 f"The shrinkage fit did not converge at a={a:g}. Select fewer columns first, or "

@@ -91,7 +91,8 @@ def evaluate(graph: RiskGraph, count: Floats, eta: Floats, efron: bool) -> State
     hazard = np.zeros((graph.n_nodes, 1))
     expected = np.zeros((n, 1))
     loglik = 0.0
-    one_by_all = LogProduct(0.0, 1.0)
+    # The sum of log(1 / D) over all the events.
+    log_one_by_d = LogProduct(0.0, 1.0)
     for g in range(n_sets):
         first, stop = graph.events[g, 0], graph.events[g, 1]
         tied = 0.0
@@ -106,7 +107,7 @@ def evaluate(graph: RiskGraph, count: Floats, eta: Floats, efron: bool) -> State
                     tied_risk[i] = count[i] * math.exp(eta[i] - shift[g])
                     dying_risk += tied_risk[i]
         ties = tie_sums(total_risk[g, 0], dying_risk, tied, efron)
-        one_by_all = multiplied(one_by_all, ties.log_one_by_d)
+        log_one_by_d = multiplied(log_one_by_d, ties.log_one_by_d)
         sums[g, ONE_BY_D] = ties.one_by_d
         sums[g, F_BY_D] = ties.f_by_d
         sums[g, ONE_BY_D2] = ties.one_by_d2
@@ -117,7 +118,7 @@ def evaluate(graph: RiskGraph, count: Floats, eta: Floats, efron: bool) -> State
         for i in range(first, stop):
             expected[i, 0] = -tied_risk[i] * ties.f_by_d
     to_rows(graph, feed, link, hazard, expected)
-    loglik += one_by_all.logged + math.log(one_by_all.pending)
+    loglik += log_one_by_d.logged + math.log(log_one_by_d.pending)
     return State(loglik, shift, feed, link, tied_risk, expected.ravel(), sums)
 
 

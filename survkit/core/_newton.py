@@ -12,7 +12,6 @@ from survkit._runtime._jit import kernel
 from survkit._support._types import Floats
 
 S = TypeVar("S")
-_MAX_STEPS = 200
 _MAX_HALVINGS = 80
 
 
@@ -37,15 +36,16 @@ def maximise(
     direction: Callable[[Floats, S], tuple[Floats, Floats]],
     gains: Callable[[Floats, S, Floats, S], bool],
     tolerance: float,
+    max_steps: int = 100,
 ) -> Maximum[S]:
     """Maximise a concave function by Newton's method with step halving, from `beta`.
 
     ``at(beta)`` computes a state, and `state` is the one at the start. ``direction(beta, state)``
     gives the gradient and Newton's step. ``gains(beta, state, step, trial)`` says whether to take a
     step, which ends in the state `trial`. The iteration ends when a step would gain less than half
-    of `tolerance`.
+    of `tolerance`, or without convergence after `max_steps`.
     """
-    for _ in range(_MAX_STEPS):
+    for _ in range(max_steps):
         gradient, step = direction(beta, state)
         if abs(step @ gradient) < tolerance:
             return Maximum(beta, state, step, True)

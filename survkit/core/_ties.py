@@ -2,8 +2,8 @@
 
 This speeds up the denominators of `plain.CoxModel`: one time's events all have the same two sums of
 risk, so each further event costs one division. Under Breslow's rule every event is scored against
-the whole risk set. Under Efron's they leave it gradually: the k-th of d, from k = 0, is scored
-against the whole, less the fraction k / d of their own risk.
+the whole risk set. Under Efron's the d tied events leave it gradually: the k-th, from k = 0, is
+scored against the whole, less the fraction k / d of their own risk.
 """
 
 import math

@@ -211,8 +211,8 @@ def _settle_marks(sheet: Sheet, roles: Roles) -> None:
 def _read_outcome(sheet: Sheet, roles: Roles, steps: dict[str, Ints]) -> pd.DataFrame:
     """Each row's ``time`` and ``event``, and any ``entry`` and ``competing``; NaN if missing.
 
-    `steps` holds the rows left by each earlier selection. Their counts of events are logged
-    here.
+    With a column of censoring times, ``censored`` marks the rows whose time came from it.
+    `steps` holds the rows left by each earlier selection. Their counts of events are logged here.
     """
     (j,) = roles.event
     outcome = pd.DataFrame(read_status(sheet, roles) | _times.read_times(sheet, roles))

@@ -139,8 +139,9 @@ def _why_not_negative(case: Case, box: _Box) -> str:
     was_tested = case.p_value is not None
     if was_tested and box.held_up:
         return "the test and the held-out patients disagree"
-    if too_few(case.events):
-        return too_few(case.events)
+    few_events = too_few(case.events)
+    if few_events:
+        return few_events
     if not was_tested and not _rules_out(box.held, box.low):
         return "no permutation test was run"
     return ""

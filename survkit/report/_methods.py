@@ -58,7 +58,9 @@ def _preparation(case: Case, finding: Finding) -> list[str]:
     """Sentences on missing values, the adjustment, and any steps or tuning before the fit."""
     fit = case.fit
     parts = []
-    if len(fit.transforms) < len(fit.steps) and case.data.X.isna().any(axis=None):
+    # `transforms` is `steps` without survkit's Imputer.
+    has_imputer = len(fit.transforms) < len(fit.steps)
+    if has_imputer and case.data.X.isna().any(axis=None):
         parts.append(
             f"{'For prediction, missing' if finding.imputed else 'Missing'} covariates were "
             "filled in once, with the median or the commonest value."

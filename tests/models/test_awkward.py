@@ -1,5 +1,7 @@
 """Fits that can fail, against R's coxph and glmnet."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -117,7 +119,7 @@ def test_more_columns_than_events_leave_a_model_and_no_verdict():
 
 def test_a_fit_that_runs_out_of_steps_says_so(monkeypatch):
     X, y = random_data(0, n=300)
-    monkeypatch.setattr("survkit.core._newton._MAX_STEPS", 1)
+    monkeypatch.setattr(_cox, "maximise", partial(_cox.maximise, max_steps=1))
     with pytest.warns(DataWarning, match="did not converge"):
         assert (survkit.cox_regression(X, y)["status"] == "unconverged").all()
     report = report_on(X, y)
