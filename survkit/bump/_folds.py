@@ -22,9 +22,10 @@ class FoldSetup(NamedTuple):
 
     train: Bools
     test: Bools
-    expected: Floats  # each row's events under the null model; no folds if nothing needs them
-    scores: Floats  # times an axis, these give the score whose sign directs it
-    risk: Floats  # from the adjusting model; no folds if there is none
+    # Each of these three has length 0 if the search does not need it.
+    expected: Floats  # each row's expected events under the null model
+    scores: Floats  # signed martingale residuals; the sign of `scores @ Z` picks the end to peel
+    risk: Floats  # relative risks from the adjusting model
     min_rows: Ints  # the fewest training rows in each fold's box
     min_tested: float  # the fewest test rows in the folds' boxes together
 
@@ -105,20 +106,19 @@ def _boxes(
     n_folds = len(test)
     n_held_out = np.zeros(length + 1)
     peeled = np.empty((n_folds, length + 1), np.int64)
-    cut = np.empty((n_folds, length + 1))
     for k in range(n_folds):
         rows = rows_of(test[k])
         size = len(rows)
         peeled[k, 0] = -1
         for step in range(1, length + 1):
             peeled[k, step] = paths.face[k, step - 1]
-            cut[k, step] = paths.cut[k, step - 1]
+            cut = paths.cut[k, step - 1]
             face_values = values[peeled[k, step]]
             kept = np.uint64(0)
             for i in rows[:size]:
                 # Every row is written, and only those kept are counted, which spares a branch.
                 rows[kept] = i
-                kept += np.uint64(face_values[i] >= paths.cut[k, step - 1])
+                kept += np.uint64(face_values[i] >= cut)
             size = int(np.int64(kept))
             n_held_out[step] += size
 
@@ -130,7 +130,7 @@ def _boxes(
     for k in range(n_folds):
         for step in range(1, length + 1):
             for later in range(step, length + 1):
-                cuts[k, later, peeled[k, step]] = cut[k, step]
+                cuts[k, later, peeled[k, step]] = paths.cut[k, step - 1]
     return peeled[:, : length + 1], cuts
 
 

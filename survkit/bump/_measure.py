@@ -1,7 +1,7 @@
 """A box's end points, as defined under "End points" in docs/methods/bump.md.
 
 This speeds up `plain.logrank` on the boxes of a path. Every statistic comes from counts at the
-event times ("slots"), so neither a new box nor a permutation of the outcomes needs a sort.
+distinct times ("slots"), so neither a new box nor a permutation of the outcomes needs a sort.
 """
 
 import math
@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from survkit._runtime._jit import inline_kernel, kernel
+from survkit._runtime._jit import inline_kernel, kernel, vector_kernel
 from survkit._support._types import Array, Bools, Floats, Ints
 from survkit.core._counts import Counts, FollowUp, event_free, recount, rows_of, tally
 from survkit.core._two_groups import group_z, log_hazard_ratio, score_information
@@ -56,22 +56,19 @@ def box_lhr(box: Counts, both: Counts, settings: BoxSettings) -> float:
     return 0.0 if math.isnan(beta) else beta
 
 
-@inline_kernel
+@vector_kernel
 def _somers_d(box: Counts, both: Counts) -> float:
     """Somers' D, or 2c - 1, with the box's indicator as the risk score. `both` counts all rows.
 
     In an adjusted model, each pair is weighted by its survivor's risk.
     """
+    weighted = len(both.dying) > 0
+    box_dying = box.dying if weighted else box.events
+    all_dying = both.dying if weighted else both.events
     excess = pairs = 0.0
     for g in range(len(box.events)):
-        if len(box.dying):
-            box_dying = box.dying[g]
-            all_dying = both.dying[g]
-        else:
-            box_dying = box.events[g]
-            all_dying = both.events[g]
-        box_survivors = box.at_risk[g] - box_dying
-        all_survivors = both.at_risk[g] - all_dying
+        box_survivors = box.at_risk[g] - box_dying[g]
+        all_survivors = both.at_risk[g] - all_dying[g]
         excess += box.events[g] * all_survivors - both.events[g] * box_survivors
         pairs += both.events[g] * all_survivors
     return excess / pairs if pairs > 0 else 0.0
@@ -112,7 +109,7 @@ def curve_points(
 
 @kernel
 def _rows_by_fold(test: Bools) -> tuple[Array, Ints]:
-    """The rows of a mask (fold, row), fold after fold; and where each fold's begin, and all end."""
+    """List a mask's (fold, row) rows by fold: fold k's are ``rows[start[k]:start[k + 1]]``."""
     n_folds, n = test.shape
     everyone = np.arange(n, dtype=np.uint32)
     rows = np.empty(n + 1, dtype=np.uint32)
@@ -126,9 +123,9 @@ def _rows_by_fold(test: Bools) -> tuple[Array, Ints]:
 def _take_step(
     misses: Array, step: int, cuts: Floats, values: Floats, rows: Array, start: Ints
 ) -> None:
-    """Bring `misses`, the number of faces that exclude each row, from the last step to this.
+    """Update `misses`, the number of faces that exclude each row, from `step` - 1 to `step`.
 
-    Fold k's rows are ``rows[start[k]:start[k + 1]]``, and meet only the cuts of it that moved.
+    Fold k's rows are ``rows[start[k]:start[k + 1]]``. Only the cuts that moved are checked.
     """
     for k in range(len(cuts)):
         for face in range(len(values)):
@@ -153,7 +150,9 @@ def measure(
     `cuts` is (fold, step, face), `values` (face, row) and `test` (fold, row). No row may be in two
     folds. Returns a mask (step, row) of the rows in the box, and a table (step, statistic): the
     box's share of the rows, log-rank z and chi-square, log hazard ratio (0 unless `with_lhr`) and
-    concordance error. The columns that `curve_points` fills are left NaN.
+    concordance error (1 if the box holds nobody or everyone), with `SIGNED_LRT` and `INFINITE`.
+    The columns that `curve_points` fills are left NaN, and so is the whole table if there are no
+    test rows. Step 0's cuts must all be -inf.
     """
     n_steps = cuts.shape[1]
     n = test.shape[1]
@@ -161,6 +160,9 @@ def measure(
     out = np.full((n_steps, N_COLUMNS), math.nan)
 
     rows, start = _rows_by_fold(test)
+    # Earlier boxes can cover a whole fold, which must then not count in an average.
+    if len(rows) == 0:
+        return np.zeros_like(inside), out
     # A row is in the box if no face excludes it. Not being tested counts as one miss.
     misses = np.ones(n, dtype=np.int32)
     for i in rows:
@@ -169,7 +171,7 @@ def measure(
     box_rows = np.empty(len(rows) + 1, dtype=np.uint32)
     box = tally(follow_up, rows[:0])
     nobody = tally(follow_up, rows[:0])
-    scratch = np.zeros(follow_up.n_slots)
+    scratch = np.zeros(follow_up.n_slots, np.int64)
 
     for step in range(n_steps):
         if step:
@@ -178,7 +180,7 @@ def measure(
         for i in range(n):
             is_inside[i] = misses[i] == 0
         size = keep(box_rows, rows, is_inside)
-        recount(box, nobody, follow_up, box_rows[:size], 1.0, scratch)
+        recount(box, nobody, follow_up, box_rows[:size], 1, scratch)
         z = group_z(box, both, settings.efron)
         lhr = box_lhr(box, both, settings) if with_lhr else 0.0
         orientation = math.copysign(1.0, lhr) if settings.compatible else settings.sign

@@ -27,7 +27,10 @@ _EXCESS, _LINEAR, _WEIGHT = range(3)
 
 
 class Path(NamedTuple):
-    """A peeling of the `active` faces and the `train` rows, and how far it has got."""
+    """A peeling of the `active` faces and the `train` rows; `inside` marks the box so far.
+
+    The caller counts the steps. In `train_folds`, every array has a first axis for the fold.
+    """
 
     active: Bools
     train: Bools
@@ -51,7 +54,8 @@ class _Work(NamedTuple):
     """The arrays in which one path is peeled."""
 
     used: Array  # the faces that may be peeled
-    # (position in `used`, rank): rows in ascending value. Among the first few are all the box's.
+    # (position in `used`, rank): rows in ascending value. The first `_Sizes.listed` of each face
+    # include every row of the box, mixed with rows that are outside it.
     ranked: Array
     # Counts in each slot: of all training rows, of the box, and of two candidate boxes.
     both: Counts
@@ -59,7 +63,7 @@ class _Work(NamedTuple):
     candidate: Counts
     best: Counts
     lowest: Array  # the rows that a candidate removes
-    scratch: Floats  # for `recount`
+    scratch: Ints  # for `recount`
     terms: Floats  # from `_row_terms`
 
 
@@ -190,7 +194,7 @@ def _cut_above(
 ) -> tuple[float, int]:
     """The next of one face's `values` in the box after `value`, and how many rows lie under it.
 
-    Those rows are written to `lowest`, as in `_cut_at_quantile`. NaN if no value is higher.
+    Only those rows are written to `lowest`. The value is NaN if none is higher.
     """
     if values[ranked[-1]] == value:
         return math.nan, 0
@@ -238,7 +242,8 @@ def _best_peel(
         values = faces.values[work.used[face]]
         rows = work.ranked[face, : sizes.listed]
         cut, count = _cut_at_quantile(lowest, values, rows, path.inside, sizes.box, fraction)
-        # With ties the quantile may remove very few rows, so the next value is tried too.
+        # With ties the quantile may remove very few rows, so the next value is tried too. If it
+        # removes none, the next removes enough, so `_cut_above` is called at most once.
         for attempt in range(2):
             if attempt and (compatible or count >= fraction * sizes.box / 2):
                 break
@@ -251,7 +256,7 @@ def _best_peel(
                 if highest - current < best.rate * count:
                     continue
 
-            recount(work.candidate, work.box, follow_up, lowest[:count], -1.0, work.scratch)
+            recount(work.candidate, work.box, follow_up, lowest[:count], -1, work.scratch)
             value = _criterion(work.candidate, work.both, settings)
             # PRIMsrc measures the gain from this face's last candidate, and not from the box.
             baseline = path.previous[face] if compatible else current
@@ -278,7 +283,7 @@ def _make_peel(
             break
         path.inside[i] = False
 
-    # Passing over removed rows is quicker than shortening every list, until they are half of it.
+    # Passing over removed rows is quicker than shortening every list, until half are removed.
     size = sizes.box - chosen.n_rows
     if 2 * size > sizes.listed:
         return _Sizes(size, sizes.listed, sizes.fewest)
@@ -309,12 +314,12 @@ def peel(
     work = _Work(
         used=used,
         ranked=np.empty((len(used), n), dtype=np.uint32),
-        both=tally(follow_up, members[:0]),
+        both=tally(follow_up, rows_of(path.train)),
         box=tally(follow_up, members),
         candidate=tally(follow_up, members[:0]),
         best=tally(follow_up, members[:0]),
         lowest=np.empty(n + 1, dtype=np.uint32),
-        scratch=np.zeros(follow_up.n_slots),
+        scratch=np.zeros(follow_up.n_slots, np.int64),
         terms=np.empty((n, 3)),
     )
     for face in range(len(used)):
@@ -322,9 +327,6 @@ def peel(
         ranked = work.ranked[face]
         for rank in range(n):
             ranked[rank] = order[rank]
-    # The training rows are the box's, and those that earlier steps removed.
-    removed = rows_of(path.train != path.inside) if steps else members[:0]
-    recount(work.both, work.box, follow_up, removed, 1.0, work.scratch)
     if settings.criterion == _CHS and steps == 0:
         path.previous[-1] = settings.sign * _hazard_summary(work.both, settings.compatible)
 

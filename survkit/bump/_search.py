@@ -129,7 +129,10 @@ class BoxSearch:
         return self.sign * points[..., LHR]
 
     def best_step(self, criterion: Floats) -> Ints:
-        """The best step from 1 on; outside PRIMsrc's rules, 0 if none does better than chance."""
+        """The step from 1 on with the highest finite criterion.
+
+        Unless following PRIMsrc, it is 0 if no step's criterion is above zero.
+        """
         usable = np.where(np.isfinite(criterion), criterion, -np.inf)
         usable[..., 0] = -np.inf if self.compatible else 0.0
         return np.argmax(usable, axis=-1)
@@ -239,13 +242,12 @@ class BoxSearch:
         screening, only the `n_screened` axes with the largest score statistics are kept.
         `shuffle` is the permutation of the outcomes, if any.
         """
-        active = self.allowed[None]
+        active = np.empty((len(setup.train), *self.allowed.shape), dtype=np.bool_)
+        active[:] = self.allowed
         if len(setup.scores):
             keeping_low, keeping_high = self._directed
             slopes_down = setup.scores @ self.box_axes.Z < 0
-            active = np.where(slopes_down[..., None], keeping_low, keeping_high)
-        # A choice that was made once, for all the rows, is copied to each fold.
-        active = active.repeat(len(setup.train) // len(active), axis=0)
+            active[:] = np.where(slopes_down[..., None], keeping_low, keeping_high)
         if self.n_screened is not None:
             # The risk sets stay sorted, so the covariates take the inverse shuffle instead.
             back = slice(None) if shuffle is None else np.argsort(shuffle)

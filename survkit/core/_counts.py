@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from survkit._runtime._jit import inline_kernel, kernel
-from survkit._support._types import Array, Bools, Floats
+from survkit._support._types import Array, Bools, Floats, Ints
 
 
 class FollowUp(NamedTuple):
@@ -90,11 +90,12 @@ def at_event_times(follow_up: FollowUp, rows: Array) -> FollowUp:
 
 @inline_kernel
 def recount(
-    out: Counts, base: Counts, follow_up: FollowUp, rows: Array, sign: float, scratch: Floats
+    out: Counts, base: Counts, follow_up: FollowUp, rows: Array, sign: int, scratch: Ints
 ) -> None:
     """Fill `out` with `base`, plus some rows if `sign` is 1, or less them if it is -1.
 
-    `scratch` is working space, with one number a slot. It must hold zeros, and does so afterwards.
+    `scratch` is working space, with one integer a slot. It must hold zeros, and does so afterwards.
+    Counts and risks are whole numbers, and a running sum of integers is quicker than one of floats.
     """
     for g in range(follow_up.n_slots):
         out.events[g] = base.events[g]
@@ -112,7 +113,7 @@ def recount(
         for position in range(len(rows)):
             i = rows[position]
             last = follow_up.slot[i]
-            risk = sign * (follow_up.risk[i] if len(out.dying) else 1.0)
+            risk = sign * (np.int64(follow_up.risk[i]) if len(out.dying) else 1)
             scratch[last] += risk
             out.events[last] += sign * follow_up.event[i]
             if len(out.dying):
@@ -121,13 +122,13 @@ def recount(
                 scratch[follow_up.first[i] - np.uint64(1)] -= risk
 
     # Add up those changes from the last slot to the first.
-    total = 0.0
+    total = 0
     slot = np.uint64(follow_up.n_slots)
     while slot:
         slot -= np.uint64(1)
         total += scratch[slot]
         out.at_risk[slot] = base.at_risk[slot] + total
-        scratch[slot] = 0.0
+        scratch[slot] = 0
 
 
 @inline_kernel
@@ -143,11 +144,11 @@ def copy_counts(out: Counts, counts: Counts) -> None:
 @kernel
 def tally(follow_up: FollowUp, rows: Array) -> Counts:
     """The numbers at risk and of events at each time among `rows`, which may repeat."""
-    # One allocation holds the three counts and the scratch space.
-    zeros = np.zeros((4, follow_up.n_slots))
+    # One allocation holds the three counts.
+    zeros = np.zeros((3, follow_up.n_slots))
     n_dying = follow_up.n_slots if len(follow_up.risk) else 0
     out = Counts(zeros[0], zeros[1], zeros[2, :n_dying])
-    recount(out, out, follow_up, rows, 1.0, zeros[3])
+    recount(out, out, follow_up, rows, 1, np.zeros(follow_up.n_slots, np.int64))
     return out
 
 

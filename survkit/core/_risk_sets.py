@@ -182,8 +182,6 @@ class RiskSets:
 
     def shuffle(self, rng: np.random.Generator) -> Ints:
         """A permutation of the sorted rows that keeps each in its stratum."""
-        if self.stratum is None:
-            return rng.permutation(len(self))
         return shuffle_within(self.codes, rng)
 
     @cached_property
@@ -285,6 +283,8 @@ def _take(columns: dict[str, Any], rows: Array | slice) -> dict[str, Any]:
 def shuffle_within(groups: Ints, rng: np.random.Generator) -> Ints:
     """A random permutation of the positions that keeps each within its group."""
     drawn = rng.permutation(len(groups))
+    if np.count_nonzero(groups) == 0:
+        return drawn
     result = np.empty(len(groups), dtype=np.int64)
     result[np.argsort(groups, kind="stable")] = drawn[np.argsort(groups[drawn], kind="stable")]
     return result

@@ -178,7 +178,7 @@ def failed_splits_any_design(
     nobody = tally(follow_up, rows[:0])
     arm = tally(follow_up, rows[:0])
     both = tally(follow_up, rows[:0])
-    scratch = np.zeros(follow_up.n_slots)
+    scratch = np.zeros(follow_up.n_slots, np.int64)
 
     half = np.empty(n, np.uint32)
     half_arm = np.empty(n, np.uint32)
@@ -207,7 +207,7 @@ def failed_splits_any_design(
             size_arm += joins & treated[rows[k]]
 
         # Count these rows for one half, and subtract them from the whole subgroup for the other.
-        for sign in (1.0, -1.0):
+        for sign in (1, -1):
             arm_base = nobody if sign > 0 else whole_arm
             both_base = nobody if sign > 0 else whole
             recount(arm, arm_base, follow_up, half_arm[:size_arm], sign, scratch)

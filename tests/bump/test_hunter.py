@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -73,6 +75,21 @@ def test_covering_finds_two_boxes():
     hunter = BumpHunter(n_boxes=4, n_repeats=3, random_state=0).fit(X, y)
     assert len(hunter.rules_) == len(hunter.summary()) == 2
     assert jaccard(hunter.predict(X) == 1, first | second) > 0.85
+
+
+def test_a_fold_that_earlier_boxes_cover_is_left_out_of_the_average():
+    data = planted_box(n=400, random_state=0)
+    fold = np.arange(400) % 4
+    cv = [(np.flatnonzero(fold != k), np.flatnonzero(fold == k)) for k in range(4)]
+    search = BumpHunter(cv=cv, technique="averaged").fit(data.X, data.y)._search
+    later = replace(search, present=(fold != 3)[search.sets.order])
+
+    rng = np.random.default_rng(0)
+    of_four = later.cross_validate(rng).points
+    of_three = replace(later, cv=cv[:3]).cross_validate(rng).points
+
+    assert len(of_four) > 5
+    np.testing.assert_allclose(of_four, of_three[: len(of_four)])
 
 
 def test_a_categorical_loses_one_level_at_a_time():
