@@ -10,6 +10,7 @@ from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
 
 from survkit._pickles import Stamped
+from survkit._runtime._stopping import gated
 from survkit._support._errors import TO_LIFELINES, DataError, is_efron
 from survkit._support._types import Array, Bools, Ints
 from survkit.classic._regression import concordance
@@ -35,7 +36,8 @@ def atomic(fit: F) -> F:
     def guarded(self: Any, *args: Any, **kwargs: Any) -> Any:
         before = dict(vars(self))
         try:
-            return fit(self, *args, **kwargs)
+            with gated():
+                return fit(self, *args, **kwargs)
         except BaseException:
             vars(self).clear()
             vars(self).update(before)

@@ -10,6 +10,7 @@ import ctypes
 import sys
 import threading
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from contextvars import ContextVar, copy_context
 from types import FrameType
 from typing import Any, TypeVar
@@ -79,20 +80,66 @@ else:
         _sigaction(_signal.SIGINT, saved, None)
 
 
-class _Held:
-    """A handler of Ctrl-C that keeps it for later."""
+_Handler = Callable[[int, FrameType | None], Any]
 
-    pressed = False
-    handler: Callable[[int, FrameType | None], Any]
+
+def _set_python_handler(handler: _Handler) -> None:
+    """Change Python's handler of Ctrl-C, and leave in place any that a C library has set."""
+    in_system = _system_handler()
+    try:
+        _signal.signal(_signal.SIGINT, handler)
+    finally:
+        _restore_system_handler(in_system)
+
+
+def _python_handler() -> _Handler | None:
+    """The Python function that Ctrl-C would run in this thread; None if there is none."""
+    # Only the main thread runs Python's handlers.
+    if threading.get_ident() != threading.main_thread().ident:
+        return None
+    handler = _signal.getsignal(_signal.SIGINT)
+    return handler if callable(handler) else None
+
+
+class _Gate:
+    """A stand-in for the `handler` of Ctrl-C, which postpones a press while it `is_closed`."""
+
+    def __init__(self, handler: _Handler) -> None:
+        self.handler = handler
+        self.is_closed = False
+        self.pressed = False
 
     def __call__(self, number: int, frame: FrameType | None) -> None:
-        self.pressed = True
+        if self.is_closed:
+            self.pressed = True
+        else:
+            self.handler(number, frame)
 
     def deliver(self) -> None:
         """Pass a postponed Ctrl-C, if there was one, to the original handler."""
         if self.pressed:
             self.pressed = False
             self.handler(_signal.SIGINT, None)
+
+
+@contextmanager
+def gated() -> Iterator[None]:
+    """Put an open `_Gate` before the handler of Ctrl-C, for `shielded` to close.
+
+    Changing a handler takes as long as a small kernel, so a fit does it once for all its calls.
+    """
+    handler = _python_handler()
+    if handler is None or isinstance(handler, _Gate):
+        yield
+        return
+    gate = _Gate(handler)
+    try:
+        _set_python_handler(gate)
+        yield
+    finally:
+        # A handler that the block itself has set is left alone.
+        if _python_handler() is gate:
+            _set_python_handler(handler)
 
 
 def shielded(call: Callable[..., R], arguments: tuple[Any, ...], options: dict[str, Any]) -> R:
@@ -102,19 +149,18 @@ def shielded(call: Callable[..., R], arguments: tuple[Any, ...], options: dict[s
     of arrays then ends in a SystemError, and a NamedTuple in a segmentation fault.
     """
     checkpoint()
-    # Only the main thread runs Python's handlers.
-    is_main = threading.get_ident() == threading.main_thread().ident
-    if not is_main or not callable(_signal.getsignal(_signal.SIGINT)):
+    handler = _python_handler()
+    if handler is None:
         return call(*arguments, **options)
-    in_system = _system_handler()
-    held = _Held()
-    held.handler = _signal.signal(_signal.SIGINT, held)
+    if not isinstance(handler, _Gate):
+        with gated():
+            return shielded(call, arguments, options)
     try:
+        handler.is_closed = True
         return call(*arguments, **options)
     finally:
-        _signal.signal(_signal.SIGINT, held.handler)
-        _restore_system_handler(in_system)
-        held.deliver()
+        handler.is_closed = False
+        handler.deliver()
 
 
 def aside(call: Callable[..., R], *arguments: Any, daemon: bool = True) -> R:
@@ -138,14 +184,13 @@ def aside(call: Callable[..., R], *arguments: Any, daemon: bool = True) -> R:
         finally:
             done.set()
 
-    main = threading.current_thread() is threading.main_thread()
     try:
         threading.Thread(target=copy_context().run, args=(work,), daemon=daemon).start()
         # On Windows, a wait without a limit is deaf to Ctrl-C.
         while not done.wait(0.05):
             checkpoint()
-            handler = _signal.getsignal(_signal.SIGINT)
-            if main and isinstance(handler, _Held):
+            handler = _python_handler()
+            if isinstance(handler, _Gate):
                 handler.deliver()
     finally:
         abandoned.set()

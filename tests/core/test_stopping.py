@@ -6,6 +6,7 @@ import signal
 import sys
 import threading
 import warnings
+from contextlib import nullcontext
 from types import FunctionType
 from typing import NamedTuple
 
@@ -17,7 +18,7 @@ from numba.core import event
 from survkit import DataWarning
 from survkit._runtime._jit import kernel
 from survkit._runtime._resample import parallel_results, watcher
-from survkit._runtime._stopping import aside, checkpoint
+from survkit._runtime._stopping import aside, checkpoint, gated
 from survkit._support import _errors
 from survkit._support._errors import QUIET, REFITTING, switched_on, warn
 
@@ -47,7 +48,8 @@ def spin(state):
     return Pair(state, state), state
 
 
-def test_ctrl_c_inside_a_kernel():
+@pytest.mark.parametrize("block", [nullcontext, gated])
+def test_ctrl_c_inside_a_kernel(block):
     spin(np.ones(3))
     state, before = np.zeros(3), signal.getsignal(signal.SIGINT)
 
@@ -58,9 +60,25 @@ def test_ctrl_c_inside_a_kernel():
         state[1] = 1
 
     threading.Thread(target=press).start()
-    with pytest.raises(KeyboardInterrupt):
+    with pytest.raises(KeyboardInterrupt), block():
         spin(state)
     assert signal.getsignal(signal.SIGINT) is before
+
+
+def test_between_kernels_ctrl_c_is_not_postponed():
+    with gated():
+        spin(np.ones(3))
+        with pytest.raises(KeyboardInterrupt):
+            signal.raise_signal(signal.SIGINT)
+        spin(np.ones(3))
+    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+
+
+def test_a_handler_that_is_set_during_a_fit_stays():
+    with gated():
+        signal.signal(signal.SIGINT, signal.SIG_IGN)
+        spin(np.ones(3))
+    assert signal.getsignal(signal.SIGINT) is signal.SIG_IGN
 
 
 def test_ctrl_c_does_not_wait_for_the_compiler_and_leaves_it_sound():
@@ -142,13 +160,16 @@ def test_a_handler_that_was_set_in_c_survives_a_kernel(tmp_path):
     with (tmp_path / "trace").open("w") as file:
         faulthandler.register(signal.SIGINT, file)
         try:
+            with gated():
+                spin(np.ones(3))
+                signal.raise_signal(signal.SIGINT)
             spin(np.ones(3))
             signal.raise_signal(signal.SIGINT)
         except KeyboardInterrupt:
             pytest.fail("Python's handler took the place of the one in C.")
         finally:
             faulthandler.unregister(signal.SIGINT)
-    assert "test_a_handler" in (tmp_path / "trace").read_text("utf-8")
+    assert (tmp_path / "trace").read_text("utf-8").count("test_a_handler") == 2
 
 
 @pytest.mark.parametrize(
