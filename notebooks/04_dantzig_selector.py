@@ -139,7 +139,8 @@ print("Corner:", corner.round(3), " norm:", corner.sum().round(3))
 # %% [markdown]
 # The crossing's norm, 0.572, is smaller than 0.7 and 1. But it solves the straightened problem, and
 # not the real one. So we compute U and J at the new point, straighten the edges again, and solve
-# again. Here the crossing is best each time, and the coefficients soon stop changing.
+# again. This straightening is called linearising. Here the crossing is best each time, and the
+# coefficients soon stop changing.
 
 # %%
 beta = corner

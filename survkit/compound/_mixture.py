@@ -5,6 +5,8 @@ that of gene j alone. See "Shrinkage" in docs/methods/compound.md.
 """
 
 from collections.abc import Iterator
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,21 +20,32 @@ from survkit.core._risk_sets import RiskSets
 from survkit.core._univariate import ColumnModels, separation
 
 
-class MixtureState:
-    """The mixture's score and information H at `beta`, with weight `a` on the joint model."""
+class MixtureState(NamedTuple):
+    """The mixture's score and information H at `beta`, with weight `a` on the joint model.
 
-    def __init__(self, sets: RiskSets, Z: Floats, efron: bool, a: float, beta: Floats) -> None:
-        self.Z = Z
-        self.a = a
-        self.beta = beta
-        self.joint = Likelihood(sets, Z @ beta, efron)
-        univariate_score, univariate_information = ColumnModels(sets, Z, efron).slopes(beta)
-        # The derivative of the score in a.
-        self.score_in_a = Z.T @ self.joint.residual - univariate_score
-        self.score = univariate_score + a * self.score_in_a
-        # The univariate models' part of H.
-        self.diagonal = (1 - a) * np.maximum(univariate_information, 1e-12)
-        self.wide = Z.shape[1] > len(Z)
+    No other field depends on `a`, so a fit can start from the state of one with another weight.
+    """
+
+    a: float
+    beta: Floats
+    Z: Floats
+    joint: Likelihood
+    univariate_score: Floats
+    univariate_information: Floats
+    score_in_a: Floats  # the score's derivative in a: the joint score less the univariate one
+
+    @property
+    def score(self) -> Floats:
+        return self.univariate_score + self.a * self.score_in_a
+
+    @property
+    def diagonal(self) -> Floats:
+        """The univariate models' part of H."""
+        return (1 - self.a) * np.maximum(self.univariate_information, 1e-12)
+
+    @property
+    def wide(self) -> bool:
+        return self.Z.shape[1] > len(self.Z)
 
     def _information(self) -> Floats:
         return np.asarray(self.a * self.joint.information(self.Z) + np.diag(self.diagonal))
@@ -87,6 +100,7 @@ class Mixture:
         training = X if rows is None else X[rows]
         Z, _, self.scale = standardise(training[:, self.used])
         self.Z = np.ascontiguousarray(Z)
+        self._univariate = ColumnModels(self.sets, self.Z, efron)
 
     def coef(self, beta: Floats, fill: float = 0.0) -> Floats:
         """Convert the used columns' standardised values to a full vector in original units.
@@ -97,17 +111,23 @@ class Mixture:
         full[self.used] = beta / self.scale
         return full
 
-    def maximise(self, a: float, start: Floats | None = None) -> MixtureState:
+    def _at(self, a: float, beta: Floats) -> MixtureState:
+        """Evaluate the joint model and the univariate ones at `beta`."""
+        joint = Likelihood(self.sets, self.Z @ beta, self.efron)
+        score, information = self._univariate.slopes(beta)
+        score_in_a = self.Z.T @ joint.residual - score
+        return MixtureState(a, beta, self.Z, joint, score, information, score_in_a)
+
+    def maximise(self, a: float, start: MixtureState | None = None) -> MixtureState:
         """Maximise a * joint + (1 - a) * univariate log-likelihoods, by Newton's method.
 
         The maximum is unique for a below 1. A `DataError` is raised without convergence.
         """
-
-        def at(beta: Floats) -> MixtureState:
-            return MixtureState(self.sets, self.Z, self.efron, a, beta)
+        at = partial(self._at, a)
 
         def direction(_: Floats, state: MixtureState) -> tuple[Floats, Floats]:
-            return state.score, state.solve(state.score)
+            score = state.score
+            return score, state.solve(score)
 
         def gains(beta: Floats, state: MixtureState, step: Floats, trial: MixtureState) -> bool:
             """Judge a step by slopes alone, since the univariate models give no likelihood."""
@@ -118,11 +138,11 @@ class Mixture:
             return bool(step @ (middle.score + trial.score) > 0)
 
         if a == 0:
-            (univariate,), _ = ColumnModels(self.sets, self.Z, self.efron).wald_fits()
-            return at(univariate)
+            (estimates,), _ = self._univariate.wald_fits()
+            return at(estimates)
 
-        beta = np.zeros(self.Z.shape[1]) if start is None else start
-        result = maximise(beta, at(beta), at, direction, gains, 1e-9, max_steps=200)
+        state = at(np.zeros(self.Z.shape[1])) if start is None else start._replace(a=a)
+        result = maximise(state.beta, state, at, direction, gains, 1e-9, max_steps=200)
         if not result.converged:
             raise DataError(
                 f"The shrinkage fit did not converge at a={a:g}. Select fewer columns first, or "
@@ -134,7 +154,7 @@ class Mixture:
         """Yield the coefficients of all the columns at each a, in ascending order."""
         start = None
         for a in grid:
-            beta = self.maximise(a, start).beta
+            state = self.maximise(a, start)
             # With many genes, the univariate estimates add up to too wild a predictor to start on.
-            start = beta if a > 0 else None
-            yield self.coef(beta)
+            start = state if a > 0 else None
+            yield self.coef(state.beta)

@@ -150,19 +150,21 @@ def lasso(model: ScaledCox, penalty: Floats, start: Floats) -> tuple[Floats, boo
 
         # An earlier matrix will do, for as long as each step makes good progress.
         J = _information(model, state, columns, renew=error > last_error / 2)
-        proposed = beta[columns]
+        own_penalty = penalty[columns]
+        old = beta[columns]
+        proposed = old.copy()
         accuracy = max(min(error, 0.01) * error, _TOLERANCE / 100)
-        _descend(J, score[columns], penalty[columns], proposed, accuracy)
-        new = np.zeros(len(beta))
-        new[columns] = proposed
+        _descend(J, score[columns], own_penalty, proposed, accuracy)
 
         # Halve the step until the objective does not fall.
-        floor = state.loglik / model.n - penalty @ np.abs(beta) - 1e-13
+        floor = state.loglik / model.n - own_penalty @ np.abs(old) - 1e-13
+        new = np.zeros(len(beta))
         for _ in range(40):
+            new[columns] = proposed
             state = model.at(new)
-            if state.loglik / model.n - penalty @ np.abs(new) >= floor:
+            if state.loglik / model.n - own_penalty @ np.abs(proposed) >= floor:
                 break
-            new = (beta + new) / 2
+            proposed = (old + proposed) / 2
 
         state, new_score = model.scored(new, state)
         if model.is_tall:
