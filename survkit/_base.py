@@ -30,7 +30,10 @@ _LOADED = (
 
 
 def atomic(fit: F) -> F:
-    """Make `fit` all or nothing: an error or an interrupt leaves the estimator as it was."""
+    """Make `fit` all or nothing: an error or an interrupt leaves the estimator as it was.
+
+    So `fit` must replace attributes, and not change them in place.
+    """
 
     @functools.wraps(fit)
     def guarded(self: Any, *args: Any, **kwargs: Any) -> Any:
@@ -39,8 +42,7 @@ def atomic(fit: F) -> F:
             with gated():
                 return fit(self, *args, **kwargs)
         except BaseException:
-            vars(self).clear()
-            vars(self).update(before)
+            self.__dict__ = before
             raise
 
     return cast(F, guarded)

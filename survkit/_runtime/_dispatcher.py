@@ -37,7 +37,7 @@ class _Kernel(CPUDispatcher):
             return shielded(super().__call__, arguments, options)
         except SystemError as error:
             # The handler of some other signal, such as a time limit, raised inside numba.
-            # Unwrap its exception from numba's SystemError.
+            # Only Ctrl-C is held back, so the best that can be done is to unwrap that exception.
             cause: BaseException = error
             while isinstance(cause, SystemError) and cause.__cause__:
                 cause = cause.__cause__

@@ -137,9 +137,12 @@ def gated() -> Iterator[None]:
         _set_python_handler(gate)
         yield
     finally:
-        # A handler that the block itself has set is left alone.
+        # A press must not cut this short. A handler that the block itself has set is left alone.
+        gate.is_closed = True
         if _python_handler() is gate:
             _set_python_handler(handler)
+        gate.is_closed = False
+        gate.deliver()
 
 
 def shielded(call: Callable[..., R], arguments: tuple[Any, ...], options: dict[str, Any]) -> R:
@@ -189,6 +192,7 @@ def aside(call: Callable[..., R], *arguments: Any, daemon: bool = True) -> R:
         # On Windows, a wait without a limit is deaf to Ctrl-C.
         while not done.wait(0.05):
             checkpoint()
+            # A kernel compiles behind a closed gate, so a press must be let through here.
             handler = _python_handler()
             if isinstance(handler, _Gate):
                 handler.deliver()

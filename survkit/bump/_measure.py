@@ -109,7 +109,10 @@ def curve_points(
 
 @kernel
 def _rows_by_fold(test: Bools) -> tuple[Array, Ints]:
-    """List a mask's (fold, row) rows by fold: fold k's are ``rows[start[k]:start[k + 1]]``."""
+    """The numbers of the rows that `test` (fold, row) marks, one fold after another.
+
+    Fold k's are ``rows[start[k]:start[k + 1]]``. No row may be in two folds.
+    """
     n_folds, n = test.shape
     everyone = np.arange(n, dtype=np.uint32)
     rows = np.empty(n + 1, dtype=np.uint32)

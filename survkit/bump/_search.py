@@ -108,6 +108,7 @@ class BoxSearch:
 
     @cached_property
     def _scan(self) -> BoxScan:
+        """The scan of boxes on one or two covariates, for the test and for starting to refine."""
         return BoxScan(self.box_axes, self.allowed, self.sets, self.adjusting, self.min_support)
 
     def __getstate__(self) -> dict[str, Any]:

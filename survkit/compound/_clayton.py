@@ -22,6 +22,7 @@ import numpy as np
 
 from survkit._runtime._jit import inline_kernel, kernel
 from survkit._runtime._stopping import items_per_call
+from survkit._support._errors import warn
 from survkit._support._types import Floats, Ints
 from survkit.core._cox import standardise
 from survkit.core._risk_sets import RiskSets
@@ -332,7 +333,13 @@ class Clayton:
         Returns the slope, and the event's log cumulative baseline hazard at each distinct time.
         """
         Z, mean, scale = standardise(risk[:, None])
-        _, theta = self._path(Z[:, 0], np.array([alpha]))
+        fits, theta = self._path(Z[:, 0], np.array([alpha]))
+        _, variance, _, _ = fits[0]
+        # A constant score has no variance either, and rightly gets no slope.
+        if np.isnan(variance) and Z.any():
+            warn(
+                "The copula fit behind the survival curves did not converge, so do not trust them."
+            )
         beta, _ = theta[-2:]
         slope = beta / scale[0]
         events = np.flatnonzero(self._kind == 0)

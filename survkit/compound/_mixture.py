@@ -118,7 +118,7 @@ class Mixture:
         score_in_a = self.Z.T @ joint.residual - score
         return MixtureState(a, beta, self.Z, joint, score, information, score_in_a)
 
-    def maximise(self, a: float, start: MixtureState | None = None) -> MixtureState:
+    def fit(self, a: float, start: MixtureState | None = None) -> MixtureState:
         """Maximise a * joint + (1 - a) * univariate log-likelihoods, by Newton's method.
 
         The maximum is unique for a below 1. A `DataError` is raised without convergence.
@@ -130,8 +130,9 @@ class Mixture:
             return score, state.solve(score)
 
         def gains(beta: Floats, state: MixtureState, step: Floats, trial: MixtureState) -> bool:
-            """Judge a step by slopes alone, since the univariate models give no likelihood."""
-            if not step @ trial.score < -1e-3 * abs(step @ state.score):
+            """Judge a step by slopes alone, since the univariate likelihoods are not computed."""
+            # Unless the slope at its end is clearly downhill, the step has not overshot.
+            if step @ trial.score >= -1e-3 * abs(step @ state.score):
                 return True
             # By concavity the step gains if the slopes at its middle and its end sum above zero.
             middle = at(beta + step / 2)
@@ -151,10 +152,10 @@ class Mixture:
         return at(result.beta + result.step)
 
     def path(self, grid: Floats) -> Iterator[Floats]:
-        """Yield the coefficients of all the columns at each a, in ascending order."""
+        """Yield the coefficients of all the columns at each a of an ascending `grid`."""
         start = None
         for a in grid:
-            state = self.maximise(a, start)
+            state = self.fit(a, start)
             # With many genes, the univariate estimates add up to too wild a predictor to start on.
             start = state if a > 0 else None
             yield self.coef(state.beta)

@@ -146,7 +146,7 @@ class CompoundShrinkage(Linear):
         mixture = Mixture(sample.sets, sample.X, efron, None, self.threshold)
         if self.a_ == 1:
             _check_joint_fit(mixture)
-        point = mixture.maximise(self.a_)
+        point = mixture.fit(self.a_)
         variances = _variances(point, cvl_curvature)
 
         self._set_coef(sample, mixture.coef(point.beta), efron)

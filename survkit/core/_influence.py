@@ -1,6 +1,10 @@
 """Each patient's part in a Cox score: Schoenfeld residuals, and influence for robust variances.
 
-A slot is one distinct time of one stratum.
+A slot is one distinct time of one stratum. The graph adds rows up into risk sets (`to_sets`), and
+risk sets back into rows (`to_rows`). `ONE_BY_D` and its like are sums over one time's events: D is
+an event's denominator, and F the share of the tied events that Efron's rule has removed from it.
+
+A robust variance is right only if each row's `count` is 0 or 1.
 """
 
 import math
@@ -64,7 +68,7 @@ def _risk_sums(graph: RiskGraph, state: State, X: Floats) -> tuple[Floats, Float
 
 @vector_kernel
 def _schoenfeld(graph: RiskGraph, state: State, count: Floats, X: Floats) -> Floats:
-    """Each event's X less the mean of its risk set; zero for the other rows."""
+    """Each event's X less the mean of its risk set, times its `count`; zero for the other rows."""
     total, dying = _risk_sums(graph, state, X)
     out = np.zeros(X.shape)
     for g in range(len(graph.events)):
@@ -92,7 +96,7 @@ def _through_censoring(graph: RiskGraph, state: State, censoring: _Censoring, X:
     total, dying = _risk_sums(graph, state, X)
     total_risk, _ = _risk_sums(graph, state, np.ones((n, 1)))
     # The hazard times the risk set's mean of X, and last the hazard alone. Going back along the
-    # graph sums each over the later events.
+    # graph sums each over the later events, in place; the rows' own sums are not needed.
     later = np.zeros((graph.n_nodes, p + 1))
     for g in range(m):
         for j in range(p):

@@ -197,7 +197,8 @@ class ColumnModels:
     def _fits_of(self, columns: Ints, limit: Floats) -> tuple[Floats, Floats]:
         """The coefficients (term, model) of some columns, and each one's standard error.
 
-        `limit` is their `separation`: 0 where the estimate is finite, else ±inf or NaN.
+        `limit` is their `separation`: 0 where the estimate is finite, else ±inf or NaN. It is
+        updated in place for a column that turns out to have no estimate beside the others.
         """
         beta, information = self._newton(columns, limit)
         has_fit = limit == 0

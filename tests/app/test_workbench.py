@@ -337,6 +337,14 @@ def test_background_work_ends_with_no_result(bench, how):
     assert bench.controls["n_permutations"].value == 10**7
 
 
+def test_a_job_that_cannot_be_sent_does_not_leave_the_page_waiting():
+    outcomes = []
+    worker = _work.Worker(lambda: "cannot be pickled", print, outcomes.append)
+    worker.thread.start()
+    worker.thread.join()
+    assert "ended early" in str(outcomes) and worker._process.poll()
+
+
 TEN = np.arange(10.0) + 1
 
 
@@ -363,6 +371,17 @@ TEN = np.arange(10.0) + 1
 )
 def test_a_proposal_never_mixes_end_points_or_guesses_a_code(tmp_path, table, roles):
     assert opened(tmp_path, table)._unconfirmed() == roles
+
+
+def test_clinical_factors_that_were_cleared_stay_cleared(bench):
+    genes = np.random.default_rng(0).normal(size=(3, 137))
+    pd.DataFrame(genes, list("ABC"), [f"P{i}" for i in range(137)]).to_csv("genes.csv")
+    choose(bench, id="ID", genes="genes.csv")
+    choose(bench, question="Which genes predict, beyond what the clinic knows?")
+    assert "age" in bench.controls["adjust"].value
+    choose(bench, adjust=())
+    choose(bench, score="DantzigCox")
+    assert bench.controls["unpenalized"].value == ()
 
 
 def test_choices_last_as_long_as_their_file_and_column(bench, tmp_path):

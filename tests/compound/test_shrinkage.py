@@ -55,7 +55,7 @@ def test_more_genes_than_patients_match_a_general_optimiser(plain_loglik):
 
 def test_solving_among_patients_equals_solving_among_genes():
     sample = prepare(*random_data(0, n=30, p=70))
-    point = Mixture(sample.sets, sample.X, True).maximise(0.9)
+    point = Mixture(sample.sets, sample.X, True).fit(0.9)
     inverse = np.linalg.inv(point._information())
     assert point.wide and np.abs(point.score).max() < 1e-7
     assert_allclose(point.variances(), np.diag(inverse))

@@ -252,7 +252,7 @@ class QuestionForm:
             self._guided.add(method)
             for name, value in _GUIDED.get(method, {}).items():
                 self._fields[method][name].control.value = value
-            self._preselect((), self._clinical)
+            self._preselect(method, (), self._clinical)
         if method != self.method.value and {method, self.method.value} == set(_CLINICAL_SETTING):
             # Both scores are set against the same clinical factors.
             previous = self.method.value
@@ -283,17 +283,18 @@ class QuestionForm:
         self._more.children = fields[shown:]
         show(self.view.children[1], method != GROUPS)
 
-    def _preselect(self, before: tuple[Any, ...], now: tuple[Any, ...]) -> None:
-        """Select the columns `now` as the clinical factors, unless the user has chosen others.
+    def _preselect(self, method: str, before: tuple[Any, ...], now: tuple[Any, ...]) -> None:
+        """Select the columns `now` as a method's clinical factors, unless the user chose others.
 
         `now` holds the columns that were read beside a gene matrix. A selection that differs from
         `before`, the last such columns, is taken to be the user's.
         """
-        for method, name in _CLINICAL_SETTING.items():
-            choice = self._fields[method][name].control
-            offered = [value for _, value in choice.options]
-            if method in self._guided and {*choice.value} == {*before} & {*offered}:
-                choice.value = tuple(name for name in now if name in offered)
+        if method not in _CLINICAL_SETTING:
+            return
+        choice = self._fields[method][_CLINICAL_SETTING[method]].control
+        offered = [value for _, value in choice.options]
+        if {*choice.value} == {*before} & {*offered}:
+            choice.value = tuple(name for name in now if name in offered)
 
     def offer(self, data: SurvivalData, clinical: list[Any], source: Any, has_arms: bool) -> None:
         """Update the controls that choose among covariates, after the data were read.
@@ -318,7 +319,8 @@ class QuestionForm:
         few = [(text, name) for text, name in options if 2 <= data.X[name].nunique() <= MOST_GROUPS]
         arms = _labels.value_text("by", None) if has_arms else ""
         offer(self._fields[GROUPS]["by"].control, [(arms, None), *few])
-        self._preselect(self._clinical, tuple(clinical))
+        for method in self._guided:
+            self._preselect(method, self._clinical, tuple(clinical))
         self._clinical = tuple(clinical)
 
     @property

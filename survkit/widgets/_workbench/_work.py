@@ -136,27 +136,34 @@ class Worker:
         self._process.kill()
 
     def _follow(self, job: Job, tell: Tell, finish: Callable[[Outcome | Exception], None]) -> None:
-        """Send the job to the process, and pass on its progress and then its outcome.
-
-        Progress arrives as tuples of `tell`'s arguments. Anything else is the last message.
-        """
-        message: Any = None
+        """Wait for the job, and pass on its outcome or the reason why there is none."""
         with self._log, suppress(OSError), self._process as process:
-            with suppress(EOFError, OSError, pickle.UnpicklingError):
-                with cast(IO[bytes], process.stdin) as requests:
-                    pickle.dump(job, requests)
-                replies = cast(IO[bytes], process.stdout)
-                message = pickle.load(replies)
-                # Tuples tell of progress, and anything else is the end.
-                while type(message) is tuple:
-                    self._pass_on(tell, *message)
-                    message = pickle.load(replies)
-            if not isinstance(message, Outcome | Exception):
+            try:
+                outcome = self._exchange(job, tell)
+            except (EOFError, OSError):
                 process.wait()
                 self._log.seek(0)
                 said = self._log.read().decode(errors="replace").strip().rsplit("\n", 1)[-1]
-                message = RuntimeError(f"The analysis ended early, perhaps out of memory. {said}")
-            self._pass_on(finish, message)
+                outcome = RuntimeError(f"The analysis ended early, perhaps out of memory. {said}")
+            except Exception as error:
+                # Whatever went wrong here, the page must not wait for ever.
+                process.kill()
+                outcome = RuntimeError(f"The analysis ended early: {error}")
+            self._pass_on(finish, outcome)
+
+    def _exchange(self, job: Job, tell: Tell) -> Outcome | Exception:
+        """Send the job to the process, pass on its progress, and return its last message.
+
+        Progress arrives as tuples of `tell`'s arguments. Anything else is the last message.
+        """
+        with cast(IO[bytes], self._process.stdin) as requests:
+            pickle.dump(job, requests)
+        replies = cast(IO[bytes], self._process.stdout)
+        message = pickle.load(replies)
+        while type(message) is tuple:
+            self._pass_on(tell, *message)
+            message = pickle.load(replies)
+        return cast(Outcome | Exception, message)
 
     def _pass_on(self, callback: Callable[..., None], *arguments: Any) -> None:
         """Call back, unless the job has been stopped."""
