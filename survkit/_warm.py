@@ -1,17 +1,22 @@
 """Compile the kernels ahead of their first use."""
 
+import hashlib
 import os
+import platform
 import subprocess
 import sys
 import threading
 import warnings
 from contextlib import suppress
+from importlib.metadata import version
+from pathlib import Path
 from typing import IO, Any
 
 import survkit
 from survkit._runtime._cache_folders import writable_folder
 from survkit._runtime._processes import apart_from_users_folder
 
+_NOTE = "warm-up.done"
 _started = False
 
 
@@ -44,8 +49,27 @@ def start() -> None:
         threading.Thread(target=process.wait, daemon=True).start()
 
 
+def _fingerprint() -> bytes:
+    """A digest of what the machine code depends on: the source, the compiler and the computer."""
+    tools = [version(name) for name in ("numba", "llvmlite", "numpy")]
+    digest = hashlib.sha256(repr((tools, sys.version, platform.node())).encode())
+    for path in sorted(Path(__file__).parent.rglob("*.py")):
+        digest.update(path.read_bytes())
+    return digest.digest()
+
+
 def compile_kernels() -> None:
-    """Compile the numba kernels by running small fits, in the order that the lessons do."""
+    """Compile the numba kernels, and leave a note in the cache that this has been done."""
+    fingerprint = _fingerprint()
+    _small_fits()
+    if folder := writable_folder():
+        # Without the note, the next warm-up only runs in vain.
+        with suppress(OSError):
+            (folder / _NOTE).write_bytes(fingerprint)
+
+
+def _small_fits() -> None:
+    """Reach every kernel with a small fit, in the order that the lessons do."""
     trial = survkit.simulate.gbsg_trial(300, hr=3, random_state=0)
     X = trial.X
     y = trial.y
@@ -96,13 +120,18 @@ def _lock(file: IO[bytes]) -> bool:
 
 
 def _in_background() -> None:
-    """Compile the kernels at low priority, unless another process is already doing so."""
+    """Compile the kernels at low priority, unless that is done or another process is at it."""
     if hasattr(os, "nice"):
         os.nice(19)
-    if folder := writable_folder():
-        with (folder / "warm-up.lock").open("ab") as file:
-            if _lock(file):
-                compile_kernels()
+    folder = writable_folder()
+    if folder is None:
+        return
+    note = folder / _NOTE
+    if note.exists() and note.read_bytes() == _fingerprint():
+        return
+    with (folder / "warm-up.lock").open("ab") as file:
+        if _lock(file):
+            compile_kernels()
 
 
 if __name__ == "__main__":

@@ -2,6 +2,9 @@
 
 import subprocess
 import sys
+from unittest.mock import Mock
+
+import pytest
 
 from survkit import _warm
 
@@ -24,14 +27,20 @@ def test_one_quiet_process_is_started(monkeypatch, tmp_path, capfd):
     assert capfd.readouterr() == ("", "")
 
 
-def test_the_warm_up_runs_once_the_lock_is_free(monkeypatch, tmp_path):
-    runs = []
-    monkeypatch.setattr(_warm, "compile_kernels", lambda: runs.append(1))
+def test_the_warm_up_runs_until_it_has_finished_and_again_after_an_upgrade(monkeypatch, tmp_path):
+    fits = Mock(side_effect=[KeyboardInterrupt, None, None])
+    monkeypatch.setattr(_warm, "_small_fits", fits)
     monkeypatch.setattr(_warm.os, "nice", lambda _: 0, raising=False)
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    with pytest.raises(KeyboardInterrupt):
+        _warm._in_background()
     _warm._in_background()
     _warm._in_background()
-    assert len(runs) == 2
+    assert fits.call_count == 2
+
+    monkeypatch.setattr(_warm, "version", lambda _: "a later one")
+    _warm._in_background()
+    assert fits.call_count == 3
 
 
 def test_after_the_warm_up_each_method_starts_without_compiling():
