@@ -3,6 +3,8 @@ BIN := .venv/bin
 READY := .venv/.installed
 # The tests run one process a core, so BLAS must not start threads of its own.
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
+# Files go to the workers in the order that conftest.py sets.
+ON_TWO_CORES := -q -rs -n 2 --dist loadfile --no-loadscope-reorder
 
 .PHONY: lab install test test-lowest test-newest lint notebooks studies bench
 
@@ -17,9 +19,8 @@ $(READY): pyproject.toml
 	touch $@
 
 test: install
-	$(ONE_THREAD) $(BIN)/pytest -q -rs -n 2 --dist loadfile
-	$(ONE_THREAD) $(BIN)/pytest -q -n 2 --dist loadfile --nbval --nbval-current-env \
-		--nbval-cell-timeout 300 -p no:doctest -o addopts= notebooks/*.ipynb notebooks/studies/*.ipynb
+	$(ONE_THREAD) $(BIN)/pytest $(ON_TWO_CORES) --nbval --nbval-current-env --nbval-cell-timeout 300 \
+		tests survkit README.md docs notebooks/*.ipynb notebooks/studies/*.ipynb
 
 # The tests again, in an environment of their own: with each package at its lower bound, or newest.
 test-lowest: RESOLVE := --resolution lowest-direct
@@ -27,7 +28,7 @@ test-newest: RESOLVE := --override scripts/newest.txt
 test-lowest test-newest: test-%: install
 	$(BIN)/python -m venv --clear --without-pip .venv/$*
 	$(BIN)/uv pip install --quiet --python .venv/$* $(RESOLVE) --editable ".[lab,formats,docs,dev]"
-	$(ONE_THREAD) .venv/$*/bin/python -m pytest -q -rs -n 2 --dist loadfile
+	$(ONE_THREAD) .venv/$*/bin/python -m pytest $(ON_TWO_CORES)
 
 lint: install
 	$(BIN)/ruff check .

@@ -10,6 +10,17 @@ from survkit import _warm
 matplotlib.use("Agg")
 # A test that opens the workbench should leave no process behind.
 _warm._started = True
+# One worker compiles the kernels, while the other tests the reader, which needs few of them. The
+# longest files come next, so that short ones are left to even out the end.
+_FIRST = ("tests/app/test_warm.py", "tests/io/", "tests/browser/", "notebooks/")
+
+
+def pytest_collection_modifyitems(items):
+    def place(item):
+        matches = (k for k, start in enumerate(_FIRST) if item.nodeid.startswith(start))
+        return next(matches, len(_FIRST))
+
+    items.sort(key=place)
 
 
 @pytest.fixture(autouse=True)

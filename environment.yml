@@ -45,7 +45,7 @@ dependencies:
   - mypy>=2.5
   - nbval>=0.11
   - pytest>=8.2
-  - pytest-xdist>=3.6.1
+  - pytest-xdist>=3.8
   - ruff>=0.16
   - uv>=0.5
   - pip

@@ -4,12 +4,14 @@ import html
 import pickle
 import re
 
+import jupyter_client
 import jupytext
 import nbclient
 import nbformat
 import numpy as np
 import pandas as pd
 import pytest
+from jupyter_core.utils import run_sync
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
@@ -24,13 +26,37 @@ SAME = "These are the first run's numbers."
 # A panel that cannot be drawn says so and does not raise, so the last cell asks each.
 PANELS = """
 import gc
-panels = [each for each in gc.get_objects() if type(each) is survkit.widgets.Panel]
+panels = [each for each in gc.get_objects() if type(each) is survkit.widgets.Panel and each.comm]
 assert panels and not [each.error for each in panels if each.error]
 for control in (control for each in panels for control in each.controls.values()):
     if hasattr(control, "options"):
         control.index = len(control.options) - 1
 assert not [each.error for each in panels if each.error]
 """
+# Clears what the last notebook left in the kernel, and simulates power as sparingly as conftest.py.
+AFRESH = """
+import os, ipywidgets
+from survkit.report import _could_have_seen
+_could_have_seen._SETS = _could_have_seen._FEWER_SETS = 1
+ipywidgets.Widget.close_all()
+os.chdir({folder!r})
+%reset -f
+"""
+
+
+@pytest.fixture(scope="module")
+def execute():
+    """Run a notebook in a folder. All share one kernel, since starting one takes seconds."""
+    kernel = jupyter_client.AsyncKernelManager()
+
+    def run(notebook, folder):
+        notebook.cells.insert(0, nbformat.v4.new_code_cell(AFRESH.format(folder=str(folder))))
+        client = nbclient.NotebookClient(notebook, km=kernel, timeout=600)
+        client.execute()
+        client.kc.stop_channels()
+
+    yield run
+    run_sync(kernel.shutdown_kernel)(now=True)
 
 
 @pytest.fixture(scope="module")
@@ -83,9 +109,8 @@ METHODS = {
 }
 
 
-@pytest.mark.full_power
 @pytest.mark.parametrize("name", METHODS)
-def test_each_notebook_runs_in_a_kernel_to_the_same_numbers(name, file, tmp_path):
+def test_each_notebook_runs_in_a_kernel_to_the_same_numbers(name, file, execute, tmp_path):
     data = read(file, design=name != "dropout")
     report = (
         analyse(data, METHODS[name], cv=3, random_state=0)
@@ -98,19 +123,19 @@ def test_each_notebook_runs_in_a_kernel_to_the_same_numbers(name, file, tmp_path
         re.search(r"\d{3}|relapse", c.source) for c in notebook.cells if c.cell_type == "markdown"
     )
     notebook.cells.append(nbformat.v4.new_code_cell(PANELS))
-    nbclient.execute(notebook, cwd=str(tmp_path), timeout=600)
+    execute(notebook, tmp_path)
     assert report.conclusion in printed(notebook) and SAME in printed(notebook)
     shown = [each.get("data", {}) for cell in notebook.cells for each in cell.get("outputs", ())]
     assert sum("image/png" in each for each in shown) > len(report.figures)
     assert [each.name for each in tmp_path.iterdir()] == ["a.ipynb"]
 
 
-def test_an_edited_decision_changes_the_text_and_is_noticed(file, tmp_path):
+def test_an_edited_decision_changes_the_text_and_is_noticed(file, execute, tmp_path):
     path = compare_groups(read(file)).save_notebook(tmp_path / "a.ipynb")
     notebook = nbformat.read(path, 4)
     for cell in notebook.cells:
         cell.source = cell.source.replace("by=None", "by='grade'")
-    nbclient.execute(notebook, timeout=600)
+    execute(notebook, tmp_path)
     assert "the groups of grade" in printed(notebook)
     assert "The numbers have changed." in printed(notebook)
 

@@ -63,22 +63,27 @@ def folder(tmp_path_factory):
 TRAP = "import pathlib; pathlib.Path(__file__).with_name('ran').touch()"
 
 
-@pytest.fixture
-def served(playwright, folder, tmp_path):
+@pytest.fixture(scope="module")
+def home(tmp_path_factory):
+    return tmp_path_factory.mktemp("home")
+
+
+@pytest.fixture(scope="module")
+def served(playwright, folder, home):
     """The command's process, started in a folder that holds traps, and the address it prints."""
     for name in ("random.py", "json.py", "voila.py", "sitecustomize.py", "openpyxl.py"):
         (folder / name).write_text(TRAP)
     (folder / "voila.json").write_text('{"Voila": {"token": ""}}')
     (folder / "matplotlibrc").write_text("savefig.dpi: -1")
     places = ("JUPYTER_CONFIG_DIR", "JUPYTER_DATA_DIR", "JUPYTER_RUNTIME_DIR", "IPYTHONDIR")
-    environment = os.environ | {name: str(tmp_path / name) for name in places}
+    environment = os.environ | {name: str(home / name) for name in places} | {"TMPDIR": str(home)}
     # In place of a browser: a program that notes what it was asked to open.
     note = "import pathlib, sys; pathlib.Path(sys.argv[1]).write_text(sys.argv[2])"
     environment["BROWSER"] = (
-        shlex.join([sys.executable, "-P", "-c", note, str(tmp_path / "opened")]) + " %s"
+        shlex.join([sys.executable, "-P", "-c", note, str(home / "opened")]) + " %s"
     )
     start = [sys.executable, "-P", "-c", "import sys, survkit.cli; sys.exit(survkit.cli.main())"]
-    log = tmp_path / "log"
+    log = home / "log"
     with log.open("w") as stream:
         process = subprocess.Popen(
             [*start, "workbench", "my trial.xlsx"],
@@ -108,7 +113,10 @@ def wait_for(condition):
 
 
 @pytest.fixture
-def server(served):
+def server(served, home):
+    """The address of the server, which has forgotten the last test's choices."""
+    for remembered in home.glob("survkit-*/*.pickle"):
+        remembered.unlink()
     return served[1]
 
 
@@ -257,9 +265,9 @@ def test_an_example_runs_and_a_long_run_stops_with_the_choices_in_place(playwrig
     playwright.expect(user.control("Random draws for the P value")).to_have_value("999999")
 
 
-def test_the_browser_that_opens_is_let_in(playwright, page, server, tmp_path):
-    wait_for(lambda: (tmp_path / "opened").exists() and (tmp_path / "opened").read_text())
-    opened = (tmp_path / "opened").read_text()
+def test_the_browser_that_opens_is_let_in(server, home):
+    wait_for(lambda: (home / "opened").exists() and (home / "opened").read_text())
+    opened = (home / "opened").read_text()
     assert "token" not in opened
     assert (
         f"url={server}" in Path(urllib.request.url2pathname(opened[len("file://") :])).read_text()
