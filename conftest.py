@@ -1,5 +1,6 @@
 """Set-up shared by the tests and the examples in docstrings and docs."""
 
+import gc
 import sys
 
 import matplotlib
@@ -10,9 +11,17 @@ from survkit import _warm
 matplotlib.use("Agg")
 # A test that opens the workbench should leave no process behind.
 _warm._started = True
-# One worker compiles the kernels, while the other tests the reader, which needs few of them. The
-# longest files come next, so that short ones are left to even out the end.
-_FIRST = ("tests/app/test_warm.py", "tests/io/", "tests/browser/", "notebooks/")
+# One worker compiles the kernels in the warm-up's order, while the other begins with the methods
+# at its end, so few are compiled twice. Long files come next, and short ones even out the end.
+_FIRST = (
+    "tests/app/test_warm.py",
+    "tests/dantzig/",
+    "tests/forest/",
+    "tests/browser/",
+    "notebooks/",
+    "tests/app/",
+    "tests/verdicts/",
+)
 
 
 def pytest_collection_modifyitems(items):
@@ -21,6 +30,8 @@ def pytest_collection_modifyitems(items):
         return next(matches, len(_FIRST))
 
     items.sort(key=place)
+    # What has been loaded stays to the end, so the garbage collector need not visit it.
+    gc.freeze()
 
 
 @pytest.fixture(autouse=True)
