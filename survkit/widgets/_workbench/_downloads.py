@@ -24,16 +24,16 @@ def tables(report: Report) -> bytes:
 
 
 def figures(report: Report) -> bytes:
-    """Each figure as SVG and as PDF, in a zip archive. The report's page must be written first."""
+    """Each figure as SVG and as PDF, in a zip archive."""
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as archive:
         for k, (title, figure) in enumerate(report.figures.items(), 1):
-            # The page has settled the layout, and working it out takes most of the time.
-            figure.set_layout_engine("none")
             for kind in ("svg", "pdf"):
                 drawn = io.BytesIO()
                 figure.savefig(drawn, format=kind)
                 archive.writestr(f"{k}_{_slug(title).lower()[:50]}.{kind}", drawn.getvalue())
+                # The layout is settled, and working it out takes most of the time.
+                figure.set_layout_engine("none")
     return buffer.getvalue()
 
 
