@@ -142,3 +142,15 @@ def test_flagged_columns_get_no_weight(monkeypatch):
 def test_bad_settings_are_named(options):
     with pytest.raises(survkit.DataError, match=next(iter(options))):
         CopulaCox(**options).fit(*random_data(0))
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_calibration_that_does_not_converge_says_so():
+    rng = np.random.default_rng(0)
+    y = survkit.make_y(rng.exponential(size=40), rng.random(40) < 0.7)
+    sets = prepare(rng.normal(size=(40, 1)), y).sets
+    model = _clayton.Clayton(sets)
+    assert model.calibrate(np.zeros(40), 2.0)[0] == 0
+    # With no ties, this score ranks the patients perfectly, so its slope has no end.
+    with pytest.warns(survkit.DataWarning, match="did not converge"):
+        model.calibrate(-sets.time, 2.0)
