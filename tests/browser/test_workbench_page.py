@@ -154,7 +154,8 @@ class User:
 
     def chooses(self, label, option):
         """Pick an option, and wait until the page has dealt with that."""
-        self.control(label).select_option(label=option)
+        # ipywidgets writes no-break spaces, which older versions of playwright match exactly.
+        self.control(label).select_option(label=option.replace(" ", "\N{NO-BREAK SPACE}"))
         self.page.wait_for_timeout(700)
 
     def types(self, label, text):
