@@ -9,7 +9,7 @@ import pytest
 from helpers import buttons, choose, press, run, shown
 
 import survkit
-from survkit.widgets._workbench import _questions, _work
+from survkit.widgets._workbench import _questions, _worker
 
 pytestmark = pytest.mark.filterwarnings("ignore::survkit.DataWarning")
 
@@ -324,6 +324,25 @@ def test_a_users_click_works_in_the_background_to_the_same_numbers(bench):
     assert "Download the report" in shown(bench) and not bench.controls["run"].disabled
     assert_repeats(bench.report)
 
+    # The next run has the same process, which a late Stop of the first leaves alone.
+    choose(bench, method="CoxRegression")
+    second = click_in_a_browser(bench)
+    worker.stop()
+    second.thread.join()
+    assert second._process is worker._process
+    assert_repeats(bench.report)
+
+    # Jupyter's stop button also reaches an idle process.
+    second._process.terminate()
+    second._process.wait()
+    third = click_in_a_browser(bench)
+    third.thread.join()
+    assert "Download the report" in shown(bench)
+
+    # It does not outlive the workbench's Python, whose end closes the pipe.
+    third._process.stdin.close()
+    assert third._process.wait(60) == 0
+
 
 @pytest.mark.parametrize("how", ["stop", "change", "crash"])
 def test_background_work_ends_with_no_result(bench, how):
@@ -339,7 +358,7 @@ def test_background_work_ends_with_no_result(bench, how):
 
 def test_a_job_that_cannot_be_sent_does_not_leave_the_page_waiting():
     outcomes = []
-    worker = _work.Worker(lambda: "cannot be pickled", print, outcomes.append)
+    worker = _worker.Worker(lambda: "cannot be pickled", print, outcomes.append)
     worker.thread.start()
     worker.thread.join()
     assert "ended early" in str(outcomes) and worker._process.poll()

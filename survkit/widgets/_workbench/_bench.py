@@ -32,7 +32,8 @@ from survkit.widgets._workbench._files import upload_guard
 from survkit.widgets._workbench._questions import GROUPS, QUESTIONS, QuestionForm
 from survkit.widgets._workbench._source import SourceForm
 from survkit.widgets._workbench._wording import Wording
-from survkit.widgets._workbench._work import Job, Outcome, Worker
+from survkit.widgets._workbench._work import Job, Outcome
+from survkit.widgets._workbench._worker import Worker
 
 
 class _RunButton(ipywidgets.Button):
