@@ -9,6 +9,8 @@ import pytest
 from survkit import _warm
 
 matplotlib.use("Agg")
+# Compiling and drawing make many short-lived objects, so collect garbage less often.
+gc.set_threshold(50_000)
 # A test that opens the workbench should leave no process behind.
 _warm._started = True
 # One worker compiles the kernels in the warm-up's order, while the other begins with the methods

@@ -49,9 +49,16 @@ def kernel(function: F, **options: Any) -> F:
     """
     if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
         return function
-    # `_nrt` turns on numba's memory management. Unstated, it is inherited from the first caller.
-    options = {"nopython": True, "nogil": True, "error_model": "numpy", "_nrt": True} | options
-    return cast(F, _compile(function, options))
+    defaults = {
+        "nopython": True,
+        "nogil": True,
+        "error_model": "numpy",
+        # No kernel is called from C, so that entry point need not be compiled.
+        "no_cfunc_wrapper": True,
+        # numba's memory management. Unstated, it is inherited from the first caller.
+        "_nrt": True,
+    }
+    return cast(F, _compile(function, defaults | options))
 
 
 def vector_kernel(function: F) -> F:
