@@ -9,7 +9,7 @@ import pytest
 from helpers import buttons, choose, press, run, shown
 
 import survkit
-from survkit.widgets._workbench import _questions, _worker
+from survkit.widgets._workbench import _questions, _work, _worker
 
 pytestmark = pytest.mark.filterwarnings("ignore::survkit.DataWarning")
 

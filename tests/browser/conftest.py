@@ -1,4 +1,4 @@
-"""Headless Chromium, which may reach nothing but the test's own server."""
+"""Headless Chromium, which can reach only loopback, and may ask only the test's own server."""
 
 import os
 import shutil
@@ -14,6 +14,8 @@ QUIET = [
     "--disable-sync",
     "--no-first-run",
 ]
+# Refusing requests one by one would turn off the browser's cache.
+ONLY_LOOPBACK = "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1, EXCLUDE localhost"
 # Long enough to compile the kernels on a busy machine.
 PATIENCE = 180_000
 
@@ -33,20 +35,27 @@ def playwright():
     return sync_api
 
 
-@pytest.fixture
-def page(playwright, address):
-    """A page for the server at `address`, which is a fixture of each module."""
-    own, outside = (address, "data:", "blob:"), []
-
-    def refuse(route):
-        outside.append(route.request.url)
-        route.abort()
-
+@pytest.fixture(scope="module")
+def browser(playwright):
+    """One browser for a module's tests, so that it loads and compiles their scripts once."""
     with playwright.sync_playwright() as driver:
-        browser = driver.chromium.launch(executable_path=BROWSER, args=QUIET)
-        page = browser.new_page(viewport={"width": 1400, "height": 1000})
-        page.set_default_timeout(PATIENCE)
-        page.route(lambda url: not url.startswith(own), refuse)
-        yield page
-        browser.close()
-    assert not outside
+        chromium = driver.chromium.launch(executable_path=BROWSER, args=[*QUIET, ONLY_LOOPBACK])
+        context = chromium.new_context(viewport={"width": 1400, "height": 1000})
+        context.set_default_timeout(PATIENCE)
+        yield context
+        chromium.close()
+
+
+@pytest.fixture
+def page(browser, address):
+    """A page for the server at `address`, which is a fixture of each module."""
+    requested = []
+    page = browser.new_page()
+    page.on("request", lambda request: requested.append(request))
+    yield page
+    page.close()
+    browser.clear_cookies()
+    own = (address, "data:", "blob:")
+    # A request that the page's content security policy refuses is never sent.
+    sent = [request.url for request in requested if request.failure != "csp"]
+    assert not [url for url in sent if not url.startswith(own)]

@@ -291,9 +291,9 @@ def test_a_reload_ends_the_kernel_and_its_work_and_restores_the_choices(playwrig
     user.control("Folds").click()
     user.presses("Run")
     user.sees(re.compile(r"Fitting: .*%"))
-    (worker,) = (
-        each for kernel in process.children() for each in kernel.children() if is_worker(each)
-    )
+    # The kernels of earlier tests may still have theirs.
+    workers = filter(is_worker, process.children(recursive=True))
+    worker = max(workers, key=psutil.Process.create_time)
     started = [worker, worker.parent()]
     page.reload()
     user.sees("Your choices have been restored")
