@@ -21,7 +21,7 @@ Finish = Callable[[Outcome | Exception], None]
 
 
 class _Process(subprocess.Popen[bytes]):
-    """Another Python that runs `serve`. It does one job after another, until this one ends."""
+    """Another Python that runs `serve`. It does one job after another, until its parent ends."""
 
     def __init__(self) -> None:
         self._log = tempfile.TemporaryFile()  # noqa: SIM115 (`end` closes it)
@@ -65,7 +65,7 @@ class _Process(subprocess.Popen[bytes]):
 _idle: list[_Process] = []
 
 
-def _free_process() -> _Process:
+def _idle_or_new_process() -> _Process:
     """An idle process that is still alive, or else a new one."""
     while _idle:
         process = _idle.pop()
@@ -83,7 +83,7 @@ class Worker:
 
         `tell` gets the progress, and `finish` the outcome or the error.
         """
-        self._process = _free_process()
+        self._process = _idle_or_new_process()
         self._tell = tell
         self._finish = finish
         self._running = True
@@ -98,7 +98,7 @@ class Worker:
                 self._process.kill()
 
     def _follow(self, job: Job) -> None:
-        """Wait for the job, free or end its process, and pass on the outcome or the error."""
+        """Wait for the job, keep or end its process, and pass on the outcome or the error."""
         answered = False
         try:
             outcome = self._process.do(job, self._progress)
