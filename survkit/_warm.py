@@ -1,5 +1,6 @@
 """Compile the kernels ahead of their first use."""
 
+import gc
 import hashlib
 import os
 import platform
@@ -61,7 +62,13 @@ def _fingerprint() -> bytes:
 def compile_kernels() -> None:
     """Compile the numba kernels, and leave a note in the cache that this has been done."""
     fingerprint = _fingerprint()
-    _small_fits()
+    usual = gc.get_threshold()
+    # The compiler makes many short-lived objects, so it is faster with fewer collections.
+    gc.set_threshold(50_000)
+    try:
+        _small_fits()
+    finally:
+        gc.set_threshold(*usual)
     if folder := writable_folder():
         # Without the note, the next warm-up only runs in vain.
         with suppress(OSError):
@@ -75,6 +82,8 @@ def _small_fits() -> None:
     y = trial.y
     arm = trial.treatment
     late = survkit.make_y(trial.time, trial.event, entry=trial.time / 4)
+    competing = survkit.make_y(trial.time, trial.event, competing=~trial.event & (arm == 1))
+    wide = survkit.simulate.dantzig_model(n=40, p=60, random_state=0)
     seeded: dict[str, Any] = {"random_state": 0}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
@@ -88,6 +97,8 @@ def _small_fits() -> None:
         survkit.CopulaCox(2).fit(X, y)
         survkit.CompoundShrinkage(**seeded).fit(X, y)
         survkit.validate(genes, X, y, n_repeats=1, **seeded)
+        # With few columns the lasso is often the answer, and no linear program is solved.
+        survkit.dantzig_path(wide.X, wide.y, gammas=3)
         survkit.DantzigCox("theory").fit(X, y)
         survkit.baselines.LassoCox(0.05).fit(X, y)
         search = survkit.ForestSearch(n_splits=20, n_bootstrap=2, n_permutations=2, **seeded)
@@ -96,6 +107,7 @@ def _small_fits() -> None:
         survkit.forest.policy_tree(X, trial.time, depth=1)
         # Study designs and adjustment have kernels of their own.
         survkit.univariate_cox(X, late, test="wald")
+        survkit.univariate_cox(X, competing, test="wald", hazard="subdistribution")
         survkit.univariate_cox(X, y, test="score", adjust=[X.columns[0]])
         survkit.BumpHunter(n_repeats=2, n_permutations=2, **seeded).fit(X, late)
         search.fit(X, late, treatment=arm).summary()

@@ -1,10 +1,13 @@
 """The warm-up reaches the kernels, once, out of the way."""
 
+import json
+import re
 import subprocess
 import sys
 from unittest.mock import Mock
 
 import pytest
+from helpers import ROOT
 
 from survkit import _warm
 
@@ -43,20 +46,44 @@ def test_the_warm_up_runs_until_it_has_finished_and_again_after_an_upgrade(monke
     assert fits.call_count == 3
 
 
-def test_after_the_warm_up_each_method_starts_without_compiling():
-    code = """
+WARM_UP_THEN_FIT = """
+import gc, json
 import survkit
 from numba.core import event
+from numba.core.dispatcher import Dispatcher
 from survkit import _warm
 
 _warm.compile_kernels()
+everything = [each for each in gc.get_objects() if isinstance(each, Dispatcher)]
+kernels = {each for each in everything if each.py_func.__module__.startswith("survkit")}
+
+# A kernel's machine code holds the kernels that it calls, so those need no call of their own.
+reached = set()
+waiting = {each for each in kernels if each.signatures}
+while waiting:
+    reached.add(kernel := waiting.pop())
+    named = map(kernel.py_func.__globals__.get, kernel.py_func.__code__.co_names)
+    waiting |= {each for each in named if isinstance(each, Dispatcher)} - reached
+missed = sorted(f"{each.__module__}.{each.__name__}" for each in kernels - reached)
+
 trial = survkit.datasets.load_gbsg()
+genes = survkit.datasets.load_breast()
 # Loading a kernel from disk takes this lock too, so a full cache hides nothing.
 with event.install_recorder("numba:compiler_lock") as late:
     survkit.cox_regression(trial.X, trial.y)
     for name in ("BumpHunter", "CompoundCovariate", "CompoundShrinkage", "CopulaCox", "DantzigCox"):
         getattr(survkit, name)(random_state=0).fit(trial.X, trial.y).predict(trial.X)
+    survkit.DantzigCox(0.25).fit(genes.X, genes.y)
     survkit.ForestSearch(n_permutations=9).fit(trial.X, trial.y, treatment=trial.treatment)
-print(len(late.buffer))
+print(json.dumps({"kernels": len(kernels), "missed": missed, "late": len(late.buffer)}))
 """
-    assert subprocess.check_output([sys.executable, "-c", code]).strip() == b"0"
+
+
+def test_the_warm_up_reaches_every_kernel_and_each_method_then_starts_without_compiling():
+    found = json.loads(subprocess.check_output([sys.executable, "-c", WARM_UP_THEN_FIT]))
+    assert found["missed"] == []
+    assert found["late"] == 0
+    # The warm-up must also have imported every kernel, or some were not looked at.
+    sources = (path.read_text("utf-8") for path in (ROOT / "survkit").rglob("*.py"))
+    written = sum(len(re.findall(r"^@\w*kernel$", text, re.MULTILINE)) for text in sources)
+    assert found["kernels"] == written
