@@ -10,7 +10,6 @@ import survkit
 from survkit import baselines
 
 X, Y = random_data(0, n=150, p=8, effect=1.5)
-BEST = survkit.univariate_cox(X, Y, test="score").p.nsmallest(3).index
 
 
 @pytest.mark.parametrize(
@@ -23,7 +22,8 @@ def test_each_predicts_new_patients(name):
 
 
 def test_supervised_pca_is_cox_on_the_first_component():
-    component = PCA(1).fit_transform(scale(X[BEST]))
+    best = survkit.univariate_cox(X, Y, test="score").p.nsmallest(3).index
+    component = PCA(1).fit_transform(scale(X[best]))
     expected = component[:, 0] * survkit.cox_regression(component, Y).beta.iloc[0]
     risk = baselines.SupervisedPCA(n_features=3).fit(X, Y).predict(X)
     assert_allclose(risk - risk.mean(), expected, atol=1e-6)
