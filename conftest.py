@@ -13,12 +13,14 @@ matplotlib.use("Agg")
 gc.set_threshold(50_000)
 # A test that opens the workbench should leave no process behind.
 _warm._started = True
-# One worker compiles the kernels in the warm-up's order, while the other begins with the methods
-# at its end, so few are compiled twice. Long files come next, and short ones even out the end.
+# One worker compiles every kernel in the warm-up, while the other takes tests that need few of
+# them, so little is compiled twice. Long files come next, and short ones even out the end.
 _FIRST = (
     "tests/app/test_warm.py",
-    "tests/dantzig/",
-    "tests/forest/",
+    "tests/core/test_compiling.py",
+    "tests/test_project.py",
+    "tests/test_notebooks.py",
+    "tests/io/",
     "tests/browser/",
     "notebooks/",
     "tests/app/",
