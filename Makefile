@@ -13,9 +13,13 @@ lab: install
 
 install: $(READY)
 
+# The pip that comes with Python 3.11 is slow, and any pip compiles bytecode on one core. So upgrade
+# it, and compile on all cores instead. Like pip, pass over a file that does not compile.
 $(READY): pyproject.toml
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --editable ".[lab,formats,docs,dev]"
+	$(BIN)/python -m pip install --quiet --upgrade pip
+	$(BIN)/python -m pip install --quiet --no-compile --editable ".[lab,formats,docs,dev]"
+	$(BIN)/python -W ignore -m compileall -qq -j 0 -x /tests/ .venv/lib survkit || true
 	touch $@
 
 test: install
