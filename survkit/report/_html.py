@@ -106,8 +106,12 @@ def beside(*parts: str) -> str:
 
 def image(figure: Any, alternative: str) -> str:
     """An ``<img>`` that embeds the figure as a PNG, with `alternative` as its alt text."""
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+
     buffer = io.BytesIO()
-    figure.savefig(buffer, format="png", dpi=130)
+    figure.set_dpi(130)
+    # `savefig` would draw the figure twice: once for its layout, and once for its pixels.
+    FigureCanvasAgg(figure).print_png(buffer)
     encoded = base64.b64encode(buffer.getvalue()).decode()
     return f'<img alt="{html.escape(alternative)}" src="data:image/png;base64,{encoded}">'
 
