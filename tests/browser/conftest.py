@@ -16,6 +16,8 @@ QUIET = [
 ]
 # Refusing requests one by one would turn off the browser's cache.
 ONLY_LOOPBACK = "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1, EXCLUDE localhost"
+# A page lives for seconds, too few to repay the optimising of its scripts.
+SHORT_LIVED = "--js-flags=--max-opt=1 --single-threaded-gc --min-semi-space-size=64"
 # Long enough to compile the kernels on a busy machine.
 PATIENCE = 180_000
 
@@ -36,13 +38,17 @@ def playwright():
 
 
 @pytest.fixture(scope="module")
-def browser(playwright):
+def browser(playwright, tmp_path_factory):
     """One browser for a module's tests, so that it loads and compiles their scripts once."""
     with playwright.sync_playwright() as driver:
-        chromium = driver.chromium.launch(executable_path=BROWSER, args=[*QUIET, ONLY_LOOPBACK])
-        context = chromium.new_context(viewport={"width": 1400, "height": 1000})
-        context.set_default_timeout(PATIENCE)
-        yield context
+        chromium = driver.chromium.launch_persistent_context(
+            tmp_path_factory.mktemp("profile"),
+            executable_path=BROWSER,
+            args=[*QUIET, ONLY_LOOPBACK, SHORT_LIVED],
+            viewport={"width": 1400, "height": 1000},
+        )
+        chromium.set_default_timeout(PATIENCE)
+        yield chromium
         chromium.close()
 
 

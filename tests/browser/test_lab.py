@@ -18,6 +18,11 @@ OFFLINE = [
     "--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate",
     "--LabApp.extension_manager=readonly",
 ]
+# These searches run Node.js, the second at every page load.
+NO_SEARCHES = [
+    "--LanguageServerManager.autodetect=False",
+    "--ServerApp.tornado_settings={'page_config_data': {'buildCheck': False}}",
+]
 NOTEBOOK = ".jp-NotebookPanel:not(.lm-mod-hidden)"
 # Its draw is slower than a mouse, so moves pile up.
 SLOW_PANEL = """# %%
@@ -73,7 +78,8 @@ def lab(playwright, tmp_path_factory):
     environment = os.environ | {name: str(home / place) for name, place in places.items()}
     as_root = ["--allow-root"] if hasattr(os, "geteuid") and os.geteuid() == 0 else []
     start = [sys.executable, "-c", "import sys, survkit.cli; sys.exit(survkit.cli.main())"]
-    command = [*start, "lab", str(home / "lessons"), "--", "--port=0", *OFFLINE, *as_root]
+    options = ["--port=0", *OFFLINE, *NO_SEARCHES, *as_root]
+    command = [*start, "lab", str(home / "lessons"), "--", *options]
     with (home / "log").open("w") as log:
         process = subprocess.Popen(command, env=environment, cwd=home, stdout=log, stderr=log)
         try:
