@@ -14,7 +14,8 @@ lab: install
 install: $(READY)
 
 # The pip that comes with Python 3.11 is slow, and any pip compiles bytecode on one core. So upgrade
-# it, and compile on all cores instead. Like pip, pass over a file that does not compile.
+# it, and compile on all cores instead. Leave out other packages' tests, which nothing imports.
+# Like pip, pass over a file that does not compile.
 $(READY): pyproject.toml
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --upgrade pip

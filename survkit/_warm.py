@@ -97,7 +97,7 @@ def _small_fits() -> None:
         survkit.CopulaCox(2).fit(X, y)
         survkit.CompoundShrinkage(**seeded).fit(X, y)
         survkit.validate(genes, X, y, n_repeats=1, **seeded)
-        # With few columns the lasso is often the answer, and no linear program is solved.
+        # Wide data reach the linear programs, which the trial's few columns do not need.
         survkit.dantzig_path(wide.X, wide.y, gammas=3)
         survkit.DantzigCox("theory").fit(X, y)
         survkit.baselines.LassoCox(0.05).fit(X, y)

@@ -61,9 +61,12 @@ kernels = {each for each in everything if each.py_func.__module__.startswith("su
 reached = set()
 waiting = {each for each in kernels if each.signatures}
 while waiting:
-    reached.add(kernel := waiting.pop())
-    named = map(kernel.py_func.__globals__.get, kernel.py_func.__code__.co_names)
-    waiting |= {each for each in named if isinstance(each, Dispatcher)} - reached
+    kernel = waiting.pop()
+    reached.add(kernel)
+    function = kernel.py_func
+    globals_used = [function.__globals__.get(name) for name in function.__code__.co_names]
+    callees = {each for each in globals_used if isinstance(each, Dispatcher)}
+    waiting |= callees - reached
 missed = sorted(f"{each.__module__}.{each.__name__}" for each in kernels - reached)
 
 trial = survkit.datasets.load_gbsg()

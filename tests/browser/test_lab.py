@@ -18,7 +18,7 @@ OFFLINE = [
     "--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate",
     "--LabApp.extension_manager=readonly",
 ]
-# These searches run Node.js, the second at every page load.
+# Lab would run Node.js to look for language servers, and at each page load to check its build.
 NO_SEARCHES = [
     "--LanguageServerManager.autodetect=False",
     "--ServerApp.tornado_settings={'page_config_data': {'buildCheck': False}}",
